@@ -1,0 +1,73 @@
+"""The benchmark's data sets, as float64 (X, y)."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from sklearn.feature_extraction.text import TfidfTransformer
+
+TEXT = ("news20", "reuters_r52")
+
+
+class Data:
+    """Reads `<name>.npz` from a folder, and Fashion-MNIST's four files from another.
+
+    A dense file has the keys X and y; a sparse one those of a CSR matrix (data, indices, indptr,
+    shape) and y. A data set whose file is missing raises FileNotFoundError.
+    """
+
+    def __init__(self, folder: Path, fashion: Path) -> None:
+        self.folder, self.fashion = folder, fashion
+
+    def __call__(self, name: str) -> tuple:
+        if hasattr(self, name.replace("-", "_")):
+            return getattr(self, name.replace("-", "_"))()
+        with np.load(self.folder / f"{name}.npz") as file:
+            if "X" in file:
+                X = file["X"].astype(np.float64)
+            else:
+                parts = file["data"].astype(np.float64), file["indices"], file["indptr"]
+                X = sparse.csr_matrix(parts, shape=file["shape"])
+            y = file.get("y")
+        return (TfidfTransformer().fit_transform(X).sorted_indices() if name in TEXT else X), y
+
+    def _images(self, part: str, count: int) -> tuple[np.ndarray, np.ndarray]:
+        with gzip.open(self.fashion / f"{part}-images-idx3-ubyte.gz") as file:
+            images = np.frombuffer(file.read(16 + 784 * count), np.uint8, offset=16)
+        with gzip.open(self.fashion / f"{part}-labels-idx1-ubyte.gz") as file:
+            labels = np.frombuffer(file.read(8 + count), np.uint8, offset=8)
+        return images.reshape(-1, 784) / 255.0, labels.astype(int)
+
+    def fashion_tall(self) -> tuple:
+        """20000 images by 784 pixels, with their ten classes."""
+        return self._images("train", 20_000)
+
+    def fashion_dictionary(self) -> tuple:
+        """784 pixels by 20000 images, and a test image to be written in terms of them."""
+        return self._images("train", 20_000)[0].T, self._images("t10k", 1)[0][0]
+
+    def correlated(self) -> tuple:
+        """1000 x 10000 with correlation 0.6^|i - j|, 200 true features, signal-to-noise 3."""
+        rng = np.random.default_rng(0)
+        X = rng.standard_normal((10_000, 1000))
+        for j in range(1, len(X)):
+            X[j] = 0.6 * X[j - 1] + 0.8 * X[j]
+        signal = rng.standard_normal(200) @ X[rng.choice(len(X), 200, replace=False)]
+        return X.T, signal + rng.standard_normal(1000) * signal.std() / 3
+
+
+def signs(y: np.ndarray) -> np.ndarray:
+    """Labels of -1 and 1: the upper half of the classes, or of the values, against the rest."""
+    middle = (y.min() + y.max()) / 2 if y.dtype.kind == "i" else np.median(y)
+    return np.where(y > middle, 1.0, -1.0)
+
+
+def response(y: np.ndarray) -> np.ndarray:
+    """A regression target: real values as they are, and `signs` of classes."""
+    return signs(y) if y.dtype.kind == "i" else y
+
+
+def by_columns(X):
+    """The layout that coordinate descent wants, so that no solver has to convert."""
+    return X.tocsc() if sparse.issparse(X) else np.asfortranarray(X)

@@ -1,0 +1,33 @@
+"""What a family of benchmark problems declares."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+OURS = "sklearn-icd"
+
+
+@dataclass
+class Solver:
+    """`fit(task, tol)` is timed whole, and returns what the family's `error` takes."""
+
+    fit: Callable
+    package: str = "sklearn"
+    #: Whether `tol` changes anything.
+    iterative: bool = True
+    suits: Callable = lambda task: True
+    #: The tolerances are this power of 0.1, 0.01... for a solver whose `tol` is a square.
+    power: float = 1.0
+
+
+@dataclass
+class Family:
+    """Problems of one kind. A task is a dict of arrays and numbers."""
+
+    #: Problem name -> a function from `Data` to the task.
+    problems: dict[str, Callable]
+    #: The objective of a solver's result, or an array of them that must all be reached.
+    objective: Callable
+    solvers: dict[str, Solver] = field(default_factory=dict)
+    #: A result counts if its objective is within `accuracy * scale(task, best)` of the best.
+    accuracy: float = 1e-6
+    scale: Callable = lambda task, best: abs(best)

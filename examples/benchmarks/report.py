@@ -1,0 +1,67 @@
+"""The benchmark's table and plot."""
+
+from pathlib import Path
+
+import numpy as np
+from family import OURS
+
+
+def standings(records: dict) -> list[tuple]:
+    """(problem, shape, our seconds, fastest peer, its seconds, whether any peer finished)."""
+    rows = []
+    for problem, record in records.items():
+        peers = dict(record.get("seconds", {}))
+        ours = peers.pop(OURS, None)
+        if ours is not None and peers:
+            peer = min(peers, key=peers.get)
+            finished = np.isfinite(peers[peer])
+            theirs = peers[peer] if finished else record["limit"]
+            rows.append((problem, record["shape"], ours, peer, theirs, finished))
+    return rows
+
+
+def geometric_mean(ratios) -> float:
+    return float(np.prod(np.power(ratios, 1 / len(ratios))))
+
+
+def write_report(results: dict, folder: Path) -> None:
+    """Write `table.md` and `speedups.png`, and print the table."""
+    tables = {name: rows for name, records in results.items() if (rows := standings(records))}
+    lines, ratios = [], {}
+    for name, rows in tables.items():
+        ratios[name] = [theirs / ours for _, _, ours, _, theirs, _ in rows]
+        lines += [
+            f"### {name}\n",
+            f"Geometric mean {geometric_mean(ratios[name]):.1f}x, lowest {min(ratios[name]):.2f}x.\n",
+            "| problem | shape | ours (s) | fastest peer | its time (s) | speed-up |",
+            "|---|---|--:|---|--:|--:|",
+        ]
+        for problem, (n, p), ours, peer, theirs, finished in rows:
+            more = "" if finished else "> "
+            lines.append(
+                f"| {problem} | {n} x {p} | {ours:.3g} | {peer if finished else 'none in time'} "
+                f"| {more}{theirs:.3g} | {more}{theirs / ours:.1f} |"
+            )
+        lines.append("")
+    (folder / "table.md").write_text("\n".join(lines))
+    print("\n".join(lines))
+    if ratios:
+        plot(ratios, folder / "speedups.png")
+
+
+def plot(ratios: dict, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(8, 1.3 + 0.38 * len(ratios)), layout="constrained")
+    ax = figure.subplots()
+    for row, values in enumerate(ratios.values()):
+        ax.plot(values, np.full(len(values), row), "o", color="C0", alpha=0.45)
+        ax.plot(geometric_mean(values), row, "|", color="C3", markersize=18, markeredgewidth=3)
+    ax.axvline(1, color="0.3", linewidth=1)
+    ax.set_xscale("log")
+    ax.xaxis.set_major_formatter("{x:g}x")
+    ax.set_yticks(range(len(ratios)), list(ratios))
+    ax.set_ylim(len(ratios) - 0.5, -0.5)
+    ax.set_xlabel("speed-up over each problem's fastest peer (bar: geometric mean)")
+    ax.grid(axis="x", which="both", alpha=0.25)
+    figure.savefig(path, dpi=120)

@@ -1,0 +1,109 @@
+"""Race sklearn-icd against the installed peers, and write a table and a plot.
+
+python examples/benchmarks/run.py DATA_FOLDER [--family lasso] [--adelie-python PATH]
+"""
+
+import argparse
+import json
+import re
+import tempfile
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+from data import Data
+from families import FAMILIES
+from family import OURS
+from race import Workers, fastest, sweep
+from report import write_report
+from scipy import sparse
+from worker import save_task
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    option = parser.add_argument
+    option("data", type=Path, help="the folder of .npz data sets")
+    option("--fashion", type=Path, default=Path("/usr/share/datasets/fashion-mnist"))
+    option("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    option("--problem", default="", help="a regular expression that problem names must match")
+    option("--adelie-python", help="the Python of an environment that has adelie")
+    option("--time-limit", type=float, default=30.0, help="seconds for one fit")
+    option("--out", type=Path, default=Path("benchmark-results"))
+    option("--keep-peers", action="store_true", help="reuse the peers' trials found in --out")
+    return parser.parse_args()
+
+
+def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit: float, save):
+    """Fill `record` with the trials of the solvers that it lacks, and with their best times."""
+    family, trials = FAMILIES[name], record["trials"]
+    request = {"family": name, "task": path}
+    if "reference" not in record:
+        tight = workers["sklearn_icd"].fit(request | {"solver": OURS, "tol": 1e-11}, 20 * limit)
+        record["reference"] = tight.get("objective", np.inf)
+
+    def accurate(objective) -> bool:
+        found = [t["objective"] for runs in trials.values() for t in runs if "error" not in t]
+        best = np.asarray(record["reference"])
+        for other in found:
+            best = np.fmin(best, other)
+        return bool(np.all(objective - best <= family.accuracy * family.scale(task, best)))
+
+    for label, solver in family.solvers.items():
+        installed = solver.package in workers.pythons or find_spec(solver.package)
+        if label not in trials and installed and solver.suits(task):
+            peers = [fastest(runs, accurate) for peer, runs in trials.items() if peer != OURS]
+            rival = np.inf if label == OURS else min(peers, default=np.inf)
+            trials[label] = sweep(
+                workers[solver.package],
+                request | {"solver": label},
+                solver,
+                sparse.issparse(task["X"]),
+                accurate,
+                limit if solver.package == "skglm" else min(limit, 2 * rival + 2),
+                rival,
+            )
+            save()
+    record["seconds"] = {label: fastest(runs, accurate) for label, runs in trials.items()}
+    record["shape"], record["limit"] = task["X"].shape, limit
+
+
+def main() -> None:
+    arguments = parse_arguments()
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    store, data = arguments.out / "trials.json", Data(arguments.data, arguments.fashion)
+    results = json.loads(store.read_text()) if store.exists() else {}
+    workers = Workers({"adelie": arguments.adelie_python} if arguments.adelie_python else {})
+
+    def save() -> None:
+        store.write_text(json.dumps(results))
+
+    try:
+        for name in arguments.family:
+            for problem, build in FAMILIES[name].problems.items():
+                if not re.search(arguments.problem, problem):
+                    continue
+                try:
+                    task = build(data)
+                except FileNotFoundError as error:
+                    print(f"{name}, {problem}: skipped, since {error.filename} is missing")
+                    continue
+                records = results.setdefault(name, {})
+                if not (arguments.keep_peers and problem in records):
+                    records[problem] = {"trials": {}}
+                records[problem]["trials"].pop(OURS, None)
+                with tempfile.TemporaryDirectory() as folder:
+                    save_task(path := f"{folder}/task.npz", task)
+                    race(name, task, path, records[problem], workers, arguments.time_limit, save)
+                save()
+                times = sorted(records[problem]["seconds"].items(), key=lambda item: item[1])
+                leaders = ", ".join(f"{label} {seconds:.3g} s" for label, seconds in times[:3])
+                print(f"{name}, {problem}: {leaders}", flush=True)
+    finally:
+        for worker in workers.values():
+            worker.close()
+    write_report(results, arguments.out)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,85 @@
+"""Checks of single arguments. Each error names the argument and what it may be."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._typing import Array
+
+
+class ArgumentError(ValueError, TypeError):
+    """An argument has a wrong type or value. Like scikit-learn's error, it is caught as either."""
+
+    def __init__(self, name: str, value: Any = None, expected: str | None = None) -> None:
+        super().__init__(name if expected is None else f"{name} must be {expected}; got {value!r}.")
+
+
+def is_named(value: Any, *names: str) -> bool:
+    """Whether `value`, which may be an array, is one of these strings."""
+    return isinstance(value, str) and value in names
+
+
+def check_number(
+    name: str,
+    value: Any,
+    low: float = 0,
+    high: float = np.inf,
+    *,
+    integer: bool = False,
+    above: bool = False,
+    infinite: bool = False,
+) -> None:
+    """Require `low <= value <= high`, with `low` left out if `above`."""
+    kind = isinstance(value, Integral if integer else Real) and not isinstance(value, bool)
+    if not (
+        kind
+        and (low < value if above else low <= value)
+        and value <= high
+        and (infinite or abs(value) < np.inf)
+    ):
+        limits = f"{'(' if above or low == -np.inf else '['}{low}, {high}"
+        limits += "]" if high < np.inf or infinite else ")"
+        raise ArgumentError(name, value, f"{'an int' if integer else 'a number'} in {limits}")
+
+
+def check_option(name: str, value: Any, options: Collection[str], other: str = "") -> None:
+    """Require one of some strings. `other` describes what else the caller has allowed."""
+    if not is_named(value, *options):
+        listed = ", ".join(f'"{option}"' for option in options)
+        raise ArgumentError(name, value, f"one of {listed}" + (f", or {other}" if other else ""))
+
+
+def check_flags(owner: Any, *names: str) -> None:
+    """Require that these attributes are booleans."""
+    for name in names:
+        if not isinstance(getattr(owner, name), bool | np.bool_):
+            raise ArgumentError(name, getattr(owner, name), "True or False")
+
+
+def check_indices(name: str, value: Any, count: int) -> Array:
+    """Return `value` as a vector of indices below `count`."""
+    indices = np.asarray(value)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+        raise ArgumentError(name, value, "a list of integer indices")
+    outside = indices[(indices < 0) | (indices >= count)]
+    if len(outside):
+        raise ArgumentError(f"{name} holds {outside[:10].tolist()}, outside 0 to {count - 1}.")
+    return indices.astype(np.intp)
+
+
+def check_partition(name: str, parts: Any, count: int, labels: Any = None) -> list[Array]:
+    """Return `parts` as index arrays that hold each of `range(count)` once."""
+    arrays = [check_indices(f"{name}[{k}]", part, count) for k, part in enumerate(parts)]
+    for k, array in enumerate(arrays):
+        if not len(array):
+            raise ArgumentError(f"{name}[{k}] is empty.")
+    uses = np.bincount(np.concatenate([np.empty(0, np.intp), *arrays]), minlength=count)
+    for fault, wrong in (("overlap: they repeat", uses > 1), ("are missing", uses == 0)):
+        if wrong.any():
+            named = np.flatnonzero(wrong) if labels is None else np.asarray(labels)[wrong]
+            raise ArgumentError(f"{name} {fault} {named[:20].tolist()}.")
+    return arrays

@@ -1,0 +1,1 @@
+"""Inexact block coordinate descent. Start reading at `loop`."""

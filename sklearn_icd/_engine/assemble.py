@@ -1,0 +1,115 @@
+"""Build the parts that a resolved plan names."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._arguments import is_named
+from .._typing import Array
+from .blocks import PARTITIONS, FixedBlocks, partition
+from .certificate import Certificate
+from .inner import LINEAR_SOLVERS, PROXIMAL_SOLVERS, NewtonSolver
+from .inner.precondition import Builder, adaptive, jacobi
+from .plan import is_greedy
+from .preconditioners import PRECONDITIONERS, as_builder
+from .problem import Problem
+from .selection import (
+    FixedGreedy,
+    FixedSampled,
+    Growing,
+    Selector,
+    VariableGreedy,
+    VariableSampled,
+)
+from .selection.greedy import rule_for, unit_curvatures
+from .selection.sampled import unit_sampler
+from .settings import VARIABLE_BLOCKS, Settings
+from .updates import STEPS, UPDATES, Update
+from .updates.single import Mode, SingleUpdates
+
+
+def _runs(problem: Problem, plan: Settings, generator: np.random.Generator) -> list[Array]:
+    return PARTITIONS[plan.blocks](problem, generator) if isinstance(plan.blocks, str) else plan.blocks
+
+
+def make_selector(problem: Problem, plan: Settings) -> Selector:
+    """The selection rule on its block strategy."""
+    generator = np.random.default_rng(plan.random_state or 0)
+    if plan.block_size == "grow":
+        return Growing(problem, plan.selection)
+    if is_named(plan.blocks, *VARIABLE_BLOCKS):
+        if is_greedy(plan):
+            return VariableGreedy(problem, plan.selection, plan.block_size)
+        return VariableSampled(problem, plan.selection, plan.block_size, generator)
+    blocks = FixedBlocks(problem, partition(_runs(problem, plan, generator), plan.block_size))
+    if is_greedy(plan):
+        return FixedGreedy(blocks, plan.selection)
+    return FixedSampled(blocks, plan.selection, generator)
+
+
+def make_update(problem: Problem, plan: Settings) -> Update:
+    """The update rule with its step rule, inner solver and preconditioner."""
+    builder: Builder = None
+    if is_named(plan.preconditioner, "adaptive", "jacobi"):
+        builder = adaptive if plan.preconditioner == "adaptive" else jacobi
+    elif isinstance(plan.preconditioner, str):
+        builder = as_builder(PRECONDITIONERS[plan.preconditioner]())
+    elif plan.preconditioner is not None:
+        builder = as_builder(plan.preconditioner)
+    solver: Any = None
+    if plan.inner_solver in LINEAR_SOLVERS:
+        solver = NewtonSolver(LINEAR_SOLVERS[plan.inner_solver](builder))
+    elif plan.inner_solver is not None:
+        solver = PROXIMAL_SOLVERS[plan.inner_solver](builder)
+    return UPDATES[plan.update](problem, STEPS[plan.step], solver)
+
+
+class CompiledBlocks:
+    """Selection and update of single units, many at a time, without returning to Python."""
+
+    def __init__(self, problem: Problem, plan: Settings) -> None:
+        self.problem, self.per_epoch = problem, problem.penalty.n_units
+        mode = Mode.EXACT if plan.update == "exact" else Mode.SEARCH
+        if plan.step == "lipschitz" or (problem.smooth.quadratic and plan.step == "line-search"):
+            mode = Mode.BOUND
+        elif plan.step == "adaptive":
+            mode = Mode.ADAPTIVE
+        self.updates = SingleUpdates(problem.penalty, problem.x, mode)
+        self.rule = rule_for(problem, plan.selection, 1) if is_greedy(plan) else None
+        if self.rule is not None:
+            self.curvatures = unit_curvatures(problem, self.rule, 1)
+            return
+        generator = np.random.default_rng(plan.random_state or 0)
+        self.order = None
+        if not is_named(plan.blocks, "order", *VARIABLE_BLOCKS):
+            self.order = np.concatenate(_runs(problem, plan, generator))
+        self.sampler = unit_sampler(problem, plan.selection, generator)
+        if is_named(plan.selection, "lipschitz"):
+            self.order = None  # the constants are by unit
+
+    @staticmethod
+    def suits(problem: Problem, plan: Settings) -> bool:
+        """Whether the plan's updates have scalar formulas."""
+        penalty, smooth = problem.penalty, problem.smooth
+        if plan.block_size != 1 or penalty.n_units == 1 or not smooth.has_coordinates:
+            return False
+        if is_greedy(plan) and rule_for(problem, plan.selection, 1).search is not None:
+            return False
+        exact = plan.inner_solver == "cd" and plan.step != "adaptive" and smooth.quadratic
+        return penalty.polyhedral or exact
+
+    def run(self, count: int, certificate: Certificate) -> int:
+        """Make `count` updates; return the number of inner iterations."""
+        problem, updates = self.problem, self.updates
+        grouped = not problem.penalty.polyhedral
+        updates.begin(problem.smooth.coordinates(self.rule is not None, grouped))
+        if self.rule is not None:
+            updates.run_greedy(count, self.rule.score, self.curvatures)
+        while self.rule is None and count:
+            drawn = self.sampler.draw(count)
+            updates.run(drawn if self.order is None else self.order[drawn])
+            count -= len(drawn)
+        problem.smooth.move_to(problem.x)
+        return updates.iterations

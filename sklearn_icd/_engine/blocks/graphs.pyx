@@ -1,0 +1,73 @@
+"""Graph algorithms on the sparsity pattern of a matrix."""
+
+from ..matrices.lines cimport Index, Line, Lines
+
+import numpy as np
+
+
+cdef inline Index _root(Index* parent, Index node) noexcept nogil:
+    while parent[node] != node:
+        parent[node] = parent[parent[node]]
+        node = parent[node]
+    return node
+
+
+def join_columns(Lines rows, const Index[::1] order):
+    """Connect the columns that share a row, row by row.
+
+    Return the sum of the squared sizes of the components after each row, and each column's
+    component at the end.
+    """
+    labels, totals = np.arange(rows.length), np.empty(order.shape[0])
+    cdef Index[::1] parent = labels, sizes = np.ones(rows.length, np.intp)
+    cdef double[::1] out = totals
+    cdef double total = rows.length
+    cdef Index i, k, a, b
+    cdef Line line
+    with nogil:
+        for i in range(order.shape[0]):
+            line = rows.line(order[i])
+            for k in range(1, line.size):
+                a, b = _root(&parent[0], line.positions[0]), _root(&parent[0], line.positions[k])
+                if a != b:
+                    if sizes[a] < sizes[b]:
+                        a, b = b, a
+                    total += 2.0 * sizes[a] * sizes[b]
+                    parent[b] = a
+                    sizes[a] += sizes[b]
+            out[i] = total
+        for k in range(rows.length):
+            parent[k] = _root(&parent[0], k)
+    return totals, labels
+
+
+def peel(Lines rows, Lines columns):
+    """How many columns can be solved for one by one, each from a row with no other unknown.
+
+    If all can, the matrix has full column rank. It must hold no stored zeros.
+    """
+    cdef Index[::1] unknowns = rows.stops - rows.starts, ready = np.empty(rows.count, np.intp)
+    cdef unsigned char[::1] solved = np.zeros(columns.count, np.uint8)
+    cdef Index i, k, j, top = 0, count = 0
+    cdef Line line
+    with nogil:
+        for i in range(rows.count):
+            if unknowns[i] == 1:
+                ready[top] = i
+                top += 1
+        while top:
+            top -= 1
+            if unknowns[ready[top]] == 0:
+                continue
+            line, k = rows.line(ready[top]), 0
+            while solved[line.positions[k]]:
+                k += 1
+            j = line.positions[k]
+            solved[j], line = 1, columns.line(j)
+            count += 1
+            for k in range(line.size):
+                unknowns[line.positions[k]] -= 1
+                if unknowns[line.positions[k]] == 1:
+                    ready[top] = line.positions[k]
+                    top += 1
+    return count

@@ -1,0 +1,114 @@
+"""Direct solves, on whichever side of the block is smaller."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians import GramHessian, Hessian
+from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
+from .factor import Factor
+from .krylov import conjugate_gradient, iterate
+from .model import System, Tolerance, reciprocal
+
+#: Shifts of the diagonal, in proportion to it, that are tried until the factorisation succeeds.
+SHIFTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+#: Below this share of its diagonal entry, a pivot is mostly rounding error.
+_SMALLEST_PIVOT = 5e-13
+#: Woodbury's formula cancels in proportion to diagonal / ridge; a smaller ridge is raised.
+_SMALLEST_RIDGE = 1e-9
+
+
+def shifted_factor(matrix: Callable[[], Array]) -> tuple[Factor, float]:
+    """Factor a new copy of a semidefinite matrix; return the factor and the shift it took."""
+    for shift in SHIFTS:
+        factor, dense = Factor(), matrix()
+        diagonal = np.where(dense.diagonal() > 0, dense.diagonal(), 1.0)
+        dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
+        if factor.extend(dense) and (factor.pivots > _SMALLEST_PIVOT * diagonal).all():
+            return factor, shift
+    raise ValueError("A block's curvature matrix is not positive semidefinite.")
+
+
+def solve_dense(matrix: Array, rhs: Array) -> Array:
+    """Solve a small consistent semidefinite system."""
+    factor, _ = shifted_factor(matrix.copy)
+    t = factor.solve(rhs[:, None])[:, 0]
+    return t + factor.solve((rhs - matrix @ t)[:, None])[:, 0]
+
+
+def is_wide(hessian: Hessian) -> bool:
+    """Whether the system on the rows (the dual) is much the smaller one."""
+    return (
+        isinstance(hessian, GramHessian)
+        and hessian.size > max(1.5 * hessian.matrix.shape[0], 128)
+        and (hessian.rows is None or not hessian.total)
+    )
+
+
+def inverse_cost(hessian: Hessian) -> float:
+    """The cost of `Inverse`; infinite if it is too large to be chosen unasked."""
+    order, limit = hessian.size, DENSE_ORDER
+    if isinstance(hessian, GramHessian):
+        limit = max(limit, int(np.sqrt(hessian.matrix.stored / 4)))
+        order = hessian.matrix.shape[0] if is_wide(hessian) else order
+    if order > limit:
+        return np.inf
+    if order < hessian.size and isinstance(hessian, GramHessian):
+        entries = hessian.matrix.T.gram_cost(np.arange(order), 0)
+    else:
+        entries = hessian.entries_cost(np.arange(order))
+    return entries + order**2 * (4 + BLAS3_COST * order / 4)
+
+
+class Inverse:
+    """The inverse of a system, or of a nearby one if not `exact`."""
+
+    def __init__(self, system: System) -> None:
+        hessian = system.hessian
+        self.wide = hessian if isinstance(hessian, GramHessian) and is_wide(hessian) else None
+        order = system.size if self.wide is None else self.wide.matrix.shape[0]
+        require_memory(
+            24.0 * order**2,
+            f'inner_solver="cholesky" on a block of {system.size} variables',
+            'Lower block_size, or use inner_solver="cg".',
+        )
+        self.moves = (system.diagonal > 0)[:, None]
+        if self.wide is None:
+            self.factor, shift = shifted_factor(system.dense)
+            self.exact = shift == 0 and not getattr(hessian, "rough", False)
+        else:
+            ridge = np.maximum(system.ridge, _SMALLEST_RIDGE * hessian.diagonal)
+            self.inverse_ridge = reciprocal(ridge)[:, None]
+            self.factor, self.exact = shifted_factor(self._row_system)[0], False
+        self.nbytes = self.factor.nbytes
+
+    def _row_system(self) -> Array:
+        """I + B D^-1 B', where the Hessian is B'B and D is the ridge."""
+        assert self.wide is not None
+        kernel = self.wide.row_gram(self.inverse_ridge[:, 0])
+        kernel.flat[:: len(kernel) + 1] += 1
+        return kernel
+
+    def __call__(self, rhs: Array) -> Array:
+        if self.wide is None:
+            return self.factor.solve(rhs * self.moves)
+        scaled = self.inverse_ridge * rhs
+        correction = self.wide.from_rows(self.factor.solve(self.wide.to_rows(scaled)))
+        return scaled - self.inverse_ridge * correction
+
+
+class Cholesky:
+    """Solve exactly. A factor that is only near the inverse is refined by conjugate gradients."""
+
+    def __call__(self, system: System, rhs: Array, tolerance: Tolerance) -> tuple[Array, int]:
+        inverse = system.kept("inverse", Inverse)
+        if not system.hessian.shared:
+            system.hessian.forget()
+        if inverse.exact:
+            return inverse(rhs), 1
+        exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, 100))
+        return iterate(conjugate_gradient, system, rhs, inverse, exact)[:2]

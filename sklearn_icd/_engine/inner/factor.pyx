@@ -1,0 +1,196 @@
+"""A dense Cholesky factor that variables can join and leave."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cython.parallel cimport prange
+from libc.math cimport hypot
+from libc.string cimport memset
+from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
+from scipy.linalg.cython_lapack cimport dpotrf
+
+from ..matrices.lines cimport Index
+
+import numpy as np
+
+cdef enum:
+    TILE = 96
+
+
+cdef class Factor:
+    """L with L L' = M. Column j of L is `store[j, j:size]`.
+
+    A variable that has left keeps its slot, as a row and column of the identity, until
+    `compact` is called.
+    """
+
+    cdef readonly object store, alive
+    cdef readonly int size
+    cdef double* L
+    cdef unsigned char* _alive
+    cdef int lead
+
+    def __init__(self):
+        self._adopt(np.empty((1, 1)))
+
+    @property
+    def nbytes(self):
+        return self.store.nbytes
+
+    @property
+    def pivots(self):
+        """The squares of L's diagonal."""
+        return self.store.diagonal()[:self.size] ** 2
+
+    cdef int _adopt(self, store) except -1:
+        cdef double[:, ::1] view = store
+        self.store, self.alive = store, np.ones(len(store), np.uint8)
+        cdef unsigned char[::1] flags = self.alive
+        self.L, self.lead, self._alive = &view[0, 0], len(store), &flags[0]
+        return 0
+
+    cdef inline double* at(self, Index row, Index column) noexcept nogil:
+        return self.L + column * self.lead + row
+
+    def extend(self, columns):
+        """Append M's last columns to a compact factor; False if M is not positive definite.
+
+        The first call keeps the array that it is given.
+        """
+        cdef int old = self.size, size = len(columns), tile, start, width, info = 0
+        if old == 0:
+            self._adopt(columns)
+        else:
+            if size > self.lead:
+                known = self.store[:old, :old]
+                self._adopt(np.empty((size + size // 4,) * 2))
+                self.store[:old, :old] = known
+            self.store[:size, old:size] = columns
+            self.alive[:size] = 1
+            self._eliminate(0, old, old, size)
+        for tile in range((size - old + TILE - 1) // TILE):
+            start = old + tile * TILE
+            width = min(<int>TILE, size - start)
+            dpotrf("L", &width, self.at(start, start), &self.lead, &info)
+            if info:
+                return False
+            self._eliminate(start, width, start + width, size)
+        self.size = size
+        return True
+
+    cdef int _eliminate(self, int column, int width, int row, int size) except -1:
+        """Finish `width` columns from `row` down, and update the square below them."""
+        cdef Index tile, tiles = (size - row + TILE - 1) // TILE
+        cdef bint _large = <double>(size - row) * width * (width + size - row) > 2e6
+        with nogil:
+            for tile in prange(tiles, schedule="dynamic", use_threads_if=_large):
+                self._solve_tile(column, width, row + tile * TILE, size)
+            for tile in prange(tiles, schedule="dynamic", use_threads_if=_large):
+                self._update_tile(column, width, row + tile * TILE, size)
+        return PyErr_CheckSignals()
+
+    cdef void _solve_tile(self, int column, int width, int row, int size) noexcept nogil:
+        cdef int count = min(<int>TILE, size - row)
+        cdef double one = 1
+        dtrsm("R", "L", "T", "N", &count, &width, &one, self.at(column, column), &self.lead,
+              self.at(row, column), &self.lead)
+
+    cdef void _update_tile(self, int column, int width, int row, int size) noexcept nogil:
+        cdef int count = min(<int>TILE, size - row), below = size - row - count
+        cdef double one = 1, minus = -1
+        dsyrk("L", "N", &count, &width, &minus, self.at(row, column), &self.lead, &one,
+              self.at(row, row), &self.lead)
+        if below:
+            dgemm("N", "T", &below, &count, &width, &minus, self.at(row + count, column),
+                  &self.lead, self.at(row, column), &self.lead, &one, self.at(row + count, row),
+                  &self.lead)
+
+    def solve(self, rhs):
+        """M^-1 rhs, for rhs with two axes."""
+        result = np.array(rhs, order="C")
+        cdef double[:, ::1] out = result
+        cdef int count = out.shape[1], unit = 1
+        cdef double one = 1
+        with nogil:
+            if count == 1:
+                dtrsv("L", "N", "N", &self.size, self.L, &self.lead, &out[0, 0], &unit)
+                dtrsv("L", "T", "N", &self.size, self.L, &self.lead, &out[0, 0], &unit)
+            else:
+                dtrsm("R", "L", "T", "N", &count, &self.size, &one, self.L, &self.lead,
+                      &out[0, 0], &count)
+                dtrsm("R", "L", "N", "N", &count, &self.size, &one, self.L, &self.lead,
+                      &out[0, 0], &count)
+        return result
+
+    cdef void _remove(self, int slot, double* w) noexcept nogil:
+        """Rotate a column into those after it. `w`, which is L^-1 of a vector, stays so."""
+        cdef int j, count, unit = 1
+        cdef double radius, cosine, sine
+        for j in range(slot + 1, self.size):
+            if self.at(j, slot)[0] != 0:
+                radius = hypot(self.at(j, j)[0], self.at(j, slot)[0])
+                cosine, sine = self.at(j, j)[0] / radius, self.at(j, slot)[0] / radius
+                count = self.size - j
+                drot(&count, self.at(j, j), &unit, self.at(j, slot), &unit, &cosine, &sine)
+                if w != NULL:
+                    w[j], w[slot] = cosine * w[j] + sine * w[slot], cosine * w[slot] - sine * w[j]
+        memset(self.at(slot, slot), 0, (self.size - slot) * sizeof(double))
+        for j in range(slot):
+            self.at(slot, j)[0] = 0
+        self.at(slot, slot)[0], self._alive[slot] = 1, 0
+        if w != NULL:
+            w[slot] = 0
+
+    def remove(self, const Index[::1] slots):
+        """Take variables out."""
+        cdef Index k
+        for k in range(slots.shape[0] - 1, -1, -1):
+            with nogil:
+                self._remove(slots[k], NULL)
+            PyErr_CheckSignals()
+
+    def truncate(self, int size):
+        """Keep the first variables only."""
+        self.size = size
+
+    def compact(self):
+        """Close the empty slots. Return the former slots of the variables that remain."""
+        kept = np.flatnonzero(self.alive[:self.size])
+        cdef const Index[::1] slots = kept
+        cdef Index i, j, count = slots.shape[0], same = 0
+        with nogil:
+            while same < count and slots[same] == same:
+                same += 1
+            for j in range(count):
+                for i in range(max(j, same), count):
+                    self.at(i, j)[0] = self.at(slots[i], slots[j])[0]
+            memset(self._alive, 1, self.size)
+        self.size = count
+        return kept
+
+    def walk(self, x, gradient, const double[::1] lower, const double[::1] upper):
+        """Follow Newton's direction for M; fix a variable that meets its bound, and go on.
+
+        Return the point at which a step has been completed. Fixed variables leave the factor.
+        """
+        result = np.array(x)
+        cdef double[::1] y = result, w = np.array(gradient), step = np.empty(self.size)
+        cdef int j, blocking = 0, unit = 1
+        cdef double length, room
+        dtrsv("L", "N", "N", &self.size, self.L, &self.lead, &w[0], &unit)
+        while blocking >= 0:
+            with nogil:
+                for j in range(self.size):
+                    step[j] = -w[j]
+                dtrsv("L", "T", "N", &self.size, self.L, &self.lead, &step[0], &unit)
+                length, blocking = 1, -1
+                for j in range(self.size):
+                    room = (upper[j] if step[j] > 0 else lower[j]) - y[j]
+                    if abs(room) < length * abs(step[j]):
+                        length, blocking = room / step[j], j
+                for j in range(self.size):
+                    y[j] = min(max(y[j] + length * step[j], lower[j]), upper[j])
+                    w[j] *= 1 - length
+                if blocking >= 0:
+                    y[blocking] = upper[blocking] if step[blocking] > 0 else lower[blocking]
+                    self._remove(blocking, &w[0])
+            PyErr_CheckSignals()
+        return result

@@ -1,0 +1,118 @@
+"""A block's model, and the tolerance to which it is minimised."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians import Hessian
+from ..penalties import Penalty
+
+T = TypeVar("T")
+
+
+@dataclass
+class Tolerance:
+    """Stop when error(t) <= alpha * (V(0) - V(t)) + beta, or at rounding level.
+
+    Arrays have one entry per copy.
+    """
+
+    alpha: float
+    beta: float
+    max_iter: int
+    noise: Array  #: see `Certificate.noise`
+    enough: Array  #: an error of the outer kind that would end the whole fit, or 0
+
+    def column(self, k: int) -> Tolerance:
+        """The tolerance of one copy."""
+        beta = self.beta / len(self.noise)
+        return replace(self, beta=beta, noise=self.noise[k : k + 1], enough=self.enough[k : k + 1])
+
+
+@dataclass
+class Model:
+    """V(t) = gradient.t + t'Ht / 2 + penalty(x + t)."""
+
+    hessian: Hessian
+    gradient: Array
+    penalty: Penalty
+    x: Array
+    #: At least how far the quadratic falls: the block's duality gap needs it.
+    depth: float
+    #: Whether V bounds F from above, so that its true error is worth bounding.
+    majorises: bool = True
+    #: Outlives the Hessian: what solvers keep for the next visit to this block.
+    history: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def copies(self) -> int:
+        return len(self.x) // self.hessian.size
+
+    def by_column(
+        self, solve: Callable[[Model, Tolerance], tuple[Array, int]], tolerance: Tolerance
+    ) -> tuple[Array, int]:
+        """Apply a solver that handles one copy to each in turn."""
+        copies, point, most = self.copies, np.empty_like(self.x), 0
+        for k in range(copies):
+            column = replace(
+                self,
+                gradient=self.gradient[k::copies].copy(),
+                penalty=self.penalty.column(k),
+                x=self.x[k::copies].copy(),
+            )
+            point[k::copies], iterations = solve(column, tolerance.column(k))
+            most = max(most, iterations)
+        return point, most
+
+
+@dataclass
+class System:
+    """The matrix H + diag(ridge) of a linear system."""
+
+    hessian: Hessian
+    ridge: Array
+    majorises: bool = True
+    history: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.size = self.hessian.size
+        self.diagonal = self.hessian.diagonal + self.ridge
+        self._shift = self.ridge[:, None] if self.ridge.any() else None
+
+    def dot(self, v: Array) -> Array:
+        product = self.hessian.dot(v)
+        if self._shift is not None:
+            product += self._shift * v
+        return product
+
+    def dense(self) -> Array:
+        dense = self.hessian.dense()
+        dense.flat[:: self.size + 1] += self.ridge
+        return dense
+
+    def kept(self, name: str, build: Callable[[System], T]) -> T:
+        """`build(self)`, computed once for this Hessian and ridge."""
+        memo = self.hessian.memo
+        if name not in memo or not np.array_equal(memo[name + " ridge"], self.ridge):
+            memo[name], memo[name + " ridge"] = build(self), self.ridge
+        return memo[name]
+
+
+class InnerSolver(Protocol):
+    def __call__(self, model: Model, tolerance: Tolerance, /) -> tuple[Array, int]:
+        """Return x + t with V(t) <= V(0), and the number of iterations."""
+
+
+class LinearSolver(Protocol):
+    def __call__(self, system: System, rhs: Array, tolerance: Tolerance, /) -> tuple[Array, int]:
+        """Return t with `system @ t` near `rhs` (one column a copy), and the iterations."""
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 for 0."""
+    return 1 / np.where(values > 0, values, np.inf)

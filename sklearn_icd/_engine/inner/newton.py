@@ -1,0 +1,24 @@
+"""Minimise a model with a linear solver."""
+
+from __future__ import annotations
+
+from ..._typing import Array
+from .descent import CoordinateDescent
+from .model import LinearSolver, Model, System, Tolerance
+
+
+class NewtonSolver:
+    """One linear solve if the model is smooth; else one on the face that each sweep finds."""
+
+    def __init__(self, linear: LinearSolver) -> None:
+        self.linear = linear
+        self.on_faces = CoordinateDescent(linear)
+
+    def __call__(self, model: Model, tolerance: Tolerance) -> tuple[Array, int]:
+        if not model.penalty.smooth:
+            return self.on_faces(model, tolerance)
+        copies, ridge = model.copies, model.penalty.ridge
+        system = System(model.hessian, ridge[::copies], model.majorises, model.history)
+        rhs = -(model.gradient + ridge * model.x).reshape(-1, copies)
+        t, iterations = self.linear(system, rhs, tolerance)
+        return model.x + t.ravel(), iterations

@@ -1,0 +1,240 @@
+"""Coordinate sweeps on a block's model, with extrapolation and the block's duality gap.
+
+The model is V(t) = g.t + t'Ht / 2 + psi(x + t). Write its quadratic as |B t + r|^2 / 2, up to
+a constant, and let q = g + H t. The dual point s (B t + r), scaled by s into psi's dual ball,
+has the gap (1 - s)^2 |B t + r|^2 / 2 + psi(x + t) + psi*(-s q) + s q.(x + t).
+"""
+
+from cpython.exc cimport PyErr_CheckSignals
+from libc.stdint cimport uint64_t
+from libc.string cimport memcpy
+from scipy.linalg.cython_lapack cimport dposv
+
+from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport Index
+from ..penalties.base cimport Assessment, Penalty
+
+import numpy as np
+
+cdef enum:
+    DEPTH = 5  # sweeps that one extrapolation looks back on
+
+
+cdef class BlockGap:
+    """The inner stopping test of the solvers that handle a penalty."""
+
+    cdef Penalty penalty
+    cdef double alpha, beta, enough, noise, start
+    cdef const double[::1] diagonal
+    cdef Index[::1] scratch
+
+    def __init__(self, model, tolerance):
+        self.penalty, self.diagonal = model.penalty, model.hessian.diagonal
+        self.alpha, self.beta = tolerance.alpha, tolerance.beta
+        self.enough, self.noise = tolerance.enough[0], tolerance.noise[0]
+        self.start = model.depth + self.penalty.value(model.x)
+        self.scratch = np.empty(self.penalty.n_units, np.intp)
+
+    cdef inline double allowed(self, double decrease) noexcept nogil:
+        return max(self.alpha * decrease + self.beta, self.enough)
+
+    cdef bint _met(self, const double* x, const double* q, double decrease) noexcept nogil:
+        cdef Assessment found = self.penalty.assessment(x, q, &self.diagonal[0], &self.scratch[0])
+        cdef double depth = max(self.start - decrease - found.value, 0.0)
+        cdef double gap = min(found.gap, found.scaled_gap + (1 - found.scale) ** 2 * depth)
+        return gap <= self.allowed(decrease) or found.residual <= self.noise * (found.free + 1) / 4
+
+    def met(self, const double[::1] x, const double[::1] q, double decrease):
+        """Whether the point x, with gradient q and this decrease of V, is good enough."""
+        return self._met(&x[0], &q[0], decrease)
+
+
+cdef class Descent:
+    """A point that descends on a block's model."""
+
+    cdef readonly object x
+    cdef readonly double decrease
+    cdef readonly Index sweeps
+    cdef readonly Coordinates model
+    cdef Penalty penalty
+    cdef BlockGap gap
+    cdef bint shuffle, on_face
+    cdef uint64_t random
+    cdef Index n_active, n_moving
+    cdef double extra
+    cdef double[::1] _x, q, trial, saved
+    cdef double[:, ::1] past
+    cdef Index[::1] units, active, moving
+
+    def __init__(self, model, tolerance, Coordinates coordinates):
+        self.penalty, self.gap = model.penalty, BlockGap(model, tolerance)
+        self._x = self.x = np.array(model.x)
+        self.shuffle, self.random = model.hessian.shuffle, 88172645463325252
+        cdef Index size = self.penalty.size
+        self.q, self.trial, self.past = np.empty(size), np.empty(size), np.empty((DEPTH + 1, size))
+        self.units, self.active = np.arange(self.penalty.n_units), np.empty(size, np.intp)
+        self.moving = np.empty(size, np.intp)
+        self.use(coordinates)
+
+    def use(self, Coordinates coordinates):
+        """Go on with other coordinates, made for the gradient at the present point."""
+        self.extra = self.work if self.model is not None else 0
+        self.model, self.saved = coordinates, np.empty(coordinates._state_size)
+        self.penalty.prepare(coordinates)
+
+    @property
+    def work(self):
+        """The cost so far."""
+        return self.extra + self.model.work
+
+    def gradient(self, const Index[::1] variables):
+        """The quadratic's gradient at the present point."""
+        result = np.empty(variables.shape[0])
+        cdef double[::1] out = result
+        cdef Index k
+        with nogil:
+            for k in range(variables.shape[0]):
+                out[k] = self.model.gradient(variables[k])
+        return result
+
+    def attempt(self, const double[::1] point):
+        """Move to `point` if V is lower there, and say whether it is."""
+        cdef bint better
+        with nogil:
+            better = self._attempt(&point[0])
+        return better
+
+    def finished(self):
+        """Whether the inner tolerance is met."""
+        cdef bint met
+        with nogil:
+            met = self._finished()
+        return met
+
+    def run(self, Index max_sweeps, double max_work):
+        """Sweep at least once, until finished (True) or one of the totals is reached (False).
+
+        A sweep over all units alternates with a few over the free ones and an extrapolation.
+        """
+        cdef double gain
+        cdef bint done = False
+        while True:
+            with nogil:
+                if self.on_face:
+                    self._polish(max_sweeps - 1)
+                gain = self._sweep(&self.units[0], self.units.shape[0])
+                self.on_face = True
+                # The error before a sweep is at least its gain, and seldom falls tenfold.
+                if gain <= 0:
+                    done = True
+                elif self.model.kept != NULL or gain <= 10 * self.gap.allowed(self.decrease):
+                    done = self._finished()
+                elif gain <= 1e-12 * self.decrease:
+                    done = self._finished()
+            self.model.check()
+            PyErr_CheckSignals()
+            if done or self.sweeps >= max_sweeps or self.work >= max_work:
+                return done
+
+    def restart(self):
+        """Begin the next `run` with a sweep over all units."""
+        self.on_face = False
+
+    cdef bint _finished(self) noexcept nogil:
+        cdef const double* q = self.model.kept
+        cdef Index j
+        if q == NULL:
+            for j in range(self.penalty.size):
+                self.q[j] = self.model.gradient(j)
+            q = &self.q[0]
+        self.extra += 60 * self.penalty.size
+        return self.gap._met(&self._x[0], q, self.decrease)
+
+    cdef double _sweep(self, Index* order, Index count) noexcept nogil:
+        cdef double gain = 0
+        cdef Index k, other
+        for k in range(count):
+            if self.shuffle:
+                self.random ^= self.random << 13
+                self.random ^= self.random >> 7
+                self.random ^= self.random << 17
+                other = k + <Index>(((self.random >> 32) * <uint64_t>(count - k)) >> 32)
+                order[k], order[other] = order[other], order[k]
+            gain += self.penalty.unit_descend(order[k], self.model, &self._x[0])
+        self.extra += 30 * count
+        self.decrease += gain
+        self.sweeps += 1
+        return gain
+
+    cdef void _polish(self, Index max_sweeps) noexcept nogil:
+        """Sweep over the free units, then extrapolate."""
+        cdef Index u, i, step
+        self.n_active = self.n_moving = 0
+        for u in range(self.penalty.n_units):
+            if self.penalty.unit_free(u, &self._x[0]):
+                self.active[self.n_active] = u
+                self.n_active += 1
+                for i in range(self.penalty.first(u), self.penalty.first(u + 1)):
+                    self.moving[self.n_moving] = self.penalty.member(i)
+                    self.n_moving += 1
+        for step in range(DEPTH + 1):
+            if step and (
+                self.sweeps >= max_sweeps or self._sweep(&self.active[0], self.n_active) <= 0
+            ):
+                return
+            for i in range(self.n_moving):
+                self.past[step, i] = self._x[self.moving[i]]
+        if not self.shuffle:
+            self._extrapolate()
+
+    cdef void _extrapolate(self) noexcept nogil:
+        """Anderson's method: try the combination of iterates whose differences are smallest."""
+        cdef double products[DEPTH * DEPTH]
+        cdef double weights[DEPTH]
+        cdef double differences[DEPTH]
+        cdef double total = 0, h, value
+        cdef int a, b, order = DEPTH, one = 1, info = 0
+        cdef Index i
+        for a in range(DEPTH * DEPTH):
+            products[a] = 0
+        for i in range(self.n_moving):
+            h = self.model.diagonal[self.moving[i]]
+            for a in range(DEPTH):
+                differences[a] = self.past[a + 1, i] - self.past[a, i]
+                for b in range(a + 1):
+                    products[a * DEPTH + b] += h * differences[a] * differences[b]
+        for a in range(DEPTH):
+            weights[a] = 1
+            products[a * DEPTH + a] *= 1 + 1e-13
+        dposv("U", &order, &one, products, &order, weights, &order, &info)
+        for a in range(DEPTH):
+            total += weights[a]
+        if info or not total > 0:
+            return
+        memcpy(&self.trial[0], &self._x[0], self.penalty.size * sizeof(double))
+        for i in range(self.n_moving):
+            value = 0
+            for a in range(DEPTH - 1):
+                value += weights[a] * (self.past[a + 1, i] - self.past[DEPTH, i])
+            self.trial[self.moving[i]] += value / total
+        for i in range(self.n_active):
+            self.penalty.unit_confine(self.active[i], &self._x[0], &self.trial[0])
+        self._attempt(&self.trial[0])
+
+    cdef bint _attempt(self, const double* point) noexcept nogil:
+        cdef Index j, n_bytes = self.model._state_size * sizeof(double)
+        cdef double change = 0, step
+        memcpy(&self.saved[0], self.model._state, n_bytes)
+        for j in range(self.penalty.size):
+            step = point[j] - self._x[j]
+            if step != 0:
+                change += self.model.change(j, self.model.gradient(j), step)
+                self.model.move(j, step)
+        for j in range(self.penalty.n_units):
+            change += self.penalty.unit_change(j, &self._x[0], point)
+        if not change < 0:
+            memcpy(self.model._state, &self.saved[0], n_bytes)
+            return False
+        memcpy(&self._x[0], point, self.penalty.size * sizeof(double))
+        self.decrease -= change
+        return True

@@ -1,0 +1,241 @@
+"""A dense or sparse matrix in either layout, behind one set of products."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from ..resources import BLAS3_COST, SPARSE_COST
+from . import products
+from .gram import dense_gram, sparse_gram
+from .lines import Lines
+
+
+class Moments(NamedTuple):
+    """Weighted sums over each column."""
+
+    sums: Array
+    squares: Array
+    probed: Array
+
+
+class Matrix:
+    """A read-only float32 or float64 matrix. Vectors, and so all results, are float64."""
+
+    def __init__(self, lines: Lines, by_rows: bool) -> None:
+        self.lines, self.by_rows = lines, by_rows
+        self.shape = (lines.count, lines.length) if by_rows else (lines.length, lines.count)
+        self.sparse = lines.sparse
+        self.stored = lines.stored
+
+    @classmethod
+    def wrap(cls, X: Any) -> Matrix:
+        """View an array, or a CSR or CSC matrix without repeated entries."""
+        if sparse.issparse(X):
+            by_rows = X.format == "csr"
+            pointers = np.ascontiguousarray(X.indptr, dtype=np.intp)
+            positions = np.ascontiguousarray(X.indices, dtype=np.intc)
+            values = np.ascontiguousarray(X.data)
+            length = X.shape[1 if by_rows else 0]
+            return cls(Lines(values, positions, pointers[:-1], pointers[1:], length), by_rows)
+        by_rows = not X.flags.f_contiguous and abs(X.strides[0]) >= abs(X.strides[1])
+        return cls(Lines.of_rows(np.require(X if by_rows else X.T, requirements="CAE")), by_rows)
+
+    @property
+    def T(self) -> Matrix:
+        return Matrix(self.lines, not self.by_rows)
+
+    @property
+    def cost(self) -> float:
+        """The cost of one product with a vector."""
+        return self.stored * (SPARSE_COST if self.sparse else 1.0)
+
+    @cached_property
+    def columns(self) -> Lines:
+        """The columns: a copy, made once, if the matrix is stored by rows."""
+        return self.lines.crosswise() if self.by_rows else self.lines
+
+    @cached_property
+    def rows(self) -> Lines:
+        """The rows: a copy, made once, if the matrix is stored by columns."""
+        return self.lines if self.by_rows else self.columns.crosswise()
+
+    @cached_property
+    def row_sizes(self) -> Array:
+        """The number of stored entries in each row."""
+        return self.lines.stops - self.lines.starts if self.by_rows else self.lines.crosswise_sizes()
+
+    def dot(self, x: Array) -> Array:
+        """`A @ x`, for one vector or several."""
+        return self._product(x, self.by_rows)
+
+    def rdot(self, v: Array) -> Array:
+        """`A.T @ v`, for one vector or several."""
+        return self._product(v, not self.by_rows)
+
+    def _product(self, v: Array, along: bool) -> Array:
+        kernel = products.dots if along else products.combine
+        if v.ndim == 1:
+            return kernel(self.lines, np.ascontiguousarray(v)[:, None])[:, 0]
+        return kernel(self.lines, np.ascontiguousarray(v))
+
+    def normal(self, weights: Array | None, x: Array) -> Array:
+        """`A.T @ (weights[:, None] * (A @ x))`, for `x` with two axes."""
+        if self.by_rows and x.shape[1] == 1:
+            return products.normal(self.lines, weights, np.ascontiguousarray(x[:, 0]))[:, None]
+        image = self.dot(x)
+        if weights is not None:
+            image *= weights[:, None]
+        return self.rdot(image)
+
+    def moments(self, weights: Array | None, probe: Array | None = None) -> Moments:
+        """`weights @ A`, `weights @ A**2` and `probe @ A` from one pass."""
+        weights = np.ones(self.shape[0]) if weights is None else weights
+        return Moments(*products.moments(self.lines, self.by_rows, weights, probe))
+
+    def take(self, columns: Array, few_products: bool = False) -> Matrix:
+        """Some columns. With `few_products`, copying many of them is put off."""
+        if not self.by_rows or self.sparse or "columns" in self.__dict__:
+            return Matrix(self.columns.take(columns), False)
+        if few_products and 16 * len(columns) > self.shape[1]:
+            return _ColumnView(self, columns)
+        return Matrix(self.lines.crosswise(columns), False)
+
+    def take_rows(self, rows: Array) -> Matrix:
+        """Some rows."""
+        if self.by_rows or self.sparse:
+            return Matrix(self.rows.take(rows), True)
+        return Matrix(self.lines.crosswise(rows), True)
+
+    def without_empty_rows(self) -> tuple[Array, Matrix]:
+        """The rows of a sparse matrix that hold an entry, and the matrix of those rows."""
+        lines = self.columns.packed()
+        rows, positions = np.unique(lines.positions, return_inverse=True)
+        lines = Lines(lines.values, positions.astype(np.intc), lines.starts, lines.stops, len(rows))
+        return rows.astype(np.intp), Matrix(lines, False)
+
+    def recentred(self, columns: Array) -> tuple[Matrix, Array]:
+        """A copy with the first row subtracted from `columns`, and what was subtracted.
+
+        A sparse column is moved only if all its entries are stored.
+        """
+        shift = np.zeros(self.shape[1])
+        X = self.export()
+        if not self.sparse:
+            shift[columns] = X[0, columns]
+            return Matrix.wrap(X - shift.astype(X.dtype)), shift
+        X = X.tocsc(copy=True)
+        for j in columns[np.diff(X.indptr)[columns] == self.shape[0]]:
+            values = X.data[X.indptr[j] : X.indptr[j + 1]]
+            shift[j] = values[0]
+            values -= values[0]
+        return Matrix.wrap(X), shift
+
+    def export(self) -> Any:
+        """The matrix as a NumPy array or SciPy sparse array that must not be written to."""
+        lines = self.lines
+        whole = lines.stored == len(lines.values) and (lines.starts[1:] == lines.stops[:-1]).all()
+        if not self.sparse:
+            X = lines.values.reshape(-1, lines.length)
+            X = X if whole else X[lines.starts // lines.length]
+        else:
+            lines = lines if whole else lines.packed()
+            pointers = np.append(lines.starts, lines.stored)
+            pointers = pointers.astype(np.intc) if lines.stored < 2**31 else pointers
+            X = sparse.csr_array(
+                (lines.values, lines.positions, pointers), shape=(lines.count, lines.length)
+            )
+        return X if self.by_rows else X.T
+
+    def gram(
+        self,
+        columns: Array,
+        old: int,
+        weights: Array | None,
+        means: Array | None = None,
+        total: float = 0.0,
+        rough_norms: Array | None = None,
+        offsets: Array | None = None,
+    ) -> Array:
+        """`B[:, old:].T @ (weights[:, None] * B)` for `B = A[:, columns] - means`.
+
+        `means` are the weighted means and `total` the sum of the weights, both with any empty
+        rows that were left out. If `rough_norms`, the norms of B's columns, are given, float32
+        accuracy is enough. In place of `means`, `offsets` subtracts a number from each row.
+        """
+        n_rows, size = self.shape[0], len(columns)
+        weights = np.ones(n_rows) if weights is None else weights
+        if self.sparse:
+            whole = size == self.shape[1] and (columns == np.arange(size)).all()
+            block = self if whole else self.take(columns)
+            gram = sparse_gram(block.columns.take(slice(old, None)), block.rows, weights)
+            if means is not None:
+                gram -= np.outer(total * means[old:], means)
+            if offsets is not None:
+                cross = block.rdot(weights * offsets)
+                gram += (weights * offsets) @ offsets - cross - cross[old:, None]
+            return gram
+        used = np.flatnonzero(weights)
+        if not len(used):
+            return np.zeros((size - old, size))
+        norms = np.ones(size) if rough_norms is None else np.where(rough_norms, rough_norms, 1.0)
+        gram = dense_gram(
+            self.lines,
+            self.by_rows,
+            (used, np.zeros(len(used)) if offsets is None else offsets[used], np.sqrt(weights[used])),
+            (columns, np.zeros(size) if means is None else means, 1 / norms),
+            old,
+            rough_norms is not None,
+        )
+        if rough_norms is not None:
+            gram *= norms
+            gram *= norms[old:, None]
+        return gram
+
+    def gram_cost(self, columns: Array, old: int) -> float:
+        """The cost of `gram`."""
+        n_rows, size = self.shape[0], len(columns)
+        if not self.sparse:
+            return n_rows * (2.0 * size + BLAS3_COST * (size - old) * (size + old) / 2)
+        sizes = self.columns.stops[columns] - self.columns.starts[columns]
+        stored = float(sizes.sum())
+        # Rows differ in length; twice the mean is typical of the row that an entry lies in.
+        pairs = float(sizes[old:].sum()) * min(size, 1 + 2 * stored / n_rows)
+        return SPARSE_COST * (4 * stored + pairs / 2) + 4.0 * size * (size - old)
+
+
+class _ColumnView(Matrix):
+    """Columns of a dense matrix stored by rows. Products pass over the whole rows."""
+
+    def __init__(self, parent: Matrix, chosen: Array) -> None:
+        self.parent, self.chosen = parent, chosen
+        self.shape = (parent.shape[0], len(chosen))
+        self.by_rows = self.sparse = False
+        self.stored = self.shape[0] * self.shape[1]
+
+    @cached_property
+    def lines(self) -> Lines:  # type: ignore[override]
+        return self.parent.lines.crosswise(self.chosen)
+
+    def _product(self, v: Array, along: bool) -> Array:
+        if "lines" in self.__dict__:
+            return super()._product(v, along)
+        if along:
+            return self.parent.rdot(v)[self.chosen]
+        padded = np.zeros((self.parent.shape[1], *v.shape[1:]))
+        padded[self.chosen] = v
+        return self.parent.dot(padded)
+
+    def gram(self, columns: Array, *args: Any, **kwargs: Any) -> Array:
+        if "lines" in self.__dict__:
+            return super().gram(columns, *args, **kwargs)
+        return self.parent.gram(self.chosen[columns], *args, **kwargs)
+
+    def take(self, columns: Array, few_products: bool = False) -> Matrix:
+        if "lines" in self.__dict__:
+            return super().take(columns)
+        return self.parent.take(self.chosen[columns], few_products)

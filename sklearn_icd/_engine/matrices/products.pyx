@@ -1,0 +1,204 @@
+"""Products of lines with vectors.
+
+Tasks are cut by the size of the data alone, so sums do not depend on the thread count.
+"""
+
+from cython.parallel cimport prange
+from libc.stdlib cimport free, malloc
+from scipy.linalg.cython_blas cimport dgemm
+
+from .lines cimport (
+    PARALLEL_WORK,
+    Index,
+    Line,
+    Lines,
+    line_add,
+    line_add_squares,
+    line_dot,
+    line_slice,
+    line_squares,
+    line_value,
+)
+
+import numpy as np
+
+cdef enum:
+    TILE_LINES = 64
+    TILE_LENGTH = 1024
+
+
+cdef inline double _work(Lines lines, Index width) noexcept nogil:
+    return <double>lines.stored * width * (3 if lines.sparse else 1)
+
+
+cdef Index[::1] _split(Lines lines, Index parts):
+    """Boundaries of runs of lines with about the same number of entries."""
+    out = np.empty(parts + 1, np.intp)
+    cdef Index[::1] cuts = out
+    cdef Index j = 0, part, seen = 0
+    for part in range(parts):
+        cuts[part] = j
+        while part + 1 < parts and j < lines.count and seen * parts < lines.stored * (part + 1):
+            seen += lines._stops[j] - lines._starts[j]
+            j += 1
+    cuts[parts] = lines.count
+    return cuts
+
+
+cdef Index _scatter_parts(Lines lines, Index width) noexcept:
+    """How many private output vectors pay for themselves."""
+    cdef Index parts = 2
+    if _work(lines, width) < PARALLEL_WORK or lines.stored < 3 * lines.length:
+        return 1
+    while parts < 8 and lines.stored >= 256 * parts * lines.length:
+        parts *= 2
+    return parts
+
+
+cdef object _total(partial):
+    """The sum over the first axis, in the memory of its first entry."""
+    total = partial[0]
+    for part in partial[1:]:
+        total += part
+    return total
+
+
+cdef int _tile_product(
+    Lines lines, Index first, Index last, const double* v, double* out, int width, bint dots
+) noexcept nogil:
+    """Add the share of dense lines [first, last) to a product with several vectors."""
+    cdef double* tile = <double*>malloc(TILE_LINES * TILE_LENGTH * sizeof(double))
+    cdef double one = 1
+    cdef int count, size
+    cdef Index j, k, piece, start
+    cdef Line line
+    if tile == NULL:
+        return 1
+    while first < last:
+        count = min(<Index>TILE_LINES, last - first)
+        for piece in range((lines.length + TILE_LENGTH - 1) // TILE_LENGTH):
+            start = piece * TILE_LENGTH
+            size = min(<Index>TILE_LENGTH, lines.length - start)
+            for j in range(count):
+                line = line_slice(lines.line(first + j), start, size)
+                for k in range(size):
+                    tile[j * size + k] = line_value(line, k)
+            if dots:  # out[first:][:count] += tile @ v[start:][:size]
+                dgemm("N", "N", &width, &count, &size, &one, <double*>v + start * width, &width,
+                      tile, &size, &one, out + first * width, &width)
+            else:  # out[start:][:size] += tile.T @ v[first:][:count]
+                dgemm("N", "T", &width, &size, &count, &one, <double*>v + first * width, &width,
+                      tile, &size, &one, out + start * width, &width)
+        first += count
+    free(tile)
+    return 0
+
+
+cdef int _run_product(
+    Lines lines, Index first, Index last, const double* v, double* out, Index width, bint dots
+) noexcept nogil:
+    """Add the share of lines [first, last) to a product. Return 1 if memory ran out."""
+    cdef Index j, k, c
+    cdef Line line
+    cdef double value
+    cdef const double* source
+    cdef double* target
+    if width > 1 and not lines.sparse:
+        return _tile_product(lines, first, last, v, out, width, dots)
+    for j in range(first, last):
+        line = lines.line(j)
+        if width > 1:
+            for k in range(line.size):
+                value = line_value(line, k)
+                source = v + (line.positions[k] if dots else j) * width
+                target = out + (j if dots else line.positions[k]) * width
+                for c in range(width):
+                    target[c] += value * source[c]
+        elif dots:
+            out[j] = line_dot(line, v)
+        elif v[j] != 0:
+            line_add(line, v[j], NULL, out)
+    return 0
+
+
+def dots(Lines lines, const double[:, ::1] v):
+    """`lines @ v`, with a line in each row."""
+    cdef Index part, width = v.shape[1], failures = 0
+    cdef Index parts = 16 if _work(lines, width) > PARALLEL_WORK else 1
+    result = np.zeros((lines.count, width))
+    if not lines.stored:
+        return result
+    cdef double[:, ::1] out = result
+    cdef Index[::1] cuts = _split(lines, parts)
+    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        failures += _run_product(
+            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, True
+        )
+    if failures:
+        raise MemoryError
+    return result
+
+
+def combine(Lines lines, const double[:, ::1] v):
+    """`lines.T @ v`, with a line in each row."""
+    cdef Index part, width = v.shape[1], failures = 0
+    cdef Index parts = _scatter_parts(lines, width)
+    partial = np.zeros((parts, lines.length, width))
+    if not lines.stored:
+        return partial[0]
+    cdef double[:, :, ::1] out = partial
+    cdef Index[::1] cuts = _split(lines, parts)
+    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        failures += _run_product(
+            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width, False
+        )
+    if failures:
+        raise MemoryError
+    return _total(partial)
+
+
+def normal(Lines lines, const double[::1] weights, const double[::1] v):
+    """`lines.T @ (weights * (lines @ v))` in one pass. `weights` may be None."""
+    cdef Index j, part, parts = _scatter_parts(lines, 2)
+    cdef bint weighted = weights is not None
+    cdef double product
+    partial = np.zeros((parts, lines.length))
+    cdef double[:, ::1] out = partial
+    cdef Index[::1] cuts = _split(lines, parts)
+    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        for j in range(cuts[part], cuts[part + 1]):
+            if not weighted or weights[j] != 0:
+                product = line_dot(lines.line(j), &v[0]) * (weights[j] if weighted else 1.0)
+                line_add(lines.line(j), product, NULL, &out[part, 0])
+    return _total(partial)
+
+
+def moments(Lines lines, bint across, const double[::1] weights, const double[::1] probe):
+    """`weights @ A`, `weights @ A**2` and `probe @ A` (zero for None) in one pass.
+
+    The lines are the columns of A, or its rows if `across`.
+    """
+    cdef Index j, part, parts = 16 if _work(lines, 2) > PARALLEL_WORK else 1
+    cdef bint probing = probe is not None
+    cdef Line line
+    if across:
+        parts = _scatter_parts(lines, 2)
+    partial = np.zeros((parts if across else 1, 3, lines.length if across else lines.count))
+    if not lines.stored:
+        return partial[0]
+    cdef double[:, :, ::1] out = partial
+    cdef Index[::1] cuts = _split(lines, parts)
+    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        for j in range(cuts[part], cuts[part + 1]):
+            line = lines.line(j)
+            if across:
+                line_add(line, weights[j], NULL, &out[part, 0, 0])
+                line_add_squares(line, weights[j], &out[part, 1, 0])
+                if probing:
+                    line_add(line, probe[j], NULL, &out[part, 2, 0])
+            else:
+                out[0, 0, j] = line_dot(line, &weights[0])
+                out[0, 1, j] = line_squares(line, &weights[0])
+                if probing:
+                    out[0, 2, j] = line_dot(line, &probe[0])
+    return _total(partial)

@@ -1,0 +1,108 @@
+"""The record of a fit, and the decision to stop it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from time import perf_counter
+
+import numpy as np
+
+from .._typing import Array
+from .certificate import Certificate
+from .problem import Problem
+from .settings import Settings
+
+HISTORY = ("time", "block_updates", "inner_iterations", "objective", "gap", "active_set_size")
+
+
+class Monitor:
+    """Counts the work and keeps a row per certificate.
+
+    `observer` is called after each row but the first, and may return True to stop the fit.
+    """
+
+    certificate: Certificate
+
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Settings,
+        started: float | None = None,
+        observer: Callable[[], bool] | None = None,
+    ) -> None:
+        self.problem, self.plan, self.observer = problem, plan, observer
+        self.started = perf_counter() if started is None else started
+        self.block_updates = self.inner_iterations = 0
+        self.per_epoch = 1
+        self.rows: list[tuple[float, ...]] = []
+        self.converged = self.stalled = self.interrupted = False
+        self._best: tuple[Array | float, Array | float] = (np.inf, np.inf)
+        self._improved_at = 0
+
+    @property
+    def epochs(self) -> int:
+        return -(-self.block_updates // self.per_epoch)
+
+    def allowance(self) -> int:
+        """The number of block updates up to the next certificate."""
+        assert self.plan.max_iter is not None
+        return min(self.plan.check_every, self.plan.max_iter * self.per_epoch - self.block_updates)
+
+    def finished(self, certificate: Certificate) -> bool:
+        """Record a certificate, and say whether the fit ends with it."""
+        self._record(certificate)
+        if self.observer is not None and self.block_updates:
+            self.interrupted = self.observer()
+        objective, residual = self._best
+        lower = certificate.objective < objective - 1e-15 * np.abs(certificate.objective)
+        if (lower | (certificate.residual < 0.99 * residual)).any():
+            self._improved_at = self.block_updates
+        self._best = (
+            np.minimum(objective, certificate.objective),
+            np.minimum(residual, certificate.residual),
+        )
+        patience = 4 if self.per_epoch == 1 else 200 * self.per_epoch
+        self.stalled = self.block_updates - self._improved_at >= patience
+        # Where no step helps any more, the estimate of the rounding error gets more room.
+        self.converged = bool(certificate.within(1e3 if self.stalled else 1).all())
+        return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
+
+    def _record(self, certificate: Certificate) -> None:
+        self.certificate, scale = certificate, self.problem.scale
+        objective, gap = scale * certificate.objective.sum(), scale * certificate.gap.sum()
+        if not np.isfinite(objective):
+            raise ValueError("The objective overflows: rescale the features or the targets.")
+        active, elapsed = np.count_nonzero(self.problem.x), perf_counter() - self.started
+        self.rows.append(
+            (elapsed, self.block_updates, self.inner_iterations, objective, gap, active)
+        )
+        if self.plan.verbose:
+            print(
+                f"epoch {self.epochs:5d}  objective {objective:.10e}  gap {gap:8.2e}  "
+                f"non-zero {active:7d}  inner {self.inner_iterations:7d}  {elapsed:8.3f} s",
+                flush=True,
+            )
+
+    def complaint(self) -> str:
+        """Why the fit has not converged, and what to change."""
+        certificate, plan = self.certificate, self.plan
+        k = int(np.argmin(certificate.within()))
+        if np.isnan(certificate.gap[k]):
+            ratio = np.sqrt(certificate.error[k] / (certificate.target[k] or np.inf)) * plan.tol
+            reached = f"the relative gradient is {ratio:.3g} (there is no duality gap)"
+        else:
+            gap = certificate.gap[k]
+            share = gap / (abs(certificate.objective[k]) or 1.0)
+            reached = f"the duality gap is {self.problem.scale * gap:.3g}, {share:.3g} of the objective"
+        if self.stalled:
+            advice = "No step improves it any further: raise tol, or scale the data."
+        else:
+            advice = 'Raise max_iter or tol, or leave more of the solver settings at "auto".'
+        return f"After {self.epochs} epochs {reached}, and tol={plan.tol:g}. {advice}"
+
+
+def as_history(rows: Array) -> dict[str, Array]:
+    """Rows as a dict of columns."""
+    columns = rows.T
+    kinds = (float, int, int, float, float, int)
+    return {name: column.astype(kind) for name, column, kind in zip(HISTORY, columns, kinds, strict=True)}

@@ -1,0 +1,58 @@
+from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport Index
+
+cpdef enum Score:
+    SLOPE  # squared distance of -gradient from the subdifferential
+    LENGTH  # squared length of the proximal step
+    DECREASE  # decrease of the model by the proximal step
+
+
+cdef struct Assessment:
+    double value
+    double residual  # sum of violation**2 / (2 h)
+    Index free  # variables in units that are off their kinks
+    double scale  # shrinks the gradient into the domain of the conjugate
+    double scaled_gap  # Fenchel-Young gap at the shrunk gradient
+    double gap  # the same at the gradient itself; infinite outside the domain
+
+
+cdef class Penalty:
+    cdef readonly Index n_units, size, width
+    cdef readonly bint smooth, polyhedral, needs_scaling
+    cdef readonly object starts, members
+    cdef const Index* _starts
+    cdef const Index* _members
+
+    cdef inline Index first(self, Index u) noexcept nogil:
+        return u * self.width if self._starts == NULL else self._starts[u]
+
+    cdef inline Index member(self, Index i) noexcept nogil:
+        return i if self._members == NULL else self._members[i]
+
+    cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil
+    cdef bint unit_free(self, Index u, const double* x) noexcept nogil
+    cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil
+    cdef void unit_prox(
+        self, Index u, const double* x, const double* g, const double* h, double* out
+    ) noexcept nogil
+    cdef double unit_residual(
+        self, Index u, const double* x, const double* g, const double* h
+    ) noexcept nogil
+    cdef double unit_scale(self, Index u, const double* x, const double* g) noexcept nogil
+    cdef double unit_gap(
+        self, Index u, const double* x, const double* g, const double* h, double scale
+    ) noexcept nogil
+    cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil
+    cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil
+    cdef int unit_pieces(
+        self, Index u, const double* x, const double* g, double* gains, double* lengths
+    ) noexcept nogil
+    cdef int prepare(self, Coordinates model) except -1
+
+    cdef double unit_score(
+        self, Index u, Score kind, const double* x, const double* g, const double* h,
+        double* scratch,
+    ) noexcept nogil
+    cdef Assessment assessment(
+        self, const double* x, const double* g, const double* h, Index* scratch
+    ) noexcept nogil

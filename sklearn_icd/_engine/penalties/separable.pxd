@@ -1,0 +1,36 @@
+from ..matrices.lines cimport Index
+from .base cimport Penalty
+
+
+cdef struct Terms:
+    double l1, l2, lower, upper
+
+
+cdef class Separable(Penalty):
+    cdef readonly object table
+    cdef const Terms* _terms
+    cdef Index _step
+
+    cdef inline Terms terms(self, Index j) noexcept nogil:
+        return self._terms[j * self._step]
+
+
+cdef inline double clip(Terms t, double y) noexcept nogil:
+    return min(max(y, t.lower), t.upper)
+
+
+cdef inline double shrink(double u, double threshold) noexcept nogil:
+    return u - min(max(u, -threshold), threshold)
+
+
+cdef inline double scalar_change(Terms t, double x, double y) noexcept nogil:
+    return t.l1 * (abs(y) - abs(x)) + 0.5 * t.l2 * (y - x) * (y + x)
+
+
+cdef inline double scalar_prox(Terms t, double x, double g, double h) noexcept nogil:
+    cdef double pull = shrink(h * x - g, t.l1), edge
+    if h + t.l2 > 0:
+        return clip(t, pull / (h + t.l2))
+    # A flat direction: go to the bound that the slope points at, if there is one.
+    edge = clip(t, 0) if pull == 0 else t.upper if pull > 0 else t.lower
+    return edge if edge - edge == 0 else x

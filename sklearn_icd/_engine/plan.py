@@ -1,0 +1,210 @@
+"""Resolve every "auto" from the problem and from the settings that the user did fix."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from math import ceil
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils import check_random_state
+
+from .._arguments import check_partition, is_named
+from .blocks.angular import diagonal_blocks
+from .inner import LINEAR_SOLVERS
+from .inner.cholesky import inverse_cost
+from .preconditioners import BlockAngular, Jacobi
+from .problem import Problem
+from .resources import CALL_COST, DENSE_ORDER
+from .selection import GREEDY_RULES
+from .selection.greedy import T
+from .settings import MAX_ITER, VARIABLE_BLOCKS, Settings, is_open
+from .smooth import Composite
+from .updates import UPDATES
+
+INNER = ("inner_solver", "inner_alpha", "inner_beta", "inner_max_iter", "preconditioner")
+
+
+def resolve(problem: Problem, settings: Settings) -> Settings:
+    """A copy of the settings without "auto". Settings that contradict each other are an error."""
+    plan = Settings(**{field.name: getattr(settings, field.name) for field in fields(Settings)})
+    plan.max_iter = plan.max_iter or MAX_ITER
+    _resolve_structure(problem, plan)
+    _resolve_blocks(problem, plan)
+    _resolve_update(problem, plan)
+    if UPDATES[plan.update].solves:
+        _resolve_solver(problem, plan)
+        _resolve_tolerance(problem, plan)
+    else:
+        for name in INNER:
+            if not is_open(getattr(plan, name)):
+                raise _clash(plan, "update", name, 'has no inner solver. Use update="matrix"')
+            setattr(plan, name, None)
+    drawn = not isinstance(plan.selection, str) or plan.selection in ("shuffle", "random", "lipschitz")
+    if not isinstance(plan.random_state, Integral):
+        source = check_random_state(plan.random_state)
+        drawn = drawn or is_named(plan.blocks, "random")
+        plan.random_state = int(source.randint(2**31 - 1)) if drawn else None
+    return plan
+
+
+def is_greedy(plan: Settings) -> bool:
+    return is_named(plan.selection, *GREEDY_RULES)
+
+
+def _clash(plan: Settings, first: str, second: str, reason: str) -> ValueError:
+    one, other = (f"{name}={getattr(plan, name)!r}" for name in (first, second))
+    return ValueError(f"{one} does not go with {other}: it {reason}.")
+
+
+def _resolve_structure(problem: Problem, plan: Settings) -> None:
+    """Look for the linking rows once, in the whole matrix, and for the blocks that they leave."""
+    if is_named(plan.preconditioner, "block-angular"):
+        plan.preconditioner = BlockAngular()
+    if not isinstance(plan.preconditioner, BlockAngular):
+        return
+    if not isinstance(problem.smooth, Composite):
+        raise ValueError(
+            'preconditioner="block-angular" needs a data matrix with linking rows, which this '
+            'problem does not have. Use preconditioner="jacobi" or "ichol".'
+        )
+    matrix, penalty = problem.smooth.matrix, problem.penalty
+    linking = plan.preconditioner._linking(matrix)
+    plan.preconditioner = clone(plan.preconditioner).set_params(linking_rows=linking)
+    if is_open(plan.blocks) and not is_named(plan.block_size, "grow"):
+        labels = np.repeat(diagonal_blocks(matrix, linking), problem.smooth.width)
+        labels = penalty.per_unit(labels, np.minimum)
+        order = np.argsort(labels, kind="stable")
+        plan.blocks = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+
+
+def _resolve_blocks(problem: Problem, plan: Settings) -> None:
+    """Left alone: one block of everything if F is smooth, else a greedy working set."""
+    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
+    listed, open_rule = not isinstance(plan.blocks, str), is_open(plan.selection)
+    growing = is_named(plan.block_size, "grow")
+    if listed:
+        plan.blocks = check_partition("blocks", plan.blocks, units)
+    elif is_open(plan.blocks):
+        greedy = is_greedy(plan) or (open_rule and (kinked or growing))
+        plan.blocks = "variable" if greedy else "order"
+    variable = is_named(plan.blocks, *VARIABLE_BLOCKS)
+    if is_open(plan.block_size):
+        plan.block_size = _block_size(problem, plan, open_rule)
+    elif isinstance(plan.block_size, float | np.floating):
+        plan.block_size = max(1, ceil(round(plan.block_size * units, 9)))
+    if not isinstance(plan.block_size, str):
+        plan.block_size = int(min(plan.block_size, units))
+    if open_rule:
+        plan.selection = "gsl-q" if variable else "cyclic"
+    elif not isinstance(plan.selection, str):
+        plan.selection = np.array(plan.selection, dtype=np.float64)
+    if growing and not is_named(plan.blocks, "variable"):
+        raise _clash(plan, "block_size", "blocks", 'is a working set. Use blocks="variable"')
+    if growing and not is_greedy(plan):
+        raise _clash(plan, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
+
+
+def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
+    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
+    if not isinstance(plan.blocks, str):
+        return max(len(block) for block in plan.blocks)
+    if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
+        return "grow"
+    if plan.blocks == "order" and open_rule and not kinked:
+        return units
+    if plan.blocks != "variable" and not isinstance(plan.selection, str):
+        return ceil(units / len(plan.selection))
+    if plan.blocks == "order" and kinked and problem.smooth.quadratic:
+        return 1  # classic coordinate descent
+    return min(ceil(units / 4), max(256, units // 64))
+
+
+def _resolve_update(problem: Problem, plan: Settings) -> None:
+    quadratic, penalty = problem.smooth.quadratic, problem.penalty
+    if is_open(plan.update):
+        plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
+    if plan.update == "sign" and not penalty.smooth:
+        raise ValueError(
+            'update="sign" needs a smooth problem, and the penalty or the bounds of this one '
+            'are not. Use update="gradient".'
+        )
+    if plan.update == "two-metric" and not penalty.polyhedral:
+        raise ValueError('update="two-metric" does not go with groups. Use update="newton".')
+    bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
+    if is_open(plan.step):
+        plan.step = "lipschitz" if bounds_f and plan.update != "sign" else "line-search"
+    if plan.step == "lipschitz" and not bounds_f:
+        raise _clash(plan, "update", "step", 'may overshoot here. Use step="line-search"')
+    if plan.update == "exact":
+        for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
+            if not is_open(getattr(plan, name)) and getattr(plan, name) != 0:
+                raise _clash(plan, "update", name, 'is never inexact. Use update="newton"')
+        if plan.step == "adaptive":
+            raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
+
+
+def _resolve_solver(problem: Problem, plan: Settings) -> None:
+    chosen = not is_open(plan.preconditioner)
+    if is_open(plan.inner_solver):
+        if chosen:
+            plan.inner_solver = "cg"
+        elif not problem.penalty.smooth and plan.update != "two-metric":
+            plan.inner_solver = "cd"
+        else:
+            plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
+    if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
+        raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
+    takes_any = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr")
+    diagonal = is_named(plan.preconditioner, "jacobi") or isinstance(plan.preconditioner, Jacobi)
+    if chosen and not (takes_any or (plan.inner_solver == "projected-gradient" and diagonal)):
+        reason = 'cannot use it. Use inner_solver="cg" or preconditioner=None'
+        raise _clash(plan, "inner_solver", "preconditioner", reason)
+    if is_named(plan.preconditioner, "auto"):
+        scales = takes_any or plan.inner_solver == "projected-gradient"
+        plan.preconditioner = "jacobi" if scales else None
+        if plan.inner_solver == "cg" and plan.block_size == problem.penalty.n_units:
+            plan.preconditioner = _whole_preconditioner(problem)
+
+
+def _factoring_pays(problem: Problem, plan: Settings) -> bool:
+    smooth, penalty = problem.smooth, problem.penalty
+    if plan.preconditioner is None or not all(is_open(getattr(plan, name)) for name in INNER[1:4]):
+        return plan.update == "exact"  # these settings speak of an iterative solver
+    if plan.block_size != penalty.n_units:
+        size = DENSE_ORDER if plan.block_size == "grow" else plan.block_size
+        return size * penalty.size / penalty.n_units <= 512
+    hessian = smooth.whole.hessian(True)
+    cost = inverse_cost(hessian)
+    if smooth.quadratic and isinstance(smooth, Composite) and not smooth.matrix.sparse:
+        return cost < np.inf  # exact to rounding, like scikit-learn on dense data
+    return cost <= (30 if smooth.quadratic else 5) * (hessian.cost + CALL_COST)
+
+
+def _whole_preconditioner(problem: Problem) -> Any:
+    smooth = problem.smooth
+    if problem.least_norm and inverse_cost(smooth.whole.hessian(True)) == np.inf:
+        # No direct way to the minimum norm either. Plain CG gets it for free, if it can cope.
+        diagonal = smooth.diagonal[smooth.diagonal > 0]
+        return None if diagonal.max(initial=0) <= 1e6 * diagonal.min(initial=np.inf) else "jacobi"
+    return "adaptive"
+
+
+def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
+    smooth, units = problem.smooth, problem.penalty.n_units
+    if is_open(plan.inner_alpha):
+        direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
+        whole = plan.block_size in ("grow", units)
+        small = whole and smooth.cost < CALL_COST / 4 and smooth.size <= 64
+        if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
+            plan.inner_alpha = 0.0
+        elif plan.block_size == units and smooth.quadratic:
+            plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
+        else:
+            plan.inner_alpha = T["alpha"]
+    if is_open(plan.inner_beta):
+        plan.inner_beta = 0.0
+    if is_open(plan.inner_max_iter):
+        plan.inner_max_iter = None

@@ -1,0 +1,17 @@
+"""Preconditioner objects, which `sklearn_icd.preconditioners` makes public."""
+
+from .block_angular import BlockAngular
+from .incomplete import IncompleteCholesky
+from .protocol import BlockSystem, Jacobi, Preconditioner, as_builder
+
+PRECONDITIONERS = {"jacobi": Jacobi, "ichol": IncompleteCholesky, "block-angular": BlockAngular}
+
+__all__ = [
+    "PRECONDITIONERS",
+    "BlockAngular",
+    "BlockSystem",
+    "IncompleteCholesky",
+    "Jacobi",
+    "Preconditioner",
+    "as_builder",
+]

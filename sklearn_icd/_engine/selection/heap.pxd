@@ -1,0 +1,19 @@
+from ..matrices.lines cimport Index
+
+
+cdef struct Entry:
+    double key
+    Index item
+
+
+cdef class MaxHeap:
+    cdef Index size
+    cdef Entry* entries
+    cdef Index* places
+    cdef object _entries, _places
+
+    cdef void set(self, Index item, double key) noexcept nogil
+    cdef void _sink(self, Index place, Entry entry) noexcept nogil
+
+    cdef inline Index top(self) noexcept nogil:
+        return self.entries[0].item

@@ -1,0 +1,92 @@
+"""Greedy selection as a nearest-neighbour search (Greed 2.5.3)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians import GramHessian
+from ..inner.model import reciprocal
+from ..problem import Problem
+from ..resources import BLOCK_CACHE_BYTES
+from ..smooth import Composite
+
+#: A neighbour must score this share of the best score at the last full gradient.
+_WORTHWHILE = 0.01
+
+
+class Neighbours:
+    """The columns, or their negatives, that are nearest to the loss's derivative.
+
+    The nearest maximises |g_j| - L_j / 2, or |g_j| / sqrt(L_j) if the columns are `normalised`.
+    A ball tree finds it without the gradient. The tree needs dense points: for other problems,
+    the same neighbours are read off the gradient.
+
+    Near the optimum the first rule keeps naming the shortest column. A pick that is not
+    worthwhile is therefore replaced by the exact greedy one.
+    """
+
+    def __init__(self, problem: Problem, normalised: bool, exact: Callable[[Array], Array]) -> None:
+        self.problem, self.normalised, self.exact = problem, normalised, exact
+        smooth, penalty = problem.smooth, problem.penalty
+        self.ridge = penalty.ridge
+        self.constants = penalty.per_unit(smooth.diagonal + self.ridge, np.maximum)
+        self.best = 0.0
+        self.tree: Any = None
+        if isinstance(smooth, Composite) and penalty.n_units == smooth.size:
+            n_bytes = 32 * smooth.size * (smooth.matrix.shape[0] + smooth.size * self.ridge.any())
+            if not smooth.matrix.sparse and smooth.linear is None and n_bytes < BLOCK_CACHE_BYTES:
+                self.tree = self._plant(smooth.design.hessian)
+
+    def _plant(self, hessian: GramHessian) -> Any:
+        from sklearn.neighbors import BallTree
+
+        self.roots = np.sqrt(1.0 if hessian.weights is None else hessian.weights)
+        points = (hessian.matrix.export() - hessian.means).T * self.roots
+        if self.ridge.any():
+            points = np.hstack([points, np.diag(np.sqrt(self.ridge))])
+        if self.normalised:
+            points *= np.sqrt(reciprocal(self.constants))[:, None]
+        self.points = points
+        return BallTree(np.vstack([points, -points]))
+
+    def nearest(self, count: int, gradient: Array | None) -> Array:
+        """`count` units, nearest first. `gradient` is given if it is at hand."""
+        problem = self.problem
+        if self.tree is None and gradient is None:
+            gradient = problem.smooth.gradient()
+        if gradient is not None:
+            slopes = np.abs(problem.penalty.violations(problem.x, gradient))
+            self.best = float(self._merit(slopes, slice(None)).max())
+        if self.tree is None:
+            closeness = self._merit(slopes, slice(None)) if self.normalised else slopes - self.constants / 2
+            units = np.argsort(-closeness, kind="stable")[:count]
+            slope = slopes[units[0]]
+        else:
+            units, slope = self._query(count)
+        if self._merit(slope, units[0]) >= _WORTHWHILE * self.best:
+            return units
+        gradient = problem.smooth.gradient() if gradient is None else gradient
+        slopes = problem.penalty.violations(problem.x, gradient)
+        self.best = float(self._merit(slopes, slice(None)).max())
+        return np.argsort(-self.exact(gradient), kind="stable")[:count]
+
+    def _merit(self, slopes: Any, units: Any) -> Any:
+        return slopes**2 * (reciprocal(self.constants[units]) if self.normalised else 1.0)
+
+    def _query(self, count: int) -> tuple[Array, float]:
+        smooth = self.problem.smooth
+        assert isinstance(smooth, Composite)
+        query = smooth.point.derivative[:, 0] * reciprocal(self.roots)
+        if self.ridge.any():
+            query = np.concatenate([query, np.sqrt(self.ridge) * self.problem.x])
+        if self.normalised:
+            scaled = query / (np.linalg.norm(query) or 1.0)  # the same order, better resolved
+        found = self.tree.query((scaled if self.normalised else query)[None], 2 * count - 1)[1][0]
+        found %= smooth.size
+        units = found[np.sort(np.unique(found, return_index=True)[1])][:count]
+        scale = np.sqrt(self.constants[units[0]]) if self.normalised else 1.0
+        return units, float(abs(self.points[units[0]] @ query) * scale)

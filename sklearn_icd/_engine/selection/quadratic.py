@@ -1,0 +1,41 @@
+"""The Gauss-Southwell-Quadratic rule: the block whose model falls furthest."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..blocks import Block
+from ..inner import Model, NewtonSolver, Tolerance
+from ..inner.cholesky import Cholesky
+from ..penalties.base import Score
+from ..problem import Problem
+
+_THRESHOLDING_STEPS = 10
+
+
+def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> float:
+    """How far an exact matrix update would lower the block's model (Greed 5.15)."""
+    smooth, hessian = problem.smooth, block.part.hessian(True)
+    x, gradient = problem.x[block.variables], gradient[block.variables]
+    model = Model(hessian, gradient, block.penalty, x, smooth.depth())
+    zeros = np.zeros(model.copies)
+    point, _ = NewtonSolver(Cholesky())(model, Tolerance(1e-9, 0.0, 100, zeros, zeros))
+    t = point - x
+    bend = hessian.dot(t.reshape(hessian.size, -1)).ravel()
+    return float(-t @ (gradient + 0.5 * bend) - block.penalty.change(x, point))
+
+
+def hard_thresholding(problem: Problem, gradient: Array, bound: Array, units: Array) -> Array:
+    """Improve on `units` by iterative hard thresholding on the whole model (Greed 5.3.2).
+
+    `bound` is a diagonal that bounds the Hessian, so that no iteration raises the model.
+    """
+    penalty, x, hessian = problem.penalty, problem.x, problem.smooth.whole.hessian(True)
+    slope, count = gradient, len(units)
+    for _ in range(_THRESHOLDING_STEPS):
+        variables, t = penalty.variables(units), np.zeros_like(x)
+        t[variables] = (penalty.prox(x, slope, bound) - x)[variables]
+        slope = gradient + hessian.dot(t.reshape(hessian.size, -1)).ravel() - bound * t
+        units = np.argpartition(-penalty.scores(Score.DECREASE, x, slope, bound), count - 1)[:count]
+    return units

@@ -1,0 +1,96 @@
+"""The solver's hyperparameters, and the checks that do not need the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arguments import ArgumentError, check_number, check_option, is_named
+from .blocks import PARTITIONS
+from .inner import LINEAR_SOLVERS, PROXIMAL_SOLVERS
+from .preconditioners import PRECONDITIONERS
+from .selection import GREEDY_RULES, SAMPLED_RULES
+from .updates import STEPS, UPDATES
+
+VARIABLE_BLOCKS = ("variable",)
+MAX_ITER = 10_000
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Settings:
+    """The fields are documented in `_estimators.docs`. Estimators inherit them."""
+
+    selection: Any = "auto"
+    blocks: Any = "auto"
+    block_size: Any = "auto"
+    update: str = "auto"
+    step: str = "auto"
+    inner_solver: str | None = "auto"
+    inner_alpha: Any = "auto"
+    inner_beta: Any = "auto"
+    inner_max_iter: Any = "auto"
+    preconditioner: Any = "auto"
+    tol: float = 1e-8
+    max_iter: int | None = MAX_ITER
+    check_every: Any = "auto"
+    random_state: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+def is_open(value: Any) -> bool:
+    """Whether a setting is left to the plan."""
+    return value is None or is_named(value, "auto")
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise for a value that no problem could take."""
+    s = settings
+    if isinstance(s.selection, str) or np.ndim(s.selection) == 0:
+        rules = ("auto", *SAMPLED_RULES, *GREEDY_RULES)
+        check_option("selection", s.selection, rules, "an array of probabilities")
+    else:
+        _check_probabilities(s.selection)
+    if not isinstance(s.blocks, list | tuple | np.ndarray):
+        strategies = ("auto", *PARTITIONS, *VARIABLE_BLOCKS)
+        check_option("blocks", s.blocks, strategies, "a list of index arrays")
+    if isinstance(s.block_size, Integral):
+        check_number("block_size", s.block_size, 1, integer=True)
+    elif isinstance(s.block_size, float | np.floating):
+        check_number("block_size, as a fraction,", s.block_size, 0, 1, above=True)
+    else:
+        check_option("block_size", s.block_size, ("auto", "grow"), "an int or a fraction")
+    check_option("update", s.update, ("auto", *UPDATES))
+    check_option("step", s.step, ("auto", *STEPS))
+    if s.inner_solver is not None:
+        check_option("inner_solver", s.inner_solver, ("auto", *LINEAR_SOLVERS, *PROXIMAL_SOLVERS))
+    for name in ("inner_alpha", "inner_beta"):
+        if not is_open(getattr(s, name)):
+            check_number(name, getattr(s, name))
+    for name in ("inner_max_iter", "check_every"):
+        if not is_open(getattr(s, name)):
+            check_number(name, getattr(s, name), 1, integer=True)
+    if s.preconditioner is not None and (
+        isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")
+    ):
+        names = ("auto", "adaptive", *PRECONDITIONERS)
+        check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
+    check_number("tol", s.tol)
+    if s.max_iter is not None:
+        check_number("max_iter", s.max_iter, 1, integer=True)
+    if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):
+        raise ArgumentError("n_jobs", s.n_jobs, "None or an int other than 0")
+    if not isinstance(s.verbose, bool | np.bool_):
+        check_number("verbose", s.verbose, integer=True)
+    if not (s.random_state is None or isinstance(s.random_state, np.random.RandomState)):
+        check_number("random_state", s.random_state, 0, 2**32 - 1, integer=True)
+
+
+def _check_probabilities(selection: Any) -> None:
+    values = np.asarray(selection)
+    valid = values.ndim == 1 and values.dtype.kind in "fiu" and (values > 0).all()
+    if not (valid and abs(values.sum() - 1) < 1e-6):
+        raise ArgumentError("selection", selection, "positive probabilities that sum to 1")

@@ -1,0 +1,7 @@
+"""The smooth part f of the objective, with whatever it keeps about the current point."""
+
+from .base import Direction, Part, Smooth
+from .composite import Composite
+from .design import Design
+
+__all__ = ["Composite", "Design", "Direction", "Part", "Smooth"]

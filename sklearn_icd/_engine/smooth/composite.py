@@ -1,0 +1,260 @@
+"""f(x) = min_b loss(A x + b) + linear.x: the smooth part of every linear model."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians import GramHessian, Hessian
+from ..hessians.coordinates import Coordinates, LazyCoordinates
+from ..losses import Loss, Point, RowLoss
+from ..losses.coordinates import LossCoordinates
+from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
+from .base import Smooth
+from .design import Design
+
+_EPS = float(np.finfo(np.float64).eps)
+
+
+class Composite(Smooth):
+    """The intercept b is no variable: it follows every step, and Hessians are centred for it.
+
+    `first_gradient` is A' loss'(0), if the caller has it.
+    """
+
+    def __init__(
+        self,
+        design: Design,
+        loss: Loss,
+        linear: Array | None = None,
+        first_gradient: Array | None = None,
+    ) -> None:
+        self.design, self.matrix, self.loss, self.linear = design, design.matrix, loss, linear
+        self.width, self.copies, self.quadratic = loss.width, loss.copies, loss.quadratic
+        self.size = self.matrix.shape[1] * self.width
+        self.diagonal = np.repeat(design.hessian.diagonal, self.width)
+        self.cost = self.matrix.cost * self.width
+        self.z = np.zeros((self.matrix.shape[0], self.width))
+        self.b = np.zeros(self.width)
+        self._point: Point | None = None
+        self.known_gradient = first_gradient
+        self.steps, self.travel = 0, 0.0
+        self.has_coordinates = self.width == 1
+        self._depth = np.inf
+
+    def move_to(self, x: Array) -> None:
+        if x.any() or self.z.any():
+            self.z = self.matrix.dot(x.reshape(-1, self.width))
+            self._point = self.known_gradient = None
+        self.steps, self.travel, self._depth = 0, 0.0, np.inf
+
+    def refresh(self, x: Array) -> None:
+        if self.steps > 32 or self.travel > 1e4 * np.vdot(self.z, self.z):
+            self.move_to(x)
+        elif self.keep_gradient and self.steps:
+            self.known_gradient = None
+
+    def moved(self, dz: Array, gradient: Array | None) -> None:
+        """Note that z has changed by dz, and that the gradient is now this, if known."""
+        self._point, self.known_gradient = None, gradient
+        self.steps += 1
+        self.travel += float(np.vdot(dz, dz))
+
+    @property
+    def point(self) -> Point:
+        """The loss at the current predictions and their best intercept."""
+        if self._point is None:
+            evaluate = self.loss.fit_intercept if self.design.intercept else self.loss.evaluate
+            self._point = evaluate(self.z, self.b)
+        return self._point
+
+    def intercept(self, x: Array) -> Array:
+        """The best intercept, for the matrix as it was given."""
+        self.point  # noqa: B018
+        shift = self.design.shift
+        return self.b.copy() if shift is None else self.b - shift @ x.reshape(-1, self.width)
+
+    def value(self) -> Array:
+        return self.point.value
+
+    def depth(self) -> float:
+        if self._point is not None or self._depth == np.inf:
+            self._depth = float(self.point.value.sum())
+        # A stale value spares sparse blocks a pass over all rows; the factor is for its rise.
+        return self._depth * (1 if self._point is not None and self.quadratic else 2)
+
+    def gradient(self) -> Array:
+        if self.known_gradient is None:
+            self.known_gradient = self.pull_back(self.point.derivative)
+        return self.known_gradient
+
+    def pull_back(self, derivative: Array) -> Array:
+        """The gradient that goes with a derivative of the loss."""
+        gradient = self.matrix.rdot(derivative).ravel()
+        return gradient if self.linear is None else gradient + self.linear
+
+    def noise(self, x: Array) -> Array:
+        spread = self.design.squares @ x.reshape(-1, self.width) ** 2
+        spread = spread if self.copies == self.width else spread.sum(keepdims=True)
+        return _EPS * (self.loss.magnitude + np.sqrt(spread))
+
+    def part(self, variables: Array | None, growing: bool = False) -> CompositePart:
+        return CompositePart(self, variables, growing)
+
+    def coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
+        loss, hessian, matrix = self.loss, self.design.hessian, self.matrix
+        assert isinstance(loss, RowLoss)
+        if self.quadratic and not greedy:
+            return hessian.coordinates(self.gradient())
+        if self.quadratic and (grouped or not self._is_local()):
+            if self.size <= DENSE_ORDER // 2:
+                return hessian.explicit_coordinates(self.gradient())
+            if "rows" not in hessian.memo:
+                rows = max(1, BLOCK_CACHE_BYTES // (32 * self.size))
+                hessian.memo["rows"] = lru_cache(rows)(hessian.row)
+            return LazyCoordinates(hessian.memo["rows"], hessian.diagonal, self.gradient())
+        gradient, zeros = self.gradient(), np.zeros(self.size)
+        return LossCoordinates(
+            loss.scalar,
+            loss.targets[:, 0],
+            np.ones(len(self.z)) if loss.weights is None else loss.weights,
+            self.z[:, 0] + self.b,
+            matrix.columns,
+            matrix.rows if greedy else None,
+            zeros if matrix.sparse else hessian.means,
+            zeros if self.linear is None else self.linear,
+            self.design.squares if matrix.sparse else hessian.diagonal,
+            gradient,
+        )
+
+    def _is_local(self) -> bool:
+        """Whether moving one variable changes few entries of the gradient."""
+        if not self.matrix.sparse:
+            return False
+        sizes = self.matrix.row_sizes.astype(np.float64)
+        return bool(16 * (sizes @ sizes) < self.size**2)
+
+
+class CompositePart:
+    """Some columns of A and, where they are sparse, only the rows that they meet."""
+
+    def __init__(self, smooth: Composite, variables: Array | None, growing: bool) -> None:
+        self.smooth, self.variables, self.growing = smooth, variables, growing
+        self.matrix, self.loss = smooth.matrix, smooth.loss
+        self.columns = self.rows = None
+        self._bound: Hessian | None = None
+        if variables is not None:
+            width = smooth.width
+            self.columns = variables if width == 1 else variables[::width] // width
+            self.matrix = self.matrix.take(self.columns, growing and smooth.quadratic)
+            few_rows = 2 * self.matrix.stored < self.matrix.shape[0] or (
+                self.matrix.shape[0] > 1e5 and 8 * len(self.columns) < smooth.matrix.shape[1]
+            )
+            if self.matrix.sparse and few_rows and self.matrix.stored and not growing:
+                self.rows, self.matrix = self.matrix.without_empty_rows()
+                self.loss = self.loss.take(self.rows)
+        # Following the intercept of a curved loss would touch every row.
+        self.centred = smooth.design.intercept and (smooth.quadratic or self.rows is None)
+
+    @property
+    def z(self) -> Array:
+        return self.smooth.z if self.rows is None else self.smooth.z[self.rows]
+
+    @property
+    def point(self) -> Point:
+        return self.smooth.point if self.rows is None else self.loss.evaluate(self.z, self.smooth.b)
+
+    def gradient(self) -> Array:
+        smooth = self.smooth
+        if self.variables is None:
+            return smooth.gradient()
+        if smooth.known_gradient is not None and not smooth.keep_gradient:
+            return smooth.known_gradient[self.variables]
+        gradient = self.matrix.rdot(self.point.derivative).ravel()
+        return gradient if smooth.linear is None else gradient + smooth.linear[self.variables]
+
+    def hessian(self, bound: bool) -> Hessian:
+        smooth = self.smooth
+        if not (bound or smooth.quadratic):
+            return self._placed(self.loss.hessian(self.matrix, self.point, self.centred))
+        if self._bound is None and not smooth.quadratic:
+            self._bound = self._placed(self.loss.hessian(self.matrix, None, self.centred))
+        elif self._bound is None:
+            design = smooth.design
+            block = design.hessian
+            if self.columns is not None:
+                block = design.block(self.matrix, self.columns, self.rows)
+            if self.growing:
+                design.grow(block)
+            self._bound = block
+        return self._bound
+
+    def _placed(self, hessian: Hessian) -> Hessian:
+        if isinstance(hessian, GramHessian):
+            hessian.rows = self.rows
+            hessian.ids = hessian.ids if self.columns is None else self.columns
+        return hessian
+
+    def direction(self, t: Array) -> CompositeDirection:
+        return CompositeDirection(self, t)
+
+    @property
+    def nbytes(self) -> int:
+        return 0 if self._bound is None else self._bound.nbytes
+
+    def forget(self) -> None:
+        self._bound = None
+
+
+class CompositeDirection:
+    """A step t of a part's variables, with the steps dz and db that it causes."""
+
+    def __init__(self, part: CompositePart, t: Array) -> None:
+        self.part, self.t = part, t.reshape(-1, part.smooth.width)
+        smooth = part.smooth
+        self.dz = part.matrix.dot(self.t)
+        self.db = np.zeros(smooth.width)
+        #: The slope and curvature of what f has beside the loss of the part's rows.
+        self.slope = self.bend = 0.0
+        if smooth.linear is not None:
+            self.slope = float(t @ smooth.linear[... if part.variables is None else part.variables])
+        if part.centred and smooth.quadratic:
+            means = smooth.design.hessian.means
+            self.db = -(means if part.columns is None else means[part.columns]) @ self.t
+            if part.rows is not None:
+                self.bend = -smooth.design.total * float(self.db @ self.db)
+        elif part.centred:
+            self.db = part.loss.follow(part.point, self.dz, True)[0]
+        self.shift = self.dz + self.db if part.centred and part.rows is None else self.dz
+
+    def change(self, length: float) -> float:
+        part = self.part
+        change = part.loss.change(part.z, part.smooth.b, self.shift, length)
+        return change + length * (self.slope + 0.5 * length * self.bend)
+
+    def take(self, length: float) -> None:
+        part, smooth = self.part, self.part.smooth
+        dz = self.dz if length == 1 else length * self.dz
+        gradient = None
+        if smooth.keep_gradient and smooth.known_gradient is not None:
+            gradient = self._next_gradient(smooth.known_gradient, dz, length)
+        smooth.z[... if part.rows is None else part.rows] += dz
+        smooth.b += length * self.db
+        smooth.moved(dz, gradient)
+
+    def _next_gradient(self, gradient: Array, dz: Array, length: float) -> Array | None:
+        """The full gradient after the step, if that is cheaper than a pass over A."""
+        part, smooth = self.part, self.part.smooth
+        hessian = smooth.design.hessian
+        if part.rows is not None:
+            after = part.loss.evaluate(part.z + dz, smooth.b).derivative
+            change = smooth.matrix.take_rows(part.rows).rdot(after - part.point.derivative)
+            if part.centred:
+                change += np.outer(hessian.means, hessian.total * length * self.db)
+        elif smooth.quadratic and part.columns is not None and hessian.size <= DENSE_ORDER:
+            change = hessian.entries(hessian.ids, part.columns) @ (length * self.t)
+        else:
+            return None
+        return gradient + change.ravel()

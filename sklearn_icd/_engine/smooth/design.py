@@ -1,0 +1,78 @@
+"""A data matrix with what is known about it whatever the targets and the penalty."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians import GramHessian
+from ..hessians.gram import centred_squares
+from ..matrices import Matrix
+
+#: Implicit centring loses this factor of precision at most; further columns are moved in a copy.
+_FAR = 1e6
+
+
+class NotFiniteError(ValueError):
+    """The matrix holds NaN or infinity, or its squares overflow."""
+
+
+class Design:
+    """The matrix A, its rows' curvature bounds, and whether an intercept goes with it.
+
+    Fits on the same Design share its Gram matrix and factors. `probe` is a vector whose
+    product with A is wanted, and comes free with the first pass.
+
+    Attributes
+    ----------
+    shift
+        What has been subtracted from each column, or None.
+    squares
+        The weighted sums of squares of the columns, not centred.
+    hessian
+        The weighted, centred Gram matrix of all columns.
+    working
+        That of the last growing block.
+    """
+
+    def __init__(
+        self, matrix: Matrix, weights: Array | None, intercept: bool, probe: Array | None = None
+    ) -> None:
+        self.weights, self.intercept = weights, intercept
+        self.shift: Array | None = None
+        self.total = float(matrix.shape[0] if weights is None else weights.sum()) * intercept
+        moments = matrix.moments(weights, probe)
+        if not np.isfinite(moments.squares).all():
+            raise NotFiniteError
+        means = np.zeros(matrix.shape[1])
+        diagonal = moments.squares
+        if intercept:
+            means = moments.sums / self.total
+            diagonal = centred_squares(moments.squares, means, self.total)
+            far = np.flatnonzero(diagonal < moments.squares / _FAR)
+            if len(far):
+                matrix, self.shift = matrix.recentred(far)
+                moments = matrix.moments(weights, probe)
+                means = moments.sums / self.total
+                diagonal = centred_squares(moments.squares, means, self.total)
+        self.matrix, self.squares = matrix, moments.squares
+        self.probed = None if probe is None else moments.probed
+        self.hessian = GramHessian(matrix, weights, self.total, means, diagonal)
+        self.working: GramHessian | None = None
+        self.hessian.shared = True
+
+    def block(self, matrix: Matrix, columns: Array, rows: Array | None) -> GramHessian:
+        """The submatrix of `hessian` for `matrix`, which holds these columns and rows."""
+        whole = self.hessian
+        weights = self.weights if rows is None or self.weights is None else self.weights[rows]
+        block = GramHessian(
+            matrix, weights, self.total, whole.means[columns], whole.diagonal[columns]
+        )
+        block.ids, block.rows = columns, rows
+        return block
+
+    def grow(self, block: GramHessian) -> None:
+        """Hand the entries and factors of the previous growing block on to `block`."""
+        if self.working is not None and self.working is not block:
+            block.inherit(self.working)
+        self.working, block.shared = block, True

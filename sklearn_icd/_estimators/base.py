@@ -1,0 +1,95 @@
+"""What all estimators share: the solver's arguments, and the frame of `fit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._arguments import check_flags
+from .._engine.resources import threads
+from .._engine.settings import Settings
+from .._typing import Array
+from .callbacks import CallbackMixin, Callbacks, with_callbacks
+from .inputs import check_matrix, check_sample_weight
+from .run import Run
+
+
+def stored_entries(X: Any) -> int:
+    return int(X.nnz if sparse.issparse(X) else X.size)
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Estimator(Settings, CallbackMixin, BaseEstimator):
+    """The fields of a subclass are its constructor's arguments."""
+
+    warm_start: bool = False
+
+    def _check_arguments(self) -> None:
+        """Raise for a bad argument of the model's own."""
+        check_flags(self, "warm_start")
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        """State the problems, have `run` solve them, and return the model's attributes."""
+        raise NotImplementedError
+
+    @with_callbacks
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
+        """No attribute changes until the fit has succeeded, so an error leaves the last one."""
+        run = Run(self, Callbacks(self, X, y, sample_weight))
+        self._check_arguments()
+        run.feature_names = _feature_names(X)
+        checked = check_matrix(X, self)
+        weights = check_sample_weight(sample_weight, checked.shape[0])
+        run.known["n_features_in_"] = checked.shape[1]
+        if run.feature_names is not None:
+            run.known["feature_names_in_"] = run.feature_names
+        with threads(self.n_jobs, self._size(checked)):
+            attributes = self._solve(run, checked, y, weights)
+        attributes = run.report() | run.known | attributes
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        vars(self).update(attributes)
+        run.warn(type(self).__name__)
+        assert run.callbacks is not None
+        run.callbacks.finish()
+        return self
+
+    def _size(self, X: Any) -> float:
+        """The number of entries that the fit works on."""
+        return max(stored_entries(X), *X.shape)
+
+    def _previous(self, name: str, shape: tuple[int, ...]) -> Array:
+        """A copy of a fitted attribute to start from, if warm and of this shape; else zeros."""
+        value = getattr(self, name, None) if self.warm_start else None
+        value = value.toarray() if value is not None and sparse.issparse(value) else value
+        if value is not None and np.atleast_2d(value).shape == shape and np.isfinite(value).all():
+            return np.array(value, dtype=np.float64, order="C").reshape(shape)
+        return np.zeros(shape)
+
+    def _check_query(self, X: Any) -> Any:
+        """X for a prediction."""
+        check_is_fitted(self)
+        if hasattr(X, "columns"):  # wrong names explain more than the NaN that they cause
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return check_matrix(X, self, finite=True)
+        checked = check_matrix(X, self, finite=True)
+        validate_data(self, checked, reset=False, skip_check_array=True)
+        return checked
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def _feature_names(X: Any) -> Array | None:
+    if type(X) is np.ndarray or sparse.issparse(X) or not hasattr(X, "columns"):
+        return None
+    reader = BaseEstimator()
+    validate_data(reader, X, skip_check_array=True)
+    return getattr(reader, "feature_names_in_", None)

@@ -1,0 +1,70 @@
+"""Class labels and class weights."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils.multiclass import check_classification_targets
+
+from .._arguments import ArgumentError, is_named
+from .._typing import Array
+from .inputs import check_length, require_target
+
+
+def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> tuple[Array, Array]:
+    """The sorted classes, and each sample's index into them."""
+    require_target(y, owner)
+    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biu"):
+        y = column_or_1d(y, warn=True)
+        if y.dtype == object and any(is_missing(label) for label in y):
+            raise ValueError("Input y contains NaN or None, which is not a class.")
+        assert_all_finite(y, input_name="y")
+        check_classification_targets(y)
+    check_length("y", y, n_samples)
+    classes, codes = np.unique(y, return_inverse=True)
+    present = classes[np.bincount(codes, weights) > 0]
+    if len(present) < 2:
+        among = "" if len(classes) < 2 else " among the samples with a weight above zero"
+        raise ValueError(
+            f"{type(owner).__name__} needs samples of at least 2 classes, but y holds only one "
+            f"class{among}: {present.tolist()[0]!r}."
+        )
+    return classes, codes
+
+
+def is_missing(label: Any) -> bool:
+    """Whether a label is None, NaN or pandas' NA."""
+    return label is None or (label == label) is not True and (label == label) is not np.True_
+
+
+def class_weights(class_weight: Any, classes: Array, codes: Array, weights: Array | None) -> Array:
+    """The weight of each class. "balanced" counts a sample as often as its weight says."""
+    if class_weight is None:
+        return np.ones(len(classes))
+    if is_named(class_weight, "balanced"):
+        totals = np.bincount(codes, weights, len(classes))
+        return totals.sum() / np.count_nonzero(totals) / np.where(totals, totals, np.inf)
+    if not isinstance(class_weight, dict):
+        raise ArgumentError("class_weight", class_weight, 'None, "balanced" or a dict')
+    unnamed = [label for label in classes.tolist() if label not in class_weight]
+    if unnamed and len(classes) - len(unnamed) != len(class_weight):
+        raise ValueError(f"The classes, {unnamed}, are not in class_weight.")
+    values = np.array([class_weight.get(label, 1.0) for label in classes.tolist()], dtype=float)
+    if not (np.isfinite(values).all() and (values >= 0).all() and values.any()):
+        raise ArgumentError("class_weight", class_weight, "finite, non-negative and not all zero")
+    return values
+
+
+def with_class_weight(
+    class_weight: Any, classes: Array, codes: Array, weights: Array | None
+) -> Array | None:
+    """The sample weights times the class weights."""
+    if class_weight is None:
+        return weights
+    combined = class_weights(class_weight, classes, codes, weights)[codes]
+    combined = combined if weights is None else combined * weights
+    if not combined.any():
+        raise ValueError("class_weight and sample_weight together give every sample zero weight.")
+    return combined

@@ -1,0 +1,154 @@
+"""Lasso and ElasticNet."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import metadata_routing
+
+from .._arguments import ArgumentError, check_flags, check_number, is_named
+from .._typing import Array
+from .docs import public
+from .inputs import check_targets
+from .linear import LinearRegressor
+from .penalties import FeaturePenalty
+from .run import Run
+from .squares import LeastSquares
+
+
+def check_precompute(precompute: Any) -> None:
+    if not (isinstance(precompute, bool | np.bool_) or is_named(precompute, "auto")) and (
+        np.ndim(precompute) != 2
+    ):
+        raise ArgumentError("precompute", precompute, 'True, False, "auto" or a Gram matrix')
+
+
+class SparseRegressor(LinearRegressor):
+    """|y - Xw - b|^2 / (2n) + alpha * penalty(w), for a penalty with an L1 share."""
+
+    alpha: float
+    l1_ratio: float
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+
+    def _penalty(self, n_features: int, names: Array | None) -> Any:
+        """An object whose `strength(a, b, width)` takes the two shares of alpha."""
+        raise NotImplementedError
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        y = check_targets(y, X.shape[0], self)
+        shape = self._penalty(X.shape[1], run.feature_names)
+        squares = LeastSquares(X, y, weights, self.fit_intercept)
+        coef = self._previous("coef_", (squares.Y.shape[1], X.shape[1]))
+        run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1, y.ndim == 1)
+        alpha = self.alpha * squares.total
+        shares = alpha * self.l1_ratio, alpha * (1 - self.l1_ratio)
+        squares.solve(run, lambda _, width: shape.strength(*shares, width), coef, 1 / squares.total)
+        epochs = run.epochs.tolist()
+        return run.model_so_far() | {"n_iter_": epochs[0] if len(coef) == 1 else epochs}
+
+    @property
+    def sparse_coef_(self) -> sparse.csr_matrix:
+        """``coef_`` as a sparse matrix."""
+        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+
+
+@public
+@dataclass(repr=False, eq=False)
+class ElasticNet(SparseRegressor):
+    """Least squares with an L1 and an L2 penalty. It minimises::
+
+        |y - Xw - b|^2 / (2n) + alpha * l1_ratio * |w|_1 + alpha * (1 - l1_ratio) * |w|^2 / 2
+
+    With sample weights, the first term is their weighted mean.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    l1_ratio : float, default=0.5
+        The share of the L1 term.
+    {fit_intercept}
+    {positive}
+    {weights}
+    {bounds}
+    precompute, copy_X
+        Accepted for compatibility. The solver forms the Gram entries that pay, and never
+        changes X.
+    {solver}
+
+    Attributes
+    ----------
+    {coef}
+    {fitted}
+    """
+
+    __metadata_request__fit: ClassVar = {"check_input": metadata_routing.UNUSED}
+
+    alpha: float = 1.0
+    _: KW_ONLY
+    l1_ratio: float = 0.5
+    positive: bool = False
+    weights: Any = None
+    bounds: Any = None
+    precompute: Any = False
+    copy_X: bool = True
+    tol: float = 1e-10
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "positive", "copy_X")
+        check_precompute(self.precompute)
+
+    def _penalty(self, n_features: int, names: Array | None) -> FeaturePenalty:
+        return FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
+        """Fit the model. ``check_input`` is accepted for compatibility: input is always checked."""
+        return self._fit(X, y, sample_weight)
+
+
+@public
+@dataclass(repr=False, eq=False)
+class Lasso(ElasticNet):
+    """Least squares with an L1 penalty. It minimises::
+
+        |y - Xw - b|^2 / (2n) + alpha * |w|_1
+
+    With sample weights, the first term is their weighted mean.
+
+    Parameters
+    ----------
+    alpha : float, default=1.0
+        The strength of the penalty.
+    {fit_intercept}
+    {positive}
+    {weights}
+    {bounds}
+    precompute, copy_X
+        Accepted for compatibility, as in :class:`ElasticNet`.
+    {solver}
+
+    Attributes
+    ----------
+    {coef}
+    {fitted}
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn_icd import Lasso
+    >>> model = Lasso(alpha=0.5).fit(*load_diabetes(return_X_y=True))
+    >>> model.coef_.nonzero()[0].tolist(), model.converged_
+    ([2, 3, 6, 8], True)
+    """
+
+    _: KW_ONLY
+    l1_ratio: ClassVar[float] = 1.0  # type: ignore[misc]
+    tol: float = 1e-8

@@ -1,0 +1,86 @@
+"""Among least-squares solutions, the one of minimum norm: the one in the row space."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from .._engine.blocks.graphs import peel
+from .._engine.hessians import GramHessian
+from .._engine.inner.cholesky import is_wide
+from .._engine.inner.model import reciprocal
+from .._typing import Array
+
+#: Eigenvalues of a scaled Gram matrix below this share of the largest may be rounding alone.
+_SUSPECT = 1e-11
+
+
+class Spectrum:
+    """The rank, singular values and row space of the weighted, centred matrix B.
+
+    The rank is decided with the columns scaled to unit length, so that units do not matter.
+    `precision` is that of the data.
+    """
+
+    def __init__(self, hessian: GramHessian, precision: float) -> None:
+        self.hessian, self.scales = hessian, np.sqrt(reciprocal(hessian.diagonal))
+        # Centring magnifies the rounding error of the data.
+        offsets = np.sqrt(1 + hessian.total * (hessian.means * self.scales) ** 2)
+        self.negligible = max(8 * precision * offsets.max(), 1e-10)
+        self.wide = is_wide(hessian)
+        self.basis, values = self._row_space() if self.wide else self._null_space()
+        self.rank = self.basis.shape[1] if self.wide else hessian.size - self.basis.shape[1]
+        self.singular_values = np.zeros(min(hessian.matrix.shape))
+        self.singular_values[: self.rank] = values[: self.rank]
+
+    def _split(self, gram: Array) -> tuple[Array, Array]:
+        """The eigenvectors that are surely outside the null space, and the others."""
+        values, vectors = linalg.eigh(gram, driver="evd", check_finite=False)
+        suspect = values <= max(_SUSPECT * values[-1], self.negligible**2)
+        return vectors[:, ~suspect], vectors[:, suspect]
+
+    def _sort_out(self, vectors: Array, images: Array) -> tuple[Array, Array]:
+        """Split suspects by their images under B, which the Gram matrix cannot resolve."""
+        if not vectors.shape[1]:
+            return vectors, vectors
+        squares, rotation = linalg.eigh(images.T @ images, check_finite=False)
+        null, vectors = squares <= self.negligible**2, vectors @ rotation
+        return vectors[:, ~null], vectors[:, null]
+
+    def _null_space(self) -> tuple[Array, Array]:
+        gram, scales = self.hessian.dense(), self.scales[:, None]
+        squares = linalg.eigvalsh(gram, check_finite=False)[::-1]
+        values = np.sqrt(np.maximum(squares, 0))
+        if squares[-1] > max(_SUSPECT, self.negligible**2) * squares[0]:
+            return np.empty((len(gram), 0)), values
+        suspects = self._split(scales * gram * scales.T)[1]
+        null = self._sort_out(suspects, self.hessian.to_rows(scales * suspects))[1]
+        null = np.where(np.abs(null) > 1e-13, null, 0) * np.where(scales, scales, 1.0)
+        return np.linalg.qr(null)[0], values
+
+    def _row_space(self) -> tuple[Array, Array]:
+        hessian = self.hessian
+        sure, suspects = self._split(hessian.row_gram(self.scales**2))
+        faint = self._sort_out(suspects, self.scales[:, None] * hessian.from_rows(suspects))[0]
+        spanning = hessian.from_rows(np.hstack([sure, faint]))
+        if not spanning.shape[1]:
+            return spanning, np.empty(0)
+        basis, triangle = linalg.qr(spanning, mode="economic", overwrite_a=True, check_finite=False)
+        return basis, linalg.svdvals(triangle, check_finite=False)
+
+    def project(self, coef: Array) -> Array:
+        """Each row of `coef` without its part in the null space."""
+        along = (coef @ self.basis) @ self.basis.T
+        return along if self.wide else coef - along
+
+
+def surely_full_rank(hessian: GramHessian) -> bool:
+    """Whether the sparsity pattern alone proves that the solution is unique."""
+    matrix, weights = hessian.matrix, hessian.weights
+    if not matrix.sparse or not matrix.lines.values.all():
+        return False
+    if weights is not None and not weights.all():
+        return False
+    if hessian.total and matrix.row_sizes.all():
+        return False  # an empty row would show that no columns add up to the intercept's
+    return bool(peel(matrix.rows, matrix.columns) == hessian.size)

@@ -1,0 +1,145 @@
+"""Ridge and RidgeClassifier."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.class_weight import compute_sample_weight
+from sklearn.utils.multiclass import is_multilabel
+
+from .._arguments import ArgumentError, check_flags, check_option
+from .._typing import Array
+from .docs import public
+from .inputs import check_per_item, check_targets
+from .labels import encode_labels, with_class_weight
+from .linear import LinearClassifier, LinearModel, LinearRegressor
+from .penalties import FeaturePenalty
+from .run import Run
+from .squares import LeastSquares
+
+_SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
+
+
+@dataclass(repr=False, eq=False)
+class _RidgeModel(LinearModel):
+    alpha: Any = 1.0
+    _: KW_ONLY
+    positive: bool = False
+    weights: Any = None
+    bounds: Any = None
+    solver: str = "auto"
+    copy_X: bool = True
+    tol: float = 1e-10
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "positive", "copy_X")
+        check_option("solver", self.solver, _SOLVERS)
+
+    def _ridge(self, run: Run, X: Any, Y: Array, weights: Array | None) -> dict[str, Any]:
+        shape = FeaturePenalty(X.shape[1], self.weights, self.bounds, self.positive)
+        n_targets = 1 if Y.ndim == 1 else Y.shape[1]
+        alpha = self.alpha[0] if np.shape(self.alpha) == (1,) else self.alpha
+        alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
+        if isinstance(self.alpha, str) or np.isinf(alphas).any():
+            raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
+        squares = LeastSquares(X, Y, weights, self.fit_intercept)
+        coef = self._previous("coef_", (n_targets, X.shape[1]))
+        run.model_so_far = lambda: squares.attributes(coef, n_targets == 1, Y.ndim == 1)
+        alike = bool((alphas == alphas[0]).all())
+        squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
+        solver = run.outcomes[0].plan.inner_solver or run.outcomes[0].plan.update
+        return run.model_so_far() | {"n_iter_": run.epochs, "solver_": solver}
+
+
+@public
+@dataclass(repr=False, eq=False)
+class Ridge(LinearRegressor, _RidgeModel):
+    """Least squares with an L2 penalty. It minimises::
+
+        |y - Xw - b|^2 + alpha * |w|^2
+
+    Parameters
+    ----------
+    alpha : float or array of shape (n_targets,), default=1.0
+        The strength of the penalty.
+    {fit_intercept}
+    {positive}
+    {weights}
+    {bounds}
+    solver, copy_X
+        Accepted for compatibility. ``inner_solver`` picks the method, and X is never changed.
+    {solver}
+
+    Attributes
+    ----------
+    {coef}
+    solver_ : str
+        The inner solver that was used.
+    {fitted}
+    """
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        return self._ridge(run, X, check_targets(y, X.shape[0], self), weights)
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class RidgeClassifier(LinearClassifier, _RidgeModel):
+    """:class:`Ridge` on targets of -1 and 1, one for each class or label.
+
+    Parameters
+    ----------
+    alpha : float or array of shape (n_targets,), default=1.0
+        The strength of the penalty.
+    {fit_intercept}
+    {class_weight}
+    {positive}
+    {weights}
+    {bounds}
+    solver, copy_X
+        Accepted for compatibility, as in :class:`Ridge`.
+    {solver}
+
+    Attributes
+    ----------
+    {coef}
+    classes_ : ndarray of shape (n_classes,)
+        The class labels.
+    multilabel_ : bool
+        Whether y was an indicator matrix.
+    solver_ : str
+        The inner solver that was used.
+    {fitted}
+    """
+
+    class_weight: Any = None
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        multilabel = y is not None and bool(is_multilabel(y))
+        if multilabel:
+            y = check_targets(y.toarray() if sparse.issparse(y) else y, X.shape[0], self)
+            classes, members = np.arange(y.shape[1]), y > 0
+            if self.class_weight is not None:
+                factors = compute_sample_weight(self.class_weight, y)
+                weights = factors if weights is None else factors * weights
+        else:
+            classes, codes = encode_labels(y, X.shape[0], weights, self)
+            weights = with_class_weight(self.class_weight, classes, codes, weights)
+            members = codes[:, None] == np.arange(len(classes) == 2, len(classes))
+        run.known |= {"classes_": classes, "multilabel_": multilabel}
+        return self._ridge(run, X, np.where(members, 1.0, -1.0), weights)
+
+    def predict(self, X: Any) -> Array:
+        """Return the class with the highest score, or an indicator of the positive labels."""
+        if getattr(self, "multilabel_", False):
+            return (self.decision_function(X) > 0).astype(int)
+        return super().predict(X)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
