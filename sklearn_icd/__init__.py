@@ -1,7 +1,15 @@
 """Fast, certified drop-in scikit-learn estimators on inexact block coordinate descent."""
 
 from . import _built  # noqa: F401, I001
-from . import preconditioners
+from . import bounds, datasets, inspection, linalg, model_selection, preconditioners
+from ._estimators.group_lasso import GroupLasso
+from ._estimators.lasso_cv import ElasticNetCV, GroupLassoCV, LassoCV
+from ._estimators.logistic import GroupLogisticRegression, LogisticRegression
+from ._estimators.logistic_cv import LogisticRegressionCV
+from ._estimators.paths import enet_path, group_lasso_path, lasso_path
+from ._estimators.label_propagation import LabelPropagation, LabelSpreading
+from ._estimators.linear_svc import LinearSVC
+from ._estimators.svc import SVC
 from ._estimators.lasso import ElasticNet, Lasso
 from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
@@ -11,8 +19,27 @@ __version__ = "0.1.0"
 __all__ = [
     "ElasticNet",
     "Lasso",
+    "LinearSVC",
+    "SVC",
+    "LabelPropagation",
+    "LabelSpreading",
+    "ElasticNetCV",
+    "GroupLasso",
+    "GroupLassoCV",
+    "GroupLogisticRegression",
+    "LassoCV",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "enet_path",
+    "group_lasso_path",
+    "lasso_path",
     "LinearRegression",
     "Ridge",
     "RidgeClassifier",
+    "bounds",
+    "datasets",
+    "linalg",
+    "inspection",
+    "model_selection",
     "preconditioners",
 ]

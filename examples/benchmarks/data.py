@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 from scipy import sparse
+from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.neighbors import kneighbors_graph
 
 TEXT = ("news20", "reuters_r52")
 
@@ -46,6 +48,13 @@ class Data:
     def fashion_dictionary(self) -> tuple:
         """784 pixels by 20000 images, and a test image to be written in terms of them."""
         return self._images("train", 20_000)[0].T, self._images("t10k", 1)[0][0]
+
+    def fashion_graph(self) -> tuple:
+        """The symmetric 10-neighbour graph of all 60000 images, on 20 principal components."""
+        images, labels = self._images("train", 60_000)
+        points = PCA(20, random_state=0).fit_transform(images)
+        graph = sparse.csr_matrix(kneighbors_graph(points, 10))
+        return graph.maximum(graph.T).sorted_indices(), labels
 
     def correlated(self) -> tuple:
         """1000 x 10000 with correlation 0.6^|i - j|, 200 true features, signal-to-noise 3."""

@@ -1,9 +1,23 @@
 """The table of benchmark families."""
 
-import family_squares
+import family_classifiers as classifiers
+import family_graphs as graphs
+import family_groups as groups
+import family_squares as squares
 
 FAMILIES = {
-    "lasso": family_squares.LASSO,
-    "ridge": family_squares.RIDGE,
-    "least-squares": family_squares.LEAST_SQUARES,
+    "lasso": squares.LASSO,
+    "ridge": squares.RIDGE,
+    "least-squares": squares.LEAST_SQUARES,
+    "group-lasso": groups.GROUP_LASSO,
+    "lasso-path": groups.LASSO_PATH,
+    "lasso-cv": groups.LASSO_CV,
+    "l1-logistic": classifiers.L1_LOGISTIC,
+    "l2-logistic": classifiers.L2_LOGISTIC,
+    "multinomial": classifiers.MULTINOMIAL,
+    "linear-svc": classifiers.LINEAR_SVC,
+    "svc": classifiers.SVC,
+    "svc-predict": classifiers.SVC_PREDICT,
+    "propagation": graphs.LINEAR_SOLVERS,
+    "propagation-sklearn": graphs.SCIKIT_LEARN,
 }

@@ -17,6 +17,8 @@ class Solver:
     suits: Callable = lambda task: True
     #: The tolerances are this power of 0.1, 0.01... for a solver whose `tol` is a square.
     power: float = 1.0
+    #: The loosest tolerance that is tried.
+    first_tol: float = 0.3
 
 
 @dataclass
@@ -31,3 +33,5 @@ class Family:
     #: A result counts if its objective is within `accuracy * scale(task, best)` of the best.
     accuracy: float = 1e-6
     scale: Callable = lambda task, best: abs(best)
+    #: If False, the best is the value of our tight run, and lower is no better than higher.
+    minimised: bool = True

@@ -66,12 +66,12 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
     if (request["solver"], kind) not in worker.warm:
         compiles = solver.package == "skglm"
         allowance = limit + (START_UP if compiles else 4.0)
-        warm_up = worker.fit(request | {"tol": 1e-2 if compiles else 0.1}, allowance)
+        warm_up = worker.fit(request | {"tol": 1e-2 if compiles else solver.first_tol}, allowance)
         if "error" in warm_up:
             return [{"tol": 0.1} | warm_up]
         worker.warm.add((request["solver"], kind))
     for exponent in range(15 if solver.iterative else 1):
-        tol = 0.1 ** (exponent * solver.power) * 0.3
+        tol = 0.1 ** (exponent * solver.power) * solver.first_tol
         if fit(tol):
             break
         if "error" in trials[-1] or trials[-1]["seconds"] > 1.2 * rival + 0.05:
@@ -79,7 +79,7 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
     else:
         return trials
     seconds = trials[-1]["seconds"]
-    if seconds > 2 * rival + 0.05:
+    if seconds > 2 * rival + 0.05 or not solver.iterative and seconds > 2:
         return trials
     if exponent and fit(between := tol * 10 ** (solver.power / 2)):
         tol = between if trials[-1]["seconds"] < seconds else tol

@@ -45,9 +45,9 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
     def accurate(objective) -> bool:
         found = [t["objective"] for runs in trials.values() for t in runs if "error" not in t]
         best = np.asarray(record["reference"])
-        for other in found:
+        for other in found if family.minimised else []:
             best = np.fmin(best, other)
-        return bool(np.all(objective - best <= family.accuracy * family.scale(task, best)))
+        return bool(np.all(np.abs(objective - best) <= family.accuracy * family.scale(task, best)))
 
     for label, solver in family.solvers.items():
         installed = solver.package in workers.pythons or find_spec(solver.package)

@@ -9,9 +9,12 @@ import numpy as np
 from .._arguments import is_named
 from .._typing import Array
 from .blocks import PARTITIONS, FixedBlocks, partition
+from .blocks.forests import UnitGraph
 from .certificate import Certificate
+from .hessians.coordinates import Coordinates
 from .inner import LINEAR_SOLVERS, PROXIMAL_SOLVERS, NewtonSolver
-from .inner.precondition import Builder, adaptive, jacobi
+from .inner.cholesky import Cholesky
+from .inner.precondition import BUILDERS, Builder
 from .plan import is_greedy
 from .preconditioners import PRECONDITIONERS, as_builder
 from .problem import Problem
@@ -25,7 +28,7 @@ from .selection import (
 )
 from .selection.greedy import rule_for, unit_curvatures
 from .selection.sampled import unit_sampler
-from .settings import VARIABLE_BLOCKS, Settings
+from .settings import ACYCLIC_BLOCKS, VARIABLE_BLOCKS, Settings
 from .updates import STEPS, UPDATES, Update
 from .updates.single import Mode, SingleUpdates
 
@@ -40,9 +43,10 @@ def make_selector(problem: Problem, plan: Settings) -> Selector:
     if plan.block_size == "grow":
         return Growing(problem, plan.selection)
     if is_named(plan.blocks, *VARIABLE_BLOCKS):
+        graph = UnitGraph(problem) if plan.blocks == "variable-forest" else None
         if is_greedy(plan):
-            return VariableGreedy(problem, plan.selection, plan.block_size)
-        return VariableSampled(problem, plan.selection, plan.block_size, generator)
+            return VariableGreedy(problem, plan.selection, plan.block_size, graph)
+        return VariableSampled(problem, plan.selection, plan.block_size, graph, generator)
     blocks = FixedBlocks(problem, partition(_runs(problem, plan, generator), plan.block_size))
     if is_greedy(plan):
         return FixedGreedy(blocks, plan.selection)
@@ -52,14 +56,16 @@ def make_selector(problem: Problem, plan: Settings) -> Selector:
 def make_update(problem: Problem, plan: Settings) -> Update:
     """The update rule with its step rule, inner solver and preconditioner."""
     builder: Builder = None
-    if is_named(plan.preconditioner, "adaptive", "jacobi"):
-        builder = adaptive if plan.preconditioner == "adaptive" else jacobi
+    if is_named(plan.preconditioner, *BUILDERS):
+        builder = BUILDERS[plan.preconditioner]
     elif isinstance(plan.preconditioner, str):
         builder = as_builder(PRECONDITIONERS[plan.preconditioner]())
     elif plan.preconditioner is not None:
         builder = as_builder(plan.preconditioner)
     solver: Any = None
-    if plan.inner_solver in LINEAR_SOLVERS:
+    if plan.inner_solver == "cholesky" and is_named(plan.blocks, *ACYCLIC_BLOCKS):
+        solver = NewtonSolver(Cholesky(forests=True))
+    elif plan.inner_solver in LINEAR_SOLVERS:
         solver = NewtonSolver(LINEAR_SOLVERS[plan.inner_solver](builder))
     elif plan.inner_solver is not None:
         solver = PROXIMAL_SOLVERS[plan.inner_solver](builder)
@@ -76,10 +82,11 @@ class CompiledBlocks:
             mode = Mode.BOUND
         elif plan.step == "adaptive":
             mode = Mode.ADAPTIVE
-        self.updates = SingleUpdates(problem.penalty, problem.x, mode)
+        self.updates = SingleUpdates(problem.penalty, problem.x, mode, problem.relaxation)
         self.rule = rule_for(problem, plan.selection, 1) if is_greedy(plan) else None
         if self.rule is not None:
-            self.curvatures = unit_curvatures(problem, self.rule, 1)
+            self.kinds = np.array([self.rule.score], np.intc)
+            self.curvatures = unit_curvatures(problem, self.rule, 1)[None]
             return
         generator = np.random.default_rng(plan.random_state or 0)
         self.order = None
@@ -93,23 +100,29 @@ class CompiledBlocks:
     def suits(problem: Problem, plan: Settings) -> bool:
         """Whether the plan's updates have scalar formulas."""
         penalty, smooth = problem.penalty, problem.smooth
-        if plan.block_size != 1 or penalty.n_units == 1 or not smooth.has_coordinates:
+        if plan.block_size != 1 or penalty.n_units == 1 or penalty.balanced or not smooth.has_coordinates:
             return False
         if is_greedy(plan) and rule_for(problem, plan.selection, 1).search is not None:
             return False
+        # A group is solved exactly, by its own eigenvectors, in one sweep of "cd".
         exact = plan.inner_solver == "cd" and plan.step != "adaptive" and smooth.quadratic
-        return penalty.polyhedral or exact
+        return bool(penalty.polyhedral or (exact and penalty.l1 == 0))
 
     def run(self, count: int, certificate: Certificate) -> int:
         """Make `count` updates; return the number of inner iterations."""
-        problem, updates = self.problem, self.updates
-        grouped = not problem.penalty.polyhedral
-        updates.begin(problem.smooth.coordinates(self.rule is not None, grouped))
+        self.updates.begin(self.coordinates())
+        self.advance(count)
+        self.problem.smooth.move_to(self.problem.x)
+        return self.updates.iterations
+
+    def coordinates(self) -> Coordinates:
+        problem = self.problem
+        return problem.smooth.coordinates(self.rule is not None, not problem.penalty.polyhedral)
+
+    def advance(self, count: int) -> None:
         if self.rule is not None:
-            updates.run_greedy(count, self.rule.score, self.curvatures)
+            self.updates.run_greedy(count, self.kinds, self.curvatures)
         while self.rule is None and count:
             drawn = self.sampler.draw(count)
-            updates.run(drawn if self.order is None else self.order[drawn])
+            self.updates.run(drawn if self.order is None else self.order[drawn])
             count -= len(drawn)
-        problem.smooth.move_to(problem.x)
-        return updates.iterations

@@ -9,11 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from .inner.cholesky import solve_dense
 from .problem import Problem
 from .resources import DENSE_ORDER
-from .screening import Screen
+from .screening import screen_for
 from .smooth import Composite
+from .smooth.dual_point import DualPoint
+from .smooth.remote import Remote
 
 #: A gradient within this many of its own rounding errors counts as zero.
 ROUNDING = 4.0
@@ -31,11 +32,17 @@ class Certificate:
     noise: Array  #: what rounding adds to `residual` for each free variable
     free: int  #: the number of variables off the penalty's kinks
     gradient: Array
+    #: Whether the point may pass for converged once rounding error stops all progress.
+    settles: bool = True
+    #: What `error` is, if neither the gap nor the gradient measure.
+    measure: str | None = None
+    #: The inner solvers' error that would meet the target, if that is not in their units.
+    enough: Array | None = None
 
     def within(self, rounding_errors: float = 1.0) -> Array:
         """Which copies meet the tolerance, or are as close as this many rounding errors."""
         floor = rounding_errors**2 * self.noise * (self.free + 1)
-        return (self.error <= self.target) | (self.residual <= floor)
+        return (self.error <= self.target) | ((self.residual <= floor) & self.settles)
 
 
 class Certifier(ABC):
@@ -63,26 +70,23 @@ class GapCertifier(Certifier):
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
-        assert isinstance(problem.smooth, Composite)
+        assert isinstance(problem.smooth, Composite | Remote)
         self.smooth, self.penalty = problem.smooth, problem.penalty
         self.falls, self.rises = self.penalty.unpenalised()
         self.costless = self.falls | self.rises
         self.n_costless = np.count_nonzero(self.costless)
         self.has_gap = self.n_costless < min(self.smooth.size, DENSE_ORDER)
-        self.screen = Screen(self.smooth, self.penalty)
-        self.screen.enabled &= self.n_costless == 0
+        self.screen = None if self.n_costless else screen_for(problem)
 
     @cached_property
     def null_objective(self) -> Array:
         """The loss of the model without features."""
-        loss, z = self.smooth.loss, np.zeros_like(self.smooth.z)
-        evaluate = loss.fit_intercept if self.smooth.design.intercept else loss.evaluate
-        return evaluate(z, np.zeros(loss.width)).value
+        return self.smooth.null_value()
 
     def __call__(self) -> Certificate:
         smooth, x = self.smooth, self.problem.x
         smooth.refresh(x)
-        gradient = self.screen.gradient(x)
+        gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x)
         if smooth.copies > 1:
             value, residual, gap = self._assess_copies(x, gradient)
             free = smooth.size // smooth.copies
@@ -109,39 +113,27 @@ class GapCertifier(Certifier):
         return 0.5 * (ridge * x**2).sum(axis=0), residual, gap
 
     def _gap(self, found: dict[str, float], gradient: Array) -> float:
-        smooth = self.smooth
-        dual, mismatch = smooth.point.derivative, 0.0
+        dual = self.smooth.dual_point(gradient)
         if self.n_costless:
-            projected = self._project(gradient)
-            if projected is None:
+            if not self._project(dual):
                 return np.inf
-            dual, gradient = projected
-            found = self.penalty.assess(self.problem.x, gradient, smooth.diagonal)
-            mismatch = smooth.loss.fenchel_gap(smooth.z, smooth.b, dual)
-        gap = mismatch + found["gap"]
+            found = self.penalty.assess(self.problem.x, dual.gradient, self.smooth.diagonal)
+        gap = found["gap"] + dual.mismatch(1.0) if found["gap"] < np.inf else np.inf
         if found["scale"] < 1:
-            mismatch = smooth.loss.fenchel_gap(smooth.z, smooth.b, found["scale"] * dual)
-            gap = min(gap, mismatch + found["scaled_gap"])
+            gap = min(gap, found["scaled_gap"] + dual.mismatch(found["scale"]))
         return gap
 
-    def _project(self, gradient: Array) -> tuple[Array, Array] | None:
-        """The derivative and gradient as a Newton step on the costless variables predicts them."""
-        smooth, x = self.smooth, self.problem.x
-        slack = 100 * np.sqrt(2 * self.noise() * smooth.diagonal)
-        inside = np.zeros(smooth.size, bool)
-        inside[self.penalty.face(x)[0]] = True
-        pinned, dual, current = self.costless & inside, smooth.point.derivative, gradient
+    def _project(self, dual: DualPoint) -> bool:
+        """Make the dual point orthogonal to the costless columns that need it, if that works."""
+        smooth, slack = self.smooth, 100 * np.sqrt(2 * self.noise() * self.smooth.diagonal)
+        pinned = np.zeros(smooth.size, bool)
+        pinned[self.penalty.face(self.problem.x)[0]] = True
+        pinned &= self.costless
         for _ in range(4):
-            pinned |= (self.falls & (current > slack)) | (self.rises & (current < -slack))
-            if not (np.abs(current) > slack)[pinned].any():
-                return dual, current
+            pinned |= (self.falls & (dual.gradient > slack)) | (self.rises & (dual.gradient < -slack))
+            if not (np.abs(dual.gradient) > slack)[pinned].any():
+                return True
             features = pinned.reshape(-1, smooth.width).any(axis=1)
             variables = np.flatnonzero(np.repeat(features, smooth.width))
-            part, moving = smooth.part(variables, growing=True), np.flatnonzero(pinned[variables])
-            hessian = smooth.loss.hessian(part.matrix, smooth.point, part.centred)
-            t = np.zeros(len(variables))
-            t[moving] = solve_dense(hessian.entries(moving, moving), -current[variables[moving]])
-            dz = part.matrix.dot(t.reshape(-1, smooth.width))
-            dual = dual + smooth.loss.follow(smooth.point, dz, part.centred)[1]
-            current = smooth.pull_back(dual)
-        return None
+            dual.pin(variables, np.flatnonzero(pinned[variables]))
+        return False

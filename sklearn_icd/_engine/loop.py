@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Protocol
 
 from .assemble import CompiledBlocks, make_selector, make_update
 from .certificate import Certificate, Certifier
@@ -12,10 +14,17 @@ from .problem import Problem
 from .settings import Settings, is_open
 
 
-def minimise(problem: Problem, plan: Settings, certify: Certifier, monitor: Monitor) -> None:
+def minimise(
+    problem: Problem,
+    plan: Settings,
+    certify: Certifier,
+    monitor: Monitor,
+    stepper: Callable[[Problem, Settings], Stepper] | None = None,
+) -> None:
     """Move `problem.x` towards the minimum until the monitor is satisfied."""
     problem.settle()
-    blocks = (CompiledBlocks if CompiledBlocks.suits(problem, plan) else Blocks)(problem, plan)
+    stepper = stepper or (CompiledBlocks if CompiledBlocks.suits(problem, plan) else Blocks)
+    blocks = stepper(problem, plan)
     monitor.per_epoch = blocks.per_epoch
     if is_open(plan.check_every):
         plan.check_every = blocks.per_epoch
@@ -23,6 +32,15 @@ def minimise(problem: Problem, plan: Settings, certify: Certifier, monitor: Moni
         count = monitor.allowance()
         monitor.inner_iterations += blocks.run(count, certificate)
         monitor.block_updates += count
+
+
+class Stepper(Protocol):
+    """Makes block updates, of which `per_epoch` add up to all variables."""
+
+    per_epoch: int
+
+    def run(self, count: int, certificate: Certificate) -> int:
+        """Make `count` updates; return the number of inner iterations."""
 
 
 class Blocks:
@@ -34,7 +52,6 @@ class Blocks:
         self.per_epoch = self.selector.per_epoch
 
     def run(self, count: int, certificate: Certificate) -> int:
-        """Make `count` updates; return the number of inner iterations."""
         tolerance, iterations = self.tolerance(certificate), 0
         for k in range(count):
             block = self.selector.select(certificate.gradient if k == 0 else None)
@@ -49,5 +66,6 @@ class Blocks:
         tolerance = Tolerance(alpha, beta, most, certificate.noise, 0 * certificate.noise)
         if self.per_epoch == 1 and (alpha or beta):
             # A block that holds all that matters need not be solved beyond the outer tolerance.
-            return replace(tolerance, enough=0.3 * certificate.target)
+            enough = certificate.enough
+            return replace(tolerance, enough=0.3 * certificate.target if enough is None else enough)
         return tolerance

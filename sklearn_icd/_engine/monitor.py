@@ -15,6 +15,10 @@ from .settings import Settings
 HISTORY = ("time", "block_updates", "inner_iterations", "objective", "gap", "active_set_size")
 
 
+class ObjectiveOverflowError(ValueError):
+    """The objective is no longer finite."""
+
+
 class Monitor:
     """Counts the work and keeps a row per certificate.
 
@@ -29,11 +33,12 @@ class Monitor:
         plan: Settings,
         started: float | None = None,
         observer: Callable[[], bool] | None = None,
+        most_updates: int | None = None,
     ) -> None:
         self.problem, self.plan, self.observer = problem, plan, observer
         self.started = perf_counter() if started is None else started
         self.block_updates = self.inner_iterations = 0
-        self.per_epoch = 1
+        self.per_epoch, self.most_updates = 1, most_updates
         self.rows: list[tuple[float, ...]] = []
         self.converged = self.stalled = self.interrupted = False
         self._best: tuple[Array | float, Array | float] = (np.inf, np.inf)
@@ -46,7 +51,8 @@ class Monitor:
     def allowance(self) -> int:
         """The number of block updates up to the next certificate."""
         assert self.plan.max_iter is not None
-        return min(self.plan.check_every, self.plan.max_iter * self.per_epoch - self.block_updates)
+        most = self.plan.max_iter * self.per_epoch if self.most_updates is None else self.most_updates
+        return min(self.plan.check_every, most - self.block_updates)
 
     def finished(self, certificate: Certificate) -> bool:
         """Record a certificate, and say whether the fit ends with it."""
@@ -55,13 +61,13 @@ class Monitor:
             self.interrupted = self.observer()
         objective, residual = self._best
         lower = certificate.objective < objective - 1e-15 * np.abs(certificate.objective)
-        if (lower | (certificate.residual < 0.99 * residual)).any():
+        if (lower | (certificate.residual < 0.999 * residual)).any():
             self._improved_at = self.block_updates
         self._best = (
             np.minimum(objective, certificate.objective),
             np.minimum(residual, certificate.residual),
         )
-        patience = 4 if self.per_epoch == 1 else 200 * self.per_epoch
+        patience = 10 if self.per_epoch == 1 else 200 * self.per_epoch
         self.stalled = self.block_updates - self._improved_at >= patience
         # Where no step helps any more, the estimate of the rounding error gets more room.
         self.converged = bool(certificate.within(1e3 if self.stalled else 1).all())
@@ -71,7 +77,7 @@ class Monitor:
         self.certificate, scale = certificate, self.problem.scale
         objective, gap = scale * certificate.objective.sum(), scale * certificate.gap.sum()
         if not np.isfinite(objective):
-            raise ValueError("The objective overflows: rescale the features or the targets.")
+            raise ObjectiveOverflowError("The objective overflows: rescale the features or the targets.")
         active, elapsed = np.count_nonzero(self.problem.x), perf_counter() - self.started
         self.rows.append(
             (elapsed, self.block_updates, self.inner_iterations, objective, gap, active)
@@ -86,8 +92,11 @@ class Monitor:
     def complaint(self) -> str:
         """Why the fit has not converged, and what to change."""
         certificate, plan = self.certificate, self.plan
-        k = int(np.argmin(certificate.within()))
-        if np.isnan(certificate.gap[k]):
+        k = int(np.argmin(certificate.within())) % len(certificate.error)
+        if certificate.measure is not None:
+            gap = self.problem.scale * certificate.gap[k]
+            reached = f"{certificate.measure} is {certificate.error[k]:.3g} (duality gap {gap:.3g})"
+        elif np.isnan(certificate.gap[k]):
             ratio = np.sqrt(certificate.error[k] / (certificate.target[k] or np.inf)) * plan.tol
             reached = f"the relative gradient is {ratio:.3g} (there is no duality gap)"
         else:

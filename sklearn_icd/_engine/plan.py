@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import fields
 from math import ceil
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.utils import check_random_state
 
 from .._arguments import check_partition, is_named
 from .blocks.angular import diagonal_blocks
@@ -20,17 +17,20 @@ from .problem import Problem
 from .resources import CALL_COST, DENSE_ORDER
 from .selection import GREEDY_RULES
 from .selection.greedy import T
-from .settings import MAX_ITER, VARIABLE_BLOCKS, Settings, is_open
+from .settings import ACYCLIC_BLOCKS, MAX_ITER, VARIABLE_BLOCKS, Settings, copy_settings, is_open
 from .smooth import Composite
 from .updates import UPDATES
 
 INNER = ("inner_solver", "inner_alpha", "inner_beta", "inner_max_iter", "preconditioner")
+METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
 
 
 def resolve(problem: Problem, settings: Settings) -> Settings:
     """A copy of the settings without "auto". Settings that contradict each other are an error."""
-    plan = Settings(**{field.name: getattr(settings, field.name) for field in fields(Settings)})
-    plan.max_iter = plan.max_iter or MAX_ITER
+    plan = copy_settings(settings)
+    plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
+    if all(is_named(getattr(plan, name), "auto") for name in METHOD):
+        vars(plan).update(problem.preferred)
     _resolve_structure(problem, plan)
     _resolve_blocks(problem, plan)
     _resolve_update(problem, plan)
@@ -42,16 +42,18 @@ def resolve(problem: Problem, settings: Settings) -> Settings:
             if not is_open(getattr(plan, name)):
                 raise _clash(plan, "update", name, 'has no inner solver. Use update="matrix"')
             setattr(plan, name, None)
-    drawn = not isinstance(plan.selection, str) or plan.selection in ("shuffle", "random", "lipschitz")
-    if not isinstance(plan.random_state, Integral):
-        source = check_random_state(plan.random_state)
-        drawn = drawn or is_named(plan.blocks, "random")
-        plan.random_state = int(source.randint(2**31 - 1)) if drawn else None
     return plan
 
 
 def is_greedy(plan: Settings) -> bool:
     return is_named(plan.selection, *GREEDY_RULES)
+
+
+def is_whole(problem: Problem, plan: Settings) -> bool:
+    """Whether the plan has one block of everything."""
+    if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
+        return False
+    return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
 
 
 def _clash(plan: Settings, first: str, second: str, reason: str) -> ValueError:
@@ -111,13 +113,15 @@ def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
     units, kinked = problem.penalty.n_units, not problem.penalty.smooth
     if not isinstance(plan.blocks, str):
         return max(len(block) for block in plan.blocks)
+    if plan.blocks in ACYCLIC_BLOCKS:
+        return units
     if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
         return "grow"
     if plan.blocks == "order" and open_rule and not kinked:
         return units
     if plan.blocks != "variable" and not isinstance(plan.selection, str):
         return ceil(units / len(plan.selection))
-    if plan.blocks == "order" and kinked and problem.smooth.quadratic:
+    if plan.blocks == "order" and kinked and problem.smooth.quadratic and not problem.penalty.balanced:
         return 1  # classic coordinate descent
     return min(ceil(units / 4), max(256, units // 64))
 
@@ -131,8 +135,11 @@ def _resolve_update(problem: Problem, plan: Settings) -> None:
             'update="sign" needs a smooth problem, and the penalty or the bounds of this one '
             'are not. Use update="gradient".'
         )
-    if plan.update == "two-metric" and not penalty.polyhedral:
-        raise ValueError('update="two-metric" does not go with groups. Use update="newton".')
+    if plan.update == "two-metric" and (penalty.balanced or not penalty.polyhedral):
+        raise ValueError(
+            'update="two-metric" needs a penalty on single variables, so it goes neither with '
+            "groups nor with an SVM's equality constraints. Use update=\"newton\"."
+        )
     bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
     if is_open(plan.step):
         plan.step = "lipschitz" if bounds_f and plan.update != "sign" else "line-search"
@@ -165,7 +172,7 @@ def _resolve_solver(problem: Problem, plan: Settings) -> None:
     if is_named(plan.preconditioner, "auto"):
         scales = takes_any or plan.inner_solver == "projected-gradient"
         plan.preconditioner = "jacobi" if scales else None
-        if plan.inner_solver == "cg" and plan.block_size == problem.penalty.n_units:
+        if plan.inner_solver == "cg" and is_whole(problem, plan):
             plan.preconditioner = _whole_preconditioner(problem)
 
 
@@ -173,12 +180,14 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     smooth, penalty = problem.smooth, problem.penalty
     if plan.preconditioner is None or not all(is_open(getattr(plan, name)) for name in INNER[1:4]):
         return plan.update == "exact"  # these settings speak of an iterative solver
-    if plan.block_size != penalty.n_units:
+    if not is_whole(problem, plan):
+        if is_named(plan.blocks, *ACYCLIC_BLOCKS) and penalty.size == penalty.n_units * smooth.copies:
+            return True
         size = DENSE_ORDER if plan.block_size == "grow" else plan.block_size
-        return size * penalty.size / penalty.n_units <= 512
+        return size * penalty.size / penalty.n_units / smooth.copies <= 512
     hessian = smooth.whole.hessian(True)
     cost = inverse_cost(hessian)
-    if smooth.quadratic and isinstance(smooth, Composite) and not smooth.matrix.sparse:
+    if smooth.quadratic and not hessian.is_sparse:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
     return cost <= (30 if smooth.quadratic else 5) * (hessian.cost + CALL_COST)
 
@@ -193,14 +202,14 @@ def _whole_preconditioner(problem: Problem) -> Any:
 
 
 def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
-    smooth, units = problem.smooth, problem.penalty.n_units
+    smooth = problem.smooth
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
-        whole = plan.block_size in ("grow", units)
+        whole = plan.block_size == "grow" or is_whole(problem, plan)
         small = whole and smooth.cost < CALL_COST / 4 and smooth.size <= 64
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0
-        elif plan.block_size == units and smooth.quadratic:
+        elif is_whole(problem, plan) and smooth.quadratic:
             plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
         else:
             plan.inner_alpha = T["alpha"]

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from .._typing import Array
 from .penalties import Penalty
@@ -20,13 +21,26 @@ class Problem:
     scale: float = 1.0
     #: Prefer settings whose steps stay in the row space, and so give the minimum-norm solution.
     least_norm: bool = False
+    #: Whether `smooth` already stands at x, as it does along a path.
+    resumed: bool = False
+    #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a
+    #: working set takes in all that violate, and sweeps over it are shuffled.
+    dual: bool = False
+    #: The most units that a working set may hold.
+    most_units: int | None = None
+    #: The factor on every step of the "lipschitz" rule.
+    relaxation: float = 1.0
+    #: What "auto" should mean for some settings, if the user has fixed none of the method's.
+    preferred: dict[str, Any] = field(default_factory=dict)
 
     def settle(self) -> None:
         """Make x feasible, and optimal in the variables along which f is flat."""
         smooth, x = self.smooth, self.x
+        if self.resumed:
+            return
         x[:] = self.penalty.feasible(x)
         smooth.move_to(x)
-        if not smooth.diagonal.all():
+        if not (smooth.diagonal.all() or self.penalty.balanced):
             flat = self.penalty.per_variable(self.penalty.per_unit(smooth.diagonal) == 0)
             best = self.penalty.prox(x, smooth.gradient(), smooth.diagonal)
             if (best[flat] != x[flat]).any():

@@ -93,6 +93,13 @@ def threads(n_jobs: int | None, entries: float) -> Iterator[None]:
             _serial_blas.release()
 
 
+def thread_count() -> int:
+    """The number of threads that the kernels have now."""
+    count = swap_thread_count(1)
+    swap_thread_count(count)
+    return count
+
+
 @cache
 def physical_memory() -> float:
     """The machine's memory in bytes, or 16 GiB where the system does not tell."""

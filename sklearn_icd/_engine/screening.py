@@ -6,6 +6,7 @@ import numpy as np
 
 from .._typing import Array
 from .penalties import Penalty
+from .problem import Problem
 from .resources import CALL_COST
 from .smooth import Composite
 
@@ -21,23 +22,18 @@ class Screen:
 
     def __init__(self, smooth: Composite, penalty: Penalty) -> None:
         self.smooth, self.penalty = smooth, penalty
-        self.enabled = not penalty.smooth and smooth.cost > 8 * CALL_COST + 20 * smooth.size
-        self.reference: tuple[Array, Array] | None = None
-        if self.enabled:
-            self.norms = np.sqrt(penalty.per_unit(smooth.diagonal))
-            bound = smooth.loss.bound
-            self.metric = 1.0 if bound is None else 1 / np.where(bound, bound, np.inf)[:, None]
+        self.norms = np.sqrt(penalty.per_unit(smooth.diagonal))
+        bound = smooth.loss.bound
+        self.metric = 1.0 if bound is None else 1 / np.where(bound, bound, np.inf)[:, None]
 
     def gradient(self, x: Array) -> Array:
         """The gradient, exact wherever it matters."""
         smooth = self.smooth
-        if not self.enabled:
-            return smooth.gradient()
-        if smooth.known_gradient is None and self.reference is not None:
-            gradient = self._partial(x, *self.reference)
+        if smooth.known_gradient is None and smooth.reference is not None:
+            gradient = self._partial(x, *smooth.reference)
             if gradient is not None:
                 return gradient
-        self.reference = smooth.point.derivative, smooth.gradient()
+        smooth.reference = smooth.point.derivative, smooth.gradient()
         return smooth.gradient()
 
     def _partial(self, x: Array, then: Array, gradient_then: Array) -> Array | None:
@@ -60,3 +56,11 @@ class Screen:
         if len(variables):
             gradient[variables] = smooth.part(variables, growing=True).gradient()
         return gradient
+
+
+def screen_for(problem: Problem) -> Screen | None:
+    """A screen, if the problem has kinks and a pass over it costs more than the test."""
+    smooth, penalty = problem.smooth, problem.penalty
+    if penalty.smooth or penalty.balanced or not isinstance(smooth, Composite):
+        return None
+    return Screen(smooth, penalty) if smooth.cost > 8 * CALL_COST + 20 * smooth.size else None

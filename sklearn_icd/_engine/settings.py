@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.utils import check_random_state
 
 from .._arguments import ArgumentError, check_number, check_option, is_named
 from .blocks import PARTITIONS
 from .inner import LINEAR_SOLVERS, PROXIMAL_SOLVERS
+from .inner.precondition import BUILDERS
 from .preconditioners import PRECONDITIONERS
 from .selection import GREEDY_RULES, SAMPLED_RULES
 from .updates import STEPS, UPDATES
 
-VARIABLE_BLOCKS = ("variable",)
+VARIABLE_BLOCKS = ("variable", "variable-forest")
+ACYCLIC_BLOCKS = ("coloring", "forest", "variable-forest")
 MAX_ITER = 10_000
 
 
@@ -39,6 +42,25 @@ class Settings:
     random_state: Any = None
     n_jobs: int | None = None
     verbose: int = 0
+
+
+SETTING_NAMES = tuple(field.name for field in fields(Settings))
+
+
+def copy_settings(settings: Settings) -> Settings:
+    """The solver's settings alone, in a new object."""
+    return Settings(**{name: getattr(settings, name) for name in SETTING_NAMES})
+
+
+def seeded(settings: Settings) -> Settings:
+    """A copy whose `random_state` is an int if the settings are random, and else None."""
+    settings, rule = copy_settings(settings), settings.selection
+    drawn = not isinstance(rule, str) or rule in ("shuffle", "random", "lipschitz")
+    if not (drawn or is_named(settings.blocks, "random")):
+        settings.random_state = None
+    elif not isinstance(settings.random_state, Integral):
+        settings.random_state = int(check_random_state(settings.random_state).randint(2**31 - 1))
+    return settings
 
 
 def is_open(value: Any) -> bool:
@@ -76,10 +98,10 @@ def check_settings(settings: Settings) -> None:
     if s.preconditioner is not None and (
         isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")
     ):
-        names = ("auto", "adaptive", *PRECONDITIONERS)
+        names = ("auto", *BUILDERS, *PRECONDITIONERS)
         check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
     check_number("tol", s.tol)
-    if s.max_iter is not None:
+    if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
         check_number("max_iter", s.max_iter, 1, integer=True)
     if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):
         raise ArgumentError("n_jobs", s.n_jobs, "None or an int other than 0")

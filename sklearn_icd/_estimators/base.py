@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arguments import check_flags
@@ -15,7 +15,9 @@ from .._engine.resources import threads
 from .._engine.settings import Settings
 from .._typing import Array
 from .callbacks import CallbackMixin, Callbacks, with_callbacks
+from .chunks import is_dask
 from .inputs import check_matrix, check_sample_weight
+from .partitions import Partitions
 from .run import Run
 
 
@@ -38,14 +40,14 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         raise NotImplementedError
 
     @with_callbacks
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> Self:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **metadata: Any) -> Self:
         """No attribute changes until the fit has succeeded, so an error leaves the last one."""
         run = Run(self, Callbacks(self, X, y, sample_weight))
         self._check_arguments()
-        run.feature_names = _feature_names(X)
-        checked = check_matrix(X, self)
-        weights = check_sample_weight(sample_weight, checked.shape[0])
-        run.known["n_features_in_"] = checked.shape[1]
+        run.feature_names, run.metadata = feature_names(X), metadata
+        checked, y, weights = self._check_data(X, y, sample_weight)
+        if checked.ndim == 2:
+            run.known["n_features_in_"] = checked.shape[1]
         if run.feature_names is not None:
             run.known["feature_names_in_"] = run.feature_names
         with threads(self.n_jobs, self._size(checked)):
@@ -58,6 +60,27 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         assert run.callbacks is not None
         run.callbacks.finish()
         return self
+
+    def _takes_dask(self) -> bool:
+        """Whether `_solve` can do with `Partitions` for X."""
+        return False
+
+    def _check_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
+        if not is_dask(X):
+            X = self._check_training(X)
+            return X, y, check_sample_weight(sample_weight, X.shape[0])
+        if not self._takes_dask():
+            raise ValueError(
+                f"{self!r} cannot be fitted on Dask input, and will not collect it: pass "
+                "X.compute() if that fits in memory. LinearRegression, Ridge, Lasso, ElasticNet, "
+                "GroupLasso, the logistic models and squared-hinge LinearSVC take Dask input."
+            )
+        data = Partitions(X, y, sample_weight, self)
+        return (data, *data.classes()) if is_classifier(self) else (data, None, None)
+
+    def _check_training(self, X: Any) -> Any:
+        """X for a fit."""
+        return check_matrix(X, self)
 
     def _size(self, X: Any) -> float:
         """The number of entries that the fit works on."""
@@ -87,9 +110,10 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         return tags
 
 
-def _feature_names(X: Any) -> Array | None:
+def feature_names(X: Any) -> Array | None:
+    """The names of a data frame's columns, if they are strings."""
     if type(X) is np.ndarray or sparse.issparse(X) or not hasattr(X, "columns"):
         return None
     reader = BaseEstimator()
-    validate_data(reader, X, skip_check_array=True)
+    validate_data(reader, X._meta if is_dask(X) else X, skip_check_array=True)
     return getattr(reader, "feature_names_in_", None)

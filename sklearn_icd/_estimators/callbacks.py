@@ -31,6 +31,8 @@ class Callbacks:
 
     def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
         self.root = None
+        #: Whether the estimator has any callbacks; `set_callbacks` documents no way to ask.
+        self.listening = bool(getattr(estimator, "_skl_callbacks", None))
         if hasattr(estimator, "set_callbacks"):
             metadata = None if sample_weight is None else {"sample_weight": sample_weight}
             self.facts = {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
@@ -39,7 +41,7 @@ class Callbacks:
 
     def check(self, attributes: Callable[[], dict[str, Any]]) -> bool:
         """Report a certificate; `attributes` builds the model so far. True means stop."""
-        if self.root is None:
+        if self.root is None or not self.listening:
             return False
         task = self.root.subcontext(task_name="check")
         task.call_on_fit_task_begin(**self.facts)

@@ -28,7 +28,7 @@ inner_alpha, inner_beta : float or "auto", default="auto"
 inner_max_iter : int, None or "auto", default="auto"
     The most inner iterations for one block update.
 preconditioner : str, None or object, default="auto"
-    "jacobi", "ichol", "block-angular", "adaptive", or an object: see
+    "jacobi", "ichol", "block-angular", "adaptive", "multilevel", or an object: see
     :mod:`sklearn_icd.preconditioners`.
 tol : float, default={tol}
     Stop when the duality gap is at most ``tol`` times the objective, or is at rounding level.
@@ -85,6 +85,59 @@ positive : bool, default=False
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on each class's sample weights. "balanced" gives all classes the same total.""",
+    "groups": """\
+groups : None, int, array-like or list of lists, default=None
+    None (each feature alone), a size for consecutive groups, a label for each column, or each
+    group's column indices or names. Every column is in exactly one group.
+weights : array of shape (n_groups,), default=None
+    Each group's factor, in the order of the lists or of the sorted labels. None is the root of
+    the group's size. 0 leaves a group out of the group penalty, and inf excludes it.""",
+    "selected": """\
+groups_ : list of ndarray
+    The columns of each group.
+selected_groups_ : ndarray
+    The labels, or else the indices, of the groups that are not zero.""",
+    "classes": """\
+classes_ : ndarray of shape (n_classes,)
+    The class labels.
+coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
+    The coefficients; one row for two classes.
+intercept_ : ndarray of shape (1,) or (n_classes,)
+    The intercepts.""",
+    "grid": """\
+eps : float, default=1e-3
+    The smallest alpha of the automatic grid, over the largest.
+alphas : int or array-like, default=100
+    The length of the automatic grid, which starts where all coefficients are zero, or the grid.""",
+    "cv": """\
+cv : int, splitter, iterable or None, default=None
+    The folds; None means five. With ``n_jobs``, they run in parallel through joblib.""",
+    "chosen": """\
+alpha_ : float
+    The alpha with the lowest mean error. The other attributes describe the fit with it.
+alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+    The grid.
+mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+    The mean squared error on each held-out fold.""",
+    "graph": """\
+kernel : {"rbf", "knn", "precomputed"} or callable, default="rbf"
+    The graph's weights W. With "precomputed", X is a sparse or dense adjacency matrix. W must
+    not be negative; it is made symmetric as ``(W + W.T) / 2``, and self-loops do not count.
+gamma : float, default=20
+    Of the "rbf" kernel.
+n_neighbors : int, default=7
+    Of the "knn" kernel. As in scikit-learn, a training sample is one of its own.""",
+    "labelled": """\
+classes_ : ndarray of shape (n_classes,)
+    The class labels.
+label_distributions_ : ndarray of shape (n_samples, n_classes)
+    Each node's probabilities.
+transduction_ : ndarray of shape (n_samples,)
+    Its most probable class.
+unreached_ : ndarray of shape (n_samples,)
+    A mask of the nodes that no label reaches. Their probabilities are uniform.
+X_ : array-like or None
+    The training samples; None for a precomputed graph.""",
     "coef": """\
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     The coefficients w.

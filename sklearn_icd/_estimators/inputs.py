@@ -12,6 +12,7 @@ from .._arguments import ArgumentError
 from .._engine.matrices import Matrix
 from .._engine.smooth.design import Design, NotFiniteError
 from .._typing import Array
+from .chunks import is_dask
 
 _FLOATS = [np.float64, np.float32]
 
@@ -23,6 +24,8 @@ def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
     """
     if sparse.issparse(X):
         X = _check_sparse(X)
+    elif is_dask(X):
+        raise ValueError("Dask input is not supported here, and will not be collected: pass X.compute().")
     plain = type(X) is np.ndarray or sparse.issparse(X)
     if not (plain and X.ndim == 2 and X.dtype in _FLOATS and min(X.shape) > 0):
         try:
@@ -119,8 +122,8 @@ def _numbers(name: str, values: Any) -> Array:
         raise ValueError(f"{name} must be an array of numbers: {error}") from error
 
 
-def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
-    """Finite, non-negative weights that are not all zero; None for none."""
+def check_sample_weight(sample_weight: Any, n_samples: int, all_zero: bool = False) -> Array | None:
+    """Finite, non-negative weights that are not `all_zero`; None for none."""
     if sample_weight is None:
         return None
     if np.isscalar(sample_weight):
@@ -132,7 +135,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
     assert_all_finite(weights, input_name="sample_weight")
     if (weights < 0).any():
         raise ValueError("Negative values in sample_weight: weights must not be negative.")
-    if not weights.any():
+    if not (all_zero or weights.any()):
         raise ValueError("sample_weight must hold a weight above zero; all are zero.")
     return np.ascontiguousarray(weights)
 

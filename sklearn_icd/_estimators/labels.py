@@ -13,8 +13,8 @@ from .._typing import Array
 from .inputs import check_length, require_target
 
 
-def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> tuple[Array, Array]:
-    """The sorted classes, and each sample's index into them."""
+def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
+    """A vector of class labels."""
     require_target(y, owner)
     if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biu"):
         y = column_or_1d(y, warn=True)
@@ -23,6 +23,12 @@ def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> 
         assert_all_finite(y, input_name="y")
         check_classification_targets(y)
     check_length("y", y, n_samples)
+    return y
+
+
+def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> tuple[Array, Array]:
+    """The sorted classes, and each sample's index into them. There is a sample for each weight."""
+    y = check_labels(y, n_samples if weights is None else len(weights), owner)
     classes, codes = np.unique(y, return_inverse=True)
     present = classes[np.bincount(codes, weights) > 0]
     if len(present) < 2:

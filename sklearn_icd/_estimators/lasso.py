@@ -9,21 +9,14 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import metadata_routing
 
-from .._arguments import ArgumentError, check_flags, check_number, is_named
+from .._arguments import check_flags, check_number
 from .._typing import Array
 from .docs import public
-from .inputs import check_targets
 from .linear import LinearRegressor
+from .paths import check_precompute, enet_path
 from .penalties import FeaturePenalty
 from .run import Run
-from .squares import LeastSquares
-
-
-def check_precompute(precompute: Any) -> None:
-    if not (isinstance(precompute, bool | np.bool_) or is_named(precompute, "auto")) and (
-        np.ndim(precompute) != 2
-    ):
-        raise ArgumentError("precompute", precompute, 'True, False, "auto" or a Gram matrix')
+from .squares import Squares, make_squares
 
 
 class SparseRegressor(LinearRegressor):
@@ -32,26 +25,30 @@ class SparseRegressor(LinearRegressor):
     alpha: float
     l1_ratio: float
 
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
-        check_number("alpha", self.alpha)
-        check_number("l1_ratio", self.l1_ratio, 0, 1)
-
     def _penalty(self, n_features: int, names: Array | None) -> Any:
         """An object whose `strength(a, b, width)` takes the two shares of alpha."""
         raise NotImplementedError
 
+    def _selection(self, shape: Any, coef: Array) -> dict[str, Any]:
+        """Fitted attributes on what the penalty has selected."""
+        return {}
+
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
-        y = check_targets(y, X.shape[0], self)
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
         shape = self._penalty(X.shape[1], run.feature_names)
-        squares = LeastSquares(X, y, weights, self.fit_intercept)
-        coef = self._previous("coef_", (squares.Y.shape[1], X.shape[1]))
-        run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1, y.ndim == 1)
-        alpha = self.alpha * squares.total
-        shares = alpha * self.l1_ratio, alpha * (1 - self.l1_ratio)
+        return self._solve_at(self.alpha, self.l1_ratio, shape, run, make_squares(X, y, weights, self))
+
+    def _solve_at(
+        self, alpha: float, ratio: float, shape: Any, run: Run, squares: Squares
+    ) -> dict[str, Any]:
+        coef = self._previous("coef_", squares.shape)
+        run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
+        shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
         squares.solve(run, lambda _, width: shape.strength(*shares, width), coef, 1 / squares.total)
         epochs = run.epochs.tolist()
-        return run.model_so_far() | {"n_iter_": epochs[0] if len(coef) == 1 else epochs}
+        n_iter = epochs[0] if len(coef) == 1 else epochs
+        return run.model_so_far() | self._selection(shape, coef) | {"n_iter_": n_iter}
 
     @property
     def sparse_coef_(self) -> sparse.csr_matrix:
@@ -59,9 +56,30 @@ class SparseRegressor(LinearRegressor):
         return sparse.csr_matrix(np.atleast_2d(self.coef_))
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
+class FeatureRegressor(SparseRegressor):
+    """A regressor whose penalty is on single features."""
+
+    positive: bool = False
+    weights: Any = None
+    bounds: Any = None
+    precompute: Any = False
+    copy_X: bool = True
+
+    path = staticmethod(enet_path)
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "positive", "copy_X")
+        check_precompute(self.precompute)
+
+    def _penalty(self, n_features: int, names: Array | None) -> FeaturePenalty:
+        return FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
+
+
 @public
 @dataclass(repr=False, eq=False)
-class ElasticNet(SparseRegressor):
+class ElasticNet(FeatureRegressor):
     """Least squares with an L1 and an L2 penalty. It minimises::
 
         |y - Xw - b|^2 / (2n) + alpha * l1_ratio * |w|_1 + alpha * (1 - l1_ratio) * |w|^2 / 2
@@ -94,20 +112,7 @@ class ElasticNet(SparseRegressor):
     alpha: float = 1.0
     _: KW_ONLY
     l1_ratio: float = 0.5
-    positive: bool = False
-    weights: Any = None
-    bounds: Any = None
-    precompute: Any = False
-    copy_X: bool = True
     tol: float = 1e-10
-
-    def _check_arguments(self) -> None:
-        super()._check_arguments()
-        check_flags(self, "positive", "copy_X")
-        check_precompute(self.precompute)
-
-    def _penalty(self, n_features: int, names: Array | None) -> FeaturePenalty:
-        return FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
         """Fit the model. ``check_input`` is accepted for compatibility: input is always checked."""

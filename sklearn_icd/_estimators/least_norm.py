@@ -84,3 +84,11 @@ def surely_full_rank(hessian: GramHessian) -> bool:
     if hessian.total and matrix.row_sizes.all():
         return False  # an empty row would show that no columns add up to the intercept's
     return bool(peel(matrix.rows, matrix.columns) == hessian.size)
+
+
+def without_null_space(coef: Array, gram: Array) -> Array:
+    """`Spectrum.project` from the Gram matrix alone, which resolves the rank to about 1e-6."""
+    scales = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))[:, None]
+    values, vectors = linalg.eigh(scales * gram * scales.T)
+    null = np.linalg.qr(scales * vectors[:, values <= 0.01 * _SUSPECT * values[-1]])[0]
+    return coef - (coef @ null) @ null.T

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import check_flags
+from .._arguments import check_flags, is_named
 from .._engine.inner.cholesky import inverse_cost, is_wide
+from .._engine.resources import DENSE_ORDER
 from .._engine.settings import Settings
 from .._typing import Array
 from .docs import public
-from .inputs import check_targets
-from .least_norm import Spectrum, surely_full_rank
+from .least_norm import Spectrum, surely_full_rank, without_null_space
 from .linear import LinearRegressor
 from .penalties import FeaturePenalty
 from .run import Run
-from .squares import LeastSquares
+from .squares import LeastSquares, PartitionedSquares, make_squares
 
 
 @public
@@ -62,19 +62,23 @@ class LinearRegression(LinearRegressor):
         check_flags(self, "positive", "copy_X")
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
-        y = check_targets(y, X.shape[0], self)
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds, self.positive)
         if not np.isin(shape.weights, (0, 1)).all():
             raise ValueError(
                 "LinearRegression has no penalty, so weights can only exclude features: each "
                 "must be 0, 1 or inf. Use Ridge to weigh a penalty."
             )
-        squares = LeastSquares(X, y, weights, self.fit_intercept)
-        coef = self._previous("coef_", (squares.Y.shape[1], X.shape[1]))
-        run.model_so_far = lambda: squares.attributes(coef, y.ndim == 1, y.ndim == 1)
+        squares = make_squares(X, y, weights, self)
+        coef = self._previous("coef_", squares.shape)
+        run.model_so_far = lambda: squares.attributes(coef, squares.flat)
         unbounded, cold = shape.strength(0, 0).smooth, not coef.any()
         squares.solve(run, lambda _, width: shape.strength(0, 0, width), coef, 2, True, unbounded)
-        facts = _to_least_norm(run, squares, shape, coef, cold) if unbounded else {}
+        facts = {}
+        if unbounded and isinstance(squares, LeastSquares):
+            facts = _to_least_norm(run, squares, shape, coef, cold)
+        elif unbounded and isinstance(squares, PartitionedSquares) and X.shape[1] <= DENSE_ORDER:
+            gram = squares.last.whole.hessian(True).dense()
+            coef[:] = without_null_space(coef, gram)
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}
 
 
@@ -87,7 +91,7 @@ def _to_least_norm(
     spectral = inverse_cost(hessian) < np.inf
     if matrix.sparse:
         krylov = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
-        if cold and plan.block_size == hessian.size and (krylov or plan.update == "gradient"):
+        if cold and plan.block_size == hessian.size and is_named(plan.blocks, "order") and (krylov or plan.update == "gradient"):
             return {}  # every step was in the row space
         factor = hessian.memo.get("inverse")
         if (factor is not None and factor.exact) or surely_full_rank(hessian):

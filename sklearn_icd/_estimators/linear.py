@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_flags
 from .._typing import Array
 from .base import Estimator
+from .chunks import lazy
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -42,23 +43,29 @@ class LinearModel(Estimator):
         """
         return self._fit(X, y, sample_weight)
 
+    def _takes_dask(self) -> bool:
+        return True
+
     def _scores(self, X: Any) -> Array:
         X = self._check_query(X)
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
 
 class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
+    @lazy
     def predict(self, X: Any) -> Array:
         """Return ``X @ coef_.T + intercept_``."""
         return self._scores(X)
 
 
 class LinearClassifier(ClassifierMixin, LinearModel):
+    @lazy
     def decision_function(self, X: Any) -> Array:
         """Return a score per sample and class; with two classes, only that of the second."""
         scores = self._scores(X)
         return scores[:, 0] if scores.ndim > 1 and scores.shape[1] == 1 else scores
 
+    @lazy
     def predict(self, X: Any) -> Array:
         """Return the class with the highest score."""
         scores = self.decision_function(X)

@@ -1,15 +1,17 @@
-"""From an estimator's `weights`, `bounds` and `positive` to the engine's penalty."""
+"""From an estimator's `weights`, `bounds`, `positive` and `groups` to the engine's penalty."""
 
 from __future__ import annotations
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
-from .._arguments import ArgumentError
-from .._engine.penalties import Separable
+from .._arguments import ArgumentError, check_number, check_partition
+from .._engine.penalties import Group, Separable
 from .._typing import Array
 from .inputs import check_per_item
+from .labels import is_missing
 
 
 class FeaturePenalty:
@@ -34,6 +36,82 @@ class FeaturePenalty:
         terms = (l1 * self.weights, l2 * self.weights, self.lower, self.upper)
         l1s, l2s, lower, upper = (np.repeat(t, width) if np.ndim(t) else t for t in terms)
         return Separable(self.n_features * width, l1s, l2s, lower, upper, width)
+
+    def critical(self, gradient: Array, ratio: float) -> float:
+        """The least alpha that holds all penalised features at zero, given the gradient there."""
+        if ratio == 0:
+            raise ValueError("l1_ratio=0 has no automatic grid of alphas: pass alphas as an array.")
+        pull = np.maximum(-gradient * (self.upper > 0), gradient * (self.lower < 0))
+        return float(np.max(pull / np.where(self.weights, self.weights, np.inf))) / ratio
+
+
+class GroupPenalty:
+    """The shape of a penalty on groups of features; `strength` scales it."""
+
+    def __init__(self, n_features: int, groups: Any, weights: Any, names: Array | None) -> None:
+        self.groups, self.labels = _check_groups(groups, n_features, names)
+        self.sizes = np.array([len(group) for group in self.groups])
+        self.starts, self.members = np.append(0, np.cumsum(self.sizes)), np.concatenate(self.groups)
+        self.weights = np.sqrt(self.sizes)
+        if weights is not None:
+            self.weights = 0 * self.weights + check_per_item("weights", weights, len(self.sizes), "group")
+
+    def strength(self, l1: float, grouped: float, width: int = 1, l2: float = 0.0) -> Group:
+        """grouped * sum_g weights_g |x_g| + l1 |x|_1, with `width` variables per feature."""
+        excluded = np.isinf(self.weights)
+        strengths = np.where(excluded, np.inf, grouped * np.where(excluded, 0.0, self.weights))
+        members = (self.members[:, None] * width + np.arange(width)).ravel()
+        return Group(self.starts * width, members, strengths, l1, l2, width)
+
+    def critical(self, gradient: Array, ratio: float) -> float:
+        """The least alpha that holds all penalised groups at zero, given the gradient there."""
+        tiny = 1e-30 * np.abs(gradient).max()
+        penalty, zeros = self.strength(ratio * tiny, (1 - ratio) * tiny), np.zeros(len(gradient))
+        scale = penalty.assess(zeros, gradient, zeros)["scale"]
+        return tiny / scale if scale < 1 else 0.0
+
+    def selection(self, coef: Array) -> dict[str, Any]:
+        """The fitted attributes on groups, for coefficients with a row per target or class."""
+        used = np.logical_or.reduceat(coef.any(axis=0)[self.members], self.starts[:-1])
+        return {"groups_": self.groups, "selected_groups_": self.labels[used]}
+
+
+def _check_groups(groups: Any, n_features: int, names: Array | None) -> tuple[list[Array], Array]:
+    """The columns of each group, and its label."""
+    if groups is None or isinstance(groups, Integral):
+        size = 1 if groups is None else groups
+        check_number("groups", size, 1, integer=True)
+        if n_features % size:
+            raise ArgumentError(
+                f"groups={size} does not divide the {n_features} feature(s): columns "
+                f"{list(range(n_features - n_features % size, n_features))} are left over."
+            )
+        return list(np.arange(n_features).reshape(-1, size)), np.arange(n_features // size)
+    if isinstance(groups, str | dict) or not hasattr(groups, "__len__"):
+        expected = "None, an int, a label for each column, or lists of indices or column names"
+        raise ArgumentError("groups", groups, expected)
+    listed = [isinstance(group, set) or np.ndim(group) > 0 for group in groups]
+    if not any(listed):
+        if len(groups) != n_features:
+            raise ArgumentError(
+                f"groups holds {len(groups)} labels, but X has {n_features} columns."
+            )
+        unlabelled = [j for j, label in enumerate(groups) if is_missing(label)]
+        if unlabelled:
+            raise ArgumentError(f"groups are missing {unlabelled[:20]}: their label is NaN or None.")
+        labels, codes = np.unique(np.array(list(groups)), return_inverse=True)
+        order = np.argsort(codes, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(codes))[:-1]), labels
+    lists = [list(group) if many else [group] for group, many in zip(groups, listed, strict=True)]
+    places = {} if names is None else {name: j for j, name in enumerate(names)}
+    unknown = [c for group in lists for c in group if isinstance(c, str) and c not in places]
+    if unknown:
+        hint = " X has no column names: pass a data frame." if names is None else ""
+        raise ArgumentError(f"groups name unknown columns {unknown[:20]}.{hint}")
+    by_name = any(isinstance(column, str) for group in lists for column in group)
+    lists = [[places[c] if isinstance(c, str) else c for c in group] for group in lists]
+    parts = check_partition("groups", lists, n_features, names if by_name else None)
+    return parts, np.arange(len(parts))
 
 
 def _check_bounds(bounds: Any, n_features: int, positive: bool) -> tuple[Array, Array]:

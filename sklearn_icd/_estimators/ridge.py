@@ -12,13 +12,14 @@ from sklearn.utils.multiclass import is_multilabel
 
 from .._arguments import ArgumentError, check_flags, check_option
 from .._typing import Array
+from .chunks import lazy
 from .docs import public
 from .inputs import check_per_item, check_targets
 from .labels import encode_labels, with_class_weight
 from .linear import LinearClassifier, LinearModel, LinearRegressor
 from .penalties import FeaturePenalty
 from .run import Run
-from .squares import LeastSquares
+from .squares import Squares, make_squares
 
 _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
 
@@ -39,16 +40,15 @@ class _RidgeModel(LinearModel):
         check_flags(self, "positive", "copy_X")
         check_option("solver", self.solver, _SOLVERS)
 
-    def _ridge(self, run: Run, X: Any, Y: Array, weights: Array | None) -> dict[str, Any]:
-        shape = FeaturePenalty(X.shape[1], self.weights, self.bounds, self.positive)
-        n_targets = 1 if Y.ndim == 1 else Y.shape[1]
+    def _ridge(self, run: Run, squares: Squares) -> dict[str, Any]:
+        n_targets, n_features = squares.shape
+        shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
         alpha = self.alpha[0] if np.shape(self.alpha) == (1,) else self.alpha
         alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
             raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
-        squares = LeastSquares(X, Y, weights, self.fit_intercept)
-        coef = self._previous("coef_", (n_targets, X.shape[1]))
-        run.model_so_far = lambda: squares.attributes(coef, n_targets == 1, Y.ndim == 1)
+        coef = self._previous("coef_", squares.shape)
+        run.model_so_far = lambda: squares.attributes(coef, n_targets == 1)
         alike = bool((alphas == alphas[0]).all())
         squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
         solver = run.outcomes[0].plan.inner_solver or run.outcomes[0].plan.update
@@ -83,7 +83,7 @@ class Ridge(LinearRegressor, _RidgeModel):
     """
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
-        return self._ridge(run, X, check_targets(y, X.shape[0], self), weights)
+        return self._ridge(run, make_squares(X, y, weights, self))
 
 
 @public
@@ -118,6 +118,9 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
 
     class_weight: Any = None
 
+    def _takes_dask(self) -> bool:
+        return False
+
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
         multilabel = y is not None and bool(is_multilabel(y))
         if multilabel:
@@ -131,8 +134,9 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
             weights = with_class_weight(self.class_weight, classes, codes, weights)
             members = codes[:, None] == np.arange(len(classes) == 2, len(classes))
         run.known |= {"classes_": classes, "multilabel_": multilabel}
-        return self._ridge(run, X, np.where(members, 1.0, -1.0), weights)
+        return self._ridge(run, make_squares(X, np.where(members, 1.0, -1.0), weights, self))
 
+    @lazy
     def predict(self, X: Any) -> Array:
         """Return the class with the highest score, or an indicator of the positive labels."""
         if getattr(self, "multilabel_", False):

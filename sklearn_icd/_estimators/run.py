@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
 from dataclasses import dataclass
 from time import perf_counter
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -14,13 +16,17 @@ from sklearn.exceptions import ConvergenceWarning
 from .._engine.certificate import Certifier, GapCertifier
 from .._engine.loop import minimise
 from .._engine.monitor import Monitor, as_history
-from .._engine.plan import INNER, resolve
+from .._engine.plan import METHOD, resolve
 from .._engine.problem import Problem
-from .._engine.settings import Settings, check_settings
+from .._engine.resources import thread_count, threads
+from .._engine.settings import Settings, check_settings, seeded
+from .._engine.smooth.remote import Remote
 from .._typing import Array
 from .callbacks import Callbacks
+from .partitions import check_passes, plan_for_passes
 
-_REPORTED = ("selection", "blocks", "block_size", "update", "step", *INNER, "check_every")
+T = TypeVar("T")
+_REPORTED = (*METHOD, "check_every")
 
 
 @dataclass
@@ -40,19 +46,27 @@ class Run:
 
     def __init__(self, settings: Settings, callbacks: Callbacks | None = None) -> None:
         check_settings(settings)
-        self.settings, self.callbacks, self.started = settings, callbacks, perf_counter()
+        self.settings, self.callbacks, self.started = seeded(settings), callbacks, perf_counter()
+        self._abandoned: list[bool] = []
         self.outcomes: list[Outcome] = []
+        #: Those of the solves that only led up to these, such as cross-validation's.
+        self.other_complaints: list[str] = []
+        #: What `fit` was given for the splitter and the scorer.
+        self.metadata: dict[str, Any] = {}
         self.feature_names: Array | None = None
         #: Fitted attributes that are known before anything is solved.
         self.known: dict[str, Any] = {}
         #: Builds the fitted attributes from the work so far, for callbacks that want a model.
         self.model_so_far: Callable[[], dict[str, Any]] = dict
+        #: Brings what `model_so_far` reads up to date with the problem that is being solved.
+        self.refresh_model: Callable[[], None] = lambda: None
 
     def plan(self, problem: Problem) -> Settings:
-        """The settings for a problem. Later ones reuse the first one's seed."""
-        plan = resolve(problem, self.settings)
-        if self.outcomes and self.outcomes[0].plan.random_state is not None:
-            plan.random_state = self.outcomes[0].plan.random_state
+        """The settings for a problem."""
+        if not isinstance(problem.smooth, Remote):
+            return resolve(problem, self.settings)
+        plan_for_passes(problem, self.settings)
+        check_passes(problem, plan := resolve(problem, self.settings))
         return plan
 
     def solve(
@@ -71,9 +85,49 @@ class Run:
         self.outcomes.append(Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, complaint))
         return self.outcomes[-1]
 
+    def nothing_to_solve(self) -> None:
+        """Record a problem without variables."""
+        rows = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
+        self.outcomes.append(Outcome(self.settings, np.zeros(1), np.zeros(1, int), True, rows, None))
+
+    def with_blocks(self, blocks: Any) -> dict[str, Any]:
+        """`solver_params_` with the user's own blocks, where a problem saw only part of them."""
+        if isinstance(blocks, str):
+            return {}
+        return {"solver_params_": self.report()["solver_params_"] | {"blocks": blocks}}
+
+    def each(self, task: Callable[[Run, Any], T], items: Sequence[Any], most: int) -> list[T]:
+        """`task(run, item)` for each item, on up to `most` threads, with outcomes in order."""
+        workers = min(thread_count(), len(items), most)
+        if workers < 2 or self.settings.verbose or (self.callbacks and self.callbacks.listening):
+            return [task(self, item) for item in items]
+
+        def work(item: Any) -> tuple[T, list[Outcome]]:
+            run = copy(self)
+            run.outcomes, run.callbacks = [], None
+            with threads(1, np.inf):
+                return task(run, item), run.outcomes
+
+        pool = ThreadPoolExecutor(workers)
+        try:
+            done = list(pool.map(work, items))
+        except BaseException:
+            self._abandoned.append(True)  # the others stop at their next certificate
+            raise
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        self.outcomes += [outcome for _, outcomes in done for outcome in outcomes]
+        return [result for result, _ in done]
+
     def _observe(self) -> bool:
         callbacks = self.callbacks
-        return callbacks is not None and callbacks.check(lambda: self.known | self.model_so_far())
+        if self._abandoned:
+            return True
+        return callbacks is not None and callbacks.check(self._attributes)
+
+    def _attributes(self) -> dict[str, Any]:
+        self.refresh_model()
+        return self.known | self.model_so_far()
 
     @property
     def gaps(self) -> Array:
@@ -83,11 +137,15 @@ class Run:
     def epochs(self) -> Array:
         return np.concatenate([outcome.epochs for outcome in self.outcomes])
 
+    @property
+    def complaints(self) -> list[str]:
+        """Why problems have not converged."""
+        return [o.complaint for o in self.outcomes if o.complaint] + self.other_complaints
+
     def warn(self, name: str) -> None:
         """Warn once if any problem has not converged."""
-        complaints = [outcome.complaint for outcome in self.outcomes if outcome.complaint]
-        if complaints:
-            count = f" on {len(complaints)} of {len(self.outcomes)} problems" * (len(self.outcomes) > 1)
+        if complaints := self.complaints:
+            count = f" on {len(complaints)} problems" * (len(complaints) > 1)
             warnings.warn(f"{name} did not converge{count}. {complaints[0]}", ConvergenceWarning, 4)
 
     def report(self) -> dict[str, Any]:
@@ -111,8 +169,8 @@ class Run:
         others, merged, time = sum(table[0] for table in tables), [], 0.0
         for index, table in enumerate(tables):
             others = others - table[0]
-            rows = (table + others)[index > 0 :]
-            rows[:, 0] = np.maximum(table[index > 0 :, 0], time)
+            rows = (table + others)[int(index > 0) :]
+            rows[:, 0] = np.maximum(table[int(index > 0) :, 0], time)
             others, time = others + table[-1], max(time, table[-1, 0])
             merged.append(rows)
         return as_history(np.concatenate(merged))

@@ -25,6 +25,8 @@ class Block:
     ) -> None:
         self.units, self.history = units, {} if history is None else history
         smooth, penalty = problem.smooth, problem.penalty
+        #: Whether an epoch is this one block.
+        self.sole = growing or len(units) == penalty.n_units
         if len(units) == penalty.n_units:
             self.variables, self.penalty = slice(None), penalty
             self.part = smooth.part(None, growing) if growing else smooth.whole

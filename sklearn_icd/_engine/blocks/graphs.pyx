@@ -1,6 +1,6 @@
 """Graph algorithms on the sparsity pattern of a matrix."""
 
-from ..matrices.lines cimport Index, Line, Lines
+from ..matrices.lines cimport Index, Line, Lines, line_position, line_value
 
 import numpy as np
 
@@ -71,3 +71,60 @@ def peel(Lines rows, Lines columns):
                     ready[top] = line.positions[k]
                     top += 1
     return count
+
+
+def grow_forest(Lines graph, const Index[::1] order, Index most, bint no_edges):
+    """Take nodes in this order, up to `most`, unless they would close a cycle (Greed D.4).
+
+    With `no_edges`, a node is refused as soon as it has a neighbour that was taken. Return a
+    mask over `order`.
+    """
+    result = np.zeros(order.shape[0], np.uint8)
+    cdef unsigned char[::1] taken = result
+    cdef Index[::1] parent = np.full(graph.count, -1), met_by = np.full(graph.count, -1)
+    cdef Index i, k, node, tree
+    cdef Line line
+    with nogil:
+        for i in range(order.shape[0]):
+            if most == 0:
+                break
+            node, line, taken[i] = order[i], graph.line(order[i]), 1
+            for k in range(line.size):
+                if parent[line.positions[k]] >= 0:
+                    tree = _root(&parent[0], line.positions[k])
+                    if no_edges or met_by[tree] == node:
+                        taken[i] = 0
+                        break
+                    met_by[tree] = node
+            if taken[i]:
+                parent[node], most = node, most - 1
+                for k in range(line.size):
+                    if parent[line.positions[k]] >= 0:
+                        parent[_root(&parent[0], line.positions[k])] = node
+    return result.view(bool)
+
+
+def spread(Lines graph, const Index[::1] sources, const double[::1] least):
+    """A breadth-first search: the nodes that are reached, in order, and the number of levels.
+
+    Node j is reached along an edge that weighs more than `least[j]`.
+    """
+    result = np.empty(graph.count, np.intp)
+    cdef Index[::1] queue = result
+    cdef unsigned char[::1] seen = np.zeros(graph.count, np.uint8)
+    cdef Index k, j, head = 0, tail = sources.shape[0], level_end = 0, levels = 0
+    cdef Line line
+    with nogil:
+        for k in range(tail):
+            queue[k], seen[sources[k]] = sources[k], 1
+        while head < tail and tail < graph.count:
+            if head == level_end:
+                level_end, levels = tail, levels + 1
+            line = graph.line(queue[head])
+            for k in range(line.size):
+                j = line_position(line, k)
+                if not seen[j] and line_value(line, k) > least[j]:
+                    queue[tail], seen[j] = j, 1
+                    tail += 1
+            head += 1
+    return result[:tail], levels

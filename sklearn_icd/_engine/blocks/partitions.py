@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..problem import Problem
+from .forests import UnitGraph
 
 Strategy = Callable[[Problem, np.random.Generator], list[Array]]
 
@@ -39,6 +40,8 @@ PARTITIONS: dict[str, Strategy] = {
     "random": _at_random,
     "sort": _sorted,
     "average": _averaged,
+    "coloring": lambda problem, generator: UnitGraph(problem).partition(no_edges=True),
+    "forest": lambda problem, generator: UnitGraph(problem).partition(no_edges=False),
 }
 
 

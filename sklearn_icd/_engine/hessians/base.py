@@ -11,7 +11,15 @@ from scipy import sparse
 
 from ..._typing import Array
 from ..matrices.lines import Lines
+from ..resources import require_memory
 from .coordinates import Coordinates, ExplicitCoordinates
+
+
+def locate(wanted: Array, among: Array) -> Array:
+    """The position in `among`, which is not empty, of each of `wanted`; -1 where it is absent."""
+    order = np.argsort(among)
+    places = order[np.minimum(np.searchsorted(among, wanted, sorter=order), len(among) - 1)]
+    return np.where(among[places] == wanted, places, -1)
 
 
 class Hessian(ABC):
@@ -32,10 +40,10 @@ class Hessian(ABC):
     size: int
     diagonal: Array
     cost: float
-    #: Whether the inner coordinate sweeps do better in a new random order each time.
-    shuffle = False
     #: Whether its entries serve more than one factorisation, and so are worth keeping.
     shared = False
+    #: Whether `sparse` is cheaper than `dense`.
+    is_sparse = False
 
     def __init__(self, size: int) -> None:
         self.size = size
@@ -72,10 +80,15 @@ class Hessian(ABC):
         """H, less any dense low-rank term that centring adds."""
         return sparse.csr_array(self.dense())
 
+    def pattern(self) -> sparse.csr_array:
+        """A matrix with an entry where two features are coupled in `sparse`."""
+        return self.sparse()
+
     def explicit_coordinates(self, gradient: Array) -> Coordinates:
         """Like `coordinates`, on the dense matrix."""
+        require_memory(24.0 * self.size**2, f"A dense block of {self.size} variables", "Lower block_size.")
         dense = self.dense()
-        return ExplicitCoordinates(Lines.of_rows(dense), dense.diagonal().copy(), gradient)
+        return ExplicitCoordinates(Lines.of_rows(dense), np.maximum(dense.diagonal(), 0), gradient)
 
     def row_sums(self) -> Array:
         """The sum of the absolute values in each row, or a bound on it."""

@@ -154,3 +154,58 @@ cdef class FactoredCoordinates(Coordinates):
                 )
             for k in range(line.size):
                 self.scratch[line_position(line, k)] = 0
+
+
+cdef class CoupledCoordinates(Coordinates):
+    """For a `CoupledHessian`, with u and v transposed.
+
+    With E = A t, the state is u * E column by column, then v.E row by row, then M't.
+    """
+
+    cdef Lines columns
+    cdef const double[:, ::1] u, v, means
+    cdef const double[::1] start
+    cdef double[::1] scratch
+    cdef Index width, n
+
+    def __init__(self, Lines columns, u, v, means, diagonal, gradient):
+        self.width, self.n = u.shape
+        self.hold(diagonal, np.zeros((self.width + 1) * self.n + means.shape[1]))
+        self.columns, self.u, self.v, self.means, self.start = columns, u, v, means, gradient
+        self.scratch = np.zeros(self._state_size)
+
+    cdef double _read(self, Index j, const double* state) noexcept nogil:
+        cdef Index e, i, k = j % self.width
+        cdef Line line = self.columns.line(j // self.width)
+        cdef const double* along = state + self.width * self.n
+        cdef double total = line_dot(line, state + k * self.n)
+        for e in range(line.size):
+            i = line_position(line, e)
+            total -= line_value(line, e) * self.v[k, i] * along[i]
+        for e in range(self.means.shape[1]):
+            total -= self.means[j, e] * along[self.n + e]
+        self.work += 50 + 6 * line.size
+        return total
+
+    cdef void _write(self, Index j, double step, double* state) noexcept nogil:
+        cdef Index e, k = j % self.width
+        cdef Line line = self.columns.line(j // self.width)
+        line_add(line, step, &self.u[k, 0], state + k * self.n)
+        line_add(line, step, &self.v[k, 0], state + self.width * self.n)
+        for e in range(self.means.shape[1]):
+            state[(self.width + 1) * self.n + e] += step * self.means[j, e]
+        self.work += 50 + 4 * line.size
+
+    cdef double gradient(self, Index j) noexcept nogil:
+        return self.start[j] + self._read(j, self._state)
+
+    cdef void move(self, Index j, double step) noexcept nogil:
+        self._write(j, step, self._state)
+
+    cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
+        cdef Index a, b
+        for a in range(count):
+            self._write(variables[a], 1, &self.scratch[0])
+            for b in range(a + 1):
+                out[a * count + b] = out[b * count + a] = self._read(variables[b], &self.scratch[0])
+            self._write(variables[a], -1, &self.scratch[0])

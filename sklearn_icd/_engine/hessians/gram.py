@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
 from ..matrices import Matrix
-from ..matrices.gram import submatrix
-from ..resources import DENSE_ORDER
-from .base import Hessian
+from ..resources import DENSE_ORDER, require_memory
 from .coordinates import Coordinates, FactoredCoordinates
+from .kept import KeptHessian
 
 #: Added to the diagonal of a float32 Gram matrix, in proportion, to keep it definite.
 _ROUGH_SHIFT = 2e-6
@@ -24,7 +21,7 @@ def centred_squares(squares: Array, means: Array, total: float) -> Array:
     return np.where(centred > 1e-14 * squares, centred, 0.0)
 
 
-class GramHessian(Hessian):
+class GramHessian(KeptHessian):
     """H = A' W A - total * means means'.
 
     The second term is what is left of an intercept that has been minimised out. Without one,
@@ -51,30 +48,19 @@ class GramHessian(Hessian):
         self.rough = False
         #: The rows of the whole matrix that `matrix` holds, if not all.
         self.rows: Array | None = None
-        self._store, self._used = np.empty((0, 0)), 0
+        self.is_sparse = matrix.sparse
 
-    @cached_property
-    def _slots(self) -> Array:
-        """Where each variable stands in the store, or -1."""
-        return np.full(self.size, -1)
-
-    def inherit(self, earlier: GramHessian) -> None:
-        """Take over what is known from another submatrix of the same Gram matrix."""
-        self.family = earlier.family
-        if earlier._used:
-            order = np.argsort(earlier.ids)
-            found = order[np.minimum(np.searchsorted(earlier.ids, self.ids, sorter=order), len(order) - 1)]
-            self._slots = np.where(earlier.ids[found] == self.ids, earlier._slots[found], -1)
-            self._store, self._used = earlier._store, earlier._used
-            earlier.forget()
-
-    def forget(self) -> None:
-        self._store, self._used = np.empty((0, 0)), 0
-        self.__dict__.pop("_slots", None)
-
-    @property
-    def nbytes(self) -> int:
-        return super().nbytes + self._store.nbytes
+    def set_rough(self, allowed: bool) -> None:
+        """Compute the entries in float32 where that pays, or discard any that were."""
+        n_rows = self.matrix.shape[0]
+        tall = not self.is_sparse and n_rows > 4 * self.size and n_rows * self.size**2 > 2e7
+        self.rough = allowed and (tall or "rough" in self.family)
+        if self.rough:
+            self.family["rough"] = True
+        elif "rough" in self.family:
+            self.family.clear()
+            self.memo.clear()
+            self.forget()
 
     def dot(self, v: Array) -> Array:
         product = self.matrix.normal(self.weights, v)
@@ -82,27 +68,10 @@ class GramHessian(Hessian):
             product -= self.means[:, None] * (self.total * (self.means @ v))
         return product
 
-    def entries(self, rows: Array, columns: Array) -> Array:
-        missing = rows[self._slots[rows] < 0]
-        if len(missing):
-            self._extend(missing, rows)
-        return submatrix(self._store, self._slots[rows], self._slots[columns])
+    def compute_cost(self, columns: Array, old: int) -> float:
+        return self.matrix.gram_cost(columns, old) * (0.6 if self.rough else 1)
 
-    def entries_cost(self, positions: Array) -> float:
-        missing = positions[self._slots[positions] < 0]
-        if not len(missing):
-            return 0.0
-        known = np.flatnonzero(self._slots >= 0)
-        return self.matrix.gram_cost(np.concatenate([known, missing]), len(known))
-
-    def _extend(self, missing: Array, wanted: Array) -> None:
-        slots = self._slots
-        known = np.flatnonzero(slots >= 0)
-        if len(known) + len(missing) > max(DENSE_ORDER, len(wanted)):
-            known = wanted[slots[wanted] >= 0]
-        known = known[np.argsort(slots[known])]
-        columns = np.concatenate([known, missing])
-        old, size = len(known), len(columns)
+    def compute(self, columns: Array, old: int) -> Array:
         block = self.matrix.gram(
             columns,
             old,
@@ -114,20 +83,8 @@ class GramHessian(Hessian):
         flat = self.diagonal[columns] == 0
         if flat.any():
             block[flat[old:]] = block[:, flat] = 0
-        fresh = np.arange(size - old)
-        block[fresh, old + fresh] = self.diagonal[missing] * (1 + self.rough * _ROUGH_SHIFT)
-        if old == 0:
-            self._store = block
-        else:
-            if old < self._used or size > len(self._store):
-                kept = submatrix(self._store, slots[known], slots[known])
-                if size > len(self._store):
-                    self._store = np.empty((size + size // 4,) * 2)
-                self._store[:old, :old] = kept
-            self._store[old:size, :size] = block
-            self._store[:old, old:size] = block[:, :old].T
-        slots[:] = -1
-        slots[columns], self._used = np.arange(size), size
+        np.fill_diagonal(block[:, old:], self.diagonal[columns[old:]] * (1 + self.rough * _ROUGH_SHIFT))
+        return block
 
     def restrict(self, positions: Array) -> GramHessian:
         part = GramHessian(
@@ -157,6 +114,9 @@ class GramHessian(Hessian):
     def sparse(self) -> sparse.csr_array:
         if not self.matrix.sparse:
             return super().sparse()
+        sizes = self.matrix.row_sizes.astype(np.float64)
+        entries = min(float(sizes @ sizes), float(self.size) ** 2)
+        require_memory(40 * entries, "The sparse Hessian that blocks or preconditioner asks for", "Use the defaults.")
         B = self.factor().astype(np.float64, copy=False)
         return sparse.csr_array(B.T @ B)
 

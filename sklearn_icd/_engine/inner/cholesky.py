@@ -6,11 +6,15 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 from ..hessians import GramHessian, Hessian
+from ..hessians.explicit import ExplicitHessian
+from ..matrices import Matrix
 from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
 from .factor import Factor
+from .forest import ForestFactor
 from .krylov import conjugate_gradient, iterate
 from .model import System, Tolerance, reciprocal
 
@@ -22,6 +26,10 @@ _SMALLEST_PIVOT = 5e-13
 _SMALLEST_RIDGE = 1e-9
 
 
+class IndefiniteError(ValueError):
+    """No shift makes a matrix positive definite."""
+
+
 def shifted_factor(matrix: Callable[[], Array]) -> tuple[Factor, float]:
     """Factor a new copy of a semidefinite matrix; return the factor and the shift it took."""
     for shift in SHIFTS:
@@ -30,7 +38,7 @@ def shifted_factor(matrix: Callable[[], Array]) -> tuple[Factor, float]:
         dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
         if factor.extend(dense) and (factor.pivots > _SMALLEST_PIVOT * diagonal).all():
             return factor, shift
-    raise ValueError("A block's curvature matrix is not positive semidefinite.")
+    raise IndefiniteError("A block's curvature matrix is not positive semidefinite.")
 
 
 def solve_dense(matrix: Array, rhs: Array) -> Array:
@@ -101,11 +109,39 @@ class Inverse:
         return scaled - self.inverse_ridge * correction
 
 
+class ForestInverse:
+    """The same by message passing. It leaves an intercept's term to the refinement."""
+
+    def __init__(self, system: System) -> None:
+        matrix = sparse.csr_array(system.hessian.sparse())
+        self.factor = ForestFactor(Matrix.wrap(matrix).lines, matrix.diagonal() + system.ridge)
+        self.exact = self.factor.exact and isinstance(system.hessian, ExplicitHessian)
+        self.moves, self.nbytes = (system.diagonal > 0)[:, None], self.factor.nbytes
+
+    def __call__(self, rhs: Array) -> Array:
+        return self.factor.solve(rhs * self.moves)
+
+
+def _forest_or_dense(system: System) -> Inverse | ForestInverse:
+    hessian = system.hessian
+    if isinstance(hessian, ExplicitHessian | GramHessian) and hessian.size > 2:
+        inverse = ForestInverse(system)
+        if inverse.factor.acyclic:  # groups of variables bring cycles of their own
+            return inverse
+    return Inverse(system)
+
+
 class Cholesky:
-    """Solve exactly. A factor that is only near the inverse is refined by conjugate gradients."""
+    """Solve exactly. A factor that is only near the inverse is refined by conjugate gradients.
+
+    With `forests`, blocks are expected to have no cycles, and their factors no fill.
+    """
+
+    def __init__(self, forests: bool = False) -> None:
+        self.build = _forest_or_dense if forests else Inverse
 
     def __call__(self, system: System, rhs: Array, tolerance: Tolerance) -> tuple[Array, int]:
-        inverse = system.kept("inverse", Inverse)
+        inverse = system.kept("inverse", self.build)
         if not system.hessian.shared:
             system.hessian.forget()
         if inverse.exact:

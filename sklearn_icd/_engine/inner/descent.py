@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..resources import CALL_COST, DENSE_ORDER
 from .cholesky import Cholesky
-from .faces import DirectFace, IterativeFace
+from .faces import DirectFace, FreshFace
 from .model import LinearSolver, Model, Tolerance
 from .sweeps import Descent
 
@@ -29,11 +29,14 @@ class CoordinateDescent:
         if model.copies > 1:
             return model.by_column(self, tolerance)
         hessian, everything = model.hessian, np.arange(model.hessian.size)
-        direct = self.linear is None or isinstance(self.linear, Cholesky)
-        face = DirectFace(model) if direct else IterativeFace(model, self.linear, tolerance)
+        linear = self.linear or Cholesky()
+        updatable = isinstance(linear, Cholesky) and model.penalty.polyhedral
+        face = DirectFace(model) if updatable else FreshFace(model, linear, tolerance)
         # Whether sweeps would be faster on the dense matrix, and are not on it yet.
         implicit = hessian.size <= DENSE_ORDER and 1.5 * hessian.size**2 < hessian.cost
-        if implicit and hessian.entries_cost(everything) <= CALL_COST + 8 * hessian.cost:
+        if model.penalty.balanced or (
+            implicit and hessian.entries_cost(everything) <= CALL_COST + 8 * hessian.cost
+        ):
             implicit, coordinates = False, hessian.explicit_coordinates(model.gradient)
         else:
             coordinates = hessian.coordinates(model.gradient)
@@ -45,8 +48,8 @@ class CoordinateDescent:
             self.credit, counted = self.credit + descent.work - counted, descent.work
             if descent.sweeps + steps >= tolerance.max_iter or (done and (steps or not self.linear)):
                 break
-            price = face.cost(descent.x)
-            if self.linear or price <= self.credit:
+            price = 0.0 if self.linear else face.cost(descent.x)
+            if price <= self.credit:
                 steps += face.step(descent, tolerance.max_iter - descent.sweeps - steps)
                 self.credit, counted, price = 0.0, descent.work, 0.0
                 descent.restart()

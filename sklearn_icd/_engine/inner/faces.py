@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
+from ..hessians.base import locate
+from ..hessians.coupled import Submatrix
 from ..resources import BLAS3_COST, CALL_COST, DENSE_ORDER
 from .cholesky import SHIFTS
 from .factor import Factor
@@ -24,17 +26,21 @@ def search_face(model: Model, descent: Descent, free: Array, step: Array) -> Non
         step = step / 2
 
 
-class IterativeFace:
-    """Steps from an iterative linear solver."""
+class FreshFace:
+    """Steps from a linear solver that starts afresh each time."""
 
-    def __init__(self, model: Model, linear: LinearSolver | None, tolerance: Tolerance) -> None:
-        assert linear is not None
+    def __init__(self, model: Model, linear: LinearSolver, tolerance: Tolerance) -> None:
         self.model, self.linear = model, linear
         # The face may be the wrong one, so it is not worth solving to the end.
         self.tolerance = replace(tolerance, alpha=min(max(tolerance.alpha, 1e-4), 0.1))
 
     def cost(self, x: Array) -> float:
-        return 0.0
+        """The cost of a step from x by a Cholesky factor."""
+        free = self.model.penalty.face(x)[0]
+        if not 0 < len(free) <= DENSE_ORDER:
+            return np.inf
+        factor = len(free) ** 2 * (16 + BLAS3_COST * len(free) / 4)
+        return 8 * CALL_COST + self.model.hessian.entries_cost(free) + factor
 
     def step(self, descent: Descent, max_iter: int) -> int:
         """Try a step; return the number of iterations."""
@@ -42,10 +48,19 @@ class IterativeFace:
         free, slope, _, _ = model.penalty.face(descent.x)
         if not len(free):
             return 1
-        system = System(model.hessian.restrict(free), model.penalty.ridge[free], False)
+        ridge = model.penalty.ridge[free]
+        if model.penalty.polyhedral:
+            system = System(model.hessian.restrict(free), ridge, False)
+        else:
+            diagonal, *correction = model.penalty.bend(descent.x, free, model.hessian.diagonal)
+            system = System(Submatrix(model.hessian, free, *correction), ridge + diagonal, False)
         rhs = -(descent.gradient(free) + slope)[:, None]
         tolerance = replace(self.tolerance, max_iter=min(max_iter, 2 * len(free)))
+        if model.penalty.balanced:
+            rhs = np.hstack([rhs - rhs.mean(), np.full_like(rhs, rhs.std())])
         step, iterations = self.linear(system, rhs, tolerance)
+        if model.penalty.balanced:  # combine the two solutions into one that sums to zero
+            step = step[:, :1] - step[:, 1:] * (step[:, 0].sum() / (step[:, 1].sum() or 1.0))
         search_face(model, descent, free, step[:, 0])
         return iterations
 
@@ -78,10 +93,9 @@ class DirectFace:
         of the variables without a slot, how many leading slots are worth keeping, and the cost.
         """
         kept, ids, size = self.kept, self.hessian.ids[free], len(free)
-        order = np.argsort(ids)
-        places = order[np.minimum(np.searchsorted(ids, kept.ids, sorter=order), size - 1)]
+        places = locate(kept.ids, ids)
         alive = kept.factor.alive[: len(places)] > 0
-        stays = alive & (ids[places] == kept.ids) & (self.ridge[free[places]] == kept.ridge)
+        stays = alive & (places >= 0) & (self.ridge[free[places]] == kept.ridge)
         # Keeping the first m slots costs a rotation of the triangle after each that goes.
         goes, slot = alive & ~stays, np.arange(len(places) + 1.0)
         count, first, second = (np.cumsum(goes * slot[:-1] ** power) for power in range(3))
@@ -108,9 +122,13 @@ class DirectFace:
         if not len(free):
             return 1
         order = self._refactor(free, descent.x[free])
+        if not len(order):
+            return 1
         free, point = free[order], descent.x.copy()
         gradient = descent.gradient(free) + slope[order]
-        point[free] = self.kept.factor.walk(point[free], gradient, lower[order], upper[order])
+        point[free] = self.kept.factor.walk(
+            point[free], gradient, lower[order], upper[order], self.model.penalty.balanced
+        )
         descent.attempt(point)
         return 1
 
@@ -132,9 +150,8 @@ class DirectFace:
             np.fill_diagonal(columns[old:], diagonal)
             if kept.factor.extend(columns):
                 break
-            if kept.shift + 1 == len(SHIFTS):
-                raise ValueError("A block's curvature matrix is not positive semidefinite.")
-            kept.factor, kept.shift = Factor(), kept.shift + 1
-            order, new = order[:0], order
+            # An indefinite kernel fails at every shift, and then gets no step.
+            kept.factor, again = Factor(), kept.shift + 1 < len(SHIFTS)
+            kept.shift, order, new = kept.shift + again, order[:0], order[: len(order) * again]
         kept.ids, kept.ridge = hessian.ids[free[order]], self.ridge[free[order]]
         return order

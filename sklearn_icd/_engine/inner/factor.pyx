@@ -120,8 +120,8 @@ cdef class Factor:
                       &out[0, 0], &count)
         return result
 
-    cdef void _remove(self, int slot, double* w) noexcept nogil:
-        """Rotate a column into those after it. `w`, which is L^-1 of a vector, stays so."""
+    cdef void _remove(self, int slot, double* w, int vectors) noexcept nogil:
+        """Rotate a column into those after it. Each vector of `w` is L^-1 of one, and stays so."""
         cdef int j, count, unit = 1
         cdef double radius, cosine, sine
         for j in range(slot + 1, self.size):
@@ -130,21 +130,21 @@ cdef class Factor:
                 cosine, sine = self.at(j, j)[0] / radius, self.at(j, slot)[0] / radius
                 count = self.size - j
                 drot(&count, self.at(j, j), &unit, self.at(j, slot), &unit, &cosine, &sine)
-                if w != NULL:
-                    w[j], w[slot] = cosine * w[j] + sine * w[slot], cosine * w[slot] - sine * w[j]
+                if vectors:
+                    drot(&vectors, w + j, &self.size, w + slot, &self.size, &cosine, &sine)
         memset(self.at(slot, slot), 0, (self.size - slot) * sizeof(double))
         for j in range(slot):
             self.at(slot, j)[0] = 0
         self.at(slot, slot)[0], self._alive[slot] = 1, 0
-        if w != NULL:
-            w[slot] = 0
+        for j in range(vectors):
+            w[j * self.size + slot] = 0
 
     def remove(self, const Index[::1] slots):
         """Take variables out."""
         cdef Index k
         for k in range(slots.shape[0] - 1, -1, -1):
             with nogil:
-                self._remove(slots[k], NULL)
+                self._remove(slots[k], NULL, 0)
             PyErr_CheckSignals()
 
     def truncate(self, int size):
@@ -166,31 +166,44 @@ cdef class Factor:
         self.size = count
         return kept
 
-    def walk(self, x, gradient, const double[::1] lower, const double[::1] upper):
+    def walk(self, x, gradient, const double[::1] lower, const double[::1] upper, bint balanced):
         """Follow Newton's direction for M; fix a variable that meets its bound, and go on.
 
         Return the point at which a step has been completed. Fixed variables leave the factor.
+        If `balanced`, the steps sum to zero.
         """
         result = np.array(x)
-        cdef double[::1] y = result, w = np.array(gradient), step = np.empty(self.size)
-        cdef int j, blocking = 0, unit = 1
-        cdef double length, room
-        dtrsv("L", "N", "N", &self.size, self.L, &self.lead, &w[0], &unit)
-        while blocking >= 0:
+        cdef double[::1] y = result, step = np.empty(self.size)
+        # L^-1 of the gradient, and of the constraint's normal.
+        cdef double[:, ::1] w = np.array([gradient - balanced * gradient.mean(), np.ones(self.size)])
+        cdef int j, blocking = 0, unit = 1, left = self.size
+        cdef double length, room, along, norm
+        for j in range(1 + balanced):
+            dtrsv("L", "N", "N", &self.size, self.L, &self.lead, &w[j, 0], &unit)
+        while blocking >= 0 and left > balanced:
             with nogil:
+                along = norm = 0
+                for j in range(self.size if balanced else 0):
+                    along, norm = along + w[0, j] * w[1, j], norm + w[1, j] * w[1, j]
                 for j in range(self.size):
-                    step[j] = -w[j]
+                    w[0, j] -= along / norm * w[1, j] if balanced else 0
+                    step[j] = -w[0, j]
                 dtrsv("L", "T", "N", &self.size, self.L, &self.lead, &step[0], &unit)
+                along = 0
+                for j in range(self.size if balanced else 0):
+                    along += step[j] / left  # rounding error, which must not pile up
                 length, blocking = 1, -1
                 for j in range(self.size):
+                    step[j] -= along * self._alive[j]
                     room = (upper[j] if step[j] > 0 else lower[j]) - y[j]
                     if abs(room) < length * abs(step[j]):
                         length, blocking = room / step[j], j
                 for j in range(self.size):
                     y[j] = min(max(y[j] + length * step[j], lower[j]), upper[j])
-                    w[j] *= 1 - length
+                    w[0, j] *= 1 - length
                 if blocking >= 0:
                     y[blocking] = upper[blocking] if step[blocking] > 0 else lower[blocking]
-                    self._remove(blocking, &w[0])
+                    self._remove(blocking, &w[0, 0], 1 + balanced)
+                    left -= 1
             PyErr_CheckSignals()
         return result

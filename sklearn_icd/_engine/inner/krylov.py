@@ -134,7 +134,8 @@ def iterate(
     bounded = system.majorises and bool(system.ridge.all())
     inverse_diagonal = reciprocal(system.diagonal)
     outer_metric = reciprocal(np.where(system.ridge, system.ridge, system.diagonal))
-    floor, beta = tolerance.noise * system.size, tolerance.beta / rhs.shape[1]
+    floor = np.maximum(tolerance.noise * system.size, 1e-31 * (inverse_diagonal @ rhs**2))
+    beta = tolerance.beta / rhs.shape[1]
     inexact = tolerance.alpha > 0 or beta > 0
     decreases = [np.zeros(rhs.shape[1])]
     solution, pending = np.zeros_like(rhs), np.ones(rhs.shape[1], bool)

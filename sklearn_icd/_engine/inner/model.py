@@ -30,7 +30,7 @@ class Tolerance:
 
     def column(self, k: int) -> Tolerance:
         """The tolerance of one copy."""
-        beta = self.beta / len(self.noise)
+        beta, k = self.beta / len(self.noise), min(k, len(self.noise) - 1)
         return replace(self, beta=beta, noise=self.noise[k : k + 1], enough=self.enough[k : k + 1])
 
 
@@ -48,6 +48,8 @@ class Model:
     majorises: bool = True
     #: Outlives the Hessian: what solvers keep for the next visit to this block.
     history: dict[str, Any] = field(default_factory=dict)
+    #: Whether coordinate sweeps do better in a new random order each time.
+    shuffle: bool = False
 
     @property
     def copies(self) -> int:

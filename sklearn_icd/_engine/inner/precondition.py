@@ -8,10 +8,13 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._typing import Array
+from ..hessians.explicit import ExplicitHessian
+from ..matrices import Matrix
 from ..resources import CALL_COST
 from .cholesky import Inverse, inverse_cost
 from .krylov import Apply
 from .model import System, reciprocal
+from .multilevel import Multilevel
 
 Builder: TypeAlias = Callable[[System], Apply] | None
 
@@ -20,6 +23,31 @@ def jacobi(system: System) -> Apply:
     """Divide by the diagonal."""
     inverse = reciprocal(system.diagonal)[:, None]
     return lambda residual: inverse * residual
+
+
+def multilevel(system: System) -> Apply:
+    """See `Multilevel`."""
+
+    def build(system: System) -> Apply:
+        hessian = system.hessian
+        matrix = hessian.matrix if isinstance(hessian, ExplicitHessian) else None
+        if matrix is None or not matrix.sparse:
+            matrix = Matrix.wrap(hessian.sparse())
+        diagonal = hessian.diagonal if isinstance(hessian, ExplicitHessian) else matrix.export().diagonal()
+        if np.count_nonzero(matrix.lines.values > 0) > np.count_nonzero(diagonal > 0):
+            raise ValueError(
+                'preconditioner="multilevel" needs a matrix like a Laplacian, with no positive '
+                'entry off its diagonal. Use preconditioner="ichol".'
+            )
+        sums = matrix.dot(np.ones(system.size)) + system.ridge
+        if (sums < -1e-9 * diagonal).any():
+            raise ValueError(
+                'preconditioner="multilevel" needs a matrix like a Laplacian, whose diagonal '
+                'dominates its rows. Use preconditioner="ichol".'
+            )
+        return Multilevel(matrix.lines, diagonal + system.ridge, sums)
+
+    return system.kept("multilevel", build)
 
 
 class Adaptive:
@@ -56,3 +84,6 @@ def adaptive(system: System) -> Apply:
         system.history["adaptive"] = kept
     kept.follow(system)
     return kept
+
+
+BUILDERS = {"jacobi": jacobi, "adaptive": adaptive, "multilevel": multilevel}

@@ -69,7 +69,7 @@ cdef class Descent:
     def __init__(self, model, tolerance, Coordinates coordinates):
         self.penalty, self.gap = model.penalty, BlockGap(model, tolerance)
         self._x = self.x = np.array(model.x)
-        self.shuffle, self.random = model.hessian.shuffle, 88172645463325252
+        self.shuffle, self.random = model.shuffle, 88172645463325252
         cdef Index size = self.penalty.size
         self.q, self.trial, self.past = np.empty(size), np.empty(size), np.empty((DEPTH + 1, size))
         self.units, self.active = np.arange(self.penalty.n_units), np.empty(size, np.intp)
@@ -125,7 +125,7 @@ cdef class Descent:
                 gain = self._sweep(&self.units[0], self.units.shape[0])
                 self.on_face = True
                 # The error before a sweep is at least its gain, and seldom falls tenfold.
-                if gain <= 0:
+                if gain <= 1e-30 * self.decrease:
                     done = True
                 elif self.model.kept != NULL or gain <= 10 * self.gap.allowed(self.decrease):
                     done = self._finished()
@@ -153,6 +153,7 @@ cdef class Descent:
     cdef double _sweep(self, Index* order, Index count) noexcept nogil:
         cdef double gain = 0
         cdef Index k, other
+        self.penalty.begin_sweep(self.model, &self._x[0])
         for k in range(count):
             if self.shuffle:
                 self.random ^= self.random << 13

@@ -1,6 +1,7 @@
 """Losses of one prediction z and one target y, and their sums over rows."""
 
 from cython.parallel cimport prange
+from libc.math cimport INFINITY, exp, expm1, log, log1p
 
 import numpy as np
 
@@ -83,3 +84,55 @@ cdef class Squared(Scalar):
 
     cdef double gap(self, double z, double dual, double y) noexcept nogil:
         return 0.5 * (z - y - dual) * (z - y - dual)
+
+
+cdef inline double _softplus(double t) noexcept nogil:
+    return max(t, 0.0) + log1p(exp(-abs(t)))
+
+
+cdef inline double _entropy(double a) noexcept nogil:
+    return a * log(a) if a > 0 else 0
+
+
+cdef class Logistic(Scalar):
+    """log(1 + exp(-y z)), for y = -1 or 1."""
+
+    def __init__(self):
+        self.bound = 0.25
+
+    cdef Derivatives at(self, double z, double y) noexcept nogil:
+        cdef double e = exp(-abs(z)), likelier = 1 / (1 + e)
+        cdef double miss = e * likelier if y * z > 0 else likelier
+        return Derivatives(max(-y * z, 0.0) + log1p(e), -y * miss, e * likelier * likelier)
+
+    cdef double change(self, double z, double dz, double y) noexcept nogil:
+        if abs(dz) > 1:
+            return _softplus(-y * (z + dz)) - _softplus(-y * z)
+        return log1p(expm1(-y * dz) / (1 + exp(y * z)))
+
+    cdef double gap(self, double z, double dual, double y) noexcept nogil:
+        cdef double miss = -y * dual
+        if not -1e-15 <= miss <= 1 + 1e-15:
+            return INFINITY
+        return max(_softplus(-y * z) + miss * y * z + _entropy(miss) + _entropy(1 - miss), 0.0)
+
+
+cdef class SquaredHinge(Scalar):
+    """max(0, 1 - y z)^2, for y = -1 or 1."""
+
+    def __init__(self):
+        self.bound = 2
+
+    cdef Derivatives at(self, double z, double y) noexcept nogil:
+        cdef double lack = max(1 - y * z, 0.0)
+        return Derivatives(lack * lack, -2 * y * lack, 2 if lack > 0 else 0)
+
+    cdef double change(self, double z, double dz, double y) noexcept nogil:
+        cdef double before = max(1 - y * z, 0.0), after = max(1 - y * z - y * dz, 0.0)
+        return (-y * dz if before > 0 and after > 0 else after - before) * (after + before)
+
+    cdef double gap(self, double z, double dual, double y) noexcept nogil:
+        cdef double half = -0.5 * y * dual, lack = 1 - y * z
+        if half < -1e-15:
+            return INFINITY
+        return (lack - half) ** 2 if lack > 0 else half * (half - 2 * lack)

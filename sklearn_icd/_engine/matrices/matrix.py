@@ -118,21 +118,21 @@ class Matrix:
         lines = Lines(lines.values, positions.astype(np.intc), lines.starts, lines.stops, len(rows))
         return rows.astype(np.intp), Matrix(lines, False)
 
-    def recentred(self, columns: Array) -> tuple[Matrix, Array]:
-        """A copy with the first row subtracted from `columns`, and what was subtracted.
+    def recentred(self, columns: Array, row: int) -> tuple[Matrix, Array]:
+        """A copy with one row subtracted from `columns`, and what was subtracted.
 
         A sparse column is moved only if all its entries are stored.
         """
         shift = np.zeros(self.shape[1])
         X = self.export()
         if not self.sparse:
-            shift[columns] = X[0, columns]
+            shift[columns] = X[row, columns]
             return Matrix.wrap(X - shift.astype(X.dtype)), shift
         X = X.tocsc(copy=True)
         for j in columns[np.diff(X.indptr)[columns] == self.shape[0]]:
             values = X.data[X.indptr[j] : X.indptr[j + 1]]
-            shift[j] = values[0]
-            values -= values[0]
+            shift[j] = values[X.indices[X.indptr[j] : X.indptr[j + 1]] == row][0]
+            values -= shift[j]
         return Matrix.wrap(X), shift
 
     def export(self) -> Any:

@@ -202,3 +202,12 @@ def moments(Lines lines, bint across, const double[::1] weights, const double[::
                 if probing:
                     out[0, 2, j] = line_dot(line, &probe[0])
     return _total(partial)
+
+
+def add_lines(Lines lines, const double[:, ::1] v, double[:, ::1] out):
+    """`out += lines.T @ v`, without touching the positions that the lines do not hold."""
+    cdef int failed
+    with nogil:
+        failed = _run_product(lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], False)
+    if failed:
+        raise MemoryError

@@ -18,7 +18,7 @@ cdef struct Assessment:
 
 cdef class Penalty:
     cdef readonly Index n_units, size, width
-    cdef readonly bint smooth, polyhedral, needs_scaling
+    cdef readonly bint smooth, polyhedral, balanced, needs_scaling
     cdef readonly object starts, members
     cdef const Index* _starts
     cdef const Index* _members
@@ -48,6 +48,7 @@ cdef class Penalty:
         self, Index u, const double* x, const double* g, double* gains, double* lengths
     ) noexcept nogil
     cdef int prepare(self, Coordinates model) except -1
+    cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil
 
     cdef double unit_score(
         self, Index u, Score kind, const double* x, const double* g, const double* h,

@@ -54,6 +54,9 @@ cdef class Penalty:
         """Get ready for `unit_descend` on this model."""
         return 0
 
+    cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
+        """Note that x may have been moved by something other than `unit_descend`."""
+
     cdef double unit_score(
         self, Index u, Score kind, const double* x, const double* g, const double* h,
         double* scratch,
@@ -111,6 +114,10 @@ cdef class Penalty:
         with nogil:
             out = self.assessment(&x[0], &g[0], &h[0], &scratch[0])
         return out
+
+    def reduced(self, x, g):
+        """The gradient that units are scored by: g, unless a constraint couples them."""
+        return g
 
     def value(self, const double[::1] x):
         """psi(x)."""

@@ -56,7 +56,7 @@ cdef class Separable(Penalty):
     def restrict(self, units):
         """The penalty on `variables(units)`."""
         table = self.table[self.variables(units)] if self._step else self.table
-        return Separable(len(units) * self.width, width=self.width, table=table)
+        return type(self)(len(units) * self.width, width=self.width, table=table)
 
     def column(self, Index k):
         """The penalty on variable k of every unit."""

@@ -4,7 +4,7 @@ from .block_angular import BlockAngular
 from .incomplete import IncompleteCholesky
 from .protocol import BlockSystem, Jacobi, Preconditioner, as_builder
 
-PRECONDITIONERS = {"jacobi": Jacobi, "ichol": IncompleteCholesky, "block-angular": BlockAngular}
+PRECONDITIONERS = {"ichol": IncompleteCholesky, "block-angular": BlockAngular}
 
 __all__ = [
     "PRECONDITIONERS",

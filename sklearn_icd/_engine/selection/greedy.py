@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ..blocks import Block, FixedBlocks
+from ..blocks.forests import UnitGraph
 from ..penalties.base import Score
 from ..problem import Problem
 from .constants import block_constants, row_sum_constants, unit_constants
 from .neighbours import Neighbours
 from .one_norm import one_norm_lengths
 from .quadratic import best_block_decrease, hard_thresholding
-from .sampled import variable_block
-from .selector import Selector
+from .selector import Selector, VariableBlocks
 
 
 class Rule(NamedTuple):
@@ -92,6 +92,7 @@ class _Greedy(Selector):
     def scores(self, gradient: Array) -> Array:
         """Each unit's score; at most 0 for an optimal one."""
         penalty, x = self.problem.penalty, self.problem.x
+        gradient = penalty.reduced(x, gradient)
         scores = penalty.scores(self.rule.score, x, gradient, self.curvatures)
         if self.rule.search == "one-norm":
             constant = self.curvatures[0] + penalty.ridge.max()
@@ -117,7 +118,7 @@ class FixedGreedy(_Greedy):
         super().__init__(problem, rule, curvatures)
         problem.smooth.keep_gradient = len(blocks) > 1
 
-    def select(self, gradient: Array | None) -> Block:
+    def pick(self, gradient: Array | None) -> Block:
         if self.neighbours is not None:
             return self.blocks[int(self.labels[self.neighbours.nearest(1, gradient)[0]])]
         gradient = self.gradient(gradient)
@@ -131,11 +132,11 @@ class FixedGreedy(_Greedy):
 class VariableGreedy(_Greedy):
     """The `size` units with the largest scores."""
 
-    def __init__(self, problem: Problem, name: str, size: int) -> None:
+    def __init__(self, problem: Problem, name: str, size: int, graph: UnitGraph | None) -> None:
         rule = rule_for(problem, name, size)
         super().__init__(problem, rule, unit_curvatures(problem, rule, size))
-        self.size, self.per_epoch = size, -(-problem.penalty.n_units // size)
-        self.history: dict[str, Any] = {}
+        self.blocks = VariableBlocks(problem, size, graph)
+        self.per_epoch = self.blocks.per_epoch
         problem.smooth.keep_gradient = self.per_epoch > 1 and not (
             self.neighbours is not None and self.neighbours.tree is not None
         )
@@ -144,15 +145,17 @@ class VariableGreedy(_Greedy):
             copies = problem.smooth.size // hessian.size
             self.bound = self.curvatures * hessian.scaled_norm(self.curvatures[::copies])
 
-    def select(self, gradient: Array | None) -> Block:
+    def pick(self, gradient: Array | None) -> Block:
         if self.neighbours is not None:
-            units = self.neighbours.nearest(self.size, gradient)
-        else:
-            gradient = self.gradient(gradient)
-            units = largest(self.scores(gradient), self.size)
-            if self.rule.search == "quadratic":
-                units = hard_thresholding(self.problem, gradient, self.bound, units)
-        return variable_block(self.problem, units, self.history)
+            return self.blocks(self.neighbours.nearest(self.blocks.candidates, gradient))
+        gradient = self.gradient(gradient)
+        scores = self.scores(gradient)
+        if self.rule.search == "quadratic":
+            start = largest(scores, self.blocks.size)
+            scores = hard_thresholding(self.problem, gradient, self.bound, start)
+        if self.blocks.graph is None:
+            return self.blocks(largest(scores, self.blocks.size))
+        return self.blocks(np.argsort(-scores, kind="stable"))
 
 
 class Growing(_Greedy):
@@ -167,21 +170,28 @@ class Growing(_Greedy):
         else:
             curvatures = penalty.per_variable(penalty.per_unit(problem.smooth.diagonal))
         super().__init__(problem, rule, curvatures)
-        self.added = 0
 
-    def select(self, gradient: Array | None) -> Block:
+    def pick(self, gradient: Array | None) -> Block:
         penalty = self.problem.penalty
-        scores = self.scores(self.gradient(gradient))
-        free = penalty.free(self.problem.x)
-        scores[free] = np.inf
+        gradient = self.gradient(gradient)
+        ranks, free = self.scores(gradient), penalty.free(self.problem.x)
+        scores = np.where(free, np.inf, ranks)
         n_free = np.count_nonzero(free)
         n_violators = np.count_nonzero(scores > 0) - n_free
         least = max(T["least"], int(T["root"] * np.sqrt(penalty.size)))
         least = -(-least * penalty.n_units // penalty.size)
         added = max(least, min(int(T["grow"] * n_free), int(T["spare"] * n_violators)))
-        size = n_free + added
+        most = self.problem.most_units
+        if self.problem.dual:
+            added = max(least, int(1.2 * n_violators))
+            added = added if most is None else min(added, max(T["kadd"], int(T["kgrow"] * n_free)))
+        size = min(n_free + added, most or penalty.n_units)
+        if 4 * n_free > 3 * size and size == most:
+            scores = ranks  # the free units no longer all fit
         units = np.arange(penalty.n_units) if size >= penalty.n_units else largest(scores, size)
+        if penalty.balanced:
+            units = penalty.completed(units, self.problem.x, gradient)
         return Block(self.problem, np.sort(units), growing=True)
 
 
-T = dict(least=64, root=1.0, grow=1.0, spare=1.5, alpha=0.1)
+T = dict(least=64, root=1.0, grow=1.0, spare=1.5, alpha=0.1, kadd=256, kgrow=0.5)

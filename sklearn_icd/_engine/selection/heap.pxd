@@ -17,3 +17,12 @@ cdef class MaxHeap:
 
     cdef inline Index top(self) noexcept nogil:
         return self.entries[0].item
+
+
+cdef class SumTree:
+    cdef Index leaves
+    cdef const double[::1] weights
+    cdef double[::1] sums
+
+    cdef void switch(self, Index item, bint on) noexcept nogil
+    cdef Index draw(self, double uniform) noexcept nogil

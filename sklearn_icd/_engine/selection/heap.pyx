@@ -1,4 +1,4 @@
-"""A max-heap whose keys can be changed (Greed A.1)."""
+"""Trees that follow changing keys: to find the largest, or to draw in proportion."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ cdef enum:
 
 
 cdef class MaxHeap:
-    """The items are 0, 1, 2..."""
+    """The items are 0, 1, 2... (Greed A.1)."""
 
     def __init__(self, const double[::1] keys):
         cdef Index item
@@ -46,3 +46,35 @@ cdef class MaxHeap:
             place = best
         self.entries[place] = entry
         self.places[entry.item] = place
+
+
+cdef class SumTree:
+    """Draws items in proportion to their weights, among those that are switched on (Greed B.11)."""
+
+    def __init__(self, weights):
+        cdef Index node
+        self.weights, self.leaves = weights, len(weights)
+        self.sums = np.concatenate([np.zeros(self.leaves), weights])
+        for node in range(self.leaves - 1, 0, -1):
+            self.sums[node] = self.sums[2 * node] + self.sums[2 * node + 1]
+
+    cdef void switch(self, Index item, bint on) noexcept nogil:
+        cdef Index node = self.leaves + item
+        if self.sums[node] != self.weights[item] * on:
+            self.sums[node] = self.weights[item] * on
+            while node > 1:
+                node //= 2
+                self.sums[node] = self.sums[2 * node] + self.sums[2 * node + 1]
+
+    cdef Index draw(self, double uniform) noexcept nogil:
+        """With none switched on, any item."""
+        cdef Index node = 1
+        cdef double mark = uniform * self.sums[1]
+        if self.sums[1] == 0:
+            return <Index>(uniform * self.leaves)
+        while node < self.leaves:
+            node *= 2
+            if mark >= self.sums[node] and self.sums[node + 1] > 0:
+                mark -= self.sums[node]
+                node += 1
+        return node - self.leaves

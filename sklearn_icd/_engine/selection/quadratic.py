@@ -8,6 +8,7 @@ from ..._typing import Array
 from ..blocks import Block
 from ..inner import Model, NewtonSolver, Tolerance
 from ..inner.cholesky import Cholesky
+from ..penalties import Separable
 from ..penalties.base import Score
 from ..problem import Problem
 
@@ -17,8 +18,11 @@ _THRESHOLDING_STEPS = 10
 def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> float:
     """How far an exact matrix update would lower the block's model (Greed 5.15)."""
     smooth, hessian = problem.smooth, block.part.hessian(True)
+    gradient, penalty = problem.penalty.reduced(problem.x, gradient), block.penalty
+    if penalty.balanced:  # the block's partner will take up its change of the sum
+        penalty = Separable(penalty.size, table=penalty.table)
     x, gradient = problem.x[block.variables], gradient[block.variables]
-    model = Model(hessian, gradient, block.penalty, x, smooth.depth())
+    model = Model(hessian, gradient, penalty, x, smooth.depth())
     zeros = np.zeros(model.copies)
     point, _ = NewtonSolver(Cholesky())(model, Tolerance(1e-9, 0.0, 100, zeros, zeros))
     t = point - x
@@ -27,15 +31,17 @@ def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> floa
 
 
 def hard_thresholding(problem: Problem, gradient: Array, bound: Array, units: Array) -> Array:
-    """Improve on `units` by iterative hard thresholding on the whole model (Greed 5.3.2).
+    """The scores after iterative hard thresholding on the whole model, from `units` (Greed 5.3.2).
 
     `bound` is a diagonal that bounds the Hessian, so that no iteration raises the model.
     """
     penalty, x, hessian = problem.penalty, problem.x, problem.smooth.whole.hessian(True)
-    slope, count = gradient, len(units)
+    slope = gradient = penalty.reduced(x, gradient)
+    count = len(units)
     for _ in range(_THRESHOLDING_STEPS):
         variables, t = penalty.variables(units), np.zeros_like(x)
         t[variables] = (penalty.prox(x, slope, bound) - x)[variables]
         slope = gradient + hessian.dot(t.reshape(hessian.size, -1)).ravel() - bound * t
-        units = np.argpartition(-penalty.scores(Score.DECREASE, x, slope, bound), count - 1)[:count]
-    return units
+        scores = penalty.scores(Score.DECREASE, x, slope, bound)
+        units = np.argpartition(-scores, count - 1)[:count]
+    return scores

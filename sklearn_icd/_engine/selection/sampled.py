@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ..._arguments import is_named
 from ..._typing import Array
 from ..blocks import Block, FixedBlocks
+from ..blocks.forests import UnitGraph
 from ..problem import Problem
 from .constants import block_constants, unit_constants
-from .selector import Selector
+from .selector import Selector, VariableBlocks
 
 SAMPLED_RULES = ("cyclic", "shuffle", "random", "lipschitz")
 
@@ -48,11 +50,11 @@ class Sampler:
         return drawn
 
     def subset(self, size: int) -> Array:
-        """Distinct indices."""
+        """Distinct indices; in the order of their drawing if they are all."""
         if not isinstance(self.rule, str):
             keys = self.generator.exponential(size=self.count)
             keys = keys / np.maximum(self.rule / self._cumulative[-1], 1e-300)
-            return np.argpartition(keys, size - 1)[:size]
+            return np.argsort(keys) if size == self.count else np.argpartition(keys, size - 1)[:size]
         if self.rule == "random":
             return self.generator.choice(self.count, size, replace=False)
         return self.draw(size)
@@ -60,7 +62,7 @@ class Sampler:
 
 def unit_sampler(problem: Problem, rule: Any, generator: np.random.Generator) -> Sampler:
     """A sampler of single units."""
-    if isinstance(rule, str) and rule == "lipschitz":
+    if is_named(rule, "lipschitz"):
         penalty = problem.penalty
         rule = unit_constants(problem) + penalty.per_unit(penalty.ridge, np.maximum)
     return Sampler(rule, problem.penalty.n_units, generator)
@@ -71,13 +73,13 @@ class FixedSampled(Selector):
 
     def __init__(self, blocks: FixedBlocks, rule: Any, generator: np.random.Generator) -> None:
         super().__init__(blocks.problem)
-        if isinstance(rule, str) and rule == "lipschitz":
+        if is_named(rule, "lipschitz"):
             ridge = self.problem.penalty.per_unit(self.problem.penalty.ridge, np.maximum)
             rule = block_constants(blocks) + [ridge[units].max() for units in blocks.partition]
         self.blocks, self.per_epoch = blocks, len(blocks)
         self.sampler = Sampler(rule, len(blocks), generator)
 
-    def select(self, gradient: Array | None) -> Block:
+    def pick(self, gradient: Array | None) -> Block:
         return self.blocks[int(self.sampler.draw(1)[0])]
 
 
@@ -85,19 +87,25 @@ class VariableSampled(Selector):
     """Draws the units of each block."""
 
     def __init__(
-        self, problem: Problem, rule: Any, size: int, generator: np.random.Generator
+        self,
+        problem: Problem,
+        rule: Any,
+        size: int,
+        graph: UnitGraph | None,
+        generator: np.random.Generator,
     ) -> None:
         super().__init__(problem)
-        self.size, self.per_epoch = size, -(-problem.penalty.n_units // size)
-        self.sampler = unit_sampler(problem, rule, generator)
-        self.history: dict[str, Any] = {}
+        self.blocks, self.sampler = VariableBlocks(problem, size, graph), unit_sampler(problem, rule, generator)
+        self.per_epoch = self.blocks.per_epoch
+        #: For forests under "cyclic" and "shuffle": the units that this epoch has updated.
+        self.served = np.zeros(problem.penalty.n_units, bool)
 
-    def select(self, gradient: Array | None) -> Block:
-        return variable_block(self.problem, self.sampler.subset(self.size), self.history)
-
-
-def variable_block(problem: Problem, units: Array, history: dict[str, Any]) -> Block:
-    """A block that is used once. Of its predecessor's history only the step length carries over."""
-    for key in set(history) - {"length"}:
-        del history[key]
-    return Block(problem, np.sort(units), history=history)
+    def pick(self, gradient: Array | None) -> Block:
+        ranked = self.sampler.subset(self.blocks.candidates)
+        if self.blocks.graph is None or not is_named(self.sampler.rule, "cyclic", "shuffle"):
+            return self.blocks(ranked)
+        if self.served.all():
+            self.served[:] = False
+        block = self.blocks(ranked[np.argsort(self.served[ranked], kind="stable")])
+        self.served[block.units] = True
+        return block

@@ -3,5 +3,6 @@
 from .base import Direction, Part, Smooth
 from .composite import Composite
 from .design import Design
+from .quadratic import Quadratic
 
-__all__ = ["Composite", "Design", "Direction", "Part", "Smooth"]
+__all__ = ["Composite", "Design", "Direction", "Part", "Quadratic", "Smooth"]

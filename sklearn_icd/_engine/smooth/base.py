@@ -6,9 +6,13 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Protocol
 
+import numpy as np
+
 from ..._typing import Array
 from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
+
+EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Direction(Protocol):

@@ -12,10 +12,9 @@ from ..hessians.coordinates import Coordinates, LazyCoordinates
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
-from .base import Smooth
+from .base import EPSILON, Smooth
 from .design import Design
-
-_EPS = float(np.finfo(np.float64).eps)
+from .dual_point import LocalDualPoint
 
 
 class Composite(Smooth):
@@ -41,6 +40,8 @@ class Composite(Smooth):
         self._point: Point | None = None
         self.known_gradient = first_gradient
         self.steps, self.travel = 0, 0.0
+        #: The last derivative whose gradient was computed in full, and that gradient.
+        self.reference: tuple[Array, Array] | None = None
         self.has_coordinates = self.width == 1
         self._depth = np.inf
 
@@ -70,12 +71,6 @@ class Composite(Smooth):
             self._point = evaluate(self.z, self.b)
         return self._point
 
-    def intercept(self, x: Array) -> Array:
-        """The best intercept, for the matrix as it was given."""
-        self.point  # noqa: B018
-        shift = self.design.shift
-        return self.b.copy() if shift is None else self.b - shift @ x.reshape(-1, self.width)
-
     def value(self) -> Array:
         return self.point.value
 
@@ -92,13 +87,25 @@ class Composite(Smooth):
 
     def pull_back(self, derivative: Array) -> Array:
         """The gradient that goes with a derivative of the loss."""
-        gradient = self.matrix.rdot(derivative).ravel()
-        return gradient if self.linear is None else gradient + self.linear
+        return self.finish(self.matrix.rdot(derivative), slice(None), slice(None))
+
+    def finish(self, product: Array, columns: Array | slice, variables: Array | slice) -> Array:
+        """From some columns' product with a derivative to their gradient."""
+        if self.design.live is not None:
+            product *= self.design.live[columns, None]
+        return product.ravel() if self.linear is None else product.ravel() + self.linear[variables]
+
+    def null_value(self) -> Array:
+        evaluate = self.loss.fit_intercept if self.design.intercept else self.loss.evaluate
+        return evaluate(np.zeros_like(self.z), np.zeros(self.width)).value
+
+    def dual_point(self, gradient: Array) -> LocalDualPoint:
+        return LocalDualPoint(self, gradient)
 
     def noise(self, x: Array) -> Array:
         spread = self.design.squares @ x.reshape(-1, self.width) ** 2
         spread = spread if self.copies == self.width else spread.sum(keepdims=True)
-        return _EPS * (self.loss.magnitude + np.sqrt(spread))
+        return EPSILON * (self.loss.magnitude + np.sqrt(spread))
 
     def part(self, variables: Array | None, growing: bool = False) -> CompositePart:
         return CompositePart(self, variables, growing)
@@ -172,8 +179,8 @@ class CompositePart:
             return smooth.gradient()
         if smooth.known_gradient is not None and not smooth.keep_gradient:
             return smooth.known_gradient[self.variables]
-        gradient = self.matrix.rdot(self.point.derivative).ravel()
-        return gradient if smooth.linear is None else gradient + smooth.linear[self.variables]
+        assert self.columns is not None
+        return smooth.finish(self.matrix.rdot(self.point.derivative), self.columns, self.variables)
 
     def hessian(self, bound: bool) -> Hessian:
         smooth = self.smooth

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from ..._typing import Array
@@ -10,11 +12,19 @@ from ..hessians.gram import centred_squares
 from ..matrices import Matrix
 
 #: Implicit centring loses this factor of precision at most; further columns are moved in a copy.
-_FAR = 1e6
+FAR = 1e6
 
 
 class NotFiniteError(ValueError):
     """The matrix holds NaN or infinity, or its squares overflow."""
+
+
+def _are_constant(matrix: Matrix, columns: Array) -> bool:
+    """Whether these few columns are constants of modest size, which need no copy of the rest."""
+    if len(columns) > 8 or matrix.sparse:
+        return False
+    values = matrix.take(columns).export()
+    return bool((values == values[0]).all() and np.abs(values[0]).max() <= 1)
 
 
 class Design:
@@ -27,6 +37,8 @@ class Design:
     ----------
     shift
         What has been subtracted from each column, or None.
+    means
+        The weighted means of the columns as they were given; zero without an intercept.
     squares
         The weighted sums of squares of the columns, not centred.
     hessian
@@ -49,17 +61,27 @@ class Design:
         if intercept:
             means = moments.sums / self.total
             diagonal = centred_squares(moments.squares, means, self.total)
-            far = np.flatnonzero(diagonal < moments.squares / _FAR)
-            if len(far):
-                matrix, self.shift = matrix.recentred(far)
+            far = np.flatnonzero(diagonal < moments.squares / FAR)
+            if len(far) and not _are_constant(matrix, far):
+                matrix, self.shift = matrix.recentred(far, 0 if weights is None else int(weights.argmax()))
                 moments = matrix.moments(weights, probe)
                 means = moments.sums / self.total
                 diagonal = centred_squares(moments.squares, means, self.total)
         self.matrix, self.squares = matrix, moments.squares
-        self.probed = None if probe is None else moments.probed
+        self.means = means if self.shift is None else means + self.shift
+        #: Zeroes the products with constant columns, which are rounding error.
+        self.live = None if diagonal.all() or not intercept else diagonal > 0
+        self.probed = None if probe is None else moments.probed * (diagonal > 0)
         self.hessian = GramHessian(matrix, weights, self.total, means, diagonal)
         self.working: GramHessian | None = None
         self.hessian.shared = True
+
+    def fork(self) -> Design:
+        """The same with caches of its own, for another thread."""
+        twin, whole = copy(self), self.hessian
+        twin.hessian = GramHessian(self.matrix, self.weights, self.total, whole.means, whole.diagonal)
+        twin.hessian.shared, twin.working = True, None
+        return twin
 
     def block(self, matrix: Matrix, columns: Array, rows: Array | None) -> GramHessian:
         """The submatrix of `hessian` for `matrix`, which holds these columns and rows."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..blocks import Block
+from ..hessians import GramHessian
 from ..inner import Model, System, Tolerance
 from .first_order import GradientUpdate
 from .steps import Path, lipschitz
@@ -16,6 +17,7 @@ class NewtonUpdate(Update):
     """The (proximal) Newton step, from the Hessian at the current point (Greed 5.3.6, 6.4.1)."""
 
     bound = False
+    proposals = 0
 
     def model(self, block: Block) -> Model:
         smooth = self.problem.smooth
@@ -27,10 +29,16 @@ class NewtonUpdate(Update):
             depth=0.0 if block.penalty.smooth else smooth.depth(),
             majorises=self.bound or smooth.quadratic,
             history=block.history,
+            shuffle=self.problem.dual,
         )
 
     def propose(self, block: Block, tolerance: Tolerance) -> tuple[Path, int]:
         model = self.model(block)
+        self.proposals += 1
+        if isinstance(model.hessian, GramHessian) and block.sole:
+            # A float32 model slows convergence only where the data are ill-conditioned, and
+            # that shows in the number of rounds.
+            model.hessian.set_rough(tolerance.alpha >= 1e-3 and self.proposals <= 30)
         point, iterations = self.solver(model, tolerance)
         return Path(self.problem, block, model.gradient, point), iterations
 

@@ -6,7 +6,7 @@ from ..hessians.coordinates cimport Coordinates
 from ..matrices.lines cimport Index
 from ..penalties.base cimport Penalty, Score
 from ..penalties.separable cimport Separable, Terms, scalar_change, scalar_prox
-from ..selection.heap cimport MaxHeap
+from ..selection.heap cimport MaxHeap, SumTree
 
 import numpy as np
 
@@ -20,19 +20,20 @@ cpdef enum Mode:
 
 
 cdef class SingleUpdates:
-    """Updates x in place. Every mode but BOUND needs a separable penalty."""
+    """Updates x in place. Relaxation, and every mode but BOUND, needs a separable penalty."""
 
     cdef Penalty penalty
     cdef Separable separable
     cdef Mode mode
-    cdef double[::1] x, shares
+    cdef double[::1] x, shares, scratch
     cdef Coordinates f
-    cdef double next_look
+    cdef double next_look, relaxation
     cdef readonly Index iterations
 
-    def __init__(self, Penalty penalty, x, Mode mode):
-        self.penalty, self.x, self.mode = penalty, x, mode
-        if mode != BOUND:
+    def __init__(self, Penalty penalty, x, Mode mode, double relaxation):
+        self.penalty, self.x, self.mode, self.relaxation = penalty, x, mode, relaxation
+        self.scratch = np.empty(penalty.size)
+        if mode != BOUND or relaxation != 1:
             self.separable, self.shares = penalty, np.ones(penalty.size)
 
     def begin(self, Coordinates f):
@@ -48,42 +49,98 @@ cdef class SingleUpdates:
                 self._update(units[k])
         self.f.check()
 
-    def run_greedy(self, Index count, Score kind, const double[::1] h):
-        """Update the best unit `count` times. A heap finds it if a step changes few scores."""
-        cdef Penalty penalty = self.penalty
-        cdef const double* g = self.f.kept
-        cdef double* x = &self.x[0]
-        cdef double[::1] scores = np.empty(penalty.n_units), scratch = np.empty(penalty.size)
-        cdef Index[::1] changed = np.empty(penalty.n_units, np.intp)
-        cdef Index k, u, best = 0, n_changed = -1
-        cdef MaxHeap heap = None
-        with nogil:
-            for _ in range(count):
-                if n_changed >= 0:
-                    if heap is None:
-                        with gil:
-                            heap = MaxHeap(scores)
-                    heap.set(best, penalty.unit_score(best, kind, x, g, &h[0], &scratch[0]))
-                    for k in range(n_changed):
-                        u = changed[k]
-                        heap.set(u, penalty.unit_score(u, kind, x, g, &h[0], &scratch[0]))
-                    best = heap.top()
-                    self.f.work += 100 * n_changed
-                else:
-                    best = 0
-                    for u in range(penalty.n_units):
-                        scores[u] = penalty.unit_score(u, kind, x, g, &h[0], &scratch[0])
-                        if scores[u] > scores[best]:
-                            best = u
-                    self.f.work += 30 * penalty.size
-                self._update(best)
-                n_changed = self.f.touched(best, &changed[0])
+    def run_greedy(self, Index count, const int[::1] kinds, const double[:, ::1] h):
+        """Update the best unit `count` times, by each kind of score and row of h in turn.
+
+        A heap for each finds it if a step changes few scores.
+        """
+        cdef Index[::1] changed = np.empty(self.penalty.n_units + 1, np.intp)
+        cdef Index k, turn, best = 0, n_changed = -1, turns = kinds.shape[0]
+        cdef double[::1] scores = np.empty(self.penalty.n_units)
+        cdef MaxHeap heap
+        heaps = []
+        for k in range(count):
+            if n_changed < 0:
+                best = self._scan(<Score>kinds[k % turns], &h[k % turns, 0], scores)
+            else:
+                changed[n_changed] = best
+                for turn in range(turns):
+                    if turn == len(heaps):
+                        self._scan(<Score>kinds[turn], &h[turn, 0], scores)
+                        heaps.append(MaxHeap(scores))
+                    heap = heaps[turn]
+                    self._rescore(heap, <Score>kinds[turn], &h[turn, 0], &changed[0], n_changed + 1)
+                best = (<MaxHeap>heaps[k % turns]).top()
+            self._update(best)
+            n_changed = self.f.touched(best, &changed[0])
         self.f.check()
+
+    cdef Index _scan(self, Score kind, const double* h, double[::1] scores) noexcept nogil:
+        cdef Index u, best = 0
+        for u in range(self.penalty.n_units):
+            scores[u] = self.penalty.unit_score(u, kind, &self.x[0], self.f.kept, h, &self.scratch[0])
+            if scores[u] > scores[best]:
+                best = u
+        self.f.work += 30 * self.penalty.size
+        return best
+
+    cdef void _rescore(
+        self, MaxHeap heap, Score kind, const double* h, const Index* units, Index count
+    ) noexcept nogil:
+        cdef Index k
+        cdef double* x = &self.x[0]
+        for k in range(count):
+            heap.set(units[k], self.penalty.unit_score(units[k], kind, x, self.f.kept, h, &self.scratch[0]))
+        self.f.work += 100 * count
+
+    def run_adaptive(self, SumTree tree, const double[::1] uniforms):
+        """Draw each unit from those whose gradient may have changed since their last update."""
+        cdef Index[::1] changed = np.empty(self.penalty.n_units, np.intp)
+        cdef Index k, i, u
+        with nogil:
+            for k in range(uniforms.shape[0]):
+                u = tree.draw(uniforms[k])
+                self._update(u)
+                for i in range(self.f.touched(u, &changed[0])):
+                    tree.switch(changed[i], True)
+                tree.switch(u, self.relaxation != 1)
+
+    def run_estimated(
+        self, const double[:, ::1] factor, const double[::1] weights, double[::1] estimates,
+        const double[::1] uniforms,
+    ):
+        """Update the better of a random variable and the best by an estimate of the gradient.
+
+        `factor @ factor.T` stands in for the Hessian in keeping the `estimates` up to date.
+        """
+        cdef Index k, j, c, u, best, other, size = self.penalty.size
+        cdef double step, total, best_score
+        with nogil:
+            for k in range(uniforms.shape[0]):
+                best, best_score, other = 0, -1, <Index>(uniforms[k] * size)
+                for j in range(size):
+                    total = weights[j] * self.penalty.unit_violation(j, &self.x[0], &estimates[0])
+                    if total > best_score:
+                        best, best_score = j, total
+                estimates[best], estimates[other] = self.f.gradient(best), self.f.gradient(other)
+                best_score = weights[best] * self.penalty.unit_violation(best, &self.x[0], &estimates[0])
+                total = weights[other] * self.penalty.unit_violation(other, &self.x[0], &estimates[0])
+                u = other if total > best_score else best
+                step = self.x[u]
+                self._update(u)
+                step = self.x[u] - step
+                for j in range(size):
+                    total = 0
+                    for c in range(factor.shape[1]):
+                        total += factor[j, c] * factor[u, c]
+                    estimates[j] += step * total
+                estimates[u] = self.f.gradient(u)
+                self.f.work += size * (10 + factor.shape[1])
 
     cdef int _update(self, Index u) except -1 nogil:
         cdef Index j
         self.iterations += 1
-        if self.mode == BOUND:
+        if self.mode == BOUND and self.relaxation == 1:
             self.penalty.unit_descend(u, self.f, &self.x[0])
         else:
             for j in range(self.penalty.first(u), self.penalty.first(u + 1)):
@@ -106,7 +163,10 @@ cdef class SingleUpdates:
         cdef double h, y = scalar_prox(t, x, g, bound), step, change
         if y == x:
             return False
-        h = bound * self.shares[j] / 2 if self.mode == ADAPTIVE else self.f.curvature(j)
+        if self.mode == BOUND:
+            h = bound = bound / self.relaxation
+        else:
+            h = bound * self.shares[j] / 2 if self.mode == ADAPTIVE else self.f.curvature(j)
         h = max(h, 1e-12 * bound)
         while True:
             y = scalar_prox(t, x, g, h)

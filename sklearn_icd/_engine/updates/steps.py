@@ -62,8 +62,8 @@ StepRule: TypeAlias = Callable[[Path, dict[str, Any]], float]
 
 
 def lipschitz(path: Path, history: dict[str, Any]) -> float:
-    """The model bounds F, so its minimiser is safe."""
-    return 1.0
+    """The model bounds F, so its minimiser is safe, and so is anything short of twice that."""
+    return min(path.problem.relaxation, path.longest)
 
 
 def adaptive(path: Path, history: dict[str, Any]) -> float:

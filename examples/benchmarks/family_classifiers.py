@@ -1,0 +1,177 @@
+"""Logistic regression and support vector machines."""
+
+from functools import partial
+from importlib import import_module
+
+import numpy as np
+from data import by_columns, signs
+from family import OURS, Family, Solver
+from family_squares import MANY, estimator, is_dense
+from scipy import special
+
+_sklearn = partial(estimator, "sklearn.linear_model", "LogisticRegression", ("C",), max_iter=MANY, random_state=0)
+
+
+def scores(task, result):
+    return task["X"] @ np.atleast_2d(result[0]).T + result[1]
+
+
+def logistic_loss(task, result):
+    z = scores(task, result)
+    if z.shape[1] == 1:
+        return np.logaddexp(0, -task["y"] * z[:, 0]).sum()
+    return np.sum(special.logsumexp(z, axis=1) - z[np.arange(len(z)), task["y"]])
+
+
+def l1_task(data, name, divisor):
+    """Without an intercept, which liblinear penalises and celer lacks."""
+    X, y = data(name)
+    X, y = by_columns(X), signs(y)
+    C = 2 * divisor / np.abs(X.T @ y).max()
+    return {"X": X, "y": y, "C": C, "alpha": 1 / (C * len(y))}
+
+
+L1_LOGISTIC = Family(
+    {
+        f"{name} /{divisor}": partial(l1_task, name=name, divisor=divisor)
+        for name in ("leukemia", "prostate", "fashion-tall", "a9a", "news20", "reuters_r52")
+        for divisor in (20, 200)
+    },
+    lambda task, result: task["C"] * logistic_loss(task, result) + np.abs(result[0]).sum(),
+    {
+        OURS: estimator("sklearn_icd", "LogisticRegression", ("C",), l1_ratio=1, fit_intercept=False),
+        "liblinear": _sklearn(solver="liblinear", l1_ratio=1, fit_intercept=False),
+        "celer": estimator("celer", "LogisticRegression", ("C",), max_iter=1000),
+        "skglm": estimator("skglm", "SparseLogisticRegression", max_iter=1000, fit_intercept=False),
+        "saga": _sklearn(solver="saga", l1_ratio=1, fit_intercept=False),
+    },
+)
+
+
+def classes_task(data, name, C, binary=True, rows=None):
+    X, y = data(name)
+    return {"X": X[:rows], "y": (signs(y) if binary else y)[:rows], "C": C}
+
+
+def _l2_family(problems: dict, binary: bool) -> Family:
+    def small(task):
+        return task["X"].shape[1] * (1 if binary else task["y"].max() + 1) < 8000
+
+    solvers = {
+        OURS: estimator("sklearn_icd", "LogisticRegression", ("C",)),
+        "newton-cg": _sklearn(solver="newton-cg"),
+        "newton-cholesky": _sklearn(solver="newton-cholesky", suits=small),
+        "lbfgs": _sklearn(solver="lbfgs"),
+        "saga": _sklearn(solver="saga"),
+    }
+    if binary:  # a large constant column makes liblinear's penalty on the intercept negligible
+        solvers["liblinear"] = _sklearn(solver="liblinear", intercept_scaling=1000)
+    return Family(
+        {
+            f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
+            for (name, rows), values in problems.items()
+            for C in values
+        },
+        lambda task, result: task["C"] * logistic_loss(task, result) + np.sum(result[0] ** 2) / 2,
+        solvers,
+    )
+
+
+L2_LOGISTIC = _l2_family(
+    {
+        ("leukemia", None): (1,),
+        ("fashion-tall", None): (0.01, 1),
+        ("a9a", None): (1,),
+        ("w8a", None): (1,),
+        ("news20", None): (1, 100),
+    },
+    binary=True,
+)
+MULTINOMIAL = _l2_family(
+    {("fashion-tall", 10_000): (0.01, 0.1), ("news20", 6000): (1,), ("reuters_r52", None): (1,)},
+    binary=False,
+)
+
+
+def svm_task(data, name, C, loss, rows=None):
+    return classes_task(data, name, C, rows=rows) | {"loss": loss}
+
+
+def linear_svm_objective(task, result):
+    lack = np.maximum(1 - task["y"] * scores(task, result)[:, 0], 0)
+    loss = lack.sum() if task["loss"] == "hinge" else lack @ lack
+    return task["C"] * loss + (np.sum(result[0] ** 2) + np.sum(result[1] ** 2)) / 2
+
+
+_liblinear = partial(estimator, "sklearn.svm", "LinearSVC", ("C", "loss"), max_iter=10**8, random_state=0)
+LINEAR_SVC = Family(
+    {
+        f"{name} {loss} C={C:g}": partial(svm_task, name=name, C=C, loss=loss)
+        for name in ("a9a", "w8a", "splice", "news20", "fashion-tall")
+        for loss, values in (("hinge", (0.01, 1)), ("squared_hinge", (0.01, 100)))
+        for C in values
+    },
+    linear_svm_objective,
+    {
+        OURS: estimator("sklearn_icd", "LinearSVC", ("C", "loss")),
+        "liblinear (primal)": _liblinear(dual=False, suits=lambda task: task["loss"] != "hinge"),
+        "liblinear (dual)": _liblinear(dual=True),
+    },
+)
+
+
+def _fit_svc(task, tol, module):
+    return import_module(module).SVC(C=task["C"], tol=tol).fit(task["X"], task["y"])
+
+
+def svc_objective(task, model):
+    """Minus the dual objective of the RBF machine."""
+    from sklearn.metrics.pairwise import rbf_kernel
+
+    X, duals = task["X"], model.dual_coef_
+    variance = X.var() if is_dense(task) else X.multiply(X).mean() - X.mean() ** 2
+    duals, vectors = (duals if is_dense(task) else duals.toarray())[0], model.support_vectors_
+    quadratic = sum(
+        duals[i : i + 1000] @ rbf_kernel(vectors[i : i + 1000], vectors, 1 / (X.shape[1] * variance)) @ duals
+        for i in range(0, len(duals), 1000)
+    )
+    return quadratic / 2 - np.abs(duals).sum()
+
+
+_SVC_MODULES = {OURS: "sklearn_icd", "libsvm": "sklearn.svm"}
+SVC = Family(
+    {
+        f"{name} C={C:g}": partial(classes_task, name=name, C=C, rows=rows)
+        for name, rows, values in (
+            ("splice", None, (0.01, 1, 100)),
+            ("a9a", 10_000, (1, 100)),
+            ("w8a", 10_000, (1,)),
+            ("news20", 4000, (1,)),
+            ("fashion-tall", 10_000, (1, 100)),
+        )
+        for C in values
+    },
+    svc_objective,
+    {
+        label: Solver(partial(_fit_svc, module=module), module.split(".")[0], first_tol=0.03)
+        for label, module in _SVC_MODULES.items()
+    },
+)
+
+
+def _predict(task, tol, module):
+    if (module, "model") not in task:  # the warm-up fits it
+        task[module, "model"] = import_module(module).SVC(tol=1e-4).fit(task["X"][:4000], task["y"][:4000])
+    return task[module, "model"].decision_function(task["X"])
+
+
+SVC_PREDICT = Family(
+    {"fashion-tall": partial(classes_task, name="fashion-tall", C=1, rows=10_000)},
+    lambda task, values: np.mean(np.abs(values)),
+    {
+        label: Solver(partial(_predict, module=module), module.split(".")[0], iterative=False)
+        for label, module in _SVC_MODULES.items()
+    },
+    accuracy=1e-3,
+    minimised=False,
+)

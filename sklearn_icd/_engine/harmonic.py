@@ -1,0 +1,106 @@
+"""Certificates that bound the error of every entry, for systems on a graph.
+
+The matrix H has no positive entry off its diagonal D and dominant rows, so its inverse has no
+negative entry: a residual within c * D v leaves an error within c * H^-1 D v.
+"""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+
+import numpy as np
+
+from .._typing import Array
+from .certificate import ROUNDING, Certificate, Certifier
+from .problem import Problem
+from .smooth import Quadratic
+from .smooth.base import EPSILON
+
+#: Class scores that sum to less than this have underflowed.
+FAINTEST = 1e-140
+#: With a larger bound than this, rounding error is a failure and not the end.
+_WORST_ROUNDING = 1e-3
+
+
+class _EntrywiseCertifier(Certifier):
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        assert isinstance(problem.smooth, Quadratic)
+        self.smooth, self.inverse = problem.smooth, 1 / problem.smooth.hessian.diagonal
+
+    @abstractmethod
+    def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, Array | float]:
+        """From each node's `sum |residual| / D`: the error, the size of the node's values, and a
+        bound on the error of each."""
+
+    def __call__(self) -> Certificate:
+        smooth = self.smooth
+        smooth.refresh(self.problem.x)
+        objective = smooth.value().sum(keepdims=True)
+        residuals = np.einsum("ik->i", np.abs(smooth.slope))
+        steps = residuals * self.inverse
+        error, sizes, errors = self.bound(smooth.x, steps)
+        gap = np.array([0.5 * np.sum(residuals * errors)])
+        # Hide what is rounding error, or it would drown the nodes whose values are far smaller.
+        settled = steps <= 4 * ROUNDING * smooth.width * EPSILON * sizes
+        smooth.slope[settled], residuals[settled] = 0, 0
+        zeros, residual = np.zeros(smooth.copies), np.array([residuals.sum()])
+        return Certificate(
+            objective,
+            gap,
+            np.array([error]),
+            np.array([self.tol]),
+            residual,
+            zeros,
+            0,
+            smooth.gradient(),
+            settles=error <= _WORST_ROUNDING,
+            measure="the bound on the probabilities' error",
+            # The inner solvers' measure must fall by the square of what the error must.
+            enough=0.01 * min(self.tol / (error or 1.0), 1.0) ** 2 * self._inner_measure(),
+        )
+
+    def _inner_measure(self) -> Array:
+        squares = 0.5 * self.inverse @ self.smooth.slope**2
+        return np.full_like(squares, squares.mean())
+
+
+class ResidualShare(_EntrywiseCertifier):
+    """For H v = D 1: the largest residual over D. If it is c < 1, then H^-1 D 1 <= v / (1 - c)."""
+
+    def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, Array | float]:
+        return float(steps.max()), np.abs(x[:, 0]), 0.0
+
+
+class PropagationCertifier(_EntrywiseCertifier):
+    """`walks` bounds H^-1 D 1, the expected length of a random walk from each node to a label."""
+
+    def __init__(self, problem: Problem, tol: float, walks: Array) -> None:
+        super().__init__(problem, tol)
+        self.walks, self.longest = walks, float(walks.max())
+
+    def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, Array | float]:
+        step = float(steps.max()) + EPSILON
+        return step * self.longest, 1.0, step * self.walks
+
+
+class SpreadingCertifier(_EntrywiseCertifier):
+    """For H = D - alpha W, where the probabilities are each row of x over its sum s.
+
+    Here H^-1 D s = s (1 + the mean length of the walks that make up s). Since log s is convex
+    in log alpha, that length is at most log(S / s) / log(a / alpha), for any larger alpha `a`
+    and a bound S on s there.
+    """
+
+    def __init__(self, problem: Problem, tol: float, alpha: float) -> None:
+        super().__init__(problem, tol)
+        larger = alpha + 0.9 * (1 - alpha)
+        self.log_ratio = np.log(larger / alpha)
+        self.ceiling = float((-self.smooth.linear.sum(axis=1) * self.inverse).max()) / (1 - larger)
+
+    def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, Array | float]:
+        sums = np.maximum(np.einsum("ik->i", x), FAINTEST * 1e-10)
+        lengths = 1 + np.log(np.maximum(self.ceiling / sums, 1)) / self.log_ratio
+        share = min(float((steps / sums).max()) + EPSILON, 1e100)
+        # The error of a ratio is at most twice the relative error of its parts.
+        return 2 * share * float(lengths.max()), sums, min(share, 1.0) * lengths * sums

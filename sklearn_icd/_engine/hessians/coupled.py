@@ -1,0 +1,161 @@
+"""The Hessian of a loss whose columns are coupled, such as the multinomial one."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from ..matrices import Matrix
+from ..resources import CALL_COST
+from .base import Hessian, locate
+from .coordinates import Coordinates, CoupledCoordinates
+from .gram import GramHessian
+
+
+def pseudo_root(matrix: Array) -> Array:
+    """R with R R' the pseudo-inverse of a small semidefinite matrix."""
+    scales = 1 / np.sqrt(np.where(matrix.diagonal() > 0, matrix.diagonal(), np.inf))
+    values, vectors = np.linalg.eigh(scales[:, None] * matrix * scales)
+    return scales[:, None] * vectors / np.sqrt(np.where(values > 1e-11, values, np.inf))
+
+
+class CoupledHessian(Hessian):
+    """sum_i a_i a_i' (x) (diag(u_i) - v_i v_i'), less M M' for intercepts that are minimised out.
+
+    Variable j * K + k is feature j in column k. `free_sum` says that the loss does not change
+    when the same number is added to all columns.
+    """
+
+    def __init__(self, matrix: Matrix, u: Array, v: Array, centred: bool, free_sum: bool) -> None:
+        self.matrix, self.u, self.v, self.width = matrix, u, v, u.shape[1]
+        super().__init__(matrix.shape[1] * self.width)
+        self.centred, self.free_sum, self.is_sparse = centred, free_sum, matrix.sparse
+        self.cost = (matrix.cost + 4.0 * len(u)) * self.width
+        self.root = np.zeros((self.width, self.width))
+        if centred:
+            self.root = pseudo_root(np.diag(u.sum(axis=0)) - v.T @ v)
+
+    @cached_property
+    def columns(self) -> list[GramHessian]:
+        """The diagonal blocks, one for each column, each centred on its own."""
+        weights = np.ascontiguousarray(np.maximum(self.u - self.v**2, 0).T)
+        return [GramHessian(self.matrix, w, float(w.sum()) * self.centred) for w in weights]
+
+    @cached_property
+    def means(self) -> Array:
+        """M."""
+        if not self.centred:
+            return np.zeros((self.size, 1))
+        columns = [self.matrix.rdot(self._curve(np.tile(r, (len(self.u), 1)))) for r in self.root.T]
+        return np.stack(columns, axis=-1).reshape(self.size, -1)
+
+    @cached_property
+    def diagonal(self) -> Array:  # type: ignore[override]
+        """A bound on the diagonal: each column's intercept follows, but not the others'."""
+        return np.column_stack([column.diagonal for column in self.columns]).ravel()
+
+    @cached_property
+    def exact_diagonal(self) -> Array:
+        squares = np.column_stack([c.diagonal + c.total * c.means**2 for c in self.columns])
+        return np.maximum(squares.ravel() - (self.means**2).sum(axis=1), 1e-9 * self.diagonal)
+
+    def _curve(self, dz: Array) -> Array:
+        along = np.einsum("ik,ik->i", self.v, dz)[:, None]
+        return self.u * dz - self.v * along
+
+    def follow(self, dz: Array) -> tuple[Array, Array]:
+        """The intercepts' answer to dz, and the change of the derivative with it."""
+        curved = self._curve(dz)
+        if not self.centred:
+            return np.zeros(self.width), curved
+        db = -self.root @ (np.einsum("ik->k", curved) @ self.root)
+        curved += self.u * db - self.v * (self.v @ db)[:, None]
+        return db, curved
+
+    def dot(self, v: Array) -> Array:
+        curved = self.follow(self.matrix.dot(v.reshape(-1, self.width)))[1]
+        return self.matrix.rdot(curved).reshape(-1, 1)
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        features, kinds = np.divmod(rows, self.width)
+        out = -self.means[rows] @ self.means[rows].T
+        A = self.matrix.take(features).export()
+        if self.matrix.sparse:
+            A = sparse.csc_array(A, dtype=np.float64)
+            scaled = A.copy()
+            scaled.data *= self.v[A.indices, np.repeat(kinds, np.diff(A.indptr))]
+            out -= (scaled.T @ scaled).toarray()
+        else:
+            for start in range(0, len(A), 2048):
+                scaled = A[start : start + 2048] * self.v[start : start + 2048][:, kinds]
+                out -= scaled.T @ scaled
+        for kind in np.unique(kinds):
+            same = np.flatnonzero(kinds == kind)
+            weights = np.ascontiguousarray(self.u[:, kind])
+            out[np.ix_(same, same)] += self.matrix.gram(features[same], 0, weights)
+        out[np.diag_indices(len(out))] = np.maximum(out.diagonal(), self.exact_diagonal[rows])
+        return np.ascontiguousarray(out[:, locate(columns, rows)])
+
+    def entries_cost(self, positions: Array) -> float:
+        gram = self.matrix.gram_cost(positions // self.width, 0)
+        return CALL_COST * self.width + gram * (6 if self.matrix.sparse else 2.5)
+
+    def restrict(self, positions: Array) -> Hessian:
+        return Submatrix(self, positions)
+
+    def coordinates(self, gradient: Array) -> Coordinates:
+        u, v = np.ascontiguousarray(self.u.T), np.ascontiguousarray(self.v.T)
+        return CoupledCoordinates(
+            self.matrix.columns, u, v, self.means, self.exact_diagonal, gradient
+        )
+
+    def sparse(self) -> sparse.csr_array:
+        """For sparse data, the diagonal blocks alone."""
+        if not self.matrix.sparse:
+            return super().sparse()
+        blocks = sparse.csr_array(sparse.block_diag([column.sparse() for column in self.columns]))
+        order = np.arange(self.size).reshape(self.width, -1).T.ravel()
+        return blocks[order][:, order]
+
+    def pattern(self) -> sparse.csr_array:
+        return GramHessian(self.matrix, None, 0.0).sparse()
+
+    def row_sums(self) -> Array:
+        weights = (self.u + self.v * (self.v.sum(axis=1)[:, None] - 2 * self.v)).max(axis=1)
+        gram = GramHessian(self.matrix, weights, float(weights.sum()) * self.centred)
+        return np.repeat(gram.row_sums(), self.width)
+
+
+class Submatrix(Hessian):
+    """Some rows and columns of any Hessian, less sum_g u_g w_g' over disjoint groups."""
+
+    def __init__(self, whole: Hessian, positions: Array, *correction: Array) -> None:
+        super().__init__(len(positions))
+        self.whole, self.positions, self.cost = whole, positions, whole.cost
+        zeros = np.zeros(self.size)
+        self.u, self.w, self.groups = correction or (zeros, zeros, np.arange(self.size))
+        self.diagonal, self.ids = whole.diagonal[positions] - self.u * self.w, whole.ids[positions]
+
+    def dot(self, v: Array) -> Array:
+        padded = np.zeros((self.whole.size, 1))
+        padded[self.positions] = v
+        along = np.bincount(self.groups, self.w * v[:, 0])[self.groups]
+        return self.whole.dot(padded)[self.positions] - (self.u * along)[:, None]
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        out = self.whole.entries(self.positions[rows], self.positions[columns])
+        a, b = np.nonzero(self.groups[rows, None] == self.groups[columns])
+        out[a, b] -= self.u[rows[a]] * self.w[columns[b]]
+        return out
+
+    def entries_cost(self, positions: Array) -> float:
+        return self.whole.entries_cost(self.positions[positions])
+
+    def restrict(self, positions: Array) -> Hessian:
+        return Submatrix(self, positions)
+
+    def coordinates(self, gradient: Array) -> Coordinates:
+        return self.explicit_coordinates(gradient)

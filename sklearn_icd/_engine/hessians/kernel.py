@@ -1,0 +1,103 @@
+"""A kernel matrix as a Hessian: blocks of it on demand, and whole rows from a bounded cache."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..matrices.kernel import Kernel
+from ..matrices.lines import Lines
+from ..matrices.products import combine
+from ..resources import require_memory
+from .coordinates import Coordinates, LazyCoordinates
+from .kept import KeptHessian
+
+
+class RowCache:
+    """Rows of a kernel matrix. Those that were used longest ago make room for new ones."""
+
+    def __init__(self, kernel: Kernel, n_bytes: float) -> None:
+        n = kernel.size
+        self.kernel, capacity = kernel, int(min(n, max(2, n_bytes / (8 * n))))
+        require_memory(8.0 * capacity * n, "cache_size", "Lower cache_size.")
+        self.rows = Lines.of_rows(np.empty((capacity, n)))
+        self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
+        self.used_at, self.clock = np.zeros(capacity, np.intp), 0
+        #: Rows are computed this many at a time: a fraction of a second, and of the cache.
+        self.batch = int(np.clip(2e9 / kernel.row_cost, 1, max(1, min(512, capacity // 4))))
+
+    def combine(self, rows: Array, t: Array) -> Array:
+        """`K[rows].T @ t`."""
+        self.clock += 1
+        held = self.slots[rows] >= 0
+        self.used_at[self.slots[rows[held]]] = self.clock
+        total = combine(self.rows.take(self.slots[rows[held]]), t[held])
+        missing, t = rows[~held], t[~held]
+        for start in range(0, len(missing), self.batch):
+            batch = slice(start, start + self.batch)
+            total += combine(self.rows.take(self._load(missing[batch])), t[batch])
+        return total
+
+    def _load(self, rows: Array) -> Array:
+        # Among equals the first slots go, so a pass that overflows the cache spares most of it.
+        slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
+        evicted = self.owners[slots]
+        self.slots[evicted[evicted >= 0]] = -1
+        self.rows.values.reshape(self.rows.count, -1)[slots] = self.kernel.block(rows)
+        self.slots[rows], self.owners[slots], self.used_at[slots] = slots, rows, self.clock
+        return slots
+
+    def row(self, j: int) -> Array:
+        self.clock += 1
+        slot = self.slots[j] if self.slots[j] >= 0 else self._load(np.array([j]))[0]
+        self.used_at[slot] = self.clock
+        return self.rows.values.reshape(self.rows.count, -1)[slot]
+
+
+class KernelHessian(KeptHessian):
+    """The kernel matrix of some samples (`ids`), or of all."""
+
+    cheap_rows = False
+
+    def __init__(self, cache: RowCache, ids: Array | None = None) -> None:
+        self.cache, self.kernel = cache, cache.kernel
+        super().__init__(self.kernel.size if ids is None else len(ids))
+        self.ids = self.ids if ids is None else ids
+        # An indefinite kernel can have a diagonal that is not positive.
+        self.diagonal = np.maximum(self.kernel.diagonal[self.ids], 0)
+        self.whole = self.size == self.kernel.size
+        self.cost = float(self.size**2)
+
+    def compute(self, columns: Array, old: int) -> Array:
+        return self.kernel.block(self.ids[columns[old:]], self.ids[columns])
+
+    def compute_cost(self, columns: Array, old: int) -> float:
+        return self.kernel.row_cost * (len(columns) - old) * len(columns) / self.kernel.size
+
+    def dot(self, v: Array) -> Array:
+        if self.whole:
+            used = np.flatnonzero(v.any(axis=1))
+            return self.cache.combine(used, v[used])
+        if "dense" not in self.memo:
+            self.memo["dense"] = self.dense()
+        return self.memo["dense"] @ v
+
+    def add_rows(self, rows: Array, t: Array, out: Array) -> None:
+        """`out += H[rows].T @ t`."""
+        moved = t.any(axis=1)
+        out += self.cache.combine(rows[moved], t[moved])
+
+    def restrict(self, positions: Array) -> KernelHessian:
+        return KernelHessian(self.cache, self.ids[positions])
+
+    def coordinates(self, gradient: Array) -> Coordinates:
+        return self.explicit_coordinates(gradient)
+
+    def lazy_coordinates(self, gradient: Array) -> Coordinates:
+        """Coordinates of the whole matrix that fetch a row for each move."""
+        return LazyCoordinates(self.cache.row, self.diagonal, gradient)
+
+    def row_sums(self) -> Array:
+        step = self.cache.batch
+        batches = (self.ids[start : start + step] for start in range(0, self.size, step))
+        return np.concatenate([np.abs(self.kernel.block(rows, self.ids)).sum(1) for rows in batches])

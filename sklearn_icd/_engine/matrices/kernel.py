@@ -1,0 +1,98 @@
+"""Kernel matrices, in blocks."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..resources import BLAS3_COST, SPARSE_COST
+from .gram import sparse_gram
+from .lines import Lines
+from .matrix import Matrix
+from .pairwise import Kind, apply_kernel, dense_products, squared_lengths
+
+KINDS = {"linear": Kind.LINEAR, "poly": Kind.POLY, "rbf": Kind.RBF, "sigmoid": Kind.SIGMOID}
+
+
+class Formula(NamedTuple):
+    """A kernel function, with scikit-learn's parameters."""
+
+    kind: Kind
+    gamma: float = 1.0
+    coef0: float = 0.0
+    degree: int = 3
+
+
+class Kernel(ABC):
+    """The kernel matrix of `size` samples. A row of it costs `row_cost`."""
+
+    size: int
+    row_cost: float
+    diagonal: Array
+
+    @abstractmethod
+    def block(self, rows: Array, columns: Array | None = None) -> Array:
+        """Some entries, in a new array; None means all columns."""
+
+
+class StoredKernel(Kernel):
+    """The entries of a given matrix among some samples."""
+
+    def __init__(self, gram: Array, samples: Array) -> None:
+        self.gram, self.samples, self.size = gram, samples, len(samples)
+        self.row_cost, self.diagonal = 10.0 * self.size, gram.diagonal()[samples].astype(np.float64)
+
+    def block(self, rows: Array, columns: Array | None = None) -> Array:
+        columns = self.samples if columns is None else self.samples[columns]
+        return np.ascontiguousarray(self.gram[np.ix_(self.samples[rows], columns)], np.float64)
+
+
+class ComputedKernel(Kernel):
+    """A formula on the rows of a matrix."""
+
+    def __init__(self, samples: Matrix, formula: Formula) -> None:
+        self.samples, self.formula, self.size = samples, formula, samples.shape[0]
+        self.origin = None
+        if not samples.sparse:
+            # Distances are taken about the mean, where they suffer the least cancellation.
+            centre = formula.kind == Kind.RBF
+            self.origin = samples.rdot(np.full(self.size, centre / self.size))
+            self.row_cost = samples.stored * BLAS3_COST + 8.0 * self.size
+        else:
+            counts = samples.T.row_sizes.astype(np.float64)
+            self.row_cost = SPARSE_COST * float(counts @ counts) / self.size + 8.0 * self.size
+        self.lengths = squared_lengths(samples.rows, self.origin)
+
+    @cached_property
+    def diagonal(self) -> Array:  # type: ignore[override]
+        if self.formula.kind == Kind.RBF:
+            return np.ones(self.size)
+        diagonal = self.lengths[None].copy()
+        apply_kernel(diagonal, *self.formula, self.lengths[:1], self.lengths)
+        return diagonal[0]
+
+    def block(self, rows: Array, columns: Array | None = None) -> Array:
+        lines, lengths = self.samples.rows.take(rows), self.lengths[rows]
+        if columns is None:
+            return self._against(lines, lengths, self.samples, self.lengths)
+        return self._against(lines, lengths, self.samples.take_rows(columns), self.lengths[columns])
+
+    def _against(self, left: Lines, lengths: Array, right: Matrix, right_lengths: Array) -> Array:
+        if right.sparse:
+            products = sparse_gram(left, right.columns, np.ones(right.shape[1]))
+        else:
+            products = dense_products(left, right.rows, self.origin)
+        apply_kernel(products, *self.formula, lengths, right_lengths)
+        return products
+
+    def batches(self, queries: Matrix, n_bytes: float) -> Iterator[Array]:
+        """The kernel of other samples, stored like these, against these: some rows at a time."""
+        step = int(np.clip(min(n_bytes / (8 * self.size), 2e9 / self.row_cost), 1, 1024))
+        for start in range(0, queries.shape[0], step):
+            lines = queries.rows.take(slice(start, start + step))
+            yield self._against(lines, squared_lengths(lines, self.origin), self.samples, self.lengths)

@@ -1,0 +1,60 @@
+"""From a graph's weights, one line a node, to the matrices of label propagation."""
+
+from .lines cimport Index, Line, Lines, line_position, line_value
+
+import numpy as np
+
+
+def is_symmetric(Lines graph):
+    """Whether sparse lines with rising positions equal their transpose, entry for entry."""
+    cdef Index[::1] met = np.zeros(graph.count, np.intp)
+    cdef Index i, j, k
+    cdef Line line, other
+    for i in range(graph.count):
+        line = graph.line(i)
+        for k in range(line.size):
+            j, other = line.positions[k], graph.line(line.positions[k])
+            if met[j] == other.size or other.positions[met[j]] != i:
+                return False
+            if line_value(other, met[j]) != line_value(line, k):
+                return False
+            met[j] += 1
+    return True
+
+
+def without_diagonal_sums(Lines graph):
+    """Each node's weight to the others."""
+    result = np.empty(graph.count)
+    cdef double[::1] out = result
+    cdef double total
+    cdef Index i, k
+    cdef Line line
+    for i in range(graph.count):
+        line, total = graph.line(i), 0
+        for k in range(line.size):
+            total += line_value(line, k) if line_position(line, k) != i else 0
+        out[i] = total
+    return result
+
+
+def laplacian(Lines graph, const Index[::1] nodes, double alpha, const double[::1] diagonal):
+    """`diag(diagonal) - alpha * graph` on some nodes of a sparse graph, without self-loops."""
+    cdef Index i, k, end = 0, count = nodes.shape[0]
+    all_values, all_positions = np.empty(graph.stored + count), np.empty(graph.stored + count, np.intc)
+    pointers = np.zeros(count + 1, np.intp)
+    cdef double[::1] values = all_values
+    cdef int[::1] positions = all_positions, places = np.full(graph.count, -1, np.intc)
+    cdef Index[::1] stops = pointers[1:]
+    cdef Line line
+    with nogil:
+        for i in range(count):
+            places[nodes[i]] = i
+        for i in range(count):
+            line, positions[end], values[end] = graph.line(nodes[i]), i, diagonal[i]
+            end += 1
+            for k in range(line.size):
+                if places[line.positions[k]] not in (-1, i) and line_value(line, k) != 0:
+                    positions[end], values[end] = places[line.positions[k]], -alpha * line_value(line, k)
+                    end += 1
+            stops[i] = end
+    return Lines(all_values[:end], all_positions[:end], pointers[:count], pointers[1:], count)

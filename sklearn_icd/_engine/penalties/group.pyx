@@ -1,0 +1,399 @@
+"""psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group."""
+
+from libc.math cimport INFINITY, isinf, sqrt
+from scipy.linalg.cython_lapack cimport dsyev
+
+from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport Index
+from .base cimport Penalty
+from .separable cimport shrink
+
+import numpy as np
+
+cdef enum:
+    LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix
+
+
+cdef class Group(Penalty):
+    """Group g holds the variables `members[starts[g]:starts[g + 1]]`.
+
+    An infinite strength excludes a group. `width` variables in a row belong to one feature.
+    """
+
+    cdef readonly object strengths
+    cdef readonly double l1, l2
+    cdef const double[::1] strength
+    # What `unit_descend` knows of the model: each group's eigenvalues, then its eigenvectors.
+    cdef object prepared_for
+    cdef double[::1] spectra, largest
+    cdef Index[::1] offsets
+    cdef double[:, ::1] work
+
+    def __init__(self, starts, members, strengths, double l1=0, double l2=0, Index width=1):
+        cdef const Index[::1] first = starts, listed = members
+        self.starts, self.members, self._starts, self._members = starts, members, &first[0], &listed[0]
+        self.strength = self.strengths = strengths
+        self.n_units, self.size, self.width, self.l1, self.l2 = len(strengths), len(members), width, l1, l2
+        self.smooth, self.needs_scaling = l1 == 0 and not strengths.any(), l2 == 0
+
+    @property
+    def ridge(self):
+        """The curvature that psi adds to each variable everywhere."""
+        return np.full(self.size, self.l2)
+
+    def restrict(self, units):
+        """The penalty on `variables(units)`."""
+        starts = np.append(0, np.cumsum(self.starts[units + 1] - self.starts[units]))
+        members = np.arange(starts[len(units)])
+        return Group(starts, members, self.strengths[units], self.l1, self.l2, self.width)
+
+    def feasible(self, x):
+        """x with the excluded groups at zero."""
+        return np.where(self.per_variable(np.isinf(self.strengths)), 0.0, x)
+
+    def unpenalised(self):
+        """Masks of the variables that can fall, and that can rise, for ever at no cost."""
+        costless = self.per_variable(self.strengths == 0) & (self.l1 == 0 and self.l2 == 0)
+        return costless, costless
+
+    def face(self, x):
+        """The variables off the kinks, psi's gradient there, and no bounds."""
+        norms = self.per_variable(np.sqrt(self.per_unit(x * x)))
+        strengths = self.per_variable(self.strengths)
+        free = np.flatnonzero(x if self.l1 else (norms > 0) | (strengths == 0))
+        x, norms = x[free], np.where(norms, norms, 1.0)[free]
+        return free, (strengths[free] / norms + self.l2) * x + self.l1 * np.sign(x), None, None
+
+    def bend(self, x, free, h):
+        """psi's Hessian on the face is diag(d) - sum_g u_g w_g'. Return d, u, w and the groups."""
+        groups = self.per_variable(np.arange(self.n_units))[free]
+        norms = np.sqrt(self.per_unit(x * x))[groups]
+        norms[norms == 0] = 1
+        diagonal = self.strengths[groups] / norms
+        u = np.sqrt(diagonal) * x[free] / norms
+        return diagonal, u, u, groups
+
+    cdef inline double _norm(self, Index u, const double* x, double scale, double l1) noexcept nogil:
+        """The group's norm of `scale * x`, soft-thresholded at l1."""
+        cdef double total = 0, value
+        cdef Index i
+        for i in range(self._starts[u], self._starts[u + 1]):
+            value = shrink(scale * x[self._members[i]], l1)
+            total += value * value
+        return sqrt(total)
+
+    cdef inline double _largest(self, Index u, const double* h) noexcept nogil:
+        cdef double largest = 0
+        cdef Index i
+        for i in range(self._starts[u], self._starts[u + 1]):
+            largest = max(largest, abs(h[self._members[i]]))
+        return largest
+
+    cdef double _change(
+        self, Index u, const double* x, const double* y, const Index* at, Index size
+    ) noexcept nogil:
+        """psi's change on group u, whose variables stand at `at`, or in a row for NULL."""
+        cdef double before = 0, after = 0, squares = 0, absolute = 0, a, b
+        cdef Index i, j
+        for i in range(size):
+            j = at[i] if at != NULL else i
+            a, b = x[j] if x != NULL else 0.0, y[j]
+            before, after = before + a * a, after + b * b
+            squares += (b - a) * (b + a)
+            absolute += abs(b) - abs(a)
+        if before + after == 0:
+            return 0
+        return (
+            squares * (self.strength[u] / (sqrt(before) + sqrt(after)) + 0.5 * self.l2)
+            + self.l1 * absolute
+        )
+
+    cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
+        cdef Index start = self._starts[u]
+        return self._change(u, x, y, self._members + start, self._starts[u + 1] - start)
+
+    cdef bint unit_free(self, Index u, const double* x) noexcept nogil:
+        return self.strength[u] + self.l1 == 0 or self._largest(u, x) > 0
+
+    cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil:
+        cdef double total = 0, slope, norm = self._norm(u, x, 1, 0)
+        cdef Index i, j
+        if norm == 0:
+            norm = self._norm(u, g, 1, self.l1)
+            return (norm if norm > 0 else self._largest(u, g) - self.l1) - self.strength[u]
+        for i in range(self._starts[u], self._starts[u + 1]):
+            j = self._members[i]
+            slope = g[j] + (self.strength[u] / norm + self.l2) * x[j]
+            slope = shrink(slope, self.l1) if x[j] == 0 else slope + (self.l1 if x[j] > 0 else -self.l1)
+            total += slope * slope
+        return sqrt(total)
+
+    cdef void _prox(
+        self, Index u, const double* x, const double* g, double h, double* out, const Index* at,
+        Index size,
+    ) noexcept nogil:
+        cdef double norm = 0, factor = 0
+        cdef Index i, j
+        for i in range(size):
+            j = at[i] if at != NULL else i
+            out[j] = shrink(h * x[j] - g[j], self.l1)
+            norm += out[j] * out[j]
+        if sqrt(norm) > self.strength[u] and h + self.l2 > 0:
+            factor = (1 - self.strength[u] / sqrt(norm)) / (h + self.l2)
+        for i in range(size):
+            out[at[i] if at != NULL else i] *= factor
+
+    cdef void unit_prox(
+        self, Index u, const double* x, const double* g, const double* h, double* out
+    ) noexcept nogil:
+        cdef Index start = self._starts[u]
+        self._prox(
+            u, x, g, self._largest(u, h), out, self._members + start, self._starts[u + 1] - start
+        )
+
+    cdef double unit_residual(
+        self, Index u, const double* x, const double* g, const double* h
+    ) noexcept nogil:
+        cdef double total = 0, slope
+        cdef Index i, j
+        if self.strength[u] + self.l1 > 0:
+            slope, total = self.unit_violation(u, x, g), self._largest(u, h) + self.l2
+            return 0.5 * slope * slope / total if slope > 0 and total > 0 else 0
+        for i in range(self._starts[u], self._starts[u + 1]):
+            j = self._members[i]
+            if h[j] + self.l2 > 0:
+                total += 0.5 * (g[j] + self.l2 * x[j]) ** 2 / (h[j] + self.l2)
+        return total
+
+    cdef double unit_scale(self, Index u, const double* x, const double* g) noexcept nogil:
+        cdef double scale = 1, slope, excess, norm = self._norm(u, g, 1, self.l1)
+        cdef Index i
+        if norm <= self.strength[u] or self.strength[u] + self.l1 == 0:
+            return 1
+        if self.l1 == 0 or self.strength[u] == 0:
+            return self.strength[u] / norm if self.l1 == 0 else self.l1 / self._largest(u, g)
+        for _ in range(100):  # Newton's method on a convex function, from the right
+            slope = 0
+            for i in range(self._starts[u], self._starts[u + 1]):
+                slope += shrink(scale * g[self._members[i]], self.l1) * g[self._members[i]]
+            excess = (norm - self.strength[u]) * norm / slope
+            scale -= excess
+            norm = self._norm(u, g, scale, self.l1)
+            if excess <= 1e-15 * scale or norm <= self.strength[u]:
+                break
+        return scale
+
+    cdef double unit_gap(
+        self, Index u, const double* x, const double* g, const double* h, double scale
+    ) noexcept nogil:
+        if self.strength[u] + self.l1 + self.l2 == 0:
+            return self.unit_residual(u, x, g, h)
+        cdef double total = self.unit_change(u, NULL, x)
+        cdef Index i
+        for i in range(self._starts[u], self._starts[u + 1]):
+            total += scale * g[self._members[i]] * x[self._members[i]]
+        if self.l2 > 0:
+            total += max(self._norm(u, g, scale, self.l1) - self.strength[u], 0.0) ** 2 / (2 * self.l2)
+        return max(total, 0.0)
+
+    cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
+        cdef double along = 0
+        cdef Index i, j
+        for i in range(self._starts[u], self._starts[u + 1]):
+            along += x[self._members[i]] * y[self._members[i]]
+        for i in range(self._starts[u], self._starts[u + 1]):
+            j = self._members[i]
+            if (along <= 0 < self.strength[u]) or (x[j] * y[j] <= 0 < self.l1):
+                y[j] = 0
+
+    cdef int unit_pieces(
+        self, Index u, const double* x, const double* g, double* gains, double* lengths
+    ) noexcept nogil:
+        # One straight piece stands in for the curved path; it ends at zero if the group would.
+        gains[0], lengths[0] = self.unit_violation(u, x, g), INFINITY
+        if self._norm(u, g, 1, self.l1) <= self.strength[u]:
+            lengths[0] = self._norm(u, x, 1, 0)
+        return gains[0] > 0 and lengths[0] > 0
+
+    cdef int prepare(self, Coordinates model) except -1:
+        if self.prepared_for is not model._diagonal:
+            sizes = np.diff(self.starts)
+            stored = np.where(sizes <= LARGEST_EXACT, sizes * (sizes + 1), 0)
+            self.offsets, self.spectra = np.cumsum(stored) - stored, np.empty(stored.sum() + 1)
+            self.largest, self.work = np.full(self.n_units, -1.0), np.empty((8, sizes.max()))
+            self.prepared_for = model._diagonal
+        return 0
+
+    cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
+        cdef const Index* at = self._members + self._starts[u]
+        cdef Index i, size = self._starts[u + 1] - self._starts[u]
+        cdef double* before = &self.work[0, 0]
+        cdef double* g = &self.work[1, 0]
+        cdef double* y = &self.work[2, 0]
+        cdef double pull = 0, norm = 0, change
+        if isinf(self.strength[u]):
+            return 0
+        for i in range(size):
+            before[i], g[i] = x[at[i]], model.gradient(at[i])
+            pull += shrink(g[i], self.l1) ** 2
+            norm += abs(before[i])
+        if norm == 0 and sqrt(pull) <= self.strength[u]:
+            return 0
+        if size > LARGEST_EXACT:
+            return self._gradient_step(u, model, x, at, size)
+        if self.largest[u] < 0:
+            self._diagonalise(u, model, at, size)
+        model.work += 6 * size * size + 100 * size
+        if self.l1 > 0:
+            self._iterate(u, size, before, g, y)
+        else:
+            self._solve(u, size, before, g, y)
+        change = self._model_change(u, size, before, g, y)
+        if not change <= 0:
+            return 0
+        for i in range(size):
+            if y[i] != before[i]:
+                model.move(at[i], y[i] - before[i])
+                x[at[i]] = y[i]
+        return -change
+
+    cdef void _diagonalise(self, Index u, Coordinates model, const Index* at, int size) noexcept nogil:
+        cdef double* values = &self.spectra[self.offsets[u]]
+        cdef int i, info, room = 5 * size
+        model.square(at, size, values + size)
+        dsyev("V", "U", &size, values + size, &size, values, &self.work[3, 0], &room, &info)
+        self.largest[u] = max(values[size - 1], 0.0)
+        for i in range(size):
+            values[i] = max(values[i], 1e-14 * self.largest[u])
+
+    cdef inline void _rotate(
+        self, Index u, Index size, const double* v, double* out, bint back
+    ) noexcept nogil:
+        """Into the basis of the group's eigenvectors, or back."""
+        cdef const double* vectors = &self.spectra[self.offsets[u] + size]
+        cdef Index a, b
+        for a in range(size):
+            out[a] = 0
+        for a in range(size):
+            for b in range(size):
+                if back:
+                    out[b] += vectors[a * size + b] * v[a]
+                else:
+                    out[a] += vectors[a * size + b] * v[b]
+
+    cdef void _gradient_at(
+        self, Index u, Index size, const double* x, const double* g, const double* y, double* out
+    ) noexcept nogil:
+        """g + H (y - x)."""
+        cdef double* rotated = &self.work[3, 0]
+        cdef Index i
+        for i in range(size):
+            out[i] = y[i] - x[i]
+        self._rotate(u, size, out, rotated, False)
+        for i in range(size):
+            rotated[i] *= self.spectra[self.offsets[u] + i]
+        self._rotate(u, size, rotated, out, True)
+        for i in range(size):
+            out[i] += g[i]
+
+    cdef double _model_change(
+        self, Index u, Index size, const double* x, const double* g, const double* y
+    ) noexcept nogil:
+        cdef double* slope = &self.work[4, 0]
+        cdef double change = self._change(u, x, y, NULL, size)
+        cdef Index i
+        self._gradient_at(u, size, x, g, y, slope)
+        for i in range(size):
+            change += 0.5 * (g[i] + slope[i]) * (y[i] - x[i])
+        return change
+
+    cdef void _solve(
+        self, Index u, Index size, const double* x, const double* g, double* y
+    ) noexcept nogil:
+        """The exact minimiser without an L1 term: its norm r solves sum c^2 / (h r + s)^2 = 1."""
+        cdef const double* values = &self.spectra[self.offsets[u]]
+        cdef double* c = &self.work[3, 0]
+        cdef double* rotated = &self.work[4, 0]
+        cdef double s = self.strength[u], r = 0, norm = 0, total, slope, term, step
+        cdef Index i
+        self._rotate(u, size, x, rotated, False)
+        self._rotate(u, size, g, c, False)
+        for i in range(size):
+            if s + self.l2 == 0 and values[i] <= 1e-14 * self.largest[u]:
+                c[i] = 0  # a flat direction, where the gradient is rounding error
+            c[i] = values[i] * rotated[i] - c[i]
+            r, norm, y[i] = r + x[i] * x[i], norm + c[i] * c[i], 0
+        if sqrt(norm) <= s or self.largest[u] + self.l2 == 0:
+            return
+        r = sqrt(r) if s > 0 else 1
+        for _ in range(60 if s > 0 else 0):  # Newton's method on total^(-1/2), which is concave
+            total = slope = 0
+            for i in range(size):
+                term = 1 / ((values[i] + self.l2) * r + s)
+                total += c[i] * term * c[i] * term
+                slope += c[i] * term * c[i] * term * (values[i] + self.l2) * term
+            step = (sqrt(total) - 1) * total / slope
+            r = max(r + step, 0.0)
+            if abs(step) <= 1e-9 * r:
+                break
+        for i in range(size):
+            c[i] *= r / ((values[i] + self.l2) * r + s)
+        self._rotate(u, size, c, y, True)
+
+    cdef void _iterate(
+        self, Index u, Index size, const double* x, const double* g, double* y
+    ) noexcept nogil:
+        """With an L1 term: accelerated proximal gradient steps on the group's own matrix."""
+        cdef double* slope = &self.work[4, 0]
+        cdef double* ahead = &self.work[5, 0]
+        cdef double* after = &self.work[6, 0]
+        cdef double pull = 0, moved, first = 0, turn
+        cdef Index i, age = 0
+        for i in range(size):
+            y[i] = 0
+        self._gradient_at(u, size, x, g, y, slope)
+        for i in range(size):
+            pull += shrink(slope[i], self.l1) ** 2
+        if sqrt(pull) <= self.strength[u]:
+            return
+        for i in range(size):
+            y[i] = ahead[i] = x[i]
+        for _ in range(40):
+            self._gradient_at(u, size, x, g, ahead, slope)
+            self._prox(u, ahead, slope, self.largest[u], after, NULL, size)
+            moved = turn = 0
+            for i in range(size):
+                moved += (after[i] - ahead[i]) ** 2
+                turn += (after[i] - ahead[i]) * (after[i] - y[i])
+            if turn < 0:
+                return
+            for i in range(size):
+                ahead[i], y[i] = after[i] + age / (age + 3.0) * (after[i] - y[i]), after[i]
+            first, age = max(first, moved), age + 1
+            if moved <= 1e-3 * first:
+                return
+
+    cdef double _gradient_step(
+        self, Index u, Coordinates model, double* x, const Index* at, Index size
+    ) noexcept nogil:
+        """One proximal gradient step, whose curvature is doubled until it descends."""
+        cdef double* before = &self.work[0, 0]
+        cdef double* y = &self.work[2, 0]
+        cdef double change, least = self._largest(u, model.diagonal)
+        cdef Index i
+        self.largest[u] = max(0.8 * self.largest[u], least)
+        while True:
+            self._prox(u, before, &self.work[1, 0], self.largest[u], y, NULL, size)
+            change = self._change(u, before, y, NULL, size)
+            for i in range(size):
+                change += model.change(at[i], model.gradient(at[i]), y[i] - before[i])
+                model.move(at[i], y[i] - before[i])
+            if change <= 0:
+                for i in range(size):
+                    x[at[i]] = y[i]
+                return -change
+            for i in range(size):
+                model.move(at[i], before[i] - y[i])
+            if not self.largest[u] < size * least:
+                return 0
+            self.largest[u] *= 2

@@ -1,0 +1,159 @@
+"""Each unit's variables sum to zero and have upper bounds: Crammer and Singer's dual."""
+
+from libc.math cimport INFINITY
+
+from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport Index
+from .base cimport Penalty
+
+import numpy as np
+
+
+cdef class Simplex(Penalty):
+    """`caps` has a row of bounds, none negative, for each unit."""
+
+    cdef readonly object caps
+    cdef const double[::1] cap
+    cdef double[:, ::1] work
+
+    def __init__(self, caps):
+        self.caps, self.cap, self.work = caps, caps.ravel(), np.empty((2, caps.shape[1]))
+        self.n_units, self.width, self.size = caps.shape[0], caps.shape[1], caps.size
+
+    @property
+    def ridge(self):
+        return np.zeros(self.size)
+
+    def restrict(self, units):
+        return Simplex(self.caps[units])
+
+    def feasible(self, x):
+        kept = x.reshape(self.caps.shape)
+        valid = (kept <= self.caps).all(axis=1) & (np.abs(kept.sum(axis=1)) <= 1e-13 * self.caps.sum(axis=1))
+        return np.where(self.per_variable(valid), x, self.prox(x, 0 * x, np.ones(self.size)))
+
+    def face(self, x):
+        """The variables below their caps, in the units that have two or more of them."""
+        free = np.flatnonzero((x < self.caps.ravel()) & self.per_variable(self.free(x)))
+        return free, np.zeros(len(free)), None, None
+
+    def bend(self, x, free, h):
+        """A stiff spring on each unit's sum stands in for its constraint: see `Group.bend`."""
+        root = np.sqrt(1e5 * h[free])
+        return np.zeros(len(free)), root, -root, free // self.width
+
+    cdef void _project(self, Index u, const double* v, double* out) noexcept nogil:
+        """out = min(v - shift, cap), with the shift that makes it sum to zero."""
+        cdef const double* cap = &self.cap[u * self.width]
+        cdef double total, shift = INFINITY
+        cdef Index k, count, before = -1
+        for _ in range(self.width + 1):  # the shift falls, and more variables reach their caps
+            total, count = 0, 0
+            for k in range(self.width):
+                if v[k] - shift < cap[k]:
+                    total, count = total + v[k], count + 1
+                else:
+                    total += cap[k]
+            if count == before or count == 0:
+                break
+            shift, before = total / count, count
+        for k in range(self.width):
+            out[k] = min(v[k] - shift, cap[k])
+            if count == 1 and out[k] < cap[k]:
+                out[k] = cap[k] - self._room(u)
+
+    cdef inline double _room(self, Index u) noexcept nogil:
+        cdef double total = 0
+        cdef Index j
+        for j in range(u * self.width, (u + 1) * self.width):
+            total += self.cap[j]
+        return total
+
+    cdef void _step(
+        self, Index u, const double* x, const double* g, double h, double* out
+    ) noexcept nogil:
+        """The proximal step on one unit's own slices."""
+        cdef Index k, steepest = 0
+        for k in range(self.width):
+            steepest = k if g[k] > g[steepest] else steepest
+        for k in range(self.width):
+            self.work[0, k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
+            self.work[0, k] = min(self.work[0, k], self.cap[u * self.width + k] + 4 * self._room(u))
+        self._project(u, &self.work[0, 0], out)
+
+    cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
+        return 0
+
+    cdef bint unit_free(self, Index u, const double* x) noexcept nogil:
+        cdef Index j, count = 0
+        for j in range(u * self.width, (u + 1) * self.width):
+            count += x[j] < self.cap[j]
+        return count > 1
+
+    cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil:
+        """Half the best slope of trading a variable that can rise against another."""
+        cdef double best = -INFINITY, first = -INFINITY, second = -INFINITY
+        cdef Index j
+        for j in range(u * self.width, (u + 1) * self.width):
+            first, second = max(first, g[j]), max(second, min(first, g[j]))
+        for j in range(u * self.width, (u + 1) * self.width):
+            if x[j] < self.cap[j]:
+                best = max(best, (second if g[j] == first else first) - g[j])
+        return best / 2
+
+    cdef void unit_prox(
+        self, Index u, const double* x, const double* g, const double* h, double* out
+    ) noexcept nogil:
+        cdef Index j = u * self.width
+        self._step(u, x + j, g + j, h[j], out + j)
+
+    cdef double unit_residual(
+        self, Index u, const double* x, const double* g, const double* h
+    ) noexcept nogil:
+        cdef double violation = self.unit_violation(u, x, g), curvature = h[u * self.width]
+        return violation * violation / curvature if violation > 0 and curvature > 0 else 0
+
+    cdef double unit_scale(self, Index u, const double* x, const double* g) noexcept nogil:
+        return 1
+
+    cdef double unit_gap(
+        self, Index u, const double* x, const double* g, const double* h, double scale
+    ) noexcept nogil:
+        cdef double steepest = -INFINITY, total = 0
+        cdef Index j
+        for j in range(u * self.width, (u + 1) * self.width):
+            steepest = max(steepest, g[j])
+        for j in range(u * self.width, (u + 1) * self.width):
+            total += (steepest - g[j]) * (self.cap[j] - x[j])
+        return total
+
+    cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
+        cdef Index k, j = u * self.width
+        for k in range(self.width):
+            self.work[0, k] = y[j + k] if x[j + k] < self.cap[j + k] else INFINITY
+        if self.unit_free(u, x):
+            self._project(u, &self.work[0, 0], y + j)
+
+    cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
+        """Exact, since a unit's Hessian is a multiple of the identity."""
+        cdef Index k, j = u * self.width
+        cdef double* g = &self.work[1, 0]
+        cdef double* y = &self.work[0, 0]
+        cdef double step, decrease = 0, mean = 0
+        for k in range(self.width):
+            g[k] = model.gradient(j + k)
+            mean += g[k] / self.width
+        self._step(u, x + j, g, model.diagonal[j], y)
+        for k in range(self.width):
+            step = y[k] - x[j + k]
+            if step != 0:
+                decrease -= step * (g[k] - mean + 0.5 * model.diagonal[j] * step)
+                model.move(j + k, step)
+                x[j + k] = y[k]
+        return decrease
+
+    cdef int unit_pieces(
+        self, Index u, const double* x, const double* g, double* gains, double* lengths
+    ) noexcept nogil:
+        gains[0], lengths[0] = self.unit_violation(u, x, g), self._room(u)
+        return gains[0] > 0

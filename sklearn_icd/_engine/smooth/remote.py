@@ -1,0 +1,269 @@
+"""f(x) = min_b loss(A x + b), for rows that lie elsewhere and are seen only in whole passes.
+
+The client holds nothing whose size grows with the rows, and the workers hold nothing between
+passes, so any of them may be lost.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ..._typing import Array
+from ..hessians.coordinates import Coordinates
+from ..hessians.coupled import Submatrix, pseudo_root
+from ..hessians.kept import KeptHessian
+from ..inner.cholesky import solve_dense
+from ..losses import Loss
+from ..matrices import Matrix
+from .base import EPSILON, Smooth
+
+#: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
+Pass: TypeAlias = Callable[[Callable[[Matrix, Loss], tuple[Any, ...]]], tuple[Any, ...]]
+#: A pass costs so much that whatever saves one pays.
+_PASS_COST = 1e13
+
+
+def _scores(matrix: Matrix, loss: Loss, x: Array) -> Array:
+    return matrix.dot(x.reshape(-1, loss.width))
+
+
+def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tuple[Any, ...]:
+    """The loss, its derivatives in x and b, their derivatives in b, and its change from `start`."""
+    z, change = _scores(matrix, loss, x), 0.0
+    point = loss.evaluate(z, b)
+    if start is not None:
+        dz = _scores(matrix, loss, x - start[0]) + (b - start[1])
+        change = -loss.change(z, b, dz, -1.0)
+    curved = [loss.follow(point, np.tile(e, (len(z), 1)), False)[1] for e in np.eye(loss.width)]
+    pulled = np.split(matrix.rdot(np.hstack([point.derivative, *curved])), loss.width + 1, axis=1)
+    return (
+        point.value,
+        pulled[0].ravel(),
+        point.derivative.sum(axis=0),
+        np.column_stack([block.ravel() for block in pulled[1:]]),
+        np.array([block.sum(axis=0) for block in curved]),
+        change,
+        loss.magnitude**2,
+    )
+
+
+def _hessian(at: Any, features: Array, matrix: Matrix, loss: Loss) -> Any:
+    point = None if at is None or loss.quadratic else loss.evaluate(_scores(matrix, loss, at[0]), at[1])
+    return loss.hessian(matrix if len(features) == matrix.shape[1] else matrix.take(features, True), point, False)
+
+
+def _entries(at: Any, features: Array, columns: Array, old: int, matrix: Matrix, loss: Loss) -> Any:
+    hessian = _hessian(at, features, matrix, loss)
+    if isinstance(hessian, KeptHessian):
+        return (hessian.compute(columns, old),)
+    return (hessian.entries(columns, columns[old:]).T,)
+
+
+def _product(at: Any, features: Array, v: Array, matrix: Matrix, loss: Loss) -> Any:
+    return (_hessian(at, features, matrix, loss).dot(v),)
+
+
+@dataclass
+class Summary:
+    """What one pass tells about a point. The intercept has been minimised out to first order."""
+
+    b: Array
+    value: Array
+    gradient: Array
+    #: The Hessian in x, with b minimised out, is that with b held less `means @ means.T`.
+    means: Array
+    #: b moves by `follows.T @ t` when x moves by t.
+    follows: Array
+    #: How far the loss was from its minimum in b, and how far that step went.
+    slack: float
+    reach: float
+    change: float
+    magnitude: Array
+
+
+class Remote(Smooth):
+    """`diagonal` bounds the centred curvature; `squares` are the uncentred ones."""
+
+    copies, has_coordinates, cost = 1, False, _PASS_COST
+
+    def __init__(
+        self, one_pass: Pass, width: int, quadratic: bool, diagonal: Array, squares: Array, b: Array | None
+    ) -> None:
+        self.one_pass, self.width, self.quadratic = one_pass, width, quadratic
+        self.diagonal, self.squares = np.repeat(diagonal, width), np.repeat(squares, width)
+        self.size, self.has_intercept = len(self.diagonal), b is not None
+        self.x, self.b = np.zeros(self.size), np.zeros(width) if b is None else b
+        self.null_b = self.b
+        self.working: RemoteHessian | None = None
+        self._summary: Summary | None = None
+        self._null: Array | None = None
+
+    def summarise(self, x: Array, b: Array, start: Any = None) -> Summary:
+        value, gradient, slope, cross, curvature, change, squares = self.one_pass(partial(_evaluate, x, b, start))
+        root = pseudo_root(curvature) * self.has_intercept
+        step, means = -root @ (slope @ root), cross @ root
+        slack, reach = -0.5 * float(slope @ step), 0.0 if self.quadratic else float(np.abs(step).max())
+        gradient = (gradient + cross @ step) * (self.diagonal > 0)
+        step /= max(1.0, reach)
+        return Summary(b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, np.sqrt(squares))
+
+    @property
+    def summary(self) -> Summary:
+        """That of the current point."""
+        for _ in range(100):
+            if self._summary is not None and self._summary.reach <= 0.2:
+                break
+            self._summary = self.summarise(self.x, self.b)
+            self.b = self._summary.b
+        assert self._summary is not None
+        if not self.x.any():
+            self._null = self._summary.value
+        return self._summary
+
+    def arrive(self, x: Array, summary: Summary) -> None:
+        self.x, self.b, self._summary = x, summary.b, summary
+
+    def move_to(self, x: Array) -> None:
+        if not np.array_equal(x, self.x):
+            self.x, self._summary = x.copy(), None
+
+    def refresh(self, x: Array) -> None:
+        """Nothing piles up: each pass starts from the rows."""
+
+    def value(self) -> Array:
+        return self.summary.value
+
+    def null_value(self) -> Array:
+        return self.summarise(0 * self.x, self.null_b).value if self._null is None else self._null
+
+    def depth(self) -> float:
+        return 2 * float(self.summary.value[0])
+
+    def gradient(self) -> Array:
+        return self.summary.gradient
+
+    def noise(self, x: Array) -> Array:
+        return EPSILON * (self.summary.magnitude + np.sqrt(self.squares @ x**2))
+
+    def part(self, variables: Array | None, growing: bool = False) -> RemotePart:
+        return RemotePart(self, np.arange(self.size) if variables is None else variables, growing)
+
+    def coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
+        raise TypeError("A round trip for each coordinate is refused before it comes to this.")
+
+    def dual_point(self, gradient: Array) -> RemoteDualPoint:
+        return RemoteDualPoint(self)
+
+
+class RemoteHessian(KeptHessian):
+    """A pass for each product, and one for each batch of new entries."""
+
+    cost = _PASS_COST
+
+    def __init__(self, smooth: Remote, variables: Array, bound: bool) -> None:
+        super().__init__(len(variables))
+        self.smooth, self.ids, self.features = smooth, variables, variables[:: smooth.width] // smooth.width
+        self.diagonal, self.shared = smooth.diagonal[variables], True
+        self.at = None if bound else (smooth.x, smooth.summary.b)
+        # Any centring term that is no larger than the present one leaves a bound.
+        self.means = smooth.summary.means[variables] * (smooth.quadratic or not bound)
+
+    def compute(self, columns: Array, old: int) -> Array:
+        (block,) = self.smooth.one_pass(partial(_entries, self.at, self.features, columns, old))
+        block = np.ascontiguousarray(block - self.means[columns[old:]] @ self.means[columns].T)
+        flat = self.diagonal[columns] == 0
+        block[flat[old:]] = block[:, flat] = 0
+        return block
+
+    def compute_cost(self, columns: Array, old: int) -> float:
+        return _PASS_COST
+
+    def dot(self, v: Array) -> Array:
+        if self._used == self.size:
+            return self.dense() @ v
+        (product,) = self.smooth.one_pass(partial(_product, self.at, self.features, v))
+        return product - self.means @ (self.means.T @ v)
+
+    def restrict(self, positions: Array) -> Submatrix:
+        return Submatrix(self, positions)
+
+    def coordinates(self, gradient: Array) -> Coordinates:
+        return self.explicit_coordinates(gradient)
+
+
+class RemotePart:
+    nbytes = 0
+
+    def __init__(self, smooth: Remote, variables: Array, growing: bool) -> None:
+        self.smooth, self.variables = smooth, variables
+        self._bound: RemoteHessian | None = None
+
+    def gradient(self) -> Array:
+        return self.smooth.gradient()[self.variables]
+
+    def hessian(self, bound: bool) -> RemoteHessian:
+        smooth = self.smooth
+        if not (bound or smooth.quadratic):
+            return RemoteHessian(smooth, self.variables, False)
+        if self._bound is None:
+            self._bound = RemoteHessian(smooth, self.variables, True)
+            if smooth.working is not None:
+                self._bound.inherit(smooth.working)
+            smooth.working = self._bound
+        return self._bound
+
+    def direction(self, t: Array) -> RemoteDirection:
+        step = np.zeros(self.smooth.size)
+        step[self.variables] = t
+        return RemoteDirection(self.smooth, step)
+
+    def forget(self) -> None:
+        self._bound = None
+
+
+class RemoteDirection:
+    """A trial is a whole pass, so the pass also brings back all that the next round needs."""
+
+    def __init__(self, smooth: Remote, t: Array) -> None:
+        self.smooth, self.t, self.db = smooth, t, t @ smooth.summary.follows
+        self.tried: dict[float, Summary] = {}
+
+    def _at(self, length: float) -> Summary:
+        if length not in self.tried:
+            x, b = self.smooth.x, self.smooth.b
+            self.tried[length] = self.smooth.summarise(x + length * self.t, b + length * self.db, (x, b))
+        return self.tried[length]
+
+    def change(self, length: float) -> float:
+        return self._at(length).change
+
+    def take(self, length: float) -> None:
+        self.smooth.arrive(self.smooth.x + length * self.t, self._at(length))
+
+
+class RemoteDualPoint:
+    """The conjugate is bounded by its convexity, which takes no pass."""
+
+    def __init__(self, smooth: Remote) -> None:
+        summary = smooth.summary
+        self.smooth, self.gradient = smooth, summary.gradient
+        #: The square root of the mismatch at scale 1: twice the second-order term, if curved.
+        self.root = 0.0 if smooth.quadratic else np.sqrt(2 * summary.slack)
+
+    def mismatch(self, scale: float) -> float:
+        value = float(self.smooth.value()[0])
+        if self.smooth.quadratic:
+            return float((1 - scale) * np.sqrt(max(value, 0.0)) + scale * self.root) ** 2
+        return (1 - scale) * value + scale * self.root**2 if self.root**2 < 1e-3 * value else np.inf
+
+    def pin(self, variables: Array, moving: Array) -> None:
+        smooth, pinned = self.smooth, variables[moving]
+        hessian, t = RemoteHessian(smooth, np.arange(smooth.size), False), np.zeros(smooth.size)
+        t[pinned] = solve_dense(hessian.entries(pinned, pinned), -self.gradient[pinned])
+        self.root += np.sqrt(max(-self.gradient @ t, 0.0) * (0.5 if smooth.quadratic else 1.0))
+        self.gradient = self.gradient + hessian.dot(t[:, None])[:, 0]

@@ -1,0 +1,133 @@
+"""Dask arrays and data frames as chunks of rows. Dask is imported only when one arrives."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import reduce, wraps
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils.validation import check_is_fitted
+
+from .._engine.resources import threads
+
+Method = TypeVar("Method", bound=Callable[..., Any])
+_FAN_IN = 8
+
+
+def is_dask(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__")
+
+
+def split_rows(data: Any, name: str) -> tuple[list[Any], tuple[float, ...]]:
+    """The chunks as delayed objects, and their lengths, which may be NaN."""
+    if hasattr(data, "npartitions") and not hasattr(data, "chunks"):
+        return list(data.to_delayed()), (np.nan,) * data.npartitions
+    if not hasattr(data, "chunks") or not 1 + (name == "X") <= data.ndim <= 2:
+        raise ValueError(f"{name} must be a Dask data frame, or a Dask array with a row per sample.")
+    if data.ndim == 2 and data.numblocks[1] > 1:
+        data = data.rechunk({1: -1})
+    return list(data.to_delayed().ravel()), data.chunks[0]
+
+
+def aligned(X: Any, others: dict[str, Any]) -> list[tuple[Any, ...]]:
+    """X's chunks, each with the matching chunk of the others. Those may be in memory, or None."""
+    import dask
+    import dask.array
+
+    chunks, lengths = split_rows(X, "X")
+    columns = [chunks]
+    for name, data in others.items():
+        if data is None or np.isscalar(data):
+            columns.append([data] * len(chunks))
+            continue
+        if not is_dask(data):
+            data = dask.array.from_array(np.asarray(data), chunks=-1)
+        if hasattr(data, "chunks") and not np.isnan(data.shape[0]):
+            if np.isnan(lengths).any():
+                lengths = dask.compute(*(dask.delayed(_length)(chunk) for chunk in chunks))
+            if data.shape[0] != sum(lengths):
+                raise ValueError(
+                    "Found input variables with inconsistent numbers of samples: "
+                    f"X has {sum(lengths)}, {name} has {data.shape[0]}."
+                )
+            data = data.rechunk({0: tuple(lengths)})
+        columns.append(split_rows(data, name)[0])
+        if len(columns[-1]) != len(chunks):
+            raise ValueError(
+                f"X has {len(chunks)} chunks and {name} has {len(columns[-1])}, of unknown sizes. "
+                "Partition them alike, or call compute_chunk_sizes()."
+            )
+    return list(zip(*columns, strict=True))
+
+
+def _length(chunk: Any) -> int:
+    return int(chunk.shape[0])
+
+
+def in_memory(chunk: Any) -> Any:
+    """A chunk in a form that the checks know: those of the `sparse` package become SciPy's."""
+    return chunk.to_scipy_sparse() if hasattr(chunk, "to_scipy_sparse") else chunk
+
+
+def _on_one_thread(task: Callable[..., Any], *chunk: Any) -> Any:
+    with threads(1, np.inf):  # Dask's own threads and processes fill the cores
+        return task(*chunk)
+
+
+def map_reduce(task: Callable[..., Any], merge: Callable[[Any, Any], Any], chunks: list[Any]) -> Any:
+    """One pass. The workers merge the results, in a fixed order; the client receives one."""
+    import dask
+
+    shared = dask.delayed(_Boxed(task), traverse=False)
+    level = [dask.delayed(_on_one_thread)(shared, *chunk) for chunk in chunks]
+    while len(level) > 1:
+        groups = (level[start : start + _FAN_IN] for start in range(0, len(level), _FAN_IN))
+        level = [dask.delayed(reduce)(merge, group) for group in groups]
+    return level[0].compute(optimize_graph=False)
+
+
+class _Boxed:
+    """Keeps Dask from looking into a task's arrays."""
+
+    def __init__(self, task: Callable[..., Any]) -> None:
+        self.task = task
+
+    def __call__(self, *chunk: Any) -> Any:
+        return self.task(*chunk)
+
+
+def lazy(method: Method) -> Method:
+    """Let a prediction method answer a Dask collection with a Dask array."""
+
+    @wraps(method)
+    def dispatch(self: Any, X: Any) -> Any:
+        return _lazily(self, method.__name__, X) if is_dask(X) else method(self, X)
+
+    return dispatch  # type: ignore[return-value]
+
+
+def _predict(model: Any, name: str, empty: Any, chunk: Any) -> Any:
+    return getattr(model, name)(in_memory(chunk)) if chunk.shape[0] else empty
+
+
+def _lazily(model: Any, name: str, X: Any) -> Any:
+    from copy import deepcopy
+
+    import dask
+    import dask.array
+
+    check_is_fitted(model)
+    chunks, lengths = split_rows(X, "X")
+    # One made-up row raises now for wrong columns, and shows the result's shape and dtype.
+    row = X._meta_nonempty.iloc[:1] if hasattr(X, "columns") else sparse.csr_array((1, X.shape[1]), dtype=X.dtype)
+    empty = getattr(model, name)(row)[:0]
+    frozen = dask.delayed(deepcopy(model), traverse=False)  # a later fit must not change the result
+    pieces = [
+        dask.array.from_delayed(
+            dask.delayed(_predict)(frozen, name, empty, chunk), (length, *empty.shape[1:]), meta=empty
+        )
+        for chunk, length in zip(chunks, lengths, strict=True)
+    ]
+    return dask.array.concatenate(pieces, allow_unknown_chunksizes=True)

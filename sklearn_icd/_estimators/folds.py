@@ -1,0 +1,94 @@
+"""What the estimators with built-in cross-validation share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn import get_config
+from sklearn.base import is_classifier
+from sklearn.model_selection import check_cv
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.parallel import Parallel, delayed
+
+from .._engine.resources import threads
+from .._engine.settings import Settings
+from .._typing import Array
+from .base import stored_entries
+from .run import Run
+
+
+class CrossValidated:
+    """A mixin for estimators with a `cv` argument."""
+
+    cv: Any
+    n_jobs: int | None
+    _fit: Any
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+        """Choose the penalty by cross-validation, then fit on all the data.
+
+        `params`, such as the splitter's ``groups``, need scikit-learn's metadata routing.
+        """
+        metadata = {}
+        if get_config()["enable_metadata_routing"]:
+            weights = {} if sample_weight is None else {"sample_weight": sample_weight}
+            metadata = process_routing(self, "fit", **weights, **params)
+        elif params:
+            raise ValueError(
+                f"Passing {sorted(params)} to {type(self).__name__}.fit needs "
+                "sklearn.set_config(enable_metadata_routing=True)."
+            )
+        return self._fit(X, y, sample_weight, **dict(metadata))
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routes from ``fit`` to the splitter."""
+        mapping = MethodMapping().add(caller="fit", callee="split")
+        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
+        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+
+    def _takes_dask(self) -> bool:
+        return False
+
+    def _folds(self, run: Run, X: Any, y: Array) -> list[tuple[Array, Array]]:
+        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        arguments = run.metadata["splitter"].split if "splitter" in run.metadata else {}
+        rows = np.arange(len(y))
+        return [(rows[train], rows[test]) for train, test in splitter.split(X, y, **arguments)]
+
+    def _on_folds(self, run: Run, task: Callable[..., Any], X: Any, jobs: list[tuple]) -> list[Any]:
+        """`task(run, X, *job)` for each job, with a run of its own."""
+        settings = run.settings
+        if effective_n_jobs(self.n_jobs) == 1:
+            results = [_work(task, settings, X, job) for job in jobs]
+        else:
+            parallel = Parallel(self.n_jobs, prefer="threads")
+            results = parallel(delayed(_work_alone)(task, settings, X, job) for job in jobs)
+        run.other_complaints += [complaint for _, complaints in results for complaint in complaints]
+        return [result for result, _ in results]
+
+
+def _work(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> tuple[Any, list[str]]:
+    run = Run(settings)
+    return task(run, X, *job), run.complaints
+
+
+def _work_alone(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> Any:
+    with threads(1, stored_entries(X)):
+        return _work(task, settings, X, job)
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    """Some rows, in X's own layout."""
+    if isinstance(X, np.ndarray) and X.flags.f_contiguous:
+        return X.T.take(rows, axis=1).T
+    return X[rows]
+
+
+def fold_weights(weights: Array | None, rows: Array) -> Array | None:
+    """The weights of a fold's training or test rows."""
+    if weights is not None and not weights[rows].any():
+        raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
+    return None if weights is None else weights[rows]

@@ -1,0 +1,297 @@
+"""LabelPropagation and LabelSpreading."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import ClassifierMixin
+from sklearn.utils import column_or_1d
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_number, check_option, is_named
+from .._engine.harmonic import FAINTEST, PropagationCertifier, ResidualShare, SpreadingCertifier
+from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.matrices.kernel import KINDS, Formula
+from .._engine.penalties import Separable
+from .._engine.problem import Problem
+from .._engine.resources import require_memory, threads
+from .._engine.settings import Settings
+from .._engine.smooth import Quadratic
+from .._typing import Array
+from .base import Estimator
+from .docs import public
+from .graph import Graph, check_non_negative
+from .inputs import check_length, require_target
+from .kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
+from .labels import encode_labels, is_missing
+from .run import Run
+
+
+@dataclass(repr=False, eq=False)
+class _GraphModel(ClassifierMixin, Estimator):
+    kernel: Any = "rbf"
+    _: KW_ONLY
+    gamma: float = 20
+    n_neighbors: int = 7
+    tol: float = 1e-6
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("gamma", self.gamma)
+        check_number("n_neighbors", self.n_neighbors, 1, integer=True)
+        if not callable(self.kernel):
+            check_option("kernel", self.kernel, ("rbf", "knn", "precomputed"), "a callable")
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Label the graph. In y, -1, None and NaN mean that a sample has no label."""
+        return self._fit(X, y, None)
+
+    def _check_training(self, X: Any) -> Any:
+        return check_samples(X, self)
+
+    def _size(self, X: Any) -> float:
+        return X.shape[0] ** 2 if is_named(self.kernel, "rbf") else super()._size(X)
+
+    def _affinities(self, X: Any, training: Any) -> Iterator[Any]:
+        """Those of X to the training samples, some rows at a time."""
+        if is_named(self.kernel, "rbf"):
+            yield from kernel_batches(X, training, Formula(KINDS["rbf"], self.gamma), 2**27)
+        elif is_named(self.kernel, "knn"):
+            from sklearn.neighbors import NearestNeighbors
+
+            search = NearestNeighbors(n_neighbors=self.n_neighbors, n_jobs=self.n_jobs)
+            yield search.fit(training).kneighbors_graph(X).sorted_indices()
+        else:
+            yield check_affinities(X, training, self, dense=False)
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        labelled, labels = _split_labels(y, X.shape[0], self)
+        classes, codes = encode_labels(labels, len(labelled), None, self)
+        if is_named(self.kernel, "rbf"):
+            require_memory(32.0 * X.shape[0] ** 2, 'kernel="rbf"', 'Use kernel="knn".')
+        batches = list(self._affinities(X, X))
+        graph = Graph(batches.pop() if len(batches) == 1 else np.vstack(batches))
+        del batches
+        precomputed = is_named(self.kernel, "precomputed")
+        run.known |= {"classes_": classes, "X_": None if precomputed else X.copy()}
+        dtype, given = X.dtype if X.ndim == 2 else np.float64, run.settings.blocks
+
+        def attributes(scores: Array) -> dict[str, Any]:
+            probabilities, unreached = _normalise(scores)
+            return {
+                "label_distributions_": probabilities.astype(dtype, copy=False),
+                "transduction_": classes[probabilities.argmax(axis=1)],
+                "unreached_": unreached,
+            }
+
+        self._state(run, graph, labelled, np.eye(len(classes))[codes], attributes)
+        found = run.model_so_far()
+        _warn_unreached(found["unreached_"], "nodes", "unreached_")
+        return found | {"n_iter_": max(1, int(run.epochs[0]))} | run.with_blocks(given)
+
+    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+        """Solve, after pointing `run.model_so_far` at `attributes` of the nodes' class scores."""
+        raise NotImplementedError
+
+    def _run(self, run: Run, problem: Problem, nodes: Array, count: int, certifier: Any) -> None:
+        run.settings = restrict_blocks(run.settings, run.settings.blocks, nodes, count)
+        run.solve(problem, None, certifier)
+
+    def _query(self, X: Any) -> tuple[Array, Array]:
+        check_is_fitted(self)
+        X = self._check_query(X) if hasattr(self, "n_features_in_") else check_samples(X, self)
+        known, scores = self.label_distributions_, []
+        # The last column finds the queries whose neighbours are all unreached themselves.
+        known = np.column_stack([known, ~self.unreached_])
+        with threads(self.n_jobs, X.shape[0] * len(known)):
+            for affinities in self._affinities(X, self.X_):
+                check_non_negative(affinities)
+                scores.append(affinities @ known)
+        joined = np.vstack(scores)
+        probabilities, unreached = _normalise(joined[:, :-1] * (joined[:, -1:] > 0))
+        return probabilities.astype(known.dtype), unreached
+
+    def predict_proba(self, X: Any) -> Array:
+        """Return the mean of the training samples' probabilities, weighted by their affinity.
+
+        For ``kernel="precomputed"``, X holds those affinities. A sample with none gets uniform
+        probabilities and a warning.
+        """
+        probabilities, unreached = self._query(X)
+        _warn_unreached(unreached, "samples", "is_unreached(X)")
+        return probabilities
+
+    def predict(self, X: Any) -> Array:
+        """Return the most probable class."""
+        probabilities = self.predict_proba(X)
+        return self.classes_[probabilities.argmax(axis=1)]
+
+    def is_unreached(self, X: Any) -> Array:
+        """Return a mask of the samples that no label reaches."""
+        return self._query(X)[1]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.positive_only = is_named(self.kernel, "precomputed")
+        return tags
+
+
+def _split_labels(y: Any, n_samples: int, owner: Any) -> tuple[Array, Array]:
+    """The labelled samples and their labels."""
+    require_target(y, owner)
+    if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
+        y = np.array(y, dtype=object)  # or NumPy would turn the markers into words
+    y = column_or_1d(np.asarray(y), warn=True)
+    check_length("y", y, n_samples)
+    if y.dtype.kind in "OUS":
+        marked = np.array([is_missing(label) or label in (-1, "-1", b"-1") for label in y.tolist()])
+    else:
+        marked = (y == -1) | (y != y)
+    if marked.all():
+        raise ValueError("y holds no label at all: every sample is marked as unlabelled.")
+    labels = y[~marked]
+    if y.dtype == object and not any(isinstance(label, str) for label in labels):
+        labels = np.array(labels.tolist())
+    return np.flatnonzero(~marked), labels
+
+
+def _normalise(scores: Array) -> tuple[Array, Array]:
+    """Probabilities, which are uniform for the rows without a score; and a mask of those."""
+    scores = np.maximum(scores, 0)
+    sums = np.einsum("ik->i", scores)
+    unreached = sums == 0
+    scores[unreached], sums[unreached] = 1, scores.shape[1]
+    scores /= sums[:, None]
+    return scores, unreached
+
+
+def _warn_unreached(unreached: Array, what: str, mask: str) -> None:
+    if unreached.any():
+        warnings.warn(
+            f"No label reaches {np.count_nonzero(unreached)} of {len(unreached)} {what}, so their "
+            f"probabilities are uniform and their class is arbitrary. {mask} marks them. A lower "
+            "gamma, or more neighbours, connects more of the graph.",
+            stacklevel=3,
+        )
+
+
+def _graph_problem(hessian: ExplicitHessian, rhs: Array, x: Array, constant: Any, depth: int) -> Problem:
+    """x'Hx / 2 - rhs.x + constant, with the method that suits the graph."""
+    preferred: dict[str, Any] = {}
+    if hessian.is_sparse and hessian.size > 500:
+        # Plain iterations carry a label one edge further each; merged nodes carry it everywhere.
+        preferred = {"inner_solver": "cg", "preconditioner": "multilevel" if depth > 6 else "jacobi"}
+    penalty = Separable(rhs.size, width=rhs.shape[1])
+    return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
+
+
+@public
+@dataclass(repr=False, eq=False)
+class LabelPropagation(_GraphModel):
+    """The harmonic solution: with the labelled nodes held, each class's probabilities minimise::
+
+        sum_{i < j} W_ij (f_i - f_j)^2 / 2
+
+    The solver's variables are the unlabelled nodes that a label reaches, for all classes but the
+    last, which follows from the others. Here `tol` bounds the error of every probability.
+
+    Parameters
+    ----------
+    {graph}
+    {solver}
+
+    Attributes
+    ----------
+    {labelled}
+    {fitted}
+    """
+
+    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+        count, n_classes = len(graph.degrees), known.shape[1]
+        # A lighter edge is lost to rounding in its node's degree.
+        reached, depth = graph.reach(labelled, 1e-14)
+        free = np.zeros(count, bool)
+        free[reached[len(labelled) :]] = True
+        nodes, held = np.flatnonzero(free), np.full((count, n_classes - 1), 1 / n_classes)
+        held[labelled], held[nodes] = known[:, :-1], 0
+        x = self._previous("label_distributions_", (count, n_classes))[nodes, :-1].copy()
+
+        def scores() -> Array:
+            out = np.zeros((count, n_classes))
+            out[labelled], out[nodes, :-1], out[nodes, -1] = known, x, 1 - np.einsum("ik->i", x)
+            return out
+
+        run.model_so_far = lambda: attributes(scores())
+        if not len(nodes):
+            run.nothing_to_solve()
+            return
+        hessian, pull = graph.system(nodes, 1.0, graph.degrees[nodes]), graph.matrix.dot(held)
+        loops = graph.matrix.dot(np.ones(count)) - graph.degrees
+        constant = 0.5 * np.einsum("ik,ik->k", held, (graph.degrees + loops)[:, None] * held - pull)
+        walks = np.zeros((len(nodes), 1))
+        timing = _graph_problem(hessian, hessian.diagonal[:, None].copy(), walks, 0.0, depth)
+        outcome = Run(Settings(tol=0.5)).solve(timing, None, ResidualShare)
+        bound = 2 * walks[:, 0] if outcome.converged else np.full(len(nodes), 1e30)
+        problem = _graph_problem(hessian, pull[nodes], x, constant, depth)
+        self._run(run, problem, nodes, count, partial(PropagationCertifier, walks=bound))
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class LabelSpreading(_GraphModel):
+    """Labels as soft constraints. With ``S = D^-1/2 W D^-1/2``, each class's scores minimise::
+
+        (alpha * f'(I - S)f + (1 - alpha) * |f - y|^2) / 2
+
+    and a node's probabilities are its scores over their sum. The solver's variables are the
+    nodes that a label reaches, nearest first. Here `tol` bounds the error of every probability.
+
+    Parameters
+    ----------
+    {graph}
+    alpha : float, default=0.2
+        The weight of the neighbours, strictly between 0 and 1.
+    {solver}
+
+    Attributes
+    ----------
+    {labelled}
+    scores_ : ndarray of shape (n_samples, n_classes)
+        The scores f.
+    {fitted}
+    """
+
+    alpha: float = 0.2
+
+    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+        check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
+        count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
+        nodes, depth = graph.reach(labelled, 0.0)
+        degrees = np.where(graph.degrees > 1e-290, graph.degrees, 1.0)[nodes]
+        # The variables are f / sqrt(D), times a number that puts them near 1 at the labels.
+        roots = np.sqrt(degrees)[:, None]
+        unit = 1 / roots[: len(labelled)].max()
+        rhs = np.zeros((len(nodes), n_classes))
+        rhs[: len(labelled)] = (1 - alpha) * roots[: len(labelled)] * known / unit
+        x = self._previous("scores_", (count, n_classes))[nodes] / roots / unit
+
+        def found() -> dict[str, Any]:
+            scores = np.zeros((count, n_classes))
+            scores[nodes] = x * (np.einsum("ik->i", x) >= FAINTEST)[:, None]
+            result = attributes(scores)
+            scores[nodes] *= roots * unit
+            return result | {"scores_": scores}
+
+        run.model_so_far = found
+        constant = 0.5 * (1 - alpha) * known.sum(axis=0) / unit**2
+        problem = _graph_problem(graph.system(nodes, alpha, degrees), rhs, x, constant, 0)
+        problem.scale = unit**2
+        if alpha <= 0.5 and graph.matrix.sparse:
+            # Scores fall fast with distance, and sweeps outwards keep the smallest accurate.
+            problem.preferred = {"selection": "cyclic", "block_size": 1}
+        self._run(run, problem, nodes, count, partial(SpreadingCertifier, alpha=alpha))

@@ -1,0 +1,218 @@
+"""LinearSVC."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._arguments import check_flags, check_number, check_option, is_named
+from .._engine.losses import JointSquares, RowLoss, Squared, SquaredHinge
+from .._engine.matrices import Matrix
+from .._engine.matrices.constant import WithConstant
+from .._engine.penalties import Separable, Simplex
+from .._engine.problem import Problem
+from .._engine.smooth import Composite
+from .._typing import Array
+from .docs import public
+from .inputs import make_design
+from .labels import class_weights, encode_labels
+from .linear import LinearClassifier, SparseCoefMixin
+from .margins import Margins, with_constant_block
+from .partitions import Partitions
+from .run import Run
+from .svm_dual import hinge_penalty, solve_dual
+
+#: The largest working set under an equality constraint, whose Hessian has to be dense.
+_DENSE_BLOCK = 2048
+
+
+@public
+@dataclass(repr=False, eq=False)
+class LinearSVC(SparseCoefMixin, LinearClassifier):
+    """A linear support vector machine. For each class against the rest, it minimises::
+
+        |w|^2 / 2 + C * sum_i s_i * max(0, 1 - y_i (x_i.w + b))^2
+
+    or the same without the square, or with ``|w|_1``. As in liblinear, the intercept is the
+    penalised coefficient of a constant column, unless `penalize_intercept` is False.
+
+    Parameters
+    ----------
+    penalty : {"l2", "l1"}, default="l2"
+        "l1" needs the squared hinge.
+    loss : {"squared_hinge", "hinge"}, default="squared_hinge"
+    dual : "auto" or bool, default="auto"
+        Whether the solver's variables are the samples or the features, where both can be: for
+        the squared hinge with the L2 penalty. "auto" takes the fewer. The model is the same.
+    C : float, default=1.0
+        The weight of the loss.
+    multi_class : {"ovr", "crammer_singer"}, default="ovr"
+        One machine for each class, in parallel, or Crammer and Singer's joint hinge loss, which
+        overrides `penalty` and `loss`.
+    {fit_intercept}
+    intercept_scaling : float, default=1
+        The value of the constant column.
+    penalize_intercept : bool, default=True
+        False gives a true, unpenalised intercept.
+    {class_weight}
+    {solver}
+
+    Attributes
+    ----------
+    {classes}
+    support_ : ndarray of shape (n_support,)
+        The samples that violate or touch a margin. Not for Dask input, like `dual_coef_`.
+    dual_coef_ : ndarray of shape (len(coef_), n_support)
+        Their dual variables with their signs. For the L2 penalty, ``coef_`` is
+        ``dual_coef_ @ X[support_]``.
+    {fitted}
+    """
+
+    penalty: str = "l2"
+    loss: str = "squared_hinge"
+    _: KW_ONLY
+    dual: Any = "auto"
+    C: float = 1.0
+    multi_class: str = "ovr"
+    intercept_scaling: float = 1
+    penalize_intercept: bool = True
+    class_weight: Any = None
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_option("penalty", self.penalty, ("l1", "l2"))
+        check_option("loss", self.loss, ("hinge", "squared_hinge"))
+        check_option("multi_class", self.multi_class, ("ovr", "crammer_singer"))
+        check_flags(self, "penalize_intercept", *([] if is_named(self.dual, "auto") else ["dual"]))
+        check_number("C", self.C, above=True)
+        check_number("intercept_scaling", self.intercept_scaling, above=True)
+        if self.multi_class == "crammer_singer":
+            if self.fit_intercept and not self.penalize_intercept:
+                raise ValueError(
+                    'multi_class="crammer_singer" does not go with penalize_intercept=False. '
+                    'Use multi_class="ovr", or a large intercept_scaling.'
+                )
+        elif (self.penalty, self.loss) == ("l1", "hinge"):
+            raise ValueError('penalty="l1" does not go with loss="hinge". Use loss="squared_hinge".')
+
+    def _takes_dask(self) -> bool:
+        return self.loss == "squared_hinge" and self.multi_class == "ovr"
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        classes, codes = encode_labels(y, X.shape[0], weights, self)
+        run.known["classes_"] = classes
+        factors = class_weights(self.class_weight, classes, codes, weights)
+        costs = self.C * (np.ones(len(codes)) if weights is None else weights)
+        joint = self.multi_class == "crammer_singer"
+        rows = 1 if len(classes) == 2 else len(classes)
+        fit = _Machines(self, X, codes, costs, factors, len(classes) if joint else rows)
+        run.model_so_far = fit.attributes
+        remote = isinstance(X, Partitions)
+        dual = not remote and (X.shape[0] < X.shape[1] if is_named(self.dual, "auto") else self.dual)
+        if joint:
+            fit.joint(run)
+        elif self.loss == "hinge" or (dual and self.penalty == "l2"):
+            fit.dual(run)
+        else:
+            fit.primal(run)
+        duals = fit.duals[-rows:] * (2 if len(fit.duals) > rows else 1)
+        support = np.flatnonzero(duals.any(axis=0))
+        found = {"support_": support, "dual_coef_": duals[:, support].astype(X.dtype)}
+        return fit.attributes() | ({} if remote else found) | {"n_iter_": int(run.epochs.max())}
+
+
+def _squared_hinge(own: int, codes: Array, costs: Array | None) -> RowLoss:
+    return RowLoss(SquaredHinge(), np.where(codes == own, 1.0, -1.0), costs)
+
+
+class _Machines:
+    """The rows of one LinearSVC fit, and the three ways to find them."""
+
+    def __init__(
+        self, model: LinearSVC, X: Any, codes: Array, costs: Array, factors: Array, count: int
+    ) -> None:
+        self.model, self.X, self.codes, self.costs, self.factors = model, X, codes, costs, factors
+        self.constant = model.intercept_scaling if model.fit_intercept and model.penalize_intercept else None
+        self.coef = model._previous("coef_", (count, X.shape[1]))
+        self.intercept = model._previous("intercept_", (1, count))[0]
+        self.duals = np.zeros((count, len(codes)))
+        support = getattr(model, "support_", None) if model.warm_start else None
+        if support is not None and support.max(initial=0) < len(codes):
+            previous = model._previous("dual_coef_", (1 if count == 2 else count, len(support)))
+            self.duals[:, support] = previous * [[-0.5], [0.5]] if count == 2 else previous
+
+    def attributes(self) -> dict[str, Any]:
+        coef, intercept = self.coef.astype(self.X.dtype), self.intercept.astype(self.X.dtype)
+        if len(coef) == 2:
+            coef, intercept = coef[1:] - coef[:1], intercept[1:] - intercept[:1]
+        return {"coef_": coef, "intercept_": intercept if self.model.fit_intercept else 0.0}
+
+    def _one_against_rest(self, row: int) -> tuple[int, Array]:
+        """The class, and the costs. With more than two classes, only that one has its weight."""
+        if len(self.coef) == 1:
+            return 1, self.costs * self.factors[self.codes]
+        return row, self.costs * np.where(self.codes == row, self.factors[row], 1)
+
+    def _samples(self) -> Any:
+        """The design whose columns are the samples."""
+        matrix = Matrix.wrap(self.X)
+        matrix = matrix if self.constant is None else WithConstant(matrix, self.constant)
+        return make_design(Matrix(matrix.rows, False), None, False)
+
+    def _store(self, rows: Any, z: Array, intercept: float) -> None:
+        self.coef[rows] = z.T[:, : self.X.shape[1]]
+        self.intercept[rows] = intercept if self.constant is None else z[-1] * self.constant
+
+    def dual(self, run: Run) -> None:
+        design, model = self._samples(), self.model
+        balanced = model.fit_intercept and self.constant is None
+
+        def solve(run: Run, row: int) -> None:
+            own, costs = self._one_against_rest(row)
+            signs = np.where(self.codes == own, 1.0, -1.0)
+            loss = RowLoss(Squared(), np.zeros(design.matrix.shape[0]), None)
+            smooth = Composite(design.fork(), loss, -signs)
+            penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
+            run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
+            b = solve_dual(run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None)
+            self._store([row], smooth.z, b)
+
+        run.each(solve, range(len(self.coef)), len(self.coef))
+
+    def joint(self, run: Run) -> None:
+        design, own = self._samples(), self.codes[:, None] == np.arange(len(self.coef))
+        loss = JointSquares(np.zeros((design.matrix.shape[0], len(self.coef))), None)
+        smooth, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
+        run.refresh_model = lambda: self._store(slice(None), smooth.z, 0.0)
+        caps = own * (self.costs * self.factors[self.codes])[:, None]
+        solve_dual(run, smooth, Simplex(caps), x, None)
+        self.duals = x.reshape(own.shape).T
+        run.refresh_model()
+
+    def primal(self, run: Run) -> None:
+        model, X = self.model, self.X
+        if self.constant is not None:
+            run.settings.blocks = with_constant_block(run.settings, X.shape[1])
+        matrix = X if isinstance(X, Partitions) else Matrix.wrap(X)
+        size = X.shape[1] + (self.constant is not None)
+        penalty = Separable(size, *((1.0, 0.0) if model.penalty == "l1" else (0.0, 1.0)))
+
+        def solve(run: Run, row: int) -> None:
+            own, costs = self._one_against_rest(row)
+            make_loss = partial(_squared_hinge, own)
+            margins = Margins(matrix, make_loss, self.codes, costs, model.fit_intercept, self.constant)
+            x = margins.start(self.coef[[row]], self.intercept[[row]])
+
+            def store() -> None:
+                self.coef[[row]], self.intercept[[row]] = margins.model(x)
+
+            run.refresh_model = store
+            run.solve(Problem(margins.smooth, penalty, x))
+            store()
+            if not isinstance(X, Partitions):
+                self.duals[row] = -margins.smooth.point.derivative[:, 0]
+
+        run.each(solve, range(len(self.coef)), 1 if isinstance(X, Partitions) else len(self.coef))

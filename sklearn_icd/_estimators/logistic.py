@@ -1,0 +1,258 @@
+"""LogisticRegression and GroupLogisticRegression."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from .._arguments import check_flags, check_number, check_option, is_named
+from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
+from .._engine.problem import Problem
+from .._typing import Array
+from .chunks import lazy
+from .docs import public
+from .labels import encode_labels, with_class_weight
+from .linear import LinearClassifier, SparseCoefMixin
+from .margins import Margins, with_constant_block, with_constant_variable
+from .penalties import FeaturePenalty, GroupPenalty
+from .run import Run
+
+_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+#: How far below the other intercepts that of a class without weight lies.
+_ABSENT = 100.0
+_SEPARABLE = (
+    "Unpenalised features separate the classes, so the loss has no minimum and the coefficients "
+    "only grow as tol shrinks. Add a penalty, with a finite C."
+)
+
+
+def _loss(places: Array, width: int, codes: Array, weights: Array | None) -> Loss:
+    if width == 1:
+        return RowLoss(Logistic(), 2.0 * codes - 1, weights)
+    return Multinomial(places[codes], width, weights)
+
+
+class LogisticFit:
+    """The logistic loss of some data, and its minimum under one penalty after another."""
+
+    def __init__(
+        self, X: Any, codes: Array, n_classes: int, weights: Any, intercept: bool, constant: Any
+    ) -> None:
+        counts = np.bincount(codes, weights, n_classes)
+        if np.count_nonzero(counts) < 2:
+            raise ValueError("The samples with a weight above zero hold only one class.")
+        self.total, self.dtype, self.rows = float(counts.sum()), X.dtype, 1 if n_classes == 2 else n_classes
+        # The intercept of a class without weight would fall for ever: leave the class out.
+        self.present = np.ones(1, bool) if n_classes == 2 else (counts > 0) | (not intercept)
+        places = np.arange(2) if n_classes == 2 else np.maximum(np.cumsum(self.present) - 1, 0)
+        self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
+        self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
+        self.x = np.zeros(self.margins.smooth.size)
+        self.costless = np.zeros(self.margins.n_features, bool)
+
+    def start(self, coef: Array, intercept: Array) -> None:
+        self.x = self.margins.start(coef[self.present], intercept[self.present])
+
+    def path(self, run: Run, shape: Any, shares: list[tuple[float, float]]) -> Iterator[None]:
+        """Solve for each pair of strengths of the summed loss, and pause."""
+        margins, smooth = self.margins, self.margins.smooth
+        if margins.constant is not None:
+            run.settings.blocks = with_constant_block(run.settings, margins.n_features)
+        for index, strengths in enumerate(shares):
+            penalty = shape.strength(*strengths, smooth.width)
+            self.costless = np.logical_and(*penalty.unpenalised()).reshape(-1, smooth.width).all(1)
+            if margins.constant is not None:
+                penalty = with_constant_variable(penalty, *strengths)
+            outcome = run.solve(Problem(smooth, penalty, self.x, 1 / self.total, resumed=index > 0))
+            if margins.separates(penalty, self.x, self.labels):
+                outcome.converged, outcome.complaint = False, _SEPARABLE
+            yield
+
+    def attributes(self) -> dict[str, Any]:
+        """`coef_` and `intercept_` as they stand."""
+        found, offsets = self.margins.model(self.x)
+        if self.rows > 1:  # of the models that predict the same, take the one that sums to zero
+            found[:, self.costless] -= found[:, self.costless].mean(axis=0)
+            offsets -= offsets.mean()
+        coef, intercept = np.zeros((self.rows, found.shape[1])), np.full(self.rows, offsets.min() - _ABSENT)
+        coef[self.present], intercept[self.present] = found, offsets
+        return {"coef_": coef.astype(self.dtype), "intercept_": intercept.astype(self.dtype)}
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LogisticModel(SparseCoefMixin, LinearClassifier):
+    class_weight: Any = None
+
+    def _classes(self, run: Run, X: Any, y: Any, weights: Any) -> tuple[Array, int, Array | None]:
+        """The class indices, their number, and the weights with the classes' folded in."""
+        classes, codes = encode_labels(y, X.shape[0], weights, self)
+        run.known["classes_"] = classes
+        return codes, len(classes), with_class_weight(self.class_weight, classes, codes, weights)
+
+    def _solve_at(self, run: Run, fit: LogisticFit, shape: Any, shares: Any) -> dict[str, Any]:
+        coef = self._previous("coef_", (fit.rows, fit.margins.n_features))
+        if coef.any():
+            fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
+        run.model_so_far = fit.attributes
+        next(fit.path(run, shape, [shares]))
+        return fit.attributes() | {"n_iter_": run.epochs}
+
+    @lazy
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the logarithm of each class's probability."""
+        scores = self.decision_function(X)
+        if scores.ndim == 1:
+            return special.log_expit(np.column_stack([-scores, scores]))
+        return special.log_softmax(scores, axis=1)
+
+    @lazy
+    def predict_proba(self, X: Any) -> Array:
+        """Return each class's probability."""
+        return np.exp(self.predict_log_proba(X))
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class FeatureLogistic(LogisticModel):
+    """The arguments that LogisticRegression and LogisticRegressionCV share."""
+
+    penalty: Any = "deprecated"
+    weights: Any = None
+    bounds: Any = None
+    solver: str = "lbfgs"
+    intercept_scaling: float = 1
+    dual: bool = False
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "dual")
+        check_option("solver", self.solver, _SOLVERS)
+        check_number("intercept_scaling", self.intercept_scaling, above=True)
+        if self.penalty is not None:
+            check_option("penalty", self.penalty, ("deprecated", "l1", "l2", "elasticnet"), "None")
+
+    def _constant(self, n_classes: int) -> float | None:
+        """The value of the intercept's column, if the intercept is penalised."""
+        if self.solver != "liblinear":
+            return None
+        if n_classes > 2:
+            raise ValueError(
+                'solver="liblinear" does not support multiclass classification. Drop it for the '
+                "multinomial model, or wrap the estimator in OneVsRestClassifier."
+            )
+        return self.intercept_scaling if self.fit_intercept else None
+
+    def _shares(self, C: float, ratio: float | None) -> tuple[float, float]:
+        """The L1 and L2 strengths that `C`, `l1_ratio` and the older `penalty` stand for."""
+        if self.penalty == "elasticnet" and ratio is None:
+            raise ValueError('l1_ratio must be given when penalty is "elasticnet".')
+        if self.penalty is None:
+            return 0.0, 0.0
+        if is_named(self.penalty, "l1", "l2"):
+            if ratio not in (None, 0, self.penalty == "l1"):
+                warnings.warn(f"penalty={self.penalty!r} overrides l1_ratio={ratio}.", stacklevel=2)
+            ratio = float(self.penalty == "l1")
+        return (ratio or 0.0) / C, (1 - (ratio or 0.0)) / C
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = self.solver != "liblinear"
+        return tags
+
+
+@public
+@dataclass(repr=False, eq=False)
+class LogisticRegression(FeatureLogistic):
+    """Binary or multinomial logistic regression. With S the total sample weight, it minimises::
+
+        (sum_i s_i logloss_i + (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2) / C) / S
+
+    Parameters
+    ----------
+    penalty : {"l1", "l2", "elasticnet", None}, default="deprecated"
+        The older way to choose the penalty. If given, it overrides `l1_ratio`, and None `C` too.
+    C : float, default=1.0
+        The inverse strength of the penalty; inf means none.
+    l1_ratio : float, default=0.0
+        The share of the L1 term.
+    {fit_intercept}
+    {class_weight}
+    {weights}
+    {bounds}
+    solver : str, default="lbfgs"
+        Accepted for compatibility. Only "liblinear" matters: it penalises the intercept.
+    intercept_scaling : float, default=1
+        With ``solver="liblinear"``, the intercept is the coefficient of a column with this value.
+    dual : bool, default=False
+        Accepted for compatibility.
+    {solver}
+
+    Attributes
+    ----------
+    {classes}
+    {fitted}
+    """
+
+    penalty: Any = "deprecated"
+    _: KW_ONLY
+    C: float = 1.0
+    l1_ratio: float | None = 0.0
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        check_number("C", self.C, above=True, infinite=True)
+        check_number("l1_ratio", 0 if self.l1_ratio is None else self.l1_ratio, 0, 1)
+        if self.penalty is None and self.C not in (1, np.inf):
+            warnings.warn("penalty=None overrides C and l1_ratio.", stacklevel=2)
+        codes, n_classes, weights = self._classes(run, X, y, weights)
+        shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
+        fit = LogisticFit(X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes))
+        return self._solve_at(run, fit, shape, self._shares(self.C, self.l1_ratio))
+
+
+@public
+@dataclass(repr=False, eq=False)
+class GroupLogisticRegression(LogisticModel):
+    """Logistic regression that selects whole groups of features. It minimises::
+
+        mean_i logloss_i + alpha * ((1 - l1_ratio) * sum_g weights_g |w_g|_2 + l1_ratio * |w|_1)
+
+    With sample weights, the mean is weighted. With more than two classes the loss is multinomial,
+    and a group holds its features' coefficients for all classes.
+
+    Parameters
+    ----------
+    {groups}
+    alpha : float, default=0.01
+        The strength of the penalty.
+    l1_ratio : float, default=0.0
+        The share of the L1 term, which also selects within groups.
+    {fit_intercept}
+    {class_weight}
+    {solver}
+
+    Attributes
+    ----------
+    {classes}
+    {selected}
+    {fitted}
+    """
+
+    groups: Any = None
+    alpha: float = 0.01
+    weights: Any = None
+    l1_ratio: float = 0.0
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+        codes, n_classes, weights = self._classes(run, X, y, weights)
+        shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
+        fit = LogisticFit(X, codes, n_classes, weights, self.fit_intercept, None)
+        shares = self.alpha * fit.total * np.array([self.l1_ratio, 1 - self.l1_ratio])
+        attributes = self._solve_at(run, fit, shape, shares)
+        return attributes | shape.selection(attributes["coef_"])

@@ -1,0 +1,97 @@
+"""Classifiers that minimise a loss of the scores X w + b, plus a penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from .._engine.losses import Loss
+from .._engine.matrices import Matrix
+from .._engine.matrices.constant import WithConstant
+from .._engine.penalties import Penalty, Separable
+from .._engine.settings import Settings
+from .._engine.smooth import Composite
+from .._typing import Array
+from .inputs import make_design
+from .partitions import Partitions
+
+#: From class indices and weights to a loss.
+MakeLoss: TypeAlias = Callable[[Array, Array | None], Loss]
+
+
+def with_constant_variable(penalty: Separable, l1: float, l2: float) -> Separable:
+    """The penalty with one more feature, for the constant column."""
+    extra = np.tile([l1, l2, -np.inf, np.inf], (penalty.width, 1))
+    table = np.vstack([np.broadcast_to(penalty.table, (penalty.size, 4)), extra])
+    table = table[:1].copy() if (table == table[0]).all() else table
+    return Separable(penalty.size + penalty.width, width=penalty.width, table=table)
+
+
+def with_constant_block(settings: Settings, n_features: int) -> Any:
+    """The user's own blocks, with the constant's variable in the last one."""
+    blocks = settings.blocks
+    if isinstance(blocks, str) or sum(len(block) for block in blocks) != n_features:
+        return blocks
+    return [*blocks[:-1], np.append(blocks[-1], n_features)]
+
+
+def _chunk_loss(make_loss: MakeLoss, classes: Array, factors: Array, y: Array, weights: Any) -> Loss:
+    codes = np.searchsorted(classes, y.ravel())
+    return make_loss(codes, factors[codes] * (1 if weights is None else weights))
+
+
+class Margins:
+    """A loss on one matrix. With `constant`, the intercept is the coefficient of such a column.
+
+    For `Partitions`, `codes` and `weights` are those of its stand-in samples.
+    """
+
+    smooth: Any
+
+    def __init__(
+        self, X: Any, make_loss: MakeLoss, codes: Array, weights: Any, intercept: bool, constant: Any
+    ) -> None:
+        self.n_features, self.constant, self.shift = X.shape[1], constant, None
+        loss, intercept = make_loss(codes, weights), intercept and constant is None
+        if isinstance(X, Partitions):
+            classes, totals = X.classes()
+            factors, b = weights / np.where(totals, totals, np.inf), np.zeros(loss.width)
+            loss.fit_intercept(np.zeros((len(codes), loss.width)), b)
+            assert loss.bound is not None
+            largest = float((loss.bound / np.where(totals, totals, np.inf)).max())
+            each = partial(_chunk_loss, make_loss, classes, factors)
+            self.smooth = X.smooth(each, loss, b if intercept else None, largest, constant)
+            self.shift = X.shift(intercept)
+        else:
+            matrix = X if isinstance(X, Matrix) else Matrix.wrap(X)
+            design = make_design(matrix if constant is None else WithConstant(matrix, constant), loss.bound, intercept)
+            self.smooth, self.shift = Composite(design, loss), design.shift
+
+    def start(self, coef: Array, intercept: Array) -> Array:
+        """The variables for a model with a row of coefficients for each column of the loss."""
+        if self.constant is not None:
+            coef = np.column_stack([coef, intercept / self.constant])
+        return coef.T.flatten()
+
+    def model(self, x: Array) -> tuple[Array, Array]:
+        """The coefficients and intercepts for the variables x, at which `smooth` stands."""
+        coef = x.reshape(-1, self.smooth.width).T.copy()
+        if self.constant is not None:
+            return coef[:, :-1].copy(), coef[:, -1] * self.constant
+        self.smooth.value()  # which brings the intercept up to date
+        return coef, self.smooth.b - (0 if self.shift is None else coef @ self.shift)
+
+    def separates(self, penalty: Penalty, x: Array, labels: Array) -> bool:
+        """Whether the unpenalised features alone tell all classes apart."""
+        falls, rises = penalty.unpenalised()
+        smooth, costless = self.smooth, np.where(x > 0, rises, falls)
+        if not costless.any():
+            return False
+        if not isinstance(smooth, Composite):
+            return bool(smooth.value() < 1e-6 * smooth.null_value())
+        scores = smooth.matrix.dot((x * costless).reshape(-1, smooth.width)) + smooth.b
+        predicted, weights = scores[:, 0] > 0 if smooth.width == 1 else scores.argmax(1), smooth.loss.bound
+        return bool((predicted == labels)[... if weights is None else weights > 0].all())

@@ -1,0 +1,225 @@
+"""Solutions along a falling sequence of alphas."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._arguments import ArgumentError, check_number, is_named
+from .._engine.losses import JointSquares
+from .._engine.penalties import Penalty
+from .._engine.problem import Problem
+from .._engine.resources import threads
+from .._engine.settings import SETTING_NAMES, Settings
+from .._engine.smooth import Composite
+from .._typing import Array
+from .base import feature_names, stored_entries
+from .inputs import check_matrix, check_sample_weight, check_targets
+from .penalties import FeaturePenalty, GroupPenalty
+from .run import Run
+from .squares import LeastSquares
+
+
+def check_precompute(precompute: Any) -> None:
+    if not (isinstance(precompute, bool | np.bool_) or is_named(precompute, "auto")) and (
+        np.ndim(precompute) != 2
+    ):
+        raise ArgumentError("precompute", precompute, 'True, False, "auto" or a Gram matrix')
+
+
+def follow_path(
+    run: Run, smooth: Composite, penalties: Iterator[Penalty], x: Array, scale: float
+) -> Iterator[Array]:
+    """Yield x, updated in place, for each penalty.
+
+    The residual, the gradient, the working set's Gram matrix and its factor carry over.
+    """
+    for index, penalty in enumerate(penalties):
+        run.solve(Problem(smooth, penalty, x, scale, resumed=index > 0))
+        yield x
+
+
+def alpha_grid(squares: LeastSquares, shape: Any, ratio: float, alphas: Any, eps: float) -> Array:
+    """The given alphas in falling order, or so many from where the first coefficient enters."""
+    check_number("eps", eps, above=True)
+    if not isinstance(alphas, Integral):
+        values = np.asarray(alphas)
+        valid = values.ndim == 1 and len(values) and values.dtype.kind in "fiu"
+        if not (valid and np.isfinite(values).all() and (values >= 0).all()):
+            raise ArgumentError("alphas", alphas, "an int or a list of non-negative numbers")
+        return np.sort(values.astype(np.float64))[::-1].copy()
+    check_number("alphas", alphas, 1, integer=True)
+    smooth = squares.smooth(slice(None))
+    if smooth.width > 1:
+        gradient = np.linalg.norm(smooth.gradient().reshape(-1, smooth.width), axis=1)
+    else:
+        falls, rises = shape.strength(ratio, 1 - ratio).unpenalised()
+        if (costless := falls | rises).any():  # these features are fitted at every alpha
+            lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
+            bounds = np.where(costless, lower, 0.0), np.where(costless, upper, 0.0)
+            only = FeaturePenalty(smooth.size, None, bounds).strength(0, 0)
+            Run(Settings(tol=1e-12)).solve(Problem(smooth, only, np.zeros(smooth.size)))
+        gradient = smooth.gradient()
+    # The margin keeps rounding from letting a coefficient in at the first alpha.
+    largest = shape.critical(gradient / squares.total, ratio) * (1 + 1e-13)
+    if largest == 0:
+        return np.full(alphas, np.finfo(np.float64).resolution)
+    return np.geomspace(largest, largest * eps, alphas)
+
+
+def squares_path(
+    run: Run, squares: LeastSquares, shape: Any, ratio: float, alphas: Array, x: Array
+) -> Iterator[Array]:
+    """`follow_path` for one target."""
+    penalties = (shape.strength(a * ratio, a * (1 - ratio)) for a in alphas * squares.total)
+    return follow_path(run, squares.smooth(slice(1)), penalties, x, 1 / squares.total)
+
+
+def _path(
+    name: str,
+    X: Any,
+    y: Any,
+    make_shape: Any,
+    l1_ratio: float,
+    eps: float,
+    n_alphas: Any,
+    alphas: Any,
+    coef_init: Any,
+    return_n_iter: bool,
+    params: dict[str, Any],
+) -> tuple[Any, ...]:
+    check_number("l1_ratio", l1_ratio, 0, 1)
+    sample_weight = params.pop("sample_weight", None)
+    if unknown := set(params) - set(SETTING_NAMES):
+        raise ValueError(f"{name} got unexpected parameters {sorted(unknown)}.")
+    run, names, X = Run(Settings(**params)), feature_names(X), check_matrix(X)
+    y, shape = check_targets(y, X.shape[0], name), make_shape(X.shape[1], names)
+    if alphas is None or is_named(alphas, "warn"):
+        alphas = 100 if n_alphas is None or is_named(n_alphas, "deprecated") else n_alphas
+    start = np.zeros((*y.shape[1:], X.shape[1])) if coef_init is None else np.asarray(coef_init)
+    if start.shape != (*y.shape[1:], X.shape[1]) or not np.isfinite(start).all():
+        raise ArgumentError("coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}")
+    x = start.T.flatten().astype(np.float64)
+    with threads(run.settings.n_jobs, stored_entries(X)):
+        squares = LeastSquares(X, y, check_sample_weight(sample_weight, X.shape[0]), False)
+        alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
+        solve = squares_path if squares.Y.shape[1] == 1 else _multi_task_path
+        coefs = np.empty((len(alphas), X.shape[1], *y.shape[1:]), X.dtype)
+        for row, solution in zip(coefs, solve(run, squares, shape, l1_ratio, alphas, x), strict=True):
+            row[:] = solution.reshape(row.shape)
+    run.warn(name)
+    return (alphas, coefs.T, run.gaps, *([run.epochs.tolist()] if return_n_iter else []))
+
+
+def _multi_task_path(
+    run: Run, squares: LeastSquares, shape: Any, ratio: float, alphas: Array, x: Array
+) -> Iterator[Array]:
+    """As in scikit-learn, several targets share their features: a feature's row is a group."""
+    plain = isinstance(shape, FeaturePenalty) and shape.strength(0, 1).smooth
+    if not plain or np.any(shape.weights != 1):
+        raise ValueError("y must have one column for groups, weights, bounds and positive=True.")
+    rows, width = GroupPenalty(shape.n_features, None, None, None), squares.Y.shape[1]
+    penalties = (rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total)
+    smooth = Composite(squares.design, JointSquares(squares.Y, squares.weights))
+    return follow_path(run, smooth, penalties, x, 1 / squares.total)
+
+
+def enet_path(
+    X: Any,
+    y: Any,
+    *,
+    l1_ratio: float = 0.5,
+    eps: float = 1e-3,
+    n_alphas: Any = None,
+    alphas: Any = None,
+    precompute: Any = "auto",
+    Xy: Any = None,
+    copy_X: bool = True,
+    coef_init: Any = None,
+    verbose: int = 0,
+    return_n_iter: bool = False,
+    positive: bool = False,
+    check_input: bool = True,
+    weights: Any = None,
+    bounds: Any = None,
+    **params: Any,
+) -> tuple[Any, ...]:
+    """The solutions of :class:`ElasticNet`, without an intercept, for falling alphas.
+
+    Parameters
+    ----------
+    X : array-like or sparse matrix of shape (n_samples, n_features)
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        With several targets, the L1 term is the sum of each feature's norm over them.
+    l1_ratio, positive, weights, bounds, verbose
+        As in :class:`ElasticNet`.
+    eps : float, default=1e-3
+        The smallest alpha of the automatic grid, over the largest.
+    alphas : int, array-like or None, default=None
+        The length of the automatic grid, or the grid. None means `n_alphas`, or else 100.
+    n_alphas : int or None, default=None
+        The older name for the length.
+    coef_init : array of shape (n_features,) or (n_targets, n_features), default=None
+        Where to start.
+    return_n_iter : bool, default=False
+        Whether to return the epochs for each alpha too.
+    precompute, Xy, copy_X, check_input
+        Accepted for compatibility.
+    **params
+        ``sample_weight``, and the estimators' solver settings such as ``tol`` and ``selection``.
+
+    Returns
+    -------
+    alphas : ndarray of shape (n_alphas,)
+    coefs : ndarray of shape (n_features, n_alphas) or (n_targets, n_features, n_alphas)
+    dual_gaps : ndarray of shape (n_alphas,)
+    n_iters : list of int
+        Only with `return_n_iter`.
+    """
+    check_precompute(precompute)
+
+    def shape(n_features: int, names: Any) -> FeaturePenalty:
+        return FeaturePenalty(n_features, weights, bounds, positive)
+
+    params = {"verbose": verbose, "tol": 1e-8 if l1_ratio == 1 else 1e-10} | params
+    name = "lasso_path" if l1_ratio == 1 else "enet_path"
+    return _path(name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params)
+
+
+def lasso_path(X: Any, y: Any, **arguments: Any) -> tuple[Any, ...]:
+    """The solutions of :class:`Lasso`, without an intercept, for falling alphas.
+
+    This is :func:`enet_path` with ``l1_ratio=1``: it takes the other arguments and returns the
+    same.
+    """
+    return enet_path(X, y, l1_ratio=1.0, **arguments)
+
+
+def group_lasso_path(
+    X: Any,
+    y: Any,
+    groups: Any = None,
+    *,
+    weights: Any = None,
+    l1_ratio: float = 0.0,
+    eps: float = 1e-3,
+    n_alphas: Any = None,
+    alphas: Any = None,
+    coef_init: Any = None,
+    return_n_iter: bool = False,
+    **params: Any,
+) -> tuple[Any, ...]:
+    """The solutions of :class:`GroupLasso`, without an intercept, for falling alphas.
+
+    `groups`, `weights` and `l1_ratio` are that class's. The other arguments and the results are
+    those of :func:`enet_path`, for one target.
+    """
+
+    def shape(n_features: int, names: Any) -> GroupPenalty:
+        return GroupPenalty(n_features, groups, weights, names)
+
+    name = "group_lasso_path"
+    return _path(name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params)

@@ -1,0 +1,33 @@
+"""The dual of a two-class support vector machine, whatever the kernel.
+
+Variable i is y_i alpha_i, so that the labels stand in the bounds and not in the Hessian:
+F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._engine.dual import DualCertifier
+from .._engine.penalties import Balanced, Separable
+from .._engine.problem import Problem
+from .._engine.smooth import Smooth
+from .._typing import Array
+from .run import Run
+
+
+def hinge_penalty(signs: Array, costs: Array, squared: bool, balanced: bool) -> Separable:
+    """The conjugate of the loss. An unpenalised intercept makes it `balanced`."""
+    ridge: Any = 0.0
+    if squared:
+        ridge, costs = 0.5 / np.where(costs, costs, np.inf), np.where(costs, np.inf, 0.0)
+    bounds = np.where(signs > 0, 0.0, -costs), np.where(signs > 0, costs, 0.0)
+    return (Balanced if balanced else Separable)(len(signs), 0.0, ridge, *bounds)
+
+
+def solve_dual(run: Run, smooth: Smooth, penalty: Any, x: Array, most_units: int | None) -> float:
+    """Overwrite x with the solution; return the unpenalised intercept, or 0."""
+    run.solve(Problem(smooth, penalty, x, dual=True, most_units=most_units), None, DualCertifier)
+    return penalty.multiplier(x, smooth.gradient()) if penalty.balanced else 0.0

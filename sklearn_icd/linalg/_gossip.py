@@ -1,0 +1,94 @@
+"""Average consensus by block gossip."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arguments import check_number, check_option
+from .._engine.settings import Settings
+from .._typing import Array
+from ._docs import documented
+from ._result import Result
+from ._system import Stopping, System, check_operator, check_vector, inner_settings
+
+#: Products with the block's matrix, each an exchange along its edges, in one inner iteration.
+_EXCHANGES = {"cholesky": 1, "cg": 1, "minres": 1, "lsqr": 2, "lsmr": 2, "kaczmarz": 1, "cd": 1}
+
+
+@documented
+def average_consensus(
+    graph: Any,
+    values: Any,
+    *,
+    block_size: int | float = 0.25,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    callback: Callable[[Array], Any] | None = None,
+    check_every: Any = "auto",
+    inner_solver: str = "cg",
+    inner_max_iter: int | None = 5,
+    inner_alpha: float | None = None,
+    inner_beta: float = 0.0,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+) -> Result:
+    """Bring every node to the mean of its connected component, by talking to neighbours only.
+
+    A step draws some edges and moves the nodes towards the means over the subgraph that they
+    form: it is block Kaczmarz on "the two ends of each edge are equal". Every step, exact or
+    not, keeps the mean.
+
+    Each inner iteration sends two messages along each edge of the block ("lsqr" and "lsmr":
+    four). An exact step is counted like one iteration, as if values were summed up a tree and
+    handed back down. The scalars of the Krylov methods are not counted.
+
+    Parameters
+    ----------
+    graph : array-like or sparse matrix of shape (n, n)
+        An entry off the diagonal, on either side, that is not zero is an edge. `dual` follows
+        the edges (i, j), i < j, in sorted order.
+    values : array-like of shape (n,)
+        The nodes' values.
+    block_size : int or float, default=0.25
+        The number of edges in a step, or their fraction of all.
+    {stopping}
+    {inner}
+
+    Returns
+    -------
+    Result
+        With `n_messages`.
+    """
+    graph = abs(sparse.csr_array(check_operator(graph, "graph")))
+    if graph.shape[0] != graph.shape[1]:
+        raise ValueError(f"graph must be a square adjacency matrix; got shape {graph.shape}.")
+    check_option("inner_solver", inner_solver, _EXCHANGES)
+    values = check_vector("values", values, graph.shape[0])
+    ends = np.column_stack(sparse.triu(graph + graph.T, 1, format="csr").sorted_indices().nonzero())
+    edges = max(1, len(ends))  # a graph without edges is one empty row
+    pointers = np.minimum(2 * np.arange(edges + 1), ends.size)
+    entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), pointers
+    system = System(sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values)
+    system.advice = "Raise maxiter, block_size or rtol."
+    if isinstance(block_size, float):
+        check_number("block_size, as a fraction,", block_size, 0, 1, above=True)
+        block_size = int(np.ceil(block_size * edges))
+    settings = Settings(
+        selection="random",
+        blocks="variable",
+        block_size=block_size,
+        check_every=check_every,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
+    )
+    result = system.solve(settings, Stopping(rtol, atol, maxiter, callback))
+    each = 2 * min(block_size, edges) * (_EXCHANGES[inner_solver] if block_size > 1 else 1)
+    result.history["messages"] = each * result.history["inner_iterations"]
+    result.n_messages, result.dual = int(result.history["messages"][-1]), result.dual[: len(ends)]
+    return result

@@ -1,0 +1,122 @@
+"""Kaczmarz's method."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arguments import ArgumentError, check_option
+from .._engine.selection import SAMPLED_RULES
+from .._engine.settings import Settings
+from .._typing import Array
+from ._docs import documented
+from ._result import Result
+from ._rules import OWN_RULES, own_rule
+from ._system import Stopping, System, check_operator, check_vector, inner_settings
+
+#: The rows' rules that are the estimators' under another name.
+_GREEDY = {"max-residual": "gs-s", "max-distance": "gsd"}
+
+
+@documented
+def kaczmarz(
+    A: Any,
+    b: Any,
+    x0: Any = None,
+    *,
+    selection: Any = "shuffle",
+    block_size: int | float = 1,
+    omega: float = 1.0,
+    inequalities: Any = None,
+    least_squares: bool = False,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    callback: Callable[[Array], Any] | None = None,
+    check_every: Any = "auto",
+    inner_solver: str = "auto",
+    inner_max_iter: int | None = None,
+    inner_alpha: float | None = None,
+    inner_beta: float = 0.0,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+) -> Result:
+    """Find the solution of ``A x = b`` nearest to x0, by projecting on a few rows at a time.
+
+    Parameters
+    ----------
+    A : array-like or sparse matrix of shape (m, n)
+    b : array-like of shape (m,)
+    x0 : array-like of shape (n,), default=None
+        Zeros by default, which gives the solution of minimum norm.
+    selection : str or array of float, default="shuffle"
+        - "cyclic", "shuffle", "random", "lipschitz" (by squared row norm), or a probability for
+          each row;
+        - "max-residual", "max-distance" (to the row's hyperplane), or "hybrid" (the two in turn);
+        - "approximate": "max-distance" on estimates from a random projection;
+        - "adaptive" and "adaptive-lipschitz": "random" and "lipschitz" among the rows that a
+          step on a row not orthogonal to them may have disturbed.
+
+        The last three take single rows only.
+    block_size : int or float, default=1
+        The number of rows in a step, or their fraction of all.
+    omega : float, default=1.0
+        The relaxation, between 0 and 2.
+    inequalities : array of bool of shape (m,), default=None
+        The rows that mean ``<=``. As in Hildreth's method, a step may undo an earlier one, so
+        that the result is the nearest feasible point.
+    least_squares : bool, default=False
+        Solve an inconsistent system in the least-squares sense, through the consistent one
+        ``A x - c r = b, A'r = 0``. The residual, `dual` and the rows are then that system's.
+    {stopping}
+    {inner}
+
+    Returns
+    -------
+    Result
+    """
+    A = check_operator(A)
+    (m, n), stopping = A.shape, Stopping(rtol, atol, maxiter, callback)
+    b, x0 = check_vector("b", b, m), check_vector("x0", x0, n)
+    upper = None if inequalities is None else np.asarray(inequalities)
+    if upper is not None and (upper.dtype != bool or upper.shape != (m,)):
+        raise ArgumentError("inequalities", inequalities, f"a boolean mask of the {m} rows")
+    bounded = upper is not None and bool(upper.any())
+    if least_squares:
+        if bounded:
+            raise ValueError("least_squares=True does not go with inequalities: drop one of them.")
+        A, b, x0, upper = _augmented(A), np.append(b, np.zeros(n)), np.append(x0, np.zeros(m)), None
+        if callback is not None:
+            stopping.callback = lambda x: callback(x[:n])
+    system, stepper = System(A, b, x0, upper=upper), None
+    system.relax(omega)
+    if isinstance(selection, str):
+        check_option("selection", selection, (*SAMPLED_RULES, *_GREEDY, *OWN_RULES), "probabilities")
+        if selection in OWN_RULES:
+            stepper, selection = partial(own_rule, selection), OWN_RULES[selection]
+        selection = _GREEDY.get(selection, selection)
+    if inner_solver == "auto":
+        inner_solver = "cd" if bounded else "cholesky"
+    settings = Settings(
+        selection=selection,
+        blocks="order" if isinstance(selection, str) and selection == "cyclic" else "variable",
+        block_size=block_size,
+        check_every=check_every,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
+    )
+    result = system.solve(settings, stopping, stepper)
+    result.x = result.x[:n]
+    return result
+
+
+def _augmented(A: Any) -> sparse.csr_array:
+    """[[A, -c I], [0, A']]. A c near A's smaller singular values conditions it best."""
+    A = sparse.csr_array(A, dtype=np.float64)
+    scale = 0.3 * np.sqrt((A.data @ A.data) / min(A.shape)) or 1.0
+    return sparse.csr_array(sparse.bmat([[A, -scale * sparse.eye(A.shape[0])], [None, A.T]]))

@@ -1,0 +1,134 @@
+"""Sketch-and-project, with exact or inexact projections."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arguments import check_option, is_named
+from .._engine.certificate import Certificate
+from .._engine.hessians import GramHessian, Hessian
+from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.inner import Model
+from .._engine.loop import Blocks
+from .._engine.matrices import Matrix
+from .._engine.penalties import Separable
+from .._engine.problem import Problem
+from .._engine.resources import require_memory
+from .._engine.settings import Settings
+from .._engine.smooth import Composite
+from .._typing import Array
+from ._docs import documented
+from ._result import Result
+from ._system import Stopping, System, check_operator, check_vector, inner_settings
+
+
+@documented
+def sketch_and_project(
+    A: Any,
+    b: Any,
+    x0: Any = None,
+    *,
+    B: Any = None,
+    sketch: Any = "rows",
+    block_size: int | float = 0.1,
+    omega: float = 1.0,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    callback: Callable[[Array], Any] | None = None,
+    check_every: Any = "auto",
+    inner_solver: str = "cholesky",
+    inner_max_iter: int | None = None,
+    inner_alpha: float | None = None,
+    inner_beta: float = 0.0,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+) -> Result:
+    """Find the solution of ``A x = b`` nearest to x0 in the norm of B.
+
+    Each step draws a sketch S and projects on ``S'A x = S'b``.
+
+    Parameters
+    ----------
+    A : array-like or sparse matrix of shape (m, n)
+    b : array-like of shape (m,)
+    x0 : array-like of shape (n,), default=None
+        Zeros by default.
+    B : None, "identity", "A", or a matrix or its diagonal, default=None
+        The positive definite metric. "A", or A itself, is block coordinate descent. Any other B
+        that is not diagonal takes a dense copy of A.
+    sketch : "rows", "gaussian" or callable, default="rows"
+        A uniformly random subset of the rows, a Gaussian matrix, or ``sketch(generator)``, which
+        gets a ``numpy.random.Generator`` and returns a matrix with m rows.
+    block_size : int or float, default=0.1
+        The number of S's columns, or its fraction of m. For a callable it only sets the length
+        of an epoch.
+    omega : float, default=1.0
+        The step length, between 0 and 2.
+    {stopping}
+    {inner}
+
+    Returns
+    -------
+    Result
+    """
+    B = "A" if B is A else None if is_named(B, "identity") else B
+    if isinstance(B, str):
+        check_option("B", B, ("identity", "A"), "None or a matrix")
+    if not callable(sketch):
+        check_option("sketch", sketch, ("rows", "gaussian"), "a callable")
+    A = check_operator(A)
+    system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), B)
+    system.relax(omega)
+    settings = Settings(
+        selection="random",
+        blocks="variable",
+        block_size=block_size,
+        check_every=check_every,
+        random_state=random_state,
+        n_jobs=n_jobs,
+        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
+    )
+    stepper = None if is_named(sketch, "rows") else partial(_Sketches, sketch)
+    return system.solve(settings, Stopping(rtol, atol, maxiter, callback), stepper)
+
+
+class _Sketches(Blocks):
+    """A block is the span of a sketch's columns, in place of some coordinates."""
+
+    def __init__(self, sketch: Any, problem: Problem, plan: Settings) -> None:
+        super().__init__(problem, plan)
+        self.sketch, self.generator = sketch, np.random.default_rng(plan.random_state)
+
+    def draw(self) -> Array:
+        m = len(self.problem.x)
+        if not callable(self.sketch):
+            require_memory(32.0 * m * self.plan.block_size, 'sketch="gaussian"', "Lower block_size.")
+            return self.generator.standard_normal((m, self.plan.block_size))
+        S = self.sketch(self.generator)
+        S = check_operator(np.reshape(S, (-1, 1)) if np.ndim(S) == 1 else S, "The sketch")
+        if S.shape[0] != m:
+            raise ValueError(f"sketch must return a matrix with {m} rows; got shape {S.shape}.")
+        return np.asarray(S.toarray() if sparse.issparse(S) else S, dtype=np.float64)
+
+    def run(self, count: int, certificate: Certificate) -> int:
+        problem, smooth, iterations = self.problem, self.problem.smooth, 0
+        for _ in range(count):
+            S = self.draw()
+            hessian: Hessian
+            if isinstance(smooth, Composite):
+                hessian = GramHessian(Matrix.wrap(smooth.matrix.dot(S)), None, 0.0)
+            else:
+                hessian = ExplicitHessian(S.T @ smooth.whole.hessian(True).dot(S))
+            model = Model(hessian, smooth.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0)
+            weights, used = self.update.solver(model, self.tolerance(certificate))
+            step = problem.relaxation * (S @ weights)
+            smooth.whole.direction(step).take(1.0)
+            problem.x += step
+            iterations += used
+        return iterations

@@ -1,0 +1,49 @@
+"""Positive definite systems."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+from .._engine.settings import SETTING_NAMES, Settings
+from .._typing import Array
+from ._docs import documented
+from ._result import Result
+from ._system import Stopping, System, check_operator, check_vector
+
+
+@documented
+def solve_spd(
+    A: Any,
+    b: Any,
+    x0: Any = None,
+    *,
+    rtol: float = 1e-8,
+    atol: float = 0.0,
+    maxiter: int | None = None,
+    callback: Callable[[Array], Any] | None = None,
+    check_every: Any = "auto",
+    **settings: Any,
+) -> Result:
+    """Solve ``A x = b`` for a symmetric positive definite A, by minimising ``x'Ax / 2 - b.x``.
+
+    Parameters
+    ----------
+    A : array-like or sparse matrix of shape (n, n)
+    b : array-like of shape (n,)
+    x0 : array-like of shape (n,), default=None
+        Where to start; zeros by default.
+    {stopping}
+    **settings
+        The estimators' solver settings, such as ``selection``, ``blocks``, ``inner_solver`` and
+        ``preconditioner``; but `rtol` and `maxiter` replace ``tol`` and ``max_iter``.
+
+    Returns
+    -------
+    Result
+    """
+    if unknown := set(settings) - (set(SETTING_NAMES) - {"tol", "max_iter"}):
+        raise TypeError(f"solve_spd got unexpected arguments {sorted(unknown)}.")
+    A, stopping = check_operator(A), Stopping(rtol, atol, maxiter, callback)
+    system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), "A")
+    return system.solve(Settings(tol=1e-15, check_every=check_every, **settings), stopping)

@@ -1,0 +1,222 @@
+"""A linear system as a problem for the engine, and its solve."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import linalg, sparse
+from sklearn.exceptions import ConvergenceWarning
+
+from .._arguments import ArgumentError, check_number, is_named
+from .._engine.certificate import Certificate, Certifier
+from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.inner.cholesky import IndefiniteError
+from .._engine.loop import Stepper, minimise
+from .._engine.losses import RowLoss, Squared
+from .._engine.matrices import Matrix
+from .._engine.monitor import Monitor, ObjectiveOverflowError, as_history
+from .._engine.penalties import Separable
+from .._engine.plan import resolve
+from .._engine.problem import Problem
+from .._engine.resources import require_memory, threads
+from .._engine.settings import Settings, check_settings, seeded
+from .._engine.smooth import Composite, Quadratic
+from .._estimators.inputs import check_matrix, make_design
+from .._typing import Array
+from ._result import Result
+
+INCONSISTENT = (
+    "If the system has no solution, use kaczmarz(A, b, least_squares=True) or LinearRegression. "
+    "Otherwise raise maxiter, block_size or rtol."
+)
+INDEFINITE = "A must be positive definite, and it is not."
+
+
+def check_operator(A: Any, name: str = "A") -> Any:
+    """A finite matrix. The errors call it `name`."""
+    try:
+        return check_matrix(A, finite=True)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a valid matrix: {error}".replace(" X ", f" {name} ")) from None
+
+
+def check_vector(name: str, value: Any, size: int) -> Array:
+    """A finite vector in a new array; zeros for None."""
+    vector = np.zeros(size) if value is None else np.asarray(value)
+    if vector.dtype.kind not in "biuf" or vector.shape not in ((size,), (size, 1)):
+        raise ArgumentError(f"{name} must be {size} real numbers; got shape {vector.shape} of {vector.dtype}.")
+    if not np.isfinite(vector).all():
+        raise ArgumentError(f"{name} contains NaN or infinity.")
+    return vector.astype(np.float64).ravel()
+
+
+def check_symmetric(A: Any, name: str) -> Any:
+    """A checked matrix in float64, if it is symmetric with a positive diagonal."""
+    A = A.astype(np.float64, copy=False)
+    if A.shape[0] != A.shape[1]:
+        raise ValueError(f"{name} must be square; got shape {A.shape}.")
+    if not (A.diagonal() > 0).all():
+        raise ValueError(f"{name} must be positive definite, but its diagonal is not all positive.")
+    step, size = A.shape[0] if sparse.issparse(A) else 256, A.diagonal().max()
+    for start in range(0, A.shape[0], step):
+        rows = slice(start, start + step)
+        if abs(A[rows, start:] - A[start:, rows].T).max() > 1e-7 * size:
+            raise ValueError(f"{name} must be symmetric.")
+    return A
+
+
+class ResidualCertifier(Certifier):
+    """The dual's gradient is A x - b. Stop when the norm of what it violates is at most `tol`."""
+
+    def __init__(self, problem: Problem, tol: float, unreachable: float) -> None:
+        super().__init__(problem, tol)
+        self.unreachable = unreachable
+        self.norms: list[float] = []
+
+    def __call__(self) -> Certificate:
+        smooth, penalty, y = self.problem.smooth, self.problem.penalty, self.problem.x
+        smooth.refresh(y)
+        gradient = smooth.gradient()
+        excess = gradient if penalty.smooth else np.maximum(penalty.violations(y, gradient), 0)
+        self.norms.append(float(np.hypot(np.linalg.norm(excess), self.unreachable)))
+        objective, norm = smooth.value(), np.array(self.norms[-1:])
+        if isinstance(smooth, Composite) and smooth.linear is not None:
+            objective = objective + smooth.linear @ y
+        residual = np.array([0.5 * excess @ (excess / np.where(smooth.diagonal, smooth.diagonal, np.inf))])
+        return Certificate(
+            objective,
+            np.array([np.nan]),
+            norm,
+            np.array([self.tol]),
+            residual,
+            self.noise() / 16,
+            0,
+            gradient,
+            settles=False,
+            enough=0.1 * residual * min(self.tol / (norm[0] or 1.0), 1.0) ** 2,
+        )
+
+
+@dataclass
+class Stopping:
+    """The arguments that all functions share."""
+
+    rtol: float
+    atol: float
+    maxiter: int | None
+    callback: Callable[[Array], Any] | None
+
+    def __post_init__(self) -> None:
+        check_number("rtol", self.rtol)
+        check_number("atol", self.atol)
+        if self.maxiter is not None:
+            check_number("maxiter", self.maxiter, integer=True)
+        if self.callback is not None and not callable(self.callback):
+            raise ArgumentError("callback", self.callback, "callable or None")
+
+
+class System:
+    """The dual of projecting x0 on A x = b in the metric B. `upper` marks rows that are <=."""
+
+    def __init__(self, A: Any, b: Array, x0: Array, B: Any = None, upper: Array | None = None) -> None:
+        self.x0, self.entries = x0, A.nnz if sparse.issparse(A) else A.size
+        slack, self.unreachable, self.advice = b - Matrix.wrap(A).dot(x0), 0.0, INCONSISTENT
+        self.reference = float(np.linalg.norm(b) or np.linalg.norm(slack))
+        self.back: Callable[[Array], Array] = lambda z: z
+        smooth: Composite | Quadratic
+        if is_named(B, "A"):
+            self.advice = "Raise maxiter or rtol, and make sure that A is positive definite."
+            smooth = Quadratic(ExplicitHessian(check_symmetric(A, "A")), -slack[:, None])
+        else:
+            matrix = Matrix.wrap(A if B is None else self._whiten(A, B)).T
+            design = make_design(matrix, None, False)
+            # No step can mend a zero row, and it must not attract the greedy rules.
+            empty = design.hessian.diagonal == 0
+            broken = slack if upper is None else np.where(upper, np.minimum(slack, 0), slack)
+            self.unreachable = float(np.linalg.norm(broken[empty]))
+            loss = RowLoss(Squared(), np.zeros(A.shape[1]), None)
+            smooth = Composite(design, loss, np.where(empty, 0.0, -slack))
+        bound = np.inf if upper is None or not upper.any() else np.where(upper, 0.0, np.inf)
+        self.problem = Problem(smooth, Separable(len(b), upper=bound), np.zeros(len(b)))
+
+    def _whiten(self, A: Any, B: Any) -> Any:
+        """A R^-T, for B = R R'. A diagonal B keeps A sparse."""
+        n = A.shape[1]
+        B = sparse.diags(check_vector("B", B, n)) if np.ndim(B) == 1 else B
+        B = check_symmetric(check_operator(B, "B"), "B")
+        if B.shape[0] != n:
+            raise ValueError(f"B must have shape {(n, n)}; got {B.shape}.")
+        if (B != 0).sum() == n:
+            scales = 1 / np.sqrt(B.diagonal())
+            self.back = lambda z: scales * z
+            return sparse.csr_array(A @ sparse.diags(scales)) if sparse.issparse(A) else A * scales
+        require_memory(16.0 * n * sum(A.shape), "A metric B that is not diagonal", 'Use B=None or B="A".')
+        try:
+            root = linalg.cholesky(B.toarray() if sparse.issparse(B) else B, lower=True)
+        except linalg.LinAlgError:
+            raise ValueError("B must be positive definite, and it is not.") from None
+        self.back = lambda z: linalg.solve_triangular(root, z, lower=True, trans="T")
+        return linalg.solve_triangular(root, A.T.toarray() if sparse.issparse(A) else A.T, lower=True).T
+
+    def primal(self) -> Array:
+        smooth = self.problem.smooth
+        return self.x0 + (self.back(smooth.z[:, 0]) if isinstance(smooth, Composite) else self.problem.x)
+
+    def solve(
+        self,
+        settings: Settings,
+        stopping: Stopping,
+        stepper: Callable[[Problem, Settings], Stepper] | None = None,
+    ) -> Result:
+        """Run the loop. With a callback, and unless told otherwise, every step is checked."""
+        check_settings(settings)
+        if stopping.callback is not None and is_named(settings.check_every, "auto"):
+            settings.check_every = 1
+        problem, target = self.problem, max(stopping.rtol * self.reference, stopping.atol)
+        certifier = ResidualCertifier(problem, target, self.unreachable)
+
+        def observe() -> bool:
+            if stopping.callback is not None:
+                stopping.callback(self.primal())
+            return False
+
+        with threads(settings.n_jobs, self.entries), np.errstate(over="ignore", invalid="ignore"):
+            plan = resolve(problem, seeded(settings))
+            monitor = Monitor(problem, plan, observer=observe, most_updates=stopping.maxiter)
+            try:
+                minimise(problem, plan, certifier, monitor, stepper)
+            except (IndefiniteError, ObjectiveOverflowError) as error:
+                if isinstance(problem.smooth, Quadratic):
+                    raise ValueError(INDEFINITE) from error
+                raise
+        history = as_history(np.array(monitor.rows)) | {"residual": np.array(certifier.norms)}
+        del history["gap"], history["active_set_size"]
+        message = f"The residual is {certifier.norms[-1]:.3g}, and the tolerance {target:.3g}."
+        if not monitor.converged:
+            message = f"No convergence in {monitor.block_updates} steps. {message} {self.advice}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        return Result(self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message)
+
+    def relax(self, omega: float) -> None:
+        """Scale every step by omega."""
+        check_number("omega", omega, 0, 2, above=True)
+        if omega == 2:
+            raise ArgumentError("omega", omega, "below 2")
+        self.problem.relaxation = omega
+
+
+def inner_settings(solver: str, max_iter: int | None, alpha: float | None, beta: float) -> dict[str, Any]:
+    """The settings of a block's solve: a fixed count of iterations, if that is all that is given."""
+    if alpha is None:
+        alpha = 0.0 if solver == "cholesky" or max_iter is not None or beta else 0.01
+    return {
+        "inner_solver": solver,
+        "inner_max_iter": max_iter,
+        "inner_alpha": alpha,
+        "inner_beta": beta,
+        "preconditioner": None,
+    }

@@ -1,0 +1,52 @@
+"""One small, tightly solved problem for each estimator and kind of model."""
+
+import numpy as np
+import pytest
+from helpers import classification, regression
+from sklearn.base import clone, is_classifier
+
+import sklearn_icd as icd
+
+MODELS = {
+    "least-squares": icd.LinearRegression(),
+    "ridge": icd.Ridge(2.0),
+    "ridge-classifier": icd.RidgeClassifier(),
+    "lasso": icd.Lasso(0.05),
+    "elastic-net": icd.ElasticNet(0.05),
+    "group-lasso": icd.GroupLasso(alpha=0.05, l1_ratio=0.2),
+    "logistic": icd.LogisticRegression(),
+    "logistic-l1": icd.LogisticRegression(l1_ratio=1),
+    "multinomial": icd.LogisticRegression(l1_ratio=0.5, C=0.5),
+    "group-logistic": icd.GroupLogisticRegression(alpha=0.03),
+    "linear-svc": icd.LinearSVC(C=0.1),
+    "hinge-svc": icd.LinearSVC(loss="hinge", C=0.1),
+    "svc": icd.SVC(gamma=0.1),
+}
+ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(icd, name), type)]
+
+
+class Case:
+    def __init__(self, name):
+        self.name, self.classifier = name, is_classifier(MODELS[name])
+        self.X, self.y = self.data()
+
+    def data(self, n=60, p=12, **options):
+        if not self.classifier:
+            return regression(n, p, **options)
+        many = self.name.endswith(("classifier", "multinomial", "multiclass"))
+        return classification(n, p, classes=3 if many else 2, **options)
+
+    def model(self, **settings):
+        return clone(MODELS[self.name]).set_params(**{"tol": 1e-13, "random_state": 0} | settings)
+
+    def scores(self, model, X=None):
+        X = self.X if X is None else X
+        return np.asarray(model.decision_function(X) if self.classifier else model.predict(X))
+
+    def assert_same(self, model, other, X=None, atol=2e-5):
+        np.testing.assert_allclose(self.scores(model, X), self.scores(other, X), atol=atol, rtol=0)
+
+
+def each_case(*names, but=()):
+    names = [name for name in names or MODELS if name not in but]
+    return pytest.mark.parametrize("case", [Case(name) for name in names], ids=names)

@@ -1,0 +1,120 @@
+"""The inner tolerance, and the updates' own formulas."""
+
+import numpy as np
+import pytest
+from helpers import fit_unfinished, regression, squares_gradient, violation
+from numpy.testing import assert_allclose
+from scipy.sparse import linalg as spla
+from sklearn import linear_model
+
+import sklearn_icd as icd
+from sklearn_icd._engine.inner import krylov
+from sklearn_icd._engine.inner.model import System
+from sklearn_icd._engine.updates import Update
+from sklearn_icd._estimators.squares import LeastSquares
+
+SOLVERS = ["cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient"]
+
+
+def correlated(n=120, p=40):
+    X, y = regression(n, p)
+    X[:, 1:] += 0.8 * X[:, :-1]
+    return X, y
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
+@pytest.mark.parametrize(("alpha", "beta"), [(0.1, 0), (0, 1e-4), (1e-4, 1e-7), (0, 1e3), (0, 0)])
+def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta, monkeypatch):
+    X, y = correlated()
+    steps, original = [], Update.__call__
+
+    def recorded(self, block, tolerance):
+        before, iterations = self.problem.x.copy(), original(self, block, tolerance)
+        steps.append((block.units, before, self.problem.x.copy()))
+        return iterations
+
+    def objective(w):
+        penalty = l1_ratio * np.abs(w).sum() + (1 - l1_ratio) * w @ w / 2
+        return np.mean((y - X @ w) ** 2) / 2 + 0.05 * penalty
+
+    monkeypatch.setattr(Update, "__call__", recorded)
+    options = {"alpha": 0.05, "l1_ratio": l1_ratio, "fit_intercept": False}
+    inner = {"inner_solver": solver, "inner_alpha": alpha, "inner_beta": beta}
+    fit_unfinished(icd.ElasticNet(**options, **inner, blocks="order", block_size=20, max_iter=2), X, y)
+    assert len(steps) == 4
+    exact = linear_model.Ridge(0.05 * len(y), fit_intercept=False)
+    if l1_ratio:
+        exact = linear_model.ElasticNet(**options, tol=1e-14, max_iter=10**5)
+    for block, before, after in steps:
+        best = before.copy()
+        best[block] = exact.fit(X[:, block], y - X @ before + X[:, block] @ before[block]).coef_
+        decrease = objective(before) - objective(after)
+        assert decrease > 0
+        assert objective(after) - objective(best) <= alpha * decrease + beta + 1e-13
+
+
+@pytest.mark.parametrize(
+    "model", [icd.Ridge(inner_solver="cg"), icd.LinearRegression(inner_solver="cg"), icd.Lasso(0.01, inner_solver="cd")]
+)
+@pytest.mark.parametrize("name", ["inner_alpha", "inner_beta"])
+def test_looser_means_fewer_inner_iterations(model, name):
+    counts = []
+    for value in (1e-12, 1e-5, 1.0):
+        settings = {"inner_alpha": 0, "inner_beta": 0, "blocks": "order", "block_size": 20}
+        model.set_params(**settings | {name: value, "tol": 1e-6}).fit(*correlated())
+        counts.append(model.n_inner_iter_ / model.n_block_updates_)
+    assert counts[0] > counts[1] > counts[2] >= 1
+
+
+@pytest.mark.parametrize("solver", ["cg", "lsqr", "cd", "projected-gradient"])
+def test_inner_max_iter(solver):
+    model = icd.Ridge(30, inner_solver=solver, inner_max_iter=2, inner_alpha=0, block_size=20, tol=1e-6)
+    assert model.fit(*correlated()).n_inner_iter_ == 2 * model.n_block_updates_
+
+
+@pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "conjugate_gradient"])
+def test_krylov_iterates_are_scipys(name):
+    X, y = correlated()
+    system = System(LeastSquares(X, y, None, False).design.hessian, np.ones(40))
+    matrix, rhs = X.T @ X + np.eye(40), X.T @ y
+    iterates = getattr(krylov, name)(system, rhs[:, None], lambda v: v)
+    for _ in range(5):
+        t, residual = next(iterates)
+    limit = {"iter_lim" if name == "lsqr" else "maxiter": 5}
+    expected = getattr(spla, "cg" if name == "conjugate_gradient" else name)(matrix, rhs, **limit)
+    assert_allclose(t[:, 0], expected[0], atol=1e-9)
+    assert_allclose(residual[:, 0], rhs - matrix @ t[:, 0], atol=1e-9)
+
+
+def test_first_order_formulas():
+    X, y = correlated()
+    g, L = -X.T @ y, 40**2 * (X**2).sum(axis=0)
+    for update, expected in [
+        ("gradient", -g / np.linalg.norm(X, 2) ** 2),
+        ("sign", -np.sum(np.abs(g) / np.sqrt(L)) * np.sign(g) / np.sqrt(L)),
+    ]:
+        model = icd.Ridge(0, update=update, step="lipschitz", max_iter=1, fit_intercept=False)
+        assert_allclose(fit_unfinished(model, X, y).coef_, expected)
+
+
+@pytest.mark.parametrize("step", ["adaptive", "line-search"])
+def test_searched_steps_beat_the_bound(step):
+    X, y = correlated()
+    counts = [
+        icd.Ridge(update="gradient", step=rule, tol=1e-6).fit(X, y).n_block_updates_
+        for rule in (step, "lipschitz")
+    ]
+    assert counts[0] < 0.7 * counts[1]
+
+
+@pytest.mark.parametrize("update", ["two-metric", "exact"])
+@pytest.mark.parametrize("positive", [False, True])
+def test_finite_termination(update, positive):
+    X, y, _ = icd.datasets.make_lasso(100, 400, 15, random_state=0)
+    settings = {"selection": "gsl-q", "blocks": "variable", "block_size": 90, "check_every": 1}
+    model = icd.Lasso(0.1, update=update, tol=0, positive=positive, **settings).fit(X, y)
+    assert np.count_nonzero(model.coef_) < 90
+    assert model.n_block_updates_ < 25
+    lower = 0 if positive else -np.inf
+    assert violation(model.coef_, squares_gradient(model, X, y), 0.1, 0, lower) < 1e-12

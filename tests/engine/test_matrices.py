@@ -1,0 +1,80 @@
+"""One contract, against NumPy, for every kind of storage."""
+
+import numpy as np
+import pytest
+from helpers import dense
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+from sklearn_icd._engine.hessians import GramHessian
+from sklearn_icd._engine.inner.factor import Factor
+from sklearn_icd._engine.matrices import Matrix
+
+LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@given(
+    shape=st.sampled_from([(1, 1), (7, 3), (3, 40), (1100, 130), (130, 1100)]),
+    density=st.sampled_from([0.0, 0.1, 1.0]),
+    width=st.sampled_from([1, 3]),
+)
+def test_products(layout, dtype, shape, density, width):
+    rng = np.random.default_rng(0)
+    stored = (rng.standard_normal(shape) * (rng.random(shape) < density)).astype(dtype)
+    whole, (n, p) = Matrix.wrap(layout(stored)), shape
+    chosen = rng.permutation(p)[: min(60, (p + 1) // 2)]
+    for matrix, A in [
+        (whole, stored.astype(float)),
+        (whole.take(chosen, few_products=True), stored[:, chosen].astype(float)),
+        (whole.take(chosen), stored[:, chosen].astype(float)),
+    ]:
+        x, v, w = rng.random((A.shape[1], width)), rng.random((n, width)), rng.random(n)
+        some = np.arange(A.shape[1])[:50]
+        means = (w @ A / w.sum())[some]
+        centred, old = A[:, some] - means, len(some) // 3
+        for found, expected in [
+            (matrix.dot(x), A @ x),
+            (matrix.rdot(v), A.T @ v),
+            (matrix.normal(w, x), A.T @ (w[:, None] * (A @ x))),
+            (matrix.gram(some, old, w, means, w.sum()), (centred.T * w)[old:] @ centred),
+            (matrix.moments(w, v[:, 0].copy()), [w @ A, w @ A**2, v[:, 0] @ A]),
+            (dense(matrix.export()), A),
+        ]:
+            assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("rough", [False, True])
+def test_gram_matrix_is_kept_and_extended(layout, rough):
+    rng = np.random.default_rng(0)
+    A, w = rng.standard_normal((900, 50)) + 1, rng.random(900)
+    centred = A - w @ A / w.sum()
+    expected, matrix, earlier = (centred.T * w) @ centred, Matrix.wrap(layout(A)), None
+    for _ in range(6):
+        ids = np.sort(rng.permutation(50)[:30])
+        hessian = GramHessian(matrix.take(ids), w, w.sum())
+        hessian.ids, hessian.rough = ids, rough
+        if earlier is not None:
+            hessian.inherit(earlier)
+            assert hessian.entries_cost(np.flatnonzero(np.isin(ids, earlier.ids))) == 0
+        assert_allclose(hessian.dense(), expected[np.ix_(ids, ids)], atol=1e-2 if rough else 1e-9)
+        earlier = hessian
+
+
+@given(size=st.sampled_from([2, 9, 250]), seed=st.integers(0, 99))
+def test_factor_follows_its_variables(size, seed):
+    rng = np.random.default_rng(seed)
+    root = rng.standard_normal((size + 5, size))
+    matrix, factor, members = root.T @ root, Factor(), np.arange(0)
+    for _ in range(3):
+        new = rng.permutation(np.setdiff1d(np.arange(size), members))[: size // 2 + 1]
+        members = np.concatenate([members, new])
+        assert factor.extend(matrix[np.ix_(members, new)])
+        factor.remove(np.sort(rng.permutation(len(members))[: len(members) // 2]))
+        members = members[factor.compact()]
+        rhs = rng.standard_normal((len(members), 2))
+        assert_allclose(matrix[np.ix_(members, members)] @ factor.solve(rhs), rhs, atol=1e-8)

@@ -1,0 +1,65 @@
+"""model_selection and inspection."""
+
+from functools import partial
+
+import numpy as np
+import pytest
+from helpers import regression
+from matplotlib import pyplot
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import sklearn_icd as icd
+from sklearn_icd.inspection import ConvergenceDisplay
+from sklearn_icd.model_selection import refit_fastest
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def test_fastest_of_the_ties():
+    results = {"mean_test_score": [-2.0, -2.00001, -2.1, np.nan], "mean_fit_time": [4, 3, 2, 1]}
+    assert refit_fastest(results) == 1
+    assert refit_fastest(results, rtol=0) == 0
+    assert refit_fastest(results, rtol=0.1) == 2
+    with pytest.raises(ValueError, match="no metric 'r2'"):
+        refit_fastest(results, metric="r2")
+    with pytest.raises(ValueError, match="finite score"):
+        refit_fastest({"mean_test_score": [np.nan], "mean_fit_time": [1]})
+
+
+def test_in_a_search_with_several_metrics():
+    pipeline = make_pipeline(StandardScaler(), icd.Lasso())
+    grid = {"lasso__alpha": [0.02, 50], "lasso__block_size": [1, 4]}
+    refit, scoring = partial(refit_fastest, metric="r2"), ["r2", "neg_mean_absolute_error"]
+    search = GridSearchCV(pipeline, grid, refit=refit, scoring=scoring, cv=2).fit(*regression())
+    assert search.best_index_ == np.argmin(search.cv_results_["mean_fit_time"][:2])
+    line = ConvergenceDisplay.from_estimator(search).lines_[0]
+    np.testing.assert_array_equal(line.get_xdata(), search.best_estimator_[-1].history_["time"])
+
+
+@pytest.mark.parametrize("x_axis", ["time", "block_updates", "inner_iterations"])
+@pytest.mark.parametrize("y_axis", ["gap", "objective"])
+def test_lines_are_the_histories(x_axis, y_axis):
+    fits = [icd.Lasso(0.05, selection=rule, block_size=1, tol=1e-4).fit(*regression()) for rule in ("cyclic", "gs")]
+    display = ConvergenceDisplay.from_estimator(fits, x_axis=x_axis, y_axis=y_axis)
+    assert [line.get_label() for line in display.lines_] == ["selection='cyclic'", "selection='gs'"]
+    for line, fit in zip(display.lines_, fits, strict=True):
+        np.testing.assert_array_equal(line.get_xdata(), fit.history_[x_axis])
+        np.testing.assert_array_equal(line.get_ydata(), fit.history_[y_axis])
+
+
+def test_fits_clones_and_shares_axes():
+    model = icd.LinearRegression()
+    first = ConvergenceDisplay.from_estimator({"plain": model}, *regression())
+    second = ConvergenceDisplay.from_estimator(model, *regression(), name="again", ax=first.ax_)
+    assert [text.get_text() for text in second.ax_.get_legend().get_texts()] == ["plain", "again"]
+    with pytest.raises(NotFittedError):
+        ConvergenceDisplay.from_estimator(model)
+    with pytest.raises(ValueError, match="no duality gap"):
+        first.plot(y_axis="gap")
