@@ -34,7 +34,8 @@ def check_number(
     infinite: bool = False,
 ) -> None:
     """Require `low <= value <= high`, with `low` left out if `above`."""
-    kind = isinstance(value, Integral if integer else Real) and not isinstance(value, bool)
+    kind = isinstance(value, (int, Integral) if integer else (float, int, Real))
+    kind = kind and not isinstance(value, bool)
     if not (
         kind
         and (low < value if above else low <= value)

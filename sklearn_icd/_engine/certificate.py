@@ -13,36 +13,41 @@ from .problem import Problem
 from .resources import DENSE_ORDER
 from .screening import screen_for
 from .smooth import Composite
+from .smooth.base import EPSILON
 from .smooth.dual_point import DualPoint
 from .smooth.remote import Remote
 
 #: A gradient within this many of its own rounding errors counts as zero.
 ROUNDING = 4.0
+#: The inner solvers aim at this share of the outer target, since their measure is not quite it.
+MARGIN = 0.3
 
 
-@dataclass
+@dataclass(slots=True)
 class Certificate:
-    """How good the current point is. Arrays but the gradient have one entry per copy."""
+    """How good the current point is. Of several copies, the test is that of the worst."""
 
-    objective: Array
-    gap: Array  #: NaN where the problem has none
-    error: Array  #: the gap, or else the gradient measure
-    target: Array  #: the error that `tol` asks for
-    residual: Array  #: sum of violation^2 / (2 curvature)
-    noise: Array  #: what rounding adds to `residual` for each free variable
-    free: int  #: the number of variables off the penalty's kinks
+    objective: float
+    gap: float  #: NaN where the problem has none
+    error: float  #: the gap, or else the gradient measure
+    target: float  #: the error that `tol` asks for
+    residual: float  #: sum of violation^2 / (2 curvature)
+    floor: float  #: the residual that rounding leaves; negative if that is no excuse
     gradient: Array
-    #: Whether the point may pass for converged once rounding error stops all progress.
-    settles: bool = True
+    #: For each copy: the inner solvers' error that would meet the target.
+    enough: Array
+    #: For each copy: what rounding adds to the residual for each free variable.
+    noise: Array
+    #: The gap of each copy, if they are reported apart.
+    gaps: Array | None = None
     #: What `error` is, if neither the gap nor the gradient measure.
     measure: str | None = None
-    #: The inner solvers' error that would meet the target, if that is not in their units.
-    enough: Array | None = None
+    #: The objective's rounding error, where cancellation makes that large.
+    blur: float = 0.0
 
-    def within(self, rounding_errors: float = 1.0) -> Array:
-        """Which copies meet the tolerance, or are as close as this many rounding errors."""
-        floor = rounding_errors**2 * self.noise * (self.free + 1)
-        return (self.error <= self.target) | ((self.residual <= floor) & self.settles)
+    def within(self, rounding_errors: float = 1.0) -> bool:
+        """Whether the point meets the tolerance, or is as close as this many rounding errors."""
+        return self.error <= self.target or self.residual <= rounding_errors**2 * self.floor
 
 
 class Certifier(ABC):
@@ -57,7 +62,7 @@ class Certifier(ABC):
 
     def noise(self) -> Array:
         """`Certificate.noise` at the current point."""
-        return 0.5 * (ROUNDING * self.problem.smooth.noise(self.problem.x)) ** 2
+        return self.problem.smooth.noise(self.problem.x) * (0.5 * (ROUNDING * EPSILON) ** 2)
 
 
 class GapCertifier(Certifier):
@@ -72,9 +77,11 @@ class GapCertifier(Certifier):
         super().__init__(problem, tol)
         assert isinstance(problem.smooth, Composite | Remote)
         self.smooth, self.penalty = problem.smooth, problem.penalty
-        self.falls, self.rises = self.penalty.unpenalised()
-        self.costless = self.falls | self.rises
-        self.n_costless = np.count_nonzero(self.costless)
+        self.n_costless = 0
+        if self.penalty.has_costless:
+            self.falls, self.rises = self.penalty.unpenalised()
+            self.costless = self.falls | self.rises
+            self.n_costless = np.count_nonzero(self.costless)
         self.has_gap = self.n_costless < min(self.smooth.size, DENSE_ORDER)
         self.screen = None if self.n_costless else screen_for(problem)
 
@@ -87,30 +94,36 @@ class GapCertifier(Certifier):
         smooth, x = self.smooth, self.problem.x
         smooth.refresh(x)
         gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x)
+        noise = self.noise()
         if smooth.copies > 1:
-            value, residual, gap = self._assess_copies(x, gradient)
-            free = smooth.size // smooth.copies
-        else:
-            found = self.penalty.assess(x, gradient, smooth.diagonal)
-            value, residual, free = found["value"], np.array([found["residual"]]), found["free"]
-            gap = np.array([self._gap(found, gradient) if self.has_gap else np.nan])
-        objective = smooth.value() + value
+            return self._of_copies(x, gradient, noise)
+        found = self.penalty.assess(x, gradient, smooth.diagonal)
+        objective, residual = smooth.value().item() + found["value"], found["residual"]
         if self.has_gap:
-            gap = np.minimum(gap, objective)  # zero is a dual point too
-            error, target = gap, self.tol * objective
+            error = gap = min(self._gap(found, gradient), objective)  # zero is a dual point too
+            target = self.tol * objective
         else:
-            error, target = residual, self.tol**2 * self.null_objective
-        return Certificate(objective, gap, error, target, residual, self.noise(), free, gradient)
+            error, gap, target = residual, np.nan, self.tol**2 * self.null_objective.item()
+        floor, enough = noise.item() * (found["free"] + 1), np.array([MARGIN * target])
+        return Certificate(objective, gap, error, target, residual, floor, gradient, enough, noise)
 
-    def _assess_copies(self, x: Array, gradient: Array) -> tuple[Array, Array, Array]:
+    def _of_copies(self, x: Array, gradient: Array, noise: Array) -> Certificate:
         """Several targets are fitted together only under a ridge on all variables, or on none."""
         shape = (-1, self.smooth.copies)
         ridge, x = self.penalty.ridge.reshape(shape), x.reshape(shape)
         halves = 0.5 * (gradient.reshape(shape) + ridge * x) ** 2
         curvature = self.smooth.diagonal.reshape(shape) + ridge
-        residual = (halves / np.where(curvature, curvature, np.inf)).sum(axis=0)
-        gap = (halves / ridge).sum(axis=0) if self.has_gap else np.full_like(residual, np.nan)
-        return 0.5 * (ridge * x**2).sum(axis=0), residual, gap
+        residuals = (halves / np.where(curvature, curvature, np.inf)).sum(axis=0)
+        objectives = self.smooth.value() + 0.5 * (ridge * x**2).sum(axis=0)
+        if self.has_gap:
+            errors = gaps = np.minimum((halves / ridge).sum(axis=0), objectives)
+            targets = self.tol * objectives
+        else:
+            errors, gaps, targets = residuals, np.nan * residuals, self.tol**2 * self.null_objective
+        floors = noise * (len(x) + 1)
+        k = np.argmax((errors > targets) * residuals / np.where(floors, floors, 1.0))
+        worst = errors[k], targets[k], residuals[k], floors[k]
+        return Certificate(objectives.sum(), gaps.sum(), *worst, gradient, MARGIN * targets, noise, gaps)
 
     def _gap(self, found: dict[str, float], gradient: Array) -> float:
         dual = self.smooth.dual_point(gradient)

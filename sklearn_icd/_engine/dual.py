@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from .certificate import Certificate, Certifier
+from .certificate import MARGIN, Certificate, Certifier
 from .problem import Problem
 from .screening import screen_for
 from .smooth import Composite
+from .smooth.base import EPSILON
 
 #: With a larger relative gap than this, rounding error is a failure and not the end.
 _WORST_ROUNDING = 1e-4
@@ -25,11 +26,11 @@ class DualCertifier(Certifier):
         smooth.refresh(x)
         gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x)
         found = self.problem.penalty.assess(x, gradient, smooth.diagonal)
-        objective, gap = smooth.value() + found["value"], np.array([found["gap"]])
+        objective, gap, noise = smooth.value().item() + found["value"], found["gap"], self.noise()
         if isinstance(smooth, Composite) and smooth.linear is not None:
-            objective = objective + smooth.linear @ x
-        target, residual = self.tol * np.abs(objective), np.array([found["residual"]])
-        settles = bool(gap <= _WORST_ROUNDING * np.abs(objective))
-        return Certificate(
-            objective, gap, gap, target, residual, self.noise(), found["free"], gradient, settles
-        )
+            objective += float(smooth.linear @ x)
+        target, floor, blur = self.tol * abs(objective), noise.item() * (found["free"] + 1), 0.0
+        if gap > _WORST_ROUNDING * abs(objective):
+            floor, blur = -1.0, noise.item() / EPSILON
+        enough = np.array([MARGIN * target])
+        return Certificate(objective, gap, gap, target, found["residual"], floor, gradient, enough, noise, blur=blur)

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._typing import Array
 from .certificate import ROUNDING, Certificate, Certifier
+from .inner.vectors import weighted_squares
 from .problem import Problem
 from .smooth import Quadratic
 from .smooth.base import EPSILON
@@ -23,6 +24,9 @@ _WORST_ROUNDING = 1e-3
 
 
 class _EntrywiseCertifier(Certifier):
+    #: The inner solvers see a sum over the nodes, and the bound the worst of them.
+    caution = 0.03
+
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
         assert isinstance(problem.smooth, Quadratic)
@@ -36,33 +40,29 @@ class _EntrywiseCertifier(Certifier):
     def __call__(self) -> Certificate:
         smooth = self.smooth
         smooth.refresh(self.problem.x)
-        objective = smooth.value().sum(keepdims=True)
+        objective = float(smooth.value().sum())
         residuals = np.einsum("ik->i", np.abs(smooth.slope))
         steps = residuals * self.inverse
         error, sizes, errors = self.bound(smooth.x, steps)
-        gap = np.array([0.5 * np.sum(residuals * errors)])
+        gap = 0.5 * float(np.sum(residuals * errors))
         # Hide what is rounding error, or it would drown the nodes whose values are far smaller.
         settled = steps <= 4 * ROUNDING * smooth.width * EPSILON * sizes
         smooth.slope[settled], residuals[settled] = 0, 0
-        zeros, residual = np.zeros(smooth.copies), np.array([residuals.sum()])
+        # The inner solvers' measure must fall by the square of what the error must.
+        measure = 0.5 * weighted_squares(smooth.slope, self.inverse).mean()
+        enough = np.full(smooth.copies, measure * self.caution * min(self.tol / (error or 1.0), 1.0) ** 2)
         return Certificate(
             objective,
             gap,
-            np.array([error]),
-            np.array([self.tol]),
-            residual,
-            zeros,
-            0,
+            error,
+            self.tol,
+            float(residuals.sum()),
+            0.0 if error <= _WORST_ROUNDING else -1.0,
             smooth.gradient(),
-            settles=error <= _WORST_ROUNDING,
+            enough,
+            np.zeros(smooth.copies),
             measure="the bound on the probabilities' error",
-            # The inner solvers' measure must fall by the square of what the error must.
-            enough=0.01 * min(self.tol / (error or 1.0), 1.0) ** 2 * self._inner_measure(),
         )
-
-    def _inner_measure(self) -> Array:
-        squares = 0.5 * self.inverse @ self.smooth.slope**2
-        return np.full_like(squares, squares.mean())
 
 
 class ResidualShare(_EntrywiseCertifier):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 from .assemble import CompiledBlocks, make_selector, make_update
@@ -63,9 +62,6 @@ class Blocks:
         plan = self.plan
         alpha, beta = plan.inner_alpha or 0.0, (plan.inner_beta or 0.0) / self.problem.scale
         most = plan.inner_max_iter or max(10_000, 10 * self.problem.smooth.size)
-        tolerance = Tolerance(alpha, beta, most, certificate.noise, 0 * certificate.noise)
-        if self.per_epoch == 1 and (alpha or beta):
-            # A block that holds all that matters need not be solved beyond the outer tolerance.
-            enough = certificate.enough
-            return replace(tolerance, enough=0.3 * certificate.target if enough is None else enough)
-        return tolerance
+        # A block that holds all that matters need not be solved beyond the outer tolerance.
+        enough = certificate.enough if self.per_epoch == 1 and (alpha or beta) else 0 * certificate.enough
+        return Tolerance(alpha, beta, most, certificate.noise, enough)

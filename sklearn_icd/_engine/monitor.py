@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from math import isfinite, isnan
 from time import perf_counter
+from typing import Any
 
 import numpy as np
 
@@ -41,7 +43,7 @@ class Monitor:
         self.per_epoch, self.most_updates = 1, most_updates
         self.rows: list[tuple[float, ...]] = []
         self.converged = self.stalled = self.interrupted = False
-        self._best: tuple[Array | float, Array | float] = (np.inf, np.inf)
+        self._best = (np.inf, np.inf)
         self._improved_at = 0
 
     @property
@@ -60,23 +62,20 @@ class Monitor:
         if self.observer is not None and self.block_updates:
             self.interrupted = self.observer()
         objective, residual = self._best
-        lower = certificate.objective < objective - 1e-15 * np.abs(certificate.objective)
-        if (lower | (certificate.residual < 0.999 * residual)).any():
+        lower = certificate.objective < objective - 1e-15 * abs(certificate.objective) - certificate.blur
+        if lower or certificate.residual < 0.999 * residual:
             self._improved_at = self.block_updates
-        self._best = (
-            np.minimum(objective, certificate.objective),
-            np.minimum(residual, certificate.residual),
-        )
+        self._best = min(objective, certificate.objective), min(residual, certificate.residual)
         patience = 10 if self.per_epoch == 1 else 200 * self.per_epoch
         self.stalled = self.block_updates - self._improved_at >= patience
         # Where no step helps any more, the estimate of the rounding error gets more room.
-        self.converged = bool(certificate.within(1e3 if self.stalled else 1).all())
+        self.converged = bool(certificate.within(1e3 if self.stalled else 1))
         return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
 
     def _record(self, certificate: Certificate) -> None:
         self.certificate, scale = certificate, self.problem.scale
-        objective, gap = scale * certificate.objective.sum(), scale * certificate.gap.sum()
-        if not np.isfinite(objective):
+        objective, gap = scale * certificate.objective, scale * certificate.gap
+        if not isfinite(objective):
             raise ObjectiveOverflowError("The objective overflows: rescale the features or the targets.")
         active, elapsed = np.count_nonzero(self.problem.x), perf_counter() - self.started
         self.rows.append(
@@ -92,17 +91,15 @@ class Monitor:
     def complaint(self) -> str:
         """Why the fit has not converged, and what to change."""
         certificate, plan = self.certificate, self.plan
-        k = int(np.argmin(certificate.within())) % len(certificate.error)
+        gap = self.problem.scale * certificate.gap
         if certificate.measure is not None:
-            gap = self.problem.scale * certificate.gap[k]
-            reached = f"{certificate.measure} is {certificate.error[k]:.3g} (duality gap {gap:.3g})"
-        elif np.isnan(certificate.gap[k]):
-            ratio = np.sqrt(certificate.error[k] / (certificate.target[k] or np.inf)) * plan.tol
+            reached = f"{certificate.measure} is {certificate.error:.3g} (duality gap {gap:.3g})"
+        elif isnan(gap):
+            ratio = np.sqrt(certificate.error / (certificate.target or np.inf)) * plan.tol
             reached = f"the relative gradient is {ratio:.3g} (there is no duality gap)"
         else:
-            gap = certificate.gap[k]
-            share = gap / (abs(certificate.objective[k]) or 1.0)
-            reached = f"the duality gap is {self.problem.scale * gap:.3g}, {share:.3g} of the objective"
+            share = certificate.gap / (abs(certificate.objective) or 1.0)
+            reached = f"the duality gap is {gap:.3g}, {share:.3g} of the objective"
         if self.stalled:
             advice = "No step improves it any further: raise tol, or scale the data."
         else:
@@ -110,8 +107,8 @@ class Monitor:
         return f"After {self.epochs} epochs {reached}, and tol={plan.tol:g}. {advice}"
 
 
-def as_history(rows: Array) -> dict[str, Array]:
+def as_history(rows: Any) -> dict[str, Array]:
     """Rows as a dict of columns."""
-    columns = rows.T
+    columns = zip(*rows, strict=True)
     kinds = (float, int, int, float, float, int)
-    return {name: column.astype(kind) for name, column, kind in zip(HISTORY, columns, kinds, strict=True)}
+    return {name: np.array(column, kind) for name, column, kind in zip(HISTORY, columns, kinds, strict=True)}

@@ -29,7 +29,7 @@ def resolve(problem: Problem, settings: Settings) -> Settings:
     """A copy of the settings without "auto". Settings that contradict each other are an error."""
     plan = copy_settings(settings)
     plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if all(is_named(getattr(plan, name), "auto") for name in METHOD):
+    if problem.preferred and all(is_named(getattr(plan, name), "auto") for name in METHOD):
         vars(plan).update(problem.preferred)
     _resolve_structure(problem, plan)
     _resolve_blocks(problem, plan)

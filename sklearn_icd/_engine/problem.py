@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from .._typing import Array
 from .penalties import Penalty
 from .smooth import Smooth
@@ -40,7 +42,7 @@ class Problem:
             return
         x[:] = self.penalty.feasible(x)
         smooth.move_to(x)
-        if not (smooth.diagonal.all() or self.penalty.balanced):
+        if not (np.count_nonzero(smooth.diagonal) == smooth.size or self.penalty.balanced):
             flat = self.penalty.per_variable(self.penalty.per_unit(smooth.diagonal) == 0)
             best = self.penalty.prox(x, smooth.gradient(), smooth.diagonal)
             if (best[flat] != x[flat]).any():

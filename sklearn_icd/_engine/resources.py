@@ -16,18 +16,21 @@ from .matrices.lines import swap_thread_count
 DENSE_ORDER = 4096
 #: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.
 BLOCK_CACHE_BYTES = 1 << 30
-#: Below this many stored entries nothing runs in parallel, so the thread pools are left alone.
+#: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.
 _SMALL = 20_000
+#: Below this cost of a pass, a second thread gains less than it loses when it has to wait for a
+#: core, as it does while the threads of NumPy's last product are still spinning.
+_SERIAL = 1e6
 
 # Costs are counted in streamed multiply-adds, never in seconds, so that fits are reproducible.
 SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
-BLAS3_COST = 0.25  #: a multiply-add inside a matrix-matrix product
+BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
 CALL_COST = 1e5  #: a few dozen NumPy calls
 
 
 @cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+def _blas() -> list[Any]:
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 @cache
@@ -47,16 +50,16 @@ class _SerialBlas:
         self.lock = threading.Lock()
         self.fits = 0
         self.allowed = 1
-        self.limiter: Any = None
+        self.counts: list[int] = []
         self.forked = False
 
     def acquire(self) -> int:
         """Return this fit's share of the threads that BLAS was allowed."""
         with self.lock:
             if self.fits == 0:
-                counts = [library.num_threads for library in _blas().lib_controllers]
-                self.allowed = min([_cores(), *counts])
-                self.limiter = _blas().limit(limits=1)
+                self.counts = [library.num_threads for library in _blas()]
+                self.allowed = min([_cores(), *self.counts])
+                self._set([1] * len(self.counts))
             self.fits += 1
             return 1 if self.forked else max(1, self.allowed // self.fits)
 
@@ -64,7 +67,17 @@ class _SerialBlas:
         with self.lock:
             self.fits -= 1
             if self.fits == 0:
-                self.limiter.restore_original_limits()
+                self._set(self.counts)
+
+    def _set(self, counts: list[int]) -> None:
+        for library, before, count in zip(_blas(), self.counts, counts, strict=True):
+            # Recent threadpoolctl heeds only the thread that last set a limit, until that lets
+            # go; but the first fit to start and the last to end may be on different threads.
+            let_go = getattr(library, "clear_controlling_thread", lambda force: None)
+            if before != 1:
+                let_go(force=True)
+                library.set_num_threads(count)
+                let_go(force=False)
 
     def after_fork(self) -> None:
         # GNU OpenMP hangs when a forked child wakes the pool of its parent.
@@ -77,11 +90,13 @@ if hasattr(os, "register_at_fork"):
 
 
 @contextmanager
-def threads(n_jobs: int | None, entries: float) -> Iterator[None]:
+def threads(n_jobs: int | None, cost: float) -> Iterator[None]:
     """Run the kernels on at most `n_jobs` threads, within the limits already in force."""
-    large = entries >= _SMALL
+    large = cost >= _SMALL
     count = _serial_blas.acquire() if large else 1
-    if n_jobs is not None:
+    if cost < _SERIAL:
+        count = 1
+    elif n_jobs is not None:
         count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
     previous = swap_thread_count(1)
     swap_thread_count(min(count, previous))

@@ -9,6 +9,7 @@ from .penalties import Penalty
 from .problem import Problem
 from .resources import CALL_COST
 from .smooth import Composite
+from .smooth.base import EPSILON
 
 
 class Screen:
@@ -41,7 +42,7 @@ class Screen:
         now, weighted = smooth.point.derivative, then * self.metric
         c = float(np.vdot(now, weighted)) / (float(np.vdot(then, weighted)) or 1.0)
         rest = now - c * then
-        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + smooth.noise(x).sum()
+        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + EPSILON * np.sqrt(smooth.noise(x).sum())
         gradient = c * gradient_then
         if smooth.linear is not None:
             gradient += (1 - c) * smooth.linear
@@ -49,8 +50,7 @@ class Screen:
         if smooth.linear is None:
             # The dual point may be scaled, which leaves only the subdifferential at zero safe.
             doubtful |= penalty.per_unit(x != 0, np.logical_or)
-        strided = matrix.by_rows and not matrix.sparse
-        if np.count_nonzero(doubtful) > (0.06 if strided else 0.5) * penalty.n_units:
+        if np.count_nonzero(doubtful) > (0.06 if matrix.strided else 0.5) * penalty.n_units:
             return None
         variables = penalty.variables(np.flatnonzero(doubtful))
         if len(variables):

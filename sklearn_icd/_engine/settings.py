@@ -65,12 +65,15 @@ def seeded(settings: Settings) -> Settings:
 
 def is_open(value: Any) -> bool:
     """Whether a setting is left to the plan."""
-    return value is None or is_named(value, "auto")
+    return value is None or (isinstance(value, str) and value == "auto")
 
 
 def check_settings(settings: Settings) -> None:
     """Raise for a value that no problem could take."""
     s = settings
+    check_number("tol", s.tol)
+    if all(getattr(s, name) is getattr(Settings, name) for name in SETTING_NAMES if name != "tol"):
+        return
     if isinstance(s.selection, str) or np.ndim(s.selection) == 0:
         rules = ("auto", *SAMPLED_RULES, *GREEDY_RULES)
         check_option("selection", s.selection, rules, "an array of probabilities")
@@ -100,7 +103,6 @@ def check_settings(settings: Settings) -> None:
     ):
         names = ("auto", *BUILDERS, *PRECONDITIONERS)
         check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
-    check_number("tol", s.tol)
     if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
         check_number("max_iter", s.max_iter, 1, integer=True)
     if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):

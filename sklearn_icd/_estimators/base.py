@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arguments import check_flags
-from .._engine.resources import threads
+from .._engine.resources import SPARSE_COST, threads
 from .._engine.settings import Settings
 from .._typing import Array
 from .callbacks import CallbackMixin, Callbacks, with_callbacks
@@ -21,8 +21,9 @@ from .partitions import Partitions
 from .run import Run
 
 
-def stored_entries(X: Any) -> int:
-    return int(X.nnz if sparse.issparse(X) else X.size)
+def pass_cost(X: Any) -> float:
+    """The cost of a product with X. A sparse matrix's size is its number of stored entries."""
+    return float(X.size * (SPARSE_COST if sparse.issparse(X) else 1))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -83,8 +84,8 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         return check_matrix(X, self)
 
     def _size(self, X: Any) -> float:
-        """The number of entries that the fit works on."""
-        return max(stored_entries(X), *X.shape)
+        """The cost of a pass over what the fit works on."""
+        return max(pass_cost(X), *X.shape)
 
     def _previous(self, name: str, shape: tuple[int, ...]) -> Array:
         """A copy of a fitted attribute to start from, if warm and of this shape; else zeros."""

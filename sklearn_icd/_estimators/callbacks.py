@@ -33,7 +33,7 @@ class Callbacks:
         self.root = None
         #: Whether the estimator has any callbacks; `set_callbacks` documents no way to ask.
         self.listening = bool(getattr(estimator, "_skl_callbacks", None))
-        if hasattr(estimator, "set_callbacks"):
+        if self.listening:
             metadata = None if sample_weight is None else {"sample_weight": sample_weight}
             self.facts = {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
             self.root = estimator._init_callback_context(max_subtasks=None)
@@ -41,7 +41,7 @@ class Callbacks:
 
     def check(self, attributes: Callable[[], dict[str, Any]]) -> bool:
         """Report a certificate; `attributes` builds the model so far. True means stop."""
-        if self.root is None or not self.listening:
+        if self.root is None:
             return False
         task = self.root.subcontext(task_name="check")
         task.call_on_fit_task_begin(**self.facts)

@@ -16,7 +16,7 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._engine.resources import threads
 from .._engine.settings import Settings
 from .._typing import Array
-from .base import stored_entries
+from .base import pass_cost
 from .run import Run
 
 
@@ -76,7 +76,7 @@ def _work(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> t
 
 
 def _work_alone(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> Any:
-    with threads(1, stored_entries(X)):
+    with threads(1, pass_cost(X)):
         return _work(task, settings, X, job)
 
 

@@ -22,6 +22,8 @@ def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
 
     Without `finite`, NaN and infinity are left for the first pass over X to find.
     """
+    if type(X) is np.ndarray and X.ndim == 2 and X.dtype in _FLOATS and X.size and not finite:
+        return X
     if sparse.issparse(X):
         X = _check_sparse(X)
     elif is_dask(X):
@@ -89,10 +91,8 @@ def _check_sparse(X: Any) -> Any:
 def check_targets(y: Any, n_samples: int, owner: Any) -> Array:
     """Real-valued targets, with one or two axes, as float64."""
     require_target(y, owner)
-    if sparse.issparse(y):
-        y = y.toarray()
     if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim == 1):
-        y = _numbers("y", y)
+        y = _numbers("y", y.toarray() if sparse.issparse(y) else y)
     if not np.isfinite(y).all():
         assert_all_finite(y, input_name="y")
     check_length("y", y, n_samples)

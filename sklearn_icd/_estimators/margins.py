@@ -59,7 +59,7 @@ class Margins:
         if isinstance(X, Partitions):
             classes, totals = X.classes()
             factors, b = weights / np.where(totals, totals, np.inf), np.zeros(loss.width)
-            loss.fit_intercept(np.zeros((len(codes), loss.width)), b)
+            loss.evaluate(np.zeros((len(codes), loss.width)), b, fit_intercept=True)
             assert loss.bound is not None
             largest = float((loss.bound / np.where(totals, totals, np.inf)).max())
             each = partial(_chunk_loss, make_loss, classes, factors)

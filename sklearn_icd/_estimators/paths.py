@@ -16,7 +16,7 @@ from .._engine.resources import threads
 from .._engine.settings import SETTING_NAMES, Settings
 from .._engine.smooth import Composite
 from .._typing import Array
-from .base import feature_names, stored_entries
+from .base import feature_names, pass_cost
 from .inputs import check_matrix, check_sample_weight, check_targets
 from .penalties import FeaturePenalty, GroupPenalty
 from .run import Run
@@ -103,7 +103,7 @@ def _path(
     if start.shape != (*y.shape[1:], X.shape[1]) or not np.isfinite(start).all():
         raise ArgumentError("coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}")
     x = start.T.flatten().astype(np.float64)
-    with threads(run.settings.n_jobs, stored_entries(X)):
+    with threads(run.settings.n_jobs, pass_cost(X)):
         squares = LeastSquares(X, y, check_sample_weight(sample_weight, X.shape[0]), False)
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
         solve = squares_path if squares.Y.shape[1] == 1 else _multi_task_path

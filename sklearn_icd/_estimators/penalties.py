@@ -34,7 +34,7 @@ class FeaturePenalty:
     def strength(self, l1: float, l2: float, width: int = 1) -> Separable:
         """sum_j weights_j (l1 |x_j| + l2 x_j^2 / 2), with `width` variables per feature."""
         terms = (l1 * self.weights, l2 * self.weights, self.lower, self.upper)
-        l1s, l2s, lower, upper = (np.repeat(t, width) if np.ndim(t) else t for t in terms)
+        l1s, l2s, lower, upper = (term.repeat(width) if term.ndim else term for term in terms)
         return Separable(self.n_features * width, l1s, l2s, lower, upper, width)
 
     def critical(self, gradient: Array, ratio: float) -> float:

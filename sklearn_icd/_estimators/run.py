@@ -31,11 +31,11 @@ _REPORTED = (*METHOD, "check_every")
 
 @dataclass
 class Outcome:
-    """What is kept of one problem's solve. Arrays have one entry per copy."""
+    """What is kept of one problem's solve. Lists have one entry per copy."""
 
     plan: Settings
-    gaps: Array
-    epochs: Array
+    gaps: list[float]
+    epochs: list[int]
     converged: bool
     rows: list[tuple[float, ...]]
     complaint: str | None
@@ -79,16 +79,17 @@ class Run:
         plan = plan or self.plan(problem)
         monitor = Monitor(problem, plan, self.started, self._observe)
         minimise(problem, plan, certifier(problem, plan.tol), monitor)
-        gaps = problem.scale * monitor.certificate.gap
+        last = monitor.certificate
+        gaps = [problem.scale * gap for gap in ([last.gap] if last.gaps is None else last.gaps.tolist())]
         complaint = None if monitor.converged or monitor.interrupted else monitor.complaint()
-        epochs = np.full(len(gaps), monitor.epochs)
+        epochs = [monitor.epochs] * len(gaps)
         self.outcomes.append(Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, complaint))
         return self.outcomes[-1]
 
     def nothing_to_solve(self) -> None:
         """Record a problem without variables."""
         rows = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
-        self.outcomes.append(Outcome(self.settings, np.zeros(1), np.zeros(1, int), True, rows, None))
+        self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
 
     def with_blocks(self, blocks: Any) -> dict[str, Any]:
         """`solver_params_` with the user's own blocks, where a problem saw only part of them."""
@@ -131,11 +132,11 @@ class Run:
 
     @property
     def gaps(self) -> Array:
-        return np.concatenate([outcome.gaps for outcome in self.outcomes])
+        return np.array([gap for outcome in self.outcomes for gap in outcome.gaps])
 
     @property
     def epochs(self) -> Array:
-        return np.concatenate([outcome.epochs for outcome in self.outcomes])
+        return np.array([count for outcome in self.outcomes for count in outcome.epochs])
 
     @property
     def complaints(self) -> list[str]:
@@ -165,6 +166,8 @@ class Run:
 
     def _history(self) -> dict[str, Array]:
         """That of the sum of the problems, as if solved in turn: the others wait or are done."""
+        if len(self.outcomes) == 1:
+            return as_history(self.outcomes[0].rows)
         tables = [np.array(outcome.rows) for outcome in self.outcomes]
         others, merged, time = sum(table[0] for table in tables), [], 0.0
         for index, table in enumerate(tables):

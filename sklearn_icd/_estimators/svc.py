@@ -178,8 +178,8 @@ class SVC(ClassifierMixin, Estimator):
             if not np.isfinite(kernel.diagonal).all():
                 raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
             # The working set's few dense matrices get up to half of the room.
-            most = int(min(len(samples), max(32, np.sqrt(room / 64))))
-            smooth = Quadratic(KernelHessian(RowCache(kernel, room - 32 * most**2)), -signs[:, None])
+            most = int(min(len(samples), max(256, np.sqrt(room / 64))))
+            smooth = Quadratic(KernelHessian(RowCache(kernel, 0.75 * (room - 32 * most**2))), -signs[:, None])
             penalty = hinge_penalty(signs, costs[samples], False, self.fit_intercept)
             x = duals[layers, samples]
 
@@ -226,7 +226,7 @@ class SVC(ClassifierMixin, Estimator):
 
     def _batches(self, X: Any) -> Iterator[Array]:
         if is_named(self.kernel, *KINDS):
-            formula, room = self._formula(self.gamma_), self.cache_size * 2**20
+            formula, room = self._formula(self.gamma_), self.cache_size * 2**20 / 3
             return kernel_batches(X, self.support_vectors_, formula, room)
         gram = check_affinities(X, getattr(self, "X_fit_", None), self, dense=True)
         return (gram[start : start + 1024, self.support_] for start in range(0, len(gram), 1024))
@@ -236,7 +236,8 @@ class SVC(ClassifierMixin, Estimator):
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
             values = np.hstack([self._pair_sums(batch.T) for batch in self._batches(X)])
-        return values.T + self.intercept_
+        single = X.dtype == self.support_vectors_.dtype == np.float32
+        return (values.T + self.intercept_).astype(np.float32 if single else np.float64)
 
     def _votes(self, values: Array) -> tuple[Array, Array]:
         """Each class's wins, and the sum of its machines' values."""
@@ -254,7 +255,7 @@ class SVC(ClassifierMixin, Estimator):
         if self.decision_function_shape == "ovo":
             return values
         wins, sums = self._votes(values)
-        return wins + sums / (3 * (np.abs(sums) + 1))
+        return (wins + sums / (3 * (np.abs(sums) + 1))).astype(values.dtype)
 
     def predict(self, X: Any) -> Array:
         """Return the class that wins the most pairs."""

@@ -29,5 +29,7 @@ def hinge_penalty(signs: Array, costs: Array, squared: bool, balanced: bool) -> 
 
 def solve_dual(run: Run, smooth: Smooth, penalty: Any, x: Array, most_units: int | None) -> float:
     """Overwrite x with the solution; return the unpenalised intercept, or 0."""
-    run.solve(Problem(smooth, penalty, x, dual=True, most_units=most_units), None, DualCertifier)
+    problem = Problem(smooth, penalty, x, dual=True, most_units=most_units)
+    problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
+    run.solve(problem, None, DualCertifier)
     return penalty.multiplier(x, smooth.gradient()) if penalty.balanced else 0.0

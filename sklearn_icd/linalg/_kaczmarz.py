@@ -94,6 +94,11 @@ def kaczmarz(
             stopping.callback = lambda x: callback(x[:n])
     system, stepper = System(A, b, x0, upper=upper), None
     system.relax(omega)
+    if bounded and omega > 1 and (block_size != 1 or isinstance(block_size, float)):
+        raise ValueError(
+            f"omega={omega} does not go with block_size={block_size} on inequalities. Use "
+            "omega <= 1 or block_size=1."
+        )
     if isinstance(selection, str):
         check_option("selection", selection, (*SAMPLED_RULES, *_GREEDY, *OWN_RULES), "probabilities")
         if selection in OWN_RULES:

@@ -15,6 +15,7 @@ from .._arguments import ArgumentError, check_number, is_named
 from .._engine.certificate import Certificate, Certifier
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.inner.cholesky import IndefiniteError
+from .._engine.inner.model import reciprocal
 from .._engine.loop import Stepper, minimise
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
@@ -25,6 +26,7 @@ from .._engine.problem import Problem
 from .._engine.resources import require_memory, threads
 from .._engine.settings import Settings, check_settings, seeded
 from .._engine.smooth import Composite, Quadratic
+from .._estimators.base import pass_cost
 from .._estimators.inputs import check_matrix, make_design
 from .._typing import Array
 from ._result import Result
@@ -74,7 +76,7 @@ class ResidualCertifier(Certifier):
 
     def __init__(self, problem: Problem, tol: float, unreachable: float) -> None:
         super().__init__(problem, tol)
-        self.unreachable = unreachable
+        self.unreachable, self.inverse = unreachable, reciprocal(problem.smooth.diagonal)
         self.norms: list[float] = []
 
     def __call__(self) -> Certificate:
@@ -83,22 +85,12 @@ class ResidualCertifier(Certifier):
         gradient = smooth.gradient()
         excess = gradient if penalty.smooth else np.maximum(penalty.violations(y, gradient), 0)
         self.norms.append(float(np.hypot(np.linalg.norm(excess), self.unreachable)))
-        objective, norm = smooth.value(), np.array(self.norms[-1:])
+        objective, norm = smooth.value().item(), self.norms[-1]
         if isinstance(smooth, Composite) and smooth.linear is not None:
-            objective = objective + smooth.linear @ y
-        residual = np.array([0.5 * excess @ (excess / np.where(smooth.diagonal, smooth.diagonal, np.inf))])
-        return Certificate(
-            objective,
-            np.array([np.nan]),
-            norm,
-            np.array([self.tol]),
-            residual,
-            self.noise() / 16,
-            0,
-            gradient,
-            settles=False,
-            enough=0.1 * residual * min(self.tol / (norm[0] or 1.0), 1.0) ** 2,
-        )
+            objective += float(smooth.linear @ y)
+        residual = 0.5 * float(excess @ (excess * self.inverse))
+        enough = np.array([0.1 * residual * min(self.tol / (norm or 1.0), 1.0) ** 2])
+        return Certificate(objective, np.nan, norm, self.tol, residual, -1.0, gradient, enough, self.noise() / 16)
 
 
 @dataclass
@@ -123,7 +115,7 @@ class System:
     """The dual of projecting x0 on A x = b in the metric B. `upper` marks rows that are <=."""
 
     def __init__(self, A: Any, b: Array, x0: Array, B: Any = None, upper: Array | None = None) -> None:
-        self.x0, self.entries = x0, A.nnz if sparse.issparse(A) else A.size
+        self.x0, self.cost = x0, pass_cost(A)
         slack, self.unreachable, self.advice = b - Matrix.wrap(A).dot(x0), 0.0, INCONSISTENT
         self.reference = float(np.linalg.norm(b) or np.linalg.norm(slack))
         self.back: Callable[[Array], Array] = lambda z: z
@@ -184,7 +176,7 @@ class System:
                 stopping.callback(self.primal())
             return False
 
-        with threads(settings.n_jobs, self.entries), np.errstate(over="ignore", invalid="ignore"):
+        with threads(settings.n_jobs, self.cost), np.errstate(over="ignore", invalid="ignore"):
             plan = resolve(problem, seeded(settings))
             monitor = Monitor(problem, plan, observer=observe, most_updates=stopping.maxiter)
             try:
@@ -193,7 +185,7 @@ class System:
                 if isinstance(problem.smooth, Quadratic):
                     raise ValueError(INDEFINITE) from error
                 raise
-        history = as_history(np.array(monitor.rows)) | {"residual": np.array(certifier.norms)}
+        history = as_history(monitor.rows) | {"residual": np.array(certifier.norms)}
         del history["gap"], history["active_set_size"]
         message = f"The residual is {certifier.norms[-1]:.3g}, and the tolerance {target:.3g}."
         if not monitor.converged:

@@ -60,7 +60,7 @@ def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta, monkeypatch):
 @pytest.mark.parametrize("name", ["inner_alpha", "inner_beta"])
 def test_looser_means_fewer_inner_iterations(model, name):
     counts = []
-    for value in (1e-12, 1e-5, 1.0):
+    for value in (1e-12, 1e-3, 1.0):
         settings = {"inner_alpha": 0, "inner_beta": 0, "blocks": "order", "block_size": 20}
         model.set_params(**settings | {name: value, "tol": 1e-6}).fit(*correlated())
         counts.append(model.n_inner_iter_ / model.n_block_updates_)

@@ -74,7 +74,7 @@ def test_factor_follows_its_variables(size, seed):
         new = rng.permutation(np.setdiff1d(np.arange(size), members))[: size // 2 + 1]
         members = np.concatenate([members, new])
         assert factor.extend(matrix[np.ix_(members, new)])
-        factor.remove(np.sort(rng.permutation(len(members))[: len(members) // 2]))
-        members = members[factor.compact()]
+        factor.keep(mask := rng.permutation(len(members)) >= len(members) // 2)
+        members = members[mask]
         rhs = rng.standard_normal((len(members), 2))
         assert_allclose(matrix[np.ix_(members, members)] @ factor.solve(rhs), rhs, atol=1e-8)

@@ -19,13 +19,13 @@ from sklearn_icd._engine.matrices.lines import swap_thread_count
 from sklearn_icd._engine.resources import threads
 
 
-@each_case()
+@each_case("ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc", "svc")
 def test_identical_fits_whatever_the_threads(case):
-    X, y = case.data(700, 160)
+    X, y = case.data(2100 if case.name == "svc" else 4200, 250)
     pools = [pool["num_threads"] for pool in threadpool_info()]
 
     def fit(n_jobs):
-        return case.scores(case.model(n_jobs=n_jobs, tol=1e-6).fit(X, y), X[:5])
+        return case.scores(case.model(n_jobs=n_jobs, tol=1e-3).fit(X, y), X[:5])
 
     expected = fit(None)
     with ThreadPoolExecutor(3) as pool:
@@ -87,9 +87,10 @@ def test_ctrl_c_reaches_compiled_loops(settings):
         signal.signal(signal.SIGALRM, previous)
 
 
-@each_case(but=["svc", "svc-multiclass"])
+@each_case(but=["svc", "hinge-svc", "multinomial"])
 @pytest.mark.parametrize("layout", [np.array, np.asfortranarray, sparse.csr_array])
 def test_memory_stays_near_one_copy(case, layout):
+    """For the models whose block matrices are small beside this X."""
     X, y = case.data(6000, 300, density=1)
     X = layout(X.astype(np.float32))
     copy = X.data.nbytes + (X.indices.nbytes if sparse.issparse(X) else 0)

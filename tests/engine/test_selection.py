@@ -9,6 +9,7 @@ from scipy import optimize, sparse
 
 import sklearn_icd as icd
 from sklearn_icd._engine.blocks import PARTITIONS
+from sklearn_icd._engine.monitor import Monitor
 from sklearn_icd._engine.penalties import Separable
 from sklearn_icd._engine.problem import Problem
 from sklearn_icd._engine.selection.one_norm import one_norm_lengths
@@ -23,7 +24,7 @@ def trajectory(X, y, l1, steps, monkeypatch, start=None, **settings):
     """x before and after each of the first block updates of |y - Xx|^2 / 2 + l1 |x|_1."""
     points = []
 
-    class Recorder(run.Monitor):
+    class Recorder(Monitor):
         def finished(self, certificate):
             points.append(self.problem.x.copy())
             return super().finished(certificate) or len(points) > steps

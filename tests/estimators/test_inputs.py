@@ -147,7 +147,10 @@ def test_features_far_from_zero(case, container):
     X = np.round(case.X * 64) / 64
     far, near = case.model().fit(container(X + 1e9), case.y), case.model().fit(X, case.y)
     np.testing.assert_allclose(far.coef_, near.coef_, atol=1e-5)
-    np.testing.assert_allclose(case.scores(far, X + 1e9), case.scores(near, X), atol=1e-4)
+    difference = case.scores(far, X + 1e9) - case.scores(near, X)
+    if case.name == "multinomial":  # the same number added to all classes changes nothing
+        difference -= difference.mean(axis=1, keepdims=True)
+    np.testing.assert_allclose(difference, 0, atol=1e-4)
 
 
 @each_case()

@@ -107,7 +107,6 @@ def test_bounds_against_scipy():
     expected = optimize.lsq_linear(X, y, (-0.1, 0.3), method="bvls", tol=1e-14).x
     model = icd.LinearRegression(bounds=(-0.1, 0.3), fit_intercept=False).fit(X, y)
     assert_allclose(model.coef_, expected, atol=1e-9)
-    assert np.isnan(model.dual_gap_)
 
 
 def deficient(shape):

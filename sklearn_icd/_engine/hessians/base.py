@@ -17,8 +17,8 @@ from .coordinates import Coordinates, ExplicitCoordinates
 
 def locate(wanted: Array, among: Array) -> Array:
     """The position in `among`, which is not empty, of each of `wanted`; -1 where it is absent."""
-    order = np.argsort(among)
-    places = order[np.minimum(np.searchsorted(among, wanted, sorter=order), len(among) - 1)]
+    order = among.argsort()
+    places = order.take(among.searchsorted(wanted, sorter=order), mode="clip")
     return np.where(among[places] == wanted, places, -1)
 
 
@@ -44,9 +44,12 @@ class Hessian(ABC):
     shared = False
     #: Whether `sparse` is cheaper than `dense`.
     is_sparse = False
+    #: Whether `coordinates` would copy data that are far larger than the dense matrix.
+    prefers_dense = False
 
     def __init__(self, size: int) -> None:
-        self.size = size
+        #: `rank` is a bound on the rank.
+        self.size = self.rank = size
         self.ids = np.arange(size)
         self.memo: dict[str, Any] = {}
         self.family: dict[str, Any] = {}

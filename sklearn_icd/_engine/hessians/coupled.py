@@ -12,7 +12,7 @@ from ..matrices import Matrix
 from ..resources import CALL_COST
 from .base import Hessian, locate
 from .coordinates import Coordinates, CoupledCoordinates
-from .gram import GramHessian
+from .gram import GramHessian, centred_squares
 
 
 def pseudo_root(matrix: Array) -> Array:
@@ -39,10 +39,14 @@ class CoupledHessian(Hessian):
             self.root = pseudo_root(np.diag(u.sum(axis=0)) - v.T @ v)
 
     @cached_property
-    def columns(self) -> list[GramHessian]:
-        """The diagonal blocks, one for each column, each centred on its own."""
-        weights = np.ascontiguousarray(np.maximum(self.u - self.v**2, 0).T)
-        return [GramHessian(self.matrix, w, float(w.sum()) * self.centred) for w in weights]
+    def own_weights(self) -> Array:
+        """The curvature of each row in each column on its own."""
+        return np.maximum(self.u - self.v**2, 0)
+
+    @cached_property
+    def squares(self) -> Array:
+        """The diagonal without intercepts, with a row per feature."""
+        return self.matrix.squares(self.own_weights)
 
     @cached_property
     def means(self) -> Array:
@@ -55,12 +59,16 @@ class CoupledHessian(Hessian):
     @cached_property
     def diagonal(self) -> Array:  # type: ignore[override]
         """A bound on the diagonal: each column's intercept follows, but not the others'."""
-        return np.column_stack([column.diagonal for column in self.columns]).ravel()
+        if not self.centred:
+            return self.squares.ravel()
+        totals = np.einsum("ik->k", self.own_weights)
+        means = self.matrix.rdot(self.own_weights / np.where(totals, totals, 1.0))
+        return centred_squares(self.squares, means, totals).ravel()
 
     @cached_property
     def exact_diagonal(self) -> Array:
-        squares = np.column_stack([c.diagonal + c.total * c.means**2 for c in self.columns])
-        return np.maximum(squares.ravel() - (self.means**2).sum(axis=1), 1e-9 * self.diagonal)
+        lost = np.einsum("jr,jr->j", self.means, self.means)
+        return np.maximum(self.squares.ravel() - lost, 1e-9 * self.squares.ravel())
 
     def _curve(self, dz: Array) -> Array:
         along = np.einsum("ik,ik->i", self.v, dz)[:, None]
@@ -116,7 +124,7 @@ class CoupledHessian(Hessian):
         """For sparse data, the diagonal blocks alone."""
         if not self.matrix.sparse:
             return super().sparse()
-        blocks = sparse.csr_array(sparse.block_diag([column.sparse() for column in self.columns]))
+        blocks = sparse.csr_array(sparse.block_diag([GramHessian(self.matrix, w, 0.0).sparse() for w in self.own_weights.T.copy()]))
         order = np.arange(self.size).reshape(self.width, -1).T.ravel()
         return blocks[order][:, order]
 

@@ -40,10 +40,10 @@ class ExplicitHessian(Hessian):
     def entries(self, rows: Array, columns: Array) -> Array:
         if not self.is_sparse:
             return submatrix(self.array, rows, columns)
-        return self.array[rows][:, columns].toarray()
+        return self.array[rows][:, columns].toarray(order="C")
 
     def dense(self) -> Array:
-        return self.array.toarray() if self.is_sparse else np.array(self.array, order="C")
+        return self.array.toarray(order="C") if self.is_sparse else np.array(self.array, order="C")
 
     def entries_cost(self, positions: Array) -> float:
         return 2.0 * len(positions) ** 2

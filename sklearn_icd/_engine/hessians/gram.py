@@ -15,7 +15,7 @@ from .kept import KeptHessian
 _ROUGH_SHIFT = 2e-6
 
 
-def centred_squares(squares: Array, means: Array, total: float) -> Array:
+def centred_squares(squares: Array, means: Array, total: float | Array) -> Array:
     """Sums of squares about the mean, from those about zero."""
     centred = squares - total * means**2
     return np.where(centred > 1e-14 * squares, centred, 0.0)
@@ -48,12 +48,30 @@ class GramHessian(KeptHessian):
         self.rough = False
         #: The rows of the whole matrix that `matrix` holds, if not all.
         self.rows: Array | None = None
-        self.is_sparse = matrix.sparse
+        self.is_sparse, self.rank = matrix.sparse, min(matrix.shape)
+
+    @property
+    def prefers_dense(self) -> bool:  # type: ignore[override]
+        return self.matrix.strided and self.matrix.shape[0] > 4 * self.size
+
+    def sampled(self) -> GramHessian:
+        """A cheaper likeness for preconditioners: a few rows for each column, drawn by weight."""
+        from ..selection.greedy import T
+        weights, wanted = self.weights, T["thin"] * self.size
+        if self.is_sparse or weights is None or np.count_nonzero(weights) < 1.5 * wanted:
+            return self
+        chances = np.minimum(weights * (wanted / weights.sum()), 1.0)
+        drawn = np.diff(np.floor(np.cumsum(chances)), prepend=0) > 0  # evenly spaced, not random
+        weights = weights * drawn / np.where(drawn, chances, 1.0)
+        likeness = _Sampled(self.matrix, weights, self.total, self.means, self.diagonal)
+        likeness.rough, likeness.share = True, float(drawn.mean())
+        return likeness
 
     def set_rough(self, allowed: bool) -> None:
         """Compute the entries in float32 where that pays, or discard any that were."""
+        from ..selection.greedy import T
         n_rows = self.matrix.shape[0]
-        tall = not self.is_sparse and n_rows > 4 * self.size and n_rows * self.size**2 > 2e7
+        tall = not self.is_sparse and n_rows > T["rough"] * self.size and n_rows * self.size**2 > 2e7
         self.rough = allowed and (tall or "rough" in self.family)
         if self.rough:
             self.family["rough"] = True
@@ -80,11 +98,15 @@ class GramHessian(KeptHessian):
             self.total,
             np.sqrt(self.diagonal[columns]) if self.rough else None,
         )
-        flat = self.diagonal[columns] == 0
-        if flat.any():
-            block[flat[old:]] = block[:, flat] = 0
-        np.fill_diagonal(block[:, old:], self.diagonal[columns[old:]] * (1 + self.rough * _ROUGH_SHIFT))
+        diagonal = self.diagonal[columns]
+        if np.count_nonzero(diagonal) < len(columns):
+            block[diagonal[old:] == 0] = block[:, diagonal == 0] = 0
+        self._mend(block.reshape(-1)[old :: len(columns) + 1], diagonal[old:])
         return block
+
+    def _mend(self, computed: Array, known: Array) -> None:
+        """Make the computed diagonal agree with the known one."""
+        computed[:] = known * (1 + self.rough * _ROUGH_SHIFT)
 
     def restrict(self, positions: Array) -> GramHessian:
         part = GramHessian(
@@ -157,3 +179,15 @@ class GramHessian(KeptHessian):
             gram *= roots
             gram *= roots[:, None]
         return gram
+
+
+class _Sampled(GramHessian):
+    """Its weights are a `share` of the true ones, and its diagonal is at least the true one."""
+
+    share = 1.0
+
+    def compute_cost(self, columns: Array, old: int) -> float:
+        return self.share * super().compute_cost(columns, old)
+
+    def _mend(self, computed: Array, known: Array) -> None:
+        computed[:] = np.maximum(computed, known) * (1 + 1e-4)

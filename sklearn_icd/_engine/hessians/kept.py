@@ -54,16 +54,29 @@ class KeptHessian(Hessian):
             self._extend(missing, rows)
         return submatrix(self._store, self._slots[rows], self._slots[columns])
 
+    def dense(self) -> Array:
+        if self._used:
+            return super().dense()
+        self._slots = np.arange(self.size)
+        try:
+            self._store, self._used = self.compute(self._slots, 0), self.size
+        finally:
+            if not self._used:
+                self.forget()
+        return self._store.copy()
+
     def entries_cost(self, positions: Array) -> float:
+        if not self._used:
+            return self.compute_cost(positions, 0)
         missing = positions[self._slots[positions] < 0]
         if not len(missing):
             return 0.0
-        known = np.flatnonzero(self._slots >= 0)
+        known = (self._slots >= 0).nonzero()[0]
         return self.compute_cost(np.concatenate([known, missing]), len(known))
 
     def _extend(self, missing: Array, wanted: Array) -> None:
         slots = self._slots
-        known = np.flatnonzero(slots >= 0)
+        known = (slots >= 0).nonzero()[0]
         if len(known) + len(missing) > max(DENSE_ORDER, len(wanted)):
             known = wanted[slots[wanted] >= 0]
         known = known[np.argsort(slots[known])]

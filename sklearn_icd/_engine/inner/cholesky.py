@@ -15,7 +15,7 @@ from ..matrices import Matrix
 from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
 from .factor import Factor
 from .forest import ForestFactor
-from .krylov import conjugate_gradient, iterate
+from .krylov import iterate, minres
 from .model import System, Tolerance, reciprocal
 
 #: Shifts of the diagonal, in proportion to it, that are tried until the factorisation succeeds.
@@ -27,7 +27,7 @@ _SMALLEST_RIDGE = 1e-9
 
 
 class IndefiniteError(ValueError):
-    """No shift makes a matrix positive definite."""
+    """A given matrix is not positive semidefinite."""
 
 
 def shifted_factor(matrix: Callable[[], Array]) -> tuple[Factor, float]:
@@ -38,7 +38,8 @@ def shifted_factor(matrix: Callable[[], Array]) -> tuple[Factor, float]:
         dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
         if factor.extend(dense) and (factor.pivots > _SMALLEST_PIVOT * diagonal).all():
             return factor, shift
-    raise IndefiniteError("A block's curvature matrix is not positive semidefinite.")
+    factor.extend(np.diag(diagonal))  # the entries are all rounding error, or indefinite
+    return factor, np.inf
 
 
 def solve_dense(matrix: Array, rhs: Array) -> Array:
@@ -87,11 +88,16 @@ class Inverse:
         self.moves = (system.diagonal > 0)[:, None]
         if self.wide is None:
             self.factor, shift = shifted_factor(system.dense)
+            if shift > 1e-6 and isinstance(hessian, ExplicitHessian):
+                raise IndefiniteError("A block's matrix is not positive semidefinite.")
             self.exact = shift == 0 and not getattr(hessian, "rough", False)
         else:
             ridge = np.maximum(system.ridge, _SMALLEST_RIDGE * hessian.diagonal)
             self.inverse_ridge = reciprocal(ridge)[:, None]
-            self.factor, self.exact = shifted_factor(self._row_system)[0], False
+            self.factor, shift = shifted_factor(self._row_system)
+            # The cancellation is small enough to be left to the outer loop.
+            self.exact = shift == 0 and not system.majorises and system.ridge.all()
+            self.exact = self.exact and self.factor.pivots.sum() < 1e6
         self.nbytes = self.factor.nbytes
 
     def _row_system(self) -> Array:
@@ -132,7 +138,8 @@ def _forest_or_dense(system: System) -> Inverse | ForestInverse:
 
 
 class Cholesky:
-    """Solve exactly. A factor that is only near the inverse is refined by conjugate gradients.
+    """Solve exactly. A factor that is only near the inverse is refined by MINRES, which, unlike
+    conjugate gradients, is not led into the null space by a small shift.
 
     With `forests`, blocks are expected to have no cycles, and their factors no fill.
     """
@@ -146,5 +153,5 @@ class Cholesky:
             system.hessian.forget()
         if inverse.exact:
             return inverse(rhs), 1
-        exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, 100))
-        return iterate(conjugate_gradient, system, rhs, inverse, exact)[:2]
+        exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, 30))
+        return iterate(minres, system, rhs, inverse, exact)[:2]

@@ -15,9 +15,10 @@ from .sweeps import Descent
 class CoordinateDescent:
     """Sweeps, and second-order steps on the face (the free variables) that they find.
 
-    Given a linear solver, a step follows every sweep. Otherwise a Cholesky step is taken when
-    the sweeps since the last one have cost as much as it would: that is never much worse than
-    the better of never and always. The block's dense Hessian is bought by the same rule.
+    Given a linear solver, a step follows every sweep. Otherwise a Cholesky step is bought when
+    the sweeps since the last one have cost a good part of its price, and their rate says that
+    they would go on for about as long as it takes. The block's dense Hessian, on which sweeps
+    are cheaper, is bought by the same rule.
     """
 
     def __init__(self, linear: LinearSolver | None = None) -> None:
@@ -28,36 +29,45 @@ class CoordinateDescent:
     def __call__(self, model: Model, tolerance: Tolerance) -> tuple[Array, int]:
         if model.copies > 1:
             return model.by_column(self, tolerance)
-        hessian, everything = model.hessian, np.arange(model.hessian.size)
-        linear = self.linear or Cholesky()
-        updatable = isinstance(linear, Cholesky) and model.penalty.polyhedral
-        face = DirectFace(model) if updatable else FreshFace(model, linear, tolerance)
+        from ..selection.greedy import T
+        hessian, everything, face = model.hessian, np.arange(model.hessian.size), None
         # Whether sweeps would be faster on the dense matrix, and are not on it yet.
         implicit = hessian.size <= DENSE_ORDER and 1.5 * hessian.size**2 < hessian.cost
-        if model.penalty.balanced or (
-            implicit and hessian.entries_cost(everything) <= CALL_COST + 8 * hessian.cost
+        sweeps = T["chk"] / (2 if hessian.is_sparse else 1)
+        if (model.penalty.balanced or hessian.prefers_dense) or (
+            implicit and hessian.entries_cost(everything) <= CALL_COST + sweeps * hessian.cost
         ):
             implicit, coordinates = False, hessian.explicit_coordinates(model.gradient)
         else:
             coordinates = hessian.coordinates(model.gradient)
-        descent = Descent(model, tolerance, coordinates)
-        steps, counted, price = 0, 0.0, CALL_COST
+        descent, steps, counted, wait = Descent(model, tolerance, coordinates), 0, 0.0, 2 * CALL_COST
+        reuse = 2 if model.majorises else 1  # what is bought for a constant Hessian serves again
+
+        def pays(price: float, spent: float) -> bool:
+            return spent >= T["buy"] * price and (reuse * descent.outlook >= T["look"] * price or spent >= 3 * price)
+
         while True:
-            budget = 0.0 if self.linear else counted + price - self.credit
-            done = descent.run(tolerance.max_iter - steps, budget)
+            done = descent.run(tolerance.max_iter - steps, 0.0 if self.linear else counted + wait)
             self.credit, counted = self.credit + descent.work - counted, descent.work
             if descent.sweeps + steps >= tolerance.max_iter or (done and (steps or not self.linear)):
                 break
+            face = face or self._face(model, tolerance)
             price = 0.0 if self.linear else face.cost(descent.x)
-            if price <= self.credit:
+            # The face changes, and with it the price: look again before long.
+            wait = min(max(T["buy"] * price - self.credit, 0.2 * price), max(descent.work, 4 * CALL_COST))
+            if self.linear or pays(price, self.credit):
                 steps += face.step(descent, tolerance.max_iter - descent.sweeps - steps)
-                self.credit, counted, price = 0.0, descent.work, 0.0
+                self.credit, counted, wait = 0.0, descent.work, 0.0
                 descent.restart()
                 if descent.sweeps + steps >= tolerance.max_iter or descent.finished():
                     break
-            if implicit and hessian.entries_cost(everything) <= descent.work:
+            elif implicit and pays(hessian.entries_cost(everything), descent.work):
                 implicit = False
                 descent.use(hessian.explicit_coordinates(descent.gradient(everything)))
-            # The face changes, and with it the price: look again before long.
-            price = min(price, self.credit + max(descent.work, 4 * CALL_COST))
         return descent.x, descent.sweeps + steps
+
+    def _face(self, model: Model, tolerance: Tolerance) -> DirectFace | FreshFace:
+        linear = self.linear or Cholesky()
+        if isinstance(linear, Cholesky) and model.penalty.polyhedral:
+            return DirectFace(model)
+        return FreshFace(model, linear, tolerance)

@@ -7,11 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
-from ..hessians.base import locate
 from ..hessians.coupled import Submatrix
 from ..resources import BLAS3_COST, CALL_COST, DENSE_ORDER
 from .cholesky import SHIFTS
-from .factor import Factor
+from .factor import Factor, plan_update
 from .model import LinearSolver, Model, System, Tolerance
 from .sweeps import Descent
 
@@ -82,39 +81,23 @@ class DirectFace:
     """Exact steps, from a factor that is updated as variables come and go."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.hessian = model, model.hessian
-        self.ridge = model.penalty.ridge
-        self.kept: FaceFactor = self.hessian.family.setdefault("face", FaceFactor())
+        self.model, self.hessian, self.ridge = model, model.hessian, model.penalty.ridge
+        if "face" not in self.hessian.family:
+            self.hessian.family["face"] = FaceFactor()
+        self.kept: FaceFactor = self.hessian.family["face"]
 
-    def _plan(self, free: Array) -> tuple[Array, Array, int, float]:
-        """How to get from the kept factor to that of `free`.
-
-        Return the position in `free` of each slot's variable (-1 if it must go), the positions
-        of the variables without a slot, how many leading slots are worth keeping, and the cost.
-        """
-        kept, ids, size = self.kept, self.hessian.ids[free], len(free)
-        places = locate(kept.ids, ids)
-        alive = kept.factor.alive[: len(places)] > 0
-        stays = alive & (places >= 0) & (self.ridge[free[places]] == kept.ridge)
-        # Keeping the first m slots costs a rotation of the triangle after each that goes.
-        goes, slot = alive & ~stays, np.arange(len(places) + 1.0)
-        count, first, second = (np.cumsum(goes * slot[:-1] ** power) for power in range(3))
-        rotations = np.append(0, count * slot[1:] ** 2 - 2 * first * slot[1:] + second)
-        known = np.append(0, np.cumsum(stays)).astype(float)
-        costs = rotations + BLAS3_COST * (size**3 - known**3) / 4 + 4.0 * size * (size - known)
-        keep = int(np.argmin(costs))
-        places = np.where(stays, places, -1)[:keep]
-        new = np.ones(size, bool)
-        new[places[places >= 0]] = False
-        return places, np.flatnonzero(new), keep, float(costs[keep])
+    def _plan(self, free: Array) -> tuple[Array, Array, float]:
+        kept, ids = self.kept, self.hessian.ids[free]
+        return plan_update(kept.ids, kept.ridge, kept.factor.alive, ids, self.ridge[free], BLAS3_COST)
 
     def cost(self, x: Array) -> float:
         """The cost of a step from x."""
         free = self.model.penalty.face(x)[0]
         if not 0 < len(free) <= DENSE_ORDER:
             return np.inf
-        fixed = 4 * CALL_COST + 8.0 * len(free) ** 2
-        return fixed + self.hessian.entries_cost(free) + self._plan(free)[3]
+        # Each variable beyond the rank will have to be rotated out.
+        fixed = 3 * CALL_COST + (8.0 + max(len(free) - self.hessian.rank, 0) * (self.ridge[0] == 0)) * len(free) ** 2
+        return fixed + self.hessian.entries_cost(free) + self._plan(free)[2]
 
     def step(self, descent: Descent, max_iter: int) -> int:
         """Try a step; return the number of iterations."""
@@ -135,19 +118,19 @@ class DirectFace:
     def _refactor(self, free: Array, x: Array) -> Array:
         """Make the kept factor that of `free`; return the positions in `free` of its slots."""
         kept, hessian = self.kept, self.hessian
-        places, new, keep, _ = self._plan(free)
-        kept.factor.truncate(keep)
-        kept.factor.remove(np.flatnonzero((places < 0) & (kept.factor.alive[:keep] > 0)))
-        order = places[kept.factor.compact()]
+        places, new, _ = self._plan(free)
+        kept.factor.keep(places >= 0)
+        order = places[places >= 0]
         while len(new):
             # Small coefficients are the likeliest to leave, and leave cheaply from the end.
             new = new[np.argsort(-np.abs(x[new]) * np.sqrt(hessian.diagonal[free[new]]))]
             old, order = len(order), np.concatenate([order, new])
             columns = hessian.entries(free[order], free[new])
-            diagonal = columns[old:].diagonal() + self.ridge[free[new]]
             # The shift makes a singular face regular: the step then follows its null space.
-            diagonal = np.where(diagonal > 0, diagonal, 1.0) * (1 + SHIFTS[kept.shift])
-            np.fill_diagonal(columns[old:], diagonal)
+            diagonal = columns.reshape(-1)[old * len(new) :: len(new) + 1]
+            diagonal += self.ridge[free[new]]
+            diagonal *= 1 + SHIFTS[kept.shift]
+            diagonal[diagonal <= 0] = 1
             if kept.factor.extend(columns):
                 break
             # An indefinite kernel fails at every shift, and then gets no step.

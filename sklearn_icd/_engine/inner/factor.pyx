@@ -2,7 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython.parallel cimport prange
-from libc.math cimport hypot
+from libc.math cimport INFINITY, hypot
 from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
@@ -19,7 +19,7 @@ cdef class Factor:
     """L with L L' = M. Column j of L is `store[j, j:size]`.
 
     A variable that has left keeps its slot, as a row and column of the identity, until
-    `compact` is called.
+    `keep` is called.
     """
 
     cdef readonly object store, alive
@@ -139,23 +139,19 @@ cdef class Factor:
         for j in range(vectors):
             w[j * self.size + slot] = 0
 
-    def remove(self, const Index[::1] slots):
-        """Take variables out."""
-        cdef Index k
-        for k in range(slots.shape[0] - 1, -1, -1):
-            with nogil:
-                self._remove(slots[k], NULL, 0)
-            PyErr_CheckSignals()
-
-    def truncate(self, int size):
-        """Keep the first variables only."""
-        self.size = size
-
-    def compact(self):
-        """Close the empty slots. Return the former slots of the variables that remain."""
-        kept = np.flatnonzero(self.alive[:self.size])
-        cdef const Index[::1] slots = kept
+    def keep(self, mask):
+        """Keep the first slots where `mask` is true, and close the gaps."""
+        cdef const Index[::1] slots = mask.nonzero()[0]
         cdef Index i, j, count = slots.shape[0], same = 0
+        self.size = slots[count - 1] + 1 if count else 0
+        i = count - 1
+        for j in range(self.size - 1, -1, -1):
+            if i >= 0 and slots[i] == j:
+                i -= 1
+            elif self._alive[j]:
+                with nogil:
+                    self._remove(j, NULL, 0)
+                PyErr_CheckSignals()
         with nogil:
             while same < count and slots[same] == same:
                 same += 1
@@ -164,7 +160,6 @@ cdef class Factor:
                     self.at(i, j)[0] = self.at(slots[i], slots[j])[0]
             memset(self._alive, 1, self.size)
         self.size = count
-        return kept
 
     def walk(self, x, gradient, const double[::1] lower, const double[::1] upper, bint balanced):
         """Follow Newton's direction for M; fix a variable that meets its bound, and go on.
@@ -207,3 +202,41 @@ cdef class Factor:
                     left -= 1
             PyErr_CheckSignals()
         return result
+
+
+def plan_update(
+    const Index[::1] old_ids, const double[::1] old_ridge, const unsigned char[::1] alive,
+    const Index[::1] ids, const double[::1] ridge, double blas3_cost,
+):
+    """The cheapest way from the factor of `old_ids` to that of `ids`, which are distinct.
+
+    Keeping the first m slots costs a rotation of the triangle after each one that has to go,
+    and the other variables are appended. Return, for each slot kept, its position in `ids` or
+    -1; the positions of the variables to append; and the cost.
+    """
+    cdef Index k, keep = 0, top = 0
+    cdef double size = ids.shape[0], known = 0, gone = 0, first = 0, second = 0, cost, best = INFINITY
+    for k in range(ids.shape[0]):
+        top = max(top, ids[k] + 1)
+    found, absent = np.empty(old_ids.shape[0], np.intp), np.ones(ids.shape[0], np.uint8)
+    cdef Index[::1] places = found, position = np.zeros(top, np.intp)
+    cdef unsigned char[::1] new = absent
+    for k in range(ids.shape[0]):
+        position[ids[k]] = k + 1
+    for k in range(old_ids.shape[0] + 1):
+        cost = gone * k * k - 2 * first * k + second + 4 * size * (size - known)
+        cost += blas3_cost * (size**3 - known**3) / 4
+        if cost < best:
+            best, keep = cost, k
+        if k == old_ids.shape[0]:
+            break
+        places[k] = position[old_ids[k]] - 1 if alive[k] and old_ids[k] < top else -1
+        if places[k] >= 0 and ridge[places[k]] == old_ridge[k]:
+            known += 1
+        else:
+            places[k] = -1
+            gone, first, second = gone + alive[k], first + alive[k] * k, second + alive[k] * k * k
+    for k in range(keep):
+        if places[k] >= 0:
+            new[places[k]] = 0
+    return found[:keep], absent.nonzero()[0], best

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import TypeAlias
 
 import numpy as np
@@ -15,7 +16,7 @@ from ..._typing import Array
 from ..matrices.lines import Lines
 from ..resources import require_memory
 from .model import System, Tolerance, reciprocal
-from .vectors import advance, column_dots, progress, project_on_rows
+from .vectors import advance, column_dots, progress, project_on_rows, turn, weighted_squares
 
 Apply: TypeAlias = Callable[[Array], Array]
 Iterates: TypeAlias = Iterator[tuple[Array, Array]]
@@ -27,14 +28,19 @@ def conjugate_gradient(system: System, rhs: Array, precondition: Apply) -> Itera
     t, residual = np.zeros_like(rhs), rhs.copy()
     direction = np.array(precondition(residual))
     rho = column_dots(residual, direction)
+    flat = None if system.ridge.all() else 1e-14 * system.diagonal
     while True:
         image = system.dot(direction)
-        advance(t, residual, direction, image, rho * reciprocal(column_dots(direction, image)))
+        curvature = column_dots(direction, image)
+        if flat is not None:  # a direction that is null but for rounding would get an endless step
+            curvature[curvature <= weighted_squares(direction, flat)] = 0
+        advance(t, residual, direction, image, rho * reciprocal(curvature))
         yield t, residual
+        if not (curvature > 0).any():
+            return
         z = precondition(residual)
         previous, rho = rho, column_dots(residual, z)
-        direction *= rho * reciprocal(previous)
-        direction += z
+        turn(direction, rho * reciprocal(previous), z)
 
 
 def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
@@ -42,7 +48,7 @@ def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
     t, residual = np.zeros_like(rhs), rhs.copy()
     z = np.array(precondition(residual))
     direction, image = z.copy(), system.dot(z)
-    rho = column_dots(z, image)
+    rho = first = column_dots(z, image)
     while True:
         shaped = precondition(image)
         lengths = rho * reciprocal(column_dots(image, shaped))
@@ -51,6 +57,8 @@ def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
         z -= lengths * shaped
         product = system.dot(z)
         previous, rho = rho, column_dots(z, product)
+        if (rho <= 1e-28 * first).all():
+            return
         ratio = rho * reciprocal(previous)
         direction, image = z + ratio * direction, product + ratio * image
 
@@ -126,7 +134,7 @@ def kaczmarz(system: System, rhs: Array, precondition: Apply) -> Iterates:
 def iterate(
     method: Method, system: System, rhs: Array, precondition: Apply, tolerance: Tolerance
 ) -> tuple[Array, int, bool]:
-    """Run a method; return t, the number of iterations, and whether the tolerance was met.
+    """Run a method; return t, the number of iterations, and whether it is finished.
 
     With a ridge on every variable the error is at most `sum(residual**2 / (2 ridge))`.
     Otherwise it is estimated by the decrease over the last third of the iterations.
@@ -134,33 +142,34 @@ def iterate(
     bounded = system.majorises and bool(system.ridge.all())
     inverse_diagonal = reciprocal(system.diagonal)
     outer_metric = reciprocal(np.where(system.ridge, system.ridge, system.diagonal))
-    floor = np.maximum(tolerance.noise * system.size, 1e-31 * (inverse_diagonal @ rhs**2))
+    floor = np.maximum(tolerance.noise * system.size, 1e-31 * weighted_squares(rhs, inverse_diagonal))
     beta = tolerance.beta / rhs.shape[1]
-    inexact = tolerance.alpha > 0 or beta > 0
     decreases = [np.zeros(rhs.shape[1])]
     solution, pending = np.zeros_like(rhs), np.ones(rhs.shape[1], bool)
-    iterates = method(system, rhs, precondition)
-    for count in range(1, tolerance.max_iter + 1):
-        t, residual = next(iterates)
+
+    def set_aside(copies: Array) -> None:
+        """Past rounding level a copy could only get worse. The best multiple of t is never bad."""
+        best = column_dots(t, rhs) * reciprocal(column_dots(t, rhs - residual))
+        np.multiply(t, best, out=solution, where=copies)
+        pending[copies] = False
+
+    count = 0
+    for t, residual in islice(method(system, rhs, precondition), tolerance.max_iter):
+        count += 1
         decrease, outer_error, scaled = progress(t, residual, rhs, outer_metric, inverse_diagonal)
         met = (scaled <= floor) | (outer_error <= tolerance.enough)
-        if inexact:
+        if tolerance.alpha > 0 or beta > 0:
             decreases.append(decrease)
             error = outer_error
             if not bounded:
                 error = np.maximum(np.abs(decrease - decreases[2 * count // 3]), scaled)
             met |= error <= tolerance.alpha * decrease + beta
-        # A copy is set aside when it is done: past rounding level it could only get worse.
-        done = pending if count == tolerance.max_iter else pending & met
-        if done.any():
-            # The best multiple of t never raises the quadratic.
-            curvature = column_dots(t, rhs - residual)
-            best = column_dots(t, rhs) * reciprocal(curvature)
-            np.multiply(t, best, out=solution, where=done)
-            pending = pending & ~met
+        if (met := met & pending).any():
+            set_aside(met)
             if not pending.any():
-                break
-    return solution, count, not pending.any()
+                return solution, count, True
+    set_aside(pending.copy())
+    return solution, count, count < tolerance.max_iter
 
 
 class Krylov:

@@ -117,4 +117,4 @@ class LinearSolver(Protocol):
 
 def reciprocal(values: Array) -> Array:
     """1 / values, and 0 for 0."""
-    return 1 / np.where(values > 0, values, np.inf)
+    return 1 / np.where(values > 1e-300, values, np.inf)

@@ -8,6 +8,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._typing import Array
+from ..hessians import GramHessian
+from ..hessians.coupled import CoupledHessian
 from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
 from ..resources import CALL_COST
@@ -53,25 +55,45 @@ def multilevel(system: System) -> Apply:
 class Adaptive:
     """A diagonal at first; a Cholesky factor once the iterations have cost as much as one.
 
-    The factor outlives its Hessian, and is renewed by the same rule.
+    The factor outlives its Hessian, and is renewed by the same rule. Where the Hessian changes,
+    it comes from a sample of the rows.
     """
 
     def __init__(self, system: System, factor: bool) -> None:
-        self.hessian = system.hessian
-        self.inverse = system.kept("inverse", Inverse) if factor else None
+        hessian, self.inverse = system.hessian, None
+        sample = not system.majorises and isinstance(hessian, GramHessian)
+        if sample and isinstance(hessian, GramHessian):
+            hessian = hessian.sampled()
+        if factor:
+            self.inverse = Inverse(System(hessian, system.ridge)) if sample else system.kept("inverse", Inverse)
         iteration = system.hessian.cost + 10 * system.size + CALL_COST / 2
-        self.patience = max(1.0, np.floor(0.5 * inverse_cost(system.hessian) / iteration))
+        self.patience = max(1.0, np.floor(inverse_cost(hessian) / iteration))
+        self.nbytes = 0 if self.inverse is None else self.inverse.nbytes
 
     def follow(self, system: System) -> None:
         """Fit the diagonal to the present system."""
         # Under a ridge, most eigenvalues of sparse data cluster at it; the full diagonal would
         # spread them. A hundredth of it still tames columns in other units.
-        ridge = system.ridge
-        damped = np.where(ridge, ridge + 0.01 * system.hessian.diagonal, system.diagonal)
-        self.scales = reciprocal(damped)[:, None]
+        from ..selection.greedy import T
+        ridge, hessian = system.ridge, system.hessian
+        damped = np.where(ridge, ridge + T["damp"] * hessian.diagonal, system.diagonal)
+        self.scales, self.flat = reciprocal(damped)[:, None], None
+        if isinstance(hessian, CoupledHessian) and hessian.free_sum and self.inverse is None:
+            self.scales = self.scales.reshape(-1, hessian.width)
+            self.flat = reciprocal(np.einsum("jk->j", self.scales))[:, None]
+            self.along = reciprocal(ridge[:: hessian.width, None]) / hessian.width
 
     def __call__(self, residual: Array) -> Array:
-        return self.scales * residual if self.inverse is None else self.inverse(residual)
+        if self.inverse is not None:
+            return self.inverse(residual)
+        if self.flat is None:
+            return self.scales * residual
+        # Only the ridge curves the sum over the classes: keep that direction apart.
+        residual = residual.reshape(self.scales.shape)
+        scaled = self.scales * residual
+        scaled -= self.scales * (self.flat * np.einsum("jk->j", scaled)[:, None])
+        scaled += self.along * np.einsum("jk->j", residual)[:, None]
+        return scaled.reshape(-1, 1)
 
 
 def adaptive(system: System) -> Apply:

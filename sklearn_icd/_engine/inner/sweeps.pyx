@@ -6,6 +6,7 @@ has the gap (1 - s)^2 |B t + r|^2 / 2 + psi(x + t) + psi*(-s q) + s q.(x + t).
 """
 
 from cpython.exc cimport PyErr_CheckSignals
+from libc.math cimport INFINITY, log
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dposv
@@ -24,7 +25,7 @@ cdef class BlockGap:
     """The inner stopping test of the solvers that handle a penalty."""
 
     cdef Penalty penalty
-    cdef double alpha, beta, enough, noise, start
+    cdef double alpha, beta, enough, noise, start, last
     cdef const double[::1] diagonal
     cdef Index[::1] scratch
 
@@ -42,6 +43,7 @@ cdef class BlockGap:
         cdef Assessment found = self.penalty.assessment(x, q, &self.diagonal[0], &self.scratch[0])
         cdef double depth = max(self.start - decrease - found.value, 0.0)
         cdef double gap = min(found.gap, found.scaled_gap + (1 - found.scale) ** 2 * depth)
+        self.last = gap
         return gap <= self.allowed(decrease) or found.residual <= self.noise * (found.free + 1) / 4
 
     def met(self, const double[::1] x, const double[::1] q, double decrease):
@@ -61,7 +63,9 @@ cdef class Descent:
     cdef bint shuffle, on_face
     cdef uint64_t random
     cdef Index n_active, n_moving
-    cdef double extra
+    cdef double extra, last_gain, last_work
+    #: The work that the rate of the last sweeps predicts until the tolerance is met.
+    cdef readonly double outlook
     cdef double[::1] _x, q, trial, saved
     cdef double[:, ::1] past
     cdef Index[::1] units, active, moving
@@ -123,7 +127,7 @@ cdef class Descent:
                 if self.on_face:
                     self._polish(max_sweeps - 1)
                 gain = self._sweep(&self.units[0], self.units.shape[0])
-                self.on_face = True
+                self.on_face, self.gap.last = True, 0
                 # The error before a sweep is at least its gain, and seldom falls tenfold.
                 if gain <= 1e-30 * self.decrease:
                     done = True
@@ -131,6 +135,7 @@ cdef class Descent:
                     done = self._finished()
                 elif gain <= 1e-12 * self.decrease:
                     done = self._finished()
+                self._predict(gain)
             self.model.check()
             PyErr_CheckSignals()
             if done or self.sweeps >= max_sweeps or self.work >= max_work:
@@ -139,6 +144,16 @@ cdef class Descent:
     def restart(self):
         """Begin the next `run` with a sweep over all units."""
         self.on_face = False
+
+    cdef void _predict(self, double gain) noexcept nogil:
+        cdef double work = self.extra + self.model.work, allowed = self.gap.allowed(self.decrease)
+        self.outlook = INFINITY
+        if 0 < gain < self.last_gain and allowed > 0:
+            # The gap falls half as fast as the gain, and is not yet known while that is large.
+            self.outlook = (work - self.last_work) / log(self.last_gain / gain) * (
+                2 * log(self.gap.last / allowed) if self.gap.last else log(gain / allowed) + 5
+            )
+        self.last_gain, self.last_work = gain, work
 
     cdef bint _finished(self) noexcept nogil:
         cdef const double* q = self.model.kept

@@ -1,15 +1,44 @@
 """Fused vector loops of the iterative solvers. Each column is a problem of its own."""
 
-from ..matrices.lines cimport Index, Lines, line_add, line_dot
+from ..matrices.lines cimport Index, Line, Lines, line_add, line_dot, line_squares
 
 import numpy as np
 
 
 def column_dots(const double[:, ::1] a, const double[:, ::1] b):
     """`(a * b).sum(axis=0)`."""
-    if a.shape[1] == 1:
-        return np.dot(np.asarray(a)[:, 0], b)
-    return np.einsum("ik,ik->k", a, b)
+    result = np.zeros(a.shape[1])
+    cdef double[::1] out = result
+    cdef Index i, k
+    with nogil:
+        if a.shape[1] == 1:
+            out[0] = line_dot(Line(a.shape[0], NULL, &a[0, 0], False), &b[0, 0])
+        else:
+            for i in range(a.shape[0]):
+                for k in range(a.shape[1]):
+                    out[k] += a[i, k] * b[i, k]
+    return result
+
+
+def weighted_squares(const double[:, ::1] a, const double[::1] weights):
+    """`weights @ a**2`."""
+    if a.shape[1] > 1:
+        return np.einsum("i,ik,ik->k", weights, a, a)
+    return np.array([line_squares(Line(a.shape[0], NULL, &a[0, 0], False), &weights[0])])
+
+
+def turn(double[:, ::1] direction, const double[::1] ratios, const double[:, ::1] z):
+    """`direction = z + ratios * direction`."""
+    cdef Index i, k
+    cdef double ratio = ratios[0]
+    with nogil:
+        if z.shape[1] == 1:
+            for i in range(z.shape[0]):
+                (&direction[0, 0])[i] = (&z[0, 0])[i] + ratio * (&direction[0, 0])[i]
+        else:
+            for i in range(z.shape[0]):
+                for k in range(z.shape[1]):
+                    direction[i, k] = z[i, k] + ratios[k] * direction[i, k]
 
 
 def advance(

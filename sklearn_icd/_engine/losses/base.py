@@ -29,7 +29,7 @@ class Loss(ABC):
     bound
         A bound on each row's curvature; None means 1. It is exact if the loss is `quadratic`.
     magnitude
-        The size of the terms that cancel in the derivative, which sets its rounding error.
+        The squared size of the terms that cancel in the derivative, which sets its rounding error.
     """
 
     width: int
@@ -43,12 +43,8 @@ class Loss(ABC):
         """The loss of some rows."""
 
     @abstractmethod
-    def evaluate(self, z: Array, b: Array) -> Point:
-        """The loss at z + b."""
-
-    @abstractmethod
-    def fit_intercept(self, z: Array, b: Array) -> Point:
-        """Move b, in place, to the minimum, where the derivative sums to zero."""
+    def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
+        """The loss at z + b. With `fit_intercept`, b is first moved, in place, to the minimum."""
 
     @abstractmethod
     def change(self, z: Array, b: Array, dz: Array, length: float) -> float:

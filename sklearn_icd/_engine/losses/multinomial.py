@@ -31,7 +31,7 @@ class Multinomial(_Coupled):
         self.weights = np.ones(len(labels)) if weights is None else weights
         self.own = np.arange(len(labels)), labels
         self.bound = self.weights / 2
-        self.magnitude = np.sqrt(self.weights.sum(keepdims=True))
+        self.magnitude = self.weights.sum(keepdims=True)
 
     def take(self, rows: Array) -> Multinomial:
         return Multinomial(self.labels[rows], self.width, self.weights[rows])
@@ -47,13 +47,15 @@ class Multinomial(_Coupled):
         powers /= (1 + rest)[:, None]
         return powers, np.log1p(rest) - z[self.own]
 
-    def evaluate(self, z: Array, b: Array) -> Point:
+    def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
+        if fit_intercept:
+            return self._fit_intercept(z, b)
         probabilities, losses = self._softmax(z + b)
         derivative = probabilities * self.weights[:, None]
         derivative[self.own] = np.expm1(-losses) * self.weights
         return Point(np.array([self.weights @ losses]), derivative, probabilities)
 
-    def fit_intercept(self, z: Array, b: Array) -> Point:
+    def _fit_intercept(self, z: Array, b: Array) -> Point:
         for _ in range(200):
             point = self.evaluate(z, b)
             p, slope = point.curvature, np.einsum("ik->k", point.derivative)
@@ -62,7 +64,7 @@ class Multinomial(_Coupled):
             curvature = np.diag(np.einsum("ik->k", weighted)) - weighted.T @ p
             root = pseudo_root(curvature + np.diag(1e-3 * np.abs(slope)))
             step = -root @ (slope @ root)
-            if np.ptp(step) <= 1e-7:
+            if np.ptp(step) <= 1e-5:
                 break
             step *= min(1.0, 30 / np.ptp(step))
             while np.ptp(step) > 0.1 and self.change(z, b, np.tile(step, (len(z), 1)), 1.0) > 0:
@@ -106,20 +108,14 @@ class JointSquares(_Coupled):
     def __init__(self, targets: Array, weights: Array | None) -> None:
         self.columns = RowLoss(Squared(), targets, weights)
         self.width, self.bound = self.columns.width, weights
-        self.magnitude = np.linalg.norm(self.columns.magnitude, keepdims=True)
+        self.magnitude = self.columns.magnitude.sum(keepdims=True)
 
     def take(self, rows: Array) -> JointSquares:
         part = self.columns.take(rows)
         return JointSquares(part.targets, part.weights)
 
-    def evaluate(self, z: Array, b: Array) -> Point:
-        return self._joined(self.columns.evaluate(z, b))
-
-    def fit_intercept(self, z: Array, b: Array) -> Point:
-        return self._joined(self.columns.fit_intercept(z, b))
-
-    @staticmethod
-    def _joined(point: Point) -> Point:
+    def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
+        point = self.columns.evaluate(z, b, fit_intercept)
         return Point(point.value.sum(keepdims=True), point.derivative, None)
 
     def change(self, z: Array, b: Array, dz: Array, length: float) -> float:

@@ -27,37 +27,15 @@ class RowLoss(Loss):
 
     @cached_property
     def magnitude(self) -> Array:  # type: ignore[override]
-        return np.sqrt(self._sum(self.targets**2, self.weights))
+        return self._sum(self.targets**2, self.weights)
 
     def take(self, rows: Array) -> RowLoss:
         weights = None if self.weights is None else self.weights[rows]
         return RowLoss(self.scalar, self.targets[rows], weights)
 
-    def evaluate(self, z: Array, b: Array) -> Point:
-        value, first, second = self.scalar.evaluate(z, b, self.targets, self.weights)
+    def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
+        value, first, second = self.scalar.evaluate(z, b, self.targets, self.weights, fit_intercept)
         return Point(value, first, self.bound if second is None else second)
-
-    def fit_intercept(self, z: Array, b: Array) -> Point:
-        reach = 1.0
-        for _ in range(200):
-            point = self.evaluate(z, b)
-            slope, total = self._sum(point.derivative, None), self._total(point.curvature)
-            if self.quadratic or abs(slope[0]) <= 1e-5 * total:
-                break
-            step = -slope / max(total, abs(slope[0]) / reach)
-            reach *= 2
-            while abs(step[0]) > 0.1 and self.change(z, b, np.full_like(z, step[0]), 1.0) > 0:
-                step, reach = step / 2, abs(step[0]) / 2
-            b += step
-        if total > 0:
-            # The last Newton step is exact or tiny: taking it in the model is as good.
-            step = -slope / total
-            b += step
-            point.derivative += self._weigh(step, point.curvature)
-            if self.quadratic and (-slope * step > 1e-3 * point.value).any():
-                return self.evaluate(z, b)
-            point.value += 0.5 * slope * step
-        return point
 
     def change(self, z: Array, b: Array, dz: Array, length: float) -> float:
         return self.scalar.total(z, b, self.targets, self.weights, dz, length, False)
@@ -79,7 +57,7 @@ class RowLoss(Loss):
 
     @staticmethod
     def _sum(values: Array, weights: Array | None) -> Array:
-        return np.einsum("ik->k", values) if weights is None else weights @ values
+        return np.dot(np.ones(len(values)) if weights is None else weights, values)
 
     @staticmethod
     def _weigh(values: Array, weights: Array | None) -> Array:

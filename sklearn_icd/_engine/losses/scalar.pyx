@@ -6,7 +6,7 @@ from libc.math cimport INFINITY, exp, expm1, log, log1p
 import numpy as np
 
 cdef enum:
-    CHUNK = 8192  # rows per task; the sums over tasks are taken in order
+    CHUNK = 4096  # rows per task; the sums over tasks are taken in order
 
 
 cdef class Scalar:
@@ -22,30 +22,84 @@ cdef class Scalar:
         """loss(z) + loss*(dual) - dual z."""
 
     def evaluate(
-        self, const double[:, ::1] z, const double[::1] b, const double[:, ::1] y,
-        const double[::1] weights,
+        self, const double[:, ::1] z, double[::1] b, const double[:, ::1] y,
+        const double[::1] weights, bint fit_intercept,
     ):
-        """Values per column, first derivatives, and second ones unless they are constant."""
-        cdef Index chunk, i, k, n = z.shape[0], chunks = (n + CHUNK - 1) // CHUNK
-        cdef bint weighted = weights is not None
-        cdef double w, total
-        cdef Derivatives here
-        sums, firsts = np.zeros((chunks, z.shape[1])), np.empty((n, z.shape[1]))
-        seconds = None if self.quadratic else np.empty(n)
-        cdef double[:, ::1] values = sums, first = firsts
-        cdef double[::1] second = seconds
-        for chunk in prange(chunks, nogil=True, schedule="dynamic", use_threads_if=chunks > 1):
-            for k in range(z.shape[1]):
-                total = 0
-                for i in range(chunk * CHUNK, min(n, (chunk + 1) * CHUNK)):
-                    w = weights[i] if weighted else 1.0
-                    here = self.at(z[i, k] + b[k], y[i, k])
-                    total = total + w * here.value
-                    first[i, k] = w * here.first
-                    if not self.quadratic:
-                        second[i] = w * here.second
-                values[chunk, k] = total
-        return sums.sum(axis=0), firsts, seconds
+        """Values per column, first derivatives, and second ones unless they are constant.
+
+        With `fit_intercept`, b is first moved to its minimum, by safeguarded Newton steps.
+        """
+        cdef Index i, k, n = z.shape[0], width = z.shape[1]
+        values, firsts = np.empty(width), np.empty((n, width))
+        seconds = np.empty(n) if not self.quadratic else None
+        cdef double[::1] value = values, second = seconds
+        cdef double[:, ::1] first = firsts
+        cdef bytearray scratch = bytearray((n // CHUNK + 1) * sizeof(Derivatives))
+        cdef Derivatives* partial = <Derivatives*><char*>scratch
+        cdef Column column = Column(n, width, NULL, NULL, NULL, NULL, NULL)
+        cdef Derivatives sums
+        cdef double step, low, high, reach
+        column.weights = &weights[0] if weights is not None else NULL
+        column.second = &second[0] if seconds is not None else NULL
+        with nogil:
+            for k in range(width):
+                column.z, column.y, column.first = &z[0, k], &y[0, k], &first[0, k]
+                low, high, reach = -INFINITY, INFINITY, 1
+                for _ in range(200):
+                    sums = self._sums(column, b[k], partial)
+                    step = -sums.first / sums.second if fit_intercept and sums.second > 0 else 0
+                    if not fit_intercept or sums.first == 0:
+                        break
+                    if self.quadratic:
+                        if -sums.first * step <= 1e-3 * sums.value:
+                            break
+                    elif abs(sums.first) <= 1e-5 * sums.second:
+                        break
+                    else:
+                        low, high = (b[k], high) if sums.first < 0 else (low, b[k])
+                        reach *= 2
+                        step = -sums.first / max(sums.second, abs(sums.first) / reach)
+                        if not low < b[k] + step < high:
+                            step = 0.5 * (low + high) - b[k]
+                    if b[k] + step == b[k]:
+                        break
+                    b[k] += step
+                # The last Newton step is tiny: taking it in the model is as good.
+                b[k], value[k] = b[k] + step, max(sums.value + 0.5 * sums.first * step, 0.0)
+                for i in range(n if step != 0 else 0):
+                    first[i, k] += step * (
+                        second[i] if column.second else column.weights[i] if column.weights else 1.0
+                    )
+        return values, firsts, seconds
+
+    cdef Derivatives _sums(self, Column column, double b, Derivatives* partial) noexcept nogil:
+        cdef Index chunk, chunks = (column.size + CHUNK - 1) // CHUNK
+        cdef Derivatives sums = Derivatives(0, 0, 0)
+        if chunks == 1:
+            return self._chunk(column, b, 0)
+        for chunk in prange(chunks, schedule="dynamic"):
+            partial[chunk] = self._chunk(column, b, chunk * CHUNK)
+        for chunk in range(chunks):
+            sums.value += partial[chunk].value
+            sums.first += partial[chunk].first
+            sums.second += partial[chunk].second
+        return sums
+
+    cdef Derivatives _chunk(self, Column column, double b, Index start) noexcept nogil:
+        cdef Derivatives here, sums = Derivatives(0, 0, 0)
+        cdef double w, z, y
+        cdef Index i
+        for i in range(start, min(column.size, start + CHUNK)):
+            w, z, y = column.weights[i] if column.weights else 1.0, column.z[i * column.step] + b, column.y[i * column.step]
+            # Spelling the quadratic out saves a call for each row.
+            here = Derivatives(0.5 * (z - y) * (z - y), z - y, 1) if self.quadratic else self.at(z, y)
+            column.first[i * column.step] = w * here.first
+            if column.second:
+                column.second[i] = w * here.second
+            sums.value += w * here.value
+            sums.first += w * here.first
+            sums.second += w * here.second
+        return sums
 
     def total(
         self, const double[:, ::1] z, const double[::1] b, const double[:, ::1] y,

@@ -16,7 +16,7 @@ class WithConstant(Matrix):
     """Products leave the inner matrix where it is. Only `lines` makes a copy."""
 
     def __init__(self, inner: Matrix, value: float) -> None:
-        self.inner, self.value = inner, float(inner.lines.values.dtype.type(value))
+        self.inner, self.value = inner, float(value)
         self.shape = (inner.shape[0], inner.shape[1] + 1)
         self.by_rows, self.sparse = inner.by_rows, inner.sparse
         self.stored = inner.stored + inner.shape[0]
@@ -28,6 +28,10 @@ class WithConstant(Matrix):
     @cached_property
     def rows(self) -> Lines:
         return self.lines if self.by_rows else self.copy(True).lines
+
+    @property
+    def strided(self) -> bool:
+        return self.inner.strided
 
     def copy(self, by_rows: bool) -> Matrix:
         """The whole matrix, stored by rows or by columns."""
@@ -63,20 +67,25 @@ class WithConstant(Matrix):
         if not own.any():
             return self.inner.take(columns, few_products)
         if own[-1] and len(columns) > 1:
-            return WithConstant(self.inner.take(columns[:-1]), self.value)
+            return WithConstant(self.inner.take(columns[:-1], few_products), self.value)
         return Matrix(self.columns.take(columns), False)
 
     def take_rows(self, rows: Array) -> Matrix:
         return WithConstant(self.inner.take_rows(rows), self.value)
 
-    def gram(self, columns: Array, old: int, weights: Array | None, *args: Any, **kwargs: Any) -> Array:
-        own = np.flatnonzero(columns == self.inner.shape[1])
-        if self.sparse or self.inner.shape[1] == 0:
-            return super().gram(columns, old, weights, *args, **kwargs)
-        # Any column can hold the constant's place, until its entries are written over.
-        gram = self.inner.gram(np.minimum(columns, self.inner.shape[1] - 1), old, weights, *args, **kwargs)
-        if len(own):
-            weights = np.ones(self.shape[0]) if weights is None else weights
-            sums = self.value * self.rdot(weights)[columns]
-            gram[:, own[0]], gram[own[own >= old] - old] = sums[old:], sums
+    def gram(self, columns: Array, old: int, weights: Array | None, *args: Any, **options: Any) -> Array:
+        """The intercept is this column, so there is nothing to centre."""
+        real = columns < self.inner.shape[1]
+        size, old_real = len(columns), np.count_nonzero(real[:old])
+        rough, gram = args[2] if len(args) > 2 else None, np.empty((size - old, size))
+        if real[old:].any():
+            norms = None if rough is None else rough[real]
+            inner = self.inner.gram(columns[real], old_real, weights, None, 0.0, norms, **options)
+            gram[np.ix_(real[old:], real)] = inner
+        if not real.all():
+            sums = self.value * self.rdot(np.ones(self.shape[0]) if weights is None else weights)[columns]
+            gram[:, ~real], gram[~real[old:]] = sums[old:, None], sums
         return gram
+
+    def gram_cost(self, columns: Array, old: int) -> float:
+        return self.inner.gram_cost(np.minimum(columns, self.inner.shape[1] - 1), old)

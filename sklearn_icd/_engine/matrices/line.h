@@ -22,13 +22,6 @@ static inline int icd_swap_threads(int count) { return 1; }
 #define DISPATCHED static inline
 #endif
 
-#ifdef _MSC_VER
-#define SIMD(clauses)
-#else
-#define PRAGMA(text) _Pragma(#text)
-#define SIMD(clauses) PRAGMA(omp simd clauses)
-#endif
-
 typedef struct {
     Py_ssize_t size;
     const int *positions; /* NULL when the line is dense */
@@ -36,47 +29,99 @@ typedef struct {
     int single;
 } Line;
 
-/* Independent partial sums hide the latency of the additions, in an order that is the
-   same on every CPU. AT(k) is the position of entry k. */
-#define LINE_LOOPS(NAME, LINKAGE, REAL, AT, LANES)                                            \
-    LINKAGE double NAME##_dot(Py_ssize_t n, const int *at, const REAL *a, const double *v) {  \
-        double lanes[LANES] = {0}, sum = 0;                                                   \
-        Py_ssize_t k = 0;                                                                     \
-        for (; k + LANES <= n; k += LANES)                                                    \
-            for (int l = 0; l < LANES; l++) lanes[l] += a[k + l] * v[AT(k + l)];              \
-        for (; k < n; k++) sum += a[k] * v[AT(k)];                                            \
-        for (int width = LANES / 2; width > 0; width /= 2)                                    \
-            for (int l = 0; l < width; l++) lanes[l] += lanes[l + width];                     \
-        return sum + lanes[0];                                                                \
+/* Dense sums keep 16 partial sums, which hides the latency of the additions, in an order that
+   is the same on every CPU. TERM(LOAD, k) is the term, or the four terms, at position k. */
+#if defined(__clang__) || __GNUC__ >= 9
+typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias));
+#define FOUR_double(p) (*(const Four *)(p))
+#define FOUR_float(p) __builtin_convertvector(*(const FourSingles *)(p), Four)
+#define SUM_BY_FOURS(TERM, REAL)                                                              \
+    Four s0 = {0}, s1 = {0}, s2 = {0}, s3 = {0};                                              \
+    for (; k + 16 <= n; k += 16) {                                                            \
+        __builtin_prefetch(a + k + 192), __builtin_prefetch(a + k + 200);                     \
+        s0 += TERM(FOUR_##REAL, FOUR_double, k), s1 += TERM(FOUR_##REAL, FOUR_double, k + 4); \
+        s2 += TERM(FOUR_##REAL, FOUR_double, k + 8);                                          \
+        s3 += TERM(FOUR_##REAL, FOUR_double, k + 12);                                         \
     }                                                                                         \
-    LINKAGE void NAME##_add(Py_ssize_t n, const int *at, const REAL *a, double c,             \
-                            const double *w, double *__restrict v) {                          \
-        if (w)                                                                                \
-            for (Py_ssize_t k = 0; k < n; k++) v[AT(k)] += c * a[k] * w[AT(k)];               \
-        else                                                                                  \
-            for (Py_ssize_t k = 0; k < n; k++) v[AT(k)] += c * a[k];                          \
-    }                                                                                         \
-    LINKAGE double NAME##_squares(Py_ssize_t n, const int *at, const REAL *a,                 \
-                                  const double *w) {                                          \
-        double lanes[LANES] = {0}, sum = 0;                                                   \
+    for (; k + 4 <= n; k += 4) s0 += TERM(FOUR_##REAL, FOUR_double, k);                       \
+    s0 = (s0 + s1) + (s2 + s3);                                                               \
+    sum = (s0[0] + s0[2]) + (s0[1] + s0[3]);
+#else
+#define SUM_BY_FOURS(TERM, REAL)
+#endif
+#define ONE(p) ((double)*(p))
+#define PRODUCT(LINE, VECTOR, k) (LINE(a + k) * VECTOR(v + k))
+#define SQUARE(LINE, VECTOR, k) (VECTOR(v + k) * LINE(a + k) * LINE(a + k))
+#define DENSE_SUM(NAME, REAL, TERM)                                                           \
+    DISPATCHED double NAME(Py_ssize_t n, const int *at, const REAL *a, const double *v) {     \
         Py_ssize_t k = 0;                                                                     \
-        for (; k + LANES <= n; k += LANES)                                                    \
-            for (int l = 0; l < LANES; l++) lanes[l] += w[AT(k + l)] * a[k + l] * a[k + l];   \
-        for (; k < n; k++) sum += w[AT(k)] * a[k] * a[k];                                     \
-        for (int l = 0; l < LANES; l++) sum += lanes[l];                                      \
+        double sum = 0;                                                                       \
+        SUM_BY_FOURS(TERM, REAL)                                                              \
+        for (; k < n; k++) sum += TERM(ONE, ONE, k);                                          \
         return sum;                                                                           \
-    }                                                                                         \
-    LINKAGE void NAME##_add_squares(Py_ssize_t n, const int *at, const REAL *a, double c,     \
-                                    double *__restrict v) {                                   \
-        for (Py_ssize_t k = 0; k < n; k++) v[AT(k)] += c * a[k] * a[k];                       \
     }
 
-#define IN_ORDER(k) (k)
-#define LISTED(k) at[k]
-LINE_LOOPS(dense64, DISPATCHED, double, IN_ORDER, 16)
-LINE_LOOPS(dense32, DISPATCHED, float, IN_ORDER, 16)
-LINE_LOOPS(sparse64, static inline, double, LISTED, 2)
-LINE_LOOPS(sparse32, static inline, float, LISTED, 2)
+#define DENSE_LOOPS(NAME, REAL)                                                               \
+    DENSE_SUM(NAME##_dot, REAL, PRODUCT)                                                      \
+    DENSE_SUM(NAME##_squares, REAL, SQUARE)                                                   \
+    DISPATCHED void NAME##_add(Py_ssize_t n, const int *at, const REAL *a, double c,          \
+                               const double *w, double *__restrict v) {                       \
+        if (w)                                                                                \
+            for (Py_ssize_t k = 0; k < n; k++) v[k] += c * a[k] * w[k];                       \
+        else                                                                                  \
+            for (Py_ssize_t k = 0; k < n; k++) v[k] += c * a[k];                              \
+    }                                                                                         \
+    DISPATCHED void NAME##_add_squares(Py_ssize_t n, const int *at, const REAL *a, double c,  \
+                                       double *__restrict v) {                                \
+        for (Py_ssize_t k = 0; k < n; k++) v[k] += c * a[k] * a[k];                           \
+    }
+
+/* A line's positions are distinct, so four entries can be read before any is written. */
+#define SCATTER(TERM)                                                                         \
+    Py_ssize_t k = 0;                                                                         \
+    for (; k + 4 <= n; k += 4) {                                                              \
+        int i0 = at[k], i1 = at[k + 1], i2 = at[k + 2], i3 = at[k + 3];                       \
+        double x0 = v[i0] + TERM(k, i0), x1 = v[i1] + TERM(k + 1, i1);                        \
+        double x2 = v[i2] + TERM(k + 2, i2), x3 = v[i3] + TERM(k + 3, i3);                    \
+        v[i0] = x0, v[i1] = x1, v[i2] = x2, v[i3] = x3;                                       \
+    }                                                                                         \
+    for (; k < n; k++) v[at[k]] += TERM(k, at[k]);
+#define SCALED(k, i) (c * a[k])
+#define WEIGHTED(k, i) (c * a[k] * w[i])
+#define SQUARED(k, i) (c * a[k] * a[k])
+
+#define SPARSE_LOOPS(NAME, REAL)                                                              \
+    static inline double NAME##_dot(Py_ssize_t n, const int *at, const REAL *a,               \
+                                    const double *v) {                                        \
+        double even = 0, odd = 0;                                                             \
+        Py_ssize_t k = 0;                                                                     \
+        for (; k + 2 <= n; k += 2) even += a[k] * v[at[k]], odd += a[k + 1] * v[at[k + 1]];   \
+        return k < n ? even + odd + a[k] * v[at[k]] : even + odd;                             \
+    }                                                                                         \
+    static inline double NAME##_squares(Py_ssize_t n, const int *at, const REAL *a,           \
+                                        const double *v) {                                    \
+        double sum = 0;                                                                       \
+        for (Py_ssize_t k = 0; k < n; k++) sum += v[at[k]] * a[k] * a[k];                     \
+        return sum;                                                                           \
+    }                                                                                         \
+    static inline void NAME##_add(Py_ssize_t n, const int *at, const REAL *a, double c,       \
+                                  const double *w, double *v) {                               \
+        if (w) {                                                                              \
+            SCATTER(WEIGHTED)                                                                 \
+        } else {                                                                              \
+            SCATTER(SCALED)                                                                   \
+        }                                                                                     \
+    }                                                                                         \
+    static inline void NAME##_add_squares(Py_ssize_t n, const int *at, const REAL *a,         \
+                                          double c, double *v) {                              \
+        SCATTER(SQUARED)                                                                      \
+    }
+
+DENSE_LOOPS(dense64, double)
+DENSE_LOOPS(dense32, float)
+SPARSE_LOOPS(sparse64, double)
+SPARSE_LOOPS(sparse32, float)
 
 #define CALL(LOOP, REAL, l, ...) LOOP(l.size, l.positions, (const REAL *)l.values, __VA_ARGS__)
 #define ON_LINE(OP, l, ...)                                                                   \
@@ -97,6 +142,22 @@ static inline double line_value(Line l, Py_ssize_t k) {
 }
 static inline Py_ssize_t line_position(Line l, Py_ssize_t k) {
     return l.positions ? l.positions[k] : k;
+}
+DISPATCHED void line_gather(Line l, int squared, Py_ssize_t width, const double *v,
+                            double *__restrict out) {
+    for (Py_ssize_t k = 0; k < l.size; k++) {
+        double a = line_value(l, k) * (squared ? line_value(l, k) : 1);
+        const double *row = v + l.positions[k] * width;
+        for (Py_ssize_t c = 0; c < width; c++) out[c] += a * row[c];
+    }
+}
+DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width, const double *factors,
+                             double *__restrict v) {
+    for (Py_ssize_t k = 0; k < l.size; k++) {
+        double a = line_value(l, k) * (squared ? line_value(l, k) : 1);
+        double *row = v + l.positions[k] * width;
+        for (Py_ssize_t c = 0; c < width; c++) row[c] += a * factors[c];
+    }
 }
 /* Entries [start, start + size) of a dense line. */
 static inline Line line_slice(Line l, Py_ssize_t start, Py_ssize_t size) {

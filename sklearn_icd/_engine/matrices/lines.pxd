@@ -11,6 +11,9 @@ cdef extern from "line.h" nogil:
     double line_squares(Line line, const double* w)  # line**2 @ w
     void line_add(Line line, double c, const double* w, double* v)  # v += c * line (* w)
     void line_add_squares(Line line, double c, double* v)  # v += c * line**2
+    # For a sparse line, or its squares, and matrices with `width` columns:
+    void line_gather(Line line, bint squared, Index width, const double* v, double* out)  # out += line @ v
+    void line_scatter(Line line, bint squared, Index width, const double* c, double* v)  # v += outer(line, c)
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,15 +36,16 @@ class Matrix:
     @classmethod
     def wrap(cls, X: Any) -> Matrix:
         """View an array, or a CSR or CSC matrix without repeated entries."""
-        if sparse.issparse(X):
+        if not isinstance(X, np.ndarray):
             by_rows = X.format == "csr"
             pointers = np.ascontiguousarray(X.indptr, dtype=np.intp)
             positions = np.ascontiguousarray(X.indices, dtype=np.intc)
             values = np.ascontiguousarray(X.data)
             length = X.shape[1 if by_rows else 0]
             return cls(Lines(values, positions, pointers[:-1], pointers[1:], length), by_rows)
+        X = X if X.flags.aligned else X.copy()
         by_rows = not X.flags.f_contiguous and abs(X.strides[0]) >= abs(X.strides[1])
-        return cls(Lines.of_rows(np.require(X if by_rows else X.T, requirements="CAE")), by_rows)
+        return cls(Lines.of_rows(np.ascontiguousarray(X if by_rows else X.T)), by_rows)
 
     @property
     def T(self) -> Matrix:
@@ -69,6 +71,11 @@ class Matrix:
         """The number of stored entries in each row."""
         return self.lines.stops - self.lines.starts if self.by_rows else self.lines.crosswise_sizes()
 
+    @property
+    def strided(self) -> bool:
+        """Whether the matrix is dense and `columns` would have to copy it."""
+        return self.by_rows and not self.sparse and "columns" not in self.__dict__
+
     def dot(self, x: Array) -> Array:
         """`A @ x`, for one vector or several."""
         return self._product(x, self.by_rows)
@@ -76,6 +83,10 @@ class Matrix:
     def rdot(self, v: Array) -> Array:
         """`A.T @ v`, for one vector or several."""
         return self._product(v, not self.by_rows)
+
+    def squares(self, weights: Array) -> Array:
+        """`(A**2).T @ weights`, for several columns of weights."""
+        return (products.combine if self.by_rows else products.dots)(self.lines, weights, True)
 
     def _product(self, v: Array, along: bool) -> Array:
         kernel = products.dots if along else products.combine
@@ -99,7 +110,7 @@ class Matrix:
 
     def take(self, columns: Array, few_products: bool = False) -> Matrix:
         """Some columns. With `few_products`, copying many of them is put off."""
-        if not self.by_rows or self.sparse or "columns" in self.__dict__:
+        if not self.strided:
             return Matrix(self.columns.take(columns), False)
         if few_products and 16 * len(columns) > self.shape[1]:
             return _ColumnView(self, columns)
@@ -172,14 +183,14 @@ class Matrix:
         if self.sparse:
             whole = size == self.shape[1] and (columns == np.arange(size)).all()
             block = self if whole else self.take(columns)
-            gram = sparse_gram(block.columns.take(slice(old, None)), block.rows, weights)
+            gram = block._sparse_gram(old, weights)
             if means is not None:
                 gram -= np.outer(total * means[old:], means)
             if offsets is not None:
                 cross = block.rdot(weights * offsets)
                 gram += (weights * offsets) @ offsets - cross - cross[old:, None]
             return gram
-        used = np.flatnonzero(weights)
+        used = weights.nonzero()[0]
         if not len(used):
             return np.zeros((size - old, size))
         norms = np.ones(size) if rough_norms is None else np.where(rough_norms, rough_norms, 1.0)
@@ -196,11 +207,24 @@ class Matrix:
             gram *= norms[old:, None]
         return gram
 
+    def _sparse_gram(self, old: int, weights: Array) -> Array:
+        columns, size = self.columns, self.shape[1]
+        if self.by_rows or self.stored < 20 * self.shape[0]:
+            return sparse_gram(columns.take(slice(old, None)), self.rows, weights)
+        # Turning a quarter of the columns at a time saves memory, and what symmetry gives.
+        gram = np.empty((size - old, size))
+        for start, stop in pairwise(np.unique(np.linspace(0, size, 5).astype(int))):
+            first = max(start, old)
+            rows = columns.take(slice(start, stop)).crosswise()
+            gram[first - old :, start:stop] = sparse_gram(columns.take(slice(first, None)), rows, weights)
+            gram[: first - old, first:stop] = gram[first - old : max(stop - old, 0), old:first].T
+        return gram
+
     def gram_cost(self, columns: Array, old: int) -> float:
         """The cost of `gram`."""
         n_rows, size = self.shape[0], len(columns)
         if not self.sparse:
-            return n_rows * (2.0 * size + BLAS3_COST * (size - old) * (size + old) / 2)
+            return n_rows * (1.5 * size + BLAS3_COST * (size - old) * (size + old) / 2)
         sizes = self.columns.stops[columns] - self.columns.starts[columns]
         stored = float(sizes.sum())
         # Rows differ in length; twice the mean is typical of the row that an entry lies in.
@@ -221,8 +245,12 @@ class _ColumnView(Matrix):
     def lines(self) -> Lines:  # type: ignore[override]
         return self.parent.lines.crosswise(self.chosen)
 
+    @property
+    def strided(self) -> bool:
+        return "lines" not in self.__dict__
+
     def _product(self, v: Array, along: bool) -> Array:
-        if "lines" in self.__dict__:
+        if not self.strided:
             return super()._product(v, along)
         if along:
             return self.parent.rdot(v)[self.chosen]
@@ -230,12 +258,17 @@ class _ColumnView(Matrix):
         padded[self.chosen] = v
         return self.parent.dot(padded)
 
+    def moments(self, weights: Array | None, probe: Array | None = None) -> Moments:
+        if not self.strided:
+            return super().moments(weights, probe)
+        return Moments(*(sums[self.chosen] for sums in self.parent.moments(weights, probe)))
+
     def gram(self, columns: Array, *args: Any, **kwargs: Any) -> Array:
-        if "lines" in self.__dict__:
+        if not self.strided:
             return super().gram(columns, *args, **kwargs)
         return self.parent.gram(self.chosen[columns], *args, **kwargs)
 
     def take(self, columns: Array, few_products: bool = False) -> Matrix:
-        if "lines" in self.__dict__:
+        if not self.strided:
             return super().take(columns)
         return self.parent.take(self.chosen[columns], few_products)

@@ -15,6 +15,8 @@ from .lines cimport (
     line_add,
     line_add_squares,
     line_dot,
+    line_gather,
+    line_scatter,
     line_slice,
     line_squares,
     line_value,
@@ -23,8 +25,13 @@ from .lines cimport (
 import numpy as np
 
 cdef enum:
-    TILE_LINES = 64
+    TILE_LINES = 128
     TILE_LENGTH = 1024
+
+
+cdef struct Kind:
+    bint dots  # along the lines, and not across them
+    bint squared  # with the squares of the entries; only for several vectors
 
 
 cdef inline double _work(Lines lines, Index width) noexcept nogil:
@@ -64,93 +71,93 @@ cdef object _total(partial):
 
 
 cdef int _tile_product(
-    Lines lines, Index first, Index last, const double* v, double* out, int width, bint dots
+    Lines lines, Index first, Index last, const double* v, double* out, int width, Kind kind
 ) noexcept nogil:
     """Add the share of dense lines [first, last) to a product with several vectors."""
-    cdef double* tile = <double*>malloc(TILE_LINES * TILE_LENGTH * sizeof(double))
+    cdef double* buffer = <double*>malloc(TILE_LINES * TILE_LENGTH * sizeof(double))
+    cdef double* tile
     cdef double one = 1
-    cdef int count, size
+    cdef int count, size, lead
     cdef Index j, k, piece, start
     cdef Line line
-    if tile == NULL:
+    cdef bint in_place
+    if buffer == NULL:
         return 1
     while first < last:
         count = min(<Index>TILE_LINES, last - first)
+        in_place = not (lines.single or kind.squared)
+        for j in range(1, count):
+            in_place &= lines._starts[first + j] == lines._stops[first + j - 1]
         for piece in range((lines.length + TILE_LENGTH - 1) // TILE_LENGTH):
             start = piece * TILE_LENGTH
             size = min(<Index>TILE_LENGTH, lines.length - start)
-            for j in range(count):
-                line = line_slice(lines.line(first + j), start, size)
-                for k in range(size):
-                    tile[j * size + k] = line_value(line, k)
-            if dots:  # out[first:][:count] += tile @ v[start:][:size]
+            tile, lead = <double*>lines.line(first).values + start, lines.length
+            if not in_place:
+                tile, lead = buffer, size
+                for j in range(count):
+                    line = line_slice(lines.line(first + j), start, size)
+                    for k in range(size):
+                        tile[j * size + k] = line_value(line, k) * (line_value(line, k) if kind.squared else 1)
+            if kind.dots:  # out[first:][:count] += tile @ v[start:][:size]
                 dgemm("N", "N", &width, &count, &size, &one, <double*>v + start * width, &width,
-                      tile, &size, &one, out + first * width, &width)
+                      tile, &lead, &one, out + first * width, &width)
             else:  # out[start:][:size] += tile.T @ v[first:][:count]
                 dgemm("N", "T", &width, &size, &count, &one, <double*>v + first * width, &width,
-                      tile, &size, &one, out + start * width, &width)
+                      tile, &lead, &one, out + start * width, &width)
         first += count
-    free(tile)
+    free(buffer)
     return 0
 
 
 cdef int _run_product(
-    Lines lines, Index first, Index last, const double* v, double* out, Index width, bint dots
+    Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
     """Add the share of lines [first, last) to a product. Return 1 if memory ran out."""
-    cdef Index j, k, c
-    cdef Line line
-    cdef double value
-    cdef const double* source
-    cdef double* target
+    cdef Index j
     if width > 1 and not lines.sparse:
-        return _tile_product(lines, first, last, v, out, width, dots)
+        return _tile_product(lines, first, last, v, out, width, kind)
     for j in range(first, last):
-        line = lines.line(j)
-        if width > 1:
-            for k in range(line.size):
-                value = line_value(line, k)
-                source = v + (line.positions[k] if dots else j) * width
-                target = out + (j if dots else line.positions[k]) * width
-                for c in range(width):
-                    target[c] += value * source[c]
-        elif dots:
-            out[j] = line_dot(line, v)
+        if width > 1 and kind.dots:
+            line_gather(lines.line(j), kind.squared, width, v, out + j * width)
+        elif width > 1:
+            line_scatter(lines.line(j), kind.squared, width, v + j * width, out)
+        elif kind.dots:
+            out[j] = line_dot(lines.line(j), v)
         elif v[j] != 0:
-            line_add(line, v[j], NULL, out)
+            line_add(lines.line(j), v[j], NULL, out)
     return 0
 
 
-def dots(Lines lines, const double[:, ::1] v):
+def dots(Lines lines, const double[:, ::1] v, bint squared=False):
     """`lines @ v`, with a line in each row."""
     cdef Index part, width = v.shape[1], failures = 0
     cdef Index parts = 16 if _work(lines, width) > PARALLEL_WORK else 1
     result = np.zeros((lines.count, width))
-    if not lines.stored:
+    if not (lines.stored and width):
         return result
     cdef double[:, ::1] out = result
     cdef Index[::1] cuts = _split(lines, parts)
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         failures += _run_product(
-            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, True
+            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, Kind(True, squared)
         )
     if failures:
         raise MemoryError
     return result
 
 
-def combine(Lines lines, const double[:, ::1] v):
+def combine(Lines lines, const double[:, ::1] v, bint squared=False):
     """`lines.T @ v`, with a line in each row."""
     cdef Index part, width = v.shape[1], failures = 0
     cdef Index parts = _scatter_parts(lines, width)
     partial = np.zeros((parts, lines.length, width))
-    if not lines.stored:
+    if not (lines.stored and width):
         return partial[0]
     cdef double[:, :, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         failures += _run_product(
-            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width, False
+            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width, Kind(False, squared)
         )
     if failures:
         raise MemoryError
@@ -208,6 +215,6 @@ def add_lines(Lines lines, const double[:, ::1] v, double[:, ::1] out):
     """`out += lines.T @ v`, without touching the positions that the lines do not hold."""
     cdef int failed
     with nogil:
-        failed = _run_product(lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], False)
+        failed = _run_product(lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], Kind(False, False))
     if failed:
         raise MemoryError

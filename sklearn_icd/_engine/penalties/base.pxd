@@ -18,7 +18,7 @@ cdef struct Assessment:
 
 cdef class Penalty:
     cdef readonly Index n_units, size, width
-    cdef readonly bint smooth, polyhedral, balanced, needs_scaling
+    cdef readonly bint smooth, polyhedral, balanced, needs_scaling, has_costless
     cdef readonly object starts, members
     cdef const Index* _starts
     cdef const Index* _members
@@ -46,6 +46,10 @@ cdef class Penalty:
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil
     cdef int unit_pieces(
         self, Index u, const double* x, const double* g, double* gains, double* lengths
+    ) noexcept nogil
+    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil
+    cdef Index score_resting(
+        self, Index u, const double* x, const double* g, const double* h, double* out
     ) noexcept nogil
     cdef int prepare(self, Coordinates model) except -1
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil

@@ -50,6 +50,24 @@ cdef class Penalty:
     ) noexcept nogil:
         """Write the slopes and lengths of up to two downhill pieces; return their number."""
 
+    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil:
+        """The first unit from u on that is not resting: zero, and safely optimal there."""
+        cdef Index i
+        while u < self.n_units:
+            for i in range(self.first(u), self.first(u + 1)):
+                if x[self.member(i)] != 0:
+                    return u
+            if self.unit_violation(u, x, g) >= 0:
+                break
+            u += 1
+        return u
+
+    cdef Index score_resting(
+        self, Index u, const double* x, const double* g, const double* h, double* out
+    ) noexcept nogil:
+        """A shortcut: write the scores of resting units from u on, and return the first left."""
+        return u
+
     cdef int prepare(self, Coordinates model) except -1:
         """Get ready for `unit_descend` on this model."""
         return 0
@@ -82,14 +100,8 @@ cdef class Penalty:
         self, const double* x, const double* g, const double* h, Index* scratch
     ) noexcept nogil:
         cdef Assessment out = Assessment(0, 0, 0, 1, 0, INFINITY)
-        cdef Index u, i, live = 0
-        cdef bint zero
-        for u in range(self.n_units):
-            zero = True
-            for i in range(self.first(u), self.first(u + 1)):
-                zero &= x[self.member(i)] == 0
-            if zero and self.unit_violation(u, x, g) < 0:
-                continue
+        cdef Index i, live = 0, u = self.next_live(0, x, g)
+        while u < self.n_units:
             scratch[live] = u
             live += 1
             out.value += self.unit_change(u, NULL, x)
@@ -97,6 +109,7 @@ cdef class Penalty:
             out.scale = min(out.scale, self.unit_scale(u, x, g))
             if self.unit_free(u, x):
                 out.free += self.first(u + 1) - self.first(u)
+            u = self.next_live(u + 1, x, g)
         for i in range(live):
             out.scaled_gap += self.unit_gap(scratch[i], x, g, h, out.scale)
         if out.scale == 1:
@@ -174,13 +187,26 @@ cdef class Penalty:
 
     def scores(self, Score kind, const double[::1] x, const double[::1] g, const double[::1] h):
         """`unit_score` of every unit."""
+        return self.working_scores(kind, x, g, h, False)[0]
+
+    def working_scores(
+        self, Score kind, const double[::1] x, const double[::1] g, const double[::1] h,
+        bint free_first=True,
+    ):
+        """The scores with the free units at infinity, their number, and that of other violators."""
         result = np.empty(self.n_units)
         cdef double[::1] out = result, scratch = np.empty(self.size)
-        cdef Index u
+        cdef Index u, n_free = 0, n_violators = 0
         with nogil:
-            for u in range(self.n_units):
-                out[u] = self.unit_score(u, kind, &x[0], &g[0], &h[0], &scratch[0])
-        return result
+            u = self.score_resting(0, &x[0], &g[0], &h[0], &out[0])
+            while u < self.n_units:
+                if free_first and self.unit_free(u, &x[0]):
+                    out[u], n_free = INFINITY, n_free + 1
+                else:
+                    out[u] = self.unit_score(u, kind, &x[0], &g[0], &h[0], &scratch[0])
+                    n_violators += out[u] > 0
+                u = self.score_resting(u + 1, &x[0], &g[0], &h[0], &out[0])
+        return result, n_free, n_violators
 
     def variables(self, units):
         """The variables of some units, unit by unit."""
@@ -203,5 +229,5 @@ cdef class Penalty:
         if self.starts is None:
             return values if self.width == 1 else np.repeat(values, self.width)
         out = np.empty(self.size, values.dtype)
-        out[self.members] = np.repeat(values, np.diff(self.starts))
+        out[self.members] = values.repeat(self.starts[1:] - self.starts[:self.n_units])
         return out

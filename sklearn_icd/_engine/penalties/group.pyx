@@ -34,7 +34,9 @@ cdef class Group(Penalty):
         self.starts, self.members, self._starts, self._members = starts, members, &first[0], &listed[0]
         self.strength = self.strengths = strengths
         self.n_units, self.size, self.width, self.l1, self.l2 = len(strengths), len(members), width, l1, l2
-        self.smooth, self.needs_scaling = l1 == 0 and not strengths.any(), l2 == 0
+        cdef Index penalised = np.count_nonzero(strengths)
+        self.smooth, self.needs_scaling = l1 == 0 and penalised == 0, l2 == 0
+        self.has_costless = l1 == 0 and l2 == 0 and penalised < self.n_units
 
     @property
     def ridge(self):
@@ -43,7 +45,8 @@ cdef class Group(Penalty):
 
     def restrict(self, units):
         """The penalty on `variables(units)`."""
-        starts = np.append(0, np.cumsum(self.starts[units + 1] - self.starts[units]))
+        starts = np.zeros(len(units) + 1, np.intp)
+        (self.starts[units + 1] - self.starts[units]).cumsum(out=starts[1:])
         members = np.arange(starts[len(units)])
         return Group(starts, members, self.strengths[units], self.l1, self.l2, self.width)
 
@@ -172,6 +175,8 @@ cdef class Group(Penalty):
             return 1
         if self.l1 == 0 or self.strength[u] == 0:
             return self.strength[u] / norm if self.l1 == 0 else self.l1 / self._largest(u, g)
+        scale = min(1.0, (self.strength[u] + self.l1) / self._largest(u, g))
+        norm = self._norm(u, g, scale, self.l1)
         for _ in range(100):  # Newton's method on a convex function, from the right
             slope = 0
             for i in range(self._starts[u], self._starts[u + 1]):
@@ -217,7 +222,7 @@ cdef class Group(Penalty):
 
     cdef int prepare(self, Coordinates model) except -1:
         if self.prepared_for is not model._diagonal:
-            sizes = np.diff(self.starts)
+            sizes = self.starts[1:] - self.starts[:self.n_units]
             stored = np.where(sizes <= LARGEST_EXACT, sizes * (sizes + 1), 0)
             self.offsets, self.spectra = np.cumsum(stored) - stored, np.empty(stored.sum() + 1)
             self.largest, self.work = np.full(self.n_units, -1.0), np.empty((8, sizes.max()))

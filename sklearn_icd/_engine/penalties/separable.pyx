@@ -36,9 +36,11 @@ cdef class Separable(Penalty):
         cdef Index j
         cdef Terms t
         if table is None:
-            uniform = all(np.ndim(term) == 0 for term in (l1, l2, lower, upper))
-            table = np.empty((1 if uniform else size, 4))
-            table[:, 0], table[:, 1], table[:, 2], table[:, 3] = l1, l2, lower, upper
+            if all([getattr(term, "ndim", 0) == 0 for term in (l1, l2, lower, upper)]):
+                table = np.array([[l1, l2, lower, upper]], np.float64)
+            else:
+                table = np.empty((size, 4))
+                table[:, 0], table[:, 1], table[:, 2], table[:, 3] = l1, l2, lower, upper
         cdef const double[:, ::1] view = table
         self.table, self._terms, self._step = table, <const Terms*>&view[0, 0], len(table) > 1
         self.size, self.width, self.n_units = size, width, size // width
@@ -46,12 +48,13 @@ cdef class Separable(Penalty):
         for j in range(view.shape[0]):
             t = self._terms[j]
             self.smooth &= t.l1 == 0 and isinf(t.lower) and isinf(t.upper)
+            self.has_costless |= t.l1 == 0 and t.l2 == 0 and (isinf(t.lower) or isinf(t.upper))
             self.needs_scaling |= t.l1 > 0 and t.l2 == 0 and (isinf(t.lower) or isinf(t.upper))
 
     @property
     def ridge(self):
         """The curvature that psi adds to each variable."""
-        return np.full(self.size, self._terms[0].l2) if self._step == 0 else self.table[:, 1].copy()
+        return self.table[:, 1].repeat(1 if self._step else self.size)
 
     def restrict(self, units):
         """The penalty on `variables(units)`."""
@@ -89,6 +92,27 @@ cdef class Separable(Penalty):
                 out[2, count] = min(t.upper, 0.0) if t.l1 > 0 and x[j] < 0 else t.upper
                 count += 1
         return found[:count], table[0, :count], table[1, :count], table[2, :count]
+
+    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil:
+        if self.width > 1:
+            return Penalty.next_live(self, u, x, g)
+        while u < self.size and x[u] == 0 and (
+            abs(g[u]) < self.terms(u).l1 or _violation(self.terms(u), 0, g[u]) < 0
+        ):
+            u += 1
+        return u
+
+    cdef Index score_resting(
+        self, Index u, const double* x, const double* g, const double* h, double* out
+    ) noexcept nogil:
+        cdef double violation
+        while u < self.size and self.width == 1 and x[u] == 0 and h[u] > 0:
+            violation = _violation(self.terms(u), 0, g[u])
+            if violation >= 0:
+                break
+            out[u] = -violation * violation / h[u]
+            u += 1
+        return u
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         cdef double total = 0

@@ -139,15 +139,15 @@ cdef class Simplex(Penalty):
         cdef Index k, j = u * self.width
         cdef double* g = &self.work[1, 0]
         cdef double* y = &self.work[0, 0]
-        cdef double step, decrease = 0, mean = 0
+        cdef double step, decrease = 0, level = INFINITY
         for k in range(self.width):
             g[k] = model.gradient(j + k)
-            mean += g[k] / self.width
         self._step(u, x + j, g, model.diagonal[j], y)
         for k in range(self.width):
             step = y[k] - x[j + k]
             if step != 0:
-                decrease -= step * (g[k] - mean + 0.5 * model.diagonal[j] * step)
+                level = g[k] if level == INFINITY else level  # the steps sum to zero
+                decrease -= step * (g[k] - level + 0.5 * model.diagonal[j] * step)
                 model.move(j + k, step)
                 x[j + k] = y[k]
         return decrease

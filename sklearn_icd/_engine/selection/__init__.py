@@ -1,6 +1,7 @@
 """Selection rules: which block is updated next."""
 
-from .greedy import GREEDY_RULES, FixedGreedy, Growing, VariableGreedy
+from .greedy import GREEDY_RULES, FixedGreedy, VariableGreedy
+from .growing import Growing
 from .sampled import SAMPLED_RULES, FixedSampled, VariableSampled
 from .selector import Selector
 

@@ -78,7 +78,9 @@ def largest(scores: Array, count: int) -> Array:
     return np.argpartition(scores, len(scores) - count)[len(scores) - count :]
 
 
-class _Greedy(Selector):
+class Greedy(Selector):
+    """What the greedy selectors share."""
+
     def __init__(self, problem: Problem, rule: Rule, curvatures: Array) -> None:
         super().__init__(problem)
         self.rule, self.curvatures = rule, curvatures
@@ -104,7 +106,7 @@ class _Greedy(Selector):
         return scores
 
 
-class FixedGreedy(_Greedy):
+class FixedGreedy(Greedy):
     """The block of a partition with the largest total score."""
 
     def __init__(self, blocks: FixedBlocks, name: str) -> None:
@@ -129,7 +131,7 @@ class FixedGreedy(_Greedy):
         return self.blocks[int(np.argmax(totals))]
 
 
-class VariableGreedy(_Greedy):
+class VariableGreedy(Greedy):
     """The `size` units with the largest scores."""
 
     def __init__(self, problem: Problem, name: str, size: int, graph: UnitGraph | None) -> None:
@@ -158,40 +160,4 @@ class VariableGreedy(_Greedy):
         return self.blocks(np.argsort(-scores, kind="stable"))
 
 
-class Growing(_Greedy):
-    """A working set: the units off their kinks, and the best-scoring of the others."""
-
-    per_epoch = 1
-
-    def __init__(self, problem: Problem, name: str) -> None:
-        rule, penalty = rule_for(problem, name, 1), problem.penalty
-        if rule.curvature == "common":
-            curvatures = np.full(penalty.size, problem.smooth.diagonal.max())
-        else:
-            curvatures = penalty.per_variable(penalty.per_unit(problem.smooth.diagonal))
-        super().__init__(problem, rule, curvatures)
-
-    def pick(self, gradient: Array | None) -> Block:
-        penalty = self.problem.penalty
-        gradient = self.gradient(gradient)
-        ranks, free = self.scores(gradient), penalty.free(self.problem.x)
-        scores = np.where(free, np.inf, ranks)
-        n_free = np.count_nonzero(free)
-        n_violators = np.count_nonzero(scores > 0) - n_free
-        least = max(T["least"], int(T["root"] * np.sqrt(penalty.size)))
-        least = -(-least * penalty.n_units // penalty.size)
-        added = max(least, min(int(T["grow"] * n_free), int(T["spare"] * n_violators)))
-        most = self.problem.most_units
-        if self.problem.dual:
-            added = max(least, int(1.2 * n_violators))
-            added = added if most is None else min(added, max(T["kadd"], int(T["kgrow"] * n_free)))
-        size = min(n_free + added, most or penalty.n_units)
-        if 4 * n_free > 3 * size and size == most:
-            scores = ranks  # the free units no longer all fit
-        units = np.arange(penalty.n_units) if size >= penalty.n_units else largest(scores, size)
-        if penalty.balanced:
-            units = penalty.completed(units, self.problem.x, gradient)
-        return Block(self.problem, np.sort(units), growing=True)
-
-
-T = dict(least=64, root=1.0, grow=1.0, spare=1.5, alpha=0.1, kadd=256, kgrow=0.5)
+T = dict(least=64, root=1.5, grow=1.0, spare=1.5, alpha=0.3, kadd=256, kgrow=0.5, groups=16, rough=4, buy=0.4, gram=1.0, chk=20, damp=0.01, thin=6, look=0.7, sgrow=4, beta=0)

@@ -88,7 +88,8 @@ class Smooth(ABC):
 
     @abstractmethod
     def noise(self, x: Array) -> Array:
-        """The rounding error of a gradient entry, over the root of its `diagonal`."""
+        """For each copy: the squared size of the terms that cancel in a gradient entry, over its
+        `diagonal`."""
 
     @abstractmethod
     def part(self, variables: Array | None, growing: bool = False) -> Part:

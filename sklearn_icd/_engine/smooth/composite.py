@@ -12,7 +12,7 @@ from ..hessians.coordinates import Coordinates, LazyCoordinates
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
-from .base import EPSILON, Smooth
+from .base import Smooth
 from .design import Design
 from .dual_point import LocalDualPoint
 
@@ -33,7 +33,7 @@ class Composite(Smooth):
         self.design, self.matrix, self.loss, self.linear = design, design.matrix, loss, linear
         self.width, self.copies, self.quadratic = loss.width, loss.copies, loss.quadratic
         self.size = self.matrix.shape[1] * self.width
-        self.diagonal = np.repeat(design.hessian.diagonal, self.width)
+        self.diagonal = design.hessian.diagonal.repeat(self.width)
         self.cost = self.matrix.cost * self.width
         self.z = np.zeros((self.matrix.shape[0], self.width))
         self.b = np.zeros(self.width)
@@ -46,7 +46,7 @@ class Composite(Smooth):
         self._depth = np.inf
 
     def move_to(self, x: Array) -> None:
-        if x.any() or self.z.any():
+        if np.count_nonzero(x) or np.count_nonzero(self.z):
             self.z = self.matrix.dot(x.reshape(-1, self.width))
             self._point = self.known_gradient = None
         self.steps, self.travel, self._depth = 0, 0.0, np.inf
@@ -67,8 +67,7 @@ class Composite(Smooth):
     def point(self) -> Point:
         """The loss at the current predictions and their best intercept."""
         if self._point is None:
-            evaluate = self.loss.fit_intercept if self.design.intercept else self.loss.evaluate
-            self._point = evaluate(self.z, self.b)
+            self._point = self.loss.evaluate(self.z, self.b, self.design.intercept)
         return self._point
 
     def value(self) -> Array:
@@ -76,7 +75,7 @@ class Composite(Smooth):
 
     def depth(self) -> float:
         if self._point is not None or self._depth == np.inf:
-            self._depth = float(self.point.value.sum())
+            self._depth = sum(self.point.value.tolist())
         # A stale value spares sparse blocks a pass over all rows; the factor is for its rise.
         return self._depth * (1 if self._point is not None and self.quadratic else 2)
 
@@ -96,16 +95,14 @@ class Composite(Smooth):
         return product.ravel() if self.linear is None else product.ravel() + self.linear[variables]
 
     def null_value(self) -> Array:
-        evaluate = self.loss.fit_intercept if self.design.intercept else self.loss.evaluate
-        return evaluate(np.zeros_like(self.z), np.zeros(self.width)).value
+        return self.loss.evaluate(0 * self.z, np.zeros(self.width), self.design.intercept).value
 
     def dual_point(self, gradient: Array) -> LocalDualPoint:
         return LocalDualPoint(self, gradient)
 
     def noise(self, x: Array) -> Array:
-        spread = self.design.squares @ x.reshape(-1, self.width) ** 2
-        spread = spread if self.copies == self.width else spread.sum(keepdims=True)
-        return EPSILON * (self.loss.magnitude + np.sqrt(spread))
+        spread = np.dot(self.design.squares, np.square(x).reshape(-1, self.width))
+        return self.loss.magnitude + (spread if self.copies == self.width else spread.sum())
 
     def part(self, variables: Array | None, growing: bool = False) -> CompositePart:
         return CompositePart(self, variables, growing)
@@ -155,7 +152,8 @@ class CompositePart:
         if variables is not None:
             width = smooth.width
             self.columns = variables if width == 1 else variables[::width] // width
-            self.matrix = self.matrix.take(self.columns, growing and smooth.quadratic)
+            tall = self.matrix.shape[0] > 4 * len(self.columns)
+            self.matrix = self.matrix.take(self.columns, growing and (smooth.quadratic or tall))
             few_rows = 2 * self.matrix.stored < self.matrix.shape[0] or (
                 self.matrix.shape[0] > 1e5 and 8 * len(self.columns) < smooth.matrix.shape[1]
             )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from math import isfinite
 
 import numpy as np
 
@@ -54,14 +55,14 @@ class Design:
         self.shift: Array | None = None
         self.total = float(matrix.shape[0] if weights is None else weights.sum()) * intercept
         moments = matrix.moments(weights, probe)
-        if not np.isfinite(moments.squares).all():
+        if not isfinite(moments.squares.sum()):
             raise NotFiniteError
         means = np.zeros(matrix.shape[1])
         diagonal = moments.squares
         if intercept:
             means = moments.sums / self.total
             diagonal = centred_squares(moments.squares, means, self.total)
-            far = np.flatnonzero(diagonal < moments.squares / FAR)
+            far = (diagonal < moments.squares / FAR).nonzero()[0]
             if len(far) and not _are_constant(matrix, far):
                 matrix, self.shift = matrix.recentred(far, 0 if weights is None else int(weights.argmax()))
                 moments = matrix.moments(weights, probe)
@@ -70,8 +71,10 @@ class Design:
         self.matrix, self.squares = matrix, moments.squares
         self.means = means if self.shift is None else means + self.shift
         #: Zeroes the products with constant columns, which are rounding error.
-        self.live = None if diagonal.all() or not intercept else diagonal > 0
-        self.probed = None if probe is None else moments.probed * (diagonal > 0)
+        self.live = diagonal > 0 if intercept and np.count_nonzero(diagonal) < len(diagonal) else None
+        self.probed = None if probe is None else moments.probed
+        if self.probed is not None and self.live is not None:
+            self.probed *= self.live
         self.hessian = GramHessian(matrix, weights, self.total, means, diagonal)
         self.working: GramHessian | None = None
         self.hessian.shared = True

@@ -9,7 +9,7 @@ from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
 from ..hessians.explicit import ExplicitHessian
 from ..hessians.kernel import KernelHessian
-from .base import EPSILON, Smooth
+from .base import Smooth
 
 
 class Quadratic(Smooth):
@@ -61,7 +61,7 @@ class Quadratic(Smooth):
         return self.slope.ravel()
 
     def noise(self, x: Array) -> Array:
-        return EPSILON * np.sqrt(self.hessian.diagonal @ x.reshape(self.x.shape) ** 2)
+        return self.hessian.diagonal @ x.reshape(self.x.shape) ** 2
 
     def part(self, variables: Array | None, growing: bool = False) -> QuadraticPart:
         return QuadraticPart(self, variables, growing)

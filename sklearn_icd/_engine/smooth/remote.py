@@ -20,7 +20,7 @@ from ..hessians.kept import KeptHessian
 from ..inner.cholesky import solve_dense
 from ..losses import Loss
 from ..matrices import Matrix
-from .base import EPSILON, Smooth
+from .base import Smooth
 
 #: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
 Pass: TypeAlias = Callable[[Callable[[Matrix, Loss], tuple[Any, ...]]], tuple[Any, ...]]
@@ -48,7 +48,7 @@ def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tup
         np.column_stack([block.ravel() for block in pulled[1:]]),
         np.array([block.sum(axis=0) for block in curved]),
         change,
-        loss.magnitude**2,
+        loss.magnitude,
     )
 
 
@@ -110,7 +110,7 @@ class Remote(Smooth):
         slack, reach = -0.5 * float(slope @ step), 0.0 if self.quadratic else float(np.abs(step).max())
         gradient = (gradient + cross @ step) * (self.diagonal > 0)
         step /= max(1.0, reach)
-        return Summary(b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, np.sqrt(squares))
+        return Summary(b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, squares)
 
     @property
     def summary(self) -> Summary:
@@ -148,7 +148,7 @@ class Remote(Smooth):
         return self.summary.gradient
 
     def noise(self, x: Array) -> Array:
-        return EPSILON * (self.summary.magnitude + np.sqrt(self.squares @ x**2))
+        return self.summary.magnitude + self.squares @ x**2
 
     def part(self, variables: Array | None, growing: bool = False) -> RemotePart:
         return RemotePart(self, np.arange(self.size) if variables is None else variables, growing)

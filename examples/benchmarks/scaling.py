@@ -1,0 +1,118 @@
+"""How our own time depends on the size, the cores and the settings."""
+
+import subprocess
+import sys
+import tracemalloc
+import warnings
+from functools import partial
+
+import numpy as np
+from data import by_columns, response, signs
+from family_squares import alpha_max
+from measure import best_time, main, row
+from sklearn import linear_model
+from sklearn.base import clone
+from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
+
+import sklearn_icd as icd
+
+
+def small(data) -> None:
+    """the diabetes data, with default settings: class | ours (ms) | scikit-learn (ms)."""
+    X, y = load_diabetes(return_X_y=True)
+    for name, options in {"Lasso": {"alpha": 0.1}, "ElasticNet": {"alpha": 0.01}, "Ridge": {}, "LinearRegression": {}}.items():
+        row(name, *(1e3 * best_time(partial(getattr(m, name)(**options).fit, X, y)) for m in (icd, linear_model)))
+    script = (
+        "import time, sklearn.datasets, {} as m; data = sklearn.datasets.load_diabetes(return_X_y=True)\n"
+        "start = time.perf_counter(); m.Lasso(0.1).fit(*data); print(time.perf_counter() - start)"
+    )
+    commands = ([sys.executable, "-c", script.format(m)] for m in ("sklearn_icd", "sklearn.linear_model"))
+    row("Lasso, first in a process", *(1e3 * float(subprocess.check_output(command)) for command in commands))
+
+
+def representatives(data) -> dict:
+    """A model and its data for each family."""
+    wide, tall, text = data("correlated"), data("fashion-tall"), data("news20")
+    wide, images, words = (by_columns(wide[0]), wide[1]), (tall[0], signs(tall[1])), (text[0], response(text[1]))
+    return {
+        "Lasso, correlated /20": (icd.Lasso(alpha_max(*wide) / 20, tol=1e-4), *wide),
+        "Lasso, news20 /100": (icd.Lasso(alpha_max(*words) / 100, tol=1e-4), by_columns(words[0]), words[1]),
+        "Ridge, news20": (icd.Ridge(tol=1e-6), *words),
+        "group Lasso, correlated": (icd.GroupLasso(5, alpha_max(*wide) / 10, tol=1e-4), *wide),
+        "L1 logistic, fashion-tall": (icd.LogisticRegression(C=0.01, l1_ratio=1, tol=1e-4), *images),
+        "L2 logistic, fashion-tall": (icd.LogisticRegression(C=0.01, tol=1e-6), *images),
+        "multinomial, fashion-tall": (icd.LogisticRegression(C=0.01, tol=1e-6), tall[0][:10_000], tall[1][:10_000]),
+        "hinge SVM, news20": (icd.LinearSVC(loss="hinge", tol=1e-6), *words),
+        "SVC, 5000 images": (icd.SVC(tol=1e-4), images[0][:5000], images[1][:5000]),
+        "propagation, lattice": (icd.LabelPropagation("precomputed", tol=1e-2), *icd.datasets.make_lattice_graph(500, random_state=0)),
+    }
+
+
+def passes(data) -> None:
+    """problem | seconds | in plain passes (NumPy's or SciPy's X @ w) | gain from the second core."""
+    for name, (model, X, y) in representatives(data).items():
+        one, two = (best_time(partial(clone(model).set_params(n_jobs=n).fit, X, y)) for n in (1, 2))
+        row(name, two, round(two / best_time(partial(X.dot, np.ones(X.shape[1])), 0.2)), one / two)
+
+
+def auto(data) -> None:
+    """problem | auto (s) | the best of some settings picked by hand | its time (s) | ratio."""
+    warnings.simplefilter("error", ConvergenceWarning)
+    picked = [
+        *({"inner_alpha": alpha} for alpha in (0.01, 1.0, 10.0)),
+        *({"inner_solver": "cg", "preconditioner": p} for p in (None, "jacobi")),
+        {"selection": "shuffle", "block_size": 1},
+        {"selection": "gsl-q", "block_size": 1000},
+    ]
+    for name, (model, X, y) in representatives(data).items():
+        own, times = best_time(partial(model.fit, X, y)), {}
+        for settings in picked:
+            candidate = clone(model).set_params(random_state=0, **settings)
+            if _finishes(candidate, X, y, 2 * own):
+                times[str(settings)] = best_time(partial(candidate.fit, X, y), 0.5)
+        best = min(times, key=times.get)
+        row(name, own, best, times[best], own / times[best])
+
+
+def _finishes(model, X, y, seconds: float) -> bool:
+    import signal
+
+    signal.signal(signal.SIGALRM, signal.default_int_handler)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        model.fit(X, y)
+    except (KeyboardInterrupt, ConvergenceWarning, ValueError):
+        return False
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+    return True
+
+
+def sizes(data) -> None:
+    """model | growth of the time per round and of the peak memory at 10x the rows | at 10x the columns."""
+    models = {
+        "Lasso": lambda X, y: icd.Lasso(alpha_max(X, y) / 10),
+        "Ridge": lambda X, y: icd.Ridge(X.shape[0] / 10),
+        "logistic": lambda X, y: icd.LogisticRegression(C=10 / X.shape[0]),
+        "hinge SVM": lambda X, y: icd.LinearSVC(loss="hinge", C=100 / X.shape[0], tol=1e-4),
+    }
+    results = {name: [] for name in models}
+    for n, p in ((20_000, 10_000), (200_000, 10_000), (20_000, 100_000)):
+        X = icd.datasets.make_sparse_regression(n, p, density=0.002, random_state=0)[0]
+        X.data = np.random.default_rng(0).standard_normal(X.nnz)
+        y = signs(X[:, :500] @ np.ones(500) + np.sin(np.arange(n)))
+        for name, make in models.items():
+            model = make(X, y)
+            seconds = best_time(partial(model.fit, X, y))
+            tracemalloc.start()
+            model.fit(X, y)
+            rounds = model.n_inner_iter_ if model.solver_params_["inner_solver"] == "cg" else model.n_block_updates_
+            results[name].append(np.array([seconds / rounds, tracemalloc.get_traced_memory()[1]]))
+            tracemalloc.stop()
+    for name, (base, *larger) in results.items():
+        row(name, *("{:.1f}x, {:.1f}x".format(*(found / base)) for found in larger))
+
+
+if __name__ == "__main__":
+    main(__doc__, {"small": small, "passes": passes, "auto": auto, "sizes": sizes})

@@ -1,0 +1,75 @@
+"""A working set: one greedy block that grows with the support."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..blocks import Block
+from ..problem import Problem
+from .greedy import Greedy, largest, rule_for
+
+from .greedy import T
+
+
+class Growing(Greedy):
+    """The units off their kinks, and the best-scoring of the others."""
+
+    per_epoch = 1
+
+    def __init__(self, problem: Problem, name: str) -> None:
+        rule, penalty, diagonal = rule_for(problem, name, 1), problem.penalty, problem.smooth.diagonal
+        if rule.curvature == "common":
+            curvatures = np.full(penalty.size, diagonal.max())
+        else:
+            curvatures = penalty.per_variable(penalty.per_unit(diagonal))
+        super().__init__(problem, rule, curvatures)
+        # With this many newcomers, their Gram matrix costs about as much as a pass.
+        least = max(T["least"], int(T["root"] * penalty.size**0.5))
+        least = penalty.size if penalty.size <= 128 else least
+        self.least = max(-(-least * penalty.n_units // penalty.size), min(T["groups"], least))
+        # On tall data a block costs its Gram matrix, so a few more rounds are the lesser evil.
+        self.eager = problem.smooth.cost < 2 * penalty.size**2
+        #: The last round's free units and newcomers.
+        self.last = (0, 0)
+        if problem.most_units is not None:
+            #: The round in which each unit last joined the working set, and who is in it.
+            self.joined, self.held = np.zeros(penalty.n_units, int), np.zeros(penalty.n_units, bool)
+            self.round = 0
+
+    def pick(self, gradient: Array | None) -> Block:
+        problem, penalty, count = self.problem, self.problem.penalty, self.problem.penalty.n_units
+        most = problem.most_units or count
+        if self.least >= count and most >= count:
+            return Block(problem, np.arange(count), growing=True)
+        gradient = self.gradient(gradient)
+        reduced = penalty.reduced(problem.x, gradient)
+        scores, n_free, n_violators = penalty.working_scores(self.rule.score, problem.x, reduced, self.curvatures)
+        if self.rule.search is not None:
+            scores = np.where(scores == np.inf, scores, self.scores(gradient))
+        size = min(n_free + self._newcomers(n_free, n_violators), most)
+        if 4 * n_free > 3 * size and size == most < count:
+            # The free units no longer all fit. The newest stay, or the blocks would zigzag.
+            free, scores = scores == np.inf, self.scores(gradient)
+            newest = largest(np.where(free, self.joined, 0), size // 2)
+            scores[newest[free[newest]]] = np.inf
+        units = np.arange(count) if 10 * size > 9 * count <= 9 * most else largest(scores, size)
+        if penalty.balanced:
+            units = penalty.completed(units, problem.x, gradient)
+        if problem.most_units is not None:
+            self.round += 1
+            self.joined[units[~self.held[units]]] = self.round
+            self.held = np.bincount(units, minlength=count) > 0
+        units.sort()
+        return Block(problem, units, growing=True)
+
+    def _newcomers(self, n_free: int, n_violators: int) -> int:
+        wanted = int(T["spare"] * n_violators)
+        if self.problem.most_units is not None:
+            return max(self.least, min(wanted, max(T["kadd"], int(T["kgrow"] * n_free))))
+        if not self.problem.dual:
+            # While most newcomers stay, the support is still far from complete.
+            stayed = (n_free - self.last[0]) / (self.last[1] or 1) * self.eager
+            wanted = min(wanted, int(n_free * (T["grow"] + T["sgrow"] * max(stayed, 0) ** 2)))
+        self.last = n_free, max(self.least, wanted)
+        return self.last[1]
