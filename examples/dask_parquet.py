@@ -15,7 +15,9 @@ from distributed import Client, LocalCluster
 from sklearn_icd import LogisticRegression
 
 if __name__ == "__main__":
-    local = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    local = LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+    )
     with local, Client(local), tempfile.TemporaryDirectory() as folder:
         for part in range(4):
             rng = np.random.default_rng(part)

@@ -31,7 +31,9 @@ left.set_xticks(range(len(sizes)), sizes)
 left.set(xlabel="block size", ylabel="fit time (ms)", title="The grid")
 left.legend()
 
-fits = {rule: Lasso(1.0, selection=rule, block_size=30, check_every=5, random_state=0) for rule in rules}
+fits = {
+    rule: Lasso(1.0, selection=rule, block_size=30, check_every=5, random_state=0) for rule in rules
+}
 scaled = StandardScaler(with_mean=False).fit_transform(X)
 ConvergenceDisplay.from_estimator(fits, scaled, y, x_axis="block_updates", ax=right)
 right.set_title("Blocks of 30")

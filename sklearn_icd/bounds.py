@@ -83,7 +83,9 @@ def _row(case: str, epsilon: float, rho: float, initial_gap: float, **given: Any
         return _Row(n / needed["mu"], False, epsilon)
     squared = needed["radius"] ** 2
     if case != "convex-linear":
-        return _Row(2 * n * (max(squared, initial_gap) if case == "convex" else squared), True, epsilon)
+        return _Row(
+            2 * n * (max(squared, initial_gap) if case == "convex" else squared), True, epsilon
+        )
     if epsilon >= squared:
         raise ValueError(f'case="convex-linear" needs epsilon below radius**2 = {squared:g}.')
     return _Row(2 * n * squared / epsilon, False, epsilon)
@@ -154,7 +156,13 @@ def icd_iterations(
 
 
 def largest_alpha(
-    case: str, epsilon: float, rho: float, *, initial_gap: float, beta: float = 0.0, **constants: float
+    case: str,
+    epsilon: float,
+    rho: float,
+    *,
+    initial_gap: float,
+    beta: float = 0.0,
+    **constants: float,
 ) -> float:
     """The supremum of the alphas for which :func:`icd_iterations` is finite, given beta."""
     row = _row(case, epsilon, rho, initial_gap, **constants)
@@ -164,7 +172,13 @@ def largest_alpha(
 
 
 def largest_beta(
-    case: str, epsilon: float, rho: float, *, initial_gap: float, alpha: float = 0.0, **constants: float
+    case: str,
+    epsilon: float,
+    rho: float,
+    *,
+    initial_gap: float,
+    alpha: float = 0.0,
+    **constants: float,
 ) -> float:
     """The supremum of the betas for which :func:`icd_iterations` is finite, given alpha."""
     row = _row(case, epsilon, rho, initial_gap, **constants)
@@ -225,7 +239,7 @@ def sketch_error(
 
 
 def inner_solver_rate(lambda_min: float, theta: float, inner_iterations: int) -> float:
-    """The rate with so many iterations of an inner solver whose own is theta (Sketch Theorem 4.5)."""
+    """The rate with so many steps of an inner solver whose own is theta (Sketch Theorem 4.5)."""
     _share("theta", theta)
     check_number("inner_iterations", inner_iterations, 1, integer=True)
     return sketch_rate(lambda_min, q=theta ** (inner_iterations / 2), error="orthogonal-step")
@@ -276,11 +290,14 @@ def coordinate_rate(
     scales |= {"mu_L": 1.0} if rule == "gsl" else {}
     given = {"mu": mu, "mu_1": mu_1, "mu_L": mu_L}
     usable = {name: value for name in scales if (value := given[name]) is not None}
-    _positive(f'rule="{rule}"', **(usable or {" or ".join(scales): None}))
+    missing: dict[str, Any] = {" or ".join(scales): None}
+    _positive(f'rule="{rule}"', **(usable or missing))
     return _rate((1 - error) ** 2 * max(value / scales[name] for name, value in usable.items()))
 
 
-def kaczmarz_rate(rule: str, row_norms: Any, sigma: float, *, normalized: bool = False, error: float = 0.0) -> float:
+def kaczmarz_rate(
+    rule: str, row_norms: Any, sigma: float, *, normalized: bool = False, error: float = 0.0
+) -> float:
     """The rate of ``|x - x*|^2`` for Kaczmarz's method (Greed 3.3 and 3.6).
 
     Parameters
@@ -303,13 +320,17 @@ def kaczmarz_rate(rule: str, row_norms: Any, sigma: float, *, normalized: bool =
     _positive(f'rule="{rule}"', sigma=sigma)
     _share("error", error)
     if (error and not greedy) or (normalized and rule in ("lipschitz", "max-residual")):
-        raise ValueError(f'{"normalized" if greedy or not error else "error"} does not go with rule="{rule}".')
+        raise ValueError(
+            f'{"normalized" if greedy or not error else "error"} does not go with rule="{rule}".'
+        )
     longest = 1.0 if normalized else squares.max()
     scale = longest if greedy else squares.sum() if rule == "lipschitz" else len(squares) * longest
     return _rate(((1 - error) * sigma) ** 2 / scale)
 
 
-def active_set_iterations(kappa: float, lipschitz: float, gamma: float, delta: float, *, extra: int = 0) -> int:
+def active_set_iterations(
+    kappa: float, lipschitz: float, gamma: float, delta: float, *, extra: int = 0
+) -> int:
     """Iterations after which the optimum's zeros are found (Greed Theorem 10).
 
     Parameters
@@ -348,8 +369,8 @@ def ridge_constants(
     -------
     Bunch
         ``icd``: the `n_blocks`, `mu`, `radius` and `initial_gap` for :func:`icd_iterations`, in the
-        norm of l. ``smooth``: its `mu`, `radius` and `initial_gap` in the norm of l / p, for uniform
-        p. ``coordinate``: the `lipschitz`, `mu` and `mu_1` for :func:`coordinate_rate`.
+        norm of l. ``smooth``: its `mu`, `radius` and `initial_gap` in the norm of l / p, for
+        uniform p. ``coordinate``: the `lipschitz`, `mu` and `mu_1` for :func:`coordinate_rate`.
         ``optimum``: the least objective.
     """
     _positive("ridge_constants", alpha=alpha)
@@ -358,10 +379,19 @@ def ridge_constants(
     y, size = check_targets(y, X.shape[0], "ridge_constants"), X.shape[1]
     if y.ndim > 1:
         raise ValueError("ridge_constants takes one target: y must have one axis.")
-    require_memory(48.0 * size**2, "ridge_constants", "It is meant for up to a few thousand features.")
-    parts = partition([np.arange(size)], block_size) if blocks is None else check_partition("blocks", blocks, size)
+    require_memory(
+        48.0 * size**2, "ridge_constants", "It is meant for up to a few thousand features."
+    )
+    parts = (
+        partition([np.arange(size)], block_size)
+        if blocks is None
+        else check_partition("blocks", blocks, size)
+    )
     squares = LeastSquares(X, y, check_sample_weight(sample_weight, len(y)), fit_intercept)
-    smooth, hessian = squares.smooth(slice(1)), 2 * (squares.design.hessian.dense() + alpha * np.eye(size))
+    smooth, hessian = (
+        squares.smooth(slice(1)),
+        2 * (squares.design.hessian.dense() + alpha * np.eye(size)),
+    )
     inverse, diagonal_blocks = linalg.inv(hessian), np.zeros_like(hessian)
     for part in parts:
         diagonal_blocks[np.ix_(part, part)] = hessian[np.ix_(part, part)]

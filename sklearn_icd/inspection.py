@@ -15,7 +15,11 @@ from ._typing import Array
 
 __all__ = ["ConvergenceDisplay"]
 
-_X_AXES = {"time": "time (s)", "block_updates": "block updates", "inner_iterations": "inner iterations"}
+_X_AXES = {
+    "time": "time (s)",
+    "block_updates": "block updates",
+    "inner_iterations": "inner iterations",
+}
 _Y_AXES = {
     "gap": "duality gap",
     "objective": "objective",
@@ -86,7 +90,9 @@ class ConvergenceDisplay:
         histories = dict(zip(names or _labels(fits), (fit.history_ for fit in fits), strict=True))
         return cls(histories).plot(ax, x_axis=x_axis, y_axis=y_axis, **line_kw)
 
-    def plot(self, ax: Any = None, *, x_axis: str = "time", y_axis: str = "auto", **line_kw: Any) -> Self:
+    def plot(
+        self, ax: Any = None, *, x_axis: str = "time", y_axis: str = "auto", **line_kw: Any
+    ) -> Self:
         """Draw the lines.
 
         Parameters
@@ -127,7 +133,11 @@ class ConvergenceDisplay:
                 values = np.maximum(values, np.spacing(np.abs(history["objective"][-1]) or 1.0))
             self.lines_ += ax.plot(history[x_axis], values, **({"label": label} | line_kw))
         logarithmic = y_axis != "objective" or best > 0
-        ax.set(xlabel=_X_AXES[x_axis], ylabel=_Y_AXES[y_axis], yscale="log" if logarithmic else "linear")
+        ax.set(
+            xlabel=_X_AXES[x_axis],
+            ylabel=_Y_AXES[y_axis],
+            yscale="log" if logarithmic else "linear",
+        )
         ax.legend(fontsize="small")
         self.ax_, self.figure_ = ax, ax.figure
         return self

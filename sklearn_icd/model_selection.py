@@ -12,7 +12,9 @@ from ._arguments import check_number
 __all__ = ["refit_fastest"]
 
 
-def refit_fastest(cv_results: Mapping[str, Any], *, metric: str = "score", rtol: float = 1e-4) -> int:
+def refit_fastest(
+    cv_results: Mapping[str, Any], *, metric: str = "score", rtol: float = 1e-4
+) -> int:
     """Of the candidates that tie for the best score, pick the one that fits fastest.
 
     Solver settings all lead to the same model, so their scores differ by the tolerance alone.

@@ -35,8 +35,14 @@ def test_table_1(case):
 
 def test_conditions_are_checked():
     for call, message in [
-        (lambda: bounds.icd_iterations("convex", 0.1, 0.1, initial_gap=1, n_blocks=2), "needs radius"),
-        (lambda: bounds.icd_iterations("strongly-convex", 0.1, 0.1, alpha=0.05, **CONSTANTS), "below 0.05"),
+        (
+            lambda: bounds.icd_iterations("convex", 0.1, 0.1, initial_gap=1, n_blocks=2),
+            "needs radius",
+        ),
+        (
+            lambda: bounds.icd_iterations("strongly-convex", 0.1, 0.1, alpha=0.05, **CONSTANTS),
+            "below 0.05",
+        ),
         (lambda: bounds.icd_iterations("convex", 20, 0.1, **CONSTANTS), "below initial_gap"),
         (lambda: bounds.icd_iterations("convex", 0.1, 1, **CONSTANTS), "rho"),
         (lambda: bounds.sketch_rate(0.19, q=0.11), "q=0.11 must be below 0.1"),
@@ -64,11 +70,21 @@ def test_seeded_ridge_runs_stay_within_the_count():
     alpha = bounds.largest_alpha("strongly-convex", 1e-3, 0.1, **found.icd) / 3
     beta = bounds.largest_beta("strongly-convex", 1e-3, 0.1, alpha=alpha, **found.icd) / 3
     count = bounds.icd_iterations("strongly-convex", 1e-3, 0.1, alpha=alpha, beta=beta, **found.icd)
-    assert count == bounds.icd_iterations("smooth-strongly-convex", 1e-3, 0.1, alpha=alpha, beta=beta, **found.smooth)
+    assert count == bounds.icd_iterations(
+        "smooth-strongly-convex", 1e-3, 0.1, alpha=alpha, beta=beta, **found.smooth
+    )
     for seed in range(5):
-        settings = {"inner_solver": "cg", "inner_alpha": alpha, "inner_beta": beta, "random_state": seed}
+        settings = {
+            "inner_solver": "cg",
+            "inner_alpha": alpha,
+            "inner_beta": beta,
+            "random_state": seed,
+        }
         history = icd.Ridge(2.0, selection="random", block_size=3, **settings).fit(X, y).history_
-        assert history["block_updates"][np.argmax(history["objective"] - found.optimum <= 1e-3)] <= count
+        assert (
+            history["block_updates"][np.argmax(history["objective"] - found.optimum <= 1e-3)]
+            <= count
+        )
 
 
 @pytest.mark.parametrize("rule", ["random", "lipschitz", "gs", "gsl"])
@@ -78,14 +94,20 @@ def test_coordinate_rates_hold(rule):
     for seed in range(10):
         model = icd.Ridge(selection=rule, block_size=1, max_iter=4, tol=0, random_state=seed)
         errors.append(fit_unfinished(model, X, y).history_["objective"][-1] - found.optimum)
-    assert np.mean(errors) <= bounds.coordinate_rate(rule, **found.coordinate) ** 48 * found.icd["initial_gap"]
+    assert (
+        np.mean(errors)
+        <= bounds.coordinate_rate(rule, **found.coordinate) ** 48 * found.icd["initial_gap"]
+    )
 
 
 @pytest.mark.parametrize("rule", ["random", "lipschitz", "max-residual", "max-distance"])
 def test_kaczmarz_rates_hold(rule):
     A, x = regression(40, 8)[0], np.ones(8)
     sigma = np.linalg.svd(A)[1][-1] / (np.sqrt(40) if rule.startswith("max") else 1)
-    runs = [icd.linalg.kaczmarz(A, A @ x, selection=rule, maxiter=60, random_state=s).x for s in range(20)]
+    runs = [
+        icd.linalg.kaczmarz(A, A @ x, selection=rule, maxiter=60, random_state=s).x
+        for s in range(20)
+    ]
     rate = bounds.kaczmarz_rate(rule, np.linalg.norm(A, axis=1), sigma)
     assert np.mean(np.sum((np.array(runs) - x) ** 2, axis=1)) <= 8 * rate**60 < 8
 
@@ -101,5 +123,8 @@ def test_sketch_rates_hold():
         ({"inner_solver": "cg", "inner_max_iter": 1}, bounds.inner_solver_rate(least, theta, 1)),
     ]:
         solve = icd.linalg.sketch_and_project
-        runs = [solve(A, A @ x, block_size=2, maxiter=10, random_state=s, **options).x for s in range(30)]
+        runs = [
+            solve(A, A @ x, block_size=2, maxiter=10, random_state=s, **options).x
+            for s in range(30)
+        ]
         assert np.mean(np.sum((np.array(runs) - x) ** 2, axis=1)) <= 4 * rate**10

@@ -65,7 +65,11 @@ def test_lazy_labels_and_probabilities():
     y = np.array(["a", "b", "c"])[y]
     model = icd.LogisticRegression().fit(*chunked(X, y))
     (lazy,) = chunked(X)
-    labels, probabilities, expected = model.predict(lazy), model.predict_proba(lazy), model.predict_proba(X)
+    labels, probabilities, expected = (
+        model.predict(lazy),
+        model.predict_proba(lazy),
+        model.predict_proba(X),
+    )
     assert labels.compute().tolist() == model.predict(X).tolist()
     model.fit(X, y[::-1])
     assert_allclose(probabilities.compute(), expected)
@@ -74,7 +78,11 @@ def test_lazy_labels_and_probabilities():
 def test_awkward_columns_and_several_targets():
     X, Y = regression(targets=2)
     X[:, 0], X[:, 1], X[:, 2] = X[:, 0] + 1e8, 7.0, X[:, 3]
-    for model in (icd.LinearRegression(), icd.Lasso(0.1, weights=[0] + [1] * 11, tol=1e-12), icd.Ridge(positive=True)):
+    for model in (
+        icd.LinearRegression(),
+        icd.Lasso(0.1, weights=[0] + [1] * 11, tol=1e-12),
+        icd.Ridge(positive=True),
+    ):
         expected = model.fit(X, Y).predict(X), model.coef_
         assert_allclose(model.fit(*chunked(X, Y)).predict(X), expected[0], atol=1e-5)
         assert isinstance(model, icd.Lasso) or np.allclose(model.coef_, expected[1], atol=1e-5)
@@ -84,7 +92,10 @@ def test_awkward_columns_and_several_targets():
 def test_few_passes(p, monkeypatch):
     passes, original = [], partitions.map_reduce
     monkeypatch.setattr(partitions, "map_reduce", lambda *a: passes.append(1) or original(*a))
-    for model, data in [(icd.Lasso(0.4, tol=1e-6), regression), (icd.LogisticRegression(C=0.01, tol=1e-6), classification)]:
+    for model, data in [
+        (icd.Lasso(0.4, tol=1e-6), regression),
+        (icd.LogisticRegression(C=0.01, tol=1e-6), classification),
+    ]:
         passes.clear()
         X, y = data(1500, p)
         model.fit(da.from_array(X, chunks=(500, -1)), y)
@@ -102,7 +113,13 @@ def test_larger_blocks_work_and_small_ones_are_refused():
 
 @pytest.mark.parametrize(
     "model",
-    [icd.SVC(), icd.LinearSVC(loss="hinge"), icd.RidgeClassifier(), icd.LassoCV(), icd.LabelSpreading()],
+    [
+        icd.SVC(),
+        icd.LinearSVC(loss="hinge"),
+        icd.RidgeClassifier(),
+        icd.LassoCV(),
+        icd.LabelSpreading(),
+    ],
     ids=repr,
 )
 def test_other_estimators_refuse_without_computing(model):
@@ -112,7 +129,10 @@ def test_other_estimators_refuse_without_computing(model):
 
 
 def test_on_a_cluster(client):
-    for model, (X, y) in [(icd.Lasso(0.05), regression()), (icd.LogisticRegression(), classification())]:
+    for model, (X, y) in [
+        (icd.Lasso(0.05), regression()),
+        (icd.LogisticRegression(), classification()),
+    ]:
         expected = model.fit(X, y).coef_
         assert_allclose(model.fit(*client.persist(chunked(X, y))).coef_, expected, atol=1e-5)
     X[40, 2] = np.nan
@@ -140,11 +160,14 @@ def test_a_killed_worker_costs_time_only(client, tmp_path):
 
 
 def test_dask_is_imported_only_when_needed(tmp_path):
-    script = "import sys, sklearn_icd; sklearn_icd.Lasso().fit([[0], [1]], [0, 1]).predict([[2]]); print('dask' in sys.modules)"
+    fit = "sklearn_icd.Lasso().fit([[0], [1]], [0, 1]).predict([[2]])"
+    script = f"import sys, sklearn_icd; {fit}; print('dask' in sys.modules)"
     assert run_python(tmp_path, "-c", script).strip() == "False"
 
 
-@each_case("least-squares", "ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc")
+@each_case(
+    "least-squares", "ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc"
+)
 @pytest.mark.parametrize("order", ["C", "F"])
 def test_a_memory_map_is_not_copied(case, order, tmp_path):
     X, y = case.data(30_000, 100, density=1)

@@ -39,7 +39,9 @@ def test_block_angular(shuffle, n_linking):
 
 @pytest.mark.parametrize("per_column", [None, 4])
 def test_lasso_optimum(per_column):
-    X, y, coef = datasets.make_lasso(30, 50, 6, alpha=0.3, nnz_per_column=per_column, random_state=0)
+    X, y, coef = datasets.make_lasso(
+        30, 50, 6, alpha=0.3, nnz_per_column=per_column, random_state=0
+    )
     assert np.count_nonzero(coef) == 6
     assert violation(coef, X.T @ (X @ coef - y) / 30, 0.3) < 1e-12
 

@@ -52,7 +52,9 @@ def test_docstring_example():
     assert tuple(doctest.DocTestRunner().run(example)) == (0, 4)
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))], ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))], ids=lambda path: path.name
+)
 def test_pages_have_working_code_and_links(page):
     text, names = page.read_text(), {}
     for code in re.findall(r"^```python\n(.*?)^```", text, re.MULTILINE | re.DOTALL):

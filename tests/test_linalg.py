@@ -10,7 +10,16 @@ from sklearn_icd.datasets import make_lattice_graph, make_lattice_system
 from sklearn_icd.linalg import average_consensus, kaczmarz, sketch_and_project, solve_spd
 
 SINGLE = ["approximate", "adaptive", "adaptive-lipschitz"]
-RULES = ["cyclic", "shuffle", "random", "lipschitz", "max-residual", "max-distance", "hybrid", *SINGLE]
+RULES = [
+    "cyclic",
+    "shuffle",
+    "random",
+    "lipschitz",
+    "max-residual",
+    "max-distance",
+    "hybrid",
+    *SINGLE,
+]
 SOLVERS = ["cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz"]
 unfinished = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -26,7 +35,9 @@ def system(seed=0, m=24, n=10):
 def assert_projection(result, A, b, x0, B=None):
     lifted = A.T if B is None else np.linalg.solve(B, A.T)
     assert result.converged
-    assert_allclose(result.x, x0 + lifted @ np.linalg.pinv(A @ lifted, 1e-10) @ (b - A @ x0), atol=1e-6)
+    assert_allclose(
+        result.x, x0 + lifted @ np.linalg.pinv(A @ lifted, 1e-10) @ (b - A @ x0), atol=1e-6
+    )
     assert_allclose(result.x, x0 + lifted @ result.dual, atol=1e-9)
 
 
@@ -56,7 +67,11 @@ def test_steps_are_those_of_the_definition(selection, side, check_every):
     for k in range(40):
         residual = b - rows @ x
         by_distance = selection == "max-distance" or (selection == "hybrid" and k % 2)
-        i = k % len(b) if selection == "cyclic" else np.argmax(np.abs(residual) / norms**by_distance)
+        i = (
+            k % len(b)
+            if selection == "cyclic"
+            else np.argmax(np.abs(residual) / norms**by_distance)
+        )
         x += 0.8 * residual[i] / norms[i] ** 2 * rows[i]
     result = kaczmarz(A, b, selection=selection, omega=0.8, maxiter=40, check_every=check_every)
     assert result.n_iter == 40
@@ -71,19 +86,28 @@ def test_adaptive_rules_never_repeat_a_satisfied_row(selection):
 
 def test_approximate_greedy_beats_random():
     A, b, _ = system(m=400, n=30)
-    counts = [kaczmarz(A, b, selection=s, check_every=10, random_state=0).n_iter for s in ("approximate", "random")]
+    counts = [
+        kaczmarz(A, b, selection=s, check_every=10, random_state=0).n_iter
+        for s in ("approximate", "random")
+    ]
     assert counts[0] < 0.6 * counts[1]
 
 
-@pytest.mark.parametrize(("selection", "size"), [*((rule, 1) for rule in RULES), ("random", 5), ("hybrid", 5)])
+@pytest.mark.parametrize(
+    ("selection", "size"), [*((rule, 1) for rule in RULES), ("random", 5), ("hybrid", 5)]
+)
 def test_inequalities_give_the_nearest_feasible_point(selection, size):
     rng = np.random.default_rng(0)
     A, mask, x0 = rng.standard_normal((12, 6)), np.arange(12) >= 2, 3 * rng.standard_normal(6)
     b = A @ rng.standard_normal(6) + mask
     limits = optimize.LinearConstraint(A, np.where(mask, -np.inf, b), b)
     with pytest.warns(optimize.OptimizeWarning):
-        nearest = optimize.minimize(lambda x: np.sum((x - x0) ** 2), x0, constraints=limits, tol=1e-13).x
-    result = kaczmarz(A, b, x0, inequalities=mask, selection=selection, block_size=size, random_state=0)
+        nearest = optimize.minimize(
+            lambda x: np.sum((x - x0) ** 2), x0, constraints=limits, tol=1e-13
+        ).x
+    result = kaczmarz(
+        A, b, x0, inequalities=mask, selection=selection, block_size=size, random_state=0
+    )
     assert_allclose(result.x, nearest, atol=1e-5)
 
 
@@ -109,7 +133,9 @@ def test_inconsistent_systems(row):
 def test_sketches_reach_the_projection(seed, solver, sketch, metric, layout, omega):
     A, b, x0 = system(seed)
     options = {"inner_solver": solver, "inner_max_iter": 3, "block_size": 4, "omega": omega}
-    result = sketch_and_project(layout(A), b, x0, B=metric, sketch=sketch, random_state=seed, **options)
+    result = sketch_and_project(
+        layout(A), b, x0, B=metric, sketch=sketch, random_state=seed, **options
+    )
     assert_projection(result, A, b, x0, metric)
 
 
@@ -144,7 +170,9 @@ def test_primal_iterates_are_the_image_of_the_dual_ones(metric):
 def test_solve_spd(settings, layout):
     A, b = spd(), np.arange(12.0)
     result = solve_spd(layout(A), b, np.ones(12), **settings)
-    assert result.history["residual"][-1] == pytest.approx(np.linalg.norm(A @ result.x - b), abs=1e-12)
+    assert result.history["residual"][-1] == pytest.approx(
+        np.linalg.norm(A @ result.x - b), abs=1e-12
+    )
     assert np.linalg.norm(A @ result.x - b) <= 1.001e-8 * np.linalg.norm(b)
 
 
@@ -153,7 +181,9 @@ def test_gossip_keeps_the_mean(solver):
     lattice = make_lattice_graph(4, 1)[0]
     graph, values, means = sparse.block_diag([lattice, sparse.triu(lattice)]), np.arange(32.0), []
     options = {"inner_solver": solver, "inner_max_iter": 2, "block_size": 20, "random_state": 0}
-    result = average_consensus(graph, values, rtol=1e-6, callback=lambda x: means.append(x.mean()), **options)
+    result = average_consensus(
+        graph, values, rtol=1e-6, callback=lambda x: means.append(x.mean()), **options
+    )
     assert_allclose(means, 15.5, atol=1e-11)
     assert_allclose(result.x, np.repeat([7.5, 23.5], 16), atol=1e-3)
     exchanges = result.history["inner_iterations"][-1] * (2 if solver.startswith("ls") else 1)
@@ -174,7 +204,10 @@ def test_nothing_to_do():
         (lambda A, b: kaczmarz(A, b, selection="best"), "selection"),
         (lambda A, b: kaczmarz(A, b, inequalities=[1, 2]), "boolean mask"),
         (lambda A, b: kaczmarz(A, b, selection="adaptive", block_size=2), "selection.*block_size"),
-        (lambda A, b: kaczmarz(A, b, inequalities=b > 0, block_size=2, omega=1.5), "omega.*block_size"),
+        (
+            lambda A, b: kaczmarz(A, b, inequalities=b > 0, block_size=2, omega=1.5),
+            "omega.*block_size",
+        ),
         (lambda A, b: sketch_and_project(A, b, B="A"), "square"),
         (lambda A, b: sketch_and_project(A, b, B=1.5 - np.eye(10)), "B must be positive definite"),
         (lambda A, b: sketch_and_project(A, b, sketch=lambda rng: np.ones((3, 2))), "24 rows"),

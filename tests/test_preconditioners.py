@@ -26,7 +26,9 @@ class Capture:
 
 def first_block(X, y, size, alpha=0.0):
     capture = Capture()
-    icd.Ridge(alpha, preconditioner=capture, block_size=size, fit_intercept=False, tol=0.01).fit(X, y)
+    icd.Ridge(alpha, preconditioner=capture, block_size=size, fit_intercept=False, tol=0.01).fit(
+        X, y
+    )
     return capture.blocks[0]
 
 
@@ -80,7 +82,12 @@ def test_spectrum_of_theorem_14(rank):
     block, matrix = first_block(X, y, 30), (X.T @ X).toarray()[:30, :30]
     for linking in (truth.linking_rows, "auto"):
         if isinstance(linking, str):
-            linking = icd.Ridge(preconditioner="block-angular").fit(X, y).solver_params_["preconditioner"].linking_rows
+            linking = (
+                icd.Ridge(preconditioner="block-angular")
+                .fit(X, y)
+                .solver_params_["preconditioner"]
+                .linking_rows
+            )
         inverse = as_matrix(BlockAngular(linking, drop_tol=0).factorize(block), 30)
         values = np.sort(np.linalg.eigvals(inverse @ matrix).real)
         assert_allclose(values[:-rank], 1)
@@ -92,8 +99,12 @@ def test_spectrum_of_theorem_14(rank):
 @pytest.mark.parametrize("shuffle", [False, True])
 @pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_matrix.toarray])
 def test_structure_is_found(shuffle, layout):
-    X, y, truth = make_block_angular(8, 400, 50, 5, shuffle=shuffle, return_truth=True, random_state=0)
-    model = icd.LinearRegression(preconditioner="block-angular", fit_intercept=False).fit(layout(X), y)
+    X, y, truth = make_block_angular(
+        8, 400, 50, 5, shuffle=shuffle, return_truth=True, random_state=0
+    )
+    model = icd.LinearRegression(preconditioner="block-angular", fit_intercept=False).fit(
+        layout(X), y
+    )
     found = model.solver_params_
     assert found["preconditioner"].linking_rows.tolist() == truth.linking_rows.tolist()
     assert sorted(map(tuple, found["blocks"])) == sorted(map(tuple, truth.blocks))

@@ -46,7 +46,10 @@ def test_in_a_search_with_several_metrics():
 @pytest.mark.parametrize("x_axis", ["time", "block_updates", "inner_iterations"])
 @pytest.mark.parametrize("y_axis", ["gap", "objective"])
 def test_lines_are_the_histories(x_axis, y_axis):
-    fits = [icd.Lasso(0.05, selection=rule, block_size=1, tol=1e-4).fit(*regression()) for rule in ("cyclic", "gs")]
+    fits = [
+        icd.Lasso(0.05, selection=rule, block_size=1, tol=1e-4).fit(*regression())
+        for rule in ("cyclic", "gs")
+    ]
     display = ConvergenceDisplay.from_estimator(fits, x_axis=x_axis, y_axis=y_axis)
     assert [line.get_label() for line in display.lines_] == ["selection='cyclic'", "selection='gs'"]
     for line, fit in zip(display.lines_, fits, strict=True):

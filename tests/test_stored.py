@@ -30,7 +30,13 @@ def store(kind, path):
         model.set_params(preconditioner=icd.preconditioners.BlockAngular())
     X, y = classification(24, 3, classes=3) if is_classifier(model) else regression(24, 3)
     model.fit(X, y)
-    record = {"model": model, "attributes": sorted(vars(model)), "X": X, "y": y, "outputs": outputs(model, X)}
+    record = {
+        "model": model,
+        "attributes": sorted(vars(model)),
+        "X": X,
+        "y": y,
+        "outputs": outputs(model, X),
+    }
     path.write_bytes(pickle.dumps(record, protocol=4))
 
 
@@ -38,7 +44,9 @@ def test_every_estimator_is_stored():
     assert {kind.__name__ for kind in ESTIMATORS} == {path.stem for path in FOLDER.glob("*/*.pkl")}
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*/*.pkl")), ids=lambda path: f"{path.parent.name}-{path.stem}")
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*/*.pkl")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_stored_estimator_opens_and_predicts_the_same(path):
     record = pickle.loads(path.read_bytes())
     model = record["model"]

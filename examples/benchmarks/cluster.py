@@ -18,7 +18,9 @@ COLUMNS, CHUNK = 100, 25_000
 
 def start(memory_limit) -> Client:
     options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 40}
-    return Client(LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=memory_limit, **options))
+    return Client(
+        LocalCluster(n_workers=2, threads_per_worker=1, memory_limit=memory_limit, **options)
+    )
 
 
 def make_chunk(index: int) -> tuple:
@@ -44,18 +46,26 @@ def load_chunk(folder: str, name: str, index: int) -> np.ndarray:
 
 def on_disk(folder: str, chunks: int) -> list:
     return [
-        da.concatenate([da.from_delayed(dask.delayed(load_chunk)(folder, name, k), shape, float) for k in range(chunks)])
+        da.concatenate(
+            [
+                da.from_delayed(dask.delayed(load_chunk)(folder, name, k), shape, float)
+                for k in range(chunks)
+            ]
+        )
         for name, shape in (("X", (CHUNK, COLUMNS)), ("y", (CHUNK,)))
     ]
 
 
 def beyond_memory(data) -> None:
-    """two workers of 0.5 GB: model | data (GB) | passes | seconds | relative gap | the client's peak (MB)."""
+    """workers of 2 x 0.5 GB: model | data (GB) | passes | seconds | gap | client's peak (MB)."""
     with tempfile.TemporaryDirectory() as folder, start("500MB") as client, client.cluster:
         dask.compute(*(dask.delayed(save_chunk)(folder, k) for k in range(200)))
         for chunks in (20, 200):
             X, y = on_disk(folder, chunks)
-            models = [(Lasso(0.01, tol=1e-6), y), (LogisticRegression(C=1e3 / len(y), tol=1e-6), y > 0)]
+            models = [
+                (Lasso(0.01, tol=1e-6), y),
+                (LogisticRegression(C=1e3 / len(y), tol=1e-6), y > 0),
+            ]
             for model, target in models:
                 open(f"{folder}/passes", "w").close()
                 tracemalloc.start()
@@ -65,7 +75,14 @@ def beyond_memory(data) -> None:
                 with open(f"{folder}/passes") as file:
                     count = len(file.read())
                 share = float(history["gap"][-1] / history["objective"][-1])
-                row(type(model).__name__, X.nbytes / 1e9, count, float(history["time"][-1]), share, peak)
+                row(
+                    type(model).__name__,
+                    X.nbytes / 1e9,
+                    count,
+                    float(history["time"][-1]),
+                    share,
+                    peak,
+                )
 
 
 def against_dask_glm(data) -> None:
@@ -75,8 +92,12 @@ def against_dask_glm(data) -> None:
     warnings.simplefilter("ignore")
     with start(None) as client, client.cluster:
         chunks = [dask.delayed(make_chunk, nout=2)(k) for k in range(40)]
-        X = da.concatenate([da.from_delayed(c[0], (CHUNK, COLUMNS), float) for c in chunks]).rechunk((250_000, -1))
-        y = da.concatenate([da.from_delayed(c[1], (CHUNK,), float) for c in chunks]).rechunk(250_000)
+        X = da.concatenate(
+            [da.from_delayed(c[0], (CHUNK, COLUMNS), float) for c in chunks]
+        ).rechunk((250_000, -1))
+        y = da.concatenate([da.from_delayed(c[1], (CHUNK,), float) for c in chunks]).rechunk(
+            250_000
+        )
         X, y, labels = client.persist([X, y, y > 0])
         n, plain = len(y), {"fit_intercept": False}
 
@@ -90,7 +111,9 @@ def against_dask_glm(data) -> None:
                 (y, {"family": families.Normal, "regularizer": "l1", "lamduh": 0.02 * n}),
             ),
             "L1 logistic": (
-                lambda tol: LogisticRegression(C=1e-3, l1_ratio=1, tol=tol, **plain).fit(X, labels).coef_[0],
+                lambda tol: (
+                    LogisticRegression(C=1e-3, l1_ratio=1, tol=tol, **plain).fit(X, labels).coef_[0]
+                ),
                 lambda w: logistic(w) + 1e3 * np.abs(w).sum(),
                 (labels, {"regularizer": "l1", "lamduh": 1e3}),
             ),
@@ -102,15 +125,25 @@ def against_dask_glm(data) -> None:
         }
         for name, (ours, objective, (target, options)) in problems.items():
             limit = objective(ours(1e-10)) * (1 + 1e-6)
-            row(name, "sklearn-icd", own := _first_accurate(ours, [1e-2, 1e-4, 1e-6], objective, limit, np.inf))
+            row(
+                name,
+                "sklearn-icd",
+                own := _first_accurate(ours, [1e-2, 1e-4, 1e-6], objective, limit, np.inf),
+            )
             for solver in ("lbfgs", "proximal_grad", "admm"):
 
                 def theirs(count, solver=solver, target=target, options=options):
                     exact = {"abstol": 0, "reltol": 0} if solver == "admm" else {"tol": 0}
-                    return np.asarray(getattr(algorithms, solver)(X, target, max_iter=count, **exact, **options))
+                    return np.asarray(
+                        getattr(algorithms, solver)(X, target, max_iter=count, **exact, **options)
+                    )
 
                 counts = [5, 10, 15, 20, 30, 45, 70, 100, 200, 400]
-                row(name, f"dask-glm {solver}", _first_accurate(theirs, counts, objective, limit, 6 * own))
+                row(
+                    name,
+                    f"dask-glm {solver}",
+                    _first_accurate(theirs, counts, objective, limit, 6 * own),
+                )
 
 
 def _first_accurate(solve, efforts: list, objective, limit: float, patience: float):

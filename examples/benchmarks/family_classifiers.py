@@ -9,7 +9,9 @@ from family import OURS, Family, Solver
 from family_squares import MANY, estimator, is_dense
 from scipy import special
 
-_sklearn = partial(estimator, "sklearn.linear_model", "LogisticRegression", ("C",), max_iter=MANY, random_state=0)
+_sklearn = partial(
+    estimator, "sklearn.linear_model", "LogisticRegression", ("C",), max_iter=MANY, random_state=0
+)
 
 
 def scores(task, result):
@@ -39,7 +41,9 @@ L1_LOGISTIC = Family(
     },
     lambda task, result: task["C"] * logistic_loss(task, result) + np.abs(result[0]).sum(),
     {
-        OURS: estimator("sklearn_icd", "LogisticRegression", ("C",), l1_ratio=1, fit_intercept=False),
+        OURS: estimator(
+            "sklearn_icd", "LogisticRegression", ("C",), l1_ratio=1, fit_intercept=False
+        ),
         "liblinear": _sklearn(solver="liblinear", l1_ratio=1, fit_intercept=False),
         "celer": estimator("celer", "LogisticRegression", ("C",), max_iter=1000),
         "skglm": estimator("skglm", "SparseLogisticRegression", max_iter=1000, fit_intercept=False),
@@ -50,7 +54,11 @@ L1_LOGISTIC = Family(
 
 def classes_task(data, name, C, binary=True, rows=None):
     X, y = data(name)
-    return {"X": X[:rows], "y": (signs(y) if binary else y)[:rows], "C": C}
+    y = signs(y) if binary else y
+    if rows is not None:  # evenly spaced, since some files are sorted by class
+        taken = np.linspace(0, len(y) - 1, rows).astype(int)
+        X, y = X[taken], y[taken]
+    return {"X": X, "y": y, "C": C}
 
 
 def _l2_family(problems: dict, binary: bool) -> Family:
@@ -103,7 +111,9 @@ def linear_svm_objective(task, result):
     return task["C"] * loss + (np.sum(result[0] ** 2) + np.sum(result[1] ** 2)) / 2
 
 
-_liblinear = partial(estimator, "sklearn.svm", "LinearSVC", ("C", "loss"), max_iter=10**8, random_state=0)
+_liblinear = partial(
+    estimator, "sklearn.svm", "LinearSVC", ("C", "loss"), max_iter=10**8, random_state=0
+)
 LINEAR_SVC = Family(
     {
         f"{name} {loss} C={C:g}": partial(svm_task, name=name, C=C, loss=loss)
@@ -132,7 +142,9 @@ def svc_objective(task, model):
     variance = X.var() if is_dense(task) else X.multiply(X).mean() - X.mean() ** 2
     duals, vectors = (duals if is_dense(task) else duals.toarray())[0], model.support_vectors_
     quadratic = sum(
-        duals[i : i + 1000] @ rbf_kernel(vectors[i : i + 1000], vectors, 1 / (X.shape[1] * variance)) @ duals
+        duals[i : i + 1000]
+        @ rbf_kernel(vectors[i : i + 1000], vectors, 1 / (X.shape[1] * variance))
+        @ duals
         for i in range(0, len(duals), 1000)
     )
     return quadratic / 2 - np.abs(duals).sum()
@@ -161,7 +173,9 @@ SVC = Family(
 
 def _predict(task, tol, module):
     if (module, "model") not in task:  # the warm-up fits it
-        task[module, "model"] = import_module(module).SVC(tol=1e-4).fit(task["X"][:4000], task["y"][:4000])
+        task[module, "model"] = (
+            import_module(module).SVC(tol=1e-4).fit(task["X"][:4000], task["y"][:4000])
+        )
     return task[module, "model"].decision_function(task["X"])
 
 

@@ -17,10 +17,15 @@ def graph_task(data, name):
         X, y = make_lattice_graph(1000, 100, random_state=0)
     else:
         X, labels = data(name)
-        y, shown = np.full(len(labels), -1), np.random.default_rng(0).choice(len(labels), 100, False)
+        y, shown = (
+            np.full(len(labels), -1),
+            np.random.default_rng(0).choice(len(labels), 100, False),
+        )
         y[shown] = labels[shown]
     task = {"X": X, "y": y}
-    return task | {"truth": _solve_system(task, 1e-12, _multigrid if name == "lattice" else _jacobi)}
+    return task | {
+        "truth": _solve_system(task, 1e-12, _multigrid if name == "lattice" else _jacobi)
+    }
 
 
 def _solve_system(task, tol, preconditioner):
@@ -73,7 +78,10 @@ LINEAR_SOLVERS = _family(
     {
         "pyamg (Ruge-Stuben)": _linear(partial(_solve_system, preconditioner=_multigrid), "pyamg"),
         "pyamg (aggregation)": _linear(
-            partial(_solve_system, preconditioner=partial(_multigrid, method="smoothed_aggregation_solver")),
+            partial(
+                _solve_system,
+                preconditioner=partial(_multigrid, method="smoothed_aggregation_solver"),
+            ),
             "pyamg",
         ),
         "SciPy (Jacobi CG)": _linear(partial(_solve_system, preconditioner=_jacobi), "scipy"),

@@ -6,7 +6,15 @@ from importlib import import_module
 import numpy as np
 from data import by_columns, response
 from family import OURS, Family, Solver
-from family_squares import MANY, adelie_path, adelie_solvers, alpha_max, estimator, is_dense, residual
+from family_squares import (
+    MANY,
+    adelie_path,
+    adelie_solvers,
+    alpha_max,
+    estimator,
+    is_dense,
+    residual,
+)
 
 SIZE = 5
 
@@ -38,7 +46,10 @@ GROUP_LASSO = Family(
     {
         OURS: _group("sklearn_icd"),
         **adelie_solvers(
-            lambda task: {"groups": np.arange(0, task["X"].shape[1], SIZE), "penalty": task["weights"]}
+            lambda task: {
+                "groups": np.arange(0, task["X"].shape[1], SIZE),
+                "penalty": task["weights"],
+            }
         ),
         "celer": _group("celer", max_iter=1000, max_epochs=MANY),
         "skglm": _group("skglm", max_iter=1000, max_epochs=MANY),
@@ -60,7 +71,9 @@ def path_objectives(task, coefs):
 
 
 def _our_path(task, tol):
-    return import_module("sklearn_icd").lasso_path(task["X"], task["y"], alphas=task["alphas"], tol=tol)[1]
+    return import_module("sklearn_icd").lasso_path(
+        task["X"], task["y"], alphas=task["alphas"], tol=tol
+    )[1]
 
 
 def _adelie_path(task, tol, threads):
@@ -76,7 +89,9 @@ LASSO_PATH = Family(
     {
         OURS: Solver(_our_path, "sklearn_icd"),
         **{
-            f"adelie ({threads} threads)": Solver(partial(_adelie_path, threads=threads), "adelie", power=1.5)
+            f"adelie ({threads} threads)": Solver(
+                partial(_adelie_path, threads=threads), "adelie", power=1.5
+            )
             for threads in (1, 2)
         },
     },

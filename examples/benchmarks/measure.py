@@ -8,7 +8,7 @@ from data import Data
 
 
 def best_time(function, budget: float = 1.5) -> float:
-    """The least seconds of as many calls as fit in the budget, and of two at least if it is short."""
+    """The least seconds of as many calls as fit in the budget."""
     times = []
     time.sleep(0.2)  # until the idle threads of the last call have stopped spinning
     while not times or (sum(times) < budget and len(times) < 300):
@@ -19,7 +19,12 @@ def best_time(function, budget: float = 1.5) -> float:
 
 
 def row(*cells) -> None:
-    print("|", " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells), "|", flush=True)
+    print(
+        "|",
+        " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells),
+        "|",
+        flush=True,
+    )
 
 
 def main(description: str, measurements: dict) -> None:

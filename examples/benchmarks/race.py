@@ -79,7 +79,7 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
     else:
         return trials
     seconds = trials[-1]["seconds"]
-    if seconds > 2 * rival + 0.05 or not solver.iterative and seconds > 2:
+    if seconds > 2 * rival + 0.05 or (not solver.iterative and seconds > 2):
         return trials
     if exponent and fit(between := tol * 10 ** (solver.power / 2)):
         tol = between if trials[-1]["seconds"] < seconds else tol

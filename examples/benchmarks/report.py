@@ -32,7 +32,7 @@ def write_report(results: dict, folder: Path) -> None:
         ratios[name] = [theirs / ours for _, _, ours, _, theirs, _ in rows]
         lines += [
             f"### {name}\n",
-            f"Geometric mean {geometric_mean(ratios[name]):.1f}x, lowest {min(ratios[name]):.2f}x.\n",
+            f"Geometric mean {geometric_mean(ratios[name]):.1f}x.\n",
             "| problem | shape | ours (s) | fastest peer | its time (s) | speed-up |",
             "|---|---|--:|---|--:|--:|",
         ]

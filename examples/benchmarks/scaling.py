@@ -21,36 +21,71 @@ import sklearn_icd as icd
 def small(data) -> None:
     """the diabetes data, with default settings: class | ours (ms) | scikit-learn (ms)."""
     X, y = load_diabetes(return_X_y=True)
-    for name, options in {"Lasso": {"alpha": 0.1}, "ElasticNet": {"alpha": 0.01}, "Ridge": {}, "LinearRegression": {}}.items():
-        row(name, *(1e3 * best_time(partial(getattr(m, name)(**options).fit, X, y)) for m in (icd, linear_model)))
+    for name, options in {
+        "Lasso": {"alpha": 0.1},
+        "ElasticNet": {"alpha": 0.01},
+        "Ridge": {},
+        "LinearRegression": {},
+    }.items():
+        row(
+            name,
+            *(
+                1e3 * best_time(partial(getattr(m, name)(**options).fit, X, y))
+                for m in (icd, linear_model)
+            ),
+        )
     script = (
-        "import time, sklearn.datasets, {} as m; data = sklearn.datasets.load_diabetes(return_X_y=True)\n"
+        "import time, sklearn.datasets, {} as m\n"
+        "data = sklearn.datasets.load_diabetes(return_X_y=True)\n"
         "start = time.perf_counter(); m.Lasso(0.1).fit(*data); print(time.perf_counter() - start)"
     )
-    commands = ([sys.executable, "-c", script.format(m)] for m in ("sklearn_icd", "sklearn.linear_model"))
-    row("Lasso, first in a process", *(1e3 * float(subprocess.check_output(command)) for command in commands))
+    commands = (
+        [sys.executable, "-c", script.format(m)] for m in ("sklearn_icd", "sklearn.linear_model")
+    )
+    row(
+        "Lasso, first in a process",
+        *(1e3 * float(subprocess.check_output(command)) for command in commands),
+    )
 
 
 def representatives(data) -> dict:
     """A model and its data for each family."""
     wide, tall, text = data("correlated"), data("fashion-tall"), data("news20")
-    wide, images, words = (by_columns(wide[0]), wide[1]), (tall[0], signs(tall[1])), (text[0], response(text[1]))
+    wide, images, words = (
+        (by_columns(wide[0]), wide[1]),
+        (tall[0], signs(tall[1])),
+        (text[0], response(text[1])),
+    )
     return {
         "Lasso, correlated /20": (icd.Lasso(alpha_max(*wide) / 20, tol=1e-4), *wide),
-        "Lasso, news20 /100": (icd.Lasso(alpha_max(*words) / 100, tol=1e-4), by_columns(words[0]), words[1]),
+        "Lasso, news20 /100": (
+            icd.Lasso(alpha_max(*words) / 100, tol=1e-4),
+            by_columns(words[0]),
+            words[1],
+        ),
         "Ridge, news20": (icd.Ridge(tol=1e-6), *words),
         "group Lasso, correlated": (icd.GroupLasso(5, alpha_max(*wide) / 10, tol=1e-4), *wide),
-        "L1 logistic, fashion-tall": (icd.LogisticRegression(C=0.01, l1_ratio=1, tol=1e-4), *images),
+        "L1 logistic, fashion-tall": (
+            icd.LogisticRegression(C=0.01, l1_ratio=1, tol=1e-4),
+            *images,
+        ),
         "L2 logistic, fashion-tall": (icd.LogisticRegression(C=0.01, tol=1e-6), *images),
-        "multinomial, fashion-tall": (icd.LogisticRegression(C=0.01, tol=1e-6), tall[0][:10_000], tall[1][:10_000]),
+        "multinomial, fashion-tall": (
+            icd.LogisticRegression(C=0.01, tol=1e-6),
+            tall[0][:10_000],
+            tall[1][:10_000],
+        ),
         "hinge SVM, news20": (icd.LinearSVC(loss="hinge", tol=1e-6), *words),
         "SVC, 5000 images": (icd.SVC(tol=1e-4), images[0][:5000], images[1][:5000]),
-        "propagation, lattice": (icd.LabelPropagation("precomputed", tol=1e-2), *icd.datasets.make_lattice_graph(500, random_state=0)),
+        "propagation, lattice": (
+            icd.LabelPropagation("precomputed", tol=1e-2),
+            *icd.datasets.make_lattice_graph(500, random_state=0),
+        ),
     }
 
 
 def passes(data) -> None:
-    """problem | seconds | in plain passes (NumPy's or SciPy's X @ w) | gain from the second core."""
+    """problem | seconds | in plain passes (X @ w) | gain from the second core."""
     for name, (model, X, y) in representatives(data).items():
         one, two = (best_time(partial(clone(model).set_params(n_jobs=n).fit, X, y)) for n in (1, 2))
         row(name, two, round(two / best_time(partial(X.dot, np.ones(X.shape[1])), 0.2)), one / two)
@@ -90,7 +125,7 @@ def _finishes(model, X, y, seconds: float) -> bool:
 
 
 def sizes(data) -> None:
-    """model | growth of the time per round and of the peak memory at 10x the rows | at 10x the columns."""
+    """model | growth of the time per round and the peak memory at 10x the rows | columns."""
     models = {
         "Lasso": lambda X, y: icd.Lasso(alpha_max(X, y) / 10),
         "Ridge": lambda X, y: icd.Ridge(X.shape[0] / 10),
@@ -107,7 +142,11 @@ def sizes(data) -> None:
             seconds = best_time(partial(model.fit, X, y))
             tracemalloc.start()
             model.fit(X, y)
-            rounds = model.n_inner_iter_ if model.solver_params_["inner_solver"] == "cg" else model.n_block_updates_
+            rounds = (
+                model.n_inner_iter_
+                if model.solver_params_["inner_solver"] == "cg"
+                else model.n_block_updates_
+            )
             results[name].append(np.array([seconds / rounds, tracemalloc.get_traced_memory()[1]]))
             tracemalloc.stop()
     for name, (base, *larger) in results.items():

@@ -33,14 +33,20 @@ def against_lsqr(data) -> None:
 
     for name in ("illc1850", "ken11", "ken18", 1, 10, 100):
         if isinstance(name, int):
-            name, (X, y) = f"ICD, {name} linking", make_block_angular(100, 10**4, 10**3, name, random_state=0)
+            name, (X, y) = (
+                f"ICD, {name} linking",
+                make_block_angular(100, 10**4, 10**3, name, random_state=0),
+            )
         else:
             X, y = data(name)
         if y is None:
             X = X.T
             y = X @ np.random.default_rng(0).standard_normal(X.shape[1])
         limit = max(np.sum((X @ ours(X, y, 1e-12) - y) ** 2) * (1 + 1e-6), 1e-12 * y @ y)
-        mine, peer = seconds(ours, X, y, limit), min(seconds(theirs, A, y, limit) for A in (X.tocsr(), X.tocsc()))
+        mine, peer = (
+            seconds(ours, X, y, limit),
+            min(seconds(theirs, A, y, limit) for A in (X.tocsr(), X.tocsc())),
+        )
         row(name, mine, peer, peer / mine)
 
 
@@ -68,7 +74,11 @@ def steps(data) -> None:
     for form, matrix in (("sparse", A), ("dense", A.toarray())):
         # Its set-up is left out, by timing the iterator alone.
         iterates = iter(peer.MaxDistance.iterates(matrix, b, tol=None, maxiter=10**9))
-        row(f"kaczmarz-algorithms, {form}", 10**4, 10 / best_time(lambda it=iterates: [next(it) for _ in range(10)]))
+        row(
+            f"kaczmarz-algorithms, {form}",
+            10**4,
+            10 / best_time(lambda it=iterates: [next(it) for _ in range(10)]),
+        )
 
 
 if __name__ == "__main__":

@@ -33,13 +33,17 @@ def load_matrix(path: Path):
     with np.load(path) as file:
         if "X" in file:
             return file["X"].astype(np.float64)
-        return sparse.csr_matrix((file["data"], file["indices"], file["indptr"]), shape=file["shape"])
+        return sparse.csr_matrix(
+            (file["data"], file["indices"], file["indptr"]), shape=file["shape"]
+        )
 
 
 def draw(panels: dict, xlabel: str, ylabel: str) -> Figure:
     """A panel for each title, with a line (x, y) for each label. Their last values are printed."""
     figure = Figure(figsize=(4.2 * len(panels), 3.8), layout="constrained")
-    for ax, (title, lines) in zip(figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True):
+    for ax, (title, lines) in zip(
+        figure.subplots(1, len(panels), squeeze=False)[0], panels.items(), strict=True
+    ):
         for k, (label, (x, y)) in enumerate(lines.items()):
             ax.semilogy(x, np.maximum(y, 1e-16), ["-", "--", "-."][k % 3], label=label)
         ax.set(title=title, xlabel=xlabel, ylabel=ylabel)

@@ -9,7 +9,11 @@ from sklearn_icd.preconditioners import BlockAngular
 
 #: Table 2: the number of blocks, their rows and columns, and the linking rows.
 PROBLEMS = [
-    *((n, rows, rows // 10, links) for n, rows in ((100, 10**4), (10, 10**5), (100, 10**5)) for links in (1, 10, 100)),
+    *(
+        (n, rows, rows // 10, links)
+        for n, rows in ((100, 10**4), (10, 10**5), (100, 10**5))
+        for links in (1, 10, 100)
+    ),
     *((10, 10**4 - links, 10**4, links) for links in (1, 10, 1000)),
     *((100, 10**4 - links, 10**4, links) for links in (1, 100, 1000)),
 ]
@@ -21,16 +25,28 @@ def descend(X, y, size, **settings) -> str:
     """Block updates, inner iterations and seconds until the objective is below EPSILON."""
     tol = 0.03 * np.sqrt(EPSILON / (y @ y))
     fixed = {"selection": "random", "blocks": "order", "block_size": size, "random_state": 0}
-    history = Ridge(0, fit_intercept=False, tol=tol, max_iter=1500, **fixed, **settings).fit(X, y).history_
+    history = (
+        Ridge(0, fit_intercept=False, tol=tol, max_iter=1500, **fixed, **settings)
+        .fit(X, y)
+        .history_
+    )
     if history["objective"][-1] >= EPSILON:
-        return f"objective {history['objective'][-1]:.2g} after {history['block_updates'][-1]} updates"
+        return (
+            f"objective {history['objective'][-1]:.2g} after {history['block_updates'][-1]} updates"
+        )
     row = np.argmax(history["objective"] < EPSILON)
-    return "{block_updates} / {inner_iterations} / {time:.2f} s".format(**{k: v[row] for k, v in history.items()})
+    return "{block_updates} / {inner_iterations} / {time:.2f} s".format(
+        **{k: v[row] for k, v in history.items()}
+    )
 
 
 def exact_and_cg(X, y, size) -> list[str]:
     n_bytes = 8 * size * X.shape[1]
-    exact = descend(X, y, size, inner_solver="cholesky") if n_bytes < 1e9 else f"{n_bytes / 1e9:.0f} GB of factors"
+    exact = (
+        descend(X, y, size, inner_solver="cholesky")
+        if n_bytes < 1e9
+        else f"{n_bytes / 1e9:.0f} GB of factors"
+    )
     return [exact, descend(X, y, size, inner_solver="cg", preconditioner=None, inner_beta=BETA)]
 
 
@@ -45,7 +61,12 @@ def table_3(options) -> None:
         shift = 0.5 if rows < size else 0.0
         preconditioner = BlockAngular(np.arange(n * rows, X.shape[0]), drop_tol=0.1, shift=shift)
         pcg = descend(X, y, size, preconditioner=preconditioner, inner_beta=BETA)
-        print(f"| {number} | {X.shape[0]} x {X.shape[1]} |", " | ".join([*exact_and_cg(X, y, size), pcg]), "|", flush=True)
+        print(
+            f"| {number} | {X.shape[0]} x {X.shape[1]} |",
+            " | ".join([*exact_and_cg(X, y, size), pcg]),
+            "|",
+            flush=True,
+        )
 
 
 def table_5(options) -> None:
@@ -54,18 +75,37 @@ def table_5(options) -> None:
     for name, size in cases if options.data else []:
         X = load_matrix(options.data / f"{name}.npz").T
         y = X @ np.random.default_rng(0).standard_normal(X.shape[1])
-        print(f"| {name}, blocks of {size} | {X.shape[0]} x {X.shape[1]} |", " | ".join(exact_and_cg(X, y, size)), "|", flush=True)
+        print(
+            f"| {name}, blocks of {size} | {X.shape[0]} x {X.shape[1]} |",
+            " | ".join(exact_and_cg(X, y, size)),
+            "|",
+            flush=True,
+        )
 
 
 def figure_1(options):
     """the Lasso with three values of beta, and the same order of blocks."""
     size, panels = 10**5 if options.full else 2000, {}
     for title, rows in (("2N x N", 2 * size), ("N/2 x N", size // 2)):
-        X, y, coef = make_lasso(rows, size, size // 100, alpha=0.01 / rows, nnz_per_column=20, random_state=0)
+        X, y, coef = make_lasso(
+            rows, size, size // 100, alpha=0.01 / rows, nnz_per_column=20, random_state=0
+        )
         best = np.sum((y - X @ coef) ** 2) / 2 + 0.01 * np.abs(coef).sum()
         for beta in (1e-4, 1e-6, 1e-8):
-            settings = {"selection": "random", "blocks": "order", "block_size": 0.1, "inner_beta": beta / rows}
-            model = Lasso(0.01 / rows, fit_intercept=False, tol=1e-5 / best, max_iter=3000, random_state=0, **settings)
+            settings = {
+                "selection": "random",
+                "blocks": "order",
+                "block_size": 0.1,
+                "inner_beta": beta / rows,
+            }
+            model = Lasso(
+                0.01 / rows,
+                fit_intercept=False,
+                tol=1e-5 / best,
+                max_iter=3000,
+                random_state=0,
+                **settings,
+            )
             history = model.fit(X, y).history_
             errors = rows * history["objective"] - best
             shown = slice(np.argmax(errors < 1e-4) + 1 if errors[-1] < 1e-4 else None)

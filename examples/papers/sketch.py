@@ -20,12 +20,20 @@ def compare(A, size: int, inexact: list, *, definite: bool, sketch: str = "rows"
     """The residual against time, for the exact method and each (inner solver, iterations)."""
     A = A.T @ A if definite else A
     b, lines = A @ np.random.default_rng(1).standard_normal(A.shape[1]), {}
-    fixed = {"B": "A" if definite else None, "sketch": sketch, "block_size": size, "random_state": 0}
+    fixed = {
+        "B": "A" if definite else None,
+        "sketch": sketch,
+        "block_size": size,
+        "random_state": 0,
+    }
     for solver, count in [("cholesky", None), *inexact]:
         limits = {"inner_solver": solver, "inner_max_iter": count, "rtol": 1e-4, "maxiter": 1500}
         history = sketch_and_project(A, b, **fixed, **limits).history
         label = f"{solver} x {count}" if count else "exact"
-        lines[f"{label} ({history['block_updates'][-1]} steps)"] = history["time"], history["residual"] / history["residual"][0]
+        lines[f"{label} ({history['block_updates'][-1]} steps)"] = (
+            history["time"],
+            history["residual"] / history["residual"][0],
+        )
     return lines
 
 
@@ -49,25 +57,45 @@ def figure_3(options):
     shrink = 1 if options.full else 25
     P, inexact = gaussian(10_000 // shrink, 7000 // shrink), [("cg", count) for count in (2, 5, 10)]
     sizes = [size // shrink for size in (1000, 2000, 3500, 4500)]
-    return by_time({f"blocks of {size}": compare(P, size, inexact, definite=True) for size in sizes})
+    return by_time(
+        {f"blocks of {size}": compare(P, size, inexact, definite=True) for size in sizes}
+    )
 
 
 def figure_4(options):
     """iRBK; the real matrices need --data."""
     matrices = synthetic(options)[0] | real(options)
-    return by_time({name: compare(A, 3 * A.shape[1] // 7, [("cg", 5)], definite=False) for name, A in matrices.items()})
+    return by_time(
+        {
+            name: compare(A, 3 * A.shape[1] // 7, [("cg", 5)], definite=False)
+            for name, A in matrices.items()
+        }
+    )
 
 
 def figure_5(options):
     """ten iterations of each inner solver."""
-    (matrices, size), inexact = synthetic(options), [(name, 10) for name in ("cg", "minres", "lsqr", "lsmr")]
+    (matrices, size), inexact = (
+        synthetic(options),
+        [(name, 10) for name in ("cg", "minres", "lsqr", "lsmr")],
+    )
     kinds = {"iRBCD": True, "iRBK": False}
-    return by_time({name: compare(matrices["Gaussian"], size, inexact, definite=d) for name, d in kinds.items()})
+    return by_time(
+        {
+            name: compare(matrices["Gaussian"], size, inexact, definite=d)
+            for name, d in kinds.items()
+        }
+    )
 
 
 def _gaussian_sketches(options, definite: bool):
     matrices, size = synthetic(options)
-    return by_time({name: compare(A, size, [("cg", 10)], definite=definite, sketch="gaussian") for name, A in matrices.items()})
+    return by_time(
+        {
+            name: compare(A, size, [("cg", 10)], definite=definite, sketch="gaussian")
+            for name, A in matrices.items()
+        }
+    )
 
 
 def figure_6(options):
@@ -91,11 +119,21 @@ def figure_8(options):
     }
     for title, graph in graphs.items():
         values = rng.standard_normal(n)
-        for solver, count, size in [("cholesky", None, 1), ("kaczmarz", 1, 0.5), ("kaczmarz", 3, 0.5), ("cg", 3, 0.5)]:
+        for solver, count, size in [
+            ("cholesky", None, 1),
+            ("kaczmarz", 1, 0.5),
+            ("kaczmarz", 3, 0.5),
+            ("cg", 3, 0.5),
+        ]:
             settings = {"inner_solver": solver, "inner_max_iter": count, "block_size": size}
-            history = average_consensus(graph, values, rtol=1e-3, random_state=0, **settings).history
+            history = average_consensus(
+                graph, values, rtol=1e-3, random_state=0, **settings
+            ).history
             label = f"{solver} x {count}" if count else "pairwise"
-            panels.setdefault(title, {})[label] = history["messages"], history["residual"] / history["residual"][0]
+            panels.setdefault(title, {})[label] = (
+                history["messages"],
+                history["residual"] / history["residual"][0],
+            )
     return draw(panels, "messages", "relative disagreement")
 
 

@@ -34,7 +34,9 @@ from .updates.single import Mode, SingleUpdates
 
 
 def _runs(problem: Problem, plan: Settings, generator: np.random.Generator) -> list[Array]:
-    return PARTITIONS[plan.blocks](problem, generator) if isinstance(plan.blocks, str) else plan.blocks
+    return (
+        PARTITIONS[plan.blocks](problem, generator) if isinstance(plan.blocks, str) else plan.blocks
+    )
 
 
 def make_selector(problem: Problem, plan: Settings) -> Selector:
@@ -100,13 +102,18 @@ class CompiledBlocks:
     def suits(problem: Problem, plan: Settings) -> bool:
         """Whether the plan's updates have scalar formulas."""
         penalty, smooth = problem.penalty, problem.smooth
-        if plan.block_size != 1 or penalty.n_units == 1 or penalty.balanced or not smooth.has_coordinates:
+        if (
+            plan.block_size != 1
+            or penalty.n_units == 1
+            or penalty.balanced
+            or not smooth.has_coordinates
+        ):
             return False
         if is_greedy(plan) and rule_for(problem, plan.selection, 1).search is not None:
             return False
         # A group is solved exactly, by its own eigenvectors, in one sweep of "cd".
         exact = plan.inner_solver == "cd" and plan.step != "adaptive" and smooth.quadratic
-        return bool(penalty.polyhedral or (exact and penalty.l1 == 0))
+        return bool(penalty.polyhedral or (exact and getattr(penalty, "l1", 0) == 0))
 
     def run(self, count: int, certificate: Certificate) -> int:
         """Make `count` updates; return the number of inner iterations."""

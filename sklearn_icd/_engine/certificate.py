@@ -81,7 +81,7 @@ class GapCertifier(Certifier):
         if self.penalty.has_costless:
             self.falls, self.rises = self.penalty.unpenalised()
             self.costless = self.falls | self.rises
-            self.n_costless = np.count_nonzero(self.costless)
+            self.n_costless = int(np.count_nonzero(self.costless))
         self.has_gap = self.n_costless < min(self.smooth.size, DENSE_ORDER)
         self.screen = None if self.n_costless else screen_for(problem)
 
@@ -123,7 +123,9 @@ class GapCertifier(Certifier):
         floors = noise * (len(x) + 1)
         k = np.argmax((errors > targets) * residuals / np.where(floors, floors, 1.0))
         worst = errors[k], targets[k], residuals[k], floors[k]
-        return Certificate(objectives.sum(), gaps.sum(), *worst, gradient, MARGIN * targets, noise, gaps)
+        return Certificate(
+            objectives.sum(), gaps.sum(), *worst, gradient, MARGIN * targets, noise, gaps
+        )
 
     def _gap(self, found: dict[str, float], gradient: Array) -> float:
         dual = self.smooth.dual_point(gradient)
@@ -143,7 +145,9 @@ class GapCertifier(Certifier):
         pinned[self.penalty.face(self.problem.x)[0]] = True
         pinned &= self.costless
         for _ in range(4):
-            pinned |= (self.falls & (dual.gradient > slack)) | (self.rises & (dual.gradient < -slack))
+            pinned |= (self.falls & (dual.gradient > slack)) | (
+                self.rises & (dual.gradient < -slack)
+            )
             if not (np.abs(dual.gradient) > slack)[pinned].any():
                 return True
             features = pinned.reshape(-1, smooth.width).any(axis=1)

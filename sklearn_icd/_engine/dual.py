@@ -33,4 +33,15 @@ class DualCertifier(Certifier):
         if gap > _WORST_ROUNDING * abs(objective):
             floor, blur = -1.0, noise.item() / EPSILON
         enough = np.array([MARGIN * target])
-        return Certificate(objective, gap, gap, target, found["residual"], floor, gradient, enough, noise, blur=blur)
+        return Certificate(
+            objective,
+            gap,
+            gap,
+            target,
+            found["residual"],
+            floor,
+            gradient,
+            enough,
+            noise,
+            blur=blur,
+        )

@@ -50,7 +50,9 @@ class _EntrywiseCertifier(Certifier):
         smooth.slope[settled], residuals[settled] = 0, 0
         # The inner solvers' measure must fall by the square of what the error must.
         measure = 0.5 * weighted_squares(smooth.slope, self.inverse).mean()
-        enough = np.full(smooth.copies, measure * self.caution * min(self.tol / (error or 1.0), 1.0) ** 2)
+        enough = np.full(
+            smooth.copies, measure * self.caution * min(self.tol / (error or 1.0), 1.0) ** 2
+        )
         return Certificate(
             objective,
             gap,

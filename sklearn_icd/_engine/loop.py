@@ -63,5 +63,9 @@ class Blocks:
         alpha, beta = plan.inner_alpha or 0.0, (plan.inner_beta or 0.0) / self.problem.scale
         most = plan.inner_max_iter or max(10_000, 10 * self.problem.smooth.size)
         # A block that holds all that matters need not be solved beyond the outer tolerance.
-        enough = certificate.enough if self.per_epoch == 1 and (alpha or beta) else 0 * certificate.enough
+        enough = (
+            certificate.enough
+            if self.per_epoch == 1 and (alpha or beta)
+            else 0 * certificate.enough
+        )
         return Tolerance(alpha, beta, most, certificate.noise, enough)

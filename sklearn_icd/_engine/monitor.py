@@ -53,7 +53,9 @@ class Monitor:
     def allowance(self) -> int:
         """The number of block updates up to the next certificate."""
         assert self.plan.max_iter is not None
-        most = self.plan.max_iter * self.per_epoch if self.most_updates is None else self.most_updates
+        most = (
+            self.plan.max_iter * self.per_epoch if self.most_updates is None else self.most_updates
+        )
         return min(self.plan.check_every, most - self.block_updates)
 
     def finished(self, certificate: Certificate) -> bool:
@@ -62,7 +64,10 @@ class Monitor:
         if self.observer is not None and self.block_updates:
             self.interrupted = self.observer()
         objective, residual = self._best
-        lower = certificate.objective < objective - 1e-15 * abs(certificate.objective) - certificate.blur
+        lower = (
+            certificate.objective
+            < objective - 1e-15 * abs(certificate.objective) - certificate.blur
+        )
         if lower or certificate.residual < 0.999 * residual:
             self._improved_at = self.block_updates
         self._best = min(objective, certificate.objective), min(residual, certificate.residual)
@@ -76,8 +81,10 @@ class Monitor:
         self.certificate, scale = certificate, self.problem.scale
         objective, gap = scale * certificate.objective, scale * certificate.gap
         if not isfinite(objective):
-            raise ObjectiveOverflowError("The objective overflows: rescale the features or the targets.")
-        active, elapsed = np.count_nonzero(self.problem.x), perf_counter() - self.started
+            raise ObjectiveOverflowError(
+                "The objective overflows: rescale the features or the targets."
+            )
+        active, elapsed = int(np.count_nonzero(self.problem.x)), perf_counter() - self.started
         self.rows.append(
             (elapsed, self.block_updates, self.inner_iterations, objective, gap, active)
         )
@@ -111,4 +118,7 @@ def as_history(rows: Any) -> dict[str, Array]:
     """Rows as a dict of columns."""
     columns = zip(*rows, strict=True)
     kinds = (float, int, int, float, float, int)
-    return {name: np.array(column, kind) for name, column, kind in zip(HISTORY, columns, kinds, strict=True)}
+    return {
+        name: np.array(column, kind)
+        for name, column, kind in zip(HISTORY, columns, kinds, strict=True)
+    }

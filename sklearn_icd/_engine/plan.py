@@ -16,7 +16,6 @@ from .preconditioners import BlockAngular, Jacobi
 from .problem import Problem
 from .resources import CALL_COST, DENSE_ORDER
 from .selection import GREEDY_RULES
-from .selection.greedy import T
 from .settings import ACYCLIC_BLOCKS, MAX_ITER, VARIABLE_BLOCKS, Settings, copy_settings, is_open
 from .smooth import Composite
 from .updates import UPDATES
@@ -96,7 +95,7 @@ def _resolve_blocks(problem: Problem, plan: Settings) -> None:
     if is_open(plan.block_size):
         plan.block_size = _block_size(problem, plan, open_rule)
     elif isinstance(plan.block_size, float | np.floating):
-        plan.block_size = max(1, ceil(round(plan.block_size * units, 9)))
+        plan.block_size = max(1, ceil(round(float(plan.block_size * units), 9)))
     if not isinstance(plan.block_size, str):
         plan.block_size = int(min(plan.block_size, units))
     if open_rule:
@@ -121,7 +120,12 @@ def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
         return units
     if plan.blocks != "variable" and not isinstance(plan.selection, str):
         return ceil(units / len(plan.selection))
-    if plan.blocks == "order" and kinked and problem.smooth.quadratic and not problem.penalty.balanced:
+    if (
+        plan.blocks == "order"
+        and kinked
+        and problem.smooth.quadratic
+        and not problem.penalty.balanced
+    ):
         return 1  # classic coordinate descent
     return min(ceil(units / 4), max(256, units // 64))
 
@@ -138,7 +142,7 @@ def _resolve_update(problem: Problem, plan: Settings) -> None:
     if plan.update == "two-metric" and (penalty.balanced or not penalty.polyhedral):
         raise ValueError(
             'update="two-metric" needs a penalty on single variables, so it goes neither with '
-            "groups nor with an SVM's equality constraints. Use update=\"newton\"."
+            'groups nor with an SVM\'s equality constraints. Use update="newton".'
         )
     bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
     if is_open(plan.step):
@@ -181,7 +185,10 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     if plan.preconditioner is None or not all(is_open(getattr(plan, name)) for name in INNER[1:4]):
         return plan.update == "exact"  # these settings speak of an iterative solver
     if not is_whole(problem, plan):
-        if is_named(plan.blocks, *ACYCLIC_BLOCKS) and penalty.size == penalty.n_units * smooth.copies:
+        if (
+            is_named(plan.blocks, *ACYCLIC_BLOCKS)
+            and penalty.size == penalty.n_units * smooth.copies
+        ):
             return True
         size = DENSE_ORDER if plan.block_size == "grow" else plan.block_size
         return size * penalty.size / penalty.n_units / smooth.copies <= 512
@@ -212,7 +219,7 @@ def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
         elif is_whole(problem, plan) and smooth.quadratic:
             plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
         else:
-            plan.inner_alpha = T["alpha"]
+            plan.inner_alpha = 0.3
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):

@@ -42,7 +42,9 @@ class Screen:
         now, weighted = smooth.point.derivative, then * self.metric
         c = float(np.vdot(now, weighted)) / (float(np.vdot(then, weighted)) or 1.0)
         rest = now - c * then
-        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + EPSILON * np.sqrt(smooth.noise(x).sum())
+        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + EPSILON * np.sqrt(
+            smooth.noise(x).sum()
+        )
         gradient = c * gradient_then
         if smooth.linear is not None:
             gradient += (1 - c) * smooth.linear

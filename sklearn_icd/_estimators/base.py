@@ -56,7 +56,7 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         attributes = run.report() | run.known | attributes
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
-        vars(self).update(attributes)
+        self.__dict__.update(attributes)
         run.warn(type(self).__name__)
         assert run.callbacks is not None
         run.callbacks.finish()

@@ -25,7 +25,9 @@ def split_rows(data: Any, name: str) -> tuple[list[Any], tuple[float, ...]]:
     if hasattr(data, "npartitions") and not hasattr(data, "chunks"):
         return list(data.to_delayed()), (np.nan,) * data.npartitions
     if not hasattr(data, "chunks") or not 1 + (name == "X") <= data.ndim <= 2:
-        raise ValueError(f"{name} must be a Dask data frame, or a Dask array with a row per sample.")
+        raise ValueError(
+            f"{name} must be a Dask data frame, or a Dask array with a row per sample."
+        )
     if data.ndim == 2 and data.numblocks[1] > 1:
         data = data.rechunk({1: -1})
     return list(data.to_delayed().ravel()), data.chunks[0]
@@ -76,7 +78,9 @@ def _on_one_thread(task: Callable[..., Any], *chunk: Any) -> Any:
         return task(*chunk)
 
 
-def map_reduce(task: Callable[..., Any], merge: Callable[[Any, Any], Any], chunks: list[Any]) -> Any:
+def map_reduce(
+    task: Callable[..., Any], merge: Callable[[Any, Any], Any], chunks: list[Any]
+) -> Any:
     """One pass. The workers merge the results, in a fixed order; the client receives one."""
     import dask
 
@@ -121,12 +125,18 @@ def _lazily(model: Any, name: str, X: Any) -> Any:
     check_is_fitted(model)
     chunks, lengths = split_rows(X, "X")
     # One made-up row raises now for wrong columns, and shows the result's shape and dtype.
-    row = X._meta_nonempty.iloc[:1] if hasattr(X, "columns") else sparse.csr_array((1, X.shape[1]), dtype=X.dtype)
+    row = (
+        X._meta_nonempty.iloc[:1]
+        if hasattr(X, "columns")
+        else sparse.csr_array((1, X.shape[1]), dtype=X.dtype)
+    )
     empty = getattr(model, name)(row)[:0]
     frozen = dask.delayed(deepcopy(model), traverse=False)  # a later fit must not change the result
     pieces = [
         dask.array.from_delayed(
-            dask.delayed(_predict)(frozen, name, empty, chunk), (length, *empty.shape[1:]), meta=empty
+            dask.delayed(_predict)(frozen, name, empty, chunk),
+            (length, *empty.shape[1:]),
+            meta=empty,
         )
         for chunk, length in zip(chunks, lengths, strict=True)
     ]

@@ -70,7 +70,9 @@ class CrossValidated:
         return [result for result, _ in results]
 
 
-def _work(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> tuple[Any, list[str]]:
+def _work(
+    task: Callable[..., Any], settings: Settings, X: Any, job: tuple
+) -> tuple[Any, list[str]]:
     run = Run(settings)
     return task(run, X, *job), run.complaints
 

@@ -17,7 +17,9 @@ from .._typing import Array
 def check_non_negative(affinities: Any) -> None:
     values = affinities.data if sparse.issparse(affinities) else affinities
     if values.size and values.min() < 0:
-        raise ValueError("Negative values in the affinities: the graph's weights must not be negative.")
+        raise ValueError(
+            "Negative values in the affinities: the graph's weights must not be negative."
+        )
 
 
 class Graph:
@@ -46,4 +48,6 @@ class Graph:
             block = self.matrix.export()[np.ix_(nodes, nodes)] * -alpha
             np.fill_diagonal(block, diagonal)
             return ExplicitHessian(block)
-        return ExplicitHessian(Matrix(laplacian(self.matrix.lines, nodes, alpha, diagonal), True).export(), diagonal)
+        return ExplicitHessian(
+            Matrix(laplacian(self.matrix.lines, nodes, alpha, diagonal), True).export(), diagonal
+        )

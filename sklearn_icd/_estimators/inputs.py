@@ -27,7 +27,9 @@ def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
     if sparse.issparse(X):
         X = _check_sparse(X)
     elif is_dask(X):
-        raise ValueError("Dask input is not supported here, and will not be collected: pass X.compute().")
+        raise ValueError(
+            "Dask input is not supported here, and will not be collected: pass X.compute()."
+        )
     plain = type(X) is np.ndarray or sparse.issparse(X)
     if not (plain and X.ndim == 2 and X.dtype in _FLOATS and min(X.shape) > 0):
         try:

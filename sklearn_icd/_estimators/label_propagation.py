@@ -94,7 +94,9 @@ class _GraphModel(ClassifierMixin, Estimator):
         _warn_unreached(found["unreached_"], "nodes", "unreached_")
         return found | {"n_iter_": max(1, int(run.epochs[0]))} | run.with_blocks(given)
 
-    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+    def _state(
+        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+    ) -> None:
         """Solve, after pointing `run.model_so_far` at `attributes` of the nodes' class scores."""
         raise NotImplementedError
 
@@ -137,7 +139,9 @@ class _GraphModel(ClassifierMixin, Estimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.pairwise = tags.input_tags.positive_only = is_named(self.kernel, "precomputed")
+        tags.input_tags.pairwise = tags.input_tags.positive_only = is_named(
+            self.kernel, "precomputed"
+        )
         return tags
 
 
@@ -180,12 +184,17 @@ def _warn_unreached(unreached: Array, what: str, mask: str) -> None:
         )
 
 
-def _graph_problem(hessian: ExplicitHessian, rhs: Array, x: Array, constant: Any, depth: int) -> Problem:
+def _graph_problem(
+    hessian: ExplicitHessian, rhs: Array, x: Array, constant: Any, depth: int
+) -> Problem:
     """x'Hx / 2 - rhs.x + constant, with the method that suits the graph."""
     preferred: dict[str, Any] = {}
     if hessian.is_sparse and hessian.size > 500:
         # Plain iterations carry a label one edge further each; merged nodes carry it everywhere.
-        preferred = {"inner_solver": "cg", "preconditioner": "multilevel" if depth > 6 else "jacobi"}
+        preferred = {
+            "inner_solver": "cg",
+            "preconditioner": "multilevel" if depth > 6 else "jacobi",
+        }
     penalty = Separable(rhs.size, width=rhs.shape[1])
     return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
 
@@ -211,7 +220,9 @@ class LabelPropagation(_GraphModel):
     {fitted}
     """
 
-    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+    def _state(
+        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+    ) -> None:
         count, n_classes = len(graph.degrees), known.shape[1]
         # A lighter edge is lost to rounding in its node's degree.
         reached, depth = graph.reach(labelled, 1e-14)
@@ -268,10 +279,12 @@ class LabelSpreading(_GraphModel):
 
     alpha: float = 0.2
 
-    def _state(self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any) -> None:
+    def _state(
+        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+    ) -> None:
         check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
         count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
-        nodes, depth = graph.reach(labelled, 0.0)
+        nodes = graph.reach(labelled, 0.0)[0]
         degrees = np.where(graph.degrees > 1e-290, graph.degrees, 1.0)[nodes]
         # The variables are f / sqrt(D), times a number that puts them near 1 at the labels.
         roots = np.sqrt(degrees)[:, None]

@@ -42,7 +42,7 @@ def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> 
 
 def is_missing(label: Any) -> bool:
     """Whether a label is None, NaN or pandas' NA."""
-    return label is None or (label == label) is not True and (label == label) is not np.True_
+    return label is None or ((label == label) is not True and (label == label) is not np.True_)
 
 
 def class_weights(class_weight: Any, classes: Array, codes: Array, weights: Array | None) -> Array:

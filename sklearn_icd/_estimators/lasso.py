@@ -37,7 +37,9 @@ class SparseRegressor(LinearRegressor):
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         shape = self._penalty(X.shape[1], run.feature_names)
-        return self._solve_at(self.alpha, self.l1_ratio, shape, run, make_squares(X, y, weights, self))
+        return self._solve_at(
+            self.alpha, self.l1_ratio, shape, run, make_squares(X, y, weights, self)
+        )
 
     def _solve_at(
         self, alpha: float, ratio: float, shape: Any, run: Run, squares: Squares

@@ -32,8 +32,16 @@ def check_ratios(name: str, ratios: Any) -> list[float]:
 
 
 def _held_out_errors(
-    run: Run, X: Any, y: Array, weights: Any, intercept: bool, shape: Any, ratio: float,
-    alphas: Array, train: Array, test: Array,
+    run: Run,
+    X: Any,
+    y: Array,
+    weights: Any,
+    intercept: bool,
+    shape: Any,
+    ratio: float,
+    alphas: Array,
+    train: Array,
+    test: Array,
 ) -> Array:
     squares = LeastSquares(take_rows(X, train), y[train], fold_weights(weights, train), intercept)
     held_out = Matrix.wrap(take_rows(X, test))
@@ -64,7 +72,9 @@ class _PathCV(CrossValidated, SparseRegressor):
             for ratio, grid in zip(ratios, grids, strict=True)
             for fold in folds
         ]
-        errors = np.reshape(self._on_folds(run, _held_out_errors, X, jobs), (len(ratios), len(folds), -1))
+        errors = np.reshape(
+            self._on_folds(run, _held_out_errors, X, jobs), (len(ratios), len(folds), -1)
+        )
         best = np.unravel_index(np.argmin(errors.mean(axis=1)), grids.shape)
         alpha, ratio = float(grids[best]), ratios[best[0]]
         run.known |= {
@@ -142,7 +152,7 @@ class LassoCV(_PathCV, FeatureRegressor):
     l1_ratio: ClassVar[float] = 1.0  # type: ignore[misc]
     precompute: Any = "auto"
 
-    path = staticmethod(lasso_path)  # type: ignore[assignment]
+    path = staticmethod(lasso_path)
 
 
 @public

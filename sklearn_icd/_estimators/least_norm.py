@@ -28,10 +28,18 @@ class Spectrum:
         offsets = np.sqrt(1 + hessian.total * (hessian.means * self.scales) ** 2)
         self.negligible = max(8 * precision * offsets.max(), 1e-10)
         self.wide = is_wide(hessian)
-        self.basis, values = self._row_space() if self.wide else self._null_space()
+        self.basis = self._row_space() if self.wide else self._null_space()
         self.rank = self.basis.shape[1] if self.wide else hessian.size - self.basis.shape[1]
-        self.singular_values = np.zeros(min(hessian.matrix.shape))
-        self.singular_values[: self.rank] = values[: self.rank]
+
+    def singular_values(self) -> Array:
+        """All of them, from the largest."""
+        values = np.zeros(min(self.hessian.matrix.shape))
+        if self.rank and self.wide:
+            values[: self.rank] = linalg.svdvals(self.hessian.to_rows(self.basis))
+        elif self.rank:
+            squares = linalg.eigvalsh(self.hessian.dense(), check_finite=False)
+            values[: self.rank] = np.sqrt(np.maximum(squares[::-1][: self.rank], 0))
+        return values
 
     def _split(self, gram: Array) -> tuple[Array, Array]:
         """The eigenvectors that are surely outside the null space, and the others."""
@@ -47,26 +55,32 @@ class Spectrum:
         null, vectors = squares <= self.negligible**2, vectors @ rotation
         return vectors[:, ~null], vectors[:, null]
 
-    def _null_space(self) -> tuple[Array, Array]:
-        gram, scales = self.hessian.dense(), self.scales[:, None]
-        squares = linalg.eigvalsh(gram, check_finite=False)[::-1]
-        values = np.sqrt(np.maximum(squares, 0))
-        if squares[-1] > max(_SUSPECT, self.negligible**2) * squares[0]:
-            return np.empty((len(gram), 0)), values
-        suspects = self._split(scales * gram * scales.T)[1]
+    def _null_space(self) -> Array:
+        """The columns that a pivoted Cholesky factor leaves over span the suspects."""
+        scales = self.scales[:, None]
+        gram = scales * self.hessian.dense() * scales.T
+        least = max(_SUSPECT * np.abs(gram).sum(axis=0).max(), self.negligible**2)
+        factor, pivots, sure, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
+        suspects = np.zeros((len(gram), len(gram) - sure))
+        if sure == len(gram):
+            return suspects
+        suspects[pivots[sure:] - 1] = np.eye(len(gram) - sure)
+        if sure:
+            shares = linalg.solve_triangular(factor[:sure, :sure], factor[:sure, sure:])
+            suspects[pivots[:sure] - 1] = -shares
+        suspects = np.linalg.qr(suspects)[0]
         null = self._sort_out(suspects, self.hessian.to_rows(scales * suspects))[1]
         null = np.where(np.abs(null) > 1e-13, null, 0) * np.where(scales, scales, 1.0)
-        return np.linalg.qr(null)[0], values
+        return np.linalg.qr(null)[0]
 
-    def _row_space(self) -> tuple[Array, Array]:
+    def _row_space(self) -> Array:
         hessian = self.hessian
         sure, suspects = self._split(hessian.row_gram(self.scales**2))
         faint = self._sort_out(suspects, self.scales[:, None] * hessian.from_rows(suspects))[0]
         spanning = hessian.from_rows(np.hstack([sure, faint]))
         if not spanning.shape[1]:
-            return spanning, np.empty(0)
-        basis, triangle = linalg.qr(spanning, mode="economic", overwrite_a=True, check_finite=False)
-        return basis, linalg.svdvals(triangle, check_finite=False)
+            return spanning
+        return linalg.qr(spanning, mode="economic", overwrite_a=True, check_finite=False)[0]
 
     def project(self, coef: Array) -> Array:
         """Each row of `coef` without its part in the null space."""

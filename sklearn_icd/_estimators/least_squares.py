@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -88,19 +89,26 @@ def _to_least_norm(
     """Take the part in the null space out of `coef`, by the cheapest way that is open."""
     hessian, plan = squares.design.hessian, run.outcomes[0].plan
     matrix = hessian.matrix
-    spectral = inverse_cost(hessian) < np.inf
+    spectral = bool(inverse_cost(hessian) < np.inf)
     if matrix.sparse:
         krylov = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
-        if cold and plan.block_size == hessian.size and is_named(plan.blocks, "order") and (krylov or plan.update == "gradient"):
+        if (
+            cold
+            and plan.block_size == hessian.size
+            and is_named(plan.blocks, "order")
+            and (krylov or plan.update == "gradient")
+        ):
             return {}  # every step was in the row space
         factor = hessian.memo.get("inverse")
         if (factor is not None and factor.exact) or surely_full_rank(hessian):
             return {}
-        spectral &= not is_wide(hessian) or np.prod(matrix.shape) < 2**22  # the basis is dense
+        spectral &= not is_wide(hessian) or prod(matrix.shape) < 2**22  # the basis is dense
     if spectral:
         spectrum = Spectrum(hessian, float(np.finfo(squares.dtype).eps))
         coef[:] = spectrum.project(coef)
-        return {} if matrix.sparse else {"rank_": spectrum.rank, "singular_": spectrum.singular_values}
+        if matrix.sparse:
+            return {}
+        return {"rank_": spectrum.rank, "singular_": spectrum.singular_values()}
     # Fit the same predictions again, from zero and with steps that stay in the row space.
     again = Run(Settings(inner_solver="cg", preconditioner=None, tol=plan.tol, max_iter=3))
     predictions, least = matrix.dot(coef.T), np.zeros_like(coef)

@@ -96,7 +96,9 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
                     'Use multi_class="ovr", or a large intercept_scaling.'
                 )
         elif (self.penalty, self.loss) == ("l1", "hinge"):
-            raise ValueError('penalty="l1" does not go with loss="hinge". Use loss="squared_hinge".')
+            raise ValueError(
+                'penalty="l1" does not go with loss="hinge". Use loss="squared_hinge".'
+            )
 
     def _takes_dask(self) -> bool:
         return self.loss == "squared_hinge" and self.multi_class == "ovr"
@@ -111,7 +113,9 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
         fit = _Machines(self, X, codes, costs, factors, len(classes) if joint else rows)
         run.model_so_far = fit.attributes
         remote = isinstance(X, Partitions)
-        dual = not remote and (X.shape[0] < X.shape[1] if is_named(self.dual, "auto") else self.dual)
+        dual = not remote and (
+            X.shape[0] < X.shape[1] if is_named(self.dual, "auto") else self.dual
+        )
         if joint:
             fit.joint(run)
         elif self.loss == "hinge" or (dual and self.penalty == "l2"):
@@ -135,7 +139,9 @@ class _Machines:
         self, model: LinearSVC, X: Any, codes: Array, costs: Array, factors: Array, count: int
     ) -> None:
         self.model, self.X, self.codes, self.costs, self.factors = model, X, codes, costs, factors
-        self.constant = model.intercept_scaling if model.fit_intercept and model.penalize_intercept else None
+        self.constant = (
+            model.intercept_scaling if model.fit_intercept and model.penalize_intercept else None
+        )
         self.coef = model._previous("coef_", (count, X.shape[1]))
         self.intercept = model._previous("intercept_", (1, count))[0]
         self.duals = np.zeros((count, len(codes)))
@@ -177,7 +183,9 @@ class _Machines:
             smooth = Composite(design.fork(), loss, -signs)
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
             run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
-            b = solve_dual(run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None)
+            b = solve_dual(
+                run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None
+            )
             self._store([row], smooth.z, b)
 
         run.each(solve, range(len(self.coef)), len(self.coef))
@@ -203,7 +211,9 @@ class _Machines:
         def solve(run: Run, row: int) -> None:
             own, costs = self._one_against_rest(row)
             make_loss = partial(_squared_hinge, own)
-            margins = Margins(matrix, make_loss, self.codes, costs, model.fit_intercept, self.constant)
+            margins = Margins(
+                matrix, make_loss, self.codes, costs, model.fit_intercept, self.constant
+            )
             x = margins.start(self.coef[[row]], self.intercept[[row]])
 
             def store() -> None:

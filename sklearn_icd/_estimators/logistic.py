@@ -47,7 +47,11 @@ class LogisticFit:
         counts = np.bincount(codes, weights, n_classes)
         if np.count_nonzero(counts) < 2:
             raise ValueError("The samples with a weight above zero hold only one class.")
-        self.total, self.dtype, self.rows = float(counts.sum()), X.dtype, 1 if n_classes == 2 else n_classes
+        self.total, self.dtype, self.rows = (
+            float(counts.sum()),
+            X.dtype,
+            1 if n_classes == 2 else n_classes,
+        )
         # The intercept of a class without weight would fall for ever: leave the class out.
         self.present = np.ones(1, bool) if n_classes == 2 else (counts > 0) | (not intercept)
         places = np.arange(2) if n_classes == 2 else np.maximum(np.cumsum(self.present) - 1, 0)
@@ -80,7 +84,10 @@ class LogisticFit:
         if self.rows > 1:  # of the models that predict the same, take the one that sums to zero
             found[:, self.costless] -= found[:, self.costless].mean(axis=0)
             offsets -= offsets.mean()
-        coef, intercept = np.zeros((self.rows, found.shape[1])), np.full(self.rows, offsets.min() - _ABSENT)
+        coef, intercept = (
+            np.zeros((self.rows, found.shape[1])),
+            np.full(self.rows, offsets.min() - _ABSENT),
+        )
         coef[self.present], intercept[self.present] = found, offsets
         return {"coef_": coef.astype(self.dtype), "intercept_": intercept.astype(self.dtype)}
 
@@ -210,7 +217,9 @@ class LogisticRegression(FeatureLogistic):
             warnings.warn("penalty=None overrides C and l1_ratio.", stacklevel=2)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
-        fit = LogisticFit(X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes))
+        fit = LogisticFit(
+            X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes)
+        )
         return self._solve_at(run, fit, shape, self._shares(self.C, self.l1_ratio))
 
 

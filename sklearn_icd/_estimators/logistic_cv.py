@@ -35,7 +35,9 @@ class _Task:
 
     def fit(self, X: Any, rows: Any) -> LogisticFit:
         weights = fold_weights(self.weights, rows)
-        return LogisticFit(X, self.codes[rows], len(self.classes), weights, self.intercept, self.constant)
+        return LogisticFit(
+            X, self.codes[rows], len(self.classes), weights, self.intercept, self.constant
+        )
 
     def __call__(self, run: Run, X: Any, shares: Any, train: Array, test: Array) -> tuple[Any, ...]:
         """The models (with the intercept last), the held-out scores and the epochs, by C."""
@@ -46,7 +48,7 @@ class _Task:
         }
         model, models, scores = LogisticRegression(), [], []
         for _ in fit.path(run, self.shape, shares):
-            vars(model).update(fit.attributes(), classes_=self.classes)
+            model.__dict__.update(fit.attributes(), classes_=self.classes)
             scores.append(self.scorer(model, held_out, self.classes[self.codes[test]], **metadata))
             models.append(np.column_stack([model.coef_, model.intercept_]))
         return models, scores, run.epochs
@@ -127,9 +129,14 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
         if "scorer" in run.metadata:
             metadata = dict(run.metadata["scorer"].score)
         codes, n_classes, weights = self._classes(run, X, y, weights)
-        classes, shape = run.known["classes_"], FeaturePenalty(X.shape[1], self.weights, self.bounds)
+        classes, shape = (
+            run.known["classes_"],
+            FeaturePenalty(X.shape[1], self.weights, self.bounds),
+        )
         constant = self._constant(n_classes)
-        task = _Task(classes, codes, weights, self.fit_intercept, constant, shape, self._scorer(), metadata)
+        task = _Task(
+            classes, codes, weights, self.fit_intercept, constant, shape, self._scorer(), metadata
+        )
         folds = self._folds(run, X, classes[codes])
         jobs = [([self._shares(C, r) for C in Cs], *fold) for fold in folds for r in ratios]
         models, scores, epochs = (
@@ -146,7 +153,9 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             fit = task.fit(take_rows(X, folds[-1][0]), folds[-1][0])
             model = models[-1, at_ratio[-1], at_c[-1]]
         fit.start(model[:, :-1].astype(np.float64), model[:, -1])
-        attributes = self._solve_at(run, fit, shape, self._shares(Cs[at_c[-1]], ratios[at_ratio[-1]]))
+        attributes = self._solve_at(
+            run, fit, shape, self._shares(Cs[at_c[-1]], ratios[at_ratio[-1]])
+        )
         if not self.refit:
             model = models[np.arange(len(folds)), at_ratio, at_c].mean(axis=0)
             attributes = {"coef_": model[:, :-1].copy(), "intercept_": model[:, -1].copy()}

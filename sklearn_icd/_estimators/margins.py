@@ -38,7 +38,9 @@ def with_constant_block(settings: Settings, n_features: int) -> Any:
     return [*blocks[:-1], np.append(blocks[-1], n_features)]
 
 
-def _chunk_loss(make_loss: MakeLoss, classes: Array, factors: Array, y: Array, weights: Any) -> Loss:
+def _chunk_loss(
+    make_loss: MakeLoss, classes: Array, factors: Array, y: Array, weights: Any
+) -> Loss:
     codes = np.searchsorted(classes, y.ravel())
     return make_loss(codes, factors[codes] * (1 if weights is None else weights))
 
@@ -52,7 +54,13 @@ class Margins:
     smooth: Any
 
     def __init__(
-        self, X: Any, make_loss: MakeLoss, codes: Array, weights: Any, intercept: bool, constant: Any
+        self,
+        X: Any,
+        make_loss: MakeLoss,
+        codes: Array,
+        weights: Any,
+        intercept: bool,
+        constant: Any,
     ) -> None:
         self.n_features, self.constant, self.shift = X.shape[1], constant, None
         loss, intercept = make_loss(codes, weights), intercept and constant is None
@@ -67,7 +75,11 @@ class Margins:
             self.shift = X.shift(intercept)
         else:
             matrix = X if isinstance(X, Matrix) else Matrix.wrap(X)
-            design = make_design(matrix if constant is None else WithConstant(matrix, constant), loss.bound, intercept)
+            design = make_design(
+                matrix if constant is None else WithConstant(matrix, constant),
+                loss.bound,
+                intercept,
+            )
             self.smooth, self.shift = Composite(design, loss), design.shift
 
     def start(self, coef: Array, intercept: Array) -> Array:
@@ -93,5 +105,8 @@ class Margins:
         if not isinstance(smooth, Composite):
             return bool(smooth.value() < 1e-6 * smooth.null_value())
         scores = smooth.matrix.dot((x * costless).reshape(-1, smooth.width)) + smooth.b
-        predicted, weights = scores[:, 0] > 0 if smooth.width == 1 else scores.argmax(1), smooth.loss.bound
+        predicted, weights = (
+            scores[:, 0] > 0 if smooth.width == 1 else scores.argmax(1),
+            smooth.loss.bound,
+        )
         return bool((predicted == labels)[... if weights is None else weights > 0].all())

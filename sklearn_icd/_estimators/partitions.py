@@ -74,10 +74,19 @@ class _Scan:
         else:
             targets = targets + other.targets
         features, holes = self.features + other.features, self.holes | other.holes
-        return _Scan(self.rows + other.rows, features, targets, holes, self.single and other.single, self.flat)
+        return _Scan(
+            self.rows + other.rows,
+            features,
+            targets,
+            holes,
+            self.single and other.single,
+            self.flat,
+        )
 
 
-def _checked(name: str, labels: bool, X: Any, y: Any, weights: Any) -> tuple[Any, Array, Array | None]:
+def _checked(
+    name: str, labels: bool, X: Any, y: Any, weights: Any
+) -> tuple[Any, Array, Array | None]:
     X = check_matrix(in_memory(X))
     y = check_labels(y, X.shape[0], name) if labels else check_targets(y, X.shape[0], name)
     return X, y, check_sample_weight(weights, X.shape[0], all_zero=True)
@@ -90,10 +99,14 @@ def _scan(name: str, labels: bool, X: Any, y: Any, weights: Any) -> _Scan | None
     targets: Any
     if labels:
         classes, codes = np.unique(y, return_inverse=True)
-        targets = Counter(dict(zip(classes.tolist(), np.bincount(codes, weights).tolist(), strict=True)))
+        targets = Counter(
+            dict(zip(classes.tolist(), np.bincount(codes, weights).tolist(), strict=True))
+        )
     else:
         targets = Spread.of(y.reshape(len(y), -1), weights)
-    holes = Matrix.wrap(X).T.row_sizes < len(y) if sparse.issparse(X) else np.zeros(X.shape[1], bool)
+    holes = (
+        Matrix.wrap(X).T.row_sizes < len(y) if sparse.issparse(X) else np.zeros(X.shape[1], bool)
+    )
     return _Scan(len(y), Spread.of(X, weights), targets, holes, X.dtype == np.float32, y.ndim == 1)
 
 
@@ -120,8 +133,12 @@ class _Reader:
             X.data -= self.shift[X.indices]
         elif self.shift is not None:
             X = X - self.shift
-        matrix = Matrix.wrap(X) if self.constant is None else WithConstant(Matrix.wrap(X), self.constant)
-        return task(matrix, self.make_loss(np.asarray(y), check_sample_weight(weights, X.shape[0], True)))
+        matrix = (
+            Matrix.wrap(X) if self.constant is None else WithConstant(Matrix.wrap(X), self.constant)
+        )
+        return task(
+            matrix, self.make_loss(np.asarray(y), check_sample_weight(weights, X.shape[0], True))
+        )
 
 
 class Partitions:
@@ -162,7 +179,9 @@ class Partitions:
         over its weight.
         """
         spread, shift = self.scan.features, self.shift(b is not None)
-        squares = spread.squares + spread.total * (spread.means - (0 if shift is None else shift)) ** 2
+        squares = (
+            spread.squares + spread.total * (spread.means - (0 if shift is None else shift)) ** 2
+        )
         diagonal = squares if b is None else spread.squares
         if constant is not None:
             diagonal = squares = np.append(squares, spread.total * constant**2)
@@ -171,7 +190,9 @@ class Partitions:
         def one_pass(task: Any) -> tuple[Any, ...]:
             return map_reduce(partial(reader, task), _merge, self.chunks)
 
-        return Remote(one_pass, sample.width, sample.quadratic, factor * diagonal, factor * squares, b)
+        return Remote(
+            one_pass, sample.width, sample.quadratic, factor * diagonal, factor * squares, b
+        )
 
 
 def plan_for_passes(problem: Problem, settings: Settings) -> None:
@@ -180,9 +201,13 @@ def plan_for_passes(problem: Problem, settings: Settings) -> None:
     if problem.penalty.smooth:
         plain = problem.least_norm and size > DENSE_ORDER
         problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
-        problem.preferred = {"inner_solver": "cholesky"} if size <= DENSE_ORDER else problem.preferred
+        problem.preferred = (
+            {"inner_solver": "cholesky"} if size <= DENSE_ORDER else problem.preferred
+        )
     else:
-        problem.preferred = {"inner_alpha": 1e-3} | ({"blocks": "order", "block_size": units} if size <= 512 else {})
+        problem.preferred = {"inner_alpha": 1e-3} | (
+            {"blocks": "order", "block_size": units} if size <= 512 else {}
+        )
     if is_named(settings.blocks, "coloring", "forest", "variable-forest"):
         raise ValueError(
             f"blocks={settings.blocks!r} does not go with Dask input: its blocks may be single "
@@ -198,6 +223,6 @@ def check_passes(problem: Problem, plan: Settings) -> None:
         if count > _MOST_BLOCKS or (plan.block_size == 1 and count > 1):
             raise ValueError(
                 f"selection={plan.selection!r} with block_size={plan.block_size} does not go with "
-                f"Dask input: each of the {count} blocks of an epoch would be a round trip over all "
+                f"Dask input: each of the {count} blocks of an epoch would be a pass over all "
                 'the data. Leave both at "auto", or use a block_size of 0.1 or more.'
             )

@@ -101,14 +101,18 @@ def _path(
         alphas = 100 if n_alphas is None or is_named(n_alphas, "deprecated") else n_alphas
     start = np.zeros((*y.shape[1:], X.shape[1])) if coef_init is None else np.asarray(coef_init)
     if start.shape != (*y.shape[1:], X.shape[1]) or not np.isfinite(start).all():
-        raise ArgumentError("coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}")
+        raise ArgumentError(
+            "coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}"
+        )
     x = start.T.flatten().astype(np.float64)
     with threads(run.settings.n_jobs, pass_cost(X)):
         squares = LeastSquares(X, y, check_sample_weight(sample_weight, X.shape[0]), False)
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
         solve = squares_path if squares.Y.shape[1] == 1 else _multi_task_path
         coefs = np.empty((len(alphas), X.shape[1], *y.shape[1:]), X.dtype)
-        for row, solution in zip(coefs, solve(run, squares, shape, l1_ratio, alphas, x), strict=True):
+        for row, solution in zip(
+            coefs, solve(run, squares, shape, l1_ratio, alphas, x), strict=True
+        ):
             row[:] = solution.reshape(row.shape)
     run.warn(name)
     return (alphas, coefs.T, run.gaps, *([run.epochs.tolist()] if return_n_iter else []))
@@ -122,7 +126,9 @@ def _multi_task_path(
     if not plain or np.any(shape.weights != 1):
         raise ValueError("y must have one column for groups, weights, bounds and positive=True.")
     rows, width = GroupPenalty(shape.n_features, None, None, None), squares.Y.shape[1]
-    penalties = (rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total)
+    penalties = (
+        rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total
+    )
     smooth = Composite(squares.design, JointSquares(squares.Y, squares.weights))
     return follow_path(run, smooth, penalties, x, 1 / squares.total)
 
@@ -186,7 +192,9 @@ def enet_path(
 
     params = {"verbose": verbose, "tol": 1e-8 if l1_ratio == 1 else 1e-10} | params
     name = "lasso_path" if l1_ratio == 1 else "enet_path"
-    return _path(name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params)
+    return _path(
+        name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params
+    )
 
 
 def lasso_path(X: Any, y: Any, **arguments: Any) -> tuple[Any, ...]:
@@ -222,4 +230,6 @@ def group_lasso_path(
         return GroupPenalty(n_features, groups, weights, names)
 
     name = "group_lasso_path"
-    return _path(name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params)
+    return _path(
+        name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params
+    )

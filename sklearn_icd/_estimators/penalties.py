@@ -20,7 +20,7 @@ class FeaturePenalty:
     def __init__(self, n_features: int, weights: Any, bounds: Any, positive: bool = False) -> None:
         self.n_features = n_features
         self.lower, self.upper = _check_bounds(bounds, n_features, positive)
-        self.weights = np.float64(1.0)
+        self.weights: Any = np.float64(1.0)
         if weights is not None:
             weights = check_per_item("weights", weights, n_features, "feature")
             excluded = np.isinf(weights)
@@ -54,7 +54,9 @@ class GroupPenalty:
         self.starts, self.members = np.append(0, np.cumsum(self.sizes)), np.concatenate(self.groups)
         self.weights = np.sqrt(self.sizes)
         if weights is not None:
-            self.weights = 0 * self.weights + check_per_item("weights", weights, len(self.sizes), "group")
+            self.weights = 0 * self.weights + check_per_item(
+                "weights", weights, len(self.sizes), "group"
+            )
 
     def strength(self, l1: float, grouped: float, width: int = 1, l2: float = 0.0) -> Group:
         """grouped * sum_g weights_g |x_g| + l1 |x|_1, with `width` variables per feature."""
@@ -72,14 +74,14 @@ class GroupPenalty:
 
     def selection(self, coef: Array) -> dict[str, Any]:
         """The fitted attributes on groups, for coefficients with a row per target or class."""
-        used = np.logical_or.reduceat(coef.any(axis=0)[self.members], self.starts[:-1])
+        used = np.logical_or.reduceat(coef[:, self.members].any(axis=0), self.starts[:-1])
         return {"groups_": self.groups, "selected_groups_": self.labels[used]}
 
 
 def _check_groups(groups: Any, n_features: int, names: Array | None) -> tuple[list[Array], Array]:
     """The columns of each group, and its label."""
     if groups is None or isinstance(groups, Integral):
-        size = 1 if groups is None else groups
+        size = 1 if groups is None else int(groups)
         check_number("groups", size, 1, integer=True)
         if n_features % size:
             raise ArgumentError(
@@ -98,7 +100,9 @@ def _check_groups(groups: Any, n_features: int, names: Array | None) -> tuple[li
             )
         unlabelled = [j for j, label in enumerate(groups) if is_missing(label)]
         if unlabelled:
-            raise ArgumentError(f"groups are missing {unlabelled[:20]}: their label is NaN or None.")
+            raise ArgumentError(
+                f"groups are missing {unlabelled[:20]}: their label is NaN or None."
+            )
         labels, codes = np.unique(np.array(list(groups)), return_inverse=True)
         order = np.argsort(codes, kind="stable")
         return np.split(order, np.cumsum(np.bincount(codes))[:-1]), labels

@@ -80,15 +80,19 @@ class Run:
         monitor = Monitor(problem, plan, self.started, self._observe)
         minimise(problem, plan, certifier(problem, plan.tol), monitor)
         last = monitor.certificate
-        gaps = [problem.scale * gap for gap in ([last.gap] if last.gaps is None else last.gaps.tolist())]
+        gaps = [
+            problem.scale * gap for gap in ([last.gap] if last.gaps is None else last.gaps.tolist())
+        ]
         complaint = None if monitor.converged or monitor.interrupted else monitor.complaint()
         epochs = [monitor.epochs] * len(gaps)
-        self.outcomes.append(Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, complaint))
+        self.outcomes.append(
+            Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, complaint)
+        )
         return self.outcomes[-1]
 
     def nothing_to_solve(self) -> None:
         """Record a problem without variables."""
-        rows = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
+        rows: list[tuple[float, ...]] = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
         self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
 
     def with_blocks(self, blocks: Any) -> dict[str, Any]:

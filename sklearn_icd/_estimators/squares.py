@@ -101,7 +101,12 @@ class LeastSquares(Squares):
     joint = True
 
     def __init__(self, X: Any, y: Array, weights: Array | None, intercept: bool) -> None:
-        self.weights, self.intercept, self.dtype, self.flat = weights, intercept, X.dtype, y.ndim == 1
+        self.weights, self.intercept, self.dtype, self.flat = (
+            weights,
+            intercept,
+            X.dtype,
+            y.ndim == 1,
+        )
         self.total = float(len(y) if weights is None else weights.sum())
         self.Y = y.reshape(len(y), -1)
         self.offsets = np.zeros(self.Y.shape[1])
@@ -124,7 +129,9 @@ class LeastSquares(Squares):
 
 
 def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
-    return RowLoss(Squared(), (y.reshape(len(y), -1).astype(np.float64) - offsets)[:, targets], weights)
+    return RowLoss(
+        Squared(), (y.reshape(len(y), -1).astype(np.float64) - offsets)[:, targets], weights
+    )
 
 
 class PartitionedSquares(Squares):
@@ -132,7 +139,9 @@ class PartitionedSquares(Squares):
 
     def __init__(self, data: Partitions, intercept: bool) -> None:
         self.data, self.intercept, self.dtype, scan = data, intercept, data.dtype, data.scan
-        self.total, self.flat, self.last = scan.features.total, scan.flat, None
+        self.total, self.flat = scan.features.total, scan.flat
+        #: The last target's smooth part.
+        self.last: Any = None
         self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
 
     def smooth(self, targets: slice) -> Smooth:

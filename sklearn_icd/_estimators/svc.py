@@ -21,11 +21,11 @@ from .._engine.smooth import Quadratic
 from .._typing import Array
 from .base import Estimator
 from .docs import public
-from .inputs import check_matrix, make_design
+from .inputs import make_design
 from .kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
 from .labels import class_weights, encode_labels
 from .run import Run
-from .svm_dual import hinge_penalty, solve_dual
+from .svm_dual import hinge_penalty, intercept_of, solve_dual
 
 #: So many pairs of classes may be solved at once. Each has that share of the cache.
 _PAIRS_AT_ONCE = 4
@@ -151,7 +151,12 @@ class SVC(ClassifierMixin, Estimator):
         costs = self.C * factors[codes] * (1 if weights is None else weights)
         computed = is_named(self.kernel, *KINDS)
         gamma = self._gamma(X, weights) if computed else 0.0
-        run.known |= {"classes_": classes, "class_weight_": factors, "gamma_": gamma, "shape_fit_": X.shape}
+        run.known |= {
+            "classes_": classes,
+            "class_weight_": factors,
+            "gamma_": gamma,
+            "shape_fit_": X.shape,
+        }
         if computed:
             rows = Matrix(Matrix.wrap(X).rows, True)
         else:
@@ -179,15 +184,20 @@ class SVC(ClassifierMixin, Estimator):
                 raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
             # The working set's few dense matrices get up to half of the room.
             most = int(min(len(samples), max(256, np.sqrt(room / 64))))
-            smooth = Quadratic(KernelHessian(RowCache(kernel, 0.75 * (room - 32 * most**2))), -signs[:, None])
+            smooth = Quadratic(
+                KernelHessian(RowCache(kernel, 0.75 * (room - 32 * most**2))), -signs[:, None]
+            )
             penalty = hinge_penalty(signs, costs[samples], False, self.fit_intercept)
             x = duals[layers, samples]
 
             def store() -> None:
                 duals[layers, samples] = x
-                intercepts[index] = penalty.multiplier(x, smooth.gradient()) if penalty.balanced else 0
+                intercepts[index] = intercept_of(smooth, penalty, x)
 
-            run.refresh_model, run.settings = store, restrict_blocks(run.settings, given, samples, len(codes))
+            run.refresh_model, run.settings = (
+                store,
+                restrict_blocks(run.settings, given, samples, len(codes)),
+            )
             solve_dual(run, smooth, penalty, x, most)
             store()
 
@@ -196,7 +206,10 @@ class SVC(ClassifierMixin, Estimator):
         run.each(solve, range(len(pairs)), _PAIRS_AT_ONCE)
         if not run.outcomes:
             raise ValueError("class_weight leaves only one class with a weight above zero.")
-        found = {"n_iter_": run.epochs, "fit_status_": int(not all(o.converged for o in run.outcomes))}
+        found = {
+            "n_iter_": run.epochs,
+            "fit_status_": int(not all(o.converged for o in run.outcomes)),
+        }
         return run.model_so_far() | found | run.with_blocks(given)
 
     def _start(self, codes: Array, n_classes: int) -> Array:
@@ -264,7 +277,9 @@ class SVC(ClassifierMixin, Estimator):
             raise ValueError('break_ties must be False when decision_function_shape is "ovo".')
         if len(self.classes_) == 2:
             return self.classes_[(self._pair_values(X)[:, 0] >= 0).astype(int)]
-        scores = self.decision_function(X) if self.break_ties else self._votes(self._pair_values(X))[0]
+        scores = (
+            self.decision_function(X) if self.break_ties else self._votes(self._pair_values(X))[0]
+        )
         return self.classes_[scores.argmax(axis=1)]
 
     def __sklearn_tags__(self) -> Any:

@@ -32,4 +32,9 @@ def solve_dual(run: Run, smooth: Smooth, penalty: Any, x: Array, most_units: int
     problem = Problem(smooth, penalty, x, dual=True, most_units=most_units)
     problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
     run.solve(problem, None, DualCertifier)
-    return penalty.multiplier(x, smooth.gradient()) if penalty.balanced else 0.0
+    return intercept_of(smooth, penalty, x)
+
+
+def intercept_of(smooth: Smooth, penalty: Any, x: Array) -> float:
+    """The unpenalised intercept: the multiplier of the constraint on the sum, if there is one."""
+    return penalty.multiplier(x, smooth.gradient()) if isinstance(penalty, Balanced) else 0.0

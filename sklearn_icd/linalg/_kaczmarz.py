@@ -100,7 +100,9 @@ def kaczmarz(
             "omega <= 1 or block_size=1."
         )
     if isinstance(selection, str):
-        check_option("selection", selection, (*SAMPLED_RULES, *_GREEDY, *OWN_RULES), "probabilities")
+        check_option(
+            "selection", selection, (*SAMPLED_RULES, *_GREEDY, *OWN_RULES), "probabilities"
+        )
         if selection in OWN_RULES:
             stepper, selection = partial(own_rule, selection), OWN_RULES[selection]
         selection = _GREEDY.get(selection, selection)

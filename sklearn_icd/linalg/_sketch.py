@@ -108,7 +108,9 @@ class _Sketches(Blocks):
     def draw(self) -> Array:
         m = len(self.problem.x)
         if not callable(self.sketch):
-            require_memory(32.0 * m * self.plan.block_size, 'sketch="gaussian"', "Lower block_size.")
+            require_memory(
+                32.0 * m * self.plan.block_size, 'sketch="gaussian"', "Lower block_size."
+            )
             return self.generator.standard_normal((m, self.plan.block_size))
         S = self.sketch(self.generator)
         S = check_operator(np.reshape(S, (-1, 1)) if np.ndim(S) == 1 else S, "The sketch")
@@ -125,7 +127,9 @@ class _Sketches(Blocks):
                 hessian = GramHessian(Matrix.wrap(smooth.matrix.dot(S)), None, 0.0)
             else:
                 hessian = ExplicitHessian(S.T @ smooth.whole.hessian(True).dot(S))
-            model = Model(hessian, smooth.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0)
+            model = Model(
+                hessian, smooth.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0
+            )
             weights, used = self.update.solver(model, self.tolerance(certificate))
             step = problem.relaxation * (S @ weights)
             smooth.whole.direction(step).take(1.0)

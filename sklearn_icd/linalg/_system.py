@@ -43,14 +43,18 @@ def check_operator(A: Any, name: str = "A") -> Any:
     try:
         return check_matrix(A, finite=True)
     except ValueError as error:
-        raise ValueError(f"{name} is not a valid matrix: {error}".replace(" X ", f" {name} ")) from None
+        raise ValueError(
+            f"{name} is not a valid matrix: {error}".replace(" X ", f" {name} ")
+        ) from None
 
 
 def check_vector(name: str, value: Any, size: int) -> Array:
     """A finite vector in a new array; zeros for None."""
     vector = np.zeros(size) if value is None else np.asarray(value)
     if vector.dtype.kind not in "biuf" or vector.shape not in ((size,), (size, 1)):
-        raise ArgumentError(f"{name} must be {size} real numbers; got shape {vector.shape} of {vector.dtype}.")
+        raise ArgumentError(
+            f"{name} must be {size} real numbers; got shape {vector.shape} of {vector.dtype}."
+        )
     if not np.isfinite(vector).all():
         raise ArgumentError(f"{name} contains NaN or infinity.")
     return vector.astype(np.float64).ravel()
@@ -90,7 +94,9 @@ class ResidualCertifier(Certifier):
             objective += float(smooth.linear @ y)
         residual = 0.5 * float(excess @ (excess * self.inverse))
         enough = np.array([0.1 * residual * min(self.tol / (norm or 1.0), 1.0) ** 2])
-        return Certificate(objective, np.nan, norm, self.tol, residual, -1.0, gradient, enough, self.noise() / 16)
+        return Certificate(
+            objective, np.nan, norm, self.tol, residual, -1.0, gradient, enough, self.noise() / 16
+        )
 
 
 @dataclass
@@ -114,7 +120,9 @@ class Stopping:
 class System:
     """The dual of projecting x0 on A x = b in the metric B. `upper` marks rows that are <=."""
 
-    def __init__(self, A: Any, b: Array, x0: Array, B: Any = None, upper: Array | None = None) -> None:
+    def __init__(
+        self, A: Any, b: Array, x0: Array, B: Any = None, upper: Array | None = None
+    ) -> None:
         self.x0, self.cost = x0, pass_cost(A)
         slack, self.unreachable, self.advice = b - Matrix.wrap(A).dot(x0), 0.0, INCONSISTENT
         self.reference = float(np.linalg.norm(b) or np.linalg.norm(slack))
@@ -146,17 +154,23 @@ class System:
             scales = 1 / np.sqrt(B.diagonal())
             self.back = lambda z: scales * z
             return sparse.csr_array(A @ sparse.diags(scales)) if sparse.issparse(A) else A * scales
-        require_memory(16.0 * n * sum(A.shape), "A metric B that is not diagonal", 'Use B=None or B="A".')
+        require_memory(
+            16.0 * n * sum(A.shape), "A metric B that is not diagonal", 'Use B=None or B="A".'
+        )
         try:
             root = linalg.cholesky(B.toarray() if sparse.issparse(B) else B, lower=True)
         except linalg.LinAlgError:
             raise ValueError("B must be positive definite, and it is not.") from None
         self.back = lambda z: linalg.solve_triangular(root, z, lower=True, trans="T")
-        return linalg.solve_triangular(root, A.T.toarray() if sparse.issparse(A) else A.T, lower=True).T
+        return linalg.solve_triangular(
+            root, A.T.toarray() if sparse.issparse(A) else A.T, lower=True
+        ).T
 
     def primal(self) -> Array:
         smooth = self.problem.smooth
-        return self.x0 + (self.back(smooth.z[:, 0]) if isinstance(smooth, Composite) else self.problem.x)
+        return self.x0 + (
+            self.back(smooth.z[:, 0]) if isinstance(smooth, Composite) else self.problem.x
+        )
 
     def solve(
         self,
@@ -191,7 +205,9 @@ class System:
         if not monitor.converged:
             message = f"No convergence in {monitor.block_updates} steps. {message} {self.advice}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        return Result(self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message)
+        return Result(
+            self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message
+        )
 
     def relax(self, omega: float) -> None:
         """Scale every step by omega."""
@@ -201,8 +217,10 @@ class System:
         self.problem.relaxation = omega
 
 
-def inner_settings(solver: str, max_iter: int | None, alpha: float | None, beta: float) -> dict[str, Any]:
-    """The settings of a block's solve: a fixed count of iterations, if that is all that is given."""
+def inner_settings(
+    solver: str, max_iter: int | None, alpha: float | None, beta: float
+) -> dict[str, Any]:
+    """The settings of a block's solve: a fixed count of iterations, if only that is given."""
     if alpha is None:
         alpha = 0.0 if solver == "cholesky" or max_iter is not None or beta else 0.01
     return {

@@ -27,7 +27,9 @@ def optimum(case):
 @pytest.mark.parametrize("selection", RULES)
 def test_full_rule_grid(case, selection):
     best = optimum(case)
-    for blocks, size, layout in itertools.product(STRATEGIES, [1, 5, 1.0], [np.array, sparse.csr_array]):
+    for blocks, size, layout in itertools.product(
+        STRATEGIES, [1, 5, 1.0], [np.array, sparse.csr_array]
+    ):
         check(case, layout(case.X), best, selection=selection, blocks=blocks, block_size=size)
 
 

@@ -41,7 +41,9 @@ def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta, monkeypatch):
     monkeypatch.setattr(Update, "__call__", recorded)
     options = {"alpha": 0.05, "l1_ratio": l1_ratio, "fit_intercept": False}
     inner = {"inner_solver": solver, "inner_alpha": alpha, "inner_beta": beta}
-    fit_unfinished(icd.ElasticNet(**options, **inner, blocks="order", block_size=20, max_iter=2), X, y)
+    fit_unfinished(
+        icd.ElasticNet(**options, **inner, blocks="order", block_size=20, max_iter=2), X, y
+    )
     assert len(steps) == 4
     exact = linear_model.Ridge(0.05 * len(y), fit_intercept=False)
     if l1_ratio:
@@ -55,7 +57,12 @@ def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "model", [icd.Ridge(inner_solver="cg"), icd.LinearRegression(inner_solver="cg"), icd.Lasso(0.01, inner_solver="cd")]
+    "model",
+    [
+        icd.Ridge(inner_solver="cg"),
+        icd.LinearRegression(inner_solver="cg"),
+        icd.Lasso(0.01, inner_solver="cd"),
+    ],
 )
 @pytest.mark.parametrize("name", ["inner_alpha", "inner_beta"])
 def test_looser_means_fewer_inner_iterations(model, name):
@@ -69,7 +76,9 @@ def test_looser_means_fewer_inner_iterations(model, name):
 
 @pytest.mark.parametrize("solver", ["cg", "lsqr", "cd", "projected-gradient"])
 def test_inner_max_iter(solver):
-    model = icd.Ridge(30, inner_solver=solver, inner_max_iter=2, inner_alpha=0, block_size=20, tol=1e-6)
+    model = icd.Ridge(
+        30, inner_solver=solver, inner_max_iter=2, inner_alpha=0, block_size=20, tol=1e-6
+    )
     assert model.fit(*correlated()).n_inner_iter_ == 2 * model.n_block_updates_
 
 

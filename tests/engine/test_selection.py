@@ -74,14 +74,20 @@ def test_scored_rules(rule, l1, blocks, size, layout, monkeypatch):
     points = trajectory(layout(X), y, l1, 4, monkeypatch, start, **settings)
     for x, after in itertools.pairwise(points):
         score = scores(rule, x, X.T @ (X @ x - y), L, l1)
-        block = parts[score[parts].sum(axis=1).argmax()] if blocks == "order" else np.argsort(-score)[:3]
+        block = (
+            parts[score[parts].sum(axis=1).argmax()]
+            if blocks == "order"
+            else np.argsort(-score)[:3]
+        )
         moved = set(np.flatnonzero(after != x))
         assert moved == set(block) or (l1 and moved and moved < set(block))
 
 
 @pytest.mark.parametrize("rule", ["gs", "gsl", "gs-r"])
 @pytest.mark.parametrize("l1", [0.0, 0.3])
-@pytest.mark.parametrize(("p", "density"), [(400, 0.003), (2100, 0.05)], ids=["heap", "cached-rows"])
+@pytest.mark.parametrize(
+    ("p", "density"), [(400, 0.003), (2100, 0.05)], ids=["heap", "cached-rows"]
+)
 def test_gradient_is_kept_up_to_date(rule, l1, p, density, monkeypatch):
     X, y = regression(700, p, density=density)
     X[np.arange(p) % 700, np.arange(p)] = np.linspace(1, 2, p)
@@ -143,7 +149,11 @@ def test_one_norm_step(seed):
         return np.concatenate([v[12:] + sign * (x + v[:6] - v[6:12]) for sign in (1, -1)])
 
     v = optimize.minimize(
-        model, np.ones(18), bounds=[(0, None)] * 18, constraints={"type": "ineq", "fun": slack}, tol=1e-13
+        model,
+        np.ones(18),
+        bounds=[(0, None)] * 18,
+        constraints={"type": "ineq", "fun": slack},
+        tol=1e-13,
     ).x
     found = one_norm_lengths(Separable(6, l1=1.0), x, g, L)
     np.testing.assert_allclose(found, np.abs(v[:6] - v[6:12]), atol=1e-5)
@@ -151,7 +161,12 @@ def test_one_norm_step(seed):
 
 def picks(rule, steps, monkeypatch, **settings):
     X, y = regression()
-    settings = {"selection": rule, "block_size": 3, "update": "gradient", "random_state": 0} | settings
+    settings = {
+        "selection": rule,
+        "block_size": 3,
+        "update": "gradient",
+        "random_state": 0,
+    } | settings
     points = trajectory(X, y, 0, steps, monkeypatch, **settings)
     return [tuple(np.flatnonzero(a != b)) for a, b in itertools.pairwise(points)]
 
@@ -178,7 +193,9 @@ def test_sampling_frequencies(monkeypatch):
 
 def test_lipschitz_samples_by_the_block_constants(monkeypatch):
     seen, original = [], Sampler.__init__
-    monkeypatch.setattr(Sampler, "__init__", lambda self, *a: seen.append(a[0]) or original(self, *a))
+    monkeypatch.setattr(
+        Sampler, "__init__", lambda self, *a: seen.append(a[0]) or original(self, *a)
+    )
     picks("lipschitz", 1, monkeypatch)
     blocks = np.split(regression()[0], 4, axis=1)
     np.testing.assert_allclose(seen[0], [np.linalg.norm(block, 2) ** 2 for block in blocks])

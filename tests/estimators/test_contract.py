@@ -43,7 +43,9 @@ def test_arguments_are_documented_and_include_scikit_learns(kind):
 @pytest.mark.parametrize("settings", [{}, {"selection": "random", "block_size": 0.4}])
 def test_solver_params_reproduce_the_fit(case, settings):
     first = case.model(random_state=None, tol=1e-6, **settings).fit(case.X, case.y)
-    assert "auto" not in [value for value in first.solver_params_.values() if isinstance(value, str)]
+    assert "auto" not in [
+        value for value in first.solver_params_.values() if isinstance(value, str)
+    ]
     second = case.model(tol=1e-6).set_params(**first.solver_params_).fit(case.X, case.y)
     np.testing.assert_array_equal(case.scores(first), case.scores(second))
     assert first.n_inner_iter_ == second.n_inner_iter_

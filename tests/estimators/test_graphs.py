@@ -29,10 +29,15 @@ def direct(model, W, y):
     W = sparse.csr_array((W + W.T) / 2)
     W = W - sparse.diags(W.diagonal())
     components, degrees = csgraph.connected_components(W)[1], W.sum(axis=1)
-    reached, known = np.isin(components, components[y >= 0]), 1.0 * (y[:, None] == np.unique(y[y >= 0]))
+    reached, known = (
+        np.isin(components, components[y >= 0]),
+        1.0 * (y[:, None] == np.unique(y[y >= 0])),
+    )
     if isinstance(model, icd.LabelSpreading):
         scales = sparse.diags(1 / np.sqrt(np.where(degrees, degrees, 1)))
-        known = linalg.splu(sparse.csc_array(sparse.eye(len(y)) - model.alpha * scales @ W @ scales)).solve(known)
+        known = linalg.splu(
+            sparse.csc_array(sparse.eye(len(y)) - model.alpha * scales @ W @ scales)
+        ).solve(known)
     elif len(free := np.flatnonzero(reached & (y < 0))):
         laplacian = sparse.csr_array(sparse.diags(degrees) - W)
         known[free] = linalg.splu(laplacian[free][:, free].tocsc()).solve((W @ known)[free])
@@ -66,7 +71,9 @@ def test_against_a_direct_solve(kind, n, degree, seed, tol, stored_dense):
 
 
 @pytest.mark.parametrize(
-    "model", [icd.LabelPropagation(), *(icd.LabelSpreading(alpha=a) for a in (0.2, 0.7, 0.99))], ids=repr
+    "model",
+    [icd.LabelPropagation(), *(icd.LabelSpreading(alpha=a) for a in (0.2, 0.7, 0.99))],
+    ids=repr,
 )
 def test_tol_holds_far_from_the_labels(model):
     W, y = make_lattice_graph(70, 3, random_state=0)[0], np.full(4900, -1)
@@ -91,7 +98,10 @@ def test_rule_grid(kind, selection):
 @pytest.mark.parametrize(
     "settings",
     [
-        *({"inner_solver": name} for name in ("cholesky", "minres", "lsqr", "lsmr", "kaczmarz", "cd")),
+        *(
+            {"inner_solver": name}
+            for name in ("cholesky", "minres", "lsqr", "lsmr", "kaczmarz", "cd")
+        ),
         *({"preconditioner": name} for name in ("jacobi", "ichol", "adaptive", "multilevel", None)),
         *({"update": name} for name in ("gradient", "exact", "two-metric", "sign")),
         {"inner_solver": "projected-gradient"},
@@ -199,8 +209,12 @@ def test_blocks_are_acyclic_and_solved_exactly(seed, degree, blocks, selection):
     for units, before, after in steps:
         block = A.toarray()[np.ix_(units, units)]
         edges = np.count_nonzero(np.triu(block, 1))
-        assert edges == (0 if blocks == "coloring" else len(units) - csgraph.connected_components(block)[0])
-        assert_allclose((after - before)[units], np.linalg.solve(block, (b - A @ before)[units]), atol=1e-10)
+        assert edges == (
+            0 if blocks == "coloring" else len(units) - csgraph.connected_components(block)[0]
+        )
+        assert_allclose(
+            (after - before)[units], np.linalg.solve(block, (b - A @ before)[units]), atol=1e-10
+        )
 
 
 def test_message_passing_knows_a_cycle():

@@ -59,7 +59,13 @@ def test_logistic_optimality(classes, l1_ratio):
 def test_rules_pick_among_groups(selection):
     X, y = regression()
     expected = icd.GroupLasso(LABELS, 0.1, tol=1e-13).fit(X, y).coef_
-    for blocks, size in [("order", 1), ("sort", 2), ("variable", 1), ("variable", 2), ("forest", 5)]:
+    for blocks, size in [
+        ("order", 1),
+        ("sort", 2),
+        ("variable", 1),
+        ("variable", 2),
+        ("forest", 5),
+    ]:
         settings = {"selection": selection, "blocks": blocks, "block_size": size, "random_state": 0}
         model = icd.GroupLasso(LABELS, 0.1, **settings).fit(X, y)
         assert_allclose(model.coef_, expected, atol=1e-4)
@@ -87,12 +93,19 @@ def test_every_way_to_name_groups():
     expected = icd.GroupLasso(LABELS, 0.2).fit(X, y)
     lists = [np.flatnonzero(k == LABELS)[::-1] for k in (3, 1, 0, 4, 2)]
     words = np.array(["v", "w", "x", "y", "z"])
-    for groups in (lists, [list(frame.columns[g]) for g in lists], words[LABELS], pd.Series(LABELS)):
+    for groups in (
+        lists,
+        [list(frame.columns[g]) for g in lists],
+        words[LABELS],
+        pd.Series(LABELS),
+    ):
         assert_allclose(icd.GroupLasso(groups, 0.2).fit(frame, y).coef_, expected.coef_, atol=1e-7)
     named = icd.GroupLasso(words[LABELS], 0.2).fit(X, y)
     assert 0 < len(named.selected_groups_) < 5
     assert named.selected_groups_.tolist() == words[expected.selected_groups_].tolist()
-    assert_allclose(icd.GroupLasso(None, 0.1).fit(X, y).coef_, icd.Lasso(0.1).fit(X, y).coef_, atol=1e-8)
+    assert_allclose(
+        icd.GroupLasso(None, 0.1).fit(X, y).coef_, icd.Lasso(0.1).fit(X, y).coef_, atol=1e-8
+    )
     support = SelectFromModel(icd.GroupLasso(LABELS, 0.2)).fit(X, y).get_support()
     assert support.tolist() == np.isin(LABELS, expected.selected_groups_).tolist()
 

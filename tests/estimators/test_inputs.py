@@ -30,7 +30,9 @@ def untidy(X):
     """Each entry, zeros too, stored as two halves and in falling order."""
     n, p = X.shape
     indices = np.tile(np.arange(p)[::-1], 2 * n)
-    return sparse.csr_matrix((np.tile(X[:, ::-1] / 2, 2).ravel(), indices, np.arange(n + 1) * 2 * p))
+    return sparse.csr_matrix(
+        (np.tile(X[:, ::-1] / 2, 2).ravel(), indices, np.arange(n + 1) * 2 * p)
+    )
 
 
 CONTAINERS = {
@@ -45,7 +47,10 @@ CONTAINERS = {
     "nullable": lambda X: pd.DataFrame(X, columns=NAMES).astype("Int64"),
     "pandas-sparse": lambda X: pd.DataFrame(X, columns=NAMES).astype(pd.SparseDtype(float, 0)),
     "polars": lambda X: pl.DataFrame(X, schema=NAMES, orient="row"),
-    **{name: getattr(sparse, f"{name}_array") for name in ("csr", "csc", "coo", "bsr", "lil", "dok")},
+    **{
+        name: getattr(sparse, f"{name}_array")
+        for name in ("csr", "csc", "coo", "bsr", "lil", "dok")
+    },
     "dia": sparse.dia_matrix,
     "sparse-int": lambda X: sparse.csr_matrix(X.astype(int)),
     "int64-indices": wide_indices,

@@ -50,7 +50,9 @@ def test_larger_problems(layout, classes, l1_ratio):
 
 
 @pytest.mark.parametrize("classes", [2, 3])
-@pytest.mark.parametrize("options", [{}, {"C": np.inf}, {"class_weight": "balanced"}, {"fit_intercept": False}])
+@pytest.mark.parametrize(
+    "options", [{}, {"C": np.inf}, {"class_weight": "balanced"}, {"fit_intercept": False}]
+)
 def test_same_as_scikit_learn(classes, options):
     X, y = classification(200, 6, classes=classes)
     theirs = linear_model.LogisticRegression(solver="newton-cg", tol=1e-12, **options).fit(X, y)
@@ -65,7 +67,9 @@ def test_same_as_scikit_learn(classes, options):
 
 @pytest.mark.filterwarnings("ignore:Inconsistent")
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
-@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize(
+    "layout", [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
+)
 def test_liblinear_penalises_the_intercept(penalty, layout):
     X, y = classification(density=0.9)
     options = {"penalty": penalty, "solver": "liblinear", "intercept_scaling": 3, "tol": 1e-11}
@@ -119,10 +123,14 @@ def test_a_class_without_weight():
 
 def test_matrix_update_uses_bohnings_bound():
     X, y = classification(classes=3)
-    model = icd.LogisticRegression(update="matrix", inner_solver="cholesky", fit_intercept=False, max_iter=1)
+    model = icd.LogisticRegression(
+        update="matrix", inner_solver="cholesky", fit_intercept=False, max_iter=1
+    )
     gradient = X.T @ (special.softmax(np.zeros((60, 3)), axis=1) - np.eye(3)[y])
     bound = np.kron(X.T @ X, (np.eye(3) - 1 / 3) / 2) + np.eye(36)
-    assert_allclose(fit_unfinished(model, X, y).coef_.T.ravel(), -np.linalg.solve(bound, gradient.ravel()))
+    assert_allclose(
+        fit_unfinished(model, X, y).coef_.T.ravel(), -np.linalg.solve(bound, gradient.ravel())
+    )
 
 
 @pytest.mark.parametrize("l1_ratio", [0, 1])

@@ -52,13 +52,19 @@ def test_path_arguments():
     assert (alphas.tolist(), coefs.dtype) == ([1.0, 0.1], np.float32)
     start = icd.lasso_path(X, y, alphas=[0.1])[1][:, 0]
     assert icd.lasso_path(X, y, alphas=[0.1], coef_init=start, return_n_iter=True)[3] == [0]
-    for options, message in [({"colour": 1}, "colour"), ({"alphas": [-1]}, "alphas"), ({"l1_ratio": 0}, "grid")]:
+    for options, message in [
+        ({"colour": 1}, "colour"),
+        ({"alphas": [-1]}, "alphas"),
+        ({"l1_ratio": 0}, "grid"),
+    ]:
         with pytest.raises(ValueError, match=message):
             icd.enet_path(X, y, **options)
 
 
 @recent
-@pytest.mark.parametrize("options", [{}, {"l1_ratio": [0.3, 0.9]}, {"l1_ratio": [0.3, 0.9], "alphas": [1, 0.01]}])
+@pytest.mark.parametrize(
+    "options", [{}, {"l1_ratio": [0.3, 0.9]}, {"l1_ratio": [0.3, 0.9], "alphas": [1, 0.01]}]
+)
 @pytest.mark.parametrize("n_jobs", [None, 2])
 def test_cross_validation_equals_scikit_learns(options, n_jobs):
     X, y = regression()
@@ -86,7 +92,9 @@ def test_group_lasso_cv_equals_a_grid_search():
 def test_weights_are_repeated_rows(kind, settings):
     (X, y), folds = regression(), np.arange(60) % 3
     counts = np.random.default_rng(0).integers(0, 4, 60)
-    weighted = kind(alphas=4, cv=PredefinedSplit(folds), **settings).fit(sparse.csr_array(X), y, counts)
+    weighted = kind(alphas=4, cv=PredefinedSplit(folds), **settings).fit(
+        sparse.csr_array(X), y, counts
+    )
     repeated = kind(alphas=4, cv=PredefinedSplit(folds.repeat(counts)))
     repeated.fit(X.repeat(counts, axis=0), y.repeat(counts))
     assert_allclose(weighted.alphas_, repeated.alphas_)
@@ -114,10 +122,17 @@ def test_groups_are_routed_to_the_splitter():
 @recent
 @pytest.mark.parametrize("classes", [2, 3])
 @pytest.mark.parametrize("legacy", [True, False])
-@pytest.mark.parametrize("options", [{}, {"refit": False}, {"l1_ratios": [0.2, 0.8], "solver": "saga"}])
+@pytest.mark.parametrize(
+    "options", [{}, {"refit": False}, {"l1_ratios": [0.2, 0.8], "solver": "saga"}]
+)
 def test_logistic_cv_equals_scikit_learns(classes, legacy, options):
     X, y = classification(90, 5, classes=classes)
-    options = {"Cs": [0.2, 1, 5], "cv": 4, "scoring": "neg_log_loss", "use_legacy_attributes": legacy} | options
+    options = {
+        "Cs": [0.2, 1, 5],
+        "cv": 4,
+        "scoring": "neg_log_loss",
+        "use_legacy_attributes": legacy,
+    } | options
     ours = icd.LogisticRegressionCV(tol=1e-13, n_jobs=2, **options).fit(X, y)
     theirs = linear_model.LogisticRegressionCV(tol=1e-9, max_iter=10**5, **options).fit(X, y)
     for name in ("C_", "Cs_", "scores_", "coefs_paths_", "coef_", "intercept_"):

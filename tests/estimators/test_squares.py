@@ -48,16 +48,29 @@ def test_same_as_scikit_learn(name, targets, options):
 def test_optimality(n, p, seed, alpha, l1_ratio, layout, intercept, bounded):
     X, y = regression(n, p, seed)
     rng = np.random.default_rng(seed)
-    rows, weights = rng.uniform(0.1, 2, n), rng.choice([0, 0.5, 1, 3, np.inf], p, p=[0.04, 0.3, 0.3, 0.3, 0.06])
+    rows, weights = (
+        rng.uniform(0.1, 2, n),
+        rng.choice([0, 0.5, 1, 3, np.inf], p, p=[0.04, 0.3, 0.3, 0.3, 0.06]),
+    )
     lower = rng.choice([-np.inf, -0.2, 0], p) if bounded else np.full(p, -np.inf)
     upper = rng.choice([np.inf, 0.1], p) if bounded else np.full(p, np.inf)
     model = icd.ElasticNet(
-        alpha, l1_ratio=l1_ratio, weights=weights, bounds=(lower, upper), fit_intercept=intercept, tol=1e-14
+        alpha,
+        l1_ratio=l1_ratio,
+        weights=weights,
+        bounds=(lower, upper),
+        fit_intercept=intercept,
+        tol=1e-14,
     ).fit(layout(X), y, rows)
     used = np.isfinite(weights)
     assert not model.coef_[~used].any()
     strength = alpha * np.where(used, weights, 0)
-    terms = l1_ratio * strength, (1 - l1_ratio) * strength, np.where(used, lower, 0), np.where(used, upper, 0)
+    terms = (
+        l1_ratio * strength,
+        (1 - l1_ratio) * strength,
+        np.where(used, lower, 0),
+        np.where(used, upper, 0),
+    )
     assert violation(model.coef_, squares_gradient(model, X, y, rows), *terms) < 1e-6
 
 
@@ -99,7 +112,9 @@ def test_ridge_with_an_alpha_for_each_target(layout, shape):
     X, Y = regression(*shape, targets=3)
     for alpha in ([0.1, 1, 30], 1e-3):
         expected = linear_model.Ridge(np.array(alpha) * np.ones(3), solver="svd").fit(X, Y)
-        assert_allclose(icd.Ridge(alpha, tol=1e-16).fit(layout(X), Y).coef_, expected.coef_, atol=1e-7)
+        assert_allclose(
+            icd.Ridge(alpha, tol=1e-16).fit(layout(X), Y).coef_, expected.coef_, atol=1e-7
+        )
 
 
 def test_bounds_against_scipy():
@@ -119,7 +134,12 @@ def deficient(shape):
 @pytest.mark.parametrize("shape", [(60, 12), (20, 25), (20, 200)])
 @pytest.mark.parametrize(
     "settings",
-    [{}, {"selection": "shuffle", "block_size": 5}, {"preconditioner": "jacobi"}, {"preconditioner": None}],
+    [
+        {},
+        {"selection": "shuffle", "block_size": 5},
+        {"preconditioner": "jacobi"},
+        {"preconditioner": None},
+    ],
 )
 @pytest.mark.parametrize("direct", [True, False])
 def test_minimum_norm(layout, shape, settings, direct, monkeypatch):
@@ -181,7 +201,9 @@ def test_limits_of_the_penalty():
     ridge = linear_model.Ridge(0.3 * len(y)).fit(X, y).coef_
     assert_allclose(icd.ElasticNet(0.3, l1_ratio=0).fit(X, y).coef_, ridge, atol=1e-9)
     reduced = linear_model.LinearRegression().fit(X[:, 1:], y).coef_
-    assert_allclose(icd.LinearRegression(weights=[np.inf] + [1] * 11).fit(X, y).coef_, [0, *reduced])
+    assert_allclose(
+        icd.LinearRegression(weights=[np.inf] + [1] * 11).fit(X, y).coef_, [0, *reduced]
+    )
 
 
 @pytest.mark.parametrize("classes", [2, 4])

@@ -37,7 +37,10 @@ def test_same_as_liblinear(options, classes, layout):
     weights = None if "multi_class" in options else np.linspace(0.5, 2, 80)
     ours = icd.LinearSVC(tol=1e-13, **options).fit(layout(X), y, weights)
     theirs = svm.LinearSVC(tol=1e-9, max_iter=10**6, random_state=0, **options).fit(X, y, weights)
-    assert (ours.coef_.shape, np.shape(ours.intercept_)) == (theirs.coef_.shape, np.shape(theirs.intercept_))
+    assert (ours.coef_.shape, np.shape(ours.intercept_)) == (
+        theirs.coef_.shape,
+        np.shape(theirs.intercept_),
+    )
     assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
     if "penalty" not in options:
         assert_allclose(ours.dual_coef_ @ X[ours.support_], ours.coef_, atol=1e-5)
@@ -67,7 +70,11 @@ def test_unpenalised_intercept():
 
 
 @pytest.mark.parametrize("selection", RULES)
-@pytest.mark.parametrize("options", [{"multi_class": "crammer_singer"}, {"loss": "hinge", "penalize_intercept": False}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"multi_class": "crammer_singer"}, {"loss": "hinge", "penalize_intercept": False}],
+    ids=str,
+)
 def test_rules_keep_the_constraints(selection, options):
     X, y = classification(24, 5, classes=2 + ("multi_class" in options))
     best = icd.LinearSVC(C=0.1, **options).fit(X, y).history_["objective"][-1]
@@ -84,10 +91,22 @@ def test_rules_keep_the_constraints(selection, options):
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_matrix])
 def test_same_as_libsvm(kernel, classes, layout):
     X, y = classification(100, classes=classes)
-    options = {"kernel": kernel, "coef0": 0.1, "class_weight": {0: 1.5}, "decision_function_shape": "ovo"}
+    options = {
+        "kernel": kernel,
+        "coef0": 0.1,
+        "class_weight": {0: 1.5},
+        "decision_function_shape": "ovo",
+    }
     options["gamma"] = 0.005 if kernel == "sigmoid" else "scale"
     ours, theirs = (kind(tol=1e-9, **options).fit(layout(X), y) for kind in (icd.SVC, svm.SVC))
-    for name in ("support_", "n_support_", "support_vectors_", "class_weight_", "dual_coef_", "intercept_"):
+    for name in (
+        "support_",
+        "n_support_",
+        "support_vectors_",
+        "class_weight_",
+        "dual_coef_",
+        "intercept_",
+    ):
         found, expected = getattr(ours, name), getattr(theirs, name)
         assert sparse.issparse(found) == sparse.issparse(expected)
         assert_allclose(dense(found), dense(expected), atol=2e-4)
@@ -112,7 +131,11 @@ def test_same_as_libsvm(kernel, classes, layout):
 def test_kernel_gap_is_the_true_one(n, seed, C, intercept, cache_size):
     X, y = classification(n, 4, seed)
     model = icd.SVC(C=C, gamma=0.5, fit_intercept=intercept, cache_size=cache_size).fit(X, y)
-    duals, signs, kernel = model.dual_coef_[0], 2 * y - 1, rbf_kernel(X, model.support_vectors_, gamma=0.5)
+    duals, signs, kernel = (
+        model.dual_coef_[0],
+        2 * y - 1,
+        rbf_kernel(X, model.support_vectors_, gamma=0.5),
+    )
     assert 0 < (duals * signs[model.support_]).min() <= np.abs(duals).max() <= C
     assert abs(duals.sum()) < 1e-10 * C if intercept else model.intercept_ == 0
     norm = duals @ kernel[model.support_] @ duals
@@ -138,8 +161,15 @@ def test_precomputed_and_callable_kernels():
     expected = icd.SVC(gamma=0.1, tol=1e-11).fit(X, y).decision_function(X)
     words = ["w" * k for k in range(60)]
     for kernel, data in [("precomputed", gram), (lambda a, b: gram, X), (lambda a, b: gram, words)]:
-        assert_allclose(icd.SVC(kernel=kernel, tol=1e-11).fit(data, y).decision_function(data), expected, atol=1e-6)
-    assert_allclose(cross_val_score(icd.SVC(kernel="precomputed"), gram, y), cross_val_score(icd.SVC(gamma=0.1), X, y))
+        assert_allclose(
+            icd.SVC(kernel=kernel, tol=1e-11).fit(data, y).decision_function(data),
+            expected,
+            atol=1e-6,
+        )
+    assert_allclose(
+        cross_val_score(icd.SVC(kernel="precomputed"), gram, y),
+        cross_val_score(icd.SVC(gamma=0.1), X, y),
+    )
     with pytest.raises(ValueError, match=r"must have shape \(60, 60\)"):
         icd.SVC(kernel="precomputed").fit(X, y)
 
@@ -171,7 +201,10 @@ def test_probabilities_come_from_calibration():
     X, y = classification()
     with pytest.raises(ValueError, match="CalibratedClassifierCV"):
         icd.SVC(probability=True).fit(X, y)
-    assert CalibratedClassifierCV(icd.SVC(), ensemble=False).fit(X, y).predict_proba(X).shape == (60, 2)
+    assert CalibratedClassifierCV(icd.SVC(), ensemble=False).fit(X, y).predict_proba(X).shape == (
+        60,
+        2,
+    )
 
 
 def test_memory_stays_within_the_cache():

@@ -24,7 +24,9 @@ class UnitGraph:
         if hessian.is_sparse or hessian.size <= DENSE_ORDER // 2:
             pattern = hessian.pattern()
             if pattern.shape[0] != self.size or penalty.starts is not None:
-                units = penalty.per_variable(np.arange(self.size))[:: penalty.size // pattern.shape[0]]
+                units = penalty.per_variable(np.arange(self.size))[
+                    :: penalty.size // pattern.shape[0]
+                ]
                 members = sparse.csr_array((np.ones(len(units)), (units, np.arange(len(units)))))
                 pattern = members @ abs(pattern) @ members.T
             self.lines = Matrix.wrap(sparse.csr_array(pattern)).lines

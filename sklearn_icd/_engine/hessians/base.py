@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import csr_array
 
 from ..._typing import Array
 from ..matrices.lines import Lines
@@ -79,17 +79,19 @@ class Hessian(ABC):
         everything = np.arange(self.size)
         return self.entries(everything, everything)
 
-    def sparse(self) -> sparse.csr_array:
+    def sparse(self) -> csr_array:
         """H, less any dense low-rank term that centring adds."""
-        return sparse.csr_array(self.dense())
+        return csr_array(self.dense())
 
-    def pattern(self) -> sparse.csr_array:
+    def pattern(self) -> csr_array:
         """A matrix with an entry where two features are coupled in `sparse`."""
         return self.sparse()
 
     def explicit_coordinates(self, gradient: Array) -> Coordinates:
         """Like `coordinates`, on the dense matrix."""
-        require_memory(24.0 * self.size**2, f"A dense block of {self.size} variables", "Lower block_size.")
+        require_memory(
+            24.0 * self.size**2, f"A dense block of {self.size} variables", "Lower block_size."
+        )
         dense = self.dense()
         return ExplicitCoordinates(Lines.of_rows(dense), np.maximum(dense.diagonal(), 0), gradient)
 
@@ -97,7 +99,7 @@ class Hessian(ABC):
         """The sum of the absolute values in each row, or a bound on it."""
         return np.abs(self.dense()).sum(axis=1)
 
-    def forget(self) -> None:
+    def forget(self) -> None:  # noqa: B027 (most keep none)
         """Free the entries that were kept."""
 
     @property

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy.sparse import block_diag, csc_array, csr_array
 
 from ..._typing import Array
 from ..matrices import Matrix
@@ -92,7 +92,7 @@ class CoupledHessian(Hessian):
         out = -self.means[rows] @ self.means[rows].T
         A = self.matrix.take(features).export()
         if self.matrix.sparse:
-            A = sparse.csc_array(A, dtype=np.float64)
+            A = csc_array(A, dtype=np.float64)
             scaled = A.copy()
             scaled.data *= self.v[A.indices, np.repeat(kinds, np.diff(A.indptr))]
             out -= (scaled.T @ scaled).toarray()
@@ -120,15 +120,19 @@ class CoupledHessian(Hessian):
             self.matrix.columns, u, v, self.means, self.exact_diagonal, gradient
         )
 
-    def sparse(self) -> sparse.csr_array:
+    def sparse(self) -> csr_array:
         """For sparse data, the diagonal blocks alone."""
         if not self.matrix.sparse:
             return super().sparse()
-        blocks = sparse.csr_array(sparse.block_diag([GramHessian(self.matrix, w, 0.0).sparse() for w in self.own_weights.T.copy()]))
+        blocks = csr_array(
+            block_diag(
+                [GramHessian(self.matrix, w, 0.0).sparse() for w in self.own_weights.T.copy()]
+            )
+        )
         order = np.arange(self.size).reshape(self.width, -1).T.ravel()
         return blocks[order][:, order]
 
-    def pattern(self) -> sparse.csr_array:
+    def pattern(self) -> csr_array:
         return GramHessian(self.matrix, None, 0.0).sparse()
 
     def row_sums(self) -> Array:
@@ -144,7 +148,8 @@ class Submatrix(Hessian):
         super().__init__(len(positions))
         self.whole, self.positions, self.cost = whole, positions, whole.cost
         zeros = np.zeros(self.size)
-        self.u, self.w, self.groups = correction or (zeros, zeros, np.arange(self.size))
+        parts: tuple[Array, ...] = correction or (zeros, zeros, np.arange(self.size))
+        self.u, self.w, self.groups = parts
         self.diagonal, self.ids = whole.diagonal[positions] - self.u * self.w, whole.ids[positions]
 
     def dot(self, v: Array) -> Array:

@@ -13,6 +13,8 @@ from .kept import KeptHessian
 
 #: Added to the diagonal of a float32 Gram matrix, in proportion, to keep it definite.
 _ROUGH_SHIFT = 2e-6
+#: The size of the sample that a preconditioner is built from.
+_ROWS_PER_COLUMN = 6
 
 
 def centred_squares(squares: Array, means: Array, total: float | Array) -> Array:
@@ -56,8 +58,7 @@ class GramHessian(KeptHessian):
 
     def sampled(self) -> GramHessian:
         """A cheaper likeness for preconditioners: a few rows for each column, drawn by weight."""
-        from ..selection.greedy import T
-        weights, wanted = self.weights, T["thin"] * self.size
+        weights, wanted = self.weights, _ROWS_PER_COLUMN * self.size
         if self.is_sparse or weights is None or np.count_nonzero(weights) < 1.5 * wanted:
             return self
         chances = np.minimum(weights * (wanted / weights.sum()), 1.0)
@@ -69,9 +70,8 @@ class GramHessian(KeptHessian):
 
     def set_rough(self, allowed: bool) -> None:
         """Compute the entries in float32 where that pays, or discard any that were."""
-        from ..selection.greedy import T
         n_rows = self.matrix.shape[0]
-        tall = not self.is_sparse and n_rows > T["rough"] * self.size and n_rows * self.size**2 > 2e7
+        tall = not self.is_sparse and n_rows > 4 * self.size and n_rows * self.size**2 > 2e7
         self.rough = allowed and (tall or "rough" in self.family)
         if self.rough:
             self.family["rough"] = True
@@ -138,7 +138,11 @@ class GramHessian(KeptHessian):
             return super().sparse()
         sizes = self.matrix.row_sizes.astype(np.float64)
         entries = min(float(sizes @ sizes), float(self.size) ** 2)
-        require_memory(40 * entries, "The sparse Hessian that blocks or preconditioner asks for", "Use the defaults.")
+        require_memory(
+            40 * entries,
+            "The sparse Hessian that blocks or preconditioner asks for",
+            "Use the defaults.",
+        )
         B = self.factor().astype(np.float64, copy=False)
         return sparse.csr_array(B.T @ B)
 

@@ -100,4 +100,6 @@ class KernelHessian(KeptHessian):
     def row_sums(self) -> Array:
         step = self.cache.batch
         batches = (self.ids[start : start + step] for start in range(0, self.size, step))
-        return np.concatenate([np.abs(self.kernel.block(rows, self.ids)).sum(1) for rows in batches])
+        return np.concatenate(
+            [np.abs(self.kernel.block(rows, self.ids)).sum(1) for rows in batches]
+        )

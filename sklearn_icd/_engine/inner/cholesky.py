@@ -96,7 +96,7 @@ class Inverse:
             self.inverse_ridge = reciprocal(ridge)[:, None]
             self.factor, shift = shifted_factor(self._row_system)
             # The cancellation is small enough to be left to the outer loop.
-            self.exact = shift == 0 and not system.majorises and system.ridge.all()
+            self.exact = shift == 0 and not system.majorises and bool(system.ridge.all())
             self.exact = self.exact and self.factor.pivots.sum() < 1e6
         self.nbytes = self.factor.nbytes
 

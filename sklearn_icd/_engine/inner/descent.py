@@ -11,6 +11,9 @@ from .faces import DirectFace, FreshFace
 from .model import LinearSolver, Model, Tolerance
 from .sweeps import Descent
 
+#: The shares of a price that the sweeps must have cost, and must be expected to cost still.
+_SPENT, _AHEAD = 0.4, 0.7
+
 
 class CoordinateDescent:
     """Sweeps, and second-order steps on the face (the free variables) that they find.
@@ -29,32 +32,42 @@ class CoordinateDescent:
     def __call__(self, model: Model, tolerance: Tolerance) -> tuple[Array, int]:
         if model.copies > 1:
             return model.by_column(self, tolerance)
-        from ..selection.greedy import T
         hessian, everything, face = model.hessian, np.arange(model.hessian.size), None
         # Whether sweeps would be faster on the dense matrix, and are not on it yet.
         implicit = hessian.size <= DENSE_ORDER and 1.5 * hessian.size**2 < hessian.cost
-        sweeps = T["chk"] / (2 if hessian.is_sparse else 1)
+        sweeps = 10 if hessian.is_sparse else 20  # about what a block takes
         if (model.penalty.balanced or hessian.prefers_dense) or (
             implicit and hessian.entries_cost(everything) <= CALL_COST + sweeps * hessian.cost
         ):
             implicit, coordinates = False, hessian.explicit_coordinates(model.gradient)
         else:
             coordinates = hessian.coordinates(model.gradient)
-        descent, steps, counted, wait = Descent(model, tolerance, coordinates), 0, 0.0, 2 * CALL_COST
+        descent, steps, counted, wait = (
+            Descent(model, tolerance, coordinates),
+            0,
+            0.0,
+            2 * CALL_COST,
+        )
         reuse = 2 if model.majorises else 1  # what is bought for a constant Hessian serves again
 
         def pays(price: float, spent: float) -> bool:
-            return spent >= T["buy"] * price and (reuse * descent.outlook >= T["look"] * price or spent >= 3 * price)
+            return spent >= _SPENT * price and (
+                reuse * descent.outlook >= _AHEAD * price or spent >= 3 * price
+            )
 
         while True:
             done = descent.run(tolerance.max_iter - steps, 0.0 if self.linear else counted + wait)
             self.credit, counted = self.credit + descent.work - counted, descent.work
-            if descent.sweeps + steps >= tolerance.max_iter or (done and (steps or not self.linear)):
+            if descent.sweeps + steps >= tolerance.max_iter or (
+                done and (steps or not self.linear)
+            ):
                 break
             face = face or self._face(model, tolerance)
             price = 0.0 if self.linear else face.cost(descent.x)
             # The face changes, and with it the price: look again before long.
-            wait = min(max(T["buy"] * price - self.credit, 0.2 * price), max(descent.work, 4 * CALL_COST))
+            wait = min(
+                max(_SPENT * price - self.credit, 0.2 * price), max(descent.work, 4 * CALL_COST)
+            )
             if self.linear or pays(price, self.credit):
                 steps += face.step(descent, tolerance.max_iter - descent.sweeps - steps)
                 self.credit, counted, wait = 0.0, descent.work, 0.0

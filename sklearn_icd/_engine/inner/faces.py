@@ -88,7 +88,9 @@ class DirectFace:
 
     def _plan(self, free: Array) -> tuple[Array, Array, float]:
         kept, ids = self.kept, self.hessian.ids[free]
-        return plan_update(kept.ids, kept.ridge, kept.factor.alive, ids, self.ridge[free], BLAS3_COST)
+        return plan_update(
+            kept.ids, kept.ridge, kept.factor.alive, ids, self.ridge[free], BLAS3_COST
+        )
 
     def cost(self, x: Array) -> float:
         """The cost of a step from x."""
@@ -96,7 +98,10 @@ class DirectFace:
         if not 0 < len(free) <= DENSE_ORDER:
             return np.inf
         # Each variable beyond the rank will have to be rotated out.
-        fixed = 3 * CALL_COST + (8.0 + max(len(free) - self.hessian.rank, 0) * (self.ridge[0] == 0)) * len(free) ** 2
+        fixed = (
+            3 * CALL_COST
+            + (8.0 + max(len(free) - self.hessian.rank, 0) * (self.ridge[0] == 0)) * len(free) ** 2
+        )
         return fixed + self.hessian.entries_cost(free) + self._plan(free)[2]
 
     def step(self, descent: Descent, max_iter: int) -> int:

@@ -170,7 +170,9 @@ cdef class Factor:
         result = np.array(x)
         cdef double[::1] y = result, step = np.empty(self.size)
         # L^-1 of the gradient, and of the constraint's normal.
-        cdef double[:, ::1] w = np.array([gradient - balanced * gradient.mean(), np.ones(self.size)])
+        cdef double[:, ::1] w = np.array(
+            [gradient - balanced * gradient.mean(), np.ones(self.size)]
+        )
         cdef int j, blocking = 0, unit = 1, left = self.size
         cdef double length, room, along, norm
         for j in range(1 + balanced):
@@ -215,7 +217,8 @@ def plan_update(
     -1; the positions of the variables to append; and the cost.
     """
     cdef Index k, keep = 0, top = 0
-    cdef double size = ids.shape[0], known = 0, gone = 0, first = 0, second = 0, cost, best = INFINITY
+    cdef double size = ids.shape[0], known = 0, gone = 0, first = 0, second = 0
+    cdef double cost, best = INFINITY
     for k in range(ids.shape[0]):
         top = max(top, ids[k] + 1)
     found, absent = np.empty(old_ids.shape[0], np.intp), np.ones(ids.shape[0], np.uint8)

@@ -142,7 +142,9 @@ def iterate(
     bounded = system.majorises and bool(system.ridge.all())
     inverse_diagonal = reciprocal(system.diagonal)
     outer_metric = reciprocal(np.where(system.ridge, system.ridge, system.diagonal))
-    floor = np.maximum(tolerance.noise * system.size, 1e-31 * weighted_squares(rhs, inverse_diagonal))
+    floor = np.maximum(
+        tolerance.noise * system.size, 1e-31 * weighted_squares(rhs, inverse_diagonal)
+    )
     beta = tolerance.beta / rhs.shape[1]
     decreases = [np.zeros(rhs.shape[1])]
     solution, pending = np.zeros_like(rhs), np.ones(rhs.shape[1], bool)

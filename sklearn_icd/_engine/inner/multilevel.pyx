@@ -4,7 +4,8 @@ Neighbouring variables are merged in pairs, twice a level. A cycle is a Gauss-Se
 step of the merged variables, and a sweep back: coordinate descent on blocks of every scale.
 """
 
-from libc.string cimport memset
+from cython cimport final
+from libc.string cimport memcpy, memset
 
 from ..matrices.lines cimport Index, Line, Lines
 
@@ -13,6 +14,45 @@ import numpy as np
 cdef double OVERSHOOT = 1.7  # merged variables are stiffer than the smooth errors that they model
 
 
+cdef struct Rows:
+    Index size
+    const Index* starts
+    const Index* middles
+    const int* columns
+    const float* values
+    const double* inverse
+
+
+cdef inline void _relax(
+    Rows rows, Index w, Index first, Index last, const double* x, double scale,
+    const double* rhs, double* out,
+) noexcept nogil:
+    """out = scale * rhs - (the entries [first, last)) @ x, for w columns, a few at a time."""
+    cdef Index k, j, c = 0
+    cdef double total[4]
+    while c + 4 <= w:
+        for j in range(4):
+            total[j] = scale * rhs[c + j]
+        for k in range(first, last):
+            for j in range(4):
+                total[j] -= rows.values[k] * x[rows.columns[k] * w + c + j]
+        for j in range(4):
+            out[c + j] = total[j]
+        c += 4
+    if c + 2 <= w:
+        total[0], total[1] = scale * rhs[c], scale * rhs[c + 1]
+        for k in range(first, last):
+            for j in range(2):
+                total[j] -= rows.values[k] * x[rows.columns[k] * w + c + j]
+        out[c], out[c + 1] = total[0], total[1]
+    if w & 1:
+        total[0] = scale * rhs[w - 1]
+        for k in range(first, last):
+            total[0] -= rows.values[k] * x[rows.columns[k] * w + w - 1]
+        out[w - 1] = total[0]
+
+
+@final
 cdef class Level:
     """A matrix, split into its diagonal and its entries left and right of it, row by row."""
 
@@ -24,8 +64,10 @@ cdef class Level:
     cdef Level coarser
 
     cdef int allocate(self, Index size, Index entries) except -1:
-        self.size, self.starts, self.middles = size, np.zeros(size + 1, np.intp), np.empty(size, np.intp)
-        self.columns, self.values = np.empty(entries + 1, np.intc), np.empty(entries + 1, np.float32)
+        self.size = size
+        self.starts, self.middles = np.zeros(size + 1, np.intp), np.empty(size, np.intp)
+        self.columns = np.empty(entries + 1, np.intc)
+        self.values = np.empty(entries + 1, np.float32)
         self.diagonal, self.inverse = np.empty(size), np.empty(size)
         return 0
 
@@ -103,55 +145,55 @@ cdef class Level:
             self.rhs, self.x, self.kept = np.empty((3, self.size * width))
         return self.coarser.reserve(width) if self.coarser is not None else 0
 
-    cdef inline void gather(
-        self, Index first, Index last, const double* x, double* total
-    ) noexcept nogil:
-        """total -= (the entries [first, last)) @ x."""
-        cdef Index k, c
-        cdef double value = 0
-        cdef const double* other
-        if self.width == 1:
-            for k in range(first, last):
-                value += self.values[k] * x[self.columns[k]]
-            total[0] -= value
-            return
-        for k in range(first, last):
-            value, other = self.values[k], x + self.columns[k] * self.width
-            for c in range(self.width):
-                total[c] -= value * other[c]
-
     cdef void cycle(self, const double* rhs, double* x, bint again) noexcept nogil:
         """Improve x, which counts as zero unless this is a second visit."""
-        cdef Index i, c, w = self.width, visit
+        cdef Rows rows = Rows(
+            self.size, &self.starts[0], &self.middles[0], &self.columns[0], &self.values[0],
+            &self.inverse[0],
+        )
+        # Literal widths let the compiler drop the loops over the columns.
+        if self.width == 1:
+            self.visit(rows, 1, rhs, x, again)
+        elif self.width == 2:
+            self.visit(rows, 2, rhs, x, again)
+        else:
+            self.visit(rows, self.width, rhs, x, again)
+
+    cdef inline void visit(
+        self, Rows rows, Index w, const double* rhs, double* x, bint again
+    ) noexcept nogil:
+        cdef Index i, c, last
         cdef double factor
-        cdef double* old = &self.kept[0]
+        cdef double* change = &self.kept[0]
         cdef double* coarse
-        for i in range(self.size):  # forwards; `old` gets the change, to find the residual from
-            for c in range(w):
-                old[i * w + c] = x[i * w + c] if again else 0
-                x[i * w + c] = rhs[i * w + c] * self.inverse[i]
-            self.gather(self.starts[i], self.starts[i + 1] if again else self.middles[i], x, x + i * w)
-            for c in range(w):
-                old[i * w + c] = x[i * w + c] - old[i * w + c]
+        cdef const int* merged
+        if again:
+            memcpy(change, x, rows.size * w * sizeof(double))
+        for i in range(rows.size):
+            last = rows.starts[i + 1] if again else rows.middles[i]
+            _relax(rows, w, rows.starts[i], last, x, rows.inverse[i], rhs + i * w, x + i * w)
+        for i in range(rows.size * w if again else 0):
+            change[i] = x[i] - change[i]
         if self.coarser is not None:
-            coarse = &self.coarser.rhs[0]
+            coarse, merged = &self.coarser.rhs[0], &self.merged[0]
             memset(coarse, 0, self.coarser.size * w * sizeof(double))
-            for i in range(self.size):
+            # What the later variables have changed since a row was solved is its residual.
+            for i in range(rows.size):
+                _relax(
+                    rows, w, rows.middles[i], rows.starts[i + 1], change if again else x, 0,
+                    rhs + i * w, change + i * w,
+                )
                 for c in range(w):
-                    old[i * w + c] = 0
-                self.gather(self.middles[i], self.starts[i + 1], old, old + i * w)
-                for c in range(w):
-                    coarse[self.merged[i] * w + c] += self.diagonal[i] * old[i * w + c]
-            for visit in range(self.visits):
-                self.coarser.cycle(coarse, &self.coarser.x[0], visit > 0)
+                    coarse[merged[i] * w + c] += self.diagonal[i] * change[i * w + c]
+            for i in range(self.visits):
+                self.coarser.cycle(coarse, &self.coarser.x[0], i > 0)
             factor, coarse = OVERSHOOT if self.visits > 1 else 1, &self.coarser.x[0]
-            for i in range(self.size):
+            for i in range(rows.size):
                 for c in range(w):
-                    x[i * w + c] += factor * coarse[self.merged[i] * w + c]
-        for i in range(self.size - 1, -1, -1):
-            for c in range(w):
-                x[i * w + c] = rhs[i * w + c] * self.inverse[i]
-            self.gather(self.starts[i], self.starts[i + 1], x, x + i * w)
+                    x[i * w + c] += factor * coarse[merged[i] * w + c]
+        for i in range(rows.size - 1, -1, -1):
+            last = rows.starts[i + 1]
+            _relax(rows, w, rows.starts[i], last, x, rows.inverse[i], rhs + i * w, x + i * w)
 
 
 cdef class Multilevel:

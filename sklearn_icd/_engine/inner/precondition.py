@@ -35,7 +35,9 @@ def multilevel(system: System) -> Apply:
         matrix = hessian.matrix if isinstance(hessian, ExplicitHessian) else None
         if matrix is None or not matrix.sparse:
             matrix = Matrix.wrap(hessian.sparse())
-        diagonal = hessian.diagonal if isinstance(hessian, ExplicitHessian) else matrix.export().diagonal()
+        diagonal = (
+            hessian.diagonal if isinstance(hessian, ExplicitHessian) else matrix.export().diagonal()
+        )
         if np.count_nonzero(matrix.lines.values > 0) > np.count_nonzero(diagonal > 0):
             raise ValueError(
                 'preconditioner="multilevel" needs a matrix like a Laplacian, with no positive '
@@ -61,22 +63,24 @@ class Adaptive:
 
     def __init__(self, system: System, factor: bool) -> None:
         hessian, self.inverse = system.hessian, None
-        sample = not system.majorises and isinstance(hessian, GramHessian)
-        if sample and isinstance(hessian, GramHessian):
+        if not system.majorises and isinstance(hessian, GramHessian):
             hessian = hessian.sampled()
-        if factor:
-            self.inverse = Inverse(System(hessian, system.ridge)) if sample else system.kept("inverse", Inverse)
+        # The price is asked first: once the entries are kept, a factor looks almost free.
         iteration = system.hessian.cost + 10 * system.size + CALL_COST / 2
         self.patience = max(1.0, np.floor(inverse_cost(hessian) / iteration))
+        if factor and hessian is not system.hessian:
+            self.inverse = Inverse(System(hessian, system.ridge))
+            self.patience += 10  # even a fresh sample leaves several iterations to each solve
+        elif factor:
+            self.inverse = system.kept("inverse", Inverse)
         self.nbytes = 0 if self.inverse is None else self.inverse.nbytes
 
     def follow(self, system: System) -> None:
         """Fit the diagonal to the present system."""
         # Under a ridge, most eigenvalues of sparse data cluster at it; the full diagonal would
         # spread them. A hundredth of it still tames columns in other units.
-        from ..selection.greedy import T
         ridge, hessian = system.ridge, system.hessian
-        damped = np.where(ridge, ridge + T["damp"] * hessian.diagonal, system.diagonal)
+        damped = np.where(ridge, ridge + hessian.diagonal / 100, system.diagonal)
         self.scales, self.flat = reciprocal(damped)[:, None], None
         if isinstance(hessian, CoupledHessian) and hessian.free_sum and self.inverse is None:
             self.scales = self.scales.reshape(-1, hessian.width)

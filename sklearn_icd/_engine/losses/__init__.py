@@ -5,4 +5,13 @@ from .multinomial import JointSquares, Multinomial
 from .rowwise import RowLoss
 from .scalar import Logistic, Squared, SquaredHinge
 
-__all__ = ["JointSquares", "Logistic", "Loss", "Multinomial", "Point", "RowLoss", "Squared", "SquaredHinge"]
+__all__ = [
+    "JointSquares",
+    "Logistic",
+    "Loss",
+    "Multinomial",
+    "Point",
+    "RowLoss",
+    "Squared",
+    "SquaredHinge",
+]

@@ -24,7 +24,7 @@ class _Coupled(Loss):
 
 
 class Multinomial(_Coupled):
-    """sum_i weights_i (log sum_k exp(z_ik) - z_i,label). A point's curvature is its probabilities."""
+    """sum_i weights_i (log sum_k exp(z_ik) - z_i,label). The curvature is the probabilities."""
 
     def __init__(self, labels: Array, width: int, weights: Array | None) -> None:
         self.labels, self.width = labels, width
@@ -81,7 +81,9 @@ class Multinomial(_Coupled):
         relative = length * (dz - dz[self.own][:, None])
         if np.abs(relative).max(initial=0) > 5:
             return float(self.weights @ (self._softmax(z + b + relative)[1] - losses))
-        return float(self.weights @ np.log1p(np.einsum("ik,ik->i", probabilities, np.expm1(relative))))
+        return float(
+            self.weights @ np.log1p(np.einsum("ik,ik->i", probabilities, np.expm1(relative)))
+        )
 
     def fenchel_gap(self, z: Array, b: Array, dual: Array) -> float:
         shares = dual / np.where(self.weights, self.weights, np.inf)[:, None]

@@ -90,9 +90,13 @@ cdef class Scalar:
         cdef double w, z, y
         cdef Index i
         for i in range(start, min(column.size, start + CHUNK)):
-            w, z, y = column.weights[i] if column.weights else 1.0, column.z[i * column.step] + b, column.y[i * column.step]
+            w = column.weights[i] if column.weights else 1.0
+            z, y = column.z[i * column.step] + b, column.y[i * column.step]
             # Spelling the quadratic out saves a call for each row.
-            here = Derivatives(0.5 * (z - y) * (z - y), z - y, 1) if self.quadratic else self.at(z, y)
+            if self.quadratic:
+                here = Derivatives(0.5 * (z - y) * (z - y), z - y, 1)
+            else:
+                here = self.at(z, y)
             column.first[i * column.step] = w * here.first
             if column.second:
                 column.second[i] = w * here.second

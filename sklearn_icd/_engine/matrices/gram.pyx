@@ -82,7 +82,8 @@ cdef int _accumulate(
     cdef Index chunks = (rows.size + CHUNK - 1) // CHUNK
     cdef double total
     # A slab takes a fraction of a second, so that Ctrl-C is heard.
-    cdef Index slab = parts * (1 + <Index>(2e9 / (<double>CHUNK * parts * out.shape[0] * columns.size)))
+    cdef double work = <double>CHUNK * parts * out.shape[0] * columns.size
+    cdef Index slab = parts * (1 + <Index>(2e9 / work))
     while start < chunks:
         stop = min(chunks, start + slab)
         for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
@@ -143,8 +144,38 @@ def sparse_gram(Lines columns, Lines rows, const double[::1] weights):
         line = columns.line(j)
         for k in range(line.size):
             i = line.positions[k]
-            line_add(rows.line(i), weights[i] * line_value(line, k), NULL, &out[j, 0])
+            if weights[i] != 0:
+                line_add(rows.line(i), weights[i] * line_value(line, k), NULL, &out[j, 0])
     return result
+
+
+cdef void _add_squares(
+    Lines rows, Index start, Index stop, const double* weights, double* out
+) noexcept nogil:
+    """Add each pair of entries in a row to one side of `out`, and each entry's own square."""
+    cdef Index i, k, size
+    cdef Line line
+    for i in range(start, stop):
+        line = rows.line(i)
+        size = line.size if weights[i] != 0 else 0
+        for k in range(size):
+            line.size = k + 1
+            line_add(
+                line, weights[i] * line_value(line, k), NULL, out + line.positions[k] * rows.length
+            )
+
+
+def narrow_gram(Lines rows, const double[::1] weights):
+    """`rows.T @ (weights[:, None] * rows)` in one pass, for a result that fits in the cache."""
+    cdef Index part, parts = 4 if rows.stored > PARALLEL_WORK // 16 else 1
+    cdef double[:, :, ::1] partial = np.zeros((parts, rows.length, rows.length))
+    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        _add_squares(
+            rows, rows.count * part // parts, rows.count * (part + 1) // parts,
+            &weights[0], &partial[part, 0, 0],
+        )
+    half = np.sum(partial, axis=0)
+    return half + half.T - np.diag(half.diagonal())
 
 
 def submatrix(const double[:, :] source, const Index[::1] rows, const Index[::1] columns):

@@ -95,4 +95,6 @@ class ComputedKernel(Kernel):
         step = int(np.clip(min(n_bytes / (8 * self.size), 2e9 / self.row_cost), 1, 1024))
         for start in range(0, queries.shape[0], step):
             lines = queries.rows.take(slice(start, start + step))
-            yield self._against(lines, squared_lengths(lines, self.origin), self.samples, self.lengths)
+            yield self._against(
+                lines, squared_lengths(lines, self.origin), self.samples, self.lengths
+            )

@@ -40,7 +40,8 @@ def without_diagonal_sums(Lines graph):
 def laplacian(Lines graph, const Index[::1] nodes, double alpha, const double[::1] diagonal):
     """`diag(diagonal) - alpha * graph` on some nodes of a sparse graph, without self-loops."""
     cdef Index i, k, end = 0, count = nodes.shape[0]
-    all_values, all_positions = np.empty(graph.stored + count), np.empty(graph.stored + count, np.intc)
+    all_values = np.empty(graph.stored + count)
+    all_positions = np.empty(graph.stored + count, np.intc)
     pointers = np.zeros(count + 1, np.intp)
     cdef double[::1] values = all_values
     cdef int[::1] positions = all_positions, places = np.full(graph.count, -1, np.intc)
@@ -54,7 +55,8 @@ def laplacian(Lines graph, const Index[::1] nodes, double alpha, const double[::
             end += 1
             for k in range(line.size):
                 if places[line.positions[k]] not in (-1, i) and line_value(line, k) != 0:
-                    positions[end], values[end] = places[line.positions[k]], -alpha * line_value(line, k)
+                    positions[end] = places[line.positions[k]]
+                    values[end] = -alpha * line_value(line, k)
                     end += 1
             stops[i] = end
     return Lines(all_values[:end], all_positions[:end], pointers[:count], pointers[1:], count)

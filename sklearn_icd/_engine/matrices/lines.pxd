@@ -12,8 +12,10 @@ cdef extern from "line.h" nogil:
     void line_add(Line line, double c, const double* w, double* v)  # v += c * line (* w)
     void line_add_squares(Line line, double c, double* v)  # v += c * line**2
     # For a sparse line, or its squares, and matrices with `width` columns:
-    void line_gather(Line line, bint squared, Index width, const double* v, double* out)  # out += line @ v
-    void line_scatter(Line line, bint squared, Index width, const double* c, double* v)  # v += outer(line, c)
+    # out += line @ v
+    void line_gather(Line line, bint squared, Index width, const double* v, double* out)
+    # v += outer(line, c)
+    void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..._typing import Array
 from ..resources import BLAS3_COST, SPARSE_COST
 from . import products
-from .gram import dense_gram, sparse_gram
+from .gram import dense_gram, narrow_gram, sparse_gram
 from .lines import Lines
 
 
@@ -69,7 +69,9 @@ class Matrix:
     @cached_property
     def row_sizes(self) -> Array:
         """The number of stored entries in each row."""
-        return self.lines.stops - self.lines.starts if self.by_rows else self.lines.crosswise_sizes()
+        return (
+            self.lines.stops - self.lines.starts if self.by_rows else self.lines.crosswise_sizes()
+        )
 
     @property
     def strided(self) -> bool:
@@ -197,7 +199,11 @@ class Matrix:
         gram = dense_gram(
             self.lines,
             self.by_rows,
-            (used, np.zeros(len(used)) if offsets is None else offsets[used], np.sqrt(weights[used])),
+            (
+                used,
+                np.zeros(len(used)) if offsets is None else offsets[used],
+                np.sqrt(weights[used]),
+            ),
             (columns, np.zeros(size) if means is None else means, 1 / norms),
             old,
             rough_norms is not None,
@@ -207,7 +213,18 @@ class Matrix:
             gram *= norms[old:, None]
         return gram
 
+    def _is_narrow(self, size: int, old: int) -> bool:
+        return self.by_rows and old == 0 and 0 < size == self.shape[1] <= min(512, self.shape[0])
+
+    @cached_property
+    def _crowding(self) -> float:
+        """The length of the row that a typical entry lies in, over the mean length."""
+        sizes = self.row_sizes.astype(np.float64)
+        return float(sizes @ sizes) * len(sizes) / max(self.stored, 1) ** 2
+
     def _sparse_gram(self, old: int, weights: Array) -> Array:
+        if self._is_narrow(self.shape[1], old):
+            return narrow_gram(self.lines, weights)
         columns, size = self.columns, self.shape[1]
         if self.by_rows or self.stored < 20 * self.shape[0]:
             return sparse_gram(columns.take(slice(old, None)), self.rows, weights)
@@ -216,7 +233,9 @@ class Matrix:
         for start, stop in pairwise(np.unique(np.linspace(0, size, 5).astype(int))):
             first = max(start, old)
             rows = columns.take(slice(start, stop)).crosswise()
-            gram[first - old :, start:stop] = sparse_gram(columns.take(slice(first, None)), rows, weights)
+            gram[first - old :, start:stop] = sparse_gram(
+                columns.take(slice(first, None)), rows, weights
+            )
             gram[: first - old, first:stop] = gram[first - old : max(stop - old, 0), old:first].T
         return gram
 
@@ -225,11 +244,14 @@ class Matrix:
         n_rows, size = self.shape[0], len(columns)
         if not self.sparse:
             return n_rows * (1.5 * size + BLAS3_COST * (size - old) * (size + old) / 2)
+        if self._is_narrow(size, old):
+            pairs = self._crowding * self.stored**2 / n_rows
+            return SPARSE_COST * (3 * self.stored + pairs / 2) + 16.0 * size**2
         sizes = self.columns.stops[columns] - self.columns.starts[columns]
         stored = float(sizes.sum())
         # Rows differ in length; twice the mean is typical of the row that an entry lies in.
         pairs = float(sizes[old:].sum()) * min(size, 1 + 2 * stored / n_rows)
-        return SPARSE_COST * (4 * stored + pairs / 2) + 4.0 * size * (size - old)
+        return SPARSE_COST * (6 * stored + pairs) + 4.0 * size * (size - old)
 
 
 class _ColumnView(Matrix):

@@ -97,7 +97,9 @@ cdef int _tile_product(
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)
                     for k in range(size):
-                        tile[j * size + k] = line_value(line, k) * (line_value(line, k) if kind.squared else 1)
+                        tile[j * size + k] = line_value(line, k) * (
+                            line_value(line, k) if kind.squared else 1
+                        )
             if kind.dots:  # out[first:][:count] += tile @ v[start:][:size]
                 dgemm("N", "N", &width, &count, &size, &one, <double*>v + start * width, &width,
                       tile, &lead, &one, out + first * width, &width)
@@ -157,7 +159,8 @@ def combine(Lines lines, const double[:, ::1] v, bint squared=False):
     cdef Index[::1] cuts = _split(lines, parts)
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         failures += _run_product(
-            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width, Kind(False, squared)
+            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width,
+            Kind(False, squared),
         )
     if failures:
         raise MemoryError
@@ -215,6 +218,8 @@ def add_lines(Lines lines, const double[:, ::1] v, double[:, ::1] out):
     """`out += lines.T @ v`, without touching the positions that the lines do not hold."""
     cdef int failed
     with nogil:
-        failed = _run_product(lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], Kind(False, False))
+        failed = _run_product(
+            lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], Kind(False, False)
+        )
     if failed:
         raise MemoryError

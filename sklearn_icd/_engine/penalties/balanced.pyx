@@ -56,7 +56,9 @@ cdef class Balanced(Separable):
             return -total / count
         found = self._extremes(x, g)
         if isinf(found.least) or isinf(found.greatest):
-            return -found.least if not isinf(found.least) else 0 if isinf(found.greatest) else -found.greatest
+            if not isinf(found.least):
+                return -found.least
+            return 0 if isinf(found.greatest) else -found.greatest
         return -0.5 * (found.least + found.greatest)
 
     def multiplier(self, const double[::1] x, const double[::1] g):
@@ -158,7 +160,8 @@ cdef class Balanced(Separable):
         model.move(partner, -sign * step)
         x[u] = x[u] + sign * step if step < room else own.upper if sign > 0 else own.lower
         x[partner] = (
-            x[partner] - sign * step if step < other_room else other.lower if sign > 0 else other.upper
+            x[partner] - sign * step if step < other_room
+            else other.lower if sign > 0 else other.upper
         )
         model.work += 12 * self.size
         self.found = self._extremes(x, g)

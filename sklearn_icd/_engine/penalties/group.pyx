@@ -31,9 +31,11 @@ cdef class Group(Penalty):
 
     def __init__(self, starts, members, strengths, double l1=0, double l2=0, Index width=1):
         cdef const Index[::1] first = starts, listed = members
-        self.starts, self.members, self._starts, self._members = starts, members, &first[0], &listed[0]
+        self.starts, self.members = starts, members
+        self._starts, self._members = &first[0], &listed[0]
         self.strength = self.strengths = strengths
-        self.n_units, self.size, self.width, self.l1, self.l2 = len(strengths), len(members), width, l1, l2
+        self.n_units, self.size, self.width = len(strengths), len(members), width
+        self.l1, self.l2 = l1, l2
         cdef Index penalised = np.count_nonzero(strengths)
         self.smooth, self.needs_scaling = l1 == 0 and penalised == 0, l2 == 0
         self.has_costless = l1 == 0 and l2 == 0 and penalised < self.n_units
@@ -76,7 +78,9 @@ cdef class Group(Penalty):
         u = np.sqrt(diagonal) * x[free] / norms
         return diagonal, u, u, groups
 
-    cdef inline double _norm(self, Index u, const double* x, double scale, double l1) noexcept nogil:
+    cdef inline double _norm(
+        self, Index u, const double* x, double scale, double l1
+    ) noexcept nogil:
         """The group's norm of `scale * x`, soft-thresholded at l1."""
         cdef double total = 0, value
         cdef Index i
@@ -127,7 +131,10 @@ cdef class Group(Penalty):
         for i in range(self._starts[u], self._starts[u + 1]):
             j = self._members[i]
             slope = g[j] + (self.strength[u] / norm + self.l2) * x[j]
-            slope = shrink(slope, self.l1) if x[j] == 0 else slope + (self.l1 if x[j] > 0 else -self.l1)
+            if x[j] == 0:
+                slope = shrink(slope, self.l1)
+            else:
+                slope += self.l1 if x[j] > 0 else -self.l1
             total += slope * slope
         return sqrt(total)
 
@@ -198,7 +205,9 @@ cdef class Group(Penalty):
         for i in range(self._starts[u], self._starts[u + 1]):
             total += scale * g[self._members[i]] * x[self._members[i]]
         if self.l2 > 0:
-            total += max(self._norm(u, g, scale, self.l1) - self.strength[u], 0.0) ** 2 / (2 * self.l2)
+            total += (
+                max(self._norm(u, g, scale, self.l1) - self.strength[u], 0.0) ** 2 / (2 * self.l2)
+            )
         return max(total, 0.0)
 
     cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
@@ -262,7 +271,9 @@ cdef class Group(Penalty):
                 x[at[i]] = y[i]
         return -change
 
-    cdef void _diagonalise(self, Index u, Coordinates model, const Index* at, int size) noexcept nogil:
+    cdef void _diagonalise(
+        self, Index u, Coordinates model, const Index* at, int size
+    ) noexcept nogil:
         cdef double* values = &self.spectra[self.offsets[u]]
         cdef int i, info, room = 5 * size
         model.square(at, size, values + size)

@@ -5,4 +5,13 @@ from .base import Penalty
 
 class Separable(Penalty):
     table: Array
-    def __init__(self, size: int, l1: ArrayLike = ..., l2: ArrayLike = ..., lower: ArrayLike = ..., upper: ArrayLike = ..., width: int = 1, table: Array | None = None) -> None: ...
+    def __init__(
+        self,
+        size: int,
+        l1: ArrayLike = ...,
+        l2: ArrayLike = ...,
+        lower: ArrayLike = ...,
+        upper: ArrayLike = ...,
+        width: int = 1,
+        table: Array | None = None,
+    ) -> None: ...

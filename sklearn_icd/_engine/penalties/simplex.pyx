@@ -29,7 +29,8 @@ cdef class Simplex(Penalty):
 
     def feasible(self, x):
         kept = x.reshape(self.caps.shape)
-        valid = (kept <= self.caps).all(axis=1) & (np.abs(kept.sum(axis=1)) <= 1e-13 * self.caps.sum(axis=1))
+        valid = (kept <= self.caps).all(axis=1)
+        valid &= np.abs(kept.sum(axis=1)) <= 1e-13 * self.caps.sum(axis=1)
         return np.where(self.per_variable(valid), x, self.prox(x, 0 * x, np.ones(self.size)))
 
     def face(self, x):

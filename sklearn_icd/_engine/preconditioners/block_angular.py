@@ -58,7 +58,9 @@ class BlockAngular(BaseEstimator):
         """See :class:`Preconditioner`."""
         columns, rows = block.columns()
         named = not isinstance(self.linking_rows, str)
-        linking = np.isin(rows, self.linking_rows if named else rows[self._linking(Matrix.wrap(columns))])
+        linking = np.isin(
+            rows, self.linking_rows if named else rows[self._linking(Matrix.wrap(columns))]
+        )
         inside = columns[np.flatnonzero(~linking)]
         gram = inside.T @ inside + sparse.diags(block.ridge)
         factor = IncompleteFactor(gram, self.drop_tol, self.shift)

@@ -158,6 +158,3 @@ class VariableGreedy(Greedy):
         if self.blocks.graph is None:
             return self.blocks(largest(scores, self.blocks.size))
         return self.blocks(np.argsort(-scores, kind="stable"))
-
-
-T = dict(least=64, root=1.5, grow=1.0, spare=1.5, alpha=0.3, kadd=256, kgrow=0.5, groups=16, rough=4, buy=0.4, gram=1.0, chk=20, damp=0.01, thin=6, look=0.7, sgrow=4, beta=0)

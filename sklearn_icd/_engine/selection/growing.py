@@ -9,7 +9,8 @@ from ..blocks import Block
 from ..problem import Problem
 from .greedy import Greedy, largest, rule_for
 
-from .greedy import T
+#: The fewest newcomers of a round: variables, groups, and columns of a kernel matrix.
+_LEAST, _LEAST_GROUPS, _LEAST_KERNEL = 64, 16, 256
 
 
 class Growing(Greedy):
@@ -18,16 +19,20 @@ class Growing(Greedy):
     per_epoch = 1
 
     def __init__(self, problem: Problem, name: str) -> None:
-        rule, penalty, diagonal = rule_for(problem, name, 1), problem.penalty, problem.smooth.diagonal
+        rule, penalty, diagonal = (
+            rule_for(problem, name, 1),
+            problem.penalty,
+            problem.smooth.diagonal,
+        )
         if rule.curvature == "common":
             curvatures = np.full(penalty.size, diagonal.max())
         else:
             curvatures = penalty.per_variable(penalty.per_unit(diagonal))
         super().__init__(problem, rule, curvatures)
         # With this many newcomers, their Gram matrix costs about as much as a pass.
-        least = max(T["least"], int(T["root"] * penalty.size**0.5))
+        least = max(_LEAST, int(1.5 * penalty.size**0.5))
         least = penalty.size if penalty.size <= 128 else least
-        self.least = max(-(-least * penalty.n_units // penalty.size), min(T["groups"], least))
+        self.least = max(-(-least * penalty.n_units // penalty.size), min(_LEAST_GROUPS, least))
         # On tall data a block costs its Gram matrix, so a few more rounds are the lesser evil.
         self.eager = problem.smooth.cost < 2 * penalty.size**2
         #: The last round's free units and newcomers.
@@ -44,7 +49,9 @@ class Growing(Greedy):
             return Block(problem, np.arange(count), growing=True)
         gradient = self.gradient(gradient)
         reduced = penalty.reduced(problem.x, gradient)
-        scores, n_free, n_violators = penalty.working_scores(self.rule.score, problem.x, reduced, self.curvatures)
+        scores, n_free, n_violators = penalty.working_scores(
+            self.rule.score, problem.x, reduced, self.curvatures
+        )
         if self.rule.search is not None:
             scores = np.where(scores == np.inf, scores, self.scores(gradient))
         size = min(n_free + self._newcomers(n_free, n_violators), most)
@@ -64,12 +71,12 @@ class Growing(Greedy):
         return Block(problem, units, growing=True)
 
     def _newcomers(self, n_free: int, n_violators: int) -> int:
-        wanted = int(T["spare"] * n_violators)
+        wanted = 3 * n_violators // 2  # with some that are about to violate
         if self.problem.most_units is not None:
-            return max(self.least, min(wanted, max(T["kadd"], int(T["kgrow"] * n_free))))
+            return max(self.least, min(wanted, max(_LEAST_KERNEL, n_free // 2)))
         if not self.problem.dual:
             # While most newcomers stay, the support is still far from complete.
             stayed = (n_free - self.last[0]) / (self.last[1] or 1) * self.eager
-            wanted = min(wanted, int(n_free * (T["grow"] + T["sgrow"] * max(stayed, 0) ** 2)))
+            wanted = min(wanted, int(n_free * (1 + 4 * max(stayed, 0) ** 2)))
         self.last = n_free, max(self.least, wanted)
         return self.last[1]

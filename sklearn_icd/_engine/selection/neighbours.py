@@ -62,7 +62,9 @@ class Neighbours:
             slopes = np.abs(problem.penalty.violations(problem.x, gradient))
             self.best = float(self._merit(slopes, slice(None)).max())
         if self.tree is None:
-            closeness = self._merit(slopes, slice(None)) if self.normalised else slopes - self.constants / 2
+            closeness = (
+                self._merit(slopes, slice(None)) if self.normalised else slopes - self.constants / 2
+            )
             units = np.argsort(-closeness, kind="stable")[:count]
             slope = slopes[units[0]]
         else:

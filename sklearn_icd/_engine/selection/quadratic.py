@@ -8,7 +8,7 @@ from ..._typing import Array
 from ..blocks import Block
 from ..inner import Model, NewtonSolver, Tolerance
 from ..inner.cholesky import Cholesky
-from ..penalties import Separable
+from ..penalties import Balanced, Separable
 from ..penalties.base import Score
 from ..problem import Problem
 
@@ -19,7 +19,7 @@ def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> floa
     """How far an exact matrix update would lower the block's model (Greed 5.15)."""
     smooth, hessian = problem.smooth, block.part.hessian(True)
     gradient, penalty = problem.penalty.reduced(problem.x, gradient), block.penalty
-    if penalty.balanced:  # the block's partner will take up its change of the sum
+    if isinstance(penalty, Balanced):  # the block's partner will take up its change of the sum
         penalty = Separable(penalty.size, table=penalty.table)
     x, gradient = problem.x[block.variables], gradient[block.variables]
     model = Model(hessian, gradient, penalty, x, smooth.depth())

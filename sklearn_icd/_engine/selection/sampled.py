@@ -54,7 +54,9 @@ class Sampler:
         if not isinstance(self.rule, str):
             keys = self.generator.exponential(size=self.count)
             keys = keys / np.maximum(self.rule / self._cumulative[-1], 1e-300)
-            return np.argsort(keys) if size == self.count else np.argpartition(keys, size - 1)[:size]
+            return (
+                np.argsort(keys) if size == self.count else np.argpartition(keys, size - 1)[:size]
+            )
         if self.rule == "random":
             return self.generator.choice(self.count, size, replace=False)
         return self.draw(size)
@@ -95,7 +97,10 @@ class VariableSampled(Selector):
         generator: np.random.Generator,
     ) -> None:
         super().__init__(problem)
-        self.blocks, self.sampler = VariableBlocks(problem, size, graph), unit_sampler(problem, rule, generator)
+        self.blocks, self.sampler = (
+            VariableBlocks(problem, size, graph),
+            unit_sampler(problem, rule, generator),
+        )
         self.per_epoch = self.blocks.per_epoch
         #: For forests under "cyclic" and "shuffle": the units that this epoch has updated.
         self.served = np.zeros(problem.penalty.n_units, bool)

@@ -64,14 +64,18 @@ class Design:
             diagonal = centred_squares(moments.squares, means, self.total)
             far = (diagonal < moments.squares / FAR).nonzero()[0]
             if len(far) and not _are_constant(matrix, far):
-                matrix, self.shift = matrix.recentred(far, 0 if weights is None else int(weights.argmax()))
+                matrix, self.shift = matrix.recentred(
+                    far, 0 if weights is None else int(weights.argmax())
+                )
                 moments = matrix.moments(weights, probe)
                 means = moments.sums / self.total
                 diagonal = centred_squares(moments.squares, means, self.total)
         self.matrix, self.squares = matrix, moments.squares
         self.means = means if self.shift is None else means + self.shift
         #: Zeroes the products with constant columns, which are rounding error.
-        self.live = diagonal > 0 if intercept and np.count_nonzero(diagonal) < len(diagonal) else None
+        self.live = (
+            diagonal > 0 if intercept and np.count_nonzero(diagonal) < len(diagonal) else None
+        )
         self.probed = None if probe is None else moments.probed
         if self.probed is not None and self.live is not None:
             self.probed *= self.live
@@ -82,7 +86,9 @@ class Design:
     def fork(self) -> Design:
         """The same with caches of its own, for another thread."""
         twin, whole = copy(self), self.hessian
-        twin.hessian = GramHessian(self.matrix, self.weights, self.total, whole.means, whole.diagonal)
+        twin.hessian = GramHessian(
+            self.matrix, self.weights, self.total, whole.means, whole.diagonal
+        )
         twin.hessian.shared, twin.working = True, None
         return twin
 

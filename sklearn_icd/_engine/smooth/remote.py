@@ -53,8 +53,12 @@ def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tup
 
 
 def _hessian(at: Any, features: Array, matrix: Matrix, loss: Loss) -> Any:
-    point = None if at is None or loss.quadratic else loss.evaluate(_scores(matrix, loss, at[0]), at[1])
-    return loss.hessian(matrix if len(features) == matrix.shape[1] else matrix.take(features, True), point, False)
+    point = (
+        None if at is None or loss.quadratic else loss.evaluate(_scores(matrix, loss, at[0]), at[1])
+    )
+    return loss.hessian(
+        matrix if len(features) == matrix.shape[1] else matrix.take(features, True), point, False
+    )
 
 
 def _entries(at: Any, features: Array, columns: Array, old: int, matrix: Matrix, loss: Loss) -> Any:
@@ -92,7 +96,13 @@ class Remote(Smooth):
     copies, has_coordinates, cost = 1, False, _PASS_COST
 
     def __init__(
-        self, one_pass: Pass, width: int, quadratic: bool, diagonal: Array, squares: Array, b: Array | None
+        self,
+        one_pass: Pass,
+        width: int,
+        quadratic: bool,
+        diagonal: Array,
+        squares: Array,
+        b: Array | None,
     ) -> None:
         self.one_pass, self.width, self.quadratic = one_pass, width, quadratic
         self.diagonal, self.squares = np.repeat(diagonal, width), np.repeat(squares, width)
@@ -104,13 +114,20 @@ class Remote(Smooth):
         self._null: Array | None = None
 
     def summarise(self, x: Array, b: Array, start: Any = None) -> Summary:
-        value, gradient, slope, cross, curvature, change, squares = self.one_pass(partial(_evaluate, x, b, start))
+        value, gradient, slope, cross, curvature, change, squares = self.one_pass(
+            partial(_evaluate, x, b, start)
+        )
         root = pseudo_root(curvature) * self.has_intercept
         step, means = -root @ (slope @ root), cross @ root
-        slack, reach = -0.5 * float(slope @ step), 0.0 if self.quadratic else float(np.abs(step).max())
+        slack, reach = (
+            -0.5 * float(slope @ step),
+            0.0 if self.quadratic else float(np.abs(step).max()),
+        )
         gradient = (gradient + cross @ step) * (self.diagonal > 0)
         step /= max(1.0, reach)
-        return Summary(b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, squares)
+        return Summary(
+            b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, squares
+        )
 
     @property
     def summary(self) -> Summary:
@@ -167,7 +184,11 @@ class RemoteHessian(KeptHessian):
 
     def __init__(self, smooth: Remote, variables: Array, bound: bool) -> None:
         super().__init__(len(variables))
-        self.smooth, self.ids, self.features = smooth, variables, variables[:: smooth.width] // smooth.width
+        self.smooth, self.ids, self.features = (
+            smooth,
+            variables,
+            variables[:: smooth.width] // smooth.width,
+        )
         self.diagonal, self.shared = smooth.diagonal[variables], True
         self.at = None if bound else (smooth.x, smooth.summary.b)
         # Any centring term that is no larger than the present one leaves a bound.
@@ -236,7 +257,9 @@ class RemoteDirection:
     def _at(self, length: float) -> Summary:
         if length not in self.tried:
             x, b = self.smooth.x, self.smooth.b
-            self.tried[length] = self.smooth.summarise(x + length * self.t, b + length * self.db, (x, b))
+            self.tried[length] = self.smooth.summarise(
+                x + length * self.t, b + length * self.db, (x, b)
+            )
         return self.tried[length]
 
     def change(self, length: float) -> float:
@@ -265,5 +288,7 @@ class RemoteDualPoint:
         smooth, pinned = self.smooth, variables[moving]
         hessian, t = RemoteHessian(smooth, np.arange(smooth.size), False), np.zeros(smooth.size)
         t[pinned] = solve_dense(hessian.entries(pinned, pinned), -self.gradient[pinned])
-        self.root += np.sqrt(max(-self.gradient @ t, 0.0) * (0.5 if smooth.quadratic else 1.0))
+        self.root += np.sqrt(
+            max(float(-self.gradient @ t), 0.0) * (0.5 if smooth.quadratic else 1.0)
+        )
         self.gradient = self.gradient + hessian.dot(t[:, None])[:, 0]

@@ -77,7 +77,12 @@ class TwoMetricUpdate(NewtonUpdate):
         if block.penalty.smooth:
             return super().propose(block, tolerance)
         model = self.model(block)
-        penalty, x, gradient, diagonal = model.penalty, model.x.copy(), model.gradient, model.hessian.diagonal
+        penalty, x, gradient, diagonal = (
+            model.penalty,
+            model.x.copy(),
+            model.gradient,
+            model.hessian.diagonal,
+        )
         probe, ridge = penalty.prox(x, gradient, diagonal), penalty.ridge
         free, slope, lower, upper = penalty.face(probe)
         stays = (lower <= x[free]) & (x[free] <= upper)

@@ -78,7 +78,9 @@ cdef class SingleUpdates:
     cdef Index _scan(self, Score kind, const double* h, double[::1] scores) noexcept nogil:
         cdef Index u, best = 0
         for u in range(self.penalty.n_units):
-            scores[u] = self.penalty.unit_score(u, kind, &self.x[0], self.f.kept, h, &self.scratch[0])
+            scores[u] = self.penalty.unit_score(
+                u, kind, &self.x[0], self.f.kept, h, &self.scratch[0]
+            )
             if scores[u] > scores[best]:
                 best = u
         self.f.work += 30 * self.penalty.size
@@ -90,7 +92,10 @@ cdef class SingleUpdates:
         cdef Index k
         cdef double* x = &self.x[0]
         for k in range(count):
-            heap.set(units[k], self.penalty.unit_score(units[k], kind, x, self.f.kept, h, &self.scratch[0]))
+            heap.set(
+                units[k],
+                self.penalty.unit_score(units[k], kind, x, self.f.kept, h, &self.scratch[0]),
+            )
         self.f.work += 100 * count
 
     def run_adaptive(self, SumTree tree, const double[::1] uniforms):
@@ -123,8 +128,12 @@ cdef class SingleUpdates:
                     if total > best_score:
                         best, best_score = j, total
                 estimates[best], estimates[other] = self.f.gradient(best), self.f.gradient(other)
-                best_score = weights[best] * self.penalty.unit_violation(best, &self.x[0], &estimates[0])
-                total = weights[other] * self.penalty.unit_violation(other, &self.x[0], &estimates[0])
+                best_score = weights[best] * self.penalty.unit_violation(
+                    best, &self.x[0], &estimates[0]
+                )
+                total = weights[other] * self.penalty.unit_violation(
+                    other, &self.x[0], &estimates[0]
+                )
                 u = other if total > best_score else best
                 step = self.x[u]
                 self._update(u)

@@ -90,7 +90,9 @@ def line_search(path: Path, history: dict[str, Any]) -> float:
         if linear == 0 or (linear > 0 and not callable(path.target)):
             return 0.0
         # The minimum of the parabola through what is known, within safe limits.
-        length *= max(0.1, 0.5 * linear / (linear - change)) if linear < 0 < change < np.inf else 0.5
+        length *= (
+            max(0.1, 0.5 * linear / (linear - change)) if linear < 0 < change < np.inf else 0.5
+        )
     else:
         return 0.0
     while 1 <= length < min(path.longest, 1e6) and change < 0.6 * linear:
