@@ -23,7 +23,7 @@ expand = make_column_transformer(
     (OneHotEncoder(sparse_output=False), [0, 1, 2]), (SplineTransformer(n_knots=5), [3, 4, 5])
 )
 groups = np.repeat(names, [5, 3, 7, 7, 7, 7])
-pipeline = make_pipeline(expand, GroupLasso(groups, alpha=0.008)).fit(X, y)
+pipeline = make_pipeline(expand, GroupLasso(groups, alpha=0.016)).fit(X, y)
 print("selected:", pipeline[-1].selected_groups_.tolist(), f"R^2: {pipeline.score(X, y):.2f}")
 
 features = pipeline[0].transform(X)
@@ -31,7 +31,7 @@ alphas, coefs, _ = group_lasso_path(features - features.mean(axis=0), y - y.mean
 ax = plt.subplots(layout="constrained")[1]
 for name in names:
     ax.semilogx(alphas, np.linalg.norm(coefs[groups == name], axis=0), label=name)
-ax.axvline(0.008, color="0.5", linestyle=":")
+ax.axvline(0.016, color="0.5", linestyle=":")
 ax.set(xlabel="alpha", ylabel="norm of the group's coefficients")
 ax.legend()
 plt.show()

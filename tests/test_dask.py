@@ -179,3 +179,14 @@ def test_a_memory_map_is_not_copied(case, order, tmp_path):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 0.35 * X.nbytes
+
+
+def test_columns_of_parquet_files_stay_aligned(tmp_path):
+    """Dask would merge the files behind y, which is narrow, and not those behind X."""
+    X, y = regression()
+    table = pd.DataFrame(X).add_prefix("x").assign(y=y)
+    for part in range(4):
+        table.iloc[part::4].to_parquet(tmp_path / f"{part}.parquet")
+    frame = dd.read_parquet(tmp_path)
+    model = icd.Ridge().fit(frame.drop(columns="y"), frame["y"])
+    np.testing.assert_allclose(model.coef_, icd.Ridge().fit(X, y).coef_, atol=1e-8)

@@ -23,11 +23,13 @@ PRINTS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(EXAMPLES.glob("*.py")), ids=lambda path: path.stem)
 def test_example(script, tmp_path):
     assert PRINTS[script.stem] in run_python(tmp_path, script)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("paper", "pictures"), [("icd", 1), ("greed", 8), ("sketch", 6)])
 def test_paper(paper, pictures, tmp_path):
     if paper == "greed" and not hasattr(icd.Lasso, "set_callbacks"):
@@ -36,6 +38,7 @@ def test_paper(paper, pictures, tmp_path):
     assert len(list(tmp_path.glob("*.png"))) == pictures
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="the benchmark waits on pipes")
 def test_benchmark(tmp_path):
     X, y = regression()

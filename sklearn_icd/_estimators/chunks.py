@@ -23,7 +23,9 @@ def is_dask(data: Any) -> bool:
 def split_rows(data: Any, name: str) -> tuple[list[Any], tuple[float, ...]]:
     """The chunks as delayed objects, and their lengths, which may be NaN."""
     if hasattr(data, "npartitions") and not hasattr(data, "chunks"):
-        return list(data.to_delayed()), (np.nan,) * data.npartitions
+        # Dask's full optimiser merges the files behind narrow frames, so y would no longer match X.
+        chunks = getattr(data, "simplify", lambda: data)().to_delayed(optimize_graph=False)
+        return list(chunks), (np.nan,) * len(chunks)
     if not hasattr(data, "chunks") or not 1 + (name == "X") <= data.ndim <= 2:
         raise ValueError(
             f"{name} must be a Dask data frame, or a Dask array with a row per sample."

@@ -108,7 +108,9 @@ intercept_ : ndarray of shape (1,) or (n_classes,)
 eps : float, default=1e-3
     The smallest alpha of the automatic grid, over the largest.
 alphas : int or array-like, default=100
-    The length of the automatic grid, which starts where all coefficients are zero, or the grid.""",
+    The length of the automatic grid, which starts where all coefficients are zero, or the grid.
+n_alphas : int or None, default=None
+    The older name for that length, which it overrides.""",
     "cv": """\
 cv : int, splitter, iterable or None, default=None
     The folds; None means five. With ``n_jobs``, they run in parallel through joblib.""",

@@ -53,7 +53,10 @@ class CrossValidated:
         return False
 
     def _folds(self, run: Run, X: Any, y: Array) -> list[tuple[Array, Array]]:
-        splitter = check_cv(self.cv, y, classifier=is_classifier(self))
+        cv = self.cv
+        if cv is None and is_classifier(self):
+            cv = int(np.clip(np.unique(y, return_counts=True)[1].max(), 2, 5))
+        splitter = check_cv(cv, y, classifier=is_classifier(self))
         arguments = run.metadata["splitter"].split if "splitter" in run.metadata else {}
         rows = np.arange(len(y))
         return [(rows[train], rows[test]) for train, test in splitter.split(X, y, **arguments)]

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._arguments import ArgumentError, check_number
+from .._arguments import ArgumentError, check_number, is_named
 from .._engine.matrices import Matrix
 from .._typing import Array
 from .docs import public
@@ -56,6 +56,7 @@ def _held_out_errors(
 class _PathCV(CrossValidated, SparseRegressor):
     eps: float = 1e-3
     alphas: Any = 100
+    n_alphas: int | None = None
     cv: Any = None
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
@@ -65,7 +66,11 @@ class _PathCV(CrossValidated, SparseRegressor):
         y, ratios = column_or_1d(y, warn=True), check_ratios("l1_ratio", self.l1_ratio)
         shape = self._penalty(X.shape[1], run.feature_names)
         squares = LeastSquares(X, y, weights, self.fit_intercept)
-        grids = np.array([alpha_grid(squares, shape, r, self.alphas, self.eps) for r in ratios])
+        alphas = 100 if self.alphas is None or is_named(self.alphas, "warn") else self.alphas
+        if not (self.n_alphas is None or is_named(self.n_alphas, "deprecated")):
+            check_number("n_alphas", self.n_alphas, 1, integer=True)
+            alphas = self.n_alphas if np.ndim(alphas) == 0 else alphas
+        grids = np.array([alpha_grid(squares, shape, r, alphas, self.eps) for r in ratios])
         folds = self._folds(run, X, y)
         jobs = [
             (y, weights, self.fit_intercept, shape, ratio, grid, *fold)
@@ -79,7 +84,7 @@ class _PathCV(CrossValidated, SparseRegressor):
         alpha, ratio = float(grids[best]), ratios[best[0]]
         run.known |= {
             "alpha_": alpha,
-            "alphas_": grids if len(ratios) > 1 and np.ndim(self.alphas) == 0 else grids[0],
+            "alphas_": grids if len(ratios) > 1 and np.ndim(alphas) == 0 else grids[0],
             "mse_path_": np.squeeze(np.moveaxis(errors, 2, 1)),
         }
         if "l1_ratio" in vars(self):

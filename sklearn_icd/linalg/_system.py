@@ -26,6 +26,7 @@ from .._engine.problem import Problem
 from .._engine.resources import require_memory, threads
 from .._engine.settings import Settings, check_settings, seeded
 from .._engine.smooth import Composite, Quadratic
+from .._engine.smooth.base import EPSILON
 from .._estimators.base import pass_cost
 from .._estimators.inputs import check_matrix, make_design
 from .._typing import Array
@@ -94,8 +95,10 @@ class ResidualCertifier(Certifier):
             objective += float(smooth.linear @ y)
         residual = 0.5 * float(excess @ (excess * self.inverse))
         enough = np.array([0.1 * residual * min(self.tol / (norm or 1.0), 1.0) ** 2])
+        # The steps up to the next certificate bring rounding errors of their own size.
+        noise = self.noise() / 16 + 2 * EPSILON**2 * float((excess**2 * self.inverse).max())
         return Certificate(
-            objective, np.nan, norm, self.tol, residual, -1.0, gradient, enough, self.noise() / 16
+            objective, np.nan, norm, self.tol, residual, -1.0, gradient, enough, noise
         )
 
 

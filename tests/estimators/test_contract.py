@@ -22,7 +22,13 @@ has_callbacks = pytest.mark.skipif(
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", ESTIMATORS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        pytest.param(kind, marks=[pytest.mark.slow] * kind.__name__.endswith("CV"))
+        for kind in ESTIMATORS
+    ],
+)
 def test_check_estimator(kind):
     results = check_estimator(kind(), on_fail=None)
     assert len(results) > 40
@@ -36,7 +42,8 @@ def test_arguments_are_documented_and_include_scikit_learns(kind):
     assert all(field.name in ours for field in dataclasses.fields(kind))
     for module in (linear_model, svm, semi_supervised):
         if hasattr(module, kind.__name__):
-            assert set(getattr(module, kind.__name__)().get_params()) <= set(ours)
+            theirs = set(getattr(module, kind.__name__)().get_params())
+            assert theirs - set(ours) <= {"multi_class"}  # gone from the logistic models in 1.8
 
 
 @each_case()

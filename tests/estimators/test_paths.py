@@ -145,3 +145,8 @@ def test_logistic_cv_equals_scikit_learns(classes, legacy, options):
     assert ours.n_iter_.shape == theirs.n_iter_.shape
     assert np.shape(ours.l1_ratio_) == np.shape(theirs.l1_ratio_)
     assert ours.score(X, y) == pytest.approx(theirs.score(X, y), abs=1e-5)
+
+
+def test_the_older_name_for_the_length_of_the_grid():
+    model = icd.LassoCV(alphas=None, n_alphas=4, cv=2).fit(*regression())
+    assert model.mse_path_.shape == (4, 2)

@@ -27,6 +27,7 @@ LINEAR = [
 ]
 
 
+@pytest.mark.filterwarnings("ignore:Liblinear failed")
 @pytest.mark.parametrize("options", LINEAR, ids=str)
 @pytest.mark.parametrize("classes", [2, 3])
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_matrix])

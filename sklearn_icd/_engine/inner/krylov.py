@@ -23,16 +23,22 @@ Iterates: TypeAlias = Iterator[tuple[Array, Array]]
 Method: TypeAlias = Callable[[System, Array, Apply], Iterates]
 
 
+def _flat(system: System) -> Array | None:
+    """The curvatures below which a direction is null but for rounding, and would get an endless
+    step. None if there is no null space."""
+    return None if system.ridge.all() else 1e-14 * system.diagonal
+
+
 def conjugate_gradient(system: System, rhs: Array, precondition: Apply) -> Iterates:
     """Minimise the quadratic over the Krylov space."""
     t, residual = np.zeros_like(rhs), rhs.copy()
     direction = np.array(precondition(residual))
     rho = column_dots(residual, direction)
-    flat = None if system.ridge.all() else 1e-14 * system.diagonal
+    flat = _flat(system)
     while True:
         image = system.dot(direction)
         curvature = column_dots(direction, image)
-        if flat is not None:  # a direction that is null but for rounding would get an endless step
+        if flat is not None:
             curvature[curvature <= weighted_squares(direction, flat)] = 0
         advance(t, residual, direction, image, rho * reciprocal(curvature))
         yield t, residual
@@ -49,6 +55,7 @@ def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
     z = np.array(precondition(residual))
     direction, image = z.copy(), system.dot(z)
     rho = first = column_dots(z, image)
+    flat = _flat(system)
     while True:
         shaped = precondition(image)
         lengths = rho * reciprocal(column_dots(image, shaped))
@@ -61,6 +68,11 @@ def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
             return
         ratio = rho * reciprocal(previous)
         direction, image = z + ratio * direction, product + ratio * image
+        if flat is not None:
+            live = column_dots(direction, image) > weighted_squares(direction, flat)
+            if not live.any():
+                return
+            direction, image, rho = direction * live, image * live, rho * live
 
 
 def _normalised(v: Array) -> tuple[Array, Array]:
@@ -152,7 +164,7 @@ def iterate(
     def set_aside(copies: Array) -> None:
         """Past rounding level a copy could only get worse. The best multiple of t is never bad."""
         best = column_dots(t, rhs) * reciprocal(column_dots(t, rhs - residual))
-        np.multiply(t, best, out=solution, where=copies)
+        np.multiply(t, np.clip(best, -2, 2), out=solution, where=copies)
         pending[copies] = False
 
     count = 0

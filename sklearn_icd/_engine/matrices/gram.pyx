@@ -167,7 +167,7 @@ cdef void _add_squares(
 
 def narrow_gram(Lines rows, const double[::1] weights):
     """`rows.T @ (weights[:, None] * rows)` in one pass, for a result that fits in the cache."""
-    cdef Index part, parts = 4 if rows.stored > PARALLEL_WORK // 16 else 1
+    cdef Index part, parts = 2 if rows.stored > PARALLEL_WORK // 16 else 1
     cdef double[:, :, ::1] partial = np.zeros((parts, rows.length, rows.length))
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         _add_squares(
@@ -175,7 +175,9 @@ def narrow_gram(Lines rows, const double[::1] weights):
             &weights[0], &partial[part, 0, 0],
         )
     half = np.sum(partial, axis=0)
-    return half + half.T - np.diag(half.diagonal())
+    partial = None
+    half.flat[:: rows.length + 1] /= 2
+    return half + half.T
 
 
 def submatrix(const double[:, :] source, const Index[::1] rows, const Index[::1] columns):

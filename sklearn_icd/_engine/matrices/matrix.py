@@ -236,6 +236,7 @@ class Matrix:
             gram[first - old :, start:stop] = sparse_gram(
                 columns.take(slice(first, None)), rows, weights
             )
+            del rows
             gram[: first - old, first:stop] = gram[first - old : max(stop - old, 0), old:first].T
         return gram
 
