@@ -60,7 +60,7 @@ def beyond_memory(data) -> None:
     """workers of 2 x 0.5 GB: model | data (GB) | passes | seconds | gap | client's peak (MB)."""
     with tempfile.TemporaryDirectory() as folder, start("500MB") as client, client.cluster:
         dask.compute(*(dask.delayed(save_chunk)(folder, k) for k in range(200)))
-        for chunks in (20, 200):
+        for chunks in (200, 20):
             X, y = on_disk(folder, chunks)
             models = [
                 (Lasso(0.01, tol=1e-6), y),
@@ -130,7 +130,8 @@ def against_dask_glm(data) -> None:
                 "sklearn-icd",
                 own := _first_accurate(ours, [1e-2, 1e-4, 1e-6], objective, limit, np.inf),
             )
-            for solver in ("lbfgs", "proximal_grad", "admm"):
+            smooth = ["lbfgs"] if options["regularizer"] == "l2" else []
+            for solver in (*smooth, "proximal_grad", "admm"):
 
                 def theirs(count, solver=solver, target=target, options=options):
                     exact = {"abstol": 0, "reltol": 0} if solver == "admm" else {"tol": 0}

@@ -1,6 +1,6 @@
 """Label propagation on a given graph, to a largest error of 1e-4 in the probabilities."""
 
-from functools import partial
+from functools import cache, partial
 from importlib import import_module
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 
+@cache
 def graph_task(data, name):
     """100 labels. The truth is in the task: a tight solve by SciPy or pyamg."""
     from sklearn_icd.datasets import make_lattice_graph
@@ -24,7 +25,7 @@ def graph_task(data, name):
         y[shown] = labels[shown]
     task = {"X": X, "y": y}
     return task | {
-        "truth": _solve_system(task, 1e-12, _multigrid if name == "lattice" else _jacobi)
+        "truth": _solve_system(task, 1e-10, _multigrid if name == "lattice" else _jacobi)
     }
 
 

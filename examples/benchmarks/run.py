@@ -39,8 +39,11 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
     family, trials = FAMILIES[name], record["trials"]
     request = {"family": name, "task": path}
     if "reference" not in record:
-        tight = workers["sklearn_icd"].fit(request | {"solver": OURS, "tol": 1e-11}, 20 * limit)
-        record["reference"] = tight.get("objective", np.inf)
+        tight = workers["sklearn_icd"].fit(request | {"solver": OURS, "tol": 1e-9}, 3 * limit)
+        if "error" in tight:  # without it, the loosest fit would pass for the best
+            record["seconds"] = {OURS: np.inf}
+            return
+        record["reference"] = tight["objective"]
 
     def accurate(objective) -> bool:
         found = [t["objective"] for runs in trials.values() for t in runs if "error" not in t]
