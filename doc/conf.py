@@ -1,5 +1,6 @@
 """Sphinx settings. Build with `sphinx-build -W doc doc/_build`, with the package installed."""
 
+import re
 from importlib.metadata import version as installed_version
 
 project = "sklearn-icd"
@@ -33,9 +34,16 @@ sphinx_gallery_conf = {
 
 
 def skip_routing(app, what, name, member, skip, options):
-    """Leave out scikit-learn's generated methods, whose text links into its own manual."""
+    """Leave out scikit-learn's generated methods, which its own manual explains."""
     return True if name.endswith("_request") or name == "set_callbacks" else None
 
 
+def drop_foreign_links(app, what, name, member, options, lines):
+    """Inherited docstrings refer to labels of scikit-learn's manual: keep their text alone."""
+    text = re.sub(r":ref:`([^`<]*?)\s*(<[^>]*>)?`", r"\1", "\n".join(lines))
+    lines[:] = text.split("\n")
+
+
 def setup(app):
+    app.connect("autodoc-process-docstring", drop_foreign_links)
     app.connect("autodoc-skip-member", skip_routing)

@@ -65,7 +65,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     {classes}
     support_ : ndarray of shape (n_support,)
         The samples that violate or touch a margin. Not for Dask input, like `dual_coef_`.
-    dual_coef_ : ndarray of shape (len(coef_), n_support)
+    dual_coef_ : ndarray of shape (n_coef_rows, n_support)
         Their dual variables with their signs. For the L2 penalty, ``coef_`` is
         ``dual_coef_ @ X[support_]``.
     {fitted}

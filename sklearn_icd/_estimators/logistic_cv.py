@@ -89,7 +89,7 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
         The values that were tried.
     scores_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
         In the older layout, an array (n_folds, n_Cs[, n_l1_ratios]) for each class.
-    coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, len(coef_), n_features [+ 1])
+    coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_coef_rows, n_features [+ 1])
         The folds' models, with any intercept last.
     {classes}
     {fitted}
