@@ -4,6 +4,7 @@ import tempfile
 import time
 import tracemalloc
 import warnings
+from functools import partial
 
 import dask
 import dask.array as da
@@ -87,7 +88,7 @@ def beyond_memory(data) -> None:
 
 def against_dask_glm(data) -> None:
     """1e6 x 100, persisted, no intercept: problem | solver | seconds to 1e-6 of the objective."""
-    from dask_glm import algorithms, families
+    from dask_glm import families
 
     warnings.simplefilter("ignore")
     with start(None) as client, client.cluster:
@@ -123,40 +124,62 @@ def against_dask_glm(data) -> None:
                 (labels, {"regularizer": "l2", "lamduh": 1e3}),
             ),
         }
-        for name, (ours, objective, (target, options)) in problems.items():
-            limit = objective(ours(1e-10)) * (1 + 1e-6)
-            row(
-                name,
-                "sklearn-icd",
-                own := _first_accurate(ours, [1e-2, 1e-4, 1e-6], objective, limit, np.inf),
-            )
-            smooth = ["lbfgs"] if options["regularizer"] == "l2" else []
-            for solver in (*smooth, "proximal_grad", "admm"):
-
-                def theirs(count, solver=solver, target=target, options=options):
-                    exact = {"abstol": 0, "reltol": 0} if solver == "admm" else {"tol": 0}
-                    return np.asarray(
-                        getattr(algorithms, solver)(X, target, max_iter=count, **exact, **options)
-                    )
-
-                counts = [5, 10, 15, 20, 30, 45, 70, 100, 200, 400]
-                row(
-                    name,
-                    f"dask-glm {solver}",
-                    _first_accurate(theirs, counts, objective, limit, 6 * own),
-                )
+        marks = {}
+        for name, (ours, objective, _) in problems.items():
+            limit = objective(ours(1e-9)) * (1 + 1e-6)
+            marks[name] = limit, _least_seconds(ours, (1e-6, 1e-4, 1e-3, 1e-2), objective, limit)
+            row(name, "sklearn-icd", marks[name][1])
+        for solver in ("lbfgs", "proximal_grad", "admm"):
+            for name, (_, objective, (target, options)) in problems.items():
+                if solver != "lbfgs" or options["regularizer"] == "l2":
+                    solve = partial(_dask_glm, solver, X, target, options)
+                    row(name, f"dask-glm {solver}", _peer_seconds(solve, objective, *marks[name]))
 
 
-def _first_accurate(solve, efforts: list, objective, limit: float, patience: float):
+def _dask_glm(solver: str, X, y, options: dict, count: int) -> np.ndarray:
+    """So many iterations. Its standardisation is off, since that would change the objective."""
+    from dask_glm import algorithms
+
+    exact = {"abstol": 0, "reltol": 0} if solver == "admm" else {"tol": 0}
+    solve = getattr(algorithms, solver)
+    return np.asarray(solve(X, y, max_iter=count, normalize=False, **exact, **options))
+
+
+def _timed(solve, effort) -> tuple[float, np.ndarray]:
+    began = time.perf_counter()
+    coef = solve(effort)
+    return time.perf_counter() - began, coef
+
+
+def _least_seconds(solve, efforts, objective, limit: float) -> float:
+    """Lower the effort for as long as the result is accurate."""
+    best = np.inf
     for effort in efforts:
-        began = time.perf_counter()
-        coef = solve(effort)
-        seconds = time.perf_counter() - began
-        if objective(coef) <= limit:
-            return seconds
-        if seconds > patience:
+        seconds, coef = _timed(solve, effort)
+        if objective(coef) > limit:
             break
-    return f"> {seconds:.3g}"
+        best = min(best, seconds)
+    return best
+
+
+def _peer_seconds(solve, objective, limit: float, ours: float):
+    """Double the iterations until accurate, or six times slower than us; then bisect."""
+    low, high = 0, 1
+    while True:
+        seconds, coef = _timed(solve, high)
+        if objective(coef) <= limit:
+            break
+        if seconds > 6 * ours:
+            return f"> {seconds:.3g}"
+        low, high = high, 2 * high
+    while high - low > max(1, high // 10):
+        middle = (low + high) // 2
+        shorter, coef = _timed(solve, middle)
+        if objective(coef) <= limit:
+            high, seconds = middle, min(seconds, shorter)
+        else:
+            low = middle
+    return seconds
 
 
 if __name__ == "__main__":

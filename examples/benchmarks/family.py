@@ -23,7 +23,10 @@ class Solver:
 
 @dataclass
 class Family:
-    """Problems of one kind. A task is a dict of arrays and numbers."""
+    """Problems of one kind. A task is a dict of arrays and numbers.
+
+    Its "settings", if it has any, are passed to our estimator.
+    """
 
     #: Problem name -> a function from `Data` to the task.
     problems: dict[str, Callable]

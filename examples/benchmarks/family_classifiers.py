@@ -131,7 +131,8 @@ LINEAR_SVC = Family(
 
 
 def _fit_svc(task, tol, module):
-    return import_module(module).SVC(C=task["C"], tol=tol).fit(task["X"], task["y"])
+    model = import_module(module).SVC(C=task["C"], tol=tol, **task.get("settings", {}))
+    return model.fit(task["X"], task["y"])
 
 
 def svc_objective(task, model):

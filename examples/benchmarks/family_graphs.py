@@ -52,6 +52,7 @@ def _multigrid(system, method="ruge_stuben_solver"):
 
 def _ours(task, tol):
     model = import_module("sklearn_icd").LabelPropagation("precomputed", tol=tol)
+    model.set_params(**task.get("settings", {}))
     return model.fit(task["X"], task["y"]).label_distributions_
 
 

@@ -72,7 +72,7 @@ def path_objectives(task, coefs):
 
 def _our_path(task, tol):
     return import_module("sklearn_icd").lasso_path(
-        task["X"], task["y"], alphas=task["alphas"], tol=tol
+        task["X"], task["y"], alphas=task["alphas"], tol=tol, **task.get("settings", {})
     )[1]
 
 
@@ -104,7 +104,8 @@ def cv_task(data, name):
 
 
 def _cross_validate(task, tol, module, **options):
-    return import_module(module).LassoCV(tol=tol, **options).fit(task["X"], task["y"]).mse_path_
+    model = import_module(module).LassoCV(tol=tol, **options, **task.get("settings", {}))
+    return model.fit(task["X"], task["y"]).mse_path_
 
 
 #: Held-out errors are not minimised, so they are compared on both sides with the tight run's.

@@ -16,7 +16,8 @@ def estimator(module: str, name: str, keys: tuple = ("alpha",), **fixed) -> Solv
     options = {key: fixed.pop(key) for key in ("iterative", "suits", "power") if key in fixed}
 
     def fit(task, tol):
-        model = getattr(import_module(module), name)(tol=tol, **fixed, **{k: task[k] for k in keys})
+        arguments = fixed | {key: task[key] for key in keys} | task.get("settings", {})
+        model = getattr(import_module(module), name)(tol=tol, **arguments)
         model.fit(task["X"], task["y"])
         return model.coef_, model.intercept_
 

@@ -50,11 +50,24 @@ class Workers(dict):
         return self[package]
 
 
+def _warm_up(worker, request, solver, kind, limit) -> dict | None:
+    """Import and compile; return the trial if that fails. Tasks of a `kind` share compiled code."""
+    time.sleep(0.3)  # until the idle threads of the last solver have stopped spinning
+    if (request["solver"], kind) not in worker.warm:
+        compiles = solver.package == "skglm"
+        tol = 1e-2 if compiles else solver.first_tol
+        answer = worker.fit(request | {"tol": tol}, limit + (START_UP if compiles else 4.0))
+        if "error" in answer:
+            return {"tol": tol} | answer
+        worker.warm.add((request["solver"], kind))
+    return None
+
+
 def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
-    """Tighten `tol` until a fit is accurate, try one value in between, and repeat the best.
+    """Tighten `tol` until a fit is accurate, and try one value in between.
 
     The sweep also ends when a fit exceeds `limit` seconds, or is still inaccurate after more
-    time than the `rival` needed. `kind` says which tasks share compiled code.
+    time than the `rival` needed.
     """
     trials = []
 
@@ -62,14 +75,8 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
         trials.append({"tol": tol} | worker.fit(request | {"tol": tol}, limit))
         return "error" not in trials[-1] and accurate(trials[-1]["objective"])
 
-    time.sleep(0.3)  # until the idle threads of the last solver have stopped spinning
-    if (request["solver"], kind) not in worker.warm:
-        compiles = solver.package == "skglm"
-        allowance = limit + (START_UP if compiles else 4.0)
-        warm_up = worker.fit(request | {"tol": 1e-2 if compiles else solver.first_tol}, allowance)
-        if "error" in warm_up:
-            return [{"tol": 0.1} | warm_up]
-        worker.warm.add((request["solver"], kind))
+    if error := _warm_up(worker, request, solver, kind, limit):
+        return [error]
     for exponent in range(15 if solver.iterative else 1):
         tol = 0.1 ** (exponent * solver.power) * solver.first_tol
         if fit(tol):
@@ -81,11 +88,19 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
     seconds = trials[-1]["seconds"]
     if seconds > 2 * rival + 0.05 or (not solver.iterative and seconds > 2):
         return trials
-    if exponent and fit(between := tol * 10 ** (solver.power / 2)):
-        tol = between if trials[-1]["seconds"] < seconds else tol
-    for _ in range(min(10, int(2 / seconds))):
-        fit(tol)
+    if exponent:
+        fit(tol * 10 ** (solver.power / 2))
     return trials
+
+
+def repeat(worker, request, solver, kind, accurate, limit, trials) -> float:
+    """The least seconds of a few new fits at the loosest accurate `tol` of the trials."""
+    tol = max(t["tol"] for t in trials if "error" not in t and accurate(t["objective"]))
+    again = []
+    if not _warm_up(worker, request, solver, kind, limit):
+        while len(again) < 8 and sum(t.get("seconds", np.inf) for t in again) < 0.6:
+            again.append(worker.fit(request | {"tol": tol}, 2 * limit))
+    return fastest(again, accurate)
 
 
 def fastest(trials: list[dict], accurate) -> float:

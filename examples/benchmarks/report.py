@@ -11,8 +11,10 @@ def standings(records: dict) -> list[tuple]:
     rows = []
     for problem, record in records.items():
         peers = dict(record.get("seconds", {}))
-        ours = peers.pop(OURS, None)
-        if ours is not None and peers:
+        if OURS in peers and len(peers) > 1:
+            ours = peers.pop(OURS)
+            if not np.isfinite(ours):
+                raise RuntimeError(f"No fit of {problem} was accurate in time: raise the limit.")
             peer = min(peers, key=peers.get)
             finished = np.isfinite(peers[peer])
             theirs = peers[peer] if finished else record["limit"]

@@ -14,7 +14,7 @@ import numpy as np
 from data import Data
 from families import FAMILIES
 from family import OURS
-from race import Workers, fastest, sweep
+from race import Workers, fastest, repeat, sweep
 from report import write_report
 from scipy import sparse
 from worker import save_task
@@ -41,8 +41,7 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
     if "reference" not in record:
         tight = workers["sklearn_icd"].fit(request | {"solver": OURS, "tol": 1e-9}, 3 * limit)
         if "error" in tight:  # without it, the loosest fit would pass for the best
-            record["seconds"] = {OURS: np.inf}
-            return
+            raise RuntimeError(f"The reference fit failed: {tight['error']}")
         record["reference"] = tight["objective"]
 
     def accurate(objective) -> bool:
@@ -52,23 +51,31 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
             best = np.fmin(best, other)
         return bool(np.all(np.abs(objective - best) <= family.accuracy * family.scale(task, best)))
 
+    def entry(label: str) -> tuple:
+        solver, kind = family.solvers[label], sparse.issparse(task["X"])
+        return workers[solver.package], request | {"solver": label}, solver, kind, accurate
+
     for label, solver in family.solvers.items():
         installed = solver.package in workers.pythons or find_spec(solver.package)
         if label not in trials and installed and solver.suits(task):
             peers = [fastest(runs, accurate) for peer, runs in trials.items() if peer != OURS]
             rival = np.inf if label == OURS else min(peers, default=np.inf)
-            trials[label] = sweep(
-                workers[solver.package],
-                request | {"solver": label},
-                solver,
-                sparse.issparse(task["X"]),
-                accurate,
-                limit if solver.package == "skglm" else min(limit, 2 * rival + 2),
-                rival,
-            )
+            patience = limit if solver.package == "skglm" else min(limit, 2 * rival + 2)
+            trials[label] = sweep(*entry(label), patience, rival)
             save()
-    record["seconds"] = {label: fastest(runs, accurate) for label, runs in trials.items()}
-    record["shape"], record["limit"] = task["X"].shape, limit
+    record["shape"] = task["X"].shape
+    record.setdefault("limit", limit)
+    # The machine's speed drifts, so the leaders are timed again, in turns.
+    first = {label: fastest(runs, accurate) for label, runs in trials.items()}
+    peers = sorted(set(first) - {OURS}, key=first.get)
+    leaders = [OURS, *(p for p in peers[:3] if first[p] <= 1.5 * first[peers[0]])]
+    seconds = record["seconds"] = dict.fromkeys(leaders, np.inf)
+    for _ in range(2 if max(first[label] for label in leaders) < 2 else 1):
+        for label in (label for label in leaders if first[label] < np.inf):
+            seconds[label] = min(
+                seconds[label], repeat(*entry(label), record["limit"], trials[label])
+            )
+    seconds |= {label: first[label] for label in leaders if seconds[label] == np.inf}
 
 
 def main() -> None:

@@ -1,9 +1,8 @@
-"""How our own time depends on the size, the cores and the settings."""
+"""How our own time depends on the size and the cores."""
 
 import subprocess
 import sys
 import tracemalloc
-import warnings
 from functools import partial
 
 import numpy as np
@@ -13,7 +12,6 @@ from measure import best_time, main, row
 from sklearn import linear_model
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
-from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
 
@@ -91,39 +89,6 @@ def passes(data) -> None:
         row(name, two, round(two / best_time(partial(X.dot, np.ones(X.shape[1])), 0.2)), one / two)
 
 
-def auto(data) -> None:
-    """problem | auto (s) | the best of some settings picked by hand | its time (s) | ratio."""
-    warnings.simplefilter("error", ConvergenceWarning)
-    picked = [
-        *({"inner_alpha": alpha} for alpha in (0.01, 1.0, 10.0)),
-        *({"inner_solver": "cg", "preconditioner": p} for p in (None, "jacobi")),
-        {"selection": "shuffle", "block_size": 1},
-        {"selection": "gsl-q", "block_size": 1000},
-    ]
-    for name, (model, X, y) in representatives(data).items():
-        own, times = best_time(partial(model.fit, X, y)), {}
-        for settings in picked:
-            candidate = clone(model).set_params(random_state=0, **settings)
-            if _finishes(candidate, X, y, 2 * own):
-                times[str(settings)] = best_time(partial(candidate.fit, X, y), 0.5)
-        best = min(times, key=times.get)
-        row(name, own, best, times[best], own / times[best])
-
-
-def _finishes(model, X, y, seconds: float) -> bool:
-    import signal
-
-    signal.signal(signal.SIGALRM, signal.default_int_handler)
-    signal.setitimer(signal.ITIMER_REAL, seconds)
-    try:
-        model.fit(X, y)
-    except (KeyboardInterrupt, ConvergenceWarning, ValueError):
-        return False
-    finally:
-        signal.setitimer(signal.ITIMER_REAL, 0)
-    return True
-
-
 def sizes(data) -> None:
     """model | growth of the time per round and the peak memory at 10x the rows | columns."""
     models = {
@@ -154,4 +119,4 @@ def sizes(data) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"small": small, "passes": passes, "auto": auto, "sizes": sizes})
+    main(__doc__, {"small": small, "passes": passes, "sizes": sizes})
