@@ -29,7 +29,7 @@ class BuildKernels(build_ext):
         else:
             link_flags = ["-fopenmp"] if self.has_openmp() else []
             compile_flags = ["-O1", "-g"] if CHECKED else ["-O3", "-g0"]
-            compile_flags += ["-fno-math-errno", "-fno-wrapv", *link_flags]
+            compile_flags += ["-fno-math-errno", "-fno-trapping-math", "-fno-wrapv", *link_flags]
         for extension in self.extensions:
             extension.extra_compile_args = compile_flags
             extension.extra_link_args = link_flags

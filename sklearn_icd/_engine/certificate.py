@@ -83,6 +83,8 @@ class GapCertifier(Certifier):
             self.costless = self.falls | self.rises
             self.n_costless = int(np.count_nonzero(self.costless))
         self.has_gap = self.n_costless < min(self.smooth.size, DENSE_ORDER)
+        # Beside a pass over remote rows, an inner solve is free; and their gap is a looser bound.
+        self.margin = 1e-5 if isinstance(self.smooth, Remote) else MARGIN
         self.screen = None if self.n_costless else screen_for(problem)
 
     @cached_property
@@ -93,8 +95,8 @@ class GapCertifier(Certifier):
     def __call__(self) -> Certificate:
         smooth, x = self.smooth, self.problem.x
         smooth.refresh(x)
-        gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x)
         noise = self.noise()
+        gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x, noise)
         if smooth.copies > 1:
             return self._of_copies(x, gradient, noise)
         found = self.penalty.assess(x, gradient, smooth.diagonal)
@@ -104,7 +106,7 @@ class GapCertifier(Certifier):
             target = self.tol * objective
         else:
             error, gap, target = residual, np.nan, self.tol**2 * self.null_objective.item()
-        floor, enough = noise.item() * (found["free"] + 1), np.array([MARGIN * target])
+        floor, enough = noise.item() * (found["free"] + 1), np.array([self.margin * target])
         return Certificate(objective, gap, error, target, residual, floor, gradient, enough, noise)
 
     def _of_copies(self, x: Array, gradient: Array, noise: Array) -> Certificate:

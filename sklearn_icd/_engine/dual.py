@@ -24,9 +24,10 @@ class DualCertifier(Certifier):
     def __call__(self) -> Certificate:
         smooth, x = self.problem.smooth, self.problem.x
         smooth.refresh(x)
-        gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x)
+        noise = self.noise()
+        gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x, noise)
         found = self.problem.penalty.assess(x, gradient, smooth.diagonal)
-        objective, gap, noise = smooth.value().item() + found["value"], found["gap"], self.noise()
+        objective, gap = smooth.value().item() + found["value"], found["gap"]
         if isinstance(smooth, Composite) and smooth.linear is not None:
             objective += float(smooth.linear @ x)
         target, floor, blur = self.tol * abs(objective), noise.item() * (found["free"] + 1), 0.0

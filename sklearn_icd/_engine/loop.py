@@ -10,6 +10,7 @@ from .certificate import Certificate, Certifier
 from .inner import Tolerance
 from .monitor import Monitor
 from .problem import Problem
+from .resources import CALL_COST
 from .settings import Settings, is_open
 
 
@@ -61,11 +62,14 @@ class Blocks:
         """The inner tolerance, in the problem's own units."""
         plan = self.plan
         alpha, beta = plan.inner_alpha or 0.0, (plan.inner_beta or 0.0) / self.problem.scale
-        most = plan.inner_max_iter or max(10_000, 10 * self.problem.smooth.size)
+        smooth, adaptive = self.problem.smooth, plan.inner_max_iter == "adaptive"
+        most = (not adaptive and plan.inner_max_iter) or max(10_000, 10 * smooth.size)
         # A block that holds all that matters need not be solved beyond the outer tolerance.
         enough = (
             certificate.enough
             if self.per_epoch == 1 and (alpha or beta)
             else 0 * certificate.enough
         )
-        return Tolerance(alpha, beta, most, certificate.noise, enough)
+        cost = (smooth.cost + 5 * CALL_COST + 20 * smooth.size) * adaptive
+        size = abs(certificate.objective) or 1.0
+        return Tolerance(alpha, beta, most, certificate.noise, enough, cost, size)

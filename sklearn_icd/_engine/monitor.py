@@ -84,7 +84,7 @@ class Monitor:
             raise ObjectiveOverflowError(
                 "The objective overflows: rescale the features or the targets."
             )
-        active, elapsed = int(np.count_nonzero(self.problem.x)), perf_counter() - self.started
+        active, elapsed = int(np.count_nonzero(self.problem.x != 0)), perf_counter() - self.started
         self.rows.append(
             (elapsed, self.block_updates, self.inner_iterations, objective, gap, active)
         )

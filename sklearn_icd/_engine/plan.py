@@ -55,6 +55,13 @@ def is_whole(problem: Problem, plan: Settings) -> bool:
     return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
 
 
+def units_in_block(block_size: Any, units: int) -> int:
+    """For a count or a fraction of `units`."""
+    if isinstance(block_size, float | np.floating):
+        block_size = max(1, ceil(round(float(block_size * units), 9)))  # 0.07 * 100 exceeds 7
+    return int(min(block_size, units))
+
+
 def _clash(plan: Settings, first: str, second: str, reason: str) -> ValueError:
     one, other = (f"{name}={getattr(plan, name)!r}" for name in (first, second))
     return ValueError(f"{one} does not go with {other}: it {reason}.")
@@ -94,10 +101,8 @@ def _resolve_blocks(problem: Problem, plan: Settings) -> None:
     variable = is_named(plan.blocks, *VARIABLE_BLOCKS)
     if is_open(plan.block_size):
         plan.block_size = _block_size(problem, plan, open_rule)
-    elif isinstance(plan.block_size, float | np.floating):
-        plan.block_size = max(1, ceil(round(float(plan.block_size * units), 9)))
     if not isinstance(plan.block_size, str):
-        plan.block_size = int(min(plan.block_size, units))
+        plan.block_size = units_in_block(plan.block_size, units)
     if open_rule:
         plan.selection = "gsl-q" if variable else "cyclic"
     elif not isinstance(plan.selection, str):
@@ -162,7 +167,9 @@ def _resolve_solver(problem: Problem, plan: Settings) -> None:
     if is_open(plan.inner_solver):
         if chosen:
             plan.inner_solver = "cg"
-        elif not problem.penalty.smooth and plan.update != "two-metric":
+        elif is_named(plan.inner_max_iter, "adaptive") or (
+            not problem.penalty.smooth and plan.update != "two-metric"
+        ):
             plan.inner_solver = "cd"
         else:
             plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
@@ -180,9 +187,13 @@ def _resolve_solver(problem: Problem, plan: Settings) -> None:
             plan.preconditioner = _whole_preconditioner(problem)
 
 
+def _is_tolerance_open(plan: Settings) -> bool:
+    return all(is_open(getattr(plan, name)) for name in INNER[1:4])
+
+
 def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     smooth, penalty = problem.smooth, problem.penalty
-    if plan.preconditioner is None or not all(is_open(getattr(plan, name)) for name in INNER[1:4]):
+    if plan.preconditioner is None or not _is_tolerance_open(plan):
         return plan.update == "exact"  # these settings speak of an iterative solver
     if not is_whole(problem, plan):
         if (
@@ -196,7 +207,9 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     cost = inverse_cost(hessian)
     if smooth.quadratic and not hessian.is_sparse:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
-    return cost <= (30 if smooth.quadratic else 5) * (hessian.cost + CALL_COST)
+    # In iterations. After preconditioned ones, the minimum norm would need a factor as well.
+    budget = 200 if problem.least_norm else 30 if smooth.quadratic else 5
+    return cost <= budget * (hessian.cost + CALL_COST)
 
 
 def _whole_preconditioner(problem: Problem) -> Any:
@@ -210,6 +223,7 @@ def _whole_preconditioner(problem: Problem) -> Any:
 
 def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
     smooth = problem.smooth
+    untouched = _is_tolerance_open(plan)
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
@@ -223,4 +237,7 @@ def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):
-        plan.inner_max_iter = None
+        sweeps = plan.inner_solver == "cd" and plan.block_size == "grow"
+        plan.inner_max_iter = "adaptive" if sweeps and untouched and plan.inner_alpha else None
+    if is_named(plan.inner_max_iter, "adaptive") and plan.inner_solver != "cd":
+        raise _clash(plan, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"')

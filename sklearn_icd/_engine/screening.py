@@ -9,7 +9,6 @@ from .penalties import Penalty
 from .problem import Problem
 from .resources import CALL_COST
 from .smooth import Composite
-from .smooth.base import EPSILON
 
 
 class Screen:
@@ -23,38 +22,35 @@ class Screen:
 
     def __init__(self, smooth: Composite, penalty: Penalty) -> None:
         self.smooth, self.penalty = smooth, penalty
-        self.norms = np.sqrt(penalty.per_unit(smooth.diagonal))
+        plain = penalty.n_units == penalty.size and penalty.starts is None
+        self.norms = smooth.design.norms if plain else np.sqrt(penalty.per_unit(smooth.diagonal))
         bound = smooth.loss.bound
         self.metric = 1.0 if bound is None else 1 / np.where(bound, bound, np.inf)[:, None]
 
-    def gradient(self, x: Array) -> Array:
-        """The gradient, exact wherever it matters."""
+    def gradient(self, x: Array, noise: Array) -> Array:
+        """The gradient, exact wherever it matters. `noise` is the certificate's."""
         smooth = self.smooth
         if smooth.known_gradient is None and smooth.reference is not None:
-            gradient = self._partial(x, *smooth.reference)
+            gradient = self._partial(x, noise, *smooth.reference)
             if gradient is not None:
                 return gradient
         smooth.reference = smooth.point.derivative, smooth.gradient()
         return smooth.gradient()
 
-    def _partial(self, x: Array, then: Array, gradient_then: Array) -> Array | None:
+    def _partial(self, x: Array, noise: Array, then: Array, gradient_then: Array) -> Array | None:
         smooth, penalty, matrix = self.smooth, self.penalty, self.smooth.matrix
         now, weighted = smooth.point.derivative, then * self.metric
         c = float(np.vdot(now, weighted)) / (float(np.vdot(then, weighted)) or 1.0)
         rest = now - c * then
-        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + EPSILON * np.sqrt(
-            smooth.noise(x).sum()
-        )
+        radius = np.sqrt(np.vdot(rest, rest * self.metric)) * (1 + 1e-6) + np.sqrt(noise.sum())
         gradient = c * gradient_then
         if smooth.linear is not None:
             gradient += (1 - c) * smooth.linear
-        doubtful = penalty.violations(x, gradient) >= -radius * self.norms
-        if smooth.linear is None:
-            # The dual point may be scaled, which leaves only the subdifferential at zero safe.
-            doubtful |= penalty.per_unit(x != 0, np.logical_or)
-        if np.count_nonzero(doubtful) > (0.06 if matrix.strided else 0.5) * penalty.n_units:
+        # A primal problem's dual point may be scaled, which leaves only the kink at zero safe.
+        doubtful = penalty.doubtful(x, gradient, self.norms, radius, smooth.linear is None)
+        if len(doubtful) > (0.06 if matrix.strided else 0.5) * penalty.n_units:
             return None
-        variables = penalty.variables(np.flatnonzero(doubtful))
+        variables = penalty.variables(doubtful)
         if len(variables):
             gradient[variables] = smooth.part(variables, growing=True).gradient()
         return gradient
@@ -65,4 +61,4 @@ def screen_for(problem: Problem) -> Screen | None:
     smooth, penalty = problem.smooth, problem.penalty
     if penalty.smooth or penalty.balanced or not isinstance(smooth, Composite):
         return None
-    return Screen(smooth, penalty) if smooth.cost > 8 * CALL_COST + 20 * smooth.size else None
+    return Screen(smooth, penalty) if smooth.cost > 8 * CALL_COST + 40 * smooth.size else None

@@ -95,9 +95,10 @@ def check_settings(settings: Settings) -> None:
     for name in ("inner_alpha", "inner_beta"):
         if not is_open(getattr(s, name)):
             check_number(name, getattr(s, name))
-    for name in ("inner_max_iter", "check_every"):
-        if not is_open(getattr(s, name)):
-            check_number(name, getattr(s, name), 1, integer=True)
+    if not (is_open(s.inner_max_iter) or is_named(s.inner_max_iter, "adaptive")):
+        check_number("inner_max_iter", s.inner_max_iter, 1, integer=True)
+    if not is_open(s.check_every):
+        check_number("check_every", s.check_every, 1, integer=True)
     if s.preconditioner is not None and (
         isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")
     ):

@@ -25,8 +25,9 @@ inner_solver : str, default="auto"
 inner_alpha, inner_beta : float or "auto", default="auto"
     A block is solved until its error is at most ``inner_alpha`` times the decrease achieved plus
     ``inner_beta``, in the units of the objective. Both 0 means exact to rounding.
-inner_max_iter : int, None or "auto", default="auto"
-    The most inner iterations for one block update.
+inner_max_iter : int, None or str, default="auto"
+    The most inner iterations for one block update. With "adaptive", sweeps end when a new block
+    promises more than they do.
 preconditioner : str, None or object, default="auto"
     "jacobi", "ichol", "block-angular", "adaptive", "multilevel", or an object: see
     :mod:`sklearn_icd.preconditioners`.
@@ -40,7 +41,7 @@ check_every : int or "auto", default="auto"
 warm_start : bool, default=False
     Start from the previous fit's solution, if its shape still fits.
 random_state : int, RandomState or None, default=None
-    Seeds the random rules and partitions. The default settings use no randomness.
+    Seeds the random rules and partitions. The default settings do not depend on it.
 n_jobs : int or None, default=None
     The most threads. None means all that threadpoolctl and joblib allow. The result does not
     depend on it.

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._engine.blocks.graphs import spread
+from .._engine.harmonic import Forest
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices import Matrix
 from .._engine.matrices.laplacian import is_symmetric, laplacian, without_diagonal_sums
@@ -34,13 +35,13 @@ class Graph:
         self.matrix = Matrix(Matrix.wrap(weights).lines, True)
         self.degrees = without_diagonal_sums(self.matrix.lines)
 
-    def reach(self, sources: Array, least_share: float) -> tuple[Array, int]:
-        """The nodes that a walk can leave for the sources, nearest first, and the most steps.
+    def reach(self, sources: Array, least_share: float) -> Forest:
+        """The ways by which a walk can get to the sources.
 
         An edge counts for a node if it holds more than `least_share` of the node's weight.
         """
         least = np.maximum(least_share * self.degrees, 1e-290)
-        return spread(self.matrix.lines, sources, least)
+        return Forest(*spread(self.matrix.lines, sources, least))
 
     def system(self, nodes: Array, alpha: float, diagonal: Array) -> ExplicitHessian:
         """`diag(diagonal) - alpha * W` on some nodes."""

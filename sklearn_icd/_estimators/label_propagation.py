@@ -14,7 +14,13 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_number, check_option, is_named
-from .._engine.harmonic import FAINTEST, PropagationCertifier, ResidualShare, SpreadingCertifier
+from .._engine.harmonic import (
+    FAINTEST,
+    FlowCertifier,
+    ResidualShare,
+    SpreadingCertifier,
+    WalkCertifier,
+)
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices.kernel import KINDS, Formula
 from .._engine.penalties import Separable
@@ -199,6 +205,14 @@ def _graph_problem(
     return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
 
 
+def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
+    """A bound on the expected length of a random walk from each node to a label."""
+    walks = np.zeros((hessian.size, 1))
+    problem = _graph_problem(hessian, hessian.diagonal[:, None].copy(), walks, 0.0, depth)
+    outcome = Run(Settings(tol=0.5)).solve(problem, None, ResidualShare)
+    return 2 * walks[:, 0] if outcome.converged else np.full(hessian.size, 1e30)
+
+
 @public
 @dataclass(repr=False, eq=False)
 class LabelPropagation(_GraphModel):
@@ -225,9 +239,9 @@ class LabelPropagation(_GraphModel):
     ) -> None:
         count, n_classes = len(graph.degrees), known.shape[1]
         # A lighter edge is lost to rounding in its node's degree.
-        reached, depth = graph.reach(labelled, 1e-14)
+        forest = graph.reach(labelled, 1e-14)
         free = np.zeros(count, bool)
-        free[reached[len(labelled) :]] = True
+        free[forest.nodes[len(labelled) :]] = True
         nodes, held = np.flatnonzero(free), np.full((count, n_classes - 1), 1 / n_classes)
         held[labelled], held[nodes] = known[:, :-1], 0
         x = self._previous("label_distributions_", (count, n_classes))[nodes, :-1].copy()
@@ -244,12 +258,11 @@ class LabelPropagation(_GraphModel):
         hessian, pull = graph.system(nodes, 1.0, graph.degrees[nodes]), graph.matrix.dot(held)
         loops = graph.matrix.dot(np.ones(count)) - graph.degrees
         constant = 0.5 * np.einsum("ik,ik->k", held, (graph.degrees + loops)[:, None] * held - pull)
-        walks = np.zeros((len(nodes), 1))
-        timing = _graph_problem(hessian, hessian.diagonal[:, None].copy(), walks, 0.0, depth)
-        outcome = Run(Settings(tol=0.5)).solve(timing, None, ResidualShare)
-        bound = 2 * walks[:, 0] if outcome.converged else np.full(len(nodes), 1e30)
-        problem = _graph_problem(hessian, pull[nodes], x, constant, depth)
-        self._run(run, problem, nodes, count, partial(PropagationCertifier, walks=bound))
+        certifier: Any = partial(FlowCertifier, forest=forest, nodes=nodes)
+        if not 30 * forest.rounding(graph.degrees) < self.tol:
+            certifier = partial(WalkCertifier, walks=_walk_lengths(hessian, forest.depth))
+        problem = _graph_problem(hessian, pull[nodes], x, constant, forest.depth)
+        self._run(run, problem, nodes, count, certifier)
 
 
 @public
@@ -284,7 +297,7 @@ class LabelSpreading(_GraphModel):
     ) -> None:
         check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
         count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
-        nodes = graph.reach(labelled, 0.0)[0]
+        nodes = graph.reach(labelled, 0.0).nodes
         degrees = np.where(graph.degrees > 1e-290, graph.degrees, 1.0)[nodes]
         # The variables are f / sqrt(D), times a number that puts them near 1 at the labels.
         roots = np.sqrt(degrees)[:, None]

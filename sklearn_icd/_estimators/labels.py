@@ -16,7 +16,7 @@ from .inputs import check_length, require_target
 def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
     """A vector of class labels."""
     require_target(y, owner)
-    if not (type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "biu"):
+    if not (type(y) is np.ndarray and y.ndim == 1 and _are_whole(y)):
         y = column_or_1d(y, warn=True)
         if y.dtype == object and any(is_missing(label) for label in y):
             raise ValueError("Input y contains NaN or None, which is not a class.")
@@ -26,10 +26,21 @@ def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
     return y
 
 
+def _are_whole(y: Array) -> bool:
+    if y.dtype.kind != "f":
+        return y.dtype.kind in "biu"
+    return bool(((np.abs(y) < 1e4) & (y == np.rint(y))).all())
+
+
 def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> tuple[Array, Array]:
     """The sorted classes, and each sample's index into them. There is a sample for each weight."""
     y = check_labels(y, n_samples if weights is None else len(weights), owner)
-    classes, codes = np.unique(y, return_inverse=True)
+    others = y != y[0]
+    if np.count_nonzero(y == y[others.argmax()]) == np.count_nonzero(others):  # spares a sort
+        classes = np.sort(y[[0, others.argmax()]])
+        codes = (y == classes[1]).astype(np.intp)
+    else:
+        classes, codes = np.unique(y, return_inverse=True)
     present = classes[np.bincount(codes, weights) > 0]
     if len(present) < 2:
         among = "" if len(classes) < 2 else " among the samples with a weight above zero"

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._arguments import ArgumentError, check_number, is_named
+from .._arguments import ArgumentError, check_number
 from .._engine.matrices import Matrix
 from .._typing import Array
 from .docs import public
@@ -16,7 +16,7 @@ from .folds import CrossValidated, fold_weights, take_rows
 from .group_lasso import GroupRegressor
 from .inputs import check_targets
 from .lasso import FeatureRegressor, SparseRegressor
-from .paths import alpha_grid, lasso_path, squares_path
+from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
 from .run import Run
 from .squares import LeastSquares
 
@@ -66,10 +66,7 @@ class _PathCV(CrossValidated, SparseRegressor):
         y, ratios = column_or_1d(y, warn=True), check_ratios("l1_ratio", self.l1_ratio)
         shape = self._penalty(X.shape[1], run.feature_names)
         squares = LeastSquares(X, y, weights, self.fit_intercept)
-        alphas = 100 if self.alphas is None or is_named(self.alphas, "warn") else self.alphas
-        if not (self.n_alphas is None or is_named(self.n_alphas, "deprecated")):
-            check_number("n_alphas", self.n_alphas, 1, integer=True)
-            alphas = self.n_alphas if np.ndim(alphas) == 0 else alphas
+        alphas = grid_or_length(self.alphas, self.n_alphas)
         grids = np.array([alpha_grid(squares, shape, r, alphas, self.eps) for r in ratios])
         folds = self._folds(run, X, y)
         jobs = [

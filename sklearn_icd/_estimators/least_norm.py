@@ -15,6 +15,23 @@ from .._typing import Array
 _SUSPECT = 1e-11
 
 
+def _suspects(gram: Array, share: float, floor: float = 0.0) -> Array:
+    """An orthonormal basis from the columns that a pivoted Cholesky factor of `gram` leaves over.
+
+    The factor ends at a pivot below `floor`, or below this share of the matrix's norm.
+    """
+    least = max(share * np.abs(gram).sum(axis=0).max(), floor)
+    factor, pivots, sure, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
+    suspects = np.zeros((len(gram), len(gram) - sure))
+    if sure == len(gram):
+        return suspects
+    suspects[pivots[sure:] - 1] = np.eye(len(gram) - sure)
+    if sure:
+        shares = linalg.solve_triangular(factor[:sure, :sure], factor[:sure, sure:])
+        suspects[pivots[:sure] - 1] = -shares
+    return np.linalg.qr(suspects)[0]
+
+
 class Spectrum:
     """The rank, singular values and row space of the weighted, centred matrix B.
 
@@ -56,26 +73,17 @@ class Spectrum:
         return vectors[:, ~null], vectors[:, null]
 
     def _null_space(self) -> Array:
-        """The columns that a pivoted Cholesky factor leaves over span the suspects."""
         scales = self.scales[:, None]
-        gram = scales * self.hessian.dense() * scales.T
-        least = max(_SUSPECT * np.abs(gram).sum(axis=0).max(), self.negligible**2)
-        factor, pivots, sure, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
-        suspects = np.zeros((len(gram), len(gram) - sure))
-        if sure == len(gram):
+        suspects = _suspects(scales * self.hessian.dense() * scales.T, _SUSPECT, self.negligible**2)
+        if not suspects.size:
             return suspects
-        suspects[pivots[sure:] - 1] = np.eye(len(gram) - sure)
-        if sure:
-            shares = linalg.solve_triangular(factor[:sure, :sure], factor[:sure, sure:])
-            suspects[pivots[:sure] - 1] = -shares
-        suspects = np.linalg.qr(suspects)[0]
         null = self._sort_out(suspects, self.hessian.to_rows(scales * suspects))[1]
         null = np.where(np.abs(null) > 1e-13, null, 0) * np.where(scales, scales, 1.0)
         return np.linalg.qr(null)[0]
 
     def _row_space(self) -> Array:
         hessian = self.hessian
-        sure, suspects = self._split(hessian.row_gram(self.scales**2))
+        sure, suspects = self._split(hessian.weigh_rows(hessian.row_products(self.scales**2)))
         faint = self._sort_out(suspects, self.scales[:, None] * hessian.from_rows(suspects))[0]
         spanning = hessian.from_rows(np.hstack([sure, faint]))
         if not spanning.shape[1]:
@@ -103,6 +111,5 @@ def surely_full_rank(hessian: GramHessian) -> bool:
 def without_null_space(coef: Array, gram: Array) -> Array:
     """`Spectrum.project` from the Gram matrix alone, which resolves the rank to about 1e-6."""
     scales = 1 / np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))[:, None]
-    values, vectors = linalg.eigh(scales * gram * scales.T)
-    null = np.linalg.qr(scales * vectors[:, values <= 0.01 * _SUSPECT * values[-1]])[0]
+    null = np.linalg.qr(scales * _suspects(scales * gram * scales.T, 0.01 * _SUSPECT))[0]
     return coef - (coef @ null) @ null.T

@@ -11,7 +11,7 @@ import numpy as np
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._engine.losses import JointSquares, RowLoss, Squared, SquaredHinge
 from .._engine.matrices import Matrix
-from .._engine.matrices.constant import WithConstant
+from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Separable, Simplex
 from .._engine.problem import Problem
 from .._engine.smooth import Composite
@@ -23,7 +23,7 @@ from .linear import LinearClassifier, SparseCoefMixin
 from .margins import Margins, with_constant_block
 from .partitions import Partitions
 from .run import Run
-from .svm_dual import hinge_penalty, solve_dual
+from .svm_dual import hinge_penalty, intercept_of, solve_dual
 
 #: The largest working set under an equality constraint, whose Hessian has to be dense.
 _DENSE_BLOCK = 2048
@@ -164,9 +164,9 @@ class _Machines:
 
     def _samples(self) -> Any:
         """The design whose columns are the samples."""
-        matrix = Matrix.wrap(self.X)
-        matrix = matrix if self.constant is None else WithConstant(matrix, self.constant)
-        return make_design(Matrix(matrix.rows, False), None, False)
+        matrix = Matrix(Matrix.wrap(self.X).rows, False)
+        matrix = matrix if self.constant is None else WithConstantRow(matrix, self.constant)
+        return make_design(matrix, None, False)
 
     def _store(self, rows: Any, z: Array, intercept: float) -> None:
         self.coef[rows] = z.T[:, : self.X.shape[1]]
@@ -183,10 +183,8 @@ class _Machines:
             smooth = Composite(design.fork(), loss, -signs)
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
             run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
-            b = solve_dual(
-                run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None
-            )
-            self._store([row], smooth.z, b)
+            solve_dual(run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None)
+            self._store([row], smooth.z, intercept_of(smooth, penalty, self.duals[row]))
 
         run.each(solve, range(len(self.coef)), len(self.coef))
 

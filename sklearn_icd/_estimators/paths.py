@@ -42,6 +42,14 @@ def follow_path(
         yield x
 
 
+def grid_or_length(alphas: Any, n_alphas: Any) -> Any:
+    """A given grid, or else the length of the automatic one: `n_alphas`, `alphas` or 100."""
+    if not (n_alphas is None or is_named(n_alphas, "deprecated")):
+        check_number("n_alphas", n_alphas, 1, integer=True)
+        return alphas if np.ndim(alphas) else n_alphas
+    return 100 if alphas is None or is_named(alphas, "warn") else alphas
+
+
 def alpha_grid(squares: LeastSquares, shape: Any, ratio: float, alphas: Any, eps: float) -> Array:
     """The given alphas in falling order, or so many from where the first coefficient enters."""
     check_number("eps", eps, above=True)
@@ -97,8 +105,7 @@ def _path(
         raise ValueError(f"{name} got unexpected parameters {sorted(unknown)}.")
     run, names, X = Run(Settings(**params)), feature_names(X), check_matrix(X)
     y, shape = check_targets(y, X.shape[0], name), make_shape(X.shape[1], names)
-    if alphas is None or is_named(alphas, "warn"):
-        alphas = 100 if n_alphas is None or is_named(n_alphas, "deprecated") else n_alphas
+    alphas = grid_or_length(alphas, n_alphas)
     start = np.zeros((*y.shape[1:], X.shape[1])) if coef_init is None else np.asarray(coef_init)
     if start.shape != (*y.shape[1:], X.shape[1]) or not np.isfinite(start).all():
         raise ArgumentError(
@@ -165,9 +172,9 @@ def enet_path(
     eps : float, default=1e-3
         The smallest alpha of the automatic grid, over the largest.
     alphas : int, array-like or None, default=None
-        The length of the automatic grid, or the grid. None means `n_alphas`, or else 100.
+        The length of the automatic grid, or the grid. None means 100.
     n_alphas : int or None, default=None
-        The older name for the length.
+        The older name for the length. If given, it goes before a length in `alphas`.
     coef_init : array of shape (n_features,) or (n_targets, n_features), default=None
         Where to start.
     return_n_iter : bool, default=False

@@ -50,8 +50,12 @@ class GroupPenalty:
 
     def __init__(self, n_features: int, groups: Any, weights: Any, names: Array | None) -> None:
         self.groups, self.labels = _check_groups(groups, n_features, names)
-        self.sizes = np.array([len(group) for group in self.groups])
-        self.starts, self.members = np.append(0, np.cumsum(self.sizes)), np.concatenate(self.groups)
+        if groups is None or isinstance(groups, Integral):
+            self.sizes, self.members = np.full(len(self.groups), groups or 1), np.arange(n_features)
+        else:
+            self.sizes = np.array([len(group) for group in self.groups])
+            self.members = np.concatenate(self.groups)
+        self.starts = np.append(0, np.cumsum(self.sizes))
         self.weights = np.sqrt(self.sizes)
         if weights is not None:
             self.weights = 0 * self.weights + check_per_item(

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arguments import check_number, check_option
-from .._engine.settings import Settings
+from .._arguments import check_option
+from .._engine.plan import units_in_block
 from .._typing import Array
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, check_operator, check_vector, inner_settings
+from ._system import Stopping, System, check_operator, check_vector, step_settings
 
 #: Products with the block's matrix, each an exchange along its edges, in one inner iteration.
 _EXCHANGES = {"cholesky": 1, "cg": 1, "minres": 1, "lsqr": 2, "lsmr": 2, "kaczmarz": 1, "cd": 1}
@@ -75,20 +75,17 @@ def average_consensus(
     entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), pointers
     system = System(sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values)
     system.advice = "Raise maxiter, block_size or rtol."
-    if isinstance(block_size, float):
-        check_number("block_size, as a fraction,", block_size, 0, 1, above=True)
-        block_size = int(np.ceil(block_size * edges))
-    settings = Settings(
-        selection="random",
-        blocks="variable",
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    settings = step_settings(
+        *inner,
         block_size=block_size,
         check_every=check_every,
         random_state=random_state,
         n_jobs=n_jobs,
-        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
     )
     result = system.solve(settings, Stopping(rtol, atol, maxiter, callback))
-    each = 2 * min(block_size, edges) * (_EXCHANGES[inner_solver] if block_size > 1 else 1)
+    size = units_in_block(block_size, edges)
+    each = 2 * size * (_EXCHANGES[inner_solver] if size > 1 else 1)
     result.history["messages"] = each * result.history["inner_iterations"]
     result.n_messages, result.dual = int(result.history["messages"][-1]), result.dual[: len(ends)]
     return result

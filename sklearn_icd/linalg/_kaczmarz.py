@@ -11,12 +11,11 @@ from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
 from .._engine.selection import SAMPLED_RULES
-from .._engine.settings import Settings
 from .._typing import Array
 from ._docs import documented
 from ._result import Result
 from ._rules import OWN_RULES, own_rule
-from ._system import Stopping, System, check_operator, check_vector, inner_settings
+from ._system import Stopping, System, check_operator, check_vector, step_settings
 
 #: The rows' rules that are the estimators' under another name.
 _GREEDY = {"max-residual": "gs-s", "max-distance": "gsd"}
@@ -108,14 +107,15 @@ def kaczmarz(
         selection = _GREEDY.get(selection, selection)
     if inner_solver == "auto":
         inner_solver = "cd" if bounded else "cholesky"
-    settings = Settings(
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    settings = step_settings(
+        *inner,
         selection=selection,
         blocks="order" if isinstance(selection, str) and selection == "cyclic" else "variable",
         block_size=block_size,
         check_every=check_every,
         random_state=random_state,
         n_jobs=n_jobs,
-        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
     )
     result = system.solve(settings, stopping, stepper)
     result.x = result.x[:n]

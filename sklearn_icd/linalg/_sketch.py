@@ -24,7 +24,7 @@ from .._engine.smooth import Composite
 from .._typing import Array
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, check_operator, check_vector, inner_settings
+from ._system import Stopping, System, check_operator, check_vector, step_settings
 
 
 @documented
@@ -85,14 +85,13 @@ def sketch_and_project(
     A = check_operator(A)
     system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), B)
     system.relax(omega)
-    settings = Settings(
-        selection="random",
-        blocks="variable",
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    settings = step_settings(
+        *inner,
         block_size=block_size,
         check_every=check_every,
         random_state=random_state,
         n_jobs=n_jobs,
-        **inner_settings(inner_solver, inner_max_iter, inner_alpha, inner_beta),
     )
     stepper = None if is_named(sketch, "rows") else partial(_Sketches, sketch)
     return system.solve(settings, Stopping(rtol, atol, maxiter, callback), stepper)

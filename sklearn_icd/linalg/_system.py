@@ -220,16 +220,23 @@ class System:
         self.problem.relaxation = omega
 
 
-def inner_settings(
-    solver: str, max_iter: int | None, alpha: float | None, beta: float
-) -> dict[str, Any]:
-    """The settings of a block's solve: a fixed count of iterations, if only that is given."""
-    if alpha is None:
-        alpha = 0.0 if solver == "cholesky" or max_iter is not None or beta else 0.01
-    return {
-        "inner_solver": solver,
-        "inner_max_iter": max_iter,
-        "inner_alpha": alpha,
-        "inner_beta": beta,
-        "preconditioner": None,
-    }
+def step_settings(
+    inner_solver: str,
+    inner_max_iter: int | None,
+    inner_alpha: float | None,
+    inner_beta: float,
+    **others: Any,
+) -> Settings:
+    """Random blocks, unless `others` say otherwise. `inner_max_iter` alone is a fixed count."""
+    if inner_alpha is None:
+        exact = inner_solver == "cholesky" or inner_max_iter is not None or inner_beta
+        inner_alpha = 0.0 if exact else 0.01
+    others = {"selection": "random", "blocks": "variable"} | others
+    return Settings(
+        inner_solver=inner_solver,
+        inner_max_iter=inner_max_iter,
+        inner_alpha=inner_alpha,
+        inner_beta=inner_beta,
+        preconditioner=None,
+        **others,
+    )

@@ -4,8 +4,11 @@ import numpy as np
 import pytest
 from helpers import fit_unfinished, regression, squares_gradient, violation
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.sparse import linalg as spla
+from scipy.special import expit
 from sklearn import linear_model
+from sklearn.base import clone
 
 import sklearn_icd as icd
 from sklearn_icd._engine.inner import krylov
@@ -80,6 +83,34 @@ def test_inner_max_iter(solver):
         30, inner_solver=solver, inner_max_iter=2, inner_alpha=0, block_size=20, tol=1e-6
     )
     assert model.fit(*correlated()).n_inner_iter_ == 2 * model.n_block_updates_
+
+
+def test_adaptive_sweeps_reach_the_same_optimum_with_fewer():
+    X = sparse.random_array((3000, 1500), density=0.03, format="csc", random_state=0)
+    y = X[:, :300] @ np.sin(np.arange(300)) > 0
+    adaptive = icd.LogisticRegression(l1_ratio=1, fit_intercept=False).fit(X, y)
+    plain = clone(adaptive).set_params(inner_alpha=0.3).fit(X, y)
+    assert adaptive.solver_params_["inner_max_iter"] == "adaptive"
+    assert plain.solver_params_["inner_max_iter"] is None
+    assert adaptive.history_["inner_iterations"][3] < plain.history_["inner_iterations"][3]
+    w = adaptive.coef_[0]
+    assert violation(w, X.T @ (expit(X @ w) - y), 1.0) < 1e-4
+    with pytest.raises(ValueError, match=r"inner_max_iter='adaptive'.*inner_solver='cg'"):
+        adaptive.set_params(inner_max_iter="adaptive", inner_solver="cg").fit(X, y)
+
+
+@pytest.mark.parametrize("smallest", [1.0, 1e-5])
+def test_a_float32_gram_matrix_leaves_ridge_exact(smallest):
+    """With a small singular value the refinement fails, and the matrix is formed again."""
+    rng = np.random.default_rng(0)
+    rotation = np.linalg.qr(rng.standard_normal((300, 300)))[0]
+    X = rng.standard_normal((1300, 300)) * np.geomspace(1, smallest, 300) @ rotation
+    y = X @ rng.standard_normal(300)
+    model = icd.Ridge(1e-6, fit_intercept=False).fit(X, y)
+    expected = np.linalg.lstsq(
+        np.vstack([X, 1e-3 * np.eye(300)]), np.append(y, np.zeros(300)), None
+    )[0]
+    assert_allclose(model.coef_, expected, atol=1e-12 / smallest)
 
 
 @pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "conjugate_gradient"])

@@ -11,6 +11,8 @@ from scipy import sparse
 from sklearn_icd._engine.hessians import GramHessian
 from sklearn_icd._engine.inner.factor import Factor
 from sklearn_icd._engine.matrices import Matrix
+from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
+from sklearn_icd._engine.matrices.lines import Lines
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -20,7 +22,7 @@ LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 @given(
     shape=st.sampled_from([(1, 1), (7, 3), (3, 40), (1100, 130), (130, 1100)]),
     density=st.sampled_from([0.0, 0.1, 1.0]),
-    width=st.sampled_from([1, 3]),
+    width=st.sampled_from([1, 3, 15]),
 )
 def test_products(layout, dtype, shape, density, width):
     rng = np.random.default_rng(0)
@@ -45,6 +47,40 @@ def test_products(layout, dtype, shape, density, width):
             (dense(matrix.export()), A),
         ]:
             assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_a_constant_column_or_row(layout, dtype):
+    rng = np.random.default_rng(0)
+    stored = (rng.standard_normal((30, 8)) * (rng.random((30, 8)) < 0.4)).astype(dtype)
+    inner, wider = Matrix.wrap(layout(stored)), np.column_stack([stored, np.full(30, 2.5)])
+    for matrix, A in [
+        (WithConstant(inner, 2.5), wider),
+        (WithConstantRow(Matrix(inner.rows, False), 2.5), wider.T),
+    ]:
+        x, v, w = rng.random((A.shape[1], 1)), rng.random(len(A)), rng.random(len(A))
+        some = np.array([1, 4, 5, 8])
+        for found, expected in [
+            (matrix.dot(x), A @ x),
+            (matrix.rdot(v), A.T @ v),
+            (matrix.normal(w, x), A.T @ (w[:, None] * (A @ x))),
+            (matrix.normal(None, x), A.T @ (A @ x)),
+            (matrix.gram(some, 1, w), (A[:, some].T * w)[1:] @ A[:, some]),
+            (matrix.moments(w, v), [w @ A, w @ A**2, v @ A]),
+            (dense(matrix.take(some).export()), A[:, some]),
+            (dense(matrix.export()), A),
+        ]:
+            assert_allclose(found, expected, atol=1e-9)
+
+
+@given(rows=st.lists(st.lists(st.integers(-1, 6), max_size=4), min_size=1, max_size=5))
+def test_indices_are_inspected(rows):
+    flat = np.array([j for row in rows for j in row], np.intc)
+    pointers = np.cumsum([0, *map(len, rows)])
+    lines = Lines(np.ones(len(flat)), flat, pointers[:-1], pointers[1:], 6)
+    rising = all(row == sorted(set(row)) for row in rows)
+    assert lines.inspect() == (all(0 <= j < 6 for j in flat), rising)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

@@ -1,5 +1,7 @@
 """LabelPropagation and LabelSpreading, and the forest blocks that came with them."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +83,20 @@ def test_tol_holds_far_from_the_labels(model):
     model.set_params(kernel="precomputed", tol=1e-4).fit(W, y)
     assert not model.unreached_.any()
     assert np.abs(model.label_distributions_ - direct(model, W, y)[0]).max() <= 1e-4
+
+
+@pytest.mark.parametrize("faint", [1.0, 1e-3, 1e-12])
+@given(seed=st.integers(0, 99), epochs=st.sampled_from([1, 20]))
+def test_the_gap_bounds_the_error_of_an_unfinished_fit(faint, seed, epochs):
+    """A faint edge changes the certificate from flows to walks."""
+    W, y = random_graph(60, 4, seed)
+    W = sparse.block_array([[W + W.T, np.eye(60, 1) * faint], [np.eye(1, 60) * faint, None]])
+    W, y, settings = W.tocsr(), np.append(y, -1), {"selection": "cyclic", "block_size": 1}
+    best = icd.LabelPropagation("precomputed", tol=1e-9).fit(W, y).history_["objective"][-1]
+    model = icd.LabelPropagation("precomputed", tol=1e-7, max_iter=epochs, **settings)
+    with warnings.catch_warnings(action="ignore"):
+        history = model.fit(W, y).history_
+    assert (history["objective"] - best <= history["gap"] + 1e-12).all()
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -82,7 +82,7 @@ def test_one_update_solves_a_singular_group():
 
 def test_a_group_too_large_to_diagonalise():
     X, y = regression(40, 1200)
-    model = icd.GroupLasso(600, 0.02).fit(X, y)
+    model = icd.GroupLasso(600, 0.02, tol=1e-11).fit(X, y)
     labels, strengths = np.arange(1200) // 600, [0.02 * np.sqrt(600)] * 2
     assert group_violation(model.coef_, squares_gradient(model, X, y), labels, strengths, 0) < 1e-6
 

@@ -17,7 +17,13 @@ class LazyCoordinates(Coordinates):
 
 class FactoredCoordinates(Coordinates):
     def __init__(
-        self, columns: Lines, weights: Array | None, means: Array, diagonal: Array, gradient: Array
+        self,
+        columns: Lines,
+        weights: Array | None,
+        means: Array,
+        factor: float,
+        diagonal: Array,
+        gradient: Array,
     ) -> None: ...
 
 class CoupledCoordinates(Coordinates):

@@ -112,16 +112,17 @@ cdef class LazyCoordinates(Coordinates):
 
 
 cdef class FactoredCoordinates(Coordinates):
-    """The Hessian is A' W A - m m'. The state is W A t, then m.t, for the steps t so far."""
+    """The Hessian is A' W A + c m m'. The state is W A t, then c m.t, for the steps t so far."""
 
     cdef Lines columns
     cdef const double[::1] start, means, _weights
     cdef const double* weights
     cdef double[::1] scratch
-    cdef double entry_cost
+    cdef double factor, entry_cost
 
-    def __init__(self, Lines columns, weights, means, diagonal, gradient):
+    def __init__(self, Lines columns, weights, means, double factor, diagonal, gradient):
         self.hold(diagonal, np.zeros(columns.length + 1))
+        self.factor = factor
         self.columns, self.start, self.means = columns, gradient, means
         self.scratch = np.zeros(columns.length + 1)
         self.entry_cost = 3 if columns.sparse else 1
@@ -133,13 +134,13 @@ cdef class FactoredCoordinates(Coordinates):
         cdef Line line = self.columns.line(j)
         cdef double centring = self.means[j] * self._state[self.columns.length]
         self.work += 20 + self.entry_cost * line.size
-        return self.start[j] + (line_dot(line, self._state) - centring)
+        return self.start[j] + (line_dot(line, self._state) + centring)
 
     cdef void move(self, Index j, double step) noexcept nogil:
         cdef Line line = self.columns.line(j)
         self.work += 20 + self.entry_cost * line.size
         line_add(line, step, self.weights, self._state)
-        self._state[self.columns.length] += step * self.means[j]
+        self._state[self.columns.length] += step * self.factor * self.means[j]
 
     cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
         cdef Index a, b, k
@@ -150,7 +151,7 @@ cdef class FactoredCoordinates(Coordinates):
             for b in range(a + 1):
                 out[a * count + b] = out[b * count + a] = (
                     line_dot(self.columns.line(variables[b]), &self.scratch[0])
-                    - self.means[variables[a]] * self.means[variables[b]]
+                    + self.factor * self.means[variables[a]] * self.means[variables[b]]
                 )
             for k in range(line.size):
                 self.scratch[line_position(line, k)] = 0

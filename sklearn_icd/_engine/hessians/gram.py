@@ -7,14 +7,13 @@ from scipy import sparse
 
 from ..._typing import Array
 from ..matrices import Matrix
+from ..matrices.constant import WithConstantRow
 from ..resources import DENSE_ORDER, require_memory
 from .coordinates import Coordinates, FactoredCoordinates
 from .kept import KeptHessian
 
 #: Added to the diagonal of a float32 Gram matrix, in proportion, to keep it definite.
 _ROUGH_SHIFT = 2e-6
-#: The size of the sample that a preconditioner is built from.
-_ROWS_PER_COLUMN = 6
 
 
 def centred_squares(squares: Array, means: Array, total: float | Array) -> Array:
@@ -56,9 +55,9 @@ class GramHessian(KeptHessian):
     def prefers_dense(self) -> bool:  # type: ignore[override]
         return self.matrix.strided and self.matrix.shape[0] > 4 * self.size
 
-    def sampled(self) -> GramHessian:
-        """A cheaper likeness for preconditioners: a few rows for each column, drawn by weight."""
-        weights, wanted = self.weights, _ROWS_PER_COLUMN * self.size
+    def sampled(self, rows_per_column: int) -> GramHessian:
+        """A cheaper likeness, from rows that are drawn by their weight."""
+        weights, wanted = self.weights, rows_per_column * self.size
         if self.is_sparse or weights is None or np.count_nonzero(weights) < 1.5 * wanted:
             return self
         chances = np.minimum(weights * (wanted / weights.sum()), 1.0)
@@ -120,9 +119,12 @@ class GramHessian(KeptHessian):
         return part
 
     def coordinates(self, gradient: Array) -> Coordinates:
-        means = np.sqrt(self.total) * self.means
+        matrix, vector, factor = self.matrix, self.means, -self.total
+        if isinstance(matrix, WithConstantRow) and self.weights is None and not self.total:
+            vector, factor = np.full(self.size, matrix.value), 1.0
+            matrix = matrix.inner
         return FactoredCoordinates(
-            self.matrix.columns, self.weights, means, self.diagonal, gradient
+            matrix.columns, self.weights, vector, factor, self.diagonal, gradient
         )
 
     def factor(self) -> sparse.csr_array | Array:
@@ -136,8 +138,7 @@ class GramHessian(KeptHessian):
     def sparse(self) -> sparse.csr_array:
         if not self.matrix.sparse:
             return super().sparse()
-        sizes = self.matrix.row_sizes.astype(np.float64)
-        entries = min(float(sizes @ sizes), float(self.size) ** 2)
+        entries = min(self.matrix.pairs, float(self.size) ** 2)
         require_memory(
             40 * entries,
             "The sparse Hessian that blocks or preconditioner asks for",
@@ -175,14 +176,19 @@ class GramHessian(KeptHessian):
         u = u if self.weights is None else np.sqrt(self.weights)[:, None] * u
         return self.matrix.rdot(u) - np.outer(self.means, u.sum(axis=0))
 
-    def row_gram(self, scales: Array) -> Array:
-        """`B @ (scales[:, None] * B.T)`."""
-        gram = self.matrix.T.gram(np.arange(self.matrix.shape[0]), 0, scales, offsets=self.means)
-        if self.weights is not None:
-            roots = np.sqrt(self.weights)
-            gram *= roots
-            gram *= roots[:, None]
-        return gram
+    def row_products(self, scales: Array) -> Array:
+        """`C @ (scales[:, None] * C.T)`, where C is the centred matrix without its weights."""
+        return self.matrix.T.gram(np.arange(self.matrix.shape[0]), 0, scales, offsets=self.means)
+
+    def weigh_rows(self, products: Array) -> Array:
+        """From `row_products`, under this centring or another, to `B @ (scales[:, None] * B.T)`."""
+        if self.weights is None:
+            return products
+        if self.total:
+            means = products @ self.weights / self.total
+            products = products - means - (means - means @ self.weights / self.total)[:, None]
+        roots = np.sqrt(self.weights)
+        return products * roots * roots[:, None]
 
 
 class _Sampled(GramHessian):

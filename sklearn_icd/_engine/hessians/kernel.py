@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
+from ..matrices.gram import submatrix
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
@@ -20,11 +21,20 @@ class RowCache:
         n = kernel.size
         self.kernel, capacity = kernel, int(min(n, max(2, n_bytes / (8 * n))))
         require_memory(8.0 * capacity * n, "cache_size", "Lower cache_size.")
-        self.rows = Lines.of_rows(np.empty((capacity, n)))
+        self.store, self.holds_all = np.empty((capacity, n)), capacity == n
+        self.rows = Lines.of_rows(self.store)
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
         #: Rows are computed this many at a time: a fraction of a second, and of the cache.
         self.batch = int(np.clip(2e9 / kernel.row_cost, 1, max(1, min(512, capacity // 4))))
+
+    def block(self, rows: Array, columns: Array) -> Array:
+        """Some entries, by way of their rows. Only if the cache `holds_all`."""
+        missing = rows[self.slots[rows] < 0]
+        for start in range(0, len(missing), self.batch):
+            self.clock += 1
+            self._load(missing[start : start + self.batch])
+        return submatrix(self.store, self.slots[rows], columns)
 
     def combine(self, rows: Array, t: Array) -> Array:
         """`K[rows].T @ t`."""
@@ -43,7 +53,7 @@ class RowCache:
         slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
         evicted = self.owners[slots]
         self.slots[evicted[evicted >= 0]] = -1
-        self.rows.values.reshape(self.rows.count, -1)[slots] = self.kernel.block(rows)
+        self.store[slots] = self.kernel.block(rows)
         self.slots[rows], self.owners[slots], self.used_at[slots] = slots, rows, self.clock
         return slots
 
@@ -51,7 +61,7 @@ class RowCache:
         self.clock += 1
         slot = self.slots[j] if self.slots[j] >= 0 else self._load(np.array([j]))[0]
         self.used_at[slot] = self.clock
-        return self.rows.values.reshape(self.rows.count, -1)[slot]
+        return self.store[slot]
 
 
 class KernelHessian(KeptHessian):
@@ -69,7 +79,10 @@ class KernelHessian(KeptHessian):
         self.cost = float(self.size**2)
 
     def compute(self, columns: Array, old: int) -> Array:
-        return self.kernel.block(self.ids[columns[old:]], self.ids[columns])
+        rows, columns = self.ids[columns[old:]], self.ids[columns]
+        if self.cache.holds_all and 4 * len(columns) >= self.kernel.size:
+            return self.cache.block(rows, columns)  # the steps will need most of these rows whole
+        return self.kernel.block(rows, columns)
 
     def compute_cost(self, columns: Array, old: int) -> float:
         return self.kernel.row_cost * (len(columns) - old) * len(columns) / self.kernel.size

@@ -94,18 +94,25 @@ class Inverse:
         else:
             ridge = np.maximum(system.ridge, _SMALLEST_RIDGE * hessian.diagonal)
             self.inverse_ridge = reciprocal(ridge)[:, None]
-            self.factor, shift = shifted_factor(self._row_system)
+            kernel = self._row_kernel(system) + np.eye(order)
+            self.factor, shift = shifted_factor(kernel.copy)
             # The cancellation is small enough to be left to the outer loop.
-            self.exact = shift == 0 and not system.majorises and bool(system.ridge.all())
-            self.exact = self.exact and self.factor.pivots.sum() < 1e6
+            small = self.factor.pivots.sum() < 1e6
+            self.exact = shift == 0 and bool(system.ridge.all() and small)
         self.nbytes = self.factor.nbytes
 
-    def _row_system(self) -> Array:
-        """I + B D^-1 B', where the Hessian is B'B and D is the ridge."""
+    def _row_kernel(self, system: System) -> Array:
+        """B D^-1 B', where the Hessian is B'B and D is the ridge.
+
+        Its costly part serves again when only the weights of the rows have changed.
+        """
         assert self.wide is not None
-        kernel = self.wide.row_gram(self.inverse_ridge[:, 0])
-        kernel.flat[:: len(kernel) + 1] += 1
-        return kernel
+        scales, kept = self.inverse_ridge[:, 0], system.history.get("row products")
+        if kept is None or not np.array_equal(kept[0], scales):
+            kept = scales, self.wide.row_products(scales)
+            if not system.majorises and len(kept[1]) ** 2 < self.wide.matrix.stored:
+                system.history["row products"] = kept
+        return self.wide.weigh_rows(kept[1])
 
     def __call__(self, rhs: Array) -> Array:
         if self.wide is None:
@@ -148,10 +155,31 @@ class Cholesky:
         self.build = _forest_or_dense if forests else Inverse
 
     def __call__(self, system: System, rhs: Array, tolerance: Tolerance) -> tuple[Array, int]:
+        hessian = system.hessian
+        if isinstance(hessian, GramHessian) and _rough_pays(system, hessian, rhs.shape[1]):
+            hessian.set_rough(True)
+            t, count, finished = self._solve(system, rhs, tolerance, 12)
+            if finished:
+                return t, count
+            hessian.set_rough(False)
+            hessian.family["too rough"] = True
+        return self._solve(system, rhs, tolerance, 30)[:2]
+
+    def _solve(
+        self, system: System, rhs: Array, tolerance: Tolerance, most: int
+    ) -> tuple[Array, int, bool]:
         inverse = system.kept("inverse", self.build)
         if not system.hessian.shared:
             system.hessian.forget()
         if inverse.exact:
-            return inverse(rhs), 1
-        exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, 30))
-        return iterate(minres, system, rhs, inverse, exact)[:2]
+            return inverse(rhs), 1, True
+        exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, most))
+        return iterate(minres, system, rhs, inverse, exact)
+
+
+def _rough_pays(system: System, hessian: GramHessian, copies: int) -> bool:
+    """Whether a float32 Gram matrix saves more than the passes that then refine the solution."""
+    once = hessian.shared and "too rough" not in hessian.family and system.majorises
+    if not (once and system.ridge.all()) or hessian.is_sparse:
+        return False
+    return hessian.entries_cost(np.arange(hessian.size)) > 12 * copies * hessian.cost

@@ -28,6 +28,8 @@ class CoordinateDescent:
         self.linear = linear
         #: Work spent on sweeps that no second-order step has been set against yet.
         self.credit = 0.0
+        #: The work of the last block's sweeps: the outlook until this block has shown its rate.
+        self.last_work = np.inf
 
     def __call__(self, model: Model, tolerance: Tolerance) -> tuple[Array, int]:
         if model.copies > 1:
@@ -35,7 +37,8 @@ class CoordinateDescent:
         hessian, everything, face = model.hessian, np.arange(model.hessian.size), None
         # Whether sweeps would be faster on the dense matrix, and are not on it yet.
         implicit = hessian.size <= DENSE_ORDER and 1.5 * hessian.size**2 < hessian.cost
-        sweeps = 10 if hessian.is_sparse else 20  # about what a block takes
+        # About how many sweeps the dense matrix would serve: more if later blocks inherit it.
+        sweeps = (10 if hessian.is_sparse else 20) * (1 if model.majorises else 0.3)
         if (model.penalty.balanced or hessian.prefers_dense) or (
             implicit and hessian.entries_cost(everything) <= CALL_COST + sweeps * hessian.cost
         ):
@@ -51,8 +54,9 @@ class CoordinateDescent:
         reuse = 2 if model.majorises else 1  # what is bought for a constant Hessian serves again
 
         def pays(price: float, spent: float) -> bool:
+            outlook = descent.outlook if descent.sweeps > 1 else self.last_work
             return spent >= _SPENT * price and (
-                reuse * descent.outlook >= _AHEAD * price or spent >= 3 * price
+                reuse * outlook >= _AHEAD * price or spent >= 3 * price
             )
 
         while True:
@@ -77,6 +81,7 @@ class CoordinateDescent:
             elif implicit and pays(hessian.entries_cost(everything), descent.work):
                 implicit = False
                 descent.use(hessian.explicit_coordinates(descent.gradient(everything)))
+        self.last_work = descent.work
         return descent.x, descent.sweeps + steps
 
     def _face(self, model: Model, tolerance: Tolerance) -> DirectFace | FreshFace:

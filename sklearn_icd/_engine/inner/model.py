@@ -27,6 +27,8 @@ class Tolerance:
     max_iter: int
     noise: Array  #: see `Certificate.noise`
     enough: Array  #: an error of the outer kind that would end the whole fit, or 0
+    block_cost: float = 0.0  #: what a new block would cost, if the sweeps may end by `Patience`
+    objective: float = 1.0  #: the size of F
 
     def column(self, k: int) -> Tolerance:
         """The tolerance of one copy."""
@@ -48,7 +50,7 @@ class Model:
     majorises: bool = True
     #: Outlives the Hessian: what solvers keep for the next visit to this block.
     history: dict[str, Any] = field(default_factory=dict)
-    #: Whether coordinate sweeps do better in a new random order each time.
+    #: Whether coordinate sweeps do better in a new random order throughout.
     shuffle: bool = False
 
     @property

@@ -19,6 +19,8 @@ from .model import System, reciprocal
 from .multilevel import Multilevel
 
 Builder: TypeAlias = Callable[[System], Apply] | None
+#: The size of the sample that a preconditioner is built from.
+_ROWS_PER_COLUMN = 6
 
 
 def jacobi(system: System) -> Apply:
@@ -64,7 +66,7 @@ class Adaptive:
     def __init__(self, system: System, factor: bool) -> None:
         hessian, self.inverse = system.hessian, None
         if not system.majorises and isinstance(hessian, GramHessian):
-            hessian = hessian.sampled()
+            hessian = hessian.sampled(_ROWS_PER_COLUMN)
         # The price is asked first: once the entries are kept, a factor looks almost free.
         iteration = system.hessian.cost + 10 * system.size + CALL_COST / 2
         self.patience = max(1.0, np.floor(inverse_cost(hessian) / iteration))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from .model import Model, Tolerance
-from .sweeps import BlockGap
+from .stopping import BlockGap
 
 
 class ProjectedGradient:

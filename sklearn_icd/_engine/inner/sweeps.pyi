@@ -2,10 +2,6 @@ from ..._typing import Array
 from ..hessians.coordinates import Coordinates
 from .model import Model, Tolerance
 
-class BlockGap:
-    def __init__(self, model: Model, tolerance: Tolerance) -> None: ...
-    def met(self, x: Array, q: Array, decrease: float) -> bool: ...
-
 class Descent:
     x: Array
     decrease: float

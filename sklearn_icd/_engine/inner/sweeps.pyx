@@ -1,9 +1,4 @@
-"""Coordinate sweeps on a block's model, with extrapolation and the block's duality gap.
-
-The model is V(t) = g.t + t'Ht / 2 + psi(x + t). Write its quadratic as |B t + r|^2 / 2, up to
-a constant, and let q = g + H t. The dual point s (B t + r), scaled by s into psi's dual ball,
-has the gap (1 - s)^2 |B t + r|^2 / 2 + psi(x + t) + psi*(-s q) + s q.(x + t).
-"""
+"""Coordinate sweeps on a block's model, with extrapolation."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport INFINITY, log
@@ -13,42 +8,13 @@ from scipy.linalg.cython_lapack cimport dposv
 
 from ..hessians.coordinates cimport Coordinates
 from ..matrices.lines cimport Index
-from ..penalties.base cimport Assessment, Penalty
+from ..penalties.base cimport Penalty
+from .stopping cimport BlockGap, Patience
 
 import numpy as np
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
-
-
-cdef class BlockGap:
-    """The inner stopping test of the solvers that handle a penalty."""
-
-    cdef Penalty penalty
-    cdef double alpha, beta, enough, noise, start, last
-    cdef const double[::1] diagonal
-    cdef Index[::1] scratch
-
-    def __init__(self, model, tolerance):
-        self.penalty, self.diagonal = model.penalty, model.hessian.diagonal
-        self.alpha, self.beta = tolerance.alpha, tolerance.beta
-        self.enough, self.noise = tolerance.enough[0], tolerance.noise[0]
-        self.start = model.depth + self.penalty.value(model.x)
-        self.scratch = np.empty(self.penalty.n_units, np.intp)
-
-    cdef inline double allowed(self, double decrease) noexcept nogil:
-        return max(self.alpha * decrease + self.beta, self.enough)
-
-    cdef bint _met(self, const double* x, const double* q, double decrease) noexcept nogil:
-        cdef Assessment found = self.penalty.assessment(x, q, &self.diagonal[0], &self.scratch[0])
-        cdef double depth = max(self.start - decrease - found.value, 0.0)
-        cdef double gap = min(found.gap, found.scaled_gap + (1 - found.scale) ** 2 * depth)
-        self.last = gap
-        return gap <= self.allowed(decrease) or found.residual <= self.noise * (found.free + 1) / 4
-
-    def met(self, const double[::1] x, const double[::1] q, double decrease):
-        """Whether the point x, with gradient q and this decrease of V, is good enough."""
-        return self._met(&x[0], &q[0], decrease)
 
 
 cdef class Descent:
@@ -60,22 +26,25 @@ cdef class Descent:
     cdef readonly Coordinates model
     cdef Penalty penalty
     cdef BlockGap gap
+    cdef Patience patience
     cdef bint shuffle, on_face
     cdef uint64_t random
-    cdef Index n_active, n_moving
+    cdef Index n_active, n_moving, pushes
     cdef double extra, last_gain, last_work
     #: The work that the rate of the last sweeps predicts until the tolerance is met.
     cdef readonly double outlook
     cdef double[::1] _x, q, trial, saved
-    cdef double[:, ::1] past
+    cdef double[:, ::1] past  # the iterates to extrapolate from; under momentum, the last one
     cdef Index[::1] units, active, moving
 
     def __init__(self, model, tolerance, Coordinates coordinates):
         self.penalty, self.gap = model.penalty, BlockGap(model, tolerance)
         self._x = self.x = np.array(model.x)
         self.shuffle, self.random = model.shuffle, 88172645463325252
+        self.patience = Patience(tolerance)
         cdef Index size = self.penalty.size
-        self.q, self.trial, self.past = np.empty(size), np.empty(size), np.empty((DEPTH + 1, size))
+        self.q, self.trial = np.empty(size), np.empty(size)
+        self.past = np.array([self.x]) if self.shuffle else np.empty((DEPTH + 1, size))
         self.units, self.active = np.arange(self.penalty.n_units), np.empty(size, np.intp)
         self.moving = np.empty(size, np.intp)
         self.use(coordinates)
@@ -120,22 +89,10 @@ cdef class Descent:
 
         A sweep over all units alternates with a few over the free ones and an extrapolation.
         """
-        cdef double gain
-        cdef bint done = False
+        cdef bint done
         while True:
             with nogil:
-                if self.on_face:
-                    self._polish(max_sweeps - 1)
-                gain = self._sweep(&self.units[0], self.units.shape[0])
-                self.on_face, self.gap.last = True, 0
-                # The error before a sweep is at least its gain, and seldom falls tenfold.
-                if gain <= 1e-30 * self.decrease:
-                    done = True
-                elif self.model.kept != NULL or gain <= 10 * self.gap.allowed(self.decrease):
-                    done = self._finished()
-                elif gain <= 1e-12 * self.decrease:
-                    done = self._finished()
-                self._predict(gain)
+                done = (self.on_face and self._polish(max_sweeps - 1)) or self._sweep_all()
             self.model.check()
             PyErr_CheckSignals()
             if done or self.sweeps >= max_sweeps or self.work >= max_work:
@@ -145,14 +102,43 @@ cdef class Descent:
         """Begin the next `run` with a sweep over all units."""
         self.on_face = False
 
+    cdef bint _sweep_all(self) noexcept nogil:
+        """Sweep over all units; return whether the block is done."""
+        cdef double gain = self._sweep(&self.units[0], self.units.shape[0])
+        cdef bint done = gain <= 1e-30 * self.decrease or self._spent(gain)
+        self.on_face, self.gap.last = True, 0
+        if not done and self._worth_testing(gain):
+            done = self._finished()
+        self._predict(gain)
+        return done
+
+    cdef bint _worth_testing(self, double gain) noexcept nogil:
+        """Unless the gradient is kept, the gap costs half a sweep."""
+        if self.model.kept != NULL or gain <= 1e-12 * self.decrease:
+            return True
+        if self.sweeps == 1 and 0 < self.patience.block_cost < 3 * self.model.work:
+            return False
+        # The error before a sweep is at least its gain, and seldom falls tenfold.
+        return gain <= 10 * self.gap.allowed(self.decrease)
+
+    cdef bint _spent(self, double gain) noexcept nogil:
+        return self.patience.spent(gain, self.decrease, self.extra + self.model.work)
+
     cdef void _predict(self, double gain) noexcept nogil:
         cdef double work = self.extra + self.model.work, allowed = self.gap.allowed(self.decrease)
+        cdef double pace
         self.outlook = INFINITY
         if 0 < gain < self.last_gain and allowed > 0:
+            pace = (work - self.last_work) / log(self.last_gain / gain)
             # The gap falls half as fast as the gain, and is not yet known while that is large.
-            self.outlook = (work - self.last_work) / log(self.last_gain / gain) * (
+            self.outlook = pace * (
                 2 * log(self.gap.last / allowed) if self.gap.last else log(gain / allowed) + 5
             )
+            if self.patience.block_cost:
+                self.outlook = min(
+                    self.outlook,
+                    max(pace * log(self.patience.excess), self.patience.block_cost - work),
+                )
         self.last_gain, self.last_work = gain, work
 
     cdef bint _finished(self) noexcept nogil:
@@ -168,22 +154,25 @@ cdef class Descent:
     cdef double _sweep(self, Index* order, Index count) noexcept nogil:
         cdef double gain = 0
         cdef Index k, other
+        # A few sweeps do better in a random order; Anderson's method needs a fixed one.
+        cdef bint shuffled = self.shuffle or (self.sweeps < 2 and self.patience.block_cost > 0)
         self.penalty.begin_sweep(self.model, &self._x[0])
+        for k in range(count if shuffled else 0):
+            self.random ^= self.random << 13
+            self.random ^= self.random >> 7
+            self.random ^= self.random << 17
+            other = k + <Index>(((self.random >> 32) * <uint64_t>(count - k)) >> 32)
+            order[k], order[other] = order[other], order[k]
         for k in range(count):
-            if self.shuffle:
-                self.random ^= self.random << 13
-                self.random ^= self.random >> 7
-                self.random ^= self.random << 17
-                other = k + <Index>(((self.random >> 32) * <uint64_t>(count - k)) >> 32)
-                order[k], order[other] = order[other], order[k]
             gain += self.penalty.unit_descend(order[k], self.model, &self._x[0])
         self.extra += 30 * count
         self.decrease += gain
         self.sweeps += 1
         return gain
 
-    cdef void _polish(self, Index max_sweeps) noexcept nogil:
-        """Sweep over the free units, then extrapolate."""
+    cdef bint _polish(self, Index max_sweeps) noexcept nogil:
+        """Sweep over the free units, then extrapolate. Return whether the sweeps are spent."""
+        cdef double gain
         cdef Index u, i, step
         self.n_active = self.n_moving = 0
         for u in range(self.penalty.n_units):
@@ -194,14 +183,39 @@ cdef class Descent:
                     self.moving[self.n_moving] = self.penalty.member(i)
                     self.n_moving += 1
         for step in range(DEPTH + 1):
-            if step and (
-                self.sweeps >= max_sweeps or self._sweep(&self.active[0], self.n_active) <= 0
-            ):
-                return
-            for i in range(self.n_moving):
+            if step:
+                if self.sweeps >= max_sweeps:
+                    return False
+                gain = self._sweep(&self.active[0], self.n_active)
+                if gain <= 0:
+                    return False
+                if self._spent(gain):
+                    return True
+            for i in range(0 if self.shuffle else self.n_moving):
                 self.past[step, i] = self._x[self.moving[i]]
         if not self.shuffle:
             self._extrapolate()
+        elif not self.penalty.balanced:
+            self._push()
+        return False
+
+    cdef void _push(self) noexcept nogil:
+        """Momentum, which needs no fixed order: go on the way that the free variables have gone."""
+        cdef double factor = 1.3 * (self.pushes + 1.0) / (self.pushes + 3.0)
+        cdef Index i, j
+        memcpy(&self.trial[0], &self._x[0], self.penalty.size * sizeof(double))
+        for i in range(self.n_moving):
+            j = self.moving[i]
+            self.trial[j] += factor * (self._x[j] - self.past[0, j])
+        memcpy(&self.past[0, 0], &self._x[0], self.penalty.size * sizeof(double))
+        if self.sweeps > DEPTH + 1:  # the first sweeps say little about the later ones
+            self.pushes = self.pushes + 1 if self._attempt_trial() else 0
+
+    cdef bint _attempt_trial(self) noexcept nogil:
+        cdef Index i
+        for i in range(self.n_active):
+            self.penalty.unit_confine(self.active[i], &self._x[0], &self.trial[0])
+        return self._attempt(&self.trial[0])
 
     cdef void _extrapolate(self) noexcept nogil:
         """Anderson's method: try the combination of iterates whose differences are smallest."""
@@ -233,9 +247,7 @@ cdef class Descent:
             for a in range(DEPTH - 1):
                 value += weights[a] * (self.past[a + 1, i] - self.past[DEPTH, i])
             self.trial[self.moving[i]] += value / total
-        for i in range(self.n_active):
-            self.penalty.unit_confine(self.active[i], &self._x[0], &self.trial[0])
-        self._attempt(&self.trial[0])
+        self._attempt_trial()
 
     cdef bint _attempt(self, const double* point) noexcept nogil:
         cdef Index j, n_bytes = self.model._state_size * sizeof(double)

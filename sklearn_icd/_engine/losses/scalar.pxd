@@ -20,6 +20,10 @@ cdef class Scalar:
     cdef readonly bint quadratic
 
     cdef Derivatives at(self, double z, double y) noexcept nogil
+    cdef void at_many(
+        self, const double* z, const double* y, Index count, double* values, double* firsts,
+        double* seconds,
+    ) noexcept nogil
     cdef double change(self, double z, double dz, double y) noexcept nogil
     cdef double gap(self, double z, double dual, double y) noexcept nogil
     cdef Derivatives _sums(self, Column column, double b, Derivatives* partial) noexcept nogil

@@ -7,6 +7,11 @@ import numpy as np
 
 cdef enum:
     CHUNK = 4096  # rows per task; the sums over tasks are taken in order
+    BATCH = 256
+
+cdef extern from "decay.h" nogil:
+    void decay(double* v, Index n)
+    void logs_of_one_plus(const double* v, double* out, Index n)
 
 
 cdef class Scalar:
@@ -14,6 +19,17 @@ cdef class Scalar:
 
     cdef Derivatives at(self, double z, double y) noexcept nogil:
         """The value and two derivatives."""
+
+    cdef void at_many(
+        self, const double* z, const double* y, Index count, double* values, double* firsts,
+        double* seconds,
+    ) noexcept nogil:
+        """`at` for each of a batch. A subclass may have a faster way."""
+        cdef Derivatives here
+        cdef Index k
+        for k in range(count):
+            here = self.at(z[k], y[k])
+            values[k], firsts[k], seconds[k] = here.value, here.first, here.second
 
     cdef double change(self, double z, double dz, double y) noexcept nogil:
         """loss(z + dz) - loss(z)."""
@@ -86,23 +102,29 @@ cdef class Scalar:
         return sums
 
     cdef Derivatives _chunk(self, Column column, double b, Index start) noexcept nogil:
-        cdef Derivatives here, sums = Derivatives(0, 0, 0)
-        cdef double w, z, y
-        cdef Index i
-        for i in range(start, min(column.size, start + CHUNK)):
+        cdef Derivatives sums = Derivatives(0, 0, 0)
+        cdef Index i, k, count, stop = min(column.size, start + CHUNK)
+        cdef double w, miss
+        cdef double[BATCH] z, values, firsts, seconds
+        for i in range(start, stop if self.quadratic else start):
             w = column.weights[i] if column.weights else 1.0
-            z, y = column.z[i * column.step] + b, column.y[i * column.step]
-            # Spelling the quadratic out saves a call for each row.
-            if self.quadratic:
-                here = Derivatives(0.5 * (z - y) * (z - y), z - y, 1)
-            else:
-                here = self.at(z, y)
-            column.first[i * column.step] = w * here.first
-            if column.second:
-                column.second[i] = w * here.second
-            sums.value += w * here.value
-            sums.first += w * here.first
-            sums.second += w * here.second
+            miss = column.z[i * column.step] + b - column.y[i * column.step]
+            column.first[i * column.step] = w * miss
+            sums.value += w * (0.5 * miss * miss)
+            sums.first += w * miss
+            sums.second += w
+        while start < stop and not self.quadratic:  # a curved loss has one column
+            count = min(<Index>BATCH, stop - start)
+            for k in range(count):
+                z[k] = column.z[start + k] + b
+            self.at_many(z, column.y + start, count, values, firsts, seconds)
+            for k in range(count):
+                w = column.weights[start + k] if column.weights else 1.0
+                column.first[start + k], column.second[start + k] = w * firsts[k], w * seconds[k]
+                sums.value += w * values[k]
+                sums.first += w * firsts[k]
+                sums.second += w * seconds[k]
+            start += count
         return sums
 
     def total(
@@ -152,6 +174,12 @@ cdef inline double _entropy(double a) noexcept nogil:
     return a * log(a) if a > 0 else 0
 
 
+cdef inline Derivatives _logistic(double z, double y, double e, double logarithm) noexcept nogil:
+    """From e = exp(-|z|) and log(1 + e)."""
+    cdef double likelier = 1 / (1 + e), miss = likelier * max(e, <double>(y * z <= 0))
+    return Derivatives(0.5 * (abs(z) - y * z) + logarithm, -y * miss, e * likelier * likelier)
+
+
 cdef class Logistic(Scalar):
     """log(1 + exp(-y z)), for y = -1 or 1."""
 
@@ -159,9 +187,22 @@ cdef class Logistic(Scalar):
         self.bound = 0.25
 
     cdef Derivatives at(self, double z, double y) noexcept nogil:
-        cdef double e = exp(-abs(z)), likelier = 1 / (1 + e)
-        cdef double miss = e * likelier if y * z > 0 else likelier
-        return Derivatives(max(-y * z, 0.0) + log1p(e), -y * miss, e * likelier * likelier)
+        cdef double e = exp(-abs(z))
+        return _logistic(z, y, e, log1p(e))
+
+    cdef void at_many(
+        self, const double* z, const double* y, Index count, double* values, double* firsts,
+        double* seconds,
+    ) noexcept nogil:
+        cdef Derivatives here
+        cdef Index k
+        for k in range(count):
+            seconds[k] = min(abs(z[k]), 700.0)
+        decay(seconds, count)
+        logs_of_one_plus(seconds, values, count)
+        for k in range(count):
+            here = _logistic(z[k], y[k], seconds[k], values[k])
+            values[k], firsts[k], seconds[k] = here.value, here.first, here.second
 
     cdef double change(self, double z, double dz, double y) noexcept nogil:
         if abs(dz) > 1:
@@ -182,8 +223,8 @@ cdef class SquaredHinge(Scalar):
         self.bound = 2
 
     cdef Derivatives at(self, double z, double y) noexcept nogil:
-        cdef double lack = max(1 - y * z, 0.0)
-        return Derivatives(lack * lack, -2 * y * lack, 2 if lack > 0 else 0)
+        cdef double lack = 0.5 * (1 - y * z + abs(1 - y * z))  # the positive part, with no branch
+        return Derivatives(lack * lack, -2 * y * lack, 2 * (lack > 0))
 
     cdef double change(self, double z, double dz, double y) noexcept nogil:
         cdef double before = max(1 - y * z, 0.0), after = max(1 - y * z - y * dz, 0.0)

@@ -1,4 +1,4 @@
-"""A matrix with one more column, which holds one value: liblinear's intercept."""
+"""A matrix with one more column or row, which holds one value: liblinear's intercept."""
 
 from __future__ import annotations
 
@@ -13,46 +13,33 @@ from .matrix import Matrix, Moments
 
 
 class WithConstant(Matrix):
-    """Products leave the inner matrix where it is. Only `lines` makes a copy."""
+    """One more column. Products leave the inner matrix where it is; only `lines` copies it."""
 
     def __init__(self, inner: Matrix, value: float) -> None:
         self.inner, self.value = inner, float(value)
         self.shape = (inner.shape[0], inner.shape[1] + 1)
         self.by_rows, self.sparse = inner.by_rows, inner.sparse
         self.stored = inner.stored + inner.shape[0]
-        #: The last weights, and the last column of the Gram matrix under them.
-        self._border: tuple[Any, Any] = None, None
+        #: The last weights, and the columns' sums under them.
+        self._sums: tuple[Any, Any] = None, None
 
     @cached_property
     def lines(self) -> Lines:  # type: ignore[override]
-        return self.copy(self.by_rows).lines
+        if self.by_rows:
+            return self.rows
+        inner, n = self.inner.lines.packed(), self.shape[0]
+        values = np.append(inner.values, np.full(n, self.value, inner.values.dtype))
+        positions = np.append(inner.positions, np.arange(n, dtype=np.intc)) if self.sparse else None
+        starts, stops = np.append(inner.starts, inner.stored), np.append(inner.stops, self.stored)
+        return Lines(values, positions, starts, stops, n)
 
     @cached_property
     def rows(self) -> Lines:
-        return self.lines if self.by_rows else self.copy(True).lines
+        return self.inner.rows.extended(self.value)
 
     @property
     def strided(self) -> bool:
         return self.inner.strided
-
-    def copy(self, by_rows: bool) -> Matrix:
-        """The whole matrix, stored by rows or by columns."""
-        X, (n, p) = self.inner.export(), self.inner.shape
-        if not self.sparse:
-            wider = np.empty(self.shape, X.dtype, order="C" if by_rows else "F")
-            wider[:, :p], wider[:, p] = X, self.value
-            return Matrix.wrap(wider)
-        X = X.tocsr() if by_rows else X.tocsc()
-        ends = X.indptr[1:] if by_rows else np.full(n, X.nnz)
-        values = np.insert(X.data, ends, self.value)
-        positions = np.insert(
-            X.indices.astype(np.intc, copy=False), ends, p if by_rows else np.arange(n)
-        )
-        pointers = X.indptr + np.arange(n + 1) if by_rows else np.append(X.indptr, X.nnz + n)
-        pointers = pointers.astype(np.intp)
-        return Matrix(
-            Lines(values, positions, pointers[:-1], pointers[1:], p + 1 if by_rows else n), by_rows
-        )
 
     def dot(self, x: Array) -> Array:
         return self.inner.dot(x[:-1]) + self.value * x[-1]
@@ -61,12 +48,16 @@ class WithConstant(Matrix):
         return np.concatenate([self.inner.rdot(v), self.value * v.sum(axis=0, keepdims=True)])
 
     def normal(self, weights: Array | None, x: Array) -> Array:
-        if weights is None:
-            return self.rdot(self.dot(x))
-        if (kept := self._border)[0] is not weights:
-            kept = self._border = weights, self.value * self.rdot(weights)[:, None]
-        inner = self.inner.normal(weights, x[:-1]) + kept[1][:-1] * x[-1]
-        return np.concatenate([inner, kept[1].T @ x])
+        border = self._border(weights)[:, None]
+        inner = self.inner.normal(weights, x[:-1]) + border[:-1] * x[-1]
+        return np.concatenate([inner, border.T @ x])
+
+    def _border(self, weights: Array | None) -> Array:
+        """The last column of the Gram matrix."""
+        kept_for, sums = self._sums
+        if sums is None or kept_for is not weights:
+            sums = self.moments(weights).sums
+        return self.value * sums
 
     def moments(self, weights: Array | None, probe: Array | None = None) -> Moments:
         total = self.shape[0] if weights is None else weights.sum()
@@ -75,7 +66,9 @@ class WithConstant(Matrix):
             self.value**2 * total,
             0 if probe is None else self.value * probe.sum(),
         )
-        return Moments(*map(np.append, self.inner.moments(weights, probe), own))
+        found = Moments(*map(np.append, self.inner.moments(weights, probe), own))
+        self._sums = weights, found.sums
+        return found
 
     def take(self, columns: Array, few_products: bool = False) -> Matrix:
         own = columns == self.inner.shape[1]
@@ -100,10 +93,7 @@ class WithConstant(Matrix):
             inner = self.inner.gram(columns[real], old_real, weights, None, 0.0, norms, **options)
             gram[np.ix_(real[old:], real)] = inner
         if not real.all():
-            sums = (
-                self.value
-                * self.rdot(np.ones(self.shape[0]) if weights is None else weights)[columns]
-            )
+            sums = self._border(weights)[columns]
             gram[:, ~real], gram[~real[old:]] = sums[old:, None], sums
         return gram
 
@@ -111,3 +101,44 @@ class WithConstant(Matrix):
         return self.inner.gram_cost(
             columns[columns < self.inner.shape[1]], min(old, len(columns) - 1)
         )
+
+
+class WithConstantRow(Matrix):
+    """The same with one more row, under a matrix that is stored by columns."""
+
+    def __init__(self, inner: Matrix, value: float) -> None:
+        self.inner, self.value = inner, float(inner.lines.values.dtype.type(value))
+        self.shape = (inner.shape[0] + 1, inner.shape[1])
+        self.by_rows, self.sparse = False, inner.sparse
+        self.stored = inner.stored + inner.shape[1]
+
+    @cached_property
+    def lines(self) -> Lines:  # type: ignore[override]
+        return self.inner.lines.extended(self.value)
+
+    def dot(self, x: Array) -> Array:
+        return np.concatenate([self.inner.dot(x), self.value * x.sum(axis=0, keepdims=True)])
+
+    def rdot(self, v: Array) -> Array:
+        return self.inner.rdot(v[:-1]) + self.value * v[-1]
+
+    def moments(self, weights: Array | None, probe: Array | None = None) -> Moments:
+        weights = np.ones(self.shape[0]) if weights is None else weights
+        inner = self.inner.moments(weights[:-1], None if probe is None else probe[:-1])
+        own = weights[-1], self.value * weights[-1], 0 if probe is None else probe[-1]
+        return Moments(*(sums + self.value * last for sums, last in zip(inner, own, strict=True)))
+
+    def take(self, columns: Array, few_products: bool = False) -> Matrix:
+        return WithConstantRow(self.inner.take(columns), self.value)
+
+    def gram(
+        self, columns: Array, old: int, weights: Array | None, *args: Any, **options: Any
+    ) -> Array:
+        """The intercept is this row, so there is nothing to centre."""
+        weights = np.ones(self.shape[0]) if weights is None else weights
+        gram = self.inner.gram(columns, old, weights[:-1], *args, **options)
+        gram += weights[-1] * self.value**2
+        return gram
+
+    def gram_cost(self, columns: Array, old: int) -> float:
+        return self.inner.gram_cost(columns, old)

@@ -1,4 +1,4 @@
-/* exp(-t) in a form that compilers vectorise, which libm's is not without -ffast-math. */
+/* exp and log1p in forms that compilers vectorise, which libm's are not without -ffast-math. */
 #ifndef SKLEARN_ICD_DECAY_H
 #define SKLEARN_ICD_DECAY_H
 
@@ -23,6 +23,18 @@ DISPATCHED void decay(double *v, Py_ssize_t n) {
         bits = (bits + 1023) << 52;
         memcpy(&power, &bits, sizeof power);
         v[i] = (1 + (r + r2 * tail)) * power;
+    }
+}
+
+/* out[i] = log(1 + v[i]) for 0 <= v[i] <= 1, as the series of 2 atanh(v / (2 + v)). */
+DISPATCHED void logs_of_one_plus(const double *v, double *__restrict out, Py_ssize_t n) {
+    for (Py_ssize_t i = 0; i < n; i++) {
+        /* The floor keeps the powers from becoming subnormal, which is slow. */
+        double s = v[i] / (2 + v[i]), floored = s > 1e-30 ? s : 1e-30;
+        double a = floored * floored, b = a * a, c = b * b;
+#define TERMS(k) (1.0 / k + a * (1.0 / (k + 2)) + b * (1.0 / (k + 4) + a * (1.0 / (k + 6))))
+        out[i] = 2 * s * (1 + a * (TERMS(3) + c * (TERMS(11) + c * (TERMS(19) + c * TERMS(27)))));
+#undef TERMS
     }
 }
 

@@ -10,7 +10,7 @@ from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_add, line_value
 import numpy as np
 
 cdef enum:
-    CHUNK = 384  # rows that are packed and multiplied at a time
+    CHUNK = 384  # the most rows that are packed and multiplied at a time
 
 
 cdef struct Axis:
@@ -51,11 +51,11 @@ cdef void _pack(Lines lines, Axis major, Axis minor, floating* out) noexcept nog
 
 
 cdef void _add_chunk(
-    Lines lines, bint by_rows, Axis rows, Axis columns, Index start, int old,
+    Lines lines, bint by_rows, Axis rows, Axis columns, Index start, Index stop, int old,
     floating* packed, floating* out,
 ) noexcept nogil:
     """out += P[:, old:].T @ P for a chunk P of rows; the square part only below its diagonal."""
-    cdef int size = columns.size, new = size - old, depth = min(<Index>CHUNK, rows.size - start)
+    cdef int size = columns.size, new = size - old, depth = stop - start
     cdef int lead = size if by_rows else depth
     cdef floating* fresh = packed + (old if by_rows else <Index>old * depth)
     cdef floating one = 1
@@ -79,7 +79,7 @@ cdef int _accumulate(
     floating[:, ::1] packed, floating[:, :, ::1] partial, double[:, ::1] out,
 ) except -1:
     cdef Index part, parts = partial.shape[0], start = 0, stop, chunk, i, j
-    cdef Index chunks = (rows.size + CHUNK - 1) // CHUNK
+    cdef Index chunks = parts * ((rows.size - 1) // (parts * CHUNK) + 1)
     cdef double total
     # A slab takes a fraction of a second, so that Ctrl-C is heard.
     cdef double work = <double>CHUNK * parts * out.shape[0] * columns.size
@@ -89,7 +89,8 @@ cdef int _accumulate(
         for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
             chunk = start + part
             while chunk < stop:
-                _add_chunk(lines, by_rows, rows, columns, chunk * CHUNK, old,
+                _add_chunk(lines, by_rows, rows, columns, rows.size * chunk // chunks,
+                           rows.size * (chunk + 1) // chunks, old,
                            &packed[part, 0], &partial[part, 0, 0])
                 chunk = chunk + parts
         PyErr_CheckSignals()

@@ -64,8 +64,7 @@ class ComputedKernel(Kernel):
             self.origin = samples.rdot(np.full(self.size, centre / self.size))
             self.row_cost = samples.stored * BLAS3_COST + 8.0 * self.size
         else:
-            counts = samples.T.row_sizes.astype(np.float64)
-            self.row_cost = SPARSE_COST * float(counts @ counts) / self.size + 8.0 * self.size
+            self.row_cost = SPARSE_COST * samples.T.pairs / self.size + 8.0 * self.size
         self.lengths = squared_lengths(samples.rows, self.origin)
 
     @cached_property

@@ -94,10 +94,14 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
 #define SPARSE_LOOPS(NAME, REAL)                                                              \
     static inline double NAME##_dot(Py_ssize_t n, const int *at, const REAL *a,               \
                                     const double *v) {                                        \
-        double even = 0, odd = 0;                                                             \
+        double s0 = 0, s1 = 0, s2 = 0, s3 = 0;                                                \
         Py_ssize_t k = 0;                                                                     \
-        for (; k + 2 <= n; k += 2) even += a[k] * v[at[k]], odd += a[k + 1] * v[at[k + 1]];   \
-        return k < n ? even + odd + a[k] * v[at[k]] : even + odd;                             \
+        for (; k + 4 <= n; k += 4) {                                                          \
+            s0 += a[k] * v[at[k]], s1 += a[k + 1] * v[at[k + 1]];                             \
+            s2 += a[k + 2] * v[at[k + 2]], s3 += a[k + 3] * v[at[k + 3]];                     \
+        }                                                                                     \
+        for (; k < n; k++) s0 += a[k] * v[at[k]];                                             \
+        return (s0 + s1) + (s2 + s3);                                                         \
     }                                                                                         \
     static inline double NAME##_squares(Py_ssize_t n, const int *at, const REAL *a,           \
                                         const double *v) {                                    \
@@ -143,21 +147,36 @@ static inline double line_value(Line l, Py_ssize_t k) {
 static inline Py_ssize_t line_position(Line l, Py_ssize_t k) {
     return l.positions ? l.positions[k] : k;
 }
+/* Several vectors are taken W at a time, with W known to the compiler, so in registers. */
+#define BY_WIDTHS(LOOP) Py_ssize_t c = 0; LOOP(8) LOOP(4) LOOP(2) LOOP(1)
+#define ENTRY(k) (squared ? line_value(l, k) * line_value(l, k) : line_value(l, k))
+#define GATHER_COLUMNS(W)                                                                     \
+    for (; c + W <= width; c += W) {                                                          \
+        double sums[W] = {0};                                                                 \
+        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
+            const double a = ENTRY(k), *row = v + l.positions[k] * width + c;                 \
+            ACROSS for (int j = 0; j < W; j++) sums[j] += a * row[j];                         \
+        }                                                                                     \
+        for (int j = 0; j < W; j++) out[c + j] += sums[j];                                    \
+    }
+#define SCATTER_COLUMNS(W)                                                                    \
+    for (; c + W <= width; c += W)                                                            \
+        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
+            double a = ENTRY(k), *row = v + l.positions[k] * width + c;                       \
+            ACROSS for (int j = 0; j < W; j++) row[j] += a * factors[c + j];                  \
+        }
+#if _OPENMP >= 201307
+#define ACROSS _Pragma("omp simd")
+#else
+#define ACROSS
+#endif
 DISPATCHED void line_gather(Line l, int squared, Py_ssize_t width, const double *v,
                             double *__restrict out) {
-    for (Py_ssize_t k = 0; k < l.size; k++) {
-        double a = line_value(l, k) * (squared ? line_value(l, k) : 1);
-        const double *row = v + l.positions[k] * width;
-        for (Py_ssize_t c = 0; c < width; c++) out[c] += a * row[c];
-    }
+    BY_WIDTHS(GATHER_COLUMNS)
 }
-DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width, const double *factors,
-                             double *__restrict v) {
-    for (Py_ssize_t k = 0; k < l.size; k++) {
-        double a = line_value(l, k) * (squared ? line_value(l, k) : 1);
-        double *row = v + l.positions[k] * width;
-        for (Py_ssize_t c = 0; c < width; c++) row[c] += a * factors[c];
-    }
+DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width,
+                             const double *__restrict factors, double *__restrict v) {
+    BY_WIDTHS(SCATTER_COLUMNS)
 }
 /* Entries [start, start + size) of a dense line. */
 static inline Line line_slice(Line l, Py_ssize_t start, Py_ssize_t size) {

@@ -2,6 +2,7 @@
 
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.string cimport memcpy
 
 import numpy as np
 
@@ -60,13 +61,8 @@ cdef class Lines:
         )
 
     def packed(self):
-        """The same sparse lines, one after the other in new arrays."""
-        sizes = self.stops - self.starts
-        stops = np.cumsum(sizes)
-        entries = np.arange(self.stored) + np.repeat(self.stops - stops, sizes)
-        return Lines(
-            self.values[entries], self.positions[entries], stops - sizes, stops, self.length
-        )
+        """The same lines, one after the other in new arrays."""
+        return _copy(self, 0)
 
     def crosswise(self, chosen=None):
         """The lines in the other direction. Of dense ones, those at `chosen` will do."""
@@ -102,21 +98,50 @@ cdef class Lines:
                     sizes[line_position(line, k)] += 1
         return out
 
+    def extended(self, double value):
+        """A copy in which every line has one more entry at its end."""
+        out = _copy(self, 1)
+        out.values[out.stops - 1] = value
+        if self.sparse:
+            out.positions[out.stops - 1] = self.length
+        return out
+
     def inspect(self):
-        """Return whether the positions are in range, and whether each line's ones increase."""
-        cdef Index j, k
-        cdef int descents = 0
-        cdef unsigned int largest = 0
-        cdef Line line
+        """Return whether the positions are in range, and whether each line's ones increase.
+
+        The lines must follow each other from the start of the arrays.
+        """
+        cdef const int* at = self._positions
+        cdef Index j, k, descents = 0
+        cdef int outside = 0, length = self.length
         with nogil:
+            for k in range(self.stored):
+                outside |= (at[k] < 0) | (at[k] >= length)
+            for k in range(1, self.stored):
+                descents += at[k] <= at[k - 1]
             for j in range(self.count):
-                line = self.line(j)
-                if line.size:
-                    largest = max(largest, <unsigned int>line.positions[0])
-                for k in range(1, line.size):
-                    largest = max(largest, <unsigned int>line.positions[k])
-                    descents |= line.positions[k] <= line.positions[k - 1]
-        return self.stored == 0 or largest < self.length, descents == 0
+                k = self._starts[j]
+                if 0 < k < self._stops[j]:
+                    descents -= at[k] <= at[k - 1]
+        return not outside, descents == 0
+
+
+cdef Lines _copy(Lines source, Index room):
+    """The lines in new arrays, each with `room` more entries that are left to be filled."""
+    sizes = source.stops - source.starts + room
+    stops = np.cumsum(sizes)
+    values = np.empty(source.stored + room * source.count, source.values.dtype)
+    positions = np.empty(len(values), np.intc) if source.sparse else None
+    cdef Lines target = Lines(values, positions, stops - sizes, stops, source.length + room)
+    cdef Index j, item = 4 if source.single else 8
+    cdef Line line
+    cdef bint _large = source.stored > PARALLEL_WORK
+    for j in prange(source.count, nogil=True, schedule="static", use_threads_if=_large):
+        line = source.line(j)
+        memcpy(<void*>target.line(j).values, line.values, line.size * item)
+        if source.sparse:
+            memcpy(<void*>target.line(j).positions, line.positions, line.size * sizeof(int))
+    return target
 
 
 cdef int _cross_dense(Lines lines, const Index[::1] chosen, floating[:, ::1] out) except -1:

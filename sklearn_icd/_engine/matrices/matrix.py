@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import cached_property
 from itertools import pairwise
+from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,9 @@ class Moments(NamedTuple):
 
 class Matrix:
     """A read-only float32 or float64 matrix. Vectors, and so all results, are float64."""
+
+    #: Whether a pass has shown that there is no NaN or infinity, in rows without weight either.
+    _finite = False
 
     def __init__(self, lines: Lines, by_rows: bool) -> None:
         self.lines, self.by_rows = lines, by_rows
@@ -73,6 +77,12 @@ class Matrix:
             self.lines.stops - self.lines.starts if self.by_rows else self.lines.crosswise_sizes()
         )
 
+    @cached_property
+    def pairs(self) -> float:
+        """The number of ordered pairs of stored entries that share a row."""
+        sizes = self.row_sizes.astype(np.float64)
+        return float(sizes @ sizes)
+
     @property
     def strided(self) -> bool:
         """Whether the matrix is dense and `columns` would have to copy it."""
@@ -108,7 +118,9 @@ class Matrix:
     def moments(self, weights: Array | None, probe: Array | None = None) -> Moments:
         """`weights @ A`, `weights @ A**2` and `probe @ A` from one pass."""
         weights = np.ones(self.shape[0]) if weights is None else weights
-        return Moments(*products.moments(self.lines, self.by_rows, weights, probe))
+        found = products.moments(self.lines, self.by_rows, weights, probe, self._finite)
+        self._finite = self._finite or isfinite(found[1].sum())
+        return Moments(*found)
 
     def take(self, columns: Array, few_products: bool = False) -> Matrix:
         """Some columns. With `few_products`, copying many of them is put off."""
@@ -216,12 +228,6 @@ class Matrix:
     def _is_narrow(self, size: int, old: int) -> bool:
         return self.by_rows and old == 0 and 0 < size == self.shape[1] <= min(512, self.shape[0])
 
-    @cached_property
-    def _crowding(self) -> float:
-        """The length of the row that a typical entry lies in, over the mean length."""
-        sizes = self.row_sizes.astype(np.float64)
-        return float(sizes @ sizes) * len(sizes) / max(self.stored, 1) ** 2
-
     def _sparse_gram(self, old: int, weights: Array) -> Array:
         if self._is_narrow(self.shape[1], old):
             return narrow_gram(self.lines, weights)
@@ -246,8 +252,7 @@ class Matrix:
         if not self.sparse:
             return n_rows * (1.5 * size + BLAS3_COST * (size - old) * (size + old) / 2)
         if self._is_narrow(size, old):
-            pairs = self._crowding * self.stored**2 / n_rows
-            return SPARSE_COST * (3 * self.stored + pairs / 2) + 16.0 * size**2
+            return SPARSE_COST * (3 * self.stored + self.pairs / 2) + 16.0 * size**2
         sizes = self.columns.stops[columns] - self.columns.starts[columns]
         stored = float(sizes.sum())
         # Rows differ in length; twice the mean is typical of the row that an entry lies in.

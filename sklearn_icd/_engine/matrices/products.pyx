@@ -183,35 +183,72 @@ def normal(Lines lines, const double[::1] weights, const double[::1] v):
     return _total(partial)
 
 
-def moments(Lines lines, bint across, const double[::1] weights, const double[::1] probe):
+cdef inline void _add_moments(Line line, double weight, double probe, double* out) noexcept nogil:
+    """A sparse row's share of the three sums, which stand side by side for each column."""
+    cdef Index k
+    cdef double value
+    cdef double* sums
+    for k in range(line.size):
+        value, sums = line_value(line, k), out + 3 * <Index>line.positions[k]
+        sums[0] += weight * value
+        sums[1] += weight * value * value
+        sums[2] += probe * value
+
+
+cdef inline void _column_moments(
+    Line line, const double* weights, const double* probe, double* out
+) noexcept nogil:
+    cdef double value, weighted, total = 0, squares = 0, probed = 0
+    cdef Index k
+    if line.positions == NULL:
+        out[0], out[1] = line_dot(line, weights), line_squares(line, weights)
+        out[2] = line_dot(line, probe) if probe != NULL else 0
+        return
+    for k in range(line.size):
+        value = line_value(line, k)
+        weighted = weights[line.positions[k]] * value
+        total, squares = total + weighted, squares + weighted * value
+        if probe != NULL:
+            probed += probe[line.positions[k]] * value
+    out[0], out[1], out[2] = total, squares, probed
+
+
+def moments(
+    Lines lines, bint across, const double[::1] weights, const double[::1] probe, bint finite
+):
     """`weights @ A`, `weights @ A**2` and `probe @ A` (zero for None) in one pass.
 
-    The lines are the columns of A, or its rows if `across`.
+    The lines are the columns of A, or its rows if `across`. If A is known to be `finite`, rows
+    without weight may be skipped.
     """
     cdef Index j, part, parts = 16 if _work(lines, 2) > PARALLEL_WORK else 1
-    cdef bint probing = probe is not None
+    cdef Index size = lines.length if across else lines.count
+    cdef const double* probing = &probe[0] if probe is not None else NULL
+    cdef bint apart = across and not lines.sparse
     cdef Line line
     if across:
         parts = _scatter_parts(lines, 2)
-    partial = np.zeros((parts if across else 1, 3, lines.length if across else lines.count))
+    partial = np.zeros((parts if across else 1, 3 * size))
     if not lines.stored:
-        return partial[0]
-    cdef double[:, :, ::1] out = partial
+        return partial.reshape(3, size)
+    cdef double[:, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         for j in range(cuts[part], cuts[part + 1]):
             line = lines.line(j)
-            if across:
-                line_add(line, weights[j], NULL, &out[part, 0, 0])
-                line_add_squares(line, weights[j], &out[part, 1, 0])
-                if probing:
-                    line_add(line, probe[j], NULL, &out[part, 2, 0])
+            if not across:
+                _column_moments(line, &weights[0], probing, &out[0, 3 * j])
+            elif finite and weights[j] == 0 and probing == NULL:
+                continue
+            elif lines.sparse:
+                _add_moments(line, weights[j], probing[j] if probing else 0, &out[part, 0])
             else:
-                out[0, 0, j] = line_dot(line, &weights[0])
-                out[0, 1, j] = line_squares(line, &weights[0])
+                line_add(line, weights[j], NULL, &out[part, 0])
+                line_add_squares(line, weights[j], &out[part, size])
                 if probing:
-                    out[0, 2, j] = line_dot(line, &probe[0])
-    return _total(partial)
+                    line_add(line, probing[j], NULL, &out[part, 2 * size])
+    total = _total(partial)
+    return total.reshape(3, size) if apart else total.reshape(size, 3).T.copy()
 
 
 def add_lines(Lines lines, const double[:, ::1] v, double[:, ::1] out):

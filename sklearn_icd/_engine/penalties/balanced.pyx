@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, isinf
 
 from ..hessians.coordinates cimport Coordinates, ExplicitCoordinates
 from ..matrices.lines cimport Index
-from .base cimport Assessment, Penalty
+from .base cimport Assessment
 from .separable cimport Separable, Terms
 
 import numpy as np
@@ -72,7 +72,7 @@ cdef class Balanced(Separable):
         cdef Index j
         for j in range(self.size):
             self.shifted[j] = g[j] + multiplier
-        return Penalty.assessment(self, x, &self.shifted[0], h, scratch)
+        return Separable.assessment(self, x, &self.shifted[0], h, scratch)
 
     def reduced(self, x, g):
         return g + self.multiplier(x, g)

@@ -29,6 +29,15 @@ cdef class Penalty:
     cdef inline Index member(self, Index i) noexcept nogil:
         return i if self._members == NULL else self._members[i]
 
+    cdef inline bint unit_zero(self, Index u, const double* x) noexcept nogil:
+        cdef Index i
+        if self._starts == NULL and self.width == 1:
+            return x[u] == 0
+        for i in range(self.first(u), self.first(u + 1)):
+            if x[self.member(i)] != 0:
+                return False
+        return True
+
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil
     cdef bint unit_free(self, Index u, const double* x) noexcept nogil
     cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil
@@ -47,9 +56,10 @@ cdef class Penalty:
     cdef int unit_pieces(
         self, Index u, const double* x, const double* g, double* gains, double* lengths
     ) noexcept nogil
-    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil
-    cdef Index score_resting(
-        self, Index u, const double* x, const double* g, const double* h, double* out
+    cdef void fill_violations(self, const double* x, const double* g, double* out) noexcept nogil
+    cdef void fill_scores(
+        self, Score kind, const double* x, const double* g, const double* h, bint free_first,
+        double* scratch, double* out,
     ) noexcept nogil
     cdef int prepare(self, Coordinates model) except -1
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil

@@ -10,7 +10,10 @@ import numpy as np
 
 
 cdef class Penalty:
-    """The base class. A subclass defines the `unit_` methods that have no body here."""
+    """The base class. A subclass defines the `unit_` methods that have no body here.
+
+    One with its own `assessment` needs no `unit_residual`, `unit_scale` or `unit_gap`.
+    """
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         """psi(y) - psi(x) without cancellation; psi(y) if x is NULL."""
@@ -50,23 +53,21 @@ cdef class Penalty:
     ) noexcept nogil:
         """Write the slopes and lengths of up to two downhill pieces; return their number."""
 
-    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil:
-        """The first unit from u on that is not resting: zero, and safely optimal there."""
-        cdef Index i
-        while u < self.n_units:
-            for i in range(self.first(u), self.first(u + 1)):
-                if x[self.member(i)] != 0:
-                    return u
-            if self.unit_violation(u, x, g) >= 0:
-                break
-            u += 1
-        return u
+    cdef void fill_violations(self, const double* x, const double* g, double* out) noexcept nogil:
+        cdef Index u
+        for u in range(self.n_units):
+            out[u] = self.unit_violation(u, x, g)
 
-    cdef Index score_resting(
-        self, Index u, const double* x, const double* g, const double* h, double* out
+    cdef void fill_scores(
+        self, Score kind, const double* x, const double* g, const double* h, bint free_first,
+        double* scratch, double* out,
     ) noexcept nogil:
-        """A shortcut: write the scores of resting units from u on, and return the first left."""
-        return u
+        cdef Index u
+        for u in range(self.n_units):
+            if free_first and self.unit_free(u, x):
+                out[u] = INFINITY
+            else:
+                out[u] = self.unit_score(u, kind, x, g, h, scratch)
 
     cdef int prepare(self, Coordinates model) except -1:
         """Get ready for `unit_descend` on this model."""
@@ -99,9 +100,12 @@ cdef class Penalty:
     cdef Assessment assessment(
         self, const double* x, const double* g, const double* h, Index* scratch
     ) noexcept nogil:
+        """`scratch` has room for every variable."""
         cdef Assessment out = Assessment(0, 0, 0, 1, 0, INFINITY)
-        cdef Index i, live = 0, u = self.next_live(0, x, g)
-        while u < self.n_units:
+        cdef Index i, u, live = 0
+        for u in range(self.n_units):
+            if self.unit_zero(u, x) and self.unit_violation(u, x, g) < 0:
+                continue
             scratch[live] = u
             live += 1
             out.value += self.unit_change(u, NULL, x)
@@ -109,7 +113,6 @@ cdef class Penalty:
             out.scale = min(out.scale, self.unit_scale(u, x, g))
             if self.unit_free(u, x):
                 out.free += self.first(u + 1) - self.first(u)
-            u = self.next_live(u + 1, x, g)
         for i in range(live):
             out.scaled_gap += self.unit_gap(scratch[i], x, g, h, out.scale)
         if out.scale == 1:
@@ -122,7 +125,7 @@ cdef class Penalty:
 
     def assess(self, const double[::1] x, const double[::1] g, const double[::1] h):
         """The fields of `Assessment`, as a dict."""
-        cdef Index[::1] scratch = np.empty(self.n_units, np.intp)
+        cdef Index[::1] scratch = np.empty(self.size, np.intp)
         cdef Assessment out
         with nogil:
             out = self.assessment(&x[0], &g[0], &h[0], &scratch[0])
@@ -179,11 +182,27 @@ cdef class Penalty:
         """`unit_violation` of every unit."""
         result = np.empty(self.n_units)
         cdef double[::1] out = result
-        cdef Index u
         with nogil:
-            for u in range(self.n_units):
-                out[u] = self.unit_violation(u, &x[0], &g[0])
+            self.fill_violations(&x[0], &g[0], &out[0])
         return result
+
+    def doubtful(
+        self, const double[::1] x, const double[::1] g, const double[::1] norms, double radius,
+        bint only_zeros_safe,
+    ):
+        """The units that could violate if g were off by `radius` times their norm."""
+        result = np.empty(self.n_units, np.intp)
+        cdef Index[::1] out = result
+        cdef double[::1] violations = np.empty(self.n_units)
+        cdef Index u, count = 0
+        with nogil:
+            self.fill_violations(&x[0], &g[0], &violations[0])
+            for u in range(self.n_units):
+                out[count] = u
+                count += violations[u] >= -radius * norms[u] or (
+                    only_zeros_safe and not self.unit_zero(u, &x[0])
+                )
+        return result[:count]
 
     def scores(self, Score kind, const double[::1] x, const double[::1] g, const double[::1] h):
         """`unit_score` of every unit."""
@@ -198,14 +217,10 @@ cdef class Penalty:
         cdef double[::1] out = result, scratch = np.empty(self.size)
         cdef Index u, n_free = 0, n_violators = 0
         with nogil:
-            u = self.score_resting(0, &x[0], &g[0], &h[0], &out[0])
-            while u < self.n_units:
-                if free_first and self.unit_free(u, &x[0]):
-                    out[u], n_free = INFINITY, n_free + 1
-                else:
-                    out[u] = self.unit_score(u, kind, &x[0], &g[0], &h[0], &scratch[0])
-                    n_violators += out[u] > 0
-                u = self.score_resting(u + 1, &x[0], &g[0], &h[0], &out[0])
+            self.fill_scores(kind, &x[0], &g[0], &h[0], free_first, &scratch[0], &out[0])
+            for u in range(self.n_units):
+                n_free += out[u] == INFINITY
+                n_violators += (out[u] > 0) & (out[u] < INFINITY)
         return result, n_free, n_violators
 
     def variables(self, units):

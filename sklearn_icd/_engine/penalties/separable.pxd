@@ -1,5 +1,5 @@
 from ..matrices.lines cimport Index
-from .base cimport Penalty
+from .base cimport Assessment, Penalty
 
 
 cdef struct Terms:
@@ -13,6 +13,14 @@ cdef class Separable(Penalty):
 
     cdef inline Terms terms(self, Index j) noexcept nogil:
         return self._terms[j * self._step]
+
+    cdef double _total_gap(
+        self, const double* x, const double* g, const double* h, const Index* live, Index count,
+        double scale,
+    ) noexcept nogil
+    cdef Assessment _ridge_assessment(
+        self, const double* x, const double* g, const double* h
+    ) noexcept nogil
 
 
 cdef inline double clip(Terms t, double y) noexcept nogil:

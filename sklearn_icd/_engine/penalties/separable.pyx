@@ -3,18 +3,23 @@
 from libc.math cimport INFINITY, isinf, sqrt
 
 from ..hessians.coordinates cimport Coordinates
+from .base cimport Assessment, Score
 
 import numpy as np
 
+# Signs and bounds follow no pattern that a CPU could predict, so they index tables.
+cdef double[2] SIGN = [-1, 1]
+cdef double[2] WALL = [0, -INFINITY]
+
 
 cdef inline bint _free(Terms t, double x) noexcept nogil:
-    return t.lower < x < t.upper and (x != 0 or t.l1 == 0)
+    return (t.lower < x) & (x < t.upper) & ((x != 0) | (t.l1 == 0))
 
 
 cdef inline double _violation(Terms t, double x, double g) noexcept nogil:
     g += t.l2 * x
-    cdef double up = -INFINITY if x >= t.upper else -g - (t.l1 if x >= 0 else -t.l1)
-    cdef double down = -INFINITY if x <= t.lower else g + (t.l1 if x > 0 else -t.l1)
+    cdef double up = WALL[x >= t.upper] - g - SIGN[x >= 0] * t.l1
+    cdef double down = WALL[x <= t.lower] + g + SIGN[x > 0] * t.l1
     return max(up, down)
 
 
@@ -27,6 +32,25 @@ cdef inline double _residual(Terms t, double x, double g, double h) noexcept nog
     return violation * abs(scalar_prox(t, x, g, 0) - x)
 
 
+cdef inline double _decrease(Terms t, double x, double g, double h, double y) noexcept nogil:
+    """By how much the move from x to y lowers the model."""
+    return (x - y) * (g + 0.5 * h * (y - x)) - scalar_change(t, x, y)
+
+
+cdef inline double _gap(Terms t, double x, double g, double h, double scale) noexcept nogil:
+    cdef double best, pull = shrink(-scale * g, t.l1)
+    # `best` attains the supremum in the conjugate.
+    if t.l2 > 0:
+        best = clip(t, pull / t.l2)
+    else:
+        best = clip(t, 0) if pull == 0 else t.upper if pull > 0 else t.lower
+    if isinf(best):
+        if t.l1 == 0:
+            return _residual(t, x, g, h)
+        best = clip(t, 0)  # the scaled gradient overshoots l1 by rounding alone
+    return max(0.0, scalar_change(t, best, x) + scale * g * (x - best))
+
+
 cdef class Separable(Penalty):
     """Each term is a number or an array per variable. A unit is `width` variables in a row."""
 
@@ -35,6 +59,7 @@ cdef class Separable(Penalty):
     ):
         cdef Index j
         cdef Terms t
+        cdef bint open_ended
         if table is None:
             if all([getattr(term, "ndim", 0) == 0 for term in (l1, l2, lower, upper)]):
                 table = np.array([[l1, l2, lower, upper]], np.float64)
@@ -47,9 +72,10 @@ cdef class Separable(Penalty):
         self.smooth = self.polyhedral = True
         for j in range(view.shape[0]):
             t = self._terms[j]
-            self.smooth &= t.l1 == 0 and isinf(t.lower) and isinf(t.upper)
-            self.has_costless |= t.l1 == 0 and t.l2 == 0 and (isinf(t.lower) or isinf(t.upper))
-            self.needs_scaling |= t.l1 > 0 and t.l2 == 0 and (isinf(t.lower) or isinf(t.upper))
+            open_ended = (t.l2 == 0) & (t.upper - t.lower == INFINITY)
+            self.smooth &= (t.l1 == 0) & (t.lower == -INFINITY) & (t.upper == INFINITY)
+            self.has_costless |= open_ended & (t.l1 == 0)
+            self.needs_scaling |= open_ended & (t.l1 > 0)
 
     @property
     def ridge(self):
@@ -58,7 +84,7 @@ cdef class Separable(Penalty):
 
     def restrict(self, units):
         """The penalty on `variables(units)`."""
-        table = self.table[self.variables(units)] if self._step else self.table
+        table = self.table.take(self.variables(units), axis=0) if self._step else self.table
         return type(self)(len(units) * self.width, width=self.width, table=table)
 
     def column(self, Index k):
@@ -93,26 +119,95 @@ cdef class Separable(Penalty):
                 count += 1
         return found[:count], table[0, :count], table[1, :count], table[2, :count]
 
-    cdef Index next_live(self, Index u, const double* x, const double* g) noexcept nogil:
-        if self.width > 1:
-            return Penalty.next_live(self, u, x, g)
-        while u < self.size and x[u] == 0 and (
-            abs(g[u]) < self.terms(u).l1 or _violation(self.terms(u), 0, g[u]) < 0
-        ):
-            u += 1
-        return u
-
-    cdef Index score_resting(
-        self, Index u, const double* x, const double* g, const double* h, double* out
+    cdef Assessment assessment(
+        self, const double* x, const double* g, const double* h, Index* scratch
     ) noexcept nogil:
-        cdef double violation
-        while u < self.size and self.width == 1 and x[u] == 0 and h[u] > 0:
-            violation = _violation(self.terms(u), 0, g[u])
-            if violation >= 0:
-                break
-            out[u] = -violation * violation / h[u]
-            u += 1
-        return u
+        cdef Assessment out = Assessment(0, 0, 0, 1, 0, INFINITY)
+        cdef Index i, j, live = 0
+        cdef Terms t
+        if self.smooth and not self.has_costless:
+            return self._ridge_assessment(x, g, h)
+        for j in range(self.size):
+            t = self.terms(j)
+            if abs(g[j]) < t.l1 and x[j] == 0:
+                continue
+            # A variable that is pressed against a bound where psi is zero adds nothing either.
+            scratch[live] = j
+            live += (_violation(t, x[j], g[j]) >= 0) | ((x[j] != 0) & (t.l1 + t.l2 > 0))
+        for i in range(live):
+            j = scratch[i]
+            t = self.terms(j)
+            out.value += scalar_change(t, 0, x[j])
+            out.residual += _residual(t, x[j], g[j], h[j])
+            out.free += _free(t, x[j])
+            if 0 < t.l1 < out.scale * abs(g[j]) and (
+                x[j] > t.lower if g[j] > 0 else x[j] < t.upper
+            ):
+                out.scale = t.l1 / abs(g[j])
+        out.scaled_gap = self._total_gap(x, g, h, scratch, live, out.scale)
+        if out.scale == 1:
+            out.gap = out.scaled_gap
+        elif not self.needs_scaling:
+            out.gap = self._total_gap(x, g, h, scratch, live, 1)
+        return out
+
+    cdef double _total_gap(
+        self, const double* x, const double* g, const double* h, const Index* live, Index count,
+        double scale,
+    ) noexcept nogil:
+        cdef double total = 0
+        cdef Index i
+        for i in range(count):
+            total += _gap(self.terms(live[i]), x[live[i]], g[live[i]], h[live[i]], scale)
+        return total
+
+    cdef Assessment _ridge_assessment(
+        self, const double* x, const double* g, const double* h
+    ) noexcept nogil:
+        cdef double value = 0, residual = 0, gap = 0, l2, slope
+        cdef Index j
+        for j in range(self.size):
+            l2 = self.terms(j).l2
+            slope = g[j] + l2 * x[j]
+            value += l2 * x[j] * x[j]
+            residual += slope * (slope / (h[j] + l2))
+            gap += slope * (slope / l2)
+        return Assessment(value / 2, residual / 2, self.size, 1, gap / 2, gap / 2)
+
+    cdef void fill_violations(self, const double* x, const double* g, double* out) noexcept nogil:
+        cdef Index j
+        if self.width > 1:
+            Penalty.fill_violations(self, x, g, out)
+            return
+        for j in range(self.size):
+            out[j] = _violation(self.terms(j), x[j], g[j])
+
+    cdef void fill_scores(
+        self, Score kind, const double* x, const double* g, const double* h, bint free_first,
+        double* scratch, double* out,
+    ) noexcept nogil:
+        cdef double violation, y
+        cdef Index j
+        cdef Terms t
+        if self.width > 1 or kind != Score.DECREASE:
+            Penalty.fill_scores(self, kind, x, g, h, free_first, scratch, out)
+            return
+        for j in range(self.size):
+            t = self.terms(j)
+            if t.lower == -INFINITY and t.upper == INFINITY and x[j] == 0 and t.l1 > 0 < h[j]:
+                violation = abs(g[j]) - t.l1
+                out[j] = violation * abs(violation) / (
+                    h[j] + (violation > 0) * (h[j] + 2 * t.l2)
+                )
+            elif free_first & _free(t, x[j]):
+                out[j] = INFINITY
+            else:
+                violation = _violation(t, x[j], g[j])
+                if violation <= 0:
+                    out[j] = -violation * violation / h[j] if h[j] > 0 else -INFINITY
+                else:
+                    y = scalar_prox(t, x[j], g[j], h[j])
+                    out[j] = max(0.0, _decrease(t, x[j], g[j], h[j], y))
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         cdef double total = 0
@@ -146,47 +241,6 @@ cdef class Separable(Penalty):
         for j in range(u * self.width, (u + 1) * self.width):
             out[j] = scalar_prox(self.terms(j), x[j], g[j], h[j])
 
-    cdef double unit_residual(
-        self, Index u, const double* x, const double* g, const double* h
-    ) noexcept nogil:
-        cdef double total = 0
-        cdef Index j
-        for j in range(u * self.width, (u + 1) * self.width):
-            total += _residual(self.terms(j), x[j], g[j], h[j])
-        return total
-
-    cdef double unit_scale(self, Index u, const double* x, const double* g) noexcept nogil:
-        cdef double scale = 1
-        cdef Index j
-        cdef Terms t
-        for j in range(u * self.width, (u + 1) * self.width):
-            t = self.terms(j)
-            if 0 < t.l1 < abs(g[j]) and (x[j] > t.lower if g[j] > 0 else x[j] < t.upper):
-                scale = min(scale, t.l1 / abs(g[j]))
-        return scale
-
-    cdef double unit_gap(
-        self, Index u, const double* x, const double* g, const double* h, double scale
-    ) noexcept nogil:
-        cdef double total = 0, pull, best
-        cdef Index j
-        cdef Terms t
-        for j in range(u * self.width, (u + 1) * self.width):
-            t = self.terms(j)
-            pull = shrink(-scale * g[j], t.l1)
-            # `best` attains the supremum in the conjugate.
-            if t.l2 > 0:
-                best = clip(t, pull / t.l2)
-            else:
-                best = clip(t, 0) if pull == 0 else t.upper if pull > 0 else t.lower
-            if isinf(best):
-                if t.l1 == 0:
-                    total += _residual(t, x[j], g[j], h[j])
-                    continue
-                best = clip(t, 0)  # the scaled gradient overshoots l1 by rounding alone
-            total += max(0.0, scalar_change(t, best, x[j]) + scale * g[j] * (x[j] - best))
-        return total
-
     cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
         cdef Index j
         cdef Terms t
@@ -203,7 +257,7 @@ cdef class Separable(Penalty):
             y = scalar_prox(t, x[j], g, h)
             step = y - x[j]
             if step != 0:
-                decrease -= step * (g + 0.5 * h * step) + scalar_change(t, x[j], y)
+                decrease += _decrease(t, x[j], g, h, y)
                 model.move(j, step)
                 x[j] = y
         return decrease

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..blocks import Block
+from ..penalties import Balanced
 from ..problem import Problem
 from .greedy import Greedy, largest, rule_for
 
@@ -60,6 +61,8 @@ class Growing(Greedy):
             free, scores = scores == np.inf, self.scores(gradient)
             newest = largest(np.where(free, self.joined, 0), size // 2)
             scores[newest[free[newest]]] = np.inf
+        if isinstance(penalty, Balanced):
+            _even_out(scores, problem.x <= penalty.table[:, 2], size)
         units = np.arange(count) if 10 * size > 9 * count <= 9 * most else largest(scores, size)
         if penalty.balanced:
             units = penalty.completed(units, problem.x, gradient)
@@ -78,5 +81,15 @@ class Growing(Greedy):
             # While most newcomers stay, the support is still far from complete.
             stayed = (n_free - self.last[0]) / (self.last[1] or 1) * self.eager
             wanted = min(wanted, int(n_free * (1 + 4 * max(stayed, 0) ** 2)))
-        self.last = n_free, max(self.least, wanted)
+        # Near the end, and along a path, a few spare units are enough.
+        self.last = n_free, max(min(self.least, 3 * n_violators + 12), wanted)
         return self.last[1]
+
+
+def _even_out(scores: Array, rising: Array, size: int) -> None:
+    """Under a constraint on the sum, units move in pairs: give each direction its best few."""
+    left = scores < np.inf
+    share = (size - int(np.count_nonzero(~left))) * 2 // 5
+    for side in (np.flatnonzero(left & rising), np.flatnonzero(left & ~rising)):
+        if min(share, len(side)):
+            scores[side[largest(scores[side], min(share, len(side)))]] = np.inf

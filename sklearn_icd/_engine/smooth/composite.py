@@ -9,6 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ..hessians import GramHessian, Hessian
 from ..hessians.coordinates import Coordinates, LazyCoordinates
+from ..inner.vectors import weighted_squares
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
@@ -46,7 +47,7 @@ class Composite(Smooth):
         self._depth = np.inf
 
     def move_to(self, x: Array) -> None:
-        if np.count_nonzero(x) or np.count_nonzero(self.z):
+        if x.any() or self.z.any():
             self.z = self.matrix.dot(x.reshape(-1, self.width))
             self._point = self.known_gradient = None
         self.steps, self.travel, self._depth = 0, 0.0, np.inf
@@ -57,9 +58,9 @@ class Composite(Smooth):
         elif self.keep_gradient and self.steps:
             self.known_gradient = None
 
-    def moved(self, dz: Array, gradient: Array | None) -> None:
-        """Note that z has changed by dz, and that the gradient is now this, if known."""
-        self._point, self.known_gradient = None, gradient
+    def moved(self, dz: Array, gradient: Array | None, point: Point | None) -> None:
+        """Note that z has changed by dz, and take the new gradient and point if they are known."""
+        self._point, self.known_gradient = point, gradient
         self.steps += 1
         self.travel += float(np.vdot(dz, dz))
 
@@ -101,7 +102,7 @@ class Composite(Smooth):
         return LocalDualPoint(self, gradient)
 
     def noise(self, x: Array) -> Array:
-        spread = np.dot(self.design.squares, np.square(x).reshape(-1, self.width))
+        spread = weighted_squares(x.reshape(-1, self.width), self.design.squares)
         return self.loss.magnitude + (spread if self.copies == self.width else spread.sum())
 
     def part(self, variables: Array | None, growing: bool = False) -> CompositePart:
@@ -135,10 +136,7 @@ class Composite(Smooth):
 
     def _is_local(self) -> bool:
         """Whether moving one variable changes few entries of the gradient."""
-        if not self.matrix.sparse:
-            return False
-        sizes = self.matrix.row_sizes.astype(np.float64)
-        return bool(16 * (sizes @ sizes) < self.size**2)
+        return self.matrix.sparse and 16 * self.matrix.pairs < self.size**2
 
 
 class CompositePart:
@@ -223,6 +221,8 @@ class CompositeDirection:
         self.db = np.zeros(smooth.width)
         #: The slope and curvature of what f has beside the loss of the part's rows.
         self.slope = self.bend = 0.0
+        #: The last length whose point has been evaluated, and that point.
+        self.tried: tuple[float, Point | None] = 0.0, None
         if smooth.linear is not None:
             self.slope = float(t @ smooth.linear[... if part.variables is None else part.variables])
         if part.centred and smooth.quadratic:
@@ -235,8 +235,15 @@ class CompositeDirection:
         self.shift = self.dz + self.db if part.centred and part.rows is None else self.dz
 
     def change(self, length: float) -> float:
-        part = self.part
-        change = part.loss.change(part.z, part.smooth.b, self.shift, length)
+        part, smooth = self.part, self.part.smooth
+        if part.rows is None and not smooth.quadratic:
+            # The plain difference is cheaper, and good enough while it is far above rounding.
+            before = float(smooth.point.value[0])
+            self.tried = length, part.loss.evaluate(smooth.z + length * self.shift, smooth.b)
+            change = float(self.tried[1].value[0]) - before
+            if abs(change) > 1e-9 * before:
+                return change + length * self.slope
+        change = part.loss.change(part.z, smooth.b, self.shift, length)
         return change + length * (self.slope + 0.5 * length * self.bend)
 
     def take(self, length: float) -> None:
@@ -247,7 +254,8 @@ class CompositeDirection:
             gradient = self._next_gradient(smooth.known_gradient, dz, length)
         smooth.z[... if part.rows is None else part.rows] += dz
         smooth.b += length * self.db
-        smooth.moved(dz, gradient)
+        known = self.tried[0] == length and not part.centred
+        smooth.moved(dz, gradient, self.tried[1] if known else None)
 
     def _next_gradient(self, gradient: Array, dz: Array, length: float) -> Array | None:
         """The full gradient after the step, if that is cheaper than a pass over A."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from copy import copy
+from functools import cached_property
 from math import isfinite
 
 import numpy as np
@@ -82,6 +83,11 @@ class Design:
         self.hessian = GramHessian(matrix, weights, self.total, means, diagonal)
         self.working: GramHessian | None = None
         self.hessian.shared = True
+
+    @cached_property
+    def norms(self) -> Array:
+        """The weighted lengths of the centred columns."""
+        return np.sqrt(self.hessian.diagonal)
 
     def fork(self) -> Design:
         """The same with caches of its own, for another thread."""

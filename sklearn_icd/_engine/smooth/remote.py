@@ -20,25 +20,24 @@ from ..hessians.kept import KeptHessian
 from ..inner.cholesky import solve_dense
 from ..losses import Loss
 from ..matrices import Matrix
+from ..matrices.constant import WithConstant
 from .base import Smooth
 
 #: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
 Pass: TypeAlias = Callable[[Callable[[Matrix, Loss], tuple[Any, ...]]], tuple[Any, ...]]
 #: A pass costs so much that whatever saves one pays.
 _PASS_COST = 1e13
-
-
-def _scores(matrix: Matrix, loss: Loss, x: Array) -> Array:
-    return matrix.dot(x.reshape(-1, loss.width))
+#: The first Newton steps are far from exact anyway, so their Hessians come from a sample of each
+#: large chunk, with this many rows for each column.
+_ROUGH_STEPS, _ROWS_PER_COLUMN = 4, 200
 
 
 def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tuple[Any, ...]:
     """The loss, its derivatives in x and b, their derivatives in b, and its change from `start`."""
-    z, change = _scores(matrix, loss, x), 0.0
+    both = [v.reshape(-1, loss.width) for v in ([x] if start is None else [x, x - start[0]])]
+    z, *dz = map(np.ascontiguousarray, np.split(matrix.dot(np.hstack(both)), len(both), axis=1))
     point = loss.evaluate(z, b)
-    if start is not None:
-        dz = _scores(matrix, loss, x - start[0]) + (b - start[1])
-        change = -loss.change(z, b, dz, -1.0)
+    change = -loss.change(z, b, dz[0] + (b - start[1]), -1.0) if dz else 0.0
     curved = [loss.follow(point, np.tile(e, (len(z), 1)), False)[1] for e in np.eye(loss.width)]
     pulled = np.split(matrix.rdot(np.hstack([point.derivative, *curved])), loss.width + 1, axis=1)
     return (
@@ -52,20 +51,23 @@ def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tup
     )
 
 
-def _hessian(at: Any, features: Array, matrix: Matrix, loss: Loss) -> Any:
-    point = (
-        None if at is None or loss.quadratic else loss.evaluate(_scores(matrix, loss, at[0]), at[1])
-    )
-    return loss.hessian(
-        matrix if len(features) == matrix.shape[1] else matrix.take(features, True), point, False
-    )
+def _hessian(at: Any, features: Array, matrix: Matrix, loss: Loss, centred: bool = False) -> Any:
+    point = None
+    if not (at is None or loss.quadratic):
+        point = loss.evaluate(matrix.dot(at[0].reshape(-1, loss.width)), at[1])
+    part = matrix if len(features) == matrix.shape[1] else matrix.take(features, True)
+    return loss.hessian(part, point, centred)
 
 
-def _entries(at: Any, features: Array, columns: Array, old: int, matrix: Matrix, loss: Loss) -> Any:
-    hessian = _hessian(at, features, matrix, loss)
-    if isinstance(hessian, KeptHessian):
-        return (hessian.compute(columns, old),)
-    return (hessian.entries(columns, columns[old:]).T,)
+def _entries(
+    at: Any, features: Array, columns: Array, old: int, rough: bool, matrix: Matrix, loss: Loss
+) -> Any:
+    if loss.width > 1:
+        return (_hessian(at, features, matrix, loss).entries(columns, columns[old:]).T,)
+    # Only the spread about the means is sampled, so that the client's centring leaves it definite.
+    hessian = _hessian(at, features, matrix, loss, rough and not isinstance(matrix, WithConstant))
+    block = (hessian.sampled(_ROWS_PER_COLUMN) if rough else hessian).compute(columns, old)
+    return (block + np.outer(hessian.total * hessian.means[columns[old:]], hessian.means[columns]),)
 
 
 def _product(at: Any, features: Array, v: Array, matrix: Matrix, loss: Loss) -> Any:
@@ -112,6 +114,7 @@ class Remote(Smooth):
         self.working: RemoteHessian | None = None
         self._summary: Summary | None = None
         self._null: Array | None = None
+        self.steps = 0
 
     def summarise(self, x: Array, b: Array, start: Any = None) -> Summary:
         value, gradient, slope, cross, curvature, change, squares = self.one_pass(
@@ -144,6 +147,7 @@ class Remote(Smooth):
 
     def arrive(self, x: Array, summary: Summary) -> None:
         self.x, self.b, self._summary = x, summary.b, summary
+        self.steps += 1
 
     def move_to(self, x: Array) -> None:
         if not np.array_equal(x, self.x):
@@ -191,15 +195,23 @@ class RemoteHessian(KeptHessian):
         )
         self.diagonal, self.shared = smooth.diagonal[variables], True
         self.at = None if bound else (smooth.x, smooth.summary.b)
+        #: Whether the entries come from a sample. Then they are all computed at once.
+        self.sampled = False
         # Any centring term that is no larger than the present one leaves a bound.
         self.means = smooth.summary.means[variables] * (smooth.quadratic or not bound)
 
     def compute(self, columns: Array, old: int) -> Array:
-        (block,) = self.smooth.one_pass(partial(_entries, self.at, self.features, columns, old))
+        task = partial(_entries, self.at, self.features, columns, old, self.sampled)
+        (block,) = self.smooth.one_pass(task)
         block = np.ascontiguousarray(block - self.means[columns[old:]] @ self.means[columns].T)
         flat = self.diagonal[columns] == 0
         block[flat[old:]] = block[:, flat] = 0
         return block
+
+    def entries(self, rows: Array, columns: Array) -> Array:
+        if self.sampled and not self._used:
+            self.dense()
+        return super().entries(rows, columns)
 
     def compute_cost(self, columns: Array, old: int) -> float:
         return _PASS_COST
@@ -230,7 +242,9 @@ class RemotePart:
     def hessian(self, bound: bool) -> RemoteHessian:
         smooth = self.smooth
         if not (bound or smooth.quadratic):
-            return RemoteHessian(smooth, self.variables, False)
+            hessian = RemoteHessian(smooth, self.variables, False)
+            hessian.sampled = smooth.steps < _ROUGH_STEPS
+            return hessian
         if self._bound is None:
             self._bound = RemoteHessian(smooth, self.variables, True)
             if smooth.working is not None:

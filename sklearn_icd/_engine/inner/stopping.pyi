@@ -1,0 +1,9 @@
+from ..._typing import Array
+from .model import Model, Tolerance
+
+class BlockGap:
+    def __init__(self, model: Model, tolerance: Tolerance) -> None: ...
+    def met(self, x: Array, q: Array, decrease: float) -> bool: ...
+
+class Patience:
+    def __init__(self, tolerance: Tolerance) -> None: ...

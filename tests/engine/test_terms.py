@@ -1,0 +1,51 @@
+"""The losses' and penalties' compiled shortcuts, against their plain formulas."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import expit
+
+from sklearn_icd._engine.losses import Logistic, RowLoss
+from sklearn_icd._engine.penalties import Separable
+from sklearn_icd._engine.penalties.base import Score
+
+
+@given(scale=st.sampled_from([1e-8, 1, 30, 200]), n=st.sampled_from([1, 257, 5000]))
+def test_logistic_loss_keeps_its_relative_accuracy(scale, n):
+    rng = np.random.default_rng(0)
+    y, w = rng.choice([-1.0, 1.0], n), rng.random(n)
+    margins = np.minimum(scale * np.abs(rng.standard_normal(n)), 690)
+    for m in (margins, -margins):
+        point = RowLoss(Logistic(), y, w).evaluate((y * m)[:, None], np.zeros(1))
+        assert_allclose(point.value, w @ np.logaddexp(0, -m), rtol=1e-13)
+        assert_allclose(point.derivative[:, 0], -w * y * expit(-m), rtol=1e-14)
+        assert_allclose(point.curvature, w * expit(m) * expit(-m), rtol=1e-14)
+
+
+@given(
+    l1=st.sampled_from([0, 0.7]),
+    l2=st.sampled_from([0, 0.4]),
+    box=st.sampled_from([(-np.inf, np.inf), (0, 1), (-1, 2), (0, np.inf)]),
+    seed=st.integers(0, 99),
+)
+def test_scores_and_assessment(l1, l2, box, seed):
+    rng = np.random.default_rng(seed)
+    x = np.clip(2 * rng.standard_normal(50) * (rng.random(50) < 0.6), *box)
+    g, h, penalty = rng.standard_normal(50), rng.random(50) + 0.1, Separable(50, l1, l2, *box)
+
+    def psi(v):
+        return l1 * np.abs(v) + l2 * v**2 / 2
+
+    def minimiser(pull, curvature):
+        return np.clip(np.sign(pull) * np.maximum(np.abs(pull) - l1, 0) / curvature, *box)
+
+    y = minimiser(h * x - g, h + l2)
+    decrease = psi(x) - psi(y) - (y - x) * (g + h * (y - x) / 2)
+    scores, found = penalty.scores(Score.DECREASE, x, g, h), penalty.assess(x, g, h)
+    assert_allclose(np.maximum(scores, 0), decrease, atol=1e-12)
+    assert_array_equal(penalty.violations(x, g) > 0, y != x)
+    assert_allclose(found["value"], psi(x).sum())
+    if l2 or np.isfinite(box).all():
+        best = minimiser(-g, l2 or 1e-30)
+        assert_allclose(found["gap"], np.sum(psi(x) - psi(best) + g * (x - best)))
