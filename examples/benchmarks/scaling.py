@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tracemalloc
+import warnings
 from functools import partial
 
 import numpy as np
@@ -12,6 +13,7 @@ from measure import best_time, main, row
 from sklearn import linear_model
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
+from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
 
@@ -90,30 +92,29 @@ def passes(data) -> None:
 
 
 def sizes(data) -> None:
-    """model | growth of the time per round and the peak memory at 10x the rows | columns."""
+    """model | growth of the time and the peak memory at 10x the rows | at 10x the columns."""
+    warnings.simplefilter("ignore", ConvergenceWarning)
+    effort = {"max_iter": 3, "inner_max_iter": 4, "inner_alpha": 0}  # the same passes at any size
     models = {
-        "Lasso": lambda X, y: icd.Lasso(alpha_max(X, y) / 10),
-        "Ridge": lambda X, y: icd.Ridge(X.shape[0] / 10),
-        "logistic": lambda X, y: icd.LogisticRegression(C=10 / X.shape[0]),
-        "hinge SVM": lambda X, y: icd.LinearSVC(loss="hinge", C=100 / X.shape[0], tol=1e-4),
+        "Lasso": lambda X, y: icd.Lasso(alpha_max(X, y) / 10, **effort),
+        "Ridge": lambda X, y: icd.Ridge(X.shape[0] / 10, **effort),
+        "logistic": lambda X, y: icd.LogisticRegression(C=10 / X.shape[0], **effort),
+        "hinge SVM": lambda X, y: icd.LinearSVC(loss="hinge", C=100 / X.shape[0], **effort),
     }
     results = {name: [] for name in models}
-    for n, p in ((20_000, 10_000), (200_000, 10_000), (20_000, 100_000)):
+    for n, p in ((100_000, 10_000), (1_000_000, 10_000), (100_000, 100_000)):
         X = icd.datasets.make_sparse_regression(n, p, density=0.002, random_state=0)[0]
         X.data = np.random.default_rng(0).standard_normal(X.nnz)
         y = signs(X[:, :500] @ np.ones(500) + np.sin(np.arange(n)))
         for name, make in models.items():
             model = make(X, y)
-            seconds = best_time(partial(model.fit, X, y))
+            seconds = best_time(partial(model.fit, X, y)) / model.n_block_updates_
             tracemalloc.start()
             model.fit(X, y)
-            rounds = (
-                model.n_inner_iter_
-                if model.solver_params_["inner_solver"] == "cg"
-                else model.n_block_updates_
-            )
-            results[name].append(np.array([seconds / rounds, tracemalloc.get_traced_memory()[1]]))
+            results[name].append(np.array([seconds, tracemalloc.get_traced_memory()[1]]))
             tracemalloc.stop()
+        plain = best_time(partial(X.dot, np.ones(p)), 0.5)
+        results.setdefault("SciPy's X @ w", []).append(np.array([plain, X.data.nbytes]))
     for name, (base, *larger) in results.items():
         row(name, *("{:.1f}x, {:.1f}x".format(*(found / base)) for found in larger))
 

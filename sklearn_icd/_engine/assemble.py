@@ -42,7 +42,7 @@ def _runs(problem: Problem, plan: Settings, generator: np.random.Generator) -> l
 def make_selector(problem: Problem, plan: Settings) -> Selector:
     """The selection rule on its block strategy."""
     if plan.block_size == "grow":
-        return Growing(problem, plan.selection)
+        return Growing(problem, plan.selection, plan.inner_solver == "cd")
     generator: Any = None if plan.random_state is None else np.random.default_rng(plan.random_state)
     if is_named(plan.blocks, *VARIABLE_BLOCKS):
         graph = UnitGraph(problem) if plan.blocks == "variable-forest" else None

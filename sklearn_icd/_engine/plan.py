@@ -209,6 +209,8 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
     # In iterations. After preconditioned ones, the minimum norm would need a factor as well.
     budget = 200 if problem.least_norm else 30 if smooth.quadratic else 5
+    if isinstance(smooth, Composite) and smooth.loss.thins_out:
+        budget = 12
     return cost <= budget * (hessian.cost + CALL_COST)
 
 
@@ -222,8 +224,8 @@ def _whole_preconditioner(problem: Problem) -> Any:
 
 
 def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
-    smooth = problem.smooth
-    untouched = _is_tolerance_open(plan)
+    smooth, sweeps = problem.smooth, plan.inner_solver == "cd"
+    adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
@@ -232,12 +234,13 @@ def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
             plan.inner_alpha = 0.0
         elif is_whole(problem, plan) and smooth.quadratic:
             plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
+        elif adaptive and not problem.dual:
+            plan.inner_alpha = 0.01 if smooth.quadratic else 1.0  # a Newton model soon goes stale
         else:
-            plan.inner_alpha = 0.3
+            plan.inner_alpha = 0.03 if adaptive and problem.limits else 0.3  # kernel rows are dear
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):
-        sweeps = plan.inner_solver == "cd" and plan.block_size == "grow"
-        plan.inner_max_iter = "adaptive" if sweeps and untouched and plan.inner_alpha else None
-    if is_named(plan.inner_max_iter, "adaptive") and plan.inner_solver != "cd":
+        plan.inner_max_iter = "adaptive" if adaptive and plan.inner_alpha else None
+    if is_named(plan.inner_max_iter, "adaptive") and not sweeps:
         raise _clash(plan, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"')

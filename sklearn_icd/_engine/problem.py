@@ -28,8 +28,9 @@ class Problem:
     #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a
     #: working set takes in all that violate, and sweeps over it are shuffled.
     dual: bool = False
-    #: The most units that a working set may hold.
-    most_units: int | None = None
+    #: The most units that a working set may hold. It goes on to a later limit only when its free
+    #: units need that, and only if sweeps solve it.
+    limits: tuple[int, ...] = ()
     #: The factor on every step of the "lipschitz" rule.
     relaxation: float = 1.0
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.

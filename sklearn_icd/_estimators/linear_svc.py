@@ -183,7 +183,7 @@ class _Machines:
             smooth = Composite(design.fork(), loss, -signs)
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
             run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
-            solve_dual(run, smooth, penalty, self.duals[row], _DENSE_BLOCK if balanced else None)
+            solve_dual(run, smooth, penalty, self.duals[row], (_DENSE_BLOCK,) * balanced)
             self._store([row], smooth.z, intercept_of(smooth, penalty, self.duals[row]))
 
         run.each(solve, range(len(self.coef)), len(self.coef))
@@ -194,7 +194,7 @@ class _Machines:
         smooth, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
         run.refresh_model = lambda: self._store(slice(None), smooth.z, 0.0)
         caps = own * (self.costs * self.factors[self.codes])[:, None]
-        solve_dual(run, smooth, Simplex(caps), x, None)
+        solve_dual(run, smooth, Simplex(caps), x)
         self.duals = x.reshape(own.shape).T
         run.refresh_model()
 

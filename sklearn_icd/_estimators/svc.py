@@ -13,7 +13,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
-from .._engine.hessians.kernel import KernelHessian, RowCache
+from .._engine.hessians.kernel import WholeKernel
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.resources import threads
@@ -182,11 +182,8 @@ class SVC(ClassifierMixin, Estimator):
                 kernel = StoredKernel(gram, samples)
             if not np.isfinite(kernel.diagonal).all():
                 raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
-            # The working set's few dense matrices get up to half of the room.
-            most = int(min(len(samples), max(256, np.sqrt(room / 64))))
-            smooth = Quadratic(
-                KernelHessian(RowCache(kernel, 0.75 * (room - 32 * most**2))), -signs[:, None]
-            )
+            hessian = WholeKernel(kernel, room)
+            smooth = Quadratic(hessian, -signs[:, None])
             penalty = hinge_penalty(signs, costs[samples], False, self.fit_intercept)
             x = duals[layers, samples]
 
@@ -198,7 +195,7 @@ class SVC(ClassifierMixin, Estimator):
                 store,
                 restrict_blocks(run.settings, given, samples, len(codes)),
             )
-            solve_dual(run, smooth, penalty, x, most)
+            solve_dual(run, smooth, penalty, x, hessian.limits)
             store()
 
         run.model_so_far = lambda: _layout(X if computed else None, codes, duals, intercepts)

@@ -27,9 +27,11 @@ def hinge_penalty(signs: Array, costs: Array, squared: bool, balanced: bool) -> 
     return (Balanced if balanced else Separable)(len(signs), 0.0, ridge, *bounds)
 
 
-def solve_dual(run: Run, smooth: Smooth, penalty: Any, x: Array, most_units: int | None) -> None:
+def solve_dual(
+    run: Run, smooth: Smooth, penalty: Any, x: Array, limits: tuple[int, ...] = ()
+) -> None:
     """Overwrite x with the solution."""
-    problem = Problem(smooth, penalty, x, dual=True, most_units=most_units)
+    problem = Problem(smooth, penalty, x, dual=True, limits=limits)
     problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
     run.solve(problem, None, DualCertifier)
 

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from sklearn_icd._engine.hessians import GramHessian
 from sklearn_icd._engine.inner.factor import Factor
+from sklearn_icd._engine.inner.grouped import solve_on_rows
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.lines import Lines
@@ -114,3 +115,26 @@ def test_factor_follows_its_variables(size, seed):
         members = members[mask]
         rhs = rng.standard_normal((len(members), 2))
         assert_allclose(matrix[np.ix_(members, members)] @ factor.solve(rhs), rhs, atol=1e-8)
+
+
+def test_long_sparse_lines_are_taken_in_pieces():
+    rng = np.random.default_rng(0)
+    A = sparse.csc_array(rng.standard_normal((140_000, 5)) * (rng.random((140_000, 5)) < 0.01))
+    matrix, x, v = Matrix.wrap(A), rng.random((5, 2)), rng.random(140_000)
+    assert_allclose(matrix.dot(x), A @ x)
+    assert_allclose(matrix.rdot(v), A.T @ v)
+    assert_allclose(matrix.moments(v, 1 - v), [v @ A, v @ A**2, (1 - v) @ A])
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("ridge", [0.0, 0.3])
+def test_a_system_on_groups_is_solved_on_its_rows(layout, ridge):
+    rng = np.random.default_rng(0)
+    A, w, rhs = rng.standard_normal((30, 200)) + 1, rng.random(30), rng.random((200, 1))
+    groups, x = 3 * rng.permutation(np.arange(200) // 10), rng.standard_normal(200)
+    norms, centred = np.sqrt(np.bincount(groups, x**2))[groups], A - w @ A / w.sum()
+    diagonal, u = 1 / norms + ridge, x / norms**1.5
+    system = (centred.T * w) @ centred + np.diag(diagonal)
+    system -= np.outer(u, u) * (groups[:, None] == groups)
+    hessian = GramHessian(Matrix.wrap(layout(A)), w, w.sum())
+    assert_allclose(system @ solve_on_rows(hessian, diagonal, u, groups, rhs), rhs, atol=1e-8)

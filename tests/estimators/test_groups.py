@@ -87,6 +87,20 @@ def test_a_group_too_large_to_diagonalise():
     assert group_violation(model.coef_, squares_gradient(model, X, y), labels, strengths, 0) < 1e-6
 
 
+@pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("l1_ratio", [0.0, 0.01])
+def test_newton_steps_on_a_wide_face(layout, l1_ratio):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((60, 1500)) + rng.standard_normal((60, 1)) + 1
+    y, alpha = rng.standard_normal(60), 1e-3
+    model = icd.GroupLasso(25, alpha, l1_ratio=l1_ratio, tol=1e-10)
+    model.fit(layout(X), y)
+    assert np.count_nonzero(model.coef_) > 512
+    labels, strengths = np.arange(1500) // 25, [5 * alpha * (1 - l1_ratio)] * 60
+    gradient = squares_gradient(model, X, y)
+    assert group_violation(model.coef_, gradient, labels, strengths, alpha * l1_ratio) < 1e-7
+
+
 def test_every_way_to_name_groups():
     X, y = regression()
     frame = pd.DataFrame(X, columns=list("abcdefghijkl"))

@@ -155,6 +155,18 @@ def test_single_variables_without_an_intercept(selection):
     assert_allclose(model.fit(X, y).decision_function(X), expected, atol=1e-5)
 
 
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("cache_size", [2, 8])
+def test_more_free_vectors_than_a_factor_has_room_for(layout, cache_size):
+    """The working set then takes over the cache: it holds some of them, or all."""
+    rng = np.random.default_rng(0)
+    X, y = rng.standard_normal((800, 12)), rng.integers(2, size=800)
+    model = icd.SVC(C=10, gamma=0.2, cache_size=cache_size, tol=1e-8).fit(layout(X), y)
+    expected = svm.SVC(C=10, gamma=0.2, tol=1e-9).fit(X, y)
+    assert np.count_nonzero(np.abs(expected.dual_coef_) < 10) > 600
+    assert_allclose(model.decision_function(X), expected.decision_function(X), atol=1e-4)
+
+
 def test_precomputed_and_callable_kernels():
     X, y = classification(classes=3)
     gram = rbf_kernel(X, gamma=0.1)

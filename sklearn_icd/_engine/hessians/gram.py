@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -166,9 +168,10 @@ class GramHessian(KeptHessian):
         sums = magnitudes.normal(self.weights, np.ones((self.size, 1)))[:, 0]
         return sums + self.total * means.sum() * means
 
-    def to_rows(self, v: Array) -> Array:
+    def to_rows(self, v: Any) -> Array:
         """`B @ v`, where B is sqrt(W) times the centred matrix, so that H = B'B."""
-        image = self.matrix.dot(v) - self.means @ v
+        image: Any = self.matrix.export() @ v if sparse.issparse(v) else self.matrix.dot(v)
+        image = (image.toarray() if sparse.issparse(image) else image) - self.means @ v
         return image if self.weights is None else np.sqrt(self.weights)[:, None] * image
 
     def from_rows(self, u: Array) -> Array:

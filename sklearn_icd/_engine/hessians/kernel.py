@@ -10,8 +10,10 @@ from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
 from ..resources import require_memory
+from .base import Hessian
 from .coordinates import Coordinates, LazyCoordinates
 from .kept import KeptHessian
+from .square import KernelSquare
 
 
 class RowCache:
@@ -67,8 +69,6 @@ class RowCache:
 class KernelHessian(KeptHessian):
     """The kernel matrix of some samples (`ids`), or of all."""
 
-    cheap_rows = False
-
     def __init__(self, cache: RowCache, ids: Array | None = None) -> None:
         self.cache, self.kernel = cache, cache.kernel
         super().__init__(self.kernel.size if ids is None else len(ids))
@@ -95,20 +95,11 @@ class KernelHessian(KeptHessian):
             self.memo["dense"] = self.dense()
         return self.memo["dense"] @ v
 
-    def add_rows(self, rows: Array, t: Array, out: Array) -> None:
-        """`out += H[rows].T @ t`."""
-        moved = t.any(axis=1)
-        out += self.cache.combine(rows[moved], t[moved])
-
     def restrict(self, positions: Array) -> KernelHessian:
         return KernelHessian(self.cache, self.ids[positions])
 
     def coordinates(self, gradient: Array) -> Coordinates:
         return self.explicit_coordinates(gradient)
-
-    def lazy_coordinates(self, gradient: Array) -> Coordinates:
-        """Coordinates of the whole matrix that fetch a row for each move."""
-        return LazyCoordinates(self.cache.row, self.diagonal, gradient)
 
     def row_sums(self) -> Array:
         step = self.cache.batch
@@ -116,3 +107,48 @@ class KernelHessian(KeptHessian):
         return np.concatenate(
             [np.abs(self.kernel.block(rows, self.ids)).sum(1) for rows in batches]
         )
+
+
+class WholeKernel(KernelHessian):
+    """All samples. Its cached rows and its working set share `room` bytes.
+
+    A working set of up to `limits[0]` samples has half of the room for its few dense matrices.
+    If it outgrows that, its block alone takes over the room, and holds up to `limits[1]`.
+    """
+
+    cheap_rows = False
+
+    def __init__(self, kernel: Kernel, room: float) -> None:
+        few, many = (int(min(kernel.size, max(256, np.sqrt(room / each)))) for each in (64, 10))
+        super().__init__(RowCache(kernel, 0.75 * (room - 32 * few**2)))
+        self.room, self.limits = room, (few, many)
+        self.working: KernelHessian | None = None
+        self.square: KernelSquare | None = None
+
+    def working_block(self, rows: Array | slice) -> Hessian:
+        """The block of the next working set, with what is known from the last."""
+        ids = self.ids[rows]
+        if self.square is None and len(ids) > self.limits[0] + 1:  # one may be a partner
+            batch = max(1, min(self.cache.batch, int(self.room / (80 * self.size))))
+            self.working, self.cache = None, RowCache(self.kernel, 0)
+            self.square = KernelSquare(self.kernel, self.limits[1] + 1, batch)
+        if self.square is not None:
+            self.square.hold(ids)
+            return self.square
+        block = KernelHessian(self.cache, ids)
+        if self.working is not None:
+            block.inherit(self.working)
+        self.working = block
+        return block
+
+    def add_rows(self, rows: Array, t: Array, out: Array) -> None:
+        """`out += H[rows].T @ t`."""
+        moved = t.any(axis=1)
+        if self.square is None:
+            out += self.cache.combine(rows[moved], t[moved])
+        else:
+            self.square.add_rows(rows[moved], t[moved], out)
+
+    def lazy_coordinates(self, gradient: Array) -> Coordinates:
+        """Coordinates that fetch a row for each move."""
+        return LazyCoordinates(self.cache.row, self.diagonal, gradient)

@@ -7,10 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from ..._typing import Array
+from ..hessians import GramHessian
 from ..hessians.coupled import Submatrix
 from ..resources import BLAS3_COST, CALL_COST, DENSE_ORDER
-from .cholesky import SHIFTS
+from .cholesky import SHIFTS, Cholesky, inverse_cost, is_wide
 from .factor import Factor, plan_update
+from .grouped import row_side_cost, solve_on_rows
 from .model import LinearSolver, Model, System, Tolerance
 from .sweeps import Descent
 
@@ -36,10 +38,23 @@ class FreshFace:
     def cost(self, x: Array) -> float:
         """The cost of a step from x by a Cholesky factor."""
         free = self.model.penalty.face(x)[0]
+        if (wide := self._wide(x, free)) is not None:
+            return 8 * CALL_COST + row_side_cost(wide, self.model.penalty.free(x).sum())
         if not 0 < len(free) <= DENSE_ORDER:
             return np.inf
         factor = len(free) ** 2 * (16 + BLAS3_COST * len(free) / 4)
         return 8 * CALL_COST + self.model.hessian.entries_cost(free) + factor
+
+    def _wide(self, x: Array, free: Array) -> GramHessian | None:
+        """The Hessian of a face of penalised groups, if a factor is cheaper on its rows."""
+        hessian, penalty = self.model.hessian, self.model.penalty
+        if not (isinstance(hessian, GramHessian) and isinstance(self.linear, Cholesky)):
+            return None
+        small = len(free) <= max(hessian.matrix.shape[0], 512)
+        if small or penalty.has_costless or penalty.free(x).sum() > DENSE_ORDER:
+            return None
+        part = hessian.restrict(free)
+        return part if is_wide(part) and inverse_cost(part) < np.inf else None
 
     def step(self, descent: Descent, max_iter: int) -> int:
         """Try a step; return the number of iterations."""
@@ -47,13 +62,16 @@ class FreshFace:
         free, slope, _, _ = model.penalty.face(descent.x)
         if not len(free):
             return 1
-        ridge = model.penalty.ridge[free]
+        ridge, rhs = model.penalty.ridge[free], -(descent.gradient(free) + slope)[:, None]
         if model.penalty.polyhedral:
             system = System(model.hessian.restrict(free), ridge, False)
         else:
             diagonal, *correction = model.penalty.bend(descent.x, free, model.hessian.diagonal)
+            if (wide := self._wide(descent.x, free)) is not None:
+                step = solve_on_rows(wide, ridge + diagonal, correction[0], correction[2], rhs)
+                search_face(model, descent, free, step[:, 0])
+                return 1
             system = System(Submatrix(model.hessian, free, *correction), ridge + diagonal, False)
-        rhs = -(descent.gradient(free) + slope)[:, None]
         tolerance = replace(self.tolerance, max_iter=min(max_iter, 2 * len(free)))
         if model.penalty.balanced:
             rhs = np.hstack([rhs - rhs.mean(), np.full_like(rhs, rhs.std())])

@@ -27,7 +27,7 @@ cdef class Descent:
     cdef Penalty penalty
     cdef BlockGap gap
     cdef Patience patience
-    cdef bint shuffle, on_face
+    cdef bint shuffle, adaptive, persists, on_face
     cdef uint64_t random
     cdef Index n_active, n_moving, pushes
     cdef double extra, last_gain, last_work
@@ -41,7 +41,9 @@ cdef class Descent:
         self.penalty, self.gap = model.penalty, BlockGap(model, tolerance)
         self._x = self.x = np.array(model.x)
         self.shuffle, self.random = model.shuffle, 88172645463325252
-        self.patience = Patience(tolerance)
+        self.patience, self.adaptive = Patience(tolerance), tolerance.block_cost > 0
+        # Under a ridge the face settles early, and a new block would only lose the momentum.
+        self.persists = self.adaptive and self.shuffle and self.penalty.ridge.any()
         cdef Index size = self.penalty.size
         self.q, self.trial = np.empty(size), np.empty(size)
         self.past = np.array([self.x]) if self.shuffle else np.empty((DEPTH + 1, size))
@@ -155,7 +157,7 @@ cdef class Descent:
         cdef double gain = 0
         cdef Index k, other
         # A few sweeps do better in a random order; Anderson's method needs a fixed one.
-        cdef bint shuffled = self.shuffle or (self.sweeps < 2 and self.patience.block_cost > 0)
+        cdef bint shuffled = self.shuffle or (self.sweeps < 2 and self.adaptive)
         self.penalty.begin_sweep(self.model, &self._x[0])
         for k in range(count if shuffled else 0):
             self.random ^= self.random << 13
@@ -210,6 +212,9 @@ cdef class Descent:
         memcpy(&self.past[0, 0], &self._x[0], self.penalty.size * sizeof(double))
         if self.sweeps > DEPTH + 1:  # the first sweeps say little about the later ones
             self.pushes = self.pushes + 1 if self._attempt_trial() else 0
+        if self.persists and self.pushes:
+            self.patience.block_cost = 0
+            self.gap.alpha *= self.pushes / (self.pushes + 1.0)
 
     cdef bint _attempt_trial(self) noexcept nogil:
         cdef Index i

@@ -30,6 +30,8 @@ class Loss(ABC):
         A bound on each row's curvature; None means 1. It is exact if the loss is `quadratic`.
     magnitude
         The squared size of the terms that cancel in the derivative, which sets its rounding error.
+    thins_out
+        Whether most rows tend to end without curvature, which makes a Hessian cheap to form.
     """
 
     width: int
@@ -37,6 +39,7 @@ class Loss(ABC):
     quadratic: bool
     bound: Array | None
     magnitude: Array
+    thins_out = False
 
     @abstractmethod
     def take(self, rows: Array) -> Loss:

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..hessians import GramHessian
 from ..matrices import Matrix
 from .base import Loss, Point
-from .scalar import Scalar
+from .scalar import Scalar, SquaredHinge
 
 
 class RowLoss(Loss):
@@ -20,7 +20,7 @@ class RowLoss(Loss):
         self.scalar, self.weights = scalar, weights
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
         self.width = self.copies = self.targets.shape[1]
-        self.quadratic = scalar.quadratic
+        self.quadratic, self.thins_out = scalar.quadratic, isinstance(scalar, SquaredHinge)
         self.bound = weights
         if scalar.bound != 1:
             self.bound = scalar.bound * (np.ones(len(targets)) if weights is None else weights)

@@ -178,9 +178,10 @@ DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width,
                              const double *__restrict factors, double *__restrict v) {
     BY_WIDTHS(SCATTER_COLUMNS)
 }
-/* Entries [start, start + size) of a dense line. */
+/* The stored entries [start, start + size) of a line. */
 static inline Line line_slice(Line l, Py_ssize_t start, Py_ssize_t size) {
     l.values = (const char *)l.values + start * (l.single ? sizeof(float) : sizeof(double));
+    l.positions = l.positions ? l.positions + start : NULL;
     l.size = size;
     return l;
 }

@@ -27,6 +27,7 @@ import numpy as np
 cdef enum:
     TILE_LINES = 128
     TILE_LENGTH = 1024
+    CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
 
 
 cdef struct Kind:
@@ -60,6 +61,20 @@ cdef Index _scatter_parts(Lines lines, Index width) noexcept:
     while parts < 8 and lines.stored >= 256 * parts * lines.length:
         parts *= 2
     return parts
+
+
+cdef inline Index _pieces(Lines lines) noexcept nogil:
+    """Long sparse lines are taken a piece at a time, so that what they meet stays in the cache."""
+    if not lines.sparse or lines.length < 4 * CACHED_LENGTH:
+        return 1
+    return max(1, min(lines.length // CACHED_LENGTH, lines.stored // (48 * lines.count)))
+
+
+cdef inline Line _piece(Line line, Index piece, Index pieces) noexcept nogil:
+    if pieces == 1:
+        return line
+    cdef Index start = line.size * piece // pieces
+    return line_slice(line, start, line.size * (piece + 1) // pieces - start)
 
 
 cdef object _total(partial):
@@ -115,18 +130,21 @@ cdef int _run_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
     """Add the share of lines [first, last) to a product. Return 1 if memory ran out."""
-    cdef Index j
+    cdef Index j, piece, pieces = _pieces(lines) if first < last else 0
+    cdef Line line
     if width > 1 and not lines.sparse:
         return _tile_product(lines, first, last, v, out, width, kind)
-    for j in range(first, last):
-        if width > 1 and kind.dots:
-            line_gather(lines.line(j), kind.squared, width, v, out + j * width)
-        elif width > 1:
-            line_scatter(lines.line(j), kind.squared, width, v + j * width, out)
-        elif kind.dots:
-            out[j] = line_dot(lines.line(j), v)
-        elif v[j] != 0:
-            line_add(lines.line(j), v[j], NULL, out)
+    for piece in range(pieces):
+        for j in range(first, last):
+            line = _piece(lines.line(j), piece, pieces)
+            if width > 1 and kind.dots:
+                line_gather(line, kind.squared, width, v, out + j * width)
+            elif width > 1:
+                line_scatter(line, kind.squared, width, v + j * width, out)
+            elif kind.dots:
+                out[j] += line_dot(line, v)
+            elif v[j] != 0:
+                line_add(line, v[j], NULL, out)
     return 0
 
 
@@ -210,7 +228,7 @@ cdef inline void _column_moments(
         total, squares = total + weighted, squares + weighted * value
         if probe != NULL:
             probed += probe[line.positions[k]] * value
-    out[0], out[1], out[2] = total, squares, probed
+    out[0], out[1], out[2] = out[0] + total, out[1] + squares, out[2] + probed
 
 
 def moments(
@@ -233,12 +251,15 @@ def moments(
         return partial.reshape(3, size)
     cdef double[:, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
+    cdef Index piece, pieces = 0 if across else _pieces(lines)
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
-        for j in range(cuts[part], cuts[part + 1]):
-            line = lines.line(j)
-            if not across:
+        for piece in range(pieces):
+            for j in range(cuts[part], cuts[part + 1]):
+                line = _piece(lines.line(j), piece, pieces)
                 _column_moments(line, &weights[0], probing, &out[0, 3 * j])
-            elif finite and weights[j] == 0 and probing == NULL:
+        for j in range(cuts[part], cuts[part + 1] if across else 0):
+            line = lines.line(j)
+            if finite and weights[j] == 0 and probing == NULL:
                 continue
             elif lines.sparse:
                 _add_moments(line, weights[j], probing[j] if probing else 0, &out[part, 0])

@@ -23,8 +23,12 @@ cdef struct Extremes:
 cdef class Balanced(Separable):
     """It has no L1 term, and needs the block's dense Hessian."""
 
-    cdef Extremes found
     cdef double[::1] shifted
+    # During a sweep: what the ridge adds to each slope, or an infinity if the variable cannot rise
+    # (or fall); its curvature; and the extreme slopes, which are a few moves old.
+    cdef double[::1] rise, fall, curvature
+    cdef double least, greatest
+    cdef Index moves
 
     def __init__(self, *arguments, **keywords):
         Separable.__init__(self, *arguments, **keywords)
@@ -122,40 +126,60 @@ cdef class Balanced(Separable):
     cdef int prepare(self, Coordinates model) except -1:
         if not isinstance(model, ExplicitCoordinates):
             raise TypeError("Pairs of variables need the block's dense Hessian.")
+        self.rise, self.fall, self.curvature = np.empty((3, self.size))
         return 0
 
+    cdef inline void _note(self, Index j, const double* x) noexcept nogil:
+        cdef Terms t = self.terms(j)
+        self.rise[j] = t.l2 * x[j] if x[j] < t.upper else INFINITY
+        self.fall[j] = t.l2 * x[j] if x[j] > t.lower else -INFINITY
+
+    cdef void _survey(self, const double* g) noexcept nogil:
+        cdef double least = INFINITY, greatest = -INFINITY
+        cdef Index j
+        for j in range(self.size):
+            least, greatest = min(least, g[j] + self.rise[j]), max(greatest, g[j] + self.fall[j])
+        self.least, self.greatest, self.moves = least, greatest, 0
+
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
-        self.found = self._extremes(x, model.kept)
+        cdef Index j
+        for j in range(self.size):
+            self._note(j, x)
+            self.curvature[j] = model.diagonal[j] + self.terms(j).l2
+        self._survey(model.kept)
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Move u against the partner with which it gains most, unless it is nearly optimal."""
         cdef const double* g = model.kept
         cdef Terms other, own = self.terms(u)
         cdef double slope = g[u] + own.l2 * x[u]
-        cdef double up = self.found.greatest - slope if x[u] < own.upper else 0
-        cdef double down = slope - self.found.least if x[u] > own.lower else 0
-        if not max(up, down) > max(0.4 * (self.found.greatest - self.found.least), 0.0):
+        cdef double up = self.greatest - slope if x[u] < own.upper else 0
+        cdef double down = slope - self.least if x[u] > own.lower else 0
+        if not max(up, down) > max(0.4 * (self.greatest - self.least), 0.0):
             return 0
         cdef const double* row = <const double*>(<ExplicitCoordinates>model).lines.line(u).values
-        cdef double sign = 1 if up > down else -1, gain, bend, best_gain = 0, best_bend = 1
-        cdef double h = model.diagonal[u] + own.l2, room, other_room, step
-        cdef Index j, partner = -1
-        for j in range(self.size):
-            other = self.terms(j)
-            gain = sign * (g[j] + other.l2 * x[j] - slope)
-            bend = max(h + model.diagonal[j] + other.l2 - 2 * row[j], 1e-15 * h + 1e-290)
-            if (
-                (gain > 0)
-                & (gain * gain * best_bend > best_gain * best_gain * bend)
-                & (x[j] > other.lower if sign > 0 else x[j] < other.upper)
-            ):
-                partner, best_gain, best_bend = j, gain, bend
+        cdef const double* offsets = &self.fall[0] if up > down else &self.rise[0]
+        cdef const double* curvature = &self.curvature[0]
+        cdef double* worth = &self.shifted[0]
+        cdef double sign = 1 if up > down else -1, h = curvature[u], flat = 1e-15 * h + 1e-290
+        cdef double gain, bend, room, other_room, step, best = 0
+        cdef Index j, partner = -1, size = self.size
+        for j in range(size):  # apart from the search, so that compilers vectorise it
+            gain = max(sign * (g[j] + offsets[j] - slope), 0.0)
+            worth[j] = gain * gain / max(h + curvature[j] - 2 * row[j], flat)
+        for j in range(size):
+            if worth[j] > best:
+                partner, best = j, worth[j]
+        model.work += 4 * size
         if partner < 0:
+            self._survey(g)
             return 0
+        gain = sign * (g[partner] + offsets[partner] - slope)
+        bend = max(h + curvature[partner] - 2 * row[partner], flat)
         other = self.terms(partner)
         room = own.upper - x[u] if sign > 0 else x[u] - own.lower
         other_room = x[partner] - other.lower if sign > 0 else other.upper - x[partner]
-        step = min(best_gain / best_bend, room, other_room)
+        step = min(gain / bend, room, other_room)
         model.move(u, sign * step)
         model.move(partner, -sign * step)
         x[u] = x[u] + sign * step if step < room else own.upper if sign > 0 else own.lower
@@ -163,6 +187,9 @@ cdef class Balanced(Separable):
             x[partner] - sign * step if step < other_room
             else other.lower if sign > 0 else other.upper
         )
-        model.work += 12 * self.size
-        self.found = self._extremes(x, g)
-        return step * (best_gain - 0.5 * best_bend * step)
+        self._note(u, x)
+        self._note(partner, x)
+        self.moves += 1
+        if self.moves == 4:
+            self._survey(g)
+        return step * (gain - 0.5 * bend * step)

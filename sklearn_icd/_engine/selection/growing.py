@@ -19,7 +19,7 @@ class Growing(Greedy):
 
     per_epoch = 1
 
-    def __init__(self, problem: Problem, name: str) -> None:
+    def __init__(self, problem: Problem, name: str, by_sweeps: bool) -> None:
         rule, penalty, diagonal = (
             rule_for(problem, name, 1),
             problem.penalty,
@@ -38,15 +38,15 @@ class Growing(Greedy):
         self.eager = problem.smooth.cost < 2 * penalty.size**2
         #: The last round's free units and newcomers.
         self.last = (0, 0)
-        if problem.most_units is not None:
+        self.limits = list(problem.limits if by_sweeps else problem.limits[:1])
+        if self.limits:
             #: The round in which each unit last joined the working set, and who is in it.
             self.joined, self.held = np.zeros(penalty.n_units, int), np.zeros(penalty.n_units, bool)
             self.round = 0
 
     def pick(self, gradient: Array | None) -> Block:
         problem, penalty, count = self.problem, self.problem.penalty, self.problem.penalty.n_units
-        most = problem.most_units or count
-        if self.least >= count and most >= count:
+        if min([self.least, *self.limits]) >= count:
             return Block(problem, np.arange(count), growing=True)
         gradient = self.gradient(gradient)
         reduced = penalty.reduced(problem.x, gradient)
@@ -55,6 +55,9 @@ class Growing(Greedy):
         )
         if self.rule.search is not None:
             scores = np.where(scores == np.inf, scores, self.scores(gradient))
+        if len(self.limits) > 1 and 4 * n_free > 3 * self.limits[0]:
+            del self.limits[0]
+        most = min([count, *self.limits])
         size = min(n_free + self._newcomers(n_free, n_violators), most)
         if 4 * n_free > 3 * size and size == most < count:
             # The free units no longer all fit. The newest stay, or the blocks would zigzag.
@@ -66,7 +69,7 @@ class Growing(Greedy):
         units = np.arange(count) if 10 * size > 9 * count <= 9 * most else largest(scores, size)
         if penalty.balanced:
             units = penalty.completed(units, problem.x, gradient)
-        if problem.most_units is not None:
+        if self.limits:
             self.round += 1
             self.joined[units[~self.held[units]]] = self.round
             self.held = np.bincount(units, minlength=count) > 0
@@ -75,7 +78,7 @@ class Growing(Greedy):
 
     def _newcomers(self, n_free: int, n_violators: int) -> int:
         wanted = 3 * n_violators // 2  # with some that are about to violate
-        if self.problem.most_units is not None:
+        if self.limits:
             return max(self.least, min(wanted, max(_LEAST_KERNEL, n_free // 2)))
         if not self.problem.dual:
             # While most newcomers stay, the support is still far from complete.

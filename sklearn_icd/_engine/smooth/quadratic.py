@@ -8,7 +8,7 @@ from ..._typing import Array
 from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
 from ..hessians.explicit import ExplicitHessian
-from ..hessians.kernel import KernelHessian
+from ..hessians.kernel import WholeKernel
 from .base import Smooth
 
 
@@ -18,14 +18,13 @@ class Quadratic(Smooth):
     quadratic = True
 
     def __init__(
-        self, hessian: ExplicitHessian | KernelHessian, linear: Array, constant: Array | float = 0.0
+        self, hessian: ExplicitHessian | WholeKernel, linear: Array, constant: Array | float = 0.0
     ) -> None:
         self.hessian, self.linear, self.constant = hessian, linear, constant
         self.width = self.copies = linear.shape[1]
         self.size, self.cost = linear.size, hessian.cost * self.width
         self.diagonal = np.repeat(hessian.diagonal, self.width)
         self.x, self.slope = np.zeros_like(linear), linear.copy()
-        self.working: KernelHessian | None = None
         #: How much x has moved since the gradient was computed afresh.
         self.travel = 0.0
 
@@ -67,7 +66,7 @@ class Quadratic(Smooth):
         return QuadraticPart(self, variables, growing)
 
     def coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
-        if isinstance(self.hessian, KernelHessian):
+        if isinstance(self.hessian, WholeKernel):
             return self.hessian.lazy_coordinates(self.gradient())
         return self.hessian.coordinates(self.gradient())
 
@@ -85,14 +84,11 @@ class QuadraticPart:
 
     def hessian(self, bound: bool) -> Hessian:
         if self._hessian is None:
-            smooth, block = self.smooth, self.smooth.hessian
-            if not isinstance(self.rows, slice):
-                block = block.restrict(self.rows)
-            if self.growing and isinstance(block, KernelHessian):
-                if smooth.working is not None and smooth.working is not block:
-                    block.inherit(smooth.working)
-                smooth.working = block
-            self._hessian = block
+            block = self.smooth.hessian
+            if self.growing and isinstance(block, WholeKernel):
+                self._hessian = block.working_block(self.rows)
+            else:
+                self._hessian = block if isinstance(self.rows, slice) else block.restrict(self.rows)
         return self._hessian
 
     def direction(self, t: Array) -> QuadraticDirection:
