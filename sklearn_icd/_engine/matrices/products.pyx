@@ -24,6 +24,16 @@ from .lines cimport (
 
 import numpy as np
 
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__)
+    #define prefetch(address) __builtin_prefetch(address)
+    #else
+    #define prefetch(address)
+    #endif
+    """
+    void prefetch(const void* address)
+
 cdef enum:
     TILE_LINES = 128
     TILE_LENGTH = 1024
@@ -70,11 +80,21 @@ cdef inline Index _pieces(Lines lines) noexcept nogil:
     return max(1, min(lines.length // CACHED_LENGTH, lines.stored // (48 * lines.count)))
 
 
-cdef inline Line _piece(Line line, Index piece, Index pieces) noexcept nogil:
-    if pieces == 1:
-        return line
+cdef inline Line _cut(Line line, Index piece, Index pieces) noexcept nogil:
     cdef Index start = line.size * piece // pieces
     return line_slice(line, start, line.size * (piece + 1) // pieces - start)
+
+
+cdef inline Line _piece(Lines lines, Index j, Index piece, Index pieces) noexcept nogil:
+    """A piece of line j. A later line's is sent for, since the CPU cannot guess where it lies."""
+    if pieces == 1:
+        return lines.line(j)
+    cdef Line later = _cut(lines.line(min(j + 2, lines.count - 1)), piece, pieces)
+    cdef Index k
+    for k in range(0, min(later.size, 256), 8):
+        prefetch(later.positions + k)
+        prefetch(line_slice(later, k, 0).values)
+    return _cut(lines.line(j), piece, pieces)
 
 
 cdef object _total(partial):
@@ -136,7 +156,7 @@ cdef int _run_product(
         return _tile_product(lines, first, last, v, out, width, kind)
     for piece in range(pieces):
         for j in range(first, last):
-            line = _piece(lines.line(j), piece, pieces)
+            line = _piece(lines, j, piece, pieces)
             if width > 1 and kind.dots:
                 line_gather(line, kind.squared, width, v, out + j * width)
             elif width > 1:
@@ -255,7 +275,7 @@ def moments(
     for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
         for piece in range(pieces):
             for j in range(cuts[part], cuts[part + 1]):
-                line = _piece(lines.line(j), piece, pieces)
+                line = _piece(lines, j, piece, pieces)
                 _column_moments(line, &weights[0], probing, &out[0, 3 * j])
         for j in range(cuts[part], cuts[part + 1] if across else 0):
             line = lines.line(j)
