@@ -94,8 +94,8 @@ def sweep(worker, request, solver, kind, accurate, limit, rival) -> list[dict]:
 
 
 def repeat(worker, request, solver, kind, accurate, limit, trials) -> float:
-    """The least seconds of a few new fits at the loosest accurate `tol` of the trials."""
-    tol = max(t["tol"] for t in trials if "error" not in t and accurate(t["objective"]))
+    """The least seconds of a few new fits at the `tol` of the fastest accurate trial."""
+    tol = min(trials, key=lambda trial: fastest([trial], accurate))["tol"]
     again = []
     if not _warm_up(worker, request, solver, kind, limit):
         while len(again) < 8 and sum(t.get("seconds", np.inf) for t in again) < 0.6:

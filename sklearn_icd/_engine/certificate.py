@@ -9,11 +9,11 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
+from .numerics import EPSILON
 from .problem import Problem
 from .resources import DENSE_ORDER
 from .screening import screen_for
 from .smooth import Composite
-from .smooth.base import EPSILON
 from .smooth.dual_point import DualPoint
 from .smooth.remote import Remote
 

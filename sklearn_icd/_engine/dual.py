@@ -5,10 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .certificate import MARGIN, Certificate, Certifier
+from .numerics import EPSILON
 from .problem import Problem
 from .screening import screen_for
-from .smooth import Composite
-from .smooth.base import EPSILON
 
 #: With a larger relative gap than this, rounding error is a failure and not the end.
 _WORST_ROUNDING = 1e-4
@@ -27,9 +26,7 @@ class DualCertifier(Certifier):
         noise = self.noise()
         gradient = smooth.gradient() if self.screen is None else self.screen.gradient(x, noise)
         found = self.problem.penalty.assess(x, gradient, smooth.diagonal)
-        objective, gap = smooth.value().item() + found["value"], found["gap"]
-        if isinstance(smooth, Composite) and smooth.linear is not None:
-            objective += float(smooth.linear @ x)
+        objective, gap = smooth.total(x) + found["value"], found["gap"]
         target, floor, blur = self.tol * abs(objective), noise.item() * (found["free"] + 1), 0.0
         if gap > _WORST_ROUNDING * abs(objective):
             floor, blur = -1.0, noise.item() / EPSILON

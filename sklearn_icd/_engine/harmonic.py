@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .blocks.graphs import route
 from .certificate import ROUNDING, Certificate, Certifier
 from .inner.vectors import weighted_squares
+from .matrices.laplacian import route
+from .numerics import EPSILON
 from .problem import Problem
 from .smooth import Quadratic
-from .smooth.base import EPSILON
 
 #: Class scores that sum to less than this have underflowed.
 FAINTEST = 1e-140

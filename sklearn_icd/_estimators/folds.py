@@ -13,6 +13,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
+from .._arguments import ArgumentError, check_number
 from .._engine.resources import threads
 from .._engine.settings import Settings
 from .._typing import Array
@@ -97,3 +98,13 @@ def fold_weights(weights: Array | None, rows: Array) -> Array | None:
     if weights is not None and not weights[rows].any():
         raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
     return None if weights is None else weights[rows]
+
+
+def check_ratios(name: str, ratios: Any) -> list[float]:
+    """One L1 share or several, as a list."""
+    listed = list(ratios) if np.ndim(ratios) else [ratios]
+    if not listed:
+        raise ArgumentError(f"{name} is empty.")
+    for ratio in listed:
+        check_number(name, ratio, 0, 1)
+    return listed

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._engine.blocks.graphs import spread
 from .._engine.harmonic import Forest
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices import Matrix
-from .._engine.matrices.laplacian import is_symmetric, laplacian, without_diagonal_sums
+from .._engine.matrices.laplacian import is_symmetric, laplacian, spread, without_diagonal_sums
 from .._typing import Array
 
 

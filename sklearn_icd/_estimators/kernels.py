@@ -46,7 +46,7 @@ def kernel_batches(X: Any, samples: Any, formula: Formula, n_bytes: float) -> It
     if not samples.shape[0]:
         yield np.empty((X.shape[0], 0))
         return
-    kernel = ComputedKernel(Matrix(Matrix.wrap(samples).rows, True), formula)
+    kernel = ComputedKernel(Matrix.of_rows(samples), formula)
     if sparse.issparse(X) == sparse.issparse(samples):
         yield from kernel.batches(Matrix.wrap(X), n_bytes)
         return

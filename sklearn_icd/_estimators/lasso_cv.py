@@ -8,27 +8,16 @@ from typing import Any, ClassVar
 import numpy as np
 from sklearn.utils import column_or_1d
 
-from .._arguments import ArgumentError, check_number
 from .._engine.matrices import Matrix
 from .._typing import Array
 from .docs import public
-from .folds import CrossValidated, fold_weights, take_rows
+from .folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .group_lasso import GroupRegressor
 from .inputs import check_targets
 from .lasso import FeatureRegressor, SparseRegressor
 from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
 from .run import Run
 from .squares import LeastSquares
-
-
-def check_ratios(name: str, ratios: Any) -> list[float]:
-    """One L1 share or several, as a list."""
-    listed = list(ratios) if np.ndim(ratios) else [ratios]
-    if not listed:
-        raise ArgumentError(f"{name} is empty.")
-    for ratio in listed:
-        check_number(name, ratio, 0, 1)
-    return listed
 
 
 def _held_out_errors(

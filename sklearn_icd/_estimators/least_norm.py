@@ -8,7 +8,7 @@ from scipy import linalg
 from .._engine.blocks.graphs import peel
 from .._engine.hessians import GramHessian
 from .._engine.inner.cholesky import is_wide
-from .._engine.inner.model import reciprocal
+from .._engine.numerics import reciprocal
 from .._typing import Array
 
 #: Eigenvalues of a scaled Gram matrix below this share of the largest may be rounding alone.

@@ -164,7 +164,7 @@ class _Machines:
 
     def _samples(self) -> Any:
         """The design whose columns are the samples."""
-        matrix = Matrix(Matrix.wrap(self.X).rows, False)
+        matrix = Matrix.of_rows(self.X).T
         matrix = matrix if self.constant is None else WithConstantRow(matrix, self.constant)
         return make_design(matrix, None, False)
 

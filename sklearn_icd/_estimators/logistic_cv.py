@@ -13,8 +13,7 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from .._arguments import ArgumentError, check_flags, check_number, is_named
 from .._typing import Array
 from .docs import public
-from .folds import CrossValidated, fold_weights, take_rows
-from .lasso_cv import check_ratios
+from .folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .logistic import FeatureLogistic, LogisticFit, LogisticRegression
 from .penalties import FeaturePenalty
 from .run import Run

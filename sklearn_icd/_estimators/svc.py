@@ -158,7 +158,7 @@ class SVC(ClassifierMixin, Estimator):
             "shape_fit_": X.shape,
         }
         if computed:
-            rows = Matrix(Matrix.wrap(X).rows, True)
+            rows = Matrix.of_rows(X)
         else:
             gram = check_affinities(X, X, self, dense=True)
             run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}

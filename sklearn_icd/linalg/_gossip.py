@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arguments import check_option
+from .._arguments import check_number, check_option
 from .._engine.plan import units_in_block
 from .._typing import Array
+from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, check_operator, check_vector, step_settings
+from ._system import Stopping, System, step_settings
 
 #: Products with the block's matrix, each an exchange along its edges, in one inner iteration.
 _EXCHANGES = {"cholesky": 1, "cg": 1, "minres": 1, "lsqr": 2, "lsmr": 2, "kaczmarz": 1, "cd": 1}
@@ -67,6 +68,7 @@ def average_consensus(
     graph = abs(sparse.csr_array(check_operator(graph, "graph")))
     if graph.shape[0] != graph.shape[1]:
         raise ValueError(f"graph must be a square adjacency matrix; got shape {graph.shape}.")
+    check_number("block_size", block_size, above=True)
     check_option("inner_solver", inner_solver, _EXCHANGES)
     values = check_vector("values", values, graph.shape[0])
     ends = np.column_stack(sparse.triu(graph + graph.T, 1, format="csr").sorted_indices().nonzero())

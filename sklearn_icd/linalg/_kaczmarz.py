@@ -12,10 +12,11 @@ from scipy import sparse
 from .._arguments import ArgumentError, check_option
 from .._engine.selection import SAMPLED_RULES
 from .._typing import Array
+from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
 from ._rules import OWN_RULES, own_rule
-from ._system import Stopping, System, check_operator, check_vector, step_settings
+from ._system import Stopping, System, step_settings
 
 #: The rows' rules that are the estimators' under another name.
 _GREEDY = {"max-residual": "gs-s", "max-distance": "gsd"}

@@ -12,8 +12,8 @@ from .._engine.assemble import CompiledBlocks
 from .._engine.certificate import Certificate
 from .._engine.hessians.coordinates import Coordinates
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.inner.model import reciprocal
 from .._engine.loop import Blocks, Stepper
+from .._engine.numerics import reciprocal
 from .._engine.penalties.base import Score
 from .._engine.problem import Problem
 from .._engine.selection import VariableGreedy

@@ -22,9 +22,10 @@ from .._engine.resources import require_memory
 from .._engine.settings import Settings
 from .._engine.smooth import Composite
 from .._typing import Array
+from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, check_operator, check_vector, step_settings
+from ._system import Stopping, System, step_settings
 
 
 @documented

@@ -7,9 +7,10 @@ from typing import Any
 
 from .._engine.settings import SETTING_NAMES, Settings
 from .._typing import Array
+from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, check_operator, check_vector
+from ._system import Stopping, System
 
 
 @documented

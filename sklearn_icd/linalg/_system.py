@@ -15,21 +15,21 @@ from .._arguments import ArgumentError, check_number, is_named
 from .._engine.certificate import Certificate, Certifier
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.inner.cholesky import IndefiniteError
-from .._engine.inner.model import reciprocal
 from .._engine.loop import Stepper, minimise
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
 from .._engine.monitor import Monitor, ObjectiveOverflowError, as_history
+from .._engine.numerics import EPSILON, reciprocal
 from .._engine.penalties import Separable
 from .._engine.plan import resolve
 from .._engine.problem import Problem
 from .._engine.resources import require_memory, threads
 from .._engine.settings import Settings, check_settings, seeded
 from .._engine.smooth import Composite, Quadratic
-from .._engine.smooth.base import EPSILON
 from .._estimators.base import pass_cost
-from .._estimators.inputs import check_matrix, make_design
+from .._estimators.inputs import make_design
 from .._typing import Array
+from ._checks import check_operator, check_symmetric, check_vector
 from ._result import Result
 
 INCONSISTENT = (
@@ -37,43 +37,6 @@ INCONSISTENT = (
     "Otherwise raise maxiter, block_size or rtol."
 )
 INDEFINITE = "A must be positive definite, and it is not."
-
-
-def check_operator(A: Any, name: str = "A") -> Any:
-    """A finite matrix. The errors call it `name`."""
-    try:
-        return check_matrix(A, finite=True)
-    except ValueError as error:
-        raise ValueError(
-            f"{name} is not a valid matrix: {error}".replace(" X ", f" {name} ")
-        ) from None
-
-
-def check_vector(name: str, value: Any, size: int) -> Array:
-    """A finite vector in a new array; zeros for None."""
-    vector = np.zeros(size) if value is None else np.asarray(value)
-    if vector.dtype.kind not in "biuf" or vector.shape not in ((size,), (size, 1)):
-        raise ArgumentError(
-            f"{name} must be {size} real numbers; got shape {vector.shape} of {vector.dtype}."
-        )
-    if not np.isfinite(vector).all():
-        raise ArgumentError(f"{name} contains NaN or infinity.")
-    return vector.astype(np.float64).ravel()
-
-
-def check_symmetric(A: Any, name: str) -> Any:
-    """A checked matrix in float64, if it is symmetric with a positive diagonal."""
-    A = A.astype(np.float64, copy=False)
-    if A.shape[0] != A.shape[1]:
-        raise ValueError(f"{name} must be square; got shape {A.shape}.")
-    if not (A.diagonal() > 0).all():
-        raise ValueError(f"{name} must be positive definite, but its diagonal is not all positive.")
-    step, size = A.shape[0] if sparse.issparse(A) else 256, A.diagonal().max()
-    for start in range(0, A.shape[0], step):
-        rows = slice(start, start + step)
-        if abs(A[rows, start:] - A[start:, rows].T).max() > 1e-7 * size:
-            raise ValueError(f"{name} must be symmetric.")
-    return A
 
 
 class ResidualCertifier(Certifier):
@@ -90,9 +53,7 @@ class ResidualCertifier(Certifier):
         gradient = smooth.gradient()
         excess = gradient if penalty.smooth else np.maximum(penalty.violations(y, gradient), 0)
         self.norms.append(float(np.hypot(np.linalg.norm(excess), self.unreachable)))
-        objective, norm = smooth.value().item(), self.norms[-1]
-        if isinstance(smooth, Composite) and smooth.linear is not None:
-            objective += float(smooth.linear @ y)
+        objective, norm = smooth.total(y), self.norms[-1]
         residual = 0.5 * float(excess @ (excess * self.inverse))
         enough = np.array([0.1 * residual * min(self.tol / (norm or 1.0), 1.0) ** 2])
         # The steps up to the next certificate bring rounding errors of their own size.

@@ -111,6 +111,8 @@ def test_a_float32_gram_matrix_leaves_ridge_exact(smallest):
         np.vstack([X, 1e-3 * np.eye(300)]), np.append(y, np.zeros(300)), None
     )[0]
     assert_allclose(model.coef_, expected, atol=1e-12 / smallest)
+    several = model.set_params(alpha=[1, 0.1, 10, 1e-6]).fit(X, np.tile(y, (4, 1)).T)
+    assert_allclose(several.coef_[-1], expected, atol=1e-12 / smallest)
 
 
 @pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "conjugate_gradient"])

@@ -1,6 +1,6 @@
 """Graph algorithms on the sparsity pattern of a matrix."""
 
-from ..matrices.lines cimport Index, Line, Lines, line_position, line_value
+from ..matrices.lines cimport Index, Line, Lines
 
 import numpy as np
 
@@ -102,53 +102,3 @@ def grow_forest(Lines graph, const Index[::1] order, Index most, bint no_edges):
                     if parent[line.positions[k]] >= 0:
                         parent[_root(&parent[0], line.positions[k])] = node
     return result.view(bool)
-
-
-def spread(Lines graph, const Index[::1] sources, const double[::1] least):
-    """A breadth-first search. Node j is reached along an edge that weighs more than `least[j]`.
-
-    Return the nodes that are reached, in order; each one's parent, as a place in that order; the
-    resistance (1 / weight) of the edge to it, and of the path to the source; and the depth.
-    """
-    found, table = np.empty((2, graph.count), np.intp), np.zeros((2, graph.count))
-    cdef Index[::1] queue = found[0], parents = found[1]
-    cdef double[::1] edges = table[0], paths = table[1]
-    cdef unsigned char[::1] seen = np.zeros(graph.count, np.uint8)
-    cdef Index k, j, head = 0, tail = sources.shape[0], level_end = 0, levels = 0
-    cdef Line line
-    with nogil:
-        for k in range(tail):
-            queue[k], parents[k], seen[sources[k]] = sources[k], k, 1
-        while head < tail and tail < graph.count:
-            if head == level_end:
-                level_end, levels = tail, levels + 1
-            line = graph.line(queue[head])
-            for k in range(line.size):
-                j = line_position(line, k)
-                if not seen[j] and line_value(line, k) > least[j]:
-                    queue[tail], parents[tail], seen[j] = j, head, 1
-                    edges[tail] = 1 / line_value(line, k)
-                    paths[tail] = paths[head] + edges[tail]
-                    tail += 1
-            head += 1
-    return (*found[:, :tail], *table[:, :tail], levels)
-
-
-def route(const Index[::1] parents, const double[::1] resistances, double[:, ::1] currents):
-    """Send each column of currents down a forest to its roots, in place.
-
-    Parents stand before their children. Return the energy of each column, then that of their sum.
-    """
-    cdef Index i, k, width = currents.shape[1]
-    result = np.zeros(width + 1)
-    cdef double[::1] energies = result
-    cdef double total
-    with nogil:
-        for i in range(currents.shape[0] - 1, -1, -1):
-            total = 0
-            for k in range(width):
-                total += currents[i, k]
-                energies[k] += currents[i, k] * resistances[i] * currents[i, k]
-                currents[parents[i], k] += currents[i, k]
-            energies[width] += total * resistances[i] * total
-    return result

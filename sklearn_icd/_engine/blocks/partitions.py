@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._typing import Array
+from ..numerics import batches
 from ..problem import Problem
 from .forests import UnitGraph
 
@@ -47,4 +48,4 @@ PARTITIONS: dict[str, Strategy] = {
 
 def partition(runs: list[Array], size: int) -> list[Array]:
     """Cut runs of units into blocks of at most `size`."""
-    return [run[start : start + size] for run in runs for start in range(0, len(run), size)]
+    return [block for run in runs for block in batches(run, size)]

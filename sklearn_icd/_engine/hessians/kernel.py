@@ -9,6 +9,7 @@ from ..matrices.gram import submatrix
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
+from ..numerics import batches
 from ..resources import require_memory
 from .base import Hessian
 from .coordinates import Coordinates, LazyCoordinates
@@ -32,10 +33,9 @@ class RowCache:
 
     def block(self, rows: Array, columns: Array) -> Array:
         """Some entries, by way of their rows. Only if the cache `holds_all`."""
-        missing = rows[self.slots[rows] < 0]
-        for start in range(0, len(missing), self.batch):
+        for missing in batches(rows[self.slots[rows] < 0], self.batch):
             self.clock += 1
-            self._load(missing[start : start + self.batch])
+            self._load(missing)
         return submatrix(self.store, self.slots[rows], columns)
 
     def combine(self, rows: Array, t: Array) -> Array:
@@ -44,10 +44,8 @@ class RowCache:
         held = self.slots[rows] >= 0
         self.used_at[self.slots[rows[held]]] = self.clock
         total = combine(self.rows.take(self.slots[rows[held]]), t[held])
-        missing, t = rows[~held], t[~held]
-        for start in range(0, len(missing), self.batch):
-            batch = slice(start, start + self.batch)
-            total += combine(self.rows.take(self._load(missing[batch])), t[batch])
+        for batch in batches(np.flatnonzero(~held), self.batch):
+            total += combine(self.rows.take(self._load(rows[batch])), t[batch])
         return total
 
     def _load(self, rows: Array) -> Array:
@@ -102,11 +100,8 @@ class KernelHessian(KeptHessian):
         return self.explicit_coordinates(gradient)
 
     def row_sums(self) -> Array:
-        step = self.cache.batch
-        batches = (self.ids[start : start + step] for start in range(0, self.size, step))
-        return np.concatenate(
-            [np.abs(self.kernel.block(rows, self.ids)).sum(1) for rows in batches]
-        )
+        blocks = (self.kernel.block(rows, self.ids) for rows in batches(self.ids, self.cache.batch))
+        return np.concatenate([np.abs(block).sum(1) for block in blocks])
 
 
 class WholeKernel(KernelHessian):

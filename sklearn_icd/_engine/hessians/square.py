@@ -9,6 +9,7 @@ from ..matrices import Matrix
 from ..matrices.gram import submatrix
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
+from ..numerics import batches
 from .base import Hessian, locate
 from .coordinates import Coordinates, ExplicitCoordinates
 from .explicit import ExplicitHessian
@@ -26,9 +27,6 @@ class KernelSquare(Hessian):
         #: Each sample's row of the store. The columns are in the samples' order.
         self.slots = np.arange(0)
 
-    def _batches(self, values: Array) -> list[Array]:
-        return [values[start : start + self.batch] for start in range(0, len(values), self.batch)]
-
     def hold(self, ids: Array) -> None:
         """Become the block of these samples. Only the entries of new ones are computed."""
         size, store = len(ids), self.store
@@ -37,9 +35,9 @@ class KernelSquare(Hessian):
         slots = np.empty(size, np.intp)
         slots[kept] = self.slots[places[kept]]
         slots[new] = np.setdiff1d(np.arange(len(store)), slots[kept])[: len(new)]
-        for rows in self._batches(slots[kept]):
+        for rows in batches(slots[kept], self.batch):
             store[rows, :size] = submatrix(store, rows, np.maximum(places, 0))
-        for fresh in self._batches(new):
+        for fresh in batches(new, self.batch):
             store[slots[fresh], :size] = block = self.kernel.block(ids[fresh], ids)
             store[np.ix_(slots[kept], fresh)] = block[:, kept].T
         super().__init__(size)
@@ -53,7 +51,7 @@ class KernelSquare(Hessian):
         if (places >= 0).all():
             out[self.ids] += self.matrix.take_rows(places).rdot(t)
             outside = np.setdiff1d(outside, self.ids)
-        for batch in self._batches(np.arange(len(rows) if len(outside) else 0)):
+        for batch in batches(np.arange(len(rows) if len(outside) else 0), self.batch):
             out[outside] += Matrix.wrap(self.kernel.block(rows[batch], outside)).rdot(t[batch])
 
     def dot(self, v: Array) -> Array:

@@ -12,11 +12,12 @@ from ..._typing import Array
 from ..hessians import GramHessian, Hessian
 from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
+from ..numerics import reciprocal
 from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
 from .factor import Factor
 from .forest import ForestFactor
 from .krylov import iterate, minres
-from .model import System, Tolerance, reciprocal
+from .model import System, Tolerance
 
 #: Shifts of the diagonal, in proportion to it, that are tried until the factorisation succeeds.
 SHIFTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
@@ -156,13 +157,22 @@ class Cholesky:
 
     def __call__(self, system: System, rhs: Array, tolerance: Tolerance) -> tuple[Array, int]:
         hessian = system.hessian
-        if isinstance(hessian, GramHessian) and _rough_pays(system, hessian, rhs.shape[1]):
-            hessian.set_rough(True)
-            t, count, finished = self._solve(system, rhs, tolerance, 12)
+        if not (isinstance(hessian, GramHessian) and system.majorises and hessian.shared):
+            return self._solve(system, rhs, tolerance, 30)[:2]
+        if "refinements" not in hessian.family and system.ridge.all() and not hessian.is_sparse:
+            # A float32 Gram matrix is tried for as many passes as it saves.
+            saved = 0.5 * hessian.entries_cost(np.arange(hessian.size)) / hessian.cost
+            if saved > 6 * rhs.shape[1]:
+                hessian.set_rough(True)
+            hessian.family["refinements"] = int(saved / rhs.shape[1])
+        if hessian.rough and (left := hessian.family.get("refinements", 0)) > 0:
+            t, count, finished = self._solve(system, rhs, tolerance, left)
+            hessian.family["refinements"] -= count
             if finished:
                 return t, count
+        if hessian.rough and "refinements" in hessian.family:
             hessian.set_rough(False)
-            hessian.family["too rough"] = True
+            hessian.family["refinements"] = 0
         return self._solve(system, rhs, tolerance, 30)[:2]
 
     def _solve(
@@ -175,11 +185,3 @@ class Cholesky:
             return inverse(rhs), 1, True
         exact = replace(tolerance, alpha=0.0, beta=0.0, max_iter=min(tolerance.max_iter, most))
         return iterate(minres, system, rhs, inverse, exact)
-
-
-def _rough_pays(system: System, hessian: GramHessian, copies: int) -> bool:
-    """Whether a float32 Gram matrix saves more than the passes that then refine the solution."""
-    once = hessian.shared and "too rough" not in hessian.family and system.majorises
-    if not (once and system.ridge.all()) or hessian.is_sparse:
-        return False
-    return hessian.entries_cost(np.arange(hessian.size)) > 12 * copies * hessian.cost

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians import GramHessian
-from ..hessians.coupled import Submatrix
+from ..hessians.submatrix import Submatrix
 from ..resources import BLAS3_COST, CALL_COST, DENSE_ORDER
 from .cholesky import SHIFTS, Cholesky, inverse_cost, is_wide
 from .factor import Factor, plan_update

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..._typing import Array
 from ..matrices.lines import Lines
+from ..numerics import reciprocal
 from ..resources import require_memory
-from .model import System, Tolerance, reciprocal
+from .model import System, Tolerance
 from .vectors import advance, column_dots, progress, project_on_rows, turn, weighted_squares
 
 Apply: TypeAlias = Callable[[Array], Array]

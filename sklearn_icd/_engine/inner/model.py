@@ -115,8 +115,3 @@ class InnerSolver(Protocol):
 class LinearSolver(Protocol):
     def __call__(self, system: System, rhs: Array, tolerance: Tolerance, /) -> tuple[Array, int]:
         """Return t with `system @ t` near `rhs` (one column a copy), and the iterations."""
-
-
-def reciprocal(values: Array) -> Array:
-    """1 / values, and 0 for 0."""
-    return 1 / np.where(values > 1e-300, values, np.inf)

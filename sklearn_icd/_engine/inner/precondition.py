@@ -12,10 +12,11 @@ from ..hessians import GramHessian
 from ..hessians.coupled import CoupledHessian
 from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
+from ..numerics import reciprocal
 from ..resources import CALL_COST
 from .cholesky import Inverse, inverse_cost
 from .krylov import Apply
-from .model import System, reciprocal
+from .model import System
 from .multilevel import Multilevel
 
 Builder: TypeAlias = Callable[[System], Apply] | None

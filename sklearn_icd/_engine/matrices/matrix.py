@@ -51,6 +51,11 @@ class Matrix:
         by_rows = not X.flags.f_contiguous and abs(X.strides[0]) >= abs(X.strides[1])
         return cls(Lines.of_rows(np.ascontiguousarray(X if by_rows else X.T)), by_rows)
 
+    @classmethod
+    def of_rows(cls, X: Any) -> Matrix:
+        """The same, stored by rows: a copy if X is not."""
+        return cls(cls.wrap(X).rows, True)
+
     @property
     def T(self) -> Matrix:
         return Matrix(self.lines, not self.by_rows)

@@ -12,7 +12,8 @@ from sklearn.base import BaseEstimator
 from ..._typing import Array
 from ..hessians import GramHessian
 from ..inner.krylov import Apply
-from ..inner.model import System, reciprocal
+from ..inner.model import System
+from ..numerics import reciprocal
 
 
 class BlockSystem:

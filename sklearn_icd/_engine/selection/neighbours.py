@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians import GramHessian
-from ..inner.model import reciprocal
+from ..numerics import reciprocal
 from ..problem import Problem
 from ..resources import BLOCK_CACHE_BYTES
 from ..smooth import Composite
@@ -59,8 +59,7 @@ class Neighbours:
         if self.tree is None and gradient is None:
             gradient = problem.smooth.gradient()
         if gradient is not None:
-            slopes = np.abs(problem.penalty.violations(problem.x, gradient))
-            self.best = float(self._merit(slopes, slice(None)).max())
+            slopes = self._survey(gradient)
         if self.tree is None:
             closeness = (
                 self._merit(slopes, slice(None)) if self.normalised else slopes - self.constants / 2
@@ -72,9 +71,14 @@ class Neighbours:
         if self._merit(slope, units[0]) >= _WORTHWHILE * self.best:
             return units
         gradient = problem.smooth.gradient() if gradient is None else gradient
-        slopes = problem.penalty.violations(problem.x, gradient)
-        self.best = float(self._merit(slopes, slice(None)).max())
+        self._survey(gradient)
         return np.argsort(-self.exact(gradient), kind="stable")[:count]
+
+    def _survey(self, gradient: Array) -> Array:
+        """Note the best merit, and return all slopes."""
+        slopes = np.abs(self.problem.penalty.violations(self.problem.x, gradient))
+        self.best = float(self._merit(slopes, slice(None)).max())
+        return slopes
 
     def _merit(self, slopes: Any, units: Any) -> Any:
         return slopes**2 * (reciprocal(self.constants[units]) if self.normalised else 1.0)

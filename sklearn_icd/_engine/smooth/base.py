@@ -6,13 +6,9 @@ from abc import ABC, abstractmethod
 from functools import cached_property
 from typing import Protocol
 
-import numpy as np
-
 from ..._typing import Array
 from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
-
-EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Direction(Protocol):
@@ -80,7 +76,11 @@ class Smooth(ABC):
 
     @abstractmethod
     def value(self) -> Array:
-        """f at the current point."""
+        """f at the current point, but for any linear term that needs x."""
+
+    def total(self, x: Array) -> float:
+        """All of f at the current point, which is x, for a single copy."""
+        return float(self.value().item())
 
     @abstractmethod
     def gradient(self) -> Array:

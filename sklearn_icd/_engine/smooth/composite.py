@@ -74,6 +74,9 @@ class Composite(Smooth):
     def value(self) -> Array:
         return self.point.value
 
+    def total(self, x: Array) -> float:
+        return super().total(x) + (0.0 if self.linear is None else float(self.linear @ x))
+
     def depth(self) -> float:
         if self._point is not None or self._depth == np.inf:
             self._depth = sum(self.point.value.tolist())

@@ -15,8 +15,9 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians.coordinates import Coordinates
-from ..hessians.coupled import Submatrix, pseudo_root
+from ..hessians.coupled import pseudo_root
 from ..hessians.kept import KeptHessian
+from ..hessians.submatrix import Submatrix
 from ..inner.cholesky import solve_dense
 from ..losses import Loss
 from ..matrices import Matrix

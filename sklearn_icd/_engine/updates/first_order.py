@@ -7,7 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..blocks import Block
 from ..inner import Tolerance
-from ..inner.model import reciprocal
+from ..numerics import reciprocal
 from .steps import Path
 from .update import Update
 

@@ -35,7 +35,8 @@ class NewtonUpdate(Update):
     def propose(self, block: Block, tolerance: Tolerance) -> tuple[Path, int]:
         model = self.model(block)
         self.proposals += 1
-        if isinstance(model.hessian, GramHessian) and block.sole:
+        direct = block.penalty.smooth and tolerance.alpha == 0  # `Cholesky` decides for itself
+        if isinstance(model.hessian, GramHessian) and block.sole and not direct:
             # A float32 model slows convergence only where the data are ill-conditioned, and
             # that shows in the number of rounds.
             model.hessian.set_rough(tolerance.alpha >= 1e-3 and self.proposals <= 30)

@@ -1,0 +1,17 @@
+"""Small things that all parts of the engine use."""
+
+import numpy as np
+
+from .._typing import Array
+
+EPSILON = float(np.finfo(np.float64).eps)
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 for 0."""
+    return 1 / np.where(values > 1e-300, values, np.inf)
+
+
+def batches(values: Array, size: int) -> list[Array]:
+    """Consecutive slices of at most `size` values."""
+    return [values[start : start + size] for start in range(0, len(values), size)]
