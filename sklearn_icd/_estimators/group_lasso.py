@@ -30,7 +30,9 @@ class GroupRegressor(SparseRegressor):
 @public
 @dataclass(repr=False, eq=False)
 class GroupLasso(GroupRegressor):
-    """Least squares with a penalty that selects whole groups of features. It minimises::
+    """Least squares with a penalty that selects whole groups of features.
+
+    It minimises::
 
         |y - Xw - b|^2 / (2n)
             + alpha * ((1 - l1_ratio) * sum_g weights_g |w_g|_2 + l1_ratio * |w|_1)

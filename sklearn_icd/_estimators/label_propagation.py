@@ -216,7 +216,9 @@ def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
 @public
 @dataclass(repr=False, eq=False)
 class LabelPropagation(_GraphModel):
-    """The harmonic solution: with the labelled nodes held, each class's probabilities minimise::
+    """The harmonic solution.
+
+    With the labelled nodes held, each class's probabilities minimise::
 
         sum_{i < j} W_ij (f_i - f_j)^2 / 2
 
@@ -268,7 +270,9 @@ class LabelPropagation(_GraphModel):
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class LabelSpreading(_GraphModel):
-    """Labels as soft constraints. With ``S = D^-1/2 W D^-1/2``, each class's scores minimise::
+    """Labels as soft constraints.
+
+    With ``S = D^-1/2 W D^-1/2``, each class's scores minimise::
 
         (alpha * f'(I - S)f + (1 - alpha) * |f - y|^2) / 2
 

@@ -82,7 +82,9 @@ class FeatureRegressor(SparseRegressor):
 @public
 @dataclass(repr=False, eq=False)
 class ElasticNet(FeatureRegressor):
-    """Least squares with an L1 and an L2 penalty. It minimises::
+    """Least squares with an L1 and an L2 penalty.
+
+    It minimises::
 
         |y - Xw - b|^2 / (2n) + alpha * l1_ratio * |w|_1 + alpha * (1 - l1_ratio) * |w|^2 / 2
 
@@ -124,7 +126,9 @@ class ElasticNet(FeatureRegressor):
 @public
 @dataclass(repr=False, eq=False)
 class Lasso(ElasticNet):
-    """Least squares with an L1 penalty. It minimises::
+    """Least squares with an L1 penalty.
+
+    It minimises::
 
         |y - Xw - b|^2 / (2n) + alpha * |w|_1
 

@@ -24,7 +24,9 @@ from .squares import LeastSquares, PartitionedSquares, make_squares
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class LinearRegression(LinearRegressor):
-    """Ordinary least squares. It minimises::
+    """Ordinary least squares.
+
+    It minimises::
 
         |y - Xw - b|^2
 

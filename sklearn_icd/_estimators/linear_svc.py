@@ -32,7 +32,9 @@ _DENSE_BLOCK = 2048
 @public
 @dataclass(repr=False, eq=False)
 class LinearSVC(SparseCoefMixin, LinearClassifier):
-    """A linear support vector machine. For each class against the rest, it minimises::
+    """A linear support vector machine.
+
+    For each class against the rest, it minimises::
 
         |w|^2 / 2 + C * sum_i s_i * max(0, 1 - y_i (x_i.w + b))^2
 

@@ -175,7 +175,9 @@ class FeatureLogistic(LogisticModel):
 @public
 @dataclass(repr=False, eq=False)
 class LogisticRegression(FeatureLogistic):
-    """Binary or multinomial logistic regression. With S the total sample weight, it minimises::
+    """Binary or multinomial logistic regression.
+
+    With S the total sample weight, it minimises::
 
         (sum_i s_i logloss_i + (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2) / C) / S
 
@@ -226,7 +228,9 @@ class LogisticRegression(FeatureLogistic):
 @public
 @dataclass(repr=False, eq=False)
 class GroupLogisticRegression(LogisticModel):
-    """Logistic regression that selects whole groups of features. It minimises::
+    """Logistic regression that selects whole groups of features.
+
+    It minimises::
 
         mean_i logloss_i + alpha * ((1 - l1_ratio) * sum_g weights_g |w_g|_2 + l1_ratio * |w|_1)
 

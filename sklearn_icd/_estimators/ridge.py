@@ -58,7 +58,9 @@ class _RidgeModel(LinearModel):
 @public
 @dataclass(repr=False, eq=False)
 class Ridge(LinearRegressor, _RidgeModel):
-    """Least squares with an L2 penalty. It minimises::
+    """Least squares with an L2 penalty.
+
+    It minimises::
 
         |y - Xw - b|^2 + alpha * |w|^2
 

@@ -34,7 +34,9 @@ _PAIRS_AT_ONCE = 4
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class SVC(ClassifierMixin, Estimator):
-    """A kernel support vector machine. For each pair of classes, it solves the dual of::
+    """A kernel support vector machine.
+
+    For each pair of classes, it solves the dual of::
 
         |w|^2 / 2 + C * sum_i s_i * max(0, 1 - y_i (phi(x_i).w + b))
 
