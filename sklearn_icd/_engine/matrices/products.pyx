@@ -4,6 +4,7 @@ Tasks are cut by the size of the data alone, so sums do not depend on the thread
 """
 
 from cython.parallel cimport prange
+from libc.limits cimport INT_MAX
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
@@ -120,14 +121,16 @@ cdef int _tile_product(
         return 1
     while first < last:
         count = min(<Index>TILE_LINES, last - first)
-        in_place = not (lines.single or kind.squared)
+        # BLAS takes the distance between two lines as an int.
+        in_place = not (lines.single or kind.squared) and lines.length <= INT_MAX
         for j in range(1, count):
             in_place &= lines._starts[first + j] == lines._stops[first + j - 1]
         for piece in range((lines.length + TILE_LENGTH - 1) // TILE_LENGTH):
             start = piece * TILE_LENGTH
             size = min(<Index>TILE_LENGTH, lines.length - start)
-            tile, lead = <double*>lines.line(first).values + start, lines.length
-            if not in_place:
+            if in_place:
+                tile, lead = <double*>lines.line(first).values + start, lines.length
+            else:
                 tile, lead = buffer, size
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)

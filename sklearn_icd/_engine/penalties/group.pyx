@@ -276,8 +276,16 @@ cdef class Group(Penalty):
     ) noexcept nogil:
         cdef double* values = &self.spectra[self.offsets[u]]
         cdef int i, info, room = 5 * size
+        cdef double trace = 0
         model.square(at, size, values + size)
+        for i in range(size):
+            trace += values[size + i * (size + 1)]
         dsyev("V", "U", &size, values + size, &size, values, &self.work[3, 0], &room, &info)
+        if info:  # the trace times the identity bounds the matrix, so its steps still descend
+            for i in range(size * size):
+                values[size + i] = i % (size + 1) == 0
+            for i in range(size):
+                values[i] = trace
         self.largest[u] = max(values[size - 1], 0.0)
         for i in range(size):
             values[i] = max(values[i], 1e-14 * self.largest[u])
