@@ -169,11 +169,14 @@ def test_dask_is_imported_only_when_needed(tmp_path):
     "least-squares", "ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc"
 )
 @pytest.mark.parametrize("order", ["C", "F"])
-def test_a_memory_map_is_not_copied(case, order, tmp_path):
+@pytest.mark.parametrize("awkward", [False, True])
+def test_a_memory_map_is_not_copied(case, order, awkward, tmp_path):
+    """Nor is a slice of it, nor for the sake of a column far from zero."""
     X, y = case.data(30_000, 100, density=1)
     X[:, -1] = 1
+    X[:, 3] += 1e7 * awkward
     np.save(tmp_path / "X.npy", np.asarray(X, order=order))
-    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")
+    mapped = np.load(tmp_path / "X.npy", mmap_mode="r")[:, int(awkward) :]
     tracemalloc.start()
     case.model(tol=1e-4).fit(mapped, y)
     peak = tracemalloc.get_traced_memory()[1]

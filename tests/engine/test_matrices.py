@@ -14,6 +14,7 @@ from sklearn_icd._engine.inner.grouped import solve_on_rows
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.lines import Lines
+from sklearn_icd._engine.matrices.shifted import Shifted
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -27,14 +28,24 @@ LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 )
 def test_products(layout, dtype, shape, density, width):
     rng = np.random.default_rng(0)
-    stored = (rng.standard_normal(shape) * (rng.random(shape) < density)).astype(dtype)
+    stored = (rng.standard_normal(shape) * (rng.random(shape) < density) + 8).astype(dtype) - 8
     whole, (n, p) = Matrix.wrap(layout(stored)), shape
     chosen = rng.permutation(p)[: min(60, (p + 1) // 2)]
-    for matrix, A in [
+    views = [
         (whole, stored.astype(float)),
         (whole.take(chosen, few_products=True), stored[:, chosen].astype(float)),
         (whole.take(chosen), stored[:, chosen].astype(float)),
-    ]:
+    ]
+    if not whole.sparse:
+        shift = (np.arange(p) % 3 == 0) * dtype(2)
+        shifted, moved = Shifted(whole, shift.astype(float)), (stored - shift).astype(float)
+        padded = layout(np.pad(stored, 1, constant_values=np.nan))
+        views += [
+            (Matrix.wrap(padded[1:-1, 1:-1]), stored.astype(float)),
+            (shifted, moved),
+            (shifted.take(chosen, few_products=True), moved[:, chosen]),
+        ]
+    for matrix, A in views:
         x, v, w = rng.random((A.shape[1], width)), rng.random((n, width)), rng.random(n)
         some = np.arange(A.shape[1])[:50]
         means = (w @ A / w.sum())[some]

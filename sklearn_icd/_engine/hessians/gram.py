@@ -181,7 +181,7 @@ class GramHessian(KeptHessian):
 
     def row_products(self, scales: Array) -> Array:
         """`C @ (scales[:, None] * C.T)`, where C is the centred matrix without its weights."""
-        return self.matrix.T.gram(np.arange(self.matrix.shape[0]), 0, scales, offsets=self.means)
+        return self.matrix.row_gram(scales, self.means)
 
     def weigh_rows(self, products: Array) -> Array:
         """From `row_products`, under this centring or another, to `B @ (scales[:, None] * B.T)`."""

@@ -68,7 +68,7 @@ def inverse_cost(hessian: Hessian) -> float:
     if order > limit:
         return np.inf
     if order < hessian.size and isinstance(hessian, GramHessian):
-        entries = hessian.matrix.T.gram_cost(np.arange(order), 0)
+        entries = hessian.matrix.row_gram_cost()
     else:
         entries = hessian.entries_cost(np.arange(order))
     return entries + order**2 * (4 + BLAS3_COST * order / 4)

@@ -18,7 +18,7 @@ class WithConstant(Matrix):
     def __init__(self, inner: Matrix, value: float) -> None:
         self.inner, self.value = inner, float(value)
         self.shape = (inner.shape[0], inner.shape[1] + 1)
-        self.by_rows, self.sparse = inner.by_rows, inner.sparse
+        self.by_rows, self.sparse, self.single = inner.by_rows, inner.sparse, inner.single
         self.stored = inner.stored + inner.shape[0]
         #: The last weights, and the columns' sums under them.
         self._sums: tuple[Any, Any] = None, None
@@ -109,7 +109,7 @@ class WithConstantRow(Matrix):
     def __init__(self, inner: Matrix, value: float) -> None:
         self.inner, self.value = inner, float(inner.lines.values.dtype.type(value))
         self.shape = (inner.shape[0] + 1, inner.shape[1])
-        self.by_rows, self.sparse = False, inner.sparse
+        self.by_rows, self.sparse, self.single = False, inner.sparse, inner.single
         self.stored = inner.stored + inner.shape[1]
 
     @cached_property

@@ -5,6 +5,7 @@ from cython.parallel cimport prange
 from libc.string cimport memcpy
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 cdef extern from "line.h" nogil:
     int icd_swap_threads(int count)
@@ -49,10 +50,16 @@ cdef class Lines:
 
     @staticmethod
     def of_rows(array):
-        """The rows of a C-contiguous array."""
+        """The rows of an array, each of which is contiguous and lies after the one before."""
         count, length = array.shape
-        starts = np.arange(count) * length
-        return Lines(array.reshape(-1), None, starts, starts + length, length)
+        if array.flags.c_contiguous:
+            step, values = length, array.reshape(-1)
+        else:
+            step = array.strides[0] // array.itemsize
+            span = (count - 1) * step + length
+            values = as_strided(array, (span,), (array.itemsize,), writeable=False)
+        starts = np.arange(count) * step
+        return Lines(values, None, starts, starts + length, length)
 
     def take(self, chosen):
         """Some of the lines, without a copy."""

@@ -8,6 +8,7 @@ from math import isfinite
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ..._typing import Array
@@ -34,7 +35,7 @@ class Matrix:
     def __init__(self, lines: Lines, by_rows: bool) -> None:
         self.lines, self.by_rows = lines, by_rows
         self.shape = (lines.count, lines.length) if by_rows else (lines.length, lines.count)
-        self.sparse = lines.sparse
+        self.sparse, self.single = lines.sparse, lines.single
         self.stored = lines.stored
 
     @classmethod
@@ -49,7 +50,9 @@ class Matrix:
             return cls(Lines(values, positions, pointers[:-1], pointers[1:], length), by_rows)
         X = X if X.flags.aligned else X.copy()
         by_rows = not X.flags.f_contiguous and abs(X.strides[0]) >= abs(X.strides[1])
-        return cls(Lines.of_rows(np.ascontiguousarray(X if by_rows else X.T)), by_rows)
+        X = X if by_rows else X.T
+        contiguous_lines = X.strides[1] == X.itemsize and X.strides[0] >= X.itemsize * X.shape[1]
+        return cls(Lines.of_rows(X if contiguous_lines else np.ascontiguousarray(X)), by_rows)
 
     @classmethod
     def of_rows(cls, X: Any) -> Matrix:
@@ -148,32 +151,18 @@ class Matrix:
         lines = Lines(lines.values, positions.astype(np.intc), lines.starts, lines.stops, len(rows))
         return rows.astype(np.intp), Matrix(lines, False)
 
-    def recentred(self, columns: Array, row: int) -> tuple[Matrix, Array]:
-        """A copy with one row subtracted from `columns`, and what was subtracted.
-
-        A sparse column is moved only if all its entries are stored.
-        """
-        shift = np.zeros(self.shape[1])
-        X = self.export()
-        if not self.sparse:
-            shift[columns] = X[row, columns]
-            return Matrix.wrap(X - shift.astype(X.dtype)), shift
-        X = X.tocsc(copy=True)
-        for j in columns[np.diff(X.indptr)[columns] == self.shape[0]]:
-            values = X.data[X.indptr[j] : X.indptr[j + 1]]
-            shift[j] = values[X.indices[X.indptr[j] : X.indptr[j + 1]] == row][0]
-            values -= shift[j]
-        return Matrix.wrap(X), shift
-
     def export(self) -> Any:
         """The matrix as a NumPy array or SciPy sparse array that must not be written to."""
         lines = self.lines
-        whole = lines.stored == len(lines.values) and (lines.starts[1:] == lines.stops[:-1]).all()
         if not self.sparse:
-            X = lines.values.reshape(-1, lines.length)
-            X = X if whole else X[lines.starts // lines.length]
+            windows, steps = sliding_window_view(lines.values, lines.length), np.diff(lines.starts)
+            if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
+                X = windows[lines.starts[0] : lines.starts[-1] + 1 : steps[0]]
+            else:
+                X = windows[lines.starts]
         else:
-            lines = lines if whole else lines.packed()
+            in_order = (lines.starts[1:] == lines.stops[:-1]).all()
+            lines = lines if in_order and lines.stored == len(lines.values) else lines.packed()
             pointers = np.append(lines.starts, lines.stored)
             pointers = pointers.astype(np.intc) if lines.stored < 2**31 else pointers
             X = sparse.csr_array(
@@ -230,6 +219,14 @@ class Matrix:
             gram *= norms[old:, None]
         return gram
 
+    def row_gram(self, scales: Array, means: Array) -> Array:
+        """`C @ (scales[:, None] * C.T)` for `C = A - means`."""
+        return self.T.gram(np.arange(self.shape[0]), 0, scales, offsets=means)
+
+    def row_gram_cost(self) -> float:
+        """The cost of `row_gram`."""
+        return self.T.gram_cost(np.arange(self.shape[0]), 0)
+
     def _is_narrow(self, size: int, old: int) -> bool:
         return self.by_rows and old == 0 and 0 < size == self.shape[1] <= min(512, self.shape[0])
 
@@ -271,7 +268,7 @@ class _ColumnView(Matrix):
     def __init__(self, parent: Matrix, chosen: Array) -> None:
         self.parent, self.chosen = parent, chosen
         self.shape = (parent.shape[0], len(chosen))
-        self.by_rows = self.sparse = False
+        self.by_rows, self.sparse, self.single = False, False, parent.single
         self.stored = self.shape[0] * self.shape[1]
 
     @cached_property

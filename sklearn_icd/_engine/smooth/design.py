@@ -12,8 +12,9 @@ from ..._typing import Array
 from ..hessians import GramHessian
 from ..hessians.gram import centred_squares
 from ..matrices import Matrix
+from ..matrices.shifted import recentre
 
-#: Implicit centring loses this factor of precision at most; further columns are moved in a copy.
+#: Implicit centring loses this factor of precision at most; further columns are moved.
 FAR = 1e6
 
 
@@ -22,7 +23,7 @@ class NotFiniteError(ValueError):
 
 
 def _are_constant(matrix: Matrix, columns: Array) -> bool:
-    """Whether these few columns are constants of modest size, which need no copy of the rest."""
+    """Whether these few columns are constants of modest size, which need not be moved."""
     if len(columns) > 8 or matrix.sparse:
         return False
     values = matrix.take(columns).export()
@@ -65,9 +66,7 @@ class Design:
             diagonal = centred_squares(moments.squares, means, self.total)
             far = (diagonal < moments.squares / FAR).nonzero()[0]
             if len(far) and not _are_constant(matrix, far):
-                matrix, self.shift = matrix.recentred(
-                    far, 0 if weights is None else int(weights.argmax())
-                )
+                matrix, self.shift = recentre(matrix, far, weights)
                 moments = matrix.moments(weights, probe)
                 means = moments.sums / self.total
                 diagonal = centred_squares(moments.squares, means, self.total)
