@@ -3,24 +3,32 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from .._typing import Array
-from .numerics import EPSILON
+from .flatness import flat_part
+from .numerics import EPSILON, ROUNDING, WORST_ROUNDING
+from .penalties import Penalty, Separable
 from .problem import Problem
+from .refinement import gap_at, refine
 from .resources import DENSE_ORDER
 from .screening import screen_for
 from .smooth import Composite
 from .smooth.dual_point import DualPoint
 from .smooth.remote import Remote
 
-#: A gradient within this many of its own rounding errors counts as zero.
-ROUNDING = 4.0
 #: The inner solvers aim at this share of the outer target, since their measure is not quite it.
 MARGIN = 0.3
+#: Where no step helps any more, the estimate of the rounding error gets this much more room.
+STALLED_ROUNDING = 1e3
+#: A gap up to this share of the objective is put down to rounding as soon as the gradient is.
+_USUAL_ROUNDING = 1e-10
+#: An objective below this share of that without features may be all rounding error.
+_PERFECT_FIT = 1e-12
 
 
 @dataclass(slots=True)
@@ -44,6 +52,10 @@ class Certificate:
     measure: str | None = None
     #: The objective's rounding error, where cancellation makes that large.
     blur: float = 0.0
+    #: A dearer and tighter certificate of the same point, for when no step helps any more.
+    last_look: Callable[[], Certificate] | None = None
+    #: Rows that keep the fit from going on, and that it may do without.
+    obstacles: Array | None = None
 
     def within(self, rounding_errors: float = 1.0) -> bool:
         """Whether the point meets the tolerance, or is as close as this many rounding errors."""
@@ -71,6 +83,9 @@ class GapCertifier(Certifier):
     It is projected so that unpenalised columns are orthogonal to it, then scaled into the
     penalty's dual ball. Without any penalty there is no such point but at the optimum, and the
     test is `sum_j g_j^2 / (2 L_j) <= tol^2 * F(0)`.
+
+    The gap is refined where rounding has made it large, and where nearly dependent columns or huge
+    cells could make the test pass too early.
     """
 
     def __init__(self, problem: Problem, tol: float) -> None:
@@ -86,6 +101,8 @@ class GapCertifier(Certifier):
         # Beside a pass over remote rows, an inner solve is free; and their gap is a looser bound.
         self.margin = 1e-5 if isinstance(self.smooth, Remote) else MARGIN
         self.screen = None if self.n_costless else screen_for(problem)
+        #: The number of certificates that have called for a refinement.
+        self.looks = 0
 
     @cached_property
     def null_objective(self) -> Array:
@@ -93,6 +110,85 @@ class GapCertifier(Certifier):
         return self.smooth.null_value()
 
     def __call__(self) -> Certificate:
+        plain = self._plain()
+        if plain.within():
+            rounded = plain.error <= plain.target or not self.has_gap
+            if not self._may_mislead():
+                if rounded or plain.gap <= _USUAL_ROUNDING * plain.objective and plain.gaps is None:
+                    return plain
+                return self._look(plain, False)
+            return self._look(plain, True)
+        return self._pending(plain, None)
+
+    def _may_mislead(self) -> bool:
+        """Whether a small gradient could leave the objective, or the coefficients, far off."""
+        smooth = self.smooth
+        if self.n_costless or (smooth.quadratic and self.penalty.smooth):
+            flat = flat_part(self.problem)
+            if flat is not None and flat.inverse.ill_conditioned:
+                return True
+        if not self.n_costless or smooth.quadratic:
+            return False
+        separated = smooth.value()[0] < 1e-6 * self.null_objective[0]
+        return not separated and smooth.hides_cells()
+
+    def _pending(self, plain: Certificate, misleading: bool | None) -> Certificate:
+        """The certificate of a point that is not yet accepted, whatever its gradient."""
+
+        def last_look() -> Certificate:
+            if not plain.residual <= STALLED_ROUNDING**2 * plain.floor and misleading is None:
+                return replace(plain, floor=-1.0)
+            doubt = self._may_mislead() if misleading is None else misleading
+            return self._refined(plain, doubt, WORST_ROUNDING) if doubt or self.has_gap else plain
+
+        error = np.inf if misleading else plain.error
+        return replace(plain, error=error, floor=-1.0, last_look=last_look)
+
+    def _look(self, plain: Certificate, misleading: bool) -> Certificate:
+        """A refinement costs a factor, so those that fail grow ever rarer."""
+        self.looks += 1
+        pending = self._pending(plain, misleading)
+        if self.looks > 4 and self.looks & (self.looks - 1):
+            return pending
+        refined = self._refined(plain, misleading, _USUAL_ROUNDING)
+        if misleading and self.smooth.quadratic and self.looks == 1 and not refined.within(0):
+            return pending
+        refined.last_look = pending.last_look
+        return refined
+
+    def _refined(self, plain: Certificate, misleading: bool, excused: float) -> Certificate:
+        """Rounding may excuse a gap up to this share of the objective."""
+        smooth, x, copies = self.smooth, self.problem.x, self.smooth.copies
+        gaps, obstacles, worst = np.empty(copies), np.arange(0), (-np.inf, 0.0, 0.0, 0.0)
+        for k in range(copies):
+            own, penalty, point = smooth, self.penalty, x
+            if isinstance(smooth, Composite) and copies > 1:
+                point = x[k::copies].copy()
+                own, penalty = smooth.column(k, point), _column(penalty, k, len(point))
+            objective, null = own.value()[0] + penalty.value(point), self.null_objective[k]
+            perfect = min(100 * plain.noise[k] * len(point), _PERFECT_FIT * null)
+            target = max(self.tol * objective, perfect)
+            if misleading and smooth.quadratic and self.looks == 1:
+                # A second step mends the coefficients by far more than the objective shows.
+                target = min(target, max(self.tol**2 * null, 100 * plain.noise[k]))
+            gap, obstacles = refine(own, penalty, point, target, misleading)
+            if self.has_gap and not misleading:
+                gap = min(gap, plain.gap if plain.gaps is None else plain.gaps[k])
+            gaps[k] = gap = min(gap, objective)
+            allowed = max(target, excused * objective)
+            worst = max(worst, (gap / (allowed or 1e-300), gap, target, allowed))
+        _, error, target, allowed = worst
+        refined = replace(plain, error=error, target=target, enough=0 * plain.enough)
+        refined.floor = plain.floor if error <= allowed else -1.0
+        if self.has_gap:
+            refined.gap, refined.gaps = float(gaps.sum()), None if plain.gaps is None else gaps
+        else:
+            refined.measure = "the bound on the objective's error"
+        if error > target and len(obstacles) and smooth.hides_cells():
+            refined.obstacles, refined.floor = obstacles, -1.0
+        return refined
+
+    def _plain(self) -> Certificate:
         smooth, x = self.smooth, self.problem.x
         smooth.refresh(x)
         noise = self.noise()
@@ -123,7 +219,7 @@ class GapCertifier(Certifier):
         else:
             errors, gaps, targets = residuals, np.nan * residuals, self.tol**2 * self.null_objective
         floors = noise * (len(x) + 1)
-        k = np.argmax((errors > targets) * residuals / np.where(floors, floors, 1.0))
+        k = np.argmax((errors > targets) * (1 + residuals / np.where(floors, floors, 1.0)))
         worst = errors[k], targets[k], residuals[k], floors[k]
         return Certificate(
             objectives.sum(), gaps.sum(), *worst, gradient, MARGIN * targets, noise, gaps
@@ -135,10 +231,7 @@ class GapCertifier(Certifier):
             if not self._project(dual):
                 return np.inf
             found = self.penalty.assess(self.problem.x, dual.gradient, self.smooth.diagonal)
-        gap = found["gap"] + dual.mismatch(1.0) if found["gap"] < np.inf else np.inf
-        if found["scale"] < 1:
-            gap = min(gap, found["scaled_gap"] + dual.mismatch(found["scale"]))
-        return gap
+        return gap_at(found, dual)
 
     def _project(self, dual: DualPoint) -> bool:
         """Make the dual point orthogonal to the costless columns that need it, if that works."""
@@ -152,7 +245,11 @@ class GapCertifier(Certifier):
             )
             if not (np.abs(dual.gradient) > slack)[pinned].any():
                 return True
-            features = pinned.reshape(-1, smooth.width).any(axis=1)
-            variables = np.flatnonzero(np.repeat(features, smooth.width))
-            dual.pin(variables, np.flatnonzero(pinned[variables]))
+            free = np.flatnonzero(pinned)
+            dual.pin(free, np.zeros(len(free)), np.zeros(len(free)))
         return False
+
+
+def _column(penalty: Penalty, k: int, size: int) -> Penalty:
+    """The ridge of one copy."""
+    return Separable(size, 0.0, penalty.ridge.reshape(size, -1)[:, k].copy())

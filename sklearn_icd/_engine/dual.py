@@ -5,12 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from .certificate import MARGIN, Certificate, Certifier
-from .numerics import EPSILON
+from .numerics import EPSILON, WORST_ROUNDING
 from .problem import Problem
 from .screening import screen_for
-
-#: With a larger relative gap than this, rounding error is a failure and not the end.
-_WORST_ROUNDING = 1e-4
 
 
 class DualCertifier(Certifier):
@@ -28,7 +25,7 @@ class DualCertifier(Certifier):
         found = self.problem.penalty.assess(x, gradient, smooth.diagonal)
         objective, gap = smooth.total(x) + found["value"], found["gap"]
         target, floor, blur = self.tol * abs(objective), noise.item() * (found["free"] + 1), 0.0
-        if gap > _WORST_ROUNDING * abs(objective):
+        if gap > WORST_ROUNDING * abs(objective):
             floor, blur = -1.0, noise.item() / EPSILON
         enough = np.array([MARGIN * target])
         return Certificate(

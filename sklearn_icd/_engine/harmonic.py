@@ -12,17 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._typing import Array
-from .certificate import ROUNDING, Certificate, Certifier
+from .certificate import Certificate, Certifier
 from .inner.vectors import weighted_squares
 from .matrices.laplacian import route
-from .numerics import EPSILON
+from .numerics import EPSILON, ROUNDING, WORST_ROUNDING
 from .problem import Problem
 from .smooth import Quadratic
 
 #: Class scores that sum to less than this have underflowed.
 FAINTEST = 1e-140
-#: With a larger bound than this, rounding error is a failure and not the end.
-_WORST_ROUNDING = 1e-3
 
 
 class Forest(NamedTuple):
@@ -83,7 +81,7 @@ class _EntrywiseCertifier(Certifier):
             error,
             self.tol,
             float(residuals.sum()),
-            0.0 if error <= _WORST_ROUNDING else -1.0,
+            0.0 if error <= WORST_ROUNDING else -1.0,
             smooth.gradient(),
             enough,
             np.zeros(smooth.copies),

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._typing import Array
-from .certificate import Certificate
+from .certificate import STALLED_ROUNDING, Certificate
 from .problem import Problem
 from .settings import Settings
 
@@ -43,8 +43,9 @@ class Monitor:
         self.per_epoch, self.most_updates = 1, most_updates
         self.rows: list[tuple[float, ...]] = []
         self.converged = self.stalled = self.interrupted = False
-        self._best = (np.inf, np.inf)
-        self._improved_at = 0
+        #: What is wrong with a point beyond what its certificate says.
+        self.doubt: str | None = None
+        self.resume()
 
     @property
     def epochs(self) -> int:
@@ -60,9 +61,6 @@ class Monitor:
 
     def finished(self, certificate: Certificate) -> bool:
         """Record a certificate, and say whether the fit ends with it."""
-        self._record(certificate)
-        if self.observer is not None and self.block_updates:
-            self.interrupted = self.observer()
         objective, residual = self._best
         lower = (
             certificate.objective
@@ -73,9 +71,23 @@ class Monitor:
         self._best = min(objective, certificate.objective), min(residual, certificate.residual)
         patience = 10 if self.per_epoch == 1 else 200 * self.per_epoch
         self.stalled = self.block_updates - self._improved_at >= patience
-        # Where no step helps any more, the estimate of the rounding error gets more room.
-        self.converged = bool(certificate.within(1e3 if self.stalled else 1))
+        if self.stalled and certificate.last_look is not None and not certificate.within():
+            certificate = certificate.last_look()
+        self._record(certificate)
+        if self.observer is not None and self.block_updates:
+            self.interrupted = self.observer()
+        self.converged = bool(certificate.within(STALLED_ROUNDING if self.stalled else 1))
+        self.stalled |= certificate.obstacles is not None
         return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
+
+    def resume(self) -> None:
+        """Go on counting, from a point or with a problem that has been changed."""
+        self._best, self._improved_at = (np.inf, np.inf), self.block_updates
+
+    def give_up(self, certificate: Certificate) -> None:
+        """End unconverged, back at the point of an earlier certificate."""
+        self._record(certificate)
+        self.converged, self.stalled = False, True
 
     def _record(self, certificate: Certificate) -> None:
         self.certificate, scale = certificate, self.problem.scale
@@ -95,12 +107,15 @@ class Monitor:
                 flush=True,
             )
 
-    def complaint(self) -> str:
+    def complaint(self) -> str | None:
         """Why the fit has not converged, and what to change."""
+        if self.converged or self.interrupted or self.doubt:
+            return self.doubt
         certificate, plan = self.certificate, self.plan
         gap = self.problem.scale * certificate.gap
         if certificate.measure is not None:
-            reached = f"{certificate.measure} is {certificate.error:.3g} (duality gap {gap:.3g})"
+            reached = f"{certificate.measure} is {certificate.error:.3g}"
+            reached += "" if isnan(gap) else f" (duality gap {gap:.3g})"
         elif isnan(gap):
             ratio = np.sqrt(certificate.error / (certificate.target or np.inf)) * plan.tol
             reached = f"the relative gradient is {ratio:.3g} (there is no duality gap)"

@@ -5,6 +5,10 @@ import numpy as np
 from .._typing import Array
 
 EPSILON = float(np.finfo(np.float64).eps)
+#: A gradient within this many of its own rounding errors counts as zero.
+ROUNDING = 4.0
+#: With a larger relative error than this, rounding is a failure and not the end.
+WORST_ROUNDING = 1e-4
 
 
 def reciprocal(values: Array) -> Array:

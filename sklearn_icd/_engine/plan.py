@@ -10,8 +10,9 @@ from sklearn.base import clone
 
 from .._arguments import check_partition, is_named
 from .blocks.angular import diagonal_blocks
+from .flatness import flat_part, surely_full_rank, wants_least_norm
 from .inner import LINEAR_SOLVERS
-from .inner.cholesky import inverse_cost
+from .inner.cholesky import inverse_cost, is_wide
 from .preconditioners import BlockAngular, Jacobi
 from .problem import Problem
 from .resources import CALL_COST, DENSE_ORDER
@@ -207,16 +208,23 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     cost = inverse_cost(hessian)
     if smooth.quadratic and not hessian.is_sparse:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
-    # In iterations. After preconditioned ones, the minimum norm would need a factor as well.
-    budget = 200 if problem.least_norm else 30 if smooth.quadratic else 5
+    least_norm = wants_least_norm(problem)
+    budget = 200 if least_norm else 30 if smooth.quadratic else 5  # in iterations
     if isinstance(smooth, Composite) and smooth.loss.thins_out:
         budget = 12
-    return cost <= budget * (hessian.cost + CALL_COST)
+    if cost <= budget * (hessian.cost + CALL_COST):
+        return True
+    if cost == np.inf:
+        return False
+    if least_norm and not is_wide(hessian) and not surely_full_rank(hessian):
+        return True  # after preconditioned iterations, the minimum norm would need a factor too
+    flat = flat_part(problem)
+    return flat is not None and flat.inverse.ill_conditioned
 
 
 def _whole_preconditioner(problem: Problem) -> Any:
     smooth = problem.smooth
-    if problem.least_norm and inverse_cost(smooth.whole.hessian(True)) == np.inf:
+    if wants_least_norm(problem) and inverse_cost(smooth.whole.hessian(True)) == np.inf:
         # No direct way to the minimum norm either. Plain CG gets it for free, if it can cope.
         diagonal = smooth.diagonal[smooth.diagonal > 0]
         return None if diagonal.max(initial=0) <= 1e6 * diagonal.min(initial=np.inf) else "jacobi"

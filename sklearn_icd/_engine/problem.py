@@ -21,8 +21,6 @@ class Problem:
     x: Array
     #: The estimator's documented objective is `scale * F`.
     scale: float = 1.0
-    #: Prefer settings whose steps stay in the row space, and so give the minimum-norm solution.
-    least_norm: bool = False
     #: Whether `smooth` already stands at x, as it does along a path.
     resumed: bool = False
     #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import prod
 from typing import Any
 
 import numpy as np
+from scipy import linalg
 
-from .._arguments import check_flags, is_named
-from .._engine.inner.cholesky import inverse_cost, is_wide
-from .._engine.resources import DENSE_ORDER
-from .._engine.settings import Settings
+from .._arguments import check_flags
+from .._engine.hessians import GramHessian
+from .._engine.inner import System
+from .._engine.inner.cholesky import AnyInverse, RowSpaceInverse, inverse_cost, invert
 from .._typing import Array
 from .docs import public
-from .least_norm import Spectrum, surely_full_rank, without_null_space
 from .linear import LinearRegressor
 from .penalties import FeaturePenalty
 from .run import Run
-from .squares import LeastSquares, PartitionedSquares, make_squares
+from .squares import LeastSquares, make_squares
+
+_SINGLE = float(np.finfo(np.float32).eps)
 
 
 @public
@@ -74,53 +75,40 @@ class LinearRegression(LinearRegressor):
         squares = make_squares(X, y, weights, self)
         coef = self._previous("coef_", squares.shape)
         run.model_so_far = lambda: squares.attributes(coef, squares.flat)
-        unbounded, cold = shape.strength(0, 0).smooth, not coef.any()
-        squares.solve(run, lambda _, width: shape.strength(0, 0, width), coef, 2, True, unbounded)
+        squares.solve(run, lambda _, width: shape.strength(0, 0, width), coef, 2)
         facts = {}
-        if unbounded and isinstance(squares, LeastSquares):
-            facts = _to_least_norm(run, squares, shape, coef, cold)
-        elif unbounded and isinstance(squares, PartitionedSquares) and X.shape[1] <= DENSE_ORDER:
-            gram = squares.last.whole.hessian(True).dense()
-            coef[:] = without_null_space(coef, gram)
+        if shape.strength(0, 0).smooth and isinstance(squares, LeastSquares):
+            facts = _spectrum(squares.design.hessian, coef)
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}
 
 
-def _to_least_norm(
-    run: Run, squares: LeastSquares, shape: FeaturePenalty, coef: Array, cold: bool
-) -> dict[str, Any]:
-    """Take the part in the null space out of `coef`, by the cheapest way that is open."""
-    hessian, plan = squares.design.hessian, run.outcomes[0].plan
-    matrix = hessian.matrix
-    spectral = bool(inverse_cost(hessian) < np.inf)
+def _spectrum(hessian: GramHessian, coef: Array) -> dict[str, Any]:
+    """`rank_` and `singular_`, for dense X.
+
+    float32 data cannot tell from zero what float64 can, so `coef` loses those directions too.
+    """
+    matrix, system = hessian.matrix, System(hessian, np.zeros(hessian.size))
+    if inverse_cost(hessian) == np.inf or (matrix.sparse and system.known("inverse") is None):
+        return {}
+    inverse = system.kept("inverse", invert)
+    if matrix.single and inverse.exact and not inverse.holds_for(system, _SINGLE):
+        coarse = invert(system, _SINGLE)
+        if coarse.exact and coarse.rank < inverse.rank:
+            inverse, fine = coarse, coef.T.copy()
+            coef[:] = 0
+            for _ in range(2):
+                coef += inverse(hessian.accurate_dot(fine - coef.T)).T
     if matrix.sparse:
-        krylov = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
-        if (
-            cold
-            and plan.block_size == hessian.size
-            and is_named(plan.blocks, "order")
-            and (krylov or plan.update == "gradient")
-        ):
-            return {}  # every step was in the row space
-        factor = hessian.memo.get("inverse")
-        if (factor is not None and factor.exact) or surely_full_rank(hessian):
-            return {}
-        spectral &= not is_wide(hessian) or prod(matrix.shape) < 2**22  # the basis is dense
-    if spectral:
-        spectrum = Spectrum(hessian, float(np.finfo(squares.dtype).eps))
-        coef[:] = spectrum.project(coef)
-        if matrix.sparse:
-            return {}
-        return {"rank_": spectrum.rank, "singular_": spectrum.singular_values()}
-    # Fit the same predictions again, from zero and with steps that stay in the row space.
-    again = Run(Settings(inner_solver="cg", preconditioner=None, tol=plan.tol, max_iter=3))
-    predictions, least = matrix.dot(coef.T), np.zeros_like(coef)
-    squares = LeastSquares(matrix.export(), predictions, squares.weights, squares.intercept)
-    squares.solve(again, lambda _, width: shape.strength(0, 0, width), least, 2)
-    if all(outcome.converged for outcome in again.outcomes):
-        coef[:] = least
-    elif run.outcomes[0].complaint is None:
-        run.outcomes[0].complaint = (
-            "coef_ solves the least-squares problem, but X is too badly scaled to tell whether it "
-            "is the solution of minimum norm. Scale the features."
-        )
-    return {}
+        return {}
+    return {"rank_": inverse.rank, "singular_": _singular_values(hessian, inverse)}
+
+
+def _singular_values(hessian: GramHessian, inverse: AnyInverse) -> Array:
+    values, rank = np.zeros(min(hessian.matrix.shape)), inverse.rank
+    if rank and isinstance(inverse, RowSpaceInverse):
+        identity = np.eye(inverse.hessian.size)
+        values[:rank] = linalg.svdvals(inverse.hessian.to_rows(identity), check_finite=False)[:rank]
+    elif rank:
+        squares = linalg.eigvalsh(hessian.dense(), check_finite=False)
+        values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))
+    return values

@@ -13,6 +13,7 @@ from scipy import sparse
 from sklearn.base import is_classifier
 
 from .._arguments import is_named
+from .._engine.flatness import wants_least_norm
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
@@ -199,7 +200,7 @@ def plan_for_passes(problem: Problem, settings: Settings) -> None:
     """Prefer few, large blocks, and refuse the settings that would take a pass per coordinate."""
     size, units = problem.smooth.size, problem.penalty.n_units
     if problem.penalty.smooth:
-        plain = problem.least_norm and size > DENSE_ORDER
+        plain = wants_least_norm(problem) and size > DENSE_ORDER
         problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
         problem.preferred = (
             {"inner_solver": "cholesky"} if size <= DENSE_ORDER else problem.preferred

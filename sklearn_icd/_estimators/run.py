@@ -13,10 +13,11 @@ from typing import Any, TypeVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._engine.certificate import Certifier, GapCertifier
+from .._engine.certificate import Certifier
 from .._engine.loop import minimise
 from .._engine.monitor import Monitor, as_history
 from .._engine.plan import METHOD, resolve
+from .._engine.primal import minimise_primal
 from .._engine.problem import Problem
 from .._engine.resources import thread_count, threads
 from .._engine.settings import Settings, check_settings, seeded
@@ -73,20 +74,22 @@ class Run:
         self,
         problem: Problem,
         plan: Settings | None = None,
-        certifier: Callable[[Problem, float], Certifier] = GapCertifier,
+        certifier: Callable[[Problem, float], Certifier] | None = None,
     ) -> Outcome:
-        """Minimise the problem in place."""
+        """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
         plan = plan or self.plan(problem)
         monitor = Monitor(problem, plan, self.started, self._observe)
-        minimise(problem, plan, certifier(problem, plan.tol), monitor)
+        if certifier is None:
+            minimise_primal(problem, plan, monitor)
+        else:
+            minimise(problem, plan, certifier(problem, plan.tol), monitor)
         last = monitor.certificate
         gaps = [
             problem.scale * gap for gap in ([last.gap] if last.gaps is None else last.gaps.tolist())
         ]
-        complaint = None if monitor.converged or monitor.interrupted else monitor.complaint()
         epochs = [monitor.epochs] * len(gaps)
         self.outcomes.append(
-            Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, complaint)
+            Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, monitor.complaint())
         )
         return self.outcomes[-1]
 

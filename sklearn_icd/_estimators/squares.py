@@ -57,7 +57,6 @@ class Squares:
         coef: Array,
         scale: float,
         alike: bool = True,
-        least_norm: bool = False,
     ) -> None:
         """Overwrite `coef`, which has a row per target, with the solution.
 
@@ -65,7 +64,7 @@ class Squares:
         targets that need only one linear solve share each pass over X.
         """
         for k, row in enumerate(coef):
-            problem = Problem(self.smooth(slice(k, k + 1)), penalty(k, 1), row, scale, least_norm)
+            problem = Problem(self.smooth(slice(k, k + 1)), penalty(k, 1), row, scale)
             plan = run.plan(problem)
             if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
                 x = coef.T.flatten()

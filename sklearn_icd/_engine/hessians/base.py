@@ -46,6 +46,8 @@ class Hessian(ABC):
     is_sparse = False
     #: Whether `coordinates` would copy data that are far larger than the dense matrix.
     prefers_dense = False
+    #: Whether `accurate_dot` is worth its cost where the entries show a nearly singular matrix.
+    resolvable = False
 
     def __init__(self, size: int) -> None:
         #: `rank` is a bound on the rank.
@@ -73,6 +75,15 @@ class Hessian(ABC):
     @abstractmethod
     def coordinates(self, gradient: Array) -> Coordinates:
         """The quadratic with this Hessian and gradient, for coordinate sweeps."""
+
+    def accurate_dot(self, v: Array) -> Array:
+        """`dot` by way of the data, with an error that is small where the image of v is."""
+        return np.hstack([self.dot(column[:, None]) for column in v.T])
+
+    @property
+    def centring(self) -> Array:
+        """What minimising out an intercept has taken from the diagonal."""
+        return np.zeros(self.size)
 
     def dense(self) -> Array:
         """H in a new array."""

@@ -71,6 +71,10 @@ class CoupledHessian(Hessian):
         lost = np.einsum("jr,jr->j", self.means, self.means)
         return np.maximum(self.squares.ravel() - lost, 1e-9 * self.squares.ravel())
 
+    @property
+    def centring(self) -> Array:
+        return self.squares.ravel() - self.diagonal
+
     def _curve(self, dz: Array) -> Array:
         along = np.einsum("ik,ik->i", self.v, dz)[:, None]
         return self.u * dz - self.v * along
@@ -87,6 +91,14 @@ class CoupledHessian(Hessian):
     def dot(self, v: Array) -> Array:
         curved = self.follow(self.matrix.dot(v.reshape(-1, self.width)))[1]
         return self.matrix.rdot(curved).reshape(-1, 1)
+
+    def accurate_dot(self, v: Array) -> Array:
+        product = np.empty(v.shape)
+        for column, out in zip(v.T, product.T, strict=True):
+            direction = column.reshape(-1, self.width)
+            direction = direction - direction[:, :1] * self.free_sum
+            out[:] = self.dot(direction)[:, 0]
+        return product
 
     def entries(self, rows: Array, columns: Array) -> Array:
         features, kinds = np.divmod(rows, self.width)

@@ -16,6 +16,8 @@ from .kept import KeptHessian
 
 #: Added to the diagonal of a float32 Gram matrix, in proportion, to keep it definite.
 _ROUGH_SHIFT = 2e-6
+#: Several directions are multiplied at a time, as long as their images hold this many entries.
+_IMAGE_ENTRIES = 2**18
 
 
 def centred_squares(squares: Array, means: Array, total: float | Array) -> Array:
@@ -30,6 +32,8 @@ class GramHessian(KeptHessian):
     The second term is what is left of an intercept that has been minimised out. Without one,
     `total`, the sum of the weights, is 0. `means` and `diagonal` are computed if not given.
     """
+
+    resolvable = True
 
     def __init__(
         self,
@@ -86,6 +90,18 @@ class GramHessian(KeptHessian):
         if self.total:
             product -= self.means[:, None] * (self.total * (self.means @ v))
         return product
+
+    def accurate_dot(self, v: Array) -> Array:
+        live, product = (self.diagonal > 0)[:, None], np.empty(v.shape)
+        step = max(1, _IMAGE_ENTRIES // self.matrix.shape[0])
+        for start in range(0, v.shape[1], step):
+            some = v[:, start : start + step] * live
+            product[:, start : start + step] = self.from_rows(self.to_rows(some))
+        return product * live
+
+    @property
+    def centring(self) -> Array:
+        return self.total * self.means**2
 
     def compute_cost(self, columns: Array, old: int) -> float:
         return self.matrix.gram_cost(columns, old) * (0.6 if self.rough else 1)
@@ -197,7 +213,7 @@ class GramHessian(KeptHessian):
 class _Sampled(GramHessian):
     """Its weights are a `share` of the true ones, and its diagonal is at least the true one."""
 
-    share = 1.0
+    share, resolvable = 1.0, False
 
     def compute_cost(self, columns: Array, old: int) -> float:
         return self.share * super().compute_cost(columns, old)

@@ -19,6 +19,16 @@ class Submatrix(Hessian):
         parts: tuple[Array, ...] = correction or (zeros, zeros, np.arange(self.size))
         self.u, self.w, self.groups = parts
         self.diagonal, self.ids = whole.diagonal[positions] - self.u * self.w, whole.ids[positions]
+        self.resolvable = whole.resolvable and not correction
+
+    @property
+    def centring(self) -> Array:
+        return self.whole.centring[self.positions]
+
+    def accurate_dot(self, v: Array) -> Array:
+        padded = np.zeros((self.whole.size, v.shape[1]))
+        padded[self.positions] = v
+        return self.whole.accurate_dot(padded)[self.positions]
 
     def dot(self, v: Array) -> Array:
         padded = np.zeros((self.whole.size, 1))

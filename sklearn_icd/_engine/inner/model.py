@@ -99,10 +99,16 @@ class System:
         dense.flat[:: self.size + 1] += self.ridge
         return dense
 
+    def known(self, name: str) -> Any:
+        """What `kept` has built for this Hessian and ridge, or None."""
+        memo = self.hessian.memo
+        same = name in memo and np.array_equal(memo[name + " ridge"], self.ridge)
+        return memo[name] if same else None
+
     def kept(self, name: str, build: Callable[[System], T]) -> T:
         """`build(self)`, computed once for this Hessian and ridge."""
         memo = self.hessian.memo
-        if name not in memo or not np.array_equal(memo[name + " ridge"], self.ridge):
+        if self.known(name) is None:
             memo[name], memo[name + " ridge"] = build(self), self.ridge
         return memo[name]
 

@@ -21,4 +21,8 @@ class NewtonSolver:
         system = System(model.hessian, ridge[::copies], model.majorises, model.history)
         rhs = -(model.gradient + ridge * model.x).reshape(-1, copies)
         t, iterations = self.linear(system, rhs, tolerance)
-        return model.x + t.ravel(), iterations
+        point = model.x.reshape(-1, copies) + t
+        inverse = system.known("inverse")
+        if inverse is not None and inverse.knows_null and ridge.all():
+            point = inverse.shortest(point)  # the part of the step that only the ridge asks for
+        return point.ravel(), iterations

@@ -14,7 +14,7 @@ from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
 from ..numerics import reciprocal
 from ..resources import CALL_COST
-from .cholesky import Inverse, inverse_cost
+from .cholesky import AnyInverse, Inverse, inverse_cost, invert
 from .krylov import Apply
 from .model import System
 from .multilevel import Multilevel
@@ -65,7 +65,8 @@ class Adaptive:
     """
 
     def __init__(self, system: System, factor: bool) -> None:
-        hessian, self.inverse = system.hessian, None
+        hessian = system.hessian
+        self.inverse: AnyInverse | None = None
         if not system.majorises and isinstance(hessian, GramHessian):
             hessian = hessian.sampled(_ROWS_PER_COLUMN)
         # The price is asked first: once the entries are kept, a factor looks almost free.
@@ -75,7 +76,7 @@ class Adaptive:
             self.inverse = Inverse(System(hessian, system.ridge))
             self.patience += 10  # even a fresh sample leaves several iterations to each solve
         elif factor:
-            self.inverse = system.kept("inverse", Inverse)
+            self.inverse = system.kept("inverse", invert)
         self.nbytes = 0 if self.inverse is None else self.inverse.nbytes
 
     def follow(self, system: System) -> None:

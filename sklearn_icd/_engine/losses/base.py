@@ -5,9 +5,15 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from ..._typing import Array
 from ..hessians import Hessian
 from ..matrices import Matrix
+
+
+#: A row is live if its derivative, for its weight, is above this share of the mean.
+_LIVE = 0.1
 
 
 @dataclass
@@ -32,6 +38,8 @@ class Loss(ABC):
         The squared size of the terms that cancel in the derivative, which sets its rounding error.
     thins_out
         Whether most rows tend to end without curvature, which makes a Hessian cheap to form.
+    saturates
+        Whether the derivative's rounding error shrinks with the loss.
     """
 
     width: int
@@ -39,11 +47,15 @@ class Loss(ABC):
     quadratic: bool
     bound: Array | None
     magnitude: Array
-    thins_out = False
+    thins_out = saturates = False
 
     @abstractmethod
     def take(self, rows: Array) -> Loss:
         """The loss of some rows."""
+
+    @abstractmethod
+    def without(self, rows: Array) -> Loss:
+        """The loss with no weight on some rows."""
 
     @abstractmethod
     def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
@@ -64,3 +76,17 @@ class Loss(ABC):
     @abstractmethod
     def follow(self, point: Point, dz: Array, centred: bool) -> tuple[Array, Array]:
         """To first order: how the best intercept, and then the derivative, answer to dz."""
+
+    def clip_dual(self, dual: Array) -> Array:
+        """`dual` without the entries whose sign no derivative has."""
+        return dual
+
+    def live_rows(self, point: Point) -> Array:
+        """A mask of the rows that still pull on the model."""
+        pull = np.einsum("ik->i", np.abs(point.derivative))
+        weights = np.ones(len(pull)) if self.bound is None else self.bound
+        return pull * weights.sum() > _LIVE * pull.sum() * weights
+
+    def live_squares(self, matrix: Matrix, point: Point) -> Array:
+        """The weighted sums of squares of the columns, over those rows."""
+        return matrix.moments(self.live_rows(point) * (1.0 if self.bound is None else self.bound)).squares

@@ -26,6 +26,8 @@ class _Coupled(Loss):
 class Multinomial(_Coupled):
     """sum_i weights_i (log sum_k exp(z_ik) - z_i,label). The curvature is the probabilities."""
 
+    saturates = True
+
     def __init__(self, labels: Array, width: int, weights: Array | None) -> None:
         self.labels, self.width = labels, width
         self.weights = np.ones(len(labels)) if weights is None else weights
@@ -35,6 +37,21 @@ class Multinomial(_Coupled):
 
     def take(self, rows: Array) -> Multinomial:
         return Multinomial(self.labels[rows], self.width, self.weights[rows])
+
+    def without(self, rows: Array) -> Multinomial:
+        weights = self.weights.copy()
+        weights[rows] = 0
+        return Multinomial(self.labels, self.width, weights)
+
+    def clip_dual(self, dual: Array) -> Array:
+        negative = np.minimum(dual, 0)
+        negative[self.own] = 0
+        clipped = dual - negative
+        changed = negative.any(axis=1)
+        own = np.flatnonzero(changed), self.labels[changed]
+        clipped[own] = 0
+        clipped[own] = -clipped[changed].sum(axis=1)
+        return clipped
 
     def _softmax(self, z: Array) -> tuple[Array, Array]:
         """The probabilities, and each row's loss."""
@@ -115,6 +132,9 @@ class JointSquares(_Coupled):
     def take(self, rows: Array) -> JointSquares:
         part = self.columns.take(rows)
         return JointSquares(part.targets, part.weights)
+
+    def without(self, rows: Array) -> JointSquares:
+        return JointSquares(self.columns.targets, self.columns.without(rows).weights)
 
     def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
         point = self.columns.evaluate(z, b, fit_intercept)

@@ -21,6 +21,7 @@ class RowLoss(Loss):
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
         self.width = self.copies = self.targets.shape[1]
         self.quadratic, self.thins_out = scalar.quadratic, isinstance(scalar, SquaredHinge)
+        self.saturates = not (self.quadratic or self.thins_out)
         self.bound = weights
         if scalar.bound != 1:
             self.bound = scalar.bound * (np.ones(len(targets)) if weights is None else weights)
@@ -32,6 +33,11 @@ class RowLoss(Loss):
     def take(self, rows: Array) -> RowLoss:
         weights = None if self.weights is None else self.weights[rows]
         return RowLoss(self.scalar, self.targets[rows], weights)
+
+    def without(self, rows: Array) -> RowLoss:
+        weights = np.ones(len(self.targets)) if self.weights is None else self.weights.copy()
+        weights[rows] = 0
+        return RowLoss(self.scalar, self.targets, weights)
 
     def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
         value, first, second = self.scalar.evaluate(z, b, self.targets, self.weights, fit_intercept)
@@ -51,6 +57,9 @@ class RowLoss(Loss):
         total = self._total(point.curvature) if centred else 0.0
         db = -self._sum(dz, point.curvature) / total if total else np.zeros(self.width)
         return db, self._weigh(dz + db, point.curvature)
+
+    def clip_dual(self, dual: Array) -> Array:
+        return dual if self.quadratic else np.where(dual * self.targets > 0, 0.0, dual)
 
     def _total(self, weights: Array | None) -> float:
         return float(len(self.targets) if weights is None else weights.sum())

@@ -224,7 +224,8 @@ cdef class SquaredHinge(Scalar):
 
     cdef Derivatives at(self, double z, double y) noexcept nogil:
         cdef double lack = 0.5 * (1 - y * z + abs(1 - y * z))  # the positive part, with no branch
-        return Derivatives(lack * lack, -2 * y * lack, 2 * (lack > 0))
+        # A huge cell can hold its row closer to the hinge than rounding can tell.
+        return Derivatives(lack * lack, -2 * y * lack, 2 * (y * z < 1 + 1e-13))
 
     cdef double change(self, double z, double dz, double y) noexcept nogil:
         cdef double before = max(1 - y * z, 0.0), after = max(1 - y * z - y * dz, 0.0)

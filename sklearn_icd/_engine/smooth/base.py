@@ -65,6 +65,8 @@ class Smooth(ABC):
     cost: float
     keep_gradient = False
     has_coordinates = True
+    #: Set once the data have shown directions that their Gram matrix cannot resolve.
+    ill_conditioned = False
 
     @abstractmethod
     def move_to(self, x: Array) -> None:
@@ -105,6 +107,10 @@ class Smooth(ABC):
     @abstractmethod
     def depth(self) -> float:
         """A bound on how far a block's quadratic model can fall."""
+
+    def gram(self) -> Hessian | None:
+        """The Gram matrix of the features, if f depends on x only through their combination."""
+        return None
 
     @cached_property
     def whole(self) -> Part:

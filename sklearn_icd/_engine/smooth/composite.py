@@ -18,6 +18,15 @@ from .design import Design
 from .dual_point import LocalDualPoint
 
 
+#: Cells this many times the length of the rest of their column are outliers.
+_OUTLYING = 100.0
+
+
+def has_outliers(live_squares: Array, squares: Array) -> bool:
+    """From the columns' sums of squares over the live rows, and over all."""
+    return bool(((live_squares > 0) & (_OUTLYING**2 * live_squares < squares)).any())
+
+
 class Composite(Smooth):
     """The intercept b is no variable: it follows every step, and Hessians are centred for it.
 
@@ -105,8 +114,49 @@ class Composite(Smooth):
         return LocalDualPoint(self, gradient)
 
     def noise(self, x: Array) -> Array:
-        spread = weighted_squares(x.reshape(-1, self.width), self.design.squares)
-        return self.loss.magnitude + (spread if self.copies == self.width else spread.sum())
+        x, loss = x.reshape(-1, self.width), self.loss
+        spread = weighted_squares(x, self.design.squares)
+        if self.quadratic:
+            return loss.magnitude + spread
+        if spread.sum() > _OUTLYING**2 * loss.magnitude[0] > 0:
+            spread = weighted_squares(x, loss.live_squares(self.matrix, self.point))
+        share = min(1.0, 100 * self.point.value[0] / loss.magnitude[0]) if loss.saturates else 1.0
+        return share * (loss.magnitude + spread.sum())
+
+    def hides_cells(self) -> bool:
+        """Whether a column is far longer in the rows that have next to no loss than in the rest."""
+        return not self.quadratic and has_outliers(
+            self.loss.live_squares(self.matrix, self.point), self.design.squares
+        )
+
+    def without(self, rows: Array) -> Composite:
+        """The same with no weight on some rows."""
+        loss = self.loss.without(rows)
+        design = Design(self.matrix, loss.bound, self.design.intercept)
+        if self.design.shift is not None:
+            design.add_shift(self.design.shift)
+        return Composite(design, loss)
+
+    def offset(self, x: Array) -> Array:
+        """What the design's shift has taken from the predictions."""
+        shift = self.design.shift
+        return np.zeros(self.width) if shift is None else shift @ x.reshape(-1, self.width)
+
+    def intercept(self, x: Array) -> Array:
+        """The best intercept for the columns as they were given. f must stand at x."""
+        self.value()  # which brings b up to date
+        return self.b - self.offset(x)
+
+    def column(self, k: int, x: Array) -> Composite:
+        """One of the copies, at its part x of the point."""
+        assert isinstance(self.loss, RowLoss)
+        loss = RowLoss(self.loss.scalar, self.loss.targets[:, k], self.loss.weights)
+        smooth = Composite(self.design, loss)
+        smooth.move_to(x)
+        return smooth
+
+    def gram(self) -> GramHessian | None:
+        return self.design.hessian if self.linear is None else None
 
     def part(self, variables: Array | None, growing: bool = False) -> CompositePart:
         return CompositePart(self, variables, growing)
@@ -184,7 +234,7 @@ class CompositePart:
     def hessian(self, bound: bool) -> Hessian:
         smooth = self.smooth
         if not (bound or smooth.quadratic):
-            return self._placed(self.loss.hessian(self.matrix, self.point, self.centred))
+            return self.curved_hessian()
         if self._bound is None and not smooth.quadratic:
             self._bound = self._placed(self.loss.hessian(self.matrix, None, self.centred))
         elif self._bound is None:
@@ -197,7 +247,12 @@ class CompositePart:
             self._bound = block
         return self._bound
 
+    def curved_hessian(self) -> Hessian:
+        """The Hessian at the current point, with caches of its own."""
+        return self._placed(self.loss.hessian(self.matrix, self.point, self.centred))
+
     def _placed(self, hessian: Hessian) -> Hessian:
+        hessian.resolvable |= self.smooth.ill_conditioned
         if isinstance(hessian, GramHessian):
             hessian.rows = self.rows
             hessian.ids = hessian.ids if self.columns is None else self.columns

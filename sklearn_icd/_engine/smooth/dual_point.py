@@ -7,10 +7,19 @@ from typing import TYPE_CHECKING, Protocol
 import numpy as np
 
 from ..._typing import Array
-from ..inner.cholesky import solve_dense
+from ..hessians import GramHessian, Hessian
+from ..inner.cholesky import Cholesky, inverse_cost
+from ..inner.krylov import Krylov, conjugate_gradient
+from ..inner.model import System, Tolerance
+from ..inner.precondition import jacobi
+from ..numerics import EPSILON, ROUNDING
+from ..resources import CALL_COST
 
 if TYPE_CHECKING:
-    from .composite import Composite
+    from .composite import Composite, CompositePart
+
+#: The most products that a dual point's Newton step may cost.
+_PRODUCTS = 500
 
 
 class DualPoint(Protocol):
@@ -21,8 +30,27 @@ class DualPoint(Protocol):
     def mismatch(self, scale: float) -> float:
         """The loss's share of the duality gap at `scale * u`, or a bound on it."""
 
-    def pin(self, variables: Array, moving: Array) -> None:
-        """Move u, as a Newton step would, until the gradient is zero on `variables[moving]`."""
+    def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
+        """Move u as the Newton step t on `free` would, for a penalty with these slopes and
+        curvatures there. Return t."""
+
+    def slack(self) -> Array:
+        """The change of each entry of the gradient that rounding A's entries could cause."""
+
+    def feasible(self) -> tuple[DualPoint | None, Array]:
+        """This point within the domain of the loss's conjugate, if it can be had; and the rows
+        that were outside it, and have next to no loss."""
+
+
+def newton_step(system: System, slopes: Array) -> Array:
+    """Solve as exactly as a moderate cost allows. Any step gives a valid dual point."""
+    hessian = system.hessian
+    direct = system.known("inverse") is not None or (
+        inverse_cost(hessian) <= _PRODUCTS * (hessian.cost + CALL_COST)
+    )
+    solver = Cholesky() if direct else Krylov(conjugate_gradient, jacobi)
+    tolerance = Tolerance(EPSILON, 0.0, _PRODUCTS, np.zeros(1), np.zeros(1))
+    return solver(system, -slopes[:, None], tolerance)[0][:, 0]
 
 
 class LocalDualPoint:
@@ -30,6 +58,10 @@ class LocalDualPoint:
 
     def __init__(self, smooth: Composite, gradient: Array) -> None:
         self.smooth, self.gradient, self.u = smooth, gradient, smooth.point.derivative
+        #: The squared size of the terms that cancelled in the last step's image.
+        self.stepped = 0.0
+        #: The last variables that were pinned; the part of their features; their Hessian.
+        self._last: tuple[Array, CompositePart, Hessian] | None = None
 
     def mismatch(self, scale: float) -> float:
         smooth = self.smooth
@@ -39,11 +71,51 @@ class LocalDualPoint:
             return (1 - scale) ** 2 * float(smooth.point.value[0])
         return smooth.loss.fenchel_gap(smooth.z, smooth.b, scale * self.u)
 
-    def pin(self, variables: Array, moving: Array) -> None:
-        smooth, t = self.smooth, np.zeros(len(variables))
-        part = smooth.part(variables, growing=True)
-        hessian = smooth.loss.hessian(part.matrix, smooth.point, part.centred)
-        t[moving] = solve_dense(hessian.entries(moving, moving), -self.gradient[variables[moving]])
-        dz = part.matrix.dot(t.reshape(-1, smooth.width))
+    def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
+        smooth, (part, hessian) = self.smooth, self._face(free)
+        t = np.zeros(smooth.size)
+        t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
+        dz = part.matrix.dot(t[... if part.variables is None else part.variables].reshape(-1, smooth.width))
         self.u = self.u + smooth.loss.follow(smooth.point, dz, part.centred)[1]
         self.gradient = smooth.pull_back(self.u)
+        self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2)
+        return t[free]
+
+    def _face(self, free: Array) -> tuple[CompositePart, Hessian]:
+        if self._last is None or not np.array_equal(self._last[0], free):
+            smooth, width = self.smooth, self.smooth.width
+            variables = (np.unique(free // width)[:, None] * width + np.arange(width)).ravel()
+            part = smooth.part(None if len(variables) == smooth.size else variables, growing=True)
+            hessian: Hessian = smooth.design.hessian
+            assert isinstance(hessian, GramHessian)
+            if not (smooth.quadratic and part.variables is None) or hessian.rough:
+                hessian = part.curved_hessian()
+            if len(free) < len(variables):
+                hessian = hessian.restrict(variables.searchsorted(free))
+            self._last = free, part, hessian
+        return self._last[1:]
+
+    def slack(self) -> Array:
+        smooth, squares = self.smooth, np.einsum("ik,ik->i", self.u, self.u)
+        if smooth.quadratic:
+            weights = smooth.loss.bound
+            length = squares.sum() if weights is None else squares @ np.divide(
+                1, weights, where=weights > 0, out=np.zeros(len(weights))
+            )
+            terms = smooth.design.squares * (length + self.stepped)
+        else:  # a huge cell does not count in a row that has no derivative
+            terms = len(squares) * smooth.matrix.moments(squares).squares
+        return (ROUNDING * EPSILON * np.sqrt(terms)).repeat(smooth.width)
+
+    def feasible(self) -> tuple[DualPoint | None, Array]:
+        smooth, u = self.smooth, self.smooth.loss.clip_dual(self.u)
+        clipped = (u != self.u).any(axis=1)
+        if not clipped.any():
+            return self, np.arange(0)
+        obstacles = np.flatnonzero(clipped & ~smooth.loss.live_rows(smooth.point))
+        imbalance = np.abs((u - self.u).sum(axis=0)).max() * smooth.design.intercept
+        if imbalance > ROUNDING * EPSILON * np.abs(u).sum():
+            return None, obstacles
+        point = LocalDualPoint(smooth, smooth.pull_back(u))
+        point.u = u
+        return point, obstacles

@@ -14,15 +14,19 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._typing import Array
+from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
 from ..hessians.coupled import pseudo_root
 from ..hessians.kept import KeptHessian
 from ..hessians.submatrix import Submatrix
-from ..inner.cholesky import solve_dense
+from ..inner.model import System
 from ..losses import Loss
 from ..matrices import Matrix
 from ..matrices.constant import WithConstant
+from ..numerics import EPSILON, ROUNDING
 from .base import Smooth
+from .composite import has_outliers
+from .dual_point import DualPoint, newton_step
 
 #: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
 Pass: TypeAlias = Callable[[Callable[[Matrix, Loss], tuple[Any, ...]]], tuple[Any, ...]]
@@ -73,6 +77,20 @@ def _entries(
 
 def _product(at: Any, features: Array, v: Array, matrix: Matrix, loss: Loss) -> Any:
     return (_hessian(at, features, matrix, loss).dot(v),)
+
+
+def _centred_product(
+    at: Any, features: Array, v: Array, db: Array, matrix: Matrix, loss: Loss
+) -> Any:
+    """The product for a step v along with its intercept's db, and the sums of its images."""
+    hessian = _hessian(at, features, matrix, loss)
+    image = hessian.matrix.dot(v) + db
+    image = image if hessian.weights is None else hessian.weights[:, None] * image
+    return hessian.matrix.rdot(image), image.sum(axis=0)
+
+
+def _live_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Any:
+    return (loss.live_squares(matrix, loss.evaluate(matrix.dot(x.reshape(-1, loss.width)), b)),)
 
 
 @dataclass
@@ -172,6 +190,16 @@ class Remote(Smooth):
     def noise(self, x: Array) -> Array:
         return self.summary.magnitude + self.squares @ x**2
 
+    def hides_cells(self) -> bool:
+        """See `Composite`."""
+        if self.quadratic:
+            return False
+        (live,) = self.one_pass(partial(_live_squares, self.x, self.summary.b))
+        return has_outliers(live, self.squares[:: self.width])
+
+    def gram(self) -> Hessian | None:
+        return self.whole.hessian(True) if self.quadratic else None
+
     def part(self, variables: Array | None, growing: bool = False) -> RemotePart:
         return RemotePart(self, np.arange(self.size) if variables is None else variables, growing)
 
@@ -200,6 +228,20 @@ class RemoteHessian(KeptHessian):
         self.sampled = False
         # Any centring term that is no larger than the present one leaves a bound.
         self.means = smooth.summary.means[variables] * (smooth.quadratic or not bound)
+        self.follows = smooth.summary.follows[variables] * (smooth.quadratic or not bound)
+        self.resolvable = smooth.width == 1
+
+    @property
+    def centring(self) -> Array:
+        return np.einsum("jk,jk->j", self.means, self.means)
+
+    def accurate_dot(self, v: Array) -> Array:
+        if self.smooth.width > 1:
+            return super().accurate_dot(v)
+        live = (self.diagonal > 0)[:, None]
+        task = partial(_centred_product, self.at, self.features, v * live, self.follows.T @ (v * live))
+        product, sums = self.smooth.one_pass(task)
+        return (product + self.follows * sums) * live
 
     def compute(self, columns: Array, old: int) -> Array:
         task = partial(_entries, self.at, self.features, columns, old, self.sampled)
@@ -245,6 +287,7 @@ class RemotePart:
         if not (bound or smooth.quadratic):
             hessian = RemoteHessian(smooth, self.variables, False)
             hessian.sampled = smooth.steps < _ROUGH_STEPS
+            hessian.resolvable &= not hessian.sampled
             return hessian
         if self._bound is None:
             self._bound = RemoteHessian(smooth, self.variables, True)
@@ -299,11 +342,24 @@ class RemoteDualPoint:
             return float((1 - scale) * np.sqrt(max(value, 0.0)) + scale * self.root) ** 2
         return (1 - scale) * value + scale * self.root**2 if self.root**2 < 1e-3 * value else np.inf
 
-    def pin(self, variables: Array, moving: Array) -> None:
-        smooth, pinned = self.smooth, variables[moving]
-        hessian, t = RemoteHessian(smooth, np.arange(smooth.size), False), np.zeros(smooth.size)
-        t[pinned] = solve_dense(hessian.entries(pinned, pinned), -self.gradient[pinned])
-        self.root += np.sqrt(
-            max(float(-self.gradient @ t), 0.0) * (0.5 if smooth.quadratic else 1.0)
-        )
-        self.gradient = self.gradient + hessian.dot(t[:, None])[:, 0]
+    def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
+        smooth, t = self.smooth, np.zeros(self.smooth.size)
+        whole = smooth.gram() or RemoteHessian(smooth, np.arange(smooth.size), False)
+        hessian = whole if len(free) == smooth.size else whole.restrict(free)
+        t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
+        # The step is taken as exact, so its own variables need no pass.
+        change = np.zeros(smooth.size) if hessian is whole else whole.dot(t[:, None])[:, 0]
+        pinned = -slopes - ridge * t[free]
+        energy = float((pinned - self.gradient[free]) @ t[free])
+        self.root += np.sqrt(max(energy, 0.0) * (0.5 if smooth.quadratic else 1.0))
+        self.gradient = self.gradient + change
+        self.gradient[free] = pinned
+        return t[free]
+
+    def slack(self) -> Array:
+        smooth = self.smooth
+        return ROUNDING * EPSILON * np.sqrt(2 * smooth.squares * max(smooth.value()[0], 0.0))
+
+    def feasible(self) -> tuple[DualPoint | None, Array]:
+        """The second-order term is no bound where a short step takes a huge cell far."""
+        return None if self.smooth.hides_cells() else self, np.arange(0)

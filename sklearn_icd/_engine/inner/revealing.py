@@ -1,0 +1,187 @@
+"""The inverse of a nearly singular system, to the accuracy of an orthogonal factorisation.
+
+A Gram matrix B'B squares B's condition number, so its small eigenvalues are rounding error. Its
+pivoted Cholesky factor is still right on the columns with large pivots. Each other column, less
+its fit by those, is a direction whose image under B can be computed without that loss. The images
+are orthogonalised in turn, level by level, until what is left is the null space.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Array
+from ..numerics import EPSILON, reciprocal
+from .model import System
+
+#: Below this share of its diagonal entry, a pivot has lost half of its digits.
+SURE_PIVOT = 1e-8
+#: An image within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
+#: its direction, since data that were scaled or centred carry larger errors than they show.
+_ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
+#: If a direction's image exceeds that limit by less than this, the next may lie just below it.
+_CLEAR = 1e3
+#: Each level resolves a quarter of the orders of magnitude that are left, so few are ever needed.
+_LEVELS = 16
+
+
+def gauges(system: System) -> Array:
+    """What pivots are measured against: the diagonal, and more where centring has cost digits."""
+    return system.diagonal + 1e-4 * system.hessian.centring
+
+
+def least_pivot(system: System, precision: float) -> float:
+    """The share of its gauge that makes a pivot sure. Centring magnifies the data's own errors."""
+    if precision <= EPSILON:
+        return SURE_PIVOT
+    magnified = 1 + float((system.hessian.centring * reciprocal(system.diagonal)).max())
+    return min(max(SURE_PIVOT, (10 * _ROUNDING * precision) ** 2 * magnified), 0.01)
+
+
+def _pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
+    """Factor as far as pivots exceed `least`. Return the columns taken, their upper factor, and
+    for each other column the combination that subtracts its fit by them."""
+    size = len(gram)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
+    rank = rank if factor[0, 0] ** 2 > least else 0  # LAPACK always takes the first
+    taken, root, rest = pivots[:rank] - 1, factor[:rank, :rank], np.zeros((size, size - rank))
+    rest[pivots[rank:] - 1, np.arange(size - rank)] = 1
+    if 0 < rank < size:
+        rest[taken] = -linalg.solve_triangular(root, factor[:rank, rank:], check_finite=False)
+    return taken, np.asfortranarray(root), rest
+
+
+def least_norm_metric(ridge: Array, diagonal: Array) -> Array:
+    """The weights of the norm that a solution minimises: the ridge, or ones if there is none."""
+    if not ridge.any():
+        return np.ones(len(ridge))
+    shares = ridge / (diagonal + ridge + (ridge == 0))
+    return np.where(ridge > 0, ridge, EPSILON * shares[ridge > 0].min() * (diagonal + 1e-290))
+
+
+class RevealingInverse:
+    """Solves on all directions but the Hessian's null space, for data of this `precision`.
+
+    There the data have no say, and their gradient is rounding error: `shortest` does what the
+    ridge would.
+
+    Attributes
+    ----------
+    faint
+        Conjugate directions of unit curvature that the Gram matrix could not resolve.
+    null
+        A basis of the null space.
+    rank_in_doubt
+        Whether the singular values fade into rounding error, with no gap before the null space.
+    """
+
+    exact = knows_null = True
+
+    def __init__(self, system: System, precision: float = EPSILON) -> None:
+        self.system, hessian = system, system.hessian
+        gauge = gauges(system)
+        self.moves = (system.diagonal > 0)[:, None]
+        self.scales = np.where(self.moves[:, 0], np.sqrt(reciprocal(gauge)), 1.0)[:, None]
+        self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.moves
+        gram = system.dense()
+        gram *= self.scales
+        gram *= self.scales.T
+        self.sure, self.root, rest = _pivoted(gram, least_pivot(system, precision))
+        self.faint = np.zeros((system.size, 0))
+        #: The shortest image of a faint direction, over the longest that would count as none.
+        self.clearance = np.inf
+        self.null = self._resolve(self.scales * rest, precision)
+        self.metric = np.sqrt(least_norm_metric(system.ridge, hessian.diagonal))[:, None]
+        if self.null.size:
+            weighted = self.metric * self.null
+            self.null /= np.abs(weighted).max(axis=0)
+            self.basis, self.triangle = _sorted_qr(self.metric * self.null)
+        self.ill_conditioned = bool(self.faint.size)
+        self.rank_in_doubt = bool(self.null.size) and self.clearance < _CLEAR
+        if self.faint.size and system.ridge.any():
+            self.faint = self._with_ridge(self.shortest(self.faint))
+        self.nbytes = self.root.nbytes + self.faint.nbytes + 2 * self.null.nbytes
+        self.rank = system.size - self.null.shape[1]
+        del self.system
+
+    def holds_for(self, system: System, precision: float) -> bool:
+        """Whether data of this coarser precision surely have the same rank."""
+        least = least_pivot(system, precision)
+        return not self.faint.size and bool((self.root.diagonal() ** 2 > least).all())
+
+    def _resolve(self, rest: Array, precision: float) -> Array:
+        """Move the directions that the data can tell from zero to `faint`; return the others."""
+        hessian, ridge = self.system.hessian, self.system.ridge[:, None]
+        corrected = False
+        for _ in range(2 * _LEVELS):
+            if not rest.size:
+                return rest
+            product, noise = hessian.accurate_dot(rest), self._noise(rest, precision)
+            gram = rest.T @ product / np.outer(noise, noise)
+            top = float(np.abs(gram.diagonal()).max())
+            if top <= 1:
+                break
+            if corrected:  # the entries' errors are about the root of the largest
+                taken, root, others = _pivoted(gram, top**0.75)
+                self.clearance = min(self.clearance, root.diagonal().min(initial=np.inf))
+                found = _divide((rest / noise)[:, taken], root)
+                self.faint, rest = np.hstack([self.faint, found]), (rest / noise) @ others
+            else:
+                rest = rest - self._solve_sure(product + ridge * rest)
+                rest -= self.faint @ (self.faint.T @ product)
+            corrected = not corrected
+        else:
+            return rest
+        # An entry that is rounding error would count for much if its column's unit is small.
+        images = np.sqrt(np.abs(gram.diagonal())) * noise
+        error = np.maximum(2 * images, _ROUNDING * EPSILON * _lengths(self.sizes * rest))
+        reach = self.scales / self.root.diagonal().min(initial=1) + _lengths(self.faint.T)[:, None]
+        large = np.abs(rest / self.scales) > 0.01 * np.abs(rest / self.scales).max(axis=0)
+        return np.where(large | (np.abs(rest) > reach * error), rest, 0.0)
+
+    def _noise(self, directions: Array, precision: float) -> Array:
+        """The length of each direction's image if it is null."""
+        return np.maximum(
+            _ROUNDING * precision * _lengths(self.sizes * directions),
+            _NEGLIGIBLE * _lengths(directions / self.scales),
+        )
+
+    def _with_ridge(self, faint: Array) -> Array:
+        """From directions that are conjugate under the Hessian to ones under the whole system."""
+        stacked = np.vstack([np.sqrt(self.system.ridge)[:, None] * faint, np.eye(faint.shape[1])])
+        return _divide(faint, np.linalg.qr(stacked, mode="r"))
+
+    def _solve_sure(self, rhs: Array) -> Array:
+        out, scales = np.zeros(rhs.shape), self.scales[self.sure]
+        if len(self.sure):
+            out[self.sure] = scales * linalg.lapack.dpotrs(self.root, scales * rhs[self.sure])[0]
+        return out
+
+    def __call__(self, rhs: Array) -> Array:
+        rhs = rhs * self.moves
+        return self.shortest(self._solve_sure(rhs) + self.faint @ (self.faint.T @ rhs))
+
+    def shortest(self, x: Array) -> Array:
+        """The point of least norm that has the same image, for each column of x."""
+        if not self.null.size:
+            return x
+        along = self.basis.T @ (self.metric * x)
+        return x - self.null @ linalg.solve_triangular(self.triangle, along, check_finite=False)
+
+
+def _lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("jk,jk->k", columns, columns))
+
+
+def _divide(columns: Array, upper: Array) -> Array:
+    """`columns @ inv(upper)`."""
+    return linalg.solve_triangular(upper, columns.T, trans="T", check_finite=False).T
+
+
+def _sorted_qr(columns: Array) -> tuple[Array, Array]:
+    """QR with the large rows first, which keeps the small ones accurate."""
+    order = np.argsort(-np.abs(columns).max(axis=1), kind="stable")
+    basis, triangle = np.linalg.qr(columns[order])
+    basis[order] = basis.copy()
+    return basis, triangle

@@ -1,0 +1,119 @@
+"""The loop on loss(A x) + penalty(x), with the cures for data that a block update cannot handle."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._arguments import is_named
+from .._typing import Array
+from .certificate import GapCertifier
+from .flatness import AFFORDABLE, flat_part, surely_full_rank, wants_least_norm
+from .inner.krylov import conjugate_gradient, iterate
+from .inner.model import System, Tolerance
+from .loop import minimise
+from .monitor import Monitor
+from .numerics import EPSILON
+from .plan import is_whole
+from .problem import Problem
+from .settings import Settings
+from .smooth import Composite
+
+#: The most times that further rows are set aside.
+_RELAXATIONS = 8
+#: A move of this share of the largest coefficient is not worth a new certificate.
+_UNMOVED = 1e-11
+_RANK_IN_DOUBT = (
+    "Some unpenalised features are so nearly dependent that rounding error decides the fit. Centre "
+    "and scale them before forming powers or products, or add a penalty."
+)
+_NOT_LEAST = (
+    "coef_ solves the least-squares problem, but X is too badly scaled to tell whether it is the "
+    "solution of minimum norm. Scale the features."
+)
+
+
+def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+    """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
+    cold = not problem.x.any()
+    _minimise_past_outliers(problem, plan, monitor, _RELAXATIONS)
+    if not (monitor.converged or monitor.stalled) or monitor.interrupted:
+        return
+    least = _least_norm(problem, plan, cold)
+    if least is None:
+        monitor.doubt = _NOT_LEAST
+    elif np.abs(least - problem.x).max() > _UNMOVED * np.abs(least).max():
+        problem.x[:], problem.resumed = least, False
+        monitor.resume()
+        _minimise_past_outliers(problem, plan, monitor, _RELAXATIONS)
+    if problem.smooth.ill_conditioned and problem.penalty.has_costless:
+        flat = flat_part(problem)
+        if flat is not None and flat.inverse.rank_in_doubt:
+            monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
+
+
+def _minimise_past_outliers(
+    problem: Problem, plan: Settings, monitor: Monitor, relaxations: int
+) -> None:
+    """A huge cell on the right side of the margin has no loss, but a curvature that lets its
+    coefficient creep. Without its row the minimum is no higher, and it is the same if the row's
+    loss stays nil."""
+    minimise(problem, plan, GapCertifier(problem, plan.tol), monitor)
+    smooth, before = problem.smooth, monitor.certificate
+    if monitor.converged or monitor.interrupted or before.obstacles is None or not relaxations:
+        return
+    assert isinstance(smooth, Composite)
+    start, rows = problem.x.copy(), before.obstacles
+    relaxed = Problem(smooth.without(rows), problem.penalty, problem.x, problem.scale)
+    monitor.resume()
+    _minimise_past_outliers(relaxed, plan, monitor, relaxations - 1)
+    smooth.move_to(problem.x)
+    assert isinstance(relaxed.smooth, Composite)
+    smooth.b[:] = relaxed.smooth.intercept(problem.x) + smooth.offset(problem.x)
+    left_out = float(smooth.loss.take(rows).evaluate(smooth.z[rows], smooth.b).value[0])
+    if left_out <= max(plan.tol, EPSILON) * before.objective:
+        monitor.certificate.gap += left_out
+    else:
+        problem.x[:] = start
+        smooth.move_to(start)
+        monitor.give_up(before)
+
+
+def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
+    """None if it is wanted and cannot be found."""
+    x, penalty, gram = problem.x, problem.penalty, problem.smooth.gram()
+    wanted = wants_least_norm(problem)
+    if wanted and gram is not None and gram.is_sparse:
+        if cold and _stays_in_row_space(problem, plan):
+            return x
+        if "inverse" not in gram.memo and surely_full_rank(gram):
+            return x
+    flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
+    if flat is None:
+        solved = gram is not None and getattr(gram.memo.get("inverse"), "exact", False)
+        return _by_products(problem) if wanted and not solved and len(x) > 1 else x
+    least = x.reshape(-1, problem.smooth.width).copy()
+    least[flat.features] = flat.inverse.shortest(least[flat.features])
+    least = least.ravel()
+    if penalty.smooth:
+        return least
+    falls, rises = penalty.unpenalised()
+    allowed = (falls == rises).all() and np.array_equal(penalty.feasible(least), least)
+    return least if allowed and penalty.change(x, least) <= 8 * EPSILON * penalty.value(x) else x
+
+
+def _stays_in_row_space(problem: Problem, plan: Settings) -> bool:
+    krylov = is_named(plan.inner_solver, "cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
+    return is_whole(problem, plan) and (krylov or plan.update == "gradient")
+
+
+def _by_products(problem: Problem) -> Array | None:
+    """Fit the same predictions again, from zero and with steps that stay in the row space."""
+    smooth, gram = problem.smooth, problem.smooth.gram()
+    assert gram is not None
+    x, system = problem.x.reshape(-1, smooth.width), System(gram, np.zeros(gram.size))
+    rhs, zeros = gram.dot(x), np.zeros(smooth.width)
+    energy = np.einsum("jk,jk->k", x, rhs)
+    tolerance = Tolerance(0.0, 0.0, max(10_000, 10 * gram.size), 0.1 * EPSILON**2 * energy, zeros)
+    least = iterate(conjugate_gradient, system, rhs, np.array, tolerance)[0]
+    missed = np.einsum("jk,jk->k", x - least, gram.accurate_dot(x - least))
+    return least.ravel() if (missed <= EPSILON * energy).all() else None

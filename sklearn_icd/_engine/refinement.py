@@ -1,0 +1,82 @@
+"""A tighter duality gap, for a point whose gradient is mostly rounding error.
+
+The gap of the loss's own derivative divides the squared gradient by the ridge, or the gradient by
+the L1 strength. Where those are small beside a column, rounding alone makes it large. Newton's
+step, which may be far too short to change x, is then taken in the dual. What is left of the
+gradient does not count if rounding the data could cause it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._typing import Array
+from .numerics import reciprocal
+from .penalties import Penalty
+from .smooth import Composite
+from .smooth.dual_point import DualPoint
+from .smooth.remote import Remote
+
+#: A step gains up to 16 digits, and a cell may exceed the others by 150.
+_STEPS = 10
+
+
+class Refinement(NamedTuple):
+    gap: float
+    #: Rows with next to no loss that kept the dual point from being feasible.
+    obstacles: Array
+
+
+def gap_at(found: dict[str, float], dual: DualPoint) -> float:
+    """From the penalty's assessment of the dual point's gradient: the better of it and its multiple."""
+    gap = found["gap"] + dual.mismatch(1.0) if found["gap"] < np.inf else np.inf
+    if found["scale"] < 1:
+        gap = min(gap, found["scaled_gap"] + dual.mismatch(found["scale"]))
+    return gap
+
+
+def _soft_threshold(values: Array, amounts: Array) -> Array:
+    return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)
+
+
+def refine(
+    smooth: Composite | Remote, penalty: Penalty, x: Array, enough: float, must_step: bool
+) -> Refinement:
+    """Stop at a gap of `enough`. With `must_step`, a gradient that is all rounding is not trusted."""
+    dual, best = smooth.dual_point(smooth.gradient()), Refinement(np.inf, np.arange(0))
+    ridge, point, last_left = penalty.ridge, x.copy(), np.inf
+    scales = np.sqrt(reciprocal(smooth.diagonal))
+    for step in range(_STEPS):
+        slack = dual.slack()
+        if step or not must_step:
+            candidate, obstacles = dual.feasible()
+            gap = np.inf if candidate is None else _gap(smooth, penalty, x, candidate)
+            best = Refinement(min(best.gap, gap), obstacles)
+        # The face takes in the variables that are about to leave their kinks.
+        probe = penalty.prox(point, _soft_threshold(dual.gradient, slack * (point == 0)), smooth.diagonal)
+        free, slopes = penalty.face(probe)[:2]
+        slopes = slopes + (ridge * (point - probe))[free]
+        excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
+        left = float((np.abs(excess) * scales[free]).max(initial=0))
+        if best.gap <= enough or not len(free) or (step and not 0 < left < 0.5 * last_left):
+            break
+        curvature, last_left = ridge[free], left if step else np.inf
+        if not penalty.polyhedral:
+            curvature = curvature + penalty.bend(probe, free, smooth.diagonal)[0]
+        point[free] += dual.pin(free, slopes, curvature)
+    return best
+
+
+def _gap(
+    smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint
+) -> float:
+    free, slopes = penalty.face(x)[:2]
+    slack = dual.slack()
+    gradient = _soft_threshold(dual.gradient, slack)
+    gradient[free] = _soft_threshold(dual.gradient[free] + slopes, slack[free]) - slopes
+    falls, rises = penalty.unpenalised()
+    if (falls & (gradient > 0)).any() or (rises & (gradient < 0)).any():
+        return np.inf
+    return gap_at(penalty.assess(x, gradient, smooth.diagonal), dual)
