@@ -14,7 +14,7 @@ from ..resources import BLAS3_COST, SPARSE_COST
 from .gram import sparse_gram
 from .lines import Lines
 from .matrix import Matrix
-from .pairwise import Kind, apply_kernel, dense_products, squared_lengths
+from .pairwise import Kind, apply_kernel, apply_radial, dense_products, squared_lengths
 
 KINDS = {"linear": Kind.LINEAR, "poly": Kind.POLY, "rbf": Kind.RBF, "sigmoid": Kind.SIGMOID}
 
@@ -26,6 +26,11 @@ class Formula(NamedTuple):
     gamma: float = 1.0
     coef0: float = 0.0
     degree: int = 3
+
+    @property
+    def radial(self) -> bool:
+        """Whether it depends on the distance alone."""
+        return self.kind in (Kind.RBF, Kind.FAINT_RBF)
 
 
 class Kernel(ABC):
@@ -60,8 +65,7 @@ class ComputedKernel(Kernel):
         self.origin = None
         if not samples.sparse:
             # Distances are taken about the mean, where they suffer the least cancellation.
-            centre = formula.kind == Kind.RBF
-            self.origin = samples.rdot(np.full(self.size, centre / self.size))
+            self.origin = samples.rdot(np.full(self.size, formula.radial / self.size))
             self.row_cost = samples.stored * BLAS3_COST + 8.0 * self.size
         else:
             self.row_cost = SPARSE_COST * samples.T.pairs / self.size + 8.0 * self.size
@@ -69,10 +73,10 @@ class ComputedKernel(Kernel):
 
     @cached_property
     def diagonal(self) -> Array:  # type: ignore[override]
-        if self.formula.kind == Kind.RBF:
+        if self.formula.radial:
             return np.ones(self.size)
         diagonal = self.lengths[None].copy()
-        apply_kernel(diagonal, *self.formula, self.lengths[:1], self.lengths)
+        apply_kernel(diagonal, *self.formula)
         return diagonal[0]
 
     def block(self, rows: Array, columns: Array | None = None) -> Array:
@@ -86,7 +90,11 @@ class ComputedKernel(Kernel):
             products = sparse_gram(left, right.columns, np.ones(right.shape[1]))
         else:
             products = dense_products(left, right.rows, self.origin)
-        apply_kernel(products, *self.formula, lengths, right_lengths)
+        if self.formula.radial:
+            faint, gamma = self.formula.kind == Kind.FAINT_RBF, self.formula.gamma
+            apply_radial(products, faint, gamma, left, lengths, right.rows, right_lengths)
+        else:
+            apply_kernel(products, *self.formula)
         return products
 
     def batches(self, queries: Matrix, n_bytes: float) -> Iterator[Array]:
