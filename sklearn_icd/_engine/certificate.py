@@ -175,7 +175,9 @@ class GapCertifier(Certifier):
             if self.has_gap and not misleading:
                 gap = min(gap, plain.gap if plain.gaps is None else plain.gaps[k])
             gaps[k] = gap = min(gap, objective)
-            allowed = max(target, excused * objective)
+            # Large coefficients that cancel leave their rounding errors in the predictions.
+            rounding = min(plain.noise[k], WORST_ROUNDING * objective) * smooth.quadratic
+            allowed = max(target, excused * objective, rounding)
             worst = max(worst, (gap / (allowed or 1e-300), gap, target, allowed))
         _, error, target, allowed = worst
         refined = replace(plain, error=error, target=target, enough=0 * plain.enough)

@@ -17,6 +17,8 @@ from .plan import is_whole
 from .problem import Problem
 from .settings import Settings
 from .smooth import Composite
+from .smooth.design import FAR
+from .smooth.remote import Remote
 
 #: The most times that further rows are set aside.
 _RELAXATIONS = 8
@@ -49,6 +51,28 @@ def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
         flat = flat_part(problem)
         if flat is not None and flat.inverse.rank_in_doubt:
             monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
+
+
+def storage_cost(problem: Problem, gradient: Array) -> Array | float:
+    """For each copy: a bound on what F gains when the model is rounded to X's dtype.
+
+    In float64 that matters only if the intercept is far from zero.
+    """
+    smooth, x, offsets = problem.smooth, problem.x, problem.offsets
+    assert isinstance(smooth, Composite | Remote)
+    single, shift, total, squares = smooth.columns
+    offset = 0.0 if offsets is None else np.abs(offsets)
+    if not single and shift is None and np.max(offset) ** 2 * total <= FAR * smooth.value().min():
+        return 0.0
+    precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
+    lengths = np.sqrt(squares.repeat(smooth.width) + problem.penalty.ridge)
+    if shift is not None:
+        lengths += np.sqrt(total) * np.abs(shift).repeat(smooth.width)
+    spread = (sizes * lengths).reshape(-1, smooth.width).sum(axis=0)
+    curved = 0.5 * (precision * (spread + np.sqrt(total) * (offset + np.abs(smooth.b)))) ** 2
+    rounded = x.astype(np.float32).astype(np.float64) if single else x
+    sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
+    return sloped + (curved if smooth.copies == smooth.width else curved.sum())
 
 
 def _minimise_past_outliers(

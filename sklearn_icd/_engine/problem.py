@@ -33,6 +33,8 @@ class Problem:
     relaxation: float = 1.0
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.
     preferred: dict[str, Any] = field(default_factory=dict)
+    #: What has been subtracted from each copy's targets.
+    offsets: Array | None = None
 
     def settle(self) -> None:
         """Make x feasible, and optimal in the variables along which f is flat."""

@@ -166,3 +166,9 @@ def make_design(
     except NotFiniteError:
         assert_all_finite(X.export() if isinstance(X, Matrix) else X, input_name="X")
         raise ValueError("X holds values whose squares overflow: rescale it.") from None
+
+
+def near_origin(X: Any, weights: Array | None = None) -> tuple[Matrix, Array | None]:
+    """X by rows, with the columns that lie far from zero moved there; and by how much, if any."""
+    design = make_design(X, weights, True)
+    return Matrix(design.matrix.rows, True), design.shift

@@ -17,13 +17,13 @@ from .._engine.problem import Problem
 from .._engine.smooth import Composite
 from .._typing import Array
 from .docs import public
-from .inputs import make_design
+from .inputs import make_design, near_origin
 from .labels import class_weights, encode_labels
 from .linear import LinearClassifier, SparseCoefMixin
 from .margins import Margins, with_constant_block
 from .partitions import Partitions
 from .run import Run
-from .svm_dual import hinge_penalty, intercept_of, solve_dual
+from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
 
 #: The largest working set under an equality constraint, whose Hessian has to be dense.
 _DENSE_BLOCK = 2048
@@ -144,6 +144,7 @@ class _Machines:
         self.constant = (
             model.intercept_scaling if model.fit_intercept and model.penalize_intercept else None
         )
+        self.shift: Array | None = None
         self.coef = model._previous("coef_", (count, X.shape[1]))
         self.intercept = model._previous("intercept_", (1, count))[0]
         self.duals = np.zeros((count, len(codes)))
@@ -166,13 +167,34 @@ class _Machines:
 
     def _samples(self) -> Any:
         """The design whose columns are the samples."""
-        matrix = Matrix.of_rows(self.X).T
+        if self.model.fit_intercept and self.constant is None:  # which can make up for a shift
+            rows, self.shift = near_origin(self.X, self.costs)
+        else:
+            rows = Matrix.of_rows(self.X)
+        matrix = rows.T
         matrix = matrix if self.constant is None else WithConstantRow(matrix, self.constant)
         return make_design(matrix, None, False)
 
     def _store(self, rows: Any, z: Array, intercept: float) -> None:
         self.coef[rows] = z.T[:, : self.X.shape[1]]
         self.intercept[rows] = intercept if self.constant is None else z[-1] * self.constant
+        if self.shift is not None:
+            self.intercept[rows] -= self.coef[rows].astype(self.X.dtype) @ self.shift
+
+    def _gap_as_stored(self, rows: Any, smooth: Composite, penalty: Any, x: Array) -> float:
+        """That of the model in X's dtype, where rounding it can be seen in the hinge loss."""
+        if self.X.dtype == np.float64 and self.shift is None:
+            return 0.0
+        coef, intercept = (
+            values[rows].astype(self.X.dtype).astype(np.longdouble)
+            for values in (self.coef, self.intercept)
+        )
+        z = coef.T if self.constant is None else np.vstack([coef.T, intercept / self.constant])
+        z = z.astype(np.float64)
+        gradient = smooth.pull_back(z)
+        if self.constant is None:
+            gradient += float((intercept + (0 if self.shift is None else coef @ self.shift))[0])
+        return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - smooth.z) ** 2))
 
     def dual(self, run: Run) -> None:
         design, model = self._samples(), self.model
@@ -185,8 +207,12 @@ class _Machines:
             smooth = Composite(design.fork(), loss, -signs)
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
             run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
-            solve_dual(run, smooth, penalty, self.duals[row], (_DENSE_BLOCK,) * balanced)
-            self._store([row], smooth.z, intercept_of(smooth, penalty, self.duals[row]))
+            x = self.duals[row]
+            outcome = solve_dual(run, smooth, penalty, x, (_DENSE_BLOCK,) * balanced)
+            self._store([row], smooth.z, intercept_of(smooth, penalty, x))
+            outcome.widen(self._gap_as_stored([row], smooth, penalty, x))
+            if self.shift is not None:
+                balance_exactly(x)
 
         run.each(solve, range(len(self.coef)), len(self.coef))
 
@@ -196,9 +222,11 @@ class _Machines:
         smooth, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
         run.refresh_model = lambda: self._store(slice(None), smooth.z, 0.0)
         caps = own * (self.costs * self.factors[self.codes])[:, None]
-        solve_dual(run, smooth, Simplex(caps), x)
+        penalty = Simplex(caps)
+        outcome = solve_dual(run, smooth, penalty, x)
         self.duals = x.reshape(own.shape).T
         run.refresh_model()
+        outcome.widen(self._gap_as_stored(slice(None), smooth, penalty, x))
 
     def primal(self, run: Run) -> None:
         model, X = self.model, self.X

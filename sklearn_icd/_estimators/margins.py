@@ -62,7 +62,7 @@ class Margins:
         intercept: bool,
         constant: Any,
     ) -> None:
-        self.n_features, self.constant, self.shift = X.shape[1], constant, None
+        self.n_features, self.constant = X.shape[1], constant
         loss, intercept = make_loss(codes, weights), intercept and constant is None
         if isinstance(X, Partitions):
             classes, totals = X.classes()
@@ -72,7 +72,6 @@ class Margins:
             largest = float((loss.bound / np.where(totals, totals, np.inf)).max())
             each = partial(_chunk_loss, make_loss, classes, factors)
             self.smooth = X.smooth(each, loss, b if intercept else None, largest, constant)
-            self.shift = X.shift(intercept)
         else:
             matrix = X if isinstance(X, Matrix) else Matrix.wrap(X)
             design = make_design(
@@ -80,7 +79,7 @@ class Margins:
                 loss.bound,
                 intercept,
             )
-            self.smooth, self.shift = Composite(design, loss), design.shift
+            self.smooth = Composite(design, loss)
 
     def start(self, coef: Array, intercept: Array) -> Array:
         """The variables for a model with a row of coefficients for each column of the loss."""
@@ -94,7 +93,8 @@ class Margins:
         if self.constant is not None:
             return coef[:, :-1].copy(), coef[:, -1] * self.constant
         self.smooth.value()  # which brings the intercept up to date
-        return coef, self.smooth.b - (0 if self.shift is None else coef @ self.shift)
+        shift = self.smooth.columns.shift
+        return coef, self.smooth.b - (0 if shift is None else coef @ shift)
 
     def separates(self, penalty: Penalty, x: Array, labels: Array) -> bool:
         """Whether the unpenalised features alone tell all classes apart."""

@@ -20,7 +20,7 @@ from .._engine.matrices.constant import WithConstant
 from .._engine.problem import Problem
 from .._engine.resources import DENSE_ORDER
 from .._engine.settings import Settings
-from .._engine.smooth.design import FAR
+from .._engine.smooth.design import FAR, Columns
 from .._engine.smooth.remote import Remote
 from .._typing import Array
 from .chunks import aligned, in_memory, map_reduce
@@ -191,9 +191,9 @@ class Partitions:
         def one_pass(task: Any) -> tuple[Any, ...]:
             return map_reduce(partial(reader, task), _merge, self.chunks)
 
-        return Remote(
-            one_pass, sample.width, sample.quadratic, factor * diagonal, factor * squares, b
-        )
+        total = 0.0 if b is None else factor * spread.total
+        columns = Columns(self.scan.single, shift, total, factor * squares)
+        return Remote(one_pass, sample.width, sample.quadratic, factor * diagonal, columns, b)
 
 
 def plan_for_passes(problem: Problem, settings: Settings) -> None:

@@ -17,7 +17,7 @@ from .._engine.certificate import Certifier
 from .._engine.loop import minimise
 from .._engine.monitor import Monitor, as_history
 from .._engine.plan import METHOD, resolve
-from .._engine.primal import minimise_primal
+from .._engine.primal import minimise_primal, storage_cost
 from .._engine.problem import Problem
 from .._engine.resources import thread_count, threads
 from .._engine.settings import Settings, check_settings, seeded
@@ -40,6 +40,10 @@ class Outcome:
     converged: bool
     rows: list[tuple[float, ...]]
     complaint: str | None
+
+    def widen(self, gap: float) -> None:
+        """Report this gap for a single copy, if it is the larger."""
+        self.gaps = [max(self.gaps[0], gap)]
 
 
 class Run:
@@ -84,9 +88,10 @@ class Run:
         else:
             minimise(problem, plan, certifier(problem, plan.tol), monitor)
         last = monitor.certificate
-        gaps = [
-            problem.scale * gap for gap in ([last.gap] if last.gaps is None else last.gaps.tolist())
-        ]
+        found = np.array([last.gap]) if last.gaps is None else last.gaps
+        if certifier is None:
+            found = found + storage_cost(problem, last.gradient)
+        gaps = (problem.scale * found).tolist()
         epochs = [monitor.epochs] * len(gaps)
         self.outcomes.append(
             Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, monitor.complaint())

@@ -65,11 +65,12 @@ class Squares:
         """
         for k, row in enumerate(coef):
             problem = Problem(self.smooth(slice(k, k + 1)), penalty(k, 1), row, scale)
-            plan = run.plan(problem)
+            problem.offsets, plan = self.offsets[k : k + 1], run.plan(problem)
             if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
                 x = coef.T.flatten()
                 run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
-                run.solve(Problem(self.smooth(slice(None)), penalty(0, len(coef)), x, scale), plan)
+                smooth, joint = self.smooth(slice(None)), penalty(0, len(coef))
+                run.solve(Problem(smooth, joint, x, scale, offsets=self.offsets), plan)
                 run.refresh_model()
                 return
             run.solve(problem, plan)

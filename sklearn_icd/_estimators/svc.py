@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import combinations
+from math import fsum
 from typing import Any, Self
 
 import numpy as np
@@ -13,19 +14,21 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
+from .._engine.dual import HardMarginCertifier, KernelCertifier
 from .._engine.hessians.kernel import WholeKernel
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
+from .._engine.numerics import EPSILON
 from .._engine.resources import threads
 from .._engine.smooth import Quadratic
 from .._typing import Array
 from .base import Estimator
 from .docs import public
-from .inputs import make_design
+from .inputs import make_design, near_origin
 from .kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
 from .labels import class_weights, encode_labels
 from .run import Run
-from .svm_dual import hinge_penalty, intercept_of, solve_dual
+from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
 
 #: So many pairs of classes may be solved at once. Each has that share of the cache.
 _PAIRS_AT_ONCE = 4
@@ -46,7 +49,7 @@ class SVC(ClassifierMixin, Estimator):
     Parameters
     ----------
     C : float, default=1.0
-        The weight of the loss.
+        The weight of the loss. With inf, no sample may lie within the margin.
     kernel : {"rbf", "linear", "poly", "sigmoid", "precomputed"} or callable, default="rbf"
         A callable gets two sets of samples and returns their kernel matrix.
     degree : int, default=3
@@ -111,7 +114,7 @@ class SVC(ClassifierMixin, Estimator):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_flags(self, "fit_intercept", "break_ties", "shrinking")
-        check_number("C", self.C, above=True)
+        check_number("C", self.C, above=True, infinite=True)
         check_number("cache_size", self.cache_size, above=True)
         check_number("degree", self.degree, integer=True)
         check_number("coef0", self.coef0, -np.inf)
@@ -150,7 +153,8 @@ class SVC(ClassifierMixin, Estimator):
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
         classes, codes = encode_labels(y, X.shape[0], weights, self)
         factors = class_weights(self.class_weight, classes, codes, weights)
-        costs = self.C * factors[codes] * (1 if weights is None else weights)
+        costs = factors[codes] * (1 if weights is None else weights)
+        costs[costs > 0] *= self.C
         computed = is_named(self.kernel, *KINDS)
         gamma = self._gamma(X, weights) if computed else 0.0
         run.known |= {
@@ -159,7 +163,11 @@ class SVC(ClassifierMixin, Estimator):
             "gamma_": gamma,
             "shape_fit_": X.shape,
         }
-        if computed:
+        linear, shift = is_named(self.kernel, "linear"), None
+        if (linear and self.fit_intercept) or (is_named(self.kernel, "rbf") and sparse.issparse(X)):
+            rows, shift = near_origin(X, 1.0 * (costs > 0))  # a shift changes only the intercept
+            shift = shift if linear else None
+        elif computed:
             rows = Matrix.of_rows(X)
         else:
             gram = check_affinities(X, X, self, dense=True)
@@ -197,10 +205,27 @@ class SVC(ClassifierMixin, Estimator):
                 store,
                 restrict_blocks(run.settings, given, samples, len(codes)),
             )
-            solve_dual(run, smooth, penalty, x, hessian.limits)
+            certifier = KernelCertifier if self.C < np.inf else HardMarginCertifier
+            outcome = solve_dual(run, smooth, penalty, x, hessian.limits, certifier)
+            if self.C == np.inf and outcome.complaint:
+                outcome.complaint += " With C=inf, the kernel must separate the classes."
+            if shift is not None:
+                balance_exactly(x)
             store()
+            if shift is not None and self.C < np.inf:
+                # The intercept takes on the shift, and is rounded at that size.
+                error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
+                for b in (intercepts[index] - error, intercepts[index] + error):
+                    outcome.widen(gap_of_margins(penalty, x, smooth.gradient() + b))
 
-        run.model_so_far = lambda: _layout(X if computed else None, codes, duals, intercepts)
+        def model() -> dict[str, Any]:
+            found = _layout(X if computed else None, codes, duals, intercepts)
+            if shift is not None:
+                parts = (found[name] for name in ("dual_coef_", "n_support_", "support_vectors_"))
+                found["intercept_"] -= _linear_coef(*parts) @ shift
+            return found
+
+        run.model_so_far = model
         duals[:, costs == 0] = 0
         run.each(solve, range(len(pairs)), _PAIRS_AT_ONCE)
         if not run.outcomes:
@@ -219,21 +244,14 @@ class SVC(ClassifierMixin, Estimator):
             duals[:, self.support_] = -previous if n_classes == 2 else previous
         return duals
 
-    def _pair_sums(self, values: Any) -> Array:
-        """For each pair's machine, its dual variables times `values`, a row per support vector."""
-        duals = self.dual_coef_.toarray() if sparse.issparse(self.dual_coef_) else self.dual_coef_
-        ends = np.cumsum(self.n_support_)
-        spans = [slice(end - count, end) for end, count in zip(ends, self.n_support_, strict=True)]
-        sums = [duals[:, span] @ values[span] for span in spans]
-        return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
-
     @property
     def coef_(self) -> Any:
         """The weights of each pair's machine; only for the linear kernel."""
         if not is_named(self.kernel, "linear"):
             raise AttributeError("coef_ is only available when using a linear kernel")
         check_is_fitted(self)
-        coef = self._pair_sums(self.support_vectors_)
+        coef = _linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
+        coef.flags.writeable = False  # it is computed anew, so a change would be lost
         return sparse.csr_matrix(coef) if sparse.issparse(self.support_vectors_) else coef
 
     def _batches(self, X: Any) -> Iterator[Array]:
@@ -247,7 +265,11 @@ class SVC(ClassifierMixin, Estimator):
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
-            values = np.hstack([self._pair_sums(batch.T) for batch in self._batches(X)])
+            duals, counts, vectors = self.dual_coef_, self.n_support_, self.support_vectors_
+            if is_named(self.kernel, "linear") and _shift_of(vectors) is not None:
+                values = Matrix.wrap(X).dot(_linear_coef(duals, counts, vectors).T).T
+            else:
+                values = np.hstack([_pair_sums(duals, counts, b.T) for b in self._batches(X)])
         single = X.dtype == self.support_vectors_.dtype == np.float32
         return (values.T + self.intercept_).astype(np.float32 if single else np.float64)
 
@@ -285,6 +307,34 @@ class SVC(ClassifierMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = is_named(self.kernel, "precomputed")
         return tags
+
+
+def _pair_sums(duals: Any, counts: Array, values: Any) -> Array:
+    """For each pair's machine, its dual variables times `values`, a row per support vector."""
+    duals, spans = duals.toarray() if sparse.issparse(duals) else duals, _spans(counts)
+    sums = [duals[:, span] @ values[span] for span in spans]
+    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
+
+
+def _spans(counts: Array) -> list[slice]:
+    return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
+
+
+def _shift_of(vectors: Any) -> Array | None:
+    return make_design(vectors, None, True).shift if vectors.shape[0] else None
+
+
+def _linear_coef(duals: Any, counts: Array, vectors: Any) -> Array:
+    """`_pair_sums` of the support vectors, without the cancellation of those far from zero."""
+    rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
+    if rows is None or shift is None:
+        return _pair_sums(duals, counts, vectors)
+    duals, spans = duals.toarray() if sparse.issparse(duals) else duals, _spans(counts)
+    totals = [
+        fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
+        for i, j in combinations(range(len(spans)), 2)
+    ]
+    return _pair_sums(duals, counts, rows.export()) + np.outer(totals, shift)
 
 
 def _layout(X: Any, codes: Array, duals: Array, intercepts: Array) -> dict[str, Any]:

@@ -6,6 +6,7 @@ F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
 
 from __future__ import annotations
 
+from math import fsum
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from .._engine.penalties import Balanced, Separable
 from .._engine.problem import Problem
 from .._engine.smooth import Smooth
 from .._typing import Array
-from .run import Run
+from .run import Outcome, Run
 
 
 def hinge_penalty(signs: Array, costs: Array, squared: bool, balanced: bool) -> Separable:
@@ -28,12 +29,35 @@ def hinge_penalty(signs: Array, costs: Array, squared: bool, balanced: bool) -> 
 
 
 def solve_dual(
-    run: Run, smooth: Smooth, penalty: Any, x: Array, limits: tuple[int, ...] = ()
-) -> None:
+    run: Run,
+    smooth: Smooth,
+    penalty: Any,
+    x: Array,
+    limits: tuple[int, ...] = (),
+    certifier: type[DualCertifier] = DualCertifier,
+) -> Outcome:
     """Overwrite x with the solution."""
     problem = Problem(smooth, penalty, x, dual=True, limits=limits)
     problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
-    run.solve(problem, None, DualCertifier)
+    return run.solve(problem, None, certifier)
+
+
+def balance_exactly(x: Array) -> None:
+    """Make the sum zero to the last bit, since the model multiplies it by the features' offsets.
+
+    The smallest entry has the finest bits.
+    """
+    excess = fsum(x.tolist())
+    movable = np.flatnonzero(np.abs(x) > 1e4 * abs(excess))
+    if excess and len(movable):
+        x[movable[np.abs(x[movable]).argmin()]] -= excess
+
+
+def gap_of_margins(penalty: Any, x: Array, gradient: Array) -> float:
+    """The duality gap between x and a model whose values on the samples give this gradient."""
+    if isinstance(penalty, Balanced):  # the model brings its own intercept
+        penalty = Separable(penalty.size, table=penalty.table)
+    return float(penalty.assess(x, gradient, np.ones(len(x)))["gap"])
 
 
 def intercept_of(smooth: Smooth, penalty: Any, x: Array) -> float:

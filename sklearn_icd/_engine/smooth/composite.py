@@ -14,7 +14,7 @@ from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
 from .base import Smooth
-from .design import Design
+from .design import Columns, Design
 from .dual_point import LocalDualPoint
 
 
@@ -122,6 +122,11 @@ class Composite(Smooth):
             spread = weighted_squares(x, loss.live_squares(self.matrix, self.point))
         share = min(1.0, 100 * self.point.value[0] / loss.magnitude[0]) if loss.saturates else 1.0
         return share * (loss.magnitude + spread.sum())
+
+    @property
+    def columns(self) -> Columns:
+        design = self.design
+        return Columns(self.matrix.single, design.shift, design.total, design.squares)
 
     def hides_cells(self) -> bool:
         """Whether a column is far longer in the rows that have next to no loss than in the rest."""

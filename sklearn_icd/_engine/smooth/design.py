@@ -5,6 +5,7 @@ from __future__ import annotations
 from copy import copy
 from functools import cached_property
 from math import isfinite
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,15 @@ from ..matrices.shifted import recentre
 
 #: Implicit centring loses this factor of precision at most; further columns are moved.
 FAR = 1e6
+
+
+class Columns(NamedTuple):
+    """What sets the rounding errors of a model of some columns."""
+
+    single: bool  #: whether they are float32
+    shift: Array | None  #: what has been subtracted from them
+    total: float  #: the sum of the rows' weights; 0 without an intercept
+    squares: Array  #: their weighted sums of squares after the shift, not centred
 
 
 class NotFiniteError(ValueError):

@@ -26,6 +26,7 @@ from ..matrices.constant import WithConstant
 from ..numerics import EPSILON, ROUNDING
 from .base import Smooth
 from .composite import has_outliers
+from .design import Columns
 from .dual_point import DualPoint, newton_step
 
 #: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
@@ -112,7 +113,7 @@ class Summary:
 
 
 class Remote(Smooth):
-    """`diagonal` bounds the centred curvature; `squares` are the uncentred ones."""
+    """`diagonal` bounds the centred curvature."""
 
     copies, has_coordinates, cost = 1, False, _PASS_COST
 
@@ -122,11 +123,12 @@ class Remote(Smooth):
         width: int,
         quadratic: bool,
         diagonal: Array,
-        squares: Array,
+        columns: Columns,
         b: Array | None,
     ) -> None:
         self.one_pass, self.width, self.quadratic = one_pass, width, quadratic
-        self.diagonal, self.squares = np.repeat(diagonal, width), np.repeat(squares, width)
+        self.columns = columns
+        self.diagonal, self.squares = np.repeat(diagonal, width), np.repeat(columns.squares, width)
         self.size, self.has_intercept = len(self.diagonal), b is not None
         self.x, self.b = np.zeros(self.size), np.zeros(width) if b is None else b
         self.null_b = self.b
@@ -195,7 +197,7 @@ class Remote(Smooth):
         if self.quadratic:
             return False
         (live,) = self.one_pass(partial(_live_squares, self.x, self.summary.b))
-        return has_outliers(live, self.squares[:: self.width])
+        return has_outliers(live, self.columns.squares)
 
     def gram(self) -> Hessian | None:
         return self.whole.hessian(True) if self.quadratic else None
