@@ -2,15 +2,17 @@
 
 import os
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
+from ctypes import CDLL
+from functools import cache, partial
+from typing import NamedTuple
 
 import joblib
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
-from .matrices.lines import swap_thread_count
+from .matrices.lines import openmp_limit, swap_thread_count
+from .process import is_forked, memory_limit
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096
@@ -28,9 +30,41 @@ BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
 CALL_COST = 1e5  #: a few dozen NumPy calls
 
 
+class _Libraries(NamedTuple):
+    """The BLAS libraries that are loaded."""
+
+    #: Those with one limit for the whole process.
+    shared: list[LibController]
+    #: For the others: sets the calling thread's limit. It returns how many threads there were, and
+    #: the setting that brings them back.
+    by_thread: list[Callable[[int], tuple[int, int]]]
+
+
+def _swap_openmp(library: CDLL, setting: int) -> tuple[int, int]:
+    count = library.omp_get_max_threads()
+    library.omp_set_num_threads(setting)
+    return count, count
+
+
+def _swap_mkl(library: CDLL, setting: int) -> tuple[int, int]:
+    return library.MKL_Get_Max_Threads(), library.MKL_Set_Num_Threads_Local(setting)
+
+
 @cache
-def _blas() -> list[Any]:
-    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+def _blas() -> _Libraries:
+    """threadpoolctl's versions differ in which limit they set, so a thread's own is set here."""
+    found = _Libraries([], [])
+    for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+        on_openmp = getattr(library, "threading_layer", None) == "openmp"
+        if library.internal_api == "mkl":
+            found.by_thread.append(partial(_swap_mkl, library.dynlib))
+        elif library.internal_api == "openblas" and on_openmp and hasattr(
+            library.dynlib, "omp_set_num_threads"
+        ):
+            found.by_thread.append(partial(_swap_openmp, library.dynlib))
+        else:
+            found.shared.append(library)
+    return found
 
 
 @cache
@@ -49,28 +83,33 @@ class _SerialBlas:
     def __init__(self) -> None:
         self.lock = threading.Lock()
         self.fits = 0
-        self.allowed = 1
         self.counts: list[int] = []
-        self.forked = False
+        # GNU OpenMP hangs when a forked child wakes the pool of its parent.
+        self.forked = is_forked()
 
-    def acquire(self) -> int:
-        """Return this fit's share of the threads that BLAS was allowed."""
+    @contextmanager
+    def held(self) -> Iterator[int]:
+        """Yield this fit's share of the threads that BLAS and OpenMP were allowed."""
+        allowed = openmp_limit()
+        own = [swap(1) for swap in _blas().by_thread]
         with self.lock:
             if self.fits == 0:
-                self.counts = [library.num_threads for library in _blas()]
-                self.allowed = min([_cores(), *self.counts])
+                self.counts = [library.num_threads for library in _blas().shared]
                 self._set([1] * len(self.counts))
             self.fits += 1
-            return 1 if self.forked else max(1, self.allowed // self.fits)
-
-    def release(self) -> None:
-        with self.lock:
-            self.fits -= 1
-            if self.fits == 0:
-                self._set(self.counts)
+            allowed = min(allowed, _cores(), *self.counts, *(count for count, _ in own)) // self.fits
+        try:
+            yield 1 if self.forked else max(1, allowed)
+        finally:
+            for swap, (_, setting) in reversed(list(zip(_blas().by_thread, own, strict=True))):
+                swap(setting)
+            with self.lock:
+                self.fits -= 1
+                if self.fits == 0:
+                    self._set(self.counts)
 
     def _set(self, counts: list[int]) -> None:
-        for library, before, count in zip(_blas(), self.counts, counts, strict=True):
+        for library, before, count in zip(_blas().shared, self.counts, counts, strict=True):
             # Recent threadpoolctl heeds only the thread that last set a limit, until that lets
             # go; but the first fit to start and the last to end may be on different threads.
             let_go = getattr(library, "clear_controlling_thread", lambda force: None)
@@ -80,7 +119,6 @@ class _SerialBlas:
                 let_go(force=False)
 
     def after_fork(self) -> None:
-        # GNU OpenMP hangs when a forked child wakes the pool of its parent.
         self.lock, self.forked = threading.Lock(), True
 
 
@@ -91,21 +129,20 @@ if hasattr(os, "register_at_fork"):
 
 @contextmanager
 def threads(n_jobs: int | None, cost: float) -> Iterator[None]:
-    """Run the kernels on at most `n_jobs` threads, within the limits already in force."""
-    large = cost >= _SMALL
-    count = _serial_blas.acquire() if large else 1
-    if cost < _SERIAL:
-        count = 1
-    elif n_jobs is not None:
-        count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
-    previous = swap_thread_count(1)
-    swap_thread_count(min(count, previous))
-    try:
-        yield
-    finally:
-        swap_thread_count(previous)
-        if large:
-            _serial_blas.release()
+    """Run the kernels on at most `n_jobs` threads, within the limits already in force.
+
+    Outside of this they run on one.
+    """
+    with _serial_blas.held() if cost >= _SMALL else nullcontext(1) as count:
+        if cost < _SERIAL:
+            count = 1
+        elif n_jobs is not None:
+            count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
+        previous = swap_thread_count(count)
+        try:
+            yield
+        finally:
+            swap_thread_count(previous)
 
 
 def thread_count() -> int:
@@ -115,19 +152,10 @@ def thread_count() -> int:
     return count
 
 
-@cache
-def physical_memory() -> float:
-    """The machine's memory in bytes, or 16 GiB where the system does not tell."""
-    try:
-        return float(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    except (AttributeError, ValueError, OSError):
-        return float(16 << 30)
-
-
 def require_memory(n_bytes: float, setting: str, remedy: str) -> None:
     """Refuse, before allocating, what would take more than half of the memory."""
-    if n_bytes > physical_memory() / 2:
+    if n_bytes > memory_limit() / 2:
         raise ValueError(
-            f"{setting} needs {n_bytes / 2**30:.1f} GiB, and this machine has "
-            f"{physical_memory() / 2**30:.1f} GiB of memory. {remedy}"
+            f"{setting} needs {n_bytes / 2**30:.1f} GiB, and this process may use "
+            f"{memory_limit() / 2**30:.1f} GiB of memory. {remedy}"
         )

@@ -3,9 +3,14 @@
 import os
 import shutil
 import signal
+import sys
+import threading
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from ctypes.util import find_library
+from functools import cache
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +20,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_icd as icd
+from sklearn_icd._engine import process, resources
 from sklearn_icd._engine.matrices.lines import swap_thread_count
 from sklearn_icd._engine.resources import threads
 
@@ -113,3 +119,93 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
     shutil.copytree(Path(icd.__file__).parent, tmp_path / "sklearn_icd", ignore=ignore)
     script = "try: import sklearn_icd\nexcept ImportError as error: print(error)"
     assert "pip install" in run_python(tmp_path, "-c", script)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_linear_systems_after_a_fork(tmp_path):
+    script = """
+import multiprocessing, numpy as np, sklearn_icd as icd
+X = np.random.default_rng(0).standard_normal((4000, 300))
+icd.Ridge().fit(X, X[:, 0])
+def solve(_):
+    return icd.linalg.kaczmarz(X, X[:, 0], rtol=1e-3, random_state=0).converged
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map_async(solve, [0]).get(60))
+"""
+    assert run_python(tmp_path, "-c", script).strip() == "[True]"
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not find_library("gomp"), reason="needs GNU OpenMP")
+def test_first_import_in_the_child_of_a_process_that_used_openmp(tmp_path):
+    script = """
+import ctypes, multiprocessing, numpy as np
+idle = ctypes.CFUNCTYPE(None, ctypes.c_void_p)(lambda _: None)
+ctypes.CDLL("libgomp.so.1").GOMP_parallel(idle, None, 2, 0)
+def fit(_):
+    import sklearn_icd
+    X = np.random.default_rng(0).standard_normal((4000, 300))
+    return sklearn_icd.Ridge().fit(X, X[:, 0]).converged_
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.map_async(fit, [0]).get(60))
+"""
+    assert run_python(tmp_path, "-c", script).strip() == "[True]"
+
+
+class PerThreadBlas:
+    """Stands for MKL, or for OpenBLAS on OpenMP: each thread has its own limit."""
+
+    threading_layer = "openmp"
+
+    def __init__(self, internal_api):
+        self.internal_api, self.dynlib, self.local = internal_api, self, threading.local()
+
+    def omp_get_max_threads(self):
+        return getattr(self.local, "count", 0) or 8
+
+    def omp_set_num_threads(self, count):
+        previous, self.local.count = getattr(self.local, "count", 0), count
+        return previous
+
+    MKL_Get_Max_Threads, MKL_Set_Num_Threads_Local = omp_get_max_threads, omp_set_num_threads
+
+
+@pytest.mark.parametrize("api", ["openblas", "mkl"])
+def test_a_blas_with_a_limit_for_each_thread(api, monkeypatch):
+    """The first fit to start is not the last to end."""
+    unlimited, blas = granted(None), PerThreadBlas(api)
+    found = SimpleNamespace(lib_controllers=[blas])
+    monkeypatch.setattr(resources.ThreadpoolController, "select", lambda self, user_api: found)
+    monkeypatch.setattr(resources, "_blas", cache(resources._blas.__wrapped__))
+    first, second = threads(None, 1e9), threads(None, 1e9)
+    with ThreadPoolExecutor(1) as other:
+        first.__enter__()
+        assert resources.thread_count() >= unlimited
+        other.submit(second.__enter__).result()
+        assert blas.omp_get_max_threads() == other.submit(blas.omp_get_max_threads).result() == 1
+        first.__exit__(None, None, None)
+        other.submit(second.__exit__, None, None, None).result()
+        assert blas.omp_get_max_threads() == other.submit(blas.omp_get_max_threads).result() == 8
+
+
+@pytest.mark.parametrize(
+    ("groups", "files", "expected"),
+    [
+        ("0::/a/b", {"a/memory.max": "1000", "a/b/memory.max": "max"}, 1000),
+        ("0::/seen/by/the/host", {"memory.max": "2000"}, 2000),
+        ("3:cpu:/\n4:memory:/a", {"memory/a/memory.limit_in_bytes": "3000\n"}, 3000),
+        ("0::/", {}, np.inf),
+    ],
+)
+def test_a_container_s_memory_limit(groups, files, expected, tmp_path):
+    files = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
+    for name, text in (files | {"proc/self/cgroup": groups}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text)
+    assert process.cgroup_limit(tmp_path) == expected
+
+
+def test_memory_checks_heed_the_container(monkeypatch):
+    monkeypatch.setattr(process, "cgroup_limit", lambda: 2.0**20)
+    monkeypatch.setattr(resources, "memory_limit", process.memory_limit.__wrapped__)
+    with pytest.raises(ValueError, match="this process may use"):
+        icd.LabelPropagation().fit(np.zeros((500, 1)), np.arange(500) % 2)

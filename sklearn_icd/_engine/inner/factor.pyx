@@ -7,7 +7,7 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from ..matrices.lines cimport Index
+from ..matrices.lines cimport Index, threads_if
 
 import numpy as np
 
@@ -81,9 +81,9 @@ cdef class Factor:
         cdef Index tile, tiles = (size - row + TILE - 1) // TILE
         cdef bint _large = <double>(size - row) * width * (width + size - row) > 2e6
         with nogil:
-            for tile in prange(tiles, schedule="dynamic", use_threads_if=_large):
+            for tile in prange(tiles, schedule="dynamic", num_threads=threads_if(_large)):
                 self._solve_tile(column, width, row + tile * TILE, size)
-            for tile in prange(tiles, schedule="dynamic", use_threads_if=_large):
+            for tile in prange(tiles, schedule="dynamic", num_threads=threads_if(_large)):
                 self._update_tile(column, width, row + tile * TILE, size)
         return PyErr_CheckSignals()
 

@@ -3,6 +3,8 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, exp, expm1, log, log1p
 
+from ..matrices.lines cimport threads_if
+
 import numpy as np
 
 cdef enum:
@@ -93,7 +95,7 @@ cdef class Scalar:
         cdef Derivatives sums = Derivatives(0, 0, 0)
         if chunks == 1:
             return self._chunk(column, b, 0)
-        for chunk in prange(chunks, schedule="dynamic"):
+        for chunk in prange(chunks, schedule="dynamic", num_threads=threads_if(True)):
             partial[chunk] = self._chunk(column, b, chunk * CHUNK)
         for chunk in range(chunks):
             sums.value += partial[chunk].value
@@ -137,7 +139,9 @@ cdef class Scalar:
         cdef double w, total
         sums = np.zeros(chunks)
         cdef double[::1] out = sums
-        for chunk in prange(chunks, nogil=True, schedule="dynamic", use_threads_if=chunks > 1):
+        for chunk in prange(
+            chunks, nogil=True, schedule="dynamic", num_threads=threads_if(chunks > 1)
+        ):
             total = 0
             for i in range(chunk * CHUNK, min(n, (chunk + 1) * CHUNK)):
                 w = weights[i] if weighted else 1.0

@@ -5,7 +5,7 @@ from cython cimport floating
 from cython.parallel cimport prange
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
-from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_add, line_value
+from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_add, line_value, threads_if
 
 import numpy as np
 
@@ -86,7 +86,9 @@ cdef int _accumulate(
     cdef Index slab = parts * (1 + <Index>(2e9 / work))
     while start < chunks:
         stop = min(chunks, start + slab)
-        for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+        for part in prange(
+            parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)
+        ):
             chunk = start + part
             while chunk < stop:
                 _add_chunk(lines, by_rows, rows, columns, rows.size * chunk // chunks,
@@ -95,7 +97,7 @@ cdef int _accumulate(
                 chunk = chunk + parts
         PyErr_CheckSignals()
         start = stop
-    for i in prange(out.shape[0], nogil=True, schedule="guided", use_threads_if=parts > 1):
+    for i in prange(out.shape[0], nogil=True, schedule="guided", num_threads=threads_if(parts > 1)):
         for j in range(old + i + 1):
             total = 0
             for part in range(parts):
@@ -140,7 +142,7 @@ def sparse_gram(Lines columns, Lines rows, const double[::1] weights):
     cdef Line line
     cdef bint _large = columns.stored > PARALLEL_WORK // 16
     for j in prange(
-        columns.count, nogil=True, schedule="dynamic", chunksize=4, use_threads_if=_large
+        columns.count, nogil=True, schedule="dynamic", chunksize=4, num_threads=threads_if(_large)
     ):
         line = columns.line(j)
         for k in range(line.size):
@@ -170,7 +172,7 @@ def narrow_gram(Lines rows, const double[::1] weights):
     """`rows.T @ (weights[:, None] * rows)` in one pass, for a result that fits in the cache."""
     cdef Index part, parts = 2 if rows.stored > PARALLEL_WORK // 16 else 1
     cdef double[:, :, ::1] partial = np.zeros((parts, rows.length, rows.length))
-    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         _add_squares(
             rows, rows.count * part // parts, rows.count * (part + 1) // parts,
             &weights[0], &partial[part, 0, 0],
@@ -187,7 +189,7 @@ def submatrix(const double[:, :] source, const Index[::1] rows, const Index[::1]
     cdef double[:, ::1] out = result
     cdef Index i, j
     cdef bint _large = out.shape[0] * out.shape[1] > PARALLEL_WORK // 2
-    for i in prange(rows.shape[0], nogil=True, schedule="static", use_threads_if=_large):
+    for i in prange(rows.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)):
         for j in range(columns.shape[0]):
             out[i, j] = source[rows[i], columns[j]]
     return result

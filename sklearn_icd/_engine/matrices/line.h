@@ -4,17 +4,6 @@
 
 #include <Python.h>
 
-#ifdef _OPENMP
-#include <omp.h>
-static inline int icd_swap_threads(int count) {
-    int previous = omp_get_max_threads();
-    omp_set_num_threads(count);
-    return previous;
-}
-#else
-static inline int icd_swap_threads(int count) { return 1; }
-#endif
-
 /* Compile a loop twice and pick the AVX2 version at load time where the CPU has it. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define DISPATCHED __attribute__((target_clones("avx2", "default"), unused)) static

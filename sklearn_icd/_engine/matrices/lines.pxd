@@ -24,6 +24,8 @@ cdef enum:
     # Fewer multiply-adds than this are not worth waking a second thread.
     PARALLEL_WORK = 100000
 
+cdef int threads_if(bint worthwhile) noexcept nogil
+
 
 cdef class Lines:
     cdef readonly Index count, length, stored

@@ -2,6 +2,7 @@ from typing import Any
 
 from ..._typing import Array
 
+def openmp_limit() -> int: ...
 def swap_thread_count(count: int) -> int: ...
 
 class Lines:

@@ -7,13 +7,41 @@ from libc.string cimport memcpy
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-cdef extern from "line.h" nogil:
-    int icd_swap_threads(int count)
+cdef extern from * nogil:
+    """
+    #ifdef _OPENMP
+    #include <omp.h>
+    #else
+    #define omp_get_max_threads() 1
+    #endif
+    #ifdef _MSC_VER
+    static __declspec(thread) int granted_threads = 1;
+    #else
+    static __thread int granted_threads = 1;
+    #endif
+    """
+    int omp_get_max_threads()
+    int granted_threads
+
+
+cdef int threads_if(bint worthwhile) noexcept nogil:
+    """The threads that a parallel loop may start: one, unless `resources.threads` granted more.
+
+    OpenMP's own count is not used, since a BLAS that is built on OpenMP shares it.
+    """
+    return granted_threads if worthwhile else 1
 
 
 def swap_thread_count(int count):
-    """Set the calling thread's OpenMP thread count and return the previous one."""
-    return icd_swap_threads(count)
+    """Grant the calling thread's kernels so many threads, and return the previous count."""
+    global granted_threads
+    previous, granted_threads = granted_threads, count
+    return previous
+
+
+def openmp_limit():
+    """The most threads that OpenMP allows the calling thread."""
+    return omp_get_max_threads()
 
 
 cdef class Lines:
@@ -143,7 +171,7 @@ cdef Lines _copy(Lines source, Index room):
     cdef Index j, item = 4 if source.single else 8
     cdef Line line
     cdef bint _large = source.stored > PARALLEL_WORK
-    for j in prange(source.count, nogil=True, schedule="static", use_threads_if=_large):
+    for j in prange(source.count, nogil=True, schedule="static", num_threads=threads_if(_large)):
         line = source.line(j)
         memcpy(<void*>target.line(j).values, line.values, line.size * item)
         if source.sparse:
@@ -155,7 +183,9 @@ cdef int _cross_dense(Lines lines, const Index[::1] chosen, floating[:, ::1] out
     cdef Index tile, i, j, stop
     cdef bint _large = lines.count * chosen.shape[0] > PARALLEL_WORK // 8
     cdef const floating* values = <const floating*>lines._values
-    for tile in prange(0, lines.count, 16, nogil=True, schedule="static", use_threads_if=_large):
+    for tile in prange(
+        0, lines.count, 16, nogil=True, schedule="static", num_threads=threads_if(_large)
+    ):
         stop = min(tile + 16, lines.count)
         for j in range(chosen.shape[0]):
             for i in range(tile, stop):

@@ -6,7 +6,7 @@ from libc.math cimport exp, tanh
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
-from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_position, line_value
+from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_position, line_value, threads_if
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def dense_products(Lines left, Lines right, const double[::1] origin):
     cdef Index tile, failures = 0, tiles = (right.count + TILE - 1) // TILE
     cdef bint _large = <double>left.count * right.stored > 8 * PARALLEL_WORK
     _centre(left, 0, left.count, &origin[0], &packed[0, 0])
-    for tile in prange(tiles, nogil=True, schedule="dynamic", use_threads_if=_large):
+    for tile in prange(tiles, nogil=True, schedule="dynamic", num_threads=threads_if(_large)):
         failures += _tile(packed, right, &origin[0], tile * TILE, out)
     if failures:
         raise MemoryError
@@ -147,7 +147,9 @@ def apply_radial(
     cdef double longest = 0
     for i in range(right.count):
         longest = max(longest, right_lengths[i])
-    for i in prange(products.shape[0], nogil=True, schedule="static", use_threads_if=_large):
+    for i in prange(
+        products.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)
+    ):
         _radial_row(
             &products[i, 0], faint, gamma, left.line(i), left_lengths[i], right,
             &right_lengths[0], longest,
@@ -175,5 +177,7 @@ def apply_kernel(double[:, ::1] products, Kind kind, double gamma, double coef0,
     """Turn inner products into the values of a kernel that needs nothing else."""
     cdef Index i, size = products.shape[1]
     cdef bint _large = products.shape[0] * size > PARALLEL_WORK // 8
-    for i in prange(products.shape[0], nogil=True, schedule="static", use_threads_if=_large):
+    for i in prange(
+        products.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)
+    ):
         _apply(&products[i, 0], size, kind, gamma, coef0, degree)

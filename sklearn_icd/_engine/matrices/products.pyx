@@ -21,6 +21,7 @@ from .lines cimport (
     line_slice,
     line_squares,
     line_value,
+    threads_if,
 )
 
 import numpy as np
@@ -180,7 +181,7 @@ def dots(Lines lines, const double[:, ::1] v, bint squared=False):
         return result
     cdef double[:, ::1] out = result
     cdef Index[::1] cuts = _split(lines, parts)
-    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         failures += _run_product(
             lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, Kind(True, squared)
         )
@@ -198,7 +199,7 @@ def combine(Lines lines, const double[:, ::1] v, bint squared=False):
         return partial[0]
     cdef double[:, :, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
-    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         failures += _run_product(
             lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width,
             Kind(False, squared),
@@ -216,7 +217,7 @@ def normal(Lines lines, const double[::1] weights, const double[::1] v):
     partial = np.zeros((parts, lines.length))
     cdef double[:, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
-    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         for j in range(cuts[part], cuts[part + 1]):
             if not weighted or weights[j] != 0:
                 product = line_dot(lines.line(j), &v[0]) * (weights[j] if weighted else 1.0)
@@ -275,7 +276,7 @@ def moments(
     cdef double[:, ::1] out = partial
     cdef Index[::1] cuts = _split(lines, parts)
     cdef Index piece, pieces = 0 if across else _pieces(lines)
-    for part in prange(parts, nogil=True, schedule="dynamic", use_threads_if=parts > 1):
+    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         for piece in range(pieces):
             for j in range(cuts[part], cuts[part + 1]):
                 line = _piece(lines, j, piece, pieces)

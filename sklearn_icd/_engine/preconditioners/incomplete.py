@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 from ..._arguments import check_number
 from ..._typing import Array
 from ..matrices import Matrix
-from ..resources import physical_memory
+from ..process import memory_limit
 from . import ichol
 from .protocol import BlockSystem
 
@@ -30,7 +30,7 @@ class IncompleteFactor:
         factor, extra = None, 0.0
         while factor is None:  # ends, since a large shift makes the diagonal dominant
             try:
-                factor = ichol.factorize(lines, drop_tol, extra, int(physical_memory() / 100))
+                factor = ichol.factorize(lines, drop_tol, extra, int(memory_limit() / 100))
             except MemoryError:
                 raise ValueError(
                     f"The incomplete Cholesky factor with drop_tol={drop_tol} does not fit in "
