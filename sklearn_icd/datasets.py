@@ -14,6 +14,7 @@ from sklearn.neighbors import kneighbors_graph
 from sklearn.utils import Bunch, check_random_state
 
 from ._arguments import check_number
+from ._sparse import as_sparse
 from ._typing import Array
 
 __all__ = [
@@ -39,7 +40,7 @@ def _sparse_columns(rng: np.random.Generator, n_rows: int, n_columns: int, per_c
     rows = rng.integers(edges[:-1], edges[1:], (n_columns, len(edges) - 1), dtype=np.intc)
     pointers = np.arange(n_columns + 1, dtype=np.intc) * rows.shape[1]
     entries = rng.standard_normal(rows.size), rows.ravel(), pointers
-    return sparse.csc_matrix(entries, shape=(n_rows, n_columns))
+    return sparse.csc_array(entries, shape=(n_rows, n_columns))
 
 
 def make_block_angular(
@@ -95,16 +96,16 @@ def make_block_angular(
     for index in range(n_blocks):
         block = _sparse_columns(rng, block_rows, block_columns, nnz_per_column)
         if block_rows < block_columns:
-            block = block + sparse.eye(block_rows, block_columns, format="csc")
+            block = block + sparse.eye_array(block_rows, block_columns, format="csc")
         count = max(1, round(linking_density * block_columns))
-        links = sparse.csc_matrix((0, block_columns))
+        links = sparse.csc_array((0, block_columns))
         if n_linking:
             links = _sparse_columns(rng, block_columns, n_linking, count).T
         strip = sparse.vstack([block, links], format="csc")
         offsets = np.where(strip.indices < block_rows, index, n_blocks - 1) * block_rows
         entries = strip.data, (strip.indices + offsets).astype(np.intc), strip.indptr
-        strips.append(sparse.csc_matrix(entries, shape=(n_rows, block_columns)))
-    X = sparse.hstack(strips, format="csc")
+        strips.append(sparse.csc_array(entries, shape=(n_rows, block_columns)))
+    X = as_sparse(sparse.hstack(strips, format="csc"), "csc")
     linking, columns = np.arange(n_rows - n_linking, n_rows), np.arange(X.shape[1])
     if shuffle:
         row_order, column_order = rng.permutation(n_rows), rng.permutation(X.shape[1])
@@ -161,7 +162,7 @@ def make_lasso(
     scales, coef = np.full(n_features, 0.9), np.zeros(n_features)
     scales[support] = weakest / np.abs(slopes[support])
     coef[support] = np.sign(slopes[support]) * rng.uniform(0.5, 1.5, n_nonzero)
-    X = X * scales if nnz_per_column is None else (X @ sparse.diags(scales)).tocsc()
+    X = X * scales if nnz_per_column is None else as_sparse(X @ sparse.diags_array(scales), "csc")
     return X, X @ coef + residual * alpha / weakest, coef
 
 
@@ -172,7 +173,7 @@ def _uneven_columns(
     check_number("density", density, 0, 1, above=True)
     X = _sparse_columns(rng, n_samples, n_features, max(1, round(density * n_samples)))
     X.data += 1
-    X = (X @ sparse.diags(10 * rng.standard_normal(n_features))).tocsc()
+    X = as_sparse(X @ sparse.diags_array(10 * rng.standard_normal(n_features)), "csc")
     return X.toarray() if density == 1 else X.sorted_indices()
 
 
@@ -237,9 +238,9 @@ def make_sparse_classification(
     return X, (y + moves) % n_classes
 
 
-def _lattice(side: int) -> sparse.csr_matrix:
-    path = sparse.eye(side, k=1) + sparse.eye(side, k=-1)
-    return sparse.csr_matrix(sparse.kronsum(path, path, format="csr"))
+def _lattice(side: int) -> Any:
+    path = sparse.eye_array(side, k=1) + sparse.eye_array(side, k=-1)
+    return as_sparse(sparse.kronsum(path, path, format="csr"))
 
 
 def _hide(rng: np.random.Generator, labels: Array, n_labeled: int) -> Array:
@@ -251,7 +252,7 @@ def _hide(rng: np.random.Generator, labels: Array, n_labeled: int) -> Array:
 
 def make_lattice_graph(
     side: int = 50, n_labeled: int = 100, n_classes: int = 2, *, random_state: Any = None
-) -> tuple[sparse.csr_matrix, Array]:
+) -> tuple[Any, Array]:
     """A square lattice with a few random labels (after data set D of Greed D.5.1).
 
     Returns
@@ -267,7 +268,7 @@ def make_lattice_graph(
 
 def make_moons_graph(
     n_samples: int = 2000, n_labeled: int = 100, n_neighbors: int = 5, *, random_state: Any = None
-) -> tuple[sparse.csr_matrix, Array]:
+) -> tuple[Any, Array]:
     """The neighbour graph of two moons, with a few labels (data set E of Greed D.5.1).
 
     Returns
@@ -277,8 +278,8 @@ def make_moons_graph(
     """
     rng = _generator(random_state, n_samples=n_samples, n_neighbors=n_neighbors)
     X, labels = make_moons(n_samples, noise=0.1, random_state=int(rng.integers(2**31 - 1)))
-    graph = sparse.csr_matrix(kneighbors_graph(X, n_neighbors))
-    return graph.maximum(graph.T).tocsr(), _hide(rng, labels, n_labeled)
+    graph = sparse.csr_array(kneighbors_graph(X, n_neighbors))
+    return as_sparse(graph.maximum(graph.T)), _hide(rng, labels, n_labeled)
 
 
 def make_lattice_system(side: int = 50, *, random_state: Any = None) -> tuple[Any, Array, Array]:
@@ -291,7 +292,7 @@ def make_lattice_system(side: int = 50, *, random_state: Any = None) -> tuple[An
         With ``b = A @ x``.
     """
     rng = _generator(random_state, side=side)
-    A = (_lattice(side) + sparse.eye(side**2)).tocsr()
+    A = as_sparse(_lattice(side) + sparse.eye_array(side**2))
     A.data = rng.standard_normal(A.nnz)
     x = rng.standard_normal(side**2)
     return A, A @ x, x

@@ -135,6 +135,7 @@ def test_on_a_cluster(client):
     ]:
         expected = model.fit(X, y).coef_
         assert_allclose(model.fit(*client.persist(chunked(X, y))).coef_, expected, atol=1e-5)
+    assert_rows_stay_paired(REORDERED["set_index"])
     X[40, 2] = np.nan
     with pytest.raises(ValueError, match="X contains NaN"):
         model.fit(*chunked(X, y))
@@ -193,3 +194,65 @@ def test_columns_of_parquet_files_stay_aligned(tmp_path):
     frame = dd.read_parquet(tmp_path)
     model = icd.Ridge().fit(frame.drop(columns="y"), frame["y"])
     np.testing.assert_allclose(model.coef_, icd.Ridge().fit(X, y).coef_, atol=1e-8)
+
+
+def keyed_table(n=600):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"a": rng.normal(size=n), "b": rng.normal(size=n)})
+    return table.assign(y=2 * table.a - table.b, w=rng.random(n), k=rng.integers(40, size=n))
+
+
+REORDERED = {
+    "set_index": lambda frame: frame.set_index("k"),
+    "sort_values": lambda frame: frame.sort_values("k"),
+    "shuffle": lambda frame: frame.shuffle("k", ignore_index=True),
+    "merge": lambda frame: frame.merge(
+        dd.from_pandas(pd.DataFrame({"k": np.arange(40)}), 2), on="k", broadcast=False
+    ),
+}
+
+
+def assert_rows_stay_paired(reorder):
+    table = keyed_table()
+    frame = reorder(dd.from_pandas(table, npartitions=4))
+    model = icd.Lasso(0.5).fit(frame[["a", "b"]], frame.y, frame.w)
+    expected = icd.Lasso(0.5).fit(table[["a", "b"]], table.y, table.w)
+    assert_allclose(model.coef_, expected.coef_, atol=1e-8)
+    assert_allclose(
+        model.score(frame[["a", "b"]], frame.y), model.score(table[["a", "b"]], table.y)
+    )
+
+
+@pytest.mark.parametrize("name", REORDERED)
+def test_rows_stay_paired_through_a_shuffle(name):
+    assert_rows_stay_paired(REORDERED[name])
+
+
+def test_partitions_with_different_indexes_are_refused():
+    table = keyed_table()
+    X, y = dd.from_pandas(table[["a", "b"]], 3), dd.from_pandas(table.y[::-1], 3, sort=False)
+    with pytest.raises(ValueError, match="different indexes"):
+        icd.Ridge().fit(X, y)
+
+
+@each_case("ridge", "ridge-classifier", "multinomial")
+def test_score(case):
+    model, weights = case.model().fit(case.X, case.y), np.arange(60.0) // 25
+    frame = dd.from_pandas(pd.DataFrame(case.X).assign(y=case.y, w=weights), 3)
+    expected = model.score(case.X, case.y, weights)
+    assert_allclose(model.score(frame[list(range(12))], frame.y, frame.w), expected)
+    assert_allclose(model.score(*chunked(case.X), case.y, weights), expected)
+
+
+@pytest.mark.parametrize("kind", ["float16", "object", "object-frame", "category", "float32"])
+def test_predict_takes_what_fit_takes(kind):
+    X, y = classification(p=3)
+    X = np.round(2 * X)
+    if kind in ("object-frame", "category"):
+        lazy = dd.from_pandas(pd.DataFrame(X), 2).astype({0: kind.removesuffix("-frame")})
+    else:
+        lazy = da.from_array(X.astype(kind), chunks=(25, 3))
+    model = icd.LogisticRegression().fit(lazy, y)
+    found = model.predict_proba(lazy)
+    assert found.dtype == found.compute().dtype == model.coef_.dtype
+    assert_allclose(found.compute(), icd.LogisticRegression().fit(X, y).predict_proba(X), atol=1e-5)

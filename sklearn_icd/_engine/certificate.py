@@ -111,14 +111,12 @@ class GapCertifier(Certifier):
 
     def __call__(self) -> Certificate:
         plain = self._plain()
-        if plain.within():
-            rounded = plain.error <= plain.target or not self.has_gap
-            if not self._may_mislead():
-                if rounded or plain.gap <= _USUAL_ROUNDING * plain.objective and plain.gaps is None:
-                    return plain
-                return self._look(plain, False)
-            return self._look(plain, True)
-        return self._pending(plain, None)
+        if not plain.within():
+            return self._pending(plain, None)
+        misleading = self._may_mislead()
+        enough = not self.has_gap or plain.error <= plain.target
+        usual = plain.gaps is None and plain.gap <= _USUAL_ROUNDING * plain.objective
+        return plain if (enough or usual) and not misleading else self._look(plain, misleading)
 
     def _may_mislead(self) -> bool:
         """Whether a small gradient could leave the objective, or the coefficients, far off."""

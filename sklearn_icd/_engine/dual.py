@@ -35,7 +35,16 @@ class DualCertifier(Certifier):
             floor, blur = -1.0, noise.item() / EPSILON
         enough = np.array([self.margin * target])
         return Certificate(
-            objective, gap, gap, target, found["residual"], floor, gradient, enough, noise, blur=blur
+            objective,
+            gap,
+            gap,
+            target,
+            found["residual"],
+            floor,
+            gradient,
+            enough,
+            noise,
+            blur=blur,
         )
 
     def gap(self, computed: float, objective: float, gradient: Array, noise: float) -> float:

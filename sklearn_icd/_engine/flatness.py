@@ -94,7 +94,7 @@ def surely_full_rank(hessian: Hessian) -> bool:
 
 
 def wants_least_norm(problem: Problem) -> bool:
-    """Whether this is least squares whose penalty is none, or one ridge that is faint throughout."""
+    """Whether this is least squares without a penalty, or with one faint ridge throughout."""
     smooth, penalty = problem.smooth, problem.penalty
     if not (smooth.quadratic and penalty.smooth) or smooth.gram() is None:
         return False

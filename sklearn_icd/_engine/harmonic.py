@@ -89,6 +89,19 @@ class _EntrywiseCertifier(Certifier):
         )
 
 
+class EliminatedCertifier(Certifier):
+    """For a point that comes from `elimination`, whose errors are a few roundings for each node.
+
+    No residual could confirm that on such a graph, and no step improve on it.
+    """
+
+    def __call__(self) -> Certificate:
+        smooth, zeros = self.problem.smooth, np.zeros(self.problem.smooth.copies)
+        objective = float(smooth.value().sum())
+        gap = smooth.size * EPSILON * abs(objective)
+        return Certificate(objective, gap, 0.0, self.tol, 0.0, 0.0, smooth.gradient(), zeros, zeros)
+
+
 class ResidualShare(_EntrywiseCertifier):
     """For H v = D 1: the largest residual over D. If it is c < 1, then H^-1 D 1 <= v / (1 - c)."""
 

@@ -45,7 +45,8 @@ class Monitor:
         self.converged = self.stalled = self.interrupted = False
         #: What is wrong with a point beyond what its certificate says.
         self.doubt: str | None = None
-        self.resume()
+        self._best = (np.inf, np.inf)
+        self._improved_at = 0
 
     @property
     def epochs(self) -> int:

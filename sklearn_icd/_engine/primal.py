@@ -115,9 +115,9 @@ def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
     if flat is None:
         solved = gram is not None and getattr(gram.memo.get("inverse"), "exact", False)
         return _by_products(problem) if wanted and not solved and len(x) > 1 else x
-    least = x.reshape(-1, problem.smooth.width).copy()
-    least[flat.features] = flat.inverse.shortest(least[flat.features])
-    least = least.ravel()
+    least = x.copy()
+    by_feature = least.reshape(-1, problem.smooth.width)
+    by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])
     if penalty.smooth:
         return least
     falls, rises = penalty.unpenalised()

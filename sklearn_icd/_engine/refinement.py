@@ -30,7 +30,7 @@ class Refinement(NamedTuple):
 
 
 def gap_at(found: dict[str, float], dual: DualPoint) -> float:
-    """From the penalty's assessment of the dual point's gradient: the better of it and its multiple."""
+    """That of the dual point or of its multiple, from the penalty's assessment of its gradient."""
     gap = found["gap"] + dual.mismatch(1.0) if found["gap"] < np.inf else np.inf
     if found["scale"] < 1:
         gap = min(gap, found["scaled_gap"] + dual.mismatch(found["scale"]))
@@ -44,7 +44,7 @@ def _soft_threshold(values: Array, amounts: Array) -> Array:
 def refine(
     smooth: Composite | Remote, penalty: Penalty, x: Array, enough: float, must_step: bool
 ) -> Refinement:
-    """Stop at a gap of `enough`. With `must_step`, a gradient that is all rounding is not trusted."""
+    """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
     dual, best = smooth.dual_point(smooth.gradient()), Refinement(np.inf, np.arange(0))
     ridge, point, last_left = penalty.ridge, x.copy(), np.inf
     scales = np.sqrt(reciprocal(smooth.diagonal))
@@ -55,7 +55,9 @@ def refine(
             gap = np.inf if candidate is None else _gap(smooth, penalty, x, candidate)
             best = Refinement(min(best.gap, gap), obstacles)
         # The face takes in the variables that are about to leave their kinks.
-        probe = penalty.prox(point, _soft_threshold(dual.gradient, slack * (point == 0)), smooth.diagonal)
+        probe = penalty.prox(
+            point, _soft_threshold(dual.gradient, slack * (point == 0)), smooth.diagonal
+        )
         free, slopes = penalty.face(probe)[:2]
         slopes = slopes + (ridge * (point - probe))[free]
         excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
@@ -69,9 +71,7 @@ def refine(
     return best
 
 
-def _gap(
-    smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint
-) -> float:
+def _gap(smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint) -> float:
     free, slopes = penalty.face(x)[:2]
     slack = dual.slack()
     gradient = _soft_threshold(dual.gradient, slack)

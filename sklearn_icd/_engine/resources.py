@@ -58,8 +58,10 @@ def _blas() -> _Libraries:
         on_openmp = getattr(library, "threading_layer", None) == "openmp"
         if library.internal_api == "mkl":
             found.by_thread.append(partial(_swap_mkl, library.dynlib))
-        elif library.internal_api == "openblas" and on_openmp and hasattr(
-            library.dynlib, "omp_set_num_threads"
+        elif (
+            library.internal_api == "openblas"
+            and on_openmp
+            and hasattr(library.dynlib, "omp_set_num_threads")
         ):
             found.by_thread.append(partial(_swap_openmp, library.dynlib))
         else:
@@ -97,7 +99,9 @@ class _SerialBlas:
                 self.counts = [library.num_threads for library in _blas().shared]
                 self._set([1] * len(self.counts))
             self.fits += 1
-            allowed = min(allowed, _cores(), *self.counts, *(count for count, _ in own)) // self.fits
+            allowed = (
+                min(allowed, _cores(), *self.counts, *(count for count, _ in own)) // self.fits
+            )
         try:
             yield 1 if self.forked else max(1, allowed)
         finally:

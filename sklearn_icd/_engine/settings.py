@@ -105,7 +105,7 @@ def check_settings(settings: Settings) -> None:
         names = ("auto", *BUILDERS, *PRECONDITIONERS)
         check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
     if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
-        check_number("max_iter", s.max_iter, 1, integer=True)
+        check_number("max_iter", s.max_iter, 0, integer=True)
     if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):
         raise ArgumentError("n_jobs", s.n_jobs, "None or an int other than 0")
     if not isinstance(s.verbose, bool | np.bool_):

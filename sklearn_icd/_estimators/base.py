@@ -7,12 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
+from sklearn import get_config
 from sklearn.base import BaseEstimator, is_classifier
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arguments import check_flags
 from .._engine.resources import SPARSE_COST, threads
 from .._engine.settings import Settings
+from .._sparse import pack, unpack
 from .._typing import Array
 from .callbacks import CallbackMixin, Callbacks, with_callbacks
 from .chunks import is_dask
@@ -98,12 +100,19 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
     def _check_query(self, X: Any) -> Any:
         """X for a prediction."""
         check_is_fitted(self)
+        finite = not get_config()["assume_finite"]
         if hasattr(X, "columns"):  # wrong names explain more than the NaN that they cause
             validate_data(self, X, reset=False, skip_check_array=True)
-            return check_matrix(X, self, finite=True)
-        checked = check_matrix(X, self, finite=True)
+            return check_matrix(X, self, finite)
+        checked = check_matrix(X, self, finite)
         validate_data(self, checked, reset=False, skip_check_array=True)
         return checked
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(unpack(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

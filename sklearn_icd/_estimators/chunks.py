@@ -7,7 +7,6 @@ from functools import reduce, wraps
 from typing import Any, TypeVar
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.resources import threads
@@ -20,11 +19,28 @@ def is_dask(data: Any) -> bool:
     return hasattr(data, "__dask_graph__")
 
 
-def split_rows(data: Any, name: str) -> tuple[list[Any], tuple[float, ...]]:
-    """The chunks as delayed objects, and their lengths, which may be NaN."""
-    if hasattr(data, "npartitions") and not hasattr(data, "chunks"):
+def _is_frame(data: Any) -> bool:
+    return hasattr(data, "npartitions") and not hasattr(data, "chunks")
+
+
+def _mixes_partitions(frame: Any) -> bool:
+    """Whether some task reads several partitions, as those of a shuffle or a join do."""
+    from dask.core import get_dependencies
+
+    graph = dict(frame.__dask_graph__())
+    reads = (get_dependencies(graph, key) for key in graph)
+    return any(len({key[1:] for key in keys if isinstance(key, tuple)}) > 1 for keys in reads)
+
+
+def split_rows(data: Any, name: str, simplify: bool = True) -> tuple[list[Any], tuple[float, ...]]:
+    """The chunks as delayed objects, and their lengths, which may be NaN.
+
+    With `simplify`, a frame reads only the columns that it needs.
+    """
+    if _is_frame(data):
         # Dask's full optimiser merges the files behind narrow frames, so y would no longer match X.
-        chunks = getattr(data, "simplify", lambda: data)().to_delayed(optimize_graph=False)
+        data = data.simplify() if simplify and hasattr(data, "simplify") else data
+        chunks = data.to_delayed(optimize_graph=False)
         return list(chunks), (np.nan,) * len(chunks)
     if not hasattr(data, "chunks") or not 1 + (name == "X") <= data.ndim <= 2:
         raise ValueError(
@@ -40,7 +56,11 @@ def aligned(X: Any, others: dict[str, Any]) -> list[tuple[Any, ...]]:
     import dask
     import dask.array
 
-    chunks, lengths = split_rows(X, "X")
+    # Simplified frames would each be shuffled on their own, and a shuffle keeps no order of rows.
+    # As they are, they share the tasks of the table that they come from.
+    frames = [data for data in (X, *others.values()) if _is_frame(data)]
+    simplify = not any(map(_mixes_partitions, frames))
+    chunks, lengths = split_rows(X, "X", simplify)
     columns = [chunks]
     for name, data in others.items():
         if data is None or np.isscalar(data):
@@ -57,13 +77,25 @@ def aligned(X: Any, others: dict[str, Any]) -> list[tuple[Any, ...]]:
                     f"X has {sum(lengths)}, {name} has {data.shape[0]}."
                 )
             data = data.rechunk({0: tuple(lengths)})
-        columns.append(split_rows(data, name)[0])
+        columns.append(split_rows(data, name, simplify)[0])
         if len(columns[-1]) != len(chunks):
             raise ValueError(
                 f"X has {len(chunks)} chunks and {name} has {len(columns[-1])}, of unknown sizes. "
                 "Partition them alike, or call compute_chunk_sizes()."
             )
     return list(zip(*columns, strict=True))
+
+
+def check_pairing(X: Any, **others: Any) -> None:
+    """Refuse chunks whose indexes show that their rows are not those of X's chunk."""
+    for name, other in others.items():
+        indexed = hasattr(X, "iloc") and hasattr(other, "iloc")
+        if indexed and len(X) == len(other) and not X.index.equals(other.index):
+            raise ValueError(
+                f"A partition of X and that of {name} have different indexes, so their rows may "
+                f"not belong together. Take both from one frame, or pass {name}.to_dask_array() to "
+                "pair them by position."
+            )
 
 
 def _length(chunk: Any) -> int:
@@ -115,7 +147,21 @@ def lazy(method: Method) -> Method:
 
 
 def _predict(model: Any, name: str, empty: Any, chunk: Any) -> Any:
-    return getattr(model, name)(in_memory(chunk)) if chunk.shape[0] else empty
+    if not chunk.shape[0]:
+        return empty
+    return getattr(model, name)(in_memory(chunk)).astype(empty.dtype, copy=False)
+
+
+def _made_up_row(X: Any, n_features: int) -> Any:
+    """Zeros with X's columns, in its dtypes where those are plain numbers."""
+
+    def number(dtype: Any) -> Any:
+        return dtype if isinstance(dtype, np.dtype) and dtype.kind in "biuf" else np.float64
+
+    if not hasattr(X, "columns"):
+        return np.zeros((1, n_features if np.isnan(X.shape[1]) else X.shape[1]), number(X.dtype))
+    row = type(X._meta)({j: np.zeros(1, number(dtype)) for j, dtype in enumerate(X.dtypes)})
+    return row.set_axis(X.columns, axis=1)
 
 
 def _lazily(model: Any, name: str, X: Any) -> Any:
@@ -127,12 +173,7 @@ def _lazily(model: Any, name: str, X: Any) -> Any:
     check_is_fitted(model)
     chunks, lengths = split_rows(X, "X")
     # One made-up row raises now for wrong columns, and shows the result's shape and dtype.
-    row = (
-        X._meta_nonempty.iloc[:1]
-        if hasattr(X, "columns")
-        else sparse.csr_array((1, X.shape[1]), dtype=X.dtype)
-    )
-    empty = getattr(model, name)(row)[:0]
+    empty = getattr(model, name)(_made_up_row(X, model.n_features_in_))[:0]
     frozen = dask.delayed(deepcopy(model), traverse=False)  # a later fit must not change the result
     pieces = [
         dask.array.from_delayed(

@@ -33,22 +33,27 @@ class CrossValidated:
 
         `params`, such as the splitter's ``groups``, need scikit-learn's metadata routing.
         """
-        metadata = {}
-        if get_config()["enable_metadata_routing"]:
-            weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-            metadata = process_routing(self, "fit", **weights, **params)
-        elif params:
-            raise ValueError(
-                f"Passing {sorted(params)} to {type(self).__name__}.fit needs "
-                "sklearn.set_config(enable_metadata_routing=True)."
-            )
-        return self._fit(X, y, sample_weight, **dict(metadata))
+        return self._fit(X, y, sample_weight, **self._route("fit", sample_weight, params))
+
+    def _route(self, method: str, sample_weight: Any, params: dict[str, Any]) -> dict[str, Any]:
+        """What the splitter and the scorer have asked for; empty without routing or metadata."""
+        if not get_config()["enable_metadata_routing"]:
+            if params:
+                raise ValueError(
+                    f"Passing {sorted(params)} to {type(self).__name__}.{method} is only supported "
+                    "if enable_metadata_routing=True, which sklearn.set_config sets."
+                )
+            return {}
+        given = params if sample_weight is None else params | {"sample_weight": sample_weight}
+        return dict(process_routing(self, method, **given)) if given else {}
 
     def get_metadata_routing(self) -> MetadataRouter:
         """Return the routes from ``fit`` to the splitter."""
         mapping = MethodMapping().add(caller="fit", callee="split")
         router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
-        return router.add(splitter=check_cv(self.cv), method_mapping=mapping)
+        # Listed folds ask for nothing, and reading them would use up a generator.
+        splitter = self.cv if hasattr(self.cv, "split") else check_cv()
+        return router.add(splitter=splitter, method_mapping=mapping)
 
     def _takes_dask(self) -> bool:
         return False

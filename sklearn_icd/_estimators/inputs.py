@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn import config_context, get_config
 from sklearn.utils import assert_all_finite, check_array
 
 from .._arguments import ArgumentError
@@ -15,6 +17,12 @@ from .._typing import Array
 from .chunks import is_dask
 
 _FLOATS = [np.float64, np.float32]
+
+
+def require_finite(name: str, values: Any) -> None:
+    """Raise for NaN or infinity. A fit cannot go on with them, whatever `assume_finite` says."""
+    with config_context(assume_finite=False) if get_config()["assume_finite"] else nullcontext():
+        assert_all_finite(values, input_name=name)
 
 
 def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
@@ -46,7 +54,7 @@ def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
                 raise
             raise ValueError(f"X must hold numbers; encode text columns first: {error}") from error
     if finite:
-        assert_all_finite(X, input_name="X")
+        require_finite("X", X)
     return X
 
 
@@ -96,7 +104,7 @@ def check_targets(y: Any, n_samples: int, owner: Any) -> Array:
     if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim == 1):
         y = _numbers("y", y.toarray() if sparse.issparse(y) else y)
     if not np.isfinite(y).all():
-        assert_all_finite(y, input_name="y")
+        require_finite("y", y)
     check_length("y", y, n_samples)
     return y.astype(np.float64, copy=False)
 
@@ -134,7 +142,7 @@ def check_sample_weight(sample_weight: Any, n_samples: int, all_zero: bool = Fal
     if weights.ndim != 1:
         raise ValueError(f"sample_weight must have one axis; got shape {weights.shape}.")
     check_length("sample_weight", weights, n_samples)
-    assert_all_finite(weights, input_name="sample_weight")
+    require_finite("sample_weight", weights)
     if (weights < 0).any():
         raise ValueError("Negative values in sample_weight: weights must not be negative.")
     if not (all_zero or weights.any()):
@@ -164,7 +172,7 @@ def make_design(
     try:
         return Design(X if isinstance(X, Matrix) else Matrix.wrap(X), weights, intercept, probe)
     except NotFiniteError:
-        assert_all_finite(X.export() if isinstance(X, Matrix) else X, input_name="X")
+        require_finite("X", X.export() if isinstance(X, Matrix) else X)
         raise ValueError("X holds values whose squares overflow: rescale it.") from None
 
 
@@ -172,3 +180,12 @@ def near_origin(X: Any, weights: Array | None = None) -> tuple[Matrix, Array | N
     """X by rows, with the columns that lie far from zero moved there; and by how much, if any."""
     design = make_design(X, weights, True)
     return Matrix(design.matrix.rows, True), design.shift
+
+
+def minus_shift(X: Any, shift: Array | None) -> Any:
+    """X less a design's shift, in float64. Sparse X stays sparse in the other columns."""
+    if shift is None:
+        return X
+    if not sparse.issparse(X):
+        return X - shift
+    return X - sparse.csr_array(np.ones((X.shape[0], 1))) @ sparse.csr_array(shift[None])

@@ -16,6 +16,10 @@ from .._typing import Array
 from .inputs import check_matrix
 
 
+class KernelShapeError(ValueError):
+    """A kernel matrix does not have a row and a column for each sample."""
+
+
 def check_samples(X: Any, owner: Any) -> Any:
     """A finite matrix or, for a callable kernel, any other sequence as a vector of objects."""
     try:
@@ -34,7 +38,7 @@ def check_affinities(X: Any, training: Any, owner: Any, dense: bool) -> Any:
     matrix = check_matrix(given, owner, finite=True) if callable(owner.kernel) else X
     if training is not None and matrix.shape != (X.shape[0], training.shape[0]):
         source = "What the kernel returns" if callable(owner.kernel) else "A precomputed X"
-        raise ValueError(
+        raise KernelShapeError(
             f"{source} must have shape {(X.shape[0], training.shape[0])}, with a column for each "
             f"training sample; got {matrix.shape}."
         )

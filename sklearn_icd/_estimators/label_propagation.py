@@ -16,13 +16,16 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_number, check_option, is_named
 from .._engine.harmonic import (
     FAINTEST,
+    EliminatedCertifier,
     FlowCertifier,
+    Forest,
     ResidualShare,
     SpreadingCertifier,
     WalkCertifier,
 )
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.matrices.kernel import KINDS, Formula
+from .._engine.matrices.kernel import Formula
+from .._engine.matrices.pairwise import Kind
 from .._engine.penalties import Separable
 from .._engine.problem import Problem
 from .._engine.resources import require_memory, threads
@@ -31,11 +34,28 @@ from .._engine.smooth import Quadratic
 from .._typing import Array
 from .base import Estimator
 from .docs import public
-from .graph import Graph, check_non_negative
-from .inputs import check_length, require_target
-from .kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
+from .graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
+from .inputs import check_length, make_design, minus_shift, require_target
+from .kernels import (
+    KernelShapeError,
+    check_affinities,
+    check_samples,
+    kernel_batches,
+    restrict_blocks,
+)
 from .labels import encode_labels, is_missing
-from .run import Run
+from .run import Outcome, Run
+
+#: Residuals bound the error only while random walks reach a label in fewer steps than this.
+_LONGEST_WALK = 1e8
+#: The solves that finding their lengths may take.
+_WALK_ROUNDS = 10
+#: Affinities are multiplied by this, so that the faintest are normal numbers.
+_BOOST = 2.0**100
+_TOO_FAINT = (
+    "Some nodes are linked to the labels only by edges far lighter than their others, and the "
+    "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
+)
 
 
 @dataclass(repr=False, eq=False)
@@ -66,18 +86,22 @@ class _GraphModel(ClassifierMixin, Estimator):
     def _affinities(self, X: Any, training: Any) -> Iterator[Any]:
         """Those of X to the training samples, some rows at a time."""
         if is_named(self.kernel, "rbf"):
-            yield from kernel_batches(X, training, Formula(KINDS["rbf"], self.gamma), 2**27)
+            yield from kernel_batches(X, training, Formula(Kind.FAINT_RBF, self.gamma), 2**27)
         elif is_named(self.kernel, "knn"):
             from sklearn.neighbors import NearestNeighbors
 
             search = NearestNeighbors(n_neighbors=self.n_neighbors, n_jobs=self.n_jobs)
-            yield search.fit(training).kneighbors_graph(X).sorted_indices()
+            shift = make_design(training, None, True).shift  # or the distances would cancel
+            search.fit(minus_shift(training, shift))
+            yield search.kneighbors_graph(minus_shift(X, shift)).sorted_indices()
+        elif callable(self.kernel) and X is not training:
+            yield _query_affinities(X, training, self)
         else:
             yield check_affinities(X, training, self, dense=False)
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
         labelled, labels = _split_labels(y, X.shape[0], self)
-        classes, codes = encode_labels(labels, len(labelled), None, self)
+        classes, codes = encode_labels(labels, len(labelled), self, fewest=1)
         if is_named(self.kernel, "rbf"):
             require_memory(32.0 * X.shape[0] ** 2, 'kernel="rbf"', 'Use kernel="knn".')
         batches = list(self._affinities(X, X))
@@ -106,23 +130,27 @@ class _GraphModel(ClassifierMixin, Estimator):
         """Solve, after pointing `run.model_so_far` at `attributes` of the nodes' class scores."""
         raise NotImplementedError
 
-    def _run(self, run: Run, problem: Problem, nodes: Array, count: int, certifier: Any) -> None:
-        run.settings = restrict_blocks(run.settings, run.settings.blocks, nodes, count)
-        run.solve(problem, None, certifier)
+    def _run(self, run: Run, problem: Problem, nodes: Array, count: int, certifier: Any) -> Outcome:
+        settings = run.settings
+        run.settings = restrict_blocks(settings, settings.blocks, nodes, count)
+        if certifier is EliminatedCertifier:
+            problem.preferred = {"inner_solver": "cholesky"}
+        outcome, run.settings = run.solve(problem, None, certifier), settings
+        return outcome
 
     def _query(self, X: Any) -> tuple[Array, Array]:
         check_is_fitted(self)
         X = self._check_query(X) if hasattr(self, "n_features_in_") else check_samples(X, self)
         known, scores = self.label_distributions_, []
         # The last column finds the queries whose neighbours are all unreached themselves.
-        known = np.column_stack([known, ~self.unreached_])
+        known = _BOOST * np.column_stack([known, ~self.unreached_]).astype(np.float64)
         with threads(self.n_jobs, X.shape[0] * len(known)):
             for affinities in self._affinities(X, self.X_):
                 check_non_negative(affinities)
                 scores.append(affinities @ known)
         joined = np.vstack(scores)
         probabilities, unreached = _normalise(joined[:, :-1] * (joined[:, -1:] > 0))
-        return probabilities.astype(known.dtype), unreached
+        return probabilities.astype(self.label_distributions_.dtype), unreached
 
     def predict_proba(self, X: Any) -> Array:
         """Return the mean of the training samples' probabilities, weighted by their affinity.
@@ -149,6 +177,17 @@ class _GraphModel(ClassifierMixin, Estimator):
             self.kernel, "precomputed"
         )
         return tags
+
+
+def _query_affinities(X: Any, training: Any, owner: Any) -> Any:
+    """A callable gets the training samples first, as in scikit-learn.
+
+    One that answers for its first argument alone gets the queries first.
+    """
+    try:
+        return check_affinities(training, X, owner, dense=False).T
+    except KernelShapeError:
+        return check_affinities(X, training, owner, dense=False)
 
 
 def _split_labels(y: Any, n_samples: int, owner: Any) -> tuple[Array, Array]:
@@ -209,7 +248,7 @@ def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
     """A bound on the expected length of a random walk from each node to a label."""
     walks = np.zeros((hessian.size, 1))
     problem = _graph_problem(hessian, hessian.diagonal[:, None].copy(), walks, 0.0, depth)
-    outcome = Run(Settings(tol=0.5)).solve(problem, None, ResidualShare)
+    outcome = Run(Settings(tol=0.5, max_iter=_WALK_ROUNDS)).solve(problem, None, ResidualShare)
     return 2 * walks[:, 0] if outcome.converged else np.full(hessian.size, 1e30)
 
 
@@ -240,12 +279,8 @@ class LabelPropagation(_GraphModel):
         self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
     ) -> None:
         count, n_classes = len(graph.degrees), known.shape[1]
-        # A lighter edge is lost to rounding in its node's degree.
-        forest = graph.reach(labelled, 1e-14)
-        free = np.zeros(count, bool)
-        free[forest.nodes[len(labelled) :]] = True
-        nodes, held = np.flatnonzero(free), np.full((count, n_classes - 1), 1 / n_classes)
-        held[labelled], held[nodes] = known[:, :-1], 0
+        forest = graph.reach(labelled, 1 / _LONGEST_WALK)
+        nodes = np.sort(graph.connected(labelled, forest)[len(labelled) :])
         x = self._previous("label_distributions_", (count, n_classes))[nodes, :-1].copy()
 
         def scores() -> Array:
@@ -254,17 +289,48 @@ class LabelPropagation(_GraphModel):
             return out
 
         run.model_so_far = lambda: attributes(scores())
-        if not len(nodes):
+        if not x.size:
             run.nothing_to_solve()
             return
-        hessian, pull = graph.system(nodes, 1.0, graph.degrees[nodes]), graph.matrix.dot(held)
-        loops = graph.matrix.dot(np.ones(count)) - graph.degrees
-        constant = 0.5 * np.einsum("ik,ik->k", held, (graph.degrees + loops)[:, None] * held - pull)
-        certifier: Any = partial(FlowCertifier, forest=forest, nodes=nodes)
-        if not 30 * forest.rounding(graph.degrees) < self.tol:
-            certifier = partial(WalkCertifier, walks=_walk_lengths(hessian, forest.depth))
-        problem = _graph_problem(hessian, pull[nodes], x, constant, forest.depth)
-        self._run(run, problem, nodes, count, certifier)
+        problem, certifier = _harmonic_problem(graph, nodes, labelled, known, x, forest), None
+        if len(forest.nodes) == len(labelled) + len(nodes):
+            certifier = self._certifier(problem, graph, forest, nodes)
+        if certifier is not None:
+            self._run(run, problem, nodes, count, certifier)
+        elif (exact := graph.harmonic(nodes, labelled, known)) is not None:
+            x[:] = exact[:, :-1]
+            self._run(run, problem, nodes, count, EliminatedCertifier)
+        else:  # the firmly linked nodes alone, with the others held at uniform probabilities
+            nodes = np.sort(forest.nodes[len(labelled) :])
+            x = np.zeros((len(nodes), n_classes - 1))
+            if len(nodes):
+                problem = _harmonic_problem(graph, nodes, labelled, known, x, forest)
+                certifier = partial(FlowCertifier, forest=forest, nodes=nodes)
+                self._run(run, problem, nodes, count, certifier)
+            else:
+                run.nothing_to_solve()
+            run.outcomes[-1].fail(_TOO_FAINT)
+
+    def _certifier(self, problem: Problem, graph: Graph, forest: Forest, nodes: Array) -> Any:
+        """One that bounds the error by the residual, if rounding leaves that possible."""
+        if 30 * forest.rounding(graph.degrees) < self.tol:
+            return partial(FlowCertifier, forest=forest, nodes=nodes)
+        assert isinstance(problem.smooth, Quadratic)
+        assert isinstance(problem.smooth.hessian, ExplicitHessian)
+        walks = _walk_lengths(problem.smooth.hessian, forest.depth)
+        return partial(WalkCertifier, walks=walks) if walks.max() <= _LONGEST_WALK else None
+
+
+def _harmonic_problem(
+    graph: Graph, nodes: Array, labelled: Array, known: Array, x: Array, forest: Forest
+) -> Problem:
+    count, n_classes = len(graph.degrees), known.shape[1]
+    held = np.full((count, n_classes - 1), 1 / n_classes)
+    held[labelled], held[nodes] = known[:, :-1], 0
+    hessian, pull = graph.system(nodes, 1.0, graph.degrees[nodes]), graph.matrix.dot(held)
+    loops = graph.matrix.dot(np.ones(count)) - graph.degrees
+    constant = 0.5 * np.einsum("ik,ik->k", held, (graph.degrees + loops)[:, None] * held - pull)
+    return _graph_problem(hessian, pull[nodes], x, constant, forest.depth)
 
 
 @public
@@ -301,27 +367,48 @@ class LabelSpreading(_GraphModel):
     ) -> None:
         check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
         count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
-        nodes = graph.reach(labelled, 0.0).nodes
-        degrees = np.where(graph.degrees > 1e-290, graph.degrees, 1.0)[nodes]
+        forest = graph.reach(labelled, 0.0)
+        nodes = graph.connected(labelled, forest)
         # The variables are f / sqrt(D), times a number that puts them near 1 at the labels.
+        degrees = np.where(graph.degrees > 0, graph.degrees, graph.degrees.max() or 1.0)[nodes]
         roots = np.sqrt(degrees)[:, None]
-        unit = 1 / roots[: len(labelled)].max()
+        unit = 1 / max(roots[: len(labelled)].max(), LIGHTEST**0.5)
         rhs = np.zeros((len(nodes), n_classes))
         rhs[: len(labelled)] = (1 - alpha) * roots[: len(labelled)] * known / unit
         x = self._previous("scores_", (count, n_classes))[nodes] / roots / unit
+        exact: Array | None = None
 
         def found() -> dict[str, Any]:
-            scores = np.zeros((count, n_classes))
-            scores[nodes] = x * (np.einsum("ik->i", x) >= FAINTEST)[:, None]
-            result = attributes(scores)
-            scores[nodes] *= roots * unit
-            return result | {"scores_": scores}
+            scores, shares = np.zeros((2, count, n_classes))
+            seen = x * (np.einsum("ik->i", x) >= FAINTEST)[:, None]
+            shares[nodes] = seen if exact is None else exact
+            scores[nodes] = (seen if exact is None else x) * roots * unit
+            return attributes(shares) | {"scores_": scores}
 
-        run.model_so_far = found
-        constant = 0.5 * (1 - alpha) * known.sum(axis=0) / unit**2
-        problem = _graph_problem(graph.system(nodes, alpha, degrees), rhs, x, constant, 0)
-        problem.scale = unit**2
-        if alpha <= 0.5 and graph.matrix.sparse:
-            # Scores fall fast with distance, and sweeps outwards keep the smallest accurate.
-            problem.preferred = {"selection": "cyclic", "block_size": 1}
-        self._run(run, problem, nodes, count, partial(SpreadingCertifier, alpha=alpha))
+        def solve(certifier: Any) -> Outcome:
+            constant = 0.5 * (1 - alpha) * known.sum(axis=0) / unit**2
+            hessian = graph.system(nodes, alpha, np.maximum(degrees, LIGHTEST))
+            problem = _graph_problem(hessian, rhs, x, constant, 0)
+            problem.scale = unit**2
+            if alpha <= 0.5 and graph.matrix.sparse:
+                # Scores fall fast with distance, and sweeps outwards keep the smallest accurate.
+                problem.preferred = {"selection": "cyclic", "block_size": 1}
+            return self._run(run, problem, nodes, count, certifier)
+
+        run.model_so_far, by_residual = found, partial(SpreadingCertifier, alpha=alpha)
+        if len(nodes) == len(forest.nodes) and degrees.min() > LIGHTEST:
+            outcome = solve(by_residual)
+            if outcome.converged and np.einsum("ik->i", x).min() >= FAINTEST:
+                return
+            stopped = outcome.epochs[0] >= (outcome.plan.max_iter or 0) or not (
+                outcome.converged or outcome.complaint
+            )
+            if stopped or len(graph.reach(labelled, 1 / _LONGEST_WALK).nodes) == len(nodes):
+                return  # faint edges are not to blame
+        if (exact := graph.diffused(nodes, known, alpha)) is None:
+            (run.outcomes[0] if run.outcomes else solve(by_residual)).fail(_TOO_FAINT)
+            return
+        lightest = roots[: len(labelled)].min()
+        x[:] = exact / HEAVIEST * ((1 - alpha) / unit / lightest)
+        run.outcomes.clear()
+        solve(EliminatedCertifier)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from sklearn.utils import assert_all_finite, column_or_1d
+from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._arguments import ArgumentError, is_named
 from .._typing import Array
-from .inputs import check_length, require_target
+from .inputs import check_length, require_finite, require_target
 
 
 def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
@@ -20,7 +20,7 @@ def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
         y = column_or_1d(y, warn=True)
         if y.dtype == object and any(is_missing(label) for label in y):
             raise ValueError("Input y contains NaN or None, which is not a class.")
-        assert_all_finite(y, input_name="y")
+        require_finite("y", y)
         check_classification_targets(y)
     check_length("y", y, n_samples)
     return y
@@ -32,21 +32,24 @@ def _are_whole(y: Array) -> bool:
     return bool(((np.abs(y) < 1e4) & (y == np.rint(y))).all())
 
 
-def encode_labels(y: Any, n_samples: int, weights: Array | None, owner: Any) -> tuple[Array, Array]:
-    """The sorted classes, and each sample's index into them. There is a sample for each weight."""
-    y = check_labels(y, n_samples if weights is None else len(weights), owner)
+def count_rows(X: Any, weights: Array | None) -> int:
+    """The number of labels that go with X: one for each weight, where those stand in for it."""
+    return int(X.shape[0] if weights is None else len(weights))
+
+
+def encode_labels(y: Any, n_samples: int, owner: Any, fewest: int = 2) -> tuple[Array, Array]:
+    """The sorted classes, and each sample's index into them."""
+    y = check_labels(y, n_samples, owner)
     others = y != y[0]
     if np.count_nonzero(y == y[others.argmax()]) == np.count_nonzero(others):  # spares a sort
         classes = np.sort(y[[0, others.argmax()]])
         codes = (y == classes[1]).astype(np.intp)
     else:
         classes, codes = np.unique(y, return_inverse=True)
-    present = classes[np.bincount(codes, weights) > 0]
-    if len(present) < 2:
-        among = "" if len(classes) < 2 else " among the samples with a weight above zero"
+    if len(classes) < fewest:
         raise ValueError(
             f"{type(owner).__name__} needs samples of at least 2 classes, but y holds only one "
-            f"class{among}: {present.tolist()[0]!r}."
+            f"class: {classes.tolist()[0]!r}."
         )
     return classes, codes
 

@@ -6,10 +6,10 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any, ClassVar, Self
 
 import numpy as np
-from scipy import sparse
 from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
+from .._sparse import as_sparse
 from .._typing import Array
 from .docs import public
 from .linear import LinearRegressor
@@ -53,9 +53,9 @@ class SparseRegressor(LinearRegressor):
         return run.model_so_far() | self._selection(shape, coef) | {"n_iter_": n_iter}
 
     @property
-    def sparse_coef_(self) -> sparse.csr_matrix:
+    def sparse_coef_(self) -> Any:
         """``coef_`` as a sparse matrix."""
-        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+        return as_sparse(np.atleast_2d(self.coef_))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

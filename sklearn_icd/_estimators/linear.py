@@ -12,9 +12,11 @@ from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_flags
+from .._sparse import as_sparse
 from .._typing import Array
 from .base import Estimator
-from .chunks import lazy
+from .chunk_scores import score_in_chunks
+from .chunks import is_dask, lazy
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -57,6 +59,12 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
         """Return ``X @ coef_.T + intercept_``."""
         return self._scores(X)
 
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R^2 on X and y. Dask input is scored where it lies."""
+        if is_dask(X):
+            return score_in_chunks(self, X, y, sample_weight)
+        return super().score(X, y, sample_weight)
+
 
 class LinearClassifier(ClassifierMixin, LinearModel):
     @lazy
@@ -69,7 +77,14 @@ class LinearClassifier(ClassifierMixin, LinearModel):
     def predict(self, X: Any) -> Array:
         """Return the class with the highest score."""
         scores = self.decision_function(X)
-        return self.classes_[(scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)]
+        best = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)
+        return self.classes_.take(best, mode="clip")  # there may be only one
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy on X and y. Dask input is scored where it lies."""
+        if is_dask(X):
+            return score_in_chunks(self, X, y, sample_weight)
+        return super().score(X, y, sample_weight)
 
 
 class SparseCoefMixin:
@@ -78,7 +93,7 @@ class SparseCoefMixin:
     def sparsify(self) -> Self:
         """Store ``coef_`` as a sparse matrix."""
         check_is_fitted(self)
-        self.coef_ = sparse.csr_matrix(self.coef_)
+        self.coef_ = as_sparse(self.coef_)
         return self
 
     def densify(self) -> Self:

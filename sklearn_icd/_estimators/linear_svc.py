@@ -18,7 +18,7 @@ from .._engine.smooth import Composite
 from .._typing import Array
 from .docs import public
 from .inputs import make_design, near_origin
-from .labels import class_weights, encode_labels
+from .labels import class_weights, count_rows, encode_labels
 from .linear import LinearClassifier, SparseCoefMixin
 from .margins import Margins, with_constant_block
 from .partitions import Partitions
@@ -106,7 +106,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
         return self.loss == "squared_hinge" and self.multi_class == "ovr"
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
-        classes, codes = encode_labels(y, X.shape[0], weights, self)
+        classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
         factors = class_weights(self.class_weight, classes, codes, weights)
         costs = self.C * (np.ones(len(codes)) if weights is None else weights)

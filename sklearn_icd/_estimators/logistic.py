@@ -17,9 +17,11 @@ from .._engine.problem import Problem
 from .._typing import Array
 from .chunks import lazy
 from .docs import public
-from .labels import encode_labels, with_class_weight
+from .inputs import make_design
+from .labels import count_rows, encode_labels, with_class_weight
 from .linear import LinearClassifier, SparseCoefMixin
 from .margins import Margins, with_constant_block, with_constant_variable
+from .partitions import Partitions
 from .penalties import FeaturePenalty, GroupPenalty
 from .run import Run
 
@@ -38,6 +40,43 @@ def _loss(places: Array, width: int, codes: Array, weights: Array | None) -> Los
     return Multinomial(places[codes], width, weights)
 
 
+def make_fit(
+    X: Any, codes: Array, n_classes: int, weights: Any, intercept: bool, constant: Any
+) -> LogisticFit | OneClassFit:
+    """For the class indices `codes`. With `constant`, the intercept is penalised."""
+    counts = np.bincount(codes, weights, n_classes)
+    if np.count_nonzero(counts) == 1 and intercept and constant is None:
+        return OneClassFit(X, counts)
+    return LogisticFit(X, codes, n_classes, weights, intercept, constant)
+
+
+class OneClassFit:
+    """Only one class has weight. The intercept alone takes the loss to zero, to rounding."""
+
+    def __init__(self, X: Any, counts: Array) -> None:
+        if not isinstance(X, Partitions):
+            make_design(X, None, False)  # it must still be finite
+        self.total, self.dtype, self.n_features = float(counts.sum()), X.dtype, X.shape[1]
+        self.rows = 1 if len(counts) == 2 else len(counts)
+        self.intercept = _ABSENT * (
+            np.sign(counts[1:] - counts[0]) if self.rows == 1 else counts > 0
+        )
+
+    def start(self, coef: Array, intercept: Array) -> None:
+        """The result does not depend on it."""
+
+    def path(self, run: Run, shape: Any, shares: list[tuple[float, float]]) -> Iterator[None]:
+        for strengths in shares:
+            if shape.strength(*strengths).feasible(np.zeros(self.n_features)).any():
+                raise ValueError("With only one class of weight above zero, bounds must allow 0.")
+            run.nothing_to_solve()
+            yield
+
+    def attributes(self) -> dict[str, Any]:
+        coef = np.zeros((self.rows, self.n_features), self.dtype)
+        return {"coef_": coef, "intercept_": self.intercept.astype(self.dtype)}
+
+
 class LogisticFit:
     """The logistic loss of some data, and its minimum under one penalty after another."""
 
@@ -45,8 +84,7 @@ class LogisticFit:
         self, X: Any, codes: Array, n_classes: int, weights: Any, intercept: bool, constant: Any
     ) -> None:
         counts = np.bincount(codes, weights, n_classes)
-        if np.count_nonzero(counts) < 2:
-            raise ValueError("The samples with a weight above zero hold only one class.")
+        self.n_features = X.shape[1]
         self.total, self.dtype, self.rows = (
             float(counts.sum()),
             X.dtype,
@@ -58,7 +96,8 @@ class LogisticFit:
         self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
         self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
         self.x = np.zeros(self.margins.smooth.size)
-        self.costless = np.zeros(self.margins.n_features, bool)
+        #: The features whose penalty is least, or no higher, if their coefficients sum to zero.
+        self.centred = np.zeros(self.margins.n_features, bool)
 
     def start(self, coef: Array, intercept: Array) -> None:
         self.x = self.margins.start(coef[self.present], intercept[self.present])
@@ -70,19 +109,20 @@ class LogisticFit:
             run.settings.blocks = with_constant_block(run.settings, margins.n_features)
         for index, strengths in enumerate(shares):
             penalty = shape.strength(*strengths, smooth.width)
-            self.costless = np.logical_and(*penalty.unpenalised()).reshape(-1, smooth.width).all(1)
+            costless = np.logical_and(*penalty.unpenalised()).reshape(-1, smooth.width).all(1)
+            self.centred = costless | penalty.smooth
             if margins.constant is not None:
                 penalty = with_constant_variable(penalty, *strengths)
             outcome = run.solve(Problem(smooth, penalty, self.x, 1 / self.total, resumed=index > 0))
             if margins.separates(penalty, self.x, self.labels):
-                outcome.converged, outcome.complaint = False, _SEPARABLE
+                outcome.fail(_SEPARABLE)
             yield
 
     def attributes(self) -> dict[str, Any]:
         """`coef_` and `intercept_` as they stand."""
         found, offsets = self.margins.model(self.x)
         if self.rows > 1:  # of the models that predict the same, take the one that sums to zero
-            found[:, self.costless] -= found[:, self.costless].mean(axis=0)
+            found[:, self.centred] -= found[:, self.centred].mean(axis=0)
             offsets -= offsets.mean()
         coef, intercept = (
             np.zeros((self.rows, found.shape[1])),
@@ -98,12 +138,14 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
 
     def _classes(self, run: Run, X: Any, y: Any, weights: Any) -> tuple[Array, int, Array | None]:
         """The class indices, their number, and the weights with the classes' folded in."""
-        classes, codes = encode_labels(y, X.shape[0], weights, self)
+        classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
         return codes, len(classes), with_class_weight(self.class_weight, classes, codes, weights)
 
-    def _solve_at(self, run: Run, fit: LogisticFit, shape: Any, shares: Any) -> dict[str, Any]:
-        coef = self._previous("coef_", (fit.rows, fit.margins.n_features))
+    def _solve_at(
+        self, run: Run, fit: LogisticFit | OneClassFit, shape: Any, shares: Any
+    ) -> dict[str, Any]:
+        coef = self._previous("coef_", (fit.rows, fit.n_features))
         if coef.any():
             fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
         run.model_so_far = fit.attributes
@@ -219,9 +261,7 @@ class LogisticRegression(FeatureLogistic):
             warnings.warn("penalty=None overrides C and l1_ratio.", stacklevel=2)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
-        fit = LogisticFit(
-            X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes)
-        )
+        fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes))
         return self._solve_at(run, fit, shape, self._shares(self.C, self.l1_ratio))
 
 
@@ -265,7 +305,7 @@ class GroupLogisticRegression(LogisticModel):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
-        fit = LogisticFit(X, codes, n_classes, weights, self.fit_intercept, None)
+        fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, None)
         shares = self.alpha * fit.total * np.array([self.l1_ratio, 1 - self.l1_ratio])
         attributes = self._solve_at(run, fit, shape, shares)
         return attributes | shape.selection(attributes["coef_"])

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
 from .._typing import Array
+from .chunks import is_dask
 from .docs import public
 from .folds import CrossValidated, check_ratios, fold_weights, take_rows
-from .logistic import FeatureLogistic, LogisticFit, LogisticRegression
+from .logistic import FeatureLogistic, LogisticFit, LogisticRegression, OneClassFit, make_fit
 from .penalties import FeaturePenalty
 from .run import Run
 
@@ -30,11 +33,13 @@ class _Task:
     constant: float | None
     shape: FeaturePenalty
     scorer: Any
+    #: What the scorer sees of the classes.
+    labels: Array
     metadata: dict[str, Any]
 
-    def fit(self, X: Any, rows: Any) -> LogisticFit:
+    def fit(self, X: Any, rows: Any) -> LogisticFit | OneClassFit:
         weights = fold_weights(self.weights, rows)
-        return LogisticFit(
+        return make_fit(
             X, self.codes[rows], len(self.classes), weights, self.intercept, self.constant
         )
 
@@ -47,10 +52,19 @@ class _Task:
         }
         model, models, scores = LogisticRegression(), [], []
         for _ in fit.path(run, self.shape, shares):
-            model.__dict__.update(fit.attributes(), classes_=self.classes)
-            scores.append(self.scorer(model, held_out, self.classes[self.codes[test]], **metadata))
+            model.__dict__.update(fit.attributes(), classes_=self.labels)
+            scores.append(self.score(model, held_out, self.codes[test], metadata))
             models.append(np.column_stack([model.coef_, model.intercept_]))
         return models, scores, run.epochs
+
+    def score(self, model: Any, X: Any, codes: Array, metadata: dict[str, Any]) -> float:
+        """Where the fold lacks a class, a metric that takes `labels` is told of them all."""
+        y = self.labels[codes]
+        if not np.bincount(codes, minlength=len(self.labels)).all():
+            # Only under routing does a scorer hand further arguments on to its metric.
+            with config_context(enable_metadata_routing=True), suppress(TypeError):
+                return self.scorer(model, X, y, **{"labels": self.labels} | metadata)
+        return self.scorer(model, X, y, **metadata)
 
 
 @public
@@ -102,9 +116,13 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
     use_legacy_attributes: Any = True
 
     def _scorer(self) -> Any:
-        if self.scoring is None or is_named(self.scoring, "warn"):
-            return get_scorer("accuracy")
-        return get_scorer(self.scoring)
+        """One that is only named takes the sample weights, with routing as without."""
+        if callable(self.scoring):
+            return get_scorer(self.scoring)
+        default = self.scoring is None or is_named(self.scoring, "warn")
+        with config_context(enable_metadata_routing=True):
+            scorer = get_scorer("accuracy" if default else self.scoring)
+            return scorer.set_score_request(sample_weight=True)
 
     def _grid(self) -> tuple[Array, list[Any]]:
         check_flags(self, "refit")
@@ -133,8 +151,11 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             FeaturePenalty(X.shape[1], self.weights, self.bounds),
         )
         constant = self._constant(n_classes)
+        # A named metric takes the second of two classes for the positive one, if it is called 1.
+        labels = classes if callable(self.scoring) else np.arange(n_classes)
+        scorer = self._scorer()
         task = _Task(
-            classes, codes, weights, self.fit_intercept, constant, shape, self._scorer(), metadata
+            classes, codes, weights, self.fit_intercept, constant, shape, scorer, labels, metadata
         )
         folds = self._folds(run, X, classes[codes])
         jobs = [([self._shares(C, r) for C in Cs], *fold) for fold in folds for r in ratios]
@@ -171,14 +192,19 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             found = _legacy(found, classes[-fit.rows :], plain)
         return attributes | found | {"Cs_": Cs, "l1_ratios_": np.array(ratios)}
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the `scoring` of the model on X and y."""
-        weights = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(self._scorer()(self, X, y, **weights))
+    def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
+        """Return the `scoring` of the model on X and y. `score_params` need metadata routing."""
+        routed = self._route("score", sample_weight, score_params)
+        if is_dask(X) and self.scoring is None:
+            return super().score(X, y, sample_weight)
+        metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
+        return float(self._scorer()(self, X, y, **routed["scorer"].score if routed else metadata))
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routes from ``fit`` to the splitter and the scorer."""
-        mapping = MethodMapping().add(caller="fit", callee="score")
+        """Return the routes from ``fit`` and ``score`` to the splitter and the scorer."""
+        mapping = (
+            MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
+        )
         return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=mapping)
 
 

@@ -23,8 +23,14 @@ from .._engine.settings import Settings
 from .._engine.smooth.design import FAR, Columns
 from .._engine.smooth.remote import Remote
 from .._typing import Array
-from .chunks import aligned, in_memory, map_reduce
-from .inputs import check_matrix, check_sample_weight, check_targets, make_design, require_target
+from .chunks import aligned, check_pairing, in_memory, map_reduce
+from .inputs import (
+    check_matrix,
+    check_sample_weight,
+    check_targets,
+    make_design,
+    require_target,
+)
 from .labels import check_labels
 
 #: The most block updates in an epoch: each is a pass or two over all the data.
@@ -88,6 +94,7 @@ class _Scan:
 def _checked(
     name: str, labels: bool, X: Any, y: Any, weights: Any
 ) -> tuple[Any, Array, Array | None]:
+    check_pairing(X, y=y, sample_weight=weights)
     X = check_matrix(in_memory(X))
     y = check_labels(y, X.shape[0], name) if labels else check_targets(y, X.shape[0], name)
     return X, y, check_sample_weight(weights, X.shape[0], all_zero=True)
@@ -111,7 +118,7 @@ def _scan(name: str, labels: bool, X: Any, y: Any, weights: Any) -> _Scan | None
     return _Scan(len(y), Spread.of(X, weights), targets, holes, X.dtype == np.float32, y.ndim == 1)
 
 
-def _merge(first: Any, second: Any) -> Any:
+def merge_results(first: Any, second: Any) -> Any:
     if first is None or second is None:
         return second if first is None else first
     return tuple(map(np.add, first, second)) if isinstance(first, tuple) else first + second
@@ -128,6 +135,7 @@ class _Reader:
     def __call__(self, task: Any, X: Any, y: Any, weights: Any) -> Any:
         if not X.shape[0]:
             return None
+        check_pairing(X, y=y, sample_weight=weights)
         X = check_matrix(in_memory(X))
         if self.shift is not None and sparse.issparse(X):
             X = X.tocsr(copy=True).astype(np.float64)
@@ -151,7 +159,7 @@ class Partitions:
         name, labels = type(estimator).__name__, is_classifier(estimator)
         require_target(y, name)
         self.chunks = aligned(X, {"y": y, "sample_weight": weights})
-        self.scan: _Scan = map_reduce(partial(_scan, name, labels), _merge, self.chunks)
+        self.scan: _Scan = map_reduce(partial(_scan, name, labels), merge_results, self.chunks)
         if self.scan is None:
             raise ValueError("X has 0 samples.")
         if not self.scan.features.total:
@@ -189,7 +197,7 @@ class Partitions:
         reader = _Reader(make_loss, shift, constant)
 
         def one_pass(task: Any) -> tuple[Any, ...]:
-            return map_reduce(partial(reader, task), _merge, self.chunks)
+            return map_reduce(partial(reader, task), merge_results, self.chunks)
 
         total = 0.0 if b is None else factor * spread.total
         columns = Columns(self.scan.single, shift, total, factor * squares)

@@ -132,9 +132,10 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
                 factors = compute_sample_weight(self.class_weight, y)
                 weights = factors if weights is None else factors * weights
         else:
-            classes, codes = encode_labels(y, X.shape[0], weights, self)
+            classes, codes = encode_labels(y, X.shape[0], self, fewest=1)
             weights = with_class_weight(self.class_weight, classes, codes, weights)
-            members = codes[:, None] == np.arange(len(classes) == 2, len(classes))
+            # Two classes share the second one's target, and a lone class is the first of two.
+            members = codes[:, None] == (np.arange(len(classes)) if len(classes) > 2 else 1)
         run.known |= {"classes_": classes, "multilabel_": multilabel}
         return self._ridge(run, make_squares(X, np.where(members, 1.0, -1.0), weights, self))
 

@@ -41,6 +41,10 @@ class Outcome:
     rows: list[tuple[float, ...]]
     complaint: str | None
 
+    def fail(self, complaint: str) -> None:
+        """Overrule the certificate."""
+        self.converged, self.complaint = False, complaint
+
     def widen(self, gap: float) -> None:
         """Report this gap for a single copy, if it is the larger."""
         self.gaps = [max(self.gaps[0], gap)]

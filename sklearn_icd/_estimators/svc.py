@@ -21,6 +21,7 @@ from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, St
 from .._engine.numerics import EPSILON
 from .._engine.resources import threads
 from .._engine.smooth import Quadratic
+from .._sparse import as_sparse
 from .._typing import Array
 from .base import Estimator
 from .docs import public
@@ -151,7 +152,7 @@ class SVC(ClassifierMixin, Estimator):
         return float(1 / (X.shape[1] * variance)) if variance > 0 else 1.0
 
     def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
-        classes, codes = encode_labels(y, X.shape[0], weights, self)
+        classes, codes = encode_labels(y, X.shape[0], self)
         factors = class_weights(self.class_weight, classes, codes, weights)
         costs = factors[codes] * (1 if weights is None else weights)
         costs[costs > 0] *= self.C
@@ -205,14 +206,14 @@ class SVC(ClassifierMixin, Estimator):
                 store,
                 restrict_blocks(run.settings, given, samples, len(codes)),
             )
-            certifier = KernelCertifier if self.C < np.inf else HardMarginCertifier
+            certifier = KernelCertifier if np.inf > self.C else HardMarginCertifier
             outcome = solve_dual(run, smooth, penalty, x, hessian.limits, certifier)
-            if self.C == np.inf and outcome.complaint:
+            if np.inf == self.C and outcome.complaint:
                 outcome.complaint += " With C=inf, the kernel must separate the classes."
             if shift is not None:
                 balance_exactly(x)
             store()
-            if shift is not None and self.C < np.inf:
+            if shift is not None and np.inf > self.C:
                 # The intercept takes on the shift, and is rounded at that size.
                 error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
                 for b in (intercepts[index] - error, intercepts[index] + error):
@@ -229,7 +230,9 @@ class SVC(ClassifierMixin, Estimator):
         duals[:, costs == 0] = 0
         run.each(solve, range(len(pairs)), _PAIRS_AT_ONCE)
         if not run.outcomes:
-            raise ValueError("class_weight leaves only one class with a weight above zero.")
+            raise ValueError(
+                "SVC needs 2 classes with a weight above zero, but there is only one class."
+            )
         found = {
             "n_iter_": run.epochs,
             "fit_status_": int(not all(o.converged for o in run.outcomes)),
@@ -252,7 +255,7 @@ class SVC(ClassifierMixin, Estimator):
         check_is_fitted(self)
         coef = _linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
         coef.flags.writeable = False  # it is computed anew, so a change would be lost
-        return sparse.csr_matrix(coef) if sparse.issparse(self.support_vectors_) else coef
+        return as_sparse(coef) if sparse.issparse(self.support_vectors_) else coef
 
     def _batches(self, X: Any) -> Iterator[Array]:
         if is_named(self.kernel, *KINDS):
@@ -344,7 +347,7 @@ def _layout(X: Any, codes: Array, duals: Array, intercepts: Array) -> dict[str, 
     sign = -1 if len(duals) == 1 else 1
     vectors, coef = np.empty((0, 0)) if X is None else X[support], sign * duals[:, support]
     if sparse.issparse(X):
-        vectors, coef = sparse.csr_matrix(vectors), sparse.csr_matrix(coef)
+        vectors, coef = as_sparse(vectors), as_sparse(coef)
     return {
         "support_": support.astype(np.int32),
         "support_vectors_": vectors,

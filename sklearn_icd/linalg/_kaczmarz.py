@@ -127,4 +127,6 @@ def _augmented(A: Any) -> sparse.csr_array:
     """[[A, -c I], [0, A']]. A c near A's smaller singular values conditions it best."""
     A = sparse.csr_array(A, dtype=np.float64)
     scale = 0.3 * np.sqrt((A.data @ A.data) / min(A.shape)) or 1.0
-    return sparse.csr_array(sparse.bmat([[A, -scale * sparse.eye(A.shape[0])], [None, A.T]]))
+    return sparse.csr_array(
+        sparse.block_array([[A, -scale * sparse.eye_array(A.shape[0])], [None, A.T]])
+    )

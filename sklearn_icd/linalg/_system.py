@@ -110,14 +110,18 @@ class System:
     def _whiten(self, A: Any, B: Any) -> Any:
         """A R^-T, for B = R R'. A diagonal B keeps A sparse."""
         n = A.shape[1]
-        B = sparse.diags(check_vector("B", B, n)) if np.ndim(B) == 1 else B
+        B = sparse.diags_array(check_vector("B", B, n)) if np.ndim(B) == 1 else B
         B = check_symmetric(check_operator(B, "B"), "B")
         if B.shape[0] != n:
             raise ValueError(f"B must have shape {(n, n)}; got {B.shape}.")
         if (B != 0).sum() == n:
             scales = 1 / np.sqrt(B.diagonal())
             self.back = lambda z: scales * z
-            return sparse.csr_array(A @ sparse.diags(scales)) if sparse.issparse(A) else A * scales
+            return (
+                sparse.csr_array(A @ sparse.diags_array(scales))
+                if sparse.issparse(A)
+                else A * scales
+            )
         require_memory(
             16.0 * n * sum(A.shape), "A metric B that is not diagonal", 'Use B=None or B="A".'
         )

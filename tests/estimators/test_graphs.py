@@ -193,7 +193,6 @@ def test_bad_input_and_warm_start(kind):
         ((-W, y), "Negative"),
         ((W[:, 1:], y), "must have shape"),
         ((W, np.full(900, -1)), "no label"),
-        ((W, np.minimum(y, 0)), "one class"),
         ((W * np.nan, y), "NaN"),
     ]:
         with pytest.raises(ValueError, match=message):

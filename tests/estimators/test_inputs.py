@@ -181,8 +181,11 @@ def test_labels(case):
         (codes == 1, np.array([False, True])),
     ]:
         np.testing.assert_array_equal(case.model().fit(case.X, y).predict(case.X), names[expected])
-    with pytest.raises(ValueError, match="one class"):
-        case.model().fit(case.X, np.ones(len(codes), int))
+    if case.name == "ridge-classifier":  # as in scikit-learn
+        assert (case.model().fit(case.X, np.ones(len(codes), int)).predict(case.X) == 1).all()
+    else:
+        with pytest.raises(ValueError, match="one class"):
+            case.model().fit(case.X, np.ones(len(codes), int))
     with pytest.raises(ValueError, match="y contains NaN"):
         case.model().fit(case.X, np.append(words[codes[1:]].astype(object), None))
 

@@ -150,7 +150,7 @@ class RevealingInverse:
     def _with_ridge(self, faint: Array) -> Array:
         """From directions that are conjugate under the Hessian to ones under the whole system."""
         stacked = np.vstack([np.sqrt(self.system.ridge)[:, None] * faint, np.eye(faint.shape[1])])
-        return _divide(faint, np.linalg.qr(stacked, mode="r"))
+        return _divide(faint, linalg.qr(stacked, mode="economic")[1])
 
     def _solve_sure(self, rhs: Array) -> Array:
         out, scales = np.zeros(rhs.shape), self.scales[self.sure]

@@ -11,7 +11,6 @@ from ..._typing import Array
 from ..hessians import Hessian
 from ..matrices import Matrix
 
-
 #: A row is live if its derivative, for its weight, is above this share of the mean.
 _LIVE = 0.1
 
@@ -89,4 +88,6 @@ class Loss(ABC):
 
     def live_squares(self, matrix: Matrix, point: Point) -> Array:
         """The weighted sums of squares of the columns, over those rows."""
-        return matrix.moments(self.live_rows(point) * (1.0 if self.bound is None else self.bound)).squares
+        return matrix.moments(
+            self.live_rows(point) * (1.0 if self.bound is None else self.bound)
+        ).squares

@@ -1,5 +1,7 @@
 """From a graph's weights, one line a node, to the matrices and paths of label propagation."""
 
+from libc.math cimport sqrt
+
 from .lines cimport Index, Line, Lines, line_position, line_value
 
 import numpy as np
@@ -110,3 +112,26 @@ def route(const Index[::1] parents, const double[::1] resistances, double[:, ::1
                 currents[parents[i], k] += currents[i, k]
             energies[width] += total * resistances[i] * total
     return result
+
+
+def factor_by_sums(double[:, ::1] weights, double[::1] outside):
+    """Overwrite the upper triangle of `weights` with U, where U'U is their Laplacian plus
+    diag(outside). Each pivot is a sum of what is left of a node's weights, so nothing cancels.
+
+    A node with no weight left gets a pivot of 1.
+    """
+    cdef Index i, j, k, size = weights.shape[0]
+    cdef double root
+    with nogil:
+        for k in range(size):
+            root = outside[k]
+            for j in range(k + 1, size):
+                root += weights[k, j]
+            root = sqrt(root) if root > 0 else 1
+            weights[k, k] = root
+            for j in range(k + 1, size):
+                weights[k, j] /= -root
+            for i in range(k + 1, size):
+                outside[i] -= weights[k, i] * (outside[k] / root)
+                for j in range(i + 1, size):
+                    weights[i, j] += weights[k, i] * weights[k, j]

@@ -62,7 +62,7 @@ class BlockAngular(BaseEstimator):
             rows, self.linking_rows if named else rows[self._linking(Matrix.wrap(columns))]
         )
         inside = columns[np.flatnonzero(~linking)]
-        gram = inside.T @ inside + sparse.diags(block.ridge)
+        gram = inside.T @ inside + sparse.diags_array(block.ridge)
         factor = IncompleteFactor(gram, self.drop_tol, self.shift)
         links = columns[np.flatnonzero(linking & (np.diff(columns.indptr) > 0))]
         return _Corrected(factor, links) if self.low_rank and links.shape[0] else factor

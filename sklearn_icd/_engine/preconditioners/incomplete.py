@@ -25,7 +25,7 @@ class IncompleteFactor:
         check_number("shift", shift)
         diagonal = matrix.diagonal() + shift
         self.scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, diagonal.max() or 1.0))
-        scaling = sparse.diags(self.scales)
+        scaling = sparse.diags_array(self.scales)
         lines = Matrix.wrap(sparse.csr_array(scaling @ matrix @ scaling)).lines
         factor, extra = None, 0.0
         while factor is None:  # ends, since a large shift makes the diagonal dominant

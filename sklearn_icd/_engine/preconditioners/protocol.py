@@ -45,7 +45,7 @@ class BlockSystem:
 
     def to_sparse(self) -> sparse.csr_array:
         """The matrix. For sparse data the intercept's term is left out, since it is dense."""
-        return sparse.csr_array(self._system.hessian.sparse() + sparse.diags(self.ridge))
+        return sparse.csr_array(self._system.hessian.sparse() + sparse.diags_array(self.ridge))
 
     def columns(self) -> tuple[sparse.csr_array, Array]:
         """B, and the indices of its rows in X. Empty rows may be left out."""

@@ -17,7 +17,6 @@ from .base import Smooth
 from .design import Columns, Design
 from .dual_point import LocalDualPoint
 
-
 #: Cells this many times the length of the rest of their column are outliers.
 _OUTLYING = 100.0
 

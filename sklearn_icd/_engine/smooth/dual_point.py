@@ -75,7 +75,9 @@ class LocalDualPoint:
         smooth, (part, hessian) = self.smooth, self._face(free)
         t = np.zeros(smooth.size)
         t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
-        dz = part.matrix.dot(t[... if part.variables is None else part.variables].reshape(-1, smooth.width))
+        dz = part.matrix.dot(
+            t[... if part.variables is None else part.variables].reshape(-1, smooth.width)
+        )
         self.u = self.u + smooth.loss.follow(smooth.point, dz, part.centred)[1]
         self.gradient = smooth.pull_back(self.u)
         self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2)
@@ -99,8 +101,10 @@ class LocalDualPoint:
         smooth, squares = self.smooth, np.einsum("ik,ik->i", self.u, self.u)
         if smooth.quadratic:
             weights = smooth.loss.bound
-            length = squares.sum() if weights is None else squares @ np.divide(
-                1, weights, where=weights > 0, out=np.zeros(len(weights))
+            length = (
+                squares.sum()
+                if weights is None
+                else squares @ np.divide(1, weights, where=weights > 0, out=np.zeros(len(weights)))
             )
             terms = smooth.design.squares * (length + self.stepped)
         else:  # a huge cell does not count in a row that has no derivative

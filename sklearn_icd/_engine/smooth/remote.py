@@ -241,7 +241,9 @@ class RemoteHessian(KeptHessian):
         if self.smooth.width > 1:
             return super().accurate_dot(v)
         live = (self.diagonal > 0)[:, None]
-        task = partial(_centred_product, self.at, self.features, v * live, self.follows.T @ (v * live))
+        task = partial(
+            _centred_product, self.at, self.features, v * live, self.follows.T @ (v * live)
+        )
         product, sums = self.smooth.one_pass(task)
         return (product + self.follows * sums) * live
 

@@ -1,0 +1,45 @@
+"""Sparse results, in the SciPy interface that scikit-learn is set to, and in pickles."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from scipy import sparse
+from sklearn import get_config
+
+_FORMATS = ("csr", "csc")
+
+
+def _sparse_class(layout: str, matrix: bool = True) -> Any:
+    """The matrix class if it may be one, is asked for and still exists; else the array class."""
+    array = getattr(sparse, f"{layout}_array")
+    if matrix and get_config().get("sparse_interface", "spmatrix") == "spmatrix":
+        return getattr(sparse, f"{layout}_matrix", array)
+    return array
+
+
+def as_sparse(X: Any, layout: str = "csr") -> Any:
+    """X as a sparse matrix or array, as scikit-learn's `sparse_interface` says."""
+    return _sparse_class(layout)(X)
+
+
+def pack(state: dict[str, Any]) -> dict[str, Any]:
+    """An object's state with its sparse attributes as plain arrays, which outlive their class."""
+    packed = {
+        name: (X.format, not isinstance(X, sparse.sparray), X.shape, X.data, X.indices, X.indptr)
+        for name, X in state.items()
+        if sparse.issparse(X) and X.format in _FORMATS
+    }
+    if not packed:
+        return state
+    return {name: value for name, value in state.items() if name not in packed} | {
+        "_sparse": packed
+    }
+
+
+def unpack(state: dict[str, Any]) -> dict[str, Any]:
+    """The inverse of `pack`."""
+    state = dict(state)
+    for name, (layout, matrix, shape, *parts) in state.pop("_sparse", {}).items():
+        state[name] = _sparse_class(layout, matrix)(tuple(parts), shape=shape)
+    return state
