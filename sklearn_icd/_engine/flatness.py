@@ -66,7 +66,7 @@ def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None
             system.kept("inverse", lambda _: inverse)
     if not inverse.exact:
         return None
-    problem.smooth.ill_conditioned = inverse.ill_conditioned
+    problem.smooth.ill_conditioned |= inverse.ill_conditioned
     return FlatPart(features, inverse)
 
 

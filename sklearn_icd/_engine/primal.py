@@ -7,6 +7,7 @@ import numpy as np
 from .._arguments import is_named
 from .._typing import Array
 from .certificate import GapCertifier
+from .face_steps import WorkingSetAndFace
 from .flatness import AFFORDABLE, flat_part, surely_full_rank, wants_least_norm
 from .inner.krylov import conjugate_gradient, iterate
 from .inner.model import System, Tolerance
@@ -22,6 +23,8 @@ from .smooth.remote import Remote
 
 #: The most times that further rows are set aside.
 _RELAXATIONS = 8
+#: A warm start is of no use with this many times the loss of the model without features.
+_BAD_START = 100.0
 #: A move of this share of the largest coefficient is not worth a new certificate.
 _UNMOVED = 1e-11
 _RANK_IN_DOUBT = (
@@ -36,7 +39,7 @@ _NOT_LEAST = (
 
 def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
-    cold = not problem.x.any()
+    cold = not problem.x.any() or _drop_bad_start(problem)
     _minimise_past_outliers(problem, plan, monitor, _RELAXATIONS)
     if not (monitor.converged or monitor.stalled) or monitor.interrupted:
         return
@@ -53,6 +56,19 @@ def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
             monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
 
 
+def _drop_bad_start(problem: Problem) -> bool:
+    """Start from zero if the loss is far higher at x, as a huge cell in a new row can make it."""
+    smooth = problem.smooth
+    if problem.resumed or smooth.quadratic or not isinstance(smooth, Composite):
+        return False
+    problem.settle()
+    bad = smooth.value()[0] > _BAD_START * smooth.null_value()[0]
+    if bad:
+        problem.x[:], smooth.b[:] = 0, 0
+    problem.resumed = not bad
+    return bool(bad)
+
+
 def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     """For each copy: a bound on what F gains when the model is rounded to X's dtype.
 
@@ -65,6 +81,9 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     if not single and shift is None and np.max(offset) ** 2 * total <= FAR * smooth.value().min():
         return 0.0
     precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
+    if isinstance(smooth, Composite) and not smooth.quadratic:
+        if precision**2 * (squares.repeat(smooth.width) @ x**2) > EPSILON**0.5 * smooth.value()[0]:
+            squares = smooth.loss.live_squares(smooth.matrix, smooth.point)  # without huge cells
     lengths = np.sqrt(squares.repeat(smooth.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(smooth.width)
@@ -81,7 +100,8 @@ def _minimise_past_outliers(
     """A huge cell on the right side of the margin has no loss, but a curvature that lets its
     coefficient creep. Without its row the minimum is no higher, and it is the same if the row's
     loss stays nil."""
-    minimise(problem, plan, GapCertifier(problem, plan.tol), monitor)
+    stepper = WorkingSetAndFace if WorkingSetAndFace.suits(problem, plan) else None
+    minimise(problem, plan, GapCertifier(problem, plan.tol), monitor, stepper)
     smooth, before = problem.smooth, monitor.certificate
     if monitor.converged or monitor.interrupted or before.obstacles is None or not relaxations:
         return

@@ -20,7 +20,7 @@ from .smooth.dual_point import DualPoint
 from .smooth.remote import Remote
 
 #: A step gains up to 16 digits, and a cell may exceed the others by 150.
-_STEPS = 10
+_STEPS = 14
 
 
 class Refinement(NamedTuple):
@@ -37,6 +37,12 @@ def gap_at(found: dict[str, float], dual: DualPoint) -> float:
     return gap
 
 
+def face_curvature(penalty: Penalty, x: Array, free: Array, diagonal: Array) -> Array:
+    """A diagonal that bounds the penalty's Hessian on its face."""
+    ridge = penalty.ridge[free]
+    return ridge if penalty.polyhedral else ridge + penalty.bend(x, free, diagonal)[0]
+
+
 def _soft_threshold(values: Array, amounts: Array) -> Array:
     return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)
 
@@ -46,33 +52,37 @@ def refine(
 ) -> Refinement:
     """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
     dual, best = smooth.dual_point(smooth.gradient()), Refinement(np.inf, np.arange(0))
-    ridge, point, last_left = penalty.ridge, x.copy(), np.inf
+    ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
     scales = np.sqrt(reciprocal(smooth.diagonal))
     for step in range(_STEPS):
-        slack = dual.slack()
-        if step or not must_step:
-            candidate, obstacles = dual.feasible()
-            gap = np.inf if candidate is None else _gap(smooth, penalty, x, candidate)
-            best = Refinement(min(best.gap, gap), obstacles)
         # The face takes in the variables that are about to leave their kinks.
-        probe = penalty.prox(
-            point, _soft_threshold(dual.gradient, slack * (point == 0)), smooth.diagonal
-        )
+        slack = dual.slack()
+        pull = _soft_threshold(dual.gradient, slack * (point == 0))
+        probe = penalty.prox(point, pull, smooth.diagonal)
         free, slopes = penalty.face(probe)[:2]
         slopes = slopes + (ridge * (point - probe))[free]
+        if step or not must_step:
+            candidate, obstacles = dual.feasible()
+            gap = np.inf if candidate is None else _gap(smooth, penalty, x, candidate, free, slopes)
+            best = Refinement(min(best.gap, gap), obstacles)
         excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
         left = float((np.abs(excess) * scales[free]).max(initial=0))
-        if best.gap <= enough or not len(free) or (step and not 0 < left < 0.5 * last_left):
+        stuck = step > 0 and not left < 0.5 * last_left
+        if best.gap <= enough or not len(free) or (step and not left) or (stuck and narrow):
             break
-        curvature, last_left = ridge[free], left if step else np.inf
-        if not penalty.polyhedral:
-            curvature = curvature + penalty.bend(probe, free, smooth.diagonal)[0]
-        point[free] += dual.pin(free, slopes, curvature)
+        # The others' rounding errors can drown what is left of a huge cell's row.
+        narrow = narrow or (stuck and not smooth.quadratic)
+        if narrow:
+            free, slopes = free[excess != 0], slopes[excess != 0]
+        elif stuck:
+            break
+        last_left = left if step and not stuck else np.inf
+        point[free] += dual.pin(free, slopes, face_curvature(penalty, probe, free, smooth.diagonal))
     return best
 
 
-def _gap(smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint) -> float:
-    free, slopes = penalty.face(x)[:2]
+def _gap(smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint, free: Array, slopes: Array) -> float:
+    """With the gradient moved, within its slack, towards `-slopes` on the face and else zero."""
     slack = dual.slack()
     gradient = _soft_threshold(dual.gradient, slack)
     gradient[free] = _soft_threshold(dual.gradient[free] + slopes, slack[free]) - slopes

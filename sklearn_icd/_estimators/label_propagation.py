@@ -400,9 +400,7 @@ class LabelSpreading(_GraphModel):
             outcome = solve(by_residual)
             if outcome.converged and np.einsum("ik->i", x).min() >= FAINTEST:
                 return
-            stopped = outcome.epochs[0] >= (outcome.plan.max_iter or 0) or not (
-                outcome.converged or outcome.complaint
-            )
+            stopped = not (outcome.converged or outcome.stalled)
             if stopped or len(graph.reach(labelled, 1 / _LONGEST_WALK).nodes) == len(nodes):
                 return  # faint edges are not to blame
         if (exact := graph.diffused(nodes, known, alpha)) is None:

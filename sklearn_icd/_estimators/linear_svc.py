@@ -122,6 +122,9 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
             fit.joint(run)
         elif self.loss == "hinge" or (dual and self.penalty == "l2"):
             fit.dual(run)
+            if self.loss != "hinge" and is_named(self.dual, "auto") and run.has_stalled:
+                run.outcomes.clear()  # rounding has drowned the small columns in the samples' products
+                fit.primal(run)
         else:
             fit.primal(run)
         duals = fit.duals[-rows:] * (2 if len(fit.duals) > rows else 1)

@@ -40,6 +40,8 @@ class Outcome:
     converged: bool
     rows: list[tuple[float, ...]]
     complaint: str | None
+    #: Whether it has not converged, and more iterations would not help.
+    stalled: bool = False
 
     def fail(self, complaint: str) -> None:
         """Overrule the certificate."""
@@ -100,6 +102,7 @@ class Run:
         self.outcomes.append(
             Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, monitor.complaint())
         )
+        self.outcomes[-1].stalled = monitor.stalled and not monitor.converged
         return self.outcomes[-1]
 
     def nothing_to_solve(self) -> None:
@@ -153,6 +156,10 @@ class Run:
     @property
     def epochs(self) -> Array:
         return np.array([count for outcome in self.outcomes for count in outcome.epochs])
+
+    @property
+    def has_stalled(self) -> bool:
+        return any(outcome.stalled for outcome in self.outcomes)
 
     @property
     def complaints(self) -> list[str]:

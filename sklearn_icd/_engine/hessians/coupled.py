@@ -42,7 +42,18 @@ class CoupledHessian(Hessian):
     @cached_property
     def own_weights(self) -> Array:
         """The curvature of each row in each column on its own."""
-        return np.maximum(self.u - self.v**2, 0)
+        if not (self.free_sum and self.resolvable):
+            return np.maximum(self.u - self.v**2, 0)
+        others = self.v.sum(axis=1, keepdims=True) - self.v
+        rest = self.v.copy()
+        rest[self._top] = 0
+        others[self._top] = rest.sum(axis=1)
+        return self.v * others
+
+    @cached_property
+    def _top(self) -> tuple[Array, Array]:
+        """Each row's likeliest class, whose share is so near 1 that the difference cancels."""
+        return np.arange(len(self.u)), self.u.argmax(axis=1)
 
     @cached_property
     def squares(self) -> Array:
@@ -76,6 +87,8 @@ class CoupledHessian(Hessian):
         return self.squares.ravel() - self.diagonal
 
     def _curve(self, dz: Array) -> Array:
+        if self.free_sum and self.resolvable:
+            dz = dz - dz[self._top][:, None]
         along = np.einsum("ik,ik->i", self.v, dz)[:, None]
         return self.u * dz - self.v * along
 
@@ -96,13 +109,12 @@ class CoupledHessian(Hessian):
         product = np.empty(v.shape)
         for column, out in zip(v.T, product.T, strict=True):
             direction = column.reshape(-1, self.width)
-            direction = direction - direction[:, :1] * self.free_sum
-            out[:] = self.dot(direction)[:, 0]
+            out[:] = self.dot(direction - direction[:, :1] * self.free_sum)[:, 0]
         return product
 
     def entries(self, rows: Array, columns: Array) -> Array:
         features, kinds = np.divmod(rows, self.width)
-        out = -self.means[rows] @ self.means[rows].T
+        out = np.zeros((len(rows), len(rows)))
         A = self.matrix.take(features).export()
         if self.matrix.sparse:
             A = csc_array(A, dtype=np.float64)
@@ -115,8 +127,9 @@ class CoupledHessian(Hessian):
                 out -= scaled.T @ scaled
         for kind in np.unique(kinds):
             same = np.flatnonzero(kinds == kind)
-            weights = np.ascontiguousarray(self.u[:, kind])
-            out[np.ix_(same, same)] += self.matrix.gram(features[same], 0, weights)
+            weights = np.ascontiguousarray(self.own_weights[:, kind])
+            out[np.ix_(same, same)] = self.matrix.gram(features[same], 0, weights)
+        out -= self.means[rows] @ self.means[rows].T
         out[np.diag_indices(len(out))] = np.maximum(out.diagonal(), self.exact_diagonal[rows])
         return np.ascontiguousarray(out[:, locate(columns, rows)])
 

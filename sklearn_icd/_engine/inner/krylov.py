@@ -195,6 +195,8 @@ class Krylov:
 
     def __call__(self, system: System, rhs: Array, tolerance: Tolerance) -> tuple[Array, int]:
         t, count = None, 0
+        if tolerance.alpha and not system.majorises:  # rounding can keep it from ever being met
+            tolerance = replace(tolerance, max_iter=min(tolerance.max_iter, 200 + 20 * system.size))
         while True:
             precondition = self.builder(system) if self.builder else _identity
             # A preconditioner may say after how many iterations it wants to be rebuilt.

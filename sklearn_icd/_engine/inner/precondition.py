@@ -89,7 +89,9 @@ class Adaptive:
         if isinstance(hessian, CoupledHessian) and hessian.free_sum and self.inverse is None:
             self.scales = self.scales.reshape(-1, hessian.width)
             self.flat = reciprocal(np.einsum("jk->j", self.scales))[:, None]
-            self.along = reciprocal(ridge[:: hessian.width, None]) / hessian.width
+            # The floor keeps the residual's rounding errors from making a huge step.
+            curvature = np.maximum(ridge, 1e-10 * hessian.diagonal * (ridge > 0))
+            self.along = reciprocal(curvature[:: hessian.width, None]) / hessian.width
 
     def __call__(self, residual: Array) -> Array:
         if self.inverse is not None:

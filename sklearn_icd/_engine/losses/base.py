@@ -73,8 +73,11 @@ class Loss(ABC):
         """The Hessian of x -> loss(matrix @ x) at `point`, or its bound for None."""
 
     @abstractmethod
-    def follow(self, point: Point, dz: Array, centred: bool) -> tuple[Array, Array]:
-        """To first order: how the best intercept, and then the derivative, answer to dz."""
+    def follow(self, point: Point, dz: Array, centred: bool, exactly: bool = False) -> tuple[Array, Array]:
+        """To first order: how the best intercept, and then the derivative, answer to dz.
+
+        `exactly` is worth its cost where some rows of dz are huge.
+        """
 
     def clip_dual(self, dual: Array) -> Array:
         """`dual` without the entries whose sign no derivative has."""

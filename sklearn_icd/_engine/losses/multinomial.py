@@ -16,8 +16,10 @@ from .scalar import Squared
 class _Coupled(Loss):
     copies, quadratic = 1, False
 
-    def follow(self, point: Point, dz: Array, centred: bool) -> tuple[Array, Array]:
-        return self.hessian(Matrix.wrap(dz), point, centred).follow(dz)
+    def follow(self, point: Point, dz: Array, centred: bool, exactly: bool = False) -> tuple[Array, Array]:
+        hessian = self.hessian(Matrix.wrap(dz), point, centred)
+        hessian.resolvable = exactly
+        return hessian.follow(dz)
 
     def hessian(self, matrix: Matrix, point: Point | None, centred: bool) -> CoupledHessian:
         raise NotImplementedError

@@ -1,6 +1,6 @@
 """psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group."""
 
-from libc.math cimport INFINITY, isinf, sqrt
+from libc.math cimport INFINITY, copysign, hypot, isinf, sqrt
 from scipy.linalg.cython_lapack cimport dsyev
 
 from ..hessians.coordinates cimport Coordinates
@@ -13,6 +13,50 @@ import numpy as np
 cdef enum:
     LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix
 
+#: An eigenvalue below this share of the entries that it comes from is rounding error.
+cdef double FLAT = 1e-14
+#: Where diagonal entries differ by more than this, LAPACK loses the small eigenvalues.
+cdef double GRADED = 1e8
+
+
+cdef inline void _turn(double* a, double* b, double cosine, double sine) noexcept nogil:
+    a[0], b[0] = cosine * a[0] - sine * b[0], sine * a[0] + cosine * b[0]
+
+
+cdef void _jacobi(double* matrix, int size, double* values, double* vectors) noexcept nogil:
+    """Jacobi's rotations, which overwrite the matrix. They find each eigenvalue of a semidefinite
+    one to the accuracy of its own entries, whatever their units. A vector is a row."""
+    cdef int a, b, k
+    cdef double entry, ratio, tangent, cosine, first, second
+    cdef bint turned
+    for k in range(size * size):
+        vectors[k] = k % (size + 1) == 0
+    for _ in range(30):
+        turned = False
+        for a in range(size):
+            for b in range(a):
+                entry = matrix[a * size + b]
+                first, second = matrix[a * (size + 1)], matrix[b * (size + 1)]
+                if abs(entry) <= 1e-16 * sqrt(abs(first)) * sqrt(abs(second)):
+                    continue
+                turned, ratio = True, (second - first) / (2 * entry)
+                tangent = copysign(1, ratio) / (abs(ratio) + hypot(1, ratio))
+                cosine = 1 / hypot(1, tangent)
+                for k in range(size):
+                    _turn(matrix + a * size + k, matrix + b * size + k, cosine, cosine * tangent)
+                    _turn(vectors + a * size + k, vectors + b * size + k, cosine, cosine * tangent)
+                for k in range(size):
+                    matrix[k * size + a], matrix[k * size + b] = (
+                        matrix[a * size + k], matrix[b * size + k]
+                    )
+                matrix[a * (size + 1)] = first - tangent * entry
+                matrix[b * (size + 1)] = second + tangent * entry
+                matrix[a * size + b] = matrix[b * size + a] = 0
+        if not turned:
+            break
+    for k in range(size):
+        values[k] = matrix[k * (size + 1)]
+
 
 cdef class Group(Penalty):
     """Group g holds the variables `members[starts[g]:starts[g + 1]]`.
@@ -23,9 +67,10 @@ cdef class Group(Penalty):
     cdef readonly object strengths
     cdef readonly double l1, l2
     cdef const double[::1] strength
-    # What `unit_descend` knows of the model: each group's eigenvalues, then its eigenvectors.
+    # What `unit_descend` knows of the model: each group's eigenvalues, its eigenvectors, and the
+    # eigenvalues that would be rounding error.
     cdef object prepared_for
-    cdef double[::1] spectra, largest
+    cdef double[::1] spectra, largest, square
     cdef Index[::1] offsets
     cdef double[:, ::1] work
 
@@ -232,9 +277,10 @@ cdef class Group(Penalty):
     cdef int prepare(self, Coordinates model) except -1:
         if self.prepared_for is not model._diagonal:
             sizes = self.starts[1:] - self.starts[:self.n_units]
-            stored = np.where(sizes <= LARGEST_EXACT, sizes * (sizes + 1), 0)
+            stored = np.where(sizes <= LARGEST_EXACT, sizes * (sizes + 2), 0)
             self.offsets, self.spectra = np.cumsum(stored) - stored, np.empty(stored.sum() + 1)
             self.largest, self.work = np.full(self.n_units, -1.0), np.empty((8, sizes.max()))
+            self.square = np.empty(min(sizes.max(), LARGEST_EXACT) ** 2)
             self.prepared_for = model._diagonal
         return 0
 
@@ -275,20 +321,29 @@ cdef class Group(Penalty):
         self, Index u, Coordinates model, const Index* at, int size
     ) noexcept nogil:
         cdef double* values = &self.spectra[self.offsets[u]]
-        cdef int i, info, room = 5 * size
-        cdef double trace = 0
-        model.square(at, size, values + size)
+        cdef int i, j, info = 1, room = 5 * size
+        cdef double* vectors = values + size
+        cdef double* floors = vectors + size * size
+        cdef double largest = 0, least = INFINITY
         for i in range(size):
-            trace += values[size + i * (size + 1)]
-        dsyev("V", "U", &size, values + size, &size, values, &self.work[3, 0], &room, &info)
-        if info:  # the trace times the identity bounds the matrix, so its steps still descend
-            for i in range(size * size):
-                values[size + i] = i % (size + 1) == 0
+            largest = max(largest, model.diagonal[at[i]])
+            least = min(least, model.diagonal[at[i]] or INFINITY)
+        if largest <= GRADED * least:
+            model.square(at, size, vectors)
+            dsyev("V", "U", &size, vectors, &size, values, &self.work[3, 0], &room, &info)
             for i in range(size):
-                values[i] = trace
-        self.largest[u] = max(values[size - 1], 0.0)
+                floors[i] = FLAT * max(values[size - 1], 0.0)
+        if info:
+            model.square(at, size, &self.square[0])
+            _jacobi(&self.square[0], size, values, vectors)
+            for i in range(size):
+                floors[i] = 0
+                for j in range(size):
+                    floors[i] += FLAT * vectors[i * size + j] ** 2 * (model.diagonal[at[j]] or least)
+        self.largest[u] = 0
         for i in range(size):
-            values[i] = max(values[i], 1e-14 * self.largest[u])
+            values[i] = max(values[i], floors[i])
+            self.largest[u] = max(self.largest[u], values[i])
 
     cdef inline void _rotate(
         self, Index u, Index size, const double* v, double* out, bint back
@@ -343,7 +398,7 @@ cdef class Group(Penalty):
         self._rotate(u, size, x, rotated, False)
         self._rotate(u, size, g, c, False)
         for i in range(size):
-            if s + self.l2 == 0 and values[i] <= 1e-14 * self.largest[u]:
+            if s + self.l2 == 0 and values[i] <= values[size * (size + 1) + i]:
                 c[i] = 0  # a flat direction, where the gradient is rounding error
             c[i] = values[i] * rotated[i] - c[i]
             r, norm, y[i] = r + x[i] * x[i], norm + c[i] * c[i], 0

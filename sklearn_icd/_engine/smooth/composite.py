@@ -118,7 +118,9 @@ class Composite(Smooth):
         if self.quadratic:
             return loss.magnitude + spread
         if spread.sum() > _OUTLYING**2 * loss.magnitude[0] > 0:
-            spread = weighted_squares(x, loss.live_squares(self.matrix, self.point))
+            live = loss.live_squares(self.matrix, self.point)
+            self.ill_conditioned |= has_outliers(live, self.design.squares)
+            spread = weighted_squares(x, live)
         share = min(1.0, 100 * self.point.value[0] / loss.magnitude[0]) if loss.saturates else 1.0
         return share * (loss.magnitude + spread.sum())
 

@@ -72,18 +72,19 @@ class LocalDualPoint:
         return smooth.loss.fenchel_gap(smooth.z, smooth.b, scale * self.u)
 
     def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
-        smooth, (part, hessian) = self.smooth, self._face(free)
+        smooth, (part, hessian) = self.smooth, self.face(free)
         t = np.zeros(smooth.size)
         t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
         dz = part.matrix.dot(
             t[... if part.variables is None else part.variables].reshape(-1, smooth.width)
         )
-        self.u = self.u + smooth.loss.follow(smooth.point, dz, part.centred)[1]
+        self.u = self.u + smooth.loss.follow(smooth.point, dz, part.centred, True)[1]
         self.gradient = smooth.pull_back(self.u)
         self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2)
         return t[free]
 
-    def _face(self, free: Array) -> tuple[CompositePart, Hessian]:
+    def face(self, free: Array) -> tuple[CompositePart, Hessian]:
+        """The part of these variables' features, and their own Hessian."""
         if self._last is None or not np.array_equal(self._last[0], free):
             smooth, width = self.smooth, self.smooth.width
             variables = (np.unique(free // width)[:, None] * width + np.arange(width)).ravel()

@@ -13,6 +13,8 @@ from ..problem import Problem
 from ..smooth import Direction
 
 _HALVINGS = 60
+#: A step this short has met something that its model did not know of.
+_WALL = 1e-6
 
 
 class Path:
@@ -82,11 +84,12 @@ def adaptive(path: Path, history: dict[str, Any]) -> float:
 
 def line_search(path: Path, history: dict[str, Any]) -> float:
     """Backtrack to Armijo's condition, or double a step that has hardly felt the curvature."""
-    length = 1.0
+    length = refused = 1.0
     for _ in range(_HALVINGS):
         change, linear = path.trial(length)
         if change <= 1e-4 * linear < 0:
             break
+        refused = length
         if linear == 0 or (linear > 0 and not callable(path.target)):
             return 0.0
         # The minimum of the parabola through what is known, within safe limits.
@@ -95,12 +98,28 @@ def line_search(path: Path, history: dict[str, Any]) -> float:
         )
     else:
         return 0.0
+    if length < _WALL and change < 0.9 * linear:
+        return _up_to_wall(path, length, refused)
     while 1 <= length < min(path.longest, 1e6) and change < 0.6 * linear:
         further, linear = path.trial(2 * length)
         if not further < change:
             break
         length, change = 2 * length, further
     return length
+
+
+def _up_to_wall(path: Path, allowed: float, refused: float) -> float:
+    """F is linear up to a wall, as of a row with a huge cell. The next model must feel that."""
+    for _ in range(_HALVINGS):
+        middle = 0.5 * (allowed + refused)
+        change, linear = path.trial(middle)
+        if not change <= 1e-4 * linear < 0:
+            refused = middle
+        elif change > 0.9 * linear:
+            return middle
+        else:
+            allowed = middle
+    return allowed
 
 
 STEPS: dict[str, StepRule] = {

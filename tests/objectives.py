@@ -1,0 +1,53 @@
+"""Each estimator's documented objective, from its fitted attributes, in extended precision."""
+
+import numpy as np
+from helpers import dense
+from scipy.spatial.distance import cdist
+
+import sklearn_icd as icd
+
+LONG = np.longdouble
+
+
+def linear_parts(model):
+    """The coefficients, with a row for each target or class, and the intercepts."""
+    return np.atleast_2d(dense(model.coef_)).astype(LONG), np.atleast_1d(model.intercept_).astype(LONG)
+
+
+def objective(model, X, y, parts=None):
+    """`parts` stand in for the model's coefficients and intercepts. SVMs have two classes."""
+    if isinstance(model, icd.SVC) and model.kernel == "rbf":
+        return _kernel_objective(model, X, y)
+    coef, intercept = parts or linear_parts(model)
+    scores, n = X.astype(LONG) @ coef.T + intercept, len(y)
+    l1, l2 = np.abs(coef).sum(), (coef**2).sum() / 2
+    if isinstance(model, icd.LinearSVC | icd.SVC):
+        lack = np.maximum(1 - (2 * y - 1) * scores[:, 0], 0)
+        if getattr(model, "penalize_intercept", False):
+            l1, l2 = l1 + abs(intercept[0]), l2 + intercept[0] ** 2 / 2
+        squared = getattr(model, "loss", "hinge") != "hinge"
+        return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (lack ** (1 + squared)).sum()
+    if hasattr(model, "predict_proba"):
+        scores = np.hstack([0 * scores, scores]) if len(coef) == 1 else scores
+        scores = scores - scores[np.arange(n), y][:, None]
+        loss = np.logaddexp.reduce(scores, axis=1).mean()
+    else:
+        targets = 2.0 * y - 1 if isinstance(model, icd.RidgeClassifier) else y
+        loss = ((scores[:, 0] - targets) ** 2).mean() / 2
+    if isinstance(model, icd.LinearRegression | icd.Ridge | icd.RidgeClassifier):
+        return 2 * (n * loss + getattr(model, "alpha", 0) * l2)
+    if hasattr(model, "groups_"):
+        l2 = sum(np.sqrt(len(group) * (coef[:, group] ** 2).sum()) for group in model.groups_)
+    ratio = np.max(getattr(model, "l1_ratio_", None) or getattr(model, "l1_ratio", 0))
+    if hasattr(model, "C_") or hasattr(model, "C"):
+        strength = 1 / (n * np.max(model.C_ if hasattr(model, "C_") else model.C))
+    else:
+        strength = model.alpha_ if hasattr(model, "alpha_") else model.alpha
+    return loss + strength * (ratio * l1 + (1 - ratio) * l2)
+
+
+def _kernel_objective(model, X, y):
+    duals = dense(model.dual_coef_)[0].astype(LONG)
+    values = np.exp(-model.gamma_ * cdist(X, X[model.support_], "sqeuclidean").astype(LONG)) @ duals
+    lack = np.maximum(1 - (2 * y - 1) * (values + model.intercept_[0]), 0)
+    return duals @ values[model.support_] / 2 + model.C * lack.sum()
