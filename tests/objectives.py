@@ -11,7 +11,9 @@ LONG = np.longdouble
 
 def linear_parts(model):
     """The coefficients, with a row for each target or class, and the intercepts."""
-    return np.atleast_2d(dense(model.coef_)).astype(LONG), np.atleast_1d(model.intercept_).astype(LONG)
+    return np.atleast_2d(dense(model.coef_)).astype(LONG), np.atleast_1d(model.intercept_).astype(
+        LONG
+    )
 
 
 def objective(model, X, y, parts=None):
@@ -26,7 +28,9 @@ def objective(model, X, y, parts=None):
         if getattr(model, "penalize_intercept", False):
             l1, l2 = l1 + abs(intercept[0]), l2 + intercept[0] ** 2 / 2
         squared = getattr(model, "loss", "hinge") != "hinge"
-        return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (lack ** (1 + squared)).sum()
+        return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (
+            lack ** (1 + squared)
+        ).sum()
     if hasattr(model, "predict_proba"):
         scores = np.hstack([0 * scores, scores]) if len(coef) == 1 else scores
         scores = scores - scores[np.arange(n), y][:, None]

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from .._typing import Array
-from .flatness import flat_part
+from .flatness import flat_part, wants_least_norm
 from .numerics import EPSILON, ROUNDING, WORST_ROUNDING
 from .penalties import Penalty, Separable
 from .problem import Problem
@@ -54,8 +54,8 @@ class Certificate:
     blur: float = 0.0
     #: A dearer and tighter certificate of the same point, for when no step helps any more.
     last_look: Callable[[], Certificate] | None = None
-    #: Rows that keep the fit from going on, and that it may do without.
-    obstacles: Array | None = None
+    #: Whether what keeps the gap large needs a cure beyond steps: huge cells, or a null space.
+    obstructed: bool = False
 
     def within(self, rounding_errors: float = 1.0) -> bool:
         """Whether the point meets the tolerance, or is as close as this many rounding errors."""
@@ -88,8 +88,10 @@ class GapCertifier(Certifier):
     cells could make the test pass too early.
     """
 
-    def __init__(self, problem: Problem, tol: float) -> None:
+    def __init__(self, problem: Problem, tol: float, gives_way: bool = False) -> None:
         super().__init__(problem, tol)
+        #: Whether a certificate may end the loop as `obstructed`.
+        self.gives_way = gives_way
         assert isinstance(problem.smooth, Composite | Remote)
         self.smooth, self.penalty = problem.smooth, problem.penalty
         self.n_costless = 0
@@ -111,16 +113,27 @@ class GapCertifier(Certifier):
 
     def __call__(self) -> Certificate:
         plain = self._plain()
-        if not plain.within():
-            return self._pending(plain, None)
-        misleading = self._may_mislead()
-        enough = not self.has_gap or plain.error <= plain.target
-        usual = plain.gaps is None and plain.gap <= _USUAL_ROUNDING * plain.objective
-        return plain if (enough or usual) and not misleading else self._look(plain, misleading)
+        if plain.within():
+            misleading = self._may_mislead(plain)
+            enough = not self.has_gap or plain.error <= plain.target
+            usual = plain.gaps is None and plain.gap <= _USUAL_ROUNDING * plain.objective
+            if (enough or usual) and not misleading:
+                return plain
+            found = self._look(plain, misleading)
+        else:
+            found = self._pending(plain, None)
+        nearly_stationary = self.has_gap and plain.residual <= plain.floor / EPSILON
+        if self.gives_way and nearly_stationary and not found.within():
+            found.obstructed |= wants_least_norm(self.problem)
+        return found
 
-    def _may_mislead(self) -> bool:
+    def _may_mislead(self, plain: Certificate) -> bool:
         """Whether a small gradient could leave the objective, or the coefficients, far off."""
         smooth = self.smooth
+        if not self.has_gap and plain.error > plain.target:
+            least = max(WORST_ROUNDING * plain.objective, _PERFECT_FIT * self.null_objective.sum())
+            if plain.floor > least:  # the coefficients cancel so badly that any gradient would do
+                return True
         if self.n_costless or (smooth.quadratic and self.penalty.smooth):
             flat = flat_part(self.problem)
             if flat is not None and flat.inverse.ill_conditioned:
@@ -136,7 +149,7 @@ class GapCertifier(Certifier):
         def last_look() -> Certificate:
             if not plain.residual <= STALLED_ROUNDING**2 * plain.floor and misleading is None:
                 return replace(plain, floor=-1.0)
-            doubt = self._may_mislead() if misleading is None else misleading
+            doubt = self._may_mislead(plain) if misleading is None else misleading
             return self._refined(plain, doubt, WORST_ROUNDING) if doubt or self.has_gap else plain
 
         error = np.inf if misleading else plain.error
@@ -157,7 +170,7 @@ class GapCertifier(Certifier):
     def _refined(self, plain: Certificate, misleading: bool, excused: float) -> Certificate:
         """Rounding may excuse a gap up to this share of the objective."""
         smooth, x, copies = self.smooth, self.problem.x, self.smooth.copies
-        gaps, obstacles, worst = np.empty(copies), np.arange(0), (-np.inf, 0.0, 0.0, 0.0)
+        gaps, worst = np.empty(copies), (-np.inf, 0.0, 0.0, 0.0)
         for k in range(copies):
             own, penalty, point = smooth, self.penalty, x
             if isinstance(smooth, Composite) and copies > 1:
@@ -169,7 +182,7 @@ class GapCertifier(Certifier):
             if misleading and smooth.quadratic and self.looks == 1:
                 # A second step mends the coefficients by far more than the objective shows.
                 target = min(target, max(self.tol**2 * null, 100 * plain.noise[k]))
-            gap, obstacles = refine(own, penalty, point, target, misleading)
+            gap = refine(own, penalty, point, target, misleading)
             if self.has_gap and not misleading:
                 gap = min(gap, plain.gap if plain.gaps is None else plain.gaps[k])
             gaps[k] = gap = min(gap, objective)
@@ -184,8 +197,13 @@ class GapCertifier(Certifier):
             refined.gap, refined.gaps = float(gaps.sum()), None if plain.gaps is None else gaps
         else:
             refined.measure = "the bound on the objective's error"
-        if error > target and len(obstacles) and smooth.hides_cells():
-            refined.obstacles, refined.floor = obstacles, -1.0
+        if (
+            error > target
+            and self.gives_way
+            and isinstance(smooth, Composite)
+            and smooth.hides_cells()
+        ):
+            refined.obstructed, refined.floor = True, -1.0
         return refined
 
     def _plain(self) -> Certificate:

@@ -37,8 +37,13 @@ class WorkingSetAndFace(Blocks):
     def suits(problem: Problem, plan: Settings) -> bool:
         """Whether the plan leaves it to the solver how much work a working set gets."""
         local = isinstance(problem.smooth, Composite)
-        return local and plan.block_size == "grow" and (
-            is_named(plan.inner_max_iter, "adaptive") or not (plan.inner_alpha or plan.inner_beta or plan.inner_max_iter)
+        return (
+            local
+            and plan.block_size == "grow"
+            and (
+                is_named(plan.inner_max_iter, "adaptive")
+                or not (plan.inner_alpha or plan.inner_beta or plan.inner_max_iter)
+            )
         )
 
     def run(self, count: int, certificate: Certificate) -> int:
@@ -56,7 +61,12 @@ class WorkingSetAndFace(Blocks):
 
     def _step(self, objective: float) -> tuple[float, bool]:
         """Return the decrease, and whether a variable has met its kink."""
-        problem, smooth, penalty, x = self.problem, self.problem.smooth, self.problem.penalty, self.problem.x
+        problem, smooth, penalty, x = (
+            self.problem,
+            self.problem.smooth,
+            self.problem.penalty,
+            self.problem.x,
+        )
         assert isinstance(smooth, Composite)
         free, slopes, lower, upper = penalty.face(x)
         faint = slopes**2 <= _FAINT**2 * objective * smooth.diagonal[free]

@@ -13,8 +13,8 @@ import numpy as np
 from .._typing import Array
 from .blocks.graphs import peel
 from .hessians import GramHessian, Hessian
-from .inner.cholesky import AnyInverse, Inverse, inverse_cost, invert, is_faint
-from .inner.model import System
+from .inner.cholesky import AnyInverse, Inverse, inverse_cost, invert
+from .inner.model import System, is_faint
 from .problem import Problem
 from .resources import CALL_COST
 

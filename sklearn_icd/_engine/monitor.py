@@ -78,17 +78,12 @@ class Monitor:
         if self.observer is not None and self.block_updates:
             self.interrupted = self.observer()
         self.converged = bool(certificate.within(STALLED_ROUNDING if self.stalled else 1))
-        self.stalled |= certificate.obstacles is not None
+        self.stalled |= certificate.obstructed
         return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
 
     def resume(self) -> None:
         """Go on counting, from a point or with a problem that has been changed."""
         self._best, self._improved_at = (np.inf, np.inf), self.block_updates
-
-    def give_up(self, certificate: Certificate) -> None:
-        """End unconverged, back at the point of an earlier certificate."""
-        self._record(certificate)
-        self.converged, self.stalled = False, True
 
     def _record(self, certificate: Certificate) -> None:
         self.certificate, scale = certificate, self.problem.scale

@@ -14,6 +14,7 @@ from .inner.model import System, Tolerance
 from .loop import minimise
 from .monitor import Monitor
 from .numerics import EPSILON
+from .outliers import added_gap, stand_ins
 from .plan import is_whole
 from .problem import Problem
 from .settings import Settings
@@ -21,8 +22,8 @@ from .smooth import Composite
 from .smooth.design import FAR
 from .smooth.remote import Remote
 
-#: The most times that further rows are set aside.
-_RELAXATIONS = 8
+#: The share of the objective that cutting down huge cells may add to the gap.
+_CUT = 1e-6
 #: A warm start is of no use with this many times the loss of the model without features.
 _BAD_START = 100.0
 #: A move of this share of the largest coefficient is not worth a new certificate.
@@ -40,20 +41,34 @@ _NOT_LEAST = (
 def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
     cold = not problem.x.any() or _drop_bad_start(problem)
-    _minimise_past_outliers(problem, plan, monitor, _RELAXATIONS)
+    _minimise(problem, plan, monitor, gives_way=True)
+    _pass_outliers(problem, plan, monitor)
     if not (monitor.converged or monitor.stalled) or monitor.interrupted:
         return
-    least = _least_norm(problem, plan, cold)
-    if least is None:
-        monitor.doubt = _NOT_LEAST
-    elif np.abs(least - problem.x).max() > _UNMOVED * np.abs(least).max():
-        problem.x[:], problem.resumed = least, False
-        monitor.resume()
-        _minimise_past_outliers(problem, plan, monitor, _RELAXATIONS)
+    if _shorten(problem, plan, monitor, cold) or monitor.certificate.obstructed:
+        _minimise(problem, plan, monitor, gives_way=not problem.smooth.quadratic)
+        _pass_outliers(problem, plan, monitor)
     if problem.smooth.ill_conditioned and problem.penalty.has_costless:
         flat = flat_part(problem)
         if flat is not None and flat.inverse.rank_in_doubt:
             monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
+
+
+def _shorten(problem: Problem, plan: Settings, monitor: Monitor, cold: bool) -> bool:
+    """Go to the point of least norm, and say whether that is another one."""
+    least = _least_norm(problem, plan, cold)
+    if least is None:
+        monitor.doubt = _NOT_LEAST
+    if least is None or least is problem.x or not _has_moved(least, problem):
+        return False
+    problem.x[:], problem.resumed = least, False
+    return True
+
+
+def _has_moved(point: Array, problem: Problem) -> bool:
+    """In the coefficients' own units, or in their columns'."""
+    move, sizes, lengths = np.abs(point - problem.x), np.abs(point), problem.smooth.diagonal**0.5
+    return any((move * unit).max() > _UNMOVED * (sizes * unit).max() for unit in (1.0, lengths))
 
 
 def _drop_bad_start(problem: Problem) -> bool:
@@ -81,9 +96,9 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     if not single and shift is None and np.max(offset) ** 2 * total <= FAR * smooth.value().min():
         return 0.0
     precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
-    if isinstance(smooth, Composite) and not smooth.quadratic:
-        if precision**2 * (squares.repeat(smooth.width) @ x**2) > EPSILON**0.5 * smooth.value()[0]:
-            squares = smooth.loss.live_squares(smooth.matrix, smooth.point)  # without huge cells
+    seen = precision**2 * (squares.repeat(smooth.width) @ x**2) > EPSILON**0.5 * smooth.value()[0]
+    if seen and isinstance(smooth, Composite) and not smooth.quadratic:
+        squares = smooth.loss.live_squares(smooth.matrix, smooth.point)  # without huge cells
     lengths = np.sqrt(squares.repeat(smooth.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(smooth.width)
@@ -94,32 +109,38 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     return sloped + (curved if smooth.copies == smooth.width else curved.sum())
 
 
-def _minimise_past_outliers(
-    problem: Problem, plan: Settings, monitor: Monitor, relaxations: int
-) -> None:
-    """A huge cell on the right side of the margin has no loss, but a curvature that lets its
-    coefficient creep. Without its row the minimum is no higher, and it is the same if the row's
-    loss stays nil."""
+def _minimise(problem: Problem, plan: Settings, monitor: Monitor, gives_way: bool = False) -> None:
     stepper = WorkingSetAndFace if WorkingSetAndFace.suits(problem, plan) else None
-    minimise(problem, plan, GapCertifier(problem, plan.tol), monitor, stepper)
-    smooth, before = problem.smooth, monitor.certificate
-    if monitor.converged or monitor.interrupted or before.obstacles is None or not relaxations:
-        return
-    assert isinstance(smooth, Composite)
-    start, rows = problem.x.copy(), before.obstacles
-    relaxed = Problem(smooth.without(rows), problem.penalty, problem.x, problem.scale)
     monitor.resume()
-    _minimise_past_outliers(relaxed, plan, monitor, relaxations - 1)
-    smooth.move_to(problem.x)
-    assert isinstance(relaxed.smooth, Composite)
-    smooth.b[:] = relaxed.smooth.intercept(problem.x) + smooth.offset(problem.x)
-    left_out = float(smooth.loss.take(rows).evaluate(smooth.z[rows], smooth.b).value[0])
-    if left_out <= max(plan.tol, EPSILON) * before.objective:
-        monitor.certificate.gap += left_out
-    else:
-        problem.x[:] = start
-        smooth.move_to(start)
-        monitor.give_up(before)
+    minimise(problem, plan, GapCertifier(problem, plan.tol, gives_way), monitor, stepper)
+
+
+def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+    """If huge cells have stopped the fit, solve a stand-in, and keep its point if that will do."""
+    smooth, x, before = problem.smooth, problem.x, monitor.certificate
+    stuck = monitor.stalled and not (monitor.converged or monitor.interrupted)
+    if not stuck or smooth.quadratic or not isinstance(smooth, Composite):
+        return
+    start, goes_on = (x.copy(), smooth.b.copy()), before.obstructed
+    for stand_in, rows in stand_ins(smooth):
+        other, goes_on = Problem(stand_in, problem.penalty, x, problem.scale), True
+        _minimise(other, plan, monitor)
+        if monitor.converged and _shorten(other, plan, monitor, cold=False):
+            _minimise(other, plan, monitor)
+        smooth.move_to(x)
+        smooth.b[:] = stand_in.intercept(x) + smooth.offset(x)
+        added, exact = added_gap(smooth, stand_in, rows), stand_in.loss is not smooth.loss
+        if (
+            monitor.interrupted
+            or added <= max(plan.tol, EPSILON if exact else _CUT) * before.objective
+        ):
+            monitor.certificate.gap += added
+            return
+        x[:], smooth.b[:] = start
+        smooth.move_to(x)
+    if goes_on:
+        problem.resumed = True
+        _minimise(problem, plan, monitor)
 
 
 def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:

@@ -8,8 +8,6 @@ gradient does not count if rounding the data could cause it.
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from .._typing import Array
@@ -21,12 +19,6 @@ from .smooth.remote import Remote
 
 #: A step gains up to 16 digits, and a cell may exceed the others by 150.
 _STEPS = 14
-
-
-class Refinement(NamedTuple):
-    gap: float
-    #: Rows with next to no loss that kept the dual point from being feasible.
-    obstacles: Array
 
 
 def gap_at(found: dict[str, float], dual: DualPoint) -> float:
@@ -49,9 +41,9 @@ def _soft_threshold(values: Array, amounts: Array) -> Array:
 
 def refine(
     smooth: Composite | Remote, penalty: Penalty, x: Array, enough: float, must_step: bool
-) -> Refinement:
+) -> float:
     """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
-    dual, best = smooth.dual_point(smooth.gradient()), Refinement(np.inf, np.arange(0))
+    dual, best = smooth.dual_point(smooth.gradient()), np.inf
     ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
     scales = np.sqrt(reciprocal(smooth.diagonal))
     for step in range(_STEPS):
@@ -61,14 +53,12 @@ def refine(
         probe = penalty.prox(point, pull, smooth.diagonal)
         free, slopes = penalty.face(probe)[:2]
         slopes = slopes + (ridge * (point - probe))[free]
-        if step or not must_step:
-            candidate, obstacles = dual.feasible()
-            gap = np.inf if candidate is None else _gap(smooth, penalty, x, candidate, free, slopes)
-            best = Refinement(min(best.gap, gap), obstacles)
+        if (step or not must_step) and (candidate := dual.feasible()) is not None:
+            best = min(best, _gap(smooth, penalty, x, candidate, free, slopes))
         excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
         left = float((np.abs(excess) * scales[free]).max(initial=0))
         stuck = step > 0 and not left < 0.5 * last_left
-        if best.gap <= enough or not len(free) or (step and not left) or (stuck and narrow):
+        if best <= enough or not len(free) or (step and not left) or (stuck and narrow):
             break
         # The others' rounding errors can drown what is left of a huge cell's row.
         narrow = narrow or (stuck and not smooth.quadratic)
@@ -81,7 +71,14 @@ def refine(
     return best
 
 
-def _gap(smooth: Composite | Remote, penalty: Penalty, x: Array, dual: DualPoint, free: Array, slopes: Array) -> float:
+def _gap(
+    smooth: Composite | Remote,
+    penalty: Penalty,
+    x: Array,
+    dual: DualPoint,
+    free: Array,
+    slopes: Array,
+) -> float:
     """With the gradient moved, within its slack, towards `-slopes` on the face and else zero."""
     slack = dual.slack()
     gradient = _soft_threshold(dual.gradient, slack)

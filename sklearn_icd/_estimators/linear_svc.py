@@ -123,7 +123,8 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
         elif self.loss == "hinge" or (dual and self.penalty == "l2"):
             fit.dual(run)
             if self.loss != "hinge" and is_named(self.dual, "auto") and run.has_stalled:
-                run.outcomes.clear()  # rounding has drowned the small columns in the samples' products
+                # Rounding has drowned the small columns in the samples' products.
+                run.outcomes.clear()
                 fit.primal(run)
         else:
             fit.primal(run)

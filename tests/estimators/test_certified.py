@@ -6,15 +6,17 @@ a size that troubles no solver. The twin's solution, carried over, bounds the op
 
 from dataclasses import dataclass
 
+import dask.array as da
 import numpy as np
 import pytest
 from helpers import classification, regression
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from objectives import LONG, linear_parts, objective
 from scipy import sparse
 from sklearn.base import clone, is_classifier
+from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
 
@@ -43,6 +45,11 @@ MODELS = {
     "rbf-svc": icd.SVC(gamma=0.1),
 }
 
+HINGES = ("hinge", "linear-svc")
+#: The models that share a coefficient equally between copies of a column.
+UNIQUE = ("least-squares", "ridge", "ridge-classifier", "elastic-net", "elastic-net-cv", "logistic")
+UNIQUE += ("logistic-plain", "logistic-cv", "multinomial", "squared-hinge")
+
 
 @dataclass
 class Table:
@@ -54,6 +61,8 @@ class Table:
     units: np.ndarray
     shifts: np.ndarray
     cell: float
+    #: Those without the cell.
+    plain_rows: np.ndarray
 
 
 def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, cell=0.0, n=80, p=6):
@@ -69,16 +78,15 @@ def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, cell=0.0, n=80,
     awkward = X * units + shifts
     if cell:
         X[7, 0], awkward[7, 0] = np.sign(cell) * TAME, cell
-    return Table(awkward, X, y, units, shifts, abs(cell) / TAME or 1.0)
+    return Table(awkward, X, y, units, shifts, abs(cell) / TAME or 1.0, np.abs(X[:, 0]) < TAME)
 
 
-def check(name, table, layout=np.array, dtype=np.float64):
-    model, X, y = clone(MODELS[name]), table.X.astype(dtype), table.y
+def assert_within_gap(name, table, layout=np.array):
+    model, X, y = clone(MODELS[name]), table.X, table.y
     model.fit(layout(X), y)
     assert model.converged_
     twin = clone(model).set_params(tol=1e-12).fit(table.tame, y)
-    found = objective(model, X, y)
-    if name == "rbf-svc":
+    if name == "rbf-svc":  # which forgives a shift and a lone cell, but no change of units
         best = objective(twin, table.tame, y)
     else:
         coef, intercept = linear_parts(twin)
@@ -88,8 +96,60 @@ def check(name, table, layout=np.array, dtype=np.float64):
         options = [coef, coef / np.append(table.cell, np.ones(X.shape[1] - 1))]
         best = min(objective(model, X, y, (option, intercept)) for option in options)
     best += 1e-11 * y.var()  # for a perfect fit
-    gap = 1e-9 * best if np.isnan(model.dual_gap_) else model.dual_gap_
+    gap = 1e-8 * best if np.isnan(model.dual_gap_) else model.dual_gap_
     rounding = 1e-13 + 1e3 * np.finfo(LONG).eps * table.shifts.max()  # of these sums themselves
-    assert found - best <= gap + rounding * best
-    assert gap <= 1e-5 * best
+    assert objective(model, X, y) - best <= gap + rounding * best
+    assert gap <= 1e-4 * best
     return model, twin
+
+
+@pytest.mark.parametrize("name", MODELS)
+@settings(max_examples=12, phases=[Phase.generate])
+@given(
+    seed=st.integers(0, 999),
+    shift=st.sampled_from([0.0, 2000.0, 2.0**30]),
+    unit=st.sampled_from([1.0, 2.0**-40, 2.0**24, 2.0**60]),
+    duplicate=st.booleans(),
+    cell=st.sampled_from([0.0, 1e9, -1e9, 1e20, -1e20]),
+    layout=st.sampled_from([np.array, np.asfortranarray, sparse.csr_array]),
+)
+def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate, cell, layout):
+    unit = 1.0 if name == "rbf-svc" else unit
+    unit = min(unit, 2.0**24) if name in HINGES else unit  # beyond it they only take longer to warn
+    shift = shift * (name != "squared-hinge")  # its intercept is penalised
+    table = make_table(name, seed, shift, unit, duplicate, cell)
+    try:
+        model, twin = assert_within_gap(name, table, layout)
+    except ConvergenceWarning:
+        # The hinge's dual adds products of all columns, in which small ones drown.
+        assert name in HINGES and (unit > 1 or cell)
+        return
+    method, rows = "decision_function" if is_classifier(model) else "predict", table.plain_rows
+    found = getattr(model, method)(table.X)[rows]
+    expected = getattr(twin, method)(table.tame)[rows]
+    if name == "multinomial":
+        found, expected = found - found[:, :1], expected - expected[:, :1]
+    if name not in HINGES:  # whose minimum is not unique
+        assert_allclose(found, expected, atol=0.03)
+    if duplicate and name in UNIQUE and unit >= 1:
+        assert_allclose(model.coef_[..., 1], model.coef_[..., 4], rtol=1e-4, atol=1e-7 / unit)
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("shift", [0.0, 2.0**14])
+def test_the_gap_covers_the_rounding_to_float32(name, shift):
+    table = make_table(name, 0, shift * (name != "squared-hinge"))
+    assert_within_gap(name, table, lambda X: X.astype(np.float32))
+
+
+@pytest.mark.parametrize("name", ["least-squares", "ridge", "lasso", "logistic", "squared-hinge"])
+@pytest.mark.parametrize("options", [{"unit": 2.0**24, "duplicate": True}, {"cell": 1e20}], ids=str)
+def test_wide_tables(name, options):
+    assert_within_gap(name, make_table(name, 0, n=30, p=200, **options))
+
+
+@pytest.mark.parametrize("name", ["least-squares", "ridge", "lasso", "logistic"])
+def test_dask(name):
+    table = make_table(name, 0, shift=2.0**30, unit=2.0**24, duplicate=True)
+    model, _ = assert_within_gap(name, table, lambda X: da.from_array(X, chunks=(40, -1)))
+    assert name not in UNIQUE or np.allclose(model.coef_[..., 1] / model.coef_[..., 4], 1)

@@ -90,6 +90,9 @@ class Hessian(ABC):
         everything = np.arange(self.size)
         return self.entries(everything, everything)
 
+    def anchor(self, dense: Array, variables: Array) -> None:  # noqa: B027 (most have none)
+        """Give `dense` curvature along those of these variables' directions that no data see."""
+
     def sparse(self) -> csr_array:
         """H, less any dense low-rank term that centring adds."""
         return csr_array(self.dense())

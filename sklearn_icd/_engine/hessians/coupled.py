@@ -109,7 +109,11 @@ class CoupledHessian(Hessian):
         product = np.empty(v.shape)
         for column, out in zip(v.T, product.T, strict=True):
             direction = column.reshape(-1, self.width)
-            out[:] = self.dot(direction - direction[:, :1] * self.free_sum)[:, 0]
+            image = self.matrix.dot(direction - direction[:, :1] * self.free_sum)
+            curved = self.follow(image)[1]
+            out[:] = self.matrix.rdot(curved).ravel()
+            if self.centred:  # once more, for what rounding has left of the sums
+                out -= self.means @ (np.einsum("ik->k", curved) @ self.root)
         return product
 
     def entries(self, rows: Array, columns: Array) -> Array:
@@ -132,6 +136,11 @@ class CoupledHessian(Hessian):
         out -= self.means[rows] @ self.means[rows].T
         out[np.diag_indices(len(out))] = np.maximum(out.diagonal(), self.exact_diagonal[rows])
         return np.ascontiguousarray(out[:, locate(columns, rows)])
+
+    def anchor(self, dense: Array, variables: Array) -> None:
+        for start in variables[variables % self.width == 0] if self.free_sum else ():
+            own = slice(start, start + self.width)
+            dense[own, own] += dense[own, own].diagonal().min() / self.width
 
     def entries_cost(self, positions: Array) -> float:
         gram = self.matrix.gram_cost(positions // self.width, 0)

@@ -18,8 +18,8 @@ from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
 from .factor import Factor
 from .forest import ForestFactor
 from .krylov import iterate, minres
-from .model import System, Tolerance
-from .revealing import SURE_PIVOT, RevealingInverse, gauges, least_norm_metric, least_pivot
+from .model import System, Tolerance, is_faint
+from .revealing import RevealingInverse, gauges, least_norm_metric, least_pivot
 from .row_space import RowSpace, has_room, noise_share
 
 #: Shifts of the diagonal, in proportion to it, that are tried until the factorisation succeeds.
@@ -109,7 +109,7 @@ class Inverse:
         if factor is not None:
             self.factor, self.exact = factor, True
         elif self.wide is None:
-            self.factor, shift = shifted_factor(system.dense)
+            self.factor, shift = shifted_factor(system.anchored)
             if shift > 1e-6 and isinstance(hessian, ExplicitHessian):
                 raise IndefiniteError("A block's matrix is not positive semidefinite.")
             self.exact = shift == 0 and not getattr(hessian, "rough", False)
@@ -193,11 +193,6 @@ class RowSpaceInverse:
 AnyInverse: TypeAlias = Inverse | RevealingInverse | RowSpaceInverse
 
 
-def is_faint(ridge: Array, diagonal: Array) -> Array:
-    """Which variables have too small a ridge to keep a factor accurate, and to be seen in a gap."""
-    return ridge <= SURE_PIVOT * diagonal
-
-
 def _least_pivots(system: System, precision: float) -> Array:
     return least_pivot(system, precision) * gauges(system) * (system.diagonal > 0)
 
@@ -214,7 +209,7 @@ def invert(system: System, precision: float = EPSILON) -> AnyInverse:
             return RowSpaceInverse(system, precision)
         return Inverse(system)
     _require_room(system, system.size)
-    factor = _factor(system.dense(), 0.0, _least_pivots(system, precision))
+    factor = _factor(system.anchored(), 0.0, _least_pivots(system, precision))
     return RevealingInverse(system, precision) if factor is None else Inverse(system, factor)
 
 

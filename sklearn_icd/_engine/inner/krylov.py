@@ -27,7 +27,8 @@ Method: TypeAlias = Callable[[System, Array, Apply], Iterates]
 def _flat(system: System) -> Array | None:
     """The curvatures below which a direction is null but for rounding, and would get an endless
     step. None if there is no null space."""
-    return None if system.ridge.all() else 1e-14 * system.diagonal
+    flat = 1e-14 * system.diagonal
+    return None if (system.ridge > flat).all() else flat
 
 
 def conjugate_gradient(system: System, rhs: Array, precondition: Apply) -> Iterates:

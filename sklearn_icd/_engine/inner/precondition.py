@@ -16,7 +16,7 @@ from ..numerics import reciprocal
 from ..resources import CALL_COST
 from .cholesky import AnyInverse, Inverse, inverse_cost, invert
 from .krylov import Apply
-from .model import System
+from .model import System, is_faint
 from .multilevel import Multilevel
 
 Builder: TypeAlias = Callable[[System], Apply] | None
@@ -89,8 +89,8 @@ class Adaptive:
         if isinstance(hessian, CoupledHessian) and hessian.free_sum and self.inverse is None:
             self.scales = self.scales.reshape(-1, hessian.width)
             self.flat = reciprocal(np.einsum("jk->j", self.scales))[:, None]
-            # The floor keeps the residual's rounding errors from making a huge step.
-            curvature = np.maximum(ridge, 1e-10 * hessian.diagonal * (ridge > 0))
+            # Under a faint one, the residual's sum is rounding error, and must not count.
+            curvature = np.where(is_faint(ridge, hessian.diagonal), 0.0, ridge)
             self.along = reciprocal(curvature[:: hessian.width, None]) / hessian.width
 
     def __call__(self, residual: Array) -> Array:

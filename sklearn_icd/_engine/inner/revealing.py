@@ -12,11 +12,10 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
+from ..hessians import Hessian
 from ..numerics import EPSILON, reciprocal
-from .model import System
+from .model import SURE_PIVOT, System
 
-#: Below this share of its diagonal entry, a pivot has lost half of its digits.
-SURE_PIVOT = 1e-8
 #: An image within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
 #: its direction, since data that were scaled or centred carry larger errors than they show.
 _ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
@@ -79,66 +78,73 @@ class RevealingInverse:
     exact = knows_null = True
 
     def __init__(self, system: System, precision: float = EPSILON) -> None:
-        self.system, hessian = system, system.hessian
-        gauge = gauges(system)
-        self.moves = (system.diagonal > 0)[:, None]
-        self.scales = np.where(self.moves[:, 0], np.sqrt(reciprocal(gauge)), 1.0)[:, None]
-        self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.moves
-        gram = system.dense()
+        hessian = system.hessian
+        bare = System(hessian, np.zeros(system.size))
+        self.live = (hessian.diagonal > 0)[:, None]
+        self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
+        self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
+        gram = hessian.dense()
         gram *= self.scales
         gram *= self.scales.T
-        self.sure, self.root, rest = _pivoted(gram, least_pivot(system, precision))
+        self.sure, self.root, rest = _pivoted(gram, least_pivot(bare, precision))
+        self.least_pivot = float(self.root.diagonal().min(initial=1.0)) ** 2
         self.faint = np.zeros((system.size, 0))
         #: The shortest image of a faint direction, over the longest that would count as none.
         self.clearance = np.inf
-        self.null = self._resolve(self.scales * rest, precision)
+        self.null = self._resolve(hessian, self.scales * rest, precision)
         self.metric = np.sqrt(least_norm_metric(system.ridge, hessian.diagonal))[:, None]
         if self.null.size:
-            weighted = self.metric * self.null
-            self.null /= np.abs(weighted).max(axis=0)
+            self.null /= np.abs(self.metric * self.null).max(axis=0)
             self.basis, self.triangle = _sorted_qr(self.metric * self.null)
-        self.ill_conditioned = bool(self.faint.size)
+        self.rank, self.ill_conditioned = system.size - self.null.shape[1], bool(self.faint.size)
         self.rank_in_doubt = bool(self.null.size) and self.clearance < _CLEAR
-        if self.faint.size and system.ridge.any():
-            self.faint = self._with_ridge(self.shortest(self.faint))
+        self.ridged = bool(system.ridge.any())
+        if self.ridged and len(self.sure):
+            self._add_ridge()
         self.nbytes = self.root.nbytes + self.faint.nbytes + 2 * self.null.nbytes
-        self.rank = system.size - self.null.shape[1]
-        del self.system
 
     def holds_for(self, system: System, precision: float) -> bool:
         """Whether data of this coarser precision surely have the same rank."""
-        least = least_pivot(system, precision)
-        return not self.faint.size and bool((self.root.diagonal() ** 2 > least).all())
+        return not self.faint.size and self.least_pivot > least_pivot(system, precision)
 
-    def _resolve(self, rest: Array, precision: float) -> Array:
+    def _resolve(self, hessian: Hessian, rest: Array, precision: float) -> Array:
         """Move the directions that the data can tell from zero to `faint`; return the others."""
-        hessian, ridge = self.system.hessian, self.system.ridge[:, None]
         corrected = False
         for _ in range(2 * _LEVELS):
             if not rest.size:
-                return rest
+                break
             product, noise = hessian.accurate_dot(rest), self._noise(rest, precision)
             gram = rest.T @ product / np.outer(noise, noise)
             top = float(np.abs(gram.diagonal()).max())
             if top <= 1:
-                break
+                return self._cleaned(hessian, rest, np.sqrt(np.abs(gram.diagonal())) * noise)
             if corrected:  # the entries' errors are about the root of the largest
                 taken, root, others = _pivoted(gram, top**0.75)
                 self.clearance = min(self.clearance, root.diagonal().min(initial=np.inf))
                 found = _divide((rest / noise)[:, taken], root)
                 self.faint, rest = np.hstack([self.faint, found]), (rest / noise) @ others
             else:
-                rest = rest - self._solve_sure(product + ridge * rest)
-                rest -= self.faint @ (self.faint.T @ product)
+                rest = rest - self._solve(product)
             corrected = not corrected
-        else:
-            return rest
-        # An entry that is rounding error would count for much if its column's unit is small.
-        images = np.sqrt(np.abs(gram.diagonal())) * noise
-        error = np.maximum(2 * images, _ROUNDING * EPSILON * _lengths(self.sizes * rest))
-        reach = self.scales / self.root.diagonal().min(initial=1) + _lengths(self.faint.T)[:, None]
-        large = np.abs(rest / self.scales) > 0.01 * np.abs(rest / self.scales).max(axis=0)
-        return np.where(large | (np.abs(rest) > reach * error), rest, 0.0)
+        return rest
+
+    def _cleaned(self, hessian: Hessian, null: Array, images: Array) -> Array:
+        """Without the entries that are rounding error: in small units they would count for much."""
+        error = np.maximum(2 * images, _ROUNDING * EPSILON * _lengths(self.sizes * null))
+        reach = self.scales / self.least_pivot**0.5 + _lengths(self.faint.T)[:, None]
+        shares = np.abs(null / self.scales)
+        null = null * ((shares > 0.01 * shares.max(axis=0)) | (np.abs(null) > reach * error))
+        if self.faint.size:  # the entries that are left made up for those, so they are fitted again
+            columns = zip(null.T, hessian.accurate_dot(null).T, shares.argmax(axis=0), strict=True)
+            for direction, product, largest in columns:
+                others = np.setdiff1d(direction.nonzero()[0], largest)
+                if len(others):
+                    scales = self.scales[others, 0]
+                    gram = scales[:, None] * hessian.entries(others, others) * scales
+                    direction[others] -= (
+                        scales * linalg.lstsq(gram, scales * product[others], SURE_PIVOT)[0]
+                    )
+        return null
 
     def _noise(self, directions: Array, precision: float) -> Array:
         """The length of each direction's image if it is null."""
@@ -147,10 +153,28 @@ class RevealingInverse:
             _NEGLIGIBLE * _lengths(directions / self.scales),
         )
 
-    def _with_ridge(self, faint: Array) -> Array:
-        """From directions that are conjugate under the Hessian to ones under the whole system."""
-        stacked = np.vstack([np.sqrt(self.system.ridge)[:, None] * faint, np.eye(faint.shape[1])])
-        return _divide(faint, linalg.qr(stacked, mode="economic")[1])
+    def _add_ridge(self) -> None:
+        """Make `root` and `faint` those of the Hessian plus the ridge on the shortest point."""
+        sure, scales = self.sure, self.scales[self.sure]
+        gram = np.triu(self.root).T @ np.triu(self.root)
+        gram.flat[:: len(sure) + 1] += (self.metric[sure] * scales)[:, 0] ** 2
+        if self.null.size:
+            spared = self.basis[sure] * (self.metric[sure] * scales)
+            gram -= spared @ spared.T
+        gram.flat[:: len(sure) + 1] *= 1 + _NEGLIGIBLE
+        bare, self.root = (
+            np.triu(self.root),
+            linalg.cholesky(gram, overwrite_a=True, check_finite=False),
+        )
+        if self.faint.size:
+            fitted = self._solve_sure(self.metric**2 * self.shortest(self.faint))
+            faint = self.faint - fitted
+            parts = (
+                self.metric * self.shortest(faint),
+                bare @ (fitted[sure] / scales),
+                np.eye(faint.shape[1]),
+            )
+            self.faint = _divide(faint, _sorted_qr(np.vstack(parts))[1])
 
     def _solve_sure(self, rhs: Array) -> Array:
         out, scales = np.zeros(rhs.shape), self.scales[self.sure]
@@ -158,9 +182,16 @@ class RevealingInverse:
             out[self.sure] = scales * linalg.lapack.dpotrs(self.root, scales * rhs[self.sure])[0]
         return out
 
+    def _solve(self, rhs: Array) -> Array:
+        return self._solve_sure(rhs) + self.faint @ (self.faint.T @ rhs)
+
     def __call__(self, rhs: Array) -> Array:
-        rhs = rhs * self.moves
-        return self.shortest(self._solve_sure(rhs) + self.faint @ (self.faint.T @ rhs))
+        if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart
+            along = linalg.solve_triangular(
+                self.triangle, self.null.T @ rhs, trans="T", check_finite=False
+            )
+            rhs = rhs - self.metric * (self.basis @ along)
+        return self.shortest(self._solve(rhs))
 
     def shortest(self, x: Array) -> Array:
         """The point of least norm that has the same image, for each column of x."""

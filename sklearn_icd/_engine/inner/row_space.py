@@ -11,7 +11,10 @@ from scipy import linalg, sparse
 
 from ..._typing import Array
 from ..hessians import GramHessian
+from ..matrices import Matrix
 from ..numerics import EPSILON, reciprocal
+from .model import System
+from .revealing import RevealingInverse
 
 #: The basis is dense, so a sparse matrix gets one only up to this many entries.
 _LARGEST_SPARSE = 2**22
@@ -52,8 +55,9 @@ class RowSpace:
             columns -= columns[:, :1].copy()  # which makes a constant column exactly zero
             columns -= columns.mean(axis=1, keepdims=True)
         sizes *= columns.any(axis=1)
-        order = np.argsort(-sizes, kind="stable")
         graded = sizes.max() > _GRADED**2 * sizes[sizes > 0].min(initial=np.inf)
+        long, rotation = _part_dependent(columns, sizes) if graded else (np.arange(0), np.eye(0))
+        order = np.argsort(-sizes, kind="stable")
         basis, triangle, pivots = _pivoted_qr(columns[order] if graded else columns, graded)
         # What is left after k steps lies in the columns from the k-th on.
         left = np.sqrt(np.cumsum(sizes[order][::-1])[::-1][: len(triangle)])
@@ -65,6 +69,7 @@ class RowSpace:
         if graded:
             self.basis[order] = self.basis.copy()
         self.basis[sizes == 0] = 0
+        self.basis[long] = rotation @ self.basis[long]
         self.reduced = np.zeros((len(rows), self.basis.shape[1]))
         self.reduced[np.flatnonzero(rows)[pivots]] = triangle[kept].T
         self.nbytes = self.basis.nbytes + self.reduced.nbytes
@@ -80,6 +85,26 @@ class RowSpace:
     def slopes(self, gradient: Array) -> Array:
         """A gradient, in the coordinates."""
         return self.basis.T @ (gradient / self.roots)
+
+
+def _part_dependent(columns: Array, sizes: Array) -> tuple[Array, Array]:
+    """Rotate the longest columns in place so that those that depend on the others are zero.
+
+    What QR would leave of them is rounding error, and may be longer than the short columns.
+    Return the columns concerned, and the rotation.
+    """
+    usual = np.sort(sizes[sizes > 0])[::-1][: columns.shape[1]][-1]
+    long = np.flatnonzero(sizes > _GRADED**2 * usual)
+    if len(long) > 1:
+        hessian = GramHessian(Matrix.wrap(columns[long].T), None, 0.0)
+        null = RevealingInverse(System(hessian, np.zeros(len(long)))).null
+        if null.size:
+            order = np.argsort(-np.abs(null).max(axis=1), kind="stable")[: null.any(axis=1).sum()]
+            long, rotation = long[order], linalg.qr(null[order])[0]
+            columns[long], sizes[long] = rotation.T @ columns[long], rotation.T**2 @ sizes[long]
+            columns[long[: null.shape[1]]] = sizes[long[: null.shape[1]]] = 0
+            return long, rotation
+    return np.arange(0), np.eye(0)
 
 
 def _pivoted_qr(columns: Array, graded: bool) -> tuple[Array, Array, Array]:

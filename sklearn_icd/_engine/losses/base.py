@@ -73,7 +73,9 @@ class Loss(ABC):
         """The Hessian of x -> loss(matrix @ x) at `point`, or its bound for None."""
 
     @abstractmethod
-    def follow(self, point: Point, dz: Array, centred: bool, exactly: bool = False) -> tuple[Array, Array]:
+    def follow(
+        self, point: Point, dz: Array, centred: bool, exactly: bool = False
+    ) -> tuple[Array, Array]:
         """To first order: how the best intercept, and then the derivative, answer to dz.
 
         `exactly` is worth its cost where some rows of dz are huge.

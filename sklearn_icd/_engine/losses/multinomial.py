@@ -16,7 +16,9 @@ from .scalar import Squared
 class _Coupled(Loss):
     copies, quadratic = 1, False
 
-    def follow(self, point: Point, dz: Array, centred: bool, exactly: bool = False) -> tuple[Array, Array]:
+    def follow(
+        self, point: Point, dz: Array, centred: bool, exactly: bool = False
+    ) -> tuple[Array, Array]:
         hessian = self.hessian(Matrix.wrap(dz), point, centred)
         hessian.resolvable = exactly
         return hessian.follow(dz)

@@ -53,7 +53,9 @@ class RowLoss(Loss):
         weights = self.bound if point is None else point.curvature
         return GramHessian(matrix, weights, self._total(weights) if centred else 0.0)
 
-    def follow(self, point: Point, dz: Array, centred: bool, exactly: bool = False) -> tuple[Array, Array]:
+    def follow(
+        self, point: Point, dz: Array, centred: bool, exactly: bool = False
+    ) -> tuple[Array, Array]:
         total = self._total(point.curvature) if centred else 0.0
         db = -self._sum(dz, point.curvature) / total if total else np.zeros(self.width)
         return db, self._weigh(dz + db, point.curvature)

@@ -339,7 +339,8 @@ cdef class Group(Penalty):
             for i in range(size):
                 floors[i] = 0
                 for j in range(size):
-                    floors[i] += FLAT * vectors[i * size + j] ** 2 * (model.diagonal[at[j]] or least)
+                    floors[i] += vectors[i * size + j] ** 2 * (model.diagonal[at[j]] or least)
+                floors[i] *= FLAT
         self.largest[u] = 0
         for i in range(size):
             values[i] = max(values[i], floors[i])

@@ -12,6 +12,7 @@ from ..hessians.coordinates import Coordinates, LazyCoordinates
 from ..inner.vectors import weighted_squares
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
+from ..matrices import Matrix
 from ..resources import BLOCK_CACHE_BYTES, DENSE_ORDER
 from .base import Smooth
 from .design import Columns, Design
@@ -23,7 +24,11 @@ _OUTLYING = 100.0
 
 def has_outliers(live_squares: Array, squares: Array) -> bool:
     """From the columns' sums of squares over the live rows, and over all."""
-    return bool(((live_squares > 0) & (_OUTLYING**2 * live_squares < squares)).any())
+    return len(_outlying_columns(live_squares, squares)) > 0
+
+
+def _outlying_columns(live_squares: Array, squares: Array) -> Array:
+    return np.flatnonzero((live_squares > 0) & (_OUTLYING**2 * live_squares < squares))
 
 
 class Composite(Smooth):
@@ -135,10 +140,23 @@ class Composite(Smooth):
             self.loss.live_squares(self.matrix, self.point), self.design.squares
         )
 
-    def without(self, rows: Array) -> Composite:
-        """The same with no weight on some rows."""
-        loss = self.loss.without(rows)
-        design = Design(self.matrix, loss.bound, self.design.intercept)
+    def outlying_cells(self) -> tuple[Array, Array, Array]:
+        """The rows and columns of such cells, and their sizes over the usual one of the column."""
+        live = self.loss.live_squares(self.matrix, self.point)
+        weights = np.ones(len(self.z)) if self.loss.bound is None else self.loss.bound
+        idle = ~self.loss.live_rows(self.point) & (weights > 0)
+        found = [(np.arange(0), np.arange(0), np.zeros(0))]
+        for j in _outlying_columns(live, self.design.squares):
+            cells = self.matrix.take(np.array([j])).dot(np.ones(1))
+            sizes = np.abs(cells) / np.sqrt(live[j] / weights.sum())
+            rows = np.flatnonzero(idle & (sizes > _OUTLYING))
+            found.append((rows, np.full(len(rows), j), sizes[rows]))
+        rows, columns, sizes = map(np.concatenate, zip(*found, strict=True))
+        return rows, columns, sizes
+
+    def variant(self, matrix: Matrix, loss: Loss) -> Composite:
+        """The same with some changes to its matrix or its loss."""
+        design = Design(matrix, loss.bound, self.design.intercept)
         if self.design.shift is not None:
             design.add_shift(self.design.shift)
         return Composite(design, loss)

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians import GramHessian, Hessian
-from ..inner.cholesky import Cholesky, inverse_cost
-from ..inner.krylov import Krylov, conjugate_gradient
+from ..inner.cholesky import inverse_cost, invert
+from ..inner.krylov import conjugate_gradient, iterate
 from ..inner.model import System, Tolerance
 from ..inner.precondition import jacobi
 from ..numerics import EPSILON, ROUNDING
@@ -37,20 +37,20 @@ class DualPoint(Protocol):
     def slack(self) -> Array:
         """The change of each entry of the gradient that rounding A's entries could cause."""
 
-    def feasible(self) -> tuple[DualPoint | None, Array]:
-        """This point within the domain of the loss's conjugate, if it can be had; and the rows
-        that were outside it, and have next to no loss."""
+    def feasible(self) -> DualPoint | None:
+        """This point within the domain of the loss's conjugate, if a small change does that."""
 
 
 def newton_step(system: System, slopes: Array) -> Array:
     """Solve as exactly as a moderate cost allows. Any step gives a valid dual point."""
-    hessian = system.hessian
-    direct = system.known("inverse") is not None or (
-        inverse_cost(hessian) <= _PRODUCTS * (hessian.cost + CALL_COST)
-    )
-    solver = Cholesky() if direct else Krylov(conjugate_gradient, jacobi)
+    hessian, rhs, precondition = system.hessian, -slopes[:, None], jacobi(system)
+    affordable = inverse_cost(hessian) <= _PRODUCTS * (hessian.cost + CALL_COST)
+    if affordable or system.known("inverse") is not None:
+        precondition = inverse = system.kept("inverse", invert)
+        if inverse.exact:
+            return inverse(rhs)[:, 0]
     tolerance = Tolerance(EPSILON, 0.0, _PRODUCTS, np.zeros(1), np.zeros(1))
-    return solver(system, -slopes[:, None], tolerance)[0][:, 0]
+    return iterate(conjugate_gradient, system, rhs, precondition, tolerance)[0][:, 0]
 
 
 class LocalDualPoint:
@@ -110,17 +110,17 @@ class LocalDualPoint:
             terms = smooth.design.squares * (length + self.stepped)
         else:  # a huge cell does not count in a row that has no derivative
             terms = len(squares) * smooth.matrix.moments(squares).squares
+            if smooth.ill_conditioned and not smooth.hides_cells():
+                terms += smooth.design.squares * self.stepped
         return (ROUNDING * EPSILON * np.sqrt(terms)).repeat(smooth.width)
 
-    def feasible(self) -> tuple[DualPoint | None, Array]:
+    def feasible(self) -> DualPoint | None:
         smooth, u = self.smooth, self.smooth.loss.clip_dual(self.u)
-        clipped = (u != self.u).any(axis=1)
-        if not clipped.any():
-            return self, np.arange(0)
-        obstacles = np.flatnonzero(clipped & ~smooth.loss.live_rows(smooth.point))
+        if np.array_equal(u, self.u):
+            return self
         imbalance = np.abs((u - self.u).sum(axis=0)).max() * smooth.design.intercept
         if imbalance > ROUNDING * EPSILON * np.abs(u).sum():
-            return None, obstacles
+            return None
         point = LocalDualPoint(smooth, smooth.pull_back(u))
         point.u = u
-        return point, obstacles
+        return point

@@ -200,7 +200,7 @@ class Remote(Smooth):
         return has_outliers(live, self.columns.squares)
 
     def gram(self) -> Hessian | None:
-        return self.whole.hessian(True) if self.quadratic else None
+        return self.whole.hessian(True) if self.width == 1 else None
 
     def part(self, variables: Array | None, growing: bool = False) -> RemotePart:
         return RemotePart(self, np.arange(self.size) if variables is None else variables, growing)
@@ -348,7 +348,12 @@ class RemoteDualPoint:
 
     def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
         smooth, t = self.smooth, np.zeros(self.smooth.size)
-        whole = smooth.gram() or RemoteHessian(smooth, np.arange(smooth.size), False)
+        everything = np.arange(smooth.size)
+        whole = (
+            smooth.whole.hessian(True)
+            if smooth.quadratic
+            else RemoteHessian(smooth, everything, False)
+        )
         hessian = whole if len(free) == smooth.size else whole.restrict(free)
         t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
         # The step is taken as exact, so its own variables need no pass.
@@ -364,6 +369,6 @@ class RemoteDualPoint:
         smooth = self.smooth
         return ROUNDING * EPSILON * np.sqrt(2 * smooth.squares * max(smooth.value()[0], 0.0))
 
-    def feasible(self) -> tuple[DualPoint | None, Array]:
+    def feasible(self) -> DualPoint | None:
         """The second-order term is no bound where a short step takes a huge cell far."""
-        return None if self.smooth.hides_cells() else self, np.arange(0)
+        return None if self.smooth.hides_cells() else self
