@@ -49,6 +49,8 @@ def refine(
     for step in range(_STEPS):
         # The face takes in the variables that are about to leave their kinks.
         slack = dual.slack()
+        if not np.isfinite(slack).all():  # the steps have run away
+            break
         pull = _soft_threshold(dual.gradient, slack * (point == 0))
         probe = penalty.prox(point, pull, smooth.diagonal)
         free, slopes = penalty.face(probe)[:2]

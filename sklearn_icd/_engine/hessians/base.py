@@ -77,7 +77,10 @@ class Hessian(ABC):
         """The quadratic with this Hessian and gradient, for coordinate sweeps."""
 
     def accurate_dot(self, v: Array) -> Array:
-        """`dot` by way of the data, with an error that is small where the image of v is."""
+        """`dot` by way of the data, with an error that is small where the image of v is.
+
+        All variables count as anchored.
+        """
         return np.hstack([self.dot(column[:, None]) for column in v.T])
 
     @property

@@ -114,7 +114,13 @@ class CoupledHessian(Hessian):
             out[:] = self.matrix.rdot(curved).ravel()
             if self.centred:  # once more, for what rounding has left of the sums
                 out -= self.means @ (np.einsum("ik->k", curved) @ self.root)
+            out += (self._springs * direction.sum(axis=1)).repeat(self.width)
         return product
+
+    @cached_property
+    def _springs(self) -> Array:
+        """The curvature that `anchor` gives to each feature's sum over the columns."""
+        return self.diagonal.reshape(-1, self.width).min(axis=1) * (self.free_sum / self.width)
 
     def entries(self, rows: Array, columns: Array) -> Array:
         features, kinds = np.divmod(rows, self.width)
@@ -140,14 +146,16 @@ class CoupledHessian(Hessian):
     def anchor(self, dense: Array, variables: Array) -> None:
         for start in variables[variables % self.width == 0] if self.free_sum else ():
             own = slice(start, start + self.width)
-            dense[own, own] += dense[own, own].diagonal().min() / self.width
+            dense[own, own] += self._springs[start // self.width]
 
     def entries_cost(self, positions: Array) -> float:
         gram = self.matrix.gram_cost(positions // self.width, 0)
         return CALL_COST * self.width + gram * (6 if self.matrix.sparse else 2.5)
 
     def restrict(self, positions: Array) -> Hessian:
-        return Submatrix(self, positions)
+        part = Submatrix(self, positions)
+        part.resolvable = False  # it has no anchors
+        return part
 
     def coordinates(self, gradient: Array) -> Coordinates:
         u, v = np.ascontiguousarray(self.u.T), np.ascontiguousarray(self.v.T)

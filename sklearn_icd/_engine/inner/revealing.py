@@ -83,7 +83,7 @@ class RevealingInverse:
         self.live = (hessian.diagonal > 0)[:, None]
         self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
         self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
-        gram = hessian.dense()
+        gram = bare.anchored()
         gram *= self.scales
         gram *= self.scales.T
         self.sure, self.root, rest = _pivoted(gram, least_pivot(bare, precision))

@@ -74,13 +74,17 @@ class LocalDualPoint:
     def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
         smooth, (part, hessian) = self.smooth, self.face(free)
         t = np.zeros(smooth.size)
-        t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)
+        system = System(hessian, ridge, False)
+        t[free] = newton_step(system, self.gradient[free] + slopes)
         dz = part.matrix.dot(
             t[... if part.variables is None else part.variables].reshape(-1, smooth.width)
         )
         self.u = self.u + smooth.loss.follow(smooth.point, dz, part.centred, True)[1]
         self.gradient = smooth.pull_back(self.u)
-        self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2)
+        # What an exact step leaves of the gradient is the rounding error of its image.
+        inverse = system.known("inverse")
+        exact = inverse is not None and inverse.exact and (smooth.width == 1 or inverse.rank == len(free))
+        self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2) * exact
         return t[free]
 
     def face(self, free: Array) -> tuple[CompositePart, Hessian]:
