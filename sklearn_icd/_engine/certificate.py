@@ -27,6 +27,8 @@ MARGIN = 0.3
 STALLED_ROUNDING = 1e3
 #: A gap up to this share of the objective is put down to rounding as soon as the gradient is.
 _USUAL_ROUNDING = 1e-10
+#: The refinements that are made whenever they are called for. Later ones come at powers of two.
+_FIRST_LOOKS = 4
 #: An objective below this share of that without features may be all rounding error.
 _PERFECT_FIT = 1e-12
 
@@ -53,7 +55,7 @@ class Certificate:
     #: The objective's rounding error, where cancellation makes that large.
     blur: float = 0.0
     #: A dearer and tighter certificate of the same point, for when no step helps any more.
-    last_look: Callable[[], Certificate] | None = None
+    last_look: Callable[[Certificate], Certificate] | None = None
     #: Whether what keeps the gap large needs a cure beyond steps: huge cells, or a null space.
     obstructed: bool = False
 
@@ -121,7 +123,7 @@ class GapCertifier(Certifier):
                 return plain
             found = self._look(plain, misleading)
         else:
-            found = self._pending(plain, None)
+            found, plain.last_look = plain, self._last_look
         nearly_stationary = self.has_gap and plain.residual <= plain.floor / EPSILON
         if self.gives_way and nearly_stationary and not found.within():
             found.obstructed |= wants_least_norm(self.problem)
@@ -143,29 +145,26 @@ class GapCertifier(Certifier):
         separated = smooth.value()[0] < 1e-6 * self.null_objective[0]
         return not separated and smooth.hides_cells()
 
-    def _pending(self, plain: Certificate, misleading: bool | None) -> Certificate:
-        """The certificate of a point that is not yet accepted, whatever its gradient."""
-
-        def last_look() -> Certificate:
-            if not plain.residual <= STALLED_ROUNDING**2 * plain.floor and misleading is None:
-                return replace(plain, floor=-1.0)
-            doubt = self._may_mislead(plain) if misleading is None else misleading
-            return self._refined(plain, doubt, WORST_ROUNDING) if doubt or self.has_gap else plain
-
-        error = np.inf if misleading else plain.error
-        return replace(plain, error=error, floor=-1.0, last_look=last_look)
-
     def _look(self, plain: Certificate, misleading: bool) -> Certificate:
         """A refinement costs a factor, so those that fail grow ever rarer."""
         self.looks += 1
-        pending = self._pending(plain, misleading)
-        if self.looks > 4 and self.looks & (self.looks - 1):
-            return pending
-        refined = self._refined(plain, misleading, _USUAL_ROUNDING)
-        if misleading and self.smooth.quadratic and self.looks == 1 and not refined.within(0):
-            return pending
-        refined.last_look = pending.last_look
-        return refined
+        found = replace(plain, error=np.inf if misleading else plain.error, floor=-1.0)
+        if self.looks <= _FIRST_LOOKS or self.looks.bit_count() == 1:
+            refined = self._refined(plain, misleading, _USUAL_ROUNDING)
+            one_more_step = misleading and self.smooth.quadratic and self.looks == 1
+            found = found if one_more_step and refined.error > refined.target else refined
+        found.last_look = lambda _: self._refined(plain, misleading, WORST_ROUNDING)
+        return found
+
+    def _last_look(self, plain: Certificate) -> Certificate:
+        if not plain.within(STALLED_ROUNDING):
+            return plain
+        misleading = self._may_mislead(plain)
+        return (
+            self._refined(plain, misleading, WORST_ROUNDING)
+            if misleading or self.has_gap
+            else plain
+        )
 
     def _refined(self, plain: Certificate, misleading: bool, excused: float) -> Certificate:
         """Rounding may excuse a gap up to this share of the objective."""

@@ -24,6 +24,8 @@ from .updates.steps import Path, line_search
 _FAINT = 1e-4
 #: The rounds that a working set has to itself.
 _FIRST_ROUNDS = 3
+#: A round that leaves less than this share of the error needs no help.
+_FAST = 0.1
 #: The most variables that one round may take to their kinks, a step each.
 _STEPS = 10
 
@@ -31,7 +33,7 @@ _STEPS = 10
 class WorkingSetAndFace(Blocks):
     """A round that has not ended the fit is followed by such steps, for as long as they gain."""
 
-    rounds, next_try = 0, _FIRST_ROUNDS
+    rounds, next_try, last_error = 0, _FIRST_ROUNDS, np.inf
 
     @staticmethod
     def suits(problem: Problem, plan: Settings) -> bool:
@@ -49,7 +51,8 @@ class WorkingSetAndFace(Blocks):
     def run(self, count: int, certificate: Certificate) -> int:
         iterations, gain = super().run(count, certificate), 0.0
         self.rounds += 1
-        if self.rounds < self.next_try:
+        slow, self.last_error = not certificate.error < _FAST * self.last_error, certificate.error
+        if self.rounds < self.next_try or not slow:
             return iterations
         for _ in range(_STEPS):
             decrease, blocked = self._step(certificate.objective)

@@ -14,12 +14,16 @@ from .._typing import Array
 from .blocks.graphs import peel
 from .hessians import GramHessian, Hessian
 from .inner.cholesky import AnyInverse, Inverse, inverse_cost, invert
-from .inner.model import System, is_faint
+from .inner.factor import Factor
+from .inner.model import System
+from .numerics import SURE_PIVOT, is_faint
 from .problem import Problem
-from .resources import CALL_COST
+from .resources import CALL_COST, DENSE_ORDER
 
 #: The products with A that a look for flat directions may cost: about a third of a short fit.
 AFFORDABLE = 15.0
+#: The size of a sample that can show a tall matrix to be sound.
+_ROWS_PER_COLUMN = 3
 
 
 class FlatPart(NamedTuple):
@@ -29,45 +33,63 @@ class FlatPart(NamedTuple):
     inverse: AnyInverse
 
 
-def faint_features(problem: Problem) -> Array:
-    """The features whose penalty is none, or has a ridge that is faint beside their column."""
-    smooth, penalty = problem.smooth, problem.penalty
-    if penalty.needs_scaling and not penalty.has_costless:
-        return np.arange(0)
-    ridge = penalty.ridge[:: smooth.width]
-    faint = is_faint(ridge, smooth.diagonal[:: smooth.width]) & (ridge > 0)
-    if penalty.has_costless:
-        faint |= np.logical_or(*penalty.unpenalised())[:: smooth.width]
-    return faint.nonzero()[0]
-
-
 def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None:
     """The faint features' part, unless it is known to be sound or costs more than `products`."""
-    features, whole = faint_features(problem), problem.smooth.gram()
-    if len(features) < 2 or whole is None:
+    features = problem.faint_features
+    if len(features) < 2 or (whole := problem.smooth.gram()) is None or is_sound(problem):
         return None
     ridge = problem.penalty.ridge[:: problem.smooth.width]
-    solved = System(whole, ridge).known("inverse")
-    if isinstance(solved, Inverse) and solved.exact and solved.wide is None and ridge.any():
-        return None
-    # The ridge sets the norm that is least, and must not hide a null space.
-    ridge = ridge[features] * (0 if np.ptp(ridge[features]) == 0 else 1e-24)
-    hessian = _restricted(whole, features)
-    system = System(hessian, ridge)
-    if len(features) == whole.size and solved is not None and solved.exact and solved.knows_null:
-        inverse = solved
-    elif (inverse := system.known("flat inverse")) is None:
-        if not inverse_cost(hessian) <= min(products * (whole.cost + CALL_COST), 1e300):
-            return None
-        if isinstance(hessian, GramHessian):
-            hessian.set_rough(False)
-        inverse = system.kept("flat inverse", invert)
-        if not problem.penalty.ridge.any():
-            system.kept("inverse", lambda _: inverse)
-    if not inverse.exact:
+    inverse = System(whole, ridge).known("inverse")
+    if inverse is None or not (
+        inverse.exact and inverse.knows_null and len(features) == whole.size
+    ):
+        # The ridge sets the norm that is least, and must not hide a null space.
+        uniform = (ridge[features] == ridge[features[0]]).all()
+        system = System(_restricted(whole, features), ridge[features] * (0 if uniform else 1e-24))
+        inverse = system.known("inverse") or _look(system, products * (whole.cost + CALL_COST))
+    if inverse is None or not inverse.exact:
         return None
     problem.smooth.ill_conditioned |= inverse.ill_conditioned
     return FlatPart(features, inverse)
+
+
+def is_sound(problem: Problem) -> bool:
+    """Whether a plain factor has shown that the loss and the ridge curve every direction."""
+    gram = problem.smooth.gram()
+    inverse = None if gram is None else gram.memo.get("inverse")
+    if not (gram and isinstance(inverse, Inverse) and inverse.exact and inverse.wide is None):
+        return False
+    ridge = problem.penalty.ridge[:: problem.smooth.width]
+    return inverse.rank == gram.size and bool((gram.memo["inverse ridge"] <= ridge).all())
+
+
+def _look(system: System, price: float) -> AnyInverse | None:
+    hessian = system.hessian
+    if isinstance(hessian, GramHessian):
+        if "sample is sound" not in hessian.memo:
+            hessian.memo["sample is sound"] = _sample_is_sound(hessian)
+        if hessian.memo["sample is sound"]:
+            return None
+    if (cost := inverse_cost(hessian)) > price or cost == np.inf:
+        return None
+    if isinstance(hessian, GramHessian):
+        hessian.set_rough(False)
+    return system.kept("inverse", invert)
+
+
+def _sample_is_sound(hessian: GramHessian) -> bool:
+    """A direction that some of the rows curve enough, all of them do."""
+    step = hessian.matrix.shape[0] // (_ROWS_PER_COLUMN * hessian.size)
+    if hessian.is_sparse or step < 4 or hessian.size > DENSE_ORDER:
+        return False
+    rows = np.arange(0, hessian.matrix.shape[0], step)
+    weights = np.ones(len(rows)) if hessian.weights is None else hessian.weights[rows]
+    total = float(weights.sum()) * bool(hessian.total)
+    factor = Factor()
+    definite = factor.extend(GramHessian(hessian.matrix.take_rows(rows), weights, total).dense())
+    return definite and bool(
+        (factor.pivots > SURE_PIVOT * (hessian.diagonal + hessian.centring)).all()
+    )
 
 
 def _restricted(whole: Hessian, features: Array) -> Hessian:
@@ -96,7 +118,7 @@ def surely_full_rank(hessian: Hessian) -> bool:
 def wants_least_norm(problem: Problem) -> bool:
     """Whether this is least squares without a penalty, or with one faint ridge throughout."""
     smooth, penalty = problem.smooth, problem.penalty
-    if not (smooth.quadratic and penalty.smooth) or smooth.gram() is None:
+    if not (smooth.quadratic and penalty.smooth and len(problem.faint_features)):
         return False
-    ridge = penalty.ridge
-    return bool(np.ptp(ridge) == 0 and is_faint(ridge[:1], smooth.diagonal.mean()).all())
+    ridge, usual = penalty.ridge, smooth.diagonal.sum() / smooth.size
+    return smooth.gram() is not None and bool(((ridge == ridge[0]) & is_faint(ridge, usual)).all())

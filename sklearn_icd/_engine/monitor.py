@@ -73,7 +73,7 @@ class Monitor:
         patience = 10 if self.per_epoch == 1 else 200 * self.per_epoch
         self.stalled = self.block_updates - self._improved_at >= patience
         if self.stalled and certificate.last_look is not None and not certificate.within():
-            certificate = certificate.last_look()
+            certificate = certificate.last_look(certificate)
         self._record(certificate)
         if self.observer is not None and self.block_updates:
             self.interrupted = self.observer()

@@ -9,6 +9,8 @@ EPSILON = float(np.finfo(np.float64).eps)
 ROUNDING = 4.0
 #: With a larger relative error than this, rounding is a failure and not the end.
 WORST_ROUNDING = 1e-4
+#: Below this share of its diagonal entry, a pivot has lost half of its digits.
+SURE_PIVOT = 1e-8
 
 
 def reciprocal(values: Array) -> Array:
@@ -19,3 +21,8 @@ def reciprocal(values: Array) -> Array:
 def batches(values: Array, size: int) -> list[Array]:
     """Consecutive slices of at most `size` values."""
     return [values[start : start + size] for start in range(0, len(values), size)]
+
+
+def is_faint(ridge: Array, diagonal: Array | float) -> Array:
+    """Which variables have too small a ridge to keep a factor accurate, and to be seen in a gap."""
+    return ridge <= SURE_PIVOT * diagonal

@@ -189,7 +189,7 @@ def _resolve_solver(problem: Problem, plan: Settings) -> None:
 
 
 def _is_tolerance_open(plan: Settings) -> bool:
-    return all(is_open(getattr(plan, name)) for name in INNER[1:4])
+    return is_open(plan.inner_alpha) and is_open(plan.inner_beta) and is_open(plan.inner_max_iter)
 
 
 def _factoring_pays(problem: Problem, plan: Settings) -> bool:

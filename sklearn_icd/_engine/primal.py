@@ -8,7 +8,7 @@ from .._arguments import is_named
 from .._typing import Array
 from .certificate import GapCertifier
 from .face_steps import WorkingSetAndFace
-from .flatness import AFFORDABLE, flat_part, surely_full_rank, wants_least_norm
+from .flatness import AFFORDABLE, flat_part, is_sound, surely_full_rank, wants_least_norm
 from .inner.krylov import conjugate_gradient, iterate
 from .inner.model import System, Tolerance
 from .loop import minimise
@@ -41,6 +41,9 @@ _NOT_LEAST = (
 def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
     cold = not problem.x.any() or _drop_bad_start(problem)
+    smooth = problem.smooth
+    if problem.penalty.has_costless and isinstance(smooth, Composite) and smooth.loss.saturates:
+        smooth.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()
     _minimise(problem, plan, monitor, gives_way=True)
     _pass_outliers(problem, plan, monitor)
     if not (monitor.converged or monitor.stalled) or monitor.interrupted:
@@ -92,9 +95,14 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     smooth, x, offsets = problem.smooth, problem.x, problem.offsets
     assert isinstance(smooth, Composite | Remote)
     single, shift, total, squares = smooth.columns
-    offset = 0.0 if offsets is None else np.abs(offsets)
-    if not single and shift is None and np.max(offset) ** 2 * total <= FAR * smooth.value().min():
+    farthest = 0.0 if offsets is None else max(map(abs, offsets.tolist()))
+    if (
+        not single
+        and shift is None
+        and (not farthest or farthest**2 * total <= FAR * min(smooth.value().tolist()))
+    ):
         return 0.0
+    offset = 0.0 if offsets is None else np.abs(offsets)
     precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
     seen = precision**2 * (squares.repeat(smooth.width) @ x**2) > EPSILON**0.5 * smooth.value()[0]
     if seen and isinstance(smooth, Composite) and not smooth.quadratic:
@@ -146,6 +154,8 @@ def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
 def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
     """None if it is wanted and cannot be found."""
     x, penalty, gram = problem.x, problem.penalty, problem.smooth.gram()
+    if len(problem.faint_features) < 2 or is_sound(problem):
+        return x
     wanted = wants_least_norm(problem)
     if wanted and gram is not None and gram.is_sparse:
         if cold and _stays_in_row_space(problem, plan):
@@ -154,8 +164,8 @@ def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
             return x
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
-        solved = gram is not None and getattr(gram.memo.get("inverse"), "exact", False)
-        return _by_products(problem) if wanted and not solved and len(x) > 1 else x
+        sound = gram is not None and gram.memo.get("sample is sound", False)
+        return _by_products(problem) if wanted and not sound else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.smooth.width)
     by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._typing import Array
+from .numerics import is_faint
 from .penalties import Penalty
 from .smooth import Smooth
 
@@ -35,6 +37,18 @@ class Problem:
     preferred: dict[str, Any] = field(default_factory=dict)
     #: What has been subtracted from each copy's targets.
     offsets: Array | None = None
+
+    @cached_property
+    def faint_features(self) -> Array:
+        """The features whose penalty is none, or has a ridge that is faint beside their column."""
+        penalty, each = self.penalty, slice(None, None, self.smooth.width)
+        if penalty.needs_scaling and not penalty.has_costless:
+            return np.arange(0)
+        ridge = penalty.ridge[each]
+        faint = is_faint(ridge, self.smooth.diagonal[each])
+        if penalty.smooth or not faint.any():
+            return faint.nonzero()[0]
+        return (faint & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
 
     def settle(self) -> None:
         """Make x feasible, and optimal in the variables along which f is flat."""

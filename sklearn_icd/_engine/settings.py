@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from numbers import Integral
+from operator import attrgetter, is_
 from typing import Any
 
 import numpy as np
@@ -45,11 +46,13 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
+_values = attrgetter(*SETTING_NAMES)
+_values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
 
 
 def copy_settings(settings: Settings) -> Settings:
     """The solver's settings alone, in a new object."""
-    return Settings(**{name: getattr(settings, name) for name in SETTING_NAMES})
+    return Settings(**dict(zip(SETTING_NAMES, _values(settings), strict=True)))
 
 
 def seeded(settings: Settings) -> Settings:
@@ -72,7 +75,7 @@ def check_settings(settings: Settings) -> None:
     """Raise for a value that no problem could take."""
     s = settings
     check_number("tol", s.tol)
-    if all(getattr(s, name) is getattr(Settings, name) for name in SETTING_NAMES if name != "tol"):
+    if all(map(is_, _values_but_tol(s), _values_but_tol(Settings))):
         return
     if isinstance(s.selection, str) or np.ndim(s.selection) == 0:
         rules = ("auto", *SAMPLED_RULES, *GREEDY_RULES)

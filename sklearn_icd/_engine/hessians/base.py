@@ -79,7 +79,7 @@ class Hessian(ABC):
     def accurate_dot(self, v: Array) -> Array:
         """`dot` by way of the data, with an error that is small where the image of v is.
 
-        All variables count as anchored.
+        It includes what `anchor` adds where there is no ridge.
         """
         return np.hstack([self.dot(column[:, None]) for column in v.T])
 
@@ -93,8 +93,8 @@ class Hessian(ABC):
         everything = np.arange(self.size)
         return self.entries(everything, everything)
 
-    def anchor(self, dense: Array, variables: Array) -> None:  # noqa: B027 (most have none)
-        """Give `dense` curvature along those of these variables' directions that no data see."""
+    def anchor(self, dense: Array, ridge: Array) -> None:  # noqa: B027 (most have none)
+        """Give `dense` curvature along directions that no data can see, if the ridge is faint."""
 
     def sparse(self) -> csr_array:
         """H, less any dense low-rank term that centring adds."""

@@ -9,6 +9,7 @@ from scipy.sparse import block_diag, csc_array, csr_array
 
 from ..._typing import Array
 from ..matrices import Matrix
+from ..numerics import is_faint
 from ..resources import CALL_COST
 from .base import Hessian, locate
 from .coordinates import Coordinates, CoupledCoordinates
@@ -143,10 +144,11 @@ class CoupledHessian(Hessian):
         out[np.diag_indices(len(out))] = np.maximum(out.diagonal(), self.exact_diagonal[rows])
         return np.ascontiguousarray(out[:, locate(columns, rows)])
 
-    def anchor(self, dense: Array, variables: Array) -> None:
-        for start in variables[variables % self.width == 0] if self.free_sum else ():
-            own = slice(start, start + self.width)
-            dense[own, own] += self._springs[start // self.width]
+    def anchor(self, dense: Array, ridge: Array) -> None:
+        faint = is_faint(ridge, self.diagonal).reshape(-1, self.width).all(axis=1)
+        for feature in np.flatnonzero(faint):
+            own = slice(feature * self.width, (feature + 1) * self.width)
+            dense[own, own] += self._springs[feature]
 
     def entries_cost(self, positions: Array) -> float:
         gram = self.matrix.gram_cost(positions // self.width, 0)

@@ -13,12 +13,12 @@ from ..._typing import Array
 from ..hessians import GramHessian, Hessian
 from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
-from ..numerics import EPSILON, reciprocal
+from ..numerics import EPSILON, is_faint, reciprocal
 from ..resources import BLAS3_COST, DENSE_ORDER, require_memory
 from .factor import Factor
 from .forest import ForestFactor
 from .krylov import iterate, minres
-from .model import System, Tolerance, is_faint
+from .model import System, Tolerance
 from .revealing import RevealingInverse, gauges, least_norm_metric, least_pivot
 from .row_space import RowSpace, has_room, noise_share
 

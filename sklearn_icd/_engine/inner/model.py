@@ -13,13 +13,6 @@ from ..hessians import Hessian
 from ..penalties import Penalty
 
 T = TypeVar("T")
-#: Below this share of its diagonal entry, a pivot has lost half of its digits.
-SURE_PIVOT = 1e-8
-
-
-def is_faint(ridge: Array, diagonal: Array) -> Array:
-    """Which variables have too small a ridge to keep a factor accurate, and to be seen in a gap."""
-    return ridge <= SURE_PIVOT * diagonal
 
 
 @dataclass
@@ -110,7 +103,7 @@ class System:
         """`dense` for a factor. Along a direction that only a faint ridge curves, the gradient is
         rounding error, so the step is better left at zero."""
         dense = self.dense()
-        self.hessian.anchor(dense, is_faint(self.ridge, self.hessian.diagonal).nonzero()[0])
+        self.hessian.anchor(dense, self.ridge)
         return dense
 
     def known(self, name: str) -> Any:

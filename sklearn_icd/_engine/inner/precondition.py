@@ -12,11 +12,11 @@ from ..hessians import GramHessian
 from ..hessians.coupled import CoupledHessian
 from ..hessians.explicit import ExplicitHessian
 from ..matrices import Matrix
-from ..numerics import reciprocal
+from ..numerics import is_faint, reciprocal
 from ..resources import CALL_COST
 from .cholesky import AnyInverse, Inverse, inverse_cost, invert
 from .krylov import Apply
-from .model import System, is_faint
+from .model import System
 from .multilevel import Multilevel
 
 Builder: TypeAlias = Callable[[System], Apply] | None

@@ -13,8 +13,8 @@ from scipy import linalg
 
 from ..._typing import Array
 from ..hessians import Hessian
-from ..numerics import EPSILON, reciprocal
-from .model import SURE_PIVOT, System
+from ..numerics import EPSILON, SURE_PIVOT, reciprocal
+from .model import System
 
 #: An image within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
 #: its direction, since data that were scaled or centred carry larger errors than they show.

@@ -9,7 +9,6 @@ import numpy as np
 from ..._typing import Array
 from ..hessians import GramHessian, Hessian
 from ..hessians.coordinates import Coordinates, LazyCoordinates
-from ..inner.vectors import weighted_squares
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..matrices import Matrix
@@ -36,6 +35,9 @@ class Composite(Smooth):
 
     `first_gradient` is A' loss'(0), if the caller has it.
     """
+
+    #: Whether a singular Hessian is known to have a plain null space, which a shift deals with.
+    only_null = False
 
     def __init__(
         self,
@@ -119,15 +121,16 @@ class Composite(Smooth):
 
     def noise(self, x: Array) -> Array:
         x, loss = x.reshape(-1, self.width), self.loss
-        spread = weighted_squares(x, self.design.squares)
+        spread = self.design.squares @ (x * x)
         if self.quadratic:
             return loss.magnitude + spread
-        if spread.sum() > _OUTLYING**2 * loss.magnitude[0] > 0:
+        magnitude, size = loss.magnitude.item(), sum(spread.tolist())
+        if size > _OUTLYING**2 * magnitude > 0:
             live = loss.live_squares(self.matrix, self.point)
             self.ill_conditioned |= has_outliers(live, self.design.squares)
-            spread = weighted_squares(x, live)
-        share = min(1.0, 100 * self.point.value[0] / loss.magnitude[0]) if loss.saturates else 1.0
-        return share * (loss.magnitude + spread.sum())
+            size = float((live @ (x * x)).sum())
+        share = min(1.0, 100 * self.point.value.item() / magnitude) if loss.saturates else 1.0
+        return np.array([share * (magnitude + size)])
 
     @property
     def columns(self) -> Columns:
@@ -276,7 +279,8 @@ class CompositePart:
         return self._placed(self.loss.hessian(self.matrix, self.point, self.centred))
 
     def _placed(self, hessian: Hessian) -> Hessian:
-        hessian.resolvable |= self.smooth.ill_conditioned
+        smooth = self.smooth
+        hessian.resolvable = smooth.ill_conditioned or (hessian.resolvable and not smooth.only_null)
         if isinstance(hessian, GramHessian):
             hessian.rows = self.rows
             hessian.ids = hessian.ids if self.columns is None else self.columns

@@ -83,7 +83,11 @@ class LocalDualPoint:
         self.gradient = smooth.pull_back(self.u)
         # What an exact step leaves of the gradient is the rounding error of its image.
         inverse = system.known("inverse")
-        exact = inverse is not None and inverse.exact and (smooth.width == 1 or inverse.rank == len(free))
+        exact = (
+            inverse is not None
+            and inverse.exact
+            and (smooth.width == 1 or inverse.rank == len(free))
+        )
         self.stepped = float(smooth.design.squares.repeat(smooth.width) @ t**2) * exact
         return t[free]
 
