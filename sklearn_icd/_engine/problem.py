@@ -55,7 +55,8 @@ class Problem:
         smooth, x = self.smooth, self.x
         if self.resumed:
             return
-        x[:] = self.penalty.feasible(x)
+        if not self.penalty.smooth:
+            x[:] = self.penalty.feasible(x)
         smooth.move_to(x)
         if not (np.count_nonzero(smooth.diagonal) == smooth.size or self.penalty.balanced):
             flat = self.penalty.per_variable(self.penalty.per_unit(smooth.diagonal) == 0)

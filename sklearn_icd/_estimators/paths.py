@@ -37,8 +37,12 @@ def follow_path(
 
     The residual, the gradient, the working set's Gram matrix and its factor carry over.
     """
+    plan = None
     for index, penalty in enumerate(penalties):
-        run.solve(Problem(smooth, penalty, x, scale, resumed=index > 0))
+        problem = Problem(smooth, penalty, x, scale, resumed=index > 0)
+        # With kinks, the plan does not depend on the penalty's strength.
+        outcome = run.solve(problem, None if penalty.smooth else plan)
+        plan = None if penalty.smooth else outcome.plan
         yield x
 
 

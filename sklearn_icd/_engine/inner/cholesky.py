@@ -36,8 +36,10 @@ class IndefiniteError(ValueError):
 
 def _factor(dense: Array, shift: float, least: Array | None = None) -> Factor | None:
     """Factor a semidefinite matrix in place, unless a pivot is below `least`, or is noise."""
-    factor, diagonal = Factor(), np.where(dense.diagonal() > 0, dense.diagonal(), 1.0)
-    dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
+    factor, diagonal = Factor(), dense.diagonal().copy()
+    if shift or not diagonal.min() > 0:
+        diagonal[~(diagonal > 0)] = 1
+        dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
     least = _SMALLEST_PIVOT * diagonal if least is None else least
     return factor if factor.extend(dense) and (factor.pivots > least).all() else None
 

@@ -22,7 +22,7 @@ class NewtonSolver:
         rhs = -(model.gradient + ridge * model.x).reshape(-1, copies)
         t, iterations = self.linear(system, rhs, tolerance)
         point = model.x.reshape(-1, copies) + t
-        inverse = system.known("inverse")
-        if inverse is not None and inverse.knows_null and ridge.all():
+        inverse = model.hessian.memo.get("inverse")
+        if inverse is not None and inverse.knows_null and ridge.all() and system.known("inverse"):
             point = inverse.shortest(point)  # the part of the step that only the ridge asks for
         return point.ravel(), iterations

@@ -187,8 +187,8 @@ class Matrix:
         accuracy is enough. In place of `means`, `offsets` subtracts a number from each row.
         """
         n_rows, size = self.shape[0], len(columns)
-        weights = np.ones(n_rows) if weights is None else weights
         if self.sparse:
+            weights = np.ones(n_rows) if weights is None else weights
             whole = size == self.shape[1] and (columns == np.arange(size)).all()
             block = self if whole else self.take(columns)
             gram = block._sparse_gram(old, weights)
@@ -198,7 +198,7 @@ class Matrix:
                 cross = block.rdot(weights * offsets)
                 gram += (weights * offsets) @ offsets - cross - cross[old:, None]
             return gram
-        used = weights.nonzero()[0]
+        used = np.arange(n_rows) if weights is None else weights.nonzero()[0]
         if not len(used):
             return np.zeros((size - old, size))
         norms = np.ones(size) if rough_norms is None else np.where(rough_norms, rough_norms, 1.0)
@@ -208,7 +208,7 @@ class Matrix:
             (
                 used,
                 np.zeros(len(used)) if offsets is None else offsets[used],
-                np.sqrt(weights[used]),
+                np.ones(n_rows) if weights is None else np.sqrt(weights[used]),
             ),
             (columns, np.zeros(size) if means is None else means, 1 / norms),
             old,

@@ -37,6 +37,7 @@ cdef extern from * nogil:
     void prefetch(const void* address)
 
 cdef enum:
+    MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
     CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
@@ -51,10 +52,8 @@ cdef inline double _work(Lines lines, Index width) noexcept nogil:
     return <double>lines.stored * width * (3 if lines.sparse else 1)
 
 
-cdef Index[::1] _split(Lines lines, Index parts):
-    """Boundaries of runs of lines with about the same number of entries."""
-    out = np.empty(parts + 1, np.intp)
-    cdef Index[::1] cuts = out
+cdef void _split(Lines lines, Index parts, Index* cuts) noexcept nogil:
+    """Write the boundaries of runs of lines with about the same number of entries."""
     cdef Index j = 0, part, seen = 0
     for part in range(parts):
         cuts[part] = j
@@ -62,7 +61,6 @@ cdef Index[::1] _split(Lines lines, Index parts):
             seen += lines._stops[j] - lines._starts[j]
             j += 1
     cuts[parts] = lines.count
-    return cuts
 
 
 cdef Index _scatter_parts(Lines lines, Index width) noexcept:
@@ -102,8 +100,8 @@ cdef inline Line _piece(Lines lines, Index j, Index piece, Index pieces) noexcep
 cdef object _total(partial):
     """The sum over the first axis, in the memory of its first entry."""
     total = partial[0]
-    for part in partial[1:]:
-        total += part
+    for part in range(1, len(partial)):
+        total += partial[part]
     return total
 
 
@@ -175,12 +173,13 @@ cdef int _run_product(
 def dots(Lines lines, const double[:, ::1] v, bint squared=False):
     """`lines @ v`, with a line in each row."""
     cdef Index part, width = v.shape[1], failures = 0
-    cdef Index parts = 16 if _work(lines, width) > PARALLEL_WORK else 1
+    cdef Index parts = MOST_PARTS if _work(lines, width) > PARALLEL_WORK else 1
     result = np.zeros((lines.count, width))
     if not (lines.stored and width):
         return result
     cdef double[:, ::1] out = result
-    cdef Index[::1] cuts = _split(lines, parts)
+    cdef Index[MOST_PARTS + 1] cuts
+    _split(lines, parts, cuts)
     for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         failures += _run_product(
             lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, Kind(True, squared)
@@ -198,7 +197,8 @@ def combine(Lines lines, const double[:, ::1] v, bint squared=False):
     if not (lines.stored and width):
         return partial[0]
     cdef double[:, :, ::1] out = partial
-    cdef Index[::1] cuts = _split(lines, parts)
+    cdef Index[MOST_PARTS + 1] cuts
+    _split(lines, parts, cuts)
     for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         failures += _run_product(
             lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width,
@@ -216,7 +216,8 @@ def normal(Lines lines, const double[::1] weights, const double[::1] v):
     cdef double product
     partial = np.zeros((parts, lines.length))
     cdef double[:, ::1] out = partial
-    cdef Index[::1] cuts = _split(lines, parts)
+    cdef Index[MOST_PARTS + 1] cuts
+    _split(lines, parts, cuts)
     for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         for j in range(cuts[part], cuts[part + 1]):
             if not weighted or weights[j] != 0:
@@ -263,7 +264,7 @@ def moments(
     The lines are the columns of A, or its rows if `across`. If A is known to be `finite`, rows
     without weight may be skipped.
     """
-    cdef Index j, part, parts = 16 if _work(lines, 2) > PARALLEL_WORK else 1
+    cdef Index j, part, parts = MOST_PARTS if _work(lines, 2) > PARALLEL_WORK else 1
     cdef Index size = lines.length if across else lines.count
     cdef const double* probing = &probe[0] if probe is not None else NULL
     cdef bint apart = across and not lines.sparse
@@ -274,7 +275,8 @@ def moments(
     if not lines.stored:
         return partial.reshape(3, size)
     cdef double[:, ::1] out = partial
-    cdef Index[::1] cuts = _split(lines, parts)
+    cdef Index[MOST_PARTS + 1] cuts
+    _split(lines, parts, cuts)
     cdef Index piece, pieces = 0 if across else _pieces(lines)
     for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
         for piece in range(pieces):
