@@ -196,12 +196,7 @@ class GapCertifier(Certifier):
             refined.gap, refined.gaps = float(gaps.sum()), None if plain.gaps is None else gaps
         else:
             refined.measure = "the bound on the objective's error"
-        if (
-            error > target
-            and self.gives_way
-            and isinstance(smooth, Composite)
-            and smooth.hides_cells()
-        ):
+        if error > target and self.gives_way and smooth.hides_cells():
             refined.obstructed, refined.floor = True, -1.0
         return refined
 

@@ -1,50 +1,91 @@
 """Huge cells, such as placeholders for "missing", under a loss that is flat on one side.
 
 Such a cell's row has next to no loss, but so much curvature that its coefficient can only creep.
-It acts as a constraint on the coefficient's sign, and so does a cell that is merely large.
+It acts as a constraint on the coefficient's sign, and so does a cell that is merely large. So the
+fit tries stand-ins for the loss: first without those rows, then with their cells cut down.
 """
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from .._typing import Array
+from .losses import Loss
 from .matrices import Matrix
 from .smooth import Composite
+from .smooth.composite import OUTLYING, outlying_columns
+from .smooth.remote import Remote
 
 #: Cells are cut down to this many times the usual size in their column. The solution then differs
 #: by about 20 over this number, and Newton's system is still well within float64's reach.
 _LARGE = 1e9
 
 
-def stand_ins(smooth: Composite) -> Iterator[tuple[Composite, Array]]:
-    """Losses that may have the same minimum, each with the rows that differ: first without the
-    outlying rows, then with their cells cut down."""
-    rows, columns, sizes = smooth.outlying_cells()
-    if not len(rows):
-        return
-    changed = np.unique(rows)
-    yield smooth.variant(smooth.matrix, smooth.loss.without(changed)), changed
-    largest = np.zeros(len(smooth.z))
-    np.maximum.at(largest, rows, sizes)
-    if largest.max() > _LARGE:
-        X = smooth.matrix.export()
-        X = sparse.csr_array(X, copy=True) if smooth.matrix.sparse else X.copy()
-        X[rows, columns] = X[rows, columns] * np.minimum(_LARGE / largest[rows], 1)
-        yield smooth.variant(Matrix.wrap(X), smooth.loss), changed
+@dataclass
+class Cure:
+    """What is done to the rows with outlying cells, of the whole matrix or of a chunk of it."""
+
+    #: The columns that hold such cells, and the usual size of a cell in each.
+    columns: Array
+    usual: Array
+    #: The point at which the rows were idle.
+    x: Array
+    b: Array
+    #: Whether the rows are left out, or else cut down.
+    drops: bool
+
+    def __call__(self, matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss, Array]:
+        """The cured matrix and loss, and the rows concerned."""
+        point = loss.evaluate(matrix.dot(self.x.reshape(-1, loss.width)), self.b)
+        idle = ~loss.live_rows(point) & (True if loss.bound is None else loss.bound > 0)
+        rows, largest, cells = np.flatnonzero(idle), np.zeros(matrix.shape[0]), []
+        for j, usual in zip(self.columns, self.usual, strict=True):
+            sizes = np.abs(matrix.take(np.array([j])).dot(np.ones(1))) / usual
+            cells.append(rows[sizes[rows] > OUTLYING])
+            largest[cells[-1]] = np.maximum(largest, sizes)[cells[-1]]
+        rows = largest.nonzero()[0]
+        if self.drops:
+            return matrix, loss.without(rows), rows
+        if largest.max() > _LARGE:
+            X = (
+                sparse.csr_array(matrix.export(), copy=True)
+                if matrix.sparse
+                else matrix.export().copy()
+            )
+            at = np.concatenate(cells), self.columns.repeat([len(some) for some in cells])
+            X[at] = X[at] * np.minimum(_LARGE / largest[at[0]], 1)
+            matrix = Matrix.wrap(X)
+        return matrix, loss, rows
+
+    def added_gap(self, x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[float]:
+        """What the gap of the stand-in's point x gains under the true loss.
+
+        That is the rows' true loss, and what their pull could gain if they stood on the boundary.
+        """
+        cured, cured_loss, rows = self(matrix, loss)
+        if not len(rows):
+            return (0.0,)
+        true, scores = (A.dot(x.reshape(-1, loss.width))[rows] for A in (matrix, cured))
+        pull = cured_loss.take(rows).evaluate(scores, b).derivative
+        pull *= np.abs(pull) > 1e-100  # below that it is the floor of an exponential
+        gain = np.abs((pull * (scores + b)).sum(axis=1)).sum() + np.abs(pull).sum()
+        return (loss.take(rows).evaluate(true, b).value.item() + float(gain),)
 
 
-def added_gap(smooth: Composite, stand_in: Composite, rows: Array) -> float:
-    """What the gap of a stand-in's point gains under the true loss. Both stand at that point.
+def cures(smooth: Composite | Remote, x: Array) -> Iterator[Cure]:
+    """Those that may help at the point x, where `smooth` stands."""
+    live, (total,) = smooth.live_squares(), smooth.one_pass(_total_weight)
+    columns = outlying_columns(live, smooth.columns.squares)
+    usual, x, b = np.sqrt(live[columns] / total), x.copy(), smooth.b.copy()
+    if len(columns):
+        yield Cure(columns, usual, x, b, drops=True)
+    if (smooth.columns.squares[columns] > (_LARGE * usual) ** 2).any():
+        yield Cure(columns, usual, x, b, drops=False)
 
-    That is the rows' true loss, and what their pull could still gain if they stood on the boundary.
-    """
-    true_loss = smooth.loss.take(rows).evaluate(smooth.z[rows], smooth.b).value.item()
-    pull, scores = stand_in.point.derivative[rows], stand_in.z[rows] + stand_in.b
-    pulling = np.abs(pull).sum(axis=1) > 1e-100
-    return true_loss + float(
-        np.abs((pull * scores)[pulling].sum(axis=1)).sum() + np.abs(pull).sum()
-    )
+
+def _total_weight(matrix: Matrix, loss: Loss) -> tuple[float]:
+    return (float(matrix.shape[0] if loss.bound is None else loss.bound.sum()),)

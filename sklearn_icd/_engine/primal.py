@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .._arguments import is_named
@@ -14,7 +16,7 @@ from .inner.model import System, Tolerance
 from .loop import minimise
 from .monitor import Monitor
 from .numerics import EPSILON
-from .outliers import added_gap, stand_ins
+from .outliers import cures
 from .plan import is_whole
 from .problem import Problem
 from .settings import Settings
@@ -105,8 +107,8 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     offset = 0.0 if offsets is None else np.abs(offsets)
     precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
     seen = precision**2 * (squares.repeat(smooth.width) @ x**2) > EPSILON**0.5 * smooth.value()[0]
-    if seen and isinstance(smooth, Composite) and not smooth.quadratic:
-        squares = smooth.loss.live_squares(smooth.matrix, smooth.point)  # without huge cells
+    if seen and not smooth.quadratic:
+        squares = smooth.live_squares()  # without huge cells
     lengths = np.sqrt(squares.repeat(smooth.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(smooth.width)
@@ -127,25 +129,25 @@ def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
     """If huge cells have stopped the fit, solve a stand-in, and keep its point if that will do."""
     smooth, x, before = problem.smooth, problem.x, monitor.certificate
     stuck = monitor.stalled and not (monitor.converged or monitor.interrupted)
-    if not stuck or smooth.quadratic or not isinstance(smooth, Composite):
+    if not stuck or smooth.quadratic:
         return
-    start, goes_on = (x.copy(), smooth.b.copy()), before.obstructed
-    for stand_in, rows in stand_ins(smooth):
-        other, goes_on = Problem(stand_in, problem.penalty, x, problem.scale), True
+    assert isinstance(smooth, Composite | Remote)
+    goes_on = before.obstructed
+    for cure in cures(smooth, x):
+        stand_in, goes_on = smooth.variant(cure), True
+        other = Problem(stand_in, problem.penalty, x, problem.scale)
         _minimise(other, plan, monitor)
         if monitor.converged and _shorten(other, plan, monitor, cold=False):
             _minimise(other, plan, monitor)
-        smooth.move_to(x)
-        smooth.b[:] = stand_in.intercept(x) + smooth.offset(x)
-        added, exact = added_gap(smooth, stand_in, rows), stand_in.loss is not smooth.loss
-        if (
-            monitor.interrupted
-            or added <= max(plan.tol, EPSILON if exact else _CUT) * before.objective
-        ):
+        b = stand_in.intercept(x)
+        (added,) = smooth.one_pass(partial(cure.added_gap, x, b))
+        allowed = max(plan.tol, EPSILON if cure.drops else _CUT) * before.objective
+        if monitor.interrupted or added <= allowed:
+            smooth.move_to(x)
+            smooth.b = b
             monitor.certificate.gap += added
             return
-        x[:], smooth.b[:] = start
-        smooth.move_to(x)
+        x[:] = cure.x
     if goes_on:
         problem.resumed = True
         _minimise(problem, plan, monitor)

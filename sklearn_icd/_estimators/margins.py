@@ -92,9 +92,7 @@ class Margins:
         coef = x.reshape(-1, self.smooth.width).T.copy()
         if self.constant is not None:
             return coef[:, :-1].copy(), coef[:, -1] * self.constant
-        self.smooth.value()  # which brings the intercept up to date
-        shift = self.smooth.columns.shift
-        return coef, self.smooth.b - (0 if shift is None else coef @ shift)
+        return coef, self.smooth.intercept(x)
 
     def separates(self, penalty: Penalty, x: Array, labels: Array) -> bool:
         """Whether the unpenalised features alone tell all classes apart."""

@@ -170,6 +170,15 @@ def test_rbf_on_two_groups_far_apart(layout):
     assert_allclose(dense(far.dual_coef_), dense(near.dual_coef_), atol=1e-3)
 
 
+def one_huge_cell(cell):
+    """A positive one is on the right side of the margin."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 2))
+    y = X[:, 0] + rng.normal(size=40) > 0
+    X[3, 0] = cell * (2 * y[3] - 1)
+    return X, y
+
+
 @pytest.mark.parametrize("cell", [1e8, 1e20, 3e38, 1e100])
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
 @pytest.mark.parametrize(
@@ -186,10 +195,7 @@ def test_rbf_on_two_groups_far_apart(layout):
     ids=repr,
 )
 def test_a_huge_cell_on_the_right_side_is_a_row_less(cell, layout, model):
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(40, 2))
-    y = X[:, 0] + rng.normal(size=40) > 0
-    X[3, 0] = cell * (2 * y[3] - 1)
+    X, y = one_huge_cell(cell)
     expected = clone(model).fit(np.delete(X, 3, axis=0), np.delete(y, 3))
     assert_allclose(dense(model.fit(layout(X), y).coef_), expected.coef_, atol=1e-3)
     assert_allclose(model.intercept_, expected.intercept_, atol=1e-3)
@@ -197,12 +203,11 @@ def test_a_huge_cell_on_the_right_side_is_a_row_less(cell, layout, model):
         assert model.coef_[0, 0] == pytest.approx(1.069, abs=5e-4)
 
 
-def test_a_huge_cell_on_dask_is_not_passed_over():
-    X, y = make_classification(40, 4, random_state=0)
-    X[3, 0] = 1e20
-    for C in (1.0, np.inf):
-        with pytest.warns(ConvergenceWarning):
-            icd.LogisticRegression(C=C, max_iter=25).fit(chunked(X), y)
+@pytest.mark.parametrize(("cell", "C"), [(1e20, 1.0), (-1e20, 1.0), (1e20, np.inf)])
+def test_a_huge_cell_on_dask(cell, C):
+    X, y = one_huge_cell(cell)
+    expected = icd.LogisticRegression(C=C).fit(X, y).coef_
+    assert_allclose(icd.LogisticRegression(C=C).fit(chunked(X), y).coef_, expected, atol=1e-3)
 
 
 def test_a_far_column_that_unweighted_rows_do_not_store():

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,17 +19,15 @@ from .base import Smooth
 from .design import Columns, Design
 from .dual_point import LocalDualPoint
 
+#: From a matrix and its loss to others, which lead the result.
+Change: TypeAlias = Callable[[Matrix, Loss], tuple[Any, ...]]
 #: Cells this many times the length of the rest of their column are outliers.
-_OUTLYING = 100.0
+OUTLYING = 100.0
 
 
-def has_outliers(live_squares: Array, squares: Array) -> bool:
+def outlying_columns(live_squares: Array, squares: Array) -> Array:
     """From the columns' sums of squares over the live rows, and over all."""
-    return len(_outlying_columns(live_squares, squares)) > 0
-
-
-def _outlying_columns(live_squares: Array, squares: Array) -> Array:
-    return np.flatnonzero((live_squares > 0) & (_OUTLYING**2 * live_squares < squares))
+    return np.flatnonzero((live_squares > 0) & (OUTLYING**2 * live_squares < squares))
 
 
 class Composite(Smooth):
@@ -125,9 +125,9 @@ class Composite(Smooth):
         if self.quadratic:
             return loss.magnitude + spread
         magnitude, size = loss.magnitude.item(), sum(spread.tolist())
-        if size > _OUTLYING**2 * magnitude > 0:
-            live = loss.live_squares(self.matrix, self.point)
-            self.ill_conditioned |= has_outliers(live, self.design.squares)
+        if size > OUTLYING**2 * magnitude > 0:
+            live = self.live_squares()
+            self.ill_conditioned |= len(outlying_columns(live, self.design.squares)) > 0
             size = float((live @ (x * x)).sum())
         share = min(1.0, 100 * self.point.value.item() / magnitude) if loss.saturates else 1.0
         return np.array([share * (magnitude + size)])
@@ -139,40 +139,29 @@ class Composite(Smooth):
 
     def hides_cells(self) -> bool:
         """Whether a column is far longer in the rows that have next to no loss than in the rest."""
-        return not self.quadratic and has_outliers(
-            self.loss.live_squares(self.matrix, self.point), self.design.squares
+        return (
+            not self.quadratic
+            and len(outlying_columns(self.live_squares(), self.design.squares)) > 0
         )
 
-    def outlying_cells(self) -> tuple[Array, Array, Array]:
-        """The rows and columns of such cells, and their sizes over the usual one of the column."""
-        live = self.loss.live_squares(self.matrix, self.point)
-        weights = np.ones(len(self.z)) if self.loss.bound is None else self.loss.bound
-        idle = ~self.loss.live_rows(self.point) & (weights > 0)
-        found = [(np.arange(0), np.arange(0), np.zeros(0))]
-        for j in _outlying_columns(live, self.design.squares):
-            cells = self.matrix.take(np.array([j])).dot(np.ones(1))
-            sizes = np.abs(cells) / np.sqrt(live[j] / weights.sum())
-            rows = np.flatnonzero(idle & (sizes > _OUTLYING))
-            found.append((rows, np.full(len(rows), j), sizes[rows]))
-        rows, columns, sizes = map(np.concatenate, zip(*found, strict=True))
-        return rows, columns, sizes
+    def live_squares(self) -> Array:
+        """The columns' weighted sums of squares over the rows that still pull on the model."""
+        return self.loss.live_squares(self.matrix, self.point)
 
-    def variant(self, matrix: Matrix, loss: Loss) -> Composite:
+    def one_pass(self, task: Callable[[Matrix, Loss], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """As for `Remote`, with one chunk."""
+        return task(self.matrix, self.loss)
+
+    def variant(self, change: Change) -> Composite:
         """The same with some changes to its matrix or its loss."""
-        design = Design(matrix, loss.bound, self.design.intercept)
-        if self.design.shift is not None:
-            design.add_shift(self.design.shift)
-        return Composite(design, loss)
-
-    def offset(self, x: Array) -> Array:
-        """What the design's shift has taken from the predictions."""
-        shift = self.design.shift
-        return np.zeros(self.width) if shift is None else shift @ x.reshape(-1, self.width)
+        matrix, loss = change(self.matrix, self.loss)[:2]
+        return Composite(Design(matrix, loss.bound, self.design.intercept), loss)
 
     def intercept(self, x: Array) -> Array:
         """The best intercept for the columns as they were given. f must stand at x."""
         self.value()  # which brings b up to date
-        return self.b - self.offset(x)
+        shift = self.design.shift
+        return self.b - (0 if shift is None else shift @ x.reshape(-1, self.width))
 
     def column(self, k: int, x: Array) -> Composite:
         """One of the copies, at its part x of the point."""

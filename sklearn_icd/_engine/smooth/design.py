@@ -93,13 +93,6 @@ class Design:
         self.working: GramHessian | None = None
         self.hessian.shared = True
 
-    def add_shift(self, shift: Array) -> None:
-        """Note what had been subtracted from the columns before they were given."""
-        self.shift, self.means = (
-            shift + (0 if self.shift is None else self.shift),
-            self.means + shift,
-        )
-
     @cached_property
     def norms(self) -> Array:
         """The weighted lengths of the centred columns."""

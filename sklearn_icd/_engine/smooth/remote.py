@@ -25,7 +25,7 @@ from ..matrices import Matrix
 from ..matrices.constant import WithConstant
 from ..numerics import EPSILON, ROUNDING
 from .base import Smooth
-from .composite import has_outliers
+from .composite import Change, outlying_columns
 from .design import Columns
 from .dual_point import DualPoint, newton_step
 
@@ -92,6 +92,14 @@ def _centred_product(
 
 def _live_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Any:
     return (loss.live_squares(matrix, loss.evaluate(matrix.dot(x.reshape(-1, loss.width)), b)),)
+
+
+def _changed(change: Change, task: Any, matrix: Matrix, loss: Loss) -> Any:
+    return task(*change(matrix, loss)[:2])
+
+
+def _squares(matrix: Matrix, loss: Loss) -> Any:
+    return (matrix.moments(loss.bound).squares,)
 
 
 @dataclass
@@ -194,10 +202,37 @@ class Remote(Smooth):
 
     def hides_cells(self) -> bool:
         """See `Composite`."""
-        if self.quadratic:
-            return False
-        (live,) = self.one_pass(partial(_live_squares, self.x, self.summary.b))
-        return has_outliers(live, self.columns.squares)
+        return (
+            not self.quadratic
+            and len(outlying_columns(self.live_squares(), self.columns.squares)) > 0
+        )
+
+    def live_squares(self) -> Array:
+        """See `Composite`."""
+        return self.one_pass(partial(_live_squares, self.x, self.summary.b))[0]
+
+    def variant(self, change: Change) -> Remote:
+        """The same with some changes to each chunk's matrix or loss."""
+
+        def one_pass(task: Any) -> tuple[Any, ...]:
+            return self.one_pass(partial(_changed, change, task))
+
+        (squares,) = one_pass(_squares)
+        diagonal, b = np.minimum(self.diagonal[:: self.width], squares), self.b.copy()
+        columns = self.columns._replace(shift=None, squares=squares)
+        return Remote(
+            one_pass,
+            self.width,
+            self.quadratic,
+            diagonal,
+            columns,
+            b if self.has_intercept else None,
+        )
+
+    def intercept(self, x: Array) -> Array:
+        """See `Composite`."""
+        shift = self.columns.shift
+        return self.summary.b - (0 if shift is None else shift @ x.reshape(-1, self.width))
 
     def gram(self) -> Hessian | None:
         return self.whole.hessian(True) if self.width == 1 else None
