@@ -128,6 +128,7 @@ def test_other_estimators_refuse_without_computing(model):
         model.fit(X, np.arange(60) % 2)
 
 
+@pytest.mark.slow
 def test_on_a_cluster(client):
     for model, (X, y) in [
         (icd.Lasso(0.05), regression()),
@@ -142,6 +143,7 @@ def test_on_a_cluster(client):
     assert_allclose(model.coef_, expected, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_killed_worker_costs_time_only(client, tmp_path):
     X, y = classification()
     log = tmp_path / "reads"
@@ -160,6 +162,7 @@ def test_a_killed_worker_costs_time_only(client, tmp_path):
     assert_allclose(found, icd.LogisticRegression().fit(X, y).coef_, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_dask_is_imported_only_when_needed(tmp_path):
     fit = "sklearn_icd.Lasso().fit([[0], [1]], [0, 1]).predict([[2]])"
     script = f"import sys, sklearn_icd; {fit}; print('dask' in sys.modules)"

@@ -80,7 +80,7 @@ def test_steps_are_those_of_the_definition(selection, side, check_every):
 
 @pytest.mark.parametrize("selection", ["adaptive", "adaptive-lipschitz"])
 def test_adaptive_rules_never_repeat_a_satisfied_row(selection):
-    A = sparse.diags(np.linspace(1, 9, 50))
+    A = sparse.diags_array(np.linspace(1, 9, 50))
     assert kaczmarz(A, np.ones(50), selection=selection, check_every=7, random_state=0).n_iter == 56
 
 

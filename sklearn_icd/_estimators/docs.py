@@ -32,8 +32,8 @@ preconditioner : str, None or object, default="auto"
     "jacobi", "ichol", "block-angular", "adaptive", "multilevel", or an object: see
     :mod:`sklearn_icd.preconditioners`.
 tol : float, default={tol}
-    Stop when the duality gap is at most ``tol`` times the objective, or is at rounding level.
-    Without a penalty there is no gap, and ``tol`` bounds the relative gradient.
+    Stop when the duality gap is at most ``tol`` times the objective, or is small and all rounding
+    error. Without a penalty there is no gap, and ``tol`` bounds the relative gradient.
 max_iter : int or None, default=10000
     The most epochs: block updates that add up to all variables, or rounds of a working set.
 check_every : int or "auto", default="auto"
@@ -124,8 +124,9 @@ mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_fo
     The mean squared error on each held-out fold.""",
     "graph": """\
 kernel : {"rbf", "knn", "precomputed"} or callable, default="rbf"
-    The graph's weights W. With "precomputed", X is a sparse or dense adjacency matrix. W must
-    not be negative; it is made symmetric as ``(W + W.T) / 2``, and self-loops do not count.
+    The graph's weights W. With "precomputed", X is a sparse or dense adjacency matrix. A callable
+    gets the training samples, then the others. W must not be negative; it is made symmetric as
+    ``(W + W.T) / 2``, and self-loops do not count.
 gamma : float, default=20
     Of the "rbf" kernel.
 n_neighbors : int, default=7

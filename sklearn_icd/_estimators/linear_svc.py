@@ -48,7 +48,8 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
     dual : "auto" or bool, default="auto"
         Whether the solver's variables are the samples or the features, where both can be: for
-        the squared hinge with the L2 penalty. "auto" takes the fewer. The model is the same.
+        the squared hinge with the L2 penalty. "auto" takes the fewer, and the features after all
+        if the dual stalls. The model is the same.
     C : float, default=1.0
         The weight of the loss.
     multi_class : {"ovr", "crammer_singer"}, default="ovr"

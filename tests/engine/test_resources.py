@@ -108,7 +108,7 @@ def test_memory_stays_near_one_copy(case, layout):
 
 
 def test_a_huge_block_is_refused_at_once():
-    X = sparse.eye(400_000, format="csc")
+    X = sparse.eye_array(400_000, format="csc")
     for solver in ("cholesky", "kaczmarz"):
         with pytest.raises(ValueError, match=f'inner_solver="{solver}".*GiB.*block_size'):
             icd.Ridge(inner_solver=solver).fit(X, np.arange(400_000.0))
@@ -122,6 +122,7 @@ def test_an_unbuilt_checkout_says_what_to_do(tmp_path):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.slow
 def test_linear_systems_after_a_fork(tmp_path):
     script = """
 import multiprocessing, numpy as np, sklearn_icd as icd
@@ -136,6 +137,7 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 
 
 @pytest.mark.skipif(sys.platform != "linux" or not find_library("gomp"), reason="needs GNU OpenMP")
+@pytest.mark.slow
 def test_first_import_in_the_child_of_a_process_that_used_openmp(tmp_path):
     script = """
 import ctypes, multiprocessing, numpy as np

@@ -52,8 +52,8 @@ def test_a_faint_ridge_under_other_settings(settings):
 def test_a_faint_ridge_on_dask_and_on_a_large_sparse_matrix():
     X, y = make_regression(30, 50, n_informative=50, random_state=0)
     assert_close(icd.Ridge().fit(chunked(X * 1e7), y).coef_, by_svd(X * 1e7, y, 1), 1e-8)
-    X = 1e7 * sparse.random_array((150, 30_000), density=0.01, format="csr", random_state=0)
-    y, centred = np.arange(150.0), X.toarray() - X.mean(axis=0)
+    X = 1e7 * sparse.random_array((60, 70_000), density=0.002, format="csr", random_state=0)
+    y, centred = np.arange(60.0), X.toarray() - X.mean(axis=0)
     expected = centred.T @ np.linalg.pinv(centred @ centred.T, 1e-10) @ y
     assert_close(icd.Ridge().fit(X, y).coef_, expected, 1e-7)
 

@@ -29,19 +29,19 @@ KINDS = [icd.LabelPropagation, icd.LabelSpreading]
 def direct(model, W, y):
     """The probabilities by a sparse direct solve on the components that hold a label."""
     W = sparse.csr_array((W + W.T) / 2)
-    W = W - sparse.diags(W.diagonal())
+    W = W - sparse.diags_array(W.diagonal())
     components, degrees = csgraph.connected_components(W)[1], W.sum(axis=1)
     reached, known = (
         np.isin(components, components[y >= 0]),
         1.0 * (y[:, None] == np.unique(y[y >= 0])),
     )
     if isinstance(model, icd.LabelSpreading):
-        scales = sparse.diags(1 / np.sqrt(np.where(degrees, degrees, 1)))
+        scales = sparse.diags_array(1 / np.sqrt(np.where(degrees, degrees, 1)))
         known = linalg.splu(
-            sparse.csc_array(sparse.eye(len(y)) - model.alpha * scales @ W @ scales)
+            sparse.csc_array(sparse.eye_array(len(y)) - model.alpha * scales @ W @ scales)
         ).solve(known)
     elif len(free := np.flatnonzero(reached & (y < 0))):
-        laplacian = sparse.csr_array(sparse.diags(degrees) - W)
+        laplacian = sparse.csr_array(sparse.diags_array(degrees) - W)
         known[free] = linalg.splu(laplacian[free][:, free].tocsc()).solve((W @ known)[free])
     known[~reached] = 1
     return known / known.sum(axis=1, keepdims=True), ~reached
@@ -209,7 +209,7 @@ def test_bad_input_and_warm_start(kind):
 )
 def test_blocks_are_acyclic_and_solved_exactly(seed, degree, blocks, selection):
     W, _ = random_graph(40, degree, seed)
-    A = sparse.csr_array(csgraph.laplacian(W + W.T) + sparse.eye(40))
+    A = sparse.csr_array(csgraph.laplacian(W + W.T) + sparse.eye_array(40))
     b, steps, original = np.arange(40.0), [], Update.__call__
 
     def recorded(self, block, tolerance):
@@ -238,6 +238,6 @@ def test_message_passing_knows_a_cycle():
 
 
 def test_a_lattice_needs_two_colours_or_two_forests():
-    A = csgraph.laplacian(make_lattice_graph(12, 1)[0]) + sparse.eye(144)
+    A = csgraph.laplacian(make_lattice_graph(12, 1)[0]) + sparse.eye_array(144)
     for blocks in ("coloring", "forest"):
         assert icd.linalg.solve_spd(A, np.ones(144), blocks=blocks).history["block_updates"][1] == 2
