@@ -1,0 +1,226 @@
+"""Default fits on everyday tables, in turns with scikit-learn's class of the same name.
+
+python examples/benchmarks/everyday.py [--quick] [--table REGEX] [--model REGEX]
+"""
+
+import argparse
+import json
+import multiprocessing
+import re
+import time
+import warnings
+from functools import lru_cache
+from itertools import combinations, product
+from pathlib import Path
+
+import numpy as np
+from measure import row
+from scipy import sparse, special
+from sklearn import linear_model, svm
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics.pairwise import rbf_kernel
+from tables import TABLES, load
+
+import sklearn_icd
+
+REGRESSORS = ("LinearRegression", "Ridge", "Lasso", "LassoCV", "ElasticNetCV")
+CLASSIFIERS = ("RidgeClassifier", "LogisticRegression", "L1 logistic", "LinearSVC", "SVC")
+CLASSIFIERS += ("LogisticRegressionCV",)
+#: `--quick` leaves out these tables, on which scikit-learn often meets the time limit.
+SLOW = ("Chem97", "mortgages", "storms", "loans_full_schema")
+SVC_ROWS = 5000
+#: The sides take turns until each has had this many, or this many seconds.
+TURNS, BUDGET = 5, 0.5
+
+
+@lru_cache(1)
+def data(table: str, scaled: bool, rows: int | None) -> tuple:
+    X, y = load(table, scaled)
+    chosen = np.sort(np.random.default_rng(0).permutation(len(y))[:rows])
+    return (X, y) if len(chosen) == len(y) else (X[chosen], y[chosen])
+
+
+def make(ours: bool, name: str, X, y):
+    """Both sides get the same arguments, and as few as the model needs."""
+    options = {}
+    if name == "Lasso":
+        options = {"alpha": np.abs(X.T @ (y - y.mean())).max() / len(y) / 100}
+    elif name == "L1 logistic":
+        name, options = (
+            "LogisticRegression",
+            {"l1_ratio": 1, "solver": "saga" if y.max() > 1 else "liblinear"},
+        )
+    module = sklearn_icd if ours else svm if name.endswith("SVC") else linear_model
+    return getattr(module, name)(**options)
+
+
+def objective(name: str, model, X, y) -> float:
+    """The documented one; for a CV class, with the penalty that it chose."""
+    if name == "SVC":
+        return kernel_objective(model, X, y)
+    coef = np.atleast_2d(model.coef_)
+    scores, l1, l2 = X @ coef.T + model.intercept_, np.abs(coef).sum(), np.sum(coef**2) / 2
+    own = np.arange(len(coef)) if len(coef) > 1 else 1
+    targets = np.where(y[:, None] == own, 1.0, -1.0) if name in CLASSIFIERS else y[:, None]
+    if name == "LinearSVC":
+        return (
+            np.sum(np.maximum(1 - targets * scores, 0) ** 2) + l2 + np.sum(model.intercept_**2) / 2
+        )
+    if "ogistic" in name:
+        scores = scores if len(coef) > 1 else np.hstack([0 * scores, scores])
+        loss = -special.log_softmax(scores, axis=1)[np.arange(len(y)), y].sum()
+        l1 += np.abs(model.intercept_).sum() * (model.solver == "liblinear")
+        return loss + (l1 if name == "L1 logistic" else l2) / np.max(getattr(model, "C_", 1.0))
+    squares = np.sum((scores - targets) ** 2)
+    if name == "LinearRegression" or name.startswith("Ridge"):
+        return squares + 2 * l2 * (name != "LinearRegression")
+    alpha, ratio = getattr(model, "alpha_", None) or model.alpha, getattr(model, "l1_ratio_", 1.0)
+    return squares / (2 * len(y)) + alpha * (ratio * l1 + (1 - ratio) * l2)
+
+
+def kernel_objective(model, X, y) -> float:
+    """The sum of the pairs' primal objectives."""
+    X = X.toarray() if sparse.issparse(X) else X
+    duals = model.dual_coef_.toarray() if sparse.issparse(model.dual_coef_) else model.dual_coef_
+    kernel = rbf_kernel(X, X[model.support_], gamma=1 / (X.shape[1] * X.var()))
+    labels, classes, total = y[model.support_], model.classes_, 0.0
+    for b, (i, j) in zip(model.intercept_, combinations(range(len(classes)), 2), strict=True):
+        pair = duals[j - 1] * (labels == classes[i]) + duals[i] * (labels == classes[j])
+        used, rows = np.flatnonzero(pair), np.flatnonzero(np.isin(y, classes[[i, j]]))
+        signs = np.where(y[rows] == classes[j if len(classes) == 2 else i], 1, -1)
+        total += pair[used] @ kernel[np.ix_(model.support_[used], used)] @ pair[used] / 2
+        total += np.maximum(1 - signs * (kernel[np.ix_(rows, used)] @ pair[used] + b), 0).sum()
+    return total
+
+
+def serve(pipe) -> None:
+    """Answer each request when its fit begins, when it ends, and with what it found."""
+    for table, scaled, name, ours, first in iter(pipe.recv, None):
+        X, y = data(table, scaled, SVC_ROWS if name == "SVC" else None)
+        model = make(ours, name, X, y)
+        time.sleep(0.03)  # for the idle threads of the last fit
+        pipe.send(X.shape)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            start = time.perf_counter()
+            model.fit(X, y)
+            pipe.send(time.perf_counter() - start)
+        warned = any(issubclass(found.category, ConvergenceWarning) for found in caught)
+        pipe.send(
+            {"warned": warned, "objective": float(objective(name, model, X, y))} if first else {}
+        )
+
+
+class Worker:
+    """Fits in another process, which is replaced when a fit meets the time limit."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit, self.process = limit, None
+
+    def fit(self, *request) -> dict:
+        if self.process is None:
+            context = multiprocessing.get_context("spawn")
+            self.pipe, other = context.Pipe()
+            self.process = context.Process(target=serve, args=(other,), daemon=True)
+            self.process.start()
+            other.close()
+        self.pipe.send(request)
+        shape = self.pipe.recv()
+        if self.pipe.poll(self.limit):
+            return {"shape": shape, "seconds": self.pipe.recv(), "ended": True} | self.pipe.recv()
+        self.close()
+        return {
+            "shape": shape,
+            "seconds": self.limit,
+            "ended": False,
+            "warned": False,
+            "objective": np.nan,
+        }
+
+    def close(self) -> None:
+        if self.process is not None:
+            self.process.kill()
+            self.process = None
+
+
+def race(worker: Worker, *problem) -> list[dict]:
+    """scikit-learn's record and ours, each with its least time."""
+    sides = [worker.fit(*problem, ours, True) for ours in (False, True)]
+    for turn in range(1, TURNS):
+        for ours, side in enumerate(sides):
+            if turn * side["seconds"] < BUDGET:
+                side["seconds"] = min(side["seconds"], worker.fit(*problem, ours, False)["seconds"])
+    return sides
+
+
+def summarise(records: list[dict]) -> None:
+    row(
+        "model",
+        "fits",
+        "mean speed-up",
+        "lowest",
+        "scikit-learn converges",
+        "slower on those",
+        "we warn",
+    )
+    row("---", *["--:"] * 6)
+    for name in (*REGRESSORS, *CLASSIFIERS, "all"):
+        pairs = [r["sides"] for r in records if name in (r["model"], "all")]
+        if pairs:
+            ratios = np.array([theirs["seconds"] / ours["seconds"] for theirs, ours in pairs])
+            sound = np.array([theirs["ended"] and not theirs["warned"] for theirs, _ in pairs])
+            warned = sum(ours["warned"] for _, ours in pairs)
+            mean = np.exp(np.log(ratios).mean())
+            row(
+                name, len(pairs), mean, ratios.min(), sound.sum(), (ratios[sound] < 1).sum(), warned
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    option = parser.add_argument
+    option("--table", default="", help="a regular expression that table names must match")
+    option("--model", default="", help="the same for the models")
+    option("--quick", action="store_true", help="leave out the slowest tables, with a limit of 3 s")
+    option("--time-limit", type=float, help="seconds for one fit; 20 by default")
+    option("--out", type=Path, default=Path("benchmark-results"))
+    arguments, records = parser.parse_args(), []
+    arguments.out.mkdir(parents=True, exist_ok=True)
+    worker = Worker(arguments.time_limit or (3.0 if arguments.quick else 20.0))
+    tables = [
+        t for t in TABLES if re.search(arguments.table, t) and not (arguments.quick and t in SLOW)
+    ]
+    row(
+        "table",
+        "columns",
+        "model",
+        "their ms",
+        "our ms",
+        "speed-up",
+        "their objective",
+        "ours",
+        "warned",
+    )
+    row(*["---"] * 3, *["--:"] * 5, "---")
+    for table, scaled in product(tables, (True, False)):
+        for name in CLASSIFIERS if TABLES[table].classes else REGRESSORS:
+            if not re.search(arguments.model, name):
+                continue
+            theirs, ours = sides = race(worker, table, scaled, name)
+            records.append({"table": table, "scaled": scaled, "model": name, "sides": sides})
+            (arguments.out / "everyday.json").write_text(json.dumps(records))
+            times = (f"{'' if s['ended'] else '> '}{1e3 * s['seconds']:.1f}" for s in sides)
+            warned = ", ".join(
+                who for who, s in zip(("they", "we"), sides, strict=True) if s["warned"]
+            )
+            values, ratio = (
+                (f"{s['objective']:.9g}" for s in sides),
+                theirs["seconds"] / ours["seconds"],
+            )
+            row(table, "scaled" if scaled else "raw", name, *times, ratio, *values, warned)
+    worker.close()
+    print()
+    summarise(records)
+
+
+if __name__ == "__main__":
+    main()
