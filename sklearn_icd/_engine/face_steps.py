@@ -23,7 +23,7 @@ from .updates.steps import Path, line_search
 #: A penalty is faint if its slope is below this share of what its column's gradient could be.
 _FAINT = 1e-4
 #: The rounds that a working set has to itself.
-_FIRST_ROUNDS = 3
+_FIRST_ROUNDS = 8
 #: A round that leaves less than this share of the error needs no help.
 _FAST = 0.1
 #: The most variables that one round may take to their kinks, a step each.
