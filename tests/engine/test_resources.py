@@ -45,6 +45,22 @@ def granted(n_jobs):
         return swap_thread_count(1)
 
 
+@pytest.mark.slow
+@pytest.mark.skipif(not Path("/proc/self/task").is_dir(), reason="counts threads in /proc")
+def test_a_large_fit_starts_threads_unless_n_jobs_is_one(tmp_path):
+    if granted(None) == 1:
+        pytest.skip("needs OpenMP and two cores")
+    script = """
+import os, numpy as np, sklearn_icd as icd
+X = np.random.default_rng(0).standard_normal((4200, 250))
+for n_jobs in (1, 2):
+    before = len(os.listdir("/proc/self/task"))
+    icd.Ridge(n_jobs=n_jobs).fit(X, X[:, 0])
+    print(len(os.listdir("/proc/self/task")) - before)
+"""
+    assert run_python(tmp_path, "-c", script).split() == ["0", "1"]
+
+
 def test_thread_limits_are_respected():
     assert granted(1) == 1 <= granted(None) <= os.cpu_count()
     for api in ("blas", "openmp"):
@@ -53,9 +69,9 @@ def test_thread_limits_are_respected():
 
 
 def test_default_fit_leaves_the_global_generator_alone():
-    state = np.random.get_state()[1].copy()
+    state = np.random.get_state()
     icd.Lasso(0.1).fit(*regression())
-    np.testing.assert_array_equal(np.random.get_state()[1], state)
+    np.testing.assert_equal(np.random.get_state(), state)  # the key, and the position in it
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")

@@ -34,6 +34,7 @@ def trajectory(X, y, l1, steps, monkeypatch, start=None, **settings):
     model = icd.Lasso(l1 / len(y), **options)
     model.coef_ = np.zeros(X.shape[1]) if start is None else start
     model.fit(X, y)
+    assert len(points) > 1
     return points
 
 

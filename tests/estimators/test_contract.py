@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import pickle
+import re
 
 import numpy as np
 import pytest
@@ -38,7 +39,8 @@ def test_check_estimator(kind):
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_arguments_are_documented_and_include_scikit_learns(kind):
     ours = kind().get_params()
-    assert [name for name in ours if name not in kind.__doc__] == []
+    entries = re.findall(r"^ *(\w+(?:, \w+)*)(?: : |$)", kind.__doc__, re.MULTILINE)
+    assert set(ours) - {name for entry in entries for name in entry.split(", ")} == set()
     assert all(field.name in ours for field in dataclasses.fields(kind))
     for module in (linear_model, svm, semi_supervised):
         if hasattr(module, kind.__name__):
