@@ -207,6 +207,8 @@ def _lengths(columns: Array) -> Array:
 
 def _divide(columns: Array, upper: Array) -> Array:
     """`columns @ inv(upper)`."""
+    if not upper.size:  # which SciPy 1.12 refuses
+        return columns
     return linalg.solve_triangular(upper, columns.T, trans="T", check_finite=False).T
 
 
