@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,8 @@ from .smooth.remote import Remote
 #: Cells are cut down to this many times the usual size in their column. The solution then differs
 #: by about 20 over this number, and Newton's system is still well within float64's reach.
 _LARGE = 1e9
+#: No ordinary row has a score this large.
+_HUGE_SCORE = 1e4
 
 
 @dataclass
@@ -40,8 +43,8 @@ class Cure:
 
     def __call__(self, matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss, Array]:
         """The cured matrix and loss, and the rows concerned."""
-        point = loss.evaluate(matrix.dot(self.x.reshape(-1, loss.width)), self.b)
-        idle = ~loss.live_rows(point) & (True if loss.bound is None else loss.bound > 0)
+        idle = ~_ordinary_rows(self.x, self.b, matrix, loss)
+        idle &= True if loss.bound is None else loss.bound > 0
         rows, largest, cells = np.flatnonzero(idle), np.zeros(matrix.shape[0]), []
         for j, usual in zip(self.columns, self.usual, strict=True):
             sizes = np.abs(matrix.take(np.array([j])).dot(np.ones(1))) / usual
@@ -78,14 +81,24 @@ class Cure:
 
 def cures(smooth: Composite | Remote, x: Array) -> Iterator[Cure]:
     """Those that may help at the point x, where `smooth` stands."""
-    live, (total,) = smooth.live_squares(), smooth.one_pass(_total_weight)
+    x, b = x.copy(), smooth.b.copy()
+    live, total = smooth.one_pass(partial(_ordinary_squares, x, b))
     columns = outlying_columns(live, smooth.columns.squares)
-    usual, x, b = np.sqrt(live[columns] / total), x.copy(), smooth.b.copy()
+    usual = np.sqrt(live[columns] / total)
     if len(columns):
         yield Cure(columns, usual, x, b, drops=True)
     if (smooth.columns.squares[columns] > (_LARGE * usual) ** 2).any():
         yield Cure(columns, usual, x, b, drops=False)
 
 
-def _total_weight(matrix: Matrix, loss: Loss) -> tuple[float]:
-    return (float(matrix.shape[0] if loss.bound is None else loss.bound.sum()),)
+def _ordinary_rows(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Array:
+    """Those that pull on the model, but not by a tie between the huge scores of two classes."""
+    scores = matrix.dot(x.reshape(-1, loss.width))
+    huge = np.abs(scores + b).max(axis=1) > _HUGE_SCORE
+    return loss.live_rows(loss.evaluate(scores, b)) & ~huge
+
+
+def _ordinary_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array, float]:
+    """The columns' weighted sums of squares over those rows, and the weight of all rows."""
+    weights = np.ones(matrix.shape[0]) if loss.bound is None else loss.bound
+    return matrix.moments(_ordinary_rows(x, b, matrix, loss) * weights).squares, weights.sum()

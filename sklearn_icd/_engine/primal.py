@@ -141,7 +141,8 @@ def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
             _minimise(other, plan, monitor)
         b = stand_in.intercept(x)
         (added,) = smooth.one_pass(partial(cure.added_gap, x, b))
-        allowed = max(plan.tol, EPSILON if cure.drops else _CUT) * before.objective
+        objective = min(before.objective, monitor.certificate.objective)
+        allowed = max(plan.tol, EPSILON if cure.drops else _CUT) * objective
         if monitor.interrupted or added <= allowed:
             smooth.move_to(x)
             smooth.b = b

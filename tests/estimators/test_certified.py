@@ -135,6 +135,11 @@ def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate,
         assert_allclose(model.coef_[..., 1], model.coef_[..., 4], rtol=1e-4, atol=1e-7 / unit)
 
 
+@pytest.mark.parametrize(("seed", "cell"), [(412, 1e20), (461, -1e20), (475, -1e20)])
+def test_a_huge_cell_that_ties_two_classes(seed, cell):
+    assert_within_gap("multinomial", make_table("multinomial", seed, cell=cell))
+
+
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("shift", [0.0, 2.0**14])
 def test_the_gap_covers_the_rounding_to_float32(name, shift):
