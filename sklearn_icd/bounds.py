@@ -15,10 +15,10 @@ from scipy import linalg
 from sklearn.utils import Bunch
 
 from ._arguments import check_number, check_option, check_partition
-from ._engine.blocks import partition
 from ._engine.resources import require_memory
-from ._estimators.inputs import check_matrix, check_sample_weight, check_targets
-from ._estimators.squares import LeastSquares
+from ._engine.selection.partitions import partition
+from ._fitting.inputs import check_matrix, check_sample_weight, check_targets
+from ._fitting.squares import LeastSquares
 
 __all__ = [
     "active_set_iterations",
@@ -369,7 +369,7 @@ def ridge_constants(
     -------
     Bunch
         ``icd``: the `n_blocks`, `mu`, `radius` and `initial_gap` for :func:`icd_iterations`, in the
-        norm of l. ``smooth``: its `mu`, `radius` and `initial_gap` in the norm of l / p, for
+        norm of l. ``datafit``: its `mu`, `radius` and `initial_gap` in the norm of l / p, for
         uniform p. ``coordinate``: the `lipschitz`, `mu` and `mu_1` for :func:`coordinate_rate`.
         ``optimum``: the least objective.
     """
@@ -388,15 +388,15 @@ def ridge_constants(
         else check_partition("blocks", blocks, size)
     )
     squares = LeastSquares(X, y, check_sample_weight(sample_weight, len(y)), fit_intercept)
-    smooth, hessian = (
-        squares.smooth(slice(1)),
+    datafit, hessian = (
+        squares.datafit(slice(1)),
         2 * (squares.design.hessian.dense() + alpha * np.eye(size)),
     )
     inverse, diagonal_blocks = linalg.inv(hessian), np.zeros_like(hessian)
     for part in parts:
         diagonal_blocks[np.ix_(part, part)] = hessian[np.ix_(part, part)]
     mu = min(float(linalg.eigvalsh(hessian, diagonal_blocks)[0]), 1.0)
-    gap = float(2 * smooth.gradient() @ inverse @ smooth.gradient())
+    gap = float(2 * datafit.gradient() @ inverse @ datafit.gradient())
     radius, n = sqrt(2 * gap / mu), len(parts)
     # The inverse's entries bound its largest form over the corners of the cube.
     least = float(linalg.eigvalsh(hessian)[0])
@@ -405,5 +405,5 @@ def ridge_constants(
         icd={"n_blocks": n, "mu": mu, "radius": radius, "initial_gap": gap},
         smooth={"mu": mu / n, "radius": radius * sqrt(n), "initial_gap": gap},
         coordinate={"lipschitz": hessian.diagonal().copy(), "mu": least, "mu_1": mu_1},
-        optimum=2 * float(smooth.value()[0]) - gap,
+        optimum=2 * float(datafit.value()[0]) - gap,
     )

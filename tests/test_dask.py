@@ -16,7 +16,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sklearn_icd as icd
-from sklearn_icd._estimators import partitions
+from sklearn_icd._dask import partitions
 
 REFUSING = ["ridge-classifier", "hinge-svc", "svc"]
 

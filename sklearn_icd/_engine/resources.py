@@ -14,20 +14,11 @@ from threadpoolctl import LibController, ThreadpoolController
 from .matrices.lines import openmp_limit, swap_thread_count
 from .process import is_forked, memory_limit
 
-#: "auto" forms no dense matrix above this order, unless X itself is several times larger.
-DENSE_ORDER = 4096
-#: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.
-BLOCK_CACHE_BYTES = 1 << 30
 #: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.
 _SMALL = 20_000
 #: Below this cost of a pass, a second thread gains less than it loses when it has to wait for a
 #: core, as it does while the threads of NumPy's last product are still spinning.
 _SERIAL = 1e6
-
-# Costs are counted in streamed multiply-adds, never in seconds, so that fits are reproducible.
-SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
-BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
-CALL_COST = 1e5  #: a few dozen NumPy calls
 
 
 class _Libraries(NamedTuple):

@@ -1,1 +1,1 @@
-"""The estimators: they check their input, state a problem, and report on its solution."""
+"""The public estimators and path functions: a file for each family."""

@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+from .._fitting.docs import public
+from .._fitting.penalties import GroupPenalty
 from .._typing import Array
-from .docs import public
 from .lasso import SparseRegressor
 from .paths import group_lasso_path
-from .penalties import GroupPenalty
 
 
 class GroupRegressor(SparseRegressor):

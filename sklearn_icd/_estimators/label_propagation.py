@@ -14,7 +14,7 @@ from sklearn.utils import column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_number, check_option, is_named
-from .._engine.harmonic import (
+from .._engine.certificates.harmonic import (
     FAINTEST,
     EliminatedCertifier,
     FlowCertifier,
@@ -23,28 +23,28 @@ from .._engine.harmonic import (
     SpreadingCertifier,
     WalkCertifier,
 )
+from .._engine.core.problem import Problem
+from .._engine.datafits import Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices.kernel import Formula
 from .._engine.matrices.pairwise import Kind
 from .._engine.penalties import Separable
-from .._engine.problem import Problem
+from .._engine.planning.settings import Settings
 from .._engine.resources import require_memory, threads
-from .._engine.settings import Settings
-from .._engine.smooth import Quadratic
-from .._typing import Array
-from .base import Estimator
-from .docs import public
-from .graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
-from .inputs import check_length, make_design, minus_shift, require_target
-from .kernels import (
+from .._fitting.base import Estimator
+from .._fitting.docs import public
+from .._fitting.graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
+from .._fitting.inputs import check_length, make_design, minus_shift, require_target
+from .._fitting.kernels import (
     KernelShapeError,
     check_affinities,
     check_samples,
     kernel_batches,
     restrict_blocks,
 )
-from .labels import encode_labels, is_missing
-from .run import Outcome, Run
+from .._fitting.labels import encode_labels, is_missing
+from .._fitting.run import Outcome, Run
+from .._typing import Array
 
 #: Residuals bound the error only while random walks reach a label in fewer steps than this.
 _LONGEST_WALK = 1e8
@@ -315,9 +315,9 @@ class LabelPropagation(_GraphModel):
         """One that bounds the error by the residual, if rounding leaves that possible."""
         if 30 * forest.rounding(graph.degrees) < self.tol:
             return partial(FlowCertifier, forest=forest, nodes=nodes)
-        assert isinstance(problem.smooth, Quadratic)
-        assert isinstance(problem.smooth.hessian, ExplicitHessian)
-        walks = _walk_lengths(problem.smooth.hessian, forest.depth)
+        assert isinstance(problem.datafit, Quadratic)
+        assert isinstance(problem.datafit.hessian, ExplicitHessian)
+        walks = _walk_lengths(problem.datafit.hessian, forest.depth)
         return partial(WalkCertifier, walks=walks) if walks.max() <= _LONGEST_WALK else None
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
+from .._fitting.docs import public
+from .._fitting.linear import LinearRegressor
+from .._fitting.penalties import FeaturePenalty
+from .._fitting.run import Run
+from .._fitting.squares import Squares, make_squares
 from .._sparse import as_sparse
 from .._typing import Array
-from .docs import public
-from .linear import LinearRegressor
 from .paths import check_precompute, enet_path
-from .penalties import FeaturePenalty
-from .run import Run
-from .squares import Squares, make_squares
 
 
 class SparseRegressor(LinearRegressor):

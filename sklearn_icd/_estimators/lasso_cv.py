@@ -9,15 +9,15 @@ import numpy as np
 from sklearn.utils import column_or_1d
 
 from .._engine.matrices import Matrix
+from .._fitting.docs import public
+from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
+from .._fitting.inputs import check_targets
+from .._fitting.run import Run
+from .._fitting.squares import LeastSquares
 from .._typing import Array
-from .docs import public
-from .folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .group_lasso import GroupRegressor
-from .inputs import check_targets
 from .lasso import FeatureRegressor, SparseRegressor
 from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
-from .run import Run
-from .squares import LeastSquares
 
 
 def _held_out_errors(

@@ -10,14 +10,14 @@ from scipy import linalg
 
 from .._arguments import check_flags
 from .._engine.hessians import GramHessian
-from .._engine.inner import System
-from .._engine.inner.cholesky import AnyInverse, RowSpaceInverse, inverse_cost, invert
+from .._engine.subproblem import System
+from .._engine.subproblem.cholesky import AnyInverse, RowSpaceInverse, inverse_cost, invert
+from .._fitting.docs import public
+from .._fitting.linear import LinearRegressor
+from .._fitting.penalties import FeaturePenalty
+from .._fitting.run import Run
+from .._fitting.squares import LeastSquares, make_squares
 from .._typing import Array
-from .docs import public
-from .linear import LinearRegressor
-from .penalties import FeaturePenalty
-from .run import Run
-from .squares import LeastSquares, make_squares
 
 _SINGLE = float(np.finfo(np.float32).eps)
 

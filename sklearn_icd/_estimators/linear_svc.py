@@ -9,21 +9,27 @@ from typing import Any
 import numpy as np
 
 from .._arguments import check_flags, check_number, check_option, is_named
+from .._dask.partitions import Partitions
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite
 from .._engine.losses import JointSquares, RowLoss, Squared, SquaredHinge
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Separable, Simplex
-from .._engine.problem import Problem
-from .._engine.smooth import Composite
+from .._fitting.docs import public
+from .._fitting.inputs import make_design, near_origin
+from .._fitting.labels import class_weights, count_rows, encode_labels
+from .._fitting.linear import LinearClassifier, SparseCoefMixin
+from .._fitting.margins import Margins, with_constant_block
+from .._fitting.run import Run
+from .._fitting.svm_dual import (
+    balance_exactly,
+    gap_of_margins,
+    hinge_penalty,
+    intercept_of,
+    solve_dual,
+)
 from .._typing import Array
-from .docs import public
-from .inputs import make_design, near_origin
-from .labels import class_weights, count_rows, encode_labels
-from .linear import LinearClassifier, SparseCoefMixin
-from .margins import Margins, with_constant_block
-from .partitions import Partitions
-from .run import Run
-from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
 
 #: The largest working set under an equality constraint, whose Hessian has to be dense.
 _DENSE_BLOCK = 2048
@@ -186,7 +192,7 @@ class _Machines:
         if self.shift is not None:
             self.intercept[rows] -= self.coef[rows].astype(self.X.dtype) @ self.shift
 
-    def _gap_as_stored(self, rows: Any, smooth: Composite, penalty: Any, x: Array) -> float:
+    def _gap_as_stored(self, rows: Any, datafit: Composite, penalty: Any, x: Array) -> float:
         """That of the model in X's dtype, where rounding it can be seen in the hinge loss."""
         if self.X.dtype == np.float64 and self.shift is None:
             return 0.0
@@ -196,26 +202,26 @@ class _Machines:
         )
         z = coef.T if self.constant is None else np.vstack([coef.T, intercept / self.constant])
         z = z.astype(np.float64)
-        gradient = smooth.pull_back(z)
+        gradient = datafit.pull_back(z)
         if self.constant is None:
             gradient += float((intercept + (0 if self.shift is None else coef @ self.shift))[0])
-        return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - smooth.z) ** 2))
+        return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - datafit.z) ** 2))
 
     def dual(self, run: Run) -> None:
         design, model = self._samples(), self.model
-        balanced = model.fit_intercept and self.constant is None
+        sum_constrained = model.fit_intercept and self.constant is None
 
         def solve(run: Run, row: int) -> None:
             own, costs = self._one_against_rest(row)
             signs = np.where(self.codes == own, 1.0, -1.0)
             loss = RowLoss(Squared(), np.zeros(design.matrix.shape[0]), None)
-            smooth = Composite(design.fork(), loss, -signs)
-            penalty = hinge_penalty(signs, costs, model.loss != "hinge", balanced)
-            run.refresh_model = lambda: self._store([row], smooth.z, 0.0)
+            datafit = Composite(design.fork(), loss, -signs)
+            penalty = hinge_penalty(signs, costs, model.loss != "hinge", sum_constrained)
+            run.refresh_model = lambda: self._store([row], datafit.z, 0.0)
             x = self.duals[row]
-            outcome = solve_dual(run, smooth, penalty, x, (_DENSE_BLOCK,) * balanced)
-            self._store([row], smooth.z, intercept_of(smooth, penalty, x))
-            outcome.widen(self._gap_as_stored([row], smooth, penalty, x))
+            outcome = solve_dual(run, datafit, penalty, x, (_DENSE_BLOCK,) * sum_constrained)
+            self._store([row], datafit.z, intercept_of(datafit, penalty, x))
+            outcome.widen(self._gap_as_stored([row], datafit, penalty, x))
             if self.shift is not None:
                 balance_exactly(x)
 
@@ -224,14 +230,14 @@ class _Machines:
     def joint(self, run: Run) -> None:
         design, own = self._samples(), self.codes[:, None] == np.arange(len(self.coef))
         loss = JointSquares(np.zeros((design.matrix.shape[0], len(self.coef))), None)
-        smooth, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
-        run.refresh_model = lambda: self._store(slice(None), smooth.z, 0.0)
+        datafit, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
+        run.refresh_model = lambda: self._store(slice(None), datafit.z, 0.0)
         caps = own * (self.costs * self.factors[self.codes])[:, None]
         penalty = Simplex(caps)
-        outcome = solve_dual(run, smooth, penalty, x)
+        outcome = solve_dual(run, datafit, penalty, x)
         self.duals = x.reshape(own.shape).T
         run.refresh_model()
-        outcome.widen(self._gap_as_stored(slice(None), smooth, penalty, x))
+        outcome.widen(self._gap_as_stored(slice(None), datafit, penalty, x))
 
     def primal(self, run: Run) -> None:
         model, X = self.model, self.X
@@ -253,9 +259,9 @@ class _Machines:
                 self.coef[[row]], self.intercept[[row]] = margins.model(x)
 
             run.refresh_model = store
-            run.solve(Problem(margins.smooth, penalty, x))
+            run.solve(Problem(margins.datafit, penalty, x))
             store()
             if not isinstance(X, Partitions):
-                self.duals[row] = -margins.smooth.point.derivative[:, 0]
+                self.duals[row] = -margins.datafit.point.derivative[:, 0]
 
         run.each(solve, range(len(self.coef)), 1 if isinstance(X, Partitions) else len(self.coef))

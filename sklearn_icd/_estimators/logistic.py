@@ -12,18 +12,18 @@ import numpy as np
 from scipy import special
 
 from .._arguments import check_flags, check_number, check_option, is_named
+from .._dask.chunks import lazy
+from .._dask.partitions import Partitions
+from .._engine.core.problem import Problem
 from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
-from .._engine.problem import Problem
+from .._fitting.docs import public
+from .._fitting.inputs import make_design
+from .._fitting.labels import count_rows, encode_labels, with_class_weight
+from .._fitting.linear import LinearClassifier, SparseCoefMixin
+from .._fitting.margins import Margins, with_constant_block, with_constant_variable
+from .._fitting.penalties import FeaturePenalty, GroupPenalty
+from .._fitting.run import Run
 from .._typing import Array
-from .chunks import lazy
-from .docs import public
-from .inputs import make_design
-from .labels import count_rows, encode_labels, with_class_weight
-from .linear import LinearClassifier, SparseCoefMixin
-from .margins import Margins, with_constant_block, with_constant_variable
-from .partitions import Partitions
-from .penalties import FeaturePenalty, GroupPenalty
-from .run import Run
 
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 #: How far below the other intercepts that of a class without weight lies.
@@ -95,7 +95,7 @@ class LogisticFit:
         places = np.arange(2) if n_classes == 2 else np.maximum(np.cumsum(self.present) - 1, 0)
         self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
         self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
-        self.x = np.zeros(self.margins.smooth.size)
+        self.x = np.zeros(self.margins.datafit.size)
         #: The features whose penalty is least, or no higher, if their coefficients sum to zero.
         self.centred = np.zeros(self.margins.n_features, bool)
 
@@ -104,16 +104,18 @@ class LogisticFit:
 
     def path(self, run: Run, shape: Any, shares: list[tuple[float, float]]) -> Iterator[None]:
         """Solve for each pair of strengths of the summed loss, and pause."""
-        margins, smooth = self.margins, self.margins.smooth
+        margins, datafit = self.margins, self.margins.datafit
         if margins.constant is not None:
             run.settings.blocks = with_constant_block(run.settings, margins.n_features)
         for index, strengths in enumerate(shares):
-            penalty = shape.strength(*strengths, smooth.width)
-            costless = np.logical_and(*penalty.unpenalised()).reshape(-1, smooth.width).all(1)
-            self.centred = costless | penalty.smooth
+            penalty = shape.strength(*strengths, datafit.width)
+            unpenalised = np.logical_and(*penalty.unpenalised()).reshape(-1, datafit.width).all(1)
+            self.centred = unpenalised | penalty.smooth
             if margins.constant is not None:
                 penalty = with_constant_variable(penalty, *strengths)
-            outcome = run.solve(Problem(smooth, penalty, self.x, 1 / self.total, resumed=index > 0))
+            outcome = run.solve(
+                Problem(datafit, penalty, self.x, 1 / self.total, resumed=index > 0)
+            )
             if margins.separates(penalty, self.x, self.labels):
                 outcome.fail(_SEPARABLE)
             yield

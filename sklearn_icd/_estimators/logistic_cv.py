@@ -13,13 +13,13 @@ from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
+from .._dask.chunks import is_dask
+from .._fitting.docs import public
+from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
+from .._fitting.penalties import FeaturePenalty
+from .._fitting.run import Run
 from .._typing import Array
-from .chunks import is_dask
-from .docs import public
-from .folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .logistic import FeatureLogistic, LogisticFit, LogisticRegression, OneClassFit, make_fit
-from .penalties import FeaturePenalty
-from .run import Run
 
 
 @dataclass

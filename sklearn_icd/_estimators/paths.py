@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 
 from .._arguments import ArgumentError, check_number, is_named
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite
 from .._engine.losses import JointSquares
 from .._engine.penalties import Penalty
-from .._engine.problem import Problem
+from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._engine.resources import threads
-from .._engine.settings import SETTING_NAMES, Settings
-from .._engine.smooth import Composite
+from .._fitting.base import feature_names, pass_cost
+from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
+from .._fitting.penalties import FeaturePenalty, GroupPenalty
+from .._fitting.run import Run
+from .._fitting.squares import LeastSquares
 from .._typing import Array
-from .base import feature_names, pass_cost
-from .inputs import check_matrix, check_sample_weight, check_targets
-from .penalties import FeaturePenalty, GroupPenalty
-from .run import Run
-from .squares import LeastSquares
 
 
 def check_precompute(precompute: Any) -> None:
@@ -31,7 +31,7 @@ def check_precompute(precompute: Any) -> None:
 
 
 def follow_path(
-    run: Run, smooth: Composite, penalties: Iterator[Penalty], x: Array, scale: float
+    run: Run, datafit: Composite, penalties: Iterator[Penalty], x: Array, scale: float
 ) -> Iterator[Array]:
     """Yield x, updated in place, for each penalty.
 
@@ -39,7 +39,7 @@ def follow_path(
     """
     plan = None
     for index, penalty in enumerate(penalties):
-        problem = Problem(smooth, penalty, x, scale, resumed=index > 0)
+        problem = Problem(datafit, penalty, x, scale, resumed=index > 0)
         # With kinks, the plan does not depend on the penalty's strength.
         outcome = run.solve(problem, None if penalty.smooth else plan)
         plan = None if penalty.smooth else outcome.plan
@@ -64,17 +64,17 @@ def alpha_grid(squares: LeastSquares, shape: Any, ratio: float, alphas: Any, eps
             raise ArgumentError("alphas", alphas, "an int or a list of non-negative numbers")
         return np.sort(values.astype(np.float64))[::-1].copy()
     check_number("alphas", alphas, 1, integer=True)
-    smooth = squares.smooth(slice(None))
-    if smooth.width > 1:
-        gradient = np.linalg.norm(smooth.gradient().reshape(-1, smooth.width), axis=1)
+    datafit = squares.datafit(slice(None))
+    if datafit.width > 1:
+        gradient = np.linalg.norm(datafit.gradient().reshape(-1, datafit.width), axis=1)
     else:
         falls, rises = shape.strength(ratio, 1 - ratio).unpenalised()
-        if (costless := falls | rises).any():  # these features are fitted at every alpha
+        if (unpenalised := falls | rises).any():  # these features are fitted at every alpha
             lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
-            bounds = np.where(costless, lower, 0.0), np.where(costless, upper, 0.0)
-            only = FeaturePenalty(smooth.size, None, bounds).strength(0, 0)
-            Run(Settings(tol=1e-12)).solve(Problem(smooth, only, np.zeros(smooth.size)))
-        gradient = smooth.gradient()
+            bounds = np.where(unpenalised, lower, 0.0), np.where(unpenalised, upper, 0.0)
+            only = FeaturePenalty(datafit.size, None, bounds).strength(0, 0)
+            Run(Settings(tol=1e-12)).solve(Problem(datafit, only, np.zeros(datafit.size)))
+        gradient = datafit.gradient()
     # The margin keeps rounding from letting a coefficient in at the first alpha.
     largest = shape.critical(gradient / squares.total, ratio) * (1 + 1e-13)
     if largest == 0:
@@ -87,7 +87,7 @@ def squares_path(
 ) -> Iterator[Array]:
     """`follow_path` for one target."""
     penalties = (shape.strength(a * ratio, a * (1 - ratio)) for a in alphas * squares.total)
-    return follow_path(run, squares.smooth(slice(1)), penalties, x, 1 / squares.total)
+    return follow_path(run, squares.datafit(slice(1)), penalties, x, 1 / squares.total)
 
 
 def _path(
@@ -140,8 +140,8 @@ def _multi_task_path(
     penalties = (
         rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total
     )
-    smooth = Composite(squares.design, JointSquares(squares.Y, squares.weights))
-    return follow_path(run, smooth, penalties, x, 1 / squares.total)
+    datafit = Composite(squares.design, JointSquares(squares.Y, squares.weights))
+    return follow_path(run, datafit, penalties, x, 1 / squares.total)
 
 
 def enet_path(

@@ -11,15 +11,15 @@ from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import is_multilabel
 
 from .._arguments import ArgumentError, check_flags, check_option
+from .._dask.chunks import lazy
+from .._fitting.docs import public
+from .._fitting.inputs import check_per_item, check_targets
+from .._fitting.labels import encode_labels, with_class_weight
+from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
+from .._fitting.penalties import FeaturePenalty
+from .._fitting.run import Run
+from .._fitting.squares import Squares, make_squares
 from .._typing import Array
-from .chunks import lazy
-from .docs import public
-from .inputs import check_per_item, check_targets
-from .labels import encode_labels, with_class_weight
-from .linear import LinearClassifier, LinearModel, LinearRegressor
-from .penalties import FeaturePenalty
-from .run import Run
-from .squares import Squares, make_squares
 
 _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
 

@@ -14,22 +14,28 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
-from .._engine.dual import HardMarginCertifier, KernelCertifier
+from .._engine.certificates.dual import HardMarginCertifier, KernelCertifier
+from .._engine.datafits import Quadratic
 from .._engine.hessians.kernel import WholeKernel
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.numerics import EPSILON
 from .._engine.resources import threads
-from .._engine.smooth import Quadratic
+from .._fitting.base import Estimator
+from .._fitting.docs import public
+from .._fitting.inputs import make_design, near_origin
+from .._fitting.kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
+from .._fitting.labels import class_weights, encode_labels
+from .._fitting.run import Run
+from .._fitting.svm_dual import (
+    balance_exactly,
+    gap_of_margins,
+    hinge_penalty,
+    intercept_of,
+    solve_dual,
+)
 from .._sparse import as_sparse
 from .._typing import Array
-from .base import Estimator
-from .docs import public
-from .inputs import make_design, near_origin
-from .kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
-from .labels import class_weights, encode_labels
-from .run import Run
-from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
 
 #: So many pairs of classes may be solved at once. Each has that share of the cache.
 _PAIRS_AT_ONCE = 4
@@ -194,20 +200,20 @@ class SVC(ClassifierMixin, Estimator):
             if not np.isfinite(kernel.diagonal).all():
                 raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
             hessian = WholeKernel(kernel, room)
-            smooth = Quadratic(hessian, -signs[:, None])
+            datafit = Quadratic(hessian, -signs[:, None])
             penalty = hinge_penalty(signs, costs[samples], False, self.fit_intercept)
             x = duals[layers, samples]
 
             def store() -> None:
                 duals[layers, samples] = x
-                intercepts[index] = intercept_of(smooth, penalty, x)
+                intercepts[index] = intercept_of(datafit, penalty, x)
 
             run.refresh_model, run.settings = (
                 store,
                 restrict_blocks(run.settings, given, samples, len(codes)),
             )
             certifier = KernelCertifier if np.inf > self.C else HardMarginCertifier
-            outcome = solve_dual(run, smooth, penalty, x, hessian.limits, certifier)
+            outcome = solve_dual(run, datafit, penalty, x, hessian.limits, certifier)
             if np.inf == self.C and outcome.complaint:
                 outcome.complaint += " With C=inf, the kernel must separate the classes."
             if shift is not None:
@@ -217,7 +223,7 @@ class SVC(ClassifierMixin, Estimator):
                 # The intercept takes on the shift, and is rounded at that size.
                 error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
                 for b in (intercepts[index] - error, intercepts[index] + error):
-                    outcome.widen(gap_of_margins(penalty, x, smooth.gradient() + b))
+                    outcome.widen(gap_of_margins(penalty, x, datafit.gradient() + b))
 
         def model() -> dict[str, Any]:
             found = _layout(X if computed else None, codes, duals, intercepts)

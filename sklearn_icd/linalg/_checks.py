@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arguments import ArgumentError
-from .._estimators.inputs import check_matrix
+from .._fitting.inputs import check_matrix
 from .._typing import Array
 
 

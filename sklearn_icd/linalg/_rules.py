@@ -8,18 +8,18 @@ from itertools import cycle
 import numpy as np
 from scipy import sparse
 
-from .._engine.assemble import CompiledBlocks
-from .._engine.certificate import Certificate
+from .._engine.certificates.gap import Certificate
+from .._engine.core.loop import Blocks, Stepper
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite
 from .._engine.hessians.coordinates import Coordinates
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.loop import Blocks, Stepper
 from .._engine.numerics import reciprocal
 from .._engine.penalties.base import Score
-from .._engine.problem import Problem
+from .._engine.planning.assemble import CompiledBlocks
+from .._engine.planning.settings import Settings
 from .._engine.selection import VariableGreedy
 from .._engine.selection.heap import SumTree
-from .._engine.settings import Settings
-from .._engine.smooth import Composite
 
 #: Each rule, and the engine's rule that it is planned and seeded like.
 OWN_RULES = {
@@ -56,7 +56,7 @@ class _Hybrid(CompiledBlocks):
     def __init__(self, problem: Problem, plan: Settings) -> None:
         super().__init__(problem, plan)
         self.kinds = np.array([Score.SLOPE, Score.DECREASE], np.intc)
-        self.curvatures = np.array([self.curvatures[0], problem.smooth.diagonal])
+        self.curvatures = np.array([self.curvatures[0], problem.datafit.diagonal])
 
     def advance(self, count: int) -> None:
         super().advance(count)
@@ -67,8 +67,8 @@ class _Hybrid(CompiledBlocks):
 class _Random(CompiledBlocks):
     def __init__(self, problem: Problem, plan: Settings) -> None:
         super().__init__(problem, plan)
-        assert isinstance(problem.smooth, Composite)
-        self.smooth, self.generator = problem.smooth, np.random.default_rng(plan.random_state)
+        assert isinstance(problem.datafit, Composite)
+        self.datafit, self.generator = problem.datafit, np.random.default_rng(plan.random_state)
 
     def advance(self, count: int) -> None:
         for start in range(0, count, 2**16):
@@ -84,13 +84,13 @@ class _Adaptive(_Random):
 
     def __init__(self, problem: Problem, plan: Settings) -> None:
         super().__init__(problem, plan)
-        graph = sparse.csr_array(self.smooth.design.hessian.sparse())
+        graph = sparse.csr_array(self.datafit.design.hessian.sparse())
         graph.eliminate_zeros()
-        self.graph, norms = ExplicitHessian(graph), self.smooth.diagonal
+        self.graph, norms = ExplicitHessian(graph), self.datafit.diagonal
         self.tree = SumTree(norms if plan.selection == "lipschitz" else 1.0 * (norms > 0))
 
     def coordinates(self) -> Coordinates:
-        return self.graph.coordinates(self.smooth.gradient())
+        return self.graph.coordinates(self.datafit.gradient())
 
     def steps(self, uniforms: np.ndarray) -> None:
         self.updates.run_adaptive(self.tree, uniforms)
@@ -102,14 +102,14 @@ class _Approximate(_Random):
 
     def __init__(self, problem: Problem, plan: Settings) -> None:
         super().__init__(problem, plan)
-        n, m = self.smooth.matrix.shape
+        n, m = self.datafit.matrix.shape
         size = int(4 * np.log(m + 1)) + 4
         sketch = self.generator.standard_normal((n, size)) / np.sqrt(size)
-        self.projected = self.smooth.matrix.rdot(sketch)
-        self.weights = np.sqrt(reciprocal(self.smooth.diagonal))
+        self.projected = self.datafit.matrix.rdot(sketch)
+        self.weights = np.sqrt(reciprocal(self.datafit.diagonal))
 
     def advance(self, count: int) -> None:
-        self.estimates = self.smooth.gradient().copy()
+        self.estimates = self.datafit.gradient().copy()
         super().advance(count)
 
     def steps(self, uniforms: np.ndarray) -> None:

@@ -10,17 +10,17 @@ import numpy as np
 from scipy import sparse
 
 from .._arguments import check_option, is_named
-from .._engine.certificate import Certificate
+from .._engine.certificates.gap import Certificate
+from .._engine.core.loop import Blocks
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite
 from .._engine.hessians import GramHessian, Hessian
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.inner import Model
-from .._engine.loop import Blocks
 from .._engine.matrices import Matrix
 from .._engine.penalties import Separable
-from .._engine.problem import Problem
+from .._engine.planning.settings import Settings
 from .._engine.resources import require_memory
-from .._engine.settings import Settings
-from .._engine.smooth import Composite
+from .._engine.subproblem import Model
 from .._typing import Array
 from ._checks import check_operator, check_vector
 from ._docs import documented
@@ -119,20 +119,20 @@ class _Sketches(Blocks):
         return np.asarray(S.toarray() if sparse.issparse(S) else S, dtype=np.float64)
 
     def run(self, count: int, certificate: Certificate) -> int:
-        problem, smooth, iterations = self.problem, self.problem.smooth, 0
+        problem, datafit, iterations = self.problem, self.problem.datafit, 0
         for _ in range(count):
             S = self.draw()
             hessian: Hessian
-            if isinstance(smooth, Composite):
-                hessian = GramHessian(Matrix.wrap(smooth.matrix.dot(S)), None, 0.0)
+            if isinstance(datafit, Composite):
+                hessian = GramHessian(Matrix.wrap(datafit.matrix.dot(S)), None, 0.0)
             else:
-                hessian = ExplicitHessian(S.T @ smooth.whole.hessian(True).dot(S))
+                hessian = ExplicitHessian(S.T @ datafit.whole.hessian(True).dot(S))
             model = Model(
-                hessian, smooth.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0
+                hessian, datafit.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0
             )
             weights, used = self.update.solver(model, self.tolerance(certificate))
             step = problem.relaxation * (S @ weights)
-            smooth.whole.direction(step).take(1.0)
+            datafit.whole.direction(step).take(1.0)
             problem.x += step
             iterations += used
         return iterations

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from .._engine.settings import SETTING_NAMES, Settings
+from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._typing import Array
 from ._checks import check_operator, check_vector
 from ._docs import documented

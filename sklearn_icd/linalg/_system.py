@@ -12,22 +12,22 @@ from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._arguments import ArgumentError, check_number, is_named
-from .._engine.certificate import Certificate, Certifier
+from .._engine.certificates.gap import Certificate, Certifier
+from .._engine.core.loop import Stepper, minimise
+from .._engine.core.monitor import Monitor, ObjectiveOverflowError, as_history
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite, Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.inner.cholesky import IndefiniteError
-from .._engine.loop import Stepper, minimise
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
-from .._engine.monitor import Monitor, ObjectiveOverflowError, as_history
 from .._engine.numerics import EPSILON, reciprocal
 from .._engine.penalties import Separable
-from .._engine.plan import resolve
-from .._engine.problem import Problem
+from .._engine.planning.plan import resolve
+from .._engine.planning.settings import Settings, check_settings, seeded
 from .._engine.resources import require_memory, threads
-from .._engine.settings import Settings, check_settings, seeded
-from .._engine.smooth import Composite, Quadratic
-from .._estimators.base import pass_cost
-from .._estimators.inputs import make_design
+from .._engine.subproblem.cholesky import IndefiniteError
+from .._fitting.base import pass_cost
+from .._fitting.inputs import make_design
 from .._typing import Array
 from ._checks import check_operator, check_symmetric, check_vector
 from ._result import Result
@@ -44,16 +44,16 @@ class ResidualCertifier(Certifier):
 
     def __init__(self, problem: Problem, tol: float, unreachable: float) -> None:
         super().__init__(problem, tol)
-        self.unreachable, self.inverse = unreachable, reciprocal(problem.smooth.diagonal)
+        self.unreachable, self.inverse = unreachable, reciprocal(problem.datafit.diagonal)
         self.norms: list[float] = []
 
     def __call__(self) -> Certificate:
-        smooth, penalty, y = self.problem.smooth, self.problem.penalty, self.problem.x
-        smooth.refresh(y)
-        gradient = smooth.gradient()
+        datafit, penalty, y = self.problem.datafit, self.problem.penalty, self.problem.x
+        datafit.refresh(y)
+        gradient = datafit.gradient()
         excess = gradient if penalty.smooth else np.maximum(penalty.violations(y, gradient), 0)
         self.norms.append(float(np.hypot(np.linalg.norm(excess), self.unreachable)))
-        objective, norm = smooth.total(y), self.norms[-1]
+        objective, norm = datafit.total(y), self.norms[-1]
         residual = 0.5 * float(excess @ (excess * self.inverse))
         enough = np.array([0.1 * residual * min(self.tol / (norm or 1.0), 1.0) ** 2])
         # The steps up to the next certificate bring rounding errors of their own size.
@@ -91,10 +91,10 @@ class System:
         slack, self.unreachable, self.advice = b - Matrix.wrap(A).dot(x0), 0.0, INCONSISTENT
         self.reference = float(np.linalg.norm(b) or np.linalg.norm(slack))
         self.back: Callable[[Array], Array] = lambda z: z
-        smooth: Composite | Quadratic
+        datafit: Composite | Quadratic
         if is_named(B, "A"):
             self.advice = "Raise maxiter or rtol, and make sure that A is positive definite."
-            smooth = Quadratic(ExplicitHessian(check_symmetric(A, "A")), -slack[:, None])
+            datafit = Quadratic(ExplicitHessian(check_symmetric(A, "A")), -slack[:, None])
         else:
             matrix = Matrix.wrap(A if B is None else self._whiten(A, B)).T
             design = make_design(matrix, None, False)
@@ -103,9 +103,9 @@ class System:
             broken = slack if upper is None else np.where(upper, np.minimum(slack, 0), slack)
             self.unreachable = float(np.linalg.norm(broken[empty]))
             loss = RowLoss(Squared(), np.zeros(A.shape[1]), None)
-            smooth = Composite(design, loss, np.where(empty, 0.0, -slack))
+            datafit = Composite(design, loss, np.where(empty, 0.0, -slack))
         bound = np.inf if upper is None or not upper.any() else np.where(upper, 0.0, np.inf)
-        self.problem = Problem(smooth, Separable(len(b), upper=bound), np.zeros(len(b)))
+        self.problem = Problem(datafit, Separable(len(b), upper=bound), np.zeros(len(b)))
 
     def _whiten(self, A: Any, B: Any) -> Any:
         """A R^-T, for B = R R'. A diagonal B keeps A sparse."""
@@ -135,9 +135,9 @@ class System:
         ).T
 
     def primal(self) -> Array:
-        smooth = self.problem.smooth
+        datafit = self.problem.datafit
         return self.x0 + (
-            self.back(smooth.z[:, 0]) if isinstance(smooth, Composite) else self.problem.x
+            self.back(datafit.z[:, 0]) if isinstance(datafit, Composite) else self.problem.x
         )
 
     def solve(
@@ -164,7 +164,7 @@ class System:
             try:
                 minimise(problem, plan, certifier, monitor, stepper)
             except (IndefiniteError, ObjectiveOverflowError) as error:
-                if isinstance(problem.smooth, Quadratic):
+                if isinstance(problem.datafit, Quadratic):
                     raise ValueError(INDEFINITE) from error
                 raise
         history = as_history(monitor.rows) | {"residual": np.array(certifier.norms)}

@@ -11,10 +11,10 @@ from sklearn import linear_model
 from sklearn.base import clone
 
 import sklearn_icd as icd
-from sklearn_icd._engine.inner import krylov
-from sklearn_icd._engine.inner.model import System
+from sklearn_icd._engine.subproblem import krylov
+from sklearn_icd._engine.subproblem.model import System
 from sklearn_icd._engine.updates import Update
-from sklearn_icd._estimators.squares import LeastSquares
+from sklearn_icd._fitting.squares import LeastSquares
 
 SOLVERS = ["cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient"]
 

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from sklearn_icd._engine.hessians import GramHessian
-from sklearn_icd._engine.inner.factor import Factor
-from sklearn_icd._engine.inner.grouped import solve_on_rows
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.lines import Lines
 from sklearn_icd._engine.matrices.shifted import Shifted
+from sklearn_icd._engine.subproblem.factor import Factor
+from sklearn_icd._engine.subproblem.grouped import solve_on_rows
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -96,8 +96,8 @@ def test_indices_are_inspected(rows):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("rough", [False, True])
-def test_gram_matrix_is_kept_and_extended(layout, rough):
+@pytest.mark.parametrize("single_precision", [False, True])
+def test_gram_matrix_is_kept_and_extended(layout, single_precision):
     rng = np.random.default_rng(0)
     A, w = rng.standard_normal((900, 50)) + 1, rng.random(900)
     centred = A - w @ A / w.sum()
@@ -105,11 +105,13 @@ def test_gram_matrix_is_kept_and_extended(layout, rough):
     for _ in range(6):
         ids = np.sort(rng.permutation(50)[:30])
         hessian = GramHessian(matrix.take(ids), w, w.sum())
-        hessian.ids, hessian.rough = ids, rough
+        hessian.ids, hessian.single_precision = ids, single_precision
         if earlier is not None:
             hessian.inherit(earlier)
             assert hessian.entries_cost(np.flatnonzero(np.isin(ids, earlier.ids))) == 0
-        assert_allclose(hessian.dense(), expected[np.ix_(ids, ids)], atol=1e-2 if rough else 1e-9)
+        assert_allclose(
+            hessian.dense(), expected[np.ix_(ids, ids)], atol=1e-2 if single_precision else 1e-9
+        )
         earlier = hessian
 
 

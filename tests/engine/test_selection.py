@@ -8,14 +8,14 @@ from helpers import regression
 from scipy import optimize, sparse
 
 import sklearn_icd as icd
-from sklearn_icd._engine.blocks import PARTITIONS
-from sklearn_icd._engine.monitor import Monitor
+from sklearn_icd._engine.core.monitor import Monitor
+from sklearn_icd._engine.core.problem import Problem
 from sklearn_icd._engine.penalties import Separable
-from sklearn_icd._engine.problem import Problem
 from sklearn_icd._engine.selection.one_norm import one_norm_lengths
+from sklearn_icd._engine.selection.partitions import PARTITIONS
 from sklearn_icd._engine.selection.sampled import Sampler
-from sklearn_icd._estimators import run
-from sklearn_icd._estimators.squares import LeastSquares
+from sklearn_icd._fitting import run
+from sklearn_icd._fitting.squares import LeastSquares
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
@@ -204,7 +204,7 @@ def test_lipschitz_samples_by_the_block_constants(monkeypatch):
 
 def test_partitions_by_curvature():
     X = np.diag([3.0, 1, 6, 2, 5, 4])
-    smooth = LeastSquares(X, np.ones(6), None, False).smooth(slice(1))
-    problem, rng = Problem(smooth, Separable(6), np.zeros(6)), np.random.default_rng(0)
+    datafit = LeastSquares(X, np.ones(6), None, False).datafit(slice(1))
+    problem, rng = Problem(datafit, Separable(6), np.zeros(6)), np.random.default_rng(0)
     assert PARTITIONS["sort"](problem, rng)[0].tolist() == [2, 4, 5, 0, 3, 1]
     assert PARTITIONS["average"](problem, rng)[0].tolist() == [2, 1, 4, 3, 5, 0]

@@ -17,8 +17,8 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.neighbors import kneighbors_graph
 
 import sklearn_icd as icd
-from sklearn_icd._engine.inner.forest import ForestFactor
 from sklearn_icd._engine.matrices import Matrix
+from sklearn_icd._engine.subproblem.forest import ForestFactor
 from sklearn_icd._engine.updates import Update
 from sklearn_icd.datasets import make_lattice_graph
 

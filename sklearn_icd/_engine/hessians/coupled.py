@@ -10,7 +10,7 @@ from scipy.sparse import block_diag, csc_array, csr_array
 from ..._typing import Array
 from ..matrices import Matrix
 from ..numerics import is_faint
-from ..resources import CALL_COST
+from ..prices import CALL_COST
 from .base import Hessian, locate
 from .coordinates import Coordinates, CoupledCoordinates
 from .gram import GramHessian, centred_squares

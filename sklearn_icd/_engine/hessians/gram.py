@@ -10,7 +10,8 @@ from scipy import sparse
 from ..._typing import Array
 from ..matrices import Matrix
 from ..matrices.constant import WithConstantRow
-from ..resources import DENSE_ORDER, require_memory
+from ..prices import DENSE_ORDER
+from ..resources import require_memory
 from .coordinates import Coordinates, FactoredCoordinates
 from .kept import KeptHessian
 
@@ -52,7 +53,7 @@ class GramHessian(KeptHessian):
         self.means, self.diagonal = means, diagonal
         self.cost = 2 * matrix.cost
         #: Whether `entries` may be computed in float32.
-        self.rough = False
+        self.single_precision = False
         #: The rows of the whole matrix that `matrix` holds, if not all.
         self.rows: Array | None = None
         self.is_sparse, self.rank = matrix.sparse, min(matrix.shape)
@@ -70,15 +71,15 @@ class GramHessian(KeptHessian):
         drawn = np.diff(np.floor(np.cumsum(chances)), prepend=0) > 0  # evenly spaced, not random
         weights = weights * drawn / np.where(drawn, chances, 1.0)
         likeness = _Sampled(self.matrix, weights, self.total, self.means, self.diagonal)
-        likeness.rough, likeness.share = True, float(drawn.mean())
+        likeness.single_precision, likeness.share = True, float(drawn.mean())
         return likeness
 
-    def set_rough(self, allowed: bool) -> None:
+    def allow_single_precision(self, allowed: bool) -> None:
         """Compute the entries in float32 where that pays, or discard any that were."""
         n_rows = self.matrix.shape[0]
         tall = not self.is_sparse and n_rows > 4 * self.size and n_rows * self.size**2 > 2e7
-        self.rough = allowed and (tall or "rough" in self.family)
-        if self.rough:
+        self.single_precision = allowed and (tall or "rough" in self.family)
+        if self.single_precision:
             self.family["rough"] = True
         elif "rough" in self.family:
             self.family.clear()
@@ -104,7 +105,7 @@ class GramHessian(KeptHessian):
         return self.total * self.means**2
 
     def compute_cost(self, columns: Array, old: int) -> float:
-        return self.matrix.gram_cost(columns, old) * (0.6 if self.rough else 1)
+        return self.matrix.gram_cost(columns, old) * (0.6 if self.single_precision else 1)
 
     def compute(self, columns: Array, old: int) -> Array:
         block = self.matrix.gram(
@@ -113,7 +114,7 @@ class GramHessian(KeptHessian):
             self.weights,
             self.means[columns] if self.total else None,
             self.total,
-            np.sqrt(self.diagonal[columns]) if self.rough else None,
+            np.sqrt(self.diagonal[columns]) if self.single_precision else None,
         )
         diagonal = self.diagonal[columns]
         if np.count_nonzero(diagonal) < len(columns):
@@ -123,7 +124,7 @@ class GramHessian(KeptHessian):
 
     def _mend(self, computed: Array, known: Array) -> None:
         """Make the computed diagonal agree with the known one."""
-        computed[:] = known * (1 + self.rough * _ROUGH_SHIFT)
+        computed[:] = known * (1 + self.single_precision * _ROUGH_SHIFT)
 
     def restrict(self, positions: Array) -> GramHessian:
         part = GramHessian(

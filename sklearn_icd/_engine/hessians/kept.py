@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..matrices.gram import submatrix
-from ..resources import DENSE_ORDER
+from ..prices import DENSE_ORDER
 from .base import Hessian, locate
 
 

@@ -2,8 +2,8 @@
 
 from .base import Loss, Point
 from .multinomial import JointSquares, Multinomial
+from .pointwise import Logistic, Squared, SquaredHinge
 from .rowwise import RowLoss
-from .scalar import Logistic, Squared, SquaredHinge
 
 __all__ = [
     "JointSquares",

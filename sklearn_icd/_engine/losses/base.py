@@ -42,7 +42,7 @@ class Loss(ABC):
     """
 
     width: int
-    copies: int
+    n_targets: int
     quadratic: bool
     bound: Array | None
     magnitude: Array

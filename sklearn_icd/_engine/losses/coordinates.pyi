@@ -1,12 +1,12 @@
 from ..._typing import Array
 from ..hessians.coordinates import Coordinates
 from ..matrices.lines import Lines
-from .scalar import Scalar
+from .pointwise import PointwiseLoss
 
 class LossCoordinates(Coordinates):
     def __init__(
         self,
-        scalar: Scalar,
+        pointwise: PointwiseLoss,
         y: Array,
         weights: Array,
         z: Array,

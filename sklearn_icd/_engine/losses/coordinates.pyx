@@ -10,7 +10,7 @@ from ..matrices.lines cimport (
     line_position,
     line_value,
 )
-from .scalar cimport Derivatives, Scalar
+from .pointwise cimport Derivatives, PointwiseLoss
 
 import numpy as np
 
@@ -22,7 +22,7 @@ cdef class LossCoordinates(Coordinates):
     that a column meets.
     """
 
-    cdef Scalar scalar
+    cdef PointwiseLoss pointwise
     cdef Lines columns, rows
     cdef const double[::1] y, weights, means, linear
     cdef double[::1] first, second, whole
@@ -31,17 +31,17 @@ cdef class LossCoordinates(Coordinates):
     cdef double first_sum
 
     def __init__(
-        self, Scalar scalar, y, weights, z, Lines columns, Lines rows, means, linear, diagonal,
-        gradient,
+        self, PointwiseLoss pointwise, y, weights, z, Lines columns, Lines rows, means, linear,
+        diagonal, gradient,
     ):
         cdef Index i
         cdef Derivatives here
         self.hold(diagonal, np.array(z))
-        self.scalar, self.y, self.weights = scalar, y, weights
+        self.pointwise, self.y, self.weights = pointwise, y, weights
         self.columns, self.rows, self.means, self.linear = columns, rows, means, linear
         self.first, self.second = np.empty(len(z)), np.empty(len(z))
         for i in range(len(z)):
-            here = scalar.at(self._state[i], self.y[i])
+            here = pointwise.at(self._state[i], self.y[i])
             self.first[i] = self.weights[i] * here.first
             self.second[i] = self.weights[i] * here.second
             self.first_sum += self.first[i]
@@ -71,7 +71,7 @@ cdef class LossCoordinates(Coordinates):
         self.work += 50 * line.size
         for k in range(line.size):
             i, dz = line_position(line, k), step * (line_value(line, k) - self.means[j])
-            total += self.weights[i] * self.scalar.change(self._state[i], dz, self.y[i])
+            total += self.weights[i] * self.pointwise.change(self._state[i], dz, self.y[i])
         return total
 
     cdef void move(self, Index j, double step) noexcept nogil:
@@ -83,7 +83,7 @@ cdef class LossCoordinates(Coordinates):
         for k in range(line.size):
             i = line_position(line, k)
             self._state[i] += step * (line_value(line, k) - self.means[j])
-            here = self.scalar.at(self._state[i], self.y[i])
+            here = self.pointwise.at(self._state[i], self.y[i])
             delta = self.weights[i] * here.first - self.first[i]
             self.first[i] = self.weights[i] * here.first
             self.second[i] = self.weights[i] * here.second

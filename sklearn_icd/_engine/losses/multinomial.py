@@ -9,12 +9,12 @@ from ..._typing import Array
 from ..hessians.coupled import CoupledHessian, pseudo_root
 from ..matrices import Matrix
 from .base import Loss, Point
+from .pointwise import Squared
 from .rowwise import RowLoss
-from .scalar import Squared
 
 
 class _Coupled(Loss):
-    copies, quadratic = 1, False
+    n_targets, quadratic = 1, False
 
     def follow(
         self, point: Point, dz: Array, centred: bool, exactly: bool = False

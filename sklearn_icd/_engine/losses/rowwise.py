@@ -10,21 +10,21 @@ from ..._typing import Array
 from ..hessians import GramHessian
 from ..matrices import Matrix
 from .base import Loss, Point
-from .scalar import Scalar, SquaredHinge
+from .pointwise import PointwiseLoss, SquaredHinge
 
 
 class RowLoss(Loss):
     """sum_i weights_i scalar(z_i, targets_i). Only a quadratic one takes several columns."""
 
-    def __init__(self, scalar: Scalar, targets: Array, weights: Array | None) -> None:
-        self.scalar, self.weights = scalar, weights
+    def __init__(self, pointwise: PointwiseLoss, targets: Array, weights: Array | None) -> None:
+        self.pointwise, self.weights = pointwise, weights
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
-        self.width = self.copies = self.targets.shape[1]
-        self.quadratic, self.thins_out = scalar.quadratic, isinstance(scalar, SquaredHinge)
+        self.width = self.n_targets = self.targets.shape[1]
+        self.quadratic, self.thins_out = pointwise.quadratic, isinstance(pointwise, SquaredHinge)
         self.saturates = not (self.quadratic or self.thins_out)
         self.bound = weights
-        if scalar.bound != 1:
-            self.bound = scalar.bound * (np.ones(len(targets)) if weights is None else weights)
+        if pointwise.bound != 1:
+            self.bound = pointwise.bound * (np.ones(len(targets)) if weights is None else weights)
 
     @cached_property
     def magnitude(self) -> Array:  # type: ignore[override]
@@ -32,22 +32,24 @@ class RowLoss(Loss):
 
     def take(self, rows: Array) -> RowLoss:
         weights = None if self.weights is None else self.weights[rows]
-        return RowLoss(self.scalar, self.targets[rows], weights)
+        return RowLoss(self.pointwise, self.targets[rows], weights)
 
     def without(self, rows: Array) -> RowLoss:
         weights = np.ones(len(self.targets)) if self.weights is None else self.weights.copy()
         weights[rows] = 0
-        return RowLoss(self.scalar, self.targets, weights)
+        return RowLoss(self.pointwise, self.targets, weights)
 
     def evaluate(self, z: Array, b: Array, fit_intercept: bool = False) -> Point:
-        value, first, second = self.scalar.evaluate(z, b, self.targets, self.weights, fit_intercept)
+        value, first, second = self.pointwise.evaluate(
+            z, b, self.targets, self.weights, fit_intercept
+        )
         return Point(value, first, self.bound if second is None else second)
 
     def change(self, z: Array, b: Array, dz: Array, length: float) -> float:
-        return self.scalar.total(z, b, self.targets, self.weights, dz, length, False)
+        return self.pointwise.total(z, b, self.targets, self.weights, dz, length, False)
 
     def fenchel_gap(self, z: Array, b: Array, dual: Array) -> float:
-        return self.scalar.total(z, b, self.targets, self.weights, dual, 1.0, True)
+        return self.pointwise.total(z, b, self.targets, self.weights, dual, 1.0, True)
 
     def hessian(self, matrix: Matrix, point: Point | None, centred: bool) -> GramHessian:
         weights = self.bound if point is None else point.curvature

@@ -87,9 +87,9 @@ class WithConstant(Matrix):
         """The intercept is this column, so there is nothing to centre."""
         real = columns < self.inner.shape[1]
         size, old_real = len(columns), int(real[:old].sum())
-        rough, gram = args[2] if len(args) > 2 else None, np.empty((size - old, size))
+        single_precision, gram = args[2] if len(args) > 2 else None, np.empty((size - old, size))
         if real[old:].any():
-            norms = None if rough is None else rough[real]
+            norms = None if single_precision is None else single_precision[real]
             inner = self.inner.gram(columns[real], old_real, weights, None, 0.0, norms, **options)
             gram[np.ix_(real[old:], real)] = inner
         if not real.all():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..resources import BLAS3_COST, SPARSE_COST
+from ..prices import BLAS3_COST, SPARSE_COST
 from .gram import sparse_gram
 from .lines import Lines
 from .matrix import Matrix

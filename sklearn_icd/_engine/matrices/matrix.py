@@ -12,7 +12,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ..._typing import Array
-from ..resources import BLAS3_COST, SPARSE_COST
+from ..prices import BLAS3_COST, SPARSE_COST
 from . import products
 from .gram import dense_gram, narrow_gram, sparse_gram
 from .lines import Lines
@@ -177,13 +177,13 @@ class Matrix:
         weights: Array | None,
         means: Array | None = None,
         total: float = 0.0,
-        rough_norms: Array | None = None,
+        single_norms: Array | None = None,
         offsets: Array | None = None,
     ) -> Array:
         """`B[:, old:].T @ (weights[:, None] * B)` for `B = A[:, columns] - means`.
 
         `means` are the weighted means and `total` the sum of the weights, both with any empty
-        rows that were left out. If `rough_norms`, the norms of B's columns, are given, float32
+        rows that were left out. If `single_norms`, the norms of B's columns, are given, float32
         accuracy is enough. In place of `means`, `offsets` subtracts a number from each row.
         """
         n_rows, size = self.shape[0], len(columns)
@@ -201,7 +201,7 @@ class Matrix:
         used = np.arange(n_rows) if weights is None else weights.nonzero()[0]
         if not len(used):
             return np.zeros((size - old, size))
-        norms = np.ones(size) if rough_norms is None else np.where(rough_norms, rough_norms, 1.0)
+        norms = np.ones(size) if single_norms is None else np.where(single_norms, single_norms, 1.0)
         gram = dense_gram(
             self.lines,
             self.by_rows,
@@ -212,9 +212,9 @@ class Matrix:
             ),
             (columns, np.zeros(size) if means is None else means, 1 / norms),
             old,
-            rough_norms is not None,
+            single_norms is not None,
         )
-        if rough_norms is not None:
+        if single_norms is not None:
             gram *= norms
             gram *= norms[old:, None]
         return gram

@@ -97,12 +97,12 @@ class Shifted(Matrix):
         weights: Array | None,
         means: Array | None = None,
         total: float = 0.0,
-        rough_norms: Array | None = None,
+        single_norms: Array | None = None,
         offsets: Array | None = None,
     ) -> Array:
         shift = self.shift[columns]
         centres = shift if means is None else shift + means
-        gram = self.inner.gram(columns, old, weights, centres, total, rough_norms, offsets)
+        gram = self.inner.gram(columns, old, weights, centres, total, single_norms, offsets)
         if means is not None:
             lost = (centres - shift) - means  # to the rounding of the sum
             gram -= np.outer(total * lost[old:], lost)

@@ -1,9 +1,9 @@
 """Penalties: convex functions that are separable over units of variables."""
 
-from .balanced import Balanced
 from .base import Penalty
 from .group import Group
 from .separable import Separable
 from .simplex import Simplex
+from .sum_constrained import SumConstrainedBox
 
-__all__ = ["Balanced", "Group", "Penalty", "Separable", "Simplex"]
+__all__ = ["Group", "Penalty", "Separable", "Simplex", "SumConstrainedBox"]

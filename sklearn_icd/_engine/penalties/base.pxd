@@ -18,7 +18,7 @@ cdef struct Assessment:
 
 cdef class Penalty:
     cdef readonly Index n_units, size, width
-    cdef readonly bint smooth, polyhedral, balanced, needs_scaling, has_costless
+    cdef readonly bint smooth, polyhedral, sum_constrained, needs_scaling, has_unpenalised
     cdef readonly object starts, members
     cdef const Index* _starts
     cdef const Index* _members

@@ -16,9 +16,9 @@ class Penalty:
     width: int
     smooth: bool
     polyhedral: bool
-    balanced: bool
+    sum_constrained: bool
     needs_scaling: bool
-    has_costless: bool
+    has_unpenalised: bool
     starts: Array | None
     members: Array | None
     def assess(self, x: Array, g: Array, h: Array) -> dict[str, Any]: ...
@@ -49,6 +49,8 @@ class Penalty:
 
     # Those of primal problems; those that are not polyhedral; those with copies; balanced ones.
     def unpenalised(self) -> tuple[Array, Array]: ...
-    def bend(self, x: Array, free: Array, h: Array) -> tuple[Array, Array, Array, Array]: ...
+    def face_hessian(
+        self, x: Array, free: Array, h: Array
+    ) -> tuple[Array, Array, Array, Array]: ...
     def column(self, k: int) -> Penalty: ...
     def completed(self, units: Array, x: Array, g: Array) -> Array: ...

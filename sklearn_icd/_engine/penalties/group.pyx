@@ -6,7 +6,7 @@ from scipy.linalg.cython_lapack cimport dsyev
 from ..hessians.coordinates cimport Coordinates
 from ..matrices.lines cimport Index
 from .base cimport Penalty
-from .separable cimport shrink
+from .separable cimport soft_threshold
 
 import numpy as np
 
@@ -83,7 +83,7 @@ cdef class Group(Penalty):
         self.l1, self.l2 = l1, l2
         cdef Index penalised = np.count_nonzero(strengths)
         self.smooth, self.needs_scaling = l1 == 0 and penalised == 0, l2 == 0
-        self.has_costless = l1 == 0 and l2 == 0 and penalised < self.n_units
+        self.has_unpenalised = l1 == 0 and l2 == 0 and penalised < self.n_units
 
     @property
     def ridge(self):
@@ -103,8 +103,8 @@ cdef class Group(Penalty):
 
     def unpenalised(self):
         """Masks of the variables that can fall, and that can rise, for ever at no cost."""
-        costless = self.per_variable(self.strengths == 0) & (self.l1 == 0 and self.l2 == 0)
-        return costless, costless
+        unpenalised = self.per_variable(self.strengths == 0) & (self.l1 == 0 and self.l2 == 0)
+        return unpenalised, unpenalised
 
     def face(self, x):
         """The variables off the kinks, psi's gradient there, and no bounds."""
@@ -114,7 +114,7 @@ cdef class Group(Penalty):
         x, norms = x[free], np.where(norms, norms, 1.0)[free]
         return free, (strengths[free] / norms + self.l2) * x + self.l1 * np.sign(x), None, None
 
-    def bend(self, x, free, h):
+    def face_hessian(self, x, free, h):
         """psi's Hessian on the face is diag(d) - sum_g u_g w_g'. Return d, u, w and the groups."""
         groups = self.per_variable(np.arange(self.n_units))[free]
         norms = np.sqrt(self.per_unit(x * x))[groups]
@@ -130,7 +130,7 @@ cdef class Group(Penalty):
         cdef double total = 0, value
         cdef Index i
         for i in range(self._starts[u], self._starts[u + 1]):
-            value = shrink(scale * x[self._members[i]], l1)
+            value = soft_threshold(scale * x[self._members[i]], l1)
             total += value * value
         return sqrt(total)
 
@@ -177,7 +177,7 @@ cdef class Group(Penalty):
             j = self._members[i]
             slope = g[j] + (self.strength[u] / norm + self.l2) * x[j]
             if x[j] == 0:
-                slope = shrink(slope, self.l1)
+                slope = soft_threshold(slope, self.l1)
             else:
                 slope += self.l1 if x[j] > 0 else -self.l1
             total += slope * slope
@@ -191,7 +191,7 @@ cdef class Group(Penalty):
         cdef Index i, j
         for i in range(size):
             j = at[i] if at != NULL else i
-            out[j] = shrink(h * x[j] - g[j], self.l1)
+            out[j] = soft_threshold(h * x[j] - g[j], self.l1)
             norm += out[j] * out[j]
         if sqrt(norm) > self.strength[u] and h + self.l2 > 0:
             factor = (1 - self.strength[u] / sqrt(norm)) / (h + self.l2)
@@ -232,7 +232,7 @@ cdef class Group(Penalty):
         for _ in range(100):  # Newton's method on a convex function, from the right
             slope = 0
             for i in range(self._starts[u], self._starts[u + 1]):
-                slope += shrink(scale * g[self._members[i]], self.l1) * g[self._members[i]]
+                slope += soft_threshold(scale * g[self._members[i]], self.l1) * g[self._members[i]]
             excess = (norm - self.strength[u]) * norm / slope
             scale -= excess
             norm = self._norm(u, g, scale, self.l1)
@@ -295,7 +295,7 @@ cdef class Group(Penalty):
             return 0
         for i in range(size):
             before[i], g[i] = x[at[i]], model.gradient(at[i])
-            pull += shrink(g[i], self.l1) ** 2
+            pull += soft_threshold(g[i], self.l1) ** 2
             norm += abs(before[i])
         if norm == 0 and sqrt(pull) <= self.strength[u]:
             return 0
@@ -433,7 +433,7 @@ cdef class Group(Penalty):
             y[i] = 0
         self._gradient_at(u, size, x, g, y, slope)
         for i in range(size):
-            pull += shrink(slope[i], self.l1) ** 2
+            pull += soft_threshold(slope[i], self.l1) ** 2
         if sqrt(pull) <= self.strength[u]:
             return
         for i in range(size):

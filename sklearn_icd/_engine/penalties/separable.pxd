@@ -27,7 +27,7 @@ cdef inline double clip(Terms t, double y) noexcept nogil:
     return min(max(y, t.lower), t.upper)
 
 
-cdef inline double shrink(double u, double threshold) noexcept nogil:
+cdef inline double soft_threshold(double u, double threshold) noexcept nogil:
     return u - min(max(u, -threshold), threshold)
 
 
@@ -36,7 +36,7 @@ cdef inline double scalar_change(Terms t, double x, double y) noexcept nogil:
 
 
 cdef inline double scalar_prox(Terms t, double x, double g, double h) noexcept nogil:
-    cdef double pull = shrink(h * x - g, t.l1), edge
+    cdef double pull = soft_threshold(h * x - g, t.l1), edge
     if h + t.l2 > 0:
         return clip(t, pull / (h + t.l2))
     # A flat direction: go to the bound that the slope points at, if there is one.

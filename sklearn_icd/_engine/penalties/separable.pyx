@@ -38,7 +38,7 @@ cdef inline double _decrease(Terms t, double x, double g, double h, double y) no
 
 
 cdef inline double _gap(Terms t, double x, double g, double h, double scale) noexcept nogil:
-    cdef double best, pull = shrink(-scale * g, t.l1)
+    cdef double best, pull = soft_threshold(-scale * g, t.l1)
     # `best` attains the supremum in the conjugate.
     if t.l2 > 0:
         best = clip(t, pull / t.l2)
@@ -74,7 +74,7 @@ cdef class Separable(Penalty):
             t = self._terms[j]
             open_ended = (t.l2 == 0) & (t.upper - t.lower == INFINITY)
             self.smooth &= (t.l1 == 0) & (t.lower == -INFINITY) & (t.upper == INFINITY)
-            self.has_costless |= open_ended & (t.l1 == 0)
+            self.has_unpenalised |= open_ended & (t.l1 == 0)
             self.needs_scaling |= open_ended & (t.l1 > 0)
 
     @property
@@ -99,8 +99,8 @@ cdef class Separable(Penalty):
     def unpenalised(self):
         """Masks of the variables that can fall, and that can rise, for ever at no cost."""
         l1, l2, lower, upper = self.table.T
-        costless = np.zeros(self.size, bool) | ((l1 == 0) & (l2 == 0))
-        return costless & np.isinf(lower), costless & np.isinf(upper)
+        unpenalised = np.zeros(self.size, bool) | ((l1 == 0) & (l2 == 0))
+        return unpenalised & np.isinf(lower), unpenalised & np.isinf(upper)
 
     def face(self, const double[::1] x):
         """The variables off the kinks; psi's gradient, and the ends of its smooth piece, there."""
@@ -125,7 +125,7 @@ cdef class Separable(Penalty):
         cdef Assessment out = Assessment(0, 0, 0, 1, 0, INFINITY)
         cdef Index i, j, live = 0
         cdef Terms t
-        if self.smooth and not self.has_costless:
+        if self.smooth and not self.has_unpenalised:
             return self._ridge_assessment(x, g, h)
         for j in range(self.size):
             t = self.terms(j)

@@ -38,8 +38,9 @@ cdef class Simplex(Penalty):
         free = np.flatnonzero((x < self.caps.ravel()) & self.per_variable(self.free(x)))
         return free, np.zeros(len(free)), None, None
 
-    def bend(self, x, free, h):
-        """A stiff spring on each unit's sum stands in for its constraint: see `Group.bend`."""
+    def face_hessian(self, x, free, h):
+        """A stiff spring on each unit's sum stands in for its constraint. See
+        `Group.face_hessian`."""
         root = np.sqrt(1e5 * h[free])
         return np.zeros(len(free)), root, -root, free // self.width
 

@@ -1,17 +1,17 @@
 """Selection rules: which block is updated next."""
 
 from .greedy import GREEDY_RULES, FixedGreedy, VariableGreedy
-from .growing import Growing
 from .sampled import SAMPLED_RULES, FixedSampled, VariableSampled
 from .selector import Selector
+from .working_set import WorkingSet
 
 __all__ = [
     "GREEDY_RULES",
     "SAMPLED_RULES",
     "FixedGreedy",
     "FixedSampled",
-    "Growing",
     "Selector",
     "VariableGreedy",
     "VariableSampled",
+    "WorkingSet",
 ]

@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block, FixedBlocks
-from ..problem import Problem
+from ..core.block import Block, FixedBlocks
+from ..core.problem import Problem
 
 
 def unit_constants(problem: Problem) -> Array:
     """L_i of each unit."""
     penalty = problem.penalty
-    constants = penalty.per_unit(problem.smooth.diagonal, np.maximum).copy()
+    constants = penalty.per_unit(problem.datafit.diagonal, np.maximum).copy()
     if penalty.starts is not None:
         for unit in np.flatnonzero(np.diff(penalty.starts) > penalty.width):
             constants[unit] = Block(problem, np.array([unit])).part.hessian(True).norm
@@ -26,6 +26,6 @@ def block_constants(blocks: FixedBlocks) -> Array:
 
 def row_sum_constants(problem: Problem) -> Array:
     """A diagonal that bounds the whole Hessian, per unit (Greed 5.23)."""
-    smooth = problem.smooth
-    sums = smooth.whole.hessian(True).row_sums()
-    return problem.penalty.per_unit(np.repeat(sums, smooth.size // len(sums)), np.maximum)
+    datafit = problem.datafit
+    sums = datafit.whole.hessian(True).row_sums()
+    return problem.penalty.per_unit(np.repeat(sums, datafit.size // len(sums)), np.maximum)

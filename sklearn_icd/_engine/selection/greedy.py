@@ -7,11 +7,11 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block, FixedBlocks
-from ..blocks.forests import UnitGraph
+from ..core.block import Block, FixedBlocks
+from ..core.problem import Problem
 from ..penalties.base import Score
-from ..problem import Problem
 from .constants import block_constants, row_sum_constants, unit_constants
+from .forests import UnitGraph
 from .neighbours import Neighbours
 from .one_norm import one_norm_lengths
 from .quadratic import best_block_decrease, hard_thresholding
@@ -67,7 +67,7 @@ def unit_curvatures(problem: Problem, rule: Rule, size: int) -> Array:
     bound = rule.curvature == "bound" and size > 1
     constants = row_sum_constants(problem) if bound else unit_constants(problem)
     if rule.curvature == "common":
-        return np.full(problem.smooth.size, constants.max())
+        return np.full(problem.datafit.size, constants.max())
     return problem.penalty.per_variable(constants)
 
 
@@ -89,7 +89,7 @@ class Greedy(Selector):
             self.neighbours = Neighbours(problem, rule.curvature == "unit", self.scores)
 
     def gradient(self, known: Array | None) -> Array:
-        return self.problem.smooth.gradient() if known is None else known
+        return self.problem.datafit.gradient() if known is None else known
 
     def scores(self, gradient: Array) -> Array:
         """Each unit's score; at most 0 for an optimal one."""
@@ -118,7 +118,7 @@ class FixedGreedy(Greedy):
         else:
             curvatures = unit_curvatures(problem, rule, 1)
         super().__init__(problem, rule, curvatures)
-        problem.smooth.keep_gradient = len(blocks) > 1
+        problem.datafit.keep_gradient = len(blocks) > 1
 
     def pick(self, gradient: Array | None) -> Block:
         if self.neighbours is not None:
@@ -139,13 +139,13 @@ class VariableGreedy(Greedy):
         super().__init__(problem, rule, unit_curvatures(problem, rule, size))
         self.blocks = VariableBlocks(problem, size, graph)
         self.per_epoch = self.blocks.per_epoch
-        problem.smooth.keep_gradient = self.per_epoch > 1 and not (
+        problem.datafit.keep_gradient = self.per_epoch > 1 and not (
             self.neighbours is not None and self.neighbours.tree is not None
         )
         if rule.search == "quadratic":
-            hessian = problem.smooth.whole.hessian(True)
-            copies = problem.smooth.size // hessian.size
-            self.bound = self.curvatures * hessian.scaled_norm(self.curvatures[::copies])
+            hessian = problem.datafit.whole.hessian(True)
+            n_targets = problem.datafit.size // hessian.size
+            self.bound = self.curvatures * hessian.scaled_norm(self.curvatures[::n_targets])
 
     def pick(self, gradient: Array | None) -> Block:
         if self.neighbours is not None:

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
+from ..core.problem import Problem
+from ..datafits import Composite
 from ..hessians import GramHessian
 from ..numerics import reciprocal
-from ..problem import Problem
-from ..resources import BLOCK_CACHE_BYTES
-from ..smooth import Composite
+from ..prices import BLOCK_CACHE_BYTES
 
 #: A neighbour must score this share of the best score at the last full gradient.
 _WORTHWHILE = 0.01
@@ -31,15 +31,17 @@ class Neighbours:
 
     def __init__(self, problem: Problem, normalised: bool, exact: Callable[[Array], Array]) -> None:
         self.problem, self.normalised, self.exact = problem, normalised, exact
-        smooth, penalty = problem.smooth, problem.penalty
+        datafit, penalty = problem.datafit, problem.penalty
         self.ridge = penalty.ridge
-        self.constants = penalty.per_unit(smooth.diagonal + self.ridge, np.maximum)
+        self.constants = penalty.per_unit(datafit.diagonal + self.ridge, np.maximum)
         self.best = 0.0
         self.tree: Any = None
-        if isinstance(smooth, Composite) and penalty.n_units == smooth.size:
-            n_bytes = 32 * smooth.size * (smooth.matrix.shape[0] + smooth.size * self.ridge.any())
-            if not smooth.matrix.sparse and smooth.linear is None and n_bytes < BLOCK_CACHE_BYTES:
-                self.tree = self._plant(smooth.design.hessian)
+        if isinstance(datafit, Composite) and penalty.n_units == datafit.size:
+            n_bytes = (
+                32 * datafit.size * (datafit.matrix.shape[0] + datafit.size * self.ridge.any())
+            )
+            if not datafit.matrix.sparse and datafit.linear is None and n_bytes < BLOCK_CACHE_BYTES:
+                self.tree = self._plant(datafit.design.hessian)
 
     def _plant(self, hessian: GramHessian) -> Any:
         from sklearn.neighbors import BallTree
@@ -57,7 +59,7 @@ class Neighbours:
         """`count` units, nearest first. `gradient` is given if it is at hand."""
         problem = self.problem
         if self.tree is None and gradient is None:
-            gradient = problem.smooth.gradient()
+            gradient = problem.datafit.gradient()
         if gradient is not None:
             slopes = self._survey(gradient)
         if self.tree is None:
@@ -70,7 +72,7 @@ class Neighbours:
             units, slope = self._query(count)
         if self._merit(slope, units[0]) >= _WORTHWHILE * self.best:
             return units
-        gradient = problem.smooth.gradient() if gradient is None else gradient
+        gradient = problem.datafit.gradient() if gradient is None else gradient
         self._survey(gradient)
         return np.argsort(-self.exact(gradient), kind="stable")[:count]
 
@@ -84,15 +86,15 @@ class Neighbours:
         return slopes**2 * (reciprocal(self.constants[units]) if self.normalised else 1.0)
 
     def _query(self, count: int) -> tuple[Array, float]:
-        smooth = self.problem.smooth
-        assert isinstance(smooth, Composite)
-        query = smooth.point.derivative[:, 0] * reciprocal(self.roots)
+        datafit = self.problem.datafit
+        assert isinstance(datafit, Composite)
+        query = datafit.point.derivative[:, 0] * reciprocal(self.roots)
         if self.ridge.any():
             query = np.concatenate([query, np.sqrt(self.ridge) * self.problem.x])
         if self.normalised:
             scaled = query / (np.linalg.norm(query) or 1.0)  # the same order, better resolved
         found = self.tree.query((scaled if self.normalised else query)[None], 2 * count - 1)[1][0]
-        found %= smooth.size
+        found %= datafit.size
         units = found[np.sort(np.unique(found, return_index=True)[1])][:count]
         scale = np.sqrt(self.constants[units[0]]) if self.normalised else 1.0
         return units, float(abs(self.points[units[0]] @ query) * scale)

@@ -5,29 +5,31 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block
-from ..inner import Model, NewtonSolver, Tolerance
-from ..inner.cholesky import Cholesky
-from ..penalties import Balanced, Separable
+from ..core.block import Block
+from ..core.problem import Problem
+from ..penalties import Separable, SumConstrainedBox
 from ..penalties.base import Score
-from ..problem import Problem
+from ..subproblem import Model, NewtonSolver, Tolerance
+from ..subproblem.cholesky import Cholesky
 
 _THRESHOLDING_STEPS = 10
 
 
 def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> float:
     """How far an exact matrix update would lower the block's model (Greed 5.15)."""
-    smooth, hessian = problem.smooth, block.part.hessian(True)
+    datafit, hessian = problem.datafit, block.part.hessian(True)
     gradient, penalty = problem.penalty.reduced(problem.x, gradient), block.penalty
-    if isinstance(penalty, Balanced):  # the block's partner will take up its change of the sum
+    if isinstance(
+        penalty, SumConstrainedBox
+    ):  # the block's partner will take up its change of the sum
         penalty = Separable(penalty.size, table=penalty.table)
     x, gradient = problem.x[block.variables], gradient[block.variables]
-    model = Model(hessian, gradient, penalty, x, smooth.depth())
-    zeros = np.zeros(model.copies)
+    model = Model(hessian, gradient, penalty, x, datafit.depth())
+    zeros = np.zeros(model.n_targets)
     point, _ = NewtonSolver(Cholesky())(model, Tolerance(1e-9, 0.0, 100, zeros, zeros))
     t = point - x
-    bend = hessian.dot(t.reshape(hessian.size, -1)).ravel()
-    return float(-t @ (gradient + 0.5 * bend) - block.penalty.change(x, point))
+    curvature = hessian.dot(t.reshape(hessian.size, -1)).ravel()
+    return float(-t @ (gradient + 0.5 * curvature) - block.penalty.change(x, point))
 
 
 def hard_thresholding(problem: Problem, gradient: Array, bound: Array, units: Array) -> Array:
@@ -35,7 +37,7 @@ def hard_thresholding(problem: Problem, gradient: Array, bound: Array, units: Ar
 
     `bound` is a diagonal that bounds the Hessian, so that no iteration raises the model.
     """
-    penalty, x, hessian = problem.penalty, problem.x, problem.smooth.whole.hessian(True)
+    penalty, x, hessian = problem.penalty, problem.x, problem.datafit.whole.hessian(True)
     slope = gradient = penalty.reduced(x, gradient)
     count = len(units)
     for _ in range(_THRESHOLDING_STEPS):

@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._arguments import is_named
 from ..._typing import Array
-from ..blocks import Block, FixedBlocks
-from ..blocks.forests import UnitGraph
-from ..problem import Problem
+from ..core.block import Block, FixedBlocks
+from ..core.problem import Problem
 from .constants import block_constants, unit_constants
+from .forests import UnitGraph
 from .selector import Selector, VariableBlocks
 
 SAMPLED_RULES = ("cyclic", "shuffle", "random", "lipschitz")

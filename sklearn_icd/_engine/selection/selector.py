@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block
-from ..blocks.forests import UnitGraph
-from ..problem import Problem
+from ..core.block import Block
+from ..core.problem import Problem
+from .forests import UnitGraph
 
 
 class Selector(ABC):
@@ -28,8 +28,8 @@ class Selector(ABC):
     def select(self, gradient: Array | None) -> Block:
         """The same, with a partner if a constraint on the sum would otherwise tie it down."""
         block, problem = self.pick(gradient), self.problem
-        if problem.penalty.balanced and not block.sole:
-            units = problem.penalty.completed(block.units, problem.x, problem.smooth.gradient())
+        if problem.penalty.sum_constrained and not block.sole:
+            units = problem.penalty.completed(block.units, problem.x, problem.datafit.gradient())
             return block if len(units) == len(block.units) else Block(problem, units)
         return block
 

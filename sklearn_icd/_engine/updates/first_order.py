@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block
-from ..inner import Tolerance
+from ..core.block import Block
 from ..numerics import reciprocal
+from ..subproblem import Tolerance
 from .steps import Path
 from .update import Update
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block
+from ..core.block import Block
 from ..hessians import GramHessian
-from ..inner import Model, System, Tolerance
+from ..subproblem import Model, System, Tolerance
 from .first_order import GradientUpdate
 from .steps import Path, lipschitz
 from .update import Update
@@ -20,14 +20,14 @@ class NewtonUpdate(Update):
     proposals = 0
 
     def model(self, block: Block) -> Model:
-        smooth = self.problem.smooth
+        datafit = self.problem.datafit
         return Model(
             hessian=block.part.hessian(self.bound),
             gradient=block.part.gradient(),
             penalty=block.penalty,
             x=self.problem.x[block.variables],
-            depth=0.0 if block.penalty.smooth else smooth.depth(),
-            majorises=self.bound or smooth.quadratic,
+            depth=0.0 if block.penalty.smooth else datafit.depth(),
+            majorises=self.bound or datafit.quadratic,
             history=block.history,
             shuffle=self.problem.dual,
         )
@@ -39,7 +39,7 @@ class NewtonUpdate(Update):
         if isinstance(model.hessian, GramHessian) and block.sole and not direct:
             # A float32 model slows convergence only where the data are ill-conditioned, and
             # that shows in the number of rounds.
-            model.hessian.set_rough(tolerance.alpha >= 1e-3 and self.proposals <= 30)
+            model.hessian.allow_single_precision(tolerance.alpha >= 1e-3 and self.proposals <= 30)
         point, iterations = self.solver(model, tolerance)
         return Path(self.problem, block, model.gradient, point), iterations
 
@@ -54,7 +54,7 @@ class ExactUpdate(NewtonUpdate):
     """The minimiser of F over the block (Greed 6.4.3): exact Newton steps until nothing is left."""
 
     def __call__(self, block: Block, tolerance: Tolerance) -> int:
-        if self.problem.smooth.quadratic:
+        if self.problem.datafit.quadratic:
             return super().__call__(block, tolerance)
         total = 0
         for _ in range(100):

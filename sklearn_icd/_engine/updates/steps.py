@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from ..._typing import Array
-from ..blocks import Block
-from ..problem import Problem
-from ..smooth import Direction
+from ..core.block import Block
+from ..core.problem import Problem
+from ..datafits import Direction
 
 _HALVINGS = 60
 #: A step this short has met something that its model did not know of.

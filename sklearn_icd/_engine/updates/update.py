@@ -5,9 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from ..blocks import Block
-from ..inner import Tolerance
-from ..problem import Problem
+from ..core.block import Block
+from ..core.problem import Problem
+from ..subproblem import Tolerance
 from .steps import Path, StepRule
 
 

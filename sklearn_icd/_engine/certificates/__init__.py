@@ -1,0 +1,1 @@
+"""Duality gaps and error bounds: how good a point is."""

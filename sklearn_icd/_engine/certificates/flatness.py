@@ -1,0 +1,124 @@
+"""Where a loss of A x is flat, or nearly so, and the penalty is too faint to make up for it.
+
+A small gap or gradient says little about the coefficients there. The Gram matrix of the columns
+concerned shows such directions, and among equally good points the one of least norm is the answer.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..core.problem import Problem
+from ..hessians import GramHessian, Hessian
+from ..numerics import SURE_PIVOT, is_faint
+from ..prices import CALL_COST, DENSE_ORDER
+from ..selection.graphs import peel
+from ..subproblem.cholesky import AnyInverse, Inverse, inverse_cost, invert
+from ..subproblem.factor import Factor
+from ..subproblem.model import System
+
+#: The products with A that a look for flat directions may cost: about a third of a short fit.
+AFFORDABLE = 15.0
+#: The size of a sample that can show a tall matrix to be sound.
+_ROWS_PER_COLUMN = 3
+
+
+class FlatPart(NamedTuple):
+    """Some features, and the inverse of their Gram matrix."""
+
+    features: Array
+    inverse: AnyInverse
+
+
+def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None:
+    """The faint features' part, unless it is known to be sound or costs more than `products`."""
+    features = problem.faint_features
+    if len(features) < 2 or (whole := problem.datafit.gram()) is None or is_sound(problem):
+        return None
+    ridge = problem.penalty.ridge[:: problem.datafit.width]
+    inverse = System(whole, ridge).known("inverse")
+    if inverse is None or not (
+        inverse.exact and inverse.knows_null and len(features) == whole.size
+    ):
+        # The ridge sets the norm that is least, and must not hide a null space.
+        uniform = (ridge[features] == ridge[features[0]]).all()
+        system = System(_restricted(whole, features), ridge[features] * (0 if uniform else 1e-24))
+        inverse = system.known("inverse") or _look(system, products * (whole.cost + CALL_COST))
+    if inverse is None or not inverse.exact:
+        return None
+    problem.datafit.ill_conditioned |= inverse.ill_conditioned
+    return FlatPart(features, inverse)
+
+
+def is_sound(problem: Problem) -> bool:
+    """Whether a plain factor has shown that the loss and the ridge curve every direction."""
+    gram = problem.datafit.gram()
+    inverse = None if gram is None else gram.memo.get("inverse")
+    if not (gram and isinstance(inverse, Inverse) and inverse.exact and inverse.wide is None):
+        return False
+    ridge = problem.penalty.ridge[:: problem.datafit.width]
+    return inverse.rank == gram.size and bool((gram.memo["inverse ridge"] <= ridge).all())
+
+
+def _look(system: System, price: float) -> AnyInverse | None:
+    hessian = system.hessian
+    if isinstance(hessian, GramHessian):
+        if "sample is sound" not in hessian.memo:
+            hessian.memo["sample is sound"] = _sample_is_sound(hessian)
+        if hessian.memo["sample is sound"]:
+            return None
+    if (cost := inverse_cost(hessian)) > price or cost == np.inf:
+        return None
+    if isinstance(hessian, GramHessian):
+        hessian.allow_single_precision(False)
+    return system.kept("inverse", invert)
+
+
+def _sample_is_sound(hessian: GramHessian) -> bool:
+    """A direction that some of the rows curve enough, all of them do."""
+    step = hessian.matrix.shape[0] // (_ROWS_PER_COLUMN * hessian.size)
+    if hessian.is_sparse or step < 4 or hessian.size > DENSE_ORDER:
+        return False
+    rows = np.arange(0, hessian.matrix.shape[0], step)
+    weights = np.ones(len(rows)) if hessian.weights is None else hessian.weights[rows]
+    total = float(weights.sum()) * bool(hessian.total)
+    factor = Factor()
+    definite = factor.extend(GramHessian(hessian.matrix.take_rows(rows), weights, total).dense())
+    return definite and bool(
+        (factor.pivots > SURE_PIVOT * (hessian.diagonal + hessian.centring)).all()
+    )
+
+
+def _restricted(whole: Hessian, features: Array) -> Hessian:
+    if len(features) == whole.size:
+        return whole
+    known = whole.memo.get("faint part")
+    if known is None or not np.array_equal(known.ids, whole.ids[features]):
+        known = whole.memo["faint part"] = whole.restrict(features)
+    return known
+
+
+def surely_full_rank(hessian: Hessian) -> bool:
+    """Whether the sparsity pattern alone proves that there is no null space."""
+    if not isinstance(hessian, GramHessian):
+        return False
+    matrix, weights = hessian.matrix, hessian.weights
+    if not matrix.sparse or not matrix.lines.values.all():
+        return False
+    if weights is not None and not weights.all():
+        return False
+    if hessian.total and matrix.row_sizes.all():
+        return False  # an empty row would show that no columns add up to the intercept's
+    return bool(peel(matrix.rows, matrix.columns) == hessian.size)
+
+
+def wants_least_norm(problem: Problem) -> bool:
+    """Whether this is least squares without a penalty, or with one faint ridge throughout."""
+    datafit, penalty = problem.datafit, problem.penalty
+    if not (datafit.quadratic and penalty.smooth and len(problem.faint_features)):
+        return False
+    ridge, usual = penalty.ridge, datafit.diagonal.sum() / datafit.size
+    return datafit.gram() is not None and bool(((ridge == ridge[0]) & is_faint(ridge, usual)).all())

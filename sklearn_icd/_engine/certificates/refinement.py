@@ -1,0 +1,93 @@
+"""A tighter duality gap, for a point whose gradient is mostly rounding error.
+
+The gap of the loss's own derivative divides the squared gradient by the ridge, or the gradient by
+the L1 strength. Where those are small beside a column, rounding alone makes it large. Newton's
+step, which may be far too short to change x, is then taken in the dual. What is left of the
+gradient does not count if rounding the data could cause it.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._dask.remote import Remote
+from ..._typing import Array
+from ..datafits import Composite
+from ..datafits.dual_point import DualPoint
+from ..numerics import reciprocal
+from ..penalties import Penalty
+
+#: A step gains up to 16 digits, and a cell may exceed the others by 150.
+_STEPS = 14
+
+
+def gap_at(found: dict[str, float], dual: DualPoint) -> float:
+    """That of the dual point or of its multiple, from the penalty's assessment of its gradient."""
+    gap = found["gap"] + dual.fenchel_young_gap(1.0) if found["gap"] < np.inf else np.inf
+    if found["scale"] < 1:
+        gap = min(gap, found["scaled_gap"] + dual.fenchel_young_gap(found["scale"]))
+    return gap
+
+
+def face_curvature(penalty: Penalty, x: Array, free: Array, diagonal: Array) -> Array:
+    """A diagonal that bounds the penalty's Hessian on its face."""
+    ridge = penalty.ridge[free]
+    return ridge if penalty.polyhedral else ridge + penalty.face_hessian(x, free, diagonal)[0]
+
+
+def _soft_threshold(values: Array, amounts: Array) -> Array:
+    return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)
+
+
+def refine(
+    datafit: Composite | Remote, penalty: Penalty, x: Array, enough: float, must_step: bool
+) -> float:
+    """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
+    dual, best = datafit.dual_point(datafit.gradient()), np.inf
+    ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
+    scales = np.sqrt(reciprocal(datafit.diagonal))
+    for step in range(_STEPS):
+        # The face takes in the variables that are about to leave their kinks.
+        slack = dual.slack()
+        if not np.isfinite(slack).all():  # the steps have run away
+            break
+        pull = _soft_threshold(dual.gradient, slack * (point == 0))
+        probe = penalty.prox(point, pull, datafit.diagonal)
+        free, slopes = penalty.face(probe)[:2]
+        slopes = slopes + (ridge * (point - probe))[free]
+        if (step or not must_step) and (candidate := dual.feasible()) is not None:
+            best = min(best, _gap(datafit, penalty, x, candidate, free, slopes))
+        excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
+        left = float((np.abs(excess) * scales[free]).max(initial=0))
+        stuck = step > 0 and not left < 0.5 * last_left
+        if best <= enough or not len(free) or (step and not left) or (stuck and narrow):
+            break
+        # The others' rounding errors can drown what is left of a huge cell's row.
+        narrow = narrow or (stuck and not datafit.quadratic)
+        if narrow:
+            free, slopes = free[excess != 0], slopes[excess != 0]
+        elif stuck:
+            break
+        last_left = left if step and not stuck else np.inf
+        point[free] += dual.pin(
+            free, slopes, face_curvature(penalty, probe, free, datafit.diagonal)
+        )
+    return best
+
+
+def _gap(
+    datafit: Composite | Remote,
+    penalty: Penalty,
+    x: Array,
+    dual: DualPoint,
+    free: Array,
+    slopes: Array,
+) -> float:
+    """With the gradient moved, within its slack, towards `-slopes` on the face and else zero."""
+    slack = dual.slack()
+    gradient = _soft_threshold(dual.gradient, slack)
+    gradient[free] = _soft_threshold(dual.gradient[free] + slopes, slack[free]) - slopes
+    falls, rises = penalty.unpenalised()
+    if (falls & (gradient > 0)).any() or (rises & (gradient < 0)).any():
+        return np.inf
+    return gap_at(penalty.assess(x, gradient, datafit.diagonal), dual)

@@ -1,0 +1,1 @@
+"""The loop, what it works on, and its record."""

@@ -1,0 +1,66 @@
+"""What an estimator hands to the engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._typing import Array
+from ..datafits import Datafit
+from ..numerics import is_faint
+from ..penalties import Penalty
+
+
+@dataclass
+class Problem:
+    """Minimise F(x) = datafit(x) + penalty(x), starting from x, which is updated in place."""
+
+    datafit: Datafit
+    penalty: Penalty
+    x: Array
+    #: The estimator's documented objective is `scale * F`.
+    scale: float = 1.0
+    #: Whether `datafit` already stands at x, as it does along a path.
+    resumed: bool = False
+    #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a
+    #: working set takes in all that violate, and sweeps over it are shuffled.
+    dual: bool = False
+    #: The most units that a working set may hold. It goes on to a later limit only when its free
+    #: units need that, and only if sweeps solve it.
+    limits: tuple[int, ...] = ()
+    #: The factor on every step of the "lipschitz" rule.
+    relaxation: float = 1.0
+    #: What "auto" should mean for some settings, if the user has fixed none of the method's.
+    preferred: dict[str, Any] = field(default_factory=dict)
+    #: What has been subtracted from each copy's targets.
+    offsets: Array | None = None
+
+    @cached_property
+    def faint_features(self) -> Array:
+        """The features whose penalty is none, or has a ridge that is faint beside their column."""
+        penalty, each = self.penalty, slice(None, None, self.datafit.width)
+        if penalty.needs_scaling and not penalty.has_unpenalised:
+            return np.arange(0)
+        ridge = penalty.ridge[each]
+        faint = is_faint(ridge, self.datafit.diagonal[each])
+        if penalty.smooth or not faint.any():
+            return faint.nonzero()[0]
+        return (faint & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
+
+    def settle(self) -> None:
+        """Make x feasible, and optimal in the variables along which f is flat."""
+        datafit, x = self.datafit, self.x
+        if self.resumed:
+            return
+        if not self.penalty.smooth:
+            x[:] = self.penalty.feasible(x)
+        datafit.move_to(x)
+        if not (np.count_nonzero(datafit.diagonal) == datafit.size or self.penalty.sum_constrained):
+            flat = self.penalty.per_variable(self.penalty.per_unit(datafit.diagonal) == 0)
+            best = self.penalty.prox(x, datafit.gradient(), datafit.diagonal)
+            if (best[flat] != x[flat]).any():
+                x[flat] = best[flat]
+                datafit.move_to(x)

@@ -1,0 +1,1 @@
+"""What is done, around the loop, for data that block updates cannot handle."""

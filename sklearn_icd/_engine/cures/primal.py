@@ -1,0 +1,207 @@
+"""The loop on loss(A x) + penalty(x), with the cures for data that a block update cannot handle."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..._arguments import is_named
+from ..._dask.remote import Remote
+from ..._typing import Array
+from ..certificates.flatness import (
+    AFFORDABLE,
+    flat_part,
+    is_sound,
+    surely_full_rank,
+    wants_least_norm,
+)
+from ..certificates.gap import GapCertifier
+from ..core.loop import minimise
+from ..core.monitor import Monitor
+from ..core.problem import Problem
+from ..datafits import Composite
+from ..datafits.design import FAR
+from ..numerics import EPSILON
+from ..planning.plan import is_whole
+from ..planning.settings import Settings
+from ..subproblem.krylov import conjugate_gradient, iterate
+from ..subproblem.model import System, Tolerance
+from .face_steps import WorkingSetAndFace
+from .outliers import cures
+
+#: The share of the objective that cutting down huge cells may add to the gap.
+_CUT = 1e-6
+#: A warm start is of no use with this many times the loss of the model without features.
+_BAD_START = 100.0
+#: A move of this share of the largest coefficient is not worth a new certificate.
+_UNMOVED = 1e-11
+_RANK_IN_DOUBT = (
+    "Some unpenalised features are so nearly dependent that rounding error decides the fit. Centre "
+    "and scale them before forming powers or products, or add a penalty."
+)
+_NOT_LEAST = (
+    "coef_ solves the least-squares problem, but X is too badly scaled to tell whether it is the "
+    "solution of minimum norm. Scale the features."
+)
+
+
+def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+    """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
+    cold = not problem.x.any() or _drop_bad_start(problem)
+    datafit = problem.datafit
+    if (
+        problem.penalty.has_unpenalised
+        and isinstance(datafit, Composite)
+        and datafit.loss.saturates
+    ):
+        datafit.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()
+    _minimise(problem, plan, monitor, gives_way=True)
+    _pass_outliers(problem, plan, monitor)
+    if not (monitor.converged or monitor.stalled) or monitor.interrupted:
+        return
+    if _shorten(problem, plan, monitor, cold) or monitor.certificate.obstructed:
+        _minimise(problem, plan, monitor, gives_way=not problem.datafit.quadratic)
+        _pass_outliers(problem, plan, monitor)
+    if problem.datafit.ill_conditioned and problem.penalty.has_unpenalised:
+        flat = flat_part(problem)
+        if flat is not None and flat.inverse.rank_in_doubt:
+            monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
+
+
+def _shorten(problem: Problem, plan: Settings, monitor: Monitor, cold: bool) -> bool:
+    """Go to the point of least norm, and say whether that is another one."""
+    least = _least_norm(problem, plan, cold)
+    if least is None:
+        monitor.doubt = _NOT_LEAST
+    if least is None or least is problem.x or not _has_moved(least, problem):
+        return False
+    problem.x[:], problem.resumed = least, False
+    return True
+
+
+def _has_moved(point: Array, problem: Problem) -> bool:
+    """In the coefficients' own units, or in their columns'."""
+    move, sizes, lengths = np.abs(point - problem.x), np.abs(point), problem.datafit.diagonal**0.5
+    return any((move * unit).max() > _UNMOVED * (sizes * unit).max() for unit in (1.0, lengths))
+
+
+def _drop_bad_start(problem: Problem) -> bool:
+    """Start from zero if the loss is far higher at x, as a huge cell in a new row can make it."""
+    datafit = problem.datafit
+    if problem.resumed or datafit.quadratic or not isinstance(datafit, Composite):
+        return False
+    problem.settle()
+    bad = datafit.value()[0] > _BAD_START * datafit.null_value()[0]
+    if bad:
+        problem.x[:], datafit.b[:] = 0, 0
+    problem.resumed = not bad
+    return bool(bad)
+
+
+def storage_cost(problem: Problem, gradient: Array) -> Array | float:
+    """For each copy: a bound on what F gains when the model is rounded to X's dtype.
+
+    In float64 that matters only if the intercept is far from zero.
+    """
+    datafit, x, offsets = problem.datafit, problem.x, problem.offsets
+    assert isinstance(datafit, Composite | Remote)
+    single, shift, total, squares = datafit.columns
+    farthest = 0.0 if offsets is None else max(map(abs, offsets.tolist()))
+    if (
+        not single
+        and shift is None
+        and (not farthest or farthest**2 * total <= FAR * min(datafit.value().tolist()))
+    ):
+        return 0.0
+    offset = 0.0 if offsets is None else np.abs(offsets)
+    precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
+    seen = precision**2 * (squares.repeat(datafit.width) @ x**2) > EPSILON**0.5 * datafit.value()[0]
+    if seen and not datafit.quadratic:
+        squares = datafit.live_squares()  # without huge cells
+    lengths = np.sqrt(squares.repeat(datafit.width) + problem.penalty.ridge)
+    if shift is not None:
+        lengths += np.sqrt(total) * np.abs(shift).repeat(datafit.width)
+    spread = (sizes * lengths).reshape(-1, datafit.width).sum(axis=0)
+    curved = 0.5 * (precision * (spread + np.sqrt(total) * (offset + np.abs(datafit.b)))) ** 2
+    rounded = x.astype(np.float32).astype(np.float64) if single else x
+    sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
+    return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
+
+
+def _minimise(problem: Problem, plan: Settings, monitor: Monitor, gives_way: bool = False) -> None:
+    stepper = WorkingSetAndFace if WorkingSetAndFace.suits(problem, plan) else None
+    monitor.resume()
+    minimise(problem, plan, GapCertifier(problem, plan.tol, gives_way), monitor, stepper)
+
+
+def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+    """If huge cells have stopped the fit, solve a stand-in, and keep its point if that will do."""
+    datafit, x, before = problem.datafit, problem.x, monitor.certificate
+    stuck = monitor.stalled and not (monitor.converged or monitor.interrupted)
+    if not stuck or datafit.quadratic:
+        return
+    assert isinstance(datafit, Composite | Remote)
+    goes_on = before.obstructed
+    for cure in cures(datafit, x):
+        stand_in, goes_on = datafit.variant(cure), True
+        other = Problem(stand_in, problem.penalty, x, problem.scale)
+        _minimise(other, plan, monitor)
+        if monitor.converged and _shorten(other, plan, monitor, cold=False):
+            _minimise(other, plan, monitor)
+        b = stand_in.intercept(x)
+        (added,) = datafit.one_pass(partial(cure.added_gap, x, b))
+        objective = min(before.objective, monitor.certificate.objective)
+        allowed = max(plan.tol, EPSILON if cure.drops else _CUT) * objective
+        if monitor.interrupted or added <= allowed:
+            datafit.move_to(x)
+            datafit.b = b
+            monitor.certificate.gap += added
+            return
+        x[:] = cure.x
+    if goes_on:
+        problem.resumed = True
+        _minimise(problem, plan, monitor)
+
+
+def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
+    """None if it is wanted and cannot be found."""
+    x, penalty, gram = problem.x, problem.penalty, problem.datafit.gram()
+    if len(problem.faint_features) < 2 or is_sound(problem):
+        return x
+    wanted = wants_least_norm(problem)
+    if wanted and gram is not None and gram.is_sparse:
+        if cold and _stays_in_row_space(problem, plan):
+            return x
+        if "inverse" not in gram.memo and surely_full_rank(gram):
+            return x
+    flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
+    if flat is None:
+        sound = gram is not None and gram.memo.get("sample is sound", False)
+        return _by_products(problem) if wanted and not sound else x
+    least = x.copy()
+    by_feature = least.reshape(-1, problem.datafit.width)
+    by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])
+    if penalty.smooth:
+        return least
+    falls, rises = penalty.unpenalised()
+    allowed = (falls == rises).all() and np.array_equal(penalty.feasible(least), least)
+    return least if allowed and penalty.change(x, least) <= 8 * EPSILON * penalty.value(x) else x
+
+
+def _stays_in_row_space(problem: Problem, plan: Settings) -> bool:
+    krylov = is_named(plan.inner_solver, "cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
+    return is_whole(problem, plan) and (krylov or plan.update == "gradient")
+
+
+def _by_products(problem: Problem) -> Array | None:
+    """Fit the same predictions again, from zero and with steps that stay in the row space."""
+    datafit, gram = problem.datafit, problem.datafit.gram()
+    assert gram is not None
+    x, system = problem.x.reshape(-1, datafit.width), System(gram, np.zeros(gram.size))
+    rhs, zeros = gram.dot(x), np.zeros(datafit.width)
+    energy = np.einsum("jk,jk->k", x, rhs)
+    tolerance = Tolerance(0.0, 0.0, max(10_000, 10 * gram.size), 0.1 * EPSILON**2 * energy, zeros)
+    least = iterate(conjugate_gradient, system, rhs, np.array, tolerance)[0]
+    missed = np.einsum("jk,jk->k", x - least, gram.accurate_dot(x - least))
+    return least.ravel() if (missed <= EPSILON * energy).all() else None

@@ -1,5 +1,0 @@
-from ..._typing import Array
-from .separable import Separable
-
-class Balanced(Separable):
-    def multiplier(self, x: Array, g: Array) -> float: ...

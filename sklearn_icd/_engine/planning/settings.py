@@ -1,0 +1,124 @@
+"""The solver's hyperparameters, and the checks that do not need the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+from numbers import Integral
+from operator import attrgetter, is_
+from typing import Any
+
+import numpy as np
+from sklearn.utils import check_random_state
+
+from ..._arguments import ArgumentError, check_number, check_option, is_named
+from ..selection import GREEDY_RULES, SAMPLED_RULES
+from ..selection.partitions import PARTITIONS
+from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
+from ..subproblem.preconditioners import PRECONDITIONERS
+from ..subproblem.preconditioners.builtin import BUILDERS
+from ..updates import STEPS, UPDATES
+
+VARIABLE_BLOCKS = ("variable", "variable-forest")
+ACYCLIC_BLOCKS = ("coloring", "forest", "variable-forest")
+MAX_ITER = 10_000
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Settings:
+    """The fields are documented in `_fitting.docs`. Estimators inherit them."""
+
+    selection: Any = "auto"
+    blocks: Any = "auto"
+    block_size: Any = "auto"
+    update: str = "auto"
+    step: str = "auto"
+    inner_solver: str | None = "auto"
+    inner_alpha: Any = "auto"
+    inner_beta: Any = "auto"
+    inner_max_iter: Any = "auto"
+    preconditioner: Any = "auto"
+    tol: float = 1e-8
+    max_iter: int | None = MAX_ITER
+    check_every: Any = "auto"
+    random_state: Any = None
+    n_jobs: int | None = None
+    verbose: int = 0
+
+
+SETTING_NAMES = tuple(field.name for field in fields(Settings))
+_values = attrgetter(*SETTING_NAMES)
+_values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
+
+
+def copy_settings(settings: Settings) -> Settings:
+    """The solver's settings alone, in a new object."""
+    return Settings(**dict(zip(SETTING_NAMES, _values(settings), strict=True)))
+
+
+def seeded(settings: Settings) -> Settings:
+    """A copy whose `random_state` is an int if the settings are random, and else None."""
+    settings, rule = copy_settings(settings), settings.selection
+    drawn = not isinstance(rule, str) or rule in ("shuffle", "random", "lipschitz")
+    if not (drawn or is_named(settings.blocks, "random")):
+        settings.random_state = None
+    elif not isinstance(settings.random_state, Integral):
+        settings.random_state = int(check_random_state(settings.random_state).randint(2**31 - 1))
+    return settings
+
+
+def is_open(value: Any) -> bool:
+    """Whether a setting is left to the plan."""
+    return value is None or (isinstance(value, str) and value == "auto")
+
+
+def check_settings(settings: Settings) -> None:
+    """Raise for a value that no problem could take."""
+    s = settings
+    check_number("tol", s.tol)
+    if all(map(is_, _values_but_tol(s), _values_but_tol(Settings))):
+        return
+    if isinstance(s.selection, str) or np.ndim(s.selection) == 0:
+        rules = ("auto", *SAMPLED_RULES, *GREEDY_RULES)
+        check_option("selection", s.selection, rules, "an array of probabilities")
+    else:
+        _check_probabilities(s.selection)
+    if not isinstance(s.blocks, list | tuple | np.ndarray):
+        strategies = ("auto", *PARTITIONS, *VARIABLE_BLOCKS)
+        check_option("blocks", s.blocks, strategies, "a list of index arrays")
+    if isinstance(s.block_size, Integral):
+        check_number("block_size", s.block_size, 1, integer=True)
+    elif isinstance(s.block_size, float | np.floating):
+        check_number("block_size, as a fraction,", s.block_size, 0, 1, above=True)
+    else:
+        check_option("block_size", s.block_size, ("auto", "grow"), "an int or a fraction")
+    check_option("update", s.update, ("auto", *UPDATES))
+    check_option("step", s.step, ("auto", *STEPS))
+    if s.inner_solver is not None:
+        check_option("inner_solver", s.inner_solver, ("auto", *LINEAR_SOLVERS, *PROXIMAL_SOLVERS))
+    for name in ("inner_alpha", "inner_beta"):
+        if not is_open(getattr(s, name)):
+            check_number(name, getattr(s, name))
+    if not (is_open(s.inner_max_iter) or is_named(s.inner_max_iter, "adaptive")):
+        check_number("inner_max_iter", s.inner_max_iter, 1, integer=True)
+    if not is_open(s.check_every):
+        check_number("check_every", s.check_every, 1, integer=True)
+    if s.preconditioner is not None and (
+        isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")
+    ):
+        names = ("auto", *BUILDERS, *PRECONDITIONERS)
+        check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
+    if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
+        check_number("max_iter", s.max_iter, 0, integer=True)
+    if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):
+        raise ArgumentError("n_jobs", s.n_jobs, "None or an int other than 0")
+    if not isinstance(s.verbose, bool | np.bool_):
+        check_number("verbose", s.verbose, integer=True)
+    if not (s.random_state is None or isinstance(s.random_state, np.random.RandomState)):
+        check_number("random_state", s.random_state, 0, 2**32 - 1, integer=True)
+
+
+def _check_probabilities(selection: Any) -> None:
+    values = np.asarray(selection)
+    valid = values.ndim == 1 and values.dtype.kind in "fiu" and (values > 0).all()
+    if not (valid and abs(values.sum() - 1) < 1e-6):
+        raise ArgumentError("selection", selection, "positive probabilities that sum to 1")

@@ -1,0 +1,13 @@
+"""What the engine's operations cost, and how much memory it may take unasked.
+
+Costs are counted in streamed multiply-adds, never in seconds, so that fits are reproducible.
+"""
+
+SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
+BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
+CALL_COST = 1e5  #: a few dozen NumPy calls
+
+#: "auto" forms no dense matrix above this order, unless X itself is several times larger.
+DENSE_ORDER = 4096
+#: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.
+BLOCK_CACHE_BYTES = 1 << 30

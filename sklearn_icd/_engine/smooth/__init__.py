@@ -1,8 +1,0 @@
-"""The smooth part f of the objective, with whatever it keeps about the current point."""
-
-from .base import Direction, Part, Smooth
-from .composite import Composite
-from .design import Design
-from .quadratic import Quadratic
-
-__all__ = ["Composite", "Design", "Direction", "Part", "Quadratic", "Smooth"]

@@ -1,0 +1,1 @@
+"""What the estimators share: input checks, the run, folds, docstrings and callbacks."""

@@ -1,0 +1,130 @@
+"""What all estimators share: the solver's arguments, and the frame of `fit`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn import get_config
+from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from .._arguments import check_flags
+from .._dask.chunks import is_dask
+from .._dask.partitions import Partitions
+from .._engine.planning.settings import Settings
+from .._engine.prices import SPARSE_COST
+from .._engine.resources import threads
+from .._sparse import pack, unpack
+from .._typing import Array
+from .callbacks import CallbackMixin, Callbacks, with_callbacks
+from .inputs import check_matrix, check_sample_weight
+from .run import Run
+
+
+def pass_cost(X: Any) -> float:
+    """The cost of a product with X. A sparse matrix's size is its number of stored entries."""
+    return float(X.size * (SPARSE_COST if sparse.issparse(X) else 1))
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Estimator(Settings, CallbackMixin, BaseEstimator):
+    """The fields of a subclass are its constructor's arguments."""
+
+    warm_start: bool = False
+
+    def _check_arguments(self) -> None:
+        """Raise for a bad argument of the model's own."""
+        check_flags(self, "warm_start")
+
+    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+        """State the problems, have `run` solve them, and return the model's attributes."""
+        raise NotImplementedError
+
+    @with_callbacks
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **metadata: Any) -> Self:
+        """No attribute changes until the fit has succeeded, so an error leaves the last one."""
+        run = Run(self, Callbacks(self, X, y, sample_weight))
+        self._check_arguments()
+        run.feature_names, run.metadata = feature_names(X), metadata
+        checked, y, weights = self._check_data(X, y, sample_weight)
+        if checked.ndim == 2:
+            run.known["n_features_in_"] = checked.shape[1]
+        if run.feature_names is not None:
+            run.known["feature_names_in_"] = run.feature_names
+        with threads(self.n_jobs, self._size(checked)):
+            attributes = self._solve(run, checked, y, weights)
+        attributes = run.report() | run.known | attributes
+        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+            delattr(self, name)
+        self.__dict__.update(attributes)
+        run.warn(type(self).__name__)
+        assert run.callbacks is not None
+        run.callbacks.finish()
+        return self
+
+    def _takes_dask(self) -> bool:
+        """Whether `_solve` can do with `Partitions` for X."""
+        return False
+
+    def _check_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
+        if not is_dask(X):
+            X = self._check_training(X)
+            return X, y, check_sample_weight(sample_weight, X.shape[0])
+        if not self._takes_dask():
+            raise ValueError(
+                f"{self!r} cannot be fitted on Dask input, and will not collect it: pass "
+                "X.compute() if that fits in memory. LinearRegression, Ridge, Lasso, ElasticNet, "
+                "GroupLasso, the logistic models and squared-hinge LinearSVC take Dask input."
+            )
+        data = Partitions(X, y, sample_weight, self)
+        return (data, *data.classes()) if is_classifier(self) else (data, None, None)
+
+    def _check_training(self, X: Any) -> Any:
+        """X for a fit."""
+        return check_matrix(X, self)
+
+    def _size(self, X: Any) -> float:
+        """The cost of a pass over what the fit works on."""
+        return max(pass_cost(X), *X.shape)
+
+    def _previous(self, name: str, shape: tuple[int, ...]) -> Array:
+        """A copy of a fitted attribute to start from, if warm and of this shape; else zeros."""
+        value = getattr(self, name, None) if self.warm_start else None
+        value = value.toarray() if value is not None and sparse.issparse(value) else value
+        if value is not None and np.atleast_2d(value).shape == shape and np.isfinite(value).all():
+            return np.array(value, dtype=np.float64, order="C").reshape(shape)
+        return np.zeros(shape)
+
+    def _check_query(self, X: Any) -> Any:
+        """X for a prediction."""
+        check_is_fitted(self)
+        finite = not get_config()["assume_finite"]
+        if hasattr(X, "columns"):  # wrong names explain more than the NaN that they cause
+            validate_data(self, X, reset=False, skip_check_array=True)
+            return check_matrix(X, self, finite)
+        checked = check_matrix(X, self, finite)
+        validate_data(self, checked, reset=False, skip_check_array=True)
+        return checked
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pack(super().__getstate__())
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(unpack(state))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+
+def feature_names(X: Any) -> Array | None:
+    """The names of a data frame's columns, if they are strings."""
+    if type(X) is np.ndarray or sparse.issparse(X) or not hasattr(X, "columns"):
+        return None
+    reader = BaseEstimator()
+    validate_data(reader, X._meta if is_dask(X) else X, skip_check_array=True)
+    return getattr(reader, "feature_names_in_", None)

@@ -1,0 +1,72 @@
+"""What the estimators that compare samples with each other share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arguments import check_partition
+from .._engine.matrices import Matrix
+from .._engine.matrices.kernel import ComputedKernel, Formula
+from .._engine.planning.settings import Settings, copy_settings
+from .._typing import Array
+from .inputs import check_matrix
+
+
+class KernelShapeError(ValueError):
+    """A kernel matrix does not have a row and a column for each sample."""
+
+
+def check_samples(X: Any, owner: Any) -> Any:
+    """A finite matrix or, for a callable kernel, any other sequence as a vector of objects."""
+    try:
+        return check_matrix(X, owner, finite=True)
+    except (ValueError, TypeError):
+        if not (callable(owner.kernel) and isinstance(X, list | tuple | np.ndarray)):
+            raise
+        if all(np.ndim(sample) == 1 for sample in X) and len({len(sample) for sample in X}) == 1:
+            raise
+    return np.fromiter(X, object, len(X))
+
+
+def check_affinities(X: Any, training: Any, owner: Any, dense: bool) -> Any:
+    """The precomputed X, or the callable kernel of X against the training samples."""
+    given = owner.kernel(X, training) if callable(owner.kernel) else X
+    matrix = check_matrix(given, owner, finite=True) if callable(owner.kernel) else X
+    if training is not None and matrix.shape != (X.shape[0], training.shape[0]):
+        source = "What the kernel returns" if callable(owner.kernel) else "A precomputed X"
+        raise KernelShapeError(
+            f"{source} must have shape {(X.shape[0], training.shape[0])}, with a column for each "
+            f"training sample; got {matrix.shape}."
+        )
+    return matrix.toarray() if dense and sparse.issparse(matrix) else matrix
+
+
+def kernel_batches(X: Any, samples: Any, formula: Formula, n_bytes: float) -> Iterator[Array]:
+    """The kernel of X against `samples`, some rows at a time. Neither is densified whole."""
+    if not samples.shape[0]:
+        yield np.empty((X.shape[0], 0))
+        return
+    kernel = ComputedKernel(Matrix.of_rows(samples), formula)
+    if sparse.issparse(X) == sparse.issparse(samples):
+        yield from kernel.batches(Matrix.wrap(X), n_bytes)
+        return
+    X = X.tocsr() if sparse.issparse(X) else X
+    for start in range(0, X.shape[0], 256):
+        rows = X[start : start + 256]
+        rows = rows.toarray() if sparse.issparse(rows) else sparse.csr_array(rows)
+        yield from kernel.batches(Matrix.wrap(rows), n_bytes)
+
+
+def restrict_blocks(settings: Settings, blocks: Any, samples: Array, n_samples: int) -> Settings:
+    """The settings for a problem on some samples, if the user's own `blocks` list all of them."""
+    if isinstance(blocks, str):
+        return settings
+    places, settings = np.full(n_samples, -1), copy_settings(settings)
+    places[samples] = np.arange(len(samples))
+    parts = (places[block] for block in check_partition("blocks", blocks, n_samples))
+    settings.blocks = [part[part >= 0] for part in parts if (part >= 0).any()]
+    return settings

@@ -1,0 +1,103 @@
+"""Prediction from `coef_` and `intercept_`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils.extmath import safe_sparse_dot
+from sklearn.utils.validation import check_is_fitted
+
+from .._arguments import check_flags
+from .._dask.chunk_scores import score_in_chunks
+from .._dask.chunks import is_dask, lazy
+from .._sparse import as_sparse
+from .._typing import Array
+from .base import Estimator
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class LinearModel(Estimator):
+    fit_intercept: bool = True
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "fit_intercept")
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n_samples, n_features)
+            The training data. It is never changed or densified.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            A non-negative weight for each sample.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit(X, y, sample_weight)
+
+    def _takes_dask(self) -> bool:
+        return True
+
+    def _scores(self, X: Any) -> Array:
+        X = self._check_query(X)
+        return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
+
+
+class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
+    @lazy
+    def predict(self, X: Any) -> Array:
+        """Return ``X @ coef_.T + intercept_``."""
+        return self._scores(X)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return R^2 on X and y. Dask input is scored where it lies."""
+        if is_dask(X):
+            return score_in_chunks(self, X, y, sample_weight)
+        return super().score(X, y, sample_weight)
+
+
+class LinearClassifier(ClassifierMixin, LinearModel):
+    @lazy
+    def decision_function(self, X: Any) -> Array:
+        """Return a score per sample and class; with two classes, only that of the second."""
+        scores = self._scores(X)
+        return scores[:, 0] if scores.ndim > 1 and scores.shape[1] == 1 else scores
+
+    @lazy
+    def predict(self, X: Any) -> Array:
+        """Return the class with the highest score."""
+        scores = self.decision_function(X)
+        best = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)
+        return self.classes_.take(best, mode="clip")  # there may be only one
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the accuracy on X and y. Dask input is scored where it lies."""
+        if is_dask(X):
+            return score_in_chunks(self, X, y, sample_weight)
+        return super().score(X, y, sample_weight)
+
+
+class SparseCoefMixin:
+    coef_: Any
+
+    def sparsify(self) -> Self:
+        """Store ``coef_`` as a sparse matrix."""
+        check_is_fitted(self)
+        self.coef_ = as_sparse(self.coef_)
+        return self
+
+    def densify(self) -> Self:
+        """Store ``coef_`` as an array."""
+        check_is_fitted(self)
+        self.coef_ = self.coef_.toarray() if sparse.issparse(self.coef_) else np.asarray(self.coef_)
+        return self

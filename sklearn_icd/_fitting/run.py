@@ -1,0 +1,202 @@
+"""One call of `fit`: it solves the estimator's problems and sums them up."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from copy import copy
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from .._dask.partitions import check_passes, plan_for_passes
+from .._dask.remote import Remote
+from .._engine.certificates.gap import Certifier
+from .._engine.core.loop import minimise
+from .._engine.core.monitor import Monitor, as_history
+from .._engine.core.problem import Problem
+from .._engine.cures.primal import minimise_primal, storage_cost
+from .._engine.planning.plan import METHOD, resolve
+from .._engine.planning.settings import Settings, check_settings, seeded
+from .._engine.resources import thread_count, threads
+from .._typing import Array
+from .callbacks import Callbacks
+
+T = TypeVar("T")
+_REPORTED = (*METHOD, "check_every")
+
+
+@dataclass
+class Outcome:
+    """What is kept of one problem's solve. Lists have one entry per copy."""
+
+    plan: Settings
+    gaps: list[float]
+    epochs: list[int]
+    converged: bool
+    rows: list[tuple[float, ...]]
+    complaint: str | None
+    #: Whether it has not converged, and more iterations would not help.
+    stalled: bool = False
+
+    def fail(self, complaint: str) -> None:
+        """Overrule the certificate."""
+        self.converged, self.complaint = False, complaint
+
+    def widen(self, gap: float) -> None:
+        """Report this gap for a single copy, if it is the larger."""
+        self.gaps = [max(self.gaps[0], gap)]
+
+
+class Run:
+    """Solves problems with one estimator's settings."""
+
+    def __init__(self, settings: Settings, callbacks: Callbacks | None = None) -> None:
+        check_settings(settings)
+        self.settings, self.callbacks, self.started = seeded(settings), callbacks, perf_counter()
+        self._abandoned: list[bool] = []
+        self.outcomes: list[Outcome] = []
+        #: Those of the solves that only led up to these, such as cross-validation's.
+        self.other_complaints: list[str] = []
+        #: What `fit` was given for the splitter and the scorer.
+        self.metadata: dict[str, Any] = {}
+        self.feature_names: Array | None = None
+        #: Fitted attributes that are known before anything is solved.
+        self.known: dict[str, Any] = {}
+        #: Builds the fitted attributes from the work so far, for callbacks that want a model.
+        self.model_so_far: Callable[[], dict[str, Any]] = dict
+        #: Brings what `model_so_far` reads up to date with the problem that is being solved.
+        self.refresh_model: Callable[[], None] = lambda: None
+
+    def plan(self, problem: Problem) -> Settings:
+        """The settings for a problem."""
+        if not isinstance(problem.datafit, Remote):
+            return resolve(problem, self.settings)
+        plan_for_passes(problem, self.settings)
+        check_passes(problem, plan := resolve(problem, self.settings))
+        return plan
+
+    def solve(
+        self,
+        problem: Problem,
+        plan: Settings | None = None,
+        certifier: Callable[[Problem, float], Certifier] | None = None,
+    ) -> Outcome:
+        """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
+        plan = plan or self.plan(problem)
+        monitor = Monitor(problem, plan, self.started, self._observe)
+        if certifier is None:
+            minimise_primal(problem, plan, monitor)
+        else:
+            minimise(problem, plan, certifier(problem, plan.tol), monitor)
+        last = monitor.certificate
+        found = np.array([last.gap]) if last.gaps is None else last.gaps
+        if certifier is None:
+            found = found + storage_cost(problem, last.gradient)
+        gaps = (problem.scale * found).tolist()
+        epochs = [monitor.epochs] * len(gaps)
+        self.outcomes.append(
+            Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, monitor.complaint())
+        )
+        self.outcomes[-1].stalled = monitor.stalled and not monitor.converged
+        return self.outcomes[-1]
+
+    def nothing_to_solve(self) -> None:
+        """Record a problem without variables."""
+        rows: list[tuple[float, ...]] = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
+        self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
+
+    def with_blocks(self, blocks: Any) -> dict[str, Any]:
+        """`solver_params_` with the user's own blocks, where a problem saw only part of them."""
+        if isinstance(blocks, str):
+            return {}
+        return {"solver_params_": self.report()["solver_params_"] | {"blocks": blocks}}
+
+    def each(self, task: Callable[[Run, Any], T], items: Sequence[Any], most: int) -> list[T]:
+        """`task(run, item)` for each item, on up to `most` threads, with outcomes in order."""
+        workers = min(thread_count(), len(items), most)
+        if workers < 2 or self.settings.verbose or (self.callbacks and self.callbacks.listening):
+            return [task(self, item) for item in items]
+
+        def work(item: Any) -> tuple[T, list[Outcome]]:
+            run = copy(self)
+            run.outcomes, run.callbacks = [], None
+            with threads(1, np.inf):
+                return task(run, item), run.outcomes
+
+        pool = ThreadPoolExecutor(workers)
+        try:
+            done = list(pool.map(work, items))
+        except BaseException:
+            self._abandoned.append(True)  # the others stop at their next certificate
+            raise
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+        self.outcomes += [outcome for _, outcomes in done for outcome in outcomes]
+        return [result for result, _ in done]
+
+    def _observe(self) -> bool:
+        callbacks = self.callbacks
+        if self._abandoned:
+            return True
+        return callbacks is not None and callbacks.check(self._attributes)
+
+    def _attributes(self) -> dict[str, Any]:
+        self.refresh_model()
+        return self.known | self.model_so_far()
+
+    @property
+    def gaps(self) -> Array:
+        return np.array([gap for outcome in self.outcomes for gap in outcome.gaps])
+
+    @property
+    def epochs(self) -> Array:
+        return np.array([count for outcome in self.outcomes for count in outcome.epochs])
+
+    @property
+    def has_stalled(self) -> bool:
+        return any(outcome.stalled for outcome in self.outcomes)
+
+    @property
+    def complaints(self) -> list[str]:
+        """Why problems have not converged."""
+        return [o.complaint for o in self.outcomes if o.complaint] + self.other_complaints
+
+    def warn(self, name: str) -> None:
+        """Warn once if any problem has not converged."""
+        if complaints := self.complaints:
+            count = f" on {len(complaints)} problems" * (len(complaints) > 1)
+            warnings.warn(f"{name} did not converge{count}. {complaints[0]}", ConvergenceWarning, 4)
+
+    def report(self) -> dict[str, Any]:
+        """The fitted attributes that all estimators have."""
+        plan, history, gaps = self.outcomes[0].plan, self._history(), self.gaps
+        parameters = {name: getattr(plan, name) for name in _REPORTED}
+        if plan.random_state is not None:
+            parameters["random_state"] = plan.random_state
+        return {
+            "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
+            "converged_": all(outcome.converged for outcome in self.outcomes),
+            "n_block_updates_": int(history["block_updates"][-1]),
+            "n_inner_iter_": int(history["inner_iterations"][-1]),
+            "solver_params_": parameters,
+            "history_": history,
+        }
+
+    def _history(self) -> dict[str, Array]:
+        """That of the sum of the problems, as if solved in turn: the others wait or are done."""
+        if len(self.outcomes) == 1:
+            return as_history(self.outcomes[0].rows)
+        tables = [np.array(outcome.rows) for outcome in self.outcomes]
+        others, merged, time = sum(table[0] for table in tables), [], 0.0
+        for index, table in enumerate(tables):
+            others = others - table[0]
+            rows = (table + others)[int(index > 0) :]
+            rows[:, 0] = np.maximum(table[int(index > 0) :, 0], time)
+            others, time = others + table[-1], max(time, table[-1, 0])
+            merged.append(rows)
+        return as_history(np.concatenate(merged))

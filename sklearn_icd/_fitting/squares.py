@@ -1,0 +1,159 @@
+"""Penalised least squares on one matrix, for several targets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .._dask.partitions import Partitions
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite, Datafit
+from .._engine.losses import RowLoss, Squared
+from .._engine.penalties import Penalty
+from .._engine.planning.plan import is_whole
+from .._typing import Array
+from .inputs import check_targets, make_design
+from .run import Run
+
+
+class Squares:
+    """sum_i weights_i (y_i - X_i w - b)^2 / 2 + penalty(w), for each target y.
+
+    Attributes
+    ----------
+    total
+        The sum of the weights.
+    flat
+        Whether y had one axis.
+    offsets, means
+        The weighted means of the targets and of the features; zero without an intercept.
+    """
+
+    total: float
+    flat: bool
+    offsets: Array
+    means: Array
+    intercept: bool
+    dtype: np.dtype[Any]
+    #: Whether `datafit` takes several targets at once.
+    joint = False
+
+    def datafit(self, targets: slice) -> Datafit:
+        """The loss of some targets."""
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the coefficients."""
+        return len(self.offsets), len(self.means)
+
+    def solve(
+        self,
+        run: Run,
+        penalty: Callable[[int, int], Penalty],
+        coef: Array,
+        scale: float,
+        alike: bool = True,
+    ) -> None:
+        """Overwrite `coef`, which has a row per target, with the solution.
+
+        `penalty(k, width)` is that of `width` targets from the k-th on. If all are `alike`,
+        targets that need only one linear solve share each pass over X.
+        """
+        for k, row in enumerate(coef):
+            problem = Problem(self.datafit(slice(k, k + 1)), penalty(k, 1), row, scale)
+            problem.offsets, plan = self.offsets[k : k + 1], run.plan(problem)
+            if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
+                x = coef.T.flatten()
+                run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
+                datafit, joint = self.datafit(slice(None)), penalty(0, len(coef))
+                run.solve(Problem(datafit, joint, x, scale, offsets=self.offsets), plan)
+                run.refresh_model()
+                return
+            run.solve(problem, plan)
+
+    def intercepts(self, coef: Array) -> Array:
+        """The best intercept for each row of `coef`."""
+        return self.offsets - coef @ self.means
+
+    def attributes(self, coef: Array, flat_coef: bool) -> dict[str, Any]:
+        """`coef_` and `intercept_`, in X's dtype."""
+        coef = coef.astype(self.dtype)
+        intercept = self.intercepts(coef).astype(self.dtype)
+        return {
+            "coef_": coef[0] if flat_coef else coef,
+            "intercept_": (intercept[0] if self.flat else intercept) if self.intercept else 0.0,
+        }
+
+
+def _is_one_system(problem: Problem, plan: Any) -> bool:
+    penalty = problem.penalty
+    uniform = penalty.ridge.all() or not penalty.ridge.any()
+    return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, plan))
+
+
+class LeastSquares(Squares):
+    """On data in memory."""
+
+    joint = True
+
+    def __init__(self, X: Any, y: Array, weights: Array | None, intercept: bool) -> None:
+        self.weights, self.intercept, self.dtype, self.flat = (
+            weights,
+            intercept,
+            X.dtype,
+            y.ndim == 1,
+        )
+        self.total = float(len(y) if weights is None else weights.sum())
+        self.Y = y.reshape(len(y), -1)
+        self.offsets = np.zeros(self.Y.shape[1])
+        if intercept:
+            # Going by way of one sample makes a constant target exactly zero.
+            anchor = self.Y[0 if weights is None else np.argmax(weights)]
+            self.Y = self.Y - anchor
+            means = (self.Y.sum(axis=0) if weights is None else weights @ self.Y) / self.total
+            self.Y -= means
+            self.offsets = anchor + means
+        probe = None
+        if self.Y.shape[1] == 1:
+            probe = -self.Y[:, 0] if weights is None else -self.Y[:, 0] * weights
+        self.design = make_design(X, weights, intercept, probe)
+        self.means = self.design.means
+
+    def datafit(self, targets: slice) -> Composite:
+        loss = RowLoss(Squared(), self.Y[:, targets], self.weights)
+        return Composite(self.design, loss, first_gradient=self.design.probed)
+
+
+def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
+    return RowLoss(
+        Squared(), (y.reshape(len(y), -1).astype(np.float64) - offsets)[:, targets], weights
+    )
+
+
+class PartitionedSquares(Squares):
+    """On Dask's chunks. The targets take turns, and hand on the Gram matrix."""
+
+    def __init__(self, data: Partitions, intercept: bool) -> None:
+        self.data, self.intercept, self.dtype, scan = data, intercept, data.dtype, data.scan
+        self.total, self.flat = scan.features.total, scan.flat
+        #: The last target's smooth part.
+        self.last: Any = None
+        self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
+
+    def datafit(self, targets: slice) -> Datafit:
+        make_loss = partial(_chunk_loss, targets, self.offsets)
+        b = np.zeros(1) if self.intercept else None
+        datafit = self.data.datafit(make_loss, make_loss(self.offsets[None], None), b)
+        datafit.working, self.last = self.last and self.last.working, datafit
+        return datafit
+
+
+def make_squares(X: Any, y: Any, weights: Array | None, owner: Any) -> Squares:
+    """For a checked X and the user's y."""
+    if isinstance(X, Partitions):
+        return PartitionedSquares(X, owner.fit_intercept)
+    return LeastSquares(X, check_targets(y, X.shape[0], owner), weights, owner.fit_intercept)
