@@ -3,5 +3,8 @@
 from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, csr_array
 
 Array: TypeAlias = NDArray[Any]
+#: What the input checks make of X.
+MatrixLike: TypeAlias = Array | csr_array | csc_array

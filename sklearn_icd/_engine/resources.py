@@ -11,7 +11,7 @@ from typing import NamedTuple
 import joblib
 from threadpoolctl import LibController, ThreadpoolController
 
-from .matrices.lines import openmp_limit, swap_thread_count
+from .runtime import openmp_limit, swap_thread_count
 from .process import is_forked, memory_limit
 
 #: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.

@@ -21,7 +21,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_icd as icd
 from sklearn_icd._engine import process, resources
-from sklearn_icd._engine.matrices.lines import swap_thread_count
+from sklearn_icd._engine.runtime import swap_thread_count
 from sklearn_icd._engine.resources import threads
 
 

@@ -106,7 +106,7 @@ def surely_full_rank(hessian: Hessian) -> bool:
     if not isinstance(hessian, GramHessian):
         return False
     matrix, weights = hessian.matrix, hessian.weights
-    if not matrix.sparse or not matrix.lines.values.all():
+    if not matrix.sparse or not matrix.export().data.all():
         return False
     if weights is not None and not weights.all():
         return False

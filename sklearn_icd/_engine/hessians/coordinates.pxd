@@ -1,4 +1,5 @@
-from ..matrices.lines cimport Index, Lines
+from ..matrices.lines cimport Lines
+from ..workspace cimport Index
 
 
 cdef class Coordinates:

@@ -10,7 +10,7 @@ from scipy import sparse
 from ..._typing import Array
 from ..matrices import Matrix
 from ..matrices.gram import submatrix
-from ..matrices.products import add_lines
+from ..matrices.products import combine
 from .base import Hessian
 from .coordinates import Coordinates, ExplicitCoordinates
 
@@ -35,11 +35,11 @@ class ExplicitHessian(Hessian):
         if len(rows) == self.size:
             out += self.dot(t)
         else:
-            add_lines(self.matrix.lines.take(rows), t, out)
+            out += combine(self.matrix.lines.take(rows), t)
 
     def entries(self, rows: Array, columns: Array) -> Array:
         if not self.is_sparse:
-            return submatrix(self.array, rows, columns)
+            return self.array[np.ix_(rows, columns)]
         return self.array[rows][:, columns].toarray(order="C")
 
     def dense(self) -> Array:

@@ -9,7 +9,6 @@ from scipy import sparse
 
 from ..._typing import Array
 from ..matrices import Matrix
-from ..matrices.constant import WithConstantRow
 from ..prices import DENSE_ORDER
 from ..resources import require_memory
 from .coordinates import Coordinates, FactoredCoordinates
@@ -139,11 +138,10 @@ class GramHessian(KeptHessian):
 
     def coordinates(self, gradient: Array) -> Coordinates:
         matrix, vector, factor = self.matrix, self.means, -self.total
-        if isinstance(matrix, WithConstantRow) and self.weights is None and not self.total:
-            vector, factor = np.full(self.size, matrix.value), 1.0
-            matrix = matrix.inner
+        if matrix.last_row:
+            vector, factor = np.full(self.size, matrix.last_row), 1.0
         return FactoredCoordinates(
-            matrix.columns, self.weights, vector, factor, self.diagonal, gradient
+            matrix.plain_columns, self.weights, vector, factor, self.diagonal, gradient
         )
 
     def factor(self) -> sparse.csr_array | Array:
@@ -173,8 +171,8 @@ class GramHessian(KeptHessian):
             unit = np.zeros((self.size, 1))
             unit[j] = 1
             return self.dot(unit)[:, 0]
-        span = slice(lines.starts[j], lines.stops[j])
-        rows, values = lines.positions[span], lines.values[span].astype(np.float64)
+        column = lines.take(slice(j, j + 1)).packed()
+        rows, values = column.positions, column.values.astype(np.float64)
         values = values if self.weights is None else values * self.weights[rows]
         return self.matrix.take_rows(rows).rdot(values) - self.total * self.means[j] * self.means
 

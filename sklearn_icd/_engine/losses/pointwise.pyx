@@ -3,7 +3,7 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, exp, expm1, log, log1p
 
-from ..matrices.lines cimport threads_if
+from ..runtime cimport threads_if
 
 import numpy as np
 

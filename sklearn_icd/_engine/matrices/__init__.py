@@ -1,5 +1,5 @@
 """Storage: the only place that knows layout, dtype and index width."""
 
-from .matrix import Matrix, Moments
+from .matrix import Matrix
 
-__all__ = ["Matrix", "Moments"]
+__all__ = ["Matrix"]

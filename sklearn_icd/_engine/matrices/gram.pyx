@@ -1,16 +1,21 @@
 """Weighted Gram matrices of some columns against others."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from cython cimport floating
 from cython.parallel cimport prange
+from libc.math cimport sqrt
+from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
-from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_add, line_value, threads_if
+from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
+from ..vectors cimport add, clear
+from ..workspace cimport Scratch, borrow, doubles, give_back, indices
+from .lines cimport Line, line_add, line_value
 
 import numpy as np
 
 cdef enum:
     CHUNK = 384  # the most rows that are packed and multiplied at a time
+    STRIPES = 4  # turning a part of the columns at a time saves memory, and what symmetry gives
 
 
 cdef struct Axis:
@@ -23,10 +28,10 @@ cdef struct Axis:
     bint in_order
 
 
-cdef Axis _axis(const Index[::1] at, const double[::1] shift, const double[::1] scale):
+cdef Axis _axis(Index size, const Index* at, const double* shift, const double* scale) noexcept nogil:
     cdef Index i
-    cdef Axis axis = Axis(at.shape[0], &at[0], &shift[0], &scale[0], True)
-    for i in range(1, axis.size):
+    cdef Axis axis = Axis(size, at, shift, scale, True)
+    for i in range(1, size):
         axis.in_order &= at[i] == at[0] + i
     return axis
 
@@ -68,87 +73,210 @@ cdef void _add_chunk(
         _pack(lines, columns, rows, packed)
     if floating is float:
         ssyrk("U", left, &new, &depth, &one, fresh, &lead, &one, out + old, &size)
-        sgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out, &size)
+        if old:
+            sgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out,
+                  &size)
     else:
         dsyrk("U", left, &new, &depth, &one, fresh, &lead, &one, out + old, &size)
-        dgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out, &size)
+        if old:
+            dgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out,
+                  &size)
+
+
+cdef void _add_chunks(
+    Lines lines, bint by_rows, Axis rows, Axis columns, int old, Index first, Index last,
+    Index step, Index chunks, floating* packed, floating* out,
+) noexcept nogil:
+    while first < last:
+        _add_chunk(lines, by_rows, rows, columns, rows.size * first // chunks,
+                   rows.size * (first + 1) // chunks, old, packed, out)
+        first += step
 
 
 cdef int _accumulate(
-    Lines lines, bint by_rows, Axis rows, Axis columns, int old,
-    floating[:, ::1] packed, floating[:, :, ::1] partial, double[:, ::1] out,
-) except -1:
-    cdef Index part, parts = partial.shape[0], start = 0, stop, chunk, i, j
+    Lines lines, bint by_rows, Axis rows, Axis columns, int old, Index parts,
+    floating* packed, floating* partial, double* out,
+) except -1 nogil:
+    """Each part adds its chunks to a matrix in `partial`. The first may be `out` itself."""
+    cdef Index part, start = 0, stop, i, j, size = columns.size, new = size - old
     cdef Index chunks = parts * ((rows.size - 1) // (parts * CHUNK) + 1)
-    cdef double total
+    cdef Index room = min(<Index>CHUNK, rows.size) * size
     # A slab takes a fraction of a second, so that Ctrl-C is heard.
-    cdef double work = <double>CHUNK * parts * out.shape[0] * columns.size
-    cdef Index slab = parts * (1 + <Index>(2e9 / work))
+    cdef Index slab = parts * (1 + <Index>(2e9 / (<double>CHUNK * parts * new * size)))
+    memset(partial, 0, parts * new * size * sizeof(floating))
     while start < chunks:
         stop = min(chunks, start + slab)
-        for part in prange(
-            parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)
-        ):
-            chunk = start + part
-            while chunk < stop:
-                _add_chunk(lines, by_rows, rows, columns, rows.size * chunk // chunks,
-                           rows.size * (chunk + 1) // chunks, old,
-                           &packed[part, 0], &partial[part, 0, 0])
-                chunk = chunk + parts
-        PyErr_CheckSignals()
+        if parts == 1:
+            _add_chunks(lines, by_rows, rows, columns, old, start, stop, 1, chunks, packed, partial)
+        else:
+            for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
+                _add_chunks(lines, by_rows, rows, columns, old, start + part, stop, parts, chunks,
+                            packed + part * room, partial + part * new * size)
         start = stop
-    for i in prange(out.shape[0], nogil=True, schedule="guided", num_threads=threads_if(parts > 1)):
-        for j in range(old + i + 1):
-            total = 0
-            for part in range(parts):
-                total = total + partial[part, i, j]
-            out[i, j] = total
-    with nogil:
-        for start in range(0, out.shape[0], 32):
-            for j in range(start, out.shape[0]):
-                for i in range(start, min(start + 32, j)):
-                    out[i, old + j] = out[j, old + i]
+        if start < chunks:
+            hear_signals()
+    if <void*>partial != <void*>out:
+        for i in prange(new, schedule="guided", num_threads=threads_if(parts > 1)):
+            for j in range(i * size, i * size + old + i + 1):
+                out[j] = partial[j]
+            for part in range(1, parts):
+                for j in range(i * size, i * size + old + i + 1):
+                    out[j] += partial[part * new * size + j]
+    _mirror(out + old, new, size)
     return 0
 
 
-def dense_gram(Lines lines, bint by_rows, tuple rows, tuple columns, Index old, bint single):
-    """`P[:, old:].T @ P`, where `rows` and `columns` are the (at, shift, scale) that define P.
+cdef void _mirror(double* square, Index size, Index step) noexcept nogil:
+    """Copy the entries below the diagonal to those above it."""
+    cdef Index i, j, start
+    for start in range(0, size, 32):
+        for j in range(start, size):
+            for i in range(start, min(start + 32, j)):
+                square[i * step + j] = square[j * step + i]
 
-    With `single`, the products are formed in float32.
-    """
-    cdef Axis down = _axis(rows[0], rows[1], rows[2])
-    cdef Axis across = _axis(columns[0], columns[1], columns[2])
-    cdef Index new = across.size - old, parts = 1
-    if down.size > CHUNK and <double>down.size * across.size * new > 8 * PARALLEL_WORK:
+
+cdef Axis _weighted_rows(Index n_rows, Gram gram, double* room) noexcept nogil:
+    cdef Index* at = <Index*>(room + 2 * n_rows)
+    cdef Index i, used = 0
+    for i in range(n_rows):
+        at[used] = i
+        room[used] = gram.offsets[i] if gram.offsets != NULL else 0
+        room[n_rows + used] = sqrt(gram.weights[i]) if gram.weights != NULL else 1
+        used += room[n_rows + used] != 0
+    return _axis(used, at, room, room + n_rows)
+
+
+cdef Axis _scaled_columns(Gram gram, double* room) noexcept nogil:
+    cdef Index j
+    for j in range(gram.size):
+        room[j] = gram.means[j] if gram.means != NULL else 0
+        room[gram.size + j] = 1 / gram.norms[j] if gram.norms != NULL and gram.norms[j] else 1
+    return _axis(gram.size, gram.columns, room, room + gram.size)
+
+
+cdef int dense_gram(Lines lines, bint by_rows, Gram gram, double* out) except -1 nogil:
+    """With `gram.norms`, the products are formed in float32."""
+    cdef Index n_rows = lines.count if by_rows else lines.length, i, j, parts = 1
+    cdef Index size = gram.size, new = size - gram.old
+    cdef bint single = gram.norms != NULL
+    if n_rows > CHUNK and <double>n_rows * size * new > 8 * PARALLEL_WORK:
         parts = 2
-        while parts < 8 and down.size >= 32 * parts * max(new, CHUNK):
+        while parts < 8 and n_rows >= 32 * parts * max(new, CHUNK):
             parts *= 2
-    dtype = np.float32 if single else np.float64
-    packed = np.empty((parts, min(<Index>CHUNK, down.size) * across.size), dtype)
-    partial = np.zeros((parts, new, across.size), dtype)
-    out = partial[0] if parts == 1 and not single else np.empty((new, across.size))
-    if single:
-        _accumulate[float](lines, by_rows, down, across, old, packed, partial, out)
-    else:
-        _accumulate[double](lines, by_rows, down, across, old, packed, partial, out)
-    return out
+    cdef Index axes = 3 * n_rows + 2 * size, packed = parts * min(<Index>CHUNK, n_rows) * size
+    cdef Index partial = parts * new * size if single or parts > 1 else 0
+    cdef Scratch scratch
+    cdef double* room = borrow(&scratch, axes + (packed + partial + single) // (1 + single))
+    cdef Axis rows = _weighted_rows(n_rows, gram, room)
+    cdef Axis columns = _scaled_columns(gram, room + 3 * n_rows)
+    room += axes
+    try:
+        if rows.size == 0 or new == 0:
+            clear(out, new * size)
+        elif single:
+            _accumulate(lines, by_rows, rows, columns, gram.old, parts, <float*>room,
+                        <float*>room + packed, out)
+            for i in range(new):
+                for j in range(size):
+                    out[i * size + j] *= (gram.norms[gram.old + i] or 1) * (gram.norms[j] or 1)
+        else:
+            _accumulate(lines, by_rows, rows, columns, gram.old, parts, room,
+                        room + packed if partial else out, out)
+    finally:
+        give_back(&scratch)
+    return 0
 
 
-def sparse_gram(Lines columns, Lines rows, const double[::1] weights):
-    """`columns @ (weights[:, None] * rows)`, as a dense array."""
-    result = np.zeros((columns.count, rows.length))
-    cdef double[:, ::1] out = result
-    cdef Index j, k, i
-    cdef Line line
-    cdef bint _large = columns.stored > PARALLEL_WORK // 16
-    for j in prange(
-        columns.count, nogil=True, schedule="dynamic", chunksize=4, num_threads=threads_if(_large)
-    ):
-        line = columns.line(j)
-        for k in range(line.size):
-            i = line.positions[k]
-            if weights[i] != 0:
-                line_add(rows.line(i), weights[i] * line_value(line, k), NULL, &out[j, 0])
+cdef struct Rows:
+    # Sparse lines that need no object.
+    const Index* starts
+    const Index* stops
+    const int* positions
+    const char* values
+    bint single
+
+
+cdef inline Rows _as_rows(Lines lines) noexcept nogil:
+    return Rows(lines._starts, lines._stops, lines._positions, lines._values, lines.single)
+
+
+cdef void _add_rows(Line column, Rows rows, const double* weights, double* out) noexcept nogil:
+    """`out += (column * weights) @ rows`."""
+    cdef Index k, i, start
+    cdef double factor
+    for k in range(column.size):
+        i = column.positions[k]
+        start, factor = rows.starts[i], weights[i] if weights != NULL else 1.0
+        if factor != 0:
+            line_add(
+                Line(rows.stops[i] - start, rows.positions + start,
+                     rows.values + start * (4 if rows.single else 8), rows.single),
+                factor * line_value(column, k), NULL, out,
+            )
+
+
+cdef void _add_products(
+    Lines columns, const Index* chosen, Index count, Rows rows, const double* weights, bint large,
+    double* out, Index step,
+) noexcept nogil:
+    cdef Index j
+    if threads_if(large) == 1:
+        for j in range(count):
+            _add_rows(columns.line(chosen[j]), rows, weights, out + j * step)
+        return
+    for j in prange(count, schedule="dynamic", chunksize=4, num_threads=threads_if(True)):
+        _add_rows(columns.line(chosen[j]), rows, weights, out + j * step)
+
+
+cdef Index _stored(Lines lines, const Index* chosen, Index count) noexcept nogil:
+    cdef Index j, stored = 0
+    for j in range(count):
+        stored += lines.line(chosen[j]).size
+    return stored
+
+
+cdef int sparse_gram(Lines columns, Lines rows, Gram gram, double* out) except -1 nogil:
+    """Without the centring. `rows` are those of the requested columns, or None."""
+    cdef Index size = gram.size, old = gram.old, stripe, start, stop, first, stored
+    cdef Index n_rows = columns.length, everything = _stored(columns, gram.columns, size)
+    cdef Index stripes = 1 if everything < max(20 * n_rows, PARALLEL_WORK) else STRIPES
+    cdef bint large = everything > PARALLEL_WORK // 16
+    cdef Scratch scratch
+    cdef Index* starts
+    cdef int* positions
+    cdef double* values
+    clear(out, (size - old) * size)
+    if rows is not None:
+        _add_products(
+            columns, gram.columns + old, size - old, _as_rows(rows), gram.weights, large, out, size
+        )
+        return 0
+    for stripe in range(stripes):
+        start, stop = size * stripe // stripes, size * (stripe + 1) // stripes
+        first, stored = max(start, old), _stored(columns, gram.columns + start, stop - start)
+        starts = <Index*>borrow(&scratch, n_rows + 3 + stored + stored // 2 * (not columns.single))
+        positions, values = <int*>(starts + n_rows + 1), <double*>starts + n_rows + 2 + stored // 2
+        columns.transpose(gram.columns + start, stop - start, starts, positions, values)
+        _add_products(
+            columns, gram.columns + first, size - first,
+            Rows(starts, starts + 1, positions, <char*>values, columns.single), gram.weights, large,
+            out + (first - old) * size + start, size,
+        )
+        give_back(&scratch)
+    if stripes > 1:
+        _mirror(out + old, size - old, size)
+    return 0
+
+
+def sparse_products(Lines left, Lines right):
+    """`left @ right`, as a dense array, with a line in each row of both."""
+    result, everything = np.zeros((left.count, right.length)), np.arange(left.count)
+    right = right if right.table == NULL else right.packed()
+    cdef double* out = doubles(result, 0)
+    cdef const Index* chosen = indices(everything)
+    cdef bint large = left.stored > PARALLEL_WORK // 16
+    with nogil:
+        _add_products(left, chosen, left.count, _as_rows(right), NULL, large, out, right.length)
     return result
 
 
@@ -157,39 +285,69 @@ cdef void _add_squares(
 ) noexcept nogil:
     """Add each pair of entries in a row to one side of `out`, and each entry's own square."""
     cdef Index i, k, size
+    cdef double weight
     cdef Line line
     for i in range(start, stop):
-        line = rows.line(i)
-        size = line.size if weights[i] != 0 else 0
+        line, weight = rows.line(i), weights[i] if weights != NULL else 1.0
+        size = line.size if weight != 0 else 0
         for k in range(size):
             line.size = k + 1
-            line_add(
-                line, weights[i] * line_value(line, k), NULL, out + line.positions[k] * rows.length
-            )
+            line_add(line, weight * line_value(line, k), NULL, out + line.positions[k] * rows.length)
 
 
-def narrow_gram(Lines rows, const double[::1] weights):
+cdef int narrow_gram(Lines rows, const double* weights, double* out) except -1 nogil:
     """`rows.T @ (weights[:, None] * rows)` in one pass, for a result that fits in the cache."""
-    cdef Index part, parts = 2 if rows.stored > PARALLEL_WORK // 16 else 1
-    cdef double[:, :, ::1] partial = np.zeros((parts, rows.length, rows.length))
-    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
-        _add_squares(
-            rows, rows.count * part // parts, rows.count * (part + 1) // parts,
-            &weights[0], &partial[part, 0, 0],
-        )
-    half = np.sum(partial, axis=0)
-    partial = None
-    half.flat[:: rows.length + 1] /= 2
-    return half + half.T
+    cdef Index part, i, j, size = rows.length
+    cdef Scratch scratch
+    cdef double* second
+    clear(out, size * size)
+    if rows.stored <= PARALLEL_WORK // 16:
+        _add_squares(rows, 0, rows.count, weights, out)
+    else:
+        second = borrow(&scratch, size * size)
+        clear(second, size * size)
+        for part in prange(2, schedule="dynamic", num_threads=threads_if(True)):
+            _add_squares(rows, rows.count * part // 2, rows.count * (part + 1) // 2, weights,
+                         second if part else out)
+        add(1, second, size * size, out)
+        give_back(&scratch)
+    for i in range(size):
+        for j in range(i):
+            out[i * size + j] += out[j * size + i]
+            out[j * size + i] = out[i * size + j]
+    return 0
 
 
-def submatrix(const double[:, :] source, const Index[::1] rows, const Index[::1] columns):
-    """`source[np.ix_(rows, columns)]`."""
-    result = np.empty((rows.shape[0], columns.shape[0]))
-    cdef double[:, ::1] out = result
-    cdef Index i, j
-    cdef bint _large = out.shape[0] * out.shape[1] > PARALLEL_WORK // 2
-    for i in prange(rows.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)):
-        for j in range(columns.shape[0]):
-            out[i, j] = source[rows[i], columns[j]]
+cdef inline void _pick(
+    const double* row, const Index* columns, Index count, double* out
+) noexcept nogil:
+    cdef Index j
+    for j in range(count):
+        out[j] = row[columns[j]]
+
+
+cdef void fill_submatrix(
+    const double* source, Index step, const Index* rows, Index n_rows, const Index* columns,
+    Index n_columns, double* out,
+) noexcept nogil:
+    """`out = source[np.ix_(rows, columns)]`, where the source's rows start `step` apart."""
+    cdef Index i
+    if threads_if(n_rows * n_columns > PARALLEL_WORK // 2) == 1:
+        for i in range(n_rows):
+            _pick(source + rows[i] * step, columns, n_columns, out + i * n_columns)
+        return
+    for i in prange(n_rows, schedule="static", num_threads=threads_if(True)):
+        _pick(source + rows[i] * step, columns, n_columns, out + i * n_columns)
+
+
+def submatrix(source, rows, columns):
+    """`source[np.ix_(rows, columns)]`, for contiguous arrays."""
+    result = np.empty((len(rows), len(columns)))
+    cdef const double* values = doubles(source, 0)
+    cdef const Index* down = indices(rows)
+    cdef const Index* across = indices(columns)
+    cdef double* out = doubles(result, 0)
+    cdef Index step = source.shape[1], n_rows = len(rows), n_columns = len(columns)
+    with nogil:
+        fill_submatrix(values, step, down, n_rows, across, n_columns, out)
     return result

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..prices import BLAS3_COST, SPARSE_COST
-from .gram import sparse_gram
+from .gram import sparse_products
 from .lines import Lines
 from .matrix import Matrix
 from .pairwise import Kind, apply_kernel, apply_radial, dense_products, squared_lengths
@@ -87,7 +87,7 @@ class ComputedKernel(Kernel):
 
     def _against(self, left: Lines, lengths: Array, right: Matrix, right_lengths: Array) -> Array:
         if right.sparse:
-            products = sparse_gram(left, right.columns, np.ones(right.shape[1]))
+            products = sparse_products(left, right.columns)
         else:
             products = dense_products(left, right.rows, self.origin)
         if self.formula.radial:

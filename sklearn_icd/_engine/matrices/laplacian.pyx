@@ -2,7 +2,8 @@
 
 from libc.math cimport sqrt
 
-from .lines cimport Index, Line, Lines, line_position, line_value
+from .lines cimport Line, Lines, line_position, line_value
+from ..workspace cimport Index
 
 import numpy as np
 

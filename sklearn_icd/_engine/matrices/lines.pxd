@@ -1,4 +1,5 @@
-ctypedef Py_ssize_t Index
+from ..workspace cimport Index, Workspace
+
 
 cdef extern from "line.h" nogil:
     ctypedef struct Line:
@@ -20,14 +21,8 @@ cdef extern from "line.h" nogil:
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)
 
-cdef enum:
-    # Fewer multiply-adds than this are not worth waking a second thread.
-    PARALLEL_WORK = 100000
 
-cdef int threads_if(bint worthwhile) noexcept nogil
-
-
-cdef class Lines:
+cdef class Lines(Workspace):
     cdef readonly Index count, length, stored
     cdef readonly bint single, sparse
     cdef readonly object values, positions, starts, stops
@@ -35,8 +30,12 @@ cdef class Lines:
     cdef const int* _positions
     cdef const Index* _starts
     cdef const Index* _stops
+    cdef Line* table
+    cdef object owners
 
     cdef inline Line line(self, Index j) noexcept nogil:
+        if self.table != NULL:
+            return self.table[j]
         cdef Line line
         cdef Index start = self._starts[j]
         line.size = self._stops[j] - start
@@ -44,3 +43,17 @@ cdef class Lines:
         line.values = self._values + start * (4 if self.single else 8)
         line.single = self.single
         return line
+
+    cdef inline void append(self, Line line) noexcept nogil:
+        self.table[self.count] = line
+        self.count += 1
+        self.stored += line.size
+
+    cdef int begin_table(self, Index count, Index length, bint sparse, bint single) except -1 nogil
+    cdef int view_rows(
+        self, const void* values, bint single, Index count, Index length, Index step
+    ) except -1 nogil
+    cdef void copy_across(self, const Index* chosen, Index count, void* out) noexcept nogil
+    cdef void transpose(
+        self, const Index* chosen, Index count, Index* starts, int* positions, void* values
+    ) noexcept nogil

@@ -2,68 +2,40 @@
 
 from cython cimport floating
 from cython.parallel cimport prange
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memset
+
+from ..runtime cimport PARALLEL_WORK, threads_if
+from ..workspace cimport indices, reserve_bytes
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-cdef extern from * nogil:
-    """
-    #ifdef _OPENMP
-    #include <omp.h>
-    #else
-    #define omp_get_max_threads() 1
-    #endif
-    #ifdef _MSC_VER
-    static __declspec(thread) int granted_threads = 1;
-    #else
-    static __thread int granted_threads = 1;
-    #endif
-    """
-    int omp_get_max_threads()
-    int granted_threads
+cdef enum:
+    TILE = 16  # dense lines that are turned together
 
 
-cdef int threads_if(bint worthwhile) noexcept nogil:
-    """The threads that a parallel loop may start: one, unless `resources.threads` granted more.
-
-    OpenMP's own count is not used, since a BLAS that is built on OpenMP shares it.
-    """
-    return granted_threads if worthwhile else 1
-
-
-def swap_thread_count(int count):
-    """Grant the calling thread's kernels so many threads, and return the previous count."""
-    global granted_threads
-    previous, granted_threads = granted_threads, count
-    return previous
-
-
-def openmp_limit():
-    """The most threads that OpenMP allows the calling thread."""
-    return omp_get_max_threads()
-
-
-cdef class Lines:
+cdef class Lines(Workspace):
     """`count` vectors of `length` entries: line j is `values[starts[j]:stops[j]]`.
 
     `positions` is None for dense lines. Otherwise it says where each value stands, with no
     repeats within a line.
+
+    Or else a `table` says where each line is, and the four arrays are None. Such lines may lie in
+    several arrays, which `owners` or the table's maker keep alive, and can be changed without the
+    GIL.
     """
 
     def __init__(self, values, positions, starts, stops, Index length):
         cdef const float[::1] singles
         cdef const double[::1] doubles
         cdef const int[::1] at
-        cdef const Index[::1] first = starts, last = stops
         cdef Index j
         self.values, self.positions, self.starts, self.stops = values, positions, starts, stops
-        self.count, self.length = first.shape[0], length
+        self.count, self.length = len(starts), length
         self.single, self.sparse = values.itemsize == 4, positions is not None
-        if self.count:
-            self._starts, self._stops = &first[0], &last[0]
+        self._starts, self._stops = indices(starts), indices(stops)
         for j in range(self.count):
-            self.stored += last[j] - first[j]
+            self.stored += self._stops[j] - self._starts[j]
         if not len(values):
             return
         if self.single:
@@ -86,14 +58,74 @@ cdef class Lines:
             step = array.strides[0] // array.itemsize
             span = (count - 1) * step + length
             values = as_strided(array, (span,), (array.itemsize,), writeable=False)
-        starts = np.arange(count) * step
+        starts = np.arange(0, count * step, step) if step else np.zeros(count, np.intp)
         return Lines(values, None, starts, starts + length, length)
+
+    @staticmethod
+    def joined(Lines first, Lines second):
+        """The lines of both, without a copy."""
+        cdef Lines out = Lines.__new__(Lines)
+        cdef Index j
+        out.begin_table(first.count + second.count, first.length, first.sparse, first.single)
+        out.owners = first, second
+        for j in range(first.count):
+            out.append(first.line(j))
+        for j in range(second.count):
+            out.append(second.line(j))
+        return out
+
+    @staticmethod
+    def borrowed(Lines lines, owner):
+        """The same table, in an object that keeps its owner alive."""
+        cdef Lines out = lines.take(slice(None))
+        out.owners = owner
+        return out
+
+    cdef int begin_table(self, Index count, Index length, bint sparse, bint single) except -1 nogil:
+        """Become an empty table with room to `append` so many lines."""
+        reserve_bytes(self, <void**>&self.table, count * sizeof(Line))
+        self.count = self.stored = 0
+        self.length, self.sparse, self.single = length, sparse, single
+        return 0
+
+    cdef int view_rows(
+        self, const void* values, bint single, Index count, Index length, Index step
+    ) except -1 nogil:
+        """Become a table of dense lines that start `step` numbers apart."""
+        cdef Index j, n_bytes = step * (4 if single else 8)
+        self.begin_table(count, length, False, single)
+        for j in range(count):
+            self.append(Line(length, NULL, <const char*>values + j * n_bytes, single))
+        return 0
 
     def take(self, chosen):
         """Some of the lines, without a copy."""
-        return Lines(
-            self.values, self.positions, self.starts[chosen], self.stops[chosen], self.length
-        )
+        if self.table == NULL:
+            return Lines(
+                self.values, self.positions, self.starts[chosen], self.stops[chosen], self.length
+            )
+        cdef Lines out = Lines.__new__(Lines)
+        chosen = np.arange(self.count)[chosen].copy()
+        cdef const Index* at = indices(chosen)
+        cdef Index j
+        out.begin_table(len(chosen), self.length, self.sparse, self.single)
+        out.owners = self
+        for j in range(len(chosen)):
+            out.append(self.line(at[j]))
+        return out
+
+    @property
+    def dtype(self):
+        return np.dtype(np.float32 if self.single else np.float64)
+
+    def sizes(self):
+        """The number of stored entries in each line."""
+        out = np.empty(self.count, np.intp)
+        cdef Index* sizes = indices(out)
+        cdef Index j
+        for j in range(self.count):
+            sizes[j] = self.line(j).size
+        return out
 
     def packed(self):
         """The same lines, one after the other in new arrays."""
@@ -101,29 +133,64 @@ cdef class Lines:
 
     def crosswise(self, chosen=None):
         """The lines in the other direction. Of dense ones, those at `chosen` will do."""
+        cdef Lines out
+        cdef const Index* at
         if not self.sparse:
-            chosen = np.arange(self.length) if chosen is None else chosen
-            out = np.empty((len(chosen), self.count), self.values.dtype)
-            if self.single:
-                _cross_dense[float](self, chosen, out)
-            else:
-                _cross_dense[double](self, chosen, out)
-            return Lines.of_rows(out)
-        sizes = self.crosswise_sizes()
-        starts = np.cumsum(sizes) - sizes
-        stops = starts.copy()
-        values = np.empty(self.stored, self.values.dtype)
-        positions = np.empty(self.stored, np.intc)
-        if self.single:
-            _cross_sparse[float](self, stops, positions, values)
-        else:
-            _cross_sparse[double](self, stops, positions, values)
-        return Lines(values, positions, starts, stops, self.count)
+            chosen = np.arange(self.length) if chosen is None else np.ascontiguousarray(chosen)
+            out, at = Lines.of_rows(np.empty((len(chosen), self.count), self.dtype)), indices(chosen)
+            with nogil:
+                self.copy_across(at, out.count, <void*>out._values)
+            return out
+        starts = np.zeros(self.length + 1, np.intp)
+        values, positions = np.empty(self.stored, self.dtype), np.empty(self.stored, np.intc)
+        out = Lines(values, positions, starts[:self.length], starts[1:], self.count)
+        with nogil:
+            self.transpose(
+                NULL, self.count, <Index*>out._starts, <int*>out._positions, <void*>out._values
+            )
+        out.stored = self.stored
+        return out
+
+    cdef void copy_across(self, const Index* chosen, Index count, void* out) noexcept nogil:
+        """Of dense lines: write a row of `out` for each chosen position."""
+        cdef Index tile, tiles = (self.count + TILE - 1) // TILE
+        if threads_if(self.count * count > PARALLEL_WORK // 8) == 1:
+            for tile in range(tiles):
+                _cross_tile(self, tile * TILE, chosen, count, out)
+            return
+        for tile in prange(tiles, schedule="static", num_threads=threads_if(True)):
+            _cross_tile(self, tile * TILE, chosen, count, out)
+
+    cdef void transpose(
+        self, const Index* chosen, Index count, Index* starts, int* positions, void* values
+    ) noexcept nogil:
+        """Of the chosen sparse lines, or the first for NULL: write the `length` crosswise ones."""
+        cdef Index j, k, slot, size, start = 0
+        cdef Index* ends = starts + 1
+        cdef Line line
+        memset(starts, 0, (self.length + 1) * sizeof(Index))
+        for j in range(count):
+            line = self.line(chosen[j] if chosen != NULL else j)
+            for k in range(line.size):
+                ends[line.positions[k]] += 1
+        for k in range(self.length):
+            size, ends[k] = ends[k], start
+            start += size
+        for j in range(count):
+            line = self.line(chosen[j] if chosen != NULL else j)
+            for k in range(line.size):
+                slot = ends[line.positions[k]]
+                ends[line.positions[k]] = slot + 1
+                positions[slot] = <int>j
+                if line.single:
+                    (<float*>values)[slot] = (<const float*>line.values)[k]
+                else:
+                    (<double*>values)[slot] = (<const double*>line.values)[k]
 
     def crosswise_sizes(self):
         """The number of stored entries at each position."""
         out = np.zeros(self.length, np.intp)
-        cdef Index[::1] sizes = out
+        cdef Index* sizes = indices(out)
         cdef Index j, k
         cdef Line line
         with nogil:
@@ -163,9 +230,9 @@ cdef class Lines:
 
 cdef Lines _copy(Lines source, Index room):
     """The lines in new arrays, each with `room` more entries that are left to be filled."""
-    sizes = source.stops - source.starts + room
+    sizes = source.sizes() + room
     stops = np.cumsum(sizes)
-    values = np.empty(source.stored + room * source.count, source.values.dtype)
+    values = np.empty(source.stored + room * source.count, source.dtype)
     positions = np.empty(len(values), np.intc) if source.sparse else None
     cdef Lines target = Lines(values, positions, stops - sizes, stops, source.length + room)
     cdef Index j, item = 4 if source.single else 8
@@ -179,31 +246,22 @@ cdef Lines _copy(Lines source, Index room):
     return target
 
 
-cdef int _cross_dense(Lines lines, const Index[::1] chosen, floating[:, ::1] out) except -1:
-    cdef Index tile, i, j, stop
-    cdef bint _large = lines.count * chosen.shape[0] > PARALLEL_WORK // 8
-    cdef const floating* values = <const floating*>lines._values
-    for tile in prange(
-        0, lines.count, 16, nogil=True, schedule="static", num_threads=threads_if(_large)
-    ):
-        stop = min(tile + 16, lines.count)
-        for j in range(chosen.shape[0]):
-            for i in range(tile, stop):
-                out[j, i] = values[lines._starts[i] + chosen[j]]
-    return 0
+cdef void _cross_tile(
+    Lines lines, Index first, const Index* chosen, Index count, void* out
+) noexcept nogil:
+    if lines.single:
+        _cross(lines, first, chosen, count, <float*>out)
+    else:
+        _cross(lines, first, chosen, count, <double*>out)
 
 
-cdef int _cross_sparse(
-    Lines lines, Index[::1] ends, int[::1] positions, floating[::1] values
-) except -1:
-    cdef Index j, k, slot
-    cdef Line line
-    with nogil:
-        for j in range(lines.count):
-            line = lines.line(j)
-            for k in range(line.size):
-                slot = ends[line.positions[k]]
-                ends[line.positions[k]] = slot + 1
-                positions[slot] = <int>j
-                values[slot] = (<const floating*>line.values)[k]
-    return 0
+cdef inline void _cross(
+    Lines lines, Index first, const Index* chosen, Index count, floating* out
+) noexcept nogil:
+    cdef Index i, j, height = min(<Index>TILE, lines.count - first)
+    cdef const void* sources[TILE]
+    for i in range(height):
+        sources[i] = lines.line(first + i).values
+    for j in range(count):
+        for i in range(height):
+            out[j * lines.count + first + i] = (<const floating*>sources[i])[chosen[j]]

@@ -6,7 +6,9 @@ from libc.math cimport exp, tanh
 from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
-from .lines cimport PARALLEL_WORK, Index, Line, Lines, line_position, line_value, threads_if
+from ..runtime cimport PARALLEL_WORK, threads_if
+from .lines cimport Line, Lines, line_position, line_value
+from ..workspace cimport Index
 
 import numpy as np
 

@@ -5,14 +5,13 @@ Tasks are cut by the size of the data alone, so sums do not depend on the thread
 
 from cython.parallel cimport prange
 from libc.limits cimport INT_MAX
-from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
+from ..runtime cimport PARALLEL_WORK, threads_if
+from ..vectors cimport add, clear, total
+from ..workspace cimport Scratch, borrow, doubles, give_back
 from .lines cimport (
-    PARALLEL_WORK,
-    Index,
     Line,
-    Lines,
     line_add,
     line_add_squares,
     line_dot,
@@ -21,7 +20,6 @@ from .lines cimport (
     line_slice,
     line_squares,
     line_value,
-    threads_if,
 )
 
 import numpy as np
@@ -40,6 +38,7 @@ cdef enum:
     MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
+    TILE_ON_STACK = 16384  # entries of the tile that lines are packed in
     CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
 
 
@@ -58,12 +57,12 @@ cdef void _split(Lines lines, Index parts, Index* cuts) noexcept nogil:
     for part in range(parts):
         cuts[part] = j
         while part + 1 < parts and j < lines.count and seen * parts < lines.stored * (part + 1):
-            seen += lines._stops[j] - lines._starts[j]
+            seen += lines.line(j).size
             j += 1
     cuts[parts] = lines.count
 
 
-cdef Index _scatter_parts(Lines lines, Index width) noexcept:
+cdef Index _scatter_parts(Lines lines, Index width) noexcept nogil:
     """How many private output vectors pay for themselves."""
     cdef Index parts = 2
     if _work(lines, width) < PARALLEL_WORK or lines.stored < 3 * lines.length:
@@ -97,39 +96,46 @@ cdef inline Line _piece(Lines lines, Index j, Index piece, Index pieces) noexcep
     return _cut(lines.line(j), piece, pieces)
 
 
-cdef object _total(partial):
-    """The sum over the first axis, in the memory of its first entry."""
-    total = partial[0]
-    for part in range(1, len(partial)):
-        total += partial[part]
-    return total
+cdef void _add_parts(const double* partial, Index parts, Index size, double* out) noexcept nogil:
+    cdef Index part
+    for part in range(parts):
+        add(1, partial + part * size, size, out)
 
 
-cdef int _tile_product(
+cdef bint _follow_each_other(Lines lines, Index first, Index count) noexcept nogil:
+    cdef const double* start = <const double*>lines.line(first).values
+    cdef Index j
+    for j in range(1, count):
+        if lines.line(first + j).values != start + j * lines.length:
+            return False
+    return True
+
+
+cdef void _tile_product(
     Lines lines, Index first, Index last, const double* v, double* out, int width, Kind kind
 ) noexcept nogil:
     """Add the share of dense lines [first, last) to a product with several vectors."""
-    cdef double* buffer = <double*>malloc(TILE_LINES * TILE_LENGTH * sizeof(double))
+    cdef double[TILE_ON_STACK] buffer
     cdef double* tile
     cdef double one = 1
     cdef int count, size, lead
-    cdef Index j, k, piece, start
+    cdef Index j, k, start
     cdef Line line
     cdef bint in_place
-    if buffer == NULL:
-        return 1
     while first < last:
         count = min(<Index>TILE_LINES, last - first)
         # BLAS takes the distance between two lines as an int.
         in_place = not (lines.single or kind.squared) and lines.length <= INT_MAX
-        for j in range(1, count):
-            in_place &= lines._starts[first + j] == lines._stops[first + j - 1]
-        for piece in range((lines.length + TILE_LENGTH - 1) // TILE_LENGTH):
-            start = piece * TILE_LENGTH
+        in_place = in_place and _follow_each_other(lines, first, count)
+        if not in_place:
+            count = min(count, max(32, TILE_ON_STACK // lines.length))
+        start = 0
+        while start < lines.length:
             size = min(<Index>TILE_LENGTH, lines.length - start)
             if in_place:
                 tile, lead = <double*>lines.line(first).values + start, lines.length
             else:
+                size = min(size, TILE_ON_STACK // count)
                 tile, lead = buffer, size
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)
@@ -143,19 +149,21 @@ cdef int _tile_product(
             else:  # out[start:][:size] += tile.T @ v[first:][:count]
                 dgemm("N", "T", &width, &size, &count, &one, <double*>v + first * width, &width,
                       tile, &lead, &one, out + start * width, &width)
+            start += size
         first += count
-    free(buffer)
-    return 0
 
 
-cdef int _run_product(
+cdef void _run_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
-    """Add the share of lines [first, last) to a product. Return 1 if memory ran out."""
-    cdef Index j, piece, pieces = _pieces(lines) if first < last else 0
-    cdef Line line
+    """Add the share of lines [first, last) to a product."""
+    if first == last or not (lines.stored and width):
+        return
     if width > 1 and not lines.sparse:
-        return _tile_product(lines, first, last, v, out, width, kind)
+        _tile_product(lines, first, last, v, out, width, kind)
+        return
+    cdef Index j, piece, pieces = _pieces(lines)
+    cdef Line line
     for piece in range(pieces):
         for j in range(first, last):
             line = _piece(lines, j, piece, pieces)
@@ -167,63 +175,95 @@ cdef int _run_product(
                 out[j] += line_dot(line, v)
             elif v[j] != 0:
                 line_add(line, v[j], NULL, out)
+
+
+cdef void fill_dots(
+    Lines lines, const double* v, Index width, bint squared, double* out
+) noexcept nogil:
+    """`out = lines @ v`, with a line in each row."""
+    cdef Index part
+    cdef Index[MOST_PARTS + 1] cuts
+    clear(out, lines.count * width)
+    if _work(lines, width) <= PARALLEL_WORK:
+        _run_product(lines, 0, lines.count, v, out, width, Kind(True, squared))
+        return
+    _split(lines, MOST_PARTS, cuts)
+    for part in prange(MOST_PARTS, schedule="dynamic", num_threads=threads_if(True)):
+        _run_product(lines, cuts[part], cuts[part + 1], v, out, width, Kind(True, squared))
+
+
+cdef int add_combination(
+    Lines lines, const double* v, Index width, bint squared, double* out
+) except -1 nogil:
+    """`out += lines.T @ v`, with a line in each row."""
+    cdef Index part, parts = _scatter_parts(lines, width), size = lines.length * width
+    cdef Index[MOST_PARTS + 1] cuts
+    cdef Scratch scratch
+    if parts == 1:
+        _run_product(lines, 0, lines.count, v, out, width, Kind(False, squared))
+        return 0
+    cdef double* partial = borrow(&scratch, (parts - 1) * size)
+    clear(partial, (parts - 1) * size)
+    _split(lines, parts, cuts)
+    for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
+        _run_product(
+            lines, cuts[part], cuts[part + 1], v, partial + (part - 1) * size if part else out,
+            width, Kind(False, squared),
+        )
+    _add_parts(partial, parts - 1, size, out)
+    give_back(&scratch)
     return 0
 
 
-def dots(Lines lines, const double[:, ::1] v, bint squared=False):
-    """`lines @ v`, with a line in each row."""
-    cdef Index part, width = v.shape[1], failures = 0
-    cdef Index parts = MOST_PARTS if _work(lines, width) > PARALLEL_WORK else 1
-    result = np.zeros((lines.count, width))
-    if not (lines.stored and width):
-        return result
-    cdef double[:, ::1] out = result
-    cdef Index[MOST_PARTS + 1] cuts
-    _split(lines, parts, cuts)
-    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
-        failures += _run_product(
-            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[0, 0], width, Kind(True, squared)
-        )
-    if failures:
-        raise MemoryError
+def combine(Lines lines, v):
+    """`lines.T @ v`, for `v` with two axes."""
+    cdef Index width = v.shape[1]
+    result = np.zeros((lines.length, width))
+    cdef const double* factors = doubles(v, lines.count * width)
+    cdef double* out = doubles(result, 0)
+    with nogil:
+        add_combination(lines, factors, width, False, out)
     return result
 
 
-def combine(Lines lines, const double[:, ::1] v, bint squared=False):
-    """`lines.T @ v`, with a line in each row."""
-    cdef Index part, width = v.shape[1], failures = 0
-    cdef Index parts = _scatter_parts(lines, width)
-    partial = np.zeros((parts, lines.length, width))
-    if not (lines.stored and width):
-        return partial[0]
-    cdef double[:, :, ::1] out = partial
+cdef double _run_normal(
+    Lines lines, Index first, Index last, const double* weights, const double* v, double offset,
+    double* out,
+) noexcept nogil:
+    cdef double image, images = 0
+    cdef Index j
+    for j in range(first, last):
+        if weights == NULL or weights[j] != 0:
+            image = (line_dot(lines.line(j), v) + offset) * (weights[j] if weights != NULL else 1.0)
+            line_add(lines.line(j), image, NULL, out)
+            images += image
+    return images
+
+
+cdef int fill_normal(
+    Lines lines, const double* weights, const double* v, double offset, double* out, double* images
+) except -1 nogil:
+    """`out = lines.T @ u` and `images = sum(u)` for `u = weights * (lines @ v + offset)`."""
+    cdef Index part, parts = _scatter_parts(lines, 2), size = lines.length
     cdef Index[MOST_PARTS + 1] cuts
+    cdef double[MOST_PARTS] sums
+    cdef Scratch scratch
+    clear(out, size)
+    if parts == 1:
+        images[0] = _run_normal(lines, 0, lines.count, weights, v, offset, out)
+        return 0
+    cdef double* partial = borrow(&scratch, (parts - 1) * size)
+    clear(partial, (parts - 1) * size)
     _split(lines, parts, cuts)
-    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
-        failures += _run_product(
-            lines, cuts[part], cuts[part + 1], &v[0, 0], &out[part, 0, 0], width,
-            Kind(False, squared),
+    for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
+        sums[part] = _run_normal(
+            lines, cuts[part], cuts[part + 1], weights, v, offset,
+            partial + (part - 1) * size if part else out,
         )
-    if failures:
-        raise MemoryError
-    return _total(partial)
-
-
-def normal(Lines lines, const double[::1] weights, const double[::1] v):
-    """`lines.T @ (weights * (lines @ v))` in one pass. `weights` may be None."""
-    cdef Index j, part, parts = _scatter_parts(lines, 2)
-    cdef bint weighted = weights is not None
-    cdef double product
-    partial = np.zeros((parts, lines.length))
-    cdef double[:, ::1] out = partial
-    cdef Index[MOST_PARTS + 1] cuts
-    _split(lines, parts, cuts)
-    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
-        for j in range(cuts[part], cuts[part + 1]):
-            if not weighted or weights[j] != 0:
-                product = line_dot(lines.line(j), &v[0]) * (weights[j] if weighted else 1.0)
-                line_add(lines.line(j), product, NULL, &out[part, 0])
-    return _total(partial)
+    _add_parts(partial, parts - 1, size, out)
+    images[0] = total(sums, parts, 1)
+    give_back(&scratch)
+    return 0
 
 
 cdef inline void _add_moments(Line line, double weight, double probe, double* out) noexcept nogil:
@@ -256,54 +296,70 @@ cdef inline void _column_moments(
     out[0], out[1], out[2] = out[0] + total, out[1] + squares, out[2] + probed
 
 
-def moments(
-    Lines lines, bint across, const double[::1] weights, const double[::1] probe, bint finite
-):
-    """`weights @ A`, `weights @ A**2` and `probe @ A` (zero for None) in one pass.
+cdef void _moments_along(
+    Lines lines, Index first, Index last, const double* weights, const double* probe, double* out
+) noexcept nogil:
+    cdef Index j, piece, pieces = _pieces(lines)
+    for piece in range(pieces):
+        for j in range(first, last):
+            _column_moments(_piece(lines, j, piece, pieces), weights, probe, out + 3 * j)
+
+
+cdef void _moments_across(
+    Lines lines, Index first, Index last, const double* weights, const double* probe, bint finite,
+    double* out,
+) noexcept nogil:
+    cdef Index j
+    cdef Line line
+    for j in range(first, last):
+        line = lines.line(j)
+        if finite and weights[j] == 0 and probe == NULL:
+            continue
+        if lines.sparse:
+            _add_moments(line, weights[j], probe[j] if probe != NULL else 0, out)
+        else:
+            line_add(line, weights[j], NULL, out)
+            line_add_squares(line, weights[j], out + lines.length)
+            if probe != NULL:
+                line_add(line, probe[j], NULL, out + 2 * lines.length)
+
+
+cdef int fill_moments(
+    Lines lines, bint across, const double* weights, const double* probe, bint finite, Moments out
+) except -1 nogil:
+    """`weights @ A`, `weights @ A**2` and `probe @ A` in one pass.
 
     The lines are the columns of A, or its rows if `across`. If A is known to be `finite`, rows
     without weight may be skipped.
     """
     cdef Index j, part, parts = MOST_PARTS if _work(lines, 2) > PARALLEL_WORK else 1
     cdef Index size = lines.length if across else lines.count
-    cdef const double* probing = &probe[0] if probe is not None else NULL
-    cdef bint apart = across and not lines.sparse
-    cdef Line line
+    cdef Index[MOST_PARTS + 1] cuts
+    cdef Scratch scratch
     if across:
         parts = _scatter_parts(lines, 2)
-    partial = np.zeros((parts if across else 1, 3 * size))
-    if not lines.stored:
-        return partial.reshape(3, size)
-    cdef double[:, ::1] out = partial
-    cdef Index[MOST_PARTS + 1] cuts
-    _split(lines, parts, cuts)
-    cdef Index piece, pieces = 0 if across else _pieces(lines)
-    for part in prange(parts, nogil=True, schedule="dynamic", num_threads=threads_if(parts > 1)):
-        for piece in range(pieces):
-            for j in range(cuts[part], cuts[part + 1]):
-                line = _piece(lines, j, piece, pieces)
-                _column_moments(line, &weights[0], probing, &out[0, 3 * j])
-        for j in range(cuts[part], cuts[part + 1] if across else 0):
-            line = lines.line(j)
-            if finite and weights[j] == 0 and probing == NULL:
-                continue
-            elif lines.sparse:
-                _add_moments(line, weights[j], probing[j] if probing else 0, &out[part, 0])
+    cdef Index copies = parts if across else 1
+    cdef double* sums = borrow(&scratch, copies * 3 * size)
+    clear(sums, copies * 3 * size)
+    if parts > 1:
+        _split(lines, parts, cuts)
+        for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
+            if across:
+                _moments_across(
+                    lines, cuts[part], cuts[part + 1], weights, probe, finite, sums + part * 3 * size
+                )
             else:
-                line_add(line, weights[j], NULL, &out[part, 0])
-                line_add_squares(line, weights[j], &out[part, size])
-                if probing:
-                    line_add(line, probing[j], NULL, &out[part, 2 * size])
-    total = _total(partial)
-    return total.reshape(3, size) if apart else total.reshape(size, 3).T.copy()
-
-
-def add_lines(Lines lines, const double[:, ::1] v, double[:, ::1] out):
-    """`out += lines.T @ v`, without touching the positions that the lines do not hold."""
-    cdef int failed
-    with nogil:
-        failed = _run_product(
-            lines, 0, lines.count, &v[0, 0], &out[0, 0], v.shape[1], Kind(False, False)
-        )
-    if failed:
-        raise MemoryError
+                _moments_along(lines, cuts[part], cuts[part + 1], weights, probe, sums)
+    elif across:
+        _moments_across(lines, 0, lines.count, weights, probe, finite, sums)
+    elif lines.count:
+        _moments_along(lines, 0, lines.count, weights, probe, sums)
+    _add_parts(sums + 3 * size, copies - 1, 3 * size, sums)
+    cdef bint apart = across and not lines.sparse
+    cdef Index step = 1 if apart else 3, kind = size if apart else 1
+    for j in range(size):
+        out.sums[j], out.squares[j] = sums[j * step], sums[j * step + kind]
+        if probe != NULL:
+            out.probed[j] = sums[j * step + 2 * kind]
+    give_back(&scratch)
+    return 0

@@ -1,5 +1,5 @@
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 
 cpdef enum Score:
     SLOPE  # squared distance of -gradient from the subdifferential

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, copysign, hypot, isinf, sqrt
 from scipy.linalg.cython_lapack cimport dsyev
 
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from .base cimport Penalty
 from .separable cimport soft_threshold
 

@@ -1,4 +1,4 @@
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from .base cimport Assessment, Penalty
 
 

@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from .base cimport Penalty
 
 import numpy as np

@@ -7,7 +7,7 @@ is added to the gradient; then the separable penalty's formulas hold.
 from libc.math cimport INFINITY, isinf
 
 from ..hessians.coordinates cimport Coordinates, ExplicitCoordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from .base cimport Assessment
 from .separable cimport Separable, Terms
 

@@ -1,6 +1,7 @@
 """Graph algorithms on the sparsity pattern of a matrix."""
 
-from ..matrices.lines cimport Index, Line, Lines
+from ..matrices.lines cimport Line, Lines
+from ..workspace cimport Index
 
 import numpy as np
 

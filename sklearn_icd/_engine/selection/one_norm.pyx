@@ -4,7 +4,7 @@ With psi linear between its kinks, each unit offers up to two downhill pieces. T
 the steepest pieces first, until L times the length so far has caught up with the slope.
 """
 
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from ..penalties.base cimport Penalty
 
 import numpy as np

@@ -7,7 +7,8 @@ from libc.string cimport memset
 from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
 
-from ..matrices.lines cimport Index, threads_if
+from ..runtime cimport threads_if
+from ..workspace cimport Index
 
 import numpy as np
 

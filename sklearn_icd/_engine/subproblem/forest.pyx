@@ -1,6 +1,7 @@
 """Message passing: Gaussian elimination from the leaves of a forest, in linear time."""
 
-from ..matrices.lines cimport Index, Line, Lines, line_value
+from ..matrices.lines cimport Line, Lines, line_value
+from ..workspace cimport Index
 
 import numpy as np
 

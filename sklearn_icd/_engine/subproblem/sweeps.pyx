@@ -7,7 +7,7 @@ from libc.string cimport memcpy
 from scipy.linalg.cython_lapack cimport dposv
 
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from ..penalties.base cimport Penalty
 from .stopping cimport BlockGap, Patience
 

@@ -1,6 +1,7 @@
 """Fused vector loops of the iterative solvers. Each column is a problem of its own."""
 
-from ..matrices.lines cimport Index, Line, Lines, line_add, line_dot, line_squares
+from ..matrices.lines cimport Line, Lines, line_add, line_dot, line_squares
+from ..workspace cimport Index
 
 import numpy as np
 

@@ -3,7 +3,7 @@
 from cpython.exc cimport PyErr_CheckSignals
 
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Index
+from ..workspace cimport Index
 from ..penalties.base cimport Penalty, Score
 from ..penalties.separable cimport Separable, Terms, scalar_change, scalar_prox
 from ..selection.heap cimport MaxHeap, SumTree

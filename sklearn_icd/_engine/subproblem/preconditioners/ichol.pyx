@@ -4,7 +4,8 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.stdlib cimport qsort
 
-from ...matrices.lines cimport Index, Line, Lines, line_add, line_dot, line_value
+from ...matrices.lines cimport Line, Lines, line_add, line_dot, line_value
+from ...workspace cimport Index
 
 import numpy as np
 

@@ -7,7 +7,8 @@ step of the merged variables, and a sweep back: coordinate descent on blocks of 
 from cython cimport final
 from libc.string cimport memcpy, memset
 
-from ...matrices.lines cimport Index, Line, Lines
+from ...matrices.lines cimport Line, Lines
+from ...workspace cimport Index
 
 import numpy as np
 

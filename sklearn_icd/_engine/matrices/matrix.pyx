@@ -1,0 +1,519 @@
+"""A dense or sparse matrix in either layout, or some of its columns, behind one set of products."""
+
+from libc.math cimport isfinite
+from libc.string cimport memset
+
+from ..vectors cimport clear, copy_indices, fill, gather, scatter, total
+from ..workspace cimport Scratch, borrow, doubles, give_back, indices, reserve
+from .gram cimport dense_gram, narrow_gram, sparse_gram
+from .lines cimport Line, line_dot, line_position, line_squares, line_value
+from .products cimport add_combination, fill_dots, fill_moments, fill_normal
+
+import numpy as np
+
+from .. import prices
+from .storage import ColumnSums, as_array, as_lines
+
+cdef double SPARSE_COST = prices.SPARSE_COST, BLAS3_COST = prices.BLAS3_COST
+
+cdef enum:
+    NARROW = 512  # the Gram matrix of so many columns stays in the cache while the rows stream by
+    DEFERRED_SHARE = 16  # copying fewer columns than one in so many is not worth putting off
+
+
+cdef class Matrix(Workspace):
+    """A read-only float32 or float64 matrix. Vectors, and so all results, are float64.
+
+    Several vectors stand side by side, `width` numbers in a row. Threads may share a matrix.
+
+    Attributes
+    ----------
+    last_row
+        The value throughout a last row that the stored columns leave out, or 0 if there is none.
+    """
+
+    def __cinit__(self):
+        self.entry_price = SPARSE_COST
+
+    def __init__(self, Lines lines, bint by_rows):
+        self._lines, self.by_rows = lines, by_rows
+        self.n_rows = lines.count if by_rows else lines.length
+        self.n_columns = lines.length if by_rows else lines.count
+        self.sparse, self.single, self.stored = lines.sparse, lines.single, lines.stored
+        if by_rows:
+            self._rows = lines
+        else:
+            self._columns = lines
+
+    @staticmethod
+    def wrap(X):
+        """View an array, or a CSR or CSC matrix without repeated entries."""
+        return Matrix(*as_lines(X))
+
+    @staticmethod
+    def of_rows(X):
+        """The same, stored by rows: a copy if X is not."""
+        return Matrix(Matrix.wrap(X).rows, True)
+
+    cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil:
+        """`out = A @ x`."""
+        if self.by_rows:
+            fill_dots(self._lines, x, width, False, out)
+            return 0
+        clear(out, self._lines.length * width)
+        return add_combination(self._lines, x, width, False, out)
+
+    cdef int multiply_transposed(
+        self, const double* v, Index width, bint squared, double* out
+    ) except -1 nogil:
+        """`out = A.T @ v`, or the same with A's entries `squared`, which needs several vectors."""
+        if not self.by_rows:
+            fill_dots(self._lines, v, width, squared, out)
+            return 0
+        clear(out, self._lines.length * width)
+        return add_combination(self._lines, v, width, squared, out)
+
+    cdef int multiply_normal(
+        self, const double* weights, const double* x, Index width, double* out
+    ) except -1 nogil:
+        """`out = A.T @ (weights[:, None] * (A @ x))`."""
+        cdef double _images
+        if self.by_rows and width == 1 and self._lines is not None:
+            return fill_normal(self._lines, weights, x, 0, out, &_images)
+        cdef Scratch scratch
+        cdef double* image = borrow(&scratch, self.n_rows * width)
+        cdef Index i, k
+        try:
+            self.multiply(x, width, image)
+            if weights != NULL:
+                for i in range(self.n_rows):
+                    for k in range(width):
+                        image[i * width + k] *= weights[i]
+            self.multiply_transposed(image, width, False, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int fill_moments(
+        self, const double* weights, const double* probe, Moments out
+    ) except -1 nogil:
+        """`weights @ A`, `weights @ A**2` and `probe @ A` from one pass. NULL weights are ones."""
+        cdef Scratch scratch
+        cdef double* ones = borrow(&scratch, self.n_rows if weights == NULL else 0)
+        if weights == NULL:
+            fill(ones, self.n_rows, 1)
+            weights = ones
+        try:
+            fill_moments(self._lines, self.by_rows, weights, probe, self.finite, out)
+        finally:
+            give_back(&scratch)
+        # A pass without NaN or infinity shows that rows without weight have none either.
+        self.finite = self.finite or isfinite(total(out.squares, self.n_columns, 1))
+        return 0
+
+    cdef int fill_gram(self, Gram gram, double* out) except -1 nogil:
+        """Write a row of `gram.size` numbers for each column from `gram.old` on."""
+        if not self.sparse:
+            return dense_gram(self._lines, self.by_rows, gram, out)
+        cdef bint whole = gram.size == self.n_columns
+        cdef Index j
+        for j in range(gram.size):
+            whole &= gram.columns[j] == j
+        if whole and self._is_narrow(gram.size, gram.old):
+            narrow_gram(self._lines, gram.weights, out)
+        else:
+            self.need_columns()
+            if whole and self.by_rows and self._lines.table == NULL:
+                sparse_gram(self._columns, self._lines, gram, out)
+            else:
+                sparse_gram(self._columns, None, gram, out)
+        return self._centre_sparse(gram, out)
+
+    cdef int _centre_sparse(self, Gram gram, double* out) except -1 nogil:
+        cdef Index i, j, k, size = gram.size, old = gram.old
+        if gram.means != NULL:
+            for i in range(size - old):
+                for j in range(size):
+                    out[i * size + j] -= gram.total * gram.means[old + i] * gram.means[j]
+        if gram.offsets == NULL:
+            return 0
+        self.need_columns()
+        cdef Scratch scratch
+        cdef double* cross = borrow(&scratch, size)
+        cdef Line line = Line(self._columns.length, NULL, gram.offsets, False)
+        cdef double weight, both
+        both = line_squares(line, gram.weights) if gram.weights else line_dot(line, gram.offsets)
+        for j in range(size):
+            line, cross[j] = self._columns.line(gram.columns[j]), 0
+            for k in range(line.size):
+                i = line_position(line, k)
+                weight = gram.weights[i] if gram.weights != NULL else 1.0
+                cross[j] += line_value(line, k) * weight * gram.offsets[i]
+        for i in range(size - old):
+            for j in range(size):
+                out[i * size + j] += both - cross[j] - cross[old + i]
+        give_back(&scratch)
+        return 0
+
+    cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+        """The cost of `fill_gram`."""
+        cdef double new = size - old, stored = 0, fresh = 0
+        cdef Index j
+        if not self.sparse:
+            return self.n_rows * (1.5 * size + BLAS3_COST * new * (size + old) / 2)
+        if self._is_narrow(size, old):
+            return SPARSE_COST * (3 * self.stored + self._count_pairs() / 2) + 16.0 * size * size
+        self.need_columns()
+        for j in range(size):
+            stored += self._columns.line(columns[j]).size
+            fresh += self._columns.line(columns[j]).size * (j >= old)
+        # Rows differ in length; twice the mean is typical of the row that an entry lies in.
+        cdef double pairs = fresh * min(<double>size, 1 + 2 * stored / max(self.n_rows, 1))
+        return SPARSE_COST * (6 * stored + pairs) + 4.0 * size * new
+
+    cdef bint _is_narrow(self, Index size, Index old) noexcept nogil:
+        cdef bint whole = old == 0 and size == self.n_columns
+        return self.by_rows and whole and 0 < size <= min(<Index>NARROW, self.n_rows)
+
+    cdef double _count_pairs(self) noexcept nogil:
+        cdef double pairs = 0
+        cdef Index i
+        if self._pairs == 0:
+            for i in range(self._rows.count):
+                pairs += (<double>self._rows.line(i).size) ** 2
+            self._pairs = pairs
+        return self._pairs
+
+    cdef bint is_strided(self) noexcept nogil:
+        """Whether the matrix is dense and `need_columns` would have to copy it."""
+        return self._columns is None and not self.sparse
+
+    cdef int need_columns(self) except -1 nogil:
+        """Make `_columns` ready: a copy, made once, if the matrix is stored by rows."""
+        return _make_columns(self) if self._columns is None else 0
+
+    cdef int copy_columns(self, const Index* chosen, Index count, void* out) except -1 nogil:
+        """Of a strided matrix: write some columns, one after the other, in its own dtype."""
+        self._lines.copy_across(chosen, count, out)
+        return 0
+
+    def make_columns(self):
+        return self._lines.crosswise()
+
+    @property
+    def plain_columns(self):
+        self.need_columns()
+        return self._columns
+
+    def selection(self):
+        """A matrix that can be made to stand for any of these columns."""
+        return Selection(self)
+
+    @property
+    def shape(self):
+        return self.n_rows, self.n_columns
+
+    @property
+    def cost(self):
+        """The cost of one product with a vector."""
+        return self.price()
+
+    @property
+    def strided(self):
+        return self.is_strided()
+
+    @property
+    def lines(self):
+        """The rows or the columns, as `by_rows` says."""
+        return self.rows if self.by_rows else self.columns
+
+    @property
+    def columns(self):
+        self.need_columns()
+        return self._columns
+
+    @property
+    def rows(self):
+        """The rows: a copy, made once, if the matrix is stored by columns."""
+        if self._rows is None:
+            self._rows = self.columns.crosswise()
+        return self._rows
+
+    @property
+    def T(self):
+        return Matrix(self.lines, not self.by_rows)
+
+    @property
+    def row_sizes(self):
+        """The number of stored entries in each row."""
+        if self._row_sizes is None:
+            self._row_sizes = self.rows.sizes() if self.by_rows else self.columns.crosswise_sizes()
+        return self._row_sizes
+
+    @property
+    def pairs(self):
+        """The number of ordered pairs of stored entries that share a row."""
+        sizes = self.row_sizes.astype(np.float64)
+        return float(sizes @ sizes)
+
+    def dot(self, x):
+        """`A @ x`, for one vector or several."""
+        x, result = np.ascontiguousarray(x), np.empty((self.n_rows, *x.shape[1:]))
+        cdef Index width = x.shape[1] if x.ndim > 1 else 1
+        cdef const double* vectors = doubles(x, self.n_columns * width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.multiply(vectors, width, out)
+        return result
+
+    def rdot(self, v):
+        """`A.T @ v`, for one vector or several."""
+        v, result = np.ascontiguousarray(v), np.empty((self.n_columns, *v.shape[1:]))
+        cdef Index width = v.shape[1] if v.ndim > 1 else 1
+        cdef const double* vectors = doubles(v, self.n_rows * width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.multiply_transposed(vectors, width, False, out)
+        return result
+
+    def squares(self, weights):
+        """`(A**2).T @ weights`, for several columns of weights."""
+        result = np.empty((self.n_columns, weights.shape[1]))
+        self.multiply_transposed(doubles(weights, 0), weights.shape[1], True, doubles(result, 0))
+        return result
+
+    def without_empty_rows(self):
+        """The rows of a sparse matrix that hold an entry, and the matrix of those rows."""
+        cdef Selection kept = self.take(np.arange(self.n_columns))
+        kept.drop_empty_rows()
+        return np.array([kept.met[i] for i in range(kept.n_rows)], np.intp), kept
+
+    def normal(self, weights, x):
+        """`A.T @ (weights[:, None] * (A @ x))`, for `x` with two axes."""
+        x, result = np.ascontiguousarray(x), np.empty(x.shape)
+        cdef Index width = x.shape[1]
+        cdef const double* scales = doubles(weights, self.n_rows)
+        cdef const double* vectors = doubles(x, self.n_columns * width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.multiply_normal(scales, vectors, width, out)
+        return result
+
+    def moments(self, weights, probe=None):
+        """See `fill_moments`."""
+        result = np.zeros((3, self.n_columns))
+        cdef double* out = doubles(result, 0)
+        cdef const double* scales = doubles(weights, self.n_rows)
+        cdef const double* probing = doubles(probe, self.n_rows)
+        with nogil:
+            self.fill_moments(
+                scales, probing, Moments(out, out + self.n_columns, out + 2 * self.n_columns)
+            )
+        return ColumnSums(result[0], result[1], result[2])
+
+    def gram(
+        self, columns, Index old, weights, means=None, double total=0, norms=None, offsets=None
+    ):
+        """See `Gram` and `fill_gram`."""
+        cdef Index size = len(columns)
+        result = np.empty((size - old, size))
+        cdef double* out = doubles(result, 0)
+        cdef Gram gram = Gram(
+            indices(columns), size, old, doubles(weights, self.n_rows), doubles(means, size), total,
+            doubles(norms, size), doubles(offsets, self.n_rows), NULL,
+        )
+        with nogil:
+            self.fill_gram(gram, out)
+        return result
+
+    def gram_cost(self, columns, Index old):
+        return self.gram_price(indices(columns), len(columns), old)
+
+    def row_gram(self, scales, means):
+        """`C @ (scales[:, None] * C.T)` for `C = A - means`."""
+        return self.T.gram(np.arange(self.n_rows), 0, np.ascontiguousarray(scales), offsets=means)
+
+    def row_gram_cost(self):
+        return self.T.gram_cost(np.arange(self.n_rows), 0)
+
+    def take(self, columns, bint few_products=False):
+        """Some columns. With `few_products`, copying many of them is put off."""
+        cdef Selection chosen = self.selection()
+        columns = np.ascontiguousarray(columns)
+        cdef const Index* at = indices(columns)
+        cdef Index count = len(columns)
+        with nogil:
+            chosen.choose(at, count, DEFER if few_products else COPY_CHOSEN)
+        return chosen
+
+    def take_rows(self, rows):
+        """Some rows."""
+        if self.by_rows or self.sparse:
+            return Matrix(self.rows.take(rows), True)
+        return Matrix(self.columns.crosswise(rows), True)
+
+    def export(self):
+        """The matrix as a NumPy array or SciPy sparse array that must not be written to."""
+        X = as_array(self.lines)
+        return X if self.by_rows else X.T
+
+
+cdef int _make_columns(Matrix matrix) except -1 with gil:
+    columns = matrix.make_columns()
+    if matrix._columns is None:  # another thread may have been quicker, and be using its own
+        matrix._columns = columns
+    return 0
+
+
+cdef class Selection(Matrix):
+    """Some columns of `parent`, which `choose` changes without the GIL. One thread owns it."""
+
+    def __init__(self, Matrix parent):
+        self.parent, self.sparse, self.single = parent, parent.sparse, parent.single
+        self._lines = self._columns = Lines.__new__(Lines)
+
+    cdef int choose(self, const Index* columns, Index count, Copying how) except -1 nogil:
+        cdef Index j
+        self.n_rows, self.n_columns, self.met = self.parent.n_rows, count, NULL
+        self.finite = self.parent.finite
+        if self._rows is not None or self._row_sizes is not None:
+            _forget_rows(self)
+        self.deferred = how != COPY_ALL and self.parent.is_strided()
+        if self.deferred:
+            reserve(self, &self.chosen, count)
+            copy_indices(columns, count, self.chosen)
+            self.stored = self.n_rows * count
+            if how == COPY_CHOSEN or DEFERRED_SHARE * count <= self.parent.n_columns:
+                self.need_columns()
+            return 0
+        self.parent.need_columns()
+        self._lines.begin_table(count, self.parent._columns.length, self.sparse, self.single)
+        for j in range(count):
+            self._lines.append(self.parent._columns.line(columns[j]))
+        self.stored = self._lines.stored
+        return 0
+
+    cdef int drop_empty_rows(self) except -1 nogil:
+        """Of a sparse matrix: keep the rows that hold an entry, in the order of their meeting."""
+        cdef Index j, k, count = 0, length = self._lines.length
+        cdef int row
+        cdef Line* line
+        if self.places == NULL:
+            reserve(self, &self.places, length)
+            memset(self.places, -1, length * sizeof(int))
+        reserve(self, &self.renumbered, self._lines.stored)
+        reserve(self, &self._met, min(self._lines.stored, length) + 2)
+        cdef int* renumbered = self.renumbered
+        cdef int place
+        cdef bint new
+        for j in range(self.n_columns):
+            line = &self._lines.table[j]
+            for k in range(line.size):
+                row = line.positions[k]
+                place = self.places[row]
+                new = place < 0
+                renumbered[k] = self.places[row] = <int>count if new else place
+                self._met[count] = row
+                count += new
+            line.positions = renumbered
+            renumbered += line.size
+        for k in range(count):
+            self.places[self._met[k]] = -1
+        self.met, self.n_rows, self._lines.length = self._met, count, count
+        return 0
+
+    cdef bint is_strided(self) noexcept nogil:
+        return self.deferred
+
+    cdef int need_columns(self) except -1 nogil:
+        if self.deferred:
+            reserve(self, &self.copied, self.stored * (4 if self.single else 8))
+            self.parent.copy_columns(self.chosen, self.n_columns, self.copied)
+            self._lines.view_rows(
+                self.copied, self.single, self.n_columns, self.n_rows, self.n_rows
+            )
+            self.deferred = False
+        return 0
+
+    cdef Index* _of_parent(self, const Index* columns, Index count, double* room) noexcept nogil:
+        cdef Index j
+        for j in range(count):
+            (<Index*>room)[j] = self.chosen[columns[j]]
+        return <Index*>room
+
+    cdef int copy_columns(self, const Index* chosen, Index count, void* out) except -1 nogil:
+        cdef Scratch scratch
+        cdef Index* columns = self._of_parent(chosen, count, borrow(&scratch, count))
+        try:
+            self.parent.copy_columns(columns, count, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil:
+        if not self.deferred:
+            return Matrix.multiply(self, x, width, out)
+        cdef Scratch scratch
+        cdef double* padded = borrow(&scratch, self.parent.n_columns * width)
+        clear(padded, self.parent.n_columns * width)
+        scatter(x, self.chosen, self.n_columns, width, padded)
+        try:
+            self.parent.multiply(padded, width, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int multiply_transposed(
+        self, const double* v, Index width, bint squared, double* out
+    ) except -1 nogil:
+        if not self.deferred:
+            return Matrix.multiply_transposed(self, v, width, squared, out)
+        cdef Scratch scratch
+        cdef double* whole = borrow(&scratch, self.parent.n_columns * width)
+        try:
+            self.parent.multiply_transposed(v, width, squared, whole)
+            gather(whole, self.chosen, self.n_columns, width, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int fill_moments(
+        self, const double* weights, const double* probe, Moments out
+    ) except -1 nogil:
+        if not self.deferred:
+            return Matrix.fill_moments(self, weights, probe, out)
+        cdef Index size = self.parent.n_columns
+        cdef Scratch scratch
+        cdef double* whole = borrow(&scratch, 3 * size)
+        try:
+            self.parent.fill_moments(weights, probe, Moments(whole, whole + size, whole + 2 * size))
+            gather(whole, self.chosen, self.n_columns, 1, out.sums)
+            gather(whole + size, self.chosen, self.n_columns, 1, out.squares)
+            if probe != NULL:
+                gather(whole + 2 * size, self.chosen, self.n_columns, 1, out.probed)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int fill_gram(self, Gram gram, double* out) except -1 nogil:
+        if not self.deferred:
+            return Matrix.fill_gram(self, gram, out)
+        cdef Scratch scratch
+        gram.columns = self._of_parent(gram.columns, gram.size, borrow(&scratch, gram.size))
+        gram.sums = NULL
+        try:
+            self.parent.fill_gram(gram, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    @property
+    def columns(self):
+        """They are good until the next `choose`."""
+        self.need_columns()
+        return Lines.borrowed(self._columns, self)
+
+
+cdef int _forget_rows(Selection matrix) except -1 with gil:
+    matrix._rows = matrix._row_sizes = None
+    return 0

@@ -1,0 +1,52 @@
+"""Between NumPy's and SciPy's matrices and the engine's lines."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+
+from ..._typing import Array, MatrixLike
+from .lines import Lines
+
+
+class ColumnSums(NamedTuple):
+    """`weights @ A`, `weights @ A**2` and `probe @ A`."""
+
+    sums: Array
+    squares: Array
+    probed: Array
+
+
+def as_lines(X: MatrixLike) -> tuple[Lines, bool]:
+    """X's lines, without a copy where its layout allows, and whether they are its rows."""
+    if not isinstance(X, np.ndarray):
+        by_rows = X.format == "csr"
+        pointers = np.ascontiguousarray(X.indptr, dtype=np.intp)
+        positions = np.ascontiguousarray(X.indices, dtype=np.intc)
+        values, length = np.ascontiguousarray(X.data), X.shape[1 if by_rows else 0]
+        return Lines(values, positions, pointers[:-1], pointers[1:], length), by_rows
+    X = X if X.flags.aligned else X.copy()
+    by_rows = not X.flags.f_contiguous and abs(X.strides[0]) >= abs(X.strides[1])
+    X = X if by_rows else X.T
+    contiguous_lines = X.strides[1] == X.itemsize and X.strides[0] >= X.itemsize * X.shape[1]
+    return Lines.of_rows(X if contiguous_lines else np.ascontiguousarray(X)), by_rows
+
+
+def as_array(lines: Lines) -> MatrixLike:
+    """A matrix with a line in each row, which may share their memory."""
+    lines = lines.packed() if lines.values is None else lines
+    if not lines.sparse:
+        windows, steps = sliding_window_view(lines.values, lines.length), np.diff(lines.starts)
+        if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
+            return windows[lines.starts[0] : lines.starts[-1] + 1 : steps[0]]
+        return windows[lines.starts]
+    in_order = (lines.starts[1:] == lines.stops[:-1]).all()
+    lines = lines if in_order and lines.stored == len(lines.values) else lines.packed()
+    pointers = np.append(lines.starts, lines.stored)
+    pointers = pointers.astype(np.intc) if lines.stored < 2**31 else pointers
+    return sparse.csr_array(
+        (lines.values, lines.positions, pointers), shape=(lines.count, lines.length)
+    )

@@ -1,0 +1,2 @@
+class Workspace:
+    nbytes: int

@@ -1,0 +1,103 @@
+"""Memory for the compiled loop, and the way between it and NumPy's arrays.
+
+A part keeps its arrays from block to block and grows them geometrically, so that after the first
+rounds it allocates nothing. They come from Python's raw allocator, which needs no GIL and which
+`tracemalloc` sees.
+"""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from cpython.mem cimport PyMem_RawRealloc
+from libc.string cimport memcpy, strchr, strlen
+
+from numpy import empty, intp
+
+cdef extern from * nogil:
+    """
+    #ifdef __linux__
+    #include <sys/mman.h>
+    #endif
+    /* As NumPy does: large arrays fault in far fewer pages. */
+    static void prefer_huge_pages(void *start, size_t n_bytes) {
+    #ifdef MADV_HUGEPAGE
+        size_t skipped = 4096 - (size_t)start % 4096;
+        if (n_bytes >= 1 << 22) madvise((char *)start + skipped, n_bytes - skipped, MADV_HUGEPAGE);
+    #endif
+    }
+    """
+    void prefer_huge_pages(void* start, size_t n_bytes)
+
+
+cdef int _run_out() except -1 with gil:
+    raise MemoryError
+
+
+cdef void* allocate(void* old, Index n_bytes) except NULL nogil:
+    cdef void* memory = PyMem_RawRealloc(old, n_bytes)
+    if memory == NULL:
+        _run_out()
+    prefer_huge_pages(memory, n_bytes)
+    return memory
+
+
+cdef class Workspace:
+    """The owner of the arrays that `reserve` has put in its fields. They are freed with it."""
+
+    cdef int resize(self, void** array, Index n_bytes) except -1 nogil:
+        cdef Header* old = <Header*>array[0] - 1 if array[0] != NULL else NULL
+        cdef Header* header = <Header*>allocate(old, sizeof(Header) + n_bytes)
+        if old == NULL:
+            header[0] = Header(0, self.arrays)
+            self.arrays = array
+        self.nbytes += n_bytes - header.n_bytes
+        header.n_bytes = n_bytes
+        array[0] = header + 1
+        return 0
+
+    def __dealloc__(self):
+        cdef Header* header
+        while self.arrays != NULL:
+            header = <Header*>self.arrays[0] - 1
+            self.arrays = header.next
+            PyMem_RawFree(header)
+
+
+cdef void* _data(object array, const char* kinds, Index size, Index count) except NULL:
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
+    cdef void* data = view.buf
+    cdef bint fits = view.itemsize == size and view.len >= count * size
+    fits = fits and strchr(kinds, view.format[strlen(view.format) - 1]) != NULL
+    PyBuffer_Release(&view)
+    if not fits:
+        raise ValueError(f"The engine got an array of dtype {array.dtype} and shape {array.shape}.")
+    return data
+
+
+cdef double* doubles(object array, Index count) except? NULL:
+    """The data of a contiguous float64 array of at least `count` entries; NULL for None.
+
+    The caller keeps the array alive.
+    """
+    return NULL if array is None else <double*>_data(array, "d", sizeof(double), count)
+
+
+cdef Index* indices(object array) except NULL:
+    """The same for an array of `np.intp`."""
+    return <Index*>_data(array, "ilqn", sizeof(Index), 0)
+
+
+cdef object double_array(const double* values, Index count):
+    """A copy, or None for NULL."""
+    if values == NULL:
+        return None
+    array = empty(count)
+    memcpy(doubles(array, count), values, count * sizeof(double))
+    return array
+
+
+cdef object index_array(const Index* values, Index count):
+    if values == NULL:
+        return None
+    array = empty(count, intp)
+    memcpy(indices(array), values, count * sizeof(Index))
+    return array
