@@ -383,7 +383,7 @@ def ridge_constants(
         48.0 * size**2, "ridge_constants", "It is meant for up to a few thousand features."
     )
     parts = (
-        partition([np.arange(size)], block_size)
+        partition([np.arange(size)], block_size).blocks()
         if blocks is None
         else check_partition("blocks", blocks, size)
     )

@@ -19,6 +19,7 @@ from .._engine.datafits.design import FAR, Columns
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
+from .._engine.planning.plan import Plan
 from .._engine.planning.settings import Settings
 from .._engine.prices import DENSE_ORDER
 from .._fitting.inputs import (
@@ -35,6 +36,8 @@ from .remote import Remote
 
 #: The most block updates in an epoch: each is a pass or two over all the data.
 _MOST_BLOCKS = 16
+#: Beside a pass, a block is cheap to solve well; and so many variables need no working set.
+_TIGHT_ALPHA, _ONE_BLOCK = 1e-3, 512
 
 
 @dataclass
@@ -207,16 +210,15 @@ class Partitions:
 def plan_for_passes(problem: Problem, settings: Settings) -> None:
     """Prefer few, large blocks, and refuse the settings that would take a pass per coordinate."""
     size, units = problem.datafit.size, problem.penalty.n_units
-    if problem.penalty.smooth:
-        plain = wants_least_norm(problem) and size > DENSE_ORDER
-        problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
-        problem.preferred = (
-            {"inner_solver": "cholesky"} if size <= DENSE_ORDER else problem.preferred
-        )
+    if not problem.penalty.smooth:
+        problem.preferred = {"inner_alpha": _TIGHT_ALPHA}
+        if size <= _ONE_BLOCK:
+            problem.preferred |= {"blocks": "order", "block_size": units}
+    elif size <= DENSE_ORDER:
+        problem.preferred = {"inner_solver": "cholesky"}
     else:
-        problem.preferred = {"inner_alpha": 1e-3} | (
-            {"blocks": "order", "block_size": units} if size <= 512 else {}
-        )
+        plain = wants_least_norm(problem)
+        problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
     if is_named(settings.blocks, "coloring", "forest", "variable-forest"):
         raise ValueError(
             f"blocks={settings.blocks!r} does not go with Dask input: its blocks may be single "
@@ -224,9 +226,9 @@ def plan_for_passes(problem: Problem, settings: Settings) -> None:
         )
 
 
-def check_passes(problem: Problem, plan: Settings) -> None:
+def check_passes(problem: Problem, plan: Plan) -> None:
     """Refuse a resolved plan whose epoch is many passes."""
-    if plan.block_size != "grow":
+    if not isinstance(plan.block_size, str):
         count = -(-problem.penalty.n_units // plan.block_size)
         count = count if isinstance(plan.blocks, str) else max(count, len(plan.blocks))
         if count > _MOST_BLOCKS or (plan.block_size == 1 and count > 1):

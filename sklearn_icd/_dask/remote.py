@@ -6,44 +6,40 @@ passes, so any of them may be lost.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._engine.datafits.base import Datafit
-from .._engine.datafits.composite import Change, outlying_columns
+from .._engine.datafits.base import PythonDatafit
 from .._engine.datafits.design import Columns
 from .._engine.datafits.dual_point import DualPoint, newton_step
+from .._engine.datafits.linear import Change, LinearDatafit, Task
 from .._engine.hessians import Hessian
-from .._engine.hessians.coordinates import Coordinates
 from .._engine.hessians.coupled import pseudo_root
-from .._engine.hessians.kept import KeptHessian
 from .._engine.hessians.submatrix import Submatrix
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
-from .._engine.matrices.constant import WithConstant
 from .._engine.numerics import EPSILON, ROUNDING
-from .._engine.subproblem.model import System
+from .._engine.subproblem import System
 from .._typing import Array
+from .remote_hessian import PASS_COST, Pass, Position, RemoteHessian
 
-#: One pass: the sum over all chunks of the arrays that `task(matrix, loss)` returns.
-Pass: TypeAlias = Callable[[Callable[[Matrix, Loss], tuple[Any, ...]]], tuple[Any, ...]]
-#: A pass costs so much that whatever saves one pays.
-_PASS_COST = 1e13
-#: The first Newton steps are far from exact anyway, so their Hessians come from a sample of each
-#: large chunk, with this many rows for each column.
-_ROUGH_STEPS, _ROWS_PER_COLUMN = 4, 200
+#: The first Newton steps are far from exact anyway, so their Hessians come from a sample.
+_SAMPLED_STEPS = 4
+#: A summary is made again while its step of the intercept is longer than this.
+_SHORT_REACH = 0.2
+_MOST_SUMMARIES = 100
 
 
-def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tuple[Any, ...]:
+def _evaluate(
+    x: Array, b: Array, start: Position | None, matrix: Matrix, loss: Loss
+) -> tuple[Array, ...]:
     """The loss, its derivatives in x and b, their derivatives in b, and its change from `start`."""
-    both = [v.reshape(-1, loss.width) for v in ([x] if start is None else [x, x - start[0]])]
+    both = [v.reshape(-1, loss.width) for v in ([x] if start is None else [x, x - start.x])]
     z, *dz = map(np.ascontiguousarray, np.split(matrix.dot(np.hstack(both)), len(both), axis=1))
     point = loss.evaluate(z, b)
-    change = -loss.change(z, b, dz[0] + (b - start[1]), -1.0) if dz else 0.0
+    change = 0.0 if start is None else -loss.change(z, b, dz[0] + (b - start.b), -1.0)
     curved = [loss.follow(point, np.tile(e, (len(z), 1)), False)[1] for e in np.eye(loss.width)]
     pulled = np.split(matrix.rdot(np.hstack([point.derivative, *curved])), loss.width + 1, axis=1)
     return (
@@ -52,53 +48,21 @@ def _evaluate(x: Array, b: Array, start: Any, matrix: Matrix, loss: Loss) -> tup
         point.derivative.sum(axis=0),
         np.column_stack([block.ravel() for block in pulled[1:]]),
         np.array([block.sum(axis=0) for block in curved]),
-        change,
+        np.array(change),
         loss.magnitude,
     )
 
 
-def _hessian(at: Any, features: Array, matrix: Matrix, loss: Loss, centred: bool = False) -> Any:
-    point = None
-    if not (at is None or loss.quadratic):
-        point = loss.evaluate(matrix.dot(at[0].reshape(-1, loss.width)), at[1])
-    part = matrix if len(features) == matrix.shape[1] else matrix.take(features, True)
-    return loss.hessian(part, point, centred)
+def _live_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array]:
+    point = loss.evaluate(matrix.dot(x.reshape(-1, loss.width)), b)
+    return (loss.squares_over(matrix, loss.live_rows(point)),)
 
 
-def _entries(
-    at: Any, features: Array, columns: Array, old: int, rough: bool, matrix: Matrix, loss: Loss
-) -> Any:
-    if loss.width > 1:
-        return (_hessian(at, features, matrix, loss).entries(columns, columns[old:]).T,)
-    # Only the spread about the means is sampled, so that the client's centring leaves it definite.
-    hessian = _hessian(at, features, matrix, loss, rough and not isinstance(matrix, WithConstant))
-    block = (hessian.sampled(_ROWS_PER_COLUMN) if rough else hessian).compute(columns, old)
-    return (block + np.outer(hessian.total * hessian.means[columns[old:]], hessian.means[columns]),)
-
-
-def _product(at: Any, features: Array, v: Array, matrix: Matrix, loss: Loss) -> Any:
-    return (_hessian(at, features, matrix, loss).dot(v),)
-
-
-def _centred_product(
-    at: Any, features: Array, v: Array, db: Array, matrix: Matrix, loss: Loss
-) -> Any:
-    """The product for a step v along with its intercept's db, and the sums of its images."""
-    hessian = _hessian(at, features, matrix, loss)
-    image = hessian.matrix.dot(v) + db
-    image = image if hessian.weights is None else hessian.weights[:, None] * image
-    return hessian.matrix.rdot(image), image.sum(axis=0)
-
-
-def _live_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Any:
-    return (loss.live_squares(matrix, loss.evaluate(matrix.dot(x.reshape(-1, loss.width)), b)),)
-
-
-def _changed(change: Change, task: Any, matrix: Matrix, loss: Loss) -> Any:
+def _changed(change: Change, task: Task, matrix: Matrix, loss: Loss) -> tuple[Array, ...]:
     return task(*change(matrix, loss)[:2])
 
 
-def _squares(matrix: Matrix, loss: Loss) -> Any:
+def _squares(matrix: Matrix, loss: Loss) -> tuple[Array]:
     return (matrix.moments(loss.bound).squares,)
 
 
@@ -120,10 +84,10 @@ class Summary:
     magnitude: Array
 
 
-class Remote(Datafit):
+class Remote(LinearDatafit, PythonDatafit):
     """`diagonal` bounds the centred curvature."""
 
-    n_targets, has_coordinates, cost = 1, False, _PASS_COST
+    in_memory = False
 
     def __init__(
         self,
@@ -134,18 +98,26 @@ class Remote(Datafit):
         columns: Columns,
         b: Array | None,
     ) -> None:
-        self.one_pass, self.width, self.quadratic = one_pass, width, quadratic
-        self.columns = columns
-        self.diagonal, self.squares = np.repeat(diagonal, width), np.repeat(columns.squares, width)
-        self.size, self.has_intercept = len(self.diagonal), b is not None
+        PythonDatafit.__init__(self, diagonal, width, 1, quadratic, PASS_COST)
+        self._pass, self._columns, self.has_intercept = one_pass, columns, b is not None
+        self.squares = np.repeat(columns.squares, width)
         self.x, self.b = np.zeros(self.size), np.zeros(width) if b is None else b
         self.null_b = self.b
-        self.working: RemoteHessian | None = None
+        #: That of another target, whose entries serve this one too.
+        self.earlier_bound: Hessian | None = None
+        self._bound: Hessian | None = None
         self._summary: Summary | None = None
         self._null: Array | None = None
         self.steps = 0
 
-    def summarise(self, x: Array, b: Array, start: Any = None) -> Summary:
+    @property
+    def columns(self) -> Columns:
+        return self._columns
+
+    def one_pass(self, task: Task) -> tuple[Array, ...]:
+        return self._pass(task)
+
+    def summarise(self, x: Array, b: Array, start: Position | None = None) -> Summary:
         value, gradient, slope, cross, curvature, change, squares = self.one_pass(
             partial(_evaluate, x, b, start)
         )
@@ -158,14 +130,22 @@ class Remote(Datafit):
         gradient = (gradient + cross @ step) * (self.diagonal > 0)
         step /= max(1.0, reach)
         return Summary(
-            b + step, value - slack, gradient, means, -means @ root.T, slack, reach, change, squares
+            b + step,
+            value - slack,
+            gradient,
+            means,
+            -means @ root.T,
+            slack,
+            reach,
+            float(change),
+            squares,
         )
 
     @property
     def summary(self) -> Summary:
         """That of the current point."""
-        for _ in range(100):
-            if self._summary is not None and self._summary.reach <= 0.2:
+        for _ in range(_MOST_SUMMARIES):
+            if self._summary is not None and self._summary.reach <= _SHORT_REACH:
                 break
             self._summary = self.summarise(self.x, self.b)
             self.b = self._summary.b
@@ -182,17 +162,11 @@ class Remote(Datafit):
         if not np.array_equal(x, self.x):
             self.x, self._summary = x.copy(), None
 
-    def refresh(self, x: Array) -> None:
-        """Nothing piles up: each pass starts from the rows."""
-
     def value(self) -> Array:
         return self.summary.value
 
     def null_value(self) -> Array:
         return self.summarise(0 * self.x, self.null_b).value if self._null is None else self._null
-
-    def depth(self) -> float:
-        return 2 * float(self.summary.value[0])
 
     def gradient(self) -> Array:
         return self.summary.gradient
@@ -200,21 +174,13 @@ class Remote(Datafit):
     def noise(self, x: Array) -> Array:
         return self.summary.magnitude + self.squares @ x**2
 
-    def hides_cells(self) -> bool:
-        """See `Composite`."""
-        return (
-            not self.quadratic
-            and len(outlying_columns(self.live_squares(), self.columns.squares)) > 0
-        )
-
     def live_squares(self) -> Array:
-        """See `Composite`."""
         return self.one_pass(partial(_live_squares, self.x, self.summary.b))[0]
 
     def variant(self, change: Change) -> Remote:
         """The same with some changes to each chunk's matrix or loss."""
 
-        def one_pass(task: Any) -> tuple[Any, ...]:
+        def one_pass(task: Task) -> tuple[Array, ...]:
             return self.one_pass(partial(_changed, change, task))
 
         (squares,) = one_pass(_squares)
@@ -229,122 +195,53 @@ class Remote(Datafit):
             b if self.has_intercept else None,
         )
 
-    def intercept(self, x: Array) -> Array:
-        """See `Composite`."""
-        shift = self.columns.shift
-        return self.summary.b - (0 if shift is None else shift @ x.reshape(-1, self.width))
-
     def gram(self) -> Hessian | None:
-        return self.whole.hessian(True) if self.width == 1 else None
+        return self.bound_hessian() if self.width == 1 else None
 
-    def part(self, variables: Array | None, growing: bool = False) -> RemotePart:
-        return RemotePart(self, np.arange(self.size) if variables is None else variables, growing)
-
-    def coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
-        raise TypeError("A round trip for each coordinate is refused before it comes to this.")
+    def scaling_gap(self, scale: float) -> float:
+        return RemoteDualPoint(self).fenchel_young_gap(scale)
 
     def dual_point(self, gradient: Array) -> RemoteDualPoint:
         return RemoteDualPoint(self)
 
-
-class RemoteHessian(KeptHessian):
-    """A pass for each product, and one for each batch of new entries."""
-
-    cost = _PASS_COST
-
-    def __init__(self, datafit: Remote, variables: Array, bound: bool) -> None:
-        super().__init__(len(variables))
-        self.datafit, self.ids, self.features = (
-            datafit,
-            variables,
-            variables[:: datafit.width] // datafit.width,
-        )
-        self.diagonal, self.shared = datafit.diagonal[variables], True
-        self.at = None if bound else (datafit.x, datafit.summary.b)
-        #: Whether the entries come from a sample. Then they are all computed at once.
-        self.sampled = False
+    def hessian_of(self, variables: Array, bound: bool) -> RemoteHessian:
+        """At the current point, or a `bound`."""
+        summary = self.summary
         # Any centring term that is no larger than the present one leaves a bound.
-        self.means = datafit.summary.means[variables] * (datafit.quadratic or not bound)
-        self.follows = datafit.summary.follows[variables] * (datafit.quadratic or not bound)
-        self.resolvable = datafit.width == 1
-
-    @property
-    def centring(self) -> Array:
-        return np.einsum("jk,jk->j", self.means, self.means)
-
-    def accurate_dot(self, v: Array) -> Array:
-        if self.datafit.width > 1:
-            return super().accurate_dot(v)
-        live = (self.diagonal > 0)[:, None]
-        task = partial(
-            _centred_product, self.at, self.features, v * live, self.follows.T @ (v * live)
+        share = float(self.quadratic or not bound)
+        return RemoteHessian(
+            self._pass,
+            variables,
+            self.width,
+            None if bound else Position(self.x, summary.b),
+            self.diagonal[variables],
+            share * summary.means[variables],
+            share * summary.follows[variables],
         )
-        product, sums = self.datafit.one_pass(task)
-        return (product + self.follows * sums) * live
 
-    def compute(self, columns: Array, old: int) -> Array:
-        task = partial(_entries, self.at, self.features, columns, old, self.sampled)
-        (block,) = self.datafit.one_pass(task)
-        block = np.ascontiguousarray(block - self.means[columns[old:]] @ self.means[columns].T)
-        flat = self.diagonal[columns] == 0
-        block[flat[old:]] = block[:, flat] = 0
-        return block
-
-    def entries(self, rows: Array, columns: Array) -> Array:
-        if self.sampled and not self._used:
-            self.dense()
-        return super().entries(rows, columns)
-
-    def compute_cost(self, columns: Array, old: int) -> float:
-        return _PASS_COST
-
-    def dot(self, v: Array) -> Array:
-        if self._used == self.size:
-            return self.dense() @ v
-        (product,) = self.datafit.one_pass(partial(_product, self.at, self.features, v))
-        return product - self.means @ (self.means.T @ v)
-
-    def restrict(self, positions: Array) -> Submatrix:
-        return Submatrix(self, positions)
-
-    def coordinates(self, gradient: Array) -> Coordinates:
-        return self.explicit_coordinates(gradient)
-
-
-class RemotePart:
-    nbytes = 0
-
-    def __init__(self, datafit: Remote, variables: Array, growing: bool) -> None:
-        self.datafit, self.variables = datafit, variables
-        self._bound: RemoteHessian | None = None
-
-    def gradient(self) -> Array:
-        return self.datafit.gradient()[self.variables]
-
-    def hessian(self, bound: bool) -> RemoteHessian:
-        datafit = self.datafit
-        if not (bound or datafit.quadratic):
-            hessian = RemoteHessian(datafit, self.variables, False)
-            hessian.sampled = datafit.steps < _ROUGH_STEPS
-            hessian.resolvable &= not hessian.sampled
-            return hessian
+    def bound_hessian(self) -> Hessian:
         if self._bound is None:
-            self._bound = RemoteHessian(datafit, self.variables, True)
-            if datafit.working is not None:
-                self._bound.inherit(datafit.working)
-            datafit.working = self._bound
+            self._bound = self.hessian_of(np.arange(self.size), True)
+            if self.earlier_bound is not None:
+                self._bound.share_cache(self.earlier_bound)
         return self._bound
 
-    def direction(self, t: Array) -> RemoteDirection:
-        step = np.zeros(self.datafit.size)
-        step[self.variables] = t
-        return RemoteDirection(self.datafit, step)
+    def block_hessian(self, variables: Array | None, bound: bool) -> Hessian:
+        if bound or self.quadratic:
+            whole = self.bound_hessian()
+            return whole if variables is None else Submatrix.of(whole, variables)
+        hessian = self.hessian_of(np.arange(self.size) if variables is None else variables, False)
+        if self.steps < _SAMPLED_STEPS:
+            hessian.use_sample()
+        return hessian
 
-    def forget(self) -> None:
-        self._bound = None
+    def line(self, variables: Array, step: Array) -> RemoteLine:
+        t = np.zeros(self.size)
+        t[variables] = step
+        return RemoteLine(self, t)
 
 
-class RemoteDirection:
+class RemoteLine:
     """A trial is a whole pass, so the pass also brings back all that the next round needs."""
 
     def __init__(self, datafit: Remote, t: Array) -> None:
@@ -355,7 +252,7 @@ class RemoteDirection:
         if length not in self.tried:
             x, b = self.datafit.x, self.datafit.b
             self.tried[length] = self.datafit.summarise(
-                x + length * self.t, b + length * self.db, (x, b)
+                x + length * self.t, b + length * self.db, Position(x, b)
             )
         return self.tried[length]
 
@@ -372,7 +269,7 @@ class RemoteDualPoint:
     def __init__(self, datafit: Remote) -> None:
         summary = datafit.summary
         self.datafit, self.gradient = datafit, summary.gradient
-        #: The square root of the mismatch at scale 1: twice the second-order term, if curved.
+        #: The square root of the gap at scale 1: twice the second-order term, if curved.
         self.root = 0.0 if datafit.quadratic else np.sqrt(2 * summary.slack)
 
     def fenchel_young_gap(self, scale: float) -> float:
@@ -385,9 +282,7 @@ class RemoteDualPoint:
         datafit, t = self.datafit, np.zeros(self.datafit.size)
         everything = np.arange(datafit.size)
         whole = (
-            datafit.whole.hessian(True)
-            if datafit.quadratic
-            else RemoteHessian(datafit, everything, False)
+            datafit.bound_hessian() if datafit.quadratic else datafit.hessian_of(everything, False)
         )
         hessian = whole if len(free) == datafit.size else whole.restrict(free)
         t[free] = newton_step(System(hessian, ridge, False), self.gradient[free] + slopes)

@@ -7,10 +7,26 @@ from .._typing import Array
 EPSILON = float(np.finfo(np.float64).eps)
 #: A gradient within this many of its own rounding errors counts as zero.
 ROUNDING = 4.0
+#: A gap up to this share of the objective is put down to rounding as soon as the gradient is.
+USUAL_ROUNDING = 1e-10
 #: With a larger relative error than this, rounding is a failure and not the end.
 WORST_ROUNDING = 1e-4
 #: Below this share of its diagonal entry, a pivot has lost half of its digits.
 SURE_PIVOT = 1e-8
+#: Below this share it is mostly rounding error.
+NOISY_PIVOT = 5e-13
+#: A direction with less than this share of the diagonal's curvature is null but for rounding.
+FLAT_CURVATURE = 1e-14
+#: This share of what centring takes from a diagonal entry counts towards the entry's size.
+CENTRING_LOSS = 1e-4
+#: Shifts of a diagonal, in proportion to it, that are tried until a factorisation succeeds.
+SHIFTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+#: Where no step helps any more, the estimate of the rounding error gets this much more room.
+STALLED_ROUNDING = 1e3
+#: A line search asks for this share of the decrease that the slope promises.
+ARMIJO = 1e-4
+#: Cells this many times the length of the rest of their column are outliers.
+OUTLYING = 100.0
 
 
 def reciprocal(values: Array) -> Array:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import joblib
 from threadpoolctl import LibController, ThreadpoolController
 
-from .runtime import openmp_limit, swap_thread_count
 from .process import is_forked, memory_limit
+from .runtime import openmp_limit, swap_thread_count
 
 #: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.
 _SMALL = 20_000

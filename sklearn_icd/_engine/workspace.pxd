@@ -36,10 +36,6 @@ cdef inline int reserve(Workspace owner, Item** array, Index count) except -1 no
     return reserve_bytes(owner, <void**>array, count * sizeof(Item))
 
 
-cdef inline int release(Workspace owner, double** array) except -1 nogil:
-    return owner.resize(<void**>array, 0) if array[0] != NULL else 0
-
-
 cdef enum:
     ON_STACK = 2048
 
@@ -66,7 +62,20 @@ cdef inline void give_back(Scratch* scratch) noexcept nogil:
         PyMem_RawFree(scratch.large)
 
 
+cdef class Lookup(Workspace):
+    cdef Index* places
+    cdef Index size
+
+    cdef int cover(self, const Index* keys, Index count) except -1 nogil
+    cdef void enter(self, const Index* keys, Index count) noexcept nogil
+    cdef void remove(self, const Index* keys, Index count) noexcept nogil
+
+    cdef inline Index place(self, Index key) noexcept nogil:
+        return self.places[key] if key < self.size else -1
+
+
 cdef double* doubles(object array, Index count) except? NULL
 cdef Index* indices(object array) except NULL
 cdef object double_array(const double* values, Index count)
+cdef object double_view(const double* values, Index count)
 cdef object index_array(const Index* values, Index count)

@@ -5,11 +5,18 @@ rounds it allocates nothing. They come from Python's raw allocator, which needs 
 `tracemalloc` sees.
 """
 
-from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBUF_FORMAT, PyBuffer_Release, PyObject_GetBuffer
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_FORMAT,
+    PyBUF_READ,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
 from cpython.mem cimport PyMem_RawRealloc
+from cpython.memoryview cimport PyMemoryView_FromMemory
 from libc.string cimport memcpy, strchr, strlen
 
-from numpy import empty, intp
+from numpy import empty, frombuffer, intp
 
 cdef extern from * nogil:
     """
@@ -61,6 +68,31 @@ cdef class Workspace:
             PyMem_RawFree(header)
 
 
+cdef class Lookup(Workspace):
+    """The place of each key in a list of distinct ones; -1 for the others."""
+
+    cdef int cover(self, const Index* keys, Index count) except -1 nogil:
+        """Make room for these keys."""
+        cdef Index k, size = self.size
+        for k in range(count):
+            size = max(size, keys[k] + 1)
+        reserve(self, &self.places, size)
+        for k in range(self.size, size):
+            self.places[k] = -1
+        self.size = size
+        return 0
+
+    cdef void enter(self, const Index* keys, Index count) noexcept nogil:
+        cdef Index k
+        for k in range(count):
+            self.places[keys[k]] = k
+
+    cdef void remove(self, const Index* keys, Index count) noexcept nogil:
+        cdef Index k
+        for k in range(count):
+            self.places[keys[k]] = -1
+
+
 cdef void* _data(object array, const char* kinds, Index size, Index count) except NULL:
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
@@ -93,6 +125,11 @@ cdef object double_array(const double* values, Index count):
     array = empty(count)
     memcpy(doubles(array, count), values, count * sizeof(double))
     return array
+
+
+cdef object double_view(const double* values, Index count):
+    """The same without a copy, for a function of the engine's own that does not keep it."""
+    return frombuffer(PyMemoryView_FromMemory(<char*>values, count * sizeof(double), PyBUF_READ))
 
 
 cdef object index_array(const Index* values, Index count):

@@ -10,8 +10,10 @@ from scipy import linalg
 
 from .._arguments import check_flags
 from .._engine.hessians import GramHessian
+from .._engine.hessians.gram_data import to_rows
 from .._engine.subproblem import System
-from .._engine.subproblem.cholesky import AnyInverse, RowSpaceInverse, inverse_cost, invert
+from .._engine.subproblem.inverse import Inverse
+from .._engine.subproblem.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
 from .._fitting.docs import public
 from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty
@@ -88,9 +90,9 @@ def _spectrum(hessian: GramHessian, coef: Array) -> dict[str, Any]:
     float32 data cannot tell from zero what float64 can, so `coef` loses those directions too.
     """
     matrix, system = hessian.matrix, System(hessian, np.zeros(hessian.size))
-    if inverse_cost(hessian) == np.inf or (matrix.sparse and system.known("inverse") is None):
+    if inverse_cost(hessian) == np.inf or (matrix.sparse and system.known_inverse is None):
         return {}
-    inverse = system.kept("inverse", invert)
+    inverse = kept_inverse(system)
     if matrix.single and inverse.exact and not inverse.holds_for(system, _SINGLE):
         coarse = invert(system, _SINGLE)
         if coarse.exact and coarse.rank < inverse.rank:
@@ -103,11 +105,13 @@ def _spectrum(hessian: GramHessian, coef: Array) -> dict[str, Any]:
     return {"rank_": inverse.rank, "singular_": _singular_values(hessian, inverse)}
 
 
-def _singular_values(hessian: GramHessian, inverse: AnyInverse) -> Array:
+def _singular_values(hessian: GramHessian, inverse: Inverse) -> Array:
     values, rank = np.zeros(min(hessian.matrix.shape)), inverse.rank
     if rank and isinstance(inverse, RowSpaceInverse):
         identity = np.eye(inverse.hessian.size)
-        values[:rank] = linalg.svdvals(inverse.hessian.to_rows(identity), check_finite=False)[:rank]
+        values[:rank] = linalg.svdvals(to_rows(inverse.hessian, identity), check_finite=False)[
+            :rank
+        ]
     elif rank:
         squares = linalg.eigvalsh(hessian.dense(), check_finite=False)
         values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))

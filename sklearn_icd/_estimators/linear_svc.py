@@ -205,7 +205,7 @@ class _Machines:
         gradient = datafit.pull_back(z)
         if self.constant is None:
             gradient += float((intercept + (0 if self.shift is None else coef @ self.shift))[0])
-        return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - datafit.z) ** 2))
+        return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - datafit.raw) ** 2))
 
     def dual(self, run: Run) -> None:
         design, model = self._samples(), self.model
@@ -217,10 +217,10 @@ class _Machines:
             loss = RowLoss(Squared(), np.zeros(design.matrix.shape[0]), None)
             datafit = Composite(design.fork(), loss, -signs)
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", sum_constrained)
-            run.refresh_model = lambda: self._store([row], datafit.z, 0.0)
+            run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
             x = self.duals[row]
             outcome = solve_dual(run, datafit, penalty, x, (_DENSE_BLOCK,) * sum_constrained)
-            self._store([row], datafit.z, intercept_of(datafit, penalty, x))
+            self._store([row], datafit.raw, intercept_of(datafit, penalty, x))
             outcome.widen(self._gap_as_stored([row], datafit, penalty, x))
             if self.shift is not None:
                 balance_exactly(x)
@@ -231,7 +231,7 @@ class _Machines:
         design, own = self._samples(), self.codes[:, None] == np.arange(len(self.coef))
         loss = JointSquares(np.zeros((design.matrix.shape[0], len(self.coef))), None)
         datafit, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
-        run.refresh_model = lambda: self._store(slice(None), datafit.z, 0.0)
+        run.refresh_model = lambda: self._store(slice(None), datafit.raw, 0.0)
         caps = own * (self.costs * self.factors[self.codes])[:, None]
         penalty = Simplex(caps)
         outcome = solve_dual(run, datafit, penalty, x)

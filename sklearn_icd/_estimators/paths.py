@@ -41,8 +41,9 @@ def follow_path(
     for index, penalty in enumerate(penalties):
         problem = Problem(datafit, penalty, x, scale, resumed=index > 0)
         # With kinks, the plan does not depend on the penalty's strength.
-        outcome = run.solve(problem, None if penalty.smooth else plan)
-        plan = None if penalty.smooth else outcome.plan
+        own = run.plan(problem) if penalty.smooth or plan is None else plan
+        run.solve(problem, own)
+        plan = None if penalty.smooth else own
         yield x
 
 

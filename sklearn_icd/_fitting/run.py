@@ -14,13 +14,14 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from .._dask.partitions import check_passes, plan_for_passes
-from .._dask.remote import Remote
-from .._engine.certificates.gap import Certifier
-from .._engine.core.loop import minimise
-from .._engine.core.monitor import Monitor, as_history
+from .._engine.certificates.base import Certifier
+from .._engine.core.monitor import Monitor
 from .._engine.core.problem import Problem
+from .._engine.core.record import as_history
 from .._engine.cures.primal import minimise_primal, storage_cost
-from .._engine.planning.plan import METHOD, resolve
+from .._engine.planning.assemble import minimise
+from .._engine.planning.plan import Plan
+from .._engine.planning.resolve import METHOD, resolve
 from .._engine.planning.settings import Settings, check_settings, seeded
 from .._engine.resources import thread_count, threads
 from .._typing import Array
@@ -32,13 +33,14 @@ _REPORTED = (*METHOD, "check_every")
 
 @dataclass
 class Outcome:
-    """What is kept of one problem's solve. Lists have one entry per copy."""
+    """What is kept of one problem's solve. Lists have one entry for each target."""
 
-    plan: Settings
+    #: The request itself, if there was nothing to solve.
+    plan: Plan | Settings
     gaps: list[float]
     epochs: list[int]
     converged: bool
-    rows: list[tuple[float, ...]]
+    rows: Array
     complaint: str | None
     #: Whether it has not converged, and more iterations would not help.
     stalled: bool = False
@@ -48,7 +50,7 @@ class Outcome:
         self.converged, self.complaint = False, complaint
 
     def widen(self, gap: float) -> None:
-        """Report this gap for a single copy, if it is the larger."""
+        """Report this gap for a single target, if it is the larger."""
         self.gaps = [max(self.gaps[0], gap)]
 
 
@@ -58,7 +60,8 @@ class Run:
     def __init__(self, settings: Settings, callbacks: Callbacks | None = None) -> None:
         check_settings(settings)
         self.settings, self.callbacks, self.started = seeded(settings), callbacks, perf_counter()
-        self._abandoned: list[bool] = []
+        #: Its entry is set to stop the solves of other threads.
+        self._abandoned = np.zeros(1)
         self.outcomes: list[Outcome] = []
         #: Those of the solves that only led up to these, such as cross-validation's.
         self.other_complaints: list[str] = []
@@ -72,9 +75,9 @@ class Run:
         #: Brings what `model_so_far` reads up to date with the problem that is being solved.
         self.refresh_model: Callable[[], None] = lambda: None
 
-    def plan(self, problem: Problem) -> Settings:
+    def plan(self, problem: Problem) -> Plan:
         """The settings for a problem."""
-        if not isinstance(problem.datafit, Remote):
+        if problem.datafit.in_memory:
             return resolve(problem, self.settings)
         plan_for_passes(problem, self.settings)
         check_passes(problem, plan := resolve(problem, self.settings))
@@ -83,12 +86,13 @@ class Run:
     def solve(
         self,
         problem: Problem,
-        plan: Settings | None = None,
+        plan: Plan | None = None,
         certifier: Callable[[Problem, float], Certifier] | None = None,
     ) -> Outcome:
         """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
         plan = plan or self.plan(problem)
-        monitor = Monitor(problem, plan, self.started, self._observe)
+        observer = self._observe if self.callbacks and self.callbacks.listening else None
+        monitor = Monitor(problem, plan, self.started, observer, abandoned=self._abandoned)
         if certifier is None:
             minimise_primal(problem, plan, monitor)
         else:
@@ -99,15 +103,21 @@ class Run:
             found = found + storage_cost(problem, last.gradient)
         gaps = (problem.scale * found).tolist()
         epochs = [monitor.epochs] * len(gaps)
-        self.outcomes.append(
-            Outcome(plan, gaps, epochs, monitor.converged, monitor.rows, monitor.complaint())
+        outcome = Outcome(
+            plan._replace(check_every=monitor.check_every),
+            gaps,
+            epochs,
+            monitor.converged,
+            monitor.rows,
+            monitor.complaint(),
+            stalled=monitor.stalled and not monitor.converged,
         )
-        self.outcomes[-1].stalled = monitor.stalled and not monitor.converged
-        return self.outcomes[-1]
+        self.outcomes.append(outcome)
+        return outcome
 
     def nothing_to_solve(self) -> None:
         """Record a problem without variables."""
-        rows: list[tuple[float, ...]] = [(perf_counter() - self.started, 0, 0, 0.0, 0.0, 0)]
+        rows = np.array([[perf_counter() - self.started, 0, 0, 0, 0, 0]])
         self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
 
     def with_blocks(self, blocks: Any) -> dict[str, Any]:
@@ -132,7 +142,7 @@ class Run:
         try:
             done = list(pool.map(work, items))
         except BaseException:
-            self._abandoned.append(True)  # the others stop at their next certificate
+            self._abandoned[0] = 1  # the others stop at their next certificate
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
@@ -140,10 +150,7 @@ class Run:
         return [result for result, _ in done]
 
     def _observe(self) -> bool:
-        callbacks = self.callbacks
-        if self._abandoned:
-            return True
-        return callbacks is not None and callbacks.check(self._attributes)
+        return self.callbacks is not None and self.callbacks.check(self._attributes)
 
     def _attributes(self) -> dict[str, Any]:
         self.refresh_model()
@@ -191,7 +198,7 @@ class Run:
         """That of the sum of the problems, as if solved in turn: the others wait or are done."""
         if len(self.outcomes) == 1:
             return as_history(self.outcomes[0].rows)
-        tables = [np.array(outcome.rows) for outcome in self.outcomes]
+        tables = [outcome.rows for outcome in self.outcomes]
         others, merged, time = sum(table[0] for table in tables), [], 0.0
         for index, table in enumerate(tables):
             others = others - table[0]

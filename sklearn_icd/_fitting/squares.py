@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from .._dask.partitions import Partitions
+from .._dask.remote import Remote
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite, Datafit
 from .._engine.losses import RowLoss, Squared
 from .._engine.penalties import Penalty
-from .._engine.planning.plan import is_whole
+from .._engine.planning.plan import Plan
+from .._engine.planning.settings import is_whole
 from .._typing import Array
 from .inputs import check_targets, make_design
 from .run import Run
@@ -89,7 +91,7 @@ class Squares:
         }
 
 
-def _is_one_system(problem: Problem, plan: Any) -> bool:
+def _is_one_system(problem: Problem, plan: Plan) -> bool:
     penalty = problem.penalty
     uniform = penalty.ridge.all() or not penalty.ridge.any()
     return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, plan))
@@ -140,15 +142,17 @@ class PartitionedSquares(Squares):
     def __init__(self, data: Partitions, intercept: bool) -> None:
         self.data, self.intercept, self.dtype, scan = data, intercept, data.dtype, data.scan
         self.total, self.flat = scan.features.total, scan.flat
-        #: The last target's smooth part.
-        self.last: Any = None
+        #: The last target's datafit.
+        self.last: Remote | None = None
         self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
 
     def datafit(self, targets: slice) -> Datafit:
         make_loss = partial(_chunk_loss, targets, self.offsets)
         b = np.zeros(1) if self.intercept else None
         datafit = self.data.datafit(make_loss, make_loss(self.offsets[None], None), b)
-        datafit.working, self.last = self.last and self.last.working, datafit
+        if self.last is not None:
+            datafit.earlier_bound = self.last.bound_hessian()
+        self.last = datafit
         return datafit
 
 

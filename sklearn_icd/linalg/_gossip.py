@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arguments import check_number, check_option
-from .._engine.planning.plan import units_in_block
+from .._engine.planning.resolve import units_in_block
 from .._typing import Array
 from ._checks import check_operator, check_vector
 from ._docs import documented

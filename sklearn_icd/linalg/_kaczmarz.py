@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
+from .._engine.planning.assemble import planned_parts
 from .._engine.selection import SAMPLED_RULES
 from .._typing import Array
 from ._checks import check_operator, check_vector
@@ -92,7 +93,7 @@ def kaczmarz(
         A, b, x0, upper = _augmented(A), np.append(b, np.zeros(n)), np.append(x0, np.zeros(m)), None
         if callback is not None:
             stopping.callback = lambda x: callback(x[:n])
-    system, stepper = System(A, b, x0, upper=upper), None
+    system, make_parts = System(A, b, x0, upper=upper), planned_parts
     system.relax(omega)
     if bounded and omega > 1 and (block_size != 1 or isinstance(block_size, float)):
         raise ValueError(
@@ -104,7 +105,7 @@ def kaczmarz(
             "selection", selection, (*SAMPLED_RULES, *_GREEDY, *OWN_RULES), "probabilities"
         )
         if selection in OWN_RULES:
-            stepper, selection = partial(own_rule, selection), OWN_RULES[selection]
+            make_parts, selection = partial(own_rule, selection), OWN_RULES[selection]
         selection = _GREEDY.get(selection, selection)
     if inner_solver == "auto":
         inner_solver = "cd" if bounded else "cholesky"
@@ -118,7 +119,7 @@ def kaczmarz(
         random_state=random_state,
         n_jobs=n_jobs,
     )
-    result = system.solve(settings, stopping, stepper)
+    result = system.solve(settings, stopping, make_parts)
     result.x = result.x[:n]
     return result
 

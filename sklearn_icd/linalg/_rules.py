@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from itertools import cycle
+from typing import cast
 
 import numpy as np
 from scipy import sparse
 
-from .._engine.certificates.gap import Certificate
-from .._engine.core.loop import Blocks, Stepper
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite
-from .._engine.hessians.coordinates import Coordinates
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.numerics import reciprocal
-from .._engine.penalties.base import Score
-from .._engine.planning.assemble import CompiledBlocks
-from .._engine.planning.settings import Settings
-from .._engine.selection import VariableGreedy
-from .._engine.selection.heap import SumTree
+from .._engine.planning.assemble import Parts, block_update, has_unit_formulas, unit_update
+from .._engine.planning.plan import Plan
+from .._engine.planning.selectors import block_selector, unit_selector
+from .._engine.selection.base import Alternating
+from .._engine.selection.kaczmarz import Disturbed, Estimated
 
 #: Each rule, and the engine's rule that it is planned and seeded like.
 OWN_RULES = {
@@ -30,87 +26,44 @@ OWN_RULES = {
 }
 
 
-def own_rule(name: str, problem: Problem, plan: Settings) -> Stepper:
-    """The steps of one of `OWN_RULES`."""
+def own_rule(name: str, problem: Problem, plan: Plan) -> Parts:
+    """The parts for one of `OWN_RULES`."""
     if name == "hybrid":
-        return (_Hybrid if CompiledBlocks.suits(problem, plan) else _HybridBlocks)(problem, plan)
-    if plan.block_size > 1:
+        return _hybrid(problem, plan)
+    if plan.block_size != 1:
         raise ValueError(
             f'selection="{name}" does not go with block_size={plan.block_size}: it picks single '
             'rows. Use block_size=1, or selection="max-distance" or "random".'
         )
-    return (_Approximate if name == "approximate" else _Adaptive)(problem, plan)
+    return (_approximate if name == "approximate" else _adaptive)(problem, plan)
 
 
-class _HybridBlocks(Blocks):
-    def __init__(self, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        self.turns = cycle([self.selector, VariableGreedy(problem, "gsd", plan.block_size, None)])
-
-    def run(self, count: int, certificate: Certificate) -> int:
-        tolerance = self.tolerance(certificate)
-        return sum(self.update(next(self.turns).select(None), tolerance) for _ in range(count))
-
-
-class _Hybrid(CompiledBlocks):
-    def __init__(self, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        self.kinds = np.array([Score.SLOPE, Score.DECREASE], np.intc)
-        self.curvatures = np.array([self.curvatures[0], problem.datafit.diagonal])
-
-    def advance(self, count: int) -> None:
-        super().advance(count)
-        if count % 2:
-            self.kinds, self.curvatures = self.kinds[::-1].copy(), self.curvatures[::-1].copy()
+def _hybrid(problem: Problem, plan: Plan) -> Parts:
+    turns = plan, plan._replace(selection="gsd")
+    if has_unit_formulas(problem, plan):
+        f = problem.datafit.unit_coordinates(True, False)
+        selector = Alternating(problem, *(unit_selector(problem, turn, f) for turn in turns))
+        return Parts(selector, unit_update(problem, plan, f))
+    selector = Alternating(problem, *(block_selector(problem, turn) for turn in turns))
+    return Parts(selector, block_update(problem, plan, selector))
 
 
-class _Random(CompiledBlocks):
-    def __init__(self, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        assert isinstance(problem.datafit, Composite)
-        self.datafit, self.generator = problem.datafit, np.random.default_rng(plan.random_state)
-
-    def advance(self, count: int) -> None:
-        for start in range(0, count, 2**16):
-            self.steps(self.generator.random(min(2**16, count - start)))
-
-    @abstractmethod
-    def steps(self, uniforms: np.ndarray) -> None:
-        """Make a step for each of these random numbers."""
+def _adaptive(problem: Problem, plan: Plan) -> Parts:
+    """The orthogonality graph is the pattern of A A'."""
+    graph = sparse.csr_array(problem.datafit.bound_hessian().sparse())
+    graph.eliminate_zeros()
+    norms = problem.datafit.diagonal
+    f = ExplicitHessian(graph).unit_coordinates(norms)
+    weights = norms if plan.selection == "lipschitz" else 1.0 * (norms > 0)
+    selector = Disturbed(problem, f, np.random.default_rng(plan.random_state), weights)
+    return Parts(selector, unit_update(problem, plan, f))
 
 
-class _Adaptive(_Random):
-    """Greed 3.8. The orthogonality graph is the pattern of A A'."""
-
-    def __init__(self, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        graph = sparse.csr_array(self.datafit.design.hessian.sparse())
-        graph.eliminate_zeros()
-        self.graph, norms = ExplicitHessian(graph), self.datafit.diagonal
-        self.tree = SumTree(norms if plan.selection == "lipschitz" else 1.0 * (norms > 0))
-
-    def coordinates(self) -> Coordinates:
-        return self.graph.coordinates(self.datafit.gradient())
-
-    def steps(self, uniforms: np.ndarray) -> None:
-        self.updates.run_adaptive(self.tree, uniforms)
-
-
-class _Approximate(_Random):
-    """After Eldar and Needell. Only the change of x since the last check is projected, so the
-    estimates get better as the steps get shorter."""
-
-    def __init__(self, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        n, m = self.datafit.matrix.shape
-        size = int(4 * np.log(m + 1)) + 4
-        sketch = self.generator.standard_normal((n, size)) / np.sqrt(size)
-        self.projected = self.datafit.matrix.rdot(sketch)
-        self.weights = np.sqrt(reciprocal(self.datafit.diagonal))
-
-    def advance(self, count: int) -> None:
-        self.estimates = self.datafit.gradient().copy()
-        super().advance(count)
-
-    def steps(self, uniforms: np.ndarray) -> None:
-        self.updates.run_estimated(self.projected, self.weights, self.estimates, uniforms)
+def _approximate(problem: Problem, plan: Plan) -> Parts:
+    datafit, generator = cast(Composite, problem.datafit), np.random.default_rng(plan.random_state)
+    n, m = datafit.matrix.shape
+    rank = int(4 * np.log(m + 1)) + 4
+    projected = datafit.matrix.rdot(generator.standard_normal((n, rank)) / np.sqrt(rank))
+    f = datafit.unit_coordinates(False, False)
+    selector = Estimated(problem, f, generator, projected, np.sqrt(reciprocal(datafit.diagonal)))
+    return Parts(selector, unit_update(problem, plan, f))

@@ -4,28 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
 
 from .._arguments import check_option, is_named
-from .._engine.certificates.gap import Certificate
-from .._engine.core.loop import Blocks
 from .._engine.core.problem import Problem
-from .._engine.datafits import Composite
 from .._engine.hessians import GramHessian, Hessian
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices import Matrix
 from .._engine.penalties import Separable
-from .._engine.planning.settings import Settings
+from .._engine.planning.assemble import Parts, inner_solver, planned_parts
+from .._engine.planning.plan import Plan
+from .._engine.planning.selectors import block_selector
 from .._engine.resources import require_memory
-from .._engine.subproblem import Model
-from .._typing import Array
+from .._engine.subproblem import Model, Tolerance
+from .._engine.updates.base import PythonUpdate
+from .._typing import Array, MatrixLike
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
 from ._system import Stopping, System, step_settings
+
+Sketch: TypeAlias = str | Callable[[np.random.Generator], MatrixLike]
 
 
 @documented
@@ -35,7 +37,7 @@ def sketch_and_project(
     x0: Any = None,
     *,
     B: Any = None,
-    sketch: Any = "rows",
+    sketch: Sketch = "rows",
     block_size: int | float = 0.1,
     omega: float = 1.0,
     rtol: float = 1e-8,
@@ -94,45 +96,45 @@ def sketch_and_project(
         random_state=random_state,
         n_jobs=n_jobs,
     )
-    stepper = None if is_named(sketch, "rows") else partial(_Sketches, sketch)
-    return system.solve(settings, Stopping(rtol, atol, maxiter, callback), stepper)
+    make_parts = planned_parts if is_named(sketch, "rows") else partial(_sketching_parts, sketch)
+    return system.solve(settings, Stopping(rtol, atol, maxiter, callback), make_parts)
 
 
-class _Sketches(Blocks):
+def _sketching_parts(sketch: Sketch, problem: Problem, plan: Plan) -> Parts:
+    """The selector only sets the length of an epoch."""
+    return Parts(block_selector(problem, plan), PythonUpdate(_Sketches(sketch, problem, plan)))
+
+
+class _Sketches:
     """A block is the span of a sketch's columns, in place of some coordinates."""
 
-    def __init__(self, sketch: Any, problem: Problem, plan: Settings) -> None:
-        super().__init__(problem, plan)
-        self.sketch, self.generator = sketch, np.random.default_rng(plan.random_state)
+    def __init__(self, sketch: Sketch, problem: Problem, plan: Plan) -> None:
+        self.sketch, self.problem, self.plan = sketch, problem, plan
+        self.generator = np.random.default_rng(plan.random_state)
 
     def draw(self) -> Array:
         m = len(self.problem.x)
         if not callable(self.sketch):
-            require_memory(
-                32.0 * m * self.plan.block_size, 'sketch="gaussian"', "Lower block_size."
-            )
-            return self.generator.standard_normal((m, self.plan.block_size))
+            size = int(self.plan.block_size)
+            require_memory(32.0 * m * size, 'sketch="gaussian"', "Lower block_size.")
+            return self.generator.standard_normal((m, size))
         S = self.sketch(self.generator)
         S = check_operator(np.reshape(S, (-1, 1)) if np.ndim(S) == 1 else S, "The sketch")
         if S.shape[0] != m:
             raise ValueError(f"sketch must return a matrix with {m} rows; got shape {S.shape}.")
         return np.asarray(S.toarray() if sparse.issparse(S) else S, dtype=np.float64)
 
-    def run(self, count: int, certificate: Certificate) -> int:
-        problem, datafit, iterations = self.problem, self.problem.datafit, 0
-        for _ in range(count):
-            S = self.draw()
-            hessian: Hessian
-            if isinstance(datafit, Composite):
-                hessian = GramHessian(Matrix.wrap(datafit.matrix.dot(S)), None, 0.0)
-            else:
-                hessian = ExplicitHessian(S.T @ datafit.whole.hessian(True).dot(S))
-            model = Model(
-                hessian, datafit.gradient() @ S, Separable(S.shape[1]), np.zeros(S.shape[1]), 0
-            )
-            weights, used = self.update.solver(model, self.tolerance(certificate))
-            step = problem.relaxation * (S @ weights)
-            datafit.whole.direction(step).take(1.0)
-            problem.x += step
-            iterations += used
+    def __call__(self, tolerance: Tolerance) -> int:
+        """Make a step; return its inner iterations."""
+        problem, datafit, S = self.problem, self.problem.datafit, self.draw()
+        hessian: Hessian
+        if datafit.composite is not None:
+            hessian = GramHessian(Matrix.wrap(datafit.composite.matrix.dot(S)), None, 0.0)
+        else:
+            hessian = ExplicitHessian(S.T @ datafit.bound_hessian().dot(S))
+        size = S.shape[1]
+        model = Model(hessian, datafit.gradient() @ S, Separable(size), np.zeros(size), 0)
+        weights, iterations = inner_solver(self.plan, model)(tolerance)
+        problem.x += problem.relaxation * (S @ weights)
+        datafit.move_to(problem.x)
         return iterations

@@ -12,20 +12,23 @@ from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._arguments import ArgumentError, check_number, is_named
-from .._engine.certificates.gap import Certificate, Certifier
-from .._engine.core.loop import Stepper, minimise
-from .._engine.core.monitor import Monitor, ObjectiveOverflowError, as_history
+from .._engine.certificates.base import Certifier
+from .._engine.certificates.certificate import Certificate
+from .._engine.core.monitor import Monitor
 from .._engine.core.problem import Problem
+from .._engine.core.record import ObjectiveOverflowError, as_history
 from .._engine.datafits import Composite, Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
 from .._engine.numerics import EPSILON, reciprocal
 from .._engine.penalties import Separable
-from .._engine.planning.plan import resolve
+from .._engine.planning.assemble import Parts, minimise, planned_parts
+from .._engine.planning.plan import Plan
+from .._engine.planning.resolve import resolve
 from .._engine.planning.settings import Settings, check_settings, seeded
 from .._engine.resources import require_memory, threads
-from .._engine.subproblem.cholesky import IndefiniteError
+from .._engine.subproblem.inverses import IndefiniteError
 from .._fitting.base import pass_cost
 from .._fitting.inputs import make_design
 from .._typing import Array
@@ -135,16 +138,14 @@ class System:
         ).T
 
     def primal(self) -> Array:
-        datafit = self.problem.datafit
-        return self.x0 + (
-            self.back(datafit.z[:, 0]) if isinstance(datafit, Composite) else self.problem.x
-        )
+        datafit = self.problem.datafit.composite
+        return self.x0 + (self.problem.x if datafit is None else self.back(datafit.raw[:, 0]))
 
     def solve(
         self,
         settings: Settings,
         stopping: Stopping,
-        stepper: Callable[[Problem, Settings], Stepper] | None = None,
+        make_parts: Callable[[Problem, Plan], Parts] = planned_parts,
     ) -> Result:
         """Run the loop. With a callback, and unless told otherwise, every step is checked."""
         check_settings(settings)
@@ -160,11 +161,12 @@ class System:
 
         with threads(settings.n_jobs, self.cost), np.errstate(over="ignore", invalid="ignore"):
             plan = resolve(problem, seeded(settings))
-            monitor = Monitor(problem, plan, observer=observe, most_updates=stopping.maxiter)
+            observer = None if stopping.callback is None else observe
+            monitor = Monitor(problem, plan, observer=observer, most_updates=stopping.maxiter)
             try:
-                minimise(problem, plan, certifier, monitor, stepper)
+                minimise(problem, plan, certifier, monitor, make_parts)
             except (IndefiniteError, ObjectiveOverflowError) as error:
-                if isinstance(problem.datafit, Quadratic):
+                if problem.datafit.composite is None:
                     raise ValueError(INDEFINITE) from error
                 raise
         history = as_history(monitor.rows) | {"residual": np.array(certifier.norms)}

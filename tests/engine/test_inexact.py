@@ -11,9 +11,8 @@ from sklearn import linear_model
 from sklearn.base import clone
 
 import sklearn_icd as icd
-from sklearn_icd._engine.subproblem import krylov
-from sklearn_icd._engine.subproblem.model import System
-from sklearn_icd._engine.updates import Update
+from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.subproblem import ITERATIVE_METHODS, System
 from sklearn_icd._fitting.squares import LeastSquares
 
 SOLVERS = ["cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient"]
@@ -28,25 +27,19 @@ def correlated(n=120, p=40):
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("l1_ratio", [0.0, 1.0])
 @pytest.mark.parametrize(("alpha", "beta"), [(0.1, 0), (0, 1e-4), (1e-4, 1e-7), (0, 1e3), (0, 0)])
-def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta, monkeypatch):
+def test_updates_meet_condition_13(solver, l1_ratio, alpha, beta):
     X, y = correlated()
-    steps, original = [], Update.__call__
-
-    def recorded(self, block, tolerance):
-        before, iterations = self.problem.x.copy(), original(self, block, tolerance)
-        steps.append((block.units, before, self.problem.x.copy()))
-        return iterations
+    steps = []
 
     def objective(w):
         penalty = l1_ratio * np.abs(w).sum() + (1 - l1_ratio) * w @ w / 2
         return np.mean((y - X @ w) ** 2) / 2 + 0.05 * penalty
 
-    monkeypatch.setattr(Update, "__call__", recorded)
     options = {"alpha": 0.05, "l1_ratio": l1_ratio, "fit_intercept": False}
     inner = {"inner_solver": solver, "inner_alpha": alpha, "inner_beta": beta}
-    fit_unfinished(
-        icd.ElasticNet(**options, **inner, blocks="order", block_size=20, max_iter=2), X, y
-    )
+    model = icd.ElasticNet(**options, **inner, blocks="order", block_size=20, max_iter=2)
+    with traced(steps.append):
+        fit_unfinished(model, X, y)
     assert len(steps) == 4
     exact = linear_model.Ridge(0.05 * len(y), fit_intercept=False)
     if l1_ratio:
@@ -115,16 +108,16 @@ def test_a_float32_gram_matrix_leaves_ridge_exact(smallest):
     assert_allclose(several.coef_[-1], expected, atol=1e-12 / smallest)
 
 
-@pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "conjugate_gradient"])
+@pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "cg"])
 def test_krylov_iterates_are_scipys(name):
     X, y = correlated()
     system = System(LeastSquares(X, y, None, False).design.hessian, np.ones(40))
     matrix, rhs = X.T @ X + np.eye(40), X.T @ y
-    iterates = getattr(krylov, name)(system, rhs[:, None], lambda v: v)
+    iterates = ITERATIVE_METHODS[name]().iterates(system, rhs[:, None], lambda v: v)
     for _ in range(5):
         t, residual = next(iterates)
     limit = {"iter_lim" if name == "lsqr" else "maxiter": 5}
-    expected = getattr(spla, "cg" if name == "conjugate_gradient" else name)(matrix, rhs, **limit)
+    expected = getattr(spla, name)(matrix, rhs, **limit)
     assert_allclose(t[:, 0], expected[0], atol=1e-9)
     assert_allclose(residual[:, 0], rhs - matrix @ t[:, 0], atol=1e-9)
 

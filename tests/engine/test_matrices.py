@@ -11,9 +11,9 @@ from scipy import sparse
 from sklearn_icd._engine.hessians import GramHessian
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
+from sklearn_icd._engine.matrices.factor import Factor
 from sklearn_icd._engine.matrices.lines import Lines
 from sklearn_icd._engine.matrices.shifted import Shifted
-from sklearn_icd._engine.subproblem.factor import Factor
 from sklearn_icd._engine.subproblem.grouped import solve_on_rows
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
@@ -99,20 +99,20 @@ def test_indices_are_inspected(rows):
 @pytest.mark.parametrize("single_precision", [False, True])
 def test_gram_matrix_is_kept_and_extended(layout, single_precision):
     rng = np.random.default_rng(0)
-    A, w = rng.standard_normal((900, 50)) + 1, rng.random(900)
+    A, w = rng.standard_normal((2500, 150)) + 1, rng.random(2500)
     centred = A - w @ A / w.sum()
-    expected, matrix, earlier = (centred.T * w) @ centred, Matrix.wrap(layout(A)), None
+    expected, earlier = (centred.T * w) @ centred, np.arange(0)
+    whole = GramHessian(Matrix.wrap(layout(A)), w, w.sum())
     for _ in range(6):
-        ids = np.sort(rng.permutation(50)[:30])
-        hessian = GramHessian(matrix.take(ids), w, w.sum())
-        hessian.ids, hessian.single_precision = ids, single_precision
-        if earlier is not None:
-            hessian.inherit(earlier)
-            assert hessian.entries_cost(np.flatnonzero(np.isin(ids, earlier.ids))) == 0
+        ids = np.sort(rng.permutation(150)[:100])
+        hessian = whole.working_block(ids)
+        hessian.allow_single_precision(single_precision)
+        assert hessian.single_precision == (single_precision and not hessian.is_sparse)
+        assert hessian.entries_cost(np.flatnonzero(np.isin(ids, earlier))) == 0 or not len(earlier)
         assert_allclose(
             hessian.dense(), expected[np.ix_(ids, ids)], atol=1e-2 if single_precision else 1e-9
         )
-        earlier = hessian
+        earlier = ids
 
 
 @given(size=st.sampled_from([2, 9, 250]), seed=st.integers(0, 99))

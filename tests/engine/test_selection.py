@@ -8,34 +8,37 @@ from helpers import regression
 from scipy import optimize, sparse
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.monitor import Monitor
 from sklearn_icd._engine.core.problem import Problem
+from sklearn_icd._engine.core.trace import traced
 from sklearn_icd._engine.penalties import Separable
+from sklearn_icd._engine.planning import selectors
 from sklearn_icd._engine.selection.one_norm import one_norm_lengths
 from sklearn_icd._engine.selection.partitions import PARTITIONS
 from sklearn_icd._engine.selection.sampled import Sampler
-from sklearn_icd._fitting import run
 from sklearn_icd._fitting.squares import LeastSquares
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
-def trajectory(X, y, l1, steps, monkeypatch, start=None, **settings):
-    """x before and after each of the first block updates of |y - Xx|^2 / 2 + l1 |x|_1."""
-    points = []
+class EnoughSteps(Exception):
+    pass
 
-    class Recorder(Monitor):
-        def finished(self, certificate):
-            points.append(self.problem.x.copy())
-            return super().finished(certificate) or len(points) > steps
 
-    monkeypatch.setattr(run, "Monitor", Recorder)
-    options = {"check_every": 1, "tol": 0, "fit_intercept": False, "warm_start": True} | settings
-    model = icd.Lasso(l1 / len(y), **options)
+def trajectory(X, y, l1, rounds, start=None, check_every=1, **settings):
+    """x before and after each of the first rounds on |y - Xx|^2 / 2 + l1 |x|_1."""
+    steps = []
+
+    def listen(step):
+        steps.append(step)
+        if len(steps) == rounds * check_every:
+            raise EnoughSteps
+
+    options = {"tol": 0, "fit_intercept": False, "warm_start": True} | settings
+    model = icd.Lasso(l1 / len(y), check_every=check_every, **options)
     model.coef_ = np.zeros(X.shape[1]) if start is None else start
-    model.fit(X, y)
-    assert len(points) > 1
-    return points
+    with traced(listen), pytest.raises(EnoughSteps):
+        model.fit(X, y)
+    return [steps[0].before, *(step.after for step in steps[check_every - 1 :: check_every])]
 
 
 def prox_step(x, g, L, l1):
@@ -61,7 +64,7 @@ COMMON = ["gs", "gs-s", "gs-r", "gs-q"]
 @pytest.mark.parametrize("l1", [0.0, 6.0])
 @pytest.mark.parametrize(("blocks", "size"), [("order", 1), ("order", 3), ("variable", 3)])
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
-def test_scored_rules(rule, l1, blocks, size, layout, monkeypatch):
+def test_scored_rules(rule, l1, blocks, size, layout):
     X, y = regression()
     H, start = X.T @ X, np.linspace(-1, 1, 12)
     parts, L = np.arange(12).reshape(-1, size), np.diag(X.T @ X)
@@ -72,7 +75,7 @@ def test_scored_rules(rule, l1, blocks, size, layout, monkeypatch):
     elif rule == "gsl":
         L = np.abs(H).sum(axis=1)
     settings = {"selection": rule, "blocks": blocks, "block_size": size}
-    points = trajectory(layout(X), y, l1, 4, monkeypatch, start, **settings)
+    points = trajectory(layout(X), y, l1, 4, start, **settings)
     for x, after in itertools.pairwise(points):
         score = scores(rule, x, X.T @ (X @ x - y), L, l1)
         block = (
@@ -89,7 +92,7 @@ def test_scored_rules(rule, l1, blocks, size, layout, monkeypatch):
 @pytest.mark.parametrize(
     ("p", "density"), [(400, 0.003), (2100, 0.05)], ids=["heap", "cached-rows"]
 )
-def test_gradient_is_kept_up_to_date(rule, l1, p, density, monkeypatch):
+def test_gradient_is_kept_up_to_date(rule, l1, p, density):
     X, y = regression(700, p, density=density)
     X[np.arange(p) % 700, np.arange(p)] = np.linspace(1, 2, p)
     L, x = (X**2).sum(axis=0), np.zeros(p)
@@ -98,27 +101,27 @@ def test_gradient_is_kept_up_to_date(rule, l1, p, density, monkeypatch):
         j = scores(rule, x, g, L.max() if rule in COMMON else L, l1).argmax()
         x[j] += prox_step(x, g, L, l1)[j]
     settings = {"selection": rule, "block_size": 1, "check_every": 60}
-    found = trajectory(sparse.csr_array(X), y, l1, 1, monkeypatch, **settings)[1]
+    found = trajectory(sparse.csr_array(X), y, l1, 1, **settings)[1]
     np.testing.assert_allclose(found, x, atol=1e-10)
 
 
-def test_gsq_on_fixed_blocks(monkeypatch):
+def test_gsq_on_fixed_blocks():
     X, y = regression()
     X[:, 1:] += X[:, :-1]
     H, parts = X.T @ X, np.arange(12).reshape(-1, 3)
-    points = trajectory(X, y, 0, 5, monkeypatch, selection="gsq", blocks="order", block_size=3)
+    points = trajectory(X, y, 0, 5, selection="gsq", blocks="order", block_size=3)
     for x, after in itertools.pairwise(points):
         g = X.T @ (X @ x - y)
         best = np.argmax([g[b] @ np.linalg.solve(H[np.ix_(b, b)], g[b]) for b in parts])
         assert np.flatnonzero(after != x).tolist() == parts[best].tolist()
 
 
-def test_gsq_on_variable_blocks_thresholds(monkeypatch):
+def test_gsq_on_variable_blocks_thresholds():
     X, y = regression()
     X[:, 1:] += 2 * X[:, :-1]
     H, D = X.T @ X, (X**2).sum(axis=0)
     bound = D * np.linalg.eigvalsh(H / np.sqrt(np.outer(D, D)))[-1]
-    points = trajectory(X, y, 0, 5, monkeypatch, selection="gsq", blocks="variable", block_size=3)
+    points = trajectory(X, y, 0, 5, selection="gsq", blocks="variable", block_size=3)
     for x, after in itertools.pairwise(points):
         g, d = X.T @ (X @ x - y), np.zeros(12)
         for _ in range(11):
@@ -129,10 +132,10 @@ def test_gsq_on_variable_blocks_thresholds(monkeypatch):
 
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
 @pytest.mark.parametrize("rule", ["gs-nn", "gsl-nn"])
-def test_nearest_neighbours(rule, layout, monkeypatch):
+def test_nearest_neighbours(rule, layout):
     X, y = regression()
     points = X.T / (np.linalg.norm(X, axis=0)[:, None] if rule == "gsl-nn" else 1)
-    path = trajectory(layout(X), 3 * y, 0, 4, monkeypatch, selection=rule, block_size=1)
+    path = trajectory(layout(X), 3 * y, 0, 4, selection=rule, block_size=1)
     for x, after in itertools.pairwise(path):
         distances = np.linalg.norm(np.vstack([points, -points]) - (X @ x - 3 * y), axis=1)
         assert np.flatnonzero(after != x).tolist() == [distances.argmin() % 12]
@@ -160,7 +163,7 @@ def test_one_norm_step(seed):
     np.testing.assert_allclose(found, np.abs(v[:6] - v[6:12]), atol=1e-5)
 
 
-def picks(rule, steps, monkeypatch, **settings):
+def picks(rule, steps, **settings):
     X, y = regression()
     settings = {
         "selection": rule,
@@ -168,22 +171,22 @@ def picks(rule, steps, monkeypatch, **settings):
         "update": "gradient",
         "random_state": 0,
     } | settings
-    points = trajectory(X, y, 0, steps, monkeypatch, **settings)
+    points = trajectory(X, y, 0, steps, **settings)
     return [tuple(np.flatnonzero(a != b)) for a, b in itertools.pairwise(points)]
 
 
-def test_cyclic_and_shuffle(monkeypatch):
+def test_cyclic_and_shuffle():
     order = [tuple(block) for block in np.arange(12).reshape(4, 3)]
-    assert picks("cyclic", 8, monkeypatch) == 2 * order
-    epochs = np.reshape(picks("shuffle", 16, monkeypatch), (4, 4, 3))
+    assert picks("cyclic", 8) == 2 * order
+    epochs = np.reshape(picks("shuffle", 16), (4, 4, 3))
     assert all(sorted(map(tuple, epoch)) == order for epoch in epochs)
     assert len({epoch.tobytes() for epoch in epochs}) > 1
-    variable = picks("shuffle", 4, monkeypatch, blocks="variable")
+    variable = picks("shuffle", 4, blocks="variable")
     assert sorted(np.ravel(variable)) == list(range(12))
     assert sorted(variable) != order
 
 
-def test_sampling_frequencies(monkeypatch):
+def test_sampling_frequencies():
     weights = np.array([1.0, 0.0, 3.0, 4.0])
     for rule, expected in [("random", np.full(4, 0.25)), (weights, weights / 8)]:
         sampler = Sampler(rule, 4, np.random.default_rng(0))
@@ -193,11 +196,9 @@ def test_sampling_frequencies(monkeypatch):
 
 
 def test_lipschitz_samples_by_the_block_constants(monkeypatch):
-    seen, original = [], Sampler.__init__
-    monkeypatch.setattr(
-        Sampler, "__init__", lambda self, *a: seen.append(a[0]) or original(self, *a)
-    )
-    picks("lipschitz", 1, monkeypatch)
+    seen = []
+    monkeypatch.setattr(selectors, "Sampler", lambda *a: seen.append(a[0]) or Sampler(*a))
+    picks("lipschitz", 1)
     blocks = np.split(regression()[0], 4, axis=1)
     np.testing.assert_allclose(seen[0], [np.linalg.norm(block, 2) ** 2 for block in blocks])
 

@@ -44,7 +44,8 @@ def test_score_routes_to_the_scorer(asked):
         scorer = get_scorer("neg_log_loss").set_score_request(sample_weight="w" if asked else False)
         model = icd.LogisticRegressionCV(Cs=2, scoring=scorer).fit(X, y)
         found = model.score(X, y, **({"w": weights} if asked else {}))
-    assert found == -log_loss(y, model.predict_proba(X), sample_weight=weights if asked else None)
+    positive = model.predict_proba(X)[:, 1]  # as the scorer takes it
+    assert found == -log_loss(y, positive, sample_weight=weights if asked else None)
 
 
 @pytest.mark.parametrize(

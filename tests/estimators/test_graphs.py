@@ -17,9 +17,9 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.neighbors import kneighbors_graph
 
 import sklearn_icd as icd
+from sklearn_icd._engine.core.trace import traced
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.subproblem.forest import ForestFactor
-from sklearn_icd._engine.updates import Update
 from sklearn_icd.datasets import make_lattice_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore:No label reaches")
@@ -210,15 +210,8 @@ def test_bad_input_and_warm_start(kind):
 def test_blocks_are_acyclic_and_solved_exactly(seed, degree, blocks, selection):
     W, _ = random_graph(40, degree, seed)
     A = sparse.csr_array(csgraph.laplacian(W + W.T) + sparse.eye_array(40))
-    b, steps, original = np.arange(40.0), [], Update.__call__
-
-    def recorded(self, block, tolerance):
-        before, iterations = self.problem.x.copy(), original(self, block, tolerance)
-        steps.append((block.units, before, self.problem.x.copy()))
-        return iterations
-
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(Update, "__call__", recorded)
+    b, steps = np.arange(40.0), []
+    with traced(steps.append):
         icd.linalg.solve_spd(A, b, rtol=0.3, blocks=blocks, selection=selection, random_state=seed)
     assert steps
     for units, before, after in steps:

@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 from sklearn import linear_model
 
 import sklearn_icd as icd
-from sklearn_icd._engine.subproblem import cholesky
+from sklearn_icd._engine.subproblem import inverses
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -144,8 +144,8 @@ def deficient(shape):
 @pytest.mark.parametrize("direct", [True, False])
 def test_minimum_norm(layout, shape, settings, direct, monkeypatch):
     if not direct:
-        monkeypatch.setattr(cholesky, "DENSE_ORDER", 0)
-        monkeypatch.setattr(cholesky, "np", NoRoom())
+        monkeypatch.setattr(inverses, "DENSE_ORDER", 0)
+        monkeypatch.setattr(inverses, "np", NoRoom())
     X, y, expected = deficient(shape)
     model = icd.LinearRegression(random_state=0, **settings).fit(layout(X), y)
     assert_allclose(model.coef_, expected, atol=1e-6)

@@ -13,12 +13,13 @@ import numpy as np
 from ..._typing import Array
 from ..core.problem import Problem
 from ..hessians import GramHessian, Hessian
+from ..matrices.factor import Factor
 from ..numerics import SURE_PIVOT, is_faint
 from ..prices import CALL_COST, DENSE_ORDER
 from ..selection.graphs import peel
-from ..subproblem.cholesky import AnyInverse, Inverse, inverse_cost, invert
-from ..subproblem.factor import Factor
-from ..subproblem.model import System
+from ..subproblem import System
+from ..subproblem.inverse import Inverse
+from ..subproblem.inverses import inverse_cost, kept_inverse
 
 #: The products with A that a look for flat directions may cost: about a third of a short fit.
 AFFORDABLE = 15.0
@@ -30,7 +31,7 @@ class FlatPart(NamedTuple):
     """Some features, and the inverse of their Gram matrix."""
 
     features: Array
-    inverse: AnyInverse
+    inverse: Inverse
 
 
 def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None:
@@ -39,14 +40,14 @@ def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None
     if len(features) < 2 or (whole := problem.datafit.gram()) is None or is_sound(problem):
         return None
     ridge = problem.penalty.ridge[:: problem.datafit.width]
-    inverse = System(whole, ridge).known("inverse")
+    inverse = System(whole, ridge).known_inverse
     if inverse is None or not (
         inverse.exact and inverse.knows_null and len(features) == whole.size
     ):
         # The ridge sets the norm that is least, and must not hide a null space.
         uniform = (ridge[features] == ridge[features[0]]).all()
         system = System(_restricted(whole, features), ridge[features] * (0 if uniform else 1e-24))
-        inverse = system.known("inverse") or _look(system, products * (whole.cost + CALL_COST))
+        inverse = system.known_inverse or _look(system, products * (whole.cost + CALL_COST))
     if inverse is None or not inverse.exact:
         return None
     problem.datafit.ill_conditioned |= inverse.ill_conditioned
@@ -56,25 +57,19 @@ def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None
 def is_sound(problem: Problem) -> bool:
     """Whether a plain factor has shown that the loss and the ridge curve every direction."""
     gram = problem.datafit.gram()
-    inverse = None if gram is None else gram.memo.get("inverse")
-    if not (gram and isinstance(inverse, Inverse) and inverse.exact and inverse.wide is None):
-        return False
-    ridge = problem.penalty.ridge[:: problem.datafit.width]
-    return inverse.rank == gram.size and bool((gram.memo["inverse ridge"] <= ridge).all())
+    ridge = np.ascontiguousarray(problem.penalty.ridge[:: problem.datafit.width])
+    inverse = None if gram is None else gram.cache.inverse.within(ridge)
+    return gram is not None and inverse is not None and inverse.plain and inverse.rank == gram.size
 
 
-def _look(system: System, price: float) -> AnyInverse | None:
-    hessian = system.hessian
-    if isinstance(hessian, GramHessian):
-        if "sample is sound" not in hessian.memo:
-            hessian.memo["sample is sound"] = _sample_is_sound(hessian)
-        if hessian.memo["sample is sound"]:
-            return None
-    if (cost := inverse_cost(hessian)) > price or cost == np.inf:
+def _look(system: System, price: float) -> Inverse | None:
+    hessian, cache = system.hessian, system.hessian.cache
+    if cache.sample_is_sound is None and hessian.gram is not None:
+        cache.sample_is_sound = _sample_is_sound(hessian.gram)
+    if cache.sample_is_sound or (cost := inverse_cost(hessian)) > price or cost == np.inf:
         return None
-    if isinstance(hessian, GramHessian):
-        hessian.allow_single_precision(False)
-    return system.kept("inverse", invert)
+    hessian.allow_single_precision(False)
+    return kept_inverse(system)
 
 
 def _sample_is_sound(hessian: GramHessian) -> bool:
@@ -95,22 +90,22 @@ def _sample_is_sound(hessian: GramHessian) -> bool:
 def _restricted(whole: Hessian, features: Array) -> Hessian:
     if len(features) == whole.size:
         return whole
-    known = whole.memo.get("faint part")
+    known = whole.cache.faint_part
     if known is None or not np.array_equal(known.ids, whole.ids[features]):
-        known = whole.memo["faint part"] = whole.restrict(features)
+        known = whole.cache.faint_part = whole.restrict(features)
     return known
 
 
 def surely_full_rank(hessian: Hessian) -> bool:
     """Whether the sparsity pattern alone proves that there is no null space."""
-    if not isinstance(hessian, GramHessian):
+    if (gram := hessian.gram) is None:
         return False
-    matrix, weights = hessian.matrix, hessian.weights
-    if not matrix.sparse or not matrix.export().data.all():
+    matrix, weights = gram.matrix, gram.weights
+    if not matrix.sparse or not np.all(matrix.export().data):
         return False
     if weights is not None and not weights.all():
         return False
-    if hessian.total and matrix.row_sizes.all():
+    if gram.total and matrix.row_sizes.all():
         return False  # an empty row would show that no columns add up to the intercept's
     return bool(peel(matrix.rows, matrix.columns) == hessian.size)
 

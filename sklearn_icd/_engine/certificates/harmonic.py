@@ -6,8 +6,7 @@ negative entry: a residual within c * D v leaves an error within c * H^-1 D v.
 
 from __future__ import annotations
 
-from abc import abstractmethod
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -16,8 +15,8 @@ from ..core.problem import Problem
 from ..datafits import Quadratic
 from ..matrices.laplacian import route
 from ..numerics import EPSILON, ROUNDING, WORST_ROUNDING
-from ..subproblem.vectors import weighted_squares
-from .gap import Certificate, Certifier
+from .base import Certifier
+from .certificate import Certificate
 
 #: Class scores that sum to less than this have underflowed.
 FAINTEST = 1e-140
@@ -47,13 +46,13 @@ class _EntrywiseCertifier(Certifier):
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
-        assert isinstance(problem.datafit, Quadratic)
-        self.datafit, self.inverse = problem.datafit, 1 / problem.datafit.hessian.diagonal
+        self.system = cast(Quadratic, problem.datafit)
+        self.inverse = 1 / self.system.hessian.diagonal
 
-    @abstractmethod
     def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, float]:
         """From each node's `sum |residual| / D`: the error, the size of the node's values, and a
         bound on the objective's error."""
+        raise NotImplementedError
 
     def _gap(self, steps: Array, errors: Array) -> float:
         """That bound, from one on the error of each node's values."""
@@ -64,7 +63,7 @@ class _EntrywiseCertifier(Certifier):
         return measure * self.caution * min(self.tol / (error or 1.0), 1.0) ** 2
 
     def __call__(self) -> Certificate:
-        datafit = self.datafit
+        datafit = self.system
         datafit.refresh(self.problem.x)
         objective = float(datafit.value().sum())
         residuals = np.einsum("ik->i", np.abs(datafit.slope))
@@ -73,7 +72,9 @@ class _EntrywiseCertifier(Certifier):
         # Hide what is rounding error, or it would drown the nodes whose values are far smaller.
         settled = steps <= 4 * ROUNDING * datafit.width * EPSILON * sizes
         datafit.slope[settled], residuals[settled] = 0, 0
-        measure = 0.5 * weighted_squares(datafit.slope, self.inverse).mean()
+        measure = (
+            0.5 * np.einsum("ik,ik->i", datafit.slope, datafit.slope) @ self.inverse / datafit.width
+        )
         enough = np.full(datafit.n_targets, self._enough(measure, error))
         return Certificate(
             objective,
@@ -140,7 +141,7 @@ class FlowCertifier(_EntrywiseCertifier):
         self.ratio = 2 * self.longest * float(np.mean(forest.paths / self.inverse[self.rows]))
 
     def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, float]:
-        currents = self.datafit.slope.take(self.rows, axis=0)
+        currents = self.system.slope.take(self.rows, axis=0)
         energies = route(self.forest.parents, self.forest.resistances, currents)
         return float(np.sqrt(self.longest * energies.max())), 1.0, 0.5 * float(energies[:-1].sum())
 
@@ -160,7 +161,7 @@ class SpreadingCertifier(_EntrywiseCertifier):
         super().__init__(problem, tol)
         larger = alpha + 0.9 * (1 - alpha)
         self.log_ratio = np.log(larger / alpha)
-        self.ceiling = float((-self.datafit.linear.sum(axis=1) * self.inverse).max()) / (1 - larger)
+        self.ceiling = float((-self.system.linear.sum(axis=1) * self.inverse).max()) / (1 - larger)
 
     def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, float]:
         sums = np.maximum(np.einsum("ik->i", x), FAINTEST * 1e-10)

@@ -8,20 +8,24 @@ gradient does not count if rounding the data could cause it.
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from ..._dask.remote import Remote
 from ..._typing import Array
-from ..datafits import Composite
+from ..datafits import LinearDatafit
 from ..datafits.dual_point import DualPoint
 from ..numerics import reciprocal
 from ..penalties import Penalty
+
+if TYPE_CHECKING:
+    from ..penalties.base import Assessment
 
 #: A step gains up to 16 digits, and a cell may exceed the others by 150.
 _STEPS = 14
 
 
-def gap_at(found: dict[str, float], dual: DualPoint) -> float:
+def gap_at(found: Assessment, dual: DualPoint) -> float:
     """That of the dual point or of its multiple, from the penalty's assessment of its gradient."""
     gap = found["gap"] + dual.fenchel_young_gap(1.0) if found["gap"] < np.inf else np.inf
     if found["scale"] < 1:
@@ -29,18 +33,12 @@ def gap_at(found: dict[str, float], dual: DualPoint) -> float:
     return gap
 
 
-def face_curvature(penalty: Penalty, x: Array, free: Array, diagonal: Array) -> Array:
-    """A diagonal that bounds the penalty's Hessian on its face."""
-    ridge = penalty.ridge[free]
-    return ridge if penalty.polyhedral else ridge + penalty.face_hessian(x, free, diagonal)[0]
-
-
 def _soft_threshold(values: Array, amounts: Array) -> Array:
     return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)
 
 
 def refine(
-    datafit: Composite | Remote, penalty: Penalty, x: Array, enough: float, must_step: bool
+    datafit: LinearDatafit, penalty: Penalty, x: Array, enough: float, must_step: bool
 ) -> float:
     """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
     dual, best = datafit.dual_point(datafit.gradient()), np.inf
@@ -69,14 +67,12 @@ def refine(
         elif stuck:
             break
         last_left = left if step and not stuck else np.inf
-        point[free] += dual.pin(
-            free, slopes, face_curvature(penalty, probe, free, datafit.diagonal)
-        )
+        point[free] += dual.pin(free, slopes, penalty.face_curvature(probe, datafit.diagonal)[free])
     return best
 
 
 def _gap(
-    datafit: Composite | Remote,
+    datafit: LinearDatafit,
     penalty: Penalty,
     x: Array,
     dual: DualPoint,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 
 from ..._typing import Array
-from ..datafits import Datafit
+from ..datafits import Composite, Datafit, LinearDatafit
 from ..numerics import is_faint
 from ..penalties import Penalty
 
@@ -34,9 +34,19 @@ class Problem:
     #: The factor on every step of the "lipschitz" rule.
     relaxation: float = 1.0
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.
-    preferred: dict[str, Any] = field(default_factory=dict)
-    #: What has been subtracted from each copy's targets.
+    preferred: dict[str, str | float | None] = field(default_factory=dict)
+    #: What has been subtracted from each target.
     offsets: Array | None = None
+
+    @property
+    def linear_model(self) -> LinearDatafit:
+        """The datafit, for those who know it to be a loss of A x."""
+        return cast(LinearDatafit, self.datafit)
+
+    @property
+    def composite(self) -> Composite:
+        """The same, with A in memory."""
+        return cast(Composite, self.datafit)
 
     @cached_property
     def faint_features(self) -> Array:

@@ -6,90 +6,65 @@ follow the valley between them. This step is solved, and judged, by products wit
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from ..._arguments import is_named
-from ..certificates.gap import Certificate
-from ..certificates.refinement import face_curvature
-from ..core.block import Block
-from ..core.loop import Blocks
 from ..core.problem import Problem
-from ..datafits import Composite
-from ..datafits.dual_point import LocalDualPoint, newton_step
-from ..planning.settings import Settings
-from ..subproblem.model import System
-from ..updates.steps import Path, line_search
+from ..datafits.dual_point import newton_step
+from ..planning.assemble import Parts, planned_parts
+from ..planning.plan import Plan
+from ..subproblem import System
+from ..updates.steps import LineSearch
 
 #: A penalty is faint if its slope is below this share of what its column's gradient could be.
 _FAINT = 1e-4
-#: The rounds that a working set has to itself.
-_FIRST_ROUNDS = 8
-#: A round that leaves less than this share of the error needs no help.
-_FAST = 0.1
 #: The most variables that one round may take to their kinks, a step each.
 _STEPS = 10
 
 
-class WorkingSetAndFace(Blocks):
-    """A round that has not ended the fit is followed by such steps, for as long as they gain."""
+def parts_with_face_steps(problem: Problem, plan: Plan) -> Parts:
+    """They follow slow rounds, if the plan leaves it open how much work a working set gets."""
+    parts = planned_parts(problem, plan)
+    if plan.block_size != "grow" or problem.datafit.composite is None:
+        return parts
+    exact = not (plan.inner_alpha or plan.inner_beta or plan.inner_max_iter)
+    if exact or is_named(plan.inner_max_iter, "adaptive"):
+        return Parts(parts.selector, parts.update, partial(_steps, problem))
+    return parts
 
-    rounds, next_try, last_error = 0, _FIRST_ROUNDS, np.inf
 
-    @staticmethod
-    def suits(problem: Problem, plan: Settings) -> bool:
-        """Whether the plan leaves it to the solver how much work a working set gets."""
-        local = isinstance(problem.datafit, Composite)
-        return (
-            local
-            and plan.block_size == "grow"
-            and (
-                is_named(plan.inner_max_iter, "adaptive")
-                or not (plan.inner_alpha or plan.inner_beta or plan.inner_max_iter)
-            )
-        )
+def _steps(problem: Problem, objective: float) -> tuple[int, float]:
+    """Return their number and their gain."""
+    count, gain = 0, 0.0
+    for _ in range(_STEPS):
+        decrease, blocked = _step(problem, objective)
+        count, gain = count + (decrease > 0), gain + decrease
+        if not blocked:
+            break
+    return count, gain
 
-    def run(self, count: int, certificate: Certificate) -> int:
-        iterations, gain = super().run(count, certificate), 0.0
-        self.rounds += 1
-        slow, self.last_error = not certificate.error < _FAST * self.last_error, certificate.error
-        if self.rounds < self.next_try or not slow:
-            return iterations
-        for _ in range(_STEPS):
-            decrease, blocked = self._step(certificate.objective)
-            iterations, gain = iterations + (decrease > 0), gain + decrease
-            if not blocked:
-                break
-        self.next_try = self.rounds + 1 if gain > 1e-15 * certificate.objective else 2 * self.rounds
-        return iterations
 
-    def _step(self, objective: float) -> tuple[float, bool]:
-        """Return the decrease, and whether a variable has met its kink."""
-        problem, datafit, penalty, x = (
-            self.problem,
-            self.problem.datafit,
-            self.problem.penalty,
-            self.problem.x,
-        )
-        assert isinstance(datafit, Composite)
-        free, slopes, lower, upper = penalty.face(x)
-        faint = slopes**2 <= _FAINT**2 * objective * datafit.diagonal[free]
-        if np.count_nonzero(faint) < 2 * datafit.width:
-            return 0.0, False
-        gradient, ridge = datafit.gradient(), face_curvature(penalty, x, free, datafit.diagonal)
-        system = System(LocalDualPoint(datafit, gradient).face(free)[1], ridge, False)
-        t, inverse = newton_step(system, gradient[free] + slopes), system.known("inverse")
-        if inverse is not None and inverse.knows_null and ridge.all():
-            t += inverse.shortest((slopes / ridge)[:, None])[:, 0] - slopes / ridge
-        target, blocked = x.copy(), False
-        target[free] += t
-        if penalty.polyhedral:
-            ends = np.where(t > 0, upper, lower)
-            room = np.divide(ends - x[free], t, out=np.full(len(t), np.inf), where=t != 0)
-            if blocked := bool(room.min() < 1):
-                target[free] = np.clip(x[free] + room.min() * t, lower, upper)
-                target[free[room.argmin()]] = ends[room.argmin()]
-        path = Path(problem, Block(problem, np.arange(penalty.n_units)), gradient, target)
-        length = line_search(path, {})
-        decrease = -path.trial(length)[0] if length else 0.0
-        path.take(length)
-        return decrease, blocked and length == 1
+def _step(problem: Problem, objective: float) -> tuple[float, bool]:
+    """Return the decrease, and whether a variable has met its kink."""
+    datafit, penalty, x = problem.composite, problem.penalty, problem.x
+    free, slopes, lower, upper = penalty.face(x)
+    faint = slopes**2 <= _FAINT**2 * objective * datafit.diagonal[free]
+    if np.count_nonzero(faint) < 2 * datafit.width:
+        return 0.0, False
+    gradient, ridge = datafit.gradient(), penalty.face_curvature(x, datafit.diagonal)[free]
+    system = System(datafit.dual_point(gradient).face(free).hessian, ridge, False)
+    t, inverse = newton_step(system, gradient[free] + slopes), system.known_inverse
+    if inverse is not None and inverse.knows_null and ridge.all():
+        t += inverse.shortest((slopes / ridge)[:, None])[:, 0] - slopes / ridge
+    target, blocked = x.copy(), False
+    target[free] += t
+    if penalty.polyhedral:
+        ends = np.where(t > 0, upper, lower)
+        room = np.divide(ends - x[free], t, out=np.full(len(t), np.inf), where=t != 0)
+        if blocked := bool(room.min() < 1):
+            target[free] = np.clip(x[free] + room.min() * t, lower, upper)
+            target[free[room.argmin()]] = ends[room.argmin()]
+    length, decrease = LineSearch(problem).towards(target)
+    return decrease, blocked and length == 1

@@ -14,12 +14,12 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from ..._dask.remote import Remote
 from ..._typing import Array
-from ..datafits import Composite
-from ..datafits.composite import OUTLYING, outlying_columns
+from ..datafits import LinearDatafit
+from ..datafits.linear import outlying_columns
 from ..losses import Loss
 from ..matrices import Matrix
+from ..numerics import OUTLYING
 
 #: Cells are cut down to this many times the usual size in their column. The solution then differs
 #: by about 20 over this number, and Newton's system is still well within float64's reach.
@@ -64,22 +64,22 @@ class Cure:
             matrix = Matrix.wrap(X)
         return matrix, loss, rows
 
-    def added_gap(self, x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[float]:
+    def added_gap(self, x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array]:
         """What the gap of the stand-in's point x gains under the true loss.
 
         That is the rows' true loss, and what their pull could gain if they stood on the boundary.
         """
         cured, cured_loss, rows = self(matrix, loss)
         if not len(rows):
-            return (0.0,)
+            return (np.zeros(1),)
         true, scores = (A.dot(x.reshape(-1, loss.width))[rows] for A in (matrix, cured))
         pull = cured_loss.take(rows).evaluate(scores, b).derivative
         pull *= np.abs(pull) > 1e-100  # below that it is the floor of an exponential
         gain = np.abs((pull * (scores + b)).sum(axis=1)).sum() + np.abs(pull).sum()
-        return (loss.take(rows).evaluate(true, b).value.item() + float(gain),)
+        return (loss.take(rows).evaluate(true, b).value + gain,)
 
 
-def cures(datafit: Composite | Remote, x: Array) -> Iterator[Cure]:
+def cures(datafit: LinearDatafit, x: Array) -> Iterator[Cure]:
     """Those that may help at the point x, where `datafit` stands."""
     x, b = x.copy(), datafit.b.copy()
     live, total = datafit.one_pass(partial(_ordinary_squares, x, b))
@@ -98,7 +98,7 @@ def _ordinary_rows(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Array:
     return loss.live_rows(loss.evaluate(scores, b)) & ~huge
 
 
-def _ordinary_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array, float]:
+def _ordinary_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array, Array]:
     """The columns' weighted sums of squares over those rows, and the weight of all rows."""
-    weights = np.ones(matrix.shape[0]) if loss.bound is None else loss.bound
-    return matrix.moments(_ordinary_rows(x, b, matrix, loss) * weights).squares, weights.sum()
+    total = matrix.n_rows if loss.bound is None else loss.bound.sum()
+    return loss.squares_over(matrix, _ordinary_rows(x, b, matrix, loss)), np.array(total)

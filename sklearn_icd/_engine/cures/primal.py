@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 
 from ..._arguments import is_named
-from ..._dask.remote import Remote
 from ..._typing import Array
 from ..certificates.flatness import (
     AFFORDABLE,
@@ -17,17 +16,16 @@ from ..certificates.flatness import (
     wants_least_norm,
 )
 from ..certificates.gap import GapCertifier
-from ..core.loop import minimise
 from ..core.monitor import Monitor
 from ..core.problem import Problem
-from ..datafits import Composite
 from ..datafits.design import FAR
-from ..numerics import EPSILON
-from ..planning.plan import is_whole
-from ..planning.settings import Settings
-from ..subproblem.krylov import conjugate_gradient, iterate
-from ..subproblem.model import System, Tolerance
-from .face_steps import WorkingSetAndFace
+from ..numerics import EPSILON, ROUNDING
+from ..planning.assemble import minimise
+from ..planning.plan import Plan
+from ..planning.settings import is_whole
+from ..subproblem import System, Tolerance
+from ..subproblem.krylov import ConjugateGradient, iterate
+from .face_steps import parts_with_face_steps
 from .outliers import cures
 
 #: The share of the objective that cutting down huge cells may add to the gap.
@@ -46,15 +44,11 @@ _NOT_LEAST = (
 )
 
 
-def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
     cold = not problem.x.any() or _drop_bad_start(problem)
-    datafit = problem.datafit
-    if (
-        problem.penalty.has_unpenalised
-        and isinstance(datafit, Composite)
-        and datafit.loss.saturates
-    ):
+    datafit = problem.datafit.composite
+    if problem.penalty.has_unpenalised and datafit is not None and datafit.loss.saturates:
         datafit.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()
     _minimise(problem, plan, monitor, gives_way=True)
     _pass_outliers(problem, plan, monitor)
@@ -69,7 +63,7 @@ def minimise_primal(problem: Problem, plan: Settings, monitor: Monitor) -> None:
             monitor.converged, monitor.doubt = False, _RANK_IN_DOUBT
 
 
-def _shorten(problem: Problem, plan: Settings, monitor: Monitor, cold: bool) -> bool:
+def _shorten(problem: Problem, plan: Plan, monitor: Monitor, cold: bool) -> bool:
     """Go to the point of least norm, and say whether that is another one."""
     least = _least_norm(problem, plan, cold)
     if least is None:
@@ -88,24 +82,23 @@ def _has_moved(point: Array, problem: Problem) -> bool:
 
 def _drop_bad_start(problem: Problem) -> bool:
     """Start from zero if the loss is far higher at x, as a huge cell in a new row can make it."""
-    datafit = problem.datafit
-    if problem.resumed or datafit.quadratic or not isinstance(datafit, Composite):
+    datafit = problem.datafit.composite
+    if problem.resumed or datafit is None or datafit.quadratic:
         return False
     problem.settle()
     bad = datafit.value()[0] > _BAD_START * datafit.null_value()[0]
     if bad:
-        problem.x[:], datafit.b[:] = 0, 0
+        problem.x[:], datafit.b = 0, np.zeros(datafit.width)
     problem.resumed = not bad
     return bool(bad)
 
 
 def storage_cost(problem: Problem, gradient: Array) -> Array | float:
-    """For each copy: a bound on what F gains when the model is rounded to X's dtype.
+    """For each target: a bound on what F gains when the model is rounded to X's dtype.
 
     In float64 that matters only if the intercept is far from zero.
     """
-    datafit, x, offsets = problem.datafit, problem.x, problem.offsets
-    assert isinstance(datafit, Composite | Remote)
+    datafit, x, offsets = problem.linear_model, problem.x, problem.offsets
     single, shift, total, squares = datafit.columns
     farthest = 0.0 if offsets is None else max(map(abs, offsets.tolist()))
     if (
@@ -129,19 +122,17 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
     return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
 
 
-def _minimise(problem: Problem, plan: Settings, monitor: Monitor, gives_way: bool = False) -> None:
-    stepper = WorkingSetAndFace if WorkingSetAndFace.suits(problem, plan) else None
-    monitor.resume()
-    minimise(problem, plan, GapCertifier(problem, plan.tol, gives_way), monitor, stepper)
+def _minimise(problem: Problem, plan: Plan, monitor: Monitor, gives_way: bool = False) -> None:
+    certifier = GapCertifier(problem, plan.tol, gives_way)
+    minimise(problem, plan, certifier, monitor, parts_with_face_steps)
 
 
-def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
+def _pass_outliers(problem: Problem, plan: Plan, monitor: Monitor) -> None:
     """If huge cells have stopped the fit, solve a stand-in, and keep its point if that will do."""
-    datafit, x, before = problem.datafit, problem.x, monitor.certificate
+    datafit, x, before = problem.linear_model, problem.x, monitor.certificate
     stuck = monitor.stalled and not (monitor.converged or monitor.interrupted)
     if not stuck or datafit.quadratic:
         return
-    assert isinstance(datafit, Composite | Remote)
     goes_on = before.obstructed
     for cure in cures(datafit, x):
         stand_in, goes_on = datafit.variant(cure), True
@@ -150,7 +141,7 @@ def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
         if monitor.converged and _shorten(other, plan, monitor, cold=False):
             _minimise(other, plan, monitor)
         b = stand_in.intercept(x)
-        (added,) = datafit.one_pass(partial(cure.added_gap, x, b))
+        added = datafit.one_pass(partial(cure.added_gap, x, b))[0].item()
         objective = min(before.objective, monitor.certificate.objective)
         allowed = max(plan.tol, EPSILON if cure.drops else _CUT) * objective
         if monitor.interrupted or added <= allowed:
@@ -164,7 +155,7 @@ def _pass_outliers(problem: Problem, plan: Settings, monitor: Monitor) -> None:
         _minimise(problem, plan, monitor)
 
 
-def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
+def _least_norm(problem: Problem, plan: Plan, cold: bool) -> Array | None:
     """None if it is wanted and cannot be found."""
     x, penalty, gram = problem.x, problem.penalty, problem.datafit.gram()
     if len(problem.faint_features) < 2 or is_sound(problem):
@@ -173,11 +164,12 @@ def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
     if wanted and gram is not None and gram.is_sparse:
         if cold and _stays_in_row_space(problem, plan):
             return x
-        if "inverse" not in gram.memo and surely_full_rank(gram):
+        factored = gram.cache.inverse.known
+        if not factored and surely_full_rank(gram):
             return x
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
-        sound = gram is not None and gram.memo.get("sample is sound", False)
+        sound = gram is not None and gram.cache.sample_is_sound
         return _by_products(problem) if wanted and not sound else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.datafit.width)
@@ -189,7 +181,7 @@ def _least_norm(problem: Problem, plan: Settings, cold: bool) -> Array | None:
     return least if allowed and penalty.change(x, least) <= 8 * EPSILON * penalty.value(x) else x
 
 
-def _stays_in_row_space(problem: Problem, plan: Settings) -> bool:
+def _stays_in_row_space(problem: Problem, plan: Plan) -> bool:
     krylov = is_named(plan.inner_solver, "cg", "minres", "lsqr", "lsmr") and not plan.preconditioner
     return is_whole(problem, plan) and (krylov or plan.update == "gradient")
 
@@ -201,7 +193,9 @@ def _by_products(problem: Problem) -> Array | None:
     x, system = problem.x.reshape(-1, datafit.width), System(gram, np.zeros(gram.size))
     rhs, zeros = gram.dot(x), np.zeros(datafit.width)
     energy = np.einsum("jk,jk->k", x, rhs)
-    tolerance = Tolerance(0.0, 0.0, max(10_000, 10 * gram.size), 0.1 * EPSILON**2 * energy, zeros)
-    least = iterate(conjugate_gradient, system, rhs, np.array, tolerance)[0]
+    # Iterations on what is rounding error in `rhs` would lead into the null space.
+    noise = (ROUNDING * EPSILON) ** 2 * ((gram.diagonal + gram.centring) @ x**2)
+    tolerance = Tolerance(0.0, 0.0, max(10_000, 10 * gram.size), noise, zeros)
+    least = iterate(ConjugateGradient(), system, rhs, np.array, tolerance)[0]
     missed = np.einsum("jk,jk->k", x - least, gram.accurate_dot(x - least))
     return least.ravel() if (missed <= EPSILON * energy).all() else None

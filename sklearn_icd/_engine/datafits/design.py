@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from copy import copy
-from functools import cached_property
 from math import isfinite
 from typing import NamedTuple
 
@@ -11,7 +10,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians import GramHessian
-from ..hessians.gram import centred_squares
+from ..hessians.gram import centre
 from ..matrices import Matrix
 from ..matrices.shifted import recentre
 
@@ -56,8 +55,8 @@ class Design:
         The weighted sums of squares of the columns, not centred.
     hessian
         The weighted, centred Gram matrix of all columns.
-    working
-        That of the last growing block.
+    diagonal
+        Its diagonal.
     """
 
     def __init__(
@@ -72,53 +71,26 @@ class Design:
         means = np.zeros(matrix.shape[1])
         diagonal = moments.squares
         if intercept:
-            means = moments.sums / self.total
-            diagonal = centred_squares(moments.squares, means, self.total)
+            means, diagonal = centre(moments.sums, moments.squares, self.total)
             far = (diagonal < moments.squares / FAR).nonzero()[0]
             if len(far) and not _are_constant(matrix, far):
                 matrix, self.shift = recentre(matrix, far, weights)
                 moments = matrix.moments(weights, probe)
-                means = moments.sums / self.total
-                diagonal = centred_squares(moments.squares, means, self.total)
+                means, diagonal = centre(moments.sums, moments.squares, self.total)
         self.matrix, self.squares = matrix, moments.squares
         self.means = means if self.shift is None else means + self.shift
-        #: Zeroes the products with constant columns, which are rounding error.
-        self.live = (
-            diagonal > 0 if intercept and np.count_nonzero(diagonal) < len(diagonal) else None
-        )
-        self.probed = None if probe is None else moments.probed
-        if self.probed is not None and self.live is not None:
-            self.probed *= self.live
-        self.hessian = GramHessian(matrix, weights, self.total, means, diagonal)
-        self.working: GramHessian | None = None
-        self.hessian.shared = True
+        self.diagonal, self.probed = diagonal, None if probe is None else moments.probed
+        if self.probed is not None and intercept:
+            self.probed *= diagonal > 0  # the products with constant columns are rounding error
+        self.hessian = self._gram(means)
 
-    @cached_property
-    def norms(self) -> Array:
-        """The weighted lengths of the centred columns."""
-        return np.sqrt(self.hessian.diagonal)
+    def _gram(self, means: Array) -> GramHessian:
+        hessian = GramHessian(self.matrix, self.weights, self.total, means, self.diagonal)
+        hessian.shared = True
+        return hessian
 
     def fork(self) -> Design:
         """The same with caches of its own, for another thread."""
-        twin, whole = copy(self), self.hessian
-        twin.hessian = GramHessian(
-            self.matrix, self.weights, self.total, whole.means, whole.diagonal
-        )
-        twin.hessian.shared, twin.working = True, None
+        twin = copy(self)
+        twin.hessian = self._gram(self.hessian.means)
         return twin
-
-    def block(self, matrix: Matrix, columns: Array, rows: Array | None) -> GramHessian:
-        """The submatrix of `hessian` for `matrix`, which holds these columns and rows."""
-        whole = self.hessian
-        weights = self.weights if rows is None or self.weights is None else self.weights[rows]
-        block = GramHessian(
-            matrix, weights, self.total, whole.means[columns], whole.diagonal[columns]
-        )
-        block.ids, block.rows = columns, rows
-        return block
-
-    def grow(self, block: GramHessian) -> None:
-        """Hand the entries and factors of the previous growing block on to `block`."""
-        if self.working is not None and self.working is not block:
-            block.inherit(self.working)
-        self.working, block.shared = block, True

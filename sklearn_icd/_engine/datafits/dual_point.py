@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 import numpy as np
 
 from ..._typing import Array
-from ..hessians import GramHessian, Hessian
+from ..hessians import Hessian
+from ..matrices import Matrix
 from ..numerics import EPSILON, ROUNDING
 from ..prices import CALL_COST
-from ..subproblem.cholesky import inverse_cost, invert
-from ..subproblem.krylov import conjugate_gradient, iterate
-from ..subproblem.model import System, Tolerance
-from ..subproblem.preconditioners.builtin import jacobi
+from ..subproblem import System, Tolerance
+from ..subproblem.inverses import inverse_cost, kept_inverse
+from ..subproblem.krylov import ConjugateGradient, iterate
+from ..subproblem.preconditioners.diagonal import Diagonal
 
 if TYPE_CHECKING:
-    from .composite import Composite, CompositePart
+    from .composite import Composite
 
 #: The most products that a dual point's Newton step may cost.
 _PRODUCTS = 500
@@ -43,46 +44,51 @@ class DualPoint(Protocol):
 
 def newton_step(system: System, slopes: Array) -> Array:
     """Solve as exactly as a moderate cost allows. Any step gives a valid dual point."""
-    hessian, rhs, precondition = system.hessian, -slopes[:, None], jacobi(system)
+    hessian, rhs = system.hessian, -slopes[:, None]
     affordable = inverse_cost(hessian) <= _PRODUCTS * (hessian.cost + CALL_COST)
-    if affordable or system.known("inverse") is not None:
-        precondition = inverse = system.kept("inverse", invert)
-        if inverse.exact:
-            return inverse(rhs)[:, 0]
+    inverse = kept_inverse(system) if affordable else system.known_inverse
+    if inverse is not None and inverse.exact:
+        return inverse(rhs)[:, 0]
     tolerance = Tolerance(EPSILON, 0.0, _PRODUCTS, np.zeros(1), np.zeros(1))
-    return iterate(conjugate_gradient, system, rhs, precondition, tolerance)[0][:, 0]
+    precondition = inverse or Diagonal(system)
+    return iterate(ConjugateGradient(), system, rhs, precondition, tolerance)[0][:, 0]
+
+
+class Face(NamedTuple):
+    """Some free variables."""
+
+    free: Array
+    #: All variables of their features, those features' columns, and the free ones' Hessian.
+    variables: Array
+    columns: Matrix
+    hessian: Hessian
 
 
 class LocalDualPoint:
     """For rows that are at hand."""
 
     def __init__(self, datafit: Composite, gradient: Array) -> None:
-        self.datafit, self.gradient, self.u = datafit, gradient, datafit.point.derivative
+        self.datafit, self.gradient, self.point = datafit, gradient, datafit.point
+        self.u = self.point.derivative
         #: The squared size of the terms that cancelled in the last step's image.
         self.stepped = 0.0
-        #: The last variables that were pinned; the part of their features; their Hessian.
-        self._last: tuple[Array, CompositePart, Hessian] | None = None
+        self._last: Face | None = None
 
     def fenchel_young_gap(self, scale: float) -> float:
         datafit = self.datafit
-        if scale == 1 and self.u is datafit.point.derivative:
-            return 0.0
-        if datafit.quadratic and self.u is datafit.point.derivative:
-            return (1 - scale) ** 2 * float(datafit.point.value[0])
-        return datafit.loss.fenchel_gap(datafit.z, datafit.b, scale * self.u)
+        if self.u is self.point.derivative:
+            return datafit.scaling_gap(scale)
+        return datafit.loss.fenchel_young_gap(datafit.raw, datafit.b, scale * self.u)
 
     def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
-        datafit, (part, hessian) = self.datafit, self.face(free)
-        t = np.zeros(datafit.size)
-        system = System(hessian, ridge, False)
+        datafit, face, t = self.datafit, self.face(free), np.zeros(self.datafit.size)
+        system = System(face.hessian, ridge, False)
         t[free] = newton_step(system, self.gradient[free] + slopes)
-        dz = part.matrix.dot(
-            t[... if part.variables is None else part.variables].reshape(-1, datafit.width)
-        )
-        self.u = self.u + datafit.loss.follow(datafit.point, dz, part.centred, True)[1]
+        image = face.columns.dot(t[face.variables].reshape(-1, datafit.width))
+        self.u = self.u + datafit.loss.follow(self.point, image, datafit.design.intercept, True)[1]
         self.gradient = datafit.pull_back(self.u)
         # What an exact step leaves of the gradient is the rounding error of its image.
-        inverse = system.known("inverse")
+        inverse = system.known_inverse
         exact = (
             inverse is not None
             and inverse.exact
@@ -91,20 +97,21 @@ class LocalDualPoint:
         self.stepped = float(datafit.design.squares.repeat(datafit.width) @ t**2) * exact
         return t[free]
 
-    def face(self, free: Array) -> tuple[CompositePart, Hessian]:
-        """The part of these variables' features, and their own Hessian."""
-        if self._last is None or not np.array_equal(self._last[0], free):
-            datafit, width = self.datafit, self.datafit.width
-            variables = (np.unique(free // width)[:, None] * width + np.arange(width)).ravel()
-            part = datafit.part(None if len(variables) == datafit.size else variables, growing=True)
+    def face(self, free: Array) -> Face:
+        if self._last is None or not np.array_equal(self._last.free, free):
+            datafit, width, columns = self.datafit, self.datafit.width, self.datafit.matrix
+            features = np.unique(free // width)
+            variables = (features[:, None] * width + np.arange(width)).ravel()
+            if len(variables) < datafit.size:
+                tall = columns.n_rows > 4 * len(features)
+                columns = columns.take(features, datafit.quadratic or tall)
             hessian: Hessian = datafit.design.hessian
-            assert isinstance(hessian, GramHessian)
-            if not (datafit.quadratic and part.variables is None) or hessian.single_precision:
-                hessian = part.curved_hessian()
-            if len(free) < len(variables):
+            if not (datafit.quadratic and columns is datafit.matrix) or hessian.single_precision:
+                hessian = datafit.hessian_of(columns, self.point)
+            if not np.array_equal(free, variables):
                 hessian = hessian.restrict(variables.searchsorted(free))
-            self._last = free, part, hessian
-        return self._last[1:]
+            self._last = Face(free, variables, columns, hessian)
+        return self._last
 
     def slack(self) -> Array:
         datafit, squares = self.datafit, np.einsum("ik,ik->i", self.u, self.u)

@@ -1,22 +1,28 @@
 """A smooth function seen one variable at a time, for the compiled coordinate loops."""
 
 from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
+from ..vectors cimport add, clear, copy, fill
+from ..workspace cimport doubles, reserve
 
-import numpy as np
+#: Added to the work when Python has failed, so that the loop soon stops and asks.
+cdef double ENDLESS = 1e18
 
 
-cdef class Coordinates:
+cdef class Coordinates(Workspace):
     """A quadratic, unless `curvature` and `change` are overridden.
 
     All that a move changes lies in the array `state`, so a copy of it undoes moves. `kept`
     points at the whole gradient if the class keeps it up to date. `work` adds up the cost.
     """
 
-    cdef int hold(self, diagonal, state) except -1:
-        cdef const double[::1] curvatures = diagonal
-        cdef double[::1] values = state
-        self._diagonal, self.diagonal, self.size = diagonal, &curvatures[0], len(diagonal)
-        self.state, self._state, self._state_size = state, &values[0], len(state)
+    cdef int hold(self, const double* diagonal, Index size, Index state_size) except -1 nogil:
+        self.diagonal, self.size, self.state_size = diagonal, size, state_size
+        return reserve(self, &self.state, state_size)
+
+    cdef int restart(self, const double* gradient) except -1 nogil:
+        """Stand at a point with this gradient. By default that is the state."""
+        copy(gradient, self.size, self.state)
+        self.kept, self.work = self.state, 0
         return 0
 
     cdef double gradient(self, Index j) noexcept nogil:
@@ -27,6 +33,9 @@ cdef class Coordinates:
 
     cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
         """Write the Hessian of a few variables."""
+
+    cdef const double* dense_row(self, Index j) noexcept nogil:
+        """A row of the Hessian, if that is a dense matrix."""
 
     cdef double curvature(self, Index j) noexcept nogil:
         return self.diagonal[j]
@@ -39,16 +48,34 @@ cdef class Coordinates:
         """List the units whose gradient the last move, of unit j, changed; -1 means all."""
         return -1
 
-    def check(self):
-        """Raise what went wrong inside a compiled loop."""
+    cdef int check(self) except -1 nogil:
+        """Raise what went wrong in the methods that cannot."""
+        return 0
 
 
 cdef class ExplicitCoordinates(Coordinates):
     """The Hessian is `lines`, dense or sparse, for each of `width` interleaved problems."""
 
-    def __init__(self, Lines lines, diagonal, gradient, Index width=1):
-        self.hold(diagonal, np.array(gradient))
-        self.lines, self.width, self.kept = lines, width, self._state
+    def __init__(self):
+        self.lines = Lines.__new__(Lines)
+
+    cdef int aim(self, Lines lines, const double* diagonal, Index width) except -1 nogil:
+        if lines is not self.lines:
+            with gil:
+                self.lines = lines
+        self.width = width
+        return self.hold(diagonal, lines.count * width, lines.count * width)
+
+    cdef int aim_at_dense(self, const double* dense, Index size, Index step) except -1 nogil:
+        cdef Index j
+        reserve(self, &self.own_diagonal, size)
+        for j in range(size):
+            self.own_diagonal[j] = max(dense[j * (step + 1)], 0.0)
+        self.lines.view_rows(dense, False, size, size, step)
+        return self.aim(self.lines, self.own_diagonal, 1)
+
+    cdef const double* dense_row(self, Index j) noexcept nogil:
+        return <const double*>self.lines.line(j).values
 
     cdef void move(self, Index j, double step) noexcept nogil:
         cdef Line line = self.lines.line(j if self.width == 1 else j // self.width)
@@ -56,9 +83,9 @@ cdef class ExplicitCoordinates(Coordinates):
         cdef Index k
         self.work += 20 + line.size * (3 if self.lines.sparse else 1)
         if self.width == 1:
-            line_add(line, step, NULL, self._state)
+            line_add(line, step, NULL, self.state)
             return
-        column = self._state + j % self.width
+        column = self.state + j % self.width
         for k in range(line.size):
             column[line_position(line, k) * self.width] += step * line_value(line, k)
 
@@ -81,19 +108,20 @@ cdef class ExplicitCoordinates(Coordinates):
 cdef class LazyCoordinates(Coordinates):
     """Rows of the Hessian come from `fetch(j)`, which may cache them."""
 
-    cdef object fetch, error
+    cdef object fetch, curvatures, error
 
-    def __init__(self, fetch, diagonal, gradient):
-        self.hold(diagonal, np.array(gradient))
-        self.fetch, self.kept = fetch, self._state
+    def __init__(self, fetch, diagonal):
+        self.fetch, self.curvatures = fetch, diagonal
+        self.hold(doubles(diagonal, 0), len(diagonal), len(diagonal))
 
     cdef void move(self, Index j, double step) noexcept nogil:
         self.work += 2000 + 4 * self.size
         with gil:
             try:
-                self.state += step * self.fetch(j)
+                row = self.fetch(j)
+                add(step, doubles(row, self.size), self.size, self.state)
             except BaseException as error:
-                self.error, self.work = error, self.work + 1e18
+                self.error, self.work = error, ENDLESS
 
     cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
         cdef Index a, b
@@ -104,109 +132,67 @@ cdef class LazyCoordinates(Coordinates):
                     for b in range(count):
                         out[a * count + b] = row[variables[b]]
             except BaseException as error:
-                self.error, self.work = error, self.work + 1e18
+                self.error, self.work = error, ENDLESS
 
-    def check(self):
+    cdef int check(self) except -1 nogil:
         if self.error is not None:
-            raise self.error
+            with gil:
+                raise self.error
+        return 0
 
 
 cdef class FactoredCoordinates(Coordinates):
-    """The Hessian is A' W A + c m m'. The state is W A t, then c m.t, for the steps t so far."""
+    """The Hessian is A' W A + c m m'. The state is W A t, then c m.t, for the steps t so far.
 
-    cdef Lines columns
-    cdef const double[::1] start, means, _weights
-    cdef const double* weights
-    cdef double[::1] scratch
-    cdef double factor, entry_cost
+    The second term is an intercept's centring, or a constant last row of A.
+    """
 
-    def __init__(self, Lines columns, weights, means, double factor, diagonal, gradient):
-        self.hold(diagonal, np.zeros(columns.length + 1))
-        self.factor = factor
-        self.columns, self.start, self.means = columns, gradient, means
-        self.scratch = np.zeros(columns.length + 1)
-        self.entry_cost = 3 if columns.sparse else 1
-        if weights is not None and columns.length:
-            self._weights = weights
-            self.weights = &self._weights[0]
+    cdef int aim(
+        self, Matrix matrix, const double* weights, const double* means, double total,
+        const double* diagonal,
+    ) except -1 nogil:
+        self.columns, self.length = <void*>matrix._columns, matrix._columns.length
+        self.weights, self.vector, self.factor = weights, means, -total
+        self.entry_cost = 3 if matrix.sparse else 1
+        self.hold(diagonal, matrix.n_columns, self.length + 1)
+        if matrix.last_row:
+            reserve(self, &self.constant, self.size)
+            fill(self.constant, self.size, matrix.last_row)
+            self.vector, self.factor = self.constant, weights[self.length] if weights else 1
+        if self.n_cleared < self.length:
+            reserve(self, &self.spread, self.length)
+            clear(self.spread, self.length)
+            self.n_cleared = self.length
+        return reserve(self, &self.start, self.size)
+
+    cdef int restart(self, const double* gradient) except -1 nogil:
+        copy(gradient, self.size, self.start)
+        clear(self.state, self.state_size)
+        self.work = 0
+        return 0
 
     cdef double gradient(self, Index j) noexcept nogil:
-        cdef Line line = self.columns.line(j)
-        cdef double centring = self.means[j] * self._state[self.columns.length]
+        cdef Line line = (<Lines>self.columns).line(j)
+        cdef double centring = self.vector[j] * self.state[self.length]
         self.work += 20 + self.entry_cost * line.size
-        return self.start[j] + (line_dot(line, self._state) + centring)
+        return self.start[j] + (line_dot(line, self.state) + centring)
 
     cdef void move(self, Index j, double step) noexcept nogil:
-        cdef Line line = self.columns.line(j)
+        cdef Line line = (<Lines>self.columns).line(j)
         self.work += 20 + self.entry_cost * line.size
-        line_add(line, step, self.weights, self._state)
-        self._state[self.columns.length] += step * self.factor * self.means[j]
+        line_add(line, step, self.weights, self.state)
+        self.state[self.length] += step * self.factor * self.vector[j]
 
     cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
         cdef Index a, b, k
         cdef Line line
         for a in range(count):
-            line = self.columns.line(variables[a])
-            line_add(line, 1, self.weights, &self.scratch[0])
+            line = (<Lines>self.columns).line(variables[a])
+            line_add(line, 1, self.weights, self.spread)
             for b in range(a + 1):
                 out[a * count + b] = out[b * count + a] = (
-                    line_dot(self.columns.line(variables[b]), &self.scratch[0])
-                    + self.factor * self.means[variables[a]] * self.means[variables[b]]
+                    line_dot((<Lines>self.columns).line(variables[b]), self.spread)
+                    + self.factor * self.vector[variables[a]] * self.vector[variables[b]]
                 )
             for k in range(line.size):
-                self.scratch[line_position(line, k)] = 0
-
-
-cdef class CoupledCoordinates(Coordinates):
-    """For a `CoupledHessian`, with u and v transposed.
-
-    With E = A t, the state is u * E column by column, then v.E row by row, then M't.
-    """
-
-    cdef Lines columns
-    cdef const double[:, ::1] u, v, means
-    cdef const double[::1] start
-    cdef double[::1] scratch
-    cdef Index width, n
-
-    def __init__(self, Lines columns, u, v, means, diagonal, gradient):
-        self.width, self.n = u.shape
-        self.hold(diagonal, np.zeros((self.width + 1) * self.n + means.shape[1]))
-        self.columns, self.u, self.v, self.means, self.start = columns, u, v, means, gradient
-        self.scratch = np.zeros(self._state_size)
-
-    cdef double _read(self, Index j, const double* state) noexcept nogil:
-        cdef Index e, i, k = j % self.width
-        cdef Line line = self.columns.line(j // self.width)
-        cdef const double* along = state + self.width * self.n
-        cdef double total = line_dot(line, state + k * self.n)
-        for e in range(line.size):
-            i = line_position(line, e)
-            total -= line_value(line, e) * self.v[k, i] * along[i]
-        for e in range(self.means.shape[1]):
-            total -= self.means[j, e] * along[self.n + e]
-        self.work += 50 + 6 * line.size
-        return total
-
-    cdef void _write(self, Index j, double step, double* state) noexcept nogil:
-        cdef Index e, k = j % self.width
-        cdef Line line = self.columns.line(j // self.width)
-        line_add(line, step, &self.u[k, 0], state + k * self.n)
-        line_add(line, step, &self.v[k, 0], state + self.width * self.n)
-        for e in range(self.means.shape[1]):
-            state[(self.width + 1) * self.n + e] += step * self.means[j, e]
-        self.work += 50 + 4 * line.size
-
-    cdef double gradient(self, Index j) noexcept nogil:
-        return self.start[j] + self._read(j, self._state)
-
-    cdef void move(self, Index j, double step) noexcept nogil:
-        self._write(j, step, self._state)
-
-    cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
-        cdef Index a, b
-        for a in range(count):
-            self._write(variables[a], 1, &self.scratch[0])
-            for b in range(a + 1):
-                out[a * count + b] = out[b * count + a] = self._read(variables[b], &self.scratch[0])
-            self._write(variables[a], -1, &self.scratch[0])
+                self.spread[line_position(line, k)] = 0

@@ -11,9 +11,8 @@ from ..matrices.lines import Lines
 from ..matrices.products import combine
 from ..numerics import batches
 from ..resources import require_memory
-from .base import Hessian
+from .base import Hessian, PythonHessian
 from .coordinates import Coordinates, LazyCoordinates
-from .kept import KeptHessian
 from .square import KernelSquare
 
 
@@ -21,8 +20,13 @@ class RowCache:
     """Rows of a kernel matrix. Those that were used longest ago make room for new ones."""
 
     def __init__(self, kernel: Kernel, n_bytes: float) -> None:
-        n = kernel.size
-        self.kernel, capacity = kernel, int(min(n, max(2, n_bytes / (8 * n))))
+        self.kernel = kernel
+        self.resize(n_bytes)
+
+    def resize(self, n_bytes: float) -> None:
+        """Start empty."""
+        kernel, n = self.kernel, self.kernel.size
+        capacity = int(min(n, max(2, n_bytes / (8 * n))))
         require_memory(8.0 * capacity * n, "cache_size", "Lower cache_size.")
         self.store, self.holds_all = np.empty((capacity, n)), capacity == n
         self.rows = Lines.of_rows(self.store)
@@ -64,44 +68,30 @@ class RowCache:
         return self.store[slot]
 
 
-class KernelHessian(KeptHessian):
-    """The kernel matrix of some samples (`ids`), or of all."""
+class KernelHessian(PythonHessian):
+    """The kernel matrix of some samples."""
 
-    def __init__(self, cache: RowCache, ids: Array | None = None) -> None:
-        self.cache, self.kernel = cache, cache.kernel
-        super().__init__(self.kernel.size if ids is None else len(ids))
-        self.ids = self.ids if ids is None else ids
+    def __init__(self, rows: RowCache, samples: Array) -> None:
+        self.rows, self.kernel, self.samples = rows, rows.kernel, samples
         # An indefinite kernel can have a diagonal that is not positive.
-        self.diagonal = np.maximum(self.kernel.diagonal[self.ids], 0)
-        self.whole = self.size == self.kernel.size
+        super().__init__(np.maximum(self.kernel.diagonal[samples], 0), samples)
         self.cost = float(self.size**2)
 
-    def compute(self, columns: Array, old: int) -> Array:
-        rows, columns = self.ids[columns[old:]], self.ids[columns]
-        if self.cache.holds_all and 4 * len(columns) >= self.kernel.size:
-            return self.cache.block(rows, columns)  # the steps will need most of these rows whole
+    def computed(self, columns: Array, old: int) -> Array:
+        rows, columns = self.samples[columns[old:]], self.samples[columns]
+        if self.rows.holds_all and 4 * len(columns) >= self.kernel.size:
+            return self.rows.block(rows, columns)  # the steps will need most of these rows whole
         return self.kernel.block(rows, columns)
 
-    def compute_cost(self, columns: Array, old: int) -> float:
+    def computing_cost(self, columns: Array, old: int) -> float:
         return self.kernel.row_cost * (len(columns) - old) * len(columns) / self.kernel.size
 
-    def dot(self, v: Array) -> Array:
-        if self.whole:
-            used = np.flatnonzero(v.any(axis=1))
-            return self.cache.combine(used, v[used])
-        if "dense" not in self.memo:
-            self.memo["dense"] = self.dense()
-        return self.memo["dense"] @ v
-
     def restrict(self, positions: Array) -> KernelHessian:
-        return KernelHessian(self.cache, self.ids[positions])
-
-    def coordinates(self, gradient: Array) -> Coordinates:
-        return self.explicit_coordinates(gradient)
+        return KernelHessian(self.rows, self.samples[positions])
 
     def row_sums(self) -> Array:
-        blocks = (self.kernel.block(rows, self.ids) for rows in batches(self.ids, self.cache.batch))
-        return np.concatenate([np.abs(block).sum(1) for block in blocks])
+        some = batches(self.samples, self.rows.batch)
+        return np.concatenate([np.abs(self.kernel.block(at, self.samples)).sum(1) for at in some])
 
 
 class WholeKernel(KernelHessian):
@@ -111,39 +101,29 @@ class WholeKernel(KernelHessian):
     If it outgrows that, its block alone takes over the room, and holds up to `limits[1]`.
     """
 
-    cheap_rows = False
-
     def __init__(self, kernel: Kernel, room: float) -> None:
         few, many = (int(min(kernel.size, max(256, np.sqrt(room / each)))) for each in (64, 10))
-        super().__init__(RowCache(kernel, 0.75 * (room - 32 * few**2)))
+        super().__init__(RowCache(kernel, 0.75 * (room - 32 * few**2)), np.arange(kernel.size))
         self.room, self.limits = room, (few, many)
-        self.working: KernelHessian | None = None
         self.square: KernelSquare | None = None
 
-    def working_block(self, rows: Array | slice) -> Hessian:
-        """The block of the next working set, with what is known from the last."""
-        ids = self.ids[rows]
-        if self.square is None and len(ids) > self.limits[0] + 1:  # one may be a partner
-            batch = max(1, min(self.cache.batch, int(self.room / (80 * self.size))))
-            self.working, self.cache = None, RowCache(self.kernel, 0)
+    def product(self, v: Array) -> Array:
+        return self.combine_rows(self.samples, v)
+
+    def working_block(self, positions: Array) -> Hessian:
+        if self.square is None and len(positions) > self.limits[0] + 1:  # one may be a partner
+            batch = max(1, min(self.rows.batch, int(self.room / (80 * self.size))))
+            self.forget_working_set()
+            self.rows.resize(0)
             self.square = KernelSquare(self.kernel, self.limits[1] + 1, batch)
-        if self.square is not None:
-            self.square.hold(ids)
-            return self.square
-        block = KernelHessian(self.cache, ids)
-        if self.working is not None:
-            block.inherit(self.working)
-        self.working = block
-        return block
+        return (
+            super().working_block(positions) if self.square is None else self.square.hold(positions)
+        )
 
-    def add_rows(self, rows: Array, t: Array, out: Array) -> None:
-        """`out += H[rows].T @ t`."""
+    def combine_rows(self, rows: Array, t: Array) -> Array:
         moved = t.any(axis=1)
-        if self.square is None:
-            out += self.cache.combine(rows[moved], t[moved])
-        else:
-            self.square.add_rows(rows[moved], t[moved], out)
+        return (self.square or self.rows).combine(rows[moved], t[moved])
 
-    def lazy_coordinates(self, gradient: Array) -> Coordinates:
+    def unit_coordinates(self, diagonal: Array) -> Coordinates:
         """Coordinates that fetch a row for each move."""
-        return LazyCoordinates(self.cache.row, self.diagonal, gradient)
+        return LazyCoordinates(self.rows.row, diagonal)

@@ -10,27 +10,30 @@ from ..matrices.gram import submatrix
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..numerics import batches
-from .base import Hessian, locate
-from .coordinates import Coordinates, ExplicitCoordinates
 from .explicit import ExplicitHessian
 
 
-class KernelSquare(Hessian):
-    """Up to `capacity` samples, with `batch` rows computed at a time.
+def _locate(wanted: Array, among: Array) -> Array:
+    """The position in `among` of each of `wanted`; -1 where it is absent."""
+    if not len(among):
+        return np.full(len(wanted), -1)
+    order = among.argsort()
+    places = order.take(among.searchsorted(wanted, sorter=order), mode="clip")
+    return np.where(among[places] == wanted, places, -1)
 
-    It leaves no room for a factor, so its entries have no price at which one would be bought.
-    """
+
+class KernelSquare:
+    """Up to `capacity` samples, with `batch` rows computed at a time."""
 
     def __init__(self, kernel: Kernel, capacity: int, batch: int) -> None:
-        super().__init__(0)
         self.kernel, self.batch, self.store = kernel, batch, np.empty((capacity, capacity))
         #: Each sample's row of the store. The columns are in the samples' order.
-        self.slots = np.arange(0)
+        self.slots = self.ids = np.arange(0)
 
-    def hold(self, ids: Array) -> None:
+    def hold(self, ids: Array) -> ExplicitHessian:
         """Become the block of these samples. Only the entries of new ones are computed."""
         size, store = len(ids), self.store
-        places = locate(ids, self.ids) if self.size else np.full(size, -1)
+        places = _locate(ids, self.ids)
         kept, new = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
         slots = np.empty(size, np.intp)
         slots[kept] = self.slots[places[kept]]
@@ -40,34 +43,19 @@ class KernelSquare(Hessian):
         for fresh in batches(new, self.batch):
             store[slots[fresh], :size] = block = self.kernel.block(ids[fresh], ids)
             store[np.ix_(slots[kept], fresh)] = block[:, kept].T
-        super().__init__(size)
-        self.ids, self.slots, self.cost = ids, slots, float(size**2)
-        self.diagonal, starts = np.maximum(self.kernel.diagonal[ids], 0), slots * len(store)
+        self.ids, self.slots, starts = ids, slots, slots * len(store)
         self.matrix = Matrix(Lines(store.reshape(-1), None, starts, starts + size, size), True)
+        hessian = ExplicitHessian(self.matrix.lines, np.maximum(self.kernel.diagonal[ids], 0), ids)
+        hessian.has_room = False
+        return hessian
 
-    def add_rows(self, rows: Array, t: Array, out: Array) -> None:
-        """`out += K[rows].T @ t` for the whole kernel matrix K."""
-        places, outside = locate(rows, self.ids), np.arange(self.kernel.size)
+    def combine(self, rows: Array, t: Array) -> Array:
+        """`K[rows].T @ t` for the whole kernel matrix K."""
+        places, outside = _locate(rows, self.ids), np.arange(self.kernel.size)
+        out = np.zeros((self.kernel.size, t.shape[1]))
         if (places >= 0).all():
-            out[self.ids] += self.matrix.take_rows(places).rdot(t)
+            out[self.ids] = self.matrix.take_rows(places).rdot(t)
             outside = np.setdiff1d(outside, self.ids)
         for batch in batches(np.arange(len(rows) if len(outside) else 0), self.batch):
             out[outside] += Matrix.wrap(self.kernel.block(rows[batch], outside)).rdot(t[batch])
-
-    def dot(self, v: Array) -> Array:
-        return self.matrix.dot(v)
-
-    def entries(self, rows: Array, columns: Array) -> Array:
-        return submatrix(self.store, self.slots[rows], columns)
-
-    def entries_cost(self, positions: Array) -> float:
-        return np.inf
-
-    def restrict(self, positions: Array) -> ExplicitHessian:
-        return ExplicitHessian(self.entries(positions, positions))
-
-    def coordinates(self, gradient: Array) -> Coordinates:
-        return ExplicitCoordinates(self.matrix.lines, self.diagonal, gradient)
-
-    def explicit_coordinates(self, gradient: Array) -> Coordinates:
-        return self.coordinates(gradient)
+        return out

@@ -1,7 +1,8 @@
-"""Losses: convex functions of the predictions z = A x + b."""
+"""Losses: convex functions of the raw predictions A x + b."""
 
-from .base import Loss, Point
+from .base import Loss
 from .multinomial import JointSquares, Multinomial
+from .point import Point
 from .pointwise import Logistic, Squared, SquaredHinge
 from .rowwise import RowLoss
 

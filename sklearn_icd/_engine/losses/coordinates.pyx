@@ -1,53 +1,67 @@
 """A row-wise loss of A x, one variable at a time, with the intercept held."""
 
-from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport (
-    Index,
-    Line,
-    Lines,
-    line_add,
-    line_dot,
-    line_position,
-    line_value,
-)
-from .pointwise cimport Derivatives, PointwiseLoss
+from libc.string cimport memset
 
-import numpy as np
+from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport Line, Lines, line_add, line_dot, line_position, line_value
+from ..vectors cimport copy
+from ..workspace cimport Index, doubles, reserve
+from .pointwise cimport Derivatives
+from .rowwise cimport RowLoss
 
 
 cdef class LossCoordinates(Coordinates):
     """The state is the predictions. Columns are moved along less their `means`, if dense.
 
-    Given the `rows` as well, the whole gradient is kept up to date, at the cost of the rows
-    that a column meets.
+    `raw` and `intercept` are the datafit's own arrays, which each restart reads. Given the `rows`
+    as well, the whole gradient is kept up to date, at the cost of the rows that a column meets.
     """
 
-    cdef PointwiseLoss pointwise
+    cdef RowLoss loss
     cdef Lines columns, rows
-    cdef const double[::1] y, weights, means, linear
-    cdef double[::1] first, second, whole
-    cdef Index[::1] seen
+    cdef object arrays
+    cdef const double* raw
+    cdef const double* intercept
+    cdef const double* means
+    cdef const double* linear
+    cdef double* first
+    cdef double* second
+    cdef double* whole
+    cdef Index* seen
     cdef Index moves
     cdef double first_sum
 
     def __init__(
-        self, PointwiseLoss pointwise, y, weights, z, Lines columns, Lines rows, means, linear,
-        diagonal, gradient,
+        self, RowLoss loss, raw, intercept, Lines columns, Lines rows, means, linear, diagonal
     ):
-        cdef Index i
-        cdef Derivatives here
-        self.hold(diagonal, np.array(z))
-        self.pointwise, self.y, self.weights = pointwise, y, weights
-        self.columns, self.rows, self.means, self.linear = columns, rows, means, linear
-        self.first, self.second = np.empty(len(z)), np.empty(len(z))
-        for i in range(len(z)):
-            here = pointwise.at(self._state[i], self.y[i])
-            self.first[i] = self.weights[i] * here.first
-            self.second[i] = self.weights[i] * here.second
-            self.first_sum += self.first[i]
+        self.arrays, self.loss = (raw, intercept, means, linear, diagonal), loss
+        self.columns, self.rows = columns, rows
+        self.hold(doubles(diagonal, columns.count), columns.count, loss.n_rows)
+        self.raw, self.intercept = doubles(raw, loss.n_rows), doubles(intercept, 1)
+        self.means, self.linear = doubles(means, self.size), doubles(linear, self.size)
+        reserve(self, &self.first, loss.n_rows)
+        reserve(self, &self.second, loss.n_rows)
         if rows is not None:
-            self.whole, self.seen = np.array(gradient), np.zeros(self.size, np.intp)
-            self.kept = &self.whole[0]
+            reserve(self, &self.whole, self.size)
+            reserve(self, &self.seen, self.size)
+            memset(self.seen, 0, self.size * sizeof(Index))
+            self.kept = self.whole
+
+    cdef int restart(self, const double* gradient) except -1 nogil:
+        cdef Index i
+        self.work = self.first_sum = 0
+        for i in range(self.state_size):
+            self.state[i] = self.raw[i] + self.intercept[0]
+            self._evaluate(i)
+            self.first_sum += self.first[i]
+        if self.kept != NULL:
+            copy(gradient, self.size, self.whole)
+        return 0
+
+    cdef inline void _evaluate(self, Index i) noexcept nogil:
+        cdef Derivatives here = self.loss.pointwise.at(self.state[i], self.loss.y[i])
+        self.first[i] = self.loss.weight(i) * here.first
+        self.second[i] = self.loss.weight(i) * here.second
 
     cdef double gradient(self, Index j) noexcept nogil:
         if self.kept != NULL:
@@ -71,22 +85,22 @@ cdef class LossCoordinates(Coordinates):
         self.work += 50 * line.size
         for k in range(line.size):
             i, dz = line_position(line, k), step * (line_value(line, k) - self.means[j])
-            total += self.weights[i] * self.pointwise.change(self._state[i], dz, self.y[i])
+            total += self.loss.weight(i) * self.loss.pointwise.change(
+                self.state[i], dz, self.loss.y[i]
+            )
         return total
 
     cdef void move(self, Index j, double step) noexcept nogil:
         cdef Line line = self.columns.line(j)
-        cdef Derivatives here
         cdef double delta, moved = 0
         cdef Index k, i
         self.work += 50 * line.size
         for k in range(line.size):
             i = line_position(line, k)
-            self._state[i] += step * (line_value(line, k) - self.means[j])
-            here = self.pointwise.at(self._state[i], self.y[i])
-            delta = self.weights[i] * here.first - self.first[i]
-            self.first[i] = self.weights[i] * here.first
-            self.second[i] = self.weights[i] * here.second
+            self.state[i] += step * (line_value(line, k) - self.means[j])
+            delta = -self.first[i]
+            self._evaluate(i)
+            delta += self.first[i]
             moved += delta
             if self.kept != NULL and delta != 0:
                 self.work += 3 * self.rows.line(i).size

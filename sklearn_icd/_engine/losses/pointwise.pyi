@@ -3,19 +3,9 @@ from ..._typing import Array
 class PointwiseLoss:
     bound: float
     quadratic: bool
-    def evaluate(
-        self, z: Array, b: Array, y: Array, weights: Array | None, fit_intercept: bool
-    ) -> tuple[Array, Array, Array | None]: ...
-    def total(
-        self,
-        z: Array,
-        b: Array,
-        y: Array,
-        weights: Array | None,
-        v: Array,
-        factor: float,
-        gaps: bool,
-    ) -> float: ...
+    thins_out: bool
+    saturates: bool
+    def clip_dual(self, dual: Array, y: Array) -> Array: ...
 
 class Squared(PointwiseLoss): ...
 class Logistic(PointwiseLoss): ...

@@ -28,7 +28,9 @@ cdef struct Axis:
     bint in_order
 
 
-cdef Axis _axis(Index size, const Index* at, const double* shift, const double* scale) noexcept nogil:
+cdef Axis _axis(
+    Index size, const Index* at, const double* shift, const double* scale
+) noexcept nogil:
     cdef Index i
     cdef Axis axis = Axis(size, at, shift, scale, True)
     for i in range(1, size):
@@ -292,7 +294,9 @@ cdef void _add_squares(
         size = line.size if weight != 0 else 0
         for k in range(size):
             line.size = k + 1
-            line_add(line, weight * line_value(line, k), NULL, out + line.positions[k] * rows.length)
+            line_add(
+                line, weight * line_value(line, k), NULL, out + line.positions[k] * rows.length
+            )
 
 
 cdef int narrow_gram(Lines rows, const double* weights, double* out) except -1 nogil:

@@ -137,7 +137,8 @@ cdef class Lines(Workspace):
         cdef const Index* at
         if not self.sparse:
             chosen = np.arange(self.length) if chosen is None else np.ascontiguousarray(chosen)
-            out, at = Lines.of_rows(np.empty((len(chosen), self.count), self.dtype)), indices(chosen)
+            out = Lines.of_rows(np.empty((len(chosen), self.count), self.dtype))
+            at = indices(chosen)
             with nogil:
                 self.copy_across(at, out.count, <void*>out._values)
             return out

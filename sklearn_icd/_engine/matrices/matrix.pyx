@@ -7,7 +7,7 @@ from ..vectors cimport clear, copy_indices, fill, gather, scatter, total
 from ..workspace cimport Scratch, borrow, doubles, give_back, indices, reserve
 from .gram cimport dense_gram, narrow_gram, sparse_gram
 from .lines cimport Line, line_dot, line_position, line_squares, line_value
-from .products cimport add_combination, fill_dots, fill_moments, fill_normal
+from .products cimport add_combination, fill_dots, fill_normal, sum_moments
 
 import numpy as np
 
@@ -104,7 +104,7 @@ cdef class Matrix(Workspace):
             fill(ones, self.n_rows, 1)
             weights = ones
         try:
-            fill_moments(self._lines, self.by_rows, weights, probe, self.finite, out)
+            sum_moments(self._lines, self.by_rows, weights, probe, self.finite, out)
         finally:
             give_back(&scratch)
         # A pass without NaN or infinity shows that rows without weight have none either.
@@ -200,10 +200,9 @@ cdef class Matrix(Workspace):
     def make_columns(self):
         return self._lines.crosswise()
 
-    @property
-    def plain_columns(self):
-        self.need_columns()
-        return self._columns
+    def snapshot(self):
+        """The same matrix, in an object that will not be made to stand for other columns."""
+        return self
 
     def selection(self):
         """A matrix that can be made to stand for any of these columns."""
@@ -276,18 +275,6 @@ cdef class Matrix(Workspace):
             self.multiply_transposed(vectors, width, False, out)
         return result
 
-    def squares(self, weights):
-        """`(A**2).T @ weights`, for several columns of weights."""
-        result = np.empty((self.n_columns, weights.shape[1]))
-        self.multiply_transposed(doubles(weights, 0), weights.shape[1], True, doubles(result, 0))
-        return result
-
-    def without_empty_rows(self):
-        """The rows of a sparse matrix that hold an entry, and the matrix of those rows."""
-        cdef Selection kept = self.take(np.arange(self.n_columns))
-        kept.drop_empty_rows()
-        return np.array([kept.met[i] for i in range(kept.n_rows)], np.intp), kept
-
     def normal(self, weights, x):
         """`A.T @ (weights[:, None] * (A @ x))`, for `x` with two axes."""
         x, result = np.ascontiguousarray(x), np.empty(x.shape)
@@ -312,15 +299,15 @@ cdef class Matrix(Workspace):
         return ColumnSums(result[0], result[1], result[2])
 
     def gram(
-        self, columns, Index old, weights, means=None, double total=0, norms=None, offsets=None
+        self, columns, Index old, weights, means=None, double weight=0, norms=None, offsets=None
     ):
         """See `Gram` and `fill_gram`."""
         cdef Index size = len(columns)
         result = np.empty((size - old, size))
         cdef double* out = doubles(result, 0)
         cdef Gram gram = Gram(
-            indices(columns), size, old, doubles(weights, self.n_rows), doubles(means, size), total,
-            doubles(norms, size), doubles(offsets, self.n_rows), NULL,
+            indices(columns), size, old, doubles(weights, self.n_rows), doubles(means, size),
+            weight, doubles(norms, size), doubles(offsets, self.n_rows), NULL,
         )
         with nogil:
             self.fill_gram(gram, out)
@@ -506,6 +493,9 @@ cdef class Selection(Matrix):
         finally:
             give_back(&scratch)
         return 0
+
+    def snapshot(self):
+        return Matrix(self.columns.packed(), False)
 
     @property
     def columns(self):

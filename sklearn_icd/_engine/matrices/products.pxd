@@ -18,6 +18,6 @@ cdef int add_combination(
 cdef int fill_normal(
     Lines lines, const double* weights, const double* v, double offset, double* out, double* images
 ) except -1 nogil
-cdef int fill_moments(
+cdef int sum_moments(
     Lines lines, bint across, const double* weights, const double* probe, bint finite, Moments out
 ) except -1 nogil

@@ -281,7 +281,7 @@ cdef inline void _add_moments(Line line, double weight, double probe, double* ou
 cdef inline void _column_moments(
     Line line, const double* weights, const double* probe, double* out
 ) noexcept nogil:
-    cdef double value, weighted, total = 0, squares = 0, probed = 0
+    cdef double value, weighted, plain = 0, squares = 0, probed = 0
     cdef Index k
     if line.positions == NULL:
         out[0], out[1] = line_dot(line, weights), line_squares(line, weights)
@@ -290,10 +290,10 @@ cdef inline void _column_moments(
     for k in range(line.size):
         value = line_value(line, k)
         weighted = weights[line.positions[k]] * value
-        total, squares = total + weighted, squares + weighted * value
+        plain, squares = plain + weighted, squares + weighted * value
         if probe != NULL:
             probed += probe[line.positions[k]] * value
-    out[0], out[1], out[2] = out[0] + total, out[1] + squares, out[2] + probed
+    out[0], out[1], out[2] = out[0] + plain, out[1] + squares, out[2] + probed
 
 
 cdef void _moments_along(
@@ -324,7 +324,7 @@ cdef void _moments_across(
                 line_add(line, probe[j], NULL, out + 2 * lines.length)
 
 
-cdef int fill_moments(
+cdef int sum_moments(
     Lines lines, bint across, const double* weights, const double* probe, bint finite, Moments out
 ) except -1 nogil:
     """`weights @ A`, `weights @ A**2` and `probe @ A` in one pass.
@@ -346,7 +346,8 @@ cdef int fill_moments(
         for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
             if across:
                 _moments_across(
-                    lines, cuts[part], cuts[part + 1], weights, probe, finite, sums + part * 3 * size
+                    lines, cuts[part], cuts[part + 1], weights, probe, finite,
+                    sums + part * 3 * size
                 )
             else:
                 _moments_along(lines, cuts[part], cuts[part + 1], weights, probe, sums)

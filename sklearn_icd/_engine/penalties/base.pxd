@@ -1,5 +1,5 @@
 from ..hessians.coordinates cimport Coordinates
-from ..workspace cimport Index
+from ..workspace cimport Index, Workspace
 
 cpdef enum Score:
     SLOPE  # squared distance of -gradient from the subdifferential
@@ -16,10 +16,25 @@ cdef struct Assessment:
     double gap  # the same at the gradient itself; infinite outside the domain
 
 
-cdef class Penalty:
+cdef class Face(Workspace):
+    cdef Index count
+    cdef Index* free
+    cdef double* slopes
+    cdef double* lower
+    cdef double* upper
+    cdef double* diagonal
+    cdef double* u
+    cdef double* w
+    cdef Index* groups
+
+    cdef int make_room(self, Index size, bint polyhedral) except -1 nogil
+
+
+cdef class Penalty(Workspace):
     cdef readonly Index n_units, size, width
     cdef readonly bint smooth, polyhedral, sum_constrained, needs_scaling, has_unpenalised
-    cdef readonly object starts, members
+    cdef object _starts_array, _members_array
+    cdef Penalty whole
     cdef const Index* _starts
     cdef const Index* _members
 
@@ -38,6 +53,11 @@ cdef class Penalty:
                 return False
         return True
 
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil
+    cdef int select_target(self, Penalty whole, Index target) except -1 nogil
+    cdef void fill_ridge(self, double* out) noexcept nogil
+    cdef int find_face(self, const double* x, Face face) except -1 nogil
+    cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil
     cdef bint unit_free(self, Index u, const double* x) noexcept nogil
     cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil
@@ -56,12 +76,26 @@ cdef class Penalty:
     cdef int unit_pieces(
         self, Index u, const double* x, const double* g, double* gains, double* lengths
     ) noexcept nogil
+
+    cdef double total_change(self, const double* x, const double* y) noexcept nogil
+    cdef bint is_optimal(self, const double* x, const double* g) noexcept nogil
+    cdef int fill_prox(
+        self, const double* x, const double* g, const double* h, double* out
+    ) except -1 nogil
+    cdef int confine(self, const double* x, double* y) except -1 nogil
+    cdef const double* reduced_gradient(self, const double* x, const double* g) noexcept nogil
+    cdef Index partner(
+        self, const Index* units, Index count, const double* x, const double* g
+    ) noexcept nogil
+    cdef bint can_fall(self, Index u, const double* x) noexcept nogil
+    cdef Index count_variables(self, const Index* units, Index count) noexcept nogil
+    cdef void list_variables(self, const Index* units, Index count, Index* out) noexcept nogil
     cdef void fill_violations(self, const double* x, const double* g, double* out) noexcept nogil
     cdef void fill_scores(
         self, Score kind, const double* x, const double* g, const double* h, bint free_first,
         double* scratch, double* out,
     ) noexcept nogil
-    cdef int prepare(self, Coordinates model) except -1
+    cdef int prepare(self, Coordinates model) except -1 nogil
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil
 
     cdef double unit_score(

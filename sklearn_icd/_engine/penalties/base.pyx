@@ -6,14 +6,60 @@ Throughout, x is the point, g the gradient of the smooth part and h a curvature 
 
 from libc.math cimport INFINITY
 
+from ..workspace cimport (
+    Scratch,
+    borrow,
+    double_array,
+    doubles,
+    give_back,
+    index_array,
+    indices,
+    reserve,
+)
+
 import numpy as np
 
 
-cdef class Penalty:
-    """The base class. A subclass defines the `unit_` methods that have no body here.
+cdef class Face(Workspace):
+    """The `count` variables that are `free` of the kinks and bounds, and psi around them.
+
+    `slopes` is its gradient. A polyhedral penalty's smooth piece ends at `lower` and `upper`.
+    Another has, beside its ridge, the Hessian `diag(diagonal) - sum_g u_g w_g'` over `groups`.
+    """
+
+    cdef int make_room(self, Index size, bint polyhedral) except -1 nogil:
+        self.count = 0
+        reserve(self, &self.free, size)
+        reserve(self, &self.slopes, size)
+        if polyhedral:
+            reserve(self, &self.lower, size)
+            return reserve(self, &self.upper, size)
+        reserve(self, &self.diagonal, size)
+        reserve(self, &self.u, size)
+        reserve(self, &self.w, size)
+        return reserve(self, &self.groups, size)
+
+
+cdef class Penalty(Workspace):
+    """The base class. A subclass defines the methods that have no body here.
 
     One with its own `assessment` needs no `unit_residual`, `unit_scale` or `unit_gap`.
     """
+
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
+        """Become the penalty on some units of another of this class, which outlives this."""
+
+    cdef int select_target(self, Penalty whole, Index target) except -1 nogil:
+        """Become the penalty on one variable of every unit. Only for independent targets."""
+
+    cdef void fill_ridge(self, double* out) noexcept nogil:
+        """Write the curvature that psi adds to each variable everywhere."""
+
+    cdef int find_face(self, const double* x, Face face) except -1 nogil:
+        """Find all of the face but its Hessian."""
+
+    cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil:
+        """Add its Hessian. Only if psi is not polyhedral."""
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         """psi(y) - psi(x) without cancellation; psi(y) if x is NULL."""
@@ -53,6 +99,66 @@ cdef class Penalty:
     ) noexcept nogil:
         """Write the slopes and lengths of up to two downhill pieces; return their number."""
 
+    cdef double total_change(self, const double* x, const double* y) noexcept nogil:
+        """psi(y) - psi(x); psi(y) if x is NULL."""
+        cdef double total = 0
+        cdef Index u
+        for u in range(self.n_units):
+            total += self.unit_change(u, x, y)
+        return total
+
+    cdef bint is_optimal(self, const double* x, const double* g) noexcept nogil:
+        """Whether no unit can move downhill."""
+        cdef Index u
+        for u in range(self.n_units):
+            if not self.unit_violation(u, x, g) <= 0:
+                return False
+        return True
+
+    cdef int fill_prox(
+        self, const double* x, const double* g, const double* h, double* out
+    ) except -1 nogil:
+        """Write the point after a proximal gradient step with curvatures h."""
+        cdef Index u
+        for u in range(self.n_units):
+            self.unit_prox(u, x, g, h, out)
+        return 0
+
+    cdef int confine(self, const double* x, double* y) except -1 nogil:
+        """Pull y back to the smooth piece of psi that x lies on."""
+        cdef Index u
+        for u in range(self.n_units):
+            self.unit_confine(u, x, y)
+        return 0
+
+    cdef const double* reduced_gradient(self, const double* x, const double* g) noexcept nogil:
+        """The gradient that units are scored by: g, unless a constraint couples them."""
+        return g
+
+    cdef Index partner(
+        self, const Index* units, Index count, const double* x, const double* g
+    ) noexcept nogil:
+        """If `sum_constrained`: the unit that lets these gain the most against the constraint."""
+
+    cdef bint can_fall(self, Index u, const double* x) noexcept nogil:
+        """If `sum_constrained`: whether the unit is above its lower bound."""
+
+    cdef Index count_variables(self, const Index* units, Index count) noexcept nogil:
+        if self._starts == NULL:
+            return count * self.width
+        cdef Index k, size = 0
+        for k in range(count):
+            size += self._starts[units[k] + 1] - self._starts[units[k]]
+        return size
+
+    cdef void list_variables(self, const Index* units, Index count, Index* out) noexcept nogil:
+        """Write the variables of some units, unit by unit."""
+        cdef Index i, k
+        for k in range(count):
+            for i in range(self.first(units[k]), self.first(units[k] + 1)):
+                out[0] = self.member(i)
+                out += 1
+
     cdef void fill_violations(self, const double* x, const double* g, double* out) noexcept nogil:
         cdef Index u
         for u in range(self.n_units):
@@ -69,7 +175,7 @@ cdef class Penalty:
             else:
                 out[u] = self.unit_score(u, kind, x, g, h, scratch)
 
-    cdef int prepare(self, Coordinates model) except -1:
+    cdef int prepare(self, Coordinates model) except -1 nogil:
         """Get ready for `unit_descend` on this model."""
         return 0
 
@@ -123,115 +229,120 @@ cdef class Penalty:
                 out.gap += self.unit_gap(scratch[i], x, g, h, 1)
         return out
 
-    def assess(self, const double[::1] x, const double[::1] g, const double[::1] h):
+    def blank(self):
+        """A penalty of this class, to `select` with."""
+        cdef Penalty blank = type(self).__new__(type(self))
+        blank.polyhedral = self.polyhedral
+        return blank
+
+    def restrict(self, units):
+        """The penalty on `variables(units)`."""
+        cdef Penalty part = self.blank()
+        units = np.ascontiguousarray(units)
+        part.select(self, indices(units), len(units))
+        part.whole = self
+        return part
+
+    def unconstrained(self):
+        """The same without a constraint on the sum."""
+        return self
+
+    @property
+    def starts(self):
+        """Where each unit begins among the `members`; None if all are `width` in a row."""
+        if self._starts_array is not None:
+            return self._starts_array
+        return index_array(self._starts, self.n_units + 1)
+
+    @property
+    def members(self):
+        if self._members_array is not None:
+            return self._members_array
+        return index_array(self._members, self.size)
+
+    @property
+    def ridge(self):
+        result = np.empty(self.size)
+        self.fill_ridge(doubles(result, 0))
+        return result
+
+    def assess(self, x, g, h):
         """The fields of `Assessment`, as a dict."""
-        cdef Index[::1] scratch = np.empty(self.size, np.intp)
-        cdef Assessment out
-        with nogil:
-            out = self.assessment(&x[0], &g[0], &h[0], &scratch[0])
+        cdef const double* point = doubles(x, self.size)
+        cdef const double* gradient = doubles(g, self.size)
+        cdef const double* curvatures = doubles(h, self.size)
+        cdef Scratch scratch
+        cdef Assessment out = self.assessment(
+            point, gradient, curvatures, <Index*>borrow(&scratch, self.size)
+        )
+        give_back(&scratch)
         return out
 
     def reduced(self, x, g):
-        """The gradient that units are scored by: g, unless a constraint couples them."""
-        return g
+        return double_array(
+            self.reduced_gradient(doubles(x, self.size), doubles(g, self.size)), self.size
+        )
 
-    def value(self, const double[::1] x):
+    def value(self, x):
         """psi(x)."""
-        cdef double total = 0
-        cdef Index u
-        for u in range(self.n_units):
-            total += self.unit_change(u, NULL, &x[0])
-        return total
+        return self.total_change(NULL, doubles(x, self.size))
 
-    def change(self, const double[::1] x, const double[::1] y):
+    def change(self, x, y):
         """psi(y) - psi(x)."""
-        cdef double total = 0
-        cdef Index u
-        for u in range(self.n_units):
-            total += self.unit_change(u, &x[0], &y[0])
-        return total
+        return self.total_change(doubles(x, self.size), doubles(y, self.size))
 
-    def prox(self, const double[::1] x, const double[::1] g, const double[::1] h):
+    def prox(self, x, g, h):
         """The point after a proximal gradient step with curvatures h."""
         result = np.empty(self.size)
-        cdef double[::1] out = result
-        cdef Index u
-        for u in range(self.n_units):
-            self.unit_prox(u, &x[0], &g[0], &h[0], &out[0])
+        cdef Index size = self.size
+        self.fill_prox(doubles(x, size), doubles(g, size), doubles(h, size), doubles(result, 0))
         return result
 
-    def confine(self, const double[::1] x, y):
-        """The point near y on the smooth piece of psi that x lies on."""
-        result = np.array(y)
-        cdef double[::1] out = result
-        cdef Index u
-        for u in range(self.n_units):
-            self.unit_confine(u, &x[0], &out[0])
+    def face(self, x):
+        """The `Face`'s free variables, slopes, and lower and upper ends or None."""
+        cdef Face face = Face()
+        self.find_face(doubles(x, self.size), face)
+        return (
+            index_array(face.free, face.count),
+            double_array(face.slopes, face.count),
+            double_array(face.lower, face.count),
+            double_array(face.upper, face.count),
+        )
+
+    def face_curvature(self, x, h):
+        """A diagonal that bounds psi's Hessian on its face, for each variable."""
+        result = self.ridge
+        cdef double* out = doubles(result, 0)
+        cdef Face face = Face()
+        cdef Index k
+        if not self.polyhedral:
+            self.find_face(doubles(x, self.size), face)
+            self.curve_face(doubles(x, self.size), doubles(h, self.size), face)
+            for k in range(face.count):
+                out[face.free[k]] += face.diagonal[k]
         return result
 
-    def free(self, const double[::1] x):
-        """A mask of the units that are off the kinks and bounds."""
-        result = np.empty(self.n_units, np.uint8)
-        cdef unsigned char[::1] out = result
-        cdef Index u
-        for u in range(self.n_units):
-            out[u] = self.unit_free(u, &x[0])
-        return result.view(bool)
-
-    def violations(self, const double[::1] x, const double[::1] g):
+    def violations(self, x, g):
         """`unit_violation` of every unit."""
         result = np.empty(self.n_units)
-        cdef double[::1] out = result
-        with nogil:
-            self.fill_violations(&x[0], &g[0], &out[0])
+        self.fill_violations(doubles(x, self.size), doubles(g, self.size), doubles(result, 0))
         return result
 
-    def doubtful(
-        self, const double[::1] x, const double[::1] g, const double[::1] norms, double radius,
-        bint only_zeros_safe,
-    ):
-        """The units that could violate if g were off by `radius` times their norm."""
-        result = np.empty(self.n_units, np.intp)
-        cdef Index[::1] out = result
-        cdef double[::1] violations = np.empty(self.n_units)
-        cdef Index u, count = 0
-        with nogil:
-            self.fill_violations(&x[0], &g[0], &violations[0])
-            for u in range(self.n_units):
-                out[count] = u
-                count += violations[u] >= -radius * norms[u] or (
-                    only_zeros_safe and not self.unit_zero(u, &x[0])
-                )
-        return result[:count]
-
-    def scores(self, Score kind, const double[::1] x, const double[::1] g, const double[::1] h):
+    def scores(self, Score kind, x, g, h):
         """`unit_score` of every unit."""
-        return self.working_scores(kind, x, g, h, False)[0]
-
-    def working_scores(
-        self, Score kind, const double[::1] x, const double[::1] g, const double[::1] h,
-        bint free_first=True,
-    ):
-        """The scores with the free units at infinity, their number, and that of other violators."""
-        result = np.empty(self.n_units)
-        cdef double[::1] out = result, scratch = np.empty(self.size)
-        cdef Index u, n_free = 0, n_violators = 0
-        with nogil:
-            self.fill_scores(kind, &x[0], &g[0], &h[0], free_first, &scratch[0], &out[0])
-            for u in range(self.n_units):
-                n_free += out[u] == INFINITY
-                n_violators += (out[u] > 0) & (out[u] < INFINITY)
-        return result, n_free, n_violators
+        result, scratch = np.empty(self.n_units), np.empty(self.size)
+        self.fill_scores(
+            kind, doubles(x, self.size), doubles(g, self.size), doubles(h, self.size), False,
+            doubles(scratch, 0), doubles(result, 0),
+        )
+        return result
 
     def variables(self, units):
         """The variables of some units, unit by unit."""
-        if self.starts is None:
-            if self.width == 1:
-                return units
-            return (units[:, None] * self.width + np.arange(self.width)).ravel()
-        sizes = self.starts[units + 1] - self.starts[units]
-        offsets = np.repeat(self.starts[units + 1] - np.cumsum(sizes), sizes)
-        return self.members[np.arange(len(offsets)) + offsets]
+        units = np.ascontiguousarray(units)
+        result = np.empty(self.count_variables(indices(units), len(units)), np.intp)
+        self.list_variables(indices(units), len(units), indices(result))
+        return result
 
     def per_unit(self, values, ufunc=np.add):
         """Reduce values per variable to values per unit."""

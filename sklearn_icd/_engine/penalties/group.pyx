@@ -4,14 +4,16 @@ from libc.math cimport INFINITY, copysign, hypot, isinf, sqrt
 from scipy.linalg.cython_lapack cimport dsyev
 
 from ..hessians.coordinates cimport Coordinates
-from ..workspace cimport Index
-from .base cimport Penalty
+from ..vectors cimport count_up, fill
+from ..workspace cimport Index, double_array, doubles, indices, reserve
+from .base cimport Face, Penalty
 from .separable cimport soft_threshold
 
 import numpy as np
 
 cdef enum:
     LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix
+    N_VECTORS = 8
 
 #: An eigenvalue below this share of the entries that it comes from is rounding error.
 cdef double FLAT = 1e-14
@@ -64,38 +66,59 @@ cdef class Group(Penalty):
     An infinite strength excludes a group. `width` variables in a row belong to one feature.
     """
 
-    cdef readonly object strengths
     cdef readonly double l1, l2
-    cdef const double[::1] strength
+    cdef object _strengths
+    cdef const double* strength
+    cdef double* selected_strengths
+    cdef Index* selected_starts
+    cdef Index* selected_members
     # What `unit_descend` knows of the model: each group's eigenvalues, its eigenvectors, and the
-    # eigenvalues that would be rounding error.
-    cdef object prepared_for
-    cdef double[::1] spectra, largest, square
-    cdef Index[::1] offsets
-    cdef double[:, ::1] work
+    # eigenvalues that would be rounding error. `largest` is negative until they are known.
+    cdef double* spectra
+    cdef double* largest
+    cdef Index* offsets
+    cdef double* square
+    cdef double* vectors  # N_VECTORS of the longest group's size
+    cdef Index longest
 
     def __init__(self, starts, members, strengths, double l1=0, double l2=0, Index width=1):
-        cdef const Index[::1] first = starts, listed = members
-        self.starts, self.members = starts, members
-        self._starts, self._members = &first[0], &listed[0]
-        self.strength = self.strengths = strengths
+        self._starts_array, self._members_array, self._strengths = starts, members, strengths
+        self._starts, self._members = indices(starts), indices(members)
+        self.strength = doubles(strengths, 0)
         self.n_units, self.size, self.width = len(strengths), len(members), width
         self.l1, self.l2 = l1, l2
-        cdef Index penalised = np.count_nonzero(strengths)
-        self.smooth, self.needs_scaling = l1 == 0 and penalised == 0, l2 == 0
-        self.has_unpenalised = l1 == 0 and l2 == 0 and penalised < self.n_units
+        self._survey_strengths()
+
+    cdef void _survey_strengths(self) noexcept nogil:
+        cdef Index u, penalised = 0
+        for u in range(self.n_units):
+            penalised += self.strength[u] != 0
+        self.smooth, self.needs_scaling = self.l1 == 0 and penalised == 0, self.l2 == 0
+        self.has_unpenalised = self.l1 == 0 and self.l2 == 0 and penalised < self.n_units
+
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
+        cdef Index k
+        reserve(self, &self.selected_starts, count + 1)
+        reserve(self, &self.selected_strengths, count)
+        self.selected_starts[0] = self.size = 0
+        for k in range(count):
+            self.size += whole.first(units[k] + 1) - whole.first(units[k])
+            self.selected_starts[k + 1] = self.size
+            self.selected_strengths[k] = (<Group>whole).strength[units[k]]
+        reserve(self, &self.selected_members, self.size)
+        count_up(self.selected_members, self.size)
+        self._starts, self._members = self.selected_starts, self.selected_members
+        self.strength, self.n_units, self.width = self.selected_strengths, count, whole.width
+        self.l1, self.l2 = (<Group>whole).l1, (<Group>whole).l2
+        self._survey_strengths()
+        return 0
+
+    cdef void fill_ridge(self, double* out) noexcept nogil:
+        fill(out, self.size, self.l2)
 
     @property
-    def ridge(self):
-        """The curvature that psi adds to each variable everywhere."""
-        return np.full(self.size, self.l2)
-
-    def restrict(self, units):
-        """The penalty on `variables(units)`."""
-        starts = np.zeros(len(units) + 1, np.intp)
-        (self.starts[units + 1] - self.starts[units]).cumsum(out=starts[1:])
-        members = np.arange(starts[len(units)])
-        return Group(starts, members, self.strengths[units], self.l1, self.l2, self.width)
+    def strengths(self):
+        return double_array(self.strength, self.n_units)
 
     def feasible(self, x):
         """x with the excluded groups at zero."""
@@ -106,22 +129,33 @@ cdef class Group(Penalty):
         unpenalised = self.per_variable(self.strengths == 0) & (self.l1 == 0 and self.l2 == 0)
         return unpenalised, unpenalised
 
-    def face(self, x):
-        """The variables off the kinks, psi's gradient there, and no bounds."""
-        norms = self.per_variable(np.sqrt(self.per_unit(x * x)))
-        strengths = self.per_variable(self.strengths)
-        free = np.flatnonzero(x if self.l1 else (norms > 0) | (strengths == 0))
-        x, norms = x[free], np.where(norms, norms, 1.0)[free]
-        return free, (strengths[free] / norms + self.l2) * x + self.l1 * np.sign(x), None, None
+    cdef int find_face(self, const double* x, Face face) except -1 nogil:
+        cdef Index u, i, j
+        cdef double norm
+        face.make_room(self.size, False)
+        for u in range(self.n_units):
+            norm = self._norm(u, x, 1, 0)
+            if norm == 0 and self.strength[u] > 0:
+                continue
+            for i in range(self._starts[u], self._starts[u + 1]):
+                j = self._members[i]
+                face.free[face.count], face.groups[face.count] = j, u
+                face.slopes[face.count] = (self.strength[u] / (norm or 1.0) + self.l2) * x[j]
+                face.slopes[face.count] += copysign(self.l1, x[j])
+                face.count += x[j] != 0 or self.l1 == 0
+        return 0
 
-    def face_hessian(self, x, free, h):
-        """psi's Hessian on the face is diag(d) - sum_g u_g w_g'. Return d, u, w and the groups."""
-        groups = self.per_variable(np.arange(self.n_units))[free]
-        norms = np.sqrt(self.per_unit(x * x))[groups]
-        norms[norms == 0] = 1
-        diagonal = self.strengths[groups] / norms
-        u = np.sqrt(diagonal) * x[free] / norms
-        return diagonal, u, u, groups
+    cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil:
+        cdef Index k
+        cdef double norm = 1
+        for k in range(face.count):
+            if k == 0 or face.groups[k] != face.groups[k - 1]:
+                norm = self._norm(face.groups[k], x, 1, 0) or 1.0
+            face.diagonal[k] = self.strength[face.groups[k]] / norm
+            face.u[k] = face.w[k] = sqrt(face.diagonal[k]) * x[face.free[k]] / norm
+
+    cdef inline double* _vector(self, int which) noexcept nogil:
+        return self.vectors + which * self.longest
 
     cdef inline double _norm(
         self, Index u, const double* x, double scale, double l1
@@ -274,22 +308,27 @@ cdef class Group(Penalty):
             lengths[0] = self._norm(u, x, 1, 0)
         return gains[0] > 0 and lengths[0] > 0
 
-    cdef int prepare(self, Coordinates model) except -1:
-        if self.prepared_for is not model._diagonal:
-            sizes = self.starts[1:] - self.starts[:self.n_units]
-            stored = np.where(sizes <= LARGEST_EXACT, sizes * (sizes + 2), 0)
-            self.offsets, self.spectra = np.cumsum(stored) - stored, np.empty(stored.sum() + 1)
-            self.largest, self.work = np.full(self.n_units, -1.0), np.empty((8, sizes.max()))
-            self.square = np.empty(min(sizes.max(), LARGEST_EXACT) ** 2)
-            self.prepared_for = model._diagonal
-        return 0
+    cdef int prepare(self, Coordinates model) except -1 nogil:
+        cdef Index u, size, stored = 0
+        reserve(self, &self.offsets, self.n_units)
+        reserve(self, &self.largest, self.n_units)
+        self.longest = 0
+        for u in range(self.n_units):
+            size = self._starts[u + 1] - self._starts[u]
+            self.offsets[u], self.largest[u] = stored, -1
+            self.longest = max(self.longest, size)
+            stored += size * (size + 2) if size <= LARGEST_EXACT else 0
+        size = min(self.longest, <Index>LARGEST_EXACT)
+        reserve(self, &self.spectra, stored)
+        reserve(self, &self.square, size * size)
+        return reserve(self, &self.vectors, N_VECTORS * self.longest)
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         cdef const Index* at = self._members + self._starts[u]
         cdef Index i, size = self._starts[u + 1] - self._starts[u]
-        cdef double* before = &self.work[0, 0]
-        cdef double* g = &self.work[1, 0]
-        cdef double* y = &self.work[2, 0]
+        cdef double* before = self._vector(0)
+        cdef double* g = self._vector(1)
+        cdef double* y = self._vector(2)
         cdef double pull = 0, norm = 0, change
         if isinf(self.strength[u]):
             return 0
@@ -330,12 +369,12 @@ cdef class Group(Penalty):
             least = min(least, model.diagonal[at[i]] or INFINITY)
         if largest <= GRADED * least:
             model.square(at, size, vectors)
-            dsyev("V", "U", &size, vectors, &size, values, &self.work[3, 0], &room, &info)
+            dsyev("V", "U", &size, vectors, &size, values, self._vector(3), &room, &info)
             for i in range(size):
                 floors[i] = FLAT * max(values[size - 1], 0.0)
         if info:
-            model.square(at, size, &self.square[0])
-            _jacobi(&self.square[0], size, values, vectors)
+            model.square(at, size, self.square)
+            _jacobi(self.square, size, values, vectors)
             for i in range(size):
                 floors[i] = 0
                 for j in range(size):
@@ -365,7 +404,7 @@ cdef class Group(Penalty):
         self, Index u, Index size, const double* x, const double* g, const double* y, double* out
     ) noexcept nogil:
         """g + H (y - x)."""
-        cdef double* rotated = &self.work[3, 0]
+        cdef double* rotated = self._vector(3)
         cdef Index i
         for i in range(size):
             out[i] = y[i] - x[i]
@@ -379,7 +418,7 @@ cdef class Group(Penalty):
     cdef double _model_change(
         self, Index u, Index size, const double* x, const double* g, const double* y
     ) noexcept nogil:
-        cdef double* slope = &self.work[4, 0]
+        cdef double* slope = self._vector(4)
         cdef double change = self._change(u, x, y, NULL, size)
         cdef Index i
         self._gradient_at(u, size, x, g, y, slope)
@@ -392,8 +431,8 @@ cdef class Group(Penalty):
     ) noexcept nogil:
         """The exact minimiser without an L1 term: its norm r solves sum c^2 / (h r + s)^2 = 1."""
         cdef const double* values = &self.spectra[self.offsets[u]]
-        cdef double* c = &self.work[3, 0]
-        cdef double* rotated = &self.work[4, 0]
+        cdef double* c = self._vector(3)
+        cdef double* rotated = self._vector(4)
         cdef double s = self.strength[u], r = 0, norm = 0, total, slope, term, step
         cdef Index i
         self._rotate(u, size, x, rotated, False)
@@ -424,9 +463,9 @@ cdef class Group(Penalty):
         self, Index u, Index size, const double* x, const double* g, double* y
     ) noexcept nogil:
         """With an L1 term: accelerated proximal gradient steps on the group's own matrix."""
-        cdef double* slope = &self.work[4, 0]
-        cdef double* ahead = &self.work[5, 0]
-        cdef double* after = &self.work[6, 0]
+        cdef double* slope = self._vector(4)
+        cdef double* ahead = self._vector(5)
+        cdef double* after = self._vector(6)
         cdef double pull = 0, moved, first = 0, turn
         cdef Index i, age = 0
         for i in range(size):
@@ -457,13 +496,13 @@ cdef class Group(Penalty):
         self, Index u, Coordinates model, double* x, const Index* at, Index size
     ) noexcept nogil:
         """One proximal gradient step, whose curvature is doubled until it descends."""
-        cdef double* before = &self.work[0, 0]
-        cdef double* y = &self.work[2, 0]
+        cdef double* before = self._vector(0)
+        cdef double* y = self._vector(2)
         cdef double change, least = self._largest(u, model.diagonal)
         cdef Index i
         self.largest[u] = max(0.8 * self.largest[u], least)
         while True:
-            self._prox(u, before, &self.work[1, 0], self.largest[u], y, NULL, size)
+            self._prox(u, before, self._vector(1), self.largest[u], y, NULL, size)
             change = self._change(u, before, y, NULL, size)
             for i in range(size):
                 change += model.change(at[i], model.gradient(at[i]), y[i] - before[i])

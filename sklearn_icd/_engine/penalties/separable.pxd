@@ -7,13 +7,15 @@ cdef struct Terms:
 
 
 cdef class Separable(Penalty):
-    cdef readonly object table
+    cdef object _table
+    cdef Terms* selected
     cdef const Terms* _terms
     cdef Index _step
 
     cdef inline Terms terms(self, Index j) noexcept nogil:
         return self._terms[j * self._step]
 
+    cdef void _survey_terms(self) noexcept nogil
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,
         double scale,

@@ -3,7 +3,8 @@
 from libc.math cimport INFINITY, isinf, sqrt
 
 from ..hessians.coordinates cimport Coordinates
-from .base cimport Assessment, Score
+from ..workspace cimport double_array, doubles, reserve_bytes
+from .base cimport Assessment, Face, Score
 
 import numpy as np
 
@@ -57,40 +58,66 @@ cdef class Separable(Penalty):
     def __init__(
         self, Index size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf, Index width=1, table=None
     ):
-        cdef Index j
-        cdef Terms t
-        cdef bint open_ended
         if table is None:
             if all([getattr(term, "ndim", 0) == 0 for term in (l1, l2, lower, upper)]):
                 table = np.array([[l1, l2, lower, upper]], np.float64)
             else:
                 table = np.empty((size, 4))
                 table[:, 0], table[:, 1], table[:, 2], table[:, 3] = l1, l2, lower, upper
-        cdef const double[:, ::1] view = table
-        self.table, self._terms, self._step = table, <const Terms*>&view[0, 0], len(table) > 1
+        self._table, self._step = table, len(table) > 1
+        self._terms = <const Terms*>doubles(table, 4 * size if self._step else 4)
         self.size, self.width, self.n_units = size, width, size // width
-        self.smooth = self.polyhedral = True
-        for j in range(view.shape[0]):
+        self._survey_terms()
+
+    cdef void _survey_terms(self) noexcept nogil:
+        cdef Index j
+        cdef Terms t
+        cdef bint open_ended
+        self.polyhedral, self.smooth = True, not self.sum_constrained
+        self.has_unpenalised = self.needs_scaling = False
+        for j in range(self.size if self._step else 1):
             t = self._terms[j]
             open_ended = (t.l2 == 0) & (t.upper - t.lower == INFINITY)
             self.smooth &= (t.l1 == 0) & (t.lower == -INFINITY) & (t.upper == INFINITY)
             self.has_unpenalised |= open_ended & (t.l1 == 0)
             self.needs_scaling |= open_ended & (t.l1 > 0)
 
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
+        cdef const Terms* terms = (<Separable>whole)._terms
+        cdef Index u, k, width = whole.width
+        self.n_units, self.width, self.size = count, width, count * width
+        self._terms, self._step = terms, (<Separable>whole)._step
+        if self._step:
+            reserve_bytes(self, <void**>&self.selected, self.size * sizeof(Terms))
+            for u in range(count):
+                for k in range(width):
+                    self.selected[u * width + k] = terms[units[u] * width + k]
+            self._terms = self.selected
+        self._survey_terms()
+        return 0
+
+    cdef int select_target(self, Penalty whole, Index target) except -1 nogil:
+        cdef Index u
+        self.n_units, self.size, self.width, self._step = whole.n_units, whole.n_units, 1, 1
+        reserve_bytes(self, <void**>&self.selected, self.size * sizeof(Terms))
+        for u in range(self.size):
+            self.selected[u] = (<Separable>whole).terms(u * whole.width + target)
+        self._terms = self.selected
+        self._survey_terms()
+        return 0
+
+    cdef void fill_ridge(self, double* out) noexcept nogil:
+        cdef Index j
+        for j in range(self.size):
+            out[j] = self.terms(j).l2
+
     @property
-    def ridge(self):
-        """The curvature that psi adds to each variable."""
-        return self.table[:, 1].repeat(1 if self._step else self.size)
-
-    def restrict(self, units):
-        """The penalty on `variables(units)`."""
-        table = self.table.take(self.variables(units), axis=0) if self._step else self.table
-        return type(self)(len(units) * self.width, width=self.width, table=table)
-
-    def column(self, Index k):
-        """The penalty on variable k of every unit."""
-        table = self.table[k::self.width].copy() if self._step else self.table
-        return Separable(self.n_units, table=table)
+    def table(self):
+        """The four terms, in one row for all variables or in a row for each."""
+        if self._table is not None:
+            return self._table
+        rows = self.size if self._step else 1
+        return double_array(<const double*>self._terms, 4 * rows).reshape(rows, 4)
 
     def feasible(self, x):
         """The nearest point of the box."""
@@ -102,22 +129,34 @@ cdef class Separable(Penalty):
         unpenalised = np.zeros(self.size, bool) | ((l1 == 0) & (l2 == 0))
         return unpenalised & np.isinf(lower), unpenalised & np.isinf(upper)
 
-    def face(self, const double[::1] x):
-        """The variables off the kinks; psi's gradient, and the ends of its smooth piece, there."""
-        found, table = np.empty(self.size, np.intp), np.empty((3, self.size))
-        cdef Index[::1] free = found
-        cdef double[:, ::1] out = table
-        cdef Index j, count = 0
+    cdef int find_face(self, const double* x, Face face) except -1 nogil:
+        cdef Index j, k = 0
         cdef Terms t
+        face.make_room(self.size, True)
         for j in range(self.size):
             t = self.terms(j)
             if _free(t, x[j]):
-                free[count] = j
-                out[0, count] = t.l2 * x[j] + (t.l1 if x[j] > 0 else -t.l1)
-                out[1, count] = max(t.lower, 0.0) if t.l1 > 0 and x[j] > 0 else t.lower
-                out[2, count] = min(t.upper, 0.0) if t.l1 > 0 and x[j] < 0 else t.upper
-                count += 1
-        return found[:count], table[0, :count], table[1, :count], table[2, :count]
+                face.free[k] = j
+                face.slopes[k] = t.l2 * x[j] + (t.l1 if x[j] > 0 else -t.l1)
+                face.lower[k] = max(t.lower, 0.0) if t.l1 > 0 and x[j] > 0 else t.lower
+                face.upper[k] = min(t.upper, 0.0) if t.l1 > 0 and x[j] < 0 else t.upper
+                k += 1
+        face.count = k
+        return 0
+
+    cdef double total_change(self, const double* x, const double* y) noexcept nogil:
+        cdef double total = 0
+        cdef Index j
+        for j in range(self.size):
+            total += scalar_change(self.terms(j), x[j] if x != NULL else 0.0, y[j])
+        return total
+
+    cdef bint is_optimal(self, const double* x, const double* g) noexcept nogil:
+        cdef Index j
+        for j in range(self.size):
+            if not _violation(self.terms(j), x[j], g[j]) <= 0:
+                return False
+        return True
 
     cdef Assessment assessment(
         self, const double* x, const double* g, const double* h, Index* scratch

@@ -1,31 +1,45 @@
 """Each unit's variables sum to zero and have upper bounds: Crammer and Singer's dual."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 
 from ..hessians.coordinates cimport Coordinates
-from ..workspace cimport Index
-from .base cimport Penalty
+from ..vectors cimport clear, gather
+from ..workspace cimport Index, doubles, reserve
+from .base cimport Face, Penalty
 
 import numpy as np
+
+#: Of the springs, over the curvature of their variables.
+cdef double STIFFNESS = 1e5
 
 
 cdef class Simplex(Penalty):
     """`caps` has a row of bounds, none negative, for each unit."""
 
     cdef readonly object caps
-    cdef const double[::1] cap
-    cdef double[:, ::1] work
+    cdef const double* cap
+    cdef double* selected
+    cdef double* pulled  # a unit's point before its projection
+    cdef double* slopes
 
     def __init__(self, caps):
-        self.caps, self.cap, self.work = caps, caps.ravel(), np.empty((2, caps.shape[1]))
-        self.n_units, self.width, self.size = caps.shape[0], caps.shape[1], caps.size
+        self.caps, self.cap = caps, doubles(caps, 0)
+        self._measure(caps.shape[0], caps.shape[1])
 
-    @property
-    def ridge(self):
-        return np.zeros(self.size)
+    cdef int _measure(self, Index n_units, Index width) except -1 nogil:
+        self.n_units, self.width, self.size = n_units, width, n_units * width
+        reserve(self, &self.pulled, width)
+        return reserve(self, &self.slopes, width)
 
-    def restrict(self, units):
-        return Simplex(self.caps[units])
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
+        self._measure(count, whole.width)
+        reserve(self, &self.selected, self.size)
+        gather((<Simplex>whole).cap, units, count, self.width, self.selected)
+        self.cap = self.selected
+        return 0
+
+    cdef void fill_ridge(self, double* out) noexcept nogil:
+        clear(out, self.size)
 
     def feasible(self, x):
         kept = x.reshape(self.caps.shape)
@@ -33,16 +47,25 @@ cdef class Simplex(Penalty):
         valid &= np.abs(kept.sum(axis=1)) <= 1e-13 * self.caps.sum(axis=1)
         return np.where(self.per_variable(valid), x, self.prox(x, 0 * x, np.ones(self.size)))
 
-    def face(self, x):
+    cdef int find_face(self, const double* x, Face face) except -1 nogil:
         """The variables below their caps, in the units that have two or more of them."""
-        free = np.flatnonzero((x < self.caps.ravel()) & self.per_variable(self.free(x)))
-        return free, np.zeros(len(free)), None, None
+        cdef Index u, j
+        face.make_room(self.size, False)
+        for u in range(self.n_units):
+            if not self.unit_free(u, x):
+                continue
+            for j in range(u * self.width, (u + 1) * self.width):
+                face.free[face.count], face.slopes[face.count] = j, 0
+                face.count += x[j] < self.cap[j]
+        return 0
 
-    def face_hessian(self, x, free, h):
-        """A stiff spring on each unit's sum stands in for its constraint. See
-        `Group.face_hessian`."""
-        root = np.sqrt(1e5 * h[free])
-        return np.zeros(len(free)), root, -root, free // self.width
+    cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil:
+        """A stiff spring on each unit's sum stands in for its constraint."""
+        cdef Index k
+        for k in range(face.count):
+            face.diagonal[k], face.groups[k] = 0, face.free[k] // self.width
+            face.u[k] = sqrt(STIFFNESS * h[face.free[k]])
+            face.w[k] = -face.u[k]
 
     cdef void _project(self, Index u, const double* v, double* out) noexcept nogil:
         """out = min(v - shift, cap), with the shift that makes it sum to zero."""
@@ -79,9 +102,9 @@ cdef class Simplex(Penalty):
         for k in range(self.width):
             steepest = k if g[k] > g[steepest] else steepest
         for k in range(self.width):
-            self.work[0, k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
-            self.work[0, k] = min(self.work[0, k], self.cap[u * self.width + k] + 4 * self._room(u))
-        self._project(u, &self.work[0, 0], out)
+            self.pulled[k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
+            self.pulled[k] = min(self.pulled[k], self.cap[u * self.width + k] + 4 * self._room(u))
+        self._project(u, self.pulled, out)
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         return 0
@@ -132,15 +155,15 @@ cdef class Simplex(Penalty):
     cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
         cdef Index k, j = u * self.width
         for k in range(self.width):
-            self.work[0, k] = y[j + k] if x[j + k] < self.cap[j + k] else INFINITY
+            self.pulled[k] = y[j + k] if x[j + k] < self.cap[j + k] else INFINITY
         if self.unit_free(u, x):
-            self._project(u, &self.work[0, 0], y + j)
+            self._project(u, self.pulled, y + j)
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Exact, since a unit's Hessian is a multiple of the identity."""
         cdef Index k, j = u * self.width
-        cdef double* g = &self.work[1, 0]
-        cdef double* y = &self.work[0, 0]
+        cdef double* g = self.slopes
+        cdef double* y = self.pulled
         cdef double step, decrease = 0, level = INFINITY
         for k in range(self.width):
             g[k] = model.gradient(j + k)

@@ -6,12 +6,16 @@ is added to the gradient; then the separable penalty's formulas hold.
 
 from libc.math cimport INFINITY, isinf
 
-from ..hessians.coordinates cimport Coordinates, ExplicitCoordinates
-from ..workspace cimport Index
-from .base cimport Assessment
+from ..hessians.coordinates cimport Coordinates
+from ..workspace cimport Index, doubles, reserve
+from .base cimport Assessment, Penalty
 from .separable cimport Separable, Terms
 
-import numpy as np
+#: No variable counts as flatter than this share of the most curved one.
+cdef double FLATTEST = 1e-12
+
+cdef enum:
+    BISECTIONS = 60
 
 
 cdef struct Extremes:
@@ -23,23 +27,41 @@ cdef struct Extremes:
 cdef class SumConstrainedBox(Separable):
     """It has no L1 term, and needs the block's dense Hessian."""
 
-    cdef double[::1] shifted
+    cdef double* shifted
     # During a sweep: what the ridge adds to each slope, or an infinity if the variable cannot rise
     # (or fall); its curvature; and the extreme slopes, which are a few moves old.
-    cdef double[::1] rise, fall, curvature
+    cdef double* rise
+    cdef double* fall
+    cdef double* curvature
     cdef double least, greatest
     cdef Index moves
+    # During a proximal step: the reciprocals of the curvatures.
+    cdef double* inverse
+
+    def __cinit__(self):
+        self.sum_constrained = True
 
     def __init__(self, *arguments, **keywords):
         Separable.__init__(self, *arguments, **keywords)
-        self.sum_constrained, self.smooth, self.shifted = True, False, np.empty(self.size)
+        reserve(self, &self.shifted, self.size)
 
-    cdef Extremes _extremes(self, const double* x, const double* g) noexcept nogil:
+    cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
+        reserve(self, &self.shifted, count)
+        return Separable.select(self, whole, units, count)
+
+    def unconstrained(self):
+        return Separable(self.size, table=self.table)
+
+    cdef Extremes _extremes(
+        self, const Index* units, Index count, const double* x, const double* g
+    ) noexcept nogil:
+        """Among some units, or the first for NULL."""
         cdef Extremes found = Extremes(INFINITY, -INFINITY, 0, 0)
-        cdef Index j
+        cdef Index j, k
         cdef double slope
         cdef Terms t
-        for j in range(self.size):
+        for k in range(count):
+            j = units[k] if units != NULL else k
             t = self.terms(j)
             slope = g[j] + t.l2 * x[j]
             if (slope < found.least) & (x[j] < t.upper):
@@ -53,42 +75,50 @@ cdef class SumConstrainedBox(Separable):
         cdef double total = 0
         cdef Index j, count = 0
         cdef Extremes found
+        cdef Terms t
         for j in range(self.size):
-            if self.unit_free(j, x):
-                total, count = total + g[j] + self.terms(j).l2 * x[j], count + 1
+            t = self.terms(j)
+            if (t.lower < x[j]) & (x[j] < t.upper):
+                total, count = total + g[j] + t.l2 * x[j], count + 1
         if count:
             return -total / count
-        found = self._extremes(x, g)
+        found = self._extremes(NULL, self.size, x, g)
         if isinf(found.least) or isinf(found.greatest):
             if not isinf(found.least):
                 return -found.least
             return 0 if isinf(found.greatest) else -found.greatest
         return -0.5 * (found.least + found.greatest)
 
-    def multiplier(self, const double[::1] x, const double[::1] g):
+    def multiplier(self, x, g):
         """The estimate of the constraint's multiplier."""
-        return self._multiplier(&x[0], &g[0])
+        return self._multiplier(doubles(x, self.size), doubles(g, self.size))
 
-    cdef Assessment assessment(
-        self, const double* x, const double* g, const double* h, Index* scratch
-    ) noexcept nogil:
+    cdef const double* reduced_gradient(self, const double* x, const double* g) noexcept nogil:
         cdef double multiplier = self._multiplier(x, g)
         cdef Index j
         for j in range(self.size):
             self.shifted[j] = g[j] + multiplier
-        return Separable.assessment(self, x, &self.shifted[0], h, scratch)
+        return self.shifted
 
-    def reduced(self, x, g):
-        return g + self.multiplier(x, g)
+    cdef Assessment assessment(
+        self, const double* x, const double* g, const double* h, Index* scratch
+    ) noexcept nogil:
+        return Separable.assessment(self, x, self.reduced_gradient(x, g), h, scratch)
 
-    def completed(self, units, x, g):
-        """The units, with the partner that lets them gain the most against the constraint."""
-        cdef const double[::1] point = x, slopes = g, inside = x[units], inside_slopes = g[units]
-        cdef SumConstrainedBox block = self.restrict(units)
-        cdef Extremes own = block._extremes(&inside[0], &inside_slopes[0])
-        cdef Extremes best = self._extremes(&point[0], &slopes[0])
-        rising = best.greatest - own.least >= own.greatest - best.least
-        return np.union1d(units, [best.faller if rising else best.riser])
+    cdef bint is_optimal(self, const double* x, const double* g) noexcept nogil:
+        cdef Extremes found = self._extremes(NULL, self.size, x, g)
+        return found.greatest <= found.least
+
+    cdef Index partner(
+        self, const Index* units, Index count, const double* x, const double* g
+    ) noexcept nogil:
+        cdef Extremes own = self._extremes(units, count, x, g)
+        cdef Extremes best = self._extremes(NULL, self.size, x, g)
+        cdef bint rising = best.greatest - own.least >= own.greatest - best.least
+        return best.faller if rising else best.riser
+
+    cdef bint can_fall(self, Index u, const double* x) noexcept nogil:
+        return x[u] > self.terms(u).lower
 
     def feasible(self, x):
         """A point of the box that sums to zero: the heavier side of zero is scaled down."""
@@ -98,36 +128,67 @@ cdef class SumConstrainedBox(Separable):
             x[x > 0 if up > down else x < 0] *= min(up, down) / max(up, down)
         return x
 
-    def prox(self, x, g, h):
-        """The sum falls as the multiplier grows: bracket its root, then interpolate."""
-        ridge, (lower, upper) = self.ridge, self.table[:, 2:].T
-        inverse = 1 / np.maximum(h + ridge, 1e-12 * (np.max(h + ridge) or 1.0))
-        slopes = g + ridge * x
-
-        def step(multiplier):
-            return np.clip(-(slopes + multiplier) * inverse, lower - x, upper - x)
-
-        low, high = -slopes.max(), -slopes.min()
-        for _ in range(60):
-            middle = 0.5 * (low + high)
-            low, high = (middle, high) if step(middle).sum() > 0 else (low, middle)
-        above, below = step(low), step(high)
-        share = above.sum() / ((above.sum() - below.sum()) or 1.0)
-        t = above + share * (below - above)
-        return np.where(t <= lower - x, lower, np.where(t >= upper - x, upper, x + t))
-
-    def confine(self, x, y):
-        """The nearest point to y that has x's sum, and differs from x only where y does."""
-        moved, point = np.flatnonzero(y != x), np.array(x)
-        if len(moved):
-            point[moved] = self.restrict(moved).prox(x[moved], (x - y)[moved], np.ones(len(moved)))
-        return point
-
-    cdef int prepare(self, Coordinates model) except -1:
-        if not isinstance(model, ExplicitCoordinates):
-            raise TypeError("Pairs of variables need the block's dense Hessian.")
-        self.rise, self.fall, self.curvature = np.empty((3, self.size))
+    cdef int fill_prox(
+        self, const double* x, const double* g, const double* h, double* out
+    ) except -1 nogil:
+        cdef double largest = 0
+        cdef Index j
+        reserve(self, &self.inverse, self.size)
+        for j in range(self.size):
+            largest = max(largest, h[j] + self.terms(j).l2)
+        for j in range(self.size):
+            self.inverse[j] = 1 / max(h[j] + self.terms(j).l2, FLATTEST * (largest or 1.0))
+            self.shifted[j] = g[j] + self.terms(j).l2 * x[j]
+        self._balanced_step(x, out)
         return 0
+
+    cdef int confine(self, const double* x, double* y) except -1 nogil:
+        """To the nearest point that has x's sum, and differs from x only where y does."""
+        cdef Index j
+        reserve(self, &self.inverse, self.size)
+        for j in range(self.size):
+            self.inverse[j], self.shifted[j] = y[j] != x[j], x[j] - y[j]
+        self._balanced_step(x, y)
+        return 0
+
+    cdef inline double _move(self, Index j, const double* x, double multiplier) noexcept nogil:
+        cdef double step = -(self.shifted[j] + multiplier) * self.inverse[j]
+        return min(max(step, self.terms(j).lower - x[j]), self.terms(j).upper - x[j])
+
+    cdef double _sum_of_steps(self, const double* x, double multiplier) noexcept nogil:
+        cdef double total = 0
+        cdef Index j
+        for j in range(self.size):
+            total += self._move(j, x, multiplier)
+        return total
+
+    cdef void _balanced_step(self, const double* x, double* out) noexcept nogil:
+        """The sum falls as the multiplier grows: bracket its root, then interpolate."""
+        cdef double low = INFINITY, high = -INFINITY, middle, step
+        cdef Index j
+        cdef Terms t
+        for j in range(self.size):
+            if self.inverse[j] > 0:
+                low, high = min(low, -self.shifted[j]), max(high, -self.shifted[j])
+        if low > high:
+            low = high = 0
+        for _ in range(BISECTIONS):
+            middle = 0.5 * (low + high)
+            low, high = (middle, high) if self._sum_of_steps(x, middle) > 0 else (low, middle)
+        cdef double above = self._sum_of_steps(x, low), below = self._sum_of_steps(x, high)
+        cdef double share = above / ((above - below) or 1.0)
+        for j in range(self.size):
+            t, step = self.terms(j), self._move(j, x, low)
+            step += share * (self._move(j, x, high) - step)
+            if step <= t.lower - x[j]:
+                out[j] = t.lower
+            else:
+                out[j] = t.upper if step >= t.upper - x[j] else x[j] + step
+
+    cdef int prepare(self, Coordinates model) except -1 nogil:
+        reserve(self, &self.rise, self.size)
+        reserve(self, &self.fall, self.size)
+        return reserve(self, &self.curvature, self.size)
 
     cdef inline void _note(self, Index j, const double* x) noexcept nogil:
         cdef Terms t = self.terms(j)
@@ -157,7 +218,7 @@ cdef class SumConstrainedBox(Separable):
         cdef double down = slope - self.least if x[u] > own.lower else 0
         if not max(up, down) > max(0.4 * (self.greatest - self.least), 0.0):
             return 0
-        cdef const double* row = <const double*>(<ExplicitCoordinates>model).lines.line(u).values
+        cdef const double* row = model.dense_row(u)
         cdef const double* offsets = &self.fall[0] if up > down else &self.rise[0]
         cdef const double* curvature = &self.curvature[0]
         cdef double* worth = &self.shifted[0]

@@ -1,254 +1,33 @@
-"""Resolve every "auto" from the problem and from the settings that the user did fix."""
+"""What the loop is told to do."""
 
 from __future__ import annotations
 
-from math import ceil
-from typing import Any
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
-import numpy as np
-from sklearn.base import clone
+from ..._typing import Array
 
-from ..._arguments import check_partition, is_named
-from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
-from ..core.problem import Problem
-from ..datafits import Composite
-from ..prices import CALL_COST, DENSE_ORDER
-from ..selection import GREEDY_RULES
-from ..subproblem import LINEAR_SOLVERS
-from ..subproblem.cholesky import inverse_cost, is_wide
-from ..subproblem.preconditioners import BlockAngular, Jacobi
-from ..subproblem.preconditioners.angular import diagonal_blocks
-from ..updates import UPDATES
-from .settings import ACYCLIC_BLOCKS, MAX_ITER, VARIABLE_BLOCKS, Settings, copy_settings, is_open
-
-INNER = ("inner_solver", "inner_alpha", "inner_beta", "inner_max_iter", "preconditioner")
-METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
+if TYPE_CHECKING:
+    from ..subproblem.preconditioners import Preconditioner
 
 
-def resolve(problem: Problem, settings: Settings) -> Settings:
-    """A copy of the settings without "auto". Settings that contradict each other are an error."""
-    plan = copy_settings(settings)
-    plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if problem.preferred and all(is_named(getattr(plan, name), "auto") for name in METHOD):
-        vars(plan).update(problem.preferred)
-    _resolve_structure(problem, plan)
-    _resolve_blocks(problem, plan)
-    _resolve_update(problem, plan)
-    if UPDATES[plan.update].solves:
-        _resolve_solver(problem, plan)
-        _resolve_tolerance(problem, plan)
-    else:
-        for name in INNER:
-            if not is_open(getattr(plan, name)):
-                raise _clash(plan, "update", name, 'has no inner solver. Use update="matrix"')
-            setattr(plan, name, None)
-    return plan
+class Plan(NamedTuple):
+    """`Settings` for one problem, with nothing left at "auto". It does not change."""
 
-
-def is_greedy(plan: Settings) -> bool:
-    return is_named(plan.selection, *GREEDY_RULES)
-
-
-def is_whole(problem: Problem, plan: Settings) -> bool:
-    """Whether the plan has one block of everything."""
-    if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
-        return False
-    return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
-
-
-def units_in_block(block_size: Any, units: int) -> int:
-    """For a count or a fraction of `units`."""
-    if isinstance(block_size, float | np.floating):
-        block_size = max(1, ceil(round(float(block_size * units), 9)))  # 0.07 * 100 exceeds 7
-    return int(min(block_size, units))
-
-
-def _clash(plan: Settings, first: str, second: str, reason: str) -> ValueError:
-    one, other = (f"{name}={getattr(plan, name)!r}" for name in (first, second))
-    return ValueError(f"{one} does not go with {other}: it {reason}.")
-
-
-def _resolve_structure(problem: Problem, plan: Settings) -> None:
-    """Look for the linking rows once, in the whole matrix, and for the blocks that they leave."""
-    if is_named(plan.preconditioner, "block-angular"):
-        plan.preconditioner = BlockAngular()
-    if not isinstance(plan.preconditioner, BlockAngular):
-        return
-    if not isinstance(problem.datafit, Composite):
-        raise ValueError(
-            'preconditioner="block-angular" needs a data matrix with linking rows, which this '
-            'problem does not have. Use preconditioner="jacobi" or "ichol".'
-        )
-    matrix, penalty = problem.datafit.matrix, problem.penalty
-    linking = plan.preconditioner._linking(matrix)
-    plan.preconditioner = clone(plan.preconditioner).set_params(linking_rows=linking)
-    if is_open(plan.blocks) and not is_named(plan.block_size, "grow"):
-        labels = np.repeat(diagonal_blocks(matrix, linking), problem.datafit.width)
-        labels = penalty.per_unit(labels, np.minimum)
-        order = np.argsort(labels, kind="stable")
-        plan.blocks = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
-
-
-def _resolve_blocks(problem: Problem, plan: Settings) -> None:
-    """Left alone: one block of everything if F is smooth, else a greedy working set."""
-    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
-    listed, open_rule = not isinstance(plan.blocks, str), is_open(plan.selection)
-    growing = is_named(plan.block_size, "grow")
-    if listed:
-        plan.blocks = check_partition("blocks", plan.blocks, units)
-    elif is_open(plan.blocks):
-        greedy = is_greedy(plan) or (open_rule and (kinked or growing))
-        plan.blocks = "variable" if greedy else "order"
-    variable = is_named(plan.blocks, *VARIABLE_BLOCKS)
-    if is_open(plan.block_size):
-        plan.block_size = _block_size(problem, plan, open_rule)
-    if not isinstance(plan.block_size, str):
-        plan.block_size = units_in_block(plan.block_size, units)
-    if open_rule:
-        plan.selection = "gsl-q" if variable else "cyclic"
-    elif not isinstance(plan.selection, str):
-        plan.selection = np.array(plan.selection, dtype=np.float64)
-    if growing and not is_named(plan.blocks, "variable"):
-        raise _clash(plan, "block_size", "blocks", 'is a working set. Use blocks="variable"')
-    if growing and not is_greedy(plan):
-        raise _clash(plan, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
-
-
-def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
-    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
-    if not isinstance(plan.blocks, str):
-        return max(len(block) for block in plan.blocks)
-    if plan.blocks in ACYCLIC_BLOCKS:
-        return units
-    if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
-        return "grow"
-    if plan.blocks == "order" and open_rule and not kinked:
-        return units
-    if plan.blocks != "variable" and not isinstance(plan.selection, str):
-        return ceil(units / len(plan.selection))
-    if (
-        plan.blocks == "order"
-        and kinked
-        and problem.datafit.quadratic
-        and not problem.penalty.sum_constrained
-    ):
-        return 1  # classic coordinate descent
-    return min(ceil(units / 4), max(256, units // 64))
-
-
-def _resolve_update(problem: Problem, plan: Settings) -> None:
-    quadratic, penalty = problem.datafit.quadratic, problem.penalty
-    if is_open(plan.update):
-        plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
-    if plan.update == "sign" and not penalty.smooth:
-        raise ValueError(
-            'update="sign" needs a smooth problem, and the penalty or the bounds of this one '
-            'are not. Use update="gradient".'
-        )
-    if plan.update == "two-metric" and (penalty.sum_constrained or not penalty.polyhedral):
-        raise ValueError(
-            'update="two-metric" needs a penalty on single variables, so it goes neither with '
-            'groups nor with an SVM\'s equality constraints. Use update="newton".'
-        )
-    bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
-    if is_open(plan.step):
-        plan.step = "lipschitz" if bounds_f and plan.update != "sign" else "line-search"
-    if plan.step == "lipschitz" and not bounds_f:
-        raise _clash(plan, "update", "step", 'may overshoot here. Use step="line-search"')
-    if plan.update == "exact":
-        for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
-            if not is_open(getattr(plan, name)) and getattr(plan, name) != 0:
-                raise _clash(plan, "update", name, 'is never inexact. Use update="newton"')
-        if plan.step == "adaptive":
-            raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
-
-
-def _resolve_solver(problem: Problem, plan: Settings) -> None:
-    chosen = not is_open(plan.preconditioner)
-    if is_open(plan.inner_solver):
-        if chosen:
-            plan.inner_solver = "cg"
-        elif is_named(plan.inner_max_iter, "adaptive") or (
-            not problem.penalty.smooth and plan.update != "two-metric"
-        ):
-            plan.inner_solver = "cd"
-        else:
-            plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
-    if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
-        raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
-    takes_any = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr")
-    diagonal = is_named(plan.preconditioner, "jacobi") or isinstance(plan.preconditioner, Jacobi)
-    if chosen and not (takes_any or (plan.inner_solver == "projected-gradient" and diagonal)):
-        reason = 'cannot use it. Use inner_solver="cg" or preconditioner=None'
-        raise _clash(plan, "inner_solver", "preconditioner", reason)
-    if is_named(plan.preconditioner, "auto"):
-        scales = takes_any or plan.inner_solver == "projected-gradient"
-        plan.preconditioner = "jacobi" if scales else None
-        if plan.inner_solver == "cg" and is_whole(problem, plan):
-            plan.preconditioner = _whole_preconditioner(problem)
-
-
-def _is_tolerance_open(plan: Settings) -> bool:
-    return is_open(plan.inner_alpha) and is_open(plan.inner_beta) and is_open(plan.inner_max_iter)
-
-
-def _factoring_pays(problem: Problem, plan: Settings) -> bool:
-    datafit, penalty = problem.datafit, problem.penalty
-    if plan.preconditioner is None or not _is_tolerance_open(plan):
-        return plan.update == "exact"  # these settings speak of an iterative solver
-    if not is_whole(problem, plan):
-        if (
-            is_named(plan.blocks, *ACYCLIC_BLOCKS)
-            and penalty.size == penalty.n_units * datafit.n_targets
-        ):
-            return True
-        size = DENSE_ORDER if plan.block_size == "grow" else plan.block_size
-        return size * penalty.size / penalty.n_units / datafit.n_targets <= 512
-    hessian = datafit.whole.hessian(True)
-    cost = inverse_cost(hessian)
-    if datafit.quadratic and not hessian.is_sparse:
-        return cost < np.inf  # exact to rounding, like scikit-learn on dense data
-    least_norm = wants_least_norm(problem)
-    budget = 200 if least_norm else 30 if datafit.quadratic else 5  # in iterations
-    if isinstance(datafit, Composite) and datafit.loss.thins_out:
-        budget = 12
-    if cost <= budget * (hessian.cost + CALL_COST):
-        return True
-    if cost == np.inf:
-        return False
-    if least_norm and not is_wide(hessian) and not surely_full_rank(hessian):
-        return True  # after preconditioned iterations, the minimum norm would need a factor too
-    flat = flat_part(problem)
-    return flat is not None and flat.inverse.ill_conditioned
-
-
-def _whole_preconditioner(problem: Problem) -> Any:
-    datafit = problem.datafit
-    if wants_least_norm(problem) and inverse_cost(datafit.whole.hessian(True)) == np.inf:
-        # No direct way to the minimum norm either. Plain CG gets it for free, if it can cope.
-        diagonal = datafit.diagonal[datafit.diagonal > 0]
-        return None if diagonal.max(initial=0) <= 1e6 * diagonal.min(initial=np.inf) else "jacobi"
-    return "adaptive"
-
-
-def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
-    datafit, sweeps = problem.datafit, plan.inner_solver == "cd"
-    adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
-    if is_open(plan.inner_alpha):
-        direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
-        whole = plan.block_size == "grow" or is_whole(problem, plan)
-        small = whole and datafit.cost < CALL_COST / 4 and datafit.size <= 64
-        if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
-            plan.inner_alpha = 0.0
-        elif is_whole(problem, plan) and datafit.quadratic:
-            plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
-        elif adaptive and not problem.dual:
-            plan.inner_alpha = 0.01 if datafit.quadratic else 1.0  # a Newton model soon goes stale
-        else:
-            plan.inner_alpha = 0.03 if adaptive and problem.limits else 0.3  # kernel rows are dear
-    if is_open(plan.inner_beta):
-        plan.inner_beta = 0.0
-    if is_open(plan.inner_max_iter):
-        plan.inner_max_iter = "adaptive" if adaptive and plan.inner_alpha else None
-    if is_named(plan.inner_max_iter, "adaptive") and not sweeps:
-        raise _clash(plan, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"')
+    selection: str | Array
+    blocks: str | list[Array]
+    block_size: int | Literal["grow"]
+    update: str
+    step: str
+    #: These five are None under an update that has no inner solver.
+    inner_solver: str | None
+    inner_alpha: float | None
+    inner_beta: float | None
+    inner_max_iter: int | Literal["adaptive"] | None
+    preconditioner: str | Preconditioner | None
+    tol: float
+    max_iter: int
+    #: None means once an epoch.
+    check_every: int | None
+    random_state: int | None
+    n_jobs: int | None
+    verbose: int

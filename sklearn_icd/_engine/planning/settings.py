@@ -11,12 +11,14 @@ import numpy as np
 from sklearn.utils import check_random_state
 
 from ..._arguments import ArgumentError, check_number, check_option, is_named
+from ..core.problem import Problem
 from ..selection import GREEDY_RULES, SAMPLED_RULES
 from ..selection.partitions import PARTITIONS
 from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
 from ..subproblem.preconditioners import PRECONDITIONERS
-from ..subproblem.preconditioners.builtin import BUILDERS
+from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..updates import STEPS, UPDATES
+from .plan import Plan
 
 VARIABLE_BLOCKS = ("variable", "variable-forest")
 ACYCLIC_BLOCKS = ("coloring", "forest", "variable-forest")
@@ -46,13 +48,13 @@ class Settings:
 
 
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
-_values = attrgetter(*SETTING_NAMES)
+setting_values = attrgetter(*SETTING_NAMES)
 _values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
 
 
 def copy_settings(settings: Settings) -> Settings:
     """The solver's settings alone, in a new object."""
-    return Settings(**dict(zip(SETTING_NAMES, _values(settings), strict=True)))
+    return Settings(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
 
 
 def seeded(settings: Settings) -> Settings:
@@ -69,6 +71,17 @@ def seeded(settings: Settings) -> Settings:
 def is_open(value: Any) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")
+
+
+def is_greedy(plan: Settings | Plan) -> bool:
+    return isinstance(plan.selection, str) and plan.selection in GREEDY_RULES
+
+
+def is_whole(problem: Problem, plan: Settings | Plan) -> bool:
+    """Whether there is one block of everything."""
+    if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
+        return False
+    return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
 
 
 def check_settings(settings: Settings) -> None:
@@ -105,7 +118,7 @@ def check_settings(settings: Settings) -> None:
     if s.preconditioner is not None and (
         isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")
     ):
-        names = ("auto", *BUILDERS, *PRECONDITIONERS)
+        names = ("auto", *BUILT_IN, *PRECONDITIONERS)
         check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
     if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
         check_number("max_iter", s.max_iter, 0, integer=True)

@@ -1,17 +1,6 @@
 """Selection rules: which block is updated next."""
 
-from .greedy import GREEDY_RULES, FixedGreedy, VariableGreedy
-from .sampled import SAMPLED_RULES, FixedSampled, VariableSampled
-from .selector import Selector
-from .working_set import WorkingSet
+from .base import Selector
+from .rules import GREEDY_RULES, SAMPLED_RULES
 
-__all__ = [
-    "GREEDY_RULES",
-    "SAMPLED_RULES",
-    "FixedGreedy",
-    "FixedSampled",
-    "Selector",
-    "VariableGreedy",
-    "VariableSampled",
-    "WorkingSet",
-]
+__all__ = ["GREEDY_RULES", "SAMPLED_RULES", "Selector"]

@@ -5,8 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..core.block import Block, FixedBlocks
 from ..core.problem import Problem
+from ..hessians import Hessian
+from .partitions import Partition
+
+
+def block_bound(problem: Problem, units: Array) -> Hessian:
+    """The bound on the Hessian of some units."""
+    whole, variables = problem.datafit.bound_hessian(), problem.penalty.variables(units)
+    n_targets = problem.datafit.size // whole.size
+    return whole.restrict(variables[::n_targets] // n_targets)
 
 
 def unit_constants(problem: Problem) -> Array:
@@ -15,17 +23,19 @@ def unit_constants(problem: Problem) -> Array:
     constants = penalty.per_unit(problem.datafit.diagonal, np.maximum).copy()
     if penalty.starts is not None:
         for unit in np.flatnonzero(np.diff(penalty.starts) > penalty.width):
-            constants[unit] = Block(problem, np.array([unit])).part.hessian(True).norm
+            constants[unit] = block_bound(problem, np.array([unit])).norm
     return constants
 
 
-def block_constants(blocks: FixedBlocks) -> Array:
+def block_constants(problem: Problem, blocks: Partition) -> Array:
     """L_b of each block."""
-    return np.array([blocks[index].part.hessian(True).norm for index in range(len(blocks))])
+    if (blocks.sizes == 1).all():
+        return unit_constants(problem)[blocks.members]
+    return np.array([block_bound(problem, units).norm for units in blocks.blocks()])
 
 
 def row_sum_constants(problem: Problem) -> Array:
     """A diagonal that bounds the whole Hessian, per unit (Greed 5.23)."""
     datafit = problem.datafit
-    sums = datafit.whole.hessian(True).row_sums()
+    sums = datafit.bound_hessian().row_sums()
     return problem.penalty.per_unit(np.repeat(sums, datafit.size // len(sums)), np.maximum)

@@ -19,7 +19,7 @@ class UnitGraph:
     """
 
     def __init__(self, problem: Problem) -> None:
-        penalty, hessian = problem.penalty, problem.datafit.whole.hessian(True)
+        penalty, hessian = problem.penalty, problem.datafit.bound_hessian()
         self.size, self.lines = penalty.n_units, None
         if hessian.is_sparse or hessian.size <= DENSE_ORDER // 2:
             pattern = hessian.pattern()

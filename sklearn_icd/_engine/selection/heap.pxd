@@ -1,4 +1,4 @@
-from ..workspace cimport Index
+from ..workspace cimport Index, Workspace
 
 
 cdef struct Entry:
@@ -6,12 +6,12 @@ cdef struct Entry:
     Index item
 
 
-cdef class MaxHeap:
+cdef class MaxHeap(Workspace):
     cdef Index size
     cdef Entry* entries
     cdef Index* places
-    cdef object _entries, _places
 
+    cdef int build(self, const double* keys, Index size) except -1 nogil
     cdef void set(self, Index item, double key) noexcept nogil
     cdef void _sink(self, Index place, Entry entry) noexcept nogil
 
@@ -19,10 +19,10 @@ cdef class MaxHeap:
         return self.entries[0].item
 
 
-cdef class SumTree:
+cdef class SumTree(Workspace):
     cdef Index leaves
-    cdef const double[::1] weights
-    cdef double[::1] sums
+    cdef double* weights
+    cdef double* sums
 
     cdef void switch(self, Index item, bint on) noexcept nogil
     cdef Index draw(self, double uniform) noexcept nogil

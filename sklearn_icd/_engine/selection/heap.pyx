@@ -1,25 +1,23 @@
 """Trees that follow changing keys: to find the largest, or to draw in proportion."""
 
-import numpy as np
+from ..vectors cimport copy
+from ..workspace cimport doubles, reserve, reserve_bytes
 
 cdef enum:
     BRANCHES = 4  # siblings share a cache line, and the heap is half as deep as a binary one
 
 
-cdef class MaxHeap:
+cdef class MaxHeap(Workspace):
     """The items are 0, 1, 2... (Greed A.1)."""
 
-    def __init__(self, const double[::1] keys):
+    cdef int build(self, const double* keys, Index size) except -1 nogil:
         cdef Index item
-        self.size = keys.shape[0]
-        self._entries = np.empty(self.size * sizeof(Entry), np.uint8)
-        self._places = np.arange(self.size)
-        cdef unsigned char[::1] entries = self._entries
-        cdef Index[::1] places = self._places
-        self.entries, self.places = <Entry*>&entries[0], &places[0]
-        with nogil:
-            for item in range(self.size - 1, -1, -1):
-                self._sink(item, Entry(keys[item], item))
+        self.size = size
+        reserve_bytes(self, <void**>&self.entries, size * sizeof(Entry))
+        reserve(self, &self.places, size)
+        for item in range(size - 1, -1, -1):
+            self._sink(item, Entry(keys[item], item))
+        return 0
 
     cdef void set(self, Index item, double key) noexcept nogil:
         cdef Index parent, place = self.places[item]
@@ -48,13 +46,16 @@ cdef class MaxHeap:
         self.places[entry.item] = place
 
 
-cdef class SumTree:
+cdef class SumTree(Workspace):
     """Draws items in proportion to their weights, among those that are switched on (Greed B.11)."""
 
     def __init__(self, weights):
         cdef Index node
-        self.weights, self.leaves = weights, len(weights)
-        self.sums = np.concatenate([np.zeros(self.leaves), weights])
+        self.leaves = len(weights)
+        reserve(self, &self.weights, self.leaves)
+        reserve(self, &self.sums, 2 * self.leaves)
+        copy(doubles(weights, self.leaves), self.leaves, self.weights)
+        copy(self.weights, self.leaves, self.sums + self.leaves)
         for node in range(self.leaves - 1, 0, -1):
             self.sums[node] = self.sums[2 * node] + self.sums[2 * node + 1]
 

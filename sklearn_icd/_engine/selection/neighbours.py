@@ -9,7 +9,6 @@ import numpy as np
 
 from ..._typing import Array
 from ..core.problem import Problem
-from ..datafits import Composite
 from ..hessians import GramHessian
 from ..numerics import reciprocal
 from ..prices import BLOCK_CACHE_BYTES
@@ -29,14 +28,16 @@ class Neighbours:
     worthwhile is therefore replaced by the exact greedy one.
     """
 
-    def __init__(self, problem: Problem, normalised: bool, exact: Callable[[Array], Array]) -> None:
-        self.problem, self.normalised, self.exact = problem, normalised, exact
-        datafit, penalty = problem.datafit, problem.penalty
+    def __init__(
+        self, problem: Problem, normalised: bool, exact: Callable[[Array], Array], count: int
+    ) -> None:
+        self.problem, self.normalised, self.exact, self.count = problem, normalised, exact, count
+        datafit, penalty = problem.datafit.composite, problem.penalty
         self.ridge = penalty.ridge
-        self.constants = penalty.per_unit(datafit.diagonal + self.ridge, np.maximum)
+        self.constants = penalty.per_unit(problem.datafit.diagonal + self.ridge, np.maximum)
         self.best = 0.0
         self.tree: Any = None
-        if isinstance(datafit, Composite) and penalty.n_units == datafit.size:
+        if datafit is not None and penalty.n_units == datafit.size:
             n_bytes = (
                 32 * datafit.size * (datafit.matrix.shape[0] + datafit.size * self.ridge.any())
             )
@@ -54,6 +55,12 @@ class Neighbours:
             points *= np.sqrt(reciprocal(self.constants))[:, None]
         self.points = points
         return BallTree(np.vstack([points, -points]))
+
+    def __call__(self, gradient: Array | None) -> Array:
+        """Scores that rank the `count` nearest units first."""
+        scores, units = np.zeros(len(self.constants)), self.nearest(self.count, gradient)
+        scores[units] = np.arange(len(units), 0, -1)
+        return scores
 
     def nearest(self, count: int, gradient: Array | None) -> Array:
         """`count` units, nearest first. `gradient` is given if it is at hand."""
@@ -86,8 +93,7 @@ class Neighbours:
         return slopes**2 * (reciprocal(self.constants[units]) if self.normalised else 1.0)
 
     def _query(self, count: int) -> tuple[Array, float]:
-        datafit = self.problem.datafit
-        assert isinstance(datafit, Composite)
+        datafit = self.problem.composite
         query = datafit.point.derivative[:, 0] * reciprocal(self.roots)
         if self.ridge.any():
             query = np.concatenate([query, np.sqrt(self.ridge) * self.problem.x])

@@ -6,12 +6,12 @@ A strategy returns runs of units, and `partition` cuts each run into blocks.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
 from ..core.problem import Problem
-from ..numerics import batches
 from .forests import UnitGraph
 
 Strategy = Callable[[Problem, np.random.Generator], list[Array]]
@@ -46,6 +46,28 @@ PARTITIONS: dict[str, Strategy] = {
 }
 
 
-def partition(runs: list[Array], size: int) -> list[Array]:
+class Partition(NamedTuple):
+    """Block k holds the units `members[starts[k]:starts[k + 1]]`."""
+
+    starts: Array
+    members: Array
+
+    def blocks(self) -> list[Array]:
+        return np.split(self.members, self.starts[1:-1])
+
+    @property
+    def sizes(self) -> Array:
+        return np.diff(self.starts)
+
+    def labels(self) -> Array:
+        """The index of each unit's block."""
+        labels = np.empty(len(self.members), np.intp)
+        labels[self.members] = np.arange(len(self.starts) - 1).repeat(self.sizes)
+        return labels
+
+
+def partition(runs: list[Array], size: int) -> Partition:
     """Cut runs of units into blocks of at most `size`."""
-    return [block for run in runs for block in batches(run, size)]
+    ends = np.cumsum([len(run) for run in runs])
+    starts = [np.arange(end - len(run), end, size) for run, end in zip(runs, ends, strict=True)]
+    return Partition(np.concatenate([*starts, ends[-1:]]), np.concatenate(runs).astype(np.intp))

@@ -2,48 +2,71 @@
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from ..._typing import Array
-from ..core.block import Block
 from ..core.problem import Problem
-from ..penalties import Separable, SumConstrainedBox
 from ..penalties.base import Score
-from ..subproblem import Model, NewtonSolver, Tolerance
-from ..subproblem.cholesky import Cholesky
+from ..subproblem import Model, Tolerance
+from ..subproblem.inverses import direct_solver
+from ..subproblem.newton import NewtonSolver
+from .constants import block_bound
+from .partitions import Partition
 
 _THRESHOLDING_STEPS = 10
+#: The inner tolerance to which a block's decrease is found.
+_ALPHA, _ITERATIONS = 1e-9, 100
 
 
-def best_block_decrease(problem: Problem, block: Block, gradient: Array) -> float:
-    """How far an exact matrix update would lower the block's model (Greed 5.15)."""
-    datafit, hessian = problem.datafit, block.part.hessian(True)
-    gradient, penalty = problem.penalty.reduced(problem.x, gradient), block.penalty
-    if isinstance(
-        penalty, SumConstrainedBox
-    ):  # the block's partner will take up its change of the sum
-        penalty = Separable(penalty.size, table=penalty.table)
-    x, gradient = problem.x[block.variables], gradient[block.variables]
-    model = Model(hessian, gradient, penalty, x, datafit.depth())
-    zeros = np.zeros(model.n_targets)
-    point, _ = NewtonSolver(Cholesky())(model, Tolerance(1e-9, 0.0, 100, zeros, zeros))
-    t = point - x
-    curvature = hessian.dot(t.reshape(hessian.size, -1)).ravel()
-    return float(-t @ (gradient + 0.5 * curvature) - block.penalty.change(x, point))
+class BlockDecreases:
+    """How far an exact matrix update would lower each fixed block's model (Greed 5.15)."""
+
+    def __init__(self, problem: Problem, partition: Partition) -> None:
+        self.problem, self.partition, self.blocks = problem, partition, partition.blocks()
+        self.hessian = cache(lambda index: block_bound(problem, self.blocks[index]))
+
+    def __call__(self, gradient: Array, scores: Array) -> Array:
+        """As scores: a block's first unit has its decrease, if any of its units had a score."""
+        firsts, members = self.partition.starts[:-1], self.partition.members
+        gradient = self.problem.penalty.reduced(self.problem.x, gradient)
+        decreases = np.zeros(len(scores))
+        for index in np.flatnonzero(np.maximum.reduceat(scores[members], firsts) > 0).tolist():
+            decreases[members[firsts[index]]] = self._decrease(index, gradient)
+        return decreases
+
+    def _decrease(self, index: int, gradient: Array) -> float:
+        problem, units, hessian = self.problem, self.blocks[index], self.hessian(index)
+        # Under a constraint on the sum, the block's partner will take up its change.
+        penalty = problem.penalty.restrict(units).unconstrained()
+        variables, zeros = problem.penalty.variables(units), np.zeros(problem.datafit.n_targets)
+        x, gradient = problem.x[variables], gradient[variables]
+        depth = 0.0 if penalty.smooth else 2 * abs(float(problem.datafit.value().sum()))
+        solver = NewtonSolver(Model(hessian, gradient, penalty, x, depth), direct_solver())
+        point, _ = solver(Tolerance(_ALPHA, 0.0, _ITERATIONS, zeros, zeros))
+        t = point - x
+        curved = hessian.dot(t.reshape(hessian.size, -1)).ravel()
+        return float(-t @ (gradient + 0.5 * curved) - penalty.change(x, point))
 
 
-def hard_thresholding(problem: Problem, gradient: Array, bound: Array, units: Array) -> Array:
-    """The scores after iterative hard thresholding on the whole model, from `units` (Greed 5.3.2).
+class HardThresholding:
+    """Iterative hard thresholding on the whole model, for blocks of `size` (Greed 5.3.2)."""
 
-    `bound` is a diagonal that bounds the Hessian, so that no iteration raises the model.
-    """
-    penalty, x, hessian = problem.penalty, problem.x, problem.datafit.whole.hessian(True)
-    slope = gradient = penalty.reduced(x, gradient)
-    count = len(units)
-    for _ in range(_THRESHOLDING_STEPS):
-        variables, t = penalty.variables(units), np.zeros_like(x)
-        t[variables] = (penalty.prox(x, slope, bound) - x)[variables]
-        slope = gradient + hessian.dot(t.reshape(hessian.size, -1)).ravel() - bound * t
-        scores = penalty.scores(Score.DECREASE, x, slope, bound)
-        units = np.argpartition(-scores, count - 1)[:count]
-    return scores
+    def __init__(self, problem: Problem, curvatures: Array, size: int) -> None:
+        self.problem, self.size, self.hessian = problem, size, problem.datafit.bound_hessian()
+        n_targets = problem.datafit.size // self.hessian.size
+        #: A diagonal that bounds the Hessian, so that no iteration raises the model.
+        self.bound = curvatures * self.hessian.scaled_norm(curvatures[::n_targets])
+
+    def __call__(self, gradient: Array, scores: Array) -> Array:
+        """The scores after the iterations, which start from the best of these."""
+        penalty, x, hessian, bound = self.problem.penalty, self.problem.x, self.hessian, self.bound
+        slope = gradient = penalty.reduced(x, gradient)
+        for _ in range(_THRESHOLDING_STEPS):
+            units = np.argpartition(-scores, self.size - 1)[: self.size]
+            variables, t = penalty.variables(units), np.zeros_like(x)
+            t[variables] = (penalty.prox(x, slope, bound) - x)[variables]
+            slope = gradient + hessian.dot(t.reshape(hessian.size, -1)).ravel() - bound * t
+            scores = penalty.scores(Score.DECREASE, x, slope, bound)
+        return scores

@@ -4,6 +4,6 @@ from ..matrices.lines import Lines
 class ForestFactor:
     acyclic: bool
     exact: bool
-    nbytes: int
+    memory: int
     def __init__(self, matrix: Lines, diagonal: Array) -> None: ...
     def solve(self, rhs: Array) -> Array: ...

@@ -13,7 +13,7 @@ cdef class ForestFactor:
     """
 
     cdef readonly bint acyclic, exact
-    cdef readonly Index nbytes
+    cdef readonly Index memory
     cdef Index[::1] order, parent
     cdef double[::1] pivots, multipliers
 
@@ -44,7 +44,7 @@ cdef class ForestFactor:
                     degrees[i] -= 1
                     if degrees[i] == 1:
                         self.order[count], count = i, count + 1
-        self.acyclic, self.nbytes = count == n, 32 * n
+        self.acyclic, self.memory = count == n, 32 * n
 
     def solve(self, rhs):
         """Pass messages up to the roots, and values back down."""

@@ -13,7 +13,8 @@ from scipy import linalg
 
 from ..._typing import Array
 from ..hessians import Hessian
-from ..numerics import EPSILON, SURE_PIVOT, reciprocal
+from ..numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, reciprocal
+from .inverse import Inverse
 from .model import System
 
 #: An image within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
@@ -27,7 +28,7 @@ _LEVELS = 16
 
 def gauges(system: System) -> Array:
     """What pivots are measured against: the diagonal, and more where centring has cost digits."""
-    return system.diagonal + 1e-4 * system.hessian.centring
+    return system.diagonal + CENTRING_LOSS * system.hessian.centring
 
 
 def least_pivot(system: System, precision: float) -> float:
@@ -59,7 +60,7 @@ def least_norm_metric(ridge: Array, diagonal: Array) -> Array:
     return np.where(ridge > 0, ridge, EPSILON * shares[ridge > 0].min() * (diagonal + 1e-290))
 
 
-class RevealingInverse:
+class RevealingInverse(Inverse):
     """Solves on all directions but the Hessian's null space, for data of this `precision`.
 
     There the data have no say, and their gradient is rounding error: `shortest` does what the
@@ -71,8 +72,6 @@ class RevealingInverse:
         Conjugate directions of unit curvature that the Gram matrix could not resolve.
     null
         A basis of the null space.
-    rank_in_doubt
-        Whether the singular values fade into rounding error, with no gap before the null space.
     """
 
     exact = knows_null = True
@@ -83,7 +82,7 @@ class RevealingInverse:
         self.live = (hessian.diagonal > 0)[:, None]
         self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
         self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
-        gram = bare.anchored()
+        gram = bare.dense(anchored=True)
         gram *= self.scales
         gram *= self.scales.T
         self.sure, self.root, rest = _pivoted(gram, least_pivot(bare, precision))
@@ -101,10 +100,9 @@ class RevealingInverse:
         self.ridged = bool(system.ridge.any())
         if self.ridged and len(self.sure):
             self._add_ridge()
-        self.nbytes = self.root.nbytes + self.faint.nbytes + 2 * self.null.nbytes
+        self.memory = self.root.nbytes + self.faint.nbytes + 2 * self.null.nbytes
 
     def holds_for(self, system: System, precision: float) -> bool:
-        """Whether data of this coarser precision surely have the same rank."""
         return not self.faint.size and self.least_pivot > least_pivot(system, precision)
 
     def _resolve(self, hessian: Hessian, rest: Array, precision: float) -> Array:
@@ -155,17 +153,14 @@ class RevealingInverse:
 
     def _add_ridge(self) -> None:
         """Make `root` and `faint` those of the Hessian plus the ridge on the shortest point."""
-        sure, scales = self.sure, self.scales[self.sure]
-        gram = np.triu(self.root).T @ np.triu(self.root)
+        sure, scales, bare = self.sure, self.scales[self.sure], np.triu(self.root)
+        gram = bare.T @ bare
         gram.flat[:: len(sure) + 1] += (self.metric[sure] * scales)[:, 0] ** 2
         if self.null.size:
             spared = self.basis[sure] * (self.metric[sure] * scales)
             gram -= spared @ spared.T
         gram.flat[:: len(sure) + 1] *= 1 + _NEGLIGIBLE
-        bare, self.root = (
-            np.triu(self.root),
-            linalg.cholesky(gram, overwrite_a=True, check_finite=False),
-        )
+        self.root = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
         if self.faint.size:
             fitted = self._solve_sure(self.metric**2 * self.shortest(self.faint))
             faint = self.faint - fitted
@@ -194,7 +189,6 @@ class RevealingInverse:
         return self.shortest(self._solve(rhs))
 
     def shortest(self, x: Array) -> Array:
-        """The point of least norm that has the same image, for each column of x."""
         if not self.null.size:
             return x
         along = self.basis.T @ (self.metric * x)

@@ -7,7 +7,7 @@ the ridge. In the basis the system is square and small, and nothing cancels.
 from __future__ import annotations
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from ..._typing import Array
 from ..hessians import GramHessian
@@ -48,7 +48,9 @@ class RowSpace:
         self.metric, self.roots = metric, np.sqrt(metric)[:, None]
         X = hessian.matrix.export()
         X = X if rows.all() else X[rows]
-        columns = np.array((X.toarray() if sparse.issparse(X) else X).T, np.float64, order="F")
+        columns = np.array(
+            (X if isinstance(X, np.ndarray) else X.toarray()).T, np.float64, order="F"
+        )
         columns /= self.roots
         sizes = np.einsum("ji,ji->j", columns, columns)
         if hessian.total:
@@ -72,7 +74,6 @@ class RowSpace:
         self.basis[long] = rotation @ self.basis[long]
         self.reduced = np.zeros((len(rows), self.basis.shape[1]))
         self.reduced[np.flatnonzero(rows)[pivots]] = triangle[kept].T
-        self.nbytes = self.basis.nbytes + self.reduced.nbytes
 
     def coordinates(self, x: Array) -> Array:
         """Those of the point of the row space that is nearest to x in the metric."""

@@ -1,20 +1,21 @@
-from ..workspace cimport Index
-from ..penalties.base cimport Penalty
+from ..workspace cimport Index, Workspace
+from .model cimport Limits, Model
 
 
-cdef class BlockGap:
-    cdef Penalty penalty
+cdef class BlockGap(Workspace):
+    cdef Model model
     cdef double alpha, beta, enough, noise, start, last
-    cdef const double[::1] diagonal
-    cdef Index[::1] scratch
+    cdef Index* scratch
 
     cdef inline double allowed(self, double decrease) noexcept nogil:
         return max(self.alpha * decrease + self.beta, self.enough)
 
-    cdef bint _met(self, const double* x, const double* q, double decrease) noexcept nogil
+    cdef int begin(self, Limits limits) except -1 nogil
+    cdef bint met(self, const double* x, const double* q, double decrease) noexcept nogil
 
 
 cdef class Patience:
     cdef double block_cost, objective, gain, excess
 
+    cdef void begin(self, Limits limits) noexcept nogil
     cdef bint spent(self, double gain, double decrease, double work) noexcept nogil

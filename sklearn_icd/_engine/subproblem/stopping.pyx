@@ -8,30 +8,35 @@ has the gap (1 - s)^2 |B t + r|^2 / 2 + psi(x + t) + psi*(-s q) + s q.(x + t).
 from libc.math cimport sqrt
 
 from ..penalties.base cimport Assessment
+from ..workspace cimport reserve
 
-import numpy as np
+#: The rate of the sweeps is taken to be no slower than this.
+cdef double SLOWEST_RATE = 0.9
+#: The error that is left may be this share of the decrease, at most.
+cdef double LARGEST_SHARE = 0.08
 
 
-cdef class BlockGap:
+cdef class BlockGap(Workspace):
     """The inner tolerance, on the block's duality gap."""
 
-    def __init__(self, model, tolerance):
-        self.penalty, self.diagonal = model.penalty, model.hessian.diagonal
-        self.alpha, self.beta = tolerance.alpha, tolerance.beta
-        self.enough, self.noise = tolerance.enough[0], tolerance.noise[0]
-        self.start = model.depth + self.penalty.value(model.x)
-        self.scratch = np.empty(self.penalty.size, np.intp)
+    def __init__(self, Model model):
+        self.model = model
 
-    cdef bint _met(self, const double* x, const double* q, double decrease) noexcept nogil:
-        cdef Assessment found = self.penalty.assessment(x, q, &self.diagonal[0], &self.scratch[0])
+    cdef int begin(self, Limits limits) except -1 nogil:
+        self.alpha, self.beta = limits.alpha, limits.beta
+        self.enough, self.noise = limits.enough[0], limits.noise[0]
+        self.start = self.model.depth + self.model.penalty.total_change(NULL, self.model.x)
+        return reserve(self, &self.scratch, self.model.penalty.size)
+
+    cdef bint met(self, const double* x, const double* q, double decrease) noexcept nogil:
+        """Whether the point x, with gradient q and this decrease of V, is good enough."""
+        cdef Assessment found = self.model.penalty.assessment(
+            x, q, self.model.hessian._diagonal, self.scratch
+        )
         cdef double depth = max(self.start - decrease - found.value, 0.0)
         cdef double gap = min(found.gap, found.scaled_gap + (1 - found.scale) ** 2 * depth)
         self.last = gap
         return gap <= self.allowed(decrease) or found.residual <= self.noise * (found.free + 1) / 4
-
-    def met(self, const double[::1] x, const double[::1] q, double decrease):
-        """Whether the point x, with gradient q and this decrease of V, is good enough."""
-        return self._met(&x[0], &q[0], decrease)
 
 
 cdef class Patience:
@@ -42,15 +47,16 @@ cdef class Patience:
     It must be a small share of the decrease, and a smaller one as the fit nears its end.
     """
 
-    def __init__(self, tolerance):
-        self.block_cost, self.objective = tolerance.block_cost, tolerance.objective
+    cdef void begin(self, Limits limits) noexcept nogil:
+        self.block_cost, self.objective = limits.block_cost, limits.objective
+        self.gain = self.excess = 0
 
     cdef bint spent(self, double gain, double decrease, double work) noexcept nogil:
         """After a sweep with this gain. `excess` becomes the estimate over what is allowed."""
-        cdef double rate = min(gain / self.gain, 0.9) if self.gain > 0 else 0.9
+        cdef double rate = min(gain / self.gain, SLOWEST_RATE) if self.gain > 0 else SLOWEST_RATE
         self.gain = gain
         if not self.block_cost:
             return False
-        cdef double share = min(0.08, 2 * sqrt(decrease / self.objective))
+        cdef double share = min(LARGEST_SHARE, 2 * sqrt(decrease / self.objective))
         self.excess = gain * rate / (1 - rate) / (share * decrease)
         return self.excess <= 1 and work >= self.block_cost

@@ -1,17 +1,15 @@
 """Update rules: how a block moves once it is chosen."""
 
-from .first_order import GradientUpdate, SignUpdate
-from .second_order import ExactUpdate, MatrixUpdate, NewtonUpdate, TwoMetricUpdate
-from .steps import STEPS
-from .update import Update
+from .base import Update
+from .steps import StepRule
 
-UPDATES: dict[str, type[Update]] = {
-    "gradient": GradientUpdate,
-    "matrix": MatrixUpdate,
-    "newton": NewtonUpdate,
-    "two-metric": TwoMetricUpdate,
-    "exact": ExactUpdate,
-    "sign": SignUpdate,
+#: The rules whose model has a closed-form minimiser, and so no inner solver.
+FIRST_ORDER = ("gradient", "sign")
+UPDATES = ("gradient", "matrix", "newton", "two-metric", "exact", "sign")
+STEPS = {
+    "lipschitz": StepRule.LIPSCHITZ,
+    "adaptive": StepRule.ADAPTIVE,
+    "line-search": StepRule.LINE_SEARCH,
 }
 
-__all__ = ["STEPS", "UPDATES", "Update"]
+__all__ = ["FIRST_ORDER", "STEPS", "UPDATES", "Update"]

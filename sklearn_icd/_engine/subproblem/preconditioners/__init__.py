@@ -2,7 +2,7 @@
 
 from .block_angular import BlockAngular
 from .incomplete import IncompleteCholesky
-from .protocol import BlockSystem, Jacobi, Preconditioner, as_builder
+from .protocol import BlockSystem, Jacobi, Preconditioner, adapted
 
 PRECONDITIONERS = {"ichol": IncompleteCholesky, "block-angular": BlockAngular}
 
@@ -13,5 +13,5 @@ __all__ = [
     "IncompleteCholesky",
     "Jacobi",
     "Preconditioner",
-    "as_builder",
+    "adapted",
 ]

@@ -2,6 +2,6 @@ from ...._typing import Array
 from ...matrices.lines import Lines
 
 class Multilevel:
-    nbytes: int
+    memory: int
     def __init__(self, matrix: Lines, diagonal: Array, row_sums: Array) -> None: ...
     def __call__(self, residual: Array) -> Array: ...

@@ -201,7 +201,7 @@ cdef class Multilevel:
     """For a sparse float64 matrix with no positive entry off its diagonal, and these row sums."""
 
     cdef Level top
-    cdef readonly Index nbytes
+    cdef readonly Index memory
 
     def __init__(self, Lines matrix, const double[::1] diagonal, row_sums):
         cdef Level halved, level = Level()
@@ -212,7 +212,7 @@ cdef class Multilevel:
         for i in range(matrix.count):
             line = matrix.line(i)
             level.close_row(i, diagonal[i], line.positions, <const double*>line.values, line.size)
-        self.top, self.nbytes = level, 16 * matrix.stored + 100 * matrix.count
+        self.top, self.memory = level, 16 * matrix.stored + 100 * matrix.count
         while level.starts[level.size]:
             first = np.full(level.size, -1, np.intc)
             count = level.pair_up(first)

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from ...._typing import Array
-from ...hessians import GramHessian
+from ...hessians.gram_data import weighted_data
 from ...numerics import reciprocal
-from ..krylov import Apply
 from ..model import System
+from .diagonal import Built
 
 
 class BlockSystem:
@@ -35,7 +35,7 @@ class BlockSystem:
     """
 
     def __init__(self, system: System) -> None:
-        self._system = system
+        self._system = system.snapshot()
         self.size, self.diagonal, self.ridge = system.size, system.diagonal, system.ridge.copy()
         self.variables = system.hessian.ids.copy()
 
@@ -49,14 +49,14 @@ class BlockSystem:
 
     def columns(self) -> tuple[sparse.csr_array, Array]:
         """B, and the indices of its rows in X. Empty rows may be left out."""
-        hessian = self._system.hessian
-        if not isinstance(hessian, GramHessian):
+        hessian = self._system.hessian.gram
+        if hessian is None:
             raise ValueError(
                 "This preconditioner needs the columns of a data matrix, which this problem's "
                 'blocks do not have. Use preconditioner="jacobi" or "ichol".'
             )
         rows = np.arange(hessian.matrix.shape[0]) if hessian.rows is None else hessian.rows
-        return sparse.csr_array(hessian.factor(), dtype=np.float64, copy=True), rows
+        return weighted_data(hessian).copy(), rows
 
 
 @runtime_checkable
@@ -88,7 +88,7 @@ class _Applied:
     def __init__(self, preconditioner: Preconditioner, system: System) -> None:
         self.function, self.owner = preconditioner.factorize(BlockSystem(system)), preconditioner
         self.moves = (system.diagonal > 0)[:, None]
-        self.nbytes = getattr(self.function, "nbytes", 0)
+        self.memory = getattr(self.function, "nbytes", 0)
 
     def __call__(self, residuals: Array) -> Array:
         out = np.empty_like(residuals)
@@ -104,6 +104,6 @@ class _Applied:
         return out
 
 
-def as_builder(preconditioner: Any) -> Callable[[System], Apply]:
+def adapted(preconditioner: Preconditioner) -> Built:
     """The form in which the inner solvers take a preconditioner."""
-    return lambda system: system.kept("preconditioner", lambda s: _Applied(preconditioner, s))
+    return Built(lambda system: _Applied(preconditioner, system))

@@ -1,0 +1,14 @@
+from ..._typing import Array
+from ..core.problem import Problem
+from ..datafits import Datafit
+from ..penalties import Penalty
+from .certificate import Certificate
+
+class Certifier:
+    problem: Problem
+    datafit: Datafit
+    penalty: Penalty
+    tol: float
+    def __init__(self, problem: Problem, tol: float) -> None: ...
+    def certificate(self) -> Certificate: ...
+    def noise(self) -> Array: ...

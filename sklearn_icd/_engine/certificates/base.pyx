@@ -1,0 +1,89 @@
+"""The interface of a certifier."""
+
+from ..workspace cimport double_array, doubles, reserve
+
+from .. import numerics
+from .certificate import Certificate
+
+#: From the squared size of the terms that cancel in a gradient to its share of the residual.
+cdef double NOISE_SHARE = 0.5 * (numerics.ROUNDING * numerics.EPSILON) ** 2
+
+
+cdef class Certifier(Workspace):
+    """Issues the certificates of one problem.
+
+    A compiled one overrides `certify`. One that is written in Python defines `__call__`, which
+    returns the `Certificate` of the problem's current point.
+    """
+
+    def __init__(self, problem, double tol):
+        self.problem, self.datafit, self.penalty = problem, problem.datafit, problem.penalty
+        self.point, self.tol = problem.x, tol
+        self.x = doubles(self.point, self.penalty.size)
+        reserve(self, &self._noise, self.datafit.n_targets)
+        reserve(self, &self.enough, self.datafit.n_targets)
+
+    cdef int certify(self) except -1 nogil:
+        """Make `verdict` that of the current point."""
+        with gil:
+            return self.adopt(self())
+
+    cdef int look_again(self) except -1 nogil:
+        """No step helps any more: make a dearer and tighter verdict, if there is one."""
+        return 0
+
+    cdef int prepare(self) except -1 nogil:
+        """Start a compiled verdict, with the noise and the gradient."""
+        self.datafit.freshen(self.x)
+        self._fill_noise()
+        reserve(self, &self.scratch, self.penalty.size)
+        self.verdict = Verdict(0, 0, 0, 0, 0, 0, NULL, self.enough, self._noise, NULL, 0, False)
+        self.is_adopted = False
+        if self.screen is None:
+            self.verdict.gradient = self.datafit.full_gradient()
+        else:
+            self.verdict.gradient = self.screen.gradient(self.x, self._noise[0])
+        return 0
+
+    cdef int _fill_noise(self) except -1 nogil:
+        cdef Index k
+        self.datafit.fill_noise(self.x, self._noise)
+        for k in range(self.datafit.n_targets):
+            self._noise[k] *= NOISE_SHARE
+        return 0
+
+    cdef Assessment assess(self) noexcept nogil:
+        return self.penalty.assessment(
+            self.x, self.verdict.gradient, self.datafit._diagonal, self.scratch
+        )
+
+    cdef int adopt(self, certificate) except -1:
+        """Make the verdict this certificate's."""
+        cdef Index n_targets = self.datafit.n_targets
+        self.adopted, self.is_adopted = certificate, True
+        self.verdict = Verdict(
+            certificate.objective, certificate.gap, certificate.error, certificate.target,
+            certificate.residual, certificate.floor,
+            doubles(certificate.gradient, self.penalty.size),
+            doubles(certificate.enough, n_targets), doubles(certificate.noise, n_targets),
+            doubles(certificate.gaps, n_targets), certificate.blur, certificate.obstructed,
+        )
+        return 0
+
+    def certificate(self):
+        """The last verdict. The point must not have moved since."""
+        if self.is_adopted:
+            return self.adopted
+        cdef Verdict verdict = self.verdict
+        cdef Index n_targets = self.datafit.n_targets
+        return Certificate(
+            verdict.objective, verdict.gap, verdict.error, verdict.target, verdict.residual,
+            verdict.floor, double_array(verdict.gradient, self.penalty.size),
+            double_array(verdict.enough, n_targets), double_array(verdict.noise, n_targets),
+            double_array(verdict.gaps, n_targets), verdict.blur, verdict.obstructed,
+        )
+
+    def noise(self):
+        """`Certificate.noise` at the current point."""
+        self._fill_noise()
+        return double_array(self._noise, self.datafit.n_targets)

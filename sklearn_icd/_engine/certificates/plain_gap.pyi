@@ -1,0 +1,14 @@
+from ..core.problem import Problem
+from .base import Certifier
+
+class PlainGap(Certifier):
+    has_gap: bool
+    def __init__(
+        self,
+        problem: Problem,
+        tol: float,
+        has_gap: bool,
+        unpenalised: bool,
+        doubtful: bool,
+        gives_way: bool,
+    ) -> None: ...

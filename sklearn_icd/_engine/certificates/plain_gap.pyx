@@ -1,0 +1,146 @@
+"""The duality gap of loss(A x) + penalty(x) at the loss's own derivative."""
+
+from libc.math cimport INFINITY, NAN
+
+from ..penalties.base cimport Assessment
+from ..vectors cimport total
+from ..workspace cimport Index, doubles, reserve
+from .base cimport Certifier, within
+from .screening cimport screen_for
+
+from .. import numerics
+from . import certificate
+
+cdef double EPSILON = numerics.EPSILON, USUAL_ROUNDING = numerics.USUAL_ROUNDING
+cdef double MARGIN = certificate.MARGIN
+#: The same beside a pass over remote rows: an inner solve is free, and their gap a looser bound.
+cdef double REMOTE_MARGIN = 1e-5
+
+
+cdef class PlainGap(Certifier):
+    """The dual point is that derivative, scaled into the penalty's dual ball.
+
+    Without a gap the test is `sum_j g_j^2 / (2 L_j) <= tol^2 * F(0)`.
+
+    A subclass does in Python what is rare or dear: `null_objective`; `projected_gap(gradient)`, if
+    variables are `unpenalised`; `reviewed(certificate)`, for a point that passes but is `doubtful`
+    or passes only by rounding; and `last_look(certificate)`. If `gives_way`, a point that is nearly
+    stationary and does not pass is `obstructed`.
+    """
+
+    cdef readonly bint has_gap
+    cdef bint unpenalised, doubtful, gives_way
+    cdef double margin
+    cdef object nulls
+    cdef const double* null
+    cdef double* ridge
+    cdef double* gaps
+
+    def __init__(
+        self, problem, double tol, bint has_gap, bint unpenalised, bint doubtful, bint gives_way
+    ):
+        Certifier.__init__(self, problem, tol)
+        self.has_gap, self.unpenalised = has_gap, unpenalised
+        self.doubtful, self.gives_way = doubtful, gives_way
+        self.margin = MARGIN if problem.datafit.in_memory else REMOTE_MARGIN
+        self.screen = None if unpenalised else screen_for(problem)
+
+    cdef int certify(self) except -1 nogil:
+        self.prepare()
+        if not self.has_gap and self.null == NULL:
+            _adopt_null(self)
+        if self.datafit.n_targets > 1:
+            self._of_targets()
+        else:
+            self._of_one()
+        cdef bint nearly_stationary = self.verdict.residual <= self.verdict.floor / EPSILON
+        if within(&self.verdict, 1) and (self.doubtful or not self._clearly_passes()):
+            _review(self)
+        if self.gives_way and nearly_stationary and not within(&self.verdict, 1):
+            _obstruct(self)
+        return 0
+
+    cdef bint _clearly_passes(self) noexcept nogil:
+        if not self.has_gap or self.verdict.error <= self.verdict.target:
+            return True
+        cdef bint usual = self.verdict.gap <= USUAL_ROUNDING * self.verdict.objective
+        return usual and self.verdict.gaps == NULL
+
+    cdef int look_again(self) except -1 nogil:
+        with gil:
+            return self.adopt(self.last_look(self.certificate()))
+
+    cdef int _of_one(self) except -1 nogil:
+        cdef Assessment found = self.assess()
+        cdef double objective = self.datafit.values()[0] + found.value
+        self.verdict.objective, self.verdict.residual = objective, found.residual
+        self.verdict.floor = self._noise[0] * (found.free + 1)
+        if self.has_gap:
+            # Zero is a dual point too.
+            self.verdict.gap = self.verdict.error = min(self._gap(found), objective)
+            self.verdict.target = self.tol * objective
+        else:
+            self.verdict.gap, self.verdict.error = NAN, found.residual
+            self.verdict.target = self.tol * self.tol * self.null[0]
+        self.enough[0] = self.margin * self.verdict.target
+        return 0
+
+    cdef double _gap(self, Assessment found) except? -1 nogil:
+        if self.unpenalised:
+            return _projected_gap(self)
+        cdef double gap = INFINITY
+        if found.gap < INFINITY:
+            gap = found.gap + self.datafit.gap_of_scaling(1)
+        if found.scale < 1 and found.scaled_gap < gap:
+            gap = min(gap, found.scaled_gap + self.datafit.gap_of_scaling(found.scale))
+        return gap
+
+    cdef int _of_targets(self) except -1 nogil:
+        """Several targets are fitted together only under a ridge on all variables, or on none."""
+        cdef Index i, j, k, width = self.datafit.n_targets, size = self.penalty.size // width
+        cdef double objective, residual, gap, half, curvature, error, target, floor
+        cdef double badness, worst = -1
+        reserve(self, &self.ridge, self.penalty.size)
+        reserve(self, &self.gaps, width)
+        self.penalty.fill_ridge(self.ridge)
+        for k in range(width):
+            objective, residual, gap = self.datafit.values()[k], 0, 0
+            for i in range(size):
+                j = i * width + k
+                half = 0.5 * (self.verdict.gradient[j] + self.ridge[j] * self.x[j]) ** 2
+                curvature = self.datafit._diagonal[j] + self.ridge[j]
+                residual += half / curvature if curvature else 0
+                objective += 0.5 * self.ridge[j] * self.x[j] * self.x[j]
+                gap += half / self.ridge[j] if self.has_gap else NAN
+            self.gaps[k] = min(gap, objective) if self.has_gap else NAN
+            error = self.gaps[k] if self.has_gap else residual
+            target = self.tol * (objective if self.has_gap else self.tol * self.null[k])
+            floor, self.enough[k] = self._noise[k] * (size + 1), MARGIN * target
+            self.verdict.objective += objective
+            badness = 1 + residual / (floor or 1.0) if error > target else 0
+            if not badness <= worst:
+                worst, self.verdict.error, self.verdict.target = badness, error, target
+                self.verdict.residual, self.verdict.floor = residual, floor
+        self.verdict.gaps, self.verdict.gap = self.gaps, total(self.gaps, width, 1)
+        return 0
+
+
+cdef int _adopt_null(PlainGap certifier) except -1 with gil:
+    certifier.nulls = certifier.null_objective
+    certifier.null = doubles(certifier.nulls, certifier.datafit.n_targets)
+    return 0
+
+
+cdef double _projected_gap(PlainGap certifier) except? -1 with gil:
+    return certifier.projected_gap(certifier.certificate().gradient)
+
+
+cdef int _review(PlainGap certifier) except -1 with gil:
+    return certifier.adopt(certifier.reviewed(certifier.certificate(), certifier._clearly_passes()))
+
+
+cdef int _obstruct(PlainGap certifier) except -1 with gil:
+    certifier.verdict.obstructed = True
+    if certifier.is_adopted:
+        certifier.adopted.obstructed = True
+    return 0

@@ -1,0 +1,116 @@
+"""Inexact block coordinate descent: the one loop behind every estimator."""
+
+from libc.math cimport INFINITY
+
+from ..certificates.base cimport Certifier, Verdict
+from ..runtime cimport hear_signals
+from ..selection.base cimport Selector
+from ..subproblem.model cimport Limits
+from ..updates.base cimport Update
+from ..vectors cimport clear
+from ..workspace cimport Index, Workspace, index_array, reserve
+from .monitor cimport Monitor
+
+from .. import prices
+from .trace import Step, listener
+
+cdef double BLOCK_COST = prices.BLOCK_COST
+#: A round that leaves less than this share of the error is fast.
+cdef double FAST = 0.1
+#: A remedy that gains less than this share of the objective has not helped.
+cdef double NO_GAIN = 1e-15
+
+cdef enum:
+    FIRST_REMEDY = 8  # the rounds that the updates have to themselves
+    BLOCKS_UNHEARD = 64  # updates between two looks at Ctrl-C, if they do not look themselves
+
+
+cdef class Solver(Workspace):
+    """A selector and an update on one problem.
+
+    `remedy(objective)` may follow a slow round. It moves the point, and returns its number of steps
+    and their gain. It is tried ever more rarely while it does not help.
+    """
+
+    cdef Selector selector
+    cdef Update update
+    cdef Limits limits
+    cdef double* nothing
+    cdef object remedy, listen, point, before
+    cdef Index rounds, next_remedy
+    cdef double last_error
+
+    def __init__(self, problem, plan, Selector selector, Update update, remedy=None):
+        self.selector, self.update, self.remedy, self.point = selector, update, remedy, problem.x
+        self.listen, self.next_remedy, self.last_error = listener.get(), FIRST_REMEDY, INFINITY
+        datafit, most = problem.datafit, plan.inner_max_iter
+        self.limits.alpha = plan.inner_alpha or 0.0
+        self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
+        if most == "adaptive":
+            self.limits.block_cost, most = datafit.cost + 5 * BLOCK_COST + 20 * datafit.size, None
+        self.limits.max_iter = min(most or max(10_000, 10 * datafit.size), 2**62)
+        self.limits.n_targets = datafit.n_targets
+        reserve(self, &self.nothing, self.limits.n_targets)
+        clear(self.nothing, self.limits.n_targets)
+
+    def minimise(self, Certifier certifier, Monitor monitor):
+        """Move the problem's point towards the minimum until the monitor is satisfied."""
+        with nogil:
+            monitor.begin(self.selector.per_epoch)
+            certifier.certify()
+            while not monitor.finished(certifier):
+                self._round(monitor, &certifier.verdict)
+                certifier.certify()
+        monitor.certificate = certifier.certificate()
+
+    cdef int _round(self, Monitor monitor, const Verdict* verdict) except -1 nogil:
+        cdef Index k, count = monitor.allowance()
+        self._set_limits(verdict)
+        self.update.begin()
+        self.selector.begin(verdict.gradient)
+        for k in range(count):
+            self.selector.select()
+            if self.listen is not None:
+                _note_point(self)
+            # The model, its inexact minimiser, and the step.
+            monitor.inner_iterations += self.update.apply(self.selector.choice, &self.limits)
+            self.selector.updated()
+            if self.listen is not None:
+                _report_step(self)
+            if k % BLOCKS_UNHEARD == 0:
+                hear_signals()
+        self.update.end()
+        monitor.block_updates += count
+        if self.remedy is not None and self._needs_remedy(verdict):
+            monitor.inner_iterations += _try_remedy(self, verdict.objective)
+        return 0
+
+    cdef void _set_limits(self, const Verdict* verdict) noexcept nogil:
+        # A block that holds all that matters need not be solved beyond the outer tolerance.
+        cdef bint inexact = self.limits.alpha > 0 or self.limits.beta > 0
+        cdef bint decisive = inexact and self.selector.per_epoch == 1
+        self.limits.enough = verdict.enough if decisive else self.nothing
+        self.limits.noise, self.limits.objective = verdict.noise, abs(verdict.objective) or 1.0
+
+    cdef bint _needs_remedy(self, const Verdict* verdict) noexcept nogil:
+        cdef bint slow = not verdict.error < FAST * self.last_error
+        self.rounds += 1
+        self.last_error = verdict.error
+        return slow and self.rounds >= self.next_remedy
+
+
+cdef Index _try_remedy(Solver solver, double objective) except -1 with gil:
+    steps, gain = solver.remedy(objective)
+    solver.next_remedy = solver.rounds + 1 if gain > NO_GAIN * objective else 2 * solver.rounds
+    return steps
+
+
+cdef int _note_point(Solver solver) except -1 with gil:
+    solver.before = solver.point.copy()
+    return 0
+
+
+cdef int _report_step(Solver solver) except -1 with gil:
+    units = index_array(solver.selector.choice.units, solver.selector.choice.count)
+    solver.listen(Step(units, solver.before, solver.point.copy()))
+    return 0

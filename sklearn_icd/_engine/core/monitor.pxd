@@ -1,0 +1,22 @@
+from ..certificates.base cimport Certifier, Verdict
+from ..workspace cimport Index, Workspace
+
+
+cdef class Monitor(Workspace):
+    cdef readonly Index block_updates, inner_iterations, per_epoch, check_every
+    cdef public bint converged, stalled, interrupted
+    cdef public object doubt, certificate
+    cdef readonly double scale, tol
+    cdef object point, observer, abandoned
+    cdef const double* x
+    cdef const double* abandon
+    cdef Index size, max_iter, most_updates, asked_check_every, improved_at, n_rows
+    cdef double started, best_objective, best_residual
+    cdef bint verbose
+    cdef double* table
+
+    cdef void begin(self, Index per_epoch) noexcept nogil
+    cdef Index allowance(self) noexcept nogil
+    cdef int finished(self, Certifier certifier) except -1 nogil
+    cdef void _note_progress(self, const Verdict* verdict) noexcept nogil
+    cdef int _record(self, const Verdict* verdict) except -1 nogil

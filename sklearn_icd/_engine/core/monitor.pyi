@@ -1,0 +1,31 @@
+from collections.abc import Callable
+
+from ..._typing import Array
+from ..certificates.certificate import Certificate
+from ..planning.plan import Plan
+from .problem import Problem
+
+class Monitor:
+    block_updates: int
+    inner_iterations: int
+    per_epoch: int
+    check_every: int
+    epochs: int
+    converged: bool
+    stalled: bool
+    interrupted: bool
+    doubt: str | None
+    certificate: Certificate
+    scale: float
+    tol: float
+    rows: Array
+    def __init__(
+        self,
+        problem: Problem,
+        plan: Plan,
+        started: float | None = None,
+        observer: Callable[[], bool] | None = None,
+        most_updates: int | None = None,
+        abandoned: Array | None = None,
+    ) -> None: ...
+    def complaint(self) -> str | None: ...

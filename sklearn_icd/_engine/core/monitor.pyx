@@ -1,0 +1,130 @@
+"""The record of a fit, and the decision to stop it."""
+
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY, isfinite
+
+from ..certificates.base cimport within
+from ..workspace cimport double_array, doubles, reserve
+
+import time
+
+from .. import numerics
+from .record import COLUMNS, ObjectiveOverflowError, complaint, print_row
+
+cdef double STALLED_ROUNDING = numerics.STALLED_ROUNDING
+#: Progress is a fall of the objective by this share, or of the residual to this share.
+cdef double OBJECTIVE_FALL = 1e-15, RESIDUAL_FALL = 0.999
+cdef Index N_COLUMNS = len(COLUMNS)
+
+cdef enum:
+    # Without progress, a fit of one block an epoch stalls after so many rounds, and another after
+    # so many epochs.
+    PATIENT_ROUNDS = 10
+    PATIENT_EPOCHS = 200
+
+
+cdef class Monitor(Workspace):
+    """Counts the work and keeps a row per certificate.
+
+    `observer` is called after each row but the first, and may return True to stop the fit. Another
+    thread may do that by making the one entry of `abandoned` non-zero.
+
+    Attributes
+    ----------
+    certificate
+        The last one, once the loop has ended.
+    doubt
+        What is wrong with a point beyond what its certificate says, or None.
+    """
+
+    def __init__(
+        self, problem, plan, started=None, observer=None, most_updates=None, abandoned=None
+    ):
+        self.point, self.scale, self.observer = problem.x, problem.scale, observer
+        self.size, self.abandoned = len(self.point), abandoned
+        self.x, self.abandon = doubles(self.point, self.size), doubles(abandoned, 1)
+        self.tol, self.verbose = plan.tol, bool(plan.verbose)
+        self.max_iter, self.asked_check_every = min(plan.max_iter, 2**62), plan.check_every or 0
+        self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
+        self.started = perf_counter() - (0 if started is None else time.perf_counter() - started)
+        self.per_epoch = 1
+
+    cdef void begin(self, Index per_epoch) noexcept nogil:
+        """Start, or go on counting from a point or with a problem that has been changed."""
+        self.per_epoch, self.check_every = per_epoch, self.asked_check_every or per_epoch
+        self.best_objective = self.best_residual = INFINITY
+        self.improved_at = self.block_updates
+
+    cdef Index allowance(self) noexcept nogil:
+        """The number of block updates up to the next certificate."""
+        cdef Index most = self.most_updates
+        if most < 0:
+            most = min(self.max_iter, (<Index>1 << 62) // self.per_epoch) * self.per_epoch
+        return min(self.check_every, most - self.block_updates)
+
+    cdef int finished(self, Certifier certifier) except -1 nogil:
+        """Record the certifier's verdict, and say whether the fit ends with it."""
+        cdef const Verdict* verdict = &certifier.verdict
+        self._note_progress(verdict)
+        if self.stalled and not within(verdict, 1):
+            certifier.look_again()
+        self._record(verdict)
+        if self.block_updates:
+            self.interrupted = self.abandon != NULL and self.abandon[0] != 0
+            if self.observer is not None:
+                self.interrupted |= _observe(self)
+        self.converged = within(verdict, STALLED_ROUNDING if self.stalled else 1)
+        self.stalled |= verdict.obstructed
+        return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
+
+    cdef void _note_progress(self, const Verdict* verdict) noexcept nogil:
+        cdef double margin = OBJECTIVE_FALL * abs(verdict.objective) + verdict.blur
+        cdef bint lower = verdict.objective < self.best_objective - margin
+        if lower or verdict.residual < RESIDUAL_FALL * self.best_residual:
+            self.improved_at = self.block_updates
+        self.best_objective = min(self.best_objective, verdict.objective)
+        self.best_residual = min(self.best_residual, verdict.residual)
+        cdef Index patience = PATIENT_EPOCHS * self.per_epoch
+        if self.per_epoch == 1:
+            patience = PATIENT_ROUNDS
+        self.stalled = self.block_updates - self.improved_at >= patience
+
+    cdef int _record(self, const Verdict* verdict) except -1 nogil:
+        cdef Index j, active = 0
+        if not isfinite(self.scale * verdict.objective):
+            _refuse_overflow()
+        for j in range(self.size):
+            active += self.x[j] != 0
+        reserve(self, &self.table, N_COLUMNS * max(self.n_rows + 1, 16))
+        cdef double* row = self.table + N_COLUMNS * self.n_rows
+        row[0], row[1] = perf_counter() - self.started, self.block_updates
+        row[2], row[3] = self.inner_iterations, self.scale * verdict.objective
+        row[4], row[5] = self.scale * verdict.gap, active
+        self.n_rows += 1
+        return _print(self, row) if self.verbose else 0
+
+    @property
+    def epochs(self):
+        return (self.block_updates + self.per_epoch - 1) // self.per_epoch
+
+    @property
+    def rows(self):
+        """A row of `COLUMNS` for each certificate."""
+        return double_array(self.table, N_COLUMNS * self.n_rows).reshape(-1, N_COLUMNS)
+
+    def complaint(self):
+        """Why the fit has not converged, and what to change; None if it has."""
+        return self.doubt if self.converged or self.interrupted or self.doubt else complaint(self)
+
+
+cdef int _observe(Monitor monitor) except -1 with gil:
+    return bool(monitor.observer())
+
+
+cdef int _print(Monitor monitor, const double* row) except -1 with gil:
+    print_row(monitor.epochs, double_array(row, N_COLUMNS))
+    return 0
+
+
+cdef int _refuse_overflow() except -1 with gil:
+    raise ObjectiveOverflowError("The objective overflows: rescale the features or the targets.")

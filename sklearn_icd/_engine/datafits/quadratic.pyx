@@ -1,0 +1,173 @@
+"""f(x) = x'Hx / 2 + linear.x + constant, for an H that is given: a kernel, a graph, a system."""
+
+from ..hessians.base cimport Hessian
+from ..hessians.cache cimport HessianCache
+from ..vectors cimport add, any_nonzero, clear, copy, dot, gather
+from ..workspace cimport Index, doubles, reserve
+from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
+
+import numpy as np
+
+#: A gradient whose rows are dear is computed afresh once x has travelled this many times its size.
+cdef double FAR_TRAVEL = 1e3
+
+
+cdef class Quadratic(Datafit):
+    """`linear` has a column for each target. So have the point `x` and its gradient `slope`."""
+
+    cdef readonly Hessian hessian
+    cdef readonly object linear, x, slope
+    cdef object constants
+    cdef const double* _linear
+    cdef const double* constant
+    cdef double* _x
+    cdef double* _slope
+    cdef double* found
+    cdef double* work
+    #: Whether all rows are cheap enough to be added anew for every certificate.
+    cdef bint cheap_rows
+    #: How much x has moved since the gradient was computed afresh.
+    cdef double travel
+
+    def __init__(self, Hessian hessian, linear, constant=0.0):
+        cdef Index width = linear.shape[1]
+        Datafit.__init__(self, hessian.diagonal, width, width, True, hessian.cost * width)
+        self.hessian, self.linear = hessian, np.ascontiguousarray(linear)
+        self.has_coordinates = True
+        self.x, self.slope = np.zeros(linear.shape), self.linear.copy()
+        self.constants, self.cheap_rows = np.zeros(width) + constant, hessian.explicit is not None
+        self._x, self._slope = doubles(self.x, self.size), doubles(self.slope, self.size)
+        self._linear, self.constant = doubles(self.linear, self.size), doubles(self.constants, 0)
+        reserve(self, &self.found, width)
+
+    cdef int place(self, const double* x) except -1 nogil:
+        cdef Index j
+        if self.cheap_rows:
+            clear(self._slope, self.size)
+            if any_nonzero(x, self.size):
+                self.hessian.multiply(x, self.width, self._slope)
+            add(1, self._linear, self.size, self._slope)
+            self.travel = 0
+        else:
+            reserve(self, &self.work, self.size)
+            for j in range(self.size):
+                self.work[j] = x[j] - self._x[j]
+            if any_nonzero(self.work, self.size):
+                self.step(self.hessian.everything(), self.hessian.size, self.work)
+        copy(x, self.size, self._x)
+        return 0
+
+    cdef int step(self, const Index* rows, Index count, const double* t) except -1 nogil:
+        """Add t to some rows of x."""
+        cdef Index i, k, width = self.width
+        self.hessian.add_rows(rows, count, t, width, self._slope)
+        for i in range(count):
+            for k in range(width):
+                self._x[rows[i] * width + k] += t[i * width + k]
+                self.travel += abs(t[i * width + k])
+        return 0
+
+    cdef int freshen(self, const double* x) except -1 nogil:
+        cdef double extent = 0
+        cdef Index j
+        if self.cheap_rows:
+            return self.place(x) if self.travel else 0
+        for j in range(self.size):
+            extent += abs(x[j])
+        if self.travel > FAR_TRAVEL * extent:
+            clear(self._x, self.size)
+            copy(self._linear, self.size, self._slope)
+            self.place(x)
+            self.travel = 0
+        return 0
+
+    cdef const double* values(self) except NULL nogil:
+        cdef Index i, j, k
+        clear(self.found, self.width)
+        for i in range(self.hessian.size):
+            for k in range(self.width):
+                j = i * self.width + k
+                self.found[k] += self._x[j] * (self._slope[j] + self._linear[j])
+        for k in range(self.width):
+            self.found[k] = 0.5 * self.found[k] + self.constant[k]
+        return self.found
+
+    cdef const double* full_gradient(self) except NULL nogil:
+        return self._slope
+
+    cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
+        cdef Index i, k
+        clear(out, self.width)
+        for i in range(self.hessian.size):
+            for k in range(self.width):
+                out[k] += self.hessian._diagonal[i] * x[i * self.width + k] ** 2
+        return 0
+
+    def part(self, Reach reach):
+        return QuadraticPart(self, reach)
+
+    def bound_hessian(self):
+        return self.hessian
+
+    def unit_coordinates(self, bint greedy, bint grouped):
+        return self.hessian.unit_coordinates(self.diagonal)
+
+
+cdef class QuadraticPart(Part):
+    """Some rows of x."""
+
+    cdef Quadratic datafit
+    cdef const Index* rows
+    cdef Index* own_rows
+    cdef Index count
+    cdef const double* step
+    cdef double* work
+    cdef bint aimed
+
+    def __init__(self, Quadratic datafit, Reach reach):
+        self.datafit, self.reach = datafit, reach
+
+    cdef int enter(self, const Index* variables, Index count) except -1 nogil:
+        cdef Index k, width = self.datafit.width
+        self.count, self.rows, self.aimed = count // width, variables, False
+        if self.reach == WHOLE:
+            self.rows = self.datafit.hessian.everything()
+        elif width > 1:
+            reserve(self, &self.own_rows, self.count)
+            for k in range(self.count):
+                self.own_rows[k] = variables[k * width] // width
+            self.rows = self.own_rows
+        return reserve(self, &self.work, count)
+
+    cdef int fill_gradient(self, double* out) except -1 nogil:
+        gather(self.datafit._slope, self.rows, self.count, self.datafit.width, out)
+        return 0
+
+    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil:
+        self.aimed = True
+        if self.reach == WHOLE:
+            return self.show(self.datafit.hessian)
+        self.datafit.hessian.narrow(self.rows, self.count, self.reach == WORKING_SET)
+        self.show(self.datafit.hessian.part)
+        if self.reach == SOME and cache is not None:
+            self.hessian._cache = <void*>cache
+        return 0
+
+    cdef int aim_line(self, const double* step) except -1 nogil:
+        self.step = step
+        return 0
+
+    cdef double change(self, double length) except? -1 nogil:
+        cdef Index size = self.count * self.datafit.width
+        if not self.aimed:
+            self.aim_hessian(True, None)
+        self.hessian.multiply(self.step, self.datafit.width, self.work)
+        cdef double curvature = dot(self.step, self.work, size)
+        self.fill_gradient(self.work)
+        return length * (dot(self.step, self.work, size) + 0.5 * length * curvature)
+
+    cdef int take(self, double length) except -1 nogil:
+        cdef Index j
+        for j in range(self.count * self.datafit.width):
+            self.work[j] = length * self.step[j]
+        return self.datafit.step(self.rows, self.count, self.work)

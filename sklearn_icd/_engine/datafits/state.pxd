@@ -1,0 +1,40 @@
+from ..hessians.gram cimport GramHessian
+from ..losses.base cimport Evaluation, Loss, Predictions
+from ..matrices.matrix cimport Matrix
+from ..workspace cimport Index
+from .base cimport Datafit
+
+
+cdef class ScoresState(Datafit):
+    cdef readonly Matrix matrix
+    cdef readonly Loss loss
+    cdef readonly object linear, raw
+    cdef public bint only_null
+    cdef GramHessian gram_matrix
+    cdef object arrays, _b
+    cdef bint has_intercept, derivative_is_raw
+    cdef const double* _linear
+    cdef const double* squares
+    cdef const double* magnitude
+    cdef double* _raw
+    cdef double* intercepts
+    cdef Evaluation current, trial
+    cdef double* current_numbers
+    cdef double* trial_numbers
+    cdef double* pending
+    cdef double* known_gradient
+    cdef double* reference
+    cdef bint has_derivative, has_value, fitted, has_gradient, has_reference
+    cdef Index steps
+    cdef double travel, last_depth
+
+    cdef inline Predictions predictions(self) noexcept nogil:
+        return Predictions(self._raw, self.intercepts)
+
+    cdef int make_trial_room(self) except -1 nogil
+    cdef int fit(self) except -1 nogil
+    cdef void finish(self, const Index* features, Index count, double* product) noexcept nogil
+
+
+cdef Evaluation lay_out(Loss loss, double* numbers) noexcept nogil
+cdef Index room_for(Loss loss) noexcept nogil

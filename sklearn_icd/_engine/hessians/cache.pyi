@@ -1,0 +1,14 @@
+from ..._typing import Array
+from ..subproblem.inverse import Inverse
+from .base import Hessian
+
+class Derived:
+    known: bool
+    def within(self, ridge: Array) -> Inverse | None: ...
+
+class HessianCache:
+    inverse: Derived
+    preconditioner: Derived
+    refinements: int
+    sample_is_sound: bool | None
+    faint_part: Hessian | None

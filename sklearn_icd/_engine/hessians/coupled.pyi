@@ -1,0 +1,8 @@
+from ..._typing import Array
+from ..matrices import Matrix
+from .base import Hessian
+
+def pseudo_root(matrix: Array) -> Array: ...
+
+class CoupledHessian(Hessian):
+    matrix: Matrix

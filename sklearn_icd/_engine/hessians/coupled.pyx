@@ -1,0 +1,520 @@
+"""The Hessian of a loss whose columns are coupled, such as the multinomial one."""
+
+from libc.math cimport INFINITY, sqrt
+from scipy.linalg.cython_blas cimport dsyrk
+from scipy.linalg.cython_lapack cimport dsyev
+
+from ..matrices.gram cimport Gram
+from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
+from ..vectors cimport clear, copy, dot, total
+from ..workspace cimport Scratch, borrow, double_array, doubles, give_back, reserve
+from .gram cimport GramHessian, centred_square
+from .submatrix cimport Submatrix
+
+import numpy as np
+from scipy.sparse import block_diag, csr_array
+
+from .. import numerics, prices
+
+cdef double BLOCK_COST = prices.BLOCK_COST, SURE_PIVOT = numerics.SURE_PIVOT
+#: In a matrix with a unit diagonal, smaller eigenvalues are taken for zero.
+cdef double NULL_EIGENVALUE = 1e-11
+#: Minimising out the intercepts leaves at least this share of a diagonal entry.
+cdef double LEAST_LEFT = 1e-9
+
+cdef enum:
+    CHUNK = 256  # the rows that are scaled and multiplied at a time
+
+
+cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
+    """Replace a small semidefinite matrix by R', with R R' its pseudo-inverse."""
+    cdef int i, k, info, room = 3 * size
+    cdef double* scales = work
+    cdef double* values = work + size
+    for k in range(size):
+        scales[k] = 1 / sqrt(matrix[k * (size + 1)]) if matrix[k * (size + 1)] > 0 else 0
+    for i in range(size):
+        for k in range(size):
+            matrix[i * size + k] *= scales[i] * scales[k]
+    dsyev("V", "U", &size, matrix, &size, values, values + size, &room, &info)
+    for i in range(size):
+        for k in range(size):
+            if info == 0 and values[i] > NULL_EIGENVALUE:
+                matrix[i * size + k] *= scales[k] / sqrt(values[i])
+            else:
+                matrix[i * size + k] = 0
+
+
+def pseudo_root(matrix):
+    """R with R R' the pseudo-inverse of a small semidefinite matrix."""
+    root, work = np.array(matrix, order="C"), np.empty(5 * len(matrix))
+    _pseudo_root(doubles(root, 0), len(root), doubles(work, 0))
+    return root.T
+
+
+cdef class Coupling(Workspace):
+    """The Hessian diag(u_i) - v_i v_i' of each row's loss, and the intercepts that go with it.
+
+    `free_sum` says that the loss does not change when the same number is added to all columns.
+    Without it, v is zero.
+    If `centred`, `root` holds the transposed root of the inverse of the intercepts' Hessian.
+    """
+
+    cdef int make_room(self, Index n_rows, Index width, bint free_sum) except -1 nogil:
+        """The caller then writes u and v."""
+        self.n_rows, self.width, self.free_sum, self.centred = n_rows, width, free_sum, False
+        reserve(self, &self.u, n_rows * width)
+        reserve(self, &self.v, n_rows * width)
+        reserve(self, &self.root, width * width)
+        reserve(self, &self.sums, width)
+        return reserve(self, &self.work, 5 * width)
+
+    cdef int centre(self, const double* added) except -1 nogil:
+        """Let the intercepts follow. `added` is more curvature for each, or NULL."""
+        cdef int k, width = self.width, n_rows = self.n_rows
+        cdef double minus = -1, zero = 0
+        clear(self.root, width * width)
+        dsyrk("U", "N", &width, &n_rows, &minus, self.v, &width, &zero, self.root, &width)
+        for k in range(width):
+            self.root[k * (width + 1)] += total(self.u + k, n_rows, width)
+            self.root[k * (width + 1)] += added[k] if added != NULL else 0
+        _pseudo_root(self.root, width, self.work)
+        self.centred = True
+        return 0
+
+    cdef void solve(self, const double* slope, double* step) noexcept nogil:
+        """The intercepts' Newton step."""
+        cdef Index k, r, width = self.width
+        for r in range(width):
+            self.work[r] = dot(self.root + r * width, slope, width)
+        clear(step, width)
+        for r in range(width):
+            for k in range(width):
+                step[k] -= self.root[r * width + k] * self.work[r]
+
+    cdef Index likeliest(self, Index row) noexcept nogil:
+        """A row's class whose share may be so near 1 that the difference cancels."""
+        cdef const double* u = self.u + row * self.width
+        cdef Index k, top = 0
+        for k in range(self.width):
+            top = k if u[k] > u[top] else top
+        return top
+
+    cdef void curve(
+        self, const double* step, Index stride, bint exactly, bint adding, double* out
+    ) noexcept nogil:
+        """Multiply each row's step, `stride` after the last, by its Hessian; add up in `sums`."""
+        cdef Index i, k, width = self.width
+        cdef const double* u = self.u
+        cdef const double* v = self.v
+        cdef double along, level = 0, curved
+        clear(self.sums, width)
+        for i in range(self.n_rows):
+            if exactly and self.free_sum:
+                level = step[self.likeliest(i)]
+            along = 0
+            for k in range(width):
+                along += v[k] * (step[k] - level)
+            for k in range(width):
+                curved = u[k] * (step[k] - level) - v[k] * along
+                self.sums[k] += curved
+                out[k] = out[k] + curved if adding else curved
+            u, v, out, step = u + width, v + width, out + width, step + stride
+
+    cdef int respond(
+        self, const double* step, bint exactly, double* intercept, double* derivative
+    ) except -1 nogil:
+        """See `Loss.respond`."""
+        cdef Scratch scratch
+        cdef double* curved = borrow(&scratch, 0 if derivative else self.n_rows * self.width)
+        self.curve(step, self.width, exactly, False, derivative if derivative else curved)
+        give_back(&scratch)
+        clear(intercept, self.width)
+        if self.centred:
+            self.solve(self.sums, intercept)
+        if self.centred and derivative != NULL:
+            self.curve(intercept, 0, False, True, derivative)
+        return 0
+
+
+cdef class CoupledHessian(Hessian):
+    """sum_i a_i a_i' (x) (diag(u_i) - v_i v_i'), less M M' for intercepts that are minimised out.
+
+    Variable j * K + k is feature j in column k. `diagonal` is a bound, for which each column's
+    intercept follows but not the others'. M is `means`.
+    """
+
+    def __init__(self, Matrix matrix):
+        self.matrix, self.coupling, self.has_anchors = matrix, Coupling(), True
+
+    def blank(self):
+        return Submatrix()
+
+    cdef int aim(self, bint centred) except -1 nogil:
+        """Follow the matrix and the coupling as they now stand."""
+        cdef Index j, k, width = self.coupling.width, n_rows = self.matrix.n_rows
+        self.width, self.is_sparse, self.knows_means = width, self.matrix.sparse, False
+        self.size = self.rank = self.matrix.n_columns * width
+        self.cost = (self.matrix.price() + 4.0 * n_rows) * width
+        self.use_own_cache()
+        reserve(self, &self.own_weights, n_rows * width)
+        reserve(self, &self.image, n_rows * width + 2 * width)
+        reserve(self, &self.squares, self.size)
+        reserve(self, &self.own_diagonal, self.size)
+        self._diagonal = self.own_diagonal
+        self._fill_own_weights()
+        self.matrix.multiply_transposed(self.own_weights, width, True, self.squares)
+        if not centred:
+            copy(self.squares, self.size, self.own_diagonal)
+            return 0
+        self.coupling.centre(NULL)
+        self.matrix.multiply_transposed(self.own_weights, width, False, self.own_diagonal)
+        cdef double weight
+        for k in range(width):
+            weight = total(self.own_weights + k, n_rows, width)
+            for j in range(self.matrix.n_columns):
+                self.own_diagonal[j * width + k] = centred_square(
+                    self.squares[j * width + k], self.own_diagonal[j * width + k] / (weight or 1),
+                    weight,
+                )
+        return 0
+
+    cdef void _fill_own_weights(self) noexcept nogil:
+        """The curvature of each row in each column on its own."""
+        cdef Index i, k, top, width = self.width
+        cdef const double* v
+        cdef double rest
+        if not self.coupling.free_sum:
+            copy(self.coupling.u, self.matrix.n_rows * width, self.own_weights)
+            return
+        for i in range(self.matrix.n_rows):
+            v, top, rest = self.coupling.v + i * width, self.coupling.likeliest(i), 0
+            for k in range(width):
+                rest += v[k] if k != top else 0
+            for k in range(width):
+                self.own_weights[i * width + k] = v[k] * (
+                    rest if k == top else rest + v[top] - v[k]
+                )
+
+    cdef int find_means(self) except -1 nogil:
+        """With them, the `exact_diagonal`."""
+        cdef Index j, r, width = self.width
+        if self.knows_means:
+            return 0
+        reserve(self, &self.means, self.size * width)
+        reserve(self, &self.exact_diagonal, self.size)
+        clear(self.means, self.size * width)
+        for r in range(width if self.coupling.centred else 0):
+            self.coupling.curve(
+                self.coupling.root + r * width, 0, self.resolvable, False, self.image
+            )
+            self.matrix.multiply_transposed(self.image, width, False, self.exact_diagonal)
+            for j in range(self.size):
+                self.means[j * width + r] = self.exact_diagonal[j]
+        for j in range(self.size):
+            self.exact_diagonal[j] = max(
+                self.squares[j] - dot(self.means + j * width, self.means + j * width, width),
+                LEAST_LEFT * self.squares[j],
+            )
+        self.knows_means = True
+        return 0
+
+    cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
+        cdef Index j, k, room = self.matrix.n_rows * self.width
+        reserve(self, &self.curved, room + (2 * self.size if width > 1 else 0))
+        cdef double* column = self.curved + room
+        if width == 1:
+            self.matrix.multiply(v, self.width, self.image)
+            self.coupling.respond(self.image, self.resolvable, self.image + room, self.curved)
+            return self.matrix.multiply_transposed(self.curved, self.width, False, out)
+        for k in range(width):
+            for j in range(self.size):
+                column[j] = v[j * width + k]
+            self.multiply(column, 1, column + self.size)
+            for j in range(self.size):
+                out[j * width + k] = column[self.size + j]
+        return 0
+
+    cdef double centring_of(self, Index j) noexcept nogil:
+        return self.squares[j] - self.own_diagonal[j]
+
+    cdef Index free_classes(self) noexcept nogil:
+        return self.width if self.coupling.free_sum else 1
+
+    cdef double _spring(self, Index feature) noexcept nogil:
+        """The curvature that `anchor` gives to a feature's sum over the columns."""
+        cdef double least = INFINITY
+        cdef Index j
+        for j in range(feature * self.width, (feature + 1) * self.width):
+            least = min(least, self.own_diagonal[j])
+        return least / self.width if self.coupling.free_sum else 0
+
+    cdef void anchor(self, double* dense, const double* ridge) noexcept nogil:
+        cdef Index feature, i, j, first, width = self.width
+        cdef bint faint
+        for feature in range(self.matrix.n_columns):
+            first, faint = feature * width, True
+            for j in range(first, first + width):
+                faint &= ridge[j] <= SURE_PIVOT * self.own_diagonal[j]
+            for i in range(first, first + width if faint else first):
+                for j in range(first, first + width):
+                    dense[i * self.size + j] += self._spring(feature)
+
+    cdef int compute(
+        self, const Index* columns, Index size, Index old, double* out
+    ) except -1 nogil:
+        cdef Index i, j, width = self.width
+        cdef Scratch scratch
+        self.find_means()
+        self.matrix.need_columns()
+        cdef double* square = borrow(&scratch, size * size if old else 0)
+        square = square if old else out
+        try:
+            self._add_products(columns, size, square)
+            self._set_own_blocks(columns, size, square)
+            for i in range(size):
+                for j in range(i + 1):
+                    square[i * size + j] -= dot(
+                        self.means + columns[i] * width, self.means + columns[j] * width, width
+                    )
+                    square[j * size + i] = square[i * size + j]
+                square[i * (size + 1)] = max(
+                    square[i * (size + 1)], self.exact_diagonal[columns[i]]
+                )
+            if old:
+                copy(square + old * size, (size - old) * size, out)
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef int _add_products(self, const Index* columns, Index size, double* out) except -1 nogil:
+        """Write, below the diagonal, minus the Gram matrix of the columns of A scaled by v."""
+        cdef Index j, e, i, chunk, start, kind
+        cdef Index n_rows = self.matrix._columns.length, width = self.width
+        cdef int order = size, depth
+        cdef double minus = -1, one = 1
+        cdef Line line
+        clear(out, size * size)
+        if not self.coupling.free_sum:
+            return 0
+        cdef Scratch scratch
+        cdef double* scaled = borrow(&scratch, n_rows if self.is_sparse else CHUNK * size)
+        if self.is_sparse:
+            _add_sparse_products(self, columns, size, scaled, out)
+        for chunk in range(0 if self.is_sparse else (n_rows + CHUNK - 1) // CHUNK):
+            start = chunk * CHUNK
+            depth = min(<Index>CHUNK, n_rows - start)
+            for j in range(size):
+                line, kind = self.matrix._columns.line(columns[j] // width), columns[j] % width
+                for e in range(depth):
+                    i = start + e
+                    scaled[j * depth + e] = line_value(line, i) * self.coupling.v[i * width + kind]
+            dsyrk("U", "T", &order, &depth, &minus, scaled, &depth, &one, out, &order)
+        give_back(&scratch)
+        return 0
+
+    cdef int _set_own_blocks(self, const Index* columns, Index size, double* out) except -1 nogil:
+        """The entries between variables of one column, from weights that have not cancelled."""
+        cdef Index a, b, i, kind, count, most = min(size, self.matrix.n_columns)
+        cdef Scratch scratch
+        cdef double* block = borrow(&scratch, most * (most + 2))
+        cdef Index* places = <Index*>(block + most * most)
+        cdef Index* features = places + most
+        try:
+            for kind in range(self.width):
+                count = 0
+                for a in range(size):
+                    if columns[a] % self.width == kind:
+                        places[count], features[count] = a, columns[a] // self.width
+                        count += 1
+                if count == 0:
+                    continue
+                for i in range(self.matrix.n_rows):
+                    self.image[i] = self.own_weights[i * self.width + kind]
+                self.matrix.fill_gram(
+                    Gram(features, count, 0, self.image, NULL, 0, NULL, NULL, NULL), block
+                )
+                for a in range(count):
+                    for b in range(a + 1):
+                        out[places[a] * size + places[b]] = block[a * count + b]
+        finally:
+            give_back(&scratch)
+        return 0
+
+    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+        cdef Index j
+        cdef double gram
+        cdef Scratch scratch
+        cdef Index* features = <Index*>borrow(&scratch, size)
+        for j in range(size):
+            features[j] = columns[j] // self.width
+        try:
+            gram = self.matrix.gram_price(features, size, 0)
+        finally:
+            give_back(&scratch)
+        return BLOCK_COST * self.width + gram * (6 if self.is_sparse else 2.5)
+
+    cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
+        if self.coupled_form is None:
+            _make_coupled_form(self)
+        self.find_means()
+        self.matrix.need_columns()
+        (<CoupledCoordinates>self.coupled_form).aim(self)
+        self.coupled_form.restart(gradient)
+        return <void*>self.coupled_form
+
+    def snapshot(self):
+        cdef CoupledHessian twin = CoupledHessian(self.matrix.snapshot())
+        cdef Index room = self.matrix.n_rows * self.width
+        twin.coupling.make_room(self.matrix.n_rows, self.width, self.coupling.free_sum)
+        copy(self.coupling.u, room, twin.coupling.u)
+        copy(self.coupling.v, room, twin.coupling.v)
+        twin.aim(self.coupling.centred)
+        twin.resolvable = self.resolvable
+        return twin
+
+    def accurate_dot(self, v):
+        cdef Index j, width = self.width
+        product, intercept = np.empty(v.shape), np.empty(width)
+        curved = np.empty((self.matrix.n_rows, width))
+        springs = np.array([self._spring(j) for j in range(self.matrix.n_columns)])
+        self.find_means()
+        means = double_array(self.means, self.size * width).reshape(-1, width)
+        root = double_array(self.coupling.root, width * width).reshape(width, width)
+        for column, out in zip(v.T, product.T):
+            direction = column.reshape(-1, width)
+            image = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
+            self.coupling.respond(
+                doubles(image, 0), self.resolvable, doubles(intercept, 0), doubles(curved, 0)
+            )
+            out[:] = self.matrix.rdot(curved).ravel()
+            if self.coupling.centred:  # once more, for what rounding has left of the sums
+                out -= means @ (root @ curved.sum(axis=0))
+            out += (springs * direction.sum(axis=1)).repeat(width)
+        return product
+
+    def sparse(self):
+        """For sparse data, the diagonal blocks alone."""
+        if not self.is_sparse:
+            return Hessian.sparse(self)
+        weights = double_array(self.own_weights, self.matrix.n_rows * self.width)
+        columns = weights.reshape(-1, self.width).T.copy()
+        blocks = block_diag([GramHessian(self.matrix, column, 0.0).sparse() for column in columns])
+        order = np.arange(self.size).reshape(self.width, -1).T.ravel()
+        return csr_array(blocks)[order][:, order]
+
+    def pattern(self):
+        return GramHessian(self.matrix, None, 0.0).sparse()
+
+    def row_sums(self):
+        cdef Index room = self.matrix.n_rows * self.width
+        u = double_array(self.coupling.u, room).reshape(-1, self.width)
+        v = double_array(self.coupling.v, room).reshape(-1, self.width)
+        weights = (u + v * (v.sum(axis=1)[:, None] - 2 * v)).max(axis=1)
+        gram = GramHessian(self.matrix, weights, weights.sum() * self.coupling.centred)
+        return np.repeat(gram.row_sums(), self.width)
+
+
+cdef void _add_sparse_products(
+    CoupledHessian hessian, const Index* columns, Index size, double* spread, double* out
+) noexcept nogil:
+    cdef Index a, b, e, i, kind, width = hessian.width
+    cdef const double* v = hessian.coupling.v
+    cdef Line line, other
+    cdef double product
+    clear(spread, hessian.matrix.n_rows)
+    for a in range(size):
+        line, kind = hessian.matrix._columns.line(columns[a] // width), columns[a] % width
+        for e in range(line.size):
+            i = line.positions[e]
+            spread[i] = line_value(line, e) * v[i * width + kind]
+        for b in range(a):
+            other, kind = hessian.matrix._columns.line(columns[b] // width), columns[b] % width
+            product = 0
+            for e in range(other.size):
+                i = other.positions[e]
+                product += spread[i] * line_value(other, e) * v[i * width + kind]
+            out[a * size + b] = -product
+        for e in range(line.size):
+            spread[line.positions[e]] = 0
+
+
+cdef int _make_coupled_form(CoupledHessian hessian) except -1 with gil:
+    hessian.coupled_form = CoupledCoordinates(hessian.matrix)
+    return 0
+
+
+cdef class CoupledCoordinates(Coordinates):
+    """With E = A t, the state is u * E column by column, then v.E row by row, then M't.
+
+    It has u and v transposed.
+    """
+
+    cdef Matrix matrix
+    cdef double* u
+    cdef double* v
+    cdef const double* means
+    cdef double* start
+    cdef double* spare
+    cdef Index width, n
+
+    def __init__(self, Matrix matrix):
+        self.matrix = matrix
+
+    cdef int aim(self, CoupledHessian hessian) except -1 nogil:
+        cdef Index i, k, width = hessian.width, n = hessian.matrix.n_rows
+        self.width, self.n, self.means = width, n, hessian.means
+        self.hold(hessian.exact_diagonal, hessian.size, (width + 1) * n + width)
+        reserve(self, &self.u, width * n)
+        reserve(self, &self.v, width * n)
+        reserve(self, &self.start, self.size)
+        reserve(self, &self.spare, self.state_size)
+        clear(self.spare, self.state_size)
+        for i in range(n):
+            for k in range(width):
+                self.u[k * n + i] = hessian.coupling.u[i * width + k]
+                self.v[k * n + i] = hessian.coupling.v[i * width + k]
+        return 0
+
+    cdef int restart(self, const double* gradient) except -1 nogil:
+        copy(gradient, self.size, self.start)
+        clear(self.state, self.state_size)
+        self.work = 0
+        return 0
+
+    cdef double _read(self, Index j, const double* state) noexcept nogil:
+        cdef Index e, i, k = j % self.width, n = self.n
+        cdef Line line = self.matrix._columns.line(j // self.width)
+        cdef const double* along = state + self.width * n
+        cdef double product = line_dot(line, state + k * n)
+        for e in range(line.size):
+            i = line_position(line, e)
+            product -= line_value(line, e) * self.v[k * n + i] * along[i]
+        product += self.matrix.last_row * state[k * n + n - 1]
+        self.work += 50 + 6 * line.size
+        return product - dot(self.means + j * self.width, along + n, self.width)
+
+    cdef void _write(self, Index j, double step, double* state) noexcept nogil:
+        cdef Index e, k = j % self.width, n = self.n
+        cdef Line line = self.matrix._columns.line(j // self.width)
+        cdef double* along = state + self.width * n
+        line_add(line, step, self.u + k * n, state + k * n)
+        line_add(line, step, self.v + k * n, along)
+        state[k * n + n - 1] += step * self.matrix.last_row * self.u[k * n + n - 1]
+        for e in range(self.width):
+            along[n + e] += step * self.means[j * self.width + e]
+        self.work += 50 + 4 * line.size
+
+    cdef double gradient(self, Index j) noexcept nogil:
+        return self.start[j] + self._read(j, self.state)
+
+    cdef void move(self, Index j, double step) noexcept nogil:
+        self._write(j, step, self.state)
+
+    cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil:
+        cdef Index a, b
+        for a in range(count):
+            self._write(variables[a], 1, self.spare)
+            for b in range(a + 1):
+                out[a * count + b] = out[b * count + a] = self._read(variables[b], self.spare)
+            self._write(variables[a], -1, self.spare)

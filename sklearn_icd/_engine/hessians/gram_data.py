@@ -1,0 +1,116 @@
+"""A Gram matrix by way of its data: H = B'B, where B is sqrt(W) times the centred matrix."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array, MatrixLike
+from ..matrices import Matrix
+from ..prices import DENSE_ORDER
+from ..resources import require_memory
+
+if TYPE_CHECKING:
+    from .gram import GramHessian
+
+#: Several directions are multiplied at a time, as long as their images hold this many entries.
+_IMAGE_ENTRIES = 2**18
+#: A sample is drawn only from this many times as many rows.
+_WORTH_SAMPLING = 1.5
+
+
+def _weighted(hessian: GramHessian, rows: Array) -> Array:
+    weights = hessian.weights
+    return rows if weights is None else np.sqrt(weights)[:, None] * rows
+
+
+def to_rows(hessian: GramHessian, v: MatrixLike) -> Array:
+    """`B @ v`."""
+    image = hessian.matrix.export() @ v if sparse.issparse(v) else hessian.matrix.dot(v)
+    image = image if isinstance(image, np.ndarray) else image.toarray()
+    return _weighted(hessian, image - hessian.means @ v)
+
+
+def from_rows(hessian: GramHessian, u: Array) -> Array:
+    """`B.T @ u`."""
+    u = _weighted(hessian, u)
+    return hessian.matrix.rdot(u) - np.outer(hessian.means, u.sum(axis=0))
+
+
+def accurate_dot(hessian: GramHessian, v: Array) -> Array:
+    """See `Hessian.accurate_dot`."""
+    live, product = (hessian.diagonal > 0)[:, None], np.empty(v.shape)
+    step = max(1, _IMAGE_ENTRIES // hessian.matrix.n_rows)
+    for start in range(0, v.shape[1], step):
+        some = v[:, start : start + step] * live
+        product[:, start : start + step] = from_rows(hessian, to_rows(hessian, some))
+    return product * live
+
+
+def weigh_rows(hessian: GramHessian, products: Array) -> Array:
+    """From `Matrix.row_gram`, under this centring or another, to `B @ (scales[:, None] * B.T)`."""
+    weights, total = hessian.weights, hessian.total
+    if weights is None:
+        return products
+    if total:
+        means = products @ weights / total
+        products = products - means - (means - means @ weights / total)[:, None]
+    roots = np.sqrt(weights)
+    return products * roots * roots[:, None]
+
+
+def weighted_data(hessian: GramHessian) -> sparse.csr_array:
+    """B without its centring."""
+    data, weights = sparse.csr_array(hessian.matrix.export(), dtype=np.float64), hessian.weights
+    return data if weights is None else sparse.csr_array(data.multiply(np.sqrt(weights)[:, None]))
+
+
+def sparse_product(hessian: GramHessian) -> sparse.csr_array:
+    """H without its centring."""
+    entries = min(hessian.matrix.pairs, float(hessian.size) ** 2)
+    require_memory(
+        40 * entries,
+        "The sparse Hessian that blocks or preconditioner asks for",
+        "Use the defaults.",
+    )
+    data = weighted_data(hessian)
+    return sparse.csr_array(data.T @ data)
+
+
+class Rows:
+    """Gives a row of H at the cost of the rows of A that its column meets."""
+
+    def __init__(self, hessian: GramHessian) -> None:
+        self.hessian, self.weights, self.means = hessian, hessian.weights, hessian.means
+        self.columns = hessian.matrix.columns if hessian.is_sparse else None
+
+    def __call__(self, j: int) -> Array:
+        hessian = self.hessian
+        if self.columns is None:
+            return hessian.dot(np.eye(hessian.size, 1, -j))[:, 0]
+        column = self.columns.take(slice(j, j + 1)).packed()
+        rows, values = column.positions, column.values.astype(np.float64)
+        values = values if self.weights is None else values * self.weights[rows]
+        centring = hessian.total * self.means[j] * self.means
+        return hessian.matrix.take_rows(rows).rdot(values) - centring
+
+
+def row_sums(hessian: GramHessian) -> Array:
+    """See `Hessian.row_sums`."""
+    if hessian.size <= DENSE_ORDER:
+        return np.abs(hessian.dense()).sum(axis=1)
+    magnitudes, means = Matrix.wrap(abs(hessian.matrix.export())), np.abs(hessian.means)
+    sums = magnitudes.normal(hessian.weights, np.ones((hessian.size, 1)))[:, 0]
+    return sums + hessian.total * means.sum() * means
+
+
+def draw_rows(hessian: GramHessian, wanted: int) -> Array | None:
+    """The weights of about so many rows that stand in for all; None if that saves little."""
+    weights = hessian.weights
+    if weights is None or np.count_nonzero(weights) < _WORTH_SAMPLING * wanted:
+        return None
+    chances = np.minimum(weights * (wanted / weights.sum()), 1.0)
+    drawn = np.diff(np.floor(np.cumsum(chances)), prepend=0) > 0  # evenly spaced, not random
+    return weights * drawn / np.where(drawn, chances, 1.0)

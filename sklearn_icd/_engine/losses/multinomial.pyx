@@ -1,0 +1,320 @@
+"""Losses whose columns make one problem."""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY, expm1, log, log1p, sqrt
+
+from ..hessians.base cimport Hessian
+from ..hessians.coupled cimport CoupledHessian, Coupling
+from ..runtime cimport threads_if
+from ..vectors cimport clear, dot, fill as set_all, gather, total
+from ..workspace cimport Index, doubles, indices, reserve
+from .base cimport Evaluation, Loss, Predictions
+from .rowwise cimport RowLoss
+
+import numpy as np
+
+from .pointwise import Squared
+
+cdef extern from "decay.h" nogil:
+    void decay(double* v, Index n)
+    void logs_of_one_plus(const double* v, double* out, Index n)
+
+cdef enum:
+    CHUNK = 1024  # rows per task; the sums over tasks are taken in order
+    BATCH = 64  # rows whose exponentials are taken together
+    MOST_NEWTON_STEPS = 200
+
+#: exp(-t) counts as zero from here on, and then is below UNDERFLOW.
+cdef double FARTHEST = 705, UNDERFLOW = 1e-306
+#: A step of the intercepts that spans less than this is taken in the quadratic model. One that
+#: spans more than CHECKED_STEP must be seen to descend, and none spans more than LONGEST_STEP.
+cdef double SHORT_STEP = 1e-5, CHECKED_STEP = 0.1, LONGEST_STEP = 30
+#: The share of an intercept's slope that is added to its curvature, which may have underflowed.
+cdef double DAMPING = 1e-3
+#: A row's change is the plain difference of its losses if a score moves further than this.
+cdef double FAR_MOVE = 5
+
+
+cdef inline double _span(const double* values, Index count) noexcept nogil:
+    cdef double low = INFINITY, high = -INFINITY
+    cdef Index k
+    for k in range(count):
+        low, high = min(low, values[k]), max(high, values[k])
+    return high - low
+
+
+cdef inline double _expm1(double t) noexcept nogil:
+    if abs(t) > 1e-3:
+        return expm1(t)
+    return t * (1 + t * (1.0 / 2 + t * (1.0 / 6 + t * (1.0 / 24 + t * (1.0 / 120)))))
+
+
+cdef class Multinomial(Loss):
+    """sum_i weights_i (log sum_k exp(raw_ik) - raw_i,label). The curvature is the probabilities."""
+
+    cdef readonly object labels, magnitude
+    cdef const Index* label
+    cdef Index* selected_labels
+    cdef double* selected_weights
+    cdef Coupling coupling
+    cdef double* partial
+    cdef double* rows  # room for a batch of probabilities, and one more row
+    cdef double* slope
+    cdef double* step
+
+    def __init__(self, labels, Index width, weights):
+        self.labels, self.n_rows = np.ascontiguousarray(labels, np.intp), len(labels)
+        self.weights = np.ones(len(labels)) if weights is None else weights
+        self.label, self._weights = indices(self.labels), doubles(self.weights, self.n_rows)
+        self.width, self.curvature_width, self.n_targets, self.saturates = width, width, 1, True
+        self.bound, self.magnitude = self.weights / 2, self.weights.sum(keepdims=True)
+        self.coupling = Coupling()
+        reserve(self, &self.rows, (BATCH + 1) * width)
+        reserve(self, &self.slope, width)
+        reserve(self, &self.step, width)
+
+    def take(self, rows):
+        return Multinomial(self.labels[rows], self.width, self.weights[rows])
+
+    def without(self, rows):
+        return Multinomial(self.labels, self.width, self.weights_without(rows))
+
+    def new_hessian(self, matrix):
+        return CoupledHessian(matrix)
+
+    def clip_dual(self, dual):
+        negative = np.minimum(dual, 0)
+        negative[np.arange(self.n_rows), self.labels] = 0
+        clipped = dual - negative
+        changed = negative.any(axis=1)
+        own = np.flatnonzero(changed), self.labels[changed]
+        clipped[own] = 0
+        clipped[own] = -clipped[changed].sum(axis=1)
+        return clipped
+
+    cdef int select(self, Loss whole, const Index* rows, Index count) except -1 nogil:
+        cdef Index i
+        reserve(self, &self.selected_labels, count)
+        reserve(self, &self.selected_weights, count)
+        gather(whole._weights, rows, count, 1, self.selected_weights)
+        for i in range(count):
+            self.selected_labels[i] = (<Multinomial>whole).label[rows[i]]
+        self.n_rows, self.label, self._weights = count, self.selected_labels, self.selected_weights
+        return 0
+
+    cdef void _softmax(
+        self, const double* raw, const double* intercept, const Index* labels, Index count,
+        double* shares, double* losses, double* misses,
+    ) noexcept nogil:
+        """For a batch of rows: the probabilities, the losses, and 1 less the label's."""
+        cdef Index i, k, top, width = self.width
+        cdef Index[BATCH] tops
+        cdef double[BATCH] rests, small, logs
+        cdef double* row
+        cdef double highest, scale
+        for i in range(count):
+            row, top = shares + i * width, 0
+            for k in range(width):
+                row[k] = raw[i * width + k] + intercept[k]
+                top = k if row[k] > row[top] else top
+            tops[i], highest = top, row[top]
+            losses[i] = highest - row[labels[i]]
+            for k in range(width):
+                row[k] = min(highest - row[k], FARTHEST)
+        decay(shares, count * width)
+        for k in range(count * width):
+            shares[k] = shares[k] if shares[k] > UNDERFLOW else 0
+        for i in range(count):
+            row = shares + i * width
+            row[tops[i]] = 0
+            rests[i] = total(row, width, 1)
+            row[tops[i]], scale, small[i] = 1, 1 / (1 + rests[i]), min(rests[i], 1.0)
+            for k in range(width):
+                row[k] *= scale
+            misses[i] = rests[i] * scale if labels[i] == tops[i] else 1 - row[labels[i]]
+        logs_of_one_plus(small, logs, count)
+        for i in range(count):
+            losses[i] += logs[i] if rests[i] <= 1 else log(1 + rests[i])
+
+    cdef double _fill_chunk(self, Predictions at, Evaluation out, Index start) noexcept nogil:
+        cdef Index i, k, count, width = self.width, stop = min(self.n_rows, start + CHUNK)
+        cdef double[BATCH] losses, misses
+        cdef double value = 0, weight
+        while start < stop:
+            count = min(<Index>BATCH, stop - start)
+            self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
+                          out.curvature + start * width, losses, misses)
+            value += dot(losses, self._weights + start, count)
+            for i in range(start, start + count):
+                weight = self._weights[i]
+                for k in range(i * width, (i + 1) * width):
+                    out.derivative[k] = weight * out.curvature[k]
+                out.derivative[i * width + self.label[i]] = -weight * misses[i - start]
+            start += count
+        return value
+
+    cdef int fill(self, Predictions at, Evaluation out) except -1 nogil:
+        cdef Index chunk, chunks = (self.n_rows + CHUNK - 1) // CHUNK
+        if chunks <= 1:
+            out.value[0] = self._fill_chunk(at, out, 0)
+            return 0
+        reserve(self, &self.partial, chunks)
+        for chunk in prange(chunks, schedule="dynamic", num_threads=threads_if(True)):
+            self.partial[chunk] = self._fill_chunk(at, out, chunk * CHUNK)
+        out.value[0] = total(self.partial, chunks, 1)
+        return 0
+
+    cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
+        cdef Index i, k, width = self.width
+        cdef double span, along
+        for _ in range(MOST_NEWTON_STEPS):
+            if not filled:
+                self.fill(at, out)
+            filled = False
+            self._newton_step(out)
+            span = _span(self.step, width)
+            if not span > SHORT_STEP:
+                break
+            along = min(1.0, LONGEST_STEP / span)
+            while along * span > CHECKED_STEP and self._change(at, self.step, 0, along) > 0:
+                along /= 2
+            for k in range(width):
+                at.intercept[k] += along * self.step[k]
+        for k in range(width):
+            at.intercept[k] += self.step[k]
+        for i in range(self.n_rows):
+            along = dot(out.curvature + i * width, self.step, width)
+            for k in range(width):
+                out.derivative[i * width + k] += self.coupling.u[i * width + k] * (
+                    self.step[k] - along
+                )
+        out.value[0] += 0.5 * dot(self.slope, self.step, width)
+        return 0
+
+    cdef int _newton_step(self, Evaluation at) except -1 nogil:
+        """Find the intercepts' `slope`, and their `step`, which sums to zero."""
+        cdef Index k, width = self.width
+        for k in range(width):
+            self.slope[k] = total(at.derivative + k, self.n_rows, width)
+            self.step[k] = DAMPING * abs(self.slope[k])
+        self._couple(self.coupling, &at)
+        self.coupling.centre(self.step)
+        self.coupling.solve(self.slope, self.step)
+        cdef double mean = total(self.step, width, 1) / width
+        for k in range(width):
+            self.step[k] -= mean
+        return 0
+
+    cdef double change_along(
+        self, Predictions at, const double* step, double length
+    ) except? -1 nogil:
+        return self._change(at, step, self.width, length)
+
+    cdef double _change(
+        self, Predictions at, const double* step, Index stride, double length
+    ) noexcept nogil:
+        """The step's rows start `stride` apart, so 0 repeats one."""
+        cdef Index batch, start, i, k, count, row, width = self.width
+        cdef double[BATCH] losses, misses
+        cdef double* moved = self.rows + BATCH * width
+        cdef double change = 0, growth, farthest, after, _miss
+        cdef const double* own
+        for batch in range((self.n_rows + BATCH - 1) // BATCH):
+            start = batch * BATCH
+            count = min(<Index>BATCH, self.n_rows - start)
+            self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
+                          self.rows, losses, misses)
+            for i in range(count):
+                row, growth, farthest = start + i, 0, 0
+                own = step + row * stride
+                for k in range(width):
+                    moved[k] = length * (own[k] - own[self.label[row]])
+                    farthest = max(farthest, abs(moved[k]))
+                if farthest <= FAR_MOVE:
+                    for k in range(width):
+                        growth += self.rows[i * width + k] * _expm1(moved[k])
+                    change += self._weights[row] * log1p(growth)
+                    continue
+                for k in range(width):
+                    moved[k] += at.intercept[k]
+                self._softmax(at.raw + row * width, moved, self.label + row, 1,
+                              self.rows + i * width, &after, &_miss)
+                change += self._weights[row] * (after - losses[i])
+        return change
+
+    cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
+        cdef Index batch, start, i, k, count, row, own, width = self.width
+        cdef double[BATCH] losses, misses
+        cdef double gap = 0, term, share, factor, own_score
+        for batch in range((self.n_rows + BATCH - 1) // BATCH):
+            start = batch * BATCH
+            count = min(<Index>BATCH, self.n_rows - start)
+            self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
+                          self.rows, losses, misses)
+            for i in range(count):
+                row, own, term = start + i, self.label[start + i], losses[i]
+                if self._weights[row] == 0:
+                    continue
+                factor = scale / self._weights[row]
+                own_score = at.raw[row * width + own] + at.intercept[own]
+                for k in range(width):
+                    share = factor * dual[row * width + k]
+                    term -= share * (at.raw[row * width + k] + at.intercept[k] - own_score)
+                    share += k == own
+                    if share < -1e-14:
+                        return INFINITY
+                    term += share * log(share) if share > 0 else 0
+                gap += self._weights[row] * term
+        return max(gap, 0.0)
+
+    cdef int _couple(self, Coupling coupling, const Evaluation* at) except -1 nogil:
+        """Without a point, Bohning's bound: (I - 11'/K) / 2."""
+        cdef Index i, k, width = self.width
+        cdef double weight, root
+        coupling.make_room(self.n_rows, width, True)
+        for i in range(self.n_rows):
+            weight = self._weights[i]
+            if at == NULL:
+                set_all(coupling.u + i * width, width, weight / 2)
+                set_all(coupling.v + i * width, width, sqrt(weight / 2 / width))
+                continue
+            root = sqrt(weight)
+            for k in range(i * width, (i + 1) * width):
+                coupling.u[k], coupling.v[k] = weight * at.curvature[k], root * at.curvature[k]
+        return 0
+
+    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+        self._couple((<CoupledHessian>hessian).coupling, at)
+        return (<CoupledHessian>hessian).aim(centred)
+
+    cdef int respond(
+        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        double* intercept, double* derivative,
+    ) except -1 nogil:
+        self._couple(self.coupling, at)
+        if centred:
+            self.coupling.centre(NULL)
+        return self.coupling.respond(step, exactly, intercept, derivative)
+
+
+cdef class JointSquares(RowLoss):
+    """The squared loss of several targets, for a penalty that couples them."""
+
+    def __init__(self, targets, weights):
+        RowLoss.__init__(self, Squared(), targets, weights)
+        # The engine's quadratic losses are those with one Gram matrix for a Hessian.
+        self.n_targets, self.quadratic = 1, False
+
+    def like(self, targets, weights):
+        return JointSquares(targets, weights)
+
+    def new_hessian(self, matrix):
+        return CoupledHessian(matrix)
+
+    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+        cdef Index i, width = self.width
+        (<CoupledHessian>hessian).coupling.make_room(self.n_rows, width, False)
+        clear((<CoupledHessian>hessian).coupling.v, self.n_rows * width)
+        for i in range(self.n_rows):
+            set_all((<CoupledHessian>hessian).coupling.u + i * width, width, self.weight(i))
+        return (<CoupledHessian>hessian).aim(centred)

@@ -1,0 +1,40 @@
+from ..workspace cimport Index
+from .base cimport Evaluation, Loss, Predictions
+from .pointwise cimport Derivatives, PointwiseLoss
+
+
+cdef struct Column:
+    # One column of the predictions and of their evaluation, with `step` numbers from row to row.
+    Index step
+    const double* raw
+    const double* y
+    double* first
+    double* second
+
+
+cdef class RowLoss(Loss):
+    cdef readonly PointwiseLoss pointwise
+    cdef readonly object targets
+    cdef const double* y
+    cdef const double* _bound
+    cdef double* selected
+    cdef double* partial
+    cdef object _magnitude
+
+    cdef Column _column(self, Predictions at, Evaluation out, Index k) noexcept nogil
+    cdef Derivatives _sums(self, Column column, double intercept) noexcept nogil
+    cdef Derivatives _squared_sums(
+        self, Column column, double intercept, Index start
+    ) noexcept nogil
+    cdef Derivatives _curved_sums(self, Column column, double intercept, Index start) noexcept nogil
+    cdef int _make_room(self) except -1 nogil
+    cdef double _newton_steps(
+        self, Column column, double* intercept, Derivatives* sums
+    ) noexcept nogil
+    cdef double _total(
+        self, Predictions at, const double* v, double factor, bint gaps
+    ) noexcept nogil
+    cdef double _chunk_total(
+        self, Predictions at, const double* v, double factor, bint gaps, Index start
+    ) noexcept nogil
+    cdef const double* _curvature(self, const Evaluation* at) noexcept nogil

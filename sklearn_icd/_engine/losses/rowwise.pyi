@@ -1,0 +1,11 @@
+from typing import Self
+
+from ..._typing import Array
+from .base import Loss
+from .pointwise import PointwiseLoss
+
+class RowLoss(Loss):
+    pointwise: PointwiseLoss
+    targets: Array
+    def __init__(self, pointwise: PointwiseLoss, targets: Array, weights: Array | None) -> None: ...
+    def target(self, k: int) -> Self: ...

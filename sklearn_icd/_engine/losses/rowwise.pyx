@@ -1,0 +1,289 @@
+"""A pointwise loss, summed over weighted rows."""
+
+from cython.parallel cimport prange
+from libc.math cimport INFINITY
+
+from ..hessians.base cimport Hessian
+from ..hessians.gram cimport GramHessian
+from ..matrices.matrix cimport Matrix
+from ..runtime cimport threads_if
+from ..vectors cimport dot, gather, total
+from ..workspace cimport doubles, reserve
+
+import numpy as np
+
+cdef enum:
+    CHUNK = 4096  # rows per task; the sums over tasks are taken in order
+    BATCH = 256
+    MOST_NEWTON_STEPS = 200
+    QUADRATIC_STEPS = 3  # further ones would only follow the rounding errors
+
+#: An intercept's Newton step this short is taken in the loss's quadratic model.
+cdef double SHORT_STEP = 1e-5
+#: So is one that takes less than this share from a quadratic loss, which then cancels little.
+cdef double SMALL_SHARE = 1e-3
+
+
+cdef class RowLoss(Loss):
+    """sum_i weights_i pointwise(raw_i, targets_i). Only a quadratic one takes several columns."""
+
+    def __init__(self, PointwiseLoss pointwise, targets, weights):
+        self.pointwise, self.weights, self.bound = pointwise, weights, weights
+        self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
+        self.n_rows, self.width = self.targets.shape
+        self.n_targets, self.curvature_width = self.width, not pointwise.quadratic
+        self.quadratic, self.thins_out = pointwise.quadratic, pointwise.thins_out
+        self.saturates = pointwise.saturates
+        if pointwise.bound != 1:
+            self.bound = (
+                np.full(self.n_rows, pointwise.bound) if weights is None
+                else pointwise.bound * weights
+            )
+        self.y, self._weights = doubles(self.targets, 0), doubles(weights, self.n_rows)
+        self._bound = doubles(self.bound, self.n_rows)
+        self._make_room()
+
+    cdef int _make_room(self) except -1 nogil:
+        return reserve(self, &self.partial, 3 * (self.n_rows // CHUNK + 1))
+
+    @property
+    def magnitude(self):
+        cdef Index i, k
+        cdef double* out
+        if self._magnitude is None:
+            self._magnitude = np.zeros(self.n_targets)
+            out = doubles(self._magnitude, 0)
+            for k in range(self.width):
+                if self.width == 1 and self._weights == NULL:
+                    out[0] = dot(self.y, self.y, self.n_rows)
+                    break
+                for i in range(self.n_rows):
+                    out[k % self.n_targets] += self.weight(i) * self.y[i * self.width + k] ** 2
+        return self._magnitude
+
+    def like(self, targets, weights):
+        """A loss of this kind for other rows."""
+        return RowLoss(self.pointwise, targets, weights)
+
+    def take(self, rows):
+        return self.like(self.targets[rows], None if self.weights is None else self.weights[rows])
+
+    def without(self, rows):
+        return self.like(self.targets, self.weights_without(rows))
+
+    def target(self, Index k):
+        """The loss of one of the independent targets."""
+        return self.like(self.targets[:, k], self.weights)
+
+    def clip_dual(self, dual):
+        return self.pointwise.clip_dual(dual, self.targets)
+
+    def new_hessian(self, Matrix matrix):
+        return GramHessian.on(matrix)
+
+    cdef int select(self, Loss whole, const Index* rows, Index count) except -1 nogil:
+        self.n_rows = count
+        self._make_room()
+        reserve(self, &self.selected, count * (self.width + 2))
+        gather((<RowLoss>whole).y, rows, count, self.width, self.selected + 2 * count)
+        self.y, self._weights, self._bound = self.selected + 2 * count, NULL, NULL
+        if whole._weights != NULL:
+            gather(whole._weights, rows, count, 1, self.selected)
+            self._weights = self.selected
+        if (<RowLoss>whole)._bound != NULL:
+            gather((<RowLoss>whole)._bound, rows, count, 1, self.selected + count)
+            self._bound = self.selected + count
+        return 0
+
+    cdef Column _column(self, Predictions at, Evaluation out, Index k) noexcept nogil:
+        return Column(self.width, at.raw + k, self.y + k, out.derivative + k, out.curvature)
+
+    cdef int fill(self, Predictions at, Evaluation out) except -1 nogil:
+        cdef Index k
+        cdef double value
+        for k in range(self.width):
+            value = self._sums(self._column(at, out, k), at.intercept[k]).value
+            out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
+        return 0
+
+    cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
+        cdef Index i, k, n = self.n_rows
+        cdef const double* curvature = self._curvature(&out)
+        cdef Column column
+        cdef Derivatives sums
+        cdef double step, value
+        for k in range(self.width):
+            column = self._column(at, out, k)
+            if filled and not self.pointwise.quadratic:
+                sums = Derivatives(out.value[0], total(column.first, n, 1), total(curvature, n, 1))
+            else:
+                sums = self._sums(column, at.intercept[k])
+            step = self._newton_steps(column, at.intercept + k, &sums)
+            at.intercept[k] += step
+            value = max(sums.value + 0.5 * sums.first * step, 0.0)
+            out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
+            for i in range(n if step != 0 else 0):
+                column.first[i * column.step] += step * (curvature[i] if curvature else 1.0)
+        return 0
+
+    cdef double _newton_steps(
+        self, Column column, double* intercept, Derivatives* sums
+    ) noexcept nogil:
+        """Take safeguarded steps. Return the last, which is so short that the model will do."""
+        cdef double step = 0, low = -INFINITY, high = INFINITY, reach = 1
+        cdef Index taken
+        for taken in range(MOST_NEWTON_STEPS + 1):
+            step = -sums.first / sums.second if sums.second > 0 else 0
+            if sums.first == 0:
+                break
+            if taken == MOST_NEWTON_STEPS:
+                return 0
+            if self.pointwise.quadratic:
+                if taken == QUADRATIC_STEPS or -sums.first * step <= SMALL_SHARE * sums.value:
+                    break
+            elif abs(sums.first) <= SHORT_STEP * sums.second:
+                break
+            else:
+                low, high = (intercept[0], high) if sums.first < 0 else (low, intercept[0])
+                reach *= 2
+                step = -sums.first / max(sums.second, abs(sums.first) / reach)
+                if not low < intercept[0] + step < high:
+                    step = 0.5 * (low + high) - intercept[0]
+            if intercept[0] + step == intercept[0]:
+                break
+            intercept[0] += step
+            sums[0] = self._sums(column, intercept[0])
+        return step
+
+    cdef Derivatives _sums(self, Column column, double intercept) noexcept nogil:
+        """Evaluate a column, and sum the values and both derivatives."""
+        cdef Index chunk, chunks = (self.n_rows + CHUNK - 1) // CHUNK
+        cdef Derivatives* partial = <Derivatives*>self.partial
+        cdef Derivatives sums = Derivatives(0, 0, 0)
+        if chunks <= 1:
+            return _chunk_sums(self, column, intercept, 0)
+        for chunk in prange(chunks, schedule="dynamic", num_threads=threads_if(True)):
+            partial[chunk] = _chunk_sums(self, column, intercept, chunk * CHUNK)
+        for chunk in range(chunks):
+            sums.value += partial[chunk].value
+            sums.first += partial[chunk].first
+            sums.second += partial[chunk].second
+        return sums
+
+    cdef Derivatives _squared_sums(
+        self, Column column, double intercept, Index start
+    ) noexcept nogil:
+        cdef Index i, k, count, stop = min(self.n_rows, start + CHUNK)
+        cdef Derivatives sums = Derivatives(0, 0, 0)
+        cdef double[BATCH] misses, firsts
+        while start < stop:
+            count = min(<Index>BATCH, stop - start)
+            for k in range(count):
+                i = (start + k) * column.step
+                misses[k] = column.raw[i] + intercept - column.y[i]
+                column.first[i] = firsts[k] = self.weight(start + k) * misses[k]
+            sums.value += 0.5 * dot(firsts, misses, count)
+            sums.first += total(firsts, count, 1)
+            sums.second += total(self._weights + start, count, 1) if self._weights else count
+            start += count
+        return sums
+
+    cdef Derivatives _curved_sums(
+        self, Column column, double intercept, Index start
+    ) noexcept nogil:
+        cdef Index k, count, stop = min(self.n_rows, start + CHUNK)
+        cdef Derivatives sums = Derivatives(0, 0, 0)
+        cdef double[BATCH] raw, values
+        cdef double* firsts
+        cdef double* seconds
+        while start < stop:
+            count = min(<Index>BATCH, stop - start)
+            firsts, seconds = column.first + start, column.second + start
+            for k in range(count):
+                raw[k] = column.raw[start + k] + intercept
+            self.pointwise.at_many(raw, column.y + start, count, values, firsts, seconds)
+            for k in range(count if self._weights != NULL else 0):
+                values[k] *= self._weights[start + k]
+                firsts[k] *= self._weights[start + k]
+                seconds[k] *= self._weights[start + k]
+            sums.value += total(values, count, 1)
+            sums.first += total(firsts, count, 1)
+            sums.second += total(seconds, count, 1)
+            start += count
+        return sums
+
+    cdef double change_along(
+        self, Predictions at, const double* step, double length
+    ) except? -1 nogil:
+        return self._total(at, step, length, False)
+
+    cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
+        return self._total(at, dual, scale, True)
+
+    cdef double _total(
+        self, Predictions at, const double* v, double factor, bint gaps
+    ) noexcept nogil:
+        """The weighted sum of the changes along, or of the gaps at, `factor * v`."""
+        cdef Index chunk, chunks = (self.n_rows + CHUNK - 1) // CHUNK
+        if chunks <= 1:
+            return self._chunk_total(at, v, factor, gaps, 0)
+        for chunk in prange(chunks, schedule="dynamic", num_threads=threads_if(True)):
+            self.partial[chunk] = self._chunk_total(at, v, factor, gaps, chunk * CHUNK)
+        return total(self.partial, chunks, 1)
+
+    cdef double _chunk_total(
+        self, Predictions at, const double* v, double factor, bint gaps, Index start
+    ) noexcept nogil:
+        cdef double weight, raw, result = 0
+        cdef Index i, j, k
+        for i in range(start, min(self.n_rows, start + CHUNK)):
+            weight = self.weight(i)
+            if weight == 0:
+                continue
+            for k in range(self.width):
+                j = i * self.width + k
+                raw = at.raw[j] + at.intercept[k]
+                if gaps:
+                    result += weight * self.pointwise.gap(raw, factor * v[j] / weight, self.y[j])
+                else:
+                    result += weight * self.pointwise.change(raw, factor * v[j], self.y[j])
+        return result
+
+    cdef const double* _curvature(self, const Evaluation* at) noexcept nogil:
+        """That of each row; NULL for ones."""
+        return self._bound if at == NULL or self.pointwise.quadratic else at.curvature
+
+    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+        cdef const double* weights = self._curvature(at)
+        cdef double weight = total(weights, self.n_rows, 1) if weights != NULL else self.n_rows
+        return (<GramHessian>hessian).aim(weights, weight if centred else 0)
+
+    cdef int respond(
+        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        double* intercept, double* derivative,
+    ) except -1 nogil:
+        cdef const double* weights = self._curvature(at)
+        cdef Index i, k, n = self.n_rows, width = self.width
+        cdef double pull, weight = total(weights, n, 1) if weights != NULL else n
+        for k in range(width):
+            if weights == NULL:
+                pull = total(step + k, n, width)
+            elif width == 1:
+                pull = dot(weights, step, n)
+            else:
+                pull = 0
+                for i in range(n):
+                    pull += weights[i] * step[i * width + k]
+            intercept[k] = -pull / weight if centred and weight else 0
+            for i in range(n if derivative != NULL else 0):
+                derivative[i * width + k] = step[i * width + k] + intercept[k]
+                derivative[i * width + k] *= weights[i] if weights != NULL else 1.0
+        return 0
+
+
+cdef inline Derivatives _chunk_sums(
+    RowLoss loss, Column column, double intercept, Index start
+) noexcept nogil:
+    if loss.pointwise.quadratic:
+        return loss._squared_sums(column, intercept, start)
+    return loss._curved_sums(column, intercept, start)

@@ -1,0 +1,9 @@
+from ..._typing import Array
+
+class Factor:
+    size: int
+    memory: int
+    pivots: Array
+    def extend(self, columns: Array) -> bool: ...
+    def solve(self, rhs: Array) -> Array: ...
+    def keep(self, mask: Array) -> None: ...

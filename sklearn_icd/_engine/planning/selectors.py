@@ -1,0 +1,81 @@
+"""Build the selection rule that a plan names, on its block strategy."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._arguments import is_named
+from ..._typing import Array
+from ..core.problem import Problem
+from ..hessians.coordinates import Coordinates
+from ..selection import Selector
+from ..selection.constants import block_constants, unit_constants
+from ..selection.forests import UnitGraph
+from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
+from ..selection.partitions import PARTITIONS, Partition, partition
+from ..selection.rules import fixed_scores, unit_scores, variable_scores, working_scores
+from ..selection.sampled import FixedSampled, Sampler, VariableSampled
+from ..selection.working_set import WorkingSet, fewest_newcomers
+from .plan import Plan
+from .settings import VARIABLE_BLOCKS, is_greedy, is_whole
+
+
+def unit_selector(problem: Problem, plan: Plan, f: Coordinates) -> Selector:
+    """For single units, which are moved through `f`."""
+    if is_greedy(plan):
+        return UnitGreedy(problem, f, unit_scores(problem, str(plan.selection)))
+    return _fixed(problem, plan, 1)
+
+
+def block_selector(problem: Problem, plan: Plan) -> Selector:
+    if isinstance(plan.block_size, str):
+        return _working_set(problem, plan)
+    if is_whole(problem, plan) and isinstance(plan.selection, str):
+        return Selector(problem)
+    if is_named(plan.blocks, *VARIABLE_BLOCKS):
+        return _variable(problem, plan, plan.block_size)
+    return _fixed(problem, plan, plan.block_size)
+
+
+def _working_set(problem: Problem, plan: Plan) -> Selector:
+    limits = problem.limits if plan.inner_solver == "cd" else problem.limits[:1]
+    if min([fewest_newcomers(problem.penalty), *limits]) >= problem.penalty.n_units:
+        return Selector(problem)
+    return WorkingSet(problem, working_scores(problem, str(plan.selection)), limits)
+
+
+def _variable(problem: Problem, plan: Plan, size: int) -> Selector:
+    graph = UnitGraph(problem) if plan.blocks == "variable-forest" else None
+    if is_greedy(plan):
+        scores = variable_scores(problem, str(plan.selection), size, ranks_all=graph is not None)
+        return VariableGreedy(problem, size, graph, scores)
+    rule = plan.selection
+    if is_named(rule, "lipschitz"):
+        rule = unit_constants(problem) + _unit_ridges(problem)
+    sampler = Sampler(rule, problem.penalty.n_units, np.random.default_rng(plan.random_state or 0))
+    return VariableSampled(problem, size, graph, sampler)
+
+
+def _fixed(problem: Problem, plan: Plan, size: int) -> Selector:
+    generator = np.random.default_rng(plan.random_state or 0)
+    blocks = _partition(problem, plan, size, generator)
+    if is_greedy(plan):
+        return FixedGreedy(problem, blocks, fixed_scores(problem, str(plan.selection), blocks))
+    rule = plan.selection
+    if is_named(rule, "lipschitz"):
+        ridges = np.maximum.reduceat(_unit_ridges(problem)[blocks.members], blocks.starts[:-1])
+        rule = block_constants(problem, blocks) + ridges
+    return FixedSampled(problem, blocks, Sampler(rule, len(blocks.starts) - 1, generator))
+
+
+def _partition(
+    problem: Problem, plan: Plan, size: int, generator: np.random.Generator
+) -> Partition:
+    if not isinstance(plan.blocks, str):
+        return partition(plan.blocks, size)
+    strategy = "order" if plan.blocks in VARIABLE_BLOCKS else plan.blocks
+    return partition(PARTITIONS[strategy](problem, generator), size)
+
+
+def _unit_ridges(problem: Problem) -> Array:
+    return problem.penalty.per_unit(problem.penalty.ridge, np.maximum)

@@ -1,0 +1,11 @@
+from ..core.problem import Problem
+from ..datafits import Reach
+
+class Selector:
+    per_epoch: int
+    n_fixed: int
+    reach: Reach
+    def __init__(self, problem: Problem, reach: Reach = ...) -> None: ...
+
+class Alternating(Selector):
+    def __init__(self, problem: Problem, first: Selector, second: Selector) -> None: ...

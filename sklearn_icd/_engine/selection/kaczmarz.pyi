@@ -1,0 +1,16 @@
+from numpy.random import Generator
+
+from ..._typing import Array
+from ..core.problem import Problem
+from ..hessians.coordinates import Coordinates
+from .base import Selector
+
+class Disturbed(Selector):
+    def __init__(
+        self, problem: Problem, f: Coordinates, generator: Generator, weights: Array
+    ) -> None: ...
+
+class Estimated(Selector):
+    def __init__(
+        self, problem: Problem, f: Coordinates, generator: Generator, factor: Array, weights: Array
+    ) -> None: ...

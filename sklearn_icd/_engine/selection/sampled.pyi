@@ -1,0 +1,20 @@
+from numpy.random import Generator
+
+from ..._typing import Array
+from ..core.problem import Problem
+from .base import Selector
+from .forests import UnitGraph
+from .partitions import Partition
+
+class Sampler:
+    def __init__(self, rule: str | Array, count: int, generator: Generator) -> None: ...
+    def draw(self, size: int) -> Array: ...
+    def subset(self, size: int) -> Array: ...
+
+class FixedSampled(Selector):
+    def __init__(self, problem: Problem, partition: Partition, sampler: Sampler) -> None: ...
+
+class VariableSampled(Selector):
+    def __init__(
+        self, problem: Problem, size: int, graph: UnitGraph | None, sampler: Sampler
+    ) -> None: ...

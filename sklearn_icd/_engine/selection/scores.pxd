@@ -1,0 +1,19 @@
+from ..penalties.base cimport Penalty, Score
+from ..workspace cimport Index, Workspace
+from .base cimport Selector
+
+
+cdef class Scores(Workspace):
+    cdef Penalty penalty
+    cdef Score kind
+    cdef object search, arrays
+    cdef const double* x
+    cdef const double* curvatures
+    cdef double* values
+    cdef double* scratch
+    cdef double* candidates
+
+    cdef int fill(self, Selector selector) except -1 nogil
+    cdef void fill_plain(self, const double* gradient, bint free_first) noexcept nogil
+    cdef Index find_largest(self, const double* values, Index count, Index* out) except -1 nogil
+    cdef double _threshold(self, const double* values, Index count) except? -1 nogil

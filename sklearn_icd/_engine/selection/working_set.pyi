@@ -1,0 +1,9 @@
+from ..core.problem import Problem
+from ..penalties import Penalty
+from .base import Selector
+from .scores import Scores
+
+def fewest_newcomers(penalty: Penalty) -> int: ...
+
+class WorkingSet(Selector):
+    def __init__(self, problem: Problem, scores: Scores, limits: tuple[int, ...]) -> None: ...

@@ -1,0 +1,155 @@
+"""A working set: one greedy block that grows with the support."""
+
+from libc.math cimport INFINITY
+from libc.string cimport memset
+
+from ..datafits.base cimport WORKING_SET
+from ..updates.base cimport Choice
+from ..vectors cimport count_up
+from ..workspace cimport Index, reserve
+from .base cimport Selector
+from .scores cimport Scores
+
+cdef enum:
+    # The fewest newcomers of a round: variables, groups, and columns of a kernel matrix.
+    LEAST = 64
+    LEAST_GROUPS = 16
+    LEAST_KERNEL = 256
+    ALL_AT_ONCE = 128  # so few variables need no working set
+
+#: The free units crowd a working set if they are more than this share of it.
+cdef double CROWDED = 0.75
+#: A working set takes all units rather than more than this share of them.
+cdef double NEARLY_ALL = 0.9
+#: Under a constraint on the sum, each direction gets this share of the newcomers.
+cdef double EACH_SIDE = 0.4
+
+
+def fewest_newcomers(penalty):
+    """With this many units, their Gram matrix costs about as much as a pass."""
+    cdef Index size = penalty.size, n_units = penalty.n_units
+    cdef Index least = size if size <= ALL_AT_ONCE else max(LEAST, int(1.5 * <double>size**0.5))
+    return max((least * n_units + size - 1) // size, min(LEAST_GROUPS, least))
+
+
+cdef class WorkingSet(Selector):
+    """The units off their kinks, and the best-scoring of the others.
+
+    It holds at most `limits[0]` units, and goes on to a second limit when its free units need that.
+    """
+
+    cdef Scores scores
+    cdef Index least, limit, later_limit, last_free, last_newcomers, round
+    cdef bint dual, eager, limited
+    cdef Index* units
+    cdef double* keys
+    #: Under a limit: the round in which each unit last joined the set, and the last that it was in.
+    cdef Index* joined
+    cdef Index* held
+
+    def __init__(self, problem, Scores scores, limits):
+        Selector.__init__(self, problem, WORKING_SET)
+        cdef Index count = self.penalty.n_units
+        self.scores, self.least, self.dual = scores, fewest_newcomers(self.penalty), problem.dual
+        # On tall data a block costs its Gram matrix, so a few more rounds are the lesser evil.
+        self.eager = self.datafit.cost < 2.0 * self.penalty.size * self.penalty.size
+        self.limited = len(limits) > 0
+        self.limit = min(count, limits[0]) if self.limited else count
+        self.later_limit = min(count, limits[len(limits) - 1]) if self.limited else count
+        reserve(self, &self.units, count + 1)
+        reserve(self, &self.keys, count if self.limited or self.penalty.sum_constrained else 0)
+        if self.limited:
+            reserve(self, &self.joined, count)
+            reserve(self, &self.held, count)
+            memset(self.joined, 0, count * sizeof(Index))
+            memset(self.held, -1, count * sizeof(Index))
+
+    cdef int pick(self) except -1 nogil:
+        cdef Index u, n_free = 0, n_violators = 0, count = self.penalty.n_units
+        cdef const double* gradient = self.gradient()
+        cdef double* scores = self.scores.values
+        self._score(gradient)
+        for u in range(count):
+            n_free += scores[u] == INFINITY
+            n_violators += (scores[u] > 0) & (scores[u] < INFINITY)
+        if n_free > CROWDED * self.limit:
+            self.limit = self.later_limit
+        cdef Index size = min(n_free + self._newcomers(n_free, n_violators), self.limit)
+        if size == self.limit < count and n_free > CROWDED * size:
+            self._keep_newest(size // 2)
+        if self.penalty.sum_constrained:
+            self._even_out(size)
+        if size > NEARLY_ALL * count and self.limit == count:
+            count_up(self.units, count)
+            self.choice = Choice(self.units, count, -1)
+        else:
+            self.choice = Choice(self.units, self.scores.find_largest(scores, size, self.units), -1)
+        if self.penalty.sum_constrained:
+            self.complete(gradient)
+        if self.limited:
+            self._note_members()
+        return 0
+
+    cdef int _score(self, const double* gradient) except -1 nogil:
+        cdef Index u
+        if self.scores.search is None:
+            self.scores.fill_plain(gradient, True)
+            return 0
+        self.scores.fill(self)
+        for u in range(self.penalty.n_units):
+            if self.penalty.unit_free(u, self.x):
+                self.scores.values[u] = INFINITY
+        return 0
+
+    cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
+        cdef Index wanted = 3 * n_violators // 2  # with some that are about to violate
+        cdef double stayed = <double>(n_free - self.last_free) / (self.last_newcomers or 1)
+        if self.limited:
+            return max(self.least, min(wanted, max(<Index>LEAST_KERNEL, n_free // 2)))
+        if not self.dual:
+            # While most newcomers stay, the support is still far from complete.
+            stayed = max(stayed, 0.0) if self.eager else 0
+            wanted = <Index>min(<double>wanted, n_free * (1 + 4 * stayed * stayed))
+        # Near the end, and along a path, a few spare units are enough.
+        self.last_free = n_free
+        self.last_newcomers = max(min(self.least, 3 * n_violators + 12), wanted)
+        return self.last_newcomers
+
+    cdef int _keep_newest(self, Index count) except -1 nogil:
+        """The free units no longer all fit. The newest stay, or the blocks would zigzag."""
+        cdef Index u
+        for u in range(self.penalty.n_units):
+            self.keys[u] = self.joined[u] if self.scores.values[u] == INFINITY else -INFINITY
+        self.scores.fill(self)
+        return self._admit_best(count)
+
+    cdef int _even_out(self, Index size) except -1 nogil:
+        """Under a constraint on the sum, units move in pairs: give each direction its best few."""
+        cdef Index u, falling, places = size
+        cdef double* scores = self.scores.values
+        for u in range(self.penalty.n_units):
+            places -= scores[u] == INFINITY
+        for falling in range(2):
+            for u in range(self.penalty.n_units):
+                self.keys[u] = scores[u]
+                if scores[u] == INFINITY or self.penalty.can_fall(u, self.x) != falling:
+                    self.keys[u] = -INFINITY
+            self._admit_best(<Index>(EACH_SIDE * max(places, 0)))
+        return 0
+
+    cdef int _admit_best(self, Index count) except -1 nogil:
+        """Give an infinite score to up to so many units with the largest finite `keys`."""
+        cdef Index k
+        for k in range(self.scores.find_largest(self.keys, count, self.units)):
+            if self.keys[self.units[k]] > -INFINITY:
+                self.scores.values[self.units[k]] = INFINITY
+        return 0
+
+    cdef void _note_members(self) noexcept nogil:
+        cdef Index k, u
+        self.round += 1
+        for k in range(self.choice.count):
+            u = self.choice.units[k]
+            if self.held[u] != self.round - 1:
+                self.joined[u] = self.round
+            self.held[u] = self.round

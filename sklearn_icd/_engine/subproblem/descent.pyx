@@ -1,0 +1,109 @@
+"""Coordinate descent on a block's model, sped up by whatever has begun to pay."""
+
+from libc.math cimport INFINITY
+
+from ..hessians.base cimport Hessian
+from ..hessians.cache cimport HessianCache
+from ..workspace cimport Index
+from .faces cimport FaceStep
+from .model cimport InnerSolver, Limits, LinearSolver, Model
+from .sweeps cimport Descent
+
+from .. import prices
+from .faces import DirectFace, FreshFace
+from .inverses import direct_solver
+
+cdef double BLOCK_COST = prices.BLOCK_COST
+cdef Index DENSE_ORDER = prices.DENSE_ORDER
+#: The shares of a price that the sweeps must have cost, and must be expected to cost still.
+cdef double SPENT = 0.4, AHEAD = 0.7
+#: Once they have cost this many times the price, it is paid whatever their outlook.
+cdef double OVERDUE = 3
+#: About how many sweeps a dense Hessian serves, on sparse and on dense data; and the share of that
+#: if later blocks will not inherit it.
+cdef double SPARSE_SWEEPS = 10, DENSE_SWEEPS = 20, PASSING_SHARE = 0.3
+
+
+cdef class CoordinateDescent(InnerSolver):
+    """Sweeps, and second-order steps on the face (the free variables) that they find.
+
+    Given a linear solver, a step follows every sweep. Otherwise a Cholesky step is bought when
+    the sweeps since the last one have cost a good part of its price, and their rate says that
+    they would go on for about as long as it takes. The block's dense Hessian, on which sweeps
+    are cheaper, is bought by the same rule.
+    """
+
+    cdef Descent descent
+    cdef FaceStep face
+    cdef bint every_sweep
+    #: Work spent on sweeps that no second-order step has been set against yet.
+    cdef double credit
+    #: The work of the last block's sweeps: the outlook until this block has shown its rate.
+    cdef double last_work
+
+    def __init__(self, Model model, LinearSolver linear=None):
+        self.model, self.descent, self.last_work = model, Descent(model), INFINITY
+        self.every_sweep = linear is not None
+        if model.penalty.polyhedral and (linear is None or linear.direct):
+            self.face = DirectFace(model)
+        else:
+            self.face = FreshFace(model, linear or direct_solver())
+
+    cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
+        cdef Index steps = 0, most = limits.max_iter
+        cdef double price, counted = 0, wait = 2 * BLOCK_COST
+        cdef bint done, dense = self._starts_dense(self.model.hessian)
+        cdef void* coordinates
+        if dense:
+            coordinates = self.model.hessian.dense_coordinates(self.model.gradient)
+        else:
+            coordinates = self.model.hessian.own_coordinates(self.model.gradient)
+        self.descent.begin(limits, coordinates, out)
+        while True:
+            done = self.descent.run(most - steps, 0 if self.every_sweep else counted + wait)
+            self.credit += self.descent.work() - counted
+            counted = self.descent.work()
+            if self.descent.sweeps + steps >= most or (done and (steps or not self.every_sweep)):
+                break
+            price = 0 if self.every_sweep else self.face.price(out)
+            # The face changes, and with it the price: look again before long.
+            wait = min(max(SPENT * price - self.credit, 0.2 * price), max(counted, 4 * BLOCK_COST))
+            if self.every_sweep or self._pays(price, self.credit):
+                limits.max_iter = most - self.descent.sweeps - steps
+                steps += self.face.step(self.descent, limits)
+                self.credit, counted, wait = 0, self.descent.work(), 0
+                self.descent.on_face = False
+                if self.descent.sweeps + steps >= most or self.descent.finished():
+                    break
+            elif not dense and _faster_dense(self.model.hessian):
+                dense = self._pays(_dense_price(self.model.hessian), counted)
+                if dense:
+                    self.descent.extra = counted
+                    self.descent.use(self.model.hessian.dense_coordinates(self.descent.gradient()))
+        self.last_work = self.descent.work()
+        return self.descent.sweeps + steps
+
+    cdef int _starts_dense(self, Hessian hessian) except -1 nogil:
+        if self.model.penalty.sum_constrained or hessian.prefers_dense():
+            return True
+        if (<HessianCache>hessian._cache).entries.in_order() and not hessian.shared:
+            return True  # a fixed block's, whose rows have not been made ready
+        cdef double sweeps = SPARSE_SWEEPS if hessian.is_sparse else DENSE_SWEEPS
+        sweeps *= 1 if self.model.majorises else PASSING_SHARE
+        cdef double worth = BLOCK_COST + sweeps * hessian.cost
+        return _faster_dense(hessian) and _dense_price(hessian) <= worth
+
+    cdef bint _pays(self, double price, double spent) noexcept nogil:
+        cdef double outlook = self.descent.outlook if self.descent.sweeps > 1 else self.last_work
+        cdef double uses = 2 if self.model.majorises else 1  # a constant Hessian serves again
+        return spent >= SPENT * price and (
+            uses * outlook >= AHEAD * price or spent >= OVERDUE * price
+        )
+
+
+cdef inline bint _faster_dense(Hessian hessian) noexcept nogil:
+    return hessian.size <= DENSE_ORDER and 1.5 * hessian.size * hessian.size < hessian.cost
+
+
+cdef inline double _dense_price(Hessian hessian) except -1 nogil:
+    return hessian.entries_price(hessian.everything(), hessian.size)

@@ -1,0 +1,307 @@
+"""Second-order steps on the variables that are off the penalty's kinks."""
+
+from libc.math cimport INFINITY, sqrt
+from libc.stdlib cimport qsort
+
+from ..hessians.cache cimport FaceFactor, HessianCache
+from ..hessians.submatrix cimport Submatrix
+from ..vectors cimport copy, total
+from ..workspace cimport Lookup, double_array, doubles, index_array, reserve, reserve_bytes
+from .model cimport LinearSolver, System
+
+from .. import numerics, prices
+from .grouped import row_side_cost, solve_on_rows
+
+cdef double BLAS3_COST = prices.BLAS3_COST, BLOCK_COST = prices.BLOCK_COST
+cdef double CALL_COST = prices.CALL_COST
+cdef Index DENSE_ORDER = prices.DENSE_ORDER
+#: The face may be the wrong one, so it is solved to an inner_alpha within these limits.
+cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
+
+cdef enum:
+    N_SHIFTS = 7
+    HALVINGS = 12
+    SMALL_FACE = 512  # is solved on its own side, however few the rows
+
+cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS[1:]
+
+
+cdef class FaceStep(Workspace):
+    """A way to take such a step from the point of a `Descent`."""
+
+    def __init__(self, Model model):
+        self.model, self.face = model, Face.__new__(Face)
+
+    cdef int find(self, const double* x) except -1 nogil:
+        """The `face` at x, and the `ridge` of its variables."""
+        cdef Index k
+        self.model.penalty.find_face(x, self.face)
+        reserve(self, &self.ridge, self.model.penalty.size)
+        reserve(self, &self.point, self.model.penalty.size)
+        self.model.penalty.fill_ridge(self.point)
+        for k in range(self.face.count):
+            self.ridge[k] = self.point[self.face.free[k]]
+        return 0
+
+    cdef double price(self, const double* x) except -1 nogil:
+        """The cost of a step from x by a Cholesky factor."""
+
+    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+        """Try a step; return the number of iterations."""
+
+
+cdef class FreshFace(FaceStep):
+    """Steps from a linear solver that starts afresh each time."""
+
+    cdef LinearSolver linear
+    cdef System system
+    cdef Submatrix corrected
+    cdef double* rhs
+    cdef double* solution
+
+    def __init__(self, Model model, LinearSolver linear):
+        FaceStep.__init__(self, model)
+        self.linear, self.system, self.corrected = linear, System.__new__(System), Submatrix()
+
+    cdef double price(self, const double* x) except -1 nogil:
+        self.find(x)
+        cdef double on_rows = self._row_side_price(x), count = self.face.count
+        if on_rows < INFINITY:
+            return 8 * CALL_COST + on_rows
+        if not 0 < count <= DENSE_ORDER:
+            return INFINITY
+        cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
+        return 8 * BLOCK_COST + entries + count * count * (16 + BLAS3_COST * count / 4)
+
+    cdef double _row_side_price(self, const double* x) except -1 nogil:
+        """Finite for a face of penalised groups whose factor is cheaper on the side of the rows."""
+        cdef Index u, n_groups = 0, n_rows = self.model.hessian.n_data_rows()
+        if not (self.linear.direct and 0 < n_rows and self.face.count > max(n_rows, SMALL_FACE)):
+            return INFINITY
+        for u in range(self.model.penalty.n_units):
+            n_groups += self.model.penalty.unit_free(u, x)
+        if self.model.penalty.has_unpenalised or n_groups > DENSE_ORDER:
+            return INFINITY
+        self.model.hessian.narrow(self.face.free, self.face.count, False)
+        return _row_side_cost(self.model, n_groups)
+
+    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+        self.find(descent.x)
+        cdef Index k, count = self.face.count
+        if count == 0:
+            return 1
+        reserve(self, &self.rhs, 2 * count)
+        reserve(self, &self.solution, 2 * count)
+        for k in range(count):
+            self.rhs[k] = -(descent.slope(self.face.free[k]) + self.face.slopes[k])
+        limits.alpha = min(max(limits.alpha, TIGHTEST), LOOSEST)
+        limits.max_iter = min(limits.max_iter, 2 * count)
+        cdef Index iterations = self._solve(descent.x, limits)
+        for _ in range(HALVINGS):  # until the step, confined to the face, lowers the model
+            copy(descent.x, self.model.penalty.size, self.point)
+            for k in range(count):
+                self.point[self.face.free[k]] += self.solution[k]
+                self.solution[k] /= 2
+            self.model.penalty.confine(descent.x, self.point)
+            if descent.attempt(self.point):
+                break
+        return iterations
+
+    cdef Index _solve(self, const double* x, Limits limits) except -1 nogil:
+        cdef Index k, count = self.face.count
+        if self.model.penalty.polyhedral:
+            self.model.hessian.narrow(self.face.free, count, False)
+            self.system.aim(self.model.hessian.part, self.ridge, 1, False, NULL)
+        else:
+            self.model.penalty.curve_face(x, self.model.hessian._diagonal, self.face)
+            for k in range(count):
+                self.ridge[k] += self.face.diagonal[k]
+            if self._row_side_price(x) < INFINITY:
+                return _solve_on_rows(self)
+            self.corrected.cut(self.model.hessian, self.face.free, count)
+            self.corrected.correct(self.face.u, self.face.w, self.face.groups)
+            self.system.aim(self.corrected, self.ridge, 1, False, NULL)
+        if self.model.penalty.sum_constrained:
+            return self._solve_with_zero_sum(limits)
+        return self.linear.solve(self.system, self.rhs, 1, limits, self.solution)
+
+    cdef Index _solve_with_zero_sum(self, Limits limits) except -1 nogil:
+        """Solve for the constraint's normal too, and combine the two solutions."""
+        cdef Index k, count = self.face.count
+        cdef double mean = total(self.rhs, count, 1) / count, variance = 0
+        for k in range(count):
+            variance += (self.rhs[k] - mean) ** 2 / count
+        for k in range(count - 1, -1, -1):
+            self.rhs[2 * k], self.rhs[2 * k + 1] = self.rhs[k] - mean, sqrt(variance)
+        cdef Index iterations = self.linear.solve(self.system, self.rhs, 2, limits, self.solution)
+        cdef double normal = total(self.solution + 1, count, 2)
+        cdef double ratio = total(self.solution, count, 2) / (normal or 1)
+        for k in range(count):
+            self.solution[k] = self.solution[2 * k] - ratio * self.solution[2 * k + 1]
+        return iterations
+
+
+cdef double _row_side_cost(Model model, Index n_groups) except -1 with gil:
+    return row_side_cost(model.hessian.part, n_groups)
+
+
+cdef Index _solve_on_rows(FreshFace self) except -1 with gil:
+    cdef Index count = self.face.count
+    step = solve_on_rows(
+        self.model.hessian.part, double_array(self.ridge, count), double_array(self.face.u, count),
+        index_array(self.face.groups, count), double_array(self.rhs, count)[:, None],
+    )
+    copy(doubles(step, count), count, self.solution)
+    return 1
+
+
+cdef struct Newcomer:
+    double size
+    Index place
+
+
+cdef int _larger_first(const void* one, const void* other) noexcept nogil:
+    cdef Newcomer a = (<const Newcomer*>one)[0], b = (<const Newcomer*>other)[0]
+    if a.size != b.size:
+        return -1 if a.size > b.size else 1
+    return -1 if a.place < b.place else 1
+
+
+cdef class DirectFace(FaceStep):
+    """Exact steps, from a factor that is updated as variables come and go."""
+
+    cdef Lookup lookup
+    cdef Index* ids
+    #: For each slot of the kept factor: its variable's place in the face, or -1 if it has to go.
+    cdef Index* places
+    cdef Index n_kept
+    #: For each slot of the new factor: its variable's place in the face, and in the block.
+    cdef Index* order
+    cdef Index* variables
+    cdef Newcomer* newcomers
+    cdef double* numbers
+
+    def __init__(self, Model model):
+        FaceStep.__init__(self, model)
+        self.lookup = Lookup.__new__(Lookup)
+
+    cdef double _plan(self, FaceFactor kept) except -1 nogil:
+        """Find the cheapest way from the kept factor to the face's, and return its cost.
+
+        Keeping the first `n_kept` slots costs a rotation of the triangle after each one that has to
+        go, and the other variables are appended.
+        """
+        cdef Index k, place, count = self.face.count
+        cdef const Index* names = self.model.hessian._ids
+        cdef double size = count, known = 0, gone = 0, first = 0, second = 0, cost, best = INFINITY
+        reserve(self, &self.ids, count)
+        reserve(self, &self.places, kept.count)
+        for k in range(count):
+            self.ids[k] = names[self.face.free[k]] if names != NULL else self.face.free[k]
+        self.lookup.cover(self.ids, count)
+        self.lookup.enter(self.ids, count)
+        for k in range(kept.count + 1):
+            cost = gone * k * k - 2 * first * k + second + 4 * size * (size - known)
+            cost += BLAS3_COST * (size * size * size - known * known * known) / 4
+            if cost < best:
+                best, self.n_kept = cost, k
+            if k == kept.count:
+                break
+            place = self.lookup.place(kept.ids[k]) if kept.factor.alive[k] else -1
+            self.places[k] = place if place >= 0 and self.ridge[place] == kept.ridge[k] else -1
+            if self.places[k] >= 0:
+                known += 1
+            elif kept.factor.alive[k]:
+                gone, first, second = gone + 1, first + k, second + k * k
+        self.lookup.remove(self.ids, count)
+        return best
+
+    cdef double price(self, const double* x) except -1 nogil:
+        self.find(x)
+        cdef double count = self.face.count
+        if not 0 < count <= DENSE_ORDER:
+            return INFINITY
+        # Each variable beyond the rank will have to be rotated out.
+        cdef double surplus = max(count - self.model.hessian.rank, 0.0) * (self.ridge[0] == 0)
+        cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
+        cdef double update = self._plan((<HessianCache>self.model.hessian._cache).face)
+        return 3 * BLOCK_COST + (8 + surplus) * count * count + entries + update
+
+    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+        self.find(descent.x)
+        cdef Index k, count = self.face.count
+        if count == 0:
+            return 1
+        if not self._refactor((<HessianCache>self.model.hessian._cache).face, descent.x):
+            return 1
+        reserve(self, &self.numbers, 4 * count)
+        cdef double* y = self.numbers
+        cdef double* gradient = y + count
+        cdef double* lower = gradient + count
+        cdef double* upper = lower + count
+        for k in range(count):
+            y[k] = descent.x[self.variables[k]]
+            gradient[k] = descent.slope(self.variables[k]) + self.face.slopes[self.order[k]]
+            lower[k], upper[k] = self.face.lower[self.order[k]], self.face.upper[self.order[k]]
+        (<HessianCache>self.model.hessian._cache).face.factor.walk(
+            y, gradient, lower, upper, self.model.penalty.sum_constrained
+        )
+        copy(descent.x, self.model.penalty.size, self.point)
+        for k in range(count):
+            self.point[self.variables[k]] = y[k]
+        descent.attempt(self.point)
+        return 1
+
+    cdef int _refactor(self, FaceFactor kept, const double* x) except -1 nogil:
+        """Make the kept factor that of the face, and return whether that has worked."""
+        cdef Index k, old = 0, count = self.face.count
+        self._plan(kept)
+        reserve(self, &self.order, count + 1)
+        reserve(self, &self.variables, count + 1)
+        for k in range(self.n_kept):
+            self.order[old], self.variables[old] = self.places[k], k
+            old += self.places[k] >= 0
+        kept.count = 0
+        kept.factor.keep_slots(self.variables, old)
+        while not self._extend(kept, x, old):
+            if kept.shift + 1 == N_SHIFTS:  # an indefinite kernel fails at every shift
+                return False
+            kept.shift += 1
+            kept.factor.size = old = 0
+        reserve(kept, &kept.ids, count)
+        reserve(kept, &kept.ridge, count)
+        for k in range(count):
+            kept.ids[k], kept.ridge[k] = self.ids[self.order[k]], self.ridge[self.order[k]]
+        kept.count = count
+        return True
+
+    cdef int _extend(self, FaceFactor kept, const double* x, Index old) except -1 nogil:
+        """Append the variables that are not among the `old` first of `order`."""
+        cdef Index j, k, count = self.face.count, new = count - old
+        cdef double* diagonal
+        reserve_bytes(self, <void**>&self.newcomers, count * sizeof(Newcomer))
+        for k in range(count):
+            j = self.face.free[k]
+            self.newcomers[k] = Newcomer(abs(x[j]) * sqrt(self.model.hessian._diagonal[j]), k)
+        for k in range(old):
+            self.newcomers[self.order[k]].place = -1
+        j = 0
+        for k in range(count):
+            self.newcomers[j] = self.newcomers[k]
+            j += self.newcomers[k].place >= 0
+        # Small coefficients are the likeliest to leave, and leave cheaply from the end.
+        qsort(self.newcomers, new, sizeof(Newcomer), _larger_first)
+        for k in range(count):
+            self.order[k] = self.order[k] if k < old else self.newcomers[k - old].place
+            self.variables[k] = self.face.free[self.order[k]]
+        if new == 0:
+            return True
+        reserve(self, &self.numbers, count * new if old else 0)
+        cdef double* columns = self.numbers if old else kept.factor.begin(count)
+        self.model.hessian.fill_entries(self.variables, count, self.variables + old, new, columns)
+        for k in range(new):
+            # The shift makes a singular face regular: the step then follows its null space.
+            diagonal = columns + (old + k) * new + k
+            diagonal[0] = (diagonal[0] + self.ridge[self.order[old + k]]) * (1 + SHIFTS[kept.shift])
+            diagonal[0] = diagonal[0] if diagonal[0] > 0 else 1
+        return kept.factor.append(columns, count) if old else kept.factor.finish(count)

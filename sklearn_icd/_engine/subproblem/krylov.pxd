@@ -1,0 +1,20 @@
+from ..workspace cimport Index, Workspace
+from .model cimport Limits, Operator, System
+
+
+cdef class Method(Workspace):
+    cdef double* t
+    cdef double* residual
+    cdef Index size, width
+
+    cdef int start(
+        self, System system, const double* rhs, Index width, Operator precondition
+    ) except -1 nogil
+    cdef int advance(self, System system, Operator precondition) except -1 nogil
+
+
+cdef class Preconditioner(Operator):
+    cdef Index size
+
+    cdef double fit(self, System system) except -1 nogil
+    cdef void used(self, System system, Index iterations) noexcept nogil

@@ -1,0 +1,23 @@
+from collections.abc import Callable
+
+from ..._typing import Array
+from .methods import Apply, Iterates
+from .model import LinearSolver, Operator, System
+from .tolerance import Tolerance
+
+class Preconditioner(Operator): ...
+
+class Method:
+    def iterates(self, system: System, rhs: Array, precondition: Apply) -> Iterates: ...
+
+class ConjugateGradient(Method): ...
+
+class PythonMethod(Method):
+    def __init__(self, method: Callable[[System, Array, Apply], Iterates]) -> None: ...
+
+def iterate(
+    method: Method, system: System, rhs: Array, precondition: Apply, tolerance: Tolerance
+) -> tuple[Array, int, bool]: ...
+
+class Krylov(LinearSolver):
+    def __init__(self, method: Method, preconditioner: Preconditioner) -> None: ...

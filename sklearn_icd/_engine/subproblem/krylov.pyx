@@ -1,0 +1,334 @@
+"""Iterative linear solvers: conjugate gradients, and the one test that stops every method."""
+
+from libc.math cimport INFINITY
+
+from ..matrices.lines cimport Line, line_squares
+from ..runtime cimport hear_signals
+from ..vectors cimport add, clear, copy, dot, reciprocal
+from ..workspace cimport double_array, doubles, reserve
+from .model cimport LinearSolver, PythonOperator, as_limits
+
+import numpy as np
+
+from .. import numerics
+
+cdef double FLAT_CURVATURE = numerics.FLAT_CURVATURE
+#: The squared residual, over the first, that is all rounding error.
+cdef double SPENT_RESIDUAL = 1e-31
+
+
+cdef void _column_dots(
+    const double* a, const double* b, Index size, Index width, double* out
+) noexcept nogil:
+    cdef Index i, k
+    if width == 1:
+        out[0] = dot(a, b, size)
+        return
+    clear(out, width)
+    for i in range(size):
+        for k in range(width):
+            out[k] += a[i * width + k] * b[i * width + k]
+
+
+cdef void _weighted_squares(
+    const double* a, const double* weights, Index size, Index width, double* out
+) noexcept nogil:
+    cdef Index i, k
+    if width == 1:
+        out[0] = line_squares(Line(size, NULL, a, False), weights)
+        return
+    clear(out, width)
+    for i in range(size):
+        for k in range(width):
+            out[k] += a[i * width + k] * weights[i] * a[i * width + k]
+
+
+cdef class Preconditioner(Operator):
+    """It is fitted to one system after another. This one does nothing."""
+
+    cdef double fit(self, System system) except -1 nogil:
+        """Return after how many iterations it wants to be fitted again."""
+        self.size = system.size
+        return INFINITY
+
+    cdef void used(self, System system, Index iterations) noexcept nogil:
+        """Note the iterations that have been made with it."""
+
+    cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
+        copy(v, self.size * width, out)
+        return 0
+
+
+cdef class Method(Workspace):
+    """Makes iterates `t` with their `residual`, rhs - system @ t. Each column is on its own."""
+
+    cdef int start(
+        self, System system, const double* rhs, Index width, Operator precondition
+    ) except -1 nogil:
+        """At t = 0."""
+        self.size, self.width = system.size, width
+        reserve(self, &self.t, self.size * width)
+        reserve(self, &self.residual, self.size * width)
+        clear(self.t, self.size * width)
+        copy(rhs, self.size * width, self.residual)
+        return 0
+
+    cdef int advance(self, System system, Operator precondition) except -1 nogil:
+        """Make the next iterate, and return whether there is one."""
+
+    def iterates(self, System system, rhs, precondition):
+        """Yield copies of t and its residual."""
+        cdef Operator shaping = _as_operator(precondition, system)
+        self.start(system, doubles(rhs, system.size), rhs.shape[1], shaping)
+        while self.advance(system, shaping):
+            yield (
+                double_array(self.t, rhs.size).reshape(rhs.shape),
+                double_array(self.residual, rhs.size).reshape(rhs.shape),
+            )
+
+
+cdef Operator _as_operator(function, System system):
+    return function if isinstance(function, Operator) else PythonOperator(function, system.size)
+
+
+cdef class ConjugateGradient(Method):
+    """Minimises the quadratic over the Krylov space."""
+
+    cdef double* direction
+    cdef double* image
+    cdef double* numbers
+    cdef bint first, live, may_be_flat
+
+    cdef int start(
+        self, System system, const double* rhs, Index width, Operator precondition
+    ) except -1 nogil:
+        cdef Index j
+        Method.start(self, system, rhs, width, precondition)
+        reserve(self, &self.direction, self.size * width)
+        reserve(self, &self.image, self.size * width)
+        reserve(self, &self.numbers, 3 * width)
+        self.first, self.live, self.may_be_flat = True, True, False
+        for j in range(self.size):
+            self.may_be_flat |= not system._ridge[j] > FLAT_CURVATURE * system._diagonal[j]
+        return 0
+
+    cdef int advance(self, System system, Operator precondition) except -1 nogil:
+        cdef Index k, size = self.size, width = self.width
+        cdef double* rho = self.numbers
+        cdef double* factors = rho + width
+        cdef double* flat = factors + width
+        if not self.live:
+            return False
+        precondition.apply(self.residual, width, self.direction if self.first else self.image)
+        if self.first:
+            _column_dots(self.residual, self.direction, size, width, rho)
+        else:
+            _column_dots(self.residual, self.image, size, width, factors)
+            for k in range(width):
+                rho[k], factors[k] = factors[k], factors[k] * reciprocal(rho[k])
+            self._turn(factors)
+        system.multiply(self.direction, width, self.image)
+        _column_dots(self.direction, self.image, size, width, factors)
+        if self.may_be_flat:  # a direction that is null but for rounding would get an endless step
+            _weighted_squares(self.direction, system._diagonal, size, width, flat)
+        self.first = self.live = False
+        for k in range(width):
+            if self.may_be_flat and factors[k] <= FLAT_CURVATURE * flat[k]:
+                factors[k] = 0
+            self.live |= factors[k] > 0
+            factors[k] = rho[k] * reciprocal(factors[k])
+        self._step(factors)
+        return True
+
+    cdef void _turn(self, const double* ratios) noexcept nogil:
+        cdef Index i, k, width = self.width
+        cdef double ratio = ratios[0]
+        if width == 1:
+            for i in range(self.size):
+                self.direction[i] = self.image[i] + ratio * self.direction[i]
+            return
+        for i in range(self.size):
+            for k in range(width):
+                self.direction[i * width + k] *= ratios[k]
+                self.direction[i * width + k] += self.image[i * width + k]
+
+    cdef void _step(self, const double* lengths) noexcept nogil:
+        cdef Index i, k, width = self.width
+        if width == 1:
+            add(lengths[0], self.direction, self.size, self.t)
+            add(-lengths[0], self.image, self.size, self.residual)
+            return
+        for i in range(self.size):
+            for k in range(width):
+                self.t[i * width + k] += lengths[k] * self.direction[i * width + k]
+                self.residual[i * width + k] -= lengths[k] * self.image[i * width + k]
+
+
+cdef class PythonMethod(Method):
+    """The adapter for a generator `method(system, rhs, precondition)` of iterates."""
+
+    cdef object method, generator
+
+    def __init__(self, method):
+        self.method = method
+
+    cdef int start(
+        self, System system, const double* rhs, Index width, Operator precondition
+    ) except -1 nogil:
+        Method.start(self, system, rhs, width, precondition)
+        with gil:
+            columns = double_array(rhs, self.size * width).reshape(-1, width)
+            self.generator = self.method(system, columns, precondition)
+        return 0
+
+    cdef int advance(self, System system, Operator precondition) except -1 nogil:
+        cdef Index count = self.size * self.width
+        with gil:
+            t, residual = next(self.generator, (None, None))
+            if t is None:
+                return False
+            copy(doubles(t, count), count, self.t)
+            copy(doubles(residual, count), count, self.residual)
+        return True
+
+
+cdef class Iteration(Workspace):
+    """Runs a method until the inner tolerance is met.
+
+    With a ridge on every variable the error is at most `sum(residual**2 / (2 ridge))`.
+    Otherwise it is estimated by the decrease over the last third of the iterations.
+    """
+
+    cdef Method method
+    cdef bint finished
+    cdef double* metrics
+    cdef double* numbers
+    cdef double* decreases
+    cdef char* pending
+
+    def __init__(self, Method method):
+        self.method = method
+
+    cdef Index run(
+        self, System system, const double* rhs, Index width, Operator precondition, Limits limits,
+        double* out,
+    ) except -1 nogil:
+        """Write t, and return the number of iterations."""
+        cdef Index j, k, count = 0, size = system.size, left = width
+        reserve(self, &self.metrics, 2 * size)
+        reserve(self, &self.numbers, 4 * width)
+        reserve(self, &self.decreases, width)
+        reserve(self, &self.pending, width)
+        for j in range(size):
+            self.metrics[j] = reciprocal(system._diagonal[j])
+            self.metrics[size + j] = reciprocal(system._ridge[j] or system._diagonal[j])
+        cdef double* floors = self.numbers
+        _weighted_squares(rhs, self.metrics, size, width, floors)
+        for k in range(width):
+            floors[k] = max(limits.noise[k % limits.n_targets] * size, SPENT_RESIDUAL * floors[k])
+            self.decreases[k], self.pending[k] = 0, True
+        self.method.start(system, rhs, width, precondition)
+        while left and count < limits.max_iter and self.method.advance(system, precondition):
+            count += 1
+            self._measure(rhs, count)
+            for k in range(width):
+                if self.pending[k] and self._met(system, limits, count, k):
+                    self._set_aside(rhs, k, out)
+                    left -= 1
+            hear_signals()
+        self.finished = left == 0 or count < limits.max_iter
+        for k in range(width):
+            if self.pending[k]:
+                self._set_aside(rhs, k, out)
+        return count
+
+    cdef int _measure(self, const double* rhs, Index count) except -1 nogil:
+        """The quadratic's decrease, and the squared residual in both metrics."""
+        cdef Index k, size = self.method.size, width = self.method.width
+        cdef const double* residual = self.method.residual
+        reserve(self, &self.decreases, (count + 1) * width)
+        cdef double* decreases = self.decreases + count * width
+        _column_dots(self.method.t, rhs, size, width, decreases)
+        _column_dots(self.method.t, residual, size, width, self.numbers + 3 * width)
+        _weighted_squares(residual, self.metrics, size, width, self.numbers + width)
+        _weighted_squares(residual, self.metrics + size, size, width, self.numbers + 2 * width)
+        for k in range(width):
+            decreases[k] = 0.5 * (decreases[k] + self.numbers[3 * width + k])
+        return 0
+
+    cdef bint _met(self, System system, Limits limits, Index count, Index k) noexcept nogil:
+        cdef Index width = self.method.width
+        cdef double scaled = 0.5 * self.numbers[width + k]
+        cdef double error = 0.5 * self.numbers[2 * width + k]
+        cdef double decrease = self.decreases[count * width + k]
+        if scaled <= self.numbers[k] or error <= limits.enough[k % limits.n_targets]:
+            return True
+        if not (limits.alpha > 0 or limits.beta > 0):
+            return False
+        if not (system.majorises and system.all_ridge):
+            error = max(abs(decrease - self.decreases[2 * count // 3 * width + k]), scaled)
+        return error <= limits.alpha * decrease + limits.beta / width
+
+    cdef void _set_aside(self, const double* rhs, Index k, double* out) noexcept nogil:
+        """Past rounding level a column could only get worse. The best multiple of t is safe."""
+        cdef Index i, j, width = self.method.width
+        cdef double slope = 0, curvature = 0
+        for i in range(self.method.size):
+            j = i * width + k
+            slope += self.method.t[j] * rhs[j]
+            curvature += self.method.t[j] * (rhs[j] - self.method.residual[j])
+        cdef double best = min(max(slope * reciprocal(curvature), -2.0), 2.0)
+        for i in range(self.method.size):
+            out[i * width + k] = best * self.method.t[i * width + k]
+        self.pending[k] = False
+
+
+def iterate(Method method, System system, rhs, precondition, tolerance):
+    """Run a method; return t, the number of iterations, and whether it is finished."""
+    cdef Iteration iteration = Iteration(method)
+    cdef Operator shaping = _as_operator(precondition, system)
+    cdef Limits limits = as_limits(tolerance)
+    rhs, result = np.ascontiguousarray(rhs), np.empty(rhs.shape)
+    cdef Index count, width = rhs.shape[1]
+    cdef const double* columns = doubles(rhs, system.size * width)
+    cdef double* out = doubles(result, 0)
+    with nogil:
+        count = iteration.run(system, columns, width, shaping, limits, out)
+    return result, count, iteration.finished
+
+
+cdef class Krylov(LinearSolver):
+    """A method with its preconditioner."""
+
+    cdef Iteration iteration
+    cdef Preconditioner preconditioner
+    cdef double* rest
+    cdef double* step
+
+    def __init__(self, Method method, Preconditioner preconditioner):
+        self.iteration, self.preconditioner = Iteration(method), preconditioner
+
+    cdef Index solve(
+        self, System system, const double* rhs, Index width, Limits limits, double* out
+    ) except -1 nogil:
+        cdef Index j, size = system.size * width, most = limits.max_iter
+        if limits.alpha and not system.majorises:  # rounding can keep it from ever being met
+            most = min(most, 200 + 20 * system.size)
+        cdef Index count = self._run(system, rhs, width, limits, most, out)
+        while not self.iteration.finished and count < most:
+            reserve(self, &self.rest, size)
+            reserve(self, &self.step, size)
+            system.multiply(out, width, self.rest)
+            for j in range(size):
+                self.rest[j] = rhs[j] - self.rest[j]
+            count += self._run(system, self.rest, width, limits, most - count, self.step)
+            add(1, self.step, size, out)
+        return count
+
+    cdef Index _run(
+        self, System system, const double* rhs, Index width, Limits limits, Index most, double* out
+    ) except -1 nogil:
+        limits.max_iter = <Index>min(<double>most, self.preconditioner.fit(system))
+        cdef Index count = self.iteration.run(system, rhs, width, self.preconditioner, limits, out)
+        self.preconditioner.used(system, count)
+        return count

@@ -1,0 +1,278 @@
+"""A block's model, the linear system of a smooth one, and the interfaces of their solvers."""
+
+from ..hessians.cache cimport Derived
+from ..vectors cimport all_nonzero, any_nonzero, copy
+from ..workspace cimport double_array, double_view, doubles, reserve
+
+import numpy as np
+
+from .tolerance import Tolerance
+
+
+cdef Limits as_limits(tolerance) except *:
+    cdef Index n_targets = len(tolerance.noise)
+    return Limits(
+        tolerance.alpha, tolerance.beta, tolerance.max_iter, n_targets,
+        doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1,
+    )
+
+
+cdef object as_tolerance(Limits limits):
+    return Tolerance(
+        limits.alpha, limits.beta, limits.max_iter, double_array(limits.noise, limits.n_targets),
+        double_array(limits.enough, limits.n_targets),
+    )
+
+
+cdef class History:
+    """What updates keep for their next visit to a block. It outlives the block's Hessian.
+
+    Attributes
+    ----------
+    length
+        The last step of the "adaptive" rule.
+    adapted, patience, inverse
+        The state of the "adaptive" preconditioner.
+    row_products, row_space
+        What a wide system's inverse can use again when only the rows' weights have changed.
+    cache
+        Of a fixed block's bound on its Hessian; else None.
+    """
+
+    def __cinit__(self):
+        self.length = 1
+
+    cdef int clear(self) except -1 nogil:
+        """Keep only the step length."""
+        self.adapted = False
+        return _drop_objects(self) if self.shown else 0
+
+
+cdef int _drop_objects(History history) except -1 with gil:
+    history.inverse = history.row_products = history.row_space = None
+    history.shown = False
+    return 0
+
+
+cdef class Operator(Workspace):
+    """A linear map that approximates a system's inverse."""
+
+    cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
+        """Map `width` vectors that stand side by side."""
+
+    def __call__(self, v):
+        v, result = np.ascontiguousarray(v), np.empty(v.shape)
+        cdef Index width = v.shape[1]
+        cdef const double* vectors = doubles(v, 0)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.apply(vectors, width, out)
+        return result
+
+
+cdef class PythonOperator(Operator):
+    """The adapter for a function, which must not keep its argument."""
+
+    def __init__(self, function, Index size):
+        self.function, self.size = function, size
+
+    cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
+        with gil:
+            image = self.function(double_view(v, self.size * width).reshape(-1, width))
+            image = np.ascontiguousarray(image)
+            copy(doubles(image, self.size * width), self.size * width, out)
+        return 0
+
+
+cdef class System(Workspace):
+    """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere."""
+
+    def __cinit__(self):
+        self.own_history = History.__new__(History)
+
+    def __init__(self, Hessian hessian, ridge, bint majorises=True):
+        ridge = np.ascontiguousarray(ridge)
+        self.aim(hessian, doubles(ridge, hessian.size), 1, majorises, NULL)
+
+    cdef int aim(
+        self, Hessian hessian, const double* ridge, Index step, bint majorises, void* history
+    ) except -1 nogil:
+        """The ridge's entries lie `step` apart. A NULL `history` starts a new one."""
+        cdef Index j
+        if hessian is not self.hessian:
+            _replace_hessian(self, hessian)
+        self.size, self.majorises, self._history = hessian.size, majorises, history
+        if history == NULL:
+            self.own_history.clear()
+            self._history = <void*>self.own_history
+        reserve(self, &self._ridge, self.size)
+        reserve(self, &self._diagonal, self.size)
+        for j in range(self.size):
+            self._ridge[j] = ridge[j * step]
+            self._diagonal[j] = hessian._diagonal[j] + self._ridge[j]
+        self.any_ridge = any_nonzero(self._ridge, self.size)
+        self.all_ridge = all_nonzero(self._ridge, self.size)
+        return 0
+
+    cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
+        cdef Index j, k
+        self.hessian.multiply(v, width, out)
+        if self.any_ridge and width == 1:
+            for j in range(self.size):
+                out[j] += self._ridge[j] * v[j]
+        elif self.any_ridge:
+            for j in range(self.size):
+                for k in range(j * width, (j + 1) * width):
+                    out[k] += self._ridge[j] * v[k]
+        return 0
+
+    cdef int fill_dense(self, bint anchored, double* out) except -1 nogil:
+        """`anchored` is for a factor. Along a direction that only a faint ridge curves, the
+        gradient is rounding error, so the step is better left at zero."""
+        cdef Index j
+        self.hessian.fill_dense(out)
+        for j in range(self.size):
+            out[j * (self.size + 1)] += self._ridge[j]
+        if anchored:
+            self.hessian.anchor(out, self._ridge)
+        return 0
+
+    @property
+    def ridge(self):
+        return double_array(self._ridge, self.size)
+
+    @property
+    def diagonal(self):
+        return double_array(self._diagonal, self.size)
+
+    @property
+    def history(self):
+        (<History>self._history).shown = True
+        return <History>self._history
+
+    def snapshot(self):
+        """The same matrix, in an object that the loop will not aim elsewhere."""
+        return System(self.hessian.snapshot(), self.ridge, self.majorises)
+
+    def dot(self, v):
+        v, result = np.ascontiguousarray(v), np.empty(v.shape)
+        cdef Index width = v.shape[1]
+        cdef const double* vectors = doubles(v, self.size * width)
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.multiply(vectors, width, out)
+        return result
+
+    def dense(self, bint anchored=False):
+        result = np.empty((self.size, self.size))
+        cdef double* out = doubles(result, 0)
+        with nogil:
+            self.fill_dense(anchored, out)
+        return result
+
+    @property
+    def known_inverse(self):
+        """The one that is kept for this Hessian and ridge, or None."""
+        cdef Derived kept = self.hessian.cache.inverse
+        return kept.value if kept.is_for(self._ridge, self.size) else None
+
+    def kept(self, Derived derived, build):
+        """`build(self)`, computed once for this Hessian and ridge. `derived` is of its cache."""
+        if not derived.is_for(self._ridge, self.size):
+            derived.value, derived.known, derived.compiled = None, False, False
+            value = build(self)
+            derived.value, derived.compiled = value, isinstance(value, Operator)
+            derived.value_bytes = getattr(value, "memory", 0)
+            derived.note(self._ridge, self.size)
+        return derived.value
+
+
+cdef int _replace_hessian(System system, Hessian hessian) except -1 with gil:
+    system.hessian = hessian
+    return 0
+
+
+cdef class Model(Workspace):
+    """V(t) = gradient.t + t'Ht / 2 + penalty(x + t).
+
+    Attributes
+    ----------
+    depth
+        At least how far the quadratic falls: the block's duality gap needs it.
+    majorises
+        Whether V bounds F from above, so that its true error is worth bounding.
+    shuffle
+        Whether coordinate sweeps do better in a new random order throughout.
+    history
+        The block's `History`.
+    """
+
+    def __cinit__(self):
+        self.own_history, self.majorises = History.__new__(History), True
+        self.history = <void*>self.own_history
+
+    def __init__(self, Hessian hessian, gradient, Penalty penalty, x, double depth):
+        self.hessian, self.penalty, self.depth = hessian, penalty, depth
+        self.make_room()
+        copy(doubles(x, penalty.size), penalty.size, self.x)
+        copy(doubles(gradient, penalty.size), penalty.size, self.gradient)
+
+    cdef int make_room(self) except -1 nogil:
+        reserve(self, &self.x, self.penalty.size)
+        return reserve(self, &self.gradient, self.penalty.size)
+
+    cdef int _replace_hessian(self, Hessian hessian) except -1 with gil:
+        self.hessian = hessian
+        return 0
+
+
+cdef class InnerSolver(Workspace):
+    """Minimises one `model`, each time that it has been aimed."""
+
+    cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
+        """Write x + t with V(t) <= V(0), and return the number of iterations."""
+
+    def __call__(self, tolerance):
+        point = np.empty(self.model.penalty.size)
+        return point, self.minimise(as_limits(tolerance), doubles(point, 0))
+
+
+cdef class EachTarget(InnerSolver):
+    """Applies a solver that handles one target to each in turn."""
+
+    cdef Model single
+    cdef InnerSolver solver
+    cdef double* point
+
+    def __init__(self, Model model, make_solver):
+        self.model, self.single = model, Model.__new__(Model)
+        self.single.penalty = model.penalty.blank()
+        self.solver = make_solver(self.single)
+
+    cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
+        cdef Index j, k, most = 0, size = self.model.hessian.size, width = limits.n_targets
+        self.single.show(self.model.hessian)
+        self.single.depth, self.single.majorises = self.model.depth, self.model.majorises
+        reserve(self, &self.point, size)
+        limits.beta, limits.n_targets = limits.beta / width, 1
+        for k in range(width):
+            self.single.penalty.select_target(self.model.penalty, k)
+            self.single.make_room()
+            for j in range(size):
+                self.single.x[j] = self.model.x[j * width + k]
+                self.single.gradient[j] = self.model.gradient[j * width + k]
+            most = max(most, self.solver.minimise(limits, self.point))
+            for j in range(size):
+                out[j * width + k] = self.point[j]
+            limits.noise += 1
+            limits.enough += 1
+        return most
+
+
+cdef class LinearSolver(Workspace):
+    """`direct` says that it factors the system."""
+
+    cdef Index solve(
+        self, System system, const double* rhs, Index width, Limits limits, double* out
+    ) except -1 nogil:
+        """Write t with `system @ t` near `rhs`, and return the number of iterations."""

@@ -1,0 +1,14 @@
+from ..subproblem.model cimport Limits
+from ..workspace cimport Index, Workspace
+
+
+cdef struct Choice:
+    # The units of a block, and its index if it is one of a partition; else -1.
+    const Index* units
+    Index count, index
+
+
+cdef class Update(Workspace):
+    cdef int begin(self) except -1 nogil
+    cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil
+    cdef int end(self) except -1 nogil

@@ -1,0 +1,31 @@
+"""The interface of an update rule."""
+
+from ..subproblem.model cimport as_tolerance
+
+
+cdef class Update(Workspace):
+    """Moves the block that has been chosen."""
+
+    cdef int begin(self) except -1 nogil:
+        """A round starts."""
+        return 0
+
+    cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
+        """Update the block; return the number of inner iterations."""
+
+    cdef int end(self) except -1 nogil:
+        """The round is over: the datafit must stand at the point."""
+        return 0
+
+
+cdef class PythonUpdate(Update):
+    """The adapter for a function from the inner tolerance to the iterations that its step took."""
+
+    cdef object step
+
+    def __init__(self, step):
+        self.step = step
+
+    cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
+        with gil:
+            return self.step(as_tolerance(limits[0]))

@@ -1,0 +1,28 @@
+from ..core.block import Block
+from ..subproblem import InnerSolver, LinearSolver
+from .steps import BlockUpdate, StepRule
+
+class GradientUpdate(BlockUpdate): ...
+class SignUpdate(BlockUpdate): ...
+
+class NewtonUpdate(BlockUpdate):
+    def __init__(
+        self,
+        block: Block,
+        rule: StepRule,
+        relaxation: float,
+        solver: InnerSolver,
+        bound: bool = False,
+    ) -> None: ...
+
+class ExactUpdate(NewtonUpdate): ...
+
+class TwoMetricUpdate(NewtonUpdate):
+    def __init__(
+        self,
+        block: Block,
+        rule: StepRule,
+        relaxation: float,
+        solver: InnerSolver,
+        linear: LinearSolver,
+    ) -> None: ...

@@ -1,0 +1,197 @@
+"""The frame of a block's update, and the rules that choose how far it goes."""
+
+from libc.math cimport INFINITY
+
+from ..datafits.base cimport WHOLE
+from ..runtime cimport hear_signals
+from ..subproblem.model cimport History
+from ..vectors cimport any_nonzero, copy
+from ..workspace cimport doubles, reserve
+from .base cimport Choice
+
+from .. import numerics
+
+cdef double ARMIJO = numerics.ARMIJO
+#: A step this short has met something that its model did not know of.
+cdef double WALL = 1e-6
+cdef double LONGEST = 1e6
+#: The shares of the linear decrease: that the "adaptive" rule asks for; above which a step has
+#: hardly felt the curvature; and above which it has felt none.
+cdef double PROMISED = 0.499, HARDLY_CURVED = 0.6, STILL_LINEAR = 0.9
+#: One step of backtracking leaves at least this share of the length.
+cdef double LEAST_CUT = 0.1
+
+cdef enum:
+    HALVINGS = 60
+
+
+cdef inline bint _descends(Trial trial) noexcept nogil:
+    return trial.change <= ARMIJO * trial.linear < 0
+
+
+cdef class BlockUpdate(Update):
+    """Proposes points of the block, by a length that is 1 for its own choice, and steps to one.
+
+    They lie on a `straight` line to `target`, or else `fill_target` gives each.
+    """
+
+    def __init__(self, Block block, StepRule rule, double relaxation=1):
+        self.block, self.rule, self.relaxation = block, rule, relaxation
+
+    cdef Index propose(self, const Limits* limits) except -1 nogil:
+        """Write `target`, or say that the way is not `straight`. Return the inner iterations."""
+
+    cdef int fill_target(self, double length) except -1 nogil:
+        """Write the point at this length."""
+
+    cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
+        self.block.enter(choice.units, choice.count, choice.index)
+        if self.block.penalty.is_optimal(self.block.x, self.block.gradient):
+            return 0
+        self.block.recall()
+        cdef Index iterations = self.move(limits)
+        self.block.leave()
+        hear_signals()
+        return iterations
+
+    cdef Index move(self, const Limits* limits) except -1 nogil:
+        """Update the block that has been entered."""
+        cdef Index iterations = self.begin_search(limits)
+        self.take(self.search())
+        return iterations
+
+    cdef Index begin_search(self, const Limits* limits) except -1 nogil:
+        cdef Index size = self.block.penalty.size
+        reserve(self, &self.target, size)
+        reserve(self, &self.step, size)
+        reserve(self, &self.between, size)
+        self.straight, self.aimed_at = True, 0
+        cdef Index iterations = self.propose(limits)
+        # A straight line leaves the penalty's piece, or its domain, beyond the proposal.
+        self.longest = 1 if self.straight and not self.block.penalty.smooth else INFINITY
+        return iterations
+
+    cdef const double* _point_at(self, double length) except NULL nogil:
+        """Aim the datafit along the step to it."""
+        cdef Index j, size = self.block.penalty.size
+        cdef double aim = 1 if self.straight else length
+        if aim != self.aimed_at:
+            if not self.straight:
+                self.fill_target(length)
+            for j in range(size):
+                self.step[j] = self.target[j] - self.block.x[j]
+            self.block.part.aim_line(self.step)
+            self.aimed_at = aim
+        if length == aim:
+            return self.target
+        for j in range(size):
+            self.between[j] = self.block.x[j] + length * self.step[j]
+        return self.between
+
+    cdef int trial(self, double length, Trial* out) except -1 nogil:
+        cdef const double* point = self._point_at(length)
+        cdef double slope = 0, penalty = self.block.penalty.total_change(self.block.x, point)
+        cdef Index j
+        for j in range(self.block.penalty.size):
+            slope += self.block.gradient[j] * (point[j] - self.block.x[j])
+        out.change = self.block.part.change(length / self.aimed_at) + penalty
+        out.linear = slope + penalty
+        return 0
+
+    cdef int take(self, double length) except -1 nogil:
+        if not length > 0:
+            return 0
+        cdef const double* point = self._point_at(length)
+        if any_nonzero(self.step, self.block.penalty.size):
+            self.block.part.take(length / self.aimed_at)
+            self.block.write(point)
+        return 0
+
+    cdef double search(self) except -1 nogil:
+        """The length that the rule chooses."""
+        if self.rule == LIPSCHITZ:
+            # The model bounds F, so its minimiser is safe, and so is anything short of twice that.
+            return min(self.relaxation, self.longest)
+        return self._adapt() if self.rule == ADAPTIVE else self._backtrack()
+
+    cdef double _adapt(self) except -1 nogil:
+        """Halve the last estimate of the curvature; double it until the decrease is as promised."""
+        cdef double length = min(2 * (<History>self.block.history).length, self.longest, LONGEST)
+        cdef Trial trial
+        for _ in range(HALVINGS):
+            self.trial(length, &trial)
+            if trial.linear == 0:
+                break
+            if trial.change <= PROMISED * trial.linear < 0:
+                (<History>self.block.history).length = length
+                return length
+            length /= 2
+        return 0
+
+    cdef double _backtrack(self) except -1 nogil:
+        """Backtrack to Armijo's condition, or double a step that has hardly felt the curvature."""
+        cdef double length = 1, refused = 1, change
+        cdef Trial trial
+        for _ in range(HALVINGS):
+            self.trial(length, &trial)
+            if _descends(trial):
+                break
+            refused = length
+            if trial.linear == 0 or (trial.linear > 0 and self.straight):
+                return 0
+            if trial.linear < 0 < trial.change < INFINITY:  # the parabola through what is known
+                length *= max(LEAST_CUT, 0.5 * trial.linear / (trial.linear - trial.change))
+            else:
+                length /= 2
+        else:
+            return 0
+        if length < WALL and trial.change < STILL_LINEAR * trial.linear:
+            return self._up_to_wall(length, refused)
+        cdef double longest = min(self.longest, LONGEST)
+        while 1 <= length < longest and trial.change < HARDLY_CURVED * trial.linear:
+            change = trial.change
+            self.trial(2 * length, &trial)
+            if not trial.change < change:
+                break
+            length *= 2
+        return length
+
+    cdef double _up_to_wall(self, double allowed, double refused) except -1 nogil:
+        """F is linear up to a wall, as of a row with a huge cell. The next model must feel that."""
+        cdef double middle
+        cdef Trial trial
+        for _ in range(HALVINGS):
+            middle = 0.5 * (allowed + refused)
+            self.trial(middle, &trial)
+            if not _descends(trial):
+                refused = middle
+            elif trial.change > STILL_LINEAR * trial.linear:
+                return middle
+            else:
+                allowed = middle
+        return allowed
+
+
+cdef class LineSearch(BlockUpdate):
+    """Steps of all variables towards a point that was found elsewhere."""
+
+    cdef const double* given
+
+    def __init__(self, problem):
+        BlockUpdate.__init__(self, Block(problem, WHOLE), LINE_SEARCH)
+
+    cdef Index propose(self, const Limits* limits) except -1 nogil:
+        copy(self.given, self.block.penalty.size, self.target)
+        return 0
+
+    def towards(self, target):
+        """Take the step; return its length and the decrease of F."""
+        cdef Trial trial = Trial(0, 0)
+        self.given = doubles(target, self.block.penalty.size)
+        self.block.enter(NULL, self.block.penalty.n_units, -1)
+        self.begin_search(NULL)
+        cdef double length = self.search()
+        if length:
+            self.trial(length, &trial)
+        self.take(length)
+        return length, -trial.change
