@@ -1,7 +1,5 @@
 """How our own time depends on the size and the cores."""
 
-import subprocess
-import sys
 import tracemalloc
 import warnings
 from functools import partial
@@ -10,42 +8,10 @@ import numpy as np
 from data import by_columns, response, signs
 from family_squares import alpha_max
 from measure import best_time, main, row
-from sklearn import linear_model
 from sklearn.base import clone
-from sklearn.datasets import load_diabetes
 from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
-
-
-def small(data) -> None:
-    """the diabetes data, with default settings: class | ours (ms) | scikit-learn (ms)."""
-    X, y = load_diabetes(return_X_y=True)
-    for name, options in {
-        "Lasso": {"alpha": 0.1},
-        "ElasticNet": {"alpha": 0.01},
-        "Ridge": {},
-        "LinearRegression": {},
-    }.items():
-        row(
-            name,
-            *(
-                1e3 * best_time(partial(getattr(m, name)(**options).fit, X, y))
-                for m in (icd, linear_model)
-            ),
-        )
-    script = (
-        "import time, sklearn.datasets, {} as m\n"
-        "data = sklearn.datasets.load_diabetes(return_X_y=True)\n"
-        "start = time.perf_counter(); m.Lasso(0.1).fit(*data); print(time.perf_counter() - start)"
-    )
-    commands = (
-        [sys.executable, "-c", script.format(m)] for m in ("sklearn_icd", "sklearn.linear_model")
-    )
-    row(
-        "Lasso, first in a process",
-        *(1e3 * float(subprocess.check_output(command)) for command in commands),
-    )
 
 
 def representatives(data) -> dict:
@@ -120,4 +86,4 @@ def sizes(data) -> None:
 
 
 if __name__ == "__main__":
-    main(__doc__, {"small": small, "passes": passes, "sizes": sizes})
+    main(__doc__, {"passes": passes, "sizes": sizes})
