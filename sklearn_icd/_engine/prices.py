@@ -7,6 +7,7 @@ SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
 BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
 CALL_COST = 1e5  #: a few dozen NumPy calls
 BLOCK_COST = 1e5  #: the fixed cost of a compiled step on a block or a face
+THREAD_COST = 1e6  #: threads that take smaller problems in turn mostly wait for the GIL
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import combinations
-from math import fsum
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -14,31 +13,19 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
-from .._engine.certificates.dual import HardMarginCertifier, KernelCertifier
-from .._engine.datafits import Quadratic
-from .._engine.hessians.kernel import WholeKernel
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
-from .._engine.numerics import EPSILON
+from .._engine.prices import BLAS3_COST
 from .._engine.resources import threads
-from .._fitting.base import Estimator
+from .._fitting.base import Estimator, pass_cost
 from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
-from .._fitting.kernels import check_affinities, check_samples, kernel_batches, restrict_blocks
+from .._fitting.kernels import check_affinities, check_samples, kernel_batches
 from .._fitting.labels import class_weights, encode_labels
+from .._fitting.pairs import Pairs, linear_coef, pair_sums
 from .._fitting.run import Run
-from .._fitting.svm_dual import (
-    balance_exactly,
-    gap_of_margins,
-    hinge_penalty,
-    intercept_of,
-    solve_dual,
-)
 from .._sparse import as_sparse
-from .._typing import Array
-
-#: So many pairs of classes may be solved at once. Each has that share of the cache.
-_PAIRS_AT_ONCE = 4
+from .._typing import Array, MatrixLike
 
 
 @public
@@ -170,71 +157,13 @@ class SVC(ClassifierMixin, Estimator):
             "gamma_": gamma,
             "shape_fit_": X.shape,
         }
-        linear, shift = is_named(self.kernel, "linear"), None
-        if (linear and self.fit_intercept) or (is_named(self.kernel, "rbf") and sparse.issparse(X)):
-            rows, shift = near_origin(X, 1.0 * (costs > 0))  # a shift changes only the intercept
-            shift = shift if linear else None
-        elif computed:
-            rows = Matrix.of_rows(X)
-        else:
-            gram = check_affinities(X, X, self, dense=True)
-            run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}
-        pairs = list(combinations(range(len(classes)), 2))
-        duals, intercepts = self._start(codes, len(classes)), np.zeros(len(pairs))
-        room = self.cache_size * 2**20 / min(len(pairs), _PAIRS_AT_ONCE)
-        given = run.settings.blocks
-
-        def solve(run: Run, index: int) -> None:
-            first, second = pairs[index]
-            samples = np.flatnonzero(((codes == first) | (codes == second)) & (costs > 0))
-            signs = np.where(codes[samples] == first, 1.0, -1.0)
-            layers = np.where(signs > 0, second - 1, first)
-            if abs(signs.sum()) == len(signs):  # a class without weight loses every vote
-                intercepts[index], duals[layers, samples] = np.sign(signs.sum()), 0
-                return
-            kernel: Kernel
-            if computed:
-                kernel = ComputedKernel(rows.take_rows(samples), self._formula(gamma))
-            else:
-                kernel = StoredKernel(gram, samples)
-            if not np.isfinite(kernel.diagonal).all():
-                raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
-            hessian = WholeKernel(kernel, room)
-            datafit = Quadratic(hessian, -signs[:, None])
-            penalty = hinge_penalty(signs, costs[samples], False, self.fit_intercept)
-            x = duals[layers, samples]
-
-            def store() -> None:
-                duals[layers, samples] = x
-                intercepts[index] = intercept_of(datafit, penalty, x)
-
-            run.refresh_model, run.settings = (
-                store,
-                restrict_blocks(run.settings, given, samples, len(codes)),
-            )
-            certifier = KernelCertifier if np.inf > self.C else HardMarginCertifier
-            outcome = solve_dual(run, datafit, penalty, x, hessian.limits, certifier)
-            if np.inf == self.C and outcome.complaint:
-                outcome.complaint += " With C=inf, the kernel must separate the classes."
-            if shift is not None:
-                balance_exactly(x)
-            store()
-            if shift is not None and np.inf > self.C:
-                # The intercept takes on the shift, and is rounded at that size.
-                error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
-                for b in (intercepts[index] - error, intercepts[index] + error):
-                    outcome.widen(gap_of_margins(penalty, x, datafit.gradient() + b))
-
-        def model() -> dict[str, Any]:
-            found = _layout(X if computed else None, codes, duals, intercepts)
-            if shift is not None:
-                parts = (found[name] for name in ("dual_coef_", "n_support_", "support_vectors_"))
-                found["intercept_"] -= _linear_coef(*parts) @ shift
-            return found
-
-        run.model_so_far = model
-        duals[:, costs == 0] = 0
-        run.each(solve, range(len(pairs)), _PAIRS_AT_ONCE)
+        kernel_of, shifted = self._kernels(X, costs, gamma)
+        run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}
+        duals, room = self._start(codes, len(classes)), self.cache_size * 2**20
+        pairs = Pairs(kernel_of, codes, costs, duals, self.fit_intercept, room)
+        pairs.shifted, given = shifted, run.settings.blocks
+        run.model_so_far = partial(pairs.attributes, X if computed else None)
+        pairs.solve(run, BLAS3_COST * pass_cost(X) / X.shape[0] if computed else 0.0)
         if not run.outcomes:
             raise ValueError(
                 "SVC needs 2 classes with a weight above zero, but there is only one class."
@@ -244,6 +173,20 @@ class SVC(ClassifierMixin, Estimator):
             "fit_status_": int(not all(o.converged for o in run.outcomes)),
         }
         return run.model_so_far() | found | run.with_blocks(given)
+
+    def _kernels(
+        self, X: MatrixLike, costs: Array, gamma: float
+    ) -> tuple[Callable[[Array], Kernel], tuple[Matrix, Array] | None]:
+        """What gives the kernel of some samples, and `Pairs.shifted`."""
+        if not is_named(self.kernel, *KINDS):
+            return partial(StoredKernel, check_affinities(X, X, self, dense=True)), None
+        linear, formula = self.kernel == "linear", self._formula(gamma)
+        if (linear and self.fit_intercept) or (formula.radial and sparse.issparse(X)):
+            rows, shift = near_origin(X, 1.0 * (costs > 0))  # a shift changes only the intercept
+        else:
+            rows, shift = Matrix.of_rows(X), None
+        shifted = (rows, shift) if linear and shift is not None else None
+        return lambda samples: ComputedKernel(rows.take_rows(samples), formula), shifted
 
     def _start(self, codes: Array, n_classes: int) -> Array:
         """The dual variables of all samples, in libsvm's layout and signs."""
@@ -259,7 +202,7 @@ class SVC(ClassifierMixin, Estimator):
         if not is_named(self.kernel, "linear"):
             raise AttributeError("coef_ is only available when using a linear kernel")
         check_is_fitted(self)
-        coef = _linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
+        coef = linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
         coef.flags.writeable = False  # it is computed anew, so a change would be lost
         return as_sparse(coef) if sparse.issparse(self.support_vectors_) else coef
 
@@ -275,10 +218,10 @@ class SVC(ClassifierMixin, Estimator):
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
             duals, counts, vectors = self.dual_coef_, self.n_support_, self.support_vectors_
-            if is_named(self.kernel, "linear") and _shift_of(vectors) is not None:
-                values = Matrix.wrap(X).dot(_linear_coef(duals, counts, vectors).T).T
+            if is_named(self.kernel, "linear"):
+                values = Matrix.wrap(X).dot(linear_coef(duals, counts, vectors).T).T
             else:
-                values = np.hstack([_pair_sums(duals, counts, b.T) for b in self._batches(X)])
+                values = np.hstack([pair_sums(duals, counts, b.T) for b in self._batches(X)])
         single = X.dtype == self.support_vectors_.dtype == np.float32
         return (values.T + self.intercept_).astype(np.float32 if single else np.float64)
 
@@ -316,48 +259,3 @@ class SVC(ClassifierMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = is_named(self.kernel, "precomputed")
         return tags
-
-
-def _pair_sums(duals: Any, counts: Array, values: Any) -> Array:
-    """For each pair's machine, its dual variables times `values`, a row per support vector."""
-    duals, spans = duals.toarray() if sparse.issparse(duals) else duals, _spans(counts)
-    sums = [duals[:, span] @ values[span] for span in spans]
-    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
-
-
-def _spans(counts: Array) -> list[slice]:
-    return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
-
-
-def _shift_of(vectors: Any) -> Array | None:
-    return make_design(vectors, None, True).shift if vectors.shape[0] else None
-
-
-def _linear_coef(duals: Any, counts: Array, vectors: Any) -> Array:
-    """`_pair_sums` of the support vectors, without the cancellation of those far from zero."""
-    rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
-    if rows is None or shift is None:
-        return _pair_sums(duals, counts, vectors)
-    duals, spans = duals.toarray() if sparse.issparse(duals) else duals, _spans(counts)
-    totals = [
-        fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
-        for i, j in combinations(range(len(spans)), 2)
-    ]
-    return _pair_sums(duals, counts, rows.export()) + np.outer(totals, shift)
-
-
-def _layout(X: Any, codes: Array, duals: Array, intercepts: Array) -> dict[str, Any]:
-    """scikit-learn's attributes. With two classes its signs are the opposite of libsvm's."""
-    support = np.flatnonzero(duals.any(axis=0))
-    support = support[np.argsort(codes[support], kind="stable")]
-    sign = -1 if len(duals) == 1 else 1
-    vectors, coef = np.empty((0, 0)) if X is None else X[support], sign * duals[:, support]
-    if sparse.issparse(X):
-        vectors, coef = as_sparse(vectors), as_sparse(coef)
-    return {
-        "support_": support.astype(np.int32),
-        "support_vectors_": vectors,
-        "n_support_": np.bincount(codes[support], minlength=len(duals) + 1).astype(np.int32),
-        "dual_coef_": coef,
-        "intercept_": sign * intercepts,
-    }

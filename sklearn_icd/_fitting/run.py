@@ -98,10 +98,11 @@ class Run:
         else:
             minimise(problem, plan, certifier(problem, plan.tol), monitor)
         last = monitor.certificate
-        found = np.array([last.gap]) if last.gaps is None else last.gaps
+        found = last.gap if last.gaps is None else last.gaps
         if certifier is None:
             found = found + storage_cost(problem, last.gradient)
-        gaps = (problem.scale * found).tolist()
+        found = problem.scale * found
+        gaps = found.tolist() if isinstance(found, np.ndarray) else [float(found)]
         epochs = [monitor.epochs] * len(gaps)
         outcome = Outcome(
             plan._replace(check_every=monitor.check_every),
@@ -199,11 +200,12 @@ class Run:
         if len(self.outcomes) == 1:
             return as_history(self.outcomes[0].rows)
         tables = [outcome.rows for outcome in self.outcomes]
-        others, merged, time = sum(table[0] for table in tables), [], 0.0
-        for index, table in enumerate(tables):
-            others = others - table[0]
-            rows = (table + others)[int(index > 0) :]
-            rows[:, 0] = np.maximum(table[int(index > 0) :, 0], time)
-            others, time = others + table[-1], max(time, table[-1, 0])
-            merged.append(rows)
-        return as_history(np.concatenate(merged))
+        rows, lengths = np.concatenate(tables), np.array([len(table) for table in tables])
+        ends = lengths.cumsum()
+        firsts, lasts = rows[ends - lengths], rows[ends - 1]
+        others = np.zeros(firsts.shape)
+        others[:-1] += firsts[:0:-1].cumsum(axis=0)[::-1]
+        others[1:] += lasts[:-1].cumsum(axis=0)
+        merged = rows + others.repeat(lengths, axis=0)
+        merged[:, 0] = np.maximum.accumulate(rows[:, 0])
+        return as_history(np.delete(merged, ends[:-1], axis=0))

@@ -21,10 +21,11 @@ from .run import Outcome, Run
 
 def hinge_penalty(signs: Array, costs: Array, squared: bool, sum_constrained: bool) -> Separable:
     """The conjugate of the loss. An unpenalised intercept makes it `sum_constrained`."""
-    ridge: Any = 0.0
+    ridge: Array | float = 0.0
     if squared:
         ridge, costs = 0.5 / np.where(costs, costs, np.inf), np.where(costs, np.inf, 0.0)
-    bounds = np.where(signs > 0, 0.0, -costs), np.where(signs > 0, costs, 0.0)
+    ends = signs * costs
+    bounds = np.minimum(ends, 0.0), np.maximum(ends, 0.0)
     return (SumConstrainedBox if sum_constrained else Separable)(len(signs), 0.0, ridge, *bounds)
 
 

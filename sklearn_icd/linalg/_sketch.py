@@ -132,6 +132,7 @@ class _Sketches:
             hessian = GramHessian(Matrix.wrap(datafit.composite.matrix.dot(S)), None, 0.0)
         else:
             hessian = ExplicitHessian(S.T @ datafit.bound_hessian().dot(S))
+            hessian.must_be_semidefinite = True
         size = S.shape[1]
         model = Model(hessian, datafit.gradient() @ S, Separable(size), np.zeros(size), 0)
         weights, iterations = inner_solver(self.plan, model)(tolerance)

@@ -97,7 +97,9 @@ class System:
         datafit: Composite | Quadratic
         if is_named(B, "A"):
             self.advice = "Raise maxiter or rtol, and make sure that A is positive definite."
-            datafit = Quadratic(ExplicitHessian(check_symmetric(A, "A")), -slack[:, None])
+            hessian = ExplicitHessian(check_symmetric(A, "A"))
+            hessian.must_be_semidefinite = True
+            datafit = Quadratic(hessian, -slack[:, None])
         else:
             matrix = Matrix.wrap(A if B is None else self._whiten(A, B)).T
             design = make_design(matrix, None, False)

@@ -68,7 +68,7 @@ class Problem:
         if not self.penalty.smooth:
             x[:] = self.penalty.feasible(x)
         datafit.move_to(x)
-        if not (np.count_nonzero(datafit.diagonal) == datafit.size or self.penalty.sum_constrained):
+        if not (self.penalty.sum_constrained or np.count_nonzero(datafit.diagonal) == datafit.size):
             flat = self.penalty.per_variable(self.penalty.per_unit(datafit.diagonal) == 0)
             best = self.penalty.prox(x, datafit.gradient(), datafit.diagonal)
             if (best[flat] != x[flat]).any():

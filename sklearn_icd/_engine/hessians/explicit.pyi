@@ -5,6 +5,7 @@ from .coordinates import Coordinates
 
 class ExplicitHessian(Hessian):
     has_room: bool
+    must_be_semidefinite: bool
     lines: Lines
     def __init__(
         self, array: MatrixLike | Lines, diagonal: Array | None = None, ids: Array | None = None

@@ -22,9 +22,10 @@ cdef class ExplicitHessian(Hessian):
     """A symmetric float64 array, a CSR matrix without repeats, or the `Lines` of either.
 
     Unless it `has_room` for a factor, its entries have no price at which one would be bought.
+    With `must_be_semidefinite`, a factor that shows otherwise is an error.
     """
 
-    cdef public bint has_room
+    cdef public bint has_room, must_be_semidefinite
     cdef readonly Lines lines
     cdef Lines moved_rows
     cdef ExplicitCoordinates explicit_form
@@ -55,6 +56,7 @@ cdef class ExplicitHessian(Hessian):
 
     cdef int cut(self, Hessian whole, const Index* positions, Index count) except -1 nogil:
         self.name_after(whole, positions, count)
+        self.must_be_semidefinite = (<ExplicitHessian>whole).must_be_semidefinite
         if whole.is_sparse:
             self._cut_sparse((<ExplicitHessian>whole).lines, positions, count)
         else:

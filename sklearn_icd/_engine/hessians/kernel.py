@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from math import sqrt
+
 import numpy as np
 
 from ..._typing import Array
@@ -13,7 +15,29 @@ from ..numerics import batches
 from ..resources import require_memory
 from .base import Hessian, PythonHessian
 from .coordinates import Coordinates, LazyCoordinates
+from .explicit import ExplicitHessian
 from .square import KernelSquare
+
+
+#: A working set's first round needs most of the rows of a kernel matrix up to this order.
+SMALL_ORDER = 512
+#: A working set may hold this many samples, however little room there is.
+_LEAST_LIMIT = 256
+#: The bytes for each entry of a working set's block: with its factor and copies, and alone.
+_BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 10
+#: Of the room that is left for rows, the rest is for those that are being computed.
+_ROWS_SHARE = 0.75
+
+
+def kernel_hessian(kernel: Kernel, room: float) -> tuple[Hessian, tuple[int, int]]:
+    """The kernel matrix within `room` bytes, and the `limits` of a working set on it."""
+    few, many = (
+        min(kernel.size, max(_LEAST_LIMIT, int(sqrt(room / each))))
+        for each in (_BYTES_WITH_FACTOR, _BYTES_ALONE)
+    )
+    if kernel.size > min(few, SMALL_ORDER):
+        return WholeKernel(kernel, room, (few, many)), (few, many)
+    return ExplicitHessian(kernel.whole(), np.maximum(kernel.diagonal, 0)), (few, many)
 
 
 class RowCache:
@@ -101,10 +125,10 @@ class WholeKernel(KernelHessian):
     If it outgrows that, its block alone takes over the room, and holds up to `limits[1]`.
     """
 
-    def __init__(self, kernel: Kernel, room: float) -> None:
-        few, many = (int(min(kernel.size, max(256, np.sqrt(room / each)))) for each in (64, 10))
-        super().__init__(RowCache(kernel, 0.75 * (room - 32 * few**2)), np.arange(kernel.size))
-        self.room, self.limits = room, (few, many)
+    def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
+        for_rows = _ROWS_SHARE * (room - _BYTES_WITH_FACTOR / 2 * limits[0] ** 2)
+        super().__init__(RowCache(kernel, for_rows), np.arange(kernel.size))
+        self.room, self.limits = room, limits
         self.square: KernelSquare | None = None
 
     def product(self, v: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..prices import BLAS3_COST, SPARSE_COST
-from .gram import sparse_products
+from .gram import sparse_products, submatrix
 from .lines import Lines
 from .matrix import Matrix
 from .pairwise import Kind, apply_kernel, apply_radial, dense_products, squared_lengths
@@ -44,6 +44,10 @@ class Kernel(ABC):
     def block(self, rows: Array, columns: Array | None = None) -> Array:
         """Some entries, in a new array; None means all columns."""
 
+    @abstractmethod
+    def whole(self) -> Array:
+        """All of them."""
+
 
 class StoredKernel(Kernel):
     """The entries of a given matrix among some samples."""
@@ -54,7 +58,16 @@ class StoredKernel(Kernel):
 
     def block(self, rows: Array, columns: Array | None = None) -> Array:
         columns = self.samples if columns is None else self.samples[columns]
-        return np.ascontiguousarray(self.gram[np.ix_(self.samples[rows], columns)], np.float64)
+        return self._entries(self.samples[rows], columns)
+
+    def whole(self) -> Array:
+        return self._entries(self.samples, self.samples)
+
+    def _entries(self, rows: Array, columns: Array) -> Array:
+        flags = self.gram.flags
+        if self.gram.dtype == np.float64 and flags.c_contiguous and flags.aligned:
+            return submatrix(self.gram, rows, columns)
+        return np.ascontiguousarray(self.gram[np.ix_(rows, columns)], np.float64)
 
 
 class ComputedKernel(Kernel):
@@ -84,6 +97,9 @@ class ComputedKernel(Kernel):
         if columns is None:
             return self._against(lines, lengths, self.samples, self.lengths)
         return self._against(lines, lengths, self.samples.take_rows(columns), self.lengths[columns])
+
+    def whole(self) -> Array:
+        return self._against(self.samples.rows, self.lengths, self.samples, self.lengths)
 
     def _against(self, left: Lines, lengths: Array, right: Matrix, right_lengths: Array) -> Array:
         if right.sparse:

@@ -15,6 +15,7 @@ cdef class Separable(Penalty):
     cdef inline Terms terms(self, Index j) noexcept nogil:
         return self._terms[j * self._step]
 
+    cdef int _tabulate(self, tuple terms) except -1
     cdef void _survey_terms(self) noexcept nogil
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,

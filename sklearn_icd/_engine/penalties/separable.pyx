@@ -56,18 +56,36 @@ cdef class Separable(Penalty):
     """Each term is a number or an array per variable. A unit is `width` variables in a row."""
 
     def __init__(
-        self, Index size, l1=0.0, l2=0.0, lower=-np.inf, upper=np.inf, Index width=1, table=None
+        self, Index size, l1=0.0, l2=0.0, lower=-INFINITY, upper=INFINITY, Index width=1, table=None
     ):
-        if table is None:
-            if all([getattr(term, "ndim", 0) == 0 for term in (l1, l2, lower, upper)]):
-                table = np.array([[l1, l2, lower, upper]], np.float64)
-            else:
-                table = np.empty((size, 4))
-                table[:, 0], table[:, 1], table[:, 2], table[:, 3] = l1, l2, lower, upper
-        self._table, self._step = table, len(table) > 1
-        self._terms = <const Terms*>doubles(table, 4 * size if self._step else 4)
         self.size, self.width, self.n_units = size, width, size // width
+        if table is None:
+            self._tabulate((l1, l2, lower, upper))
+        else:
+            self._table, self._step = table, len(table) > 1
+            self._terms = <const Terms*>doubles(table, 4 * size if self._step else 4)
         self._survey_terms()
+
+    cdef int _tabulate(self, tuple terms) except -1:
+        cdef Index j, k, rows
+        cdef const double* column
+        self._step = any([getattr(term, "ndim", 0) for term in terms])
+        rows = self.size if self._step else 1
+        reserve_bytes(self, <void**>&self.selected, rows * sizeof(Terms))
+        cdef double* table = <double*>self.selected
+        cdef double constant
+        for k in range(4):
+            if getattr(terms[k], "ndim", 0):
+                values = np.ascontiguousarray(terms[k], np.float64)
+                column = doubles(values, rows)
+                for j in range(rows):
+                    table[4 * j + k] = column[j]
+            else:
+                constant = terms[k]
+                for j in range(rows):
+                    table[4 * j + k] = constant
+        self._terms = self.selected
+        return 0
 
     cdef void _survey_terms(self) noexcept nogil:
         cdef Index j
@@ -121,12 +139,20 @@ cdef class Separable(Penalty):
 
     def feasible(self, x):
         """The nearest point of the box."""
-        return np.minimum(np.maximum(x, self.table[:, 2]), self.table[:, 3])
+        result = x.copy()
+        cdef double* y = doubles(result, self.size)
+        cdef Index j
+        for j in range(self.size):
+            y[j] = clip(self.terms(j), y[j])
+        return result
 
     def unpenalised(self):
         """Masks of the variables that can fall, and that can rise, for ever at no cost."""
+        unpenalised = np.zeros(self.size, bool)
+        if not self.has_unpenalised:
+            return unpenalised, unpenalised
         l1, l2, lower, upper = self.table.T
-        unpenalised = np.zeros(self.size, bool) | ((l1 == 0) & (l2 == 0))
+        unpenalised |= (l1 == 0) & (l2 == 0)
         return unpenalised & np.isinf(lower), unpenalised & np.isinf(upper)
 
     cdef int find_face(self, const double* x, Face face) except -1 nogil:

@@ -7,15 +7,28 @@ is added to the gradient; then the separable penalty's formulas hold.
 from libc.math cimport INFINITY, isinf
 
 from ..hessians.coordinates cimport Coordinates
+from ..vectors cimport any_nonzero
 from ..workspace cimport Index, doubles, reserve
 from .base cimport Assessment, Penalty
 from .separable cimport Separable, Terms
 
+cdef extern from "pairs.h" nogil:
+    void extreme_slopes(
+        Index n, const double* g, const double* rise, const double* fall, double* out
+    )
+    Index best_partner(
+        Index n, const double* g, const double* offsets, const double* curvature, const double* row,
+        double sign, double slope, double h, double flat,
+    )
+
+#: A sweep moves only the variables whose violation is above this share of the largest.
+cdef double WORTH_MOVING = 0.4
 #: No variable counts as flatter than this share of the most curved one.
 cdef double FLATTEST = 1e-12
 
 cdef enum:
     BISECTIONS = 60
+    MOVES_UNSURVEYED = 4
 
 
 cdef struct Extremes:
@@ -123,6 +136,8 @@ cdef class SumConstrainedBox(Separable):
     def feasible(self, x):
         """A point of the box that sums to zero: the heavier side of zero is scaled down."""
         x = Separable.feasible(self, x)
+        if not any_nonzero(doubles(x, self.size), self.size):
+            return x
         up, down = x[x > 0].sum(), -x[x < 0].sum()
         if abs(up - down) > 1e-13 * (up + down):
             x[x > 0 if up > down else x < 0] *= min(up, down) / max(up, down)
@@ -196,11 +211,9 @@ cdef class SumConstrainedBox(Separable):
         self.fall[j] = t.l2 * x[j] if x[j] > t.lower else -INFINITY
 
     cdef void _survey(self, const double* g) noexcept nogil:
-        cdef double least = INFINITY, greatest = -INFINITY
-        cdef Index j
-        for j in range(self.size):
-            least, greatest = min(least, g[j] + self.rise[j]), max(greatest, g[j] + self.fall[j])
-        self.least, self.greatest, self.moves = least, greatest, 0
+        cdef double[2] slopes
+        extreme_slopes(self.size, g, self.rise, self.fall, slopes)
+        self.least, self.greatest, self.moves = slopes[0], slopes[1], 0
 
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
         cdef Index j
@@ -216,31 +229,25 @@ cdef class SumConstrainedBox(Separable):
         cdef double slope = g[u] + own.l2 * x[u]
         cdef double up = self.greatest - slope if x[u] < own.upper else 0
         cdef double down = slope - self.least if x[u] > own.lower else 0
-        if not max(up, down) > max(0.4 * (self.greatest - self.least), 0.0):
+        if not max(up, down) > max(WORTH_MOVING * (self.greatest - self.least), 0.0):
             return 0
         cdef const double* row = model.dense_row(u)
         cdef const double* offsets = &self.fall[0] if up > down else &self.rise[0]
-        cdef const double* curvature = &self.curvature[0]
-        cdef double* worth = &self.shifted[0]
-        cdef double sign = 1 if up > down else -1, h = curvature[u], flat = 1e-15 * h + 1e-290
-        cdef double gain, bend, room, other_room, step, best = 0
-        cdef Index j, partner = -1, size = self.size
-        for j in range(size):  # apart from the search, so that compilers vectorise it
-            gain = max(sign * (g[j] + offsets[j] - slope), 0.0)
-            worth[j] = gain * gain / max(h + curvature[j] - 2 * row[j], flat)
-        for j in range(size):
-            if worth[j] > best:
-                partner, best = j, worth[j]
-        model.work += 4 * size
+        cdef double sign = 1 if up > down else -1, h = self.curvature[u], flat = 1e-15 * h + 1e-290
+        cdef double gain, joint, room, other_room, step
+        cdef Index partner = best_partner(
+            self.size, g, offsets, self.curvature, row, sign, slope, h, flat
+        )
+        model.work += 4 * self.size
         if partner < 0:
             self._survey(g)
             return 0
         gain = sign * (g[partner] + offsets[partner] - slope)
-        bend = max(h + curvature[partner] - 2 * row[partner], flat)
+        joint = max(h + self.curvature[partner] - 2 * row[partner], flat)
         other = self.terms(partner)
         room = own.upper - x[u] if sign > 0 else x[u] - own.lower
         other_room = x[partner] - other.lower if sign > 0 else other.upper - x[partner]
-        step = min(gain / bend, room, other_room)
+        step = min(gain / joint, room, other_room)
         model.move(u, sign * step)
         model.move(partner, -sign * step)
         x[u] = x[u] + sign * step if step < room else own.upper if sign > 0 else own.lower
@@ -251,6 +258,6 @@ cdef class SumConstrainedBox(Separable):
         self._note(u, x)
         self._note(partner, x)
         self.moves += 1
-        if self.moves == 4:
+        if self.moves == MOVES_UNSURVEYED:
             self._survey(g)
-        return step * (gain - 0.5 * bend * step)
+        return step * (gain - 0.5 * joint * step)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import ceil
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -32,13 +33,14 @@ from .settings import (
 
 INNER = ("inner_solver", "inner_alpha", "inner_beta", "inner_max_iter", "preconditioner")
 METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
+_method_values = attrgetter(*METHOD)
 
 
 def resolve(problem: Problem, settings: Settings) -> Plan:
     """Settings that contradict each other are an error. The steps below fill in a draft."""
     plan = copy_settings(settings)
     plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if problem.preferred and all(is_named(getattr(plan, name), "auto") for name in METHOD):
+    if problem.preferred and _leaves_method_open(plan):
         vars(plan).update(problem.preferred)
     _resolve_structure(problem, plan)
     _resolve_blocks(problem, plan)
@@ -53,6 +55,11 @@ def resolve(problem: Problem, settings: Settings) -> Plan:
             setattr(plan, name, None)
     plan.check_every = None if is_open(plan.check_every) else plan.check_every
     return Plan(*setting_values(plan))
+
+
+def _leaves_method_open(settings: Settings) -> bool:
+    values = _method_values(settings)
+    return set(map(type, values)) == {str} and set(values) == {"auto"}
 
 
 def units_in_block(block_size: Any, units: int) -> int:

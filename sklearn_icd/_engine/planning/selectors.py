@@ -15,7 +15,7 @@ from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
 from ..selection.rules import fixed_scores, unit_scores, variable_scores, working_scores
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
-from ..selection.working_set import WorkingSet, fewest_newcomers
+from ..selection.working_set import WorkingSet, takes_all
 from .plan import Plan
 from .settings import VARIABLE_BLOCKS, is_greedy, is_whole
 
@@ -39,7 +39,7 @@ def block_selector(problem: Problem, plan: Plan) -> Selector:
 
 def _working_set(problem: Problem, plan: Plan) -> Selector:
     limits = problem.limits if plan.inner_solver == "cd" else problem.limits[:1]
-    if min([fewest_newcomers(problem.penalty), *limits]) >= problem.penalty.n_units:
+    if takes_all(problem.penalty, limits):
         return Selector(problem)
     return WorkingSet(problem, working_scores(problem, str(plan.selection)), limits)
 

@@ -54,7 +54,9 @@ _values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
 
 def copy_settings(settings: Settings) -> Settings:
     """The solver's settings alone, in a new object."""
-    return Settings(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
+    copy = Settings.__new__(Settings)
+    copy.__dict__ = dict(zip(SETTING_NAMES, setting_values(settings), strict=True))
+    return copy
 
 
 def seeded(settings: Settings) -> Settings:

@@ -1,9 +1,10 @@
 """A working set: one greedy block that grows with the support."""
 
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, sqrt
 from libc.string cimport memset
 
 from ..datafits.base cimport WORKING_SET
+from ..penalties.base cimport Penalty
 from ..updates.base cimport Choice
 from ..vectors cimport count_up
 from ..workspace cimport Index, reserve
@@ -25,11 +26,19 @@ cdef double NEARLY_ALL = 0.9
 cdef double EACH_SIDE = 0.4
 
 
-def fewest_newcomers(penalty):
+def takes_all(Penalty penalty, limits):
+    """Whether a working set would hold all units from its first round on."""
+    cdef Index first = fewest_newcomers(penalty)
+    if limits:
+        first = min(max(first, <Index>LEAST_KERNEL), limits[0])
+    return first >= penalty.n_units
+
+
+cdef Index fewest_newcomers(Penalty penalty) noexcept:
     """With this many units, their Gram matrix costs about as much as a pass."""
     cdef Index size = penalty.size, n_units = penalty.n_units
-    cdef Index least = size if size <= ALL_AT_ONCE else max(LEAST, int(1.5 * <double>size**0.5))
-    return max((least * n_units + size - 1) // size, min(LEAST_GROUPS, least))
+    cdef Index least = size if size <= ALL_AT_ONCE else max(<Index>LEAST, <Index>(1.5 * sqrt(size)))
+    return max((least * n_units + size - 1) // size, min(<Index>LEAST_GROUPS, least))
 
 
 cdef class WorkingSet(Selector):

@@ -104,7 +104,8 @@ class ShiftedInverse(_Factored):
     def __init__(self, system: System) -> None:
         known_singular = not system.hessian.single_precision
         factor, shift = shifted_factor(lambda: system.dense(True), int(known_singular))
-        if shift > _ROUNDING_SHIFT and system.hessian.explicit is not None:
+        given = system.hessian.explicit
+        if shift > _ROUNDING_SHIFT and given is not None and given.must_be_semidefinite:
             raise IndefiniteError("A block's matrix is not positive semidefinite.")
         super().__init__(system, factor, False)
 

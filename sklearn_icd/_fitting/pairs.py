@@ -1,0 +1,168 @@
+"""Kernel machines, one for each pair of classes, and scikit-learn's layout of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import combinations
+from math import fsum, isfinite
+
+import numpy as np
+from scipy import sparse
+
+from .._engine.certificates.dual import HardMarginCertifier, KernelCertifier
+from .._engine.datafits import Quadratic
+from .._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
+from .._engine.matrices import Matrix
+from .._engine.matrices.kernel import Kernel, StoredKernel
+from .._engine.numerics import EPSILON
+from .._engine.prices import THREAD_COST
+from .._sparse import as_sparse
+from .._typing import Array, Attributes, MatrixLike
+from .inputs import near_origin
+from .kernels import restrict_blocks
+from .run import Run
+from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
+
+#: So many pairs of classes may be solved at once. Each has that share of the cache.
+_PAIRS_AT_ONCE = 4
+#: What the sweeps of an easy problem cost for each entry of its kernel matrix.
+_SWEEPS_COST = 12.0
+
+
+class Pairs:
+    """`kernel_of(samples)` gives a pair's kernel. `duals` is the start, in libsvm's layout.
+
+    Attributes
+    ----------
+    shifted
+        For a linear kernel on columns that were moved: the moved rows, and by how much.
+    """
+
+    def __init__(
+        self,
+        kernel_of: Callable[[Array], Kernel],
+        codes: Array,
+        costs: Array,
+        duals: Array,
+        intercept: bool,
+        room: float,
+    ) -> None:
+        self.kernel_of, self.codes, self.costs = kernel_of, codes, costs
+        self.duals, self.has_intercept = duals * (costs > 0), intercept
+        classes = range(len(duals) + 1)
+        self.pairs = list(combinations(classes, 2))
+        self.members = [np.flatnonzero((codes == k) & (costs > 0)) for k in classes]
+        self.intercepts = np.zeros(len(self.pairs))
+        self.room = room / min(len(self.pairs), _PAIRS_AT_ONCE)
+        self.hard_margin = bool(np.isinf(costs).any())
+        self.shifted: tuple[Matrix, Array] | None = None
+
+    def solve(self, run: Run, entry_cost: float) -> None:
+        """`entry_cost` is that of computing one entry of the kernel, or 0 if all are given."""
+        blocks, size = run.settings.blocks, 2 * len(self.codes) / len(self.members)
+        fits = 8 * len(self.codes) ** 2 <= self.room * (_PAIRS_AT_ONCE - 1)
+        if entry_cost and fits and size <= SMALL_ORDER and len(self.pairs) > _PAIRS_AT_ONCE:
+            self._share_kernel()
+            entry_cost = 0
+        worth_threads = size**2 * (entry_cost + _SWEEPS_COST) > THREAD_COST
+        run.each(
+            lambda run, index: self._solve_pair(run, index, blocks),
+            range(len(self.pairs)),
+            _PAIRS_AT_ONCE if worth_threads else 1,
+        )
+
+    def _share_kernel(self) -> None:
+        """Compute each entry once, and not for each pair. It goes class by class."""
+        order, places = np.concatenate(self.members), np.zeros(len(self.codes), np.intp)
+        places[order] = np.arange(len(order))
+        gram = self._finite_kernel(order).whole()
+        self.room -= gram.nbytes / _PAIRS_AT_ONCE
+        self.kernel_of = lambda samples: StoredKernel(gram, places[samples])
+
+    def _finite_kernel(self, samples: Array) -> Kernel:
+        kernel = self.kernel_of(samples)
+        if not isfinite(kernel.diagonal.sum()):
+            raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
+        return kernel
+
+    def _solve_pair(self, run: Run, index: int, blocks: str | list[Array]) -> None:
+        first, second = self.pairs[index]
+        ours, theirs = self.members[first], self.members[second]
+        samples = np.concatenate([ours, theirs])
+        samples.sort()
+        is_first = self.codes[samples] == first
+        signs = 2.0 * is_first - 1
+        places = first + (second - 1 - first) * is_first, samples
+        if not (len(ours) and len(theirs)):  # a class without weight loses every vote
+            self.intercepts[index], self.duals[places] = np.sign(len(ours) - len(theirs)), 0
+            return
+        hessian, limits = kernel_hessian(self._finite_kernel(samples), self.room)
+        datafit, x = Quadratic(hessian, -signs[:, None]), self.duals[places]
+        penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
+
+        def store() -> None:
+            self.duals[places], self.intercepts[index] = x, intercept_of(datafit, penalty, x)
+
+        run.refresh_model = store
+        run.settings = restrict_blocks(run.settings, blocks, samples, len(self.codes))
+        certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
+        outcome = solve_dual(run, datafit, penalty, x, limits, certifier)
+        if self.hard_margin and outcome.complaint:
+            outcome.complaint += " With C=inf, the kernel must separate the classes."
+        if self.shifted is not None:
+            balance_exactly(x)
+        store()
+        if self.shifted is not None and not self.hard_margin:
+            # The intercept takes on the shift, and is rounded at that size.
+            rows, shift = self.shifted
+            error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
+            for b in (self.intercepts[index] - error, self.intercepts[index] + error):
+                outcome.widen(gap_of_margins(penalty, x, datafit.gradient() + b))
+
+    def attributes(self, X: MatrixLike | None) -> Attributes:
+        """With two classes, scikit-learn's signs are the opposite of libsvm's."""
+        support = np.flatnonzero(self.duals.any(axis=0))
+        support = support[np.argsort(self.codes[support], kind="stable")]
+        counts = np.bincount(self.codes[support], minlength=len(self.members)).astype(np.int32)
+        sign = -1 if len(self.pairs) == 1 else 1
+        vectors = np.empty((0, 0)) if X is None else X[support]
+        coef, intercepts = sign * self.duals[:, support], sign * self.intercepts
+        if sparse.issparse(X):
+            vectors, coef = as_sparse(vectors), as_sparse(coef)
+        if self.shifted is not None:
+            intercepts -= linear_coef(coef, counts, vectors) @ self.shifted[1]
+        return {
+            "support_": support.astype(np.int32),
+            "support_vectors_": vectors,
+            "n_support_": counts,
+            "dual_coef_": coef,
+            "intercept_": intercepts,
+        }
+
+
+def _dense(duals: MatrixLike) -> Array:
+    return duals if isinstance(duals, np.ndarray) else duals.toarray()
+
+
+def _spans(counts: Array) -> list[slice]:
+    return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
+
+
+def pair_sums(duals: MatrixLike, counts: Array, values: MatrixLike) -> Array:
+    """For each pair's machine, its dual variables times `values`, a row per support vector."""
+    duals = _dense(duals)
+    sums = [duals[:, span] @ values[span] for span in _spans(counts)]
+    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
+
+
+def linear_coef(duals: MatrixLike, counts: Array, vectors: MatrixLike) -> Array:
+    """`pair_sums` of the support vectors, without the cancellation of those far from zero."""
+    rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
+    if rows is None or shift is None:
+        return pair_sums(duals, counts, vectors)
+    duals, spans = _dense(duals), _spans(counts)
+    totals = [
+        fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
+        for i, j in combinations(range(len(spans)), 2)
+    ]
+    return pair_sums(duals, counts, rows.export()) + np.outer(totals, shift)
