@@ -21,6 +21,8 @@ FLAT_CURVATURE = 1e-14
 CENTRING_LOSS = 1e-4
 #: Shifts of a diagonal, in proportion to it, that are tried until a factorisation succeeds.
 SHIFTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+#: Woodbury's formula cancels in proportion to diagonal / ridge; a smaller ridge is raised.
+SMALLEST_RIDGE = 1e-9
 #: Where no step helps any more, the estimate of the rounding error gets this much more room.
 STALLED_ROUNDING = 1e3
 #: A line search asks for this share of the decrease that the slope promises.

@@ -74,6 +74,7 @@ cdef class Lookup(Workspace):
         return self.places[key] if key < self.size else -1
 
 
+cdef void* array_data(object array, const char* kinds, Index size, Index count) except NULL
 cdef double* doubles(object array, Index count) except? NULL
 cdef Index* indices(object array) except NULL
 cdef object double_array(const double* values, Index count)

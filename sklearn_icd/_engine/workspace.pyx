@@ -93,7 +93,8 @@ cdef class Lookup(Workspace):
             self.places[keys[k]] = -1
 
 
-cdef void* _data(object array, const char* kinds, Index size, Index count) except NULL:
+cdef void* array_data(object array, const char* kinds, Index size, Index count) except NULL:
+    """That of a contiguous array with one of these format codes, of `size` bytes an entry."""
     cdef Py_buffer view
     PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS | PyBUF_FORMAT)
     cdef void* data = view.buf
@@ -110,12 +111,12 @@ cdef double* doubles(object array, Index count) except? NULL:
 
     The caller keeps the array alive.
     """
-    return NULL if array is None else <double*>_data(array, "d", sizeof(double), count)
+    return NULL if array is None else <double*>array_data(array, "d", sizeof(double), count)
 
 
 cdef Index* indices(object array) except NULL:
     """The same for an array of `np.intp`."""
-    return <Index*>_data(array, "ilqn", sizeof(Index), 0)
+    return <Index*>array_data(array, "ilqn", sizeof(Index), 0)
 
 
 cdef object double_array(const double* values, Index count):

@@ -16,6 +16,7 @@ from .._dask.chunks import lazy
 from .._dask.partitions import Partitions
 from .._engine.core.problem import Problem
 from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
+from .._engine.penalties import Penalty
 from .._fitting.docs import public
 from .._fitting.inputs import make_design
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
@@ -96,8 +97,7 @@ class LogisticFit:
         self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
         self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
         self.x = np.zeros(self.margins.datafit.size)
-        #: The features whose penalty is least, or no higher, if their coefficients sum to zero.
-        self.centred = np.zeros(self.margins.n_features, bool)
+        self.last_penalty: Penalty | None = None
 
     def start(self, coef: Array, intercept: Array) -> None:
         self.x = self.margins.start(coef[self.present], intercept[self.present])
@@ -109,8 +109,7 @@ class LogisticFit:
             run.settings.blocks = with_constant_block(run.settings, margins.n_features)
         for index, strengths in enumerate(shares):
             penalty = shape.strength(*strengths, datafit.width)
-            unpenalised = np.logical_and(*penalty.unpenalised()).reshape(-1, datafit.width).all(1)
-            self.centred = unpenalised | penalty.smooth
+            self.last_penalty = penalty
             if margins.constant is not None:
                 penalty = with_constant_variable(penalty, *strengths)
             outcome = run.solve(
@@ -123,9 +122,14 @@ class LogisticFit:
     def attributes(self) -> dict[str, Any]:
         """`coef_` and `intercept_` as they stand."""
         found, offsets = self.margins.model(self.x)
-        if self.rows > 1:  # of the models that predict the same, take the one that sums to zero
-            found[:, self.centred] -= found[:, self.centred].mean(axis=0)
-            offsets -= offsets.mean()
+        if self.rows == 1:
+            return {"coef_": found.astype(self.dtype), "intercept_": offsets.astype(self.dtype)}
+        # Of the models that predict the same, take the one that sums to zero, if it costs no more.
+        offsets -= offsets.mean()
+        if (penalty := self.last_penalty) is not None:
+            unpenalised = np.logical_and(*penalty.unpenalised()).reshape(-1, len(found)).all(axis=1)
+            centred = unpenalised | penalty.smooth
+            found[:, centred] -= found[:, centred].mean(axis=0)
         coef, intercept = (
             np.zeros((self.rows, found.shape[1])),
             np.full(self.rows, offsets.min() - _ABSENT),
@@ -147,8 +151,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
     def _solve_at(
         self, run: Run, fit: LogisticFit | OneClassFit, shape: Any, shares: Any
     ) -> dict[str, Any]:
-        coef = self._previous("coef_", (fit.rows, fit.n_features))
-        if coef.any():
+        if self.warm_start and (coef := self._previous("coef_", (fit.rows, fit.n_features))).any():
             fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
         run.model_so_far = fit.attributes
         next(fit.path(run, shape, [shares]))

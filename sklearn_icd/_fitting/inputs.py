@@ -103,7 +103,7 @@ def check_targets(y: Any, n_samples: int, owner: Any) -> Array:
     require_target(y, owner)
     if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim == 1):
         y = _numbers("y", y.toarray() if sparse.issparse(y) else y)
-    if not np.isfinite(y).all():
+    if np.count_nonzero(np.isfinite(y)) < y.size:
         require_finite("y", y)
     check_length("y", y, n_samples)
     return y.astype(np.float64, copy=False)
@@ -160,7 +160,7 @@ def check_per_item(name: str, value: Any, count: int, item: str, signed: bool = 
         raise ArgumentError(
             f"{name} must hold one value per {item} ({count}); got shape {values.shape}."
         )
-    if np.isnan(values).any() or not (signed or (values >= 0).all()):
+    if not values.min() >= (-np.inf if signed else 0):  # NaN fails too
         raise ArgumentError(f"{name} must not hold NaN{'' if signed else ' or negative values'}.")
     return values
 

@@ -20,6 +20,8 @@ from .inputs import make_design
 
 #: From class indices and weights to a loss.
 MakeLoss: TypeAlias = Callable[[Array, Array | None], Loss]
+#: The cost, for each row, of evaluating a loss and fitting its intercept.
+_EVALUATION_COST = 100.0
 
 
 def with_constant_variable(penalty: Separable, l1: float, l2: float) -> Separable:
@@ -74,12 +76,12 @@ class Margins:
             self.datafit = X.datafit(each, loss, b if intercept else None, largest, constant)
         else:
             matrix = X if isinstance(X, Matrix) else Matrix.wrap(X)
-            design = make_design(
-                matrix if constant is None else WithConstant(matrix, constant),
-                loss.bound,
-                intercept,
-            )
-            self.datafit = Composite(design, loss)
+            matrix, probe = matrix if constant is None else WithConstant(matrix, constant), None
+            if loss.width == 1 and matrix.cost > _EVALUATION_COST * matrix.n_rows:
+                at_zero = loss.evaluate(np.zeros((matrix.n_rows, 1)), np.zeros(1), intercept)
+                probe = at_zero.derivative
+            design = make_design(matrix, loss.bound, intercept, probe)
+            self.datafit = Composite(design, loss, first_gradient=design.probed)
 
     def start(self, coef: Array, intercept: Array) -> Array:
         """The variables for a model with a row of coefficients for each column of the loss."""
@@ -96,11 +98,13 @@ class Margins:
 
     def separates(self, penalty: Penalty, x: Array, labels: Array) -> bool:
         """Whether the unpenalised features alone tell all classes apart."""
+        if not penalty.has_unpenalised:
+            return False
         falls, rises = penalty.unpenalised()
         datafit, unpenalised = self.datafit, np.where(x > 0, rises, falls)
         if not unpenalised.any():
             return False
-        if not isinstance(datafit, Composite):
+        if not datafit.in_memory:
             return bool(datafit.value() < 1e-6 * datafit.null_value())
         scores = datafit.matrix.dot((x * unpenalised).reshape(-1, datafit.width)) + datafit.b
         predicted, weights = (

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import accumulate
 from numbers import Integral
 from typing import Any
 
@@ -51,21 +52,27 @@ class GroupPenalty:
     def __init__(self, n_features: int, groups: Any, weights: Any, names: Array | None) -> None:
         self.groups, self.labels = _check_groups(groups, n_features, names)
         if groups is None or isinstance(groups, Integral):
-            self.sizes, self.members = np.full(len(self.groups), groups or 1), np.arange(n_features)
-        else:
-            self.sizes = np.array([len(group) for group in self.groups])
-            self.members = np.concatenate(self.groups)
-        self.starts = np.append(0, np.cumsum(self.sizes))
-        self.weights = np.sqrt(self.sizes)
-        if weights is not None:
-            self.weights = 0 * self.weights + check_per_item(
-                "weights", weights, len(self.sizes), "group"
+            self.members, self.starts = (
+                np.arange(n_features),
+                np.arange(0, n_features + 1, groups or 1),
             )
+        else:
+            self.members = np.concatenate(self.groups)
+            self.starts = np.array([0, *accumulate(map(len, self.groups))], np.intp)
+        if weights is None:
+            self.weights = np.sqrt(self.starts[1:] - self.starts[:-1])
+        else:
+            self.weights = np.empty(len(self.groups))
+            self.weights[:] = check_per_item("weights", weights, len(self.groups), "group")
 
     def strength(self, l1: float, grouped: float, width: int = 1, l2: float = 0.0) -> Group:
         """grouped * sum_g weights_g |x_g| + l1 |x|_1, with `width` variables per feature."""
-        excluded = np.isinf(self.weights)
-        strengths = np.where(excluded, np.inf, grouped * np.where(excluded, 0.0, self.weights))
+        if grouped:
+            strengths = grouped * self.weights
+        else:
+            strengths = np.where(np.isinf(self.weights), np.inf, 0.0)
+        if width == 1:
+            return Group(self.starts, self.members, strengths, l1, l2)
         members = (self.members[:, None] * width + np.arange(width)).ravel()
         return Group(self.starts * width, members, strengths, l1, l2, width)
 
@@ -78,7 +85,7 @@ class GroupPenalty:
 
     def selection(self, coef: Array) -> dict[str, Any]:
         """The fitted attributes on groups, for coefficients with a row per target or class."""
-        used = np.logical_or.reduceat(coef[:, self.members].any(axis=0), self.starts[:-1])
+        used = np.logical_or.reduceat(np.logical_or.reduce(coef)[self.members], self.starts[:-1])
         return {"groups_": self.groups, "selected_groups_": self.labels[used]}
 
 

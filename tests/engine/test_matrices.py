@@ -14,7 +14,7 @@ from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.factor import Factor
 from sklearn_icd._engine.matrices.lines import Lines
 from sklearn_icd._engine.matrices.shifted import Shifted
-from sklearn_icd._engine.subproblem.grouped import solve_on_rows
+from sklearn_icd._engine.subproblem.grouped import RowSide
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -143,11 +143,11 @@ def test_long_sparse_lines_are_taken_in_pieces():
 @pytest.mark.parametrize("ridge", [0.0, 0.3])
 def test_a_system_on_groups_is_solved_on_its_rows(layout, ridge):
     rng = np.random.default_rng(0)
-    A, w, rhs = rng.standard_normal((30, 200)) + 1, rng.random(30), rng.random((200, 1))
-    groups, x = 3 * rng.permutation(np.arange(200) // 10), rng.standard_normal(200)
+    A, w, rhs = rng.standard_normal((30, 200)) + 1, rng.random(30), rng.random(200)
+    groups, x = 3 * rng.permutation(20).repeat(10), rng.standard_normal(200)
     norms, centred = np.sqrt(np.bincount(groups, x**2))[groups], A - w @ A / w.sum()
     diagonal, u = 1 / norms + ridge, x / norms**1.5
     system = (centred.T * w) @ centred + np.diag(diagonal)
     system -= np.outer(u, u) * (groups[:, None] == groups)
     hessian = GramHessian(Matrix.wrap(layout(A)), w, w.sum())
-    assert_allclose(system @ solve_on_rows(hessian, diagonal, u, groups, rhs), rhs, atol=1e-8)
+    assert_allclose(system @ RowSide()(hessian, diagonal, u, groups, rhs), rhs, atol=1e-8)

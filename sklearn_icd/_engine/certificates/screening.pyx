@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import prices
 
-cdef double BLOCK_COST = prices.BLOCK_COST
+cdef double SCREEN_COST = prices.SCREEN_COST
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
 cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
@@ -24,7 +24,7 @@ cdef Screen screen_for(problem):
     cdef ScoresState state = problem.datafit.composite
     if penalty.smooth or penalty.sum_constrained or state is None:
         return None
-    return Screen(state, penalty) if state.cost > 8 * BLOCK_COST + 40 * state.size else None
+    return Screen(state, penalty) if state.cost > SCREEN_COST + 40 * state.size else None
 
 
 cdef class Screen(Workspace):

@@ -14,7 +14,7 @@ from .monitor cimport Monitor
 from .. import prices
 from .trace import Step, listener
 
-cdef double BLOCK_COST = prices.BLOCK_COST
+cdef double ROUND_COST = prices.ROUND_COST, VARIABLE_COST = prices.VARIABLE_COST
 #: A round that leaves less than this share of the error is fast.
 cdef double FAST = 0.1
 #: A remedy that gains less than this share of the objective has not helped.
@@ -47,7 +47,8 @@ cdef class Solver(Workspace):
         self.limits.alpha = plan.inner_alpha or 0.0
         self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
         if most == "adaptive":
-            self.limits.block_cost, most = datafit.cost + 5 * BLOCK_COST + 20 * datafit.size, None
+            self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
+            most = None
         self.limits.max_iter = min(most or max(10_000, 10 * datafit.size), 2**62)
         self.limits.n_targets = datafit.n_targets
         reserve(self, &self.nothing, self.limits.n_targets)

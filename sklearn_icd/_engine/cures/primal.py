@@ -46,7 +46,7 @@ _NOT_LEAST = (
 
 def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
-    cold = not problem.x.any() or _drop_bad_start(problem)
+    cold = not np.count_nonzero(problem.x) or _drop_bad_start(problem)
     datafit = problem.datafit.composite
     if problem.penalty.has_unpenalised and datafit is not None and datafit.loss.saturates:
         datafit.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()

@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY
 
+from ..matrices.lines cimport Line, line_squares
 from ..vectors cimport add, any_nonzero, clear, copy, dot, total
 from ..workspace cimport double_array, doubles, reserve
 
@@ -151,7 +152,9 @@ cdef class ScoresState(Datafit):
         cdef double spread = 0, magnitude = self.magnitude[0]
         for k in range(width):
             spread = 0 if self.quadratic else spread
-            for j in range(self.matrix.n_columns):
+            if width == 1:
+                spread = line_squares(Line(self.size, NULL, x, False), self.squares)
+            for j in range(self.matrix.n_columns if width > 1 else 0):
                 spread += self.squares[j] * (x[j * width + k] * x[j * width + k])
             if self.quadratic:
                 out[k] = self.magnitude[k] + spread

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
-from ..._typing import Array, MatrixLike
+from ..._typing import Array
 from ..matrices import Matrix
 from ..prices import DENSE_ORDER
 from ..resources import require_memory
@@ -26,11 +26,9 @@ def _weighted(hessian: GramHessian, rows: Array) -> Array:
     return rows if weights is None else np.sqrt(weights)[:, None] * rows
 
 
-def to_rows(hessian: GramHessian, v: MatrixLike) -> Array:
+def to_rows(hessian: GramHessian, v: Array) -> Array:
     """`B @ v`."""
-    image = hessian.matrix.export() @ v if sparse.issparse(v) else hessian.matrix.dot(v)
-    image = image if isinstance(image, np.ndarray) else image.toarray()
-    return _weighted(hessian, image - hessian.means @ v)
+    return _weighted(hessian, hessian.matrix.dot(v) - hessian.means @ v)
 
 
 def from_rows(hessian: GramHessian, u: Array) -> Array:

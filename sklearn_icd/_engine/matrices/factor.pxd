@@ -19,6 +19,7 @@ cdef class Factor(Workspace):
     cdef double* begin(self, Index size) except NULL nogil
     cdef int append(self, const double* columns, Index size) except -1 nogil
     cdef int finish(self, int size) except -1 nogil
+    cdef double factor_shifted(self, const double* matrix, Index size, int first) except -1 nogil
     cdef bint _finish_small(self, int size) noexcept nogil
     cdef int _eliminate(self, int column, int width, int row, int size) except -1 nogil
     cdef void _solve_tile(self, int column, int width, int row, int size) noexcept nogil

@@ -1,7 +1,7 @@
 """A dense Cholesky factor that variables can join and leave."""
 
 from cython.parallel cimport prange
-from libc.math cimport hypot, sqrt
+from libc.math cimport INFINITY, hypot, sqrt
 from libc.string cimport memmove, memset
 from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
@@ -12,10 +12,20 @@ from ..workspace cimport doubles, indices, reserve
 
 import numpy as np
 
+from .. import numerics
+
 cdef enum:
     TILE = 96
     SMALL = 20  # up to this order, plain loops are quicker than a call of LAPACK
     PARALLEL_WORK = 2000000
+    N_SHIFTS = 8
+
+cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS
+cdef double NOISY_PIVOT = numerics.NOISY_PIVOT
+
+
+cdef inline double _positive(double entry) noexcept nogil:
+    return entry if entry > 0 else 1
 
 
 cdef class Factor(Workspace):
@@ -79,6 +89,42 @@ cdef class Factor(Workspace):
             self._eliminate(start, width, start + width, size)
         self.size = size
         return True
+
+    cdef double factor_shifted(self, const double* matrix, Index size, int first) except -1 nogil:
+        """Factor a semidefinite matrix, with the least of `SHIFTS[first:]` that works; return it.
+
+        If none does, the entries are rounding error or indefinite, and only the diagonal is taken.
+        """
+        cdef Index j, attempt
+        cdef double* dense
+        cdef bint clear_of_noise
+        for attempt in range(first, N_SHIFTS):
+            dense = self.begin(size)
+            copy(matrix, size * size, dense)
+            for j in range(size):
+                dense[j * (size + 1)] = _positive(matrix[j * (size + 1)]) * (1 + SHIFTS[attempt])
+            clear_of_noise = self.finish(size)
+            for j in range(size if clear_of_noise else 0):
+                clear_of_noise &= self.pivot(j) > NOISY_PIVOT * _positive(matrix[j * (size + 1)])
+            if clear_of_noise:
+                return SHIFTS[attempt]
+        dense = self.begin(size)
+        fill(dense, size * size, 0)
+        for j in range(size):
+            dense[j * (size + 1)] = _positive(matrix[j * (size + 1)])
+        self.finish(size)
+        return INFINITY
+
+    @staticmethod
+    def shifted(matrix, int first):
+        """A factor by `factor_shifted`, and its shift."""
+        cdef Factor factor = Factor()
+        cdef Index size = len(matrix)
+        cdef const double* entries = doubles(matrix, size * size)
+        cdef double shift
+        with nogil:
+            shift = factor.factor_shifted(entries, size, first)
+        return factor, shift
 
     cdef bint _finish_small(self, int size) noexcept nogil:
         cdef int i, j, k, old = self.size

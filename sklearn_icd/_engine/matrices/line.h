@@ -36,8 +36,18 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
     for (; k + 4 <= n; k += 4) s0 += TERM(FOUR_##REAL, FOUR_double, k);                       \
     s0 = (s0 + s1) + (s2 + s3);                                                               \
     sum = (s0[0] + s0[2]) + (s0[1] + s0[3]);
+#define LANES(s) ((s[0] + s[2]) + (s[1] + s[3]))
+#define MOMENTS_BY_FOURS(REAL)                                                                \
+    Four s0 = {0}, s1 = {0}, s2 = {0};                                                        \
+    for (; k + 4 <= n; k += 4) {                                                              \
+        __builtin_prefetch(a + k + 192);                                                      \
+        Four values = FOUR_##REAL(a + k), weighted = values * FOUR_double(w + k);             \
+        s0 += weighted, s1 += weighted * values, s2 += values * FOUR_double(v + k);           \
+    }                                                                                         \
+    sum = LANES(s0), squares = LANES(s1), probed = LANES(s2);
 #else
 #define SUM_BY_FOURS(TERM, REAL)
+#define MOMENTS_BY_FOURS(REAL)
 #endif
 #define ONE(p) ((double)*(p))
 #define PRODUCT(LINE, VECTOR, k) (LINE(a + k) * VECTOR(v + k))
@@ -54,6 +64,15 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
 #define DENSE_LOOPS(NAME, REAL)                                                               \
     DENSE_SUM(NAME##_dot, REAL, PRODUCT)                                                      \
     DENSE_SUM(NAME##_squares, REAL, SQUARE)                                                   \
+    DISPATCHED void NAME##_moments(Py_ssize_t n, const int *at, const REAL *a,                \
+                                   const double *w, const double *v, double *out) {           \
+        Py_ssize_t k = 0;                                                                     \
+        double sum = 0, squares = 0, probed = 0;                                              \
+        MOMENTS_BY_FOURS(REAL)                                                                \
+        for (; k < n; k++)                                                                    \
+            sum += a[k] * w[k], squares += a[k] * w[k] * a[k], probed += a[k] * v[k];         \
+        out[0] = sum, out[1] = squares, out[2] = probed;                                      \
+    }                                                                                         \
     DISPATCHED void NAME##_add(Py_ssize_t n, const int *at, const REAL *a, double c,          \
                                const double *w, double *__restrict v) {                       \
         if (w)                                                                                \
@@ -129,6 +148,13 @@ static inline void line_add(Line l, double c, const double *w, double *v) {
     ON_LINE(add, l, c, w, v);
 }
 static inline void line_add_squares(Line l, double c, double *v) { ON_LINE(add_squares, l, c, v); }
+
+static inline void dense_moments(Line l, const double *w, const double *v, double *out) {
+    if (l.single)
+        CALL(dense32_moments, float, l, w, v, out);
+    else
+        CALL(dense64_moments, double, l, w, v, out);
+}
 
 static inline double line_value(Line l, Py_ssize_t k) {
     return l.single ? ((const float *)l.values)[k] : ((const double *)l.values)[k];

@@ -17,6 +17,8 @@ cdef extern from "line.h" nogil:
     void line_gather(Line line, bint squared, Index width, const double* v, double* out)
     # v += outer(line, c)
     void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
+    # For a dense line: out = line @ w, line**2 @ w, line @ v
+    void dense_moments(Line line, const double* w, const double* v, double* out)
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)

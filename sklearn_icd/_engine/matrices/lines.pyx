@@ -5,7 +5,7 @@ from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
 from ..runtime cimport PARALLEL_WORK, threads_if
-from ..workspace cimport indices, reserve_bytes
+from ..workspace cimport array_data, indices, reserve_bytes
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -26,9 +26,6 @@ cdef class Lines(Workspace):
     """
 
     def __init__(self, values, positions, starts, stops, Index length):
-        cdef const float[::1] singles
-        cdef const double[::1] doubles
-        cdef const int[::1] at
         cdef Index j
         self.values, self.positions, self.starts, self.stops = values, positions, starts, stops
         self.count, self.length = len(starts), length
@@ -36,17 +33,9 @@ cdef class Lines(Workspace):
         self._starts, self._stops = indices(starts), indices(stops)
         for j in range(self.count):
             self.stored += self._stops[j] - self._starts[j]
-        if not len(values):
-            return
-        if self.single:
-            singles = values
-            self._values = <const char*>&singles[0]
-        else:
-            doubles = values
-            self._values = <const char*>&doubles[0]
+        self._values = <const char*>array_data(values, "fd", 4 if self.single else 8, 0)
         if self.sparse:
-            at = positions
-            self._positions = &at[0]
+            self._positions = <const int*>array_data(positions, "il", sizeof(int), 0)
 
     @staticmethod
     def of_rows(array):

@@ -36,6 +36,9 @@ cdef class Matrix(Workspace):
         self, const double* weights, const double* probe, Moments out
     ) except -1 nogil
     cdef int fill_gram(self, Gram gram, double* out) except -1 nogil
+    cdef int fill_row_gram(
+        self, const double* scales, const double* means, double* out
+    ) except -1 nogil
     cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil
     cdef bint is_strided(self) noexcept nogil
     cdef int need_columns(self) except -1 nogil

@@ -3,8 +3,8 @@
 from libc.math cimport isfinite
 from libc.string cimport memset
 
-from ..vectors cimport clear, copy_indices, fill, gather, scatter, total
-from ..workspace cimport Scratch, borrow, doubles, give_back, indices, reserve
+from ..vectors cimport clear, copy, copy_indices, count_up, fill, gather, scatter, total
+from ..workspace cimport Scratch, borrow, double_array, doubles, give_back, indices, reserve
 from .gram cimport dense_gram, narrow_gram, sparse_gram
 from .lines cimport Line, line_dot, line_position, line_squares, line_value
 from .products cimport add_combination, fill_dots, fill_normal, sum_moments
@@ -154,6 +154,24 @@ cdef class Matrix(Workspace):
                 out[i * size + j] += both - cross[j] - cross[old + i]
         give_back(&scratch)
         return 0
+
+    cdef int fill_row_gram(
+        self, const double* scales, const double* means, double* out
+    ) except -1 nogil:
+        """Write `row_gram`."""
+        if self.sparse:
+            return _sparse_row_gram(self, scales, means, out)
+        self.need_columns()
+        cdef Scratch scratch
+        cdef Index* rows = <Index*>borrow(&scratch, self.n_rows)
+        count_up(rows, self.n_rows)
+        try:
+            return dense_gram(
+                self._columns, True, Gram(rows, self.n_rows, 0, scales, NULL, 0, NULL, means, NULL),
+                out,
+            )
+        finally:
+            give_back(&scratch)
 
     cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil:
         """The cost of `fill_gram`."""
@@ -343,6 +361,16 @@ cdef class Matrix(Workspace):
         """The matrix as a NumPy array or SciPy sparse array that must not be written to."""
         X = as_array(self.lines)
         return X if self.by_rows else X.T
+
+
+cdef int _sparse_row_gram(
+    Matrix matrix, const double* scales, const double* means, double* out
+) except -1 with gil:
+    """It needs a copy by rows, which costs far more than the GIL."""
+    cdef Index size = matrix.n_columns
+    products = matrix.row_gram(double_array(scales, size), double_array(means, size))
+    copy(doubles(products, 0), products.size, out)
+    return 0
 
 
 cdef int _make_columns(Matrix matrix) except -1 with gil:

@@ -12,13 +12,13 @@ from ..vectors cimport add, clear, total
 from ..workspace cimport Scratch, borrow, doubles, give_back
 from .lines cimport (
     Line,
+    dense_moments,
     line_add,
     line_add_squares,
     line_dot,
     line_gather,
     line_scatter,
     line_slice,
-    line_squares,
     line_value,
 )
 
@@ -164,6 +164,10 @@ cdef void _run_product(
         return
     cdef Index j, piece, pieces = _pieces(lines)
     cdef Line line
+    if width == 1 and kind.dots and pieces == 1:
+        for j in range(first, last):
+            out[j] += line_dot(lines.line(j), v)
+        return
     for piece in range(pieces):
         for j in range(first, last):
             line = _piece(lines, j, piece, pieces)
@@ -284,8 +288,7 @@ cdef inline void _column_moments(
     cdef double value, weighted, plain = 0, squares = 0, probed = 0
     cdef Index k
     if line.positions == NULL:
-        out[0], out[1] = line_dot(line, weights), line_squares(line, weights)
-        out[2] = line_dot(line, probe) if probe != NULL else 0
+        dense_moments(line, weights, probe if probe != NULL else weights, out)
         return
     for k in range(line.size):
         value = line_value(line, k)

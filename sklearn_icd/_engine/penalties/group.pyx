@@ -1,6 +1,6 @@
 """psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group."""
 
-from libc.math cimport INFINITY, copysign, hypot, isinf, sqrt
+from libc.math cimport INFINITY, copysign, isinf, sqrt
 from scipy.linalg.cython_lapack cimport dsyev
 
 from ..hessians.coordinates cimport Coordinates
@@ -14,11 +14,14 @@ import numpy as np
 cdef enum:
     LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix
     N_VECTORS = 8
+    LARGEST_BY_ROTATIONS = 6  # up to this size they are quicker than a call of LAPACK
 
 #: An eigenvalue below this share of the entries that it comes from is rounding error.
 cdef double FLAT = 1e-14
 #: Where diagonal entries differ by more than this, LAPACK loses the small eigenvalues.
 cdef double GRADED = 1e8
+#: Newton's method ends with a step of this share, which leaves its square.
+cdef double LAST_STEP = 1e-6
 
 
 cdef inline void _turn(double* a, double* b, double cosine, double sine) noexcept nogil:
@@ -39,11 +42,11 @@ cdef void _jacobi(double* matrix, int size, double* values, double* vectors) noe
             for b in range(a):
                 entry = matrix[a * size + b]
                 first, second = matrix[a * (size + 1)], matrix[b * (size + 1)]
-                if abs(entry) <= 1e-16 * sqrt(abs(first)) * sqrt(abs(second)):
+                if entry == 0 or abs(entry / first * (entry / second)) <= 1e-32:
                     continue
                 turned, ratio = True, (second - first) / (2 * entry)
-                tangent = copysign(1, ratio) / (abs(ratio) + hypot(1, ratio))
-                cosine = 1 / hypot(1, tangent)
+                tangent = copysign(1, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio))
+                cosine = 1 / sqrt(1 + tangent * tangent)
                 for k in range(size):
                     _turn(matrix + a * size + k, matrix + b * size + k, cosine, cosine * tangent)
                     _turn(vectors + a * size + k, vectors + b * size + k, cosine, cosine * tangent)
@@ -122,7 +125,13 @@ cdef class Group(Penalty):
 
     def feasible(self, x):
         """x with the excluded groups at zero."""
-        return np.where(self.per_variable(np.isinf(self.strengths)), 0.0, x)
+        result = x.copy()
+        cdef double* y = doubles(result, self.size)
+        cdef Index i, u
+        for u in range(self.n_units):
+            for i in range(self._starts[u], self._starts[u + 1] if isinf(self.strength[u]) else 0):
+                y[self._members[i]] = 0
+        return result
 
     def unpenalised(self):
         """Masks of the variables that can fall, and that can rise, for ever at no cost."""
@@ -164,7 +173,8 @@ cdef class Group(Penalty):
         cdef double total = 0, value
         cdef Index i
         for i in range(self._starts[u], self._starts[u + 1]):
-            value = soft_threshold(scale * x[self._members[i]], l1)
+            value = scale * x[self._members[i]]
+            value = soft_threshold(value, l1) if l1 else value
             total += value * value
         return sqrt(total)
 
@@ -202,7 +212,7 @@ cdef class Group(Penalty):
         return self.strength[u] + self.l1 == 0 or self._largest(u, x) > 0
 
     cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil:
-        cdef double total = 0, slope, norm = self._norm(u, x, 1, 0)
+        cdef double total = 0, slope, norm = 0 if self.unit_zero(u, x) else self._norm(u, x, 1, 0)
         cdef Index i, j
         if norm == 0:
             norm = self._norm(u, g, 1, self.l1)
@@ -367,7 +377,7 @@ cdef class Group(Penalty):
         for i in range(size):
             largest = max(largest, model.diagonal[at[i]])
             least = min(least, model.diagonal[at[i]] or INFINITY)
-        if largest <= GRADED * least:
+        if size > LARGEST_BY_ROTATIONS and largest <= GRADED * least:
             model.square(at, size, vectors)
             dsyev("V", "U", &size, vectors, &size, values, self._vector(3), &room, &info)
             for i in range(size):
@@ -391,14 +401,13 @@ cdef class Group(Penalty):
         """Into the basis of the group's eigenvectors, or back."""
         cdef const double* vectors = &self.spectra[self.offsets[u] + size]
         cdef Index a, b
+        cdef Index down = 1 if back else size, across = size if back else 1
+        cdef double entry
         for a in range(size):
-            out[a] = 0
-        for a in range(size):
+            entry = 0
             for b in range(size):
-                if back:
-                    out[b] += vectors[a * size + b] * v[a]
-                else:
-                    out[a] += vectors[a * size + b] * v[b]
+                entry += vectors[a * down + b * across] * v[b]
+            out[a] = entry
 
     cdef void _gradient_at(
         self, Index u, Index size, const double* x, const double* g, const double* y, double* out
@@ -418,12 +427,16 @@ cdef class Group(Penalty):
     cdef double _model_change(
         self, Index u, Index size, const double* x, const double* g, const double* y
     ) noexcept nogil:
-        cdef double* slope = self._vector(4)
+        cdef const double* values = &self.spectra[self.offsets[u]]
+        cdef double* step = self._vector(4)
+        cdef double* rotated = self._vector(3)
         cdef double change = self._change(u, x, y, NULL, size)
         cdef Index i
-        self._gradient_at(u, size, x, g, y, slope)
         for i in range(size):
-            change += 0.5 * (g[i] + slope[i]) * (y[i] - x[i])
+            step[i] = y[i] - x[i]
+        self._rotate(u, size, step, rotated, False)
+        for i in range(size):
+            change += g[i] * step[i] + 0.5 * values[i] * rotated[i] * rotated[i]
         return change
 
     cdef void _solve(
@@ -453,7 +466,7 @@ cdef class Group(Penalty):
                 slope += c[i] * term * c[i] * term * (values[i] + self.l2) * term
             step = (sqrt(total) - 1) * total / slope
             r = max(r + step, 0.0)
-            if abs(step) <= 1e-9 * r:
+            if abs(step) <= LAST_STEP * r:
                 break
         for i in range(size):
             c[i] *= r / ((values[i] + self.l2) * r + s)

@@ -17,6 +17,7 @@ cdef class Separable(Penalty):
 
     cdef int _tabulate(self, tuple terms) except -1
     cdef void _survey_terms(self) noexcept nogil
+    cdef bint _is_plain_l1(self) noexcept nogil
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,
         double scale,

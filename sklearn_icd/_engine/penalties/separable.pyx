@@ -192,13 +192,21 @@ cdef class Separable(Penalty):
         cdef Terms t
         if self.smooth and not self.has_unpenalised:
             return self._ridge_assessment(x, g, h)
+        cdef bint plain = self._is_plain_l1()
+        cdef double excess, steepest = 0, l1 = self._terms.l1
         for j in range(self.size):
+            if plain and x[j] == 0:  # whether it violates follows no pattern
+                excess, steepest = max(abs(g[j]), l1) - l1, max(abs(g[j]), steepest)
+                out.residual += 0.5 * excess * (excess / (h[j] or INFINITY))
+                continue
             t = self.terms(j)
             if abs(g[j]) < t.l1 and x[j] == 0:
                 continue
             # A variable that is pressed against a bound where psi is zero adds nothing either.
             scratch[live] = j
             live += (_violation(t, x[j], g[j]) >= 0) | ((x[j] != 0) & (t.l1 + t.l2 > 0))
+        if steepest > l1:
+            out.scale = l1 / steepest
         for i in range(live):
             j = scratch[i]
             t = self.terms(j)
@@ -215,6 +223,10 @@ cdef class Separable(Penalty):
         elif not self.needs_scaling:
             out.gap = self._total_gap(x, g, h, scratch, live, 1)
         return out
+
+    cdef bint _is_plain_l1(self) noexcept nogil:
+        cdef Terms t = self._terms[0]
+        return not self._step and t.l2 == 0 < t.l1 and t.lower == -INFINITY and t.upper == INFINITY
 
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,
@@ -257,7 +269,14 @@ cdef class Separable(Penalty):
         if self.width > 1 or kind != Score.DECREASE:
             Penalty.fill_scores(self, kind, x, g, h, free_first, scratch, out)
             return
+        cdef bint plain = self._is_plain_l1()
+        cdef double l1 = self._terms.l1
+        for j in range(self.size if plain else 0):  # apart, so that compilers vectorise it
+            violation = abs(g[j]) - l1
+            out[j] = violation * (abs(violation) - 0.5 * max(violation, 0.0)) / h[j]
         for j in range(self.size):
+            if plain and x[j] == 0 and h[j] > 0:
+                continue
             t = self.terms(j)
             if t.lower == -INFINITY and t.upper == INFINITY and x[j] == 0 and t.l1 > 0 < h[j]:
                 violation = abs(g[j]) - t.l1

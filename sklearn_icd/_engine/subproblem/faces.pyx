@@ -4,16 +4,17 @@ from libc.math cimport INFINITY, sqrt
 from libc.stdlib cimport qsort
 
 from ..hessians.cache cimport FaceFactor, HessianCache
+from ..hessians.gram cimport GramHessian
 from ..hessians.submatrix cimport Submatrix
-from ..vectors cimport copy, total
-from ..workspace cimport Lookup, double_array, doubles, index_array, reserve, reserve_bytes
+from ..vectors cimport add, copy, total
+from ..workspace cimport Lookup, reserve, reserve_bytes
+from .grouped cimport RowSide, row_side_price
 from .model cimport LinearSolver, System
 
 from .. import numerics, prices
-from .grouped import row_side_cost, solve_on_rows
 
-cdef double BLAS3_COST = prices.BLAS3_COST, BLOCK_COST = prices.BLOCK_COST
-cdef double CALL_COST = prices.CALL_COST
+cdef double BLAS3_COST = prices.BLAS3_COST, FACE_COST = prices.FACE_COST
+cdef double SURE_PIVOT = numerics.SURE_PIVOT
 cdef Index DENSE_ORDER = prices.DENSE_ORDER
 #: The face may be the wrong one, so it is solved to an inner_alpha within these limits.
 cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
@@ -21,7 +22,7 @@ cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
 cdef enum:
     N_SHIFTS = 7
     HALVINGS = 12
-    SMALL_FACE = 512  # is solved on its own side, however few the rows
+    SMALL_FACE = 512  # is solved on its own side if the penalty curves it only faintly
 
 cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS[1:]
 
@@ -56,34 +57,49 @@ cdef class FreshFace(FaceStep):
     cdef LinearSolver linear
     cdef System system
     cdef Submatrix corrected
+    cdef RowSide row_side
     cdef double* rhs
     cdef double* solution
 
     def __init__(self, Model model, LinearSolver linear):
         FaceStep.__init__(self, model)
         self.linear, self.system, self.corrected = linear, System.__new__(System), Submatrix()
+        self.row_side = RowSide()
+
+    cdef int find(self, const double* x) except -1 nogil:
+        """The ridge takes in the diagonal of the penalty's Hessian."""
+        FaceStep.find(self, x)
+        if not self.model.penalty.polyhedral:
+            self.model.penalty.curve_face(x, self.model.hessian._diagonal, self.face)
+            add(1, self.face.diagonal, self.face.count, self.ridge)
+        return 0
 
     cdef double price(self, const double* x) except -1 nogil:
         self.find(x)
-        cdef double on_rows = self._row_side_price(x), count = self.face.count
-        if on_rows < INFINITY:
-            return 8 * CALL_COST + on_rows
+        return 8 * FACE_COST + min(self._dense_price(), self._row_side_price())
+
+    cdef double _dense_price(self) except -1 nogil:
+        cdef double count = self.face.count
         if not 0 < count <= DENSE_ORDER:
             return INFINITY
         cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
-        return 8 * BLOCK_COST + entries + count * count * (16 + BLAS3_COST * count / 4)
+        return entries + count * count * (16 + BLAS3_COST * count / 4)
 
-    cdef double _row_side_price(self, const double* x) except -1 nogil:
-        """Finite for a face of penalised groups whose factor is cheaper on the side of the rows."""
-        cdef Index u, n_groups = 0, n_rows = self.model.hessian.n_data_rows()
-        if not (self.linear.direct and 0 < n_rows and self.face.count > max(n_rows, SMALL_FACE)):
+    cdef double _row_side_price(self) noexcept nogil:
+        """Finite for a face of penalised groups with more variables than there are rows."""
+        cdef Index k, n_groups = 0, count = self.face.count
+        cdef Index n_rows = self.model.hessian.n_data_rows()
+        cdef bint faint = False
+        if self.model.penalty.polyhedral or self.model.penalty.has_unpenalised:
             return INFINITY
-        for u in range(self.model.penalty.n_units):
-            n_groups += self.model.penalty.unit_free(u, x)
-        if self.model.penalty.has_unpenalised or n_groups > DENSE_ORDER:
+        if not (self.linear.direct and 0 < n_rows < count):
             return INFINITY
-        self.model.hessian.narrow(self.face.free, self.face.count, False)
-        return _row_side_cost(self.model, n_groups)
+        for k in range(count):
+            n_groups += k == 0 or self.face.groups[k] != self.face.groups[k - 1]
+            faint |= self.ridge[k] <= SURE_PIVOT * self.model.hessian._diagonal[self.face.free[k]]
+        if max(n_rows, n_groups) > DENSE_ORDER or (faint and count <= SMALL_FACE):
+            return INFINITY
+        return row_side_price(count, n_rows, n_groups)
 
     cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
         self.find(descent.x)
@@ -96,7 +112,7 @@ cdef class FreshFace(FaceStep):
             self.rhs[k] = -(descent.slope(self.face.free[k]) + self.face.slopes[k])
         limits.alpha = min(max(limits.alpha, TIGHTEST), LOOSEST)
         limits.max_iter = min(limits.max_iter, 2 * count)
-        cdef Index iterations = self._solve(descent.x, limits)
+        cdef Index iterations = self._solve(limits)
         for _ in range(HALVINGS):  # until the step, confined to the face, lowers the model
             copy(descent.x, self.model.penalty.size, self.point)
             for k in range(count):
@@ -107,17 +123,19 @@ cdef class FreshFace(FaceStep):
                 break
         return iterations
 
-    cdef Index _solve(self, const double* x, Limits limits) except -1 nogil:
-        cdef Index k, count = self.face.count
+    cdef Index _solve(self, Limits limits) except -1 nogil:
+        cdef Index count = self.face.count
         if self.model.penalty.polyhedral:
             self.model.hessian.narrow(self.face.free, count, False)
             self.system.aim(self.model.hessian.part, self.ridge, 1, False, NULL)
+        elif self._row_side_price() < self._dense_price():
+            self.model.hessian.narrow(self.face.free, count, False)
+            self.row_side.solve(
+                <GramHessian>self.model.hessian.part, self.ridge, self.face.u, self.face.groups,
+                self.rhs, self.solution,
+            )
+            return 1
         else:
-            self.model.penalty.curve_face(x, self.model.hessian._diagonal, self.face)
-            for k in range(count):
-                self.ridge[k] += self.face.diagonal[k]
-            if self._row_side_price(x) < INFINITY:
-                return _solve_on_rows(self)
             self.corrected.cut(self.model.hessian, self.face.free, count)
             self.corrected.correct(self.face.u, self.face.w, self.face.groups)
             self.system.aim(self.corrected, self.ridge, 1, False, NULL)
@@ -139,20 +157,6 @@ cdef class FreshFace(FaceStep):
         for k in range(count):
             self.solution[k] = self.solution[2 * k] - ratio * self.solution[2 * k + 1]
         return iterations
-
-
-cdef double _row_side_cost(Model model, Index n_groups) except -1 with gil:
-    return row_side_cost(model.hessian.part, n_groups)
-
-
-cdef Index _solve_on_rows(FreshFace self) except -1 with gil:
-    cdef Index count = self.face.count
-    step = solve_on_rows(
-        self.model.hessian.part, double_array(self.ridge, count), double_array(self.face.u, count),
-        index_array(self.face.groups, count), double_array(self.rhs, count)[:, None],
-    )
-    copy(doubles(step, count), count, self.solution)
-    return 1
 
 
 cdef struct Newcomer:
@@ -225,7 +229,7 @@ cdef class DirectFace(FaceStep):
         cdef double surplus = max(count - self.model.hessian.rank, 0.0) * (self.ridge[0] == 0)
         cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
         cdef double update = self._plan((<HessianCache>self.model.hessian._cache).face)
-        return 3 * BLOCK_COST + (8 + surplus) * count * count + entries + update
+        return 3 * FACE_COST + (8 + surplus) * count * count + entries + update
 
     cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
         self.find(descent.x)

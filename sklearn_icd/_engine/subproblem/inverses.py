@@ -12,7 +12,7 @@ from ..hessians import GramHessian, Hessian
 from ..hessians.gram_data import from_rows, to_rows, weigh_rows
 from ..matrices import Matrix
 from ..matrices.factor import Factor
-from ..numerics import EPSILON, NOISY_PIVOT, SHIFTS, is_faint, reciprocal
+from ..numerics import EPSILON, SMALLEST_RIDGE, is_faint, reciprocal
 from ..prices import BLAS3_COST, DENSE_ORDER
 from ..resources import require_memory
 from .cholesky import Cholesky, PlainInverse
@@ -25,8 +25,6 @@ from .revealing import RevealingInverse, least_norm_metric, least_pivot
 from .row_space import RowSpace, has_room, noise_share
 from .tolerance import Tolerance
 
-#: Woodbury's formula cancels in proportion to diagonal / ridge; a smaller ridge is raised.
-_SMALLEST_RIDGE = 1e-9
 #: Up to this trace of its kernel, the cancellation is small enough to be left to the outer loop.
 _SMALL_TRACE = 1e6
 #: A given matrix that needs a larger shift than this is not semidefinite.
@@ -39,26 +37,6 @@ _WORTH_SAVING = 6
 
 class IndefiniteError(ValueError):
     """A given matrix is not positive semidefinite."""
-
-
-def shifted_factor(matrix: Callable[[], Array], first: int = 0) -> tuple[Factor, float]:
-    """Factor a new copy of a semidefinite matrix; return the factor and the shift it took."""
-    for shift in SHIFTS[first:]:
-        dense, factor = matrix(), Factor()
-        diagonal = np.where(dense.diagonal() > 0, dense.diagonal(), 1.0)
-        dense.flat[:: len(dense) + 1] = diagonal * (1 + shift)
-        if factor.extend(dense) and (factor.pivots > NOISY_PIVOT * diagonal).all():
-            return factor, shift
-    factor = Factor()  # the entries are all rounding error, or indefinite
-    factor.extend(np.diag(diagonal))
-    return factor, np.inf
-
-
-def solve_dense(matrix: Array, rhs: Array) -> Array:
-    """Solve a small consistent semidefinite system."""
-    factor, _ = shifted_factor(matrix.copy)
-    t = factor.solve(rhs[:, None])[:, 0]
-    return t + factor.solve((rhs - matrix @ t)[:, None])[:, 0]
 
 
 def inverse_cost(hessian: Hessian) -> float:
@@ -103,7 +81,7 @@ class ShiftedInverse(_Factored):
 
     def __init__(self, system: System) -> None:
         known_singular = not system.hessian.single_precision
-        factor, shift = shifted_factor(lambda: system.dense(True), int(known_singular))
+        factor, shift = Factor.shifted(system.dense(True), int(known_singular))
         given = system.hessian.explicit
         if shift > _ROUNDING_SHIFT and given is not None and given.must_be_semidefinite:
             raise IndefiniteError("A block's matrix is not positive semidefinite.")
@@ -116,10 +94,10 @@ class WoodburyInverse(_Factored):
     def __init__(self, system: System, hessian: GramHessian) -> None:
         _require_room(system, hessian.matrix.n_rows)
         self.hessian = hessian.snapshot()
-        ridge = np.maximum(system.ridge, _SMALLEST_RIDGE * hessian.diagonal)
+        ridge = np.maximum(system.ridge, SMALLEST_RIDGE * hessian.diagonal)
         self.inverse_ridge = reciprocal(ridge)[:, None]
         kernel = weigh_rows(hessian, self._row_products(system)) + np.eye(hessian.matrix.n_rows)
-        factor, shift = shifted_factor(kernel.copy)
+        factor, shift = Factor.shifted(kernel, 0)
         exact = shift == 0 and system.all_ridge and bool(factor.pivots.sum() < _SMALL_TRACE)
         super().__init__(system, factor, exact)
 
