@@ -57,15 +57,15 @@ def epochs(data) -> None:
 
 
 def steps(data) -> None:
-    """on 8 x 12 data, in blocks of 2: model | a block update (us) | a round of one update (us)."""
+    """8 x 12, blocks of 2, one inner iteration: model | an update (us) | with its certificate."""
     X, y = make_classification(8, 12, random_state=0)
     X[:, 1:] += 10 * X[:, :1]  # so that no fit ends early
     effort = {"selection": "cyclic", "block_size": 2, "tol": 0, "max_iter": 100}
     for name, model in {
         "Ridge": icd.Ridge(1e-3, **effort),
-        "Lasso": icd.Lasso(1e-5, **effort),
+        "Lasso": icd.Lasso(1e-5, inner_max_iter=1, **effort),
         "logistic": icd.LogisticRegression(C=1e3, **effort),
-        "hinge": icd.LinearSVC(loss="hinge", C=1e3, **effort),
+        "hinge": icd.LinearSVC(loss="hinge", C=1e3, inner_max_iter=1, **effort),
     }.items():
         times = (loop_time(model.set_params(check_every=every), X, y) for every in (600, 1))
         row(name, *(1e6 * seconds for seconds in times))
