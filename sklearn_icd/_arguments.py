@@ -4,28 +4,28 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from ._typing import Array
+from ._typing import Array, Unchecked
 
 
 class ArgumentError(ValueError, TypeError):
     """An argument has a wrong type or value. Like scikit-learn's error, it is caught as either."""
 
-    def __init__(self, name: str, value: Any = None, expected: str | None = None) -> None:
+    def __init__(self, name: str, value: Unchecked = None, expected: str | None = None) -> None:
         super().__init__(name if expected is None else f"{name} must be {expected}; got {value!r}.")
 
 
-def is_named(value: Any, *names: str) -> bool:
+def is_named(value: Unchecked, *names: str) -> bool:
     """Whether `value`, which may be an array, is one of these strings."""
     return isinstance(value, str) and value in names
 
 
 def check_number(
     name: str,
-    value: Any,
+    value: Unchecked,
     low: float = 0,
     high: float = np.inf,
     *,
@@ -47,21 +47,21 @@ def check_number(
         raise ArgumentError(name, value, f"{'an int' if integer else 'a number'} in {limits}")
 
 
-def check_option(name: str, value: Any, options: Collection[str], other: str = "") -> None:
+def check_option(name: str, value: Unchecked, options: Collection[str], other: str = "") -> None:
     """Require one of some strings. `other` describes what else the caller has allowed."""
     if not is_named(value, *options):
         listed = ", ".join(f'"{option}"' for option in options)
         raise ArgumentError(name, value, f"one of {listed}" + (f", or {other}" if other else ""))
 
 
-def check_flags(owner: Any, *names: str) -> None:
+def check_flags(owner: BaseEstimator, *names: str) -> None:
     """Require that these attributes are booleans."""
     for name in names:
         if not isinstance(getattr(owner, name), bool | np.bool_):
             raise ArgumentError(name, getattr(owner, name), "True or False")
 
 
-def check_indices(name: str, value: Any, count: int) -> Array:
+def check_indices(name: str, value: Unchecked, count: int) -> Array:
     """Return `value` as a vector of indices below `count`."""
     indices = np.asarray(value)
     if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
@@ -72,7 +72,9 @@ def check_indices(name: str, value: Any, count: int) -> Array:
     return indices.astype(np.intp)
 
 
-def check_partition(name: str, parts: Any, count: int, labels: Any = None) -> list[Array]:
+def check_partition(
+    name: str, parts: Unchecked, count: int, labels: Array | None = None
+) -> list[Array]:
     """Return `parts` as index arrays that hold each of `range(count)` once."""
     arrays = [check_indices(f"{name}[{k}]", part, count) for k, part in enumerate(parts)]
     for k, array in enumerate(arrays):

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
+import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array
 from sklearn import get_config
+
+from ._typing import Array, Keywords, MatrixLike
 
 _FORMATS = ("csr", "csc")
 
 
-def _sparse_class(layout: str, matrix: bool = True) -> Any:
+def _sparse_class(layout: str, matrix: bool = True) -> type[csr_array]:
     """The matrix class if it may be one, is asked for and still exists; else the array class."""
     array = getattr(sparse, f"{layout}_array")
     if matrix and get_config().get("sparse_interface", "spmatrix") == "spmatrix":
@@ -18,12 +20,16 @@ def _sparse_class(layout: str, matrix: bool = True) -> Any:
     return array
 
 
-def as_sparse(X: Any, layout: str = "csr") -> Any:
+def as_sparse(X: MatrixLike, layout: str = "csr") -> csr_array:
     """X as a sparse matrix or array, as scikit-learn's `sparse_interface` says."""
     return _sparse_class(layout)(X)
 
 
-def pack(state: dict[str, Any]) -> dict[str, Any]:
+def as_dense(X: MatrixLike) -> Array:
+    return X if isinstance(X, np.ndarray) else X.toarray()
+
+
+def pack(state: Keywords) -> Keywords:
     """An object's state with its sparse attributes as plain arrays, which outlive their class."""
     packed = {
         name: (X.format, not isinstance(X, sparse.sparray), X.shape, X.data, X.indices, X.indptr)
@@ -37,7 +43,7 @@ def pack(state: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def unpack(state: dict[str, Any]) -> dict[str, Any]:
+def unpack(state: Keywords) -> Keywords:
     """The inverse of `pack`."""
     state = dict(state)
     for name, (layout, matrix, shape, *parts) in state.pop("_sparse", {}).items():

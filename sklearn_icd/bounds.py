@@ -7,10 +7,12 @@ which one iteration shrinks the (expected) error, at the least.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from math import ceil, log, sqrt
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 from sklearn.utils import Bunch
 
@@ -19,6 +21,7 @@ from ._engine.resources import require_memory
 from ._engine.selection.partitions import partition
 from ._fitting.inputs import check_matrix, check_sample_weight, check_targets
 from ._fitting.squares import LeastSquares
+from ._typing import DataLike, Unchecked
 
 __all__ = [
     "active_set_iterations",
@@ -43,7 +46,7 @@ _CASES = {
 }
 
 
-def _positive(purpose: str, **constants: Any) -> None:
+def _positive(purpose: str, **constants: float | None) -> None:
     for name, value in constants.items():
         if value is None:
             raise ValueError(f"{purpose} needs {name}.")
@@ -68,7 +71,7 @@ class _Row(NamedTuple):
         return self.epsilon / self.c if self.sublinear else 1 / self.c
 
 
-def _row(case: str, epsilon: float, rho: float, initial_gap: float, **given: Any) -> _Row:
+def _row(case: str, epsilon: float, rho: float, initial_gap: float, **given: Unchecked) -> _Row:
     check_option("case", case, _CASES)
     needed = {name: given.pop(name, None) for name in _CASES[case]}
     if unknown := set(given) - {"n_blocks", "radius", "mu"}:
@@ -222,7 +225,12 @@ def sketch_rate(
 
 
 def sketch_error(
-    lambda_min: float, distance: float, sigmas: Any, *, omega: float = 1.0, orthogonal: bool = False
+    lambda_min: float,
+    distance: float,
+    sigmas: ArrayLike,
+    *,
+    omega: float = 1.0,
+    orthogonal: bool = False,
 ) -> float:
     """The bound after ``len(sigmas)`` steps whose errors have at most those sizes.
 
@@ -251,7 +259,7 @@ def _rate(share: float) -> float:
     return max(1 - share, 0.0)
 
 
-def _constants(name: str, values: Any) -> np.ndarray:
+def _constants(name: str, values: ArrayLike) -> np.ndarray:
     array = np.asarray(values, dtype=np.float64)
     if array.ndim != 1 or not (np.isfinite(array).all() and (array >= 0).all() and array.any()):
         raise ValueError(f"{name} must be a vector of non-negative numbers, not all zero.")
@@ -260,7 +268,7 @@ def _constants(name: str, values: Any) -> np.ndarray:
 
 def coordinate_rate(
     rule: str,
-    lipschitz: Any,
+    lipschitz: ArrayLike,
     *,
     mu: float | None = None,
     mu_1: float | None = None,
@@ -290,13 +298,13 @@ def coordinate_rate(
     scales |= {"mu_L": 1.0} if rule == "gsl" else {}
     given = {"mu": mu, "mu_1": mu_1, "mu_L": mu_L}
     usable = {name: value for name in scales if (value := given[name]) is not None}
-    missing: dict[str, Any] = {" or ".join(scales): None}
+    missing: dict[str, float | None] = {" or ".join(scales): None}
     _positive(f'rule="{rule}"', **(usable or missing))
     return _rate((1 - error) ** 2 * max(value / scales[name] for name, value in usable.items()))
 
 
 def kaczmarz_rate(
-    rule: str, row_norms: Any, sigma: float, *, normalized: bool = False, error: float = 0.0
+    rule: str, row_norms: ArrayLike, sigma: float, *, normalized: bool = False, error: float = 0.0
 ) -> float:
     """The rate of ``|x - x*|^2`` for Kaczmarz's method (Greed 3.3 and 3.6).
 
@@ -351,14 +359,14 @@ def active_set_iterations(
 
 
 def ridge_constants(
-    X: Any,
-    y: Any,
+    X: DataLike,
+    y: DataLike,
     alpha: float = 1.0,
     *,
     block_size: int = 1,
-    blocks: Any = None,
+    blocks: Sequence[ArrayLike] | None = None,
     fit_intercept: bool = True,
-    sample_weight: Any = None,
+    sample_weight: ArrayLike | None = None,
 ) -> Bunch:
     """The constants of :class:`~sklearn_icd.Ridge`'s objective, started from zero.
 

@@ -5,8 +5,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from sklearn.datasets import make_moons
@@ -15,7 +13,7 @@ from sklearn.utils import Bunch, check_random_state
 
 from ._arguments import check_number
 from ._sparse import as_sparse
-from ._typing import Array
+from ._typing import AnySeed, Array, MatrixLike
 
 __all__ = [
     "make_block_angular",
@@ -28,13 +26,15 @@ __all__ = [
 ]
 
 
-def _generator(random_state: Any, **counts: int) -> np.random.Generator:
+def _generator(random_state: AnySeed, **counts: int) -> np.random.Generator:
     for name, count in counts.items():
         check_number(name, count, 1, integer=True)
     return np.random.default_rng(check_random_state(random_state).randint(2**31 - 1))
 
 
-def _sparse_columns(rng: np.random.Generator, n_rows: int, n_columns: int, per_column: int) -> Any:
+def _sparse_columns(
+    rng: np.random.Generator, n_rows: int, n_columns: int, per_column: int
+) -> sparse.csc_array:
     """Gaussian entries, one in each of `per_column` equal stretches of every column."""
     edges = np.linspace(0, n_rows, min(per_column, n_rows) + 1).astype(np.intc)
     rows = rng.integers(edges[:-1], edges[1:], (n_columns, len(edges) - 1), dtype=np.intc)
@@ -53,8 +53,8 @@ def make_block_angular(
     linking_density: float = 0.1,
     shuffle: bool = False,
     return_truth: bool = False,
-    random_state: Any = None,
-) -> tuple[Any, ...]:
+    random_state: AnySeed = None,
+) -> tuple[MatrixLike, ...]:
     """A consistent least-squares problem with diagonal blocks and linking rows (ICD 8.1).
 
     Parameters
@@ -124,8 +124,8 @@ def make_lasso(
     *,
     alpha: float = 0.1,
     nnz_per_column: int | None = None,
-    random_state: Any = None,
-) -> tuple[Any, Array, Array]:
+    random_state: AnySeed = None,
+) -> tuple[MatrixLike, Array, Array]:
     """A Lasso problem whose optimum is known (ICD 8.2).
 
     The optimal residual is drawn first, and the columns are scaled to meet the optimality
@@ -168,7 +168,7 @@ def make_lasso(
 
 def _uneven_columns(
     rng: np.random.Generator, n_samples: int, n_features: int, density: float | None
-) -> Any:
+) -> MatrixLike:
     density = min(1.0, 10 * np.log(n_samples + 1) / n_samples) if density is None else density
     check_number("density", density, 0, 1, above=True)
     X = _sparse_columns(rng, n_samples, n_features, max(1, round(density * n_samples)))
@@ -183,8 +183,8 @@ def make_sparse_regression(
     *,
     density: float | None = None,
     informative: float = 0.1,
-    random_state: Any = None,
-) -> tuple[Any, Array]:
+    random_state: AnySeed = None,
+) -> tuple[MatrixLike, Array]:
     """Dependent columns of very different lengths (Greed 2.8, and data set A of D.5.1).
 
     Parameters
@@ -217,8 +217,8 @@ def make_sparse_classification(
     *,
     density: float | None = None,
     flip: float = 0.1,
-    random_state: Any = None,
-) -> tuple[Any, Array]:
+    random_state: AnySeed = None,
+) -> tuple[MatrixLike, Array]:
     """Classes on the X of :func:`make_sparse_regression` (data sets B and C of Greed D.5.1).
 
     The class is the largest of `n_classes` noisy linear scores. A share `flip` of the labels is
@@ -238,7 +238,7 @@ def make_sparse_classification(
     return X, (y + moves) % n_classes
 
 
-def _lattice(side: int) -> Any:
+def _lattice(side: int) -> MatrixLike:
     path = sparse.eye_array(side, k=1) + sparse.eye_array(side, k=-1)
     return as_sparse(sparse.kronsum(path, path, format="csr"))
 
@@ -251,8 +251,8 @@ def _hide(rng: np.random.Generator, labels: Array, n_labeled: int) -> Array:
 
 
 def make_lattice_graph(
-    side: int = 50, n_labeled: int = 100, n_classes: int = 2, *, random_state: Any = None
-) -> tuple[Any, Array]:
+    side: int = 50, n_labeled: int = 100, n_classes: int = 2, *, random_state: AnySeed = None
+) -> tuple[MatrixLike, Array]:
     """A square lattice with a few random labels (after data set D of Greed D.5.1).
 
     Returns
@@ -267,8 +267,12 @@ def make_lattice_graph(
 
 
 def make_moons_graph(
-    n_samples: int = 2000, n_labeled: int = 100, n_neighbors: int = 5, *, random_state: Any = None
-) -> tuple[Any, Array]:
+    n_samples: int = 2000,
+    n_labeled: int = 100,
+    n_neighbors: int = 5,
+    *,
+    random_state: AnySeed = None,
+) -> tuple[MatrixLike, Array]:
     """The neighbour graph of two moons, with a few labels (data set E of Greed D.5.1).
 
     Returns
@@ -282,7 +286,9 @@ def make_moons_graph(
     return as_sparse(graph.maximum(graph.T)), _hide(rng, labels, n_labeled)
 
 
-def make_lattice_system(side: int = 50, *, random_state: Any = None) -> tuple[Any, Array, Array]:
+def make_lattice_system(
+    side: int = 50, *, random_state: AnySeed = None
+) -> tuple[MatrixLike, Array, Array]:
     """A consistent linear system with Gaussian entries on a lattice's pattern (Greed 3.9).
 
     Returns

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from sklearn.base import clone
+from sklearn.base import BaseEstimator, clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from ._arguments import check_option
-from ._typing import Array
+from ._typing import Array, DataLike, Keywords, Unchecked
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["ConvergenceDisplay"]
 
@@ -50,15 +53,15 @@ class ConvergenceDisplay:
     @classmethod
     def from_estimator(
         cls,
-        estimator: Any,
-        X: Any = None,
-        y: Any = None,
+        estimator: BaseEstimator,
+        X: DataLike | None = None,
+        y: DataLike | None = None,
         *,
         name: str | None = None,
         x_axis: str = "time",
         y_axis: str = "auto",
-        ax: Any = None,
-        **line_kw: Any,
+        ax: Axes | None = None,
+        **line_kw: Unchecked,
     ) -> Self:
         """Plot the history of one estimator or of several.
 
@@ -91,7 +94,12 @@ class ConvergenceDisplay:
         return cls(histories).plot(ax, x_axis=x_axis, y_axis=y_axis, **line_kw)
 
     def plot(
-        self, ax: Any = None, *, x_axis: str = "time", y_axis: str = "auto", **line_kw: Any
+        self,
+        ax: Axes | None = None,
+        *,
+        x_axis: str = "time",
+        y_axis: str = "auto",
+        **line_kw: Unchecked,
     ) -> Self:
         """Draw the lines.
 
@@ -131,7 +139,8 @@ class ConvergenceDisplay:
             if y_axis != "objective":
                 # Zero has no place on a log scale: show it at the objective's rounding level.
                 values = np.maximum(values, np.spacing(np.abs(history["objective"][-1]) or 1.0))
-            self.lines_ += ax.plot(history[x_axis], values, **({"label": label} | line_kw))
+            style: Keywords = {"label": label} | line_kw
+            self.lines_ += ax.plot(history[x_axis], values, **style)
         logarithmic = y_axis != "objective" or best > 0
         ax.set(
             xlabel=_X_AXES[x_axis],
@@ -143,7 +152,7 @@ class ConvergenceDisplay:
         return self
 
 
-def _solver(estimator: Any) -> Any:
+def _solver(estimator: BaseEstimator) -> BaseEstimator:
     """The estimator with a history, inside any pipelines and searches."""
     check_is_fitted(estimator)
     if isinstance(estimator, Pipeline):
@@ -155,7 +164,7 @@ def _solver(estimator: Any) -> Any:
     return estimator
 
 
-def _labels(fits: list[Any]) -> list[str]:
+def _labels(fits: list[BaseEstimator]) -> list[str]:
     """Distinct labels, from the parameters that differ."""
     settings = [{key: repr(v) for key, v in fit.get_params(deep=False).items()} for fit in fits]
     labels: list[str] = []

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from ._arguments import check_number
+from ._typing import Unchecked
 
 __all__ = ["refit_fastest"]
 
 
 def refit_fastest(
-    cv_results: Mapping[str, Any], *, metric: str = "score", rtol: float = 1e-4
+    cv_results: Mapping[str, Unchecked], *, metric: str = "score", rtol: float = 1e-4
 ) -> int:
     """Of the candidates that tie for the best score, pick the one that fits fastest.
 

@@ -4,21 +4,22 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
-from sklearn.base import is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.numerics import reciprocal
 from .._fitting.inputs import check_length, check_sample_weight, check_targets, require_target
-from .._typing import Array
+from .._typing import Array, Unchecked
 from .chunks import aligned, check_pairing, in_memory, map_reduce
 from .partitions import Spread, merge_results
 
 
-def _score_terms(model: Any, X: Any, y: Any, weights: Any) -> _Scored | None:
+def _score_terms(
+    model: BaseEstimator, X: Unchecked, y: Unchecked, weights: Unchecked
+) -> _Scored | None:
     if not X.shape[0]:
         return None
     check_pairing(X, y=y, sample_weight=weights)
@@ -52,7 +53,7 @@ class _Scored:
         return _Scored(self.sums + other.sums, self.targets + other.targets)
 
 
-def score_in_chunks(model: Any, X: Any, y: Any, weights: Any) -> float:
+def score_in_chunks(model: BaseEstimator, X: Unchecked, y: Unchecked, weights: Unchecked) -> float:
     """The accuracy or the R^2, as scikit-learn's mixins define them, from one pass."""
     check_is_fitted(model)
     require_target(y, model)

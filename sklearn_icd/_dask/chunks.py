@@ -4,26 +4,30 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import reduce, wraps
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
+from numpy.typing import DTypeLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.resources import threads
+from .._typing import Array, DataLike, Keywords, Unchecked
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+Method = TypeVar("Method", bound=Callable[..., object])
+T = TypeVar("T")
 _FAN_IN = 8
 
 
-def is_dask(data: Any) -> bool:
+def is_dask(data: Unchecked) -> bool:
     return hasattr(data, "__dask_graph__")
 
 
-def _is_frame(data: Any) -> bool:
+def _is_frame(data: Unchecked) -> bool:
     return hasattr(data, "npartitions") and not hasattr(data, "chunks")
 
 
-def _mixes_partitions(frame: Any) -> bool:
+def _mixes_partitions(frame: Unchecked) -> bool:
     """Whether some task reads several partitions, as those of a shuffle or a join do."""
     from dask.core import get_dependencies
 
@@ -32,7 +36,9 @@ def _mixes_partitions(frame: Any) -> bool:
     return any(len({key[1:] for key in keys if isinstance(key, tuple)}) > 1 for keys in reads)
 
 
-def split_rows(data: Any, name: str, simplify: bool = True) -> tuple[list[Any], tuple[float, ...]]:
+def split_rows(
+    data: Unchecked, name: str, simplify: bool = True
+) -> tuple[list[Unchecked], tuple[float, ...]]:
     """The chunks as delayed objects, and their lengths, which may be NaN.
 
     With `simplify`, a frame reads only the columns that it needs.
@@ -51,7 +57,7 @@ def split_rows(data: Any, name: str, simplify: bool = True) -> tuple[list[Any], 
     return list(data.to_delayed().ravel()), data.chunks[0]
 
 
-def aligned(X: Any, others: dict[str, Any]) -> list[tuple[Any, ...]]:
+def aligned(X: Unchecked, others: Keywords) -> list[tuple[Unchecked, ...]]:
     """X's chunks, each with the matching chunk of the others. Those may be in memory, or None."""
     import dask
     import dask.array
@@ -86,7 +92,7 @@ def aligned(X: Any, others: dict[str, Any]) -> list[tuple[Any, ...]]:
     return list(zip(*columns, strict=True))
 
 
-def check_pairing(X: Any, **others: Any) -> None:
+def check_pairing(X: Unchecked, **others: Unchecked) -> None:
     """Refuse chunks whose indexes show that their rows are not those of X's chunk."""
     for name, other in others.items():
         indexed = hasattr(X, "iloc") and hasattr(other, "iloc")
@@ -98,23 +104,23 @@ def check_pairing(X: Any, **others: Any) -> None:
             )
 
 
-def _length(chunk: Any) -> int:
+def _length(chunk: Unchecked) -> int:
     return int(chunk.shape[0])
 
 
-def in_memory(chunk: Any) -> Any:
+def in_memory(chunk: Unchecked) -> DataLike:
     """A chunk in a form that the checks know: those of the `sparse` package become SciPy's."""
     return chunk.to_scipy_sparse() if hasattr(chunk, "to_scipy_sparse") else chunk
 
 
-def _on_one_thread(task: Callable[..., Any], *chunk: Any) -> Any:
+def _on_one_thread(task: Callable[..., T], *chunk: Unchecked) -> T:
     with threads(1, np.inf):  # Dask's own threads and processes fill the cores
         return task(*chunk)
 
 
 def map_reduce(
-    task: Callable[..., Any], merge: Callable[[Any, Any], Any], chunks: list[Any]
-) -> Any:
+    task: Callable[..., T | None], merge: Callable[[T, T], T], chunks: list[tuple[Unchecked, ...]]
+) -> T:
     """One pass. The workers merge the results, in a fixed order; the client receives one."""
     import dask
 
@@ -129,10 +135,10 @@ def map_reduce(
 class _Boxed:
     """Keeps Dask from looking into a task's arrays."""
 
-    def __init__(self, task: Callable[..., Any]) -> None:
+    def __init__(self, task: Callable[..., object]) -> None:
         self.task = task
 
-    def __call__(self, *chunk: Any) -> Any:
+    def __call__(self, *chunk: Unchecked) -> object:
         return self.task(*chunk)
 
 
@@ -140,22 +146,22 @@ def lazy(method: Method) -> Method:
     """Let a prediction method answer a Dask collection with a Dask array."""
 
     @wraps(method)
-    def dispatch(self: Any, X: Any) -> Any:
+    def dispatch(self: BaseEstimator, X: Unchecked) -> DataLike:
         return _lazily(self, method.__name__, X) if is_dask(X) else method(self, X)
 
     return dispatch  # type: ignore[return-value]
 
 
-def _predict(model: Any, name: str, empty: Any, chunk: Any) -> Any:
+def _predict(model: BaseEstimator, name: str, empty: Array, chunk: Unchecked) -> DataLike:
     if not chunk.shape[0]:
         return empty
     return getattr(model, name)(in_memory(chunk)).astype(empty.dtype, copy=False)
 
 
-def _made_up_row(X: Any, n_features: int) -> Any:
+def _made_up_row(X: Unchecked, n_features: int) -> DataLike:
     """Zeros with X's columns, in its dtypes where those are plain numbers."""
 
-    def number(dtype: Any) -> Any:
+    def number(dtype: object) -> DTypeLike:
         return dtype if isinstance(dtype, np.dtype) and dtype.kind in "biuf" else np.float64
 
     if not hasattr(X, "columns"):
@@ -164,7 +170,7 @@ def _made_up_row(X: Any, n_features: int) -> Any:
     return row.set_axis(X.columns, axis=1)
 
 
-def _lazily(model: Any, name: str, X: Any) -> Any:
+def _lazily(model: BaseEstimator, name: str, X: Unchecked) -> DataLike:
     from copy import deepcopy
 
     import dask

@@ -6,16 +6,17 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import is_classifier
+from sklearn.base import BaseEstimator, is_classifier
 
 from .._arguments import is_named
 from .._engine.certificates.flatness import wants_least_norm
 from .._engine.core.problem import Problem
 from .._engine.datafits.design import FAR, Columns
+from .._engine.datafits.linear import Task
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
@@ -30,7 +31,7 @@ from .._fitting.inputs import (
     require_target,
 )
 from .._fitting.labels import check_labels
-from .._typing import Array
+from .._typing import Array, MatrixLike, Unchecked
 from .chunks import aligned, check_pairing, in_memory, map_reduce
 from .remote import Remote
 
@@ -49,7 +50,7 @@ class Spread:
     squares: Array
 
     @classmethod
-    def of(cls, X: Any, weights: Array | None) -> Spread:
+    def of(cls, X: MatrixLike, weights: Array | None) -> Spread:
         if weights is not None and not weights.any():
             make_design(X, None, False)  # it must still be finite
             return cls(0.0, np.zeros(X.shape[1]), np.zeros(X.shape[1]))
@@ -68,7 +69,7 @@ class _Scan:
     rows: int
     features: Spread
     #: The weight of each label, or the spread of the targets.
-    targets: Any
+    targets: Unchecked
     #: The columns that some chunk does not store in full.
     holes: Array
     single: bool
@@ -95,19 +96,19 @@ class _Scan:
 
 
 def _checked(
-    name: str, labels: bool, X: Any, y: Any, weights: Any
-) -> tuple[Any, Array, Array | None]:
+    name: str, labels: bool, X: Unchecked, y: Unchecked, weights: Unchecked
+) -> tuple[MatrixLike, Array, Array | None]:
     check_pairing(X, y=y, sample_weight=weights)
     X = check_matrix(in_memory(X))
     y = check_labels(y, X.shape[0], name) if labels else check_targets(y, X.shape[0], name)
     return X, y, check_sample_weight(weights, X.shape[0], all_zero=True)
 
 
-def _scan(name: str, labels: bool, X: Any, y: Any, weights: Any) -> _Scan | None:
+def _scan(name: str, labels: bool, X: Unchecked, y: Unchecked, weights: Unchecked) -> _Scan | None:
     if not X.shape[0]:
         return None
     X, y, weights = _checked(name, labels, X, y, weights)
-    targets: Any
+    targets: Counter[object] | Spread
     if labels:
         classes, codes = np.unique(y, return_inverse=True)
         targets = Counter(
@@ -121,7 +122,7 @@ def _scan(name: str, labels: bool, X: Any, y: Any, weights: Any) -> _Scan | None
     return _Scan(len(y), Spread.of(X, weights), targets, holes, X.dtype == np.float32, y.ndim == 1)
 
 
-def merge_results(first: Any, second: Any) -> Any:
+def merge_results(first: Unchecked, second: Unchecked) -> Unchecked:
     if first is None or second is None:
         return second if first is None else first
     return tuple(map(np.add, first, second)) if isinstance(first, tuple) else first + second
@@ -135,7 +136,9 @@ class _Reader:
     shift: Array | None
     constant: float | None
 
-    def __call__(self, task: Any, X: Any, y: Any, weights: Any) -> Any:
+    def __call__(
+        self, task: Task, X: Unchecked, y: Unchecked, weights: Unchecked
+    ) -> tuple[Array, ...] | None:
         if not X.shape[0]:
             return None
         check_pairing(X, y=y, sample_weight=weights)
@@ -158,7 +161,9 @@ class Partitions:
 
     ndim = 2
 
-    def __init__(self, X: Any, y: Any, weights: Any, estimator: Any) -> None:
+    def __init__(
+        self, X: Unchecked, y: Unchecked, weights: Unchecked, estimator: BaseEstimator
+    ) -> None:
         name, labels = type(estimator).__name__, is_classifier(estimator)
         require_target(y, name)
         self.chunks = aligned(X, {"y": y, "sample_weight": weights})
@@ -183,7 +188,12 @@ class Partitions:
         return spread.means * far if intercept and far.any() else None
 
     def datafit(
-        self, make_loss: Any, sample: Loss, b: Array | None, factor: float = 1, constant: Any = None
+        self,
+        make_loss: Callable[[Array, Array | None], Loss],
+        sample: Loss,
+        b: Array | None,
+        factor: float = 1,
+        constant: float | None = None,
     ) -> Remote:
         """The loss that `make_loss(y, weights)` gives on each chunk. `sample` is one like it.
 
@@ -199,12 +209,16 @@ class Partitions:
             diagonal = squares = np.append(squares, spread.total * constant**2)
         reader = _Reader(make_loss, shift, constant)
 
-        def one_pass(task: Any) -> tuple[Any, ...]:
+        def one_pass(task: Task) -> tuple[Array, ...]:
             return map_reduce(partial(reader, task), merge_results, self.chunks)
 
         total = 0.0 if b is None else factor * spread.total
         columns = Columns(self.scan.single, shift, total, factor * squares)
         return Remote(one_pass, sample.width, sample.quadratic, factor * diagonal, columns, b)
+
+
+#: A checked X, in memory or not.
+Training: TypeAlias = MatrixLike | Partitions
 
 
 def plan_for_passes(problem: Problem, settings: Settings) -> None:

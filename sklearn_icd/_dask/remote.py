@@ -30,6 +30,8 @@ _SAMPLED_STEPS = 4
 #: A summary is made again while its step of the intercept is longer than this.
 _SHORT_REACH = 0.2
 _MOST_SUMMARIES = 100
+#: The second-order term is trusted while it is below this share of the loss.
+_SHORT_STEP = 1e-3
 
 
 def _evaluate(
@@ -276,7 +278,11 @@ class RemoteDualPoint:
         value = float(self.datafit.value()[0])
         if self.datafit.quadratic:
             return float((1 - scale) * np.sqrt(max(value, 0.0)) + scale * self.root) ** 2
-        return (1 - scale) * value + scale * self.root**2 if self.root**2 < 1e-3 * value else np.inf
+        return (
+            (1 - scale) * value + scale * self.root**2
+            if self.root**2 < _SHORT_STEP * value
+            else np.inf
+        )
 
     def pin(self, free: Array, slopes: Array, ridge: Array) -> Array:
         datafit, t = self.datafit, np.zeros(self.datafit.size)

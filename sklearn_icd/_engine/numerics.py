@@ -27,6 +27,10 @@ SMALLEST_RIDGE = 1e-9
 STALLED_ROUNDING = 1e3
 #: A line search asks for this share of the decrease that the slope promises.
 ARMIJO = 1e-4
+#: Below this share of the loss without features, the classes are taken to be separated.
+SEPARATED = 1e-6
+#: A sum that must be zero may be this share of its terms.
+SUM_ROUNDING = 1e-13
 #: Cells this many times the length of the rest of their column are outliers.
 OUTLYING = 100.0
 

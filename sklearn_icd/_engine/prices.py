@@ -1,4 +1,4 @@
-"""What the engine's operations cost, and how much memory it may take unasked.
+"""What the engine's operations cost, how much memory it may take, and what "auto" chooses.
 
 Costs are counted in streamed multiply-adds, never in seconds, so that fits are reproducible.
 """
@@ -11,10 +11,36 @@ FACE_COST = 4e4  #: starting a second-order step on a face
 #: A new working set costs a pass, this much for each variable's test and score, and this much more
 #: for what it has to learn anew.
 VARIABLE_COST, ROUND_COST = 60.0, 3e5
-SCREEN_COST = 8e5  #: a cheaper pass is not worth screening
+#: A pass is worth screening if it costs more than this, plus so much for each variable.
+SCREEN_COST, SCREEN_VARIABLE_COST = 8e5, 40.0
 THREAD_COST = 1e6  #: threads that take smaller problems in turn mostly wait for the GIL
+UNHEARD_COST = 2e9  #: the work, a fraction of a second, that one call may do deaf to Ctrl-C
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096
 #: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.
 BLOCK_CACHE_BYTES = 1 << 30
+
+#: Left open, a fixed block holds a quarter of the units, but no more than the larger of this many
+#: and this share of them.
+BLOCK_UNITS, BLOCK_SHARE = 256, 1 / 64
+#: Blocks of up to this many variables are factored.
+FACTORED_BLOCK = 512
+#: One block of everything is factored if that costs no more than so many iterations: where only a
+#: factor finds the minimum norm, on a quadratic, where few rows keep any curvature, and otherwise.
+LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, THIN_ITERATIONS, NEWTON_ITERATIONS = 200, 30, 12, 5
+#: Conjugate gradients cope without a preconditioner if the diagonal spans no more than this ratio.
+UNSCALED_RANGE = 1e6
+#: A problem whose pass costs less, with no more variables than this, is solved exactly.
+SMALL_PASS, SMALL_SIZE = CALL_COST / 4, 64
+#: `inner_alpha` for a working set: on a quadratic; on a Newton model, which soon goes stale; and
+#: on a kernel, whose rows are dear. Then that for all other blocks.
+QUADRATIC_ALPHA, NEWTON_ALPHA, KERNEL_ALPHA, USUAL_ALPHA = 0.01, 1.0, 0.03, 0.3
+#: One block of a whole quadratic gets this share of tol^2, so that the outer tolerance ends it.
+WHOLE_ALPHA_SHARE = 0.01
+#: Without `inner_max_iter`, a solve may take this many iterations, or so many for each variable.
+MOST_ITERATIONS, ITERATIONS_PER_VARIABLE = 10_000, 10
+
+
+def most_iterations(n_variables: int) -> int:
+    return max(MOST_ITERATIONS, ITERATIONS_PER_VARIABLE * n_variables)

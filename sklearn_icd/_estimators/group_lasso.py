@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
+
+from numpy.typing import ArrayLike
 
 from .._fitting.docs import public
-from .._fitting.penalties import GroupPenalty
-from .._typing import Array
+from .._fitting.penalties import GroupPenalty, Shape
+from .._typing import Array, Attributes, GroupsLike
 from .lasso import SparseRegressor
 from .paths import group_lasso_path
 
@@ -15,16 +17,16 @@ from .paths import group_lasso_path
 class GroupRegressor(SparseRegressor):
     """A regressor whose penalty is on `groups`."""
 
-    groups: Any
-    weights: Any
+    groups: GroupsLike
+    weights: ArrayLike | None
 
     path = staticmethod(group_lasso_path)
 
     def _penalty(self, n_features: int, names: Array | None) -> GroupPenalty:
         return GroupPenalty(n_features, self.groups, self.weights, names)
 
-    def _selection(self, shape: GroupPenalty, coef: Array) -> dict[str, Any]:
-        return shape.selection(coef)
+    def _selection(self, shape: Shape, coef: Array) -> Attributes:
+        return cast(GroupPenalty, shape).selection(coef)
 
 
 @public
@@ -60,7 +62,7 @@ class GroupLasso(GroupRegressor):
     {fitted}
     """
 
-    groups: Any = None
+    groups: GroupsLike = None
     alpha: float = 1.0
-    weights: Any = None
+    weights: ArrayLike | None = None
     l1_ratio: float = 0.0

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from sklearn.base import ClassifierMixin
-from sklearn.utils import column_or_1d
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_number, check_option, is_named
+from .._dask.partitions import Training
 from .._engine.certificates.harmonic import (
     FAINTEST,
     EliminatedCertifier,
@@ -43,8 +44,8 @@ from .._fitting.kernels import (
     restrict_blocks,
 )
 from .._fitting.labels import encode_labels, is_missing
-from .._fitting.run import Outcome, Run
-from .._typing import Array
+from .._fitting.run import MakeCertifier, Outcome, Run
+from .._typing import Array, Attributes, DataLike, KernelFunction, MatrixLike, Unchecked
 
 #: Residuals bound the error only while random walks reach a label in fewer steps than this.
 _LONGEST_WALK = 1e8
@@ -57,10 +58,18 @@ _TOO_FAINT = (
     "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
 )
 
+#: A sparse graph with more nodes is solved by iterations; by multilevel ones if a node lies more
+#: edges than this from every label.
+_LARGEST_FACTORED, _SHALLOW = 500, 6
+#: The bytes of a batch of affinities.
+_BATCH_BYTES = 2**27
+#: A bound on the error is used if `tol` is this many times its own rounding error.
+_CLEAR_OF_ROUNDING = 30
+
 
 @dataclass(repr=False, eq=False)
 class _GraphModel(ClassifierMixin, Estimator):
-    kernel: Any = "rbf"
+    kernel: str | KernelFunction = "rbf"
     _: KW_ONLY
     gamma: float = 20
     n_neighbors: int = 7
@@ -73,20 +82,22 @@ class _GraphModel(ClassifierMixin, Estimator):
         if not callable(self.kernel):
             check_option("kernel", self.kernel, ("rbf", "knn", "precomputed"), "a callable")
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: DataLike, y: DataLike) -> Self:
         """Label the graph. In y, -1, None and NaN mean that a sample has no label."""
         return self._fit(X, y, None)
 
-    def _check_training(self, X: Any) -> Any:
+    def _check_training(self, X: Unchecked) -> MatrixLike:
         return check_samples(X, self)
 
-    def _size(self, X: Any) -> float:
+    def _size(self, X: Training) -> float:
         return X.shape[0] ** 2 if is_named(self.kernel, "rbf") else super()._size(X)
 
-    def _affinities(self, X: Any, training: Any) -> Iterator[Any]:
+    def _affinities(self, X: MatrixLike, training: MatrixLike) -> Iterator[MatrixLike]:
         """Those of X to the training samples, some rows at a time."""
         if is_named(self.kernel, "rbf"):
-            yield from kernel_batches(X, training, Formula(Kind.FAINT_RBF, self.gamma), 2**27)
+            yield from kernel_batches(
+                X, training, Formula(Kind.FAINT_RBF, self.gamma), _BATCH_BYTES
+            )
         elif is_named(self.kernel, "knn"):
             from sklearn.neighbors import NearestNeighbors
 
@@ -99,7 +110,7 @@ class _GraphModel(ClassifierMixin, Estimator):
         else:
             yield check_affinities(X, training, self, dense=False)
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         labelled, labels = _split_labels(y, X.shape[0], self)
         classes, codes = encode_labels(labels, len(labelled), self, fewest=1)
         if is_named(self.kernel, "rbf"):
@@ -111,7 +122,7 @@ class _GraphModel(ClassifierMixin, Estimator):
         run.known |= {"classes_": classes, "X_": None if precomputed else X.copy()}
         dtype, given = X.dtype if X.ndim == 2 else np.float64, run.settings.blocks
 
-        def attributes(scores: Array) -> dict[str, Any]:
+        def attributes(scores: Array) -> Attributes:
             probabilities, unreached = _normalise(scores)
             return {
                 "label_distributions_": probabilities.astype(dtype, copy=False),
@@ -125,12 +136,19 @@ class _GraphModel(ClassifierMixin, Estimator):
         return found | {"n_iter_": max(1, int(run.epochs[0]))} | run.with_blocks(given)
 
     def _state(
-        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+        self,
+        run: Run,
+        graph: Graph,
+        labelled: Array,
+        known: Array,
+        attributes: Callable[[Array], Attributes],
     ) -> None:
         """Solve, after pointing `run.model_so_far` at `attributes` of the nodes' class scores."""
         raise NotImplementedError
 
-    def _run(self, run: Run, problem: Problem, nodes: Array, count: int, certifier: Any) -> Outcome:
+    def _run(
+        self, run: Run, problem: Problem, nodes: Array, count: int, certifier: MakeCertifier
+    ) -> Outcome:
         settings = run.settings
         run.settings = restrict_blocks(settings, settings.blocks, nodes, count)
         if certifier is EliminatedCertifier:
@@ -138,7 +156,7 @@ class _GraphModel(ClassifierMixin, Estimator):
         outcome, run.settings = run.solve(problem, None, certifier), settings
         return outcome
 
-    def _query(self, X: Any) -> tuple[Array, Array]:
+    def _query(self, X: MatrixLike) -> tuple[Array, Array]:
         check_is_fitted(self)
         X = self._check_query(X) if hasattr(self, "n_features_in_") else check_samples(X, self)
         known, scores = self.label_distributions_, []
@@ -152,7 +170,7 @@ class _GraphModel(ClassifierMixin, Estimator):
         probabilities, unreached = _normalise(joined[:, :-1] * (joined[:, -1:] > 0))
         return probabilities.astype(self.label_distributions_.dtype), unreached
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: DataLike) -> Array:
         """Return the mean of the training samples' probabilities, weighted by their affinity.
 
         For ``kernel="precomputed"``, X holds those affinities. A sample with none gets uniform
@@ -162,16 +180,16 @@ class _GraphModel(ClassifierMixin, Estimator):
         _warn_unreached(unreached, "samples", "is_unreached(X)")
         return probabilities
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: DataLike) -> Array:
         """Return the most probable class."""
         probabilities = self.predict_proba(X)
         return self.classes_[probabilities.argmax(axis=1)]
 
-    def is_unreached(self, X: Any) -> Array:
+    def is_unreached(self, X: MatrixLike) -> Array:
         """Return a mask of the samples that no label reaches."""
         return self._query(X)[1]
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = tags.input_tags.positive_only = is_named(
             self.kernel, "precomputed"
@@ -179,7 +197,7 @@ class _GraphModel(ClassifierMixin, Estimator):
         return tags
 
 
-def _query_affinities(X: Any, training: Any, owner: Any) -> Any:
+def _query_affinities(X: MatrixLike, training: MatrixLike, owner: BaseEstimator) -> MatrixLike:
     """A callable gets the training samples first, as in scikit-learn.
 
     One that answers for its first argument alone gets the queries first.
@@ -190,7 +208,7 @@ def _query_affinities(X: Any, training: Any, owner: Any) -> Any:
         return check_affinities(X, training, owner, dense=False)
 
 
-def _split_labels(y: Any, n_samples: int, owner: Any) -> tuple[Array, Array]:
+def _split_labels(y: Unchecked, n_samples: int, owner: BaseEstimator) -> tuple[Array, Array]:
     """The labelled samples and their labels."""
     require_target(y, owner)
     if isinstance(y, list | tuple) and any(isinstance(label, str) for label in y):
@@ -230,15 +248,15 @@ def _warn_unreached(unreached: Array, what: str, mask: str) -> None:
 
 
 def _graph_problem(
-    hessian: ExplicitHessian, rhs: Array, x: Array, constant: Any, depth: int
+    hessian: ExplicitHessian, rhs: Array, x: Array, constant: Array | float, depth: int
 ) -> Problem:
     """x'Hx / 2 - rhs.x + constant, with the method that suits the graph."""
-    preferred: dict[str, Any] = {}
-    if hessian.is_sparse and hessian.size > 500:
+    preferred: dict[str, str | float | None] = {}
+    if hessian.is_sparse and hessian.size > _LARGEST_FACTORED:
         # Plain iterations carry a label one edge further each; merged nodes carry it everywhere.
         preferred = {
             "inner_solver": "cg",
-            "preconditioner": "multilevel" if depth > 6 else "jacobi",
+            "preconditioner": "multilevel" if depth > _SHALLOW else "jacobi",
         }
     penalty = Separable(rhs.size, width=rhs.shape[1])
     return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
@@ -276,7 +294,12 @@ class LabelPropagation(_GraphModel):
     """
 
     def _state(
-        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+        self,
+        run: Run,
+        graph: Graph,
+        labelled: Array,
+        known: Array,
+        attributes: Callable[[Array], Attributes],
     ) -> None:
         count, n_classes = len(graph.degrees), known.shape[1]
         forest = graph.reach(labelled, 1 / _LONGEST_WALK)
@@ -311,9 +334,11 @@ class LabelPropagation(_GraphModel):
                 run.nothing_to_solve()
             run.outcomes[-1].fail(_TOO_FAINT)
 
-    def _certifier(self, problem: Problem, graph: Graph, forest: Forest, nodes: Array) -> Any:
+    def _certifier(
+        self, problem: Problem, graph: Graph, forest: Forest, nodes: Array
+    ) -> MakeCertifier | None:
         """One that bounds the error by the residual, if rounding leaves that possible."""
-        if 30 * forest.rounding(graph.degrees) < self.tol:
+        if _CLEAR_OF_ROUNDING * forest.rounding(graph.degrees) < self.tol:
             return partial(FlowCertifier, forest=forest, nodes=nodes)
         assert isinstance(problem.datafit, Quadratic)
         assert isinstance(problem.datafit.hessian, ExplicitHessian)
@@ -363,7 +388,12 @@ class LabelSpreading(_GraphModel):
     alpha: float = 0.2
 
     def _state(
-        self, run: Run, graph: Graph, labelled: Array, known: Array, attributes: Any
+        self,
+        run: Run,
+        graph: Graph,
+        labelled: Array,
+        known: Array,
+        attributes: Callable[[Array], Attributes],
     ) -> None:
         check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
         count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
@@ -378,14 +408,14 @@ class LabelSpreading(_GraphModel):
         x = self._previous("scores_", (count, n_classes))[nodes] / roots / unit
         exact: Array | None = None
 
-        def found() -> dict[str, Any]:
+        def found() -> Attributes:
             scores, shares = np.zeros((2, count, n_classes))
             seen = x * (np.einsum("ik->i", x) >= FAINTEST)[:, None]
             shares[nodes] = seen if exact is None else exact
             scores[nodes] = (seen if exact is None else x) * roots * unit
             return attributes(shares) | {"scores_": scores}
 
-        def solve(certifier: Any) -> Outcome:
+        def solve(certifier: MakeCertifier) -> Outcome:
             constant = 0.5 * (1 - alpha) * known.sum(axis=0) / unit**2
             hessian = graph.system(nodes, alpha, np.maximum(degrees, LIGHTEST))
             problem = _graph_problem(hessian, rhs, x, constant, 0)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
+from .._dask.partitions import Training
 from .._fitting.docs import public
 from .._fitting.linear import LinearRegressor
-from .._fitting.penalties import FeaturePenalty
+from .._fitting.penalties import FeaturePenalty, Shape
 from .._fitting.run import Run
 from .._fitting.squares import Squares, make_squares
 from .._sparse import as_sparse
-from .._typing import Array
+from .._typing import Array, Attributes, Auto, BoundsLike, DataLike, MatrixLike, Unchecked
 from .paths import check_precompute, enet_path
 
 
@@ -25,15 +27,15 @@ class SparseRegressor(LinearRegressor):
     alpha: float
     l1_ratio: float
 
-    def _penalty(self, n_features: int, names: Array | None) -> Any:
+    def _penalty(self, n_features: int, names: Array | None) -> Shape:
         """An object whose `strength(a, b, width)` takes the two shares of alpha."""
         raise NotImplementedError
 
-    def _selection(self, shape: Any, coef: Array) -> dict[str, Any]:
+    def _selection(self, shape: Shape, coef: Array) -> Attributes:
         """Fitted attributes on what the penalty has selected."""
         return {}
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         shape = self._penalty(X.shape[1], run.feature_names)
@@ -42,8 +44,8 @@ class SparseRegressor(LinearRegressor):
         )
 
     def _solve_at(
-        self, alpha: float, ratio: float, shape: Any, run: Run, squares: Squares
-    ) -> dict[str, Any]:
+        self, alpha: float, ratio: float, shape: Shape, run: Run, squares: Squares
+    ) -> Attributes:
         coef = self._previous("coef_", squares.shape)
         run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
         shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
@@ -53,7 +55,7 @@ class SparseRegressor(LinearRegressor):
         return run.model_so_far() | self._selection(shape, coef) | {"n_iter_": n_iter}
 
     @property
-    def sparse_coef_(self) -> Any:
+    def sparse_coef_(self) -> MatrixLike:
         """``coef_`` as a sparse matrix."""
         return as_sparse(np.atleast_2d(self.coef_))
 
@@ -63,9 +65,9 @@ class FeatureRegressor(SparseRegressor):
     """A regressor whose penalty is on single features."""
 
     positive: bool = False
-    weights: Any = None
-    bounds: Any = None
-    precompute: Any = False
+    weights: ArrayLike | None = None
+    bounds: BoundsLike = None
+    precompute: bool | Auto | ArrayLike = False
     copy_X: bool = True
 
     path = staticmethod(enet_path)
@@ -118,7 +120,13 @@ class ElasticNet(FeatureRegressor):
     l1_ratio: float = 0.5
     tol: float = 1e-10
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, check_input: bool = True) -> Self:
+    def fit(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        check_input: bool = True,
+    ) -> Self:
         """Fit the model. ``check_input`` is accepted for compatibility: input is always checked."""
         return self._fit(X, y, sample_weight)
 

@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
-from sklearn.utils import column_or_1d
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags, column_or_1d
 
 from .._engine.matrices import Matrix
 from .._fitting.docs import public
 from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .._fitting.inputs import check_targets
+from .._fitting.penalties import Shape
 from .._fitting.run import Run
 from .._fitting.squares import LeastSquares
-from .._typing import Array
+from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked
 from .group_lasso import GroupRegressor
 from .lasso import FeatureRegressor, SparseRegressor
 from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
@@ -22,11 +24,11 @@ from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
 
 def _held_out_errors(
     run: Run,
-    X: Any,
+    X: MatrixLike,
     y: Array,
-    weights: Any,
+    weights: Array | None,
     intercept: bool,
-    shape: Any,
+    shape: Shape,
     ratio: float,
     alphas: Array,
     train: Array,
@@ -44,11 +46,11 @@ def _held_out_errors(
 @dataclass(kw_only=True, repr=False, eq=False)
 class _PathCV(CrossValidated, SparseRegressor):
     eps: float = 1e-3
-    alphas: Any = 100
+    alphas: Alphas = 100
     n_alphas: int | None = None
-    cv: Any = None
+    cv: Folds = None
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_targets(y, X.shape[0], self)
         if y.ndim > 1 and y.shape[1] > 1:
             raise ValueError(f"{type(self).__name__} takes one target, but y has {y.shape[1]}.")
@@ -70,14 +72,14 @@ class _PathCV(CrossValidated, SparseRegressor):
         alpha, ratio = float(grids[best]), ratios[best[0]]
         run.known |= {
             "alpha_": alpha,
-            "alphas_": grids if len(ratios) > 1 and np.ndim(alphas) == 0 else grids[0],
+            "alphas_": grids if len(ratios) > 1 and np.isscalar(alphas) else grids[0],
             "mse_path_": np.squeeze(np.moveaxis(errors, 2, 1)),
         }
         if "l1_ratio" in vars(self):
             run.known["l1_ratio_"] = ratio
         return self._solve_at(alpha, ratio, shape, run, squares)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = False
         return tags
@@ -111,8 +113,8 @@ class ElasticNetCV(_PathCV, FeatureRegressor):
     {fitted}
     """
 
-    l1_ratio: Any = 0.5
-    precompute: Any = "auto"
+    l1_ratio: Unchecked = 0.5
+    precompute: bool | Auto | ArrayLike = "auto"
     tol: float = 1e-10
 
 
@@ -141,7 +143,7 @@ class LassoCV(_PathCV, FeatureRegressor):
     """
 
     l1_ratio: ClassVar[float] = 1.0  # type: ignore[misc]
-    precompute: Any = "auto"
+    precompute: bool | Auto | ArrayLike = "auto"
 
     path = staticmethod(lasso_path)
 
@@ -171,7 +173,7 @@ class GroupLassoCV(_PathCV, GroupRegressor):
     {fitted}
     """
 
-    groups: Any = None
+    groups: GroupsLike = None
     _: KW_ONLY
-    weights: Any = None
-    l1_ratio: Any = 0.0
+    weights: ArrayLike | None = None
+    l1_ratio: Unchecked = 0.0

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg
 
 from .._arguments import check_flags
+from .._dask.partitions import Training
 from .._engine.hessians import GramHessian
 from .._engine.hessians.gram_data import to_rows
 from .._engine.subproblem import System
@@ -19,7 +20,7 @@ from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.run import Run
 from .._fitting.squares import LeastSquares, make_squares
-from .._typing import Array
+from .._typing import Array, Attributes, BoundsLike, Unchecked
 
 _SINGLE = float(np.finfo(np.float32).eps)
 
@@ -58,8 +59,8 @@ class LinearRegression(LinearRegressor):
     """
 
     positive: bool = False
-    weights: Any = None
-    bounds: Any = None
+    weights: ArrayLike | None = None
+    bounds: BoundsLike = None
     copy_X: bool = True
     tol: float = 1e-10
 
@@ -67,7 +68,7 @@ class LinearRegression(LinearRegressor):
         super()._check_arguments()
         check_flags(self, "positive", "copy_X")
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds, self.positive)
         if not np.isin(shape.weights, (0, 1)).all():
             raise ValueError(
@@ -84,7 +85,7 @@ class LinearRegression(LinearRegressor):
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}
 
 
-def _spectrum(hessian: GramHessian, coef: Array) -> dict[str, Any]:
+def _spectrum(hessian: GramHessian, coef: Array) -> Attributes:
     """`rank_` and `singular_`, for dense X.
 
     float32 data cannot tell from zero what float64 can, so `coef` loses those directions too.

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from .._arguments import check_flags, check_number, check_option, is_named
-from .._dask.partitions import Partitions
+from .._dask.partitions import Partitions, Training
 from .._engine.core.problem import Problem
-from .._engine.datafits import Composite
+from .._engine.datafits import Composite, Design
 from .._engine.losses import JointSquares, RowLoss, Squared, SquaredHinge
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstantRow
-from .._engine.penalties import Separable, Simplex
+from .._engine.penalties import Penalty, Separable, Simplex
 from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.labels import class_weights, count_rows, encode_labels
@@ -29,7 +28,7 @@ from .._fitting.svm_dual import (
     intercept_of,
     solve_dual,
 )
-from .._typing import Array
+from .._typing import Array, Attributes, Auto, ClassWeight, Unchecked
 
 #: The largest working set under an equality constraint, whose Hessian has to be dense.
 _DENSE_BLOCK = 2048
@@ -83,12 +82,12 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     penalty: str = "l2"
     loss: str = "squared_hinge"
     _: KW_ONLY
-    dual: Any = "auto"
+    dual: bool | Auto = "auto"
     C: float = 1.0
     multi_class: str = "ovr"
     intercept_scaling: float = 1
     penalize_intercept: bool = True
-    class_weight: Any = None
+    class_weight: ClassWeight = None
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
@@ -112,7 +111,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     def _takes_dask(self) -> bool:
         return self.loss == "squared_hinge" and self.multi_class == "ovr"
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
         factors = class_weights(self.class_weight, classes, codes, weights)
@@ -149,7 +148,7 @@ class _Machines:
     """The rows of one LinearSVC fit, and the three ways to find them."""
 
     def __init__(
-        self, model: LinearSVC, X: Any, codes: Array, costs: Array, factors: Array, count: int
+        self, model: LinearSVC, X: Training, codes: Array, costs: Array, factors: Array, count: int
     ) -> None:
         self.model, self.X, self.codes, self.costs, self.factors = model, X, codes, costs, factors
         self.constant = (
@@ -164,7 +163,7 @@ class _Machines:
             previous = model._previous("dual_coef_", (1 if count == 2 else count, len(support)))
             self.duals[:, support] = previous * [[-0.5], [0.5]] if count == 2 else previous
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> Attributes:
         coef, intercept = self.coef.astype(self.X.dtype), self.intercept.astype(self.X.dtype)
         if len(coef) == 2:
             coef, intercept = coef[1:] - coef[:1], intercept[1:] - intercept[:1]
@@ -176,7 +175,7 @@ class _Machines:
             return 1, self.costs * self.factors[self.codes]
         return row, self.costs * np.where(self.codes == row, self.factors[row], 1)
 
-    def _samples(self) -> Any:
+    def _samples(self) -> Design:
         """The design whose columns are the samples."""
         if self.model.fit_intercept and self.constant is None:  # which can make up for a shift
             rows, self.shift = near_origin(self.X, self.costs)
@@ -186,13 +185,15 @@ class _Machines:
         matrix = matrix if self.constant is None else WithConstantRow(matrix, self.constant)
         return make_design(matrix, None, False)
 
-    def _store(self, rows: Any, z: Array, intercept: float) -> None:
+    def _store(self, rows: list[int] | slice, z: Array, intercept: float) -> None:
         self.coef[rows] = z.T[:, : self.X.shape[1]]
         self.intercept[rows] = intercept if self.constant is None else z[-1] * self.constant
         if self.shift is not None:
             self.intercept[rows] -= self.coef[rows].astype(self.X.dtype) @ self.shift
 
-    def _gap_as_stored(self, rows: Any, datafit: Composite, penalty: Any, x: Array) -> float:
+    def _gap_as_stored(
+        self, rows: list[int] | slice, datafit: Composite, penalty: Penalty, x: Array
+    ) -> float:
         """That of the model in X's dtype, where rounding it can be seen in the hinge loss."""
         if self.X.dtype == np.float64 and self.shift is None:
             return 0.0
@@ -261,7 +262,7 @@ class _Machines:
             run.refresh_model = store
             run.solve(Problem(margins.datafit, penalty, x))
             store()
-            if not isinstance(X, Partitions):
-                self.duals[row] = -margins.datafit.point.derivative[:, 0]
+            if (datafit := margins.datafit.composite) is not None:
+                self.duals[row] = -datafit.point.derivative[:, 0]
 
         run.each(solve, range(len(self.coef)), 1 if isinstance(X, Partitions) else len(self.coef))

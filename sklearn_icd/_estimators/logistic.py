@@ -6,25 +6,27 @@ import warnings
 from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
+from sklearn.utils import Tags
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
-from .._dask.partitions import Partitions
+from .._dask.partitions import Partitions, Training
 from .._engine.core.problem import Problem
 from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
-from .._engine.penalties import Penalty
+from .._engine.penalties import Penalty, Separable
 from .._fitting.docs import public
 from .._fitting.inputs import make_design
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.margins import Margins, with_constant_block, with_constant_variable
-from .._fitting.penalties import FeaturePenalty, GroupPenalty
+from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
 from .._fitting.run import Run
-from .._typing import Array
+from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, GroupsLike, Unchecked
 
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 #: How far below the other intercepts that of a class without weight lies.
@@ -42,7 +44,12 @@ def _loss(places: Array, width: int, codes: Array, weights: Array | None) -> Los
 
 
 def make_fit(
-    X: Any, codes: Array, n_classes: int, weights: Any, intercept: bool, constant: Any
+    X: Training,
+    codes: Array,
+    n_classes: int,
+    weights: Array | None,
+    intercept: bool,
+    constant: float | None,
 ) -> LogisticFit | OneClassFit:
     """For the class indices `codes`. With `constant`, the intercept is penalised."""
     counts = np.bincount(codes, weights, n_classes)
@@ -54,7 +61,7 @@ def make_fit(
 class OneClassFit:
     """Only one class has weight. The intercept alone takes the loss to zero, to rounding."""
 
-    def __init__(self, X: Any, counts: Array) -> None:
+    def __init__(self, X: Training, counts: Array) -> None:
         if not isinstance(X, Partitions):
             make_design(X, None, False)  # it must still be finite
         self.total, self.dtype, self.n_features = float(counts.sum()), X.dtype, X.shape[1]
@@ -66,14 +73,14 @@ class OneClassFit:
     def start(self, coef: Array, intercept: Array) -> None:
         """The result does not depend on it."""
 
-    def path(self, run: Run, shape: Any, shares: list[tuple[float, float]]) -> Iterator[None]:
+    def path(self, run: Run, shape: Shape, shares: list[tuple[float, float]]) -> Iterator[None]:
         for strengths in shares:
             if shape.strength(*strengths).feasible(np.zeros(self.n_features)).any():
                 raise ValueError("With only one class of weight above zero, bounds must allow 0.")
             run.nothing_to_solve()
             yield
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> Attributes:
         coef = np.zeros((self.rows, self.n_features), self.dtype)
         return {"coef_": coef, "intercept_": self.intercept.astype(self.dtype)}
 
@@ -82,7 +89,13 @@ class LogisticFit:
     """The logistic loss of some data, and its minimum under one penalty after another."""
 
     def __init__(
-        self, X: Any, codes: Array, n_classes: int, weights: Any, intercept: bool, constant: Any
+        self,
+        X: Training,
+        codes: Array,
+        n_classes: int,
+        weights: Array | None,
+        intercept: bool,
+        constant: float | None,
     ) -> None:
         counts = np.bincount(codes, weights, n_classes)
         self.n_features = X.shape[1]
@@ -102,7 +115,7 @@ class LogisticFit:
     def start(self, coef: Array, intercept: Array) -> None:
         self.x = self.margins.start(coef[self.present], intercept[self.present])
 
-    def path(self, run: Run, shape: Any, shares: list[tuple[float, float]]) -> Iterator[None]:
+    def path(self, run: Run, shape: Shape, shares: list[tuple[float, float]]) -> Iterator[None]:
         """Solve for each pair of strengths of the summed loss, and pause."""
         margins, datafit = self.margins, self.margins.datafit
         if margins.constant is not None:
@@ -111,7 +124,7 @@ class LogisticFit:
             penalty = shape.strength(*strengths, datafit.width)
             self.last_penalty = penalty
             if margins.constant is not None:
-                penalty = with_constant_variable(penalty, *strengths)
+                penalty = with_constant_variable(cast(Separable, penalty), *strengths)
             outcome = run.solve(
                 Problem(datafit, penalty, self.x, 1 / self.total, resumed=index > 0)
             )
@@ -119,7 +132,7 @@ class LogisticFit:
                 outcome.fail(_SEPARABLE)
             yield
 
-    def attributes(self) -> dict[str, Any]:
+    def attributes(self) -> Attributes:
         """`coef_` and `intercept_` as they stand."""
         found, offsets = self.margins.model(self.x)
         if self.rows == 1:
@@ -140,17 +153,19 @@ class LogisticFit:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class LogisticModel(SparseCoefMixin, LinearClassifier):
-    class_weight: Any = None
+    class_weight: ClassWeight = None
 
-    def _classes(self, run: Run, X: Any, y: Any, weights: Any) -> tuple[Array, int, Array | None]:
+    def _classes(
+        self, run: Run, X: Training, y: Unchecked, weights: Array | None
+    ) -> tuple[Array, int, Array | None]:
         """The class indices, their number, and the weights with the classes' folded in."""
         classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
         return codes, len(classes), with_class_weight(self.class_weight, classes, codes, weights)
 
     def _solve_at(
-        self, run: Run, fit: LogisticFit | OneClassFit, shape: Any, shares: Any
-    ) -> dict[str, Any]:
+        self, run: Run, fit: LogisticFit | OneClassFit, shape: Shape, shares: tuple[float, float]
+    ) -> Attributes:
         if self.warm_start and (coef := self._previous("coef_", (fit.rows, fit.n_features))).any():
             fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
         run.model_so_far = fit.attributes
@@ -158,7 +173,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         return fit.attributes() | {"n_iter_": run.epochs}
 
     @lazy
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: DataLike) -> Array:
         """Return the logarithm of each class's probability."""
         scores = self.decision_function(X)
         if scores.ndim == 1:
@@ -166,7 +181,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         return special.log_softmax(scores, axis=1)
 
     @lazy
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: DataLike) -> Array:
         """Return each class's probability."""
         return np.exp(self.predict_log_proba(X))
 
@@ -175,9 +190,9 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
 class FeatureLogistic(LogisticModel):
     """The arguments that LogisticRegression and LogisticRegressionCV share."""
 
-    penalty: Any = "deprecated"
-    weights: Any = None
-    bounds: Any = None
+    penalty: str | None = "deprecated"
+    weights: ArrayLike | None = None
+    bounds: BoundsLike = None
     solver: str = "lbfgs"
     intercept_scaling: float = 1
     dual: bool = False
@@ -213,7 +228,7 @@ class FeatureLogistic(LogisticModel):
             ratio = float(self.penalty == "l1")
         return (ratio or 0.0) / C, (1 - (ratio or 0.0)) / C
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_class = self.solver != "liblinear"
         return tags
@@ -254,12 +269,12 @@ class LogisticRegression(FeatureLogistic):
     {fitted}
     """
 
-    penalty: Any = "deprecated"
+    penalty: str | None = "deprecated"
     _: KW_ONLY
     C: float = 1.0
     l1_ratio: float | None = 0.0
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("C", self.C, above=True, infinite=True)
         check_number("l1_ratio", 0 if self.l1_ratio is None else self.l1_ratio, 0, 1)
         if self.penalty is None and self.C not in (1, np.inf):
@@ -300,17 +315,18 @@ class GroupLogisticRegression(LogisticModel):
     {fitted}
     """
 
-    groups: Any = None
+    groups: GroupsLike = None
     alpha: float = 0.01
-    weights: Any = None
+    weights: ArrayLike | None = None
     l1_ratio: float = 0.0
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
         fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, None)
-        shares = self.alpha * fit.total * np.array([self.l1_ratio, 1 - self.l1_ratio])
+        strength = self.alpha * fit.total
+        shares = strength * self.l1_ratio, strength * (1 - self.l1_ratio)
         attributes = self._solve_at(run, fit, shape, shares)
         return attributes | shape.selection(attributes["coef_"])

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
-from typing import Any
+from typing import cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn import config_context
+from sklearn.base import BaseEstimator
 from sklearn.metrics import get_scorer
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
@@ -18,7 +21,7 @@ from .._fitting.docs import public
 from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.run import Run
-from .._typing import Array
+from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .logistic import FeatureLogistic, LogisticFit, LogisticRegression, OneClassFit, make_fit
 
 
@@ -32,18 +35,20 @@ class _Task:
     intercept: bool
     constant: float | None
     shape: FeaturePenalty
-    scorer: Any
+    scorer: Callable[..., float]
     #: What the scorer sees of the classes.
     labels: Array
-    metadata: dict[str, Any]
+    metadata: Keywords
 
-    def fit(self, X: Any, rows: Any) -> LogisticFit | OneClassFit:
+    def fit(self, X: MatrixLike, rows: Array | slice) -> LogisticFit | OneClassFit:
         weights = fold_weights(self.weights, rows)
         return make_fit(
             X, self.codes[rows], len(self.classes), weights, self.intercept, self.constant
         )
 
-    def __call__(self, run: Run, X: Any, shares: Any, train: Array, test: Array) -> tuple[Any, ...]:
+    def __call__(
+        self, run: Run, X: MatrixLike, shares: list[tuple[float, float]], train: Array, test: Array
+    ) -> tuple[list[Array], list[float], Array]:
         """The models (with the intercept last), the held-out scores and the epochs, by C."""
         fit, held_out = self.fit(take_rows(X, train), train), take_rows(X, test)
         metadata = {
@@ -57,7 +62,7 @@ class _Task:
             models.append(np.column_stack([model.coef_, model.intercept_]))
         return models, scores, run.epochs
 
-    def score(self, model: Any, X: Any, codes: Array, metadata: dict[str, Any]) -> float:
+    def score(self, model: BaseEstimator, X: MatrixLike, codes: Array, metadata: Keywords) -> float:
         """Where the fold lacks a class, a metric that takes `labels` is told of them all."""
         y = self.labels[codes]
         if not np.bincount(codes, minlength=len(self.labels)).all():
@@ -108,14 +113,14 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
     {fitted}
     """
 
-    Cs: Any = 10
-    l1_ratios: Any = None
-    cv: Any = None
-    scoring: Any = None
+    Cs: int | Sequence[float] | Array = 10
+    l1_ratios: ArrayLike | None = None
+    cv: Folds = None
+    scoring: str | Callable[..., float] | None = None
     refit: bool = True
-    use_legacy_attributes: Any = True
+    use_legacy_attributes: bool | str = True
 
-    def _scorer(self) -> Any:
+    def _scorer(self) -> Callable[..., float]:
         """One that is only named takes the sample weights, with routing as without."""
         if callable(self.scoring):
             return get_scorer(self.scoring)
@@ -124,23 +129,23 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             scorer = get_scorer("accuracy" if default else self.scoring)
             return scorer.set_score_request(sample_weight=True)
 
-    def _grid(self) -> tuple[Array, list[Any]]:
+    def _grid(self) -> tuple[Array, Sequence[float | None]]:
         check_flags(self, "refit")
         if not is_named(self.use_legacy_attributes, "warn"):
             check_flags(self, "use_legacy_attributes")
-        ratios: list[Any] = [None]
+        ratios: Sequence[float | None] = [None]
         if self.l1_ratios is not None and not is_named(self.l1_ratios, "warn"):
             ratios = check_ratios("l1_ratios", self.l1_ratios)
         if isinstance(self.Cs, Integral):
             check_number("Cs", self.Cs, 1, integer=True)
             return np.logspace(-4, 4, int(self.Cs)), ratios
-        if np.ndim(self.Cs) != 1 or not len(self.Cs):
+        if np.ndim(self.Cs) != 1 or not np.size(self.Cs):
             raise ArgumentError("Cs", self.Cs, "an int or a list of numbers")
-        for C in self.Cs:
+        for C in cast(Sequence[float], self.Cs):
             check_number("Cs", C, above=True, infinite=True)
         return np.array(self.Cs, dtype=np.float64), ratios
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         Cs, ratios = self._grid()
         metadata = {} if weights is None else {"sample_weight": weights}
         if "scorer" in run.metadata:
@@ -180,7 +185,7 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             model = models[np.arange(len(folds)), at_ratio, at_c].mean(axis=0)
             attributes = {"coef_": model[:, :-1].copy(), "intercept_": model[:, -1].copy()}
         plain = ratios == [None]
-        ratio = float(self.penalty == "l1") if plain else float(np.mean(np.take(ratios, at_ratio)))
+        ratio = float(self.penalty == "l1") if plain else float(np.array(ratios)[at_ratio].mean())
         found = {
             "C_": float(Cs[at_c].mean()),
             "l1_ratio_": ratio,
@@ -192,7 +197,13 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             found = _legacy(found, classes[-fit.rows :], plain)
         return attributes | found | {"Cs_": Cs, "l1_ratios_": np.array(ratios)}
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None, **score_params: Any) -> float:
+    def score(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        **score_params: object,
+    ) -> float:
         """Return the `scoring` of the model on X and y. `score_params` need metadata routing."""
         routed = self._route("score", sample_weight, score_params)
         if is_dask(X) and self.scoring is None:
@@ -208,7 +219,7 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
         return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=mapping)
 
 
-def _legacy(found: dict[str, Any], classes: Array, plain: bool) -> dict[str, Any]:
+def _legacy(found: Keywords, classes: Array, plain: bool) -> Attributes:
     """The older layout: by class, with C before the ratio, and no ratio axis if none was given."""
 
     def older(array: Array) -> Array:

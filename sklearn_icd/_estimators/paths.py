@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, is_named
 from .._engine.core.problem import Problem
@@ -17,13 +18,16 @@ from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._engine.resources import threads
 from .._fitting.base import feature_names, pass_cost
 from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from .._fitting.penalties import FeaturePenalty, GroupPenalty
+from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
 from .._fitting.run import Run
 from .._fitting.squares import LeastSquares
-from .._typing import Array
+from .._typing import Alphas, Array, Auto, BoundsLike, DataLike, GroupsLike, Keywords, Unchecked
+
+#: The alphas, the coefficients, the gaps and, on request, the epochs.
+Path: TypeAlias = tuple[Array, ...]
 
 
-def check_precompute(precompute: Any) -> None:
+def check_precompute(precompute: bool | Auto | ArrayLike) -> None:
     if not (isinstance(precompute, bool | np.bool_) or is_named(precompute, "auto")) and (
         np.ndim(precompute) != 2
     ):
@@ -47,7 +51,7 @@ def follow_path(
         yield x
 
 
-def grid_or_length(alphas: Any, n_alphas: Any) -> Any:
+def grid_or_length(alphas: Unchecked, n_alphas: int | str | None) -> Alphas:
     """A given grid, or else the length of the automatic one: `n_alphas`, `alphas` or 100."""
     if not (n_alphas is None or is_named(n_alphas, "deprecated")):
         check_number("n_alphas", n_alphas, 1, integer=True)
@@ -55,7 +59,9 @@ def grid_or_length(alphas: Any, n_alphas: Any) -> Any:
     return 100 if alphas is None or is_named(alphas, "warn") else alphas
 
 
-def alpha_grid(squares: LeastSquares, shape: Any, ratio: float, alphas: Any, eps: float) -> Array:
+def alpha_grid(
+    squares: LeastSquares, shape: Shape, ratio: float, alphas: Unchecked, eps: float
+) -> Array:
     """The given alphas in falling order, or so many from where the first coefficient enters."""
     check_number("eps", eps, above=True)
     if not isinstance(alphas, Integral):
@@ -84,7 +90,7 @@ def alpha_grid(squares: LeastSquares, shape: Any, ratio: float, alphas: Any, eps
 
 
 def squares_path(
-    run: Run, squares: LeastSquares, shape: Any, ratio: float, alphas: Array, x: Array
+    run: Run, squares: LeastSquares, shape: Shape, ratio: float, alphas: Array, x: Array
 ) -> Iterator[Array]:
     """`follow_path` for one target."""
     penalties = (shape.strength(a * ratio, a * (1 - ratio)) for a in alphas * squares.total)
@@ -93,17 +99,17 @@ def squares_path(
 
 def _path(
     name: str,
-    X: Any,
-    y: Any,
-    make_shape: Any,
+    X: DataLike,
+    y: DataLike,
+    make_shape: Callable[[int, Array | None], Shape],
     l1_ratio: float,
     eps: float,
-    n_alphas: Any,
-    alphas: Any,
-    coef_init: Any,
+    n_alphas: int | str | None,
+    alphas: Alphas,
+    coef_init: ArrayLike | None,
     return_n_iter: bool,
-    params: dict[str, Any],
-) -> tuple[Any, ...]:
+    params: Keywords,
+) -> Path:
     check_number("l1_ratio", l1_ratio, 0, 1)
     sample_weight = params.pop("sample_weight", None)
     if unknown := set(params) - set(SETTING_NAMES):
@@ -127,17 +133,18 @@ def _path(
         ):
             row[:] = solution.reshape(row.shape)
     run.warn(name)
-    return (alphas, coefs.T, run.gaps, *([run.epochs.tolist()] if return_n_iter else []))
+    found = alphas, coefs.T, run.gaps
+    return (*found, run.epochs.tolist()) if return_n_iter else found
 
 
 def _multi_task_path(
-    run: Run, squares: LeastSquares, shape: Any, ratio: float, alphas: Array, x: Array
+    run: Run, squares: LeastSquares, shape: Shape, ratio: float, alphas: Array, x: Array
 ) -> Iterator[Array]:
     """As in scikit-learn, several targets share their features: a feature's row is a group."""
     plain = isinstance(shape, FeaturePenalty) and shape.strength(0, 1).smooth
     if not plain or np.any(shape.weights != 1):
         raise ValueError("y must have one column for groups, weights, bounds and positive=True.")
-    rows, width = GroupPenalty(shape.n_features, None, None, None), squares.Y.shape[1]
+    rows, width = GroupPenalty(squares.shape[1], None, None, None), squares.Y.shape[1]
     penalties = (
         rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total
     )
@@ -146,25 +153,25 @@ def _multi_task_path(
 
 
 def enet_path(
-    X: Any,
-    y: Any,
+    X: DataLike,
+    y: DataLike,
     *,
     l1_ratio: float = 0.5,
     eps: float = 1e-3,
-    n_alphas: Any = None,
-    alphas: Any = None,
-    precompute: Any = "auto",
-    Xy: Any = None,
+    n_alphas: int | str | None = None,
+    alphas: Alphas = None,
+    precompute: bool | Auto | ArrayLike = "auto",
+    Xy: ArrayLike | None = None,
     copy_X: bool = True,
-    coef_init: Any = None,
+    coef_init: ArrayLike | None = None,
     verbose: int = 0,
     return_n_iter: bool = False,
     positive: bool = False,
     check_input: bool = True,
-    weights: Any = None,
-    bounds: Any = None,
-    **params: Any,
-) -> tuple[Any, ...]:
+    weights: ArrayLike | None = None,
+    bounds: BoundsLike = None,
+    **params: Unchecked,
+) -> Path:
     """The solutions of :class:`ElasticNet`, without an intercept, for falling alphas.
 
     Parameters
@@ -199,7 +206,7 @@ def enet_path(
     """
     check_precompute(precompute)
 
-    def shape(n_features: int, names: Any) -> FeaturePenalty:
+    def shape(n_features: int, names: Array | None) -> FeaturePenalty:
         return FeaturePenalty(n_features, weights, bounds, positive)
 
     params = {"verbose": verbose, "tol": 1e-8 if l1_ratio == 1 else 1e-10} | params
@@ -209,7 +216,7 @@ def enet_path(
     )
 
 
-def lasso_path(X: Any, y: Any, **arguments: Any) -> tuple[Any, ...]:
+def lasso_path(X: DataLike, y: DataLike, **arguments: Unchecked) -> Path:
     """The solutions of :class:`Lasso`, without an intercept, for falling alphas.
 
     This is :func:`enet_path` with ``l1_ratio=1``: it takes the other arguments and returns the
@@ -219,26 +226,26 @@ def lasso_path(X: Any, y: Any, **arguments: Any) -> tuple[Any, ...]:
 
 
 def group_lasso_path(
-    X: Any,
-    y: Any,
-    groups: Any = None,
+    X: DataLike,
+    y: DataLike,
+    groups: GroupsLike = None,
     *,
-    weights: Any = None,
+    weights: ArrayLike | None = None,
     l1_ratio: float = 0.0,
     eps: float = 1e-3,
-    n_alphas: Any = None,
-    alphas: Any = None,
-    coef_init: Any = None,
+    n_alphas: int | str | None = None,
+    alphas: Alphas = None,
+    coef_init: ArrayLike | None = None,
     return_n_iter: bool = False,
-    **params: Any,
-) -> tuple[Any, ...]:
+    **params: Unchecked,
+) -> Path:
     """The solutions of :class:`GroupLasso`, without an intercept, for falling alphas.
 
     `groups`, `weights` and `l1_ratio` are that class's. The other arguments and the results are
     those of :func:`enet_path`, for one target.
     """
 
-    def shape(n_features: int, names: Any) -> GroupPenalty:
+    def shape(n_features: int, names: Array | None) -> GroupPenalty:
         return GroupPenalty(n_features, groups, weights, names)
 
     name = "group_lasso_path"

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import is_multilabel
 
 from .._arguments import ArgumentError, check_flags, check_option
 from .._dask.chunks import lazy
+from .._dask.partitions import Training
 from .._fitting.docs import public
 from .._fitting.inputs import check_per_item, check_targets
 from .._fitting.labels import encode_labels, with_class_weight
@@ -19,18 +22,18 @@ from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.run import Run
 from .._fitting.squares import Squares, make_squares
-from .._typing import Array
+from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
 
 _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
 
 
 @dataclass(repr=False, eq=False)
 class _RidgeModel(LinearModel):
-    alpha: Any = 1.0
+    alpha: float | Sequence[float] | Array = 1.0
     _: KW_ONLY
     positive: bool = False
-    weights: Any = None
-    bounds: Any = None
+    weights: ArrayLike | None = None
+    bounds: BoundsLike = None
     solver: str = "auto"
     copy_X: bool = True
     tol: float = 1e-10
@@ -40,10 +43,10 @@ class _RidgeModel(LinearModel):
         check_flags(self, "positive", "copy_X")
         check_option("solver", self.solver, _SOLVERS)
 
-    def _ridge(self, run: Run, squares: Squares) -> dict[str, Any]:
+    def _ridge(self, run: Run, squares: Squares) -> Attributes:
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
-        alpha = self.alpha[0] if np.shape(self.alpha) == (1,) else self.alpha
+        alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha
         alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
             raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
@@ -84,7 +87,7 @@ class Ridge(LinearRegressor, _RidgeModel):
     {fitted}
     """
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         return self._ridge(run, make_squares(X, y, weights, self))
 
 
@@ -118,12 +121,12 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
     {fitted}
     """
 
-    class_weight: Any = None
+    class_weight: ClassWeight = None
 
     def _takes_dask(self) -> bool:
         return False
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         multilabel = y is not None and bool(is_multilabel(y))
         if multilabel:
             y = check_targets(y.toarray() if sparse.issparse(y) else y, X.shape[0], self)
@@ -140,13 +143,13 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
         return self._ridge(run, make_squares(X, np.where(members, 1.0, -1.0), weights, self))
 
     @lazy
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: DataLike) -> Array:
         """Return the class with the highest score, or an indicator of the positive labels."""
         if getattr(self, "multilabel_", False):
             return (self.decision_function(X) > 0).astype(int)
         return super().predict(X)
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.classifier_tags.multi_label = True
         return tags

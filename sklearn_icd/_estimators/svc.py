@@ -5,14 +5,17 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import ClassifierMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
+from .._dask.partitions import Training
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.prices import BLAS3_COST
@@ -25,7 +28,18 @@ from .._fitting.labels import class_weights, encode_labels
 from .._fitting.pairs import Pairs, linear_coef, pair_sums
 from .._fitting.run import Run
 from .._sparse import as_sparse
-from .._typing import Array, MatrixLike
+from .._typing import (
+    Array,
+    Attributes,
+    ClassWeight,
+    DataLike,
+    KernelFunction,
+    MatrixLike,
+    Unchecked,
+)
+
+#: The rows of a given kernel matrix that are multiplied at a time.
+_GIVEN_ROWS = 1024
 
 
 @public
@@ -92,16 +106,16 @@ class SVC(ClassifierMixin, Estimator):
     """
 
     C: float = 1.0
-    kernel: Any = "rbf"
+    kernel: str | KernelFunction = "rbf"
     degree: int = 3
-    gamma: Any = "scale"
+    gamma: float | str = "scale"
     coef0: float = 0.0
     fit_intercept: bool = True
     cache_size: float = 200
-    class_weight: Any = None
+    class_weight: ClassWeight = None
     decision_function_shape: str = "ovr"
     break_ties: bool = False
-    probability: Any = False
+    probability: bool | str = False
     shrinking: bool = True
     tol: float = 1e-6
 
@@ -123,20 +137,20 @@ class SVC(ClassifierMixin, Estimator):
                 "sklearn.calibration.CalibratedClassifierCV(SVC(), ensemble=False)."
             )
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model. For ``kernel="precomputed"``, X is the kernel matrix."""
         return self._fit(X, y, sample_weight)
 
-    def _check_training(self, X: Any) -> Any:
+    def _check_training(self, X: Unchecked) -> MatrixLike:
         return check_samples(X, self)
 
-    def _size(self, X: Any) -> float:
+    def _size(self, X: Training) -> float:
         return max(super()._size(X), X.shape[0] ** 2 / 4)
 
     def _formula(self, gamma: float) -> Formula:
-        return Formula(KINDS[self.kernel], gamma, self.coef0, self.degree)
+        return Formula(KINDS[str(self.kernel)], gamma, self.coef0, self.degree)
 
-    def _gamma(self, X: Any, weights: Array | None) -> float:
+    def _gamma(self, X: MatrixLike, weights: Array | None) -> float:
         if not is_named(self.gamma, "scale"):
             return 1 / X.shape[1] if is_named(self.gamma, "auto") else float(self.gamma)
         design = make_design(X, weights, True)
@@ -144,7 +158,7 @@ class SVC(ClassifierMixin, Estimator):
         variance = design.hessian.diagonal.mean() / design.total + means.var()
         return float(1 / (X.shape[1] * variance)) if variance > 0 else 1.0
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, X.shape[0], self)
         factors = class_weights(self.class_weight, classes, codes, weights)
         costs = factors[codes] * (1 if weights is None else weights)
@@ -197,7 +211,7 @@ class SVC(ClassifierMixin, Estimator):
         return duals
 
     @property
-    def coef_(self) -> Any:
+    def coef_(self) -> MatrixLike:
         """The weights of each pair's machine; only for the linear kernel."""
         if not is_named(self.kernel, "linear"):
             raise AttributeError("coef_ is only available when using a linear kernel")
@@ -206,14 +220,17 @@ class SVC(ClassifierMixin, Estimator):
         coef.flags.writeable = False  # it is computed anew, so a change would be lost
         return as_sparse(coef) if sparse.issparse(self.support_vectors_) else coef
 
-    def _batches(self, X: Any) -> Iterator[Array]:
+    def _batches(self, X: MatrixLike) -> Iterator[Array]:
         if is_named(self.kernel, *KINDS):
             formula, room = self._formula(self.gamma_), self.cache_size * 2**20 / 3
             return kernel_batches(X, self.support_vectors_, formula, room)
         gram = check_affinities(X, getattr(self, "X_fit_", None), self, dense=True)
-        return (gram[start : start + 1024, self.support_] for start in range(0, len(gram), 1024))
+        return (
+            gram[start : start + _GIVEN_ROWS, self.support_]
+            for start in range(0, len(gram), _GIVEN_ROWS)
+        )
 
-    def _pair_values(self, X: Any) -> Array:
+    def _pair_values(self, X: MatrixLike) -> Array:
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
@@ -230,7 +247,7 @@ class SVC(ClassifierMixin, Estimator):
         first, second = np.eye(len(self.classes_))[np.array(np.triu_indices(len(self.classes_), 1))]
         return (values > 0) @ first + (values <= 0) @ second, values @ (first - second)
 
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: DataLike) -> Array:
         """Return the machine's value for two classes, else as `decision_function_shape` says.
 
         A class's score is its number of wins, plus less than a third that orders ties.
@@ -243,7 +260,7 @@ class SVC(ClassifierMixin, Estimator):
         wins, sums = self._votes(values)
         return (wins + sums / (3 * (np.abs(sums) + 1))).astype(values.dtype)
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: DataLike) -> Array:
         """Return the class that wins the most pairs."""
         check_is_fitted(self)
         if self.break_ties and self.decision_function_shape == "ovo":
@@ -255,7 +272,7 @@ class SVC(ClassifierMixin, Estimator):
         )
         return self.classes_[scores.argmax(axis=1)]
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = is_named(self.kernel, "precomputed")
         return tags

@@ -3,28 +3,30 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator, is_classifier
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arguments import check_flags
 from .._dask.chunks import is_dask
-from .._dask.partitions import Partitions
+from .._dask.partitions import Partitions, Training
 from .._engine.planning.settings import Settings
 from .._engine.prices import SPARSE_COST
 from .._engine.resources import threads
 from .._sparse import pack, unpack
-from .._typing import Array
+from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
 from .callbacks import CallbackMixin, Callbacks, with_callbacks
 from .inputs import check_matrix, check_sample_weight
 from .run import Run
 
 
-def pass_cost(X: Any) -> float:
+def pass_cost(X: Training) -> float:
     """The cost of a product with X. A sparse matrix's size is its number of stored entries."""
     return float(X.size * (SPARSE_COST if sparse.issparse(X) else 1))
 
@@ -39,12 +41,14 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         """Raise for a bad argument of the model's own."""
         check_flags(self, "warm_start")
 
-    def _solve(self, run: Run, X: Any, y: Any, weights: Array | None) -> dict[str, Any]:
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         """State the problems, have `run` solve them, and return the model's attributes."""
         raise NotImplementedError
 
     @with_callbacks
-    def _fit(self, X: Any, y: Any, sample_weight: Any, **metadata: Any) -> Self:
+    def _fit(
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None, **metadata: object
+    ) -> Self:
         """No attribute changes until the fit has succeeded, so an error leaves the last one."""
         run = Run(self, Callbacks(self, X, y, sample_weight))
         self._check_arguments()
@@ -69,7 +73,9 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         """Whether `_solve` can do with `Partitions` for X."""
         return False
 
-    def _check_data(self, X: Any, y: Any, sample_weight: Any) -> tuple[Any, Any, Array | None]:
+    def _check_data(
+        self, X: Unchecked, y: Unchecked, sample_weight: Unchecked
+    ) -> tuple[Training, Unchecked, Array | None]:
         if not is_dask(X):
             X = self._check_training(X)
             return X, y, check_sample_weight(sample_weight, X.shape[0])
@@ -82,11 +88,11 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         data = Partitions(X, y, sample_weight, self)
         return (data, *data.classes()) if is_classifier(self) else (data, None, None)
 
-    def _check_training(self, X: Any) -> Any:
+    def _check_training(self, X: Unchecked) -> MatrixLike:
         """X for a fit."""
         return check_matrix(X, self)
 
-    def _size(self, X: Any) -> float:
+    def _size(self, X: Training) -> float:
         """The cost of a pass over what the fit works on."""
         return max(pass_cost(X), *X.shape)
 
@@ -98,7 +104,7 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
             return np.array(value, dtype=np.float64, order="C").reshape(shape)
         return np.zeros(shape)
 
-    def _check_query(self, X: Any) -> Any:
+    def _check_query(self, X: Unchecked) -> MatrixLike:
         """X for a prediction."""
         check_is_fitted(self)
         finite = not get_config()["assume_finite"]
@@ -109,19 +115,19 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         validate_data(self, checked, reset=False, skip_check_array=True)
         return checked
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> Keywords:
         return pack(super().__getstate__())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: Keywords) -> None:
         super().__setstate__(unpack(state))
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
         return tags
 
 
-def feature_names(X: Any) -> Array | None:
+def feature_names(X: Unchecked) -> Array | None:
     """The names of a data frame's columns, if they are strings."""
     if type(X) is np.ndarray or sparse.issparse(X) or not hasattr(X, "columns"):
         return None

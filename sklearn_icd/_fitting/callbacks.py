@@ -5,7 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
-Method = TypeVar("Method", bound=Callable[..., Any])
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from .._typing import Attributes, DataLike
+
+Method = TypeVar("Method", bound=Callable[..., object])
 
 
 class _NoCallbacks:
@@ -29,7 +34,9 @@ if not TYPE_CHECKING:
 class Callbacks:
     """Reports a fit as one task, and the work up to each certificate as a subtask."""
 
-    def __init__(self, estimator: Any, X: Any, y: Any, sample_weight: Any) -> None:
+    def __init__(
+        self, estimator: BaseEstimator, X: DataLike, y: DataLike, sample_weight: ArrayLike | None
+    ) -> None:
         self.root = None
         #: Whether the estimator has any callbacks; `set_callbacks` documents no way to ask.
         self.listening = bool(getattr(estimator, "_skl_callbacks", None))
@@ -39,7 +46,7 @@ class Callbacks:
             self.root = estimator._init_callback_context(max_subtasks=None)
             self.root.call_on_fit_task_begin(**self.facts)
 
-    def check(self, attributes: Callable[[], dict[str, Any]]) -> bool:
+    def check(self, attributes: Callable[[], Attributes]) -> bool:
         """Report a certificate; `attributes` builds the model so far. True means stop."""
         if self.root is None:
             return False

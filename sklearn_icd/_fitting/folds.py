@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Self, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
+from numpy.typing import ArrayLike
 from sklearn import get_config
 from sklearn.base import is_classifier
 from sklearn.model_selection import check_cv
@@ -16,26 +17,30 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._arguments import ArgumentError, check_number
 from .._engine.planning.settings import Settings
 from .._engine.resources import threads
-from .._typing import Array
+from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .base import pass_cost
 from .run import Run
+
+T = TypeVar("T")
 
 
 class CrossValidated:
     """A mixin for estimators with a `cv` argument."""
 
-    cv: Any
+    cv: Folds
     n_jobs: int | None
-    _fit: Any
+    _fit: Callable[..., Self]
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None, **params: Any) -> Self:
+    def fit(
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: object
+    ) -> Self:
         """Choose the penalty by cross-validation, then fit on all the data.
 
         `params`, such as the splitter's ``groups``, need scikit-learn's metadata routing.
         """
         return self._fit(X, y, sample_weight, **self._route("fit", sample_weight, params))
 
-    def _route(self, method: str, sample_weight: Any, params: dict[str, Any]) -> dict[str, Any]:
+    def _route(self, method: str, sample_weight: ArrayLike | None, params: Keywords) -> Keywords:
         """What the splitter and the scorer have asked for; empty without routing or metadata."""
         if not get_config()["enable_metadata_routing"]:
             if params:
@@ -58,7 +63,7 @@ class CrossValidated:
     def _takes_dask(self) -> bool:
         return False
 
-    def _folds(self, run: Run, X: Any, y: Array) -> list[tuple[Array, Array]]:
+    def _folds(self, run: Run, X: MatrixLike, y: Array) -> list[tuple[Array, Array]]:
         cv = self.cv
         if cv is None and is_classifier(self):
             cv = int(np.clip(np.unique(y, return_counts=True)[1].max(), 2, 5))
@@ -67,7 +72,9 @@ class CrossValidated:
         rows = np.arange(len(y))
         return [(rows[train], rows[test]) for train, test in splitter.split(X, y, **arguments)]
 
-    def _on_folds(self, run: Run, task: Callable[..., Any], X: Any, jobs: list[tuple]) -> list[Any]:
+    def _on_folds(
+        self, run: Run, task: Callable[..., T], X: MatrixLike, jobs: list[tuple]
+    ) -> list[T]:
         """`task(run, X, *job)` for each job, with a run of its own."""
         settings = run.settings
         if effective_n_jobs(self.n_jobs) == 1:
@@ -80,32 +87,34 @@ class CrossValidated:
 
 
 def _work(
-    task: Callable[..., Any], settings: Settings, X: Any, job: tuple
-) -> tuple[Any, list[str]]:
+    task: Callable[..., T], settings: Settings, X: MatrixLike, job: tuple
+) -> tuple[T, list[str]]:
     run = Run(settings)
     return task(run, X, *job), run.complaints
 
 
-def _work_alone(task: Callable[..., Any], settings: Settings, X: Any, job: tuple) -> Any:
+def _work_alone(
+    task: Callable[..., T], settings: Settings, X: MatrixLike, job: tuple
+) -> tuple[T, list[str]]:
     with threads(1, pass_cost(X)):
         return _work(task, settings, X, job)
 
 
-def take_rows(X: Any, rows: Array) -> Any:
+def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:
     """Some rows, in X's own layout."""
     if isinstance(X, np.ndarray) and X.flags.f_contiguous:
         return X.T.take(rows, axis=1).T
     return X[rows]
 
 
-def fold_weights(weights: Array | None, rows: Array) -> Array | None:
+def fold_weights(weights: Array | None, rows: Array | slice) -> Array | None:
     """The weights of a fold's training or test rows."""
     if weights is not None and not weights[rows].any():
         raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
     return None if weights is None else weights[rows]
 
 
-def check_ratios(name: str, ratios: Any) -> list[float]:
+def check_ratios(name: str, ratios: Unchecked) -> list[float]:
     """One L1 share or several, as a list."""
     listed = list(ratios) if np.ndim(ratios) else [ratios]
     if not listed:

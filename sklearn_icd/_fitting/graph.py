@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -12,7 +10,7 @@ from .._engine.cures.elimination import eliminate, without_loops
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices import Matrix
 from .._engine.matrices.laplacian import is_symmetric, laplacian, spread, without_diagonal_sums
-from .._typing import Array
+from .._typing import Array, MatrixLike
 
 #: Lighter weights would underflow in the solvers' products.
 LIGHTEST = 1e-290
@@ -20,8 +18,8 @@ LIGHTEST = 1e-290
 HEAVIEST = 1e150
 
 
-def check_non_negative(affinities: Any) -> None:
-    values = affinities.data if sparse.issparse(affinities) else affinities
+def check_non_negative(affinities: MatrixLike) -> None:
+    values = affinities if isinstance(affinities, np.ndarray) else affinities.data
     if values.size and values.min() < 0:
         raise ValueError(
             "Negative values in the affinities: the graph's weights must not be negative."
@@ -31,7 +29,7 @@ def check_non_negative(affinities: Any) -> None:
 class Graph:
     """Non-negative weights W, made symmetric as (W + W') / 2. Self-loops do not count."""
 
-    def __init__(self, weights: Any) -> None:
+    def __init__(self, weights: MatrixLike) -> None:
         check_non_negative(weights)
         if not sparse.issparse(weights):
             weights = np.add(weights, weights.T, dtype=np.float64) / 2
@@ -72,10 +70,10 @@ class Graph:
         sources[: len(known)] = roots * roots.min() * HEAVIEST * known
         return eliminate(alpha * weights, (1 - alpha) * degrees, sources)
 
-    def _scaled(self) -> Any:
+    def _scaled(self) -> MatrixLike:
         """The weights, times the power of two that puts them in the middle of float64's range."""
         weights = without_loops(self.matrix.export().astype(np.float64))
-        values = weights.data if self.matrix.sparse else weights
+        values = weights if isinstance(weights, np.ndarray) else weights.data
         np.ldexp(values, self._exponent(), out=values)
         return weights
 

@@ -3,29 +3,31 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
+from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite, check_array
 
 from .._arguments import ArgumentError
 from .._dask.chunks import is_dask
 from .._engine.datafits.design import Design, NotFiniteError
 from .._engine.matrices import Matrix
-from .._typing import Array
+from .._typing import Array, MatrixLike, Unchecked
 
 _FLOATS = [np.float64, np.float32]
 
 
-def require_finite(name: str, values: Any) -> None:
+def require_finite(name: str, values: Unchecked) -> None:
     """Raise for NaN or infinity. A fit cannot go on with them, whatever `assume_finite` says."""
     with config_context(assume_finite=False) if get_config()["assume_finite"] else nullcontext():
         assert_all_finite(values, input_name=name)
 
 
-def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
+def check_matrix(
+    X: Unchecked, owner: BaseEstimator | None = None, finite: bool = False
+) -> MatrixLike:
     """X as a float array, or as a CSR or CSC matrix with valid indices and no repeats.
 
     Without `finite`, NaN and infinity are left for the first pass over X to find.
@@ -58,7 +60,7 @@ def check_matrix(X: Any, owner: Any = None, finite: bool = False) -> Any:
     return X
 
 
-def _check_sparse(X: Any) -> Any:
+def _check_sparse(X: Unchecked) -> MatrixLike:
     if X.ndim != 2:
         raise ValueError(f"Expected 2D input, got sparse X of shape {X.shape}. Reshape your data.")
     if max(X.shape) >= 2**31:
@@ -98,7 +100,7 @@ def _check_sparse(X: Any) -> Any:
     return X
 
 
-def check_targets(y: Any, n_samples: int, owner: Any) -> Array:
+def check_targets(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
     """Real-valued targets, with one or two axes, as float64."""
     require_target(y, owner)
     if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim == 1):
@@ -109,13 +111,13 @@ def check_targets(y: Any, n_samples: int, owner: Any) -> Array:
     return y.astype(np.float64, copy=False)
 
 
-def require_target(y: Any, owner: Any) -> None:
+def require_target(y: Unchecked, owner: BaseEstimator) -> None:
     if y is None:
         name = owner if isinstance(owner, str) else type(owner).__name__
         raise ValueError(f"{name} requires y to be passed, but the target y is None.")
 
 
-def check_length(name: str, values: Any, n_samples: int) -> None:
+def check_length(name: str, values: Unchecked, n_samples: int) -> None:
     if values.shape[0] != n_samples:
         raise ValueError(
             "Found input variables with inconsistent numbers of samples: "
@@ -123,7 +125,7 @@ def check_length(name: str, values: Any, n_samples: int) -> None:
         )
 
 
-def _numbers(name: str, values: Any) -> Array:
+def _numbers(name: str, values: Unchecked) -> Array:
     try:
         return check_array(
             values, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, input_name=name
@@ -132,7 +134,9 @@ def _numbers(name: str, values: Any) -> Array:
         raise ValueError(f"{name} must be an array of numbers: {error}") from error
 
 
-def check_sample_weight(sample_weight: Any, n_samples: int, all_zero: bool = False) -> Array | None:
+def check_sample_weight(
+    sample_weight: Unchecked, n_samples: int, all_zero: bool = False
+) -> Array | None:
     """Finite, non-negative weights that are not `all_zero`; None for none."""
     if sample_weight is None:
         return None
@@ -150,7 +154,9 @@ def check_sample_weight(sample_weight: Any, n_samples: int, all_zero: bool = Fal
     return np.ascontiguousarray(weights)
 
 
-def check_per_item(name: str, value: Any, count: int, item: str, signed: bool = False) -> Array:
+def check_per_item(
+    name: str, value: Unchecked, count: int, item: str, signed: bool = False
+) -> Array:
     """A number, or one for each item. Infinity is allowed."""
     try:
         values = np.asarray(value, dtype=np.float64)
@@ -166,7 +172,7 @@ def check_per_item(name: str, value: Any, count: int, item: str, signed: bool = 
 
 
 def make_design(
-    X: Any, weights: Array | None, intercept: bool, probe: Array | None = None
+    X: MatrixLike | Matrix, weights: Array | None, intercept: bool, probe: Array | None = None
 ) -> Design:
     """The engine's view of a checked X. Here NaN and infinity are found."""
     try:
@@ -176,13 +182,13 @@ def make_design(
         raise ValueError("X holds values whose squares overflow: rescale it.") from None
 
 
-def near_origin(X: Any, weights: Array | None = None) -> tuple[Matrix, Array | None]:
+def near_origin(X: MatrixLike, weights: Array | None = None) -> tuple[Matrix, Array | None]:
     """X by rows, with the columns that lie far from zero moved there; and by how much, if any."""
     design = make_design(X, weights, True)
     return Matrix(design.matrix.rows, True), design.shift
 
 
-def minus_shift(X: Any, shift: Array | None) -> Any:
+def minus_shift(X: MatrixLike, shift: Array | None) -> MatrixLike:
     """X less a design's shift, in float64. Sparse X stays sparse in the other columns."""
     if shift is None:
         return X

@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from sklearn.base import BaseEstimator
 
 from .._arguments import check_partition
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import ComputedKernel, Formula
 from .._engine.planning.settings import Settings, copy_settings
-from .._typing import Array
+from .._sparse import as_dense
+from .._typing import Array, Blocks, MatrixLike, Unchecked
 from .inputs import check_matrix
+
+#: Queries that are stored unlike the samples are converted so many at a time.
+_CONVERTED_ROWS = 256
 
 
 class KernelShapeError(ValueError):
     """A kernel matrix does not have a row and a column for each sample."""
 
 
-def check_samples(X: Any, owner: Any) -> Any:
+def check_samples(X: Unchecked, owner: BaseEstimator) -> MatrixLike:
     """A finite matrix or, for a callable kernel, any other sequence as a vector of objects."""
     try:
         return check_matrix(X, owner, finite=True)
@@ -32,7 +36,9 @@ def check_samples(X: Any, owner: Any) -> Any:
     return np.fromiter(X, object, len(X))
 
 
-def check_affinities(X: Any, training: Any, owner: Any, dense: bool) -> Any:
+def check_affinities(
+    X: MatrixLike, training: MatrixLike | None, owner: BaseEstimator, dense: bool
+) -> MatrixLike:
     """The precomputed X, or the callable kernel of X against the training samples."""
     given = owner.kernel(X, training) if callable(owner.kernel) else X
     matrix = check_matrix(given, owner, finite=True) if callable(owner.kernel) else X
@@ -42,10 +48,12 @@ def check_affinities(X: Any, training: Any, owner: Any, dense: bool) -> Any:
             f"{source} must have shape {(X.shape[0], training.shape[0])}, with a column for each "
             f"training sample; got {matrix.shape}."
         )
-    return matrix.toarray() if dense and sparse.issparse(matrix) else matrix
+    return as_dense(matrix) if dense else matrix
 
 
-def kernel_batches(X: Any, samples: Any, formula: Formula, n_bytes: float) -> Iterator[Array]:
+def kernel_batches(
+    X: MatrixLike, samples: MatrixLike, formula: Formula, n_bytes: float
+) -> Iterator[Array]:
     """The kernel of X against `samples`, some rows at a time. Neither is densified whole."""
     if not samples.shape[0]:
         yield np.empty((X.shape[0], 0))
@@ -54,14 +62,14 @@ def kernel_batches(X: Any, samples: Any, formula: Formula, n_bytes: float) -> It
     if sparse.issparse(X) == sparse.issparse(samples):
         yield from kernel.batches(Matrix.wrap(X), n_bytes)
         return
-    X = X.tocsr() if sparse.issparse(X) else X
-    for start in range(0, X.shape[0], 256):
-        rows = X[start : start + 256]
-        rows = rows.toarray() if sparse.issparse(rows) else sparse.csr_array(rows)
+    X = X if isinstance(X, np.ndarray) else X.tocsr()
+    for start in range(0, X.shape[0], _CONVERTED_ROWS):
+        rows = X[start : start + _CONVERTED_ROWS]
+        rows = sparse.csr_array(rows) if isinstance(rows, np.ndarray) else rows.toarray()
         yield from kernel.batches(Matrix.wrap(rows), n_bytes)
 
 
-def restrict_blocks(settings: Settings, blocks: Any, samples: Array, n_samples: int) -> Settings:
+def restrict_blocks(settings: Settings, blocks: Blocks, samples: Array, n_samples: int) -> Settings:
     """The settings for a problem on some samples, if the user's own `blocks` list all of them."""
     if isinstance(blocks, str):
         return settings

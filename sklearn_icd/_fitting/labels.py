@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
+from sklearn.base import BaseEstimator
 from sklearn.utils import column_or_1d
 from sklearn.utils.multiclass import check_classification_targets
 
 from .._arguments import ArgumentError, is_named
-from .._typing import Array
+from .._typing import Array, ClassWeight, Unchecked
 from .inputs import check_length, require_finite, require_target
 
 
-def check_labels(y: Any, n_samples: int, owner: Any) -> Array:
+def check_labels(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
     """A vector of class labels."""
     require_target(y, owner)
     if not (type(y) is np.ndarray and y.ndim == 1 and _are_whole(y)):
@@ -32,12 +31,14 @@ def _are_whole(y: Array) -> bool:
     return bool(((np.abs(y) < 1e4) & (y == np.rint(y))).all())
 
 
-def count_rows(X: Any, weights: Array | None) -> int:
+def count_rows(X: Unchecked, weights: Array | None) -> int:
     """The number of labels that go with X: one for each weight, where those stand in for it."""
     return int(X.shape[0] if weights is None else len(weights))
 
 
-def encode_labels(y: Any, n_samples: int, owner: Any, fewest: int = 2) -> tuple[Array, Array]:
+def encode_labels(
+    y: Unchecked, n_samples: int, owner: BaseEstimator, fewest: int = 2
+) -> tuple[Array, Array]:
     """The sorted classes, and each sample's index into them."""
     y = check_labels(y, n_samples, owner)
     others = y != y[0]
@@ -54,12 +55,14 @@ def encode_labels(y: Any, n_samples: int, owner: Any, fewest: int = 2) -> tuple[
     return classes, codes
 
 
-def is_missing(label: Any) -> bool:
+def is_missing(label: Unchecked) -> bool:
     """Whether a label is None, NaN or pandas' NA."""
     return label is None or ((label == label) is not True and (label == label) is not np.True_)
 
 
-def class_weights(class_weight: Any, classes: Array, codes: Array, weights: Array | None) -> Array:
+def class_weights(
+    class_weight: ClassWeight, classes: Array, codes: Array, weights: Array | None
+) -> Array:
     """The weight of each class. "balanced" counts a sample as often as its weight says."""
     if class_weight is None:
         return np.ones(len(classes))
@@ -78,7 +81,7 @@ def class_weights(class_weight: Any, classes: Array, codes: Array, weights: Arra
 
 
 def with_class_weight(
-    class_weight: Any, classes: Array, codes: Array, weights: Array | None
+    class_weight: ClassWeight, classes: Array, codes: Array, weights: Array | None
 ) -> Array | None:
     """The sample weights times the class weights."""
     if class_weight is None:

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
 from sklearn.utils.extmath import safe_sparse_dot
@@ -14,8 +15,8 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_flags
 from .._dask.chunk_scores import score_in_chunks
 from .._dask.chunks import is_dask, lazy
-from .._sparse import as_sparse
-from .._typing import Array
+from .._sparse import as_dense, as_sparse
+from .._typing import Array, DataLike, MatrixLike
 from .base import Estimator
 
 
@@ -27,7 +28,7 @@ class LinearModel(Estimator):
         super()._check_arguments()
         check_flags(self, "fit_intercept")
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 
         Parameters
@@ -48,18 +49,18 @@ class LinearModel(Estimator):
     def _takes_dask(self) -> bool:
         return True
 
-    def _scores(self, X: Any) -> Array:
+    def _scores(self, X: DataLike) -> Array:
         X = self._check_query(X)
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
 
 class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
     @lazy
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: DataLike) -> Array:
         """Return ``X @ coef_.T + intercept_``."""
         return self._scores(X)
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> float:
         """Return R^2 on X and y. Dask input is scored where it lies."""
         if is_dask(X):
             return score_in_chunks(self, X, y, sample_weight)
@@ -68,19 +69,19 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
 
 class LinearClassifier(ClassifierMixin, LinearModel):
     @lazy
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: DataLike) -> Array:
         """Return a score per sample and class; with two classes, only that of the second."""
         scores = self._scores(X)
         return scores[:, 0] if scores.ndim > 1 and scores.shape[1] == 1 else scores
 
     @lazy
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: DataLike) -> Array:
         """Return the class with the highest score."""
         scores = self.decision_function(X)
         best = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)
         return self.classes_.take(best, mode="clip")  # there may be only one
 
-    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> float:
         """Return the accuracy on X and y. Dask input is scored where it lies."""
         if is_dask(X):
             return score_in_chunks(self, X, y, sample_weight)
@@ -88,7 +89,7 @@ class LinearClassifier(ClassifierMixin, LinearModel):
 
 
 class SparseCoefMixin:
-    coef_: Any
+    coef_: MatrixLike
 
     def sparsify(self) -> Self:
         """Store ``coef_`` as a sparse matrix."""
@@ -99,5 +100,5 @@ class SparseCoefMixin:
     def densify(self) -> Self:
         """Store ``coef_`` as an array."""
         check_is_fitted(self)
-        self.coef_ = self.coef_.toarray() if sparse.issparse(self.coef_) else np.asarray(self.coef_)
+        self.coef_ = np.asarray(as_dense(self.coef_) if sparse.issparse(self.coef_) else self.coef_)
         return self

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
-from .._dask.partitions import Partitions
-from .._engine.datafits import Composite
+from .._dask.partitions import Partitions, Training
+from .._engine.datafits import Composite, LinearDatafit
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
+from .._engine.numerics import SEPARATED
 from .._engine.penalties import Penalty, Separable
 from .._engine.planning.settings import Settings
-from .._typing import Array
+from .._typing import Array, Blocks
 from .inputs import make_design
 
 #: From class indices and weights to a loss.
@@ -32,7 +33,7 @@ def with_constant_variable(penalty: Separable, l1: float, l2: float) -> Separabl
     return Separable(penalty.size + penalty.width, width=penalty.width, table=table)
 
 
-def with_constant_block(settings: Settings, n_features: int) -> Any:
+def with_constant_block(settings: Settings, n_features: int) -> Blocks:
     """The user's own blocks, with the constant's variable in the last one."""
     blocks = settings.blocks
     if isinstance(blocks, str) or sum(len(block) for block in blocks) != n_features:
@@ -41,7 +42,7 @@ def with_constant_block(settings: Settings, n_features: int) -> Any:
 
 
 def _chunk_loss(
-    make_loss: MakeLoss, classes: Array, factors: Array, y: Array, weights: Any
+    make_loss: MakeLoss, classes: Array, factors: Array, y: Array, weights: Array | None
 ) -> Loss:
     codes = np.searchsorted(classes, y.ravel())
     return make_loss(codes, factors[codes] * (1 if weights is None else weights))
@@ -53,16 +54,16 @@ class Margins:
     For `Partitions`, `codes` and `weights` are those of its stand-in samples.
     """
 
-    datafit: Any
+    datafit: LinearDatafit
 
     def __init__(
         self,
-        X: Any,
+        X: Training,
         make_loss: MakeLoss,
         codes: Array,
-        weights: Any,
+        weights: Array | None,
         intercept: bool,
-        constant: Any,
+        constant: float | None,
     ) -> None:
         self.n_features, self.constant = X.shape[1], constant
         loss, intercept = make_loss(codes, weights), intercept and constant is None
@@ -101,11 +102,11 @@ class Margins:
         if not penalty.has_unpenalised:
             return False
         falls, rises = penalty.unpenalised()
-        datafit, unpenalised = self.datafit, np.where(x > 0, rises, falls)
+        unpenalised = np.where(x > 0, rises, falls)
         if not unpenalised.any():
             return False
-        if not datafit.in_memory:
-            return bool(datafit.value() < 1e-6 * datafit.null_value())
+        if (datafit := self.datafit.composite) is None:
+            return bool(self.datafit.value() < SEPARATED * self.datafit.null_value())
         scores = datafit.matrix.dot((x * unpenalised).reshape(-1, datafit.width)) + datafit.b
         predicted, weights = (
             scores[:, 0] > 0 if datafit.width == 1 else scores.argmax(1),

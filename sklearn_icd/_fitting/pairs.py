@@ -16,8 +16,8 @@ from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import Kernel, StoredKernel
 from .._engine.numerics import EPSILON
 from .._engine.prices import THREAD_COST
-from .._sparse import as_sparse
-from .._typing import Array, Attributes, MatrixLike
+from .._sparse import as_dense, as_sparse
+from .._typing import Array, Attributes, Blocks, MatrixLike
 from .inputs import near_origin
 from .kernels import restrict_blocks
 from .run import Run
@@ -85,7 +85,7 @@ class Pairs:
             raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
         return kernel
 
-    def _solve_pair(self, run: Run, index: int, blocks: str | list[Array]) -> None:
+    def _solve_pair(self, run: Run, index: int, blocks: Blocks) -> None:
         first, second = self.pairs[index]
         ours, theirs = self.members[first], self.members[second]
         samples = np.concatenate([ours, theirs])
@@ -140,17 +140,13 @@ class Pairs:
         }
 
 
-def _dense(duals: MatrixLike) -> Array:
-    return duals if isinstance(duals, np.ndarray) else duals.toarray()
-
-
 def _spans(counts: Array) -> list[slice]:
     return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
 
 
 def pair_sums(duals: MatrixLike, counts: Array, values: MatrixLike) -> Array:
     """For each pair's machine, its dual variables times `values`, a row per support vector."""
-    duals = _dense(duals)
+    duals = as_dense(duals)
     sums = [duals[:, span] @ values[span] for span in _spans(counts)]
     return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
 
@@ -160,7 +156,7 @@ def linear_coef(duals: MatrixLike, counts: Array, vectors: MatrixLike) -> Array:
     rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
     if rows is None or shift is None:
         return pair_sums(duals, counts, vectors)
-    duals, spans = _dense(duals), _spans(counts)
+    duals, spans = as_dense(duals), _spans(counts)
     totals = [
         fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
         for i, j in combinations(range(len(spans)), 2)

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from itertools import accumulate
 from numbers import Integral
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, check_partition
 from .._engine.penalties import Group, Separable
-from .._typing import Array
+from .._typing import Array, Attributes, BoundsLike, GroupsLike, Unchecked
 from .inputs import check_per_item
 from .labels import is_missing
 
@@ -18,10 +19,12 @@ from .labels import is_missing
 class FeaturePenalty:
     """The shape of a penalty on single features; `strength` scales it."""
 
-    def __init__(self, n_features: int, weights: Any, bounds: Any, positive: bool = False) -> None:
+    def __init__(
+        self, n_features: int, weights: ArrayLike | None, bounds: BoundsLike, positive: bool = False
+    ) -> None:
         self.n_features = n_features
         self.lower, self.upper = _check_bounds(bounds, n_features, positive)
-        self.weights: Any = np.float64(1.0)
+        self.weights = np.array(1.0)
         if weights is not None:
             weights = check_per_item("weights", weights, n_features, "feature")
             excluded = np.isinf(weights)
@@ -49,12 +52,14 @@ class FeaturePenalty:
 class GroupPenalty:
     """The shape of a penalty on groups of features; `strength` scales it."""
 
-    def __init__(self, n_features: int, groups: Any, weights: Any, names: Array | None) -> None:
+    def __init__(
+        self, n_features: int, groups: GroupsLike, weights: ArrayLike | None, names: Array | None
+    ) -> None:
         self.groups, self.labels = _check_groups(groups, n_features, names)
         if groups is None or isinstance(groups, Integral):
             self.members, self.starts = (
                 np.arange(n_features),
-                np.arange(0, n_features + 1, groups or 1),
+                np.arange(0, n_features + 1, len(self.groups[0])),
             )
         else:
             self.members = np.concatenate(self.groups)
@@ -83,13 +88,18 @@ class GroupPenalty:
         scale = penalty.assess(zeros, gradient, zeros)["scale"]
         return tiny / scale if scale < 1 else 0.0
 
-    def selection(self, coef: Array) -> dict[str, Any]:
+    def selection(self, coef: Array) -> Attributes:
         """The fitted attributes on groups, for coefficients with a row per target or class."""
         used = np.logical_or.reduceat(np.logical_or.reduce(coef)[self.members], self.starts[:-1])
         return {"groups_": self.groups, "selected_groups_": self.labels[used]}
 
 
-def _check_groups(groups: Any, n_features: int, names: Array | None) -> tuple[list[Array], Array]:
+Shape: TypeAlias = FeaturePenalty | GroupPenalty
+
+
+def _check_groups(
+    groups: Unchecked, n_features: int, names: Array | None
+) -> tuple[list[Array], Array]:
     """The columns of each group, and its label."""
     if groups is None or isinstance(groups, Integral):
         size = 1 if groups is None else int(groups)
@@ -129,7 +139,7 @@ def _check_groups(groups: Any, n_features: int, names: Array | None) -> tuple[li
     return parts, np.arange(len(parts))
 
 
-def _check_bounds(bounds: Any, n_features: int, positive: bool) -> tuple[Array, Array]:
+def _check_bounds(bounds: Unchecked, n_features: int, positive: bool) -> tuple[Array, Array]:
     if bounds is None:
         return np.array(0.0 if positive else -np.inf), np.array(np.inf)
     if hasattr(bounds, "lb"):

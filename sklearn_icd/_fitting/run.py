@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from copy import copy
 from dataclasses import dataclass
+from operator import attrgetter
 from time import perf_counter
-from typing import Any, TypeVar
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
@@ -24,11 +25,14 @@ from .._engine.planning.plan import Plan
 from .._engine.planning.resolve import METHOD, resolve
 from .._engine.planning.settings import Settings, check_settings, seeded
 from .._engine.resources import thread_count, threads
-from .._typing import Array
+from .._typing import Array, Attributes, Blocks, Keywords
 from .callbacks import Callbacks
 
 T = TypeVar("T")
+#: From a problem and `tol`.
+MakeCertifier: TypeAlias = Callable[[Problem, float], Certifier]
 _REPORTED = (*METHOD, "check_every")
+_reported_values = attrgetter(*_REPORTED)
 
 
 @dataclass
@@ -66,12 +70,12 @@ class Run:
         #: Those of the solves that only led up to these, such as cross-validation's.
         self.other_complaints: list[str] = []
         #: What `fit` was given for the splitter and the scorer.
-        self.metadata: dict[str, Any] = {}
+        self.metadata: Keywords = {}
         self.feature_names: Array | None = None
         #: Fitted attributes that are known before anything is solved.
-        self.known: dict[str, Any] = {}
+        self.known: Attributes = {}
         #: Builds the fitted attributes from the work so far, for callbacks that want a model.
-        self.model_so_far: Callable[[], dict[str, Any]] = dict
+        self.model_so_far: Callable[[], Attributes] = dict
         #: Brings what `model_so_far` reads up to date with the problem that is being solved.
         self.refresh_model: Callable[[], None] = lambda: None
 
@@ -87,7 +91,7 @@ class Run:
         self,
         problem: Problem,
         plan: Plan | None = None,
-        certifier: Callable[[Problem, float], Certifier] | None = None,
+        certifier: MakeCertifier | None = None,
     ) -> Outcome:
         """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
         plan = plan or self.plan(problem)
@@ -121,19 +125,19 @@ class Run:
         rows = np.array([[perf_counter() - self.started, 0, 0, 0, 0, 0]])
         self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
 
-    def with_blocks(self, blocks: Any) -> dict[str, Any]:
+    def with_blocks(self, blocks: Blocks) -> Attributes:
         """`solver_params_` with the user's own blocks, where a problem saw only part of them."""
         if isinstance(blocks, str):
             return {}
-        return {"solver_params_": self.report()["solver_params_"] | {"blocks": blocks}}
+        return {"solver_params_": self._parameters() | {"blocks": blocks}}
 
-    def each(self, task: Callable[[Run, Any], T], items: Sequence[Any], most: int) -> list[T]:
+    def each(self, task: Callable[[Run, int], T], items: range, most: int) -> list[T]:
         """`task(run, item)` for each item, on up to `most` threads, with outcomes in order."""
         workers = min(thread_count(), len(items), most)
         if workers < 2 or self.settings.verbose or (self.callbacks and self.callbacks.listening):
             return [task(self, item) for item in items]
 
-        def work(item: Any) -> tuple[T, list[Outcome]]:
+        def work(item: int) -> tuple[T, list[Outcome]]:
             run = copy(self)
             run.outcomes, run.callbacks = [], None
             with threads(1, np.inf):
@@ -153,7 +157,7 @@ class Run:
     def _observe(self) -> bool:
         return self.callbacks is not None and self.callbacks.check(self._attributes)
 
-    def _attributes(self) -> dict[str, Any]:
+    def _attributes(self) -> Attributes:
         self.refresh_model()
         return self.known | self.model_so_far()
 
@@ -180,20 +184,24 @@ class Run:
             count = f" on {len(complaints)} problems" * (len(complaints) > 1)
             warnings.warn(f"{name} did not converge{count}. {complaints[0]}", ConvergenceWarning, 4)
 
-    def report(self) -> dict[str, Any]:
+    def report(self) -> Attributes:
         """The fitted attributes that all estimators have."""
-        plan, history, gaps = self.outcomes[0].plan, self._history(), self.gaps
-        parameters = {name: getattr(plan, name) for name in _REPORTED}
-        if plan.random_state is not None:
-            parameters["random_state"] = plan.random_state
+        history, gaps = self._history(), self.gaps
         return {
             "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
             "converged_": all(outcome.converged for outcome in self.outcomes),
             "n_block_updates_": int(history["block_updates"][-1]),
             "n_inner_iter_": int(history["inner_iterations"][-1]),
-            "solver_params_": parameters,
+            "solver_params_": self._parameters(),
             "history_": history,
         }
+
+    def _parameters(self) -> dict[str, object]:
+        plan = self.outcomes[0].plan
+        parameters = dict(zip(_REPORTED, _reported_values(plan), strict=True))
+        if plan.random_state is not None:
+            parameters["random_state"] = plan.random_state
+        return parameters
 
     def _history(self) -> dict[str, Array]:
         """That of the sum of the problems, as if solved in turn: the others wait or are done."""

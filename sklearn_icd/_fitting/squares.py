@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
-from .._dask.partitions import Partitions
+from .._dask.partitions import Partitions, Training
 from .._dask.remote import Remote
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite, Datafit
@@ -16,7 +16,7 @@ from .._engine.losses import RowLoss, Squared
 from .._engine.penalties import Penalty
 from .._engine.planning.plan import Plan
 from .._engine.planning.settings import is_whole
-from .._typing import Array
+from .._typing import Array, Attributes, MatrixLike, Unchecked
 from .inputs import check_targets, make_design
 from .run import Run
 
@@ -39,7 +39,7 @@ class Squares:
     offsets: Array
     means: Array
     intercept: bool
-    dtype: np.dtype[Any]
+    dtype: np.dtype[np.generic]
     #: Whether `datafit` takes several targets at once.
     joint = False
 
@@ -81,7 +81,7 @@ class Squares:
         """The best intercept for each row of `coef`."""
         return self.offsets - coef @ self.means
 
-    def attributes(self, coef: Array, flat_coef: bool) -> dict[str, Any]:
+    def attributes(self, coef: Array, flat_coef: bool) -> Attributes:
         """`coef_` and `intercept_`, in X's dtype."""
         coef = coef.astype(self.dtype)
         intercept = self.intercepts(coef).astype(self.dtype)
@@ -102,7 +102,7 @@ class LeastSquares(Squares):
 
     joint = True
 
-    def __init__(self, X: Any, y: Array, weights: Array | None, intercept: bool) -> None:
+    def __init__(self, X: MatrixLike, y: Array, weights: Array | None, intercept: bool) -> None:
         self.weights, self.intercept, self.dtype, self.flat = (
             weights,
             intercept,
@@ -156,7 +156,7 @@ class PartitionedSquares(Squares):
         return datafit
 
 
-def make_squares(X: Any, y: Any, weights: Array | None, owner: Any) -> Squares:
+def make_squares(X: Training, y: Unchecked, weights: Array | None, owner: BaseEstimator) -> Squares:
     """For a checked X and the user's y."""
     if isinstance(X, Partitions):
         return PartitionedSquares(X, owner.fit_intercept)

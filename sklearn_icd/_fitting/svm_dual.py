@@ -7,14 +7,13 @@ F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
 from __future__ import annotations
 
 from math import fsum
-from typing import Any
 
 import numpy as np
 
 from .._engine.certificates.dual import DualCertifier
 from .._engine.core.problem import Problem
 from .._engine.datafits import Datafit
-from .._engine.penalties import Separable, SumConstrainedBox
+from .._engine.penalties import Penalty, Separable, SumConstrainedBox
 from .._typing import Array
 from .run import Outcome, Run
 
@@ -32,7 +31,7 @@ def hinge_penalty(signs: Array, costs: Array, squared: bool, sum_constrained: bo
 def solve_dual(
     run: Run,
     datafit: Datafit,
-    penalty: Any,
+    penalty: Penalty,
     x: Array,
     limits: tuple[int, ...] = (),
     certifier: type[DualCertifier] = DualCertifier,
@@ -54,15 +53,12 @@ def balance_exactly(x: Array) -> None:
         x[movable[np.abs(x[movable]).argmin()]] -= excess
 
 
-def gap_of_margins(penalty: Any, x: Array, gradient: Array) -> float:
+def gap_of_margins(penalty: Penalty, x: Array, gradient: Array) -> float:
     """The duality gap between x and a model whose values on the samples give this gradient."""
-    if isinstance(penalty, SumConstrainedBox):  # the model brings its own intercept
-        penalty = Separable(penalty.size, table=penalty.table)
-    return float(penalty.assess(x, gradient, np.ones(len(x)))["gap"])
+    # The model brings its own intercept.
+    return float(penalty.unconstrained().assess(x, gradient, np.ones(len(x)))["gap"])
 
 
-def intercept_of(datafit: Datafit, penalty: Any, x: Array) -> float:
+def intercept_of(datafit: Datafit, penalty: Penalty, x: Array) -> float:
     """The unpenalised intercept: the multiplier of the constraint on the sum, if there is one."""
-    return (
-        penalty.multiplier(x, datafit.gradient()) if isinstance(penalty, SumConstrainedBox) else 0.0
-    )
+    return penalty.multiplier(x, datafit.gradient()) if penalty.sum_constrained else 0.0

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from .._arguments import ArgumentError
 from .._fitting.inputs import check_matrix
-from .._typing import Array
+from .._typing import Array, MatrixLike, Unchecked
+
+#: A dense matrix is compared with its transpose in stripes of so many rows, to within this share.
+_STRIPE, _ASYMMETRY = 256, 1e-7
 
 
-def check_operator(A: Any, name: str = "A") -> Any:
+def check_operator(A: Unchecked, name: str = "A") -> MatrixLike:
     """A finite matrix. The errors call it `name`."""
     try:
         return check_matrix(A, finite=True)
@@ -22,7 +23,7 @@ def check_operator(A: Any, name: str = "A") -> Any:
         ) from None
 
 
-def check_vector(name: str, value: Any, size: int) -> Array:
+def check_vector(name: str, value: Unchecked, size: int) -> Array:
     """A finite vector in a new array; zeros for None."""
     vector = np.zeros(size) if value is None else np.asarray(value)
     if vector.dtype.kind not in "biuf" or vector.shape not in ((size,), (size, 1)):
@@ -34,16 +35,16 @@ def check_vector(name: str, value: Any, size: int) -> Array:
     return vector.astype(np.float64).ravel()
 
 
-def check_symmetric(A: Any, name: str) -> Any:
+def check_symmetric(A: MatrixLike, name: str) -> MatrixLike:
     """A checked matrix in float64, if it is symmetric with a positive diagonal."""
     A = A.astype(np.float64, copy=False)
     if A.shape[0] != A.shape[1]:
         raise ValueError(f"{name} must be square; got shape {A.shape}.")
     if not (A.diagonal() > 0).all():
         raise ValueError(f"{name} must be positive definite, but its diagonal is not all positive.")
-    step, size = A.shape[0] if sparse.issparse(A) else 256, A.diagonal().max()
+    step, size = A.shape[0] if sparse.issparse(A) else _STRIPE, A.diagonal().max()
     for start in range(0, A.shape[0], step):
         rows = slice(start, start + step)
-        if abs(A[rows, start:] - A[start:, rows].T).max() > 1e-7 * size:
+        if abs(A[rows, start:] - A[start:, rows].T).max() > _ASYMMETRY * size:
             raise ValueError(f"{name} must be symmetric.")
     return A

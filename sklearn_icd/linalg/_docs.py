@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 SHARED = {
     "stopping": """\
@@ -31,7 +31,7 @@ n_jobs : int or None, default=None
     The most threads.""",
 }
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def documented(function: Function) -> Function:

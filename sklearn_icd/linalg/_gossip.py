@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import check_number, check_option
 from .._engine.planning.resolve import units_in_block
-from .._typing import Array
+from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
@@ -22,20 +22,20 @@ _EXCHANGES = {"cholesky": 1, "cg": 1, "minres": 1, "lsqr": 2, "lsmr": 2, "kaczma
 
 @documented
 def average_consensus(
-    graph: Any,
-    values: Any,
+    graph: DataLike,
+    values: ArrayLike,
     *,
     block_size: int | float = 0.25,
     rtol: float = 1e-8,
     atol: float = 0.0,
     maxiter: int | None = None,
-    callback: Callable[[Array], Any] | None = None,
-    check_every: Any = "auto",
+    callback: Callable[[Array], object] | None = None,
+    check_every: int | Auto | None = "auto",
     inner_solver: str = "cg",
     inner_max_iter: int | None = 5,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
-    random_state: Any = None,
+    random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
     """Bring every node to the mean of its connected component, by talking to neighbours only.

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
 from .._engine.planning.assemble import planned_parts
 from .._engine.selection import SAMPLED_RULES
-from .._typing import Array
+from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
@@ -25,25 +25,25 @@ _GREEDY = {"max-residual": "gs-s", "max-distance": "gsd"}
 
 @documented
 def kaczmarz(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: DataLike,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
     *,
-    selection: Any = "shuffle",
+    selection: str | Array = "shuffle",
     block_size: int | float = 1,
     omega: float = 1.0,
-    inequalities: Any = None,
+    inequalities: ArrayLike | None = None,
     least_squares: bool = False,
     rtol: float = 1e-8,
     atol: float = 0.0,
     maxiter: int | None = None,
-    callback: Callable[[Array], Any] | None = None,
-    check_every: Any = "auto",
+    callback: Callable[[Array], object] | None = None,
+    check_every: int | Auto | None = "auto",
     inner_solver: str = "auto",
     inner_max_iter: int | None = None,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
-    random_state: Any = None,
+    random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
     """Find the solution of ``A x = b`` nearest to x0, by projecting on a few rows at a time.
@@ -124,7 +124,7 @@ def kaczmarz(
     return result
 
 
-def _augmented(A: Any) -> sparse.csr_array:
+def _augmented(A: DataLike) -> sparse.csr_array:
     """[[A, -c I], [0, A']]. A c near A's smaller singular values conditions it best."""
     A = sparse.csr_array(A, dtype=np.float64)
     scale = 0.3 * np.sqrt((A.data @ A.data) / min(A.shape)) or 1.0

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 
 from .._arguments import check_option, is_named
 from .._engine.core.problem import Problem
@@ -21,7 +21,8 @@ from .._engine.planning.selectors import block_selector
 from .._engine.resources import require_memory
 from .._engine.subproblem import Model, Tolerance
 from .._engine.updates.base import PythonUpdate
-from .._typing import Array, MatrixLike
+from .._sparse import as_dense
+from .._typing import Array, Auto, DataLike, MatrixLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
@@ -32,24 +33,24 @@ Sketch: TypeAlias = str | Callable[[np.random.Generator], MatrixLike]
 
 @documented
 def sketch_and_project(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: DataLike,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
     *,
-    B: Any = None,
+    B: DataLike | str | None = None,
     sketch: Sketch = "rows",
     block_size: int | float = 0.1,
     omega: float = 1.0,
     rtol: float = 1e-8,
     atol: float = 0.0,
     maxiter: int | None = None,
-    callback: Callable[[Array], Any] | None = None,
-    check_every: Any = "auto",
+    callback: Callable[[Array], object] | None = None,
+    check_every: int | Auto | None = "auto",
     inner_solver: str = "cholesky",
     inner_max_iter: int | None = None,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
-    random_state: Any = None,
+    random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
     """Find the solution of ``A x = b`` nearest to x0 in the norm of B.
@@ -122,7 +123,7 @@ class _Sketches:
         S = check_operator(np.reshape(S, (-1, 1)) if np.ndim(S) == 1 else S, "The sketch")
         if S.shape[0] != m:
             raise ValueError(f"sketch must return a matrix with {m} rows; got shape {S.shape}.")
-        return np.asarray(S.toarray() if sparse.issparse(S) else S, dtype=np.float64)
+        return np.asarray(as_dense(S), dtype=np.float64)
 
     def __call__(self, tolerance: Tolerance) -> int:
         """Make a step; return its inner iterations."""

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from .._engine.planning.settings import SETTING_NAMES, Settings
-from .._typing import Array
+from .._typing import Array, Auto, DataLike, Unchecked
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
@@ -15,16 +16,16 @@ from ._system import Stopping, System
 
 @documented
 def solve_spd(
-    A: Any,
-    b: Any,
-    x0: Any = None,
+    A: DataLike,
+    b: ArrayLike,
+    x0: ArrayLike | None = None,
     *,
     rtol: float = 1e-8,
     atol: float = 0.0,
     maxiter: int | None = None,
-    callback: Callable[[Array], Any] | None = None,
-    check_every: Any = "auto",
-    **settings: Any,
+    callback: Callable[[Array], object] | None = None,
+    check_every: int | Auto | None = "auto",
+    **settings: Unchecked,
 ) -> Result:
     """Solve ``A x = b`` for a symmetric positive definite A, by minimising ``x'Ax / 2 - b.x``.
 

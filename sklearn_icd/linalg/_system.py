@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -31,7 +30,8 @@ from .._engine.resources import require_memory, threads
 from .._engine.subproblem.inverses import IndefiniteError
 from .._fitting.base import pass_cost
 from .._fitting.inputs import make_design
-from .._typing import Array
+from .._sparse import as_dense
+from .._typing import Array, DataLike, MatrixLike, Unchecked
 from ._checks import check_operator, check_symmetric, check_vector
 from ._result import Result
 
@@ -40,6 +40,8 @@ INCONSISTENT = (
     "Otherwise raise maxiter, block_size or rtol."
 )
 INDEFINITE = "A must be positive definite, and it is not."
+#: `inner_alpha` where nothing else ends an inexact step.
+_INEXACT = 0.01
 
 
 class ResidualCertifier(Certifier):
@@ -73,7 +75,7 @@ class Stopping:
     rtol: float
     atol: float
     maxiter: int | None
-    callback: Callable[[Array], Any] | None
+    callback: Callable[[Array], object] | None
 
     def __post_init__(self) -> None:
         check_number("rtol", self.rtol)
@@ -88,7 +90,12 @@ class System:
     """The dual of projecting x0 on A x = b in the metric B. `upper` marks rows that are <=."""
 
     def __init__(
-        self, A: Any, b: Array, x0: Array, B: Any = None, upper: Array | None = None
+        self,
+        A: MatrixLike,
+        b: Array,
+        x0: Array,
+        B: DataLike | str | None = None,
+        upper: Array | None = None,
     ) -> None:
         self.x0, self.cost = x0, pass_cost(A)
         slack, self.unreachable, self.advice = b - Matrix.wrap(A).dot(x0), 0.0, INCONSISTENT
@@ -112,7 +119,7 @@ class System:
         bound = np.inf if upper is None or not upper.any() else np.where(upper, 0.0, np.inf)
         self.problem = Problem(datafit, Separable(len(b), upper=bound), np.zeros(len(b)))
 
-    def _whiten(self, A: Any, B: Any) -> Any:
+    def _whiten(self, A: MatrixLike, B: Unchecked) -> MatrixLike:
         """A R^-T, for B = R R'. A diagonal B keeps A sparse."""
         n = A.shape[1]
         B = sparse.diags_array(check_vector("B", B, n)) if np.ndim(B) == 1 else B
@@ -131,13 +138,11 @@ class System:
             16.0 * n * sum(A.shape), "A metric B that is not diagonal", 'Use B=None or B="A".'
         )
         try:
-            root = linalg.cholesky(B.toarray() if sparse.issparse(B) else B, lower=True)
+            root = linalg.cholesky(as_dense(B), lower=True)
         except linalg.LinAlgError:
             raise ValueError("B must be positive definite, and it is not.") from None
         self.back = lambda z: linalg.solve_triangular(root, z, lower=True, trans="T")
-        return linalg.solve_triangular(
-            root, A.T.toarray() if sparse.issparse(A) else A.T, lower=True
-        ).T
+        return linalg.solve_triangular(root, as_dense(A.T), lower=True).T
 
     def primal(self) -> Array:
         datafit = self.problem.datafit.composite
@@ -194,12 +199,12 @@ def step_settings(
     inner_max_iter: int | None,
     inner_alpha: float | None,
     inner_beta: float,
-    **others: Any,
+    **others: Unchecked,
 ) -> Settings:
     """Random blocks, unless `others` say otherwise. `inner_max_iter` alone is a fixed count."""
     if inner_alpha is None:
         exact = inner_solver == "cholesky" or inner_max_iter is not None or inner_beta
-        inner_alpha = 0.0 if exact else 0.01
+        inner_alpha = 0.0 if exact else _INEXACT
     others = {"selection": "random", "blocks": "variable"} | others
     return Settings(
         inner_solver=inner_solver,

@@ -25,6 +25,8 @@ from ..subproblem.inverses import inverse_cost, kept_inverse
 AFFORDABLE = 15.0
 #: The size of a sample that can show a tall matrix to be sound.
 _ROWS_PER_COLUMN = 3
+#: An uneven ridge is scaled by this, so that it keeps its proportions and curves nothing.
+_VANISHING = 1e-24
 
 
 class FlatPart(NamedTuple):
@@ -46,7 +48,9 @@ def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None
     ):
         # The ridge sets the norm that is least, and must not hide a null space.
         uniform = (ridge[features] == ridge[features[0]]).all()
-        system = System(_restricted(whole, features), ridge[features] * (0 if uniform else 1e-24))
+        system = System(
+            _restricted(whole, features), ridge[features] * (0 if uniform else _VANISHING)
+        )
         inverse = system.known_inverse or _look(system, products * (whole.cost + CALL_COST))
     if inverse is None or not inverse.exact:
         return None

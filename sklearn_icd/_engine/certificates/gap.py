@@ -10,7 +10,7 @@ import numpy as np
 from ..._typing import Array
 from ..core.problem import Problem
 from ..datafits.dual_point import DualPoint
-from ..numerics import STALLED_ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
+from ..numerics import SEPARATED, STALLED_ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..penalties import Penalty, Separable
 from ..prices import DENSE_ORDER
 from .certificate import Certificate
@@ -22,6 +22,8 @@ from .refinement import gap_at, refine
 _FIRST_LOOKS = 4
 #: An objective below this share of that without features may be all rounding error.
 _PERFECT_FIT = 1e-12
+#: What is within this many of its estimated rounding errors may be one.
+_NOISE_MARGIN = 100
 
 
 class GapCertifier(PlainGap):
@@ -76,7 +78,7 @@ class GapCertifier(PlainGap):
                 return True
         if not self.n_unpenalised or datafit.quadratic:
             return False
-        separated = datafit.value()[0] < 1e-6 * self.null_objective[0]
+        separated = datafit.value()[0] < SEPARATED * self.null_objective[0]
         return not separated and datafit.hides_cells()
 
     def _look(self, plain: Certificate, misleading: bool) -> Certificate:
@@ -109,11 +111,11 @@ class GapCertifier(PlainGap):
                 point = x[k::n_targets].copy()
                 own, penalty = datafit.of_target(k, point), _column(penalty, k, len(point))
             objective, null = own.value()[0] + penalty.value(point), self.null_objective[k]
-            perfect = min(100 * plain.noise[k] * len(point), _PERFECT_FIT * null)
+            perfect = min(_NOISE_MARGIN * plain.noise[k] * len(point), _PERFECT_FIT * null)
             target = max(self.tol * objective, perfect)
             if misleading and datafit.quadratic and self.looks == 1:
                 # A second step mends the coefficients by far more than the objective shows.
-                target = min(target, max(self.tol**2 * null, 100 * plain.noise[k]))
+                target = min(target, max(self.tol**2 * null, _NOISE_MARGIN * plain.noise[k]))
             gap = refine(own, penalty, point, target, misleading)
             if self.has_gap and not misleading:
                 gap = min(gap, plain.gap if plain.gaps is None else plain.gaps[k])
@@ -141,7 +143,7 @@ class GapCertifier(PlainGap):
 
     def _project(self, dual: DualPoint) -> bool:
         """Make the dual point orthogonal to the unpenalised columns that need it, if that works."""
-        datafit, slack = self.model, 100 * np.sqrt(2 * self.noise() * self.model.diagonal)
+        datafit, slack = self.model, _NOISE_MARGIN * np.sqrt(2 * self.noise() * self.model.diagonal)
         pinned = np.zeros(datafit.size, bool)
         pinned[self.penalty.face(self.problem.x)[0]] = True
         pinned &= self.falls | self.rises

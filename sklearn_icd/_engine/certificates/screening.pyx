@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import prices
 
-cdef double SCREEN_COST = prices.SCREEN_COST
+cdef double SCREEN_COST = prices.SCREEN_COST, SCREEN_VARIABLE_COST = prices.SCREEN_VARIABLE_COST
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
 cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
@@ -24,7 +24,8 @@ cdef Screen screen_for(problem):
     cdef ScoresState state = problem.datafit.composite
     if penalty.smooth or penalty.sum_constrained or state is None:
         return None
-    return Screen(state, penalty) if state.cost > SCREEN_COST + 40 * state.size else None
+    worthwhile = state.cost > SCREEN_COST + SCREEN_VARIABLE_COST * state.size
+    return Screen(state, penalty) if worthwhile else None
 
 
 cdef class Screen(Workspace):

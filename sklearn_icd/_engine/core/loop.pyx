@@ -49,7 +49,7 @@ cdef class Solver(Workspace):
         if most == "adaptive":
             self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
             most = None
-        self.limits.max_iter = min(most or max(10_000, 10 * datafit.size), 2**62)
+        self.limits.max_iter = min(most or prices.most_iterations(datafit.size), 2**62)
         self.limits.n_targets = datafit.n_targets
         reserve(self, &self.nothing, self.limits.n_targets)
         clear(self.nothing, self.limits.n_targets)

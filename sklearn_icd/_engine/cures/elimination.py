@@ -8,12 +8,11 @@ errors, however the weights range.
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import linalg, sparse
+from scipy.sparse import csr_array
 
-from ..._typing import Array
+from ..._typing import Array, MatrixLike
 from ..matrices.laplacian import factor_by_sums
 from ..numerics import reciprocal
 from ..prices import DENSE_ORDER
@@ -25,31 +24,35 @@ _PANEL = 128
 _SMALL, _LEAST_SHARE = 256, 0.02
 #: The most nodes that may be left then: about a minute's work.
 _LARGEST_CORE = 4 * DENSE_ORDER
+#: The bytes that a round takes for each entry of its fill.
+_FILL_BYTES = 100
+#: It is also made dense if a round takes this share of that, or takes few and it is this full.
+_HARDLY_ANY, _FULL = 0.05, 0.02
 
 
-def eliminate(weights: Any, ground: Array, sources: Array) -> Array | None:
+def eliminate(weights: csr_array | Array, ground: Array, sources: Array) -> Array | None:
     """Solve `(diag(ground + weights @ 1) - weights) x = sources`; None if the fill is too large.
 
     The weights are symmetric and have no diagonal. Nothing is negative.
     """
     columns, rounds = np.column_stack([ground, sources]), []
-    while sparse.issparse(weights) and len(columns) > _SMALL:
+    while not isinstance(weights, np.ndarray) and len(columns) > _SMALL:
         going = _independent_nodes(weights)
         fill = float(np.sum(np.diff(weights.indptr)[going] ** 2.0))
         few = np.count_nonzero(going) < _LEAST_SHARE * len(columns)
-        if (few and len(columns) <= DENSE_ORDER // 2) or 100 * fill > memory_limit():
+        if (few and len(columns) <= DENSE_ORDER // 2) or _FILL_BYTES * fill > memory_limit():
             break
-        if 20 * np.count_nonzero(going) < _LEAST_SHARE * len(columns) or (
-            few and 50 * weights.nnz > len(columns) ** 2
+        if np.count_nonzero(going) < _HARDLY_ANY * _LEAST_SHARE * len(columns) or (
+            few and weights.nnz > _FULL * len(columns) ** 2
         ):
             break
-        edges, kept = weights[going][:, ~going], ~going
+        edges, kept = sparse.csr_array(weights[going][:, ~going]), ~going
         roots = np.sqrt(reciprocal(edges.sum(axis=1) + columns[going, 0]))[:, None]
         edges, own = sparse.csr_array(edges.multiply(roots)), roots * columns[going]
         weights = without_loops(weights[kept][:, kept] + edges.T @ edges)
         columns = columns[kept] + edges.T @ own
         rounds.append((going, edges, roots, own[:, 1:]))
-    if sparse.issparse(weights):
+    if not isinstance(weights, np.ndarray):
         if len(columns) > _LARGEST_CORE or 32 * len(columns) ** 2 > memory_limit():
             return None
         weights = weights.toarray()
@@ -60,7 +63,7 @@ def eliminate(weights: Any, ground: Array, sources: Array) -> Array | None:
     return x
 
 
-def without_loops(weights: Any) -> Any:
+def without_loops(weights: MatrixLike) -> MatrixLike:
     """The weights without their diagonal. A dense array is changed in place."""
     if not sparse.issparse(weights):
         np.fill_diagonal(weights, 0)
@@ -71,7 +74,7 @@ def without_loops(weights: Any) -> Any:
     return weights
 
 
-def _independent_nodes(weights: Any) -> Array:
+def _independent_nodes(weights: csr_array) -> Array:
     """A mask of the nodes that have fewer edges than any of their neighbours, ties broken."""
     degrees = np.diff(weights.indptr)
     keys = degrees + np.arange(len(degrees)) * 0.6180339887498949 % 1  # spread evenly, not random

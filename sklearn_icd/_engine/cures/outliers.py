@@ -26,6 +26,8 @@ from ..numerics import OUTLYING
 _LARGE = 1e9
 #: No ordinary row has a score this large.
 _HUGE_SCORE = 1e4
+#: A smaller derivative is the floor of an exponential.
+_NO_PULL = 1e-100
 
 
 @dataclass
@@ -74,7 +76,7 @@ class Cure:
             return (np.zeros(1),)
         true, scores = (A.dot(x.reshape(-1, loss.width))[rows] for A in (matrix, cured))
         pull = cured_loss.take(rows).evaluate(scores, b).derivative
-        pull *= np.abs(pull) > 1e-100  # below that it is the floor of an exponential
+        pull *= np.abs(pull) > _NO_PULL
         gain = np.abs((pull * (scores + b)).sum(axis=1)).sum() + np.abs(pull).sum()
         return (loss.take(rows).evaluate(true, b).value + gain,)
 

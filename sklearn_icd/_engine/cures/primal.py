@@ -23,6 +23,7 @@ from ..numerics import EPSILON, ROUNDING
 from ..planning.assemble import minimise
 from ..planning.plan import Plan
 from ..planning.settings import is_whole
+from ..prices import most_iterations
 from ..subproblem import System, Tolerance
 from ..subproblem.krylov import ConjugateGradient, iterate
 from .face_steps import parts_with_face_steps
@@ -195,7 +196,7 @@ def _by_products(problem: Problem) -> Array | None:
     energy = np.einsum("jk,jk->k", x, rhs)
     # Iterations on what is rounding error in `rhs` would lead into the null space.
     noise = (ROUNDING * EPSILON) ** 2 * ((gram.diagonal + gram.centring) @ x**2)
-    tolerance = Tolerance(0.0, 0.0, max(10_000, 10 * gram.size), noise, zeros)
+    tolerance = Tolerance(0.0, 0.0, most_iterations(gram.size), noise, zeros)
     least = iterate(ConjugateGradient(), system, rhs, np.array, tolerance)[0]
     missed = np.einsum("jk,jk->k", x - least, gram.accurate_dot(x - least))
     return least.ravel() if (missed <= EPSILON * energy).all() else None

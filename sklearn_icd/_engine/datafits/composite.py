@@ -22,6 +22,11 @@ from .dual_point import LocalDualPoint
 from .linear import Change, LinearDatafit, Task, outlying_columns
 from .state import ScoresState
 
+#: The share of the cache for rows of the Hessian.
+_ROWS_SHARE = 0.25
+#: A move changes few entries of the gradient if it changes less than this share of them.
+_FEW = 1 / 16
+
 
 class Composite(LinearDatafit, ScoresState):
     """What is done once a fit. `ScoresState` and `ColumnsPart` do what is done in the loop."""
@@ -100,7 +105,9 @@ class Composite(LinearDatafit, ScoresState):
         if self.quadratic and (grouped or not self._moves_few_gradients()):
             if self.size <= DENSE_ORDER // 2:
                 return hessian.coordinates(dense=True)
-            rows = lru_cache(max(1, BLOCK_CACHE_BYTES // (32 * self.size)))(Rows(hessian))
+            rows = lru_cache(max(1, int(_ROWS_SHARE * BLOCK_CACHE_BYTES / (8 * self.size))))(
+                Rows(hessian)
+            )
             return LazyCoordinates(rows, self.diagonal)
         zeros = np.zeros(self.size)
         return LossCoordinates(
@@ -116,4 +123,4 @@ class Composite(LinearDatafit, ScoresState):
 
     def _moves_few_gradients(self) -> bool:
         """Whether moving one variable changes few entries of the gradient."""
-        return self.matrix.sparse and 16 * self.matrix.pairs < self.size**2
+        return self.matrix.sparse and self.matrix.pairs < _FEW * self.size**2

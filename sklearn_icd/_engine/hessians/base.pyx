@@ -29,6 +29,8 @@ cdef Index DENSE_ORDER = prices.DENSE_ORDER
 
 cdef enum:
     LARGEST_SPECTRUM = 256  # the norm of a larger matrix is estimated
+#: A matrix is wide if its order exceeds its data's rows by this factor, and is not small.
+cdef double WIDE = 1.5, SMALL_ORDER = 128
 
 
 cdef class Hessian(Workspace):
@@ -102,7 +104,7 @@ cdef class Hessian(Workspace):
 
     cdef bint is_wide(self) noexcept nogil:
         """Whether that system is much the smaller one."""
-        return self.n_data_rows() > 0 and self.size > max(1.5 * self.n_data_rows(), 128)
+        return self.n_data_rows() > 0 and self.size > max(WIDE * self.n_data_rows(), SMALL_ORDER)
 
     cdef void try_single_precision(self, bint allowed) noexcept nogil:
         """Compute the entries in float32 where that pays, or discard any that were."""

@@ -24,6 +24,8 @@ cdef double LEAST_LEFT = 1e-9
 
 cdef enum:
     CHUNK = 256  # the rows that are scaled and multiplied at a time
+#: Its entries cost this many times those of a plain Gram matrix: on sparse and on dense data.
+cdef double SPARSE_PRICE = 6, DENSE_PRICE = 2.5
 
 
 cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
@@ -352,7 +354,7 @@ cdef class CoupledHessian(Hessian):
             gram = self.matrix.gram_price(features, size, 0)
         finally:
             give_back(&scratch)
-        return BLOCK_COST * self.width + gram * (6 if self.is_sparse else 2.5)
+        return BLOCK_COST * self.width + gram * (SPARSE_PRICE if self.is_sparse else DENSE_PRICE)
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
         if self.coupled_form is None:

@@ -12,12 +12,12 @@ from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
 from ..numerics import batches
+from ..prices import UNHEARD_COST
 from ..resources import require_memory
 from .base import Hessian, PythonHessian
 from .coordinates import Coordinates, LazyCoordinates
 from .explicit import ExplicitHessian
 from .square import KernelSquare
-
 
 #: A working set's first round needs most of the rows of a kernel matrix up to this order.
 SMALL_ORDER = 512
@@ -27,6 +27,8 @@ _LEAST_LIMIT = 256
 _BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 10
 #: Of the room that is left for rows, the rest is for those that are being computed.
 _ROWS_SHARE = 0.75
+#: A batch has at most this many rows, and beside a large block this share of the room.
+_MOST_ROWS, _BATCH_SHARE = 512, 0.1
 
 
 def kernel_hessian(kernel: Kernel, room: float) -> tuple[Hessian, tuple[int, int]]:
@@ -57,7 +59,9 @@ class RowCache:
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
         #: Rows are computed this many at a time: a fraction of a second, and of the cache.
-        self.batch = int(np.clip(2e9 / kernel.row_cost, 1, max(1, min(512, capacity // 4))))
+        self.batch = int(
+            np.clip(UNHEARD_COST / kernel.row_cost, 1, max(1, min(_MOST_ROWS, capacity // 4)))
+        )
 
     def block(self, rows: Array, columns: Array) -> Array:
         """Some entries, by way of their rows. Only if the cache `holds_all`."""
@@ -136,7 +140,7 @@ class WholeKernel(KernelHessian):
 
     def working_block(self, positions: Array) -> Hessian:
         if self.square is None and len(positions) > self.limits[0] + 1:  # one may be a partner
-            batch = max(1, min(self.rows.batch, int(self.room / (80 * self.size))))
+            batch = max(1, min(self.rows.batch, int(_BATCH_SHARE * self.room / (8 * self.size))))
             self.forget_working_set()
             self.rows.resize(0)
             self.square = KernelSquare(self.kernel, self.limits[1] + 1, batch)

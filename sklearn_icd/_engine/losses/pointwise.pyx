@@ -8,6 +8,13 @@ cdef extern from "decay.h" nogil:
     void decay(double* v, Index n)
     void logs_of_one_plus(const double* v, double* out, Index n)
 
+#: Rounding may take a dual point this far out of its range.
+cdef double STRAY = 1e-15
+#: A huge cell can hold its row closer to the hinge than rounding can tell.
+cdef double AT_HINGE = 1e-13
+#: The largest argument of `decay`.
+cdef double FASTEST_DECAY = 700
+
 
 cdef class PointwiseLoss:
     """A subclass sets `bound`, the largest second derivative, and defines three methods.
@@ -94,7 +101,7 @@ cdef class Logistic(MarginLoss):
         cdef Derivatives here
         cdef Index k
         for k in range(count):
-            seconds[k] = min(abs(raw[k]), 700.0)
+            seconds[k] = min(abs(raw[k]), FASTEST_DECAY)
         decay(seconds, count)
         logs_of_one_plus(seconds, values, count)
         for k in range(count):
@@ -108,7 +115,7 @@ cdef class Logistic(MarginLoss):
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double miss = -y * dual
-        if not -1e-15 <= miss <= 1 + 1e-15:
+        if not -STRAY <= miss <= 1 + STRAY:
             return INFINITY
         return max(_softplus(-y * raw) + miss * y * raw + _entropy(miss) + _entropy(1 - miss), 0.0)
 
@@ -121,8 +128,7 @@ cdef class SquaredHinge(MarginLoss):
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
         cdef double lack = 0.5 * (1 - y * raw + abs(1 - y * raw))  # the positive part, branch-free
-        # A huge cell can hold its row closer to the hinge than rounding can tell.
-        return Derivatives(lack * lack, -2 * y * lack, 2 * (y * raw < 1 + 1e-13))
+        return Derivatives(lack * lack, -2 * y * lack, 2 * (y * raw < 1 + AT_HINGE))
 
     cdef double change(self, double raw, double step, double y) noexcept nogil:
         cdef double before = max(1 - y * raw, 0.0), after = max(1 - y * raw - y * step, 0.0)
@@ -130,6 +136,6 @@ cdef class SquaredHinge(MarginLoss):
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double half = -0.5 * y * dual, lack = 1 - y * raw
-        if half < -1e-15:
+        if half < -STRAY:
             return INFINITY
         return (lack - half) ** 2 if lack > 0 else half * (half - 2 * lack)

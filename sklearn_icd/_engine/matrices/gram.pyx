@@ -13,9 +13,14 @@ from .lines cimport Line, line_add, line_value
 
 import numpy as np
 
+from .. import prices
+
 cdef enum:
     CHUNK = 384  # the most rows that are packed and multiplied at a time
     STRIPES = 4  # turning a part of the columns at a time saves memory, and what symmetry gives
+cdef double UNHEARD_COST = prices.UNHEARD_COST
+#: Sparse products go on several threads from this many entries on.
+cdef double PARALLEL_ENTRIES = PARALLEL_WORK / 16.0
 
 
 cdef struct Axis:
@@ -103,8 +108,7 @@ cdef int _accumulate(
     cdef Index part, start = 0, stop, i, j, size = columns.size, new = size - old
     cdef Index chunks = parts * ((rows.size - 1) // (parts * CHUNK) + 1)
     cdef Index room = min(<Index>CHUNK, rows.size) * size
-    # A slab takes a fraction of a second, so that Ctrl-C is heard.
-    cdef Index slab = parts * (1 + <Index>(2e9 / (<double>CHUNK * parts * new * size)))
+    cdef Index slab = parts * (1 + <Index>(UNHEARD_COST / (<double>CHUNK * parts * new * size)))
     memset(partial, 0, parts * new * size * sizeof(floating))
     while start < chunks:
         stop = min(chunks, start + slab)
@@ -242,7 +246,7 @@ cdef int sparse_gram(Lines columns, Lines rows, Gram gram, double* out) except -
     cdef Index size = gram.size, old = gram.old, stripe, start, stop, first, stored
     cdef Index n_rows = columns.length, everything = _stored(columns, gram.columns, size)
     cdef Index stripes = 1 if everything < max(20 * n_rows, PARALLEL_WORK) else STRIPES
-    cdef bint large = everything > PARALLEL_WORK // 16
+    cdef bint large = everything > PARALLEL_ENTRIES
     cdef Scratch scratch
     cdef Index* starts
     cdef int* positions
@@ -276,7 +280,7 @@ def sparse_products(Lines left, Lines right):
     right = right if right.table == NULL else right.packed()
     cdef double* out = doubles(result, 0)
     cdef const Index* chosen = indices(everything)
-    cdef bint large = left.stored > PARALLEL_WORK // 16
+    cdef bint large = left.stored > PARALLEL_ENTRIES
     with nogil:
         _add_products(left, chosen, left.count, _as_rows(right), NULL, large, out, right.length)
     return result
@@ -305,7 +309,7 @@ cdef int narrow_gram(Lines rows, const double* weights, double* out) except -1 n
     cdef Scratch scratch
     cdef double* second
     clear(out, size * size)
-    if rows.stored <= PARALLEL_WORK // 16:
+    if rows.stored <= PARALLEL_ENTRIES:
         _add_squares(rows, 0, rows.count, weights, out)
     else:
         second = borrow(&scratch, size * size)

@@ -10,13 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..prices import BLAS3_COST, SPARSE_COST
+from ..prices import BLAS3_COST, SPARSE_COST, UNHEARD_COST
 from .gram import sparse_products, submatrix
 from .lines import Lines
 from .matrix import Matrix
 from .pairwise import Kind, apply_kernel, apply_radial, dense_products, squared_lengths
 
 KINDS = {"linear": Kind.LINEAR, "poly": Kind.POLY, "rbf": Kind.RBF, "sigmoid": Kind.SIGMOID}
+#: For each entry: picking it out of a matrix, and applying a formula to it.
+_PICK_COST, _FORMULA_COST = 10.0, 8.0
+_MOST_QUERIES = 1024
 
 
 class Formula(NamedTuple):
@@ -54,7 +57,10 @@ class StoredKernel(Kernel):
 
     def __init__(self, gram: Array, samples: Array) -> None:
         self.gram, self.samples, self.size = gram, samples, len(samples)
-        self.row_cost, self.diagonal = 10.0 * self.size, gram.diagonal()[samples].astype(np.float64)
+        self.row_cost, self.diagonal = (
+            _PICK_COST * self.size,
+            gram.diagonal()[samples].astype(np.float64),
+        )
 
     def block(self, rows: Array, columns: Array | None = None) -> Array:
         columns = self.samples if columns is None else self.samples[columns]
@@ -79,9 +85,9 @@ class ComputedKernel(Kernel):
         if not samples.sparse:
             # Distances are taken about the mean, where they suffer the least cancellation.
             self.origin = samples.rdot(np.full(self.size, formula.radial / self.size))
-            self.row_cost = samples.stored * BLAS3_COST + 8.0 * self.size
+            self.row_cost = samples.stored * BLAS3_COST + _FORMULA_COST * self.size
         else:
-            self.row_cost = SPARSE_COST * samples.T.pairs / self.size + 8.0 * self.size
+            self.row_cost = SPARSE_COST * samples.T.pairs / self.size + _FORMULA_COST * self.size
         self.lengths = squared_lengths(samples.rows, self.origin)
 
     @cached_property
@@ -115,7 +121,9 @@ class ComputedKernel(Kernel):
 
     def batches(self, queries: Matrix, n_bytes: float) -> Iterator[Array]:
         """The kernel of other samples, stored like these, against these: some rows at a time."""
-        step = int(np.clip(min(n_bytes / (8 * self.size), 2e9 / self.row_cost), 1, 1024))
+        step = int(
+            np.clip(min(n_bytes / (8 * self.size), UNHEARD_COST / self.row_cost), 1, _MOST_QUERIES)
+        )
         for start in range(0, queries.shape[0], step):
             lines = queries.rows.take(slice(start, start + step))
             yield self._against(

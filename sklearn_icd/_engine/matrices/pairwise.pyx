@@ -30,6 +30,9 @@ cpdef enum Kind:
     SIGMOID
     FAINT_RBF  # RBF that keeps its smallest values: in a graph they are edges
 
+#: The largest argument of `decay`, and the least value whose products stay normal numbers.
+cdef double FASTEST_DECAY = 700, LEAST_VALUE = 1e-150
+
 
 cdef void _centre(
     Lines lines, Index first, Index count, const double* origin, double* out
@@ -118,15 +121,15 @@ cdef void _radial_row(
             terms = gamma * (length + lengths[j])
             if terms > CANCELLING and not row[j] > UNDERFLOW + 1e-12 * terms:
                 row[j] = gamma * _squared_distance(sample, others.line(j))
-    if faint and _any_above(row, size, 700):
+    if faint and _any_above(row, size, FASTEST_DECAY):
         for j in range(size):
             row[j] = exp(-row[j]) if row[j] < UNDERFLOW else 0
         return
     for j in range(size):
-        row[j] = min(row[j], 700.0)
+        row[j] = min(row[j], FASTEST_DECAY)
     decay(row, size)
     for j in range(0 if faint else size):
-        row[j] = row[j] if row[j] > 1e-150 else 0  # products of the rest stay normal numbers
+        row[j] = row[j] if row[j] > LEAST_VALUE else 0
 
 
 cdef inline bint _any_above(const double* values, Index size, double limit) noexcept nogil:

@@ -9,11 +9,15 @@ from ..workspace cimport Index, double_array, doubles, indices, reserve
 from .base cimport Face, Penalty
 from .separable cimport soft_threshold
 
-import numpy as np
+
+from .. import numerics
 
 cdef enum:
     LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix
     N_VECTORS = 8
+    MOST_SWEEPS = 30
+    MOST_NEWTON_STEPS = 100
+    MOST_GRADIENT_STEPS = 40
     LARGEST_BY_ROTATIONS = 6  # up to this size they are quicker than a call of LAPACK
 
 #: An eigenvalue below this share of the entries that it comes from is rounding error.
@@ -22,6 +26,11 @@ cdef double FLAT = 1e-14
 cdef double GRADED = 1e8
 #: Newton's method ends with a step of this share, which leaves its square.
 cdef double LAST_STEP = 1e-6
+#: Gradient steps on a group end once their square has fallen to this share.
+cdef double SETTLED = 1e-3
+#: A large group's curvature is lowered by this factor at each visit.
+cdef double RELAXED = 0.8
+cdef double EPSILON = numerics.EPSILON
 
 
 cdef inline void _turn(double* a, double* b, double cosine, double sine) noexcept nogil:
@@ -36,13 +45,13 @@ cdef void _jacobi(double* matrix, int size, double* values, double* vectors) noe
     cdef bint turned
     for k in range(size * size):
         vectors[k] = k % (size + 1) == 0
-    for _ in range(30):
+    for _ in range(MOST_SWEEPS):
         turned = False
         for a in range(size):
             for b in range(a):
                 entry = matrix[a * size + b]
                 first, second = matrix[a * (size + 1)], matrix[b * (size + 1)]
-                if entry == 0 or abs(entry / first * (entry / second)) <= 1e-32:
+                if entry == 0 or abs(entry / first * (entry / second)) <= EPSILON * EPSILON:
                     continue
                 turned, ratio = True, (second - first) / (2 * entry)
                 tangent = copysign(1, ratio) / (abs(ratio) + sqrt(1 + ratio * ratio))
@@ -273,14 +282,14 @@ cdef class Group(Penalty):
             return self.strength[u] / norm if self.l1 == 0 else self.l1 / self._largest(u, g)
         scale = min(1.0, (self.strength[u] + self.l1) / self._largest(u, g))
         norm = self._norm(u, g, scale, self.l1)
-        for _ in range(100):  # Newton's method on a convex function, from the right
+        for _ in range(MOST_NEWTON_STEPS):  # Newton's method on a convex function, from the right
             slope = 0
             for i in range(self._starts[u], self._starts[u + 1]):
                 slope += soft_threshold(scale * g[self._members[i]], self.l1) * g[self._members[i]]
             excess = (norm - self.strength[u]) * norm / slope
             scale -= excess
             norm = self._norm(u, g, scale, self.l1)
-            if excess <= 1e-15 * scale or norm <= self.strength[u]:
+            if excess <= 4 * EPSILON * scale or norm <= self.strength[u]:
                 break
         return scale
 
@@ -458,7 +467,7 @@ cdef class Group(Penalty):
         if sqrt(norm) <= s or self.largest[u] + self.l2 == 0:
             return
         r = sqrt(r) if s > 0 else 1
-        for _ in range(60 if s > 0 else 0):  # Newton's method on total^(-1/2), which is concave
+        for _ in range(MOST_NEWTON_STEPS if s > 0 else 0):  # on total^(-1/2), which is concave
             total = slope = 0
             for i in range(size):
                 term = 1 / ((values[i] + self.l2) * r + s)
@@ -490,7 +499,7 @@ cdef class Group(Penalty):
             return
         for i in range(size):
             y[i] = ahead[i] = x[i]
-        for _ in range(40):
+        for _ in range(MOST_GRADIENT_STEPS):
             self._gradient_at(u, size, x, g, ahead, slope)
             self._prox(u, ahead, slope, self.largest[u], after, NULL, size)
             moved = turn = 0
@@ -502,7 +511,7 @@ cdef class Group(Penalty):
             for i in range(size):
                 ahead[i], y[i] = after[i] + age / (age + 3.0) * (after[i] - y[i]), after[i]
             first, age = max(first, moved), age + 1
-            if moved <= 1e-3 * first:
+            if moved <= SETTLED * first:
                 return
 
     cdef double _gradient_step(
@@ -513,7 +522,7 @@ cdef class Group(Penalty):
         cdef double* y = self._vector(2)
         cdef double change, least = self._largest(u, model.diagonal)
         cdef Index i
-        self.largest[u] = max(0.8 * self.largest[u], least)
+        self.largest[u] = max(RELAXED * self.largest[u], least)
         while True:
             self._prox(u, before, self._vector(1), self.largest[u], y, NULL, size)
             change = self._change(u, before, y, NULL, size)

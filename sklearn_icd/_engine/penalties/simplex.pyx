@@ -9,6 +9,8 @@ from .base cimport Face, Penalty
 
 import numpy as np
 
+from ..numerics import SUM_ROUNDING
+
 #: Of the springs, over the curvature of their variables.
 cdef double STIFFNESS = 1e5
 
@@ -44,7 +46,7 @@ cdef class Simplex(Penalty):
     def feasible(self, x):
         kept = x.reshape(self.caps.shape)
         valid = (kept <= self.caps).all(axis=1)
-        valid &= np.abs(kept.sum(axis=1)) <= 1e-13 * self.caps.sum(axis=1)
+        valid &= np.abs(kept.sum(axis=1)) <= SUM_ROUNDING * self.caps.sum(axis=1)
         return np.where(self.per_variable(valid), x, self.prox(x, 0 * x, np.ones(self.size)))
 
     cdef int find_face(self, const double* x, Face face) except -1 nogil:

@@ -12,6 +12,8 @@ from ..workspace cimport Index, doubles, reserve
 from .base cimport Assessment, Penalty
 from .separable cimport Separable, Terms
 
+from ..numerics import SUM_ROUNDING
+
 cdef extern from "pairs.h" nogil:
     void extreme_slopes(
         Index n, const double* g, const double* rise, const double* fall, double* out
@@ -139,7 +141,7 @@ cdef class SumConstrainedBox(Separable):
         if not any_nonzero(doubles(x, self.size), self.size):
             return x
         up, down = x[x > 0].sum(), -x[x < 0].sum()
-        if abs(up - down) > 1e-13 * (up + down):
+        if abs(up - down) > SUM_ROUNDING * (up + down):
             x[x > 0 if up > down else x < 0] *= min(up, down) / max(up, down)
         return x
 

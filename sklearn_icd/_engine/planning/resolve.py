@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from math import ceil
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 
 from ..._arguments import check_partition, is_named
+from .. import prices
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..core.problem import Problem
-from ..prices import CALL_COST, DENSE_ORDER
 from ..subproblem import LINEAR_SOLVERS
 from ..subproblem.inverses import inverse_cost
 from ..subproblem.preconditioners import BlockAngular, Jacobi
@@ -22,9 +21,10 @@ from .plan import Plan
 from .settings import (
     ACYCLIC_BLOCKS,
     MAX_ITER,
+    SETTING_NAMES,
     VARIABLE_BLOCKS,
+    Draft,
     Settings,
-    copy_settings,
     is_greedy,
     is_open,
     is_whole,
@@ -38,9 +38,9 @@ _method_values = attrgetter(*METHOD)
 
 def resolve(problem: Problem, settings: Settings) -> Plan:
     """Settings that contradict each other are an error. The steps below fill in a draft."""
-    plan = copy_settings(settings)
+    plan = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
     plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if problem.preferred and _leaves_method_open(plan):
+    if problem.preferred and _leaves_method_open(settings):
         vars(plan).update(problem.preferred)
     _resolve_structure(problem, plan)
     _resolve_blocks(problem, plan)
@@ -62,19 +62,19 @@ def _leaves_method_open(settings: Settings) -> bool:
     return set(map(type, values)) == {str} and set(values) == {"auto"}
 
 
-def units_in_block(block_size: Any, units: int) -> int:
+def units_in_block(block_size: float, units: int) -> int:
     """For a count or a fraction of `units`."""
     if isinstance(block_size, float | np.floating):
         block_size = max(1, ceil(round(float(block_size * units), 9)))  # 0.07 * 100 exceeds 7
     return int(min(block_size, units))
 
 
-def _clash(plan: Settings, first: str, second: str, reason: str) -> ValueError:
+def _clash(plan: Draft, first: str, second: str, reason: str) -> ValueError:
     one, other = (f"{name}={getattr(plan, name)!r}" for name in (first, second))
     return ValueError(f"{one} does not go with {other}: it {reason}.")
 
 
-def _resolve_structure(problem: Problem, plan: Settings) -> None:
+def _resolve_structure(problem: Problem, plan: Draft) -> None:
     """Look for the linking rows once, in the whole matrix, and for the blocks that they leave."""
     if is_named(plan.preconditioner, "block-angular"):
         plan.preconditioner = BlockAngular()
@@ -95,7 +95,7 @@ def _resolve_structure(problem: Problem, plan: Settings) -> None:
         plan.blocks = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _resolve_blocks(problem: Problem, plan: Settings) -> None:
+def _resolve_blocks(problem: Problem, plan: Draft) -> None:
     """Left alone: one block of everything if F is smooth, else a greedy working set."""
     units, kinked = problem.penalty.n_units, not problem.penalty.smooth
     listed, open_rule = not isinstance(plan.blocks, str), is_open(plan.selection)
@@ -120,7 +120,7 @@ def _resolve_blocks(problem: Problem, plan: Settings) -> None:
         raise _clash(plan, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
 
 
-def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
+def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
     units, kinked = problem.penalty.n_units, not problem.penalty.smooth
     if not isinstance(plan.blocks, str):
         return max(len(block) for block in plan.blocks)
@@ -139,10 +139,10 @@ def _block_size(problem: Problem, plan: Settings, open_rule: bool) -> int | str:
         and not problem.penalty.sum_constrained
     ):
         return 1  # classic coordinate descent
-    return min(ceil(units / 4), max(256, units // 64))
+    return min(ceil(units / 4), max(prices.BLOCK_UNITS, int(units * prices.BLOCK_SHARE)))
 
 
-def _resolve_update(problem: Problem, plan: Settings) -> None:
+def _resolve_update(problem: Problem, plan: Draft) -> None:
     quadratic, penalty = problem.datafit.quadratic, problem.penalty
     if is_open(plan.update):
         plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
@@ -169,7 +169,7 @@ def _resolve_update(problem: Problem, plan: Settings) -> None:
             raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
 
 
-def _resolve_solver(problem: Problem, plan: Settings) -> None:
+def _resolve_solver(problem: Problem, plan: Draft) -> None:
     chosen = not is_open(plan.preconditioner)
     if is_open(plan.inner_solver):
         if chosen:
@@ -194,11 +194,11 @@ def _resolve_solver(problem: Problem, plan: Settings) -> None:
             plan.preconditioner = _whole_preconditioner(problem)
 
 
-def _is_tolerance_open(plan: Settings) -> bool:
+def _is_tolerance_open(plan: Draft) -> bool:
     return is_open(plan.inner_alpha) and is_open(plan.inner_beta) and is_open(plan.inner_max_iter)
 
 
-def _factoring_pays(problem: Problem, plan: Settings) -> bool:
+def _factoring_pays(problem: Problem, plan: Draft) -> bool:
     datafit, penalty = problem.datafit, problem.penalty
     if plan.preconditioner is None or not _is_tolerance_open(plan):
         return plan.update == "exact"  # these settings speak of an iterative solver
@@ -208,17 +208,19 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
             and penalty.size == penalty.n_units * datafit.n_targets
         ):
             return True
-        size = DENSE_ORDER if plan.block_size == "grow" else plan.block_size
-        return size * penalty.size / penalty.n_units / datafit.n_targets <= 512
+        size = prices.DENSE_ORDER if plan.block_size == "grow" else plan.block_size
+        return size * penalty.size / penalty.n_units / datafit.n_targets <= prices.FACTORED_BLOCK
     hessian = datafit.bound_hessian()
     cost = inverse_cost(hessian)
     if datafit.quadratic and not hessian.is_sparse:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
     least_norm = wants_least_norm(problem)
-    budget = 200 if least_norm else 30 if datafit.quadratic else 5  # in iterations
+    budget = prices.QUADRATIC_ITERATIONS if datafit.quadratic else prices.NEWTON_ITERATIONS
+    if least_norm:
+        budget = prices.LEAST_NORM_ITERATIONS
     if datafit.composite is not None and datafit.composite.loss.thins_out:
-        budget = 12
-    if cost <= budget * (hessian.cost + CALL_COST):
+        budget = prices.THIN_ITERATIONS
+    if cost <= budget * (hessian.cost + prices.CALL_COST):
         return True
     if cost == np.inf:
         return False
@@ -228,30 +230,33 @@ def _factoring_pays(problem: Problem, plan: Settings) -> bool:
     return flat is not None and flat.inverse.ill_conditioned
 
 
-def _whole_preconditioner(problem: Problem) -> Any:
+def _whole_preconditioner(problem: Problem) -> str | None:
     datafit = problem.datafit
     if wants_least_norm(problem) and inverse_cost(datafit.bound_hessian()) == np.inf:
         # No direct way to the minimum norm either. Plain CG gets it for free, if it can cope.
         diagonal = datafit.diagonal[datafit.diagonal > 0]
-        return None if diagonal.max(initial=0) <= 1e6 * diagonal.min(initial=np.inf) else "jacobi"
+        copes = diagonal.max(initial=0) <= prices.UNSCALED_RANGE * diagonal.min(initial=np.inf)
+        return None if copes else "jacobi"
     return "adaptive"
 
 
-def _resolve_tolerance(problem: Problem, plan: Settings) -> None:
+def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     datafit, sweeps = problem.datafit, plan.inner_solver == "cd"
     adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
-        small = whole and datafit.cost < CALL_COST / 4 and datafit.size <= 64
+        small = whole and datafit.cost < prices.SMALL_PASS and datafit.size <= prices.SMALL_SIZE
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0
         elif is_whole(problem, plan) and datafit.quadratic:
-            plan.inner_alpha = plan.tol**2 / 100  # one solve, which the outer tolerance ends
+            plan.inner_alpha = prices.WHOLE_ALPHA_SHARE * plan.tol**2
         elif adaptive and not problem.dual:
-            plan.inner_alpha = 0.01 if datafit.quadratic else 1.0  # a Newton model soon goes stale
+            plan.inner_alpha = prices.QUADRATIC_ALPHA if datafit.quadratic else prices.NEWTON_ALPHA
         else:
-            plan.inner_alpha = 0.03 if adaptive and problem.limits else 0.3  # kernel rows are dear
+            plan.inner_alpha = (
+                prices.KERNEL_ALPHA if adaptive and problem.limits else prices.USUAL_ALPHA
+            )
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):

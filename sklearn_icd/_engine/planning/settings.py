@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from operator import attrgetter, is_
-from typing import Any
+from types import SimpleNamespace
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
 from ..._arguments import ArgumentError, check_number, check_option, is_named
+from ..._typing import Array, Auto, Blocks, Seed
 from ..core.problem import Problem
 from ..selection import GREEDY_RULES, SAMPLED_RULES
 from ..selection.partitions import PARTITIONS
 from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
-from ..subproblem.preconditioners import PRECONDITIONERS
+from ..subproblem.preconditioners import PRECONDITIONERS, Preconditioner
 from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..updates import STEPS, UPDATES
 from .plan import Plan
@@ -23,26 +27,28 @@ from .plan import Plan
 VARIABLE_BLOCKS = ("variable", "variable-forest")
 ACYCLIC_BLOCKS = ("coloring", "forest", "variable-forest")
 MAX_ITER = 10_000
+#: The settings on their way from a request to a plan.
+Draft: TypeAlias = SimpleNamespace
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Settings:
     """The fields are documented in `_fitting.docs`. Estimators inherit them."""
 
-    selection: Any = "auto"
-    blocks: Any = "auto"
-    block_size: Any = "auto"
+    selection: str | Sequence[float] | Array = "auto"
+    blocks: Blocks = "auto"
+    block_size: float | str = "auto"
     update: str = "auto"
     step: str = "auto"
     inner_solver: str | None = "auto"
-    inner_alpha: Any = "auto"
-    inner_beta: Any = "auto"
-    inner_max_iter: Any = "auto"
-    preconditioner: Any = "auto"
+    inner_alpha: float | Auto | None = "auto"
+    inner_beta: float | Auto | None = "auto"
+    inner_max_iter: int | str | None = "auto"
+    preconditioner: str | Preconditioner | None = "auto"
     tol: float = 1e-8
     max_iter: int | None = MAX_ITER
-    check_every: Any = "auto"
-    random_state: Any = None
+    check_every: int | Auto | None = "auto"
+    random_state: Seed = None
     n_jobs: int | None = None
     verbose: int = 0
 
@@ -70,16 +76,16 @@ def seeded(settings: Settings) -> Settings:
     return settings
 
 
-def is_open(value: Any) -> bool:
+def is_open(value: object) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")
 
 
-def is_greedy(plan: Settings | Plan) -> bool:
+def is_greedy(plan: Draft | Plan) -> bool:
     return isinstance(plan.selection, str) and plan.selection in GREEDY_RULES
 
 
-def is_whole(problem: Problem, plan: Settings | Plan) -> bool:
+def is_whole(problem: Problem, plan: Draft | Plan) -> bool:
     """Whether there is one block of everything."""
     if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
         return False
@@ -132,7 +138,7 @@ def check_settings(settings: Settings) -> None:
         check_number("random_state", s.random_state, 0, 2**32 - 1, integer=True)
 
 
-def _check_probabilities(selection: Any) -> None:
+def _check_probabilities(selection: ArrayLike) -> None:
     values = np.asarray(selection)
     valid = values.ndim == 1 and values.dtype.kind in "fiu" and (values > 0).all()
     if not (valid and abs(values.sum() - 1) < 1e-6):

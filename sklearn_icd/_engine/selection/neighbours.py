@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from ..core.problem import Problem
 from ..hessians import GramHessian
 from ..numerics import reciprocal
 from ..prices import BLOCK_CACHE_BYTES
+
+if TYPE_CHECKING:
+    from sklearn.neighbors import BallTree
 
 #: A neighbour must score this share of the best score at the last full gradient.
 _WORTHWHILE = 0.01
@@ -36,7 +39,7 @@ class Neighbours:
         self.ridge = penalty.ridge
         self.constants = penalty.per_unit(problem.datafit.diagonal + self.ridge, np.maximum)
         self.best = 0.0
-        self.tree: Any = None
+        self.tree: BallTree | None = None
         if datafit is not None and penalty.n_units == datafit.size:
             n_bytes = (
                 32 * datafit.size * (datafit.matrix.shape[0] + datafit.size * self.ridge.any())
@@ -44,7 +47,7 @@ class Neighbours:
             if not datafit.matrix.sparse and datafit.linear is None and n_bytes < BLOCK_CACHE_BYTES:
                 self.tree = self._plant(datafit.design.hessian)
 
-    def _plant(self, hessian: GramHessian) -> Any:
+    def _plant(self, hessian: GramHessian) -> BallTree | None:
         from sklearn.neighbors import BallTree
 
         self.roots = np.sqrt(1.0 if hessian.weights is None else hessian.weights)
@@ -76,7 +79,7 @@ class Neighbours:
             units = np.argsort(-closeness, kind="stable")[:count]
             slope = slopes[units[0]]
         else:
-            units, slope = self._query(count)
+            units, slope = self._query(self.tree, count)
         if self._merit(slope, units[0]) >= _WORTHWHILE * self.best:
             return units
         gradient = problem.datafit.gradient() if gradient is None else gradient
@@ -89,17 +92,17 @@ class Neighbours:
         self.best = float(self._merit(slopes, slice(None)).max())
         return slopes
 
-    def _merit(self, slopes: Any, units: Any) -> Any:
-        return slopes**2 * (reciprocal(self.constants[units]) if self.normalised else 1.0)
+    def _merit(self, slopes: Array | float, units: int | slice) -> Array:
+        return np.square(slopes) * (reciprocal(self.constants[units]) if self.normalised else 1.0)
 
-    def _query(self, count: int) -> tuple[Array, float]:
+    def _query(self, tree: BallTree, count: int) -> tuple[Array, float]:
         datafit = self.problem.composite
         query = datafit.point.derivative[:, 0] * reciprocal(self.roots)
         if self.ridge.any():
             query = np.concatenate([query, np.sqrt(self.ridge) * self.problem.x])
         if self.normalised:
             scaled = query / (np.linalg.norm(query) or 1.0)  # the same order, better resolved
-        found = self.tree.query((scaled if self.normalised else query)[None], 2 * count - 1)[1][0]
+        found = tree.query((scaled if self.normalised else query)[None], 2 * count - 1)[1][0]
         found %= datafit.size
         units = found[np.sort(np.unique(found, return_index=True)[1])][:count]
         scale = np.sqrt(self.constants[units[0]]) if self.normalised else 1.0

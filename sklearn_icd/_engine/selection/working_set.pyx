@@ -16,6 +16,7 @@ cdef enum:
     LEAST = 64
     LEAST_GROUPS = 16
     LEAST_KERNEL = 256
+    SPARE = 12
     ALL_AT_ONCE = 128  # so few variables need no working set
 
 #: The free units crowd a working set if they are more than this share of it.
@@ -24,6 +25,8 @@ cdef double CROWDED = 0.75
 cdef double NEARLY_ALL = 0.9
 #: Under a constraint on the sum, each direction gets this share of the newcomers.
 cdef double EACH_SIDE = 0.4
+#: The fewest newcomers, over the root of the number of variables.
+cdef double PER_ROOT = 1.5
 
 
 def takes_all(Penalty penalty, limits):
@@ -37,7 +40,9 @@ def takes_all(Penalty penalty, limits):
 cdef Index fewest_newcomers(Penalty penalty) noexcept:
     """With this many units, their Gram matrix costs about as much as a pass."""
     cdef Index size = penalty.size, n_units = penalty.n_units
-    cdef Index least = size if size <= ALL_AT_ONCE else max(<Index>LEAST, <Index>(1.5 * sqrt(size)))
+    cdef Index least = size if size <= ALL_AT_ONCE else max(
+        <Index>LEAST, <Index>(PER_ROOT * sqrt(size))
+    )
     return max((least * n_units + size - 1) // size, min(<Index>LEAST_GROUPS, least))
 
 
@@ -121,7 +126,7 @@ cdef class WorkingSet(Selector):
             wanted = <Index>min(<double>wanted, n_free * (1 + 4 * stayed * stayed))
         # Near the end, and along a path, a few spare units are enough.
         self.last_free = n_free
-        self.last_newcomers = max(min(self.least, 3 * n_violators + 12), wanted)
+        self.last_newcomers = max(min(self.least, 3 * n_violators + SPARE), wanted)
         return self.last_newcomers
 
     cdef int _keep_newest(self, Index count) except -1 nogil:

@@ -22,6 +22,10 @@ cdef double OVERDUE = 3
 #: About how many sweeps a dense Hessian serves, on sparse and on dense data; and the share of that
 #: if later blocks will not inherit it.
 cdef double SPARSE_SWEEPS = 10, DENSE_SWEEPS = 20, PASSING_SHARE = 0.3
+#: The face is priced again after no less than this share of its price.
+cdef double LEAST_WAIT = 0.2
+#: A sweep's cost for each entry of a dense Hessian.
+cdef double ENTRY_COST = 1.5
 
 
 cdef class CoordinateDescent(InnerSolver):
@@ -67,7 +71,8 @@ cdef class CoordinateDescent(InnerSolver):
                 break
             price = 0 if self.every_sweep else self.face.price(out)
             # The face changes, and with it the price: look again before long.
-            wait = min(max(SPENT * price - self.credit, 0.2 * price), max(counted, 4 * BLOCK_COST))
+            wait = max(SPENT * price - self.credit, LEAST_WAIT * price)
+            wait = min(wait, max(counted, 4 * BLOCK_COST))
             if self.every_sweep or self._pays(price, self.credit):
                 limits.max_iter = most - self.descent.sweeps - steps
                 steps += self.face.step(self.descent, limits)
@@ -102,7 +107,7 @@ cdef class CoordinateDescent(InnerSolver):
 
 
 cdef inline bint _faster_dense(Hessian hessian) noexcept nogil:
-    return hessian.size <= DENSE_ORDER and 1.5 * hessian.size * hessian.size < hessian.cost
+    return hessian.size <= DENSE_ORDER and ENTRY_COST * hessian.size ** 2 < hessian.cost
 
 
 cdef inline double _dense_price(Hessian hessian) except -1 nogil:

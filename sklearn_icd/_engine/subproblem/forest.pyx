@@ -5,6 +5,9 @@ from ..workspace cimport Index
 
 import numpy as np
 
+#: A pivot below the first share of its diagonal entry is raised to the second.
+cdef double VANISHED = 1e-12, RAISED = 1e-9
+
 
 cdef class ForestFactor:
     """The factor of a sparse semidefinite matrix, if it is `acyclic`.
@@ -31,9 +34,9 @@ cdef class ForestFactor:
                 self.order[count], count = i, count + 1
         while done < count:
             node, done = self.order[done], done + 1
-            if not self.pivots[node] > 1e-12 * diagonal[node]:
+            if not self.pivots[node] > VANISHED * diagonal[node]:
                 self.exact &= diagonal[node] == 0
-                self.pivots[node] = 1e-9 * diagonal[node] if diagonal[node] > 0 else 1
+                self.pivots[node] = RAISED * diagonal[node] if diagonal[node] > 0 else 1
             line, degrees[node] = matrix.line(node), -1
             for k in range(line.size):
                 i = line.positions[k]

@@ -15,6 +15,8 @@ from .. import numerics
 cdef double FLAT_CURVATURE = numerics.FLAT_CURVATURE
 #: The squared residual, over the first, that is all rounding error.
 cdef double SPENT_RESIDUAL = 1e-31
+#: On a model that is not exact, the most iterations: so many, and so many more for each variable.
+cdef Index PATIENCE = 200, PATIENCE_PER_VARIABLE = 20
 
 
 cdef void _column_dots(
@@ -313,7 +315,7 @@ cdef class Krylov(LinearSolver):
     ) except -1 nogil:
         cdef Index j, size = system.size * width, most = limits.max_iter
         if limits.alpha and not system.majorises:  # rounding can keep it from ever being met
-            most = min(most, 200 + 20 * system.size)
+            most = min(most, PATIENCE + PATIENCE_PER_VARIABLE * system.size)
         cdef Index count = self._run(system, rhs, width, limits, most, out)
         while not self.iteration.finished and count < most:
             reserve(self, &self.rest, size)

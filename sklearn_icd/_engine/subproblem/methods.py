@@ -20,6 +20,9 @@ from .projections import project_on_rows
 Apply: TypeAlias = Callable[[Array], Array]
 Iterates: TypeAlias = Iterator[tuple[Array, Array]]
 
+#: MINRES's measure of the residual, over the first, that is all rounding error.
+_SPENT = 1e-28
+
 
 def column_dots(a: Array, b: Array) -> Array:
     return np.einsum("ik,ik->k", a, b)
@@ -43,7 +46,7 @@ def minres(system: System, rhs: Array, precondition: Apply) -> Iterates:
         z -= lengths * shaped
         product = system.dot(z)
         previous, rho = rho, column_dots(z, product)
-        if (rho <= 1e-28 * first).all():
+        if (rho <= _SPENT * first).all():
             return
         ratio = rho * reciprocal(previous)
         direction, image = z + ratio * direction, product + ratio * image

@@ -11,6 +11,18 @@ from ..workspace cimport reserve
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
     LONG_WORK = 1000000  # less is over before Ctrl-C could be missed
+#: A sweep's gain, over all so far: that is none; and that is worth a look at the gap in any case.
+cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
+#: The error before a sweep is at least its gain, and seldom falls by more than this factor.
+cdef double STEEPEST_FALL = 10
+#: Until the gap is known, it is taken to exceed the gain by the exponential of this.
+cdef double GAP_LEAD = 5
+#: For each variable: the cost of the gap; and that of a visit, beside its products.
+cdef double GAP_COST = 60, VISIT_COST = 30
+#: What the momentum tends to. It acts only every few sweeps, so it may exceed 1.
+cdef double MOMENTUM = 1.3
+#: Added in proportion to the diagonal of the extrapolation's system.
+cdef double SHIFT = 1e-13
 
 
 cdef class Descent(Workspace):
@@ -83,7 +95,7 @@ cdef class Descent(Workspace):
     cdef bint _sweep_all(self) noexcept nogil:
         """Sweep over all units; return whether the block is done."""
         cdef double gain = self._sweep(self.units, self.penalty.n_units)
-        cdef bint done = gain <= 1e-30 * self.decrease or self._spent(gain)
+        cdef bint done = gain <= NO_GAIN * self.decrease or self._spent(gain)
         self.on_face, self.gap.last = True, 0
         if not done and self._worth_testing(gain):
             done = self.finished()
@@ -92,12 +104,11 @@ cdef class Descent(Workspace):
 
     cdef bint _worth_testing(self, double gain) noexcept nogil:
         """Unless the gradient is kept, the gap costs half a sweep."""
-        if (<Coordinates>self.f).kept != NULL or gain <= 1e-12 * self.decrease:
+        if (<Coordinates>self.f).kept != NULL or gain <= SLIGHT_GAIN * self.decrease:
             return True
         if self.sweeps == 1 and 0 < self.patience.block_cost < 3 * (<Coordinates>self.f).work:
             return False
-        # The error before a sweep is at least its gain, and seldom falls tenfold.
-        return gain <= 10 * self.gap.allowed(self.decrease)
+        return gain <= STEEPEST_FALL * self.gap.allowed(self.decrease)
 
     cdef bint _spent(self, double gain) noexcept nogil:
         return self.patience.spent(gain, self.decrease, self.work())
@@ -110,7 +121,8 @@ cdef class Descent(Workspace):
             pace = (work - self.last_work) / log(self.last_gain / gain)
             # The gap falls half as fast as the gain, and is not yet known while that is large.
             self.outlook = pace * (
-                2 * log(self.gap.last / allowed) if self.gap.last else log(gain / allowed) + 5
+                2 * log(self.gap.last / allowed) if self.gap.last
+                else log(gain / allowed) + GAP_LEAD
             )
             if self.patience.block_cost:
                 self.outlook = min(
@@ -121,7 +133,7 @@ cdef class Descent(Workspace):
 
     cdef bint finished(self) noexcept nogil:
         """Whether the inner tolerance is met."""
-        self.extra += 60 * self.penalty.size
+        self.extra += GAP_COST * self.penalty.size
         return self.gap.met(self.x, self.gradient(), self.decrease)
 
     cdef double _sweep(self, Index* order, Index count) noexcept nogil:
@@ -133,7 +145,7 @@ cdef class Descent(Workspace):
         self.penalty.begin_sweep(<Coordinates>self.f, self.x)
         for k in range(count):
             gain += self.penalty.unit_descend(order[k], <Coordinates>self.f, self.x)
-        self.extra += 30 * count
+        self.extra += VISIT_COST * count
         self.decrease += gain
         self.sweeps += 1
         return gain
@@ -169,7 +181,7 @@ cdef class Descent(Workspace):
 
     cdef void _push(self) noexcept nogil:
         """Momentum, which needs no fixed order: go on the way that the free variables have gone."""
-        cdef double factor = 1.3 * (self.pushes + 1.0) / (self.pushes + 3.0)
+        cdef double factor = MOMENTUM * (self.pushes + 1.0) / (self.pushes + 3.0)
         cdef Index i, j
         copy(self.x, self.penalty.size, self.trial)
         for i in range(self.n_moving):
@@ -208,7 +220,7 @@ cdef class Descent(Workspace):
                     products[a * DEPTH + b] += h * differences[a] * differences[b]
         for a in range(DEPTH):
             weights[a] = 1
-            products[a * DEPTH + a] *= 1 + 1e-13
+            products[a * DEPTH + a] *= 1 + SHIFT
         dposv("U", &order, &one, products, &order, weights, &order, &info)
         for a in range(DEPTH):
             total += weights[a]

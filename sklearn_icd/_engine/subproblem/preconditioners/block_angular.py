@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import linalg, sparse
 from sklearn.base import BaseEstimator
 
@@ -40,7 +40,7 @@ class BlockAngular(BaseEstimator):
 
     def __init__(
         self,
-        linking_rows: Any = "auto",
+        linking_rows: ArrayLike = "auto",
         drop_tol: float = 0.01,
         shift: float = 0.0,
         low_rank: bool = False,

@@ -18,6 +18,10 @@ from .multilevel import Multilevel
 _ROWS_PER_COLUMN = 6
 #: Even a fresh sample leaves about this many iterations to each solve.
 _SAMPLE_ITERATIONS = 10
+#: Rounding may leave a Laplacian's row with a sum this far below zero, for its diagonal.
+_ROW_SUM_ERROR = 1e-9
+#: The cost of an iteration's vector operations, for each variable.
+_VECTORS_COST = 10
 
 
 def _multilevel(system: System) -> Multilevel:
@@ -33,7 +37,7 @@ def _multilevel(system: System) -> Multilevel:
             'entry off its diagonal. Use preconditioner="ichol".'
         )
     sums = matrix.dot(np.ones(system.size)) + system.ridge
-    if (sums < -1e-9 * diagonal).any():
+    if (sums < -_ROW_SUM_ERROR * diagonal).any():
         raise ValueError(
             'preconditioner="multilevel" needs a matrix like a Laplacian, whose diagonal '
             'dominates its rows. Use preconditioner="ichol".'
@@ -47,7 +51,7 @@ def _renew(system: System) -> None:
     if not system.majorises and gram is not None:
         hessian = gram.sampled(_ROWS_PER_COLUMN)
     # The price is asked first: once the entries are kept, a factor looks almost free.
-    iteration = system.hessian.cost + 10 * system.size + BLOCK_COST / 2
+    iteration = system.hessian.cost + _VECTORS_COST * system.size + BLOCK_COST / 2
     history.patience = max(1.0, np.floor(inverse_cost(hessian) / iteration))
     history.inverse = None
     if history.adapted and hessian is not system.hessian:

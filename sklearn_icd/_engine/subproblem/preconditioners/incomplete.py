@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csr_array
 from sklearn.base import BaseEstimator
 
 from ...._arguments import check_number
@@ -20,7 +20,7 @@ from .protocol import BlockSystem
 class IncompleteFactor:
     """`r -> (L L')^-1 r` for an incomplete factor L of `matrix + shift * I`."""
 
-    def __init__(self, matrix: Any, drop_tol: float, shift: float) -> None:
+    def __init__(self, matrix: csr_array, drop_tol: float, shift: float) -> None:
         check_number("drop_tol", drop_tol)
         check_number("shift", shift)
         diagonal = matrix.diagonal() + shift
