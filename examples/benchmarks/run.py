@@ -1,6 +1,6 @@
 """Race sklearn-icd against the installed peers, and write a table and a plot.
 
-python examples/benchmarks/run.py DATA_FOLDER [--family lasso] [--adelie-python PATH]
+python examples/benchmarks/run.py DATA_FOLDER [--quick] [--family lasso] [--adelie-python PATH]
 """
 
 import argparse
@@ -19,6 +19,9 @@ from report import write_report
 from scipy import sparse
 from worker import save_task
 
+#: The data sets that `--quick` leaves out.
+LARGE = ("correlated", "fashion", "lattice", "news20", "reuters_r52", "w8a")
+
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
@@ -28,7 +31,10 @@ def parse_arguments() -> argparse.Namespace:
     option("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     option("--problem", default="", help="a regular expression that problem names must match")
     option("--adelie-python", help="the Python of an environment that has adelie")
-    option("--time-limit", type=float, default=30.0, help="seconds for one fit")
+    option(
+        "--quick", action="store_true", help="leave out the large data sets, with a limit of 2 s"
+    )
+    option("--time-limit", type=float, help="seconds for one fit; 30 by default")
     option("--out", type=Path, default=Path("benchmark-results"))
     option("--keep-peers", action="store_true", help="reuse the peers' trials found in --out")
     return parser.parse_args()
@@ -85,13 +91,16 @@ def main() -> None:
     results = json.loads(store.read_text()) if store.exists() else {}
     workers = Workers({"adelie": arguments.adelie_python} if arguments.adelie_python else {})
 
+    limit = arguments.time_limit or (2.0 if arguments.quick else 30.0)
+
     def save() -> None:
         store.write_text(json.dumps(results))
 
     try:
         for name in arguments.family:
             for problem, build in FAMILIES[name].problems.items():
-                if not re.search(arguments.problem, problem):
+                left_out = arguments.quick and problem.startswith(LARGE)
+                if left_out or not re.search(arguments.problem, problem):
                     continue
                 try:
                     task = build(data)
@@ -104,7 +113,7 @@ def main() -> None:
                 records[problem]["trials"].pop(OURS, None)
                 with tempfile.TemporaryDirectory() as folder:
                     save_task(path := f"{folder}/task.npz", task)
-                    race(name, task, path, records[problem], workers, arguments.time_limit, save)
+                    race(name, task, path, records[problem], workers, limit, save)
                 save()
                 times = sorted(records[problem]["seconds"].items(), key=lambda item: item[1])
                 leaders = ", ".join(f"{label} {seconds:.3g} s" for label, seconds in times[:3])

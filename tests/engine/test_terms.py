@@ -1,12 +1,20 @@
 """The losses' and penalties' compiled shortcuts, against their plain formulas."""
 
 import numpy as np
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import expit
+from scipy.special import expit, logsumexp, softmax, xlogy
 
-from sklearn_icd._engine.losses import Logistic, RowLoss
+from sklearn_icd._engine.losses import (
+    JointSquares,
+    Logistic,
+    Multinomial,
+    RowLoss,
+    Squared,
+    SquaredHinge,
+)
 from sklearn_icd._engine.penalties import Separable
 from sklearn_icd._engine.penalties.base import Score
 
@@ -21,6 +29,54 @@ def test_logistic_loss_keeps_its_relative_accuracy(scale, n):
         assert_allclose(point.value, w @ np.logaddexp(0, -m), rtol=1e-13)
         assert_allclose(point.derivative[:, 0], -w * y * expit(-m), rtol=1e-14)
         assert_allclose(point.curvature, w * expit(m) * expit(-m), rtol=1e-14)
+
+
+def weighted_loss(name, rng, n=20):
+    """A loss; its rows' plain values and derivatives; and their conjugates at such a derivative."""
+    w, signs, codes = rng.random(n) + 0.1, rng.choice([-1.0, 1.0], (n, 1)), rng.integers(3, size=n)
+    if name in ("squared", "joint squares"):
+        y = rng.standard_normal((n, 1 if name == "squared" else 3))
+        loss = RowLoss(Squared(), y, w) if name == "squared" else JointSquares(y, w)
+        return loss, lambda z: (z - y) ** 2 / 2, lambda z: z - y, lambda u: u * (u / 2 + y)
+    if name == "logistic":
+        return (
+            RowLoss(Logistic(), signs, w),
+            lambda z: np.logaddexp(0, -signs * z),
+            lambda z: -signs * expit(-signs * z),
+            lambda u: xlogy(abs(u), abs(u)) + xlogy(1 - abs(u), 1 - abs(u)),
+        )
+    if name == "squared hinge":
+        return (
+            RowLoss(SquaredHinge(), signs, w),
+            lambda z: np.maximum(1 - signs * z, 0) ** 2,
+            lambda z: -2 * signs * np.maximum(1 - signs * z, 0),
+            lambda u: u * (u / 4 + signs),
+        )
+    own = np.eye(3)[codes]
+    return (
+        Multinomial(codes, 3, w),
+        lambda z: own * (logsumexp(z, axis=1, keepdims=True) - z),
+        lambda z: softmax(z, axis=1) - own,
+        lambda u: xlogy(u + own, u + own),
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["squared", "joint squares", "logistic", "squared hinge", "multinomial"]
+)
+@given(seed=st.integers(0, 99))
+def test_change_and_fenchel_young_gap(name, seed):
+    rng = np.random.default_rng(seed)
+    loss, value, derivative, conjugate = weighted_loss(name, rng)
+    raw, step, elsewhere = rng.standard_normal((3, loss.n_rows, loss.width))
+    b, w = rng.standard_normal(loss.width), loss.weights[:, None]
+    z, u = raw + b, derivative(elsewhere)
+    assert_allclose(loss.change(raw, b, step, 0.7), np.sum(w * (value(z + 0.7 * step) - value(z))))
+    slope = np.sum(w * derivative(z) * step)
+    assert_allclose(loss.change(raw, b, step, 1e-14), 1e-14 * slope, rtol=1e-9)
+    expected = np.sum(w * (value(z) + conjugate(u) - u * z))
+    assert_allclose(loss.fenchel_young_gap(raw, b, w * u), expected)
+    assert 0 <= loss.fenchel_young_gap(raw, b, w * derivative(z)) < 1e-13
 
 
 @given(

@@ -1,5 +1,6 @@
 """LinearSVC and SVC."""
 
+import itertools
 import tracemalloc
 
 import numpy as np
@@ -229,3 +230,16 @@ def test_memory_stays_within_the_cache():
     assert peak < 2 * X.nbytes + 11e6  # the whole kernel matrix takes 128e6
     with pytest.raises(ValueError, match="cache_size"):
         icd.SVC(cache_size=1e9).fit(np.arange(1e6)[:, None], np.arange(10**6) % 2)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("cache_size", [200, 0.01], ids=["shared-kernel", "kernel-by-pair"])
+def test_many_small_classes(layout, cache_size):
+    X, y = classification(240, 5, classes=8)
+    weights = np.arange(240) % 4 * (y != 3)
+    options = {"gamma": 0.3, "decision_function_shape": "ovo", "tol": 1e-10}
+    model = icd.SVC(cache_size=cache_size, **options).fit(layout(X), y, weights)
+    kept = weights > 0
+    expected = svm.SVC(**options).fit(X[kept], y[kept], weights[kept]).decision_function(X)
+    weighed = [3 not in pair for pair in itertools.combinations(range(8), 2)]
+    assert_allclose(model.decision_function(layout(X))[:, weighed], expected, atol=1e-5)

@@ -3,7 +3,7 @@
 from .base import Loss
 from .multinomial import JointSquares, Multinomial
 from .point import Point
-from .pointwise import Logistic, Squared, SquaredHinge
+from .pointwise import Logistic, PythonLoss, Squared, SquaredHinge
 from .rowwise import RowLoss
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Loss",
     "Multinomial",
     "Point",
+    "PythonLoss",
     "RowLoss",
     "Squared",
     "SquaredHinge",

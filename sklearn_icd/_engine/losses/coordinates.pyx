@@ -110,6 +110,9 @@ cdef class LossCoordinates(Coordinates):
             for k in range(self.size):
                 self.whole[k] -= self.means[k] * moved
 
+    cdef int check(self) except -1 nogil:
+        return self.loss.pointwise.check()
+
     cdef Index touched(self, Index j, Index* out) noexcept nogil:
         if not self.columns.sparse:
             return -1

@@ -6,8 +6,8 @@ cdef struct Derivatives:
 
 
 cdef class PointwiseLoss:
-    cdef readonly double bound
-    cdef readonly bint quadratic, thins_out, saturates
+    cdef public double bound
+    cdef public bint quadratic, thins_out, saturates
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil
     cdef void at_many(
@@ -16,3 +16,4 @@ cdef class PointwiseLoss:
     ) noexcept nogil
     cdef double change(self, double raw, double step, double y) noexcept nogil
     cdef double gap(self, double raw, double dual, double y) noexcept nogil
+    cdef int check(self) except -1 nogil

@@ -37,14 +37,68 @@ cdef class PointwiseLoss:
             values[k], firsts[k], seconds[k] = here.value, here.first, here.second
 
     cdef double change(self, double raw, double step, double y) noexcept nogil:
-        """loss(raw + step) - loss(raw)."""
+        """loss(raw + step) - loss(raw), without cancellation."""
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         """loss(raw) + loss*(dual) - dual raw."""
 
+    cdef int check(self) except -1 nogil:
+        """Raise what went wrong in the methods that cannot."""
+        return 0
+
     def clip_dual(self, dual, y):
         """The nearest values that a derivative can have, where `gap` would be infinite."""
         return dual
+
+
+cdef class PythonLoss(PointwiseLoss):
+    """The adapter for a loss that is written in Python, to try it out before it is compiled.
+
+    A subclass defines `derivatives(raw, y)`, `difference(raw, step, y)` and
+    `fenchel_young_gap(raw, dual, y)`, for `at`, `change` and `gap`, on floats.
+    """
+
+    cdef object error
+
+    cdef Derivatives at(self, double raw, double y) noexcept nogil:
+        cdef Derivatives found = Derivatives(0, 0, 0)
+        with gil:
+            try:
+                found.value, found.first, found.second = self.derivatives(raw, y)
+            except BaseException as error:
+                self.error = error
+        return found
+
+    cdef double change(self, double raw, double step, double y) noexcept nogil:
+        with gil:
+            return self._call(self.difference, raw, step, y)
+
+    cdef double gap(self, double raw, double dual, double y) noexcept nogil:
+        with gil:
+            return self._call(self.fenchel_young_gap, raw, dual, y)
+
+    cdef double _call(self, method, double raw, double other, double y) noexcept:
+        try:
+            return method(raw, other, y)
+        except BaseException as error:
+            self.error = error
+            return 0
+
+    cdef int check(self) except -1 nogil:
+        with gil:
+            error, self.error = self.error, None
+            if error is not None:
+                raise error
+        return 0
+
+    def derivatives(self, raw, y):
+        raise NotImplementedError
+
+    def difference(self, raw, step, y):
+        raise NotImplementedError
+
+    def fenchel_young_gap(self, raw, dual, y):
+        raise NotImplementedError
 
 
 cdef class MarginLoss(PointwiseLoss):

@@ -104,7 +104,7 @@ cdef class RowLoss(Loss):
         for k in range(self.width):
             value = self._sums(self._column(at, out, k), at.intercept[k]).value
             out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
-        return 0
+        return self.pointwise.check()
 
     cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
         cdef Index i, k, n = self.n_rows
@@ -124,7 +124,7 @@ cdef class RowLoss(Loss):
             out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
             for i in range(n if step != 0 else 0):
                 column.first[i * column.step] += step * (curvature[i] if curvature else 1.0)
-        return 0
+        return self.pointwise.check()
 
     cdef double _newton_steps(
         self, Column column, double* intercept, Derivatives* sums
@@ -215,10 +215,14 @@ cdef class RowLoss(Loss):
     cdef double change_along(
         self, Predictions at, const double* step, double length
     ) except? -1 nogil:
-        return self._total(at, step, length, False)
+        cdef double change = self._total(at, step, length, False)
+        self.pointwise.check()
+        return change
 
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
-        return self._total(at, dual, scale, True)
+        cdef double gap = self._total(at, dual, scale, True)
+        self.pointwise.check()
+        return gap
 
     cdef double _total(
         self, Predictions at, const double* v, double factor, bint gaps

@@ -9,7 +9,6 @@ from ..workspace cimport Index, double_array, doubles, indices, reserve
 from .base cimport Face, Penalty
 from .separable cimport soft_threshold
 
-
 from .. import numerics
 
 cdef enum:
