@@ -53,7 +53,7 @@ def test_more_epochs_make_no_more_python_calls(name, settings, layout):
         return events.count("call")
 
     calls(2)  # for the imports
-    assert calls(30) <= calls(10)
+    assert calls(40) < calls(10) + 10  # the garbage collector may make a few
 
 
 @pytest.mark.parametrize("settings", SETTINGS, ids=lambda settings: settings["selection"])
