@@ -19,8 +19,12 @@ from report import write_report
 from scipy import sparse
 from worker import save_task
 
-#: The data sets that `--quick` leaves out.
-LARGE = ("correlated", "fashion", "lattice", "news20", "reuters_r52", "w8a")
+#: What `--quick` leaves out of "family, problem": the large, and the likes of others.
+NOT_QUICK = re.compile(
+    "correlated|fashion|lattice|news20|reuters_r52|w8a|^svc, a9a|riboflavin|prostate|well1850"
+)
+#: Seconds for the tight fit that the others are compared with, whatever their limit.
+REFERENCE_LIMIT = 90.0
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -45,7 +49,8 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
     family, trials = FAMILIES[name], record["trials"]
     request = {"family": name, "task": path}
     if "reference" not in record:
-        tight = workers["sklearn_icd"].fit(request | {"solver": OURS, "tol": 1e-9}, 3 * limit)
+        tight = request | {"solver": OURS, "tol": 1e-9}
+        tight = workers["sklearn_icd"].fit(tight, max(3 * limit, REFERENCE_LIMIT))
         if "error" in tight:  # without it, the loosest fit would pass for the best
             raise RuntimeError(f"The reference fit failed: {tight['error']}")
         record["reference"] = tight["objective"]
@@ -99,7 +104,7 @@ def main() -> None:
     try:
         for name in arguments.family:
             for problem, build in FAMILIES[name].problems.items():
-                left_out = arguments.quick and problem.startswith(LARGE)
+                left_out = arguments.quick and NOT_QUICK.search(f"{name}, {problem}")
                 if left_out or not re.search(arguments.problem, problem):
                     continue
                 try:
