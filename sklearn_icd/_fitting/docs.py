@@ -36,6 +36,9 @@ tol : float, default={tol}
     error. Without a penalty there is no gap, and ``tol`` bounds the relative gradient.
 max_iter : int or None, default=10000
     The most epochs: block updates that add up to all variables, or rounds of a working set.
+max_time : float or None, default=None
+    The most seconds for the whole fit. It then ends with its best point, that point's gap and a
+    ``ConvergenceWarning``. A factorisation or a pass over the data is not cut short.
 check_every : int or "auto", default="auto"
     The number of block updates between two checks of the gap. "auto" is one epoch.
 warm_start : bool, default=False

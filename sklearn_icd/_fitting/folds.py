@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from time import perf_counter, time
 from typing import Self, TypeVar
 
 import numpy as np
@@ -15,13 +16,15 @@ from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, proces
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._arguments import ArgumentError, check_number
-from .._engine.planning.settings import Settings
+from .._engine.planning.settings import Settings, copy_settings
 from .._engine.resources import threads
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .base import pass_cost
 from .run import Run
 
 T = TypeVar("T")
+#: The share of `max_time` after which the folds stop, so that the last fit gets some.
+_FOLDS_SHARE = 0.9
 
 
 class CrossValidated:
@@ -76,28 +79,33 @@ class CrossValidated:
         self, run: Run, task: Callable[..., T], X: MatrixLike, jobs: list[tuple]
     ) -> list[T]:
         """`task(run, X, *job)` for each job, with a run of its own."""
-        settings = run.settings
+        settings, most = run.settings, _FOLDS_SHARE * (run.settings.max_time or np.inf)
+        # By the wall clock, since the folds may run in other processes.
+        end = time() + most - (perf_counter() - run.started)
         if effective_n_jobs(self.n_jobs) == 1:
-            results = [_work(task, settings, X, job) for job in jobs]
+            results = [_work(task, settings, end, X, job) for job in jobs]
         else:
             parallel = Parallel(self.n_jobs, prefer="threads")
-            results = parallel(delayed(_work_alone)(task, settings, X, job) for job in jobs)
+            results = parallel(delayed(_work_alone)(task, settings, end, X, job) for job in jobs)
         run.other_complaints += [complaint for _, complaints in results for complaint in complaints]
         return [result for result, _ in results]
 
 
 def _work(
-    task: Callable[..., T], settings: Settings, X: MatrixLike, job: tuple
+    task: Callable[..., T], settings: Settings, end: float, X: MatrixLike, job: tuple
 ) -> tuple[T, list[str]]:
+    if end < np.inf:
+        settings = copy_settings(settings)
+        settings.max_time = max(end - time(), np.finfo(float).tiny)
     run = Run(settings)
     return task(run, X, *job), run.complaints
 
 
 def _work_alone(
-    task: Callable[..., T], settings: Settings, X: MatrixLike, job: tuple
+    task: Callable[..., T], settings: Settings, end: float, X: MatrixLike, job: tuple
 ) -> tuple[T, list[str]]:
     with threads(1, pass_cost(X)):
-        return _work(task, settings, X, job)
+        return _work(task, settings, end, X, job)
 
 
 def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:

@@ -180,7 +180,8 @@ class System:
         del history["gap"], history["active_set_size"]
         message = f"The residual is {certifier.norms[-1]:.3g}, and the tolerance {target:.3g}."
         if not monitor.converged:
-            message = f"No convergence in {monitor.block_updates} steps. {message} {self.advice}"
+            advice = "Raise max_time." if monitor.timed_out else self.advice
+            message = f"No convergence in {monitor.block_updates} steps. {message} {advice}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return Result(
             self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message

@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from ..certificates.base cimport Certifier, Verdict
 from ..runtime cimport hear_signals
 from ..selection.base cimport Selector
-from ..subproblem.model cimport Limits
+from ..subproblem.model cimport Limits, is_past
 from ..updates.base cimport Update
 from ..vectors cimport clear
 from ..workspace cimport Index, Workspace, index_array, reserve
@@ -23,6 +23,7 @@ cdef double NO_GAIN = 1e-15
 cdef enum:
     FIRST_REMEDY = 8  # the rounds that the updates have to themselves
     BLOCKS_UNHEARD = 64  # updates between two looks at Ctrl-C, if they do not look themselves
+    UNITS_UNTIMED = 8  # updates of single units between two looks at the clock
 
 
 cdef class Solver(Workspace):
@@ -56,6 +57,7 @@ cdef class Solver(Workspace):
 
     def minimise(self, Certifier certifier, Monitor monitor):
         """Move the problem's point towards the minimum until the monitor is satisfied."""
+        self.limits.deadline = monitor.deadline
         with nogil:
             monitor.begin(self.selector.per_epoch)
             certifier.certify()
@@ -65,11 +67,11 @@ cdef class Solver(Workspace):
         monitor.certificate = certifier.certificate()
 
     cdef int _round(self, Monitor monitor, const Verdict* verdict) except -1 nogil:
-        cdef Index k, count = monitor.allowance()
+        cdef Index count = 0, most = monitor.allowance()
         self._set_limits(verdict)
         self.update.begin()
         self.selector.begin(verdict.gradient)
-        for k in range(count):
+        while count < most:
             self.selector.select()
             if self.listen is not None:
                 _note_point(self)
@@ -78,13 +80,20 @@ cdef class Solver(Workspace):
             self.selector.updated()
             if self.listen is not None:
                 _report_step(self)
-            if k % BLOCKS_UNHEARD == 0:
+            if count % BLOCKS_UNHEARD == 0:
                 hear_signals()
+            count += 1
+            if self._is_late(count):
+                break
         self.update.end()
         monitor.block_updates += count
         if self.remedy is not None and self._needs_remedy(verdict):
             monitor.inner_iterations += _try_remedy(self, verdict.objective)
         return 0
+
+    cdef inline bint _is_late(self, Index count) noexcept nogil:
+        cdef bint worth_a_look = self.selector.choice.count > 1 or count % UNITS_UNTIMED == 0
+        return worth_a_look and is_past(self.limits.deadline)
 
     cdef void _set_limits(self, const Verdict* verdict) noexcept nogil:
         # A block that holds all that matters need not be solved beyond the outer tolerance.
@@ -97,7 +106,7 @@ cdef class Solver(Workspace):
         cdef bint slow = not verdict.error < FAST * self.last_error
         self.rounds += 1
         self.last_error = verdict.error
-        return slow and self.rounds >= self.next_remedy
+        return slow and self.rounds >= self.next_remedy and not is_past(self.limits.deadline)
 
 
 cdef Index _try_remedy(Solver solver, double objective) except -1 with gil:

@@ -4,14 +4,14 @@ from ..workspace cimport Index, Workspace
 
 cdef class Monitor(Workspace):
     cdef readonly Index block_updates, inner_iterations, per_epoch, check_every
-    cdef public bint converged, stalled, interrupted
+    cdef public bint converged, stalled, interrupted, timed_out
     cdef public object doubt, certificate
     cdef readonly double scale, tol
     cdef object point, observer, abandoned
     cdef const double* x
     cdef const double* abandon
     cdef Index size, max_iter, most_updates, asked_check_every, improved_at, n_rows
-    cdef double started, best_objective, best_residual
+    cdef double started, deadline, best_objective, best_residual
     cdef bint verbose
     cdef double* table
 

@@ -14,6 +14,7 @@ class Monitor:
     converged: bool
     stalled: bool
     interrupted: bool
+    timed_out: bool
     doubt: str | None
     certificate: Certificate
     scale: float

@@ -4,6 +4,7 @@ from cpython.time cimport perf_counter
 from libc.math cimport INFINITY, isfinite
 
 from ..certificates.base cimport within
+from ..subproblem.model cimport is_past
 from ..workspace cimport double_array, doubles, reserve
 
 import time
@@ -47,7 +48,7 @@ cdef class Monitor(Workspace):
         self.max_iter, self.asked_check_every = min(plan.max_iter, 2**62), plan.check_every or 0
         self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
         self.started = perf_counter() - (0 if started is None else time.perf_counter() - started)
-        self.per_epoch = 1
+        self.deadline, self.per_epoch = self.started + (plan.max_time or INFINITY), 1
 
     cdef void begin(self, Index per_epoch) noexcept nogil:
         """Start, or go on counting from a point or with a problem that has been changed."""
@@ -75,7 +76,10 @@ cdef class Monitor(Workspace):
                 self.interrupted |= _observe(self)
         self.converged = within(verdict, STALLED_ROUNDING if self.stalled else 1)
         self.stalled |= verdict.obstructed
-        return self.converged or self.stalled or self.interrupted or self.allowance() <= 0
+        if self.converged or self.stalled or self.interrupted or self.allowance() <= 0:
+            return True
+        self.timed_out = is_past(self.deadline)
+        return self.timed_out
 
     cdef void _note_progress(self, const Verdict* verdict) noexcept nogil:
         cdef double margin = OBJECTIVE_FALL * abs(verdict.objective) + verdict.blur

@@ -55,6 +55,8 @@ def complaint(monitor: Monitor) -> str:
         reached = f"the duality gap is {gap:.3g}, {share:.3g} of the objective"
     if monitor.stalled:
         advice = "No step improves it any further: raise tol, or scale the data."
+    elif monitor.timed_out:
+        advice = 'Time ran out: raise max_time, or leave more of the solver settings at "auto".'
     else:
         advice = 'Raise max_iter or tol, or leave more of the solver settings at "auto".'
     return f"After {monitor.epochs} epochs {reached}, and tol={tol:g}. {advice}"

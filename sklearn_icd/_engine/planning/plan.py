@@ -26,6 +26,7 @@ class Plan(NamedTuple):
     preconditioner: str | Preconditioner | None
     tol: float
     max_iter: int
+    max_time: float | None
     #: None means once an epoch.
     check_every: int | None
     random_state: int | None

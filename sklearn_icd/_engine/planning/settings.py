@@ -47,6 +47,7 @@ class Settings:
     preconditioner: str | Preconditioner | None = "auto"
     tol: float = 1e-8
     max_iter: int | None = MAX_ITER
+    max_time: float | None = None
     check_every: int | Auto | None = "auto"
     random_state: Seed = None
     n_jobs: int | None = None
@@ -130,6 +131,8 @@ def check_settings(settings: Settings) -> None:
         check_option("preconditioner", s.preconditioner, names, "None or an object with factorize")
     if not (s.max_iter is None or (isinstance(s.max_iter, Integral) and s.max_iter == -1)):
         check_number("max_iter", s.max_iter, 0, integer=True)
+    if s.max_time is not None:
+        check_number("max_time", s.max_time, above=True, infinite=True)
     if s.n_jobs is not None and (not isinstance(s.n_jobs, Integral) or s.n_jobs == 0):
         raise ArgumentError("n_jobs", s.n_jobs, "None or an int other than 0")
     if not isinstance(s.verbose, bool | np.bool_):

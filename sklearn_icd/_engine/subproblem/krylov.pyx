@@ -6,7 +6,7 @@ from ..matrices.lines cimport Line, line_squares
 from ..runtime cimport hear_signals
 from ..vectors cimport add, clear, copy, dot, reciprocal
 from ..workspace cimport double_array, doubles, reserve
-from .model cimport LinearSolver, PythonOperator, as_limits
+from .model cimport LinearSolver, PythonOperator, as_limits, is_past
 
 import numpy as np
 
@@ -238,6 +238,8 @@ cdef class Iteration(Workspace):
                     self._set_aside(rhs, k, out)
                     left -= 1
             hear_signals()
+            if is_past(limits.deadline):
+                break
         self.finished = left == 0 or count < limits.max_iter
         for k in range(width):
             if self.pending[k]:
@@ -317,7 +319,7 @@ cdef class Krylov(LinearSolver):
         if limits.alpha and not system.majorises:  # rounding can keep it from ever being met
             most = min(most, PATIENCE + PATIENCE_PER_VARIABLE * system.size)
         cdef Index count = self._run(system, rhs, width, limits, most, out)
-        while not self.iteration.finished and count < most:
+        while not (self.iteration.finished or count >= most or is_past(limits.deadline)):
             reserve(self, &self.rest, size)
             reserve(self, &self.step, size)
             system.multiply(out, width, self.rest)

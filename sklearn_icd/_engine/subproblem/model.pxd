@@ -1,3 +1,6 @@
+from cpython.time cimport perf_counter
+from libc.math cimport INFINITY
+
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
 from ..penalties.base cimport Penalty
@@ -12,6 +15,11 @@ cdef struct Limits:
     const double* enough
     double block_cost  # what a new block would cost, if the sweeps may end by `Patience`
     double objective  # the size of F
+    double deadline  # by `perf_counter`
+
+
+cdef inline bint is_past(double deadline) noexcept nogil:
+    return deadline < INFINITY and perf_counter() >= deadline
 
 
 cdef Limits as_limits(tolerance) except *

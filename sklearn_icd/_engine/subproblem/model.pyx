@@ -1,5 +1,7 @@
 """A block's model, the linear system of a smooth one, and the interfaces of their solvers."""
 
+from libc.math cimport INFINITY
+
 from ..hessians.cache cimport Derived
 from ..vectors cimport all_nonzero, any_nonzero, copy
 from ..workspace cimport double_array, double_view, doubles, reserve
@@ -13,7 +15,7 @@ cdef Limits as_limits(tolerance) except *:
     cdef Index n_targets = len(tolerance.noise)
     return Limits(
         tolerance.alpha, tolerance.beta, tolerance.max_iter, n_targets,
-        doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1,
+        doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1, INFINITY,
     )
 
 

@@ -3,7 +3,7 @@
 from ..runtime cimport hear_signals
 from ..vectors cimport add, copy, dot, fill
 from ..workspace cimport Index, reserve
-from .model cimport InnerSolver, Limits, Model
+from .model cimport InnerSolver, Limits, Model, is_past
 from .stopping cimport BlockGap
 
 #: The whole step is taken unless its curvature is more than this many times its slope.
@@ -70,7 +70,7 @@ cdef class ProjectedGradient(InnerSolver):
             copy(target, size, x)
             add(length, image, size, gradient)
             scale = max(curvature / (squared or 1.0), LEAST_CURVATURE)
-            if self.gap.met(x, gradient, decrease):
+            if self.gap.met(x, gradient, decrease) or is_past(limits.deadline):
                 break
             hear_signals()
         return count

@@ -14,7 +14,7 @@ cdef class Descent(Workspace):
     cdef Patience patience
     cdef void* f
     cdef double* x
-    cdef double decrease, outlook
+    cdef double decrease, outlook, deadline
     cdef Index sweeps
     cdef bint shuffle, adaptive, persists, on_face
     cdef uint64_t random

@@ -7,6 +7,7 @@ from ..random cimport shuffle
 from ..runtime cimport hear_signals
 from ..vectors cimport any_nonzero, copy, count_up
 from ..workspace cimport reserve
+from .model cimport is_past
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
@@ -46,6 +47,7 @@ cdef class Descent(Workspace):
         cdef Index size = self.penalty.size
         self.gap.begin(limits)
         self.patience.begin(limits)
+        self.deadline = limits.deadline
         self.x, self.shuffle, self.adaptive = x, self.model.shuffle, limits.block_cost > 0
         self.decrease = self.extra = self.last_gain = self.last_work = self.outlook = 0
         self.sweeps = self.pushes = self.on_face = self.persists = 0
@@ -89,6 +91,7 @@ cdef class Descent(Workspace):
             done = (self.on_face and self._polish(max_sweeps - 1)) or self._sweep_all()
             if self.work() > LONG_WORK:
                 hear_signals()
+                done |= is_past(self.deadline)
             if done or self.sweeps >= max_sweeps or self.work() >= max_work:
                 return done
 
