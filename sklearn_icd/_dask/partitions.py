@@ -224,6 +224,7 @@ Training: TypeAlias = MatrixLike | Partitions
 def plan_for_passes(problem: Problem, settings: Settings) -> None:
     """Prefer few, large blocks, and refuse the settings that would take a pass per coordinate."""
     size, units = problem.datafit.size, problem.penalty.n_units
+    problem.paced = False
     if not problem.penalty.smooth:
         problem.preferred = {"inner_alpha": _TIGHT_ALPHA}
         if size <= _ONE_BLOCK:

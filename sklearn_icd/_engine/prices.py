@@ -5,7 +5,10 @@ Costs are counted in streamed multiply-adds, never in seconds, so that fits are 
 
 SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
 BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
+ROW_COST, SQUARED_ROW_COST = 25.0, 5.0  #: evaluating a loss on a row
+SCORE_COST = 15.0  #: a greedy rule's look at a variable
 CALL_COST = 1e5  #: a few dozen NumPy calls
+UNIT_COST, VISIT_COST, MOVE_COST = 50.0, 1e3, 5e3  #: the loop's own: a unit, a block, its step
 BLOCK_COST = 2e4  #: starting an inner solve, or weighing what it should do next
 FACE_COST = 4e4  #: starting a second-order step on a face
 #: A new working set costs a pass, this much for each variable's test and score, and this much more

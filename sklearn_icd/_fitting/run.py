@@ -109,7 +109,7 @@ class Run:
         gaps = found.tolist() if isinstance(found, np.ndarray) else [float(found)]
         epochs = [monitor.epochs] * len(gaps)
         outcome = Outcome(
-            plan._replace(check_every=monitor.check_every),
+            plan if plan.check_every else plan._replace(check_every=monitor.check_every),
             gaps,
             epochs,
             monitor.converged,

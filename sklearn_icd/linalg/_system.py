@@ -117,7 +117,8 @@ class System:
             loss = RowLoss(Squared(), np.zeros(A.shape[1]), None)
             datafit = Composite(design, loss, np.where(empty, 0.0, -slack))
         bound = np.inf if upper is None or not upper.any() else np.where(upper, 0.0, np.inf)
-        self.problem = Problem(datafit, Separable(len(b), upper=bound), np.zeros(len(b)))
+        penalty = Separable(len(b), upper=bound)
+        self.problem = Problem(datafit, penalty, np.zeros(len(b)), paced=False)
 
     def _whiten(self, A: MatrixLike, B: Unchecked) -> MatrixLike:
         """A R^-T, for B = R R'. A diagonal B keeps A sparse."""

@@ -10,6 +10,7 @@ from ..updates.base cimport Update
 from ..vectors cimport clear
 from ..workspace cimport Index, Workspace, index_array, reserve
 from .monitor cimport Monitor
+from .pace cimport Pace
 
 from .. import prices
 from .trace import Step, listener
@@ -36,6 +37,7 @@ cdef class Solver(Workspace):
     cdef Selector selector
     cdef Update update
     cdef Limits limits
+    cdef Pace pace
     cdef double* nothing
     cdef object remedy, listen, point, before
     cdef Index rounds, next_remedy
@@ -44,6 +46,8 @@ cdef class Solver(Workspace):
     def __init__(self, problem, plan, Selector selector, Update update, remedy=None):
         self.selector, self.update, self.remedy, self.point = selector, update, remedy, problem.x
         self.listen, self.next_remedy, self.last_error = listener.get(), FIRST_REMEDY, INFINITY
+        self.pace = Pace.__new__(Pace)
+        self.pace.ended = selector.datafit.work
         datafit, most = problem.datafit, plan.inner_max_iter
         self.limits.alpha = plan.inner_alpha or 0.0
         self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
@@ -71,6 +75,11 @@ cdef class Solver(Workspace):
         self._set_limits(verdict)
         self.update.begin()
         self.selector.begin(verdict.gradient)
+        if monitor.paced:  # no round more than doubles the count
+            self.pace.begin_round(
+                self.selector.datafit.work, self.selector.datafit.size, self.selector.sweep,
+                max(monitor.block_updates, monitor.per_epoch),
+            )
         while count < most:
             self.selector.select()
             if self.listen is not None:
@@ -83,7 +92,7 @@ cdef class Solver(Workspace):
             if count % BLOCKS_UNHEARD == 0:
                 hear_signals()
             count += 1
-            if self._is_late(count):
+            if self.pace.ends_round(count, self.selector.datafit.work) or self._is_late(count):
                 break
         self.update.end()
         monitor.block_updates += count

@@ -4,15 +4,17 @@ from ..workspace cimport Index, Workspace
 
 cdef class Monitor(Workspace):
     cdef readonly Index block_updates, inner_iterations, per_epoch, check_every
+    cdef readonly bint paced
     cdef public bint converged, stalled, interrupted, timed_out
     cdef public object doubt, certificate
     cdef readonly double scale, tol
     cdef object point, observer, abandoned
     cdef const double* x
     cdef const double* abandon
-    cdef Index size, max_iter, most_updates, asked_check_every, improved_at, n_rows
+    cdef Index size, max_iter, most_updates, asked_check_every, n_rows
+    cdef Index improved_at, improved_row
     cdef double started, deadline, best_objective, best_residual
-    cdef bint verbose
+    cdef bint verbose, may_be_paced
     cdef double* table
 
     cdef void begin(self, Index per_epoch) noexcept nogil

@@ -19,9 +19,10 @@ cdef Index N_COLUMNS = len(COLUMNS)
 
 cdef enum:
     # Without progress, a fit of one block an epoch stalls after so many rounds, and another after
-    # so many epochs.
+    # so many epochs. If rounds follow the work, so many of those will do; it takes a few at least.
     PATIENT_ROUNDS = 10
     PATIENT_EPOCHS = 200
+    LEAST_ROUNDS = 3
 
 
 cdef class Monitor(Workspace):
@@ -45,7 +46,8 @@ cdef class Monitor(Workspace):
         self.size, self.abandoned = len(self.point), abandoned
         self.x, self.abandon = doubles(self.point, self.size), doubles(abandoned, 1)
         self.tol, self.verbose = plan.tol, bool(plan.verbose)
-        self.max_iter, self.asked_check_every = min(plan.max_iter, 2**62), plan.check_every or 0
+        self.max_iter, self.may_be_paced = min(plan.max_iter, 2**62), plan.check_every == "adaptive"
+        self.asked_check_every = 0 if self.may_be_paced else plan.check_every or 0
         self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
         self.started = perf_counter() - (0 if started is None else time.perf_counter() - started)
         self.deadline, self.per_epoch = self.started + (plan.max_time or INFINITY), 1
@@ -54,14 +56,16 @@ cdef class Monitor(Workspace):
         """Start, or go on counting from a point or with a problem that has been changed."""
         self.per_epoch, self.check_every = per_epoch, self.asked_check_every or per_epoch
         self.best_objective = self.best_residual = INFINITY
-        self.improved_at = self.block_updates
+        self.paced = self.may_be_paced and per_epoch > 1
+        self.improved_at, self.improved_row = self.block_updates, self.n_rows
 
     cdef Index allowance(self) noexcept nogil:
-        """The number of block updates up to the next certificate."""
+        """The most block updates before the next certificate."""
         cdef Index most = self.most_updates
         if most < 0:
             most = min(self.max_iter, (<Index>1 << 62) // self.per_epoch) * self.per_epoch
-        return min(self.check_every, most - self.block_updates)
+        most -= self.block_updates
+        return most if self.paced else min(self.check_every, most)
 
     cdef int finished(self, Certifier certifier) except -1 nogil:
         """Record the certifier's verdict, and say whether the fit ends with it."""
@@ -85,13 +89,16 @@ cdef class Monitor(Workspace):
         cdef double margin = OBJECTIVE_FALL * abs(verdict.objective) + verdict.blur
         cdef bint lower = verdict.objective < self.best_objective - margin
         if lower or verdict.residual < RESIDUAL_FALL * self.best_residual:
-            self.improved_at = self.block_updates
+            self.improved_at, self.improved_row = self.block_updates, self.n_rows
         self.best_objective = min(self.best_objective, verdict.objective)
         self.best_residual = min(self.best_residual, verdict.residual)
         cdef Index patience = PATIENT_EPOCHS * self.per_epoch
         if self.per_epoch == 1:
             patience = PATIENT_ROUNDS
         self.stalled = self.block_updates - self.improved_at >= patience
+        cdef Index rounds = self.n_rows - self.improved_row
+        if self.paced:
+            self.stalled = rounds >= PATIENT_EPOCHS or (self.stalled and rounds >= LEAST_ROUNDS)
 
     cdef int _record(self, const Verdict* verdict) except -1 nogil:
         cdef Index j, active = 0

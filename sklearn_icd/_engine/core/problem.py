@@ -33,6 +33,8 @@ class Problem:
     limits: tuple[int, ...] = ()
     #: The factor on every step of the "lipschitz" rule.
     relaxation: float = 1.0
+    #: Whether "auto" lets the checks follow the work, and not the epochs.
+    paced: bool = True
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.
     preferred: dict[str, str | float | None] = field(default_factory=dict)
     #: What has been subtracted from each target.

@@ -29,6 +29,7 @@ cdef class Datafit(Workspace):
     cdef readonly Index size, width, n_targets
     cdef readonly bint quadratic
     cdef readonly double cost
+    cdef double work
     cdef readonly object diagonal
     cdef public bint keep_gradient, ill_conditioned, has_coordinates
     cdef const double* _diagonal

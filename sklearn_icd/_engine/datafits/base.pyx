@@ -51,6 +51,8 @@ cdef class Datafit(Workspace):
         A bound on the curvature along each variable.
     cost
         The cost of a full gradient.
+    work
+        The cost of all that it, and the loop's other parts, have done so far.
     keep_gradient
         Set by greedy rules: update the full gradient after a step, where that is cheaper.
     ill_conditioned

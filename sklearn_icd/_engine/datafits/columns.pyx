@@ -14,6 +14,7 @@ from .state cimport ScoresState, lay_out, room_for
 from .. import prices
 
 cdef Index DENSE_ORDER = prices.DENSE_ORDER
+cdef double SPARSE_COST = prices.SPARSE_COST
 #: The difference of two values is good enough while it is above this share of them.
 cdef double CLEAR_CHANGE = 1e-9
 
@@ -124,6 +125,7 @@ cdef class ColumnsPart(Part):
                 self.state.fit()
             derivative = self.state.current.derivative
         self.matrix.multiply_transposed(derivative, width, False, out)
+        self.state.work += self.matrix.price() * width
         if self.state.has_intercept and self.state.quadratic and not self.state.fitted:
             for j in range(self.count):
                 for k in range(width):
@@ -243,6 +245,7 @@ cdef class ColumnsPart(Part):
                 self.work[size + j] = self.state.intercepts[j] + length * self.response[j]
             (<Loss>self._loss()).fill(Predictions(self.work, self.work + size), self.state.trial)
             self.tried = length
+            self.state.work += self.state.row_cost * self.matrix.n_rows
         return self.state.trial.value[0]
 
     cdef int take(self, double length) except -1 nogil:
@@ -250,6 +253,7 @@ cdef class ColumnsPart(Part):
         cdef bint keeps_gradient = self.state.keep_gradient and self.state.has_gradient
         cdef bint by_columns = self.state.quadratic and self.reach == SOME and width == 1
         self.state.has_gradient = False
+        self.state.work += self.matrix.price() * width
         if by_columns and not (self.has_image or (keeps_gradient and self.local)):
             self._take_by_columns(length)
         else:
@@ -333,6 +337,7 @@ cdef class ColumnsPart(Part):
         if self.all_rows is None:
             _adopt_rows(self)
         cdef Line line = self.all_rows.line(row)
+        self.state.work += SPARSE_COST * line.size * width
         if width == 1:
             line_add(line, change[0], NULL, self.state.known_gradient)
         else:
@@ -359,6 +364,7 @@ cdef class ColumnsPart(Part):
             self.state.gram_matrix.add_rows(
                 self.features, self.count, self.work, 1, self.state.known_gradient
             )
+            self.state.work += self.count * size
         else:
             return 0
         self.state.has_gradient = True

@@ -23,7 +23,7 @@ cdef class Quadratic(Datafit):
     cdef double* _x
     cdef double* _slope
     cdef double* found
-    cdef double* work
+    cdef double* moves
     #: Whether all rows are cheap enough to be added anew for every certificate.
     cdef bint cheap_rows
     #: How much x has moved since the gradient was computed afresh.
@@ -47,13 +47,13 @@ cdef class Quadratic(Datafit):
             if any_nonzero(x, self.size):
                 self.hessian.multiply(x, self.width, self._slope)
             add(1, self._linear, self.size, self._slope)
-            self.travel = 0
+            self.travel, self.work = 0, self.work + self.cost
         else:
-            reserve(self, &self.work, self.size)
+            reserve(self, &self.moves, self.size)
             for j in range(self.size):
-                self.work[j] = x[j] - self._x[j]
-            if any_nonzero(self.work, self.size):
-                self.step(self.hessian.everything(), self.hessian.size, self.work)
+                self.moves[j] = x[j] - self._x[j]
+            if any_nonzero(self.moves, self.size):
+                self.step(self.hessian.everything(), self.hessian.size, self.moves)
         copy(x, self.size, self._x)
         return 0
 
@@ -65,6 +65,7 @@ cdef class Quadratic(Datafit):
             for k in range(width):
                 self._x[rows[i] * width + k] += t[i * width + k]
                 self.travel += abs(t[i * width + k])
+                self.work += (t[i * width + k] != 0) * self.cost / self.size
         return 0
 
     cdef int freshen(self, const double* x) except -1 nogil:

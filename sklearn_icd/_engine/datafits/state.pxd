@@ -26,7 +26,7 @@ cdef class ScoresState(Datafit):
     cdef double* reference
     cdef bint has_derivative, has_value, fitted, has_gradient, has_reference
     cdef Index steps
-    cdef double travel, last_depth
+    cdef double travel, last_depth, row_cost
 
     cdef inline Predictions predictions(self) noexcept nogil:
         return Predictions(self._raw, self.intercepts)

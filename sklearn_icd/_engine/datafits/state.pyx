@@ -8,7 +8,7 @@ from ..workspace cimport double_array, doubles, reserve
 
 import numpy as np
 
-from .. import numerics
+from .. import numerics, prices
 from ..losses.point import Point
 
 cdef double OUTLYING = numerics.OUTLYING
@@ -57,6 +57,7 @@ cdef class ScoresState(Datafit):
         cdef Index width = loss.width
         cdef double cost = self.matrix.price() * width
         Datafit.__init__(self, design.diagonal, width, loss.n_targets, loss.quadratic, cost)
+        self.row_cost = width * (prices.SQUARED_ROW_COST if self.quadratic else prices.ROW_COST)
         self.has_intercept, self.has_coordinates = design.intercept, width == 1
         self.raw, self._b = np.zeros((self.matrix.n_rows, width)), np.zeros(width)
         self.linear, self.arrays = linear, (design.squares, loss.magnitude)
@@ -84,6 +85,7 @@ cdef class ScoresState(Datafit):
         if any_nonzero(x, self.size) or any_nonzero(self._raw, self.matrix.n_rows * self.width):
             self.has_derivative = self.has_value = self.fitted = self.has_gradient = False
             self.matrix.multiply(x, self.width, self._raw)
+            self.work += self.cost
         self.steps, self.travel, self.last_depth = 0, 0, INFINITY
         return 0
 
@@ -105,6 +107,7 @@ cdef class ScoresState(Datafit):
         elif not self.has_value:
             self.loss.fill(self.predictions(), self.current)
         clear(self.pending, self.width)
+        self.work += self.row_cost * self.matrix.n_rows
         self.has_derivative = self.has_value = self.fitted = True
         return 0
 
@@ -128,7 +131,7 @@ cdef class ScoresState(Datafit):
                 self.current.derivative, self.width, False, self.known_gradient
             )
             self.finish(NULL, self.matrix.n_columns, self.known_gradient)
-            self.has_gradient = True
+            self.has_gradient, self.work = True, self.work + self.cost
         return self.known_gradient
 
     cdef void finish(self, const Index* features, Index count, double* product) noexcept nogil:

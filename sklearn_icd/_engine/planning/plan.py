@@ -28,7 +28,7 @@ class Plan(NamedTuple):
     max_iter: int
     max_time: float | None
     #: None means once an epoch.
-    check_every: int | None
+    check_every: int | Literal["adaptive"] | None
     random_state: int | None
     n_jobs: int | None
     verbose: int

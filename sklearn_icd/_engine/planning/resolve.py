@@ -53,7 +53,9 @@ def resolve(problem: Problem, settings: Settings) -> Plan:
             if not is_open(getattr(plan, name)):
                 raise _clash(plan, "update", name, 'has no inner solver. Use update="matrix"')
             setattr(plan, name, None)
-    plan.check_every = None if is_open(plan.check_every) else plan.check_every
+    if is_open(plan.check_every):
+        several = plan.block_size != "grow" and not is_whole(problem, plan)
+        plan.check_every = "adaptive" if several and problem.paced else None
     return Plan(*setting_values(plan))
 
 

@@ -48,7 +48,7 @@ class Settings:
     tol: float = 1e-8
     max_iter: int | None = MAX_ITER
     max_time: float | None = None
-    check_every: int | Auto | None = "auto"
+    check_every: int | str | None = "auto"
     random_state: Seed = None
     n_jobs: int | None = None
     verbose: int = 0
@@ -122,7 +122,7 @@ def check_settings(settings: Settings) -> None:
             check_number(name, getattr(s, name))
     if not (is_open(s.inner_max_iter) or is_named(s.inner_max_iter, "adaptive")):
         check_number("inner_max_iter", s.inner_max_iter, 1, integer=True)
-    if not is_open(s.check_every):
+    if not (is_open(s.check_every) or is_named(s.check_every, "adaptive")):
         check_number("check_every", s.check_every, 1, integer=True)
     if s.preconditioner is not None and (
         isinstance(s.preconditioner, type) or not hasattr(s.preconditioner, "factorize")

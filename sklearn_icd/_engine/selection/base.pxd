@@ -7,6 +7,7 @@ from ..workspace cimport Index, Workspace
 cdef class Selector(Workspace):
     cdef readonly Index per_epoch, n_fixed
     cdef readonly Reach reach
+    cdef Index sweep
     cdef Choice choice
     cdef Datafit datafit
     cdef Penalty penalty

@@ -18,6 +18,8 @@ cdef class Selector(Workspace):
     ----------
     n_fixed
         The number of blocks, if they are those of a partition; else 0.
+    sweep
+        A round whose length is not fixed ends after a multiple of so many choices.
     certified_gradient
         The last certificate's, if x has not moved since; else NULL.
     """
@@ -25,6 +27,7 @@ cdef class Selector(Workspace):
     def __init__(self, problem, Reach reach=WHOLE):
         self.datafit, self.penalty, self.point = problem.datafit, problem.penalty, problem.x
         self.x, self.per_epoch, self.reach = doubles(self.point, self.penalty.size), 1, reach
+        self.sweep = 1
         self.needs_partner = self.penalty.sum_constrained and reach == SOME
         if reach == WHOLE:
             reserve(self, &self.completed, self.penalty.n_units)

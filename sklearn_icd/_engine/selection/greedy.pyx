@@ -10,6 +10,10 @@ from .scores cimport Scores
 
 import numpy as np
 
+from .. import prices
+
+cdef double SCORE_COST = prices.SCORE_COST
+
 
 cdef class FixedGreedy(FixedSelector):
     """The block of a partition with the largest total score."""
@@ -92,7 +96,7 @@ cdef class UnitGreedy(Selector):
 
     cdef void _scan(self) noexcept nogil:
         self.scores.fill_plain(self.f.kept, False)
-        self.f.work += 30 * self.penalty.size
+        self.f.work += SCORE_COST * self.penalty.size
 
     cdef int updated(self) except -1 nogil:
         cdef Index k, u, count = self.f.touched(self.choice.units[0], self.changed)

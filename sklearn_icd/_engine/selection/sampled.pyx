@@ -93,7 +93,7 @@ cdef class FixedSampled(FixedSelector):
 
     def __init__(self, problem, partition, Sampler sampler):
         FixedSelector.__init__(self, problem, partition)
-        self.sampler = sampler
+        self.sampler, self.sweep = sampler, self.per_epoch
 
     cdef int pick(self) except -1 nogil:
         self.choose(self.sampler.next())
@@ -110,6 +110,7 @@ cdef class VariableSampled(VariableSelector):
     def __init__(self, problem, Index size, graph, Sampler sampler):
         VariableSelector.__init__(self, problem, size, graph)
         self.sampler, self.served = sampler, np.zeros(self.penalty.n_units, bool)
+        self.sweep = self.per_epoch
 
     cdef int pick(self) except -1 nogil:
         if self.graph is not None:

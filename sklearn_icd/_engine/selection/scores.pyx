@@ -7,6 +7,10 @@ from ..workspace cimport double_array, doubles, reserve
 
 import numpy as np
 
+from .. import prices
+
+cdef double SCORE_COST = prices.SCORE_COST
+
 
 cdef double _select(double* values, Index size, Index rank) noexcept nogil:
     """Hoare's method: bring the value of this rank, from the largest, to its place."""
@@ -48,6 +52,7 @@ cdef class Scores(Workspace):
         reserve(self, &self.scratch, self.penalty.size)
 
     cdef int fill(self, Selector selector) except -1 nogil:
+        selector.datafit.work += SCORE_COST * self.penalty.size
         if self.search is not None:
             return _search(self, selector.certified_gradient)
         self.fill_plain(selector.gradient(), False)

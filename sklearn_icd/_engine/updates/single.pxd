@@ -22,6 +22,6 @@ cdef class UnitUpdate(Update):
     cdef object point
     cdef double* x
     cdef double* shares
-    cdef double relaxation, next_look
+    cdef double relaxation, next_look, counted
 
     cdef bint _step(self, Index j) noexcept nogil

@@ -7,9 +7,9 @@ from ..vectors cimport fill
 from ..workspace cimport doubles, reserve
 from .base cimport Choice
 
-from .. import numerics
+from .. import numerics, prices
 
-cdef double ARMIJO = numerics.ARMIJO
+cdef double ARMIJO = numerics.ARMIJO, UNIT_COST = prices.UNIT_COST
 #: Between two looks at Ctrl-C.
 cdef double SIGNAL_WORK = 1e7
 #: A curvature counts as at least this share of its bound.
@@ -35,7 +35,7 @@ cdef class UnitUpdate(Update):
             fill(self.shares, self.penalty.size, 1)
 
     cdef int begin(self) except -1 nogil:
-        self.next_look = SIGNAL_WORK
+        self.next_look, self.counted = SIGNAL_WORK, 0
         return self.f.restart(self.datafit.full_gradient())
 
     cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
@@ -48,6 +48,8 @@ cdef class UnitUpdate(Update):
                     if not (self._step(j) and self.mode == EXACT):
                         break
                     iterations += 1
+        self.datafit.work += UNIT_COST + self.f.work - self.counted
+        self.counted = self.f.work
         if self.f.work > self.next_look:
             self.next_look = self.f.work + SIGNAL_WORK
             self.f.check()

@@ -9,9 +9,10 @@ from ..vectors cimport any_nonzero, copy
 from ..workspace cimport doubles, reserve
 from .base cimport Choice
 
-from .. import numerics
+from .. import numerics, prices
 
 cdef double ARMIJO = numerics.ARMIJO
+cdef double VISIT_COST = prices.VISIT_COST, MOVE_COST = prices.MOVE_COST
 #: A step this short has met something that its model did not know of.
 cdef double WALL = 1e-6
 cdef double LONGEST = 1e6
@@ -46,10 +47,12 @@ cdef class BlockUpdate(Update):
 
     cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
         self.block.enter(choice.units, choice.count, choice.index)
+        self.block.datafit.work += VISIT_COST
         if self.block.penalty.is_optimal(self.block.x, self.block.gradient):
             return 0
         self.block.recall()
         cdef Index iterations = self.move(limits)
+        self.block.datafit.work += MOVE_COST + iterations * self.block.hessian.cost
         self.block.leave()
         hear_signals()
         return iterations
