@@ -15,6 +15,7 @@ from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
 from ..selection.rules import fixed_scores, unit_scores, variable_scores, working_scores
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
+from ..selection.shrinking import Shrinking
 from ..selection.working_set import WorkingSet, takes_all
 from .plan import Plan
 from .settings import VARIABLE_BLOCKS, is_greedy, is_whole
@@ -53,7 +54,8 @@ def _variable(problem: Problem, plan: Plan, size: int) -> Selector:
     if is_named(rule, "lipschitz"):
         rule = unit_constants(problem) + _unit_ridges(problem)
     sampler = Sampler(rule, problem.penalty.n_units, np.random.default_rng(plan.random_state or 0))
-    return VariableSampled(problem, size, graph, sampler)
+    shrinking = _shrinking(problem, plan) if graph is None else None
+    return VariableSampled(problem, size, graph, sampler, shrinking)
 
 
 def _fixed(problem: Problem, plan: Plan, size: int) -> Selector:
@@ -65,7 +67,14 @@ def _fixed(problem: Problem, plan: Plan, size: int) -> Selector:
     if is_named(rule, "lipschitz"):
         ridges = np.maximum.reduceat(_unit_ridges(problem)[blocks.members], blocks.starts[:-1])
         rule = block_constants(problem, blocks) + ridges
-    return FixedSampled(problem, blocks, Sampler(rule, len(blocks.starts) - 1, generator))
+    sampler = Sampler(rule, len(blocks.starts) - 1, generator)
+    return FixedSampled(problem, blocks, sampler, _shrinking(problem, plan))
+
+
+def _shrinking(problem: Problem, plan: Plan) -> Shrinking | None:
+    """With a fixed `check_every`, a rule is the textbook's."""
+    shrinks = plan.check_every == "adaptive" and not problem.penalty.smooth
+    return Shrinking(problem) if shrinks else None
 
 
 def _partition(

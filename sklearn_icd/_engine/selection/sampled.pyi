@@ -5,6 +5,7 @@ from ..core.problem import Problem
 from .base import Selector
 from .forests import UnitGraph
 from .partitions import Partition
+from .shrinking import Shrinking
 
 class Sampler:
     def __init__(self, rule: str | Array, count: int, generator: Generator) -> None: ...
@@ -12,9 +13,9 @@ class Sampler:
     def subset(self, size: int) -> Array: ...
 
 class FixedSampled(Selector):
-    def __init__(self, problem: Problem, partition: Partition, sampler: Sampler) -> None: ...
+    def __init__(self, problem: Problem, partition: Partition, sampler: Sampler, shrinking: Shrinking | None = None) -> None: ...
 
 class VariableSampled(Selector):
     def __init__(
-        self, problem: Problem, size: int, graph: UnitGraph | None, sampler: Sampler
+        self, problem: Problem, size: int, graph: UnitGraph | None, sampler: Sampler, shrinking: Shrinking | None = None
     ) -> None: ...

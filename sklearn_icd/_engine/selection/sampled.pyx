@@ -7,6 +7,7 @@ from ..vectors cimport copy_indices, count_up
 from ..workspace cimport Index, Workspace, index_array, indices, reserve
 from .base cimport FixedSelector, VariableSelector
 from .heap cimport SumTree
+from .shrinking cimport Shrinking
 
 import numpy as np
 
@@ -21,10 +22,10 @@ cdef double LIGHTEST = 1e-300
 
 
 cdef class Sampler(Workspace):
-    """An endless stream of indices below `count`. `rule` is a name or weights."""
+    """An endless stream of indices below `total`, of which `count` are in play. `rule` is a name or weights."""
 
     cdef Order order
-    cdef Index count, place
+    cdef Index total, count, place
     cdef Index* queue
     cdef uint64_t random
     cdef SumTree tree
@@ -40,20 +41,32 @@ cdef class Sampler(Workspace):
         else:
             self.order = WEIGHTED
             self.tree = SumTree(np.maximum(rule / (rule.sum() or 1.0), LIGHTEST))
-        self.count = self.place = count
+        self.total = self.count = self.place = count
         self.random = 0 if self.order == CYCLIC else generator.integers(2**63)
         reserve(self, &self.queue, count)
         count_up(self.queue, count)
 
     cdef inline Index next(self) noexcept nogil:
         if self.order == UNIFORM:
-            return below(&self.random, self.count)
+            return self.queue[below(&self.random, self.count)]
         if self.order == WEIGHTED:
             return self.tree.draw(uniform(&self.random))
         if self.place == self.count:
             self._begin_epoch()
         self.place += 1
         return self.queue[self.place - 1]
+
+    cdef void restrict(self, const char* awake) noexcept nogil:
+        """Begin an epoch among the indices that are marked; among all, if none is."""
+        cdef Index k, count = 0
+        for k in range(self.total):
+            self.queue[count] = k
+            count += awake[k]
+        if count == 0:
+            count_up(self.queue, self.total)
+        for k in range(self.total if self.order == WEIGHTED else 0):
+            self.tree.switch(k, awake[k] or count == 0)
+        self.count = self.place = count or self.total
 
     cdef void _begin_epoch(self) noexcept nogil:
         self.place = 0
@@ -64,6 +77,7 @@ cdef class Sampler(Workspace):
         """Write distinct indices in the order of their drawing, and return their number: at most
         `size`, and none beyond the end of an epoch."""
         cdef Index k
+        size = min(size, self.count)
         if self.order == UNIFORM:
             shuffle(&self.random, self.queue, self.count, size)
             copy_indices(self.queue, size, out)
@@ -90,10 +104,24 @@ cdef class FixedSampled(FixedSelector):
     """Draws from the blocks of a partition."""
 
     cdef Sampler sampler
+    cdef Shrinking shrinking
+    cdef char* awake
 
-    def __init__(self, problem, partition, Sampler sampler):
+    def __init__(self, problem, partition, Sampler sampler, Shrinking shrinking=None):
         FixedSelector.__init__(self, problem, partition)
-        self.sampler, self.sweep = sampler, self.per_epoch
+        self.sampler, self.shrinking, self.sweep = sampler, shrinking, self.per_epoch
+        reserve(self, &self.awake, self.n_fixed)
+
+    cdef int begin(self, const double* gradient) except -1 nogil:
+        cdef Index index, k
+        if self.shrinking is not None and self.shrinking.survey(self.x, gradient):
+            for index in range(self.n_fixed):
+                self.awake[index] = False
+                for k in range(self.starts[index], self.starts[index + 1]):
+                    self.awake[index] |= self.shrinking.awake[self.members[k]]
+            self.sampler.restrict(self.awake)
+            self.sweep = self.sampler.count
+        return FixedSelector.begin(self, gradient)
 
     cdef int pick(self) except -1 nogil:
         self.choose(self.sampler.next())
@@ -104,13 +132,20 @@ cdef class VariableSampled(VariableSelector):
     """Draws the units of each block."""
 
     cdef Sampler sampler
+    cdef Shrinking shrinking
     #: For forests under "cyclic" and "shuffle": the units that this epoch has updated.
     cdef object served
 
-    def __init__(self, problem, Index size, graph, Sampler sampler):
+    def __init__(self, problem, Index size, graph, Sampler sampler, Shrinking shrinking=None):
         VariableSelector.__init__(self, problem, size, graph)
         self.sampler, self.served = sampler, np.zeros(self.penalty.n_units, bool)
-        self.sweep = self.per_epoch
+        self.shrinking, self.sweep = shrinking, self.per_epoch
+
+    cdef int begin(self, const double* gradient) except -1 nogil:
+        if self.shrinking is not None and self.shrinking.survey(self.x, gradient):
+            self.sampler.restrict(self.shrinking.awake)
+            self.sweep = (self.sampler.count + self.size - 1) // self.size
+        return VariableSelector.begin(self, gradient)
 
     cdef int pick(self) except -1 nogil:
         if self.graph is not None:

@@ -1,0 +1,13 @@
+from ..penalties.base cimport Penalty
+from ..workspace cimport Index, Workspace
+
+
+cdef class Shrinking(Workspace):
+    cdef Penalty penalty
+    cdef object lengths
+    cdef const double* inverse_lengths
+    cdef double* violations
+    cdef char* awake
+    cdef Index rounds
+
+    cdef bint survey(self, const double* x, const double* gradient) noexcept nogil

@@ -1,0 +1,4 @@
+from ..core.problem import Problem
+
+class Shrinking:
+    def __init__(self, problem: Problem) -> None: ...

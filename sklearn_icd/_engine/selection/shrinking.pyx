@@ -1,0 +1,42 @@
+"""Which units a sampled rule may pass over until the next certificate."""
+
+from ..workspace cimport doubles, reserve
+
+import numpy as np
+
+from ..numerics import reciprocal
+
+cdef enum:
+    FULL_ROUNDS = 2  # the first rounds visit all
+
+
+cdef class Shrinking(Workspace):
+    """A unit sleeps if it is further inside its kink than any unit is from being optimal.
+
+    Both are distances of the gradient, over the length of the unit's column. This is a forecast,
+    as in liblinear. It cannot spoil the answer: each certificate covers all units, and wakes those
+    that have come near.
+    """
+
+    def __init__(self, problem):
+        self.penalty = problem.penalty
+        self.lengths = np.sqrt(reciprocal(self.penalty.per_unit(problem.datafit.diagonal)))
+        self.inverse_lengths = doubles(self.lengths, self.penalty.n_units)
+        reserve(self, &self.violations, self.penalty.n_units)
+        reserve(self, &self.awake, self.penalty.n_units)
+
+    cdef bint survey(self, const double* x, const double* gradient) noexcept nogil:
+        """At the start of a round: mark the units that are `awake`, or return False."""
+        cdef double worst = 0
+        cdef Index u
+        self.rounds += 1
+        if self.rounds <= FULL_ROUNDS:
+            return False
+        self.penalty.fill_violations(x, self.penalty.reduced_gradient(x, gradient), self.violations)
+        for u in range(self.penalty.n_units):
+            worst = max(worst, self.violations[u] * self.inverse_lengths[u])
+        for u in range(self.penalty.n_units):
+            self.awake[u] = self.violations[u] >= 0 or (
+                0 > self.violations[u] * self.inverse_lengths[u] >= -worst
+            )
+        return True
