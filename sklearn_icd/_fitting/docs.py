@@ -25,9 +25,12 @@ inner_solver : str, default="auto"
 inner_alpha, inner_beta : float or "auto", default="auto"
     A block is solved until its error is at most ``inner_alpha`` times the decrease achieved plus
     ``inner_beta``, in the units of the objective. Both 0 means exact to rounding.
+inner_error : {"auto", "bound", "estimate"}, default="auto"
+    How that error is known. "bound" proves it, by a factor where nothing cheaper can; blocks of
+    over 4096 variables may have only an estimate. "auto" is "bound" if you set either tolerance.
 inner_max_iter : int, None or str, default="auto"
     The most inner iterations for one block update. With "adaptive", sweeps end when a new block
-    promises more than they do.
+    promises more than they do. None is 10000, or ten for each variable if that is more.
 preconditioner : str, None or object, default="auto"
     "jacobi", "ichol", "block-angular", "adaptive", "multilevel", or an object: see
     :mod:`sklearn_icd.preconditioners`.

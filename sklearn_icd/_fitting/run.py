@@ -18,7 +18,7 @@ from .._dask.partitions import check_passes, plan_for_passes
 from .._engine.certificates.base import Certifier
 from .._engine.core.monitor import Monitor
 from .._engine.core.problem import Problem
-from .._engine.core.record import as_history
+from .._engine.core.record import as_history, inexactness
 from .._engine.cures.primal import minimise_primal, storage_cost
 from .._engine.planning.assemble import minimise
 from .._engine.planning.plan import Plan
@@ -48,6 +48,8 @@ class Outcome:
     complaint: str | None
     #: Whether it has not converged, and more iterations would not help.
     stalled: bool = False
+    #: What has kept block updates from the tolerance that the user set.
+    inexactness: str | None = None
 
     def fail(self, complaint: str) -> None:
         """Overrule the certificate."""
@@ -116,6 +118,7 @@ class Run:
             monitor.rows,
             monitor.complaint(),
             stalled=monitor.stalled and not monitor.converged,
+            inexactness=inexactness(monitor, plan),
         )
         self.outcomes.append(outcome)
         return outcome
@@ -179,10 +182,12 @@ class Run:
         return [o.complaint for o in self.outcomes if o.complaint] + self.other_complaints
 
     def warn(self, name: str) -> None:
-        """Warn once if any problem has not converged."""
+        """Warn once if any problem has not converged, and once if any update was too inexact."""
         if complaints := self.complaints:
             count = f" on {len(complaints)} problems" * (len(complaints) > 1)
             warnings.warn(f"{name} did not converge{count}. {complaints[0]}", ConvergenceWarning, 4)
+        if remark := next((o.inexactness for o in self.outcomes if o.inexactness), None):
+            warnings.warn(f"In {name}, {remark}", ConvergenceWarning, 4)
 
     def report(self) -> Attributes:
         """The fitted attributes that all estimators have."""

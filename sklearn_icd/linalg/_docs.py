@@ -25,6 +25,8 @@ inner_max_iter : int or None, default=None
 inner_alpha, inner_beta : float
     Its tolerance, as for the estimators. The default `inner_alpha` is 0 if one of the other two
     limits is given, and else 0.01.
+inner_error : {"auto", "bound", "estimate"}, default="auto"
+    Whether that tolerance is proved, as it is by default if you set it. That takes a factor.
 random_state : int, RandomState or None, default=None
     The seed.
 n_jobs : int or None, default=None

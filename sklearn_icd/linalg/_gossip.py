@@ -35,6 +35,7 @@ def average_consensus(
     inner_max_iter: int | None = 5,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
+    inner_error: str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
@@ -77,7 +78,7 @@ def average_consensus(
     entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), pointers
     system = System(sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values)
     system.advice = "Raise maxiter, block_size or rtol."
-    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(
         *inner,
         block_size=block_size,

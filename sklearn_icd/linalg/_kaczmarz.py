@@ -43,6 +43,7 @@ def kaczmarz(
     inner_max_iter: int | None = None,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
+    inner_error: str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
@@ -109,7 +110,7 @@ def kaczmarz(
         selection = _GREEDY.get(selection, selection)
     if inner_solver == "auto":
         inner_solver = "cd" if bounded else "cholesky"
-    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(
         *inner,
         selection=selection,

@@ -50,6 +50,7 @@ def sketch_and_project(
     inner_max_iter: int | None = None,
     inner_alpha: float | None = None,
     inner_beta: float = 0.0,
+    inner_error: str = "auto",
     random_state: Seed = None,
     n_jobs: int | None = None,
 ) -> Result:
@@ -89,7 +90,7 @@ def sketch_and_project(
     A = check_operator(A)
     system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), B)
     system.relax(omega)
-    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta
+    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(
         *inner,
         block_size=block_size,

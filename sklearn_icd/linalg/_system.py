@@ -15,7 +15,7 @@ from .._engine.certificates.base import Certifier
 from .._engine.certificates.certificate import Certificate
 from .._engine.core.monitor import Monitor
 from .._engine.core.problem import Problem
-from .._engine.core.record import ObjectiveOverflowError, as_history
+from .._engine.core.record import ObjectiveOverflowError, as_history, inexactness
 from .._engine.datafits import Composite, Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.losses import RowLoss, Squared
@@ -184,6 +184,8 @@ class System:
             advice = "Raise max_time." if monitor.timed_out else self.advice
             message = f"No convergence in {monitor.block_updates} steps. {message} {advice}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
+        if remark := inexactness(monitor, plan):
+            warnings.warn(remark, ConvergenceWarning, stacklevel=3)
         return Result(
             self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message
         )
@@ -201,9 +203,12 @@ def step_settings(
     inner_max_iter: int | None,
     inner_alpha: float | None,
     inner_beta: float,
+    inner_error: str,
     **others: Unchecked,
 ) -> Settings:
     """Random blocks, unless `others` say otherwise. `inner_max_iter` alone is a fixed count."""
+    if is_named(inner_error, "auto") and inner_alpha is None and not inner_beta:
+        inner_error = "estimate"
     if inner_alpha is None:
         exact = inner_solver == "cholesky" or inner_max_iter is not None or inner_beta
         inner_alpha = 0.0 if exact else _INEXACT
@@ -213,6 +218,7 @@ def step_settings(
         inner_max_iter=inner_max_iter,
         inner_alpha=inner_alpha,
         inner_beta=inner_beta,
+        inner_error=inner_error,
         preconditioner=None,
         **others,
     )

@@ -55,6 +55,7 @@ cdef class Solver(Workspace):
             self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
             most = None
         self.limits.max_iter = min(most or prices.most_iterations(datafit.size), 2**62)
+        self.limits.bound, self.limits.best = plan.inner_error == "bound", -1
         self.limits.n_targets = datafit.n_targets
         reserve(self, &self.nothing, self.limits.n_targets)
         clear(self.nothing, self.limits.n_targets)
@@ -68,6 +69,7 @@ cdef class Solver(Workspace):
             while not monitor.finished(certifier):
                 self._round(monitor, &certifier.verdict)
                 certifier.certify()
+        monitor.cut_short += self.update.cut_short
         monitor.certificate = certifier.certificate()
 
     cdef int _round(self, Monitor monitor, const Verdict* verdict) except -1 nogil:
@@ -107,7 +109,7 @@ cdef class Solver(Workspace):
     cdef void _set_limits(self, const Verdict* verdict) noexcept nogil:
         # A block that holds all that matters need not be solved beyond the outer tolerance.
         cdef bint inexact = self.limits.alpha > 0 or self.limits.beta > 0
-        cdef bint decisive = inexact and self.selector.per_epoch == 1
+        cdef bint decisive = inexact and self.selector.per_epoch == 1 and not self.limits.bound
         self.limits.enough = verdict.enough if decisive else self.nothing
         self.limits.noise, self.limits.objective = verdict.noise, abs(verdict.objective) or 1.0
 

@@ -3,7 +3,7 @@ from ..workspace cimport Index, Workspace
 
 
 cdef class Monitor(Workspace):
-    cdef readonly Index block_updates, inner_iterations, per_epoch, check_every
+    cdef readonly Index block_updates, inner_iterations, per_epoch, check_every, cut_short
     cdef readonly bint paced
     cdef public bint converged, stalled, interrupted, timed_out
     cdef public object doubt, certificate

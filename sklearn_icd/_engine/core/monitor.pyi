@@ -10,6 +10,7 @@ class Monitor:
     inner_iterations: int
     per_epoch: int
     check_every: int
+    cut_short: int
     paced: bool
     epochs: int
     converged: bool

@@ -35,6 +35,8 @@ cdef class Monitor(Workspace):
     ----------
     certificate
         The last one, once the loop has ended.
+    cut_short
+        The number of inner solves that have ended at `inner_max_iter`.
     doubt
         What is wrong with a point beyond what its certificate says, or None.
     """

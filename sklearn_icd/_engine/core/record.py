@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
+from ..planning.plan import Plan
+from ..planning.settings import is_safeguard
 
 if TYPE_CHECKING:
     from .monitor import Monitor
@@ -37,6 +39,16 @@ def print_row(epochs: int, row: Array) -> None:
         f"epoch {epochs:5d}  objective {objective:.10e}  gap {gap:8.2e}  "
         f"non-zero {int(active):7d}  inner {int(inner):7d}  {elapsed:8.3f} s",
         flush=True,
+    )
+
+
+def inexactness(monitor: Monitor, plan: Plan) -> str | None:
+    """What to say if an `inner_max_iter` that was meant as a safeguard has overruled the user."""
+    if not (monitor.cut_short and plan.inner_error == "bound" and is_safeguard(plan.inner_max_iter)):
+        return None
+    return (
+        f"{monitor.cut_short} block updates stopped at inner_max_iter={plan.inner_max_iter}, short "
+        'of the inner tolerance. Raise inner_max_iter, or use inner_solver="cholesky".'
     )
 
 

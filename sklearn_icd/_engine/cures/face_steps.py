@@ -15,6 +15,7 @@ from ..core.problem import Problem
 from ..datafits.dual_point import newton_step
 from ..planning.assemble import Parts, planned_parts
 from ..planning.plan import Plan
+from ..planning.settings import is_safeguard
 from ..subproblem import System
 from ..updates.steps import LineSearch
 
@@ -29,7 +30,7 @@ def parts_with_face_steps(problem: Problem, plan: Plan) -> Parts:
     parts = planned_parts(problem, plan)
     if plan.block_size != "grow" or problem.datafit.composite is None:
         return parts
-    exact = not (plan.inner_alpha or plan.inner_beta or plan.inner_max_iter)
+    exact = not (plan.inner_alpha or plan.inner_beta) and is_safeguard(plan.inner_max_iter)
     if exact or is_named(plan.inner_max_iter, "adaptive"):
         return Parts(parts.selector, parts.update, partial(_steps, problem))
     return parts

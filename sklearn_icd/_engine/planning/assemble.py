@@ -19,6 +19,7 @@ from ..subproblem import ITERATIVE_METHODS, LINEAR_SOLVERS, InnerSolver, LinearS
 from ..subproblem.descent import CoordinateDescent
 from ..subproblem.inverses import direct_solver
 from ..subproblem.krylov import Krylov, Preconditioner
+from ..subproblem.measured import Measured
 from ..subproblem.model import EachTarget
 from ..subproblem.newton import NewtonSolver
 from ..subproblem.preconditioners import PRECONDITIONERS, adapted
@@ -104,17 +105,30 @@ def block_update(problem: Problem, plan: Plan, selector: Selector) -> Update:
 
 
 def inner_solver(plan: Plan, model: Model) -> InnerSolver:
+    solver: InnerSolver
     if plan.inner_solver == "cd":
-        return CoordinateDescent(model)
-    if plan.inner_solver == "projected-gradient":
-        return ProjectedGradient(model, scaled=plan.preconditioner is not None)
-    return NewtonSolver(model, linear_solver(plan))
+        solver = CoordinateDescent(model)
+    elif plan.inner_solver == "projected-gradient":
+        solver = ProjectedGradient(model, scaled=plan.preconditioner is not None)
+    else:
+        return NewtonSolver(model, linear_solver(plan), partial(_on_faces, plan, model))
+    return _measured(plan, model, solver)
+
+
+def _on_faces(plan: Plan, model: Model, linear: LinearSolver) -> InnerSolver:
+    return _measured(plan, model, CoordinateDescent(model, linear))
+
+
+def _measured(plan: Plan, model: Model, solver: InnerSolver) -> InnerSolver:
+    return Measured(model, solver) if plan.inner_error == "bound" else solver
 
 
 def linear_solver(plan: Plan) -> LinearSolver:
     if plan.inner_solver == "cholesky":
         return direct_solver(forests=is_named(plan.blocks, *ACYCLIC_BLOCKS))
-    return Krylov(ITERATIVE_METHODS[str(plan.inner_solver)](), _preconditioner(plan))
+    method = ITERATIVE_METHODS[str(plan.inner_solver)]()
+    exact = direct_solver() if plan.inner_error == "bound" else None
+    return Krylov(method, _preconditioner(plan), exact)
 
 
 def _preconditioner(plan: Plan) -> Preconditioner:

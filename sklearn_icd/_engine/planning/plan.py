@@ -18,10 +18,11 @@ class Plan(NamedTuple):
     block_size: int | Literal["grow"]
     update: str
     step: str
-    #: These five are None under an update that has no inner solver.
+    #: These six are None under an update that has no inner solver.
     inner_solver: str | None
     inner_alpha: float | None
     inner_beta: float | None
+    inner_error: Literal["bound", "estimate"] | None
     inner_max_iter: int | Literal["adaptive"] | None
     preconditioner: str | Preconditioner | None
     tol: float

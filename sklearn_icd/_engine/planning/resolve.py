@@ -27,11 +27,13 @@ from .settings import (
     Settings,
     is_greedy,
     is_open,
+    is_safeguard,
     is_whole,
     setting_values,
 )
 
-INNER = ("inner_solver", "inner_alpha", "inner_beta", "inner_max_iter", "preconditioner")
+TOLERANCE = ("inner_alpha", "inner_beta", "inner_error", "inner_max_iter")
+INNER = ("inner_solver", *TOLERANCE, "preconditioner")
 METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
 _method_values = attrgetter(*METHOD)
 
@@ -48,6 +50,9 @@ def resolve(problem: Problem, settings: Settings) -> Plan:
     if plan.update not in FIRST_ORDER:
         _resolve_solver(problem, plan)
         _resolve_tolerance(problem, plan)
+        if is_open(plan.inner_error):
+            given = not (is_open(settings.inner_alpha) and is_open(settings.inner_beta))
+            plan.inner_error = "bound" if given or plan.update == "exact" else "estimate"
     else:
         for name in INNER:
             if not is_open(getattr(plan, name)):
@@ -165,7 +170,9 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
         raise _clash(plan, "update", "step", 'may overshoot here. Use step="line-search"')
     if plan.update == "exact":
         for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
-            if not is_open(getattr(plan, name)) and getattr(plan, name) != 0:
+            value = getattr(plan, name)
+            harmless = is_safeguard(value) if name == "inner_max_iter" else value == 0
+            if not (is_open(value) or harmless):
                 raise _clash(plan, "update", name, 'is never inexact. Use update="newton"')
         if plan.step == "adaptive":
             raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
@@ -245,6 +252,7 @@ def _whole_preconditioner(problem: Problem) -> str | None:
 def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     datafit, sweeps = problem.datafit, plan.inner_solver == "cd"
     adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
+    adaptive &= plan.inner_error != "bound"
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
@@ -262,6 +270,8 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):
-        plan.inner_max_iter = "adaptive" if adaptive and plan.inner_alpha else None
+        plan.inner_max_iter = prices.most_iterations(datafit.size)
+        if adaptive and plan.inner_alpha:
+            plan.inner_max_iter = "adaptive"
     if is_named(plan.inner_max_iter, "adaptive") and not sweeps:
         raise _clash(plan, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"')

@@ -16,6 +16,7 @@ from sklearn.utils import check_random_state
 from ..._arguments import ArgumentError, check_number, check_option, is_named
 from ..._typing import Array, Auto, Blocks, Seed
 from ..core.problem import Problem
+from ..prices import MOST_ITERATIONS
 from ..selection import GREEDY_RULES, SAMPLED_RULES
 from ..selection.partitions import PARTITIONS
 from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
@@ -43,6 +44,7 @@ class Settings:
     inner_solver: str | None = "auto"
     inner_alpha: float | Auto | None = "auto"
     inner_beta: float | Auto | None = "auto"
+    inner_error: str | None = "auto"
     inner_max_iter: int | str | None = "auto"
     preconditioner: str | Preconditioner | None = "auto"
     tol: float = 1e-8
@@ -80,6 +82,11 @@ def seeded(settings: Settings) -> Settings:
 def is_open(value: object) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")
+
+
+def is_safeguard(inner_max_iter: object) -> bool:
+    """Whether it is so large that it is not meant to end a solve."""
+    return isinstance(inner_max_iter, int | np.integer) and bool(inner_max_iter >= MOST_ITERATIONS)
 
 
 def is_greedy(plan: Draft | Plan) -> bool:
@@ -120,6 +127,8 @@ def check_settings(settings: Settings) -> None:
     for name in ("inner_alpha", "inner_beta"):
         if not is_open(getattr(s, name)):
             check_number(name, getattr(s, name))
+    if s.inner_error is not None:
+        check_option("inner_error", s.inner_error, ("auto", "bound", "estimate"))
     if not (is_open(s.inner_max_iter) or is_named(s.inner_max_iter, "adaptive")):
         check_number("inner_max_iter", s.inner_max_iter, 1, integer=True)
     if not (is_open(s.check_every) or is_named(s.check_every, "adaptive")):

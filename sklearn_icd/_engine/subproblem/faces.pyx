@@ -110,7 +110,7 @@ cdef class FreshFace(FaceStep):
         reserve(self, &self.solution, 2 * count)
         for k in range(count):
             self.rhs[k] = -(descent.slope(self.face.free[k]) + self.face.slopes[k])
-        limits.alpha = min(max(limits.alpha, TIGHTEST), LOOSEST)
+        limits.alpha, limits.bound = min(max(limits.alpha, TIGHTEST), LOOSEST), False
         limits.max_iter = min(limits.max_iter, 2 * count)
         cdef Index iterations = self._solve(limits)
         for _ in range(HALVINGS):  # until the step, confined to the face, lowers the model

@@ -10,9 +10,10 @@ from .model cimport LinearSolver, PythonOperator, as_limits, is_past
 
 import numpy as np
 
-from .. import numerics
+from .. import numerics, prices
 
 cdef double FLAT_CURVATURE = numerics.FLAT_CURVATURE
+cdef Index DENSE_ORDER = prices.DENSE_ORDER, MOST_ITERATIONS = prices.MOST_ITERATIONS
 #: The squared residual, over the first, that is all rounding error.
 cdef double SPENT_RESIDUAL = 1e-31
 #: On a model that is not exact, the most iterations: so many, and so many more for each variable.
@@ -198,18 +199,23 @@ cdef class Iteration(Workspace):
     """Runs a method until the inner tolerance is met.
 
     With a ridge on every variable the error is at most `sum(residual**2 / (2 ridge))`.
-    Otherwise it is estimated by the decrease over the last third of the iterations.
+    Otherwise it is estimated by the decrease over the last third of the iterations. If a bound is
+    asked for, an estimate that passes is checked with the `exact` solver's factor.
     """
 
     cdef Method method
+    cdef LinearSolver exact
     cdef bint finished
+    #: The iteration whose true errors are known.
+    cdef Index measured_at
+    cdef double* errors
     cdef double* metrics
     cdef double* numbers
     cdef double* decreases
     cdef char* pending
 
-    def __init__(self, Method method):
-        self.method = method
+    def __init__(self, Method method, LinearSolver exact=None):
+        self.method, self.exact = method, exact
 
     cdef Index run(
         self, System system, const double* rhs, Index width, Operator precondition, Limits limits,
@@ -230,6 +236,7 @@ cdef class Iteration(Workspace):
             floors[k] = max(limits.noise[k % limits.n_targets] * size, SPENT_RESIDUAL * floors[k])
             self.decreases[k], self.pending[k] = 0, True
         self.method.start(system, rhs, width, precondition)
+        self.measured_at = 0
         while left and count < limits.max_iter and self.method.advance(system, precondition):
             count += 1
             self._measure(rhs, count)
@@ -260,7 +267,7 @@ cdef class Iteration(Workspace):
             decreases[k] = 0.5 * (decreases[k] + self.numbers[3 * width + k])
         return 0
 
-    cdef bint _met(self, System system, Limits limits, Index count, Index k) noexcept nogil:
+    cdef int _met(self, System system, Limits limits, Index count, Index k) except -1 nogil:
         cdef Index width = self.method.width
         cdef double scaled = 0.5 * self.numbers[width + k]
         cdef double error = 0.5 * self.numbers[2 * width + k]
@@ -269,9 +276,28 @@ cdef class Iteration(Workspace):
             return True
         if not (limits.alpha > 0 or limits.beta > 0):
             return False
-        if not (system.majorises and system.all_ridge):
-            error = max(abs(decrease - self.decreases[2 * count // 3 * width + k]), scaled)
-        return error <= limits.alpha * decrease + limits.beta / width
+        cdef double allowed = limits.alpha * decrease + limits.beta / width
+        if system.all_ridge and (system.majorises or limits.bound):
+            return error <= allowed
+        if max(abs(decrease - self.decreases[2 * count // 3 * width + k]), scaled) > allowed:
+            return False
+        if self.exact is None or not limits.bound or system.size > DENSE_ORDER:
+            return True
+        if self.measured_at != count:
+            self._measure_errors(system, limits)
+            self.measured_at = count
+        return self.errors[k] <= allowed
+
+    cdef int _measure_errors(self, System system, Limits limits) except -1 nogil:
+        """Half of residual' system^-1 residual."""
+        cdef Index k, size = self.method.size, width = self.method.width
+        reserve(self, &self.errors, (size + 1) * width)
+        limits.alpha, limits.beta, limits.max_iter = 0, 0, MOST_ITERATIONS
+        self.exact.solve(system, self.method.residual, width, limits, self.errors + width)
+        _column_dots(self.errors + width, self.method.residual, size, width, self.errors)
+        for k in range(width):
+            self.errors[k] /= 2
+        return 0
 
     cdef void _set_aside(self, const double* rhs, Index k, double* out) noexcept nogil:
         """Past rounding level a column could only get worse. The best multiple of t is safe."""
@@ -309,14 +335,15 @@ cdef class Krylov(LinearSolver):
     cdef double* rest
     cdef double* step
 
-    def __init__(self, Method method, Preconditioner preconditioner):
-        self.iteration, self.preconditioner = Iteration(method), preconditioner
+    def __init__(self, Method method, Preconditioner preconditioner, LinearSolver exact=None):
+        self.iteration, self.preconditioner = Iteration(method, exact), preconditioner
 
     cdef Index solve(
         self, System system, const double* rhs, Index width, Limits limits, double* out
     ) except -1 nogil:
         cdef Index j, size = system.size * width, most = limits.max_iter
-        if limits.alpha and not system.majorises:  # rounding can keep it from ever being met
+        # Rounding can keep an estimate from ever passing.
+        if limits.alpha and not (system.majorises or limits.bound):
             most = min(most, PATIENCE + PATIENCE_PER_VARIABLE * system.size)
         cdef Index count = self._run(system, rhs, width, limits, most, out)
         while not (self.iteration.finished or count >= most or is_past(limits.deadline)):

@@ -16,6 +16,8 @@ cdef struct Limits:
     double block_cost  # what a new block would cost, if the sweeps may end by `Patience`
     double objective  # the size of F
     double deadline  # by `perf_counter`
+    bint bound  # whether the error is to be bounded, where an estimate would be cheaper
+    double best  # the largest decrease of the block's model, if it is known; else -1
 
 
 cdef inline bint is_past(double deadline) noexcept nogil:

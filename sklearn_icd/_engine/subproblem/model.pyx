@@ -16,13 +16,14 @@ cdef Limits as_limits(tolerance) except *:
     return Limits(
         tolerance.alpha, tolerance.beta, tolerance.max_iter, n_targets,
         doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1, INFINITY,
+        tolerance.bound, -1,
     )
 
 
 cdef object as_tolerance(Limits limits):
     return Tolerance(
         limits.alpha, limits.beta, limits.max_iter, double_array(limits.noise, limits.n_targets),
-        double_array(limits.enough, limits.n_targets),
+        double_array(limits.enough, limits.n_targets), limits.bound,
     )
 
 

@@ -1,4 +1,6 @@
+from collections.abc import Callable
+
 from .model import InnerSolver, LinearSolver, Model
 
 class NewtonSolver(InnerSolver):
-    def __init__(self, model: Model, linear: LinearSolver) -> None: ...
+    def __init__(self, model: Model, linear: LinearSolver, make_descent: Callable[[LinearSolver], InnerSolver] | None = None) -> None: ...

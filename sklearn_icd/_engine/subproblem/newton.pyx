@@ -5,20 +5,27 @@ from ..vectors cimport add, copy
 from ..workspace cimport Index, double_array, doubles, reserve
 from .model cimport InnerSolver, Limits, LinearSolver, Model, System
 
+from functools import partial
+
 import numpy as np
 
 from .descent import CoordinateDescent
 
 
 cdef class NewtonSolver(InnerSolver):
-    """One linear solve if the model is smooth; else one on the face that each sweep finds."""
+    """One linear solve if the model is smooth; else one on the face that each sweep finds.
+
+    `make_descent(linear)` builds the solver for that, if it is not to be the plain one.
+    """
 
     cdef LinearSolver linear
     cdef InnerSolver on_faces
+    cdef object make_descent
     cdef System system
     cdef double* rhs
 
-    def __init__(self, Model model, LinearSolver linear):
+    def __init__(self, Model model, LinearSolver linear, make_descent=None):
+        self.make_descent = make_descent
         self.model, self.linear, self.system = model, linear, System.__new__(System)
 
     cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
@@ -46,7 +53,8 @@ cdef inline bint _may_know_null(System system, Derived inverse) noexcept nogil:
 
 
 cdef int _make_descent(NewtonSolver solver) except -1 with gil:
-    solver.on_faces = CoordinateDescent(solver.model, solver.linear)
+    make = solver.make_descent or partial(CoordinateDescent, solver.model)
+    solver.on_faces = make(solver.linear)
     return 0
 
 

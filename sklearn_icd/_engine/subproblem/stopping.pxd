@@ -4,7 +4,7 @@ from .model cimport Limits, Model
 
 cdef class BlockGap(Workspace):
     cdef Model model
-    cdef double alpha, beta, enough, noise, start, last
+    cdef double alpha, beta, enough, noise, start, best, last
     cdef Index* scratch
 
     cdef inline double allowed(self, double decrease) noexcept nogil:

@@ -14,6 +14,8 @@ from ..workspace cimport reserve
 cdef double SLOWEST_RATE = 0.9
 #: The error that is left may be this share of the decrease, at most.
 cdef double LARGEST_SHARE = 0.08
+#: The relative error of a decrease that has been added up.
+cdef double DECREASE_ROUNDING = 1e-14
 
 
 cdef class BlockGap(Workspace):
@@ -25,7 +27,9 @@ cdef class BlockGap(Workspace):
     cdef int begin(self, Limits limits) except -1 nogil:
         self.alpha, self.beta = limits.alpha, limits.beta
         self.enough, self.noise = limits.enough[0], limits.noise[0]
-        self.start = self.model.depth + self.model.penalty.total_change(NULL, self.model.x)
+        # The model's depth may be stale, but no loss is above the objective.
+        self.start, self.best = limits.objective if limits.bound else self.model.depth, limits.best
+        self.start += self.model.penalty.total_change(NULL, self.model.x)
         return reserve(self, &self.scratch, self.model.penalty.size)
 
     cdef bint met(self, const double* x, const double* q, double decrease) noexcept nogil:
@@ -35,6 +39,8 @@ cdef class BlockGap(Workspace):
         )
         cdef double depth = max(self.start - decrease - found.value, 0.0)
         cdef double gap = min(found.gap, found.scaled_gap + (1 - found.scale) ** 2 * depth)
+        if self.best >= 0:
+            gap = max(self.best - decrease, 0.0) + DECREASE_ROUNDING * self.best
         self.last = gap
         return gap <= self.allowed(decrease) or found.residual <= self.noise * (found.free + 1) / 4
 

@@ -16,3 +16,4 @@ class Tolerance(NamedTuple):
     max_iter: int
     noise: Array  #: see `Certificate.noise`
     enough: Array  #: an error of the outer kind that would end the whole fit, or 0
+    bound: bool = False  #: whether the error is to be bounded, where an estimate would be cheaper

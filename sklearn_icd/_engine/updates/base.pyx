@@ -4,7 +4,7 @@ from ..subproblem.model cimport as_tolerance
 
 
 cdef class Update(Workspace):
-    """Moves the block that has been chosen."""
+    """Moves the block that has been chosen. `cut_short` counts the solves at `inner_max_iter`."""
 
     cdef int begin(self) except -1 nogil:
         """A round starts."""
@@ -28,4 +28,4 @@ cdef class PythonUpdate(Update):
 
     cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
         with gil:
-            return self.step(as_tolerance(limits[0]))
+            return self.noted(self.step(as_tolerance(limits[0])), limits)

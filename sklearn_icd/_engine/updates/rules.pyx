@@ -85,11 +85,11 @@ cdef class NewtonUpdate(BlockUpdate):
         self.block.aim(self.bound)
         self.proposals += 1
         cdef bint direct = self.block.penalty.smooth and limits.alpha == 0  # decides for itself
-        if self.block.reach != SOME and not direct:
+        if self.block.reach != SOME and not (direct or limits.bound):
             self.block.hessian.try_single_precision(
                 limits.alpha >= LOOSE_ALPHA and self.proposals <= SINGLE_PRECISION_ROUNDS
             )
-        return self.solver.minimise(limits[0], self.target)
+        return self.noted(self.solver.minimise(limits[0], self.target), limits)
 
 
 cdef class ExactUpdate(NewtonUpdate):
@@ -146,7 +146,9 @@ cdef class TwoMetricUpdate(NewtonUpdate):
         reserve(self, &self.newton, self.face.count)
         self.block.hessian.narrow(self.face.free, self.face.count, False)
         self.system.aim(self.block.hessian.part, self.ridge, 1, self.block.majorises, NULL)
-        return self.linear.solve(self.system, self.face.slopes, 1, limits[0], self.newton)
+        return self.noted(
+            self.linear.solve(self.system, self.face.slopes, 1, limits[0], self.newton), limits
+        )
 
     cdef int _find_free(self) except -1 nogil:
         """Leave them in the face, with their `ridge`, and with F's downhill slopes."""
