@@ -14,7 +14,7 @@ from ..core.monitor import Monitor
 from ..core.problem import Problem
 from ..hessians.coordinates import Coordinates
 from ..selection import Selector
-from ..selection.rules import rule_for
+from ..selection.rules import one_norm_constant, rule_for
 from ..subproblem import ITERATIVE_METHODS, LINEAR_SOLVERS, InnerSolver, LinearSolver, Model
 from ..subproblem.descent import CoordinateDescent
 from ..subproblem.inverses import direct_solver
@@ -26,11 +26,11 @@ from ..subproblem.preconditioners import PRECONDITIONERS, adapted
 from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..subproblem.projected_gradient import ProjectedGradient
 from ..updates import STEPS, Update
-from ..updates.rules import ExactUpdate, GradientUpdate, NewtonUpdate, SignUpdate, TwoMetricUpdate
+from ..updates.rules import ExactUpdate, GradientUpdate, NewtonUpdate, OneNormUpdate, SignUpdate, TwoMetricUpdate
 from ..updates.single import Mode, UnitUpdate
 from .plan import Plan
 from .selectors import block_selector, unit_selector
-from .settings import ACYCLIC_BLOCKS, is_greedy
+from .settings import ACYCLIC_BLOCKS, is_greedy, moves_by_one_norm
 
 
 class Parts(NamedTuple):
@@ -87,6 +87,8 @@ def block_update(problem: Problem, plan: Plan, selector: Selector) -> Update:
     """The update rule with its step rule, inner solver and preconditioner."""
     block = Block(problem, selector.reach, selector.n_fixed)
     frame = block, STEPS[plan.step], problem.relaxation
+    if plan.update == "gradient" and moves_by_one_norm(problem, plan):
+        return OneNormUpdate(*frame, one_norm_constant(problem))
     if plan.update == "gradient":
         return GradientUpdate(*frame)
     if plan.update == "sign":

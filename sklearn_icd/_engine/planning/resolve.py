@@ -12,6 +12,7 @@ from ..._arguments import check_partition, is_named
 from .. import prices
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..core.problem import Problem
+from ..selection.rules import has_one_norm_step
 from ..subproblem import LINEAR_SOLVERS
 from ..subproblem.inverses import inverse_cost
 from ..subproblem.preconditioners import BlockAngular, Jacobi
@@ -29,6 +30,7 @@ from .settings import (
     is_open,
     is_safeguard,
     is_whole,
+    moves_by_one_norm,
     setting_values,
 )
 
@@ -133,6 +135,8 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
         return max(len(block) for block in plan.blocks)
     if plan.blocks in ACYCLIC_BLOCKS:
         return units
+    if plan.blocks == "variable" and is_named(plan.selection, "gs-1") and has_one_norm_step(problem):
+        return 1
     if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
         return "grow"
     if plan.blocks == "order" and open_rule and not kinked:
@@ -151,6 +155,9 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
 
 def _resolve_update(problem: Problem, plan: Draft) -> None:
     quadratic, penalty = problem.datafit.quadratic, problem.penalty
+    no_inner_solver = all(is_open(getattr(plan, name)) for name in INNER)
+    if is_open(plan.update) and no_inner_solver and moves_by_one_norm(problem, plan):
+        plan.update = "gradient"
     if is_open(plan.update):
         plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
     if plan.update == "sign" and not penalty.smooth:

@@ -12,13 +12,14 @@ from ..selection import Selector
 from ..selection.constants import block_constants, unit_constants
 from ..selection.forests import UnitGraph
 from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
+from ..selection.one_norm import OneNormGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
-from ..selection.rules import fixed_scores, unit_scores, variable_scores, working_scores
+from ..selection.rules import fixed_scores, one_norm_constant, unit_scores, variable_scores, working_scores
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
 from ..selection.shrinking import Shrinking
 from ..selection.working_set import WorkingSet, takes_all
 from .plan import Plan
-from .settings import VARIABLE_BLOCKS, is_greedy, is_whole
+from .settings import VARIABLE_BLOCKS, is_greedy, is_whole, moves_by_one_norm
 
 
 def unit_selector(problem: Problem, plan: Plan, f: Coordinates) -> Selector:
@@ -33,6 +34,9 @@ def block_selector(problem: Problem, plan: Plan) -> Selector:
         return _working_set(problem, plan)
     if is_whole(problem, plan) and isinstance(plan.selection, str):
         return Selector(problem)
+    if moves_by_one_norm(problem, plan):
+        problem.datafit.keep_gradient = True
+        return OneNormGreedy(problem, one_norm_constant(problem))
     if is_named(plan.blocks, *VARIABLE_BLOCKS):
         return _variable(problem, plan, plan.block_size)
     return _fixed(problem, plan, plan.block_size)

@@ -19,6 +19,7 @@ from ..core.problem import Problem
 from ..prices import MOST_ITERATIONS
 from ..selection import GREEDY_RULES, SAMPLED_RULES
 from ..selection.partitions import PARTITIONS
+from ..selection.rules import has_one_norm_step
 from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
 from ..subproblem.preconditioners import PRECONDITIONERS, Preconditioner
 from ..subproblem.preconditioners.builtin import BUILT_IN
@@ -91,6 +92,12 @@ def is_safeguard(inner_max_iter: object) -> bool:
 
 def is_greedy(plan: Draft | Plan) -> bool:
     return isinstance(plan.selection, str) and plan.selection in GREEDY_RULES
+
+
+def moves_by_one_norm(problem: Problem, plan: Draft | Plan) -> bool:
+    """Whether the blocks are those that the 1-norm model moves."""
+    named = is_named(plan.selection, "gs-1") and is_named(plan.blocks, "variable")
+    return named and plan.block_size == 1 and has_one_norm_step(problem)
 
 
 def is_whole(problem: Problem, plan: Draft | Plan) -> bool:

@@ -1,4 +1,10 @@
 from ..._typing import Array
+from ..core.problem import Problem
 from ..penalties import Penalty
+from .base import Selector
 
-def one_norm_lengths(penalty: Penalty, x: Array, g: Array, constant: float) -> Array: ...
+class OneNormModel:
+    def __call__(self, penalty: Penalty, x: Array, g: Array, constant: float) -> Array: ...
+
+class OneNormGreedy(Selector):
+    def __init__(self, problem: Problem, constant: float) -> None: ...

@@ -1,30 +1,80 @@
-"""The step of the 1-norm model (Greed A.8): minimise g.d + L |d|_1^2 / 2 + psi(x + d).
+"""The 1-norm model (Greed A.8): minimise g.d + L |d|_1^2 / 2 + psi(x + d).
 
 With psi linear between its kinks, each unit offers up to two downhill pieces. The step takes
 the steepest pieces first, until L times the length so far has caught up with the slope.
 """
 
-from ..workspace cimport Index
-from ..penalties.base cimport Penalty
+from libc.stdlib cimport qsort
 
-import numpy as np
+from ..datafits.base cimport SOME
+from ..updates.base cimport Choice
+from ..vectors cimport clear
+from ..workspace cimport double_array, doubles, reserve, reserve_bytes
+from .base cimport Selector
+
+from .. import prices
+
+cdef double SCORE_COST = prices.SCORE_COST
 
 
-def one_norm_lengths(Penalty penalty, const double[::1] x, const double[::1] g, double constant):
-    """How far the step moves each unit."""
-    cdef Index u, k, count = 0
-    cdef double total = 0, length
-    table, result = np.empty((2, 2 * penalty.n_units)), np.zeros(penalty.n_units)
-    cdef double[::1] gains = table[0], lengths = table[1], out = result
-    cdef Index[::1] owners = np.empty(2 * penalty.n_units, np.intp)
-    for u in range(penalty.n_units):
-        owners[count] = owners[count + 1] = u
-        count += penalty.unit_pieces(u, &x[0], &g[0], &gains[count], &lengths[count])
-    cdef Index[::1] order = np.argsort(-table[0, :count], kind="stable")
-    for k in range(count):
-        length = min(lengths[order[k]], gains[order[k]] / constant - total)
-        if length <= 0:
-            break
-        out[owners[order[k]]] += length
-        total += length
-    return result
+cdef int _steeper_first(const void* one, const void* other) noexcept nogil:
+    cdef Piece a = (<const Piece*>one)[0], b = (<const Piece*>other)[0]
+    if a.gain != b.gain:
+        return -1 if a.gain > b.gain else 1
+    return -1 if a.place < b.place else 1
+
+
+cdef class OneNormModel(Workspace):
+    """`lengths` says how far its minimiser moves each unit."""
+
+    cdef int minimise(
+        self, Penalty penalty, const double* x, const double* g, double constant
+    ) except -1 nogil:
+        cdef Index u, k, count = 0
+        cdef double[2] gains, lengths
+        cdef double length, total = 0, bar = 0
+        reserve_bytes(self, <void**>&self.pieces, 2 * penalty.n_units * sizeof(Piece))
+        reserve(self, &self.lengths, penalty.n_units)
+        clear(self.lengths, penalty.n_units)
+        for u in range(penalty.n_units):
+            for k in range(penalty.unit_pieces(u, x, g, gains, lengths)):
+                if gains[k] > bar:
+                    self.pieces[count] = Piece(gains[k], lengths[k], u, count)
+                    count += 1
+                    # The step goes at least this far, so no flatter piece is taken.
+                    bar = max(bar, min(gains[k], constant * lengths[k]))
+        qsort(self.pieces, count, sizeof(Piece), _steeper_first)
+        for k in range(count):
+            length = min(self.pieces[k].length, self.pieces[k].gain / constant - total)
+            if length <= 0:
+                break
+            self.lengths[self.pieces[k].unit] += length
+            total += length
+        return 0
+
+    def __call__(self, Penalty penalty, x, g, double constant):
+        self.minimise(penalty, doubles(x, penalty.size), doubles(g, penalty.size), constant)
+        return double_array(self.lengths, penalty.n_units)
+
+
+cdef class OneNormGreedy(Selector):
+    """The units that the model's minimiser moves, however many they are."""
+
+    cdef OneNormModel model
+    cdef double constant
+    cdef Index* units
+
+    def __init__(self, problem, double constant):
+        Selector.__init__(self, problem, SOME)
+        self.model, self.constant, self.per_epoch = OneNormModel(), constant, self.penalty.n_units
+        reserve(self, &self.units, self.penalty.n_units)
+
+    cdef int pick(self) except -1 nogil:
+        cdef Index u, count = 0
+        self.model.minimise(self.penalty, self.x, self.gradient(), self.constant)
+        self.datafit.work += SCORE_COST * self.penalty.size
+        for u in range(self.penalty.n_units):
+            self.units[count] = u
+            count += self.model.lengths[u] > 0
+        self.choice = Choice(self.units, max(count, 1), -1)
+        return 0

@@ -12,7 +12,7 @@ from ..core.problem import Problem
 from ..penalties.base import Score
 from .constants import block_constants, row_sum_constants, unit_constants
 from .neighbours import Neighbours
-from .one_norm import one_norm_lengths
+from .one_norm import OneNormModel
 from .partitions import Partition
 from .quadratic import BlockDecreases, HardThresholding
 from .scores import Scores
@@ -64,6 +64,18 @@ def rule_for(problem: Problem, name: str, size: int) -> Rule:
     return rule._replace(search=None) if needless[rule.search] else rule
 
 
+def has_one_norm_step(problem: Problem) -> bool:
+    """Whether "gs-1" is a step of its own. That needs kinks, on variables that move alone."""
+    penalty = problem.penalty
+    alone = penalty.polyhedral and penalty.size == penalty.n_units and not penalty.sum_constrained
+    return bool(alone and not penalty.smooth)
+
+
+def one_norm_constant(problem: Problem) -> float:
+    """The gradient's Lipschitz constant in the 1-norm: the Hessian's largest entry."""
+    return float((problem.datafit.diagonal + problem.penalty.ridge).max()) or 1.0
+
+
 def unit_curvatures(problem: Problem, rule: Rule, size: int) -> Array:
     """The curvature of each variable that the rule assumes on variable blocks."""
     bound = rule.curvature == "bound" and size > 1
@@ -94,7 +106,7 @@ class Search:
     def _by_one_norm(self, gradient: Array, scores: Array) -> Array:
         penalty, x = self.problem.penalty, self.problem.x
         constant = self.curvatures[0] + penalty.ridge.max()
-        lengths = one_norm_lengths(penalty, x, penalty.reduced(x, gradient), constant or 1.0)
+        lengths = OneNormModel()(penalty, x, penalty.reduced(x, gradient), constant or 1.0)
         if not lengths.any():
             return scores
         # The units that do not move follow, steepest first.

@@ -3,6 +3,10 @@ from ..subproblem import InnerSolver, LinearSolver
 from .steps import BlockUpdate, StepRule
 
 class GradientUpdate(BlockUpdate): ...
+
+class OneNormUpdate(BlockUpdate):
+    def __init__(self, block: Block, rule: StepRule, relaxation: float, constant: float) -> None: ...
+
 class SignUpdate(BlockUpdate): ...
 
 class NewtonUpdate(BlockUpdate):

@@ -5,6 +5,8 @@ from libc.math cimport sqrt
 from ..core.block cimport Block
 from ..datafits.base cimport SOME
 from ..penalties.base cimport Face
+from ..penalties.separable cimport Separable, Terms, clip
+from ..selection.one_norm cimport OneNormModel
 from ..subproblem.model cimport InnerSolver, Limits, LinearSolver, System
 from ..vectors cimport fill, reciprocal, total
 from ..workspace cimport Index, reserve
@@ -38,6 +40,34 @@ cdef class GradientUpdate(BlockUpdate):
         return self.block.penalty.fill_prox(
             self.block.x, self.block.gradient, self.step, self.target
         )
+
+
+cdef class OneNormUpdate(BlockUpdate):
+    """The gradient step in the 1-norm (Greed A.8), for a penalty on single variables."""
+
+    cdef OneNormModel model
+    cdef double constant
+
+    def __init__(self, Block block, StepRule rule, double relaxation, double constant):
+        BlockUpdate.__init__(self, block, rule, relaxation)
+        self.model, self.constant = OneNormModel(), constant
+
+    cdef Index propose(self, const Limits* limits) except -1 nogil:
+        self.block.aim(True)
+        self.straight = False
+        return 1
+
+    cdef int fill_target(self, double length) except -1 nogil:
+        cdef const double* x = self.block.x
+        cdef double slope, distance
+        cdef Index j
+        cdef Terms t
+        self.model.minimise(self.block.penalty, x, self.block.gradient, self.constant / length)
+        for j in range(self.block.penalty.size):
+            t, distance = (<Separable>self.block.penalty).terms(j), self.model.lengths[j]
+            slope = self.block.gradient[j] + t.l2 * x[j] + (t.l1 if x[j] >= 0 else -t.l1)
+            self.target[j] = clip(t, x[j] + (distance if slope < 0 else -distance))
+        return 0
 
 
 cdef class SignUpdate(BlockUpdate):

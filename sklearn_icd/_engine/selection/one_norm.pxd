@@ -1,0 +1,16 @@
+from ..penalties.base cimport Penalty
+from ..workspace cimport Index, Workspace
+
+
+cdef struct Piece:
+    double gain, length
+    Index unit, place
+
+
+cdef class OneNormModel(Workspace):
+    cdef Piece* pieces
+    cdef double* lengths
+
+    cdef int minimise(
+        self, Penalty penalty, const double* x, const double* g, double constant
+    ) except -1 nogil
