@@ -27,6 +27,8 @@ BLOCK_CACHE_BYTES = 1 << 30
 #: Left open, a fixed block holds a quarter of the units, but no more than the larger of this many
 #: and this share of them.
 BLOCK_UNITS, BLOCK_SHARE = 256, 1 / 64
+#: The share of the units in a greedy rule's block, where they are too few for a working set.
+GREEDY_SHARE = 0.5
 #: Blocks of up to this many variables are factored.
 FACTORED_BLOCK = 512
 #: One block of everything is factored if that costs no more than so many iterations: where only a

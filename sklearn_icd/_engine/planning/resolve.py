@@ -12,7 +12,8 @@ from ..._arguments import check_partition, is_named
 from .. import prices
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..core.problem import Problem
-from ..selection.rules import has_one_norm_step
+from ..selection.rules import DEFAULT_RULE, has_one_norm_step
+from ..selection.working_set import takes_all
 from ..subproblem import LINEAR_SOLVERS
 from ..subproblem.inverses import inverse_cost
 from ..subproblem.preconditioners import BlockAngular, Jacobi
@@ -120,7 +121,9 @@ def _resolve_blocks(problem: Problem, plan: Draft) -> None:
     if not isinstance(plan.block_size, str):
         plan.block_size = units_in_block(plan.block_size, units)
     if open_rule:
-        plan.selection = "gsl-q" if variable else "cyclic"
+        plan.selection = DEFAULT_RULE if variable else "cyclic"
+    elif kinked and is_named(plan.selection, "gs"):
+        plan.selection = "gs-q"
     elif not isinstance(plan.selection, str):
         plan.selection = np.array(plan.selection, dtype=np.float64)
     if growing and not is_named(plan.blocks, "variable"):
@@ -138,7 +141,9 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
     if plan.blocks == "variable" and is_named(plan.selection, "gs-1") and has_one_norm_step(problem):
         return 1
     if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
-        return "grow"
+        # A working set that starts with everything would leave the user's rule nothing to choose.
+        idle = not open_rule and takes_all(problem.penalty, problem.limits)
+        return ceil(units * prices.GREEDY_SHARE) if idle else "grow"
     if plan.blocks == "order" and open_rule and not kinked:
         return units
     if plan.blocks != "variable" and not isinstance(plan.selection, str):

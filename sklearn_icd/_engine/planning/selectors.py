@@ -14,7 +14,7 @@ from ..selection.forests import UnitGraph
 from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
 from ..selection.one_norm import OneNormGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
-from ..selection.rules import fixed_scores, one_norm_constant, unit_scores, variable_scores, working_scores
+from ..selection.rules import DEFAULT_RULE, fixed_scores, one_norm_constant, unit_scores, variable_scores, working_scores
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
 from ..selection.shrinking import Shrinking
 from ..selection.working_set import WorkingSet, takes_all
@@ -44,9 +44,10 @@ def block_selector(problem: Problem, plan: Plan) -> Selector:
 
 def _working_set(problem: Problem, plan: Plan) -> Selector:
     limits = problem.limits if plan.inner_solver == "cd" else problem.limits[:1]
-    if takes_all(problem.penalty, limits):
+    few = takes_all(problem.penalty, limits)
+    if few and plan.selection == DEFAULT_RULE:
         return Selector(problem)
-    return WorkingSet(problem, working_scores(problem, str(plan.selection)), limits)
+    return WorkingSet(problem, working_scores(problem, str(plan.selection)), limits, few)
 
 
 def _variable(problem: Problem, plan: Plan, size: int) -> Selector:

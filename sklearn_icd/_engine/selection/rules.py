@@ -18,6 +18,8 @@ from .quadratic import BlockDecreases, HardThresholding
 from .scores import Scores
 
 SAMPLED_RULES = ("cyclic", "shuffle", "random", "lipschitz")
+#: The rule of the default working set.
+DEFAULT_RULE = "gsl-q"
 
 
 class Rule(NamedTuple):

@@ -25,6 +25,8 @@ cdef double CROWDED = 0.75
 cdef double NEARLY_ALL = 0.9
 #: Under a constraint on the sum, each direction gets this share of the newcomers.
 cdef double EACH_SIDE = 0.4
+#: Of few units, the share that a working set starts with.
+cdef double FIRST_SHARE = 0.25
 #: The fewest newcomers, over the root of the number of variables.
 cdef double PER_ROOT = 1.5
 
@@ -50,6 +52,7 @@ cdef class WorkingSet(Selector):
     """The units off their kinks, and the best-scoring of the others.
 
     It holds at most `limits[0]` units, and goes on to a second limit when its free units need that.
+    Among `few` units it starts with a share of them, so that the scores count.
     """
 
     cdef Scores scores
@@ -61,10 +64,12 @@ cdef class WorkingSet(Selector):
     cdef Index* joined
     cdef Index* held
 
-    def __init__(self, problem, Scores scores, limits):
+    def __init__(self, problem, Scores scores, limits, bint few=False):
         Selector.__init__(self, problem, WORKING_SET)
         cdef Index count = self.penalty.n_units
         self.scores, self.least, self.dual = scores, fewest_newcomers(self.penalty), problem.dual
+        if few:
+            self.least = max(<Index>(FIRST_SHARE * count), 1)
         # On tall data a block costs its Gram matrix, so a few more rounds are the lesser evil.
         self.eager = self.datafit.cost < 2.0 * self.penalty.size * self.penalty.size
         self.limited = len(limits) > 0
