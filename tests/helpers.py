@@ -12,6 +12,7 @@ SAMPLED = ["cyclic", "shuffle", "random", "lipschitz"]
 GREEDY = ["gs", "gsl", "gsd", "gsq", "gs-s", "gs-r", "gs-q", "gsl-r", "gsl-q", "gs-1"]
 RULES = [*SAMPLED, *GREEDY, "gs-nn", "gsl-nn"]
 STRATEGIES = ["order", "random", "sort", "average", "coloring", "forest"]
+STRATEGIES += ["sorted-coloring", "sorted-forest"]
 STRATEGIES += ["variable", "variable-forest"]
 
 

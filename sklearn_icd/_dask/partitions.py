@@ -21,7 +21,7 @@ from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
 from .._engine.planning.plan import Plan
-from .._engine.planning.settings import Settings
+from .._engine.planning.settings import ACYCLIC_BLOCKS, Settings
 from .._engine.prices import DENSE_ORDER
 from .._fitting.inputs import (
     check_matrix,
@@ -234,7 +234,7 @@ def plan_for_passes(problem: Problem, settings: Settings) -> None:
     else:
         plain = wants_least_norm(problem)
         problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
-    if is_named(settings.blocks, "coloring", "forest", "variable-forest"):
+    if is_named(settings.blocks, *ACYCLIC_BLOCKS):
         raise ValueError(
             f"blocks={settings.blocks!r} does not go with Dask input: its blocks may be single "
             'features, at a pass over the data each. Use blocks="auto".'

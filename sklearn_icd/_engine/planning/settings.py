@@ -18,7 +18,7 @@ from ..._typing import Array, Auto, Blocks, Seed
 from ..core.problem import Problem
 from ..prices import MOST_ITERATIONS
 from ..selection import GREEDY_RULES, SAMPLED_RULES
-from ..selection.partitions import PARTITIONS
+from ..selection.partitions import ACYCLIC_PARTITIONS, PARTITIONS
 from ..selection.rules import has_one_norm_step
 from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
 from ..subproblem.preconditioners import PRECONDITIONERS, Preconditioner
@@ -27,7 +27,7 @@ from ..updates import STEPS, UPDATES
 from .plan import Plan
 
 VARIABLE_BLOCKS = ("variable", "variable-forest")
-ACYCLIC_BLOCKS = ("coloring", "forest", "variable-forest")
+ACYCLIC_BLOCKS = (*ACYCLIC_PARTITIONS, "variable-forest")
 MAX_ITER = 10_000
 #: The settings on their way from a request to a plan.
 Draft: TypeAlias = SimpleNamespace

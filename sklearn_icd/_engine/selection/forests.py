@@ -37,9 +37,9 @@ class UnitGraph:
             return np.arange(len(order)) < min(most, 1 if no_edges else 2)
         return grow_forest(self.lines, order, most, no_edges)
 
-    def partition(self, no_edges: bool) -> list[Array]:
-        """Put each unit in turn into the first block that can take it."""
-        rest, blocks = np.arange(self.size), []
+    def partition(self, rest: Array, no_edges: bool) -> list[Array]:
+        """Put each unit, in this order, into the first block that can take it."""
+        blocks = []
         if self.lines is None:
             return np.split(rest, np.arange(self.size)[:: 1 if no_edges else 2][1:])
         while len(rest):

@@ -6,6 +6,7 @@ A strategy returns runs of units, and `partition` cuts each run into blocks.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -36,13 +37,26 @@ def _averaged(problem: Problem, generator: np.random.Generator) -> list[Array]:
     return [np.column_stack([order, order[::-1]]).ravel()[: len(order)]]
 
 
+def _acyclic(
+    ranking: Strategy, no_edges: bool, problem: Problem, generator: np.random.Generator
+) -> list[Array]:
+    """Greedy colours or forests (Greed 5.4.1). The units that come first tend to stay together."""
+    (order,) = ranking(problem, generator)
+    return UnitGraph(problem).partition(order, no_edges)
+
+
+ACYCLIC_PARTITIONS: dict[str, Strategy] = {
+    "coloring": partial(_acyclic, _in_order, True),
+    "forest": partial(_acyclic, _in_order, False),
+    "sorted-coloring": partial(_acyclic, _sorted, True),
+    "sorted-forest": partial(_acyclic, _sorted, False),
+}
 PARTITIONS: dict[str, Strategy] = {
     "order": _in_order,
     "random": _at_random,
     "sort": _sorted,
     "average": _averaged,
-    "coloring": lambda problem, generator: UnitGraph(problem).partition(no_edges=True),
-    "forest": lambda problem, generator: UnitGraph(problem).partition(no_edges=False),
+    **ACYCLIC_PARTITIONS,
 }
 
 
