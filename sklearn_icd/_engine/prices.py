@@ -29,6 +29,9 @@ BLOCK_CACHE_BYTES = 1 << 30
 BLOCK_UNITS, BLOCK_SHARE = 256, 1 / 64
 #: The share of the units in a greedy rule's block, where they are too few for a working set.
 GREEDY_SHARE = 0.5
+#: Under a curved loss, columns with more entries, on average, are cheaper to move as blocks of one.
+#: Those also take the intercept along.
+LONG_COLUMN = 40
 #: Blocks of up to this many variables are factored.
 FACTORED_BLOCK = 512
 #: One block of everything is factored if that costs no more than so many iterations: where only a

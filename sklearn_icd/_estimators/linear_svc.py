@@ -260,7 +260,7 @@ class _Machines:
                 self.coef[[row]], self.intercept[[row]] = margins.model(x)
 
             run.refresh_model = store
-            run.solve(Problem(margins.datafit, penalty, x))
+            run.solve(Problem(margins.datafit, penalty, x, constant_last=self.constant is not None))
             store()
             if (datafit := margins.datafit.composite) is not None:
                 self.duals[row] = -datafit.point.derivative[:, 0]

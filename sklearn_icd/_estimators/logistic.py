@@ -125,9 +125,9 @@ class LogisticFit:
             self.last_penalty = penalty
             if margins.constant is not None:
                 penalty = with_constant_variable(cast(Separable, penalty), *strengths)
-            outcome = run.solve(
-                Problem(datafit, penalty, self.x, 1 / self.total, resumed=index > 0)
-            )
+            problem = Problem(datafit, penalty, self.x, 1 / self.total, resumed=index > 0)
+            problem.constant_last = margins.constant is not None
+            outcome = run.solve(problem)
             if margins.separates(penalty, self.x, self.labels):
                 outcome.fail(_SEPARABLE)
             yield

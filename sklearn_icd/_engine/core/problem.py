@@ -33,6 +33,8 @@ class Problem:
     limits: tuple[int, ...] = ()
     #: The factor on every step of the "lipschitz" rule.
     relaxation: float = 1.0
+    #: Whether the last unit is a penalised intercept, the coefficient of a constant column.
+    constant_last: bool = False
     #: Whether "auto" lets the checks follow the work, and not the epochs.
     paced: bool = True
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.

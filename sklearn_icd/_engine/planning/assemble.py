@@ -13,7 +13,9 @@ from ..core.loop import Solver
 from ..core.monitor import Monitor
 from ..core.problem import Problem
 from ..hessians.coordinates import Coordinates
+from ..prices import LONG_COLUMN
 from ..selection import Selector
+from ..selection.intercept import WithIntercept
 from ..selection.rules import one_norm_constant, rule_for
 from ..subproblem import ITERATIVE_METHODS, LINEAR_SOLVERS, InnerSolver, LinearSolver, Model
 from ..subproblem.descent import CoordinateDescent
@@ -25,7 +27,7 @@ from ..subproblem.newton import NewtonSolver
 from ..subproblem.preconditioners import PRECONDITIONERS, adapted
 from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..subproblem.projected_gradient import ProjectedGradient
-from ..updates import STEPS, Update
+from ..updates import FIRST_ORDER, STEPS, Update
 from ..updates.rules import ExactUpdate, GradientUpdate, NewtonUpdate, OneNormUpdate, SignUpdate, TwoMetricUpdate
 from ..updates.single import Mode, UnitUpdate
 from .plan import Plan
@@ -46,6 +48,9 @@ def planned_parts(problem: Problem, plan: Plan) -> Parts:
         f = problem.datafit.unit_coordinates(is_greedy(plan), not problem.penalty.polyhedral)
         return Parts(unit_selector(problem, plan, f), unit_update(problem, plan, f))
     selector = block_selector(problem, plan)
+    if selector.per_epoch > 1 and _intercept_follows(problem, plan):
+        columns = problem.composite.matrix.columns
+        selector = WithIntercept(problem, selector, columns.sizes() / columns.length)
     return Parts(selector, block_update(problem, plan, selector))
 
 
@@ -61,6 +66,12 @@ def minimise(
     Solver(problem, plan, *make_parts(problem, plan)).minimise(certifier, monitor)
 
 
+def _intercept_follows(problem: Problem, plan: Plan) -> bool:
+    """Whether blocks take a penalised intercept along. It would only shorten a first-order step."""
+    in_memory, acyclic = problem.datafit.in_memory, is_named(plan.blocks, *ACYCLIC_BLOCKS)
+    return problem.constant_last and in_memory and plan.update not in FIRST_ORDER and not acyclic
+
+
 def has_unit_formulas(problem: Problem, plan: Plan) -> bool:
     """Whether the plan's blocks are single units whose updates have closed formulas."""
     penalty, datafit = problem.penalty, problem.datafit
@@ -68,6 +79,8 @@ def has_unit_formulas(problem: Problem, plan: Plan) -> bool:
     if not (single_units and datafit.has_coordinates):
         return False
     if is_greedy(plan) and rule_for(problem, str(plan.selection), 1).search is not None:
+        return False
+    if not datafit.quadratic and problem.composite.matrix.stored > LONG_COLUMN * penalty.size:
         return False
     # A group is solved exactly, by its own eigenvectors, in one sweep of "cd".
     exact = plan.inner_solver == "cd" and plan.step != "adaptive" and datafit.quadratic
