@@ -10,8 +10,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
-from .._engine.planning.assemble import planned_parts
+from .._engine.core.problem import Problem
+from .._engine.planning.assemble import Parts, planned_parts
+from .._engine.planning.plan import Plan
 from .._engine.selection import SAMPLED_RULES
+from .._engine.updates.ratchet import Ratchet
 from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
@@ -33,6 +36,7 @@ def kaczmarz(
     block_size: int | float = 1,
     omega: float = 1.0,
     inequalities: ArrayLike | None = None,
+    nearest: bool = True,
     least_squares: bool = False,
     rtol: float = 1e-8,
     atol: float = 0.0,
@@ -69,8 +73,11 @@ def kaczmarz(
     omega : float, default=1.0
         The relaxation, between 0 and 2.
     inequalities : array of bool of shape (m,), default=None
-        The rows that mean ``<=``. As in Hildreth's method, a step may undo an earlier one, so
-        that the result is the nearest feasible point.
+        The rows that mean ``<=``.
+    nearest : bool, default=True
+        For inequalities. True is Hildreth's method: a step may undo an earlier one, so that the
+        result is the nearest feasible point. False is Leventhal and Lewis's: a step projects on
+        the rows that are violated, and the result is some feasible point.
     least_squares : bool, default=False
         Solve an inconsistent system in the least-squares sense, through the consistent one
         ``A x - c r = b, A'r = 0``. The residual, `dual` and the rows are then that system's.
@@ -88,6 +95,10 @@ def kaczmarz(
     if upper is not None and (upper.dtype != bool or upper.shape != (m,)):
         raise ArgumentError("inequalities", inequalities, f"a boolean mask of the {m} rows")
     bounded = upper is not None and bool(upper.any())
+    if not isinstance(nearest, bool | np.bool_):
+        raise ArgumentError("nearest", nearest, "True or False")
+    if not nearest and upper is None:
+        raise ValueError("nearest=False needs inequalities: equations always give the nearest point.")
     if least_squares:
         if bounded:
             raise ValueError("least_squares=True does not go with inequalities: drop one of them.")
@@ -108,6 +119,8 @@ def kaczmarz(
         if selection in OWN_RULES:
             make_parts, selection = partial(own_rule, selection), OWN_RULES[selection]
         selection = _GREEDY.get(selection, selection)
+    if bounded and not nearest:
+        make_parts = partial(_never_undone, make_parts)
     if inner_solver == "auto":
         inner_solver = "cd" if bounded else "cholesky"
     inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
@@ -123,6 +136,13 @@ def kaczmarz(
     result = system.solve(settings, stopping, make_parts)
     result.x = result.x[:n]
     return result
+
+
+def _never_undone(
+    make_parts: Callable[[Problem, Plan], Parts], problem: Problem, plan: Plan
+) -> Parts:
+    parts = make_parts(problem, plan)
+    return Parts(parts.selector, Ratchet(problem, parts.update))
 
 
 def _augmented(A: DataLike) -> sparse.csr_array:

@@ -116,8 +116,10 @@ class System:
             self.unreachable = float(np.linalg.norm(broken[empty]))
             loss = RowLoss(Squared(), np.zeros(A.shape[1]), None)
             datafit = Composite(design, loss, np.where(empty, 0.0, -slack))
-        bound = np.inf if upper is None or not upper.any() else np.where(upper, 0.0, np.inf)
-        penalty = Separable(len(b), upper=bound)
+        penalty = Separable(len(b))
+        if upper is not None and upper.any():
+            terms = Separable(len(b), upper=np.where(upper, 0.0, np.inf)).table
+            penalty = Separable(len(b), table=terms)
         self.problem = Problem(datafit, penalty, np.zeros(len(b)), paced=False)
 
     def _whiten(self, A: MatrixLike, B: Unchecked) -> MatrixLike:

@@ -1,0 +1,5 @@
+from ..core.problem import Problem
+from .base import Update
+
+class Ratchet(Update):
+    def __init__(self, problem: Problem, inner: Update) -> None: ...
