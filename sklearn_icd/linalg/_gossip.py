@@ -9,7 +9,15 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import check_number, check_option
+from .._engine.core.block import Block
+from .._engine.core.problem import Problem
+from .._engine.planning.assemble import Parts, planned_parts
+from .._engine.planning.plan import Plan
 from .._engine.planning.resolve import units_in_block
+from .._engine.planning.selectors import block_selector
+from .._engine.subproblem.random_steps import RandomSteps
+from .._engine.updates.rules import NewtonUpdate
+from .._engine.updates.steps import StepRule
 from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
@@ -49,6 +57,10 @@ def average_consensus(
     four). An exact step is counted like one iteration, as if values were summed up a tree and
     handed back down. The scalars of the Krylov methods are not counted.
 
+    ``inner_solver="pairwise"`` is Loizou and Richtárik's inexact block gossip. Each of its
+    `inner_max_iter` iterations averages the two ends of one random edge of the block, which takes
+    two messages.
+
     Parameters
     ----------
     graph : array-like or sparse matrix of shape (n, n)
@@ -70,7 +82,13 @@ def average_consensus(
     if graph.shape[0] != graph.shape[1]:
         raise ValueError(f"graph must be a square adjacency matrix; got shape {graph.shape}.")
     check_number("block_size", block_size, above=True)
-    check_option("inner_solver", inner_solver, _EXCHANGES)
+    check_option("inner_solver", inner_solver, (*_EXCHANGES, "pairwise"))
+    pairwise = inner_solver == "pairwise"
+    if pairwise and (inner_max_iter is None or inner_alpha or inner_beta):
+        raise ValueError(
+            'inner_solver="pairwise" makes a fixed number of exchanges: set inner_max_iter, and '
+            "neither inner_alpha nor inner_beta."
+        )
     values = check_vector("values", values, graph.shape[0])
     ends = np.column_stack(sparse.triu(graph + graph.T, 1, format="csr").sorted_indices().nonzero())
     edges = max(1, len(ends))  # a graph without edges is one empty row
@@ -78,7 +96,7 @@ def average_consensus(
     entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), pointers
     system = System(sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values)
     system.advice = "Raise maxiter, block_size or rtol."
-    inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
+    inner = "cd" if pairwise else inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(
         *inner,
         block_size=block_size,
@@ -86,9 +104,17 @@ def average_consensus(
         random_state=random_state,
         n_jobs=n_jobs,
     )
-    result = system.solve(settings, Stopping(rtol, atol, maxiter, callback))
+    stopping = Stopping(rtol, atol, maxiter, callback)
+    result = system.solve(settings, stopping, _pairwise_parts if pairwise else planned_parts)
     size = units_in_block(block_size, edges)
-    each = 2 * size * (_EXCHANGES[inner_solver] if size > 1 else 1)
+    each = 2 if pairwise or size == 1 else 2 * size * _EXCHANGES[inner_solver]
     result.history["messages"] = each * result.history["inner_iterations"]
     result.n_messages, result.dual = int(result.history["messages"][-1]), result.dual[: len(ends)]
     return result
+
+
+def _pairwise_parts(problem: Problem, plan: Plan) -> Parts:
+    selector = block_selector(problem, plan)
+    block = Block(problem, selector.reach, selector.n_fixed)
+    exchanges = RandomSteps(block, np.random.default_rng(plan.random_state).spawn(1)[0])
+    return Parts(selector, NewtonUpdate(block, StepRule.LIPSCHITZ, 1.0, exchanges))
