@@ -1,4 +1,4 @@
-"""The iteration counts and rates that the papers prove, from constants that you supply.
+"""The iteration counts and rates that the papers prove, and their constants for some problems.
 
 "ICD" is Tappenden, Richtárik and Gondzio (2016), "Sketch" is Loizou and Richtárik (2020), and
 "Greed" is Nutini's thesis (2018). An iteration is one block update. A rate is the factor by
@@ -7,30 +7,26 @@ which one iteration shrinks the (expected) error, at the least.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from math import ceil, log, sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import linalg
-from sklearn.utils import Bunch
 
-from ._arguments import check_number, check_option, check_partition
-from ._engine.resources import require_memory
-from ._engine.selection.partitions import partition
-from ._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from ._fitting.squares import LeastSquares
-from ._typing import DataLike, Unchecked
+from ._arguments import check_number, check_option
+from ._data_constants import kaczmarz_constants, lasso_constants, ridge_constants
+from ._typing import Unchecked
 
 __all__ = [
     "active_set_iterations",
     "coordinate_rate",
     "icd_iterations",
     "inner_solver_rate",
+    "kaczmarz_constants",
     "kaczmarz_rate",
     "largest_alpha",
     "largest_beta",
+    "lasso_constants",
     "ridge_constants",
     "sketch_error",
     "sketch_rate",
@@ -44,6 +40,8 @@ _CASES = {
     "smooth-convex": ("radius",),
     "smooth-strongly-convex": ("mu",),
 }
+#: Numbers that differ by less than this share may be equal.
+_ROUNDING = 1e-12
 
 
 def _positive(purpose: str, **constants: float | None) -> None:
@@ -71,8 +69,18 @@ class _Row(NamedTuple):
         return self.epsilon / self.c if self.sublinear else 1 / self.c
 
 
+def _combined_mu(mu_f: float, mu_psi: float, mu: float | None) -> float:
+    if mu is not None:
+        raise ValueError("mu does not go with mu_f and mu_psi, which determine it. Drop either.")
+    check_number("mu_f", mu_f, 0, 1)
+    check_number("mu_psi", mu_psi)
+    return (mu_f + mu_psi) / (1 + mu_psi)
+
+
 def _row(case: str, epsilon: float, rho: float, initial_gap: float, **given: Unchecked) -> _Row:
     check_option("case", case, _CASES)
+    if case == "strongly-convex" and {"mu_f", "mu_psi"} & set(given):
+        given["mu"] = _combined_mu(given.pop("mu_f", 0), given.pop("mu_psi", 0), given.get("mu"))
     needed = {name: given.pop(name, None) for name in _CASES[case]}
     if unknown := set(given) - {"n_blocks", "radius", "mu"}:
         raise TypeError(f"Unexpected constants {sorted(unknown)}.")
@@ -115,9 +123,11 @@ def icd_iterations(
         The row, with the `constants` that it needs:
 
         - "convex" and "convex-linear" (Theorem 5.1, i and ii): `n_blocks`, `radius`;
-        - "strongly-convex" (5.2): `n_blocks`, and `mu` in the norm of the block constants l;
+        - "strongly-convex" (5.2): `n_blocks`, and ``mu = (mu_f + mu_psi) / (1 + mu_psi)``, from
+          the strong convexities of the loss and of the penalty in the norm of the block constants
+          l. In place of `mu`, you may give `mu_f` and `mu_psi`;
         - "smooth-convex" (6.1): `radius`, in the norm of l / p;
-        - "smooth-strongly-convex" (6.2): `mu`, in the norm of l / p.
+        - "smooth-strongly-convex" (6.2): `mu`, the strong convexity in the norm of l / p.
     epsilon, rho : float
         The accuracy, and the probability of missing it.
     initial_gap : float
@@ -125,7 +135,7 @@ def icd_iterations(
     alpha, beta : float, default=0
         The inexactness.
     **constants : float
-        `n_blocks`; `radius`, that of the level set of x0; `mu`, the strong convexity.
+        Those that the case names. `radius` is that of the level set of x0.
 
     Raises
     ------
@@ -138,11 +148,13 @@ def icd_iterations(
     if row.sublinear or case == "convex-linear":
         c = row.c if row.sublinear else row.c * epsilon
         floor = c / 2 * (alpha + sqrt(alpha**2 + 4 * beta / (c * rho)))
-    elif alpha >= row.share:
+    elif alpha >= row.share * (1 - _ROUNDING):
         raise ValueError(f"alpha={alpha:g} must be below {row.share:g}, or no accuracy is reached.")
     else:
         floor = beta / (rho * (row.share - alpha))
-    if epsilon <= floor:
+    # At the supremum of alpha or beta, rounding may leave the floor just below epsilon.
+    spare = epsilon * rho * (row.share - alpha) - beta
+    if epsilon <= floor or spare <= _ROUNDING * epsilon * rho * row.share:
         raise ValueError(
             f"epsilon={epsilon:g} is unreachable: with alpha={alpha:g}, beta={beta:g} and "
             f"rho={rho:g} the floor is {floor:g}. Lower alpha or beta."
@@ -183,7 +195,10 @@ def largest_beta(
     alpha: float = 0.0,
     **constants: float,
 ) -> float:
-    """The supremum of the betas for which :func:`icd_iterations` is finite, given alpha."""
+    """The supremum of the betas for which :func:`icd_iterations` is finite, given alpha.
+
+    The count grows without limit towards it, so use a share of it, such as half.
+    """
     row = _row(case, epsilon, rho, initial_gap, **constants)
     icd_iterations(case, epsilon, rho, initial_gap=initial_gap, alpha=alpha, **constants)
     beta = rho * epsilon * (row.share - alpha)
@@ -254,7 +269,7 @@ def inner_solver_rate(lambda_min: float, theta: float, inner_iterations: int) ->
 
 
 def _rate(share: float) -> float:
-    if share > 1 + 1e-12:
+    if share > 1 + _ROUNDING:
         raise ValueError("These constants contradict each other: they give a negative rate.")
     return max(1 - share, 0.0)
 
@@ -356,62 +371,3 @@ def active_set_iterations(
     check_number("extra", extra, integer=True)
     _positive("The bound", lipschitz=lipschitz, gamma=gamma, delta=delta)
     return max(ceil(kappa * log(2 * lipschitz * gamma / delta)), 0) + extra
-
-
-def ridge_constants(
-    X: DataLike,
-    y: DataLike,
-    alpha: float = 1.0,
-    *,
-    block_size: int = 1,
-    blocks: Sequence[ArrayLike] | None = None,
-    fit_intercept: bool = True,
-    sample_weight: ArrayLike | None = None,
-) -> Bunch:
-    """The constants of :class:`~sklearn_icd.Ridge`'s objective, started from zero.
-
-    Each block's norm is that of its own Hessian, so its constant l is 1. The blocks are the
-    given index arrays, or else runs of `block_size` features.
-
-    Returns
-    -------
-    Bunch
-        ``icd``: the `n_blocks`, `mu`, `radius` and `initial_gap` for :func:`icd_iterations`, in the
-        norm of l. ``datafit``: its `mu`, `radius` and `initial_gap` in the norm of l / p, for
-        uniform p. ``coordinate``: the `lipschitz`, `mu` and `mu_1` for :func:`coordinate_rate`.
-        ``optimum``: the least objective.
-    """
-    _positive("ridge_constants", alpha=alpha)
-    check_number("block_size", block_size, 1, integer=True)
-    X = check_matrix(X)
-    y, size = check_targets(y, X.shape[0], "ridge_constants"), X.shape[1]
-    if y.ndim > 1:
-        raise ValueError("ridge_constants takes one target: y must have one axis.")
-    require_memory(
-        48.0 * size**2, "ridge_constants", "It is meant for up to a few thousand features."
-    )
-    parts = (
-        partition([np.arange(size)], block_size).blocks()
-        if blocks is None
-        else check_partition("blocks", blocks, size)
-    )
-    squares = LeastSquares(X, y, check_sample_weight(sample_weight, len(y)), fit_intercept)
-    datafit, hessian = (
-        squares.datafit(slice(1)),
-        2 * (squares.design.hessian.dense() + alpha * np.eye(size)),
-    )
-    inverse, diagonal_blocks = linalg.inv(hessian), np.zeros_like(hessian)
-    for part in parts:
-        diagonal_blocks[np.ix_(part, part)] = hessian[np.ix_(part, part)]
-    mu = min(float(linalg.eigvalsh(hessian, diagonal_blocks)[0]), 1.0)
-    gap = float(2 * datafit.gradient() @ inverse @ datafit.gradient())
-    radius, n = sqrt(2 * gap / mu), len(parts)
-    # The inverse's entries bound its largest form over the corners of the cube.
-    least = float(linalg.eigvalsh(hessian)[0])
-    mu_1 = max(1 / float(np.abs(inverse).sum()), least / size)
-    return Bunch(
-        icd={"n_blocks": n, "mu": mu, "radius": radius, "initial_gap": gap},
-        smooth={"mu": mu / n, "radius": radius * sqrt(n), "initial_gap": gap},
-        coordinate={"lipschitz": hessian.diagonal().copy(), "mu": least, "mu_1": mu_1},
-        optimum=2 * float(datafit.value()[0]) - gap,
-    )
