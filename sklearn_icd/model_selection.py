@@ -2,14 +2,50 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Mapping
 
 import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
 
 from ._arguments import check_number
-from ._typing import Unchecked
+from ._searches import CONVERGED, has_converged, solver_in
+from ._typing import DataLike, Unchecked
 
-__all__ = ["refit_fastest"]
+__all__ = ["refit_fastest", "with_convergence"]
+
+
+def with_convergence(scoring: Unchecked = None) -> dict[str, Unchecked]:
+    """A search's `scoring`, with one more metric that tells whether each fit has converged.
+
+    A search keeps nothing of its fits but their scores and times. This metric lets
+    :func:`refit_fastest` and :class:`~sklearn_icd.inspection.FitTimeDisplay` see which candidates
+    ended at ``max_time`` or ``max_iter``.
+
+    Parameters
+    ----------
+    scoring : None, str, callable, list or dict, default=None
+        As for ``GridSearchCV``. A single metric gets the name "score".
+
+    Returns
+    -------
+    dict
+        The metrics, and "converged", whose mean is the share of the folds that did.
+    """
+    if isinstance(scoring, list | tuple | set):
+        scoring = {name: name for name in scoring}
+    elif not isinstance(scoring, Mapping):
+        scoring = {"score": _own_score if scoring is None else scoring}
+    return {**scoring, CONVERGED: _converged}
+
+
+def _own_score(estimator: BaseEstimator, X: DataLike, y: DataLike) -> float:
+    return float(estimator.score(X, y))
+
+
+def _converged(estimator: BaseEstimator, X: DataLike, y: DataLike | None = None) -> float:
+    return float(solver_in(estimator).converged_)
 
 
 def refit_fastest(
@@ -20,6 +56,9 @@ def refit_fastest(
     Solver settings all lead to the same model, so their scores differ by the tolerance alone.
     Pass this function as ``GridSearchCV(refit=...)``; use :func:`functools.partial` to set the
     other arguments.
+
+    Candidates that have not converged are passed over, unless none has. They are known by the
+    metric of :func:`with_convergence`, or else by having used up a ``max_time`` that is in the grid.
 
     Parameters
     ----------
@@ -45,6 +84,11 @@ def refit_fastest(
     scores = np.asarray(cv_results[f"mean_test_{metric}"], dtype=float)
     if not np.isfinite(scores).any():
         raise ValueError("No candidate has a finite score, so none can be chosen.")
+    eligible = np.isfinite(scores) & has_converged(cv_results)
+    if eligible.any():
+        scores = np.where(eligible, scores, np.nan)
+    else:
+        warnings.warn("No candidate has converged: raise max_time.", ConvergenceWarning, 2)
     best = scores[np.isfinite(scores)].max()
     tied = np.flatnonzero(scores >= best - rtol * abs(best))
     return int(tied[np.argmin(np.asarray(cv_results["mean_fit_time"])[tied])])
