@@ -2,39 +2,36 @@
 Searching over rules and block sizes
 ====================================
 
-Every cell of the grid reaches the same model, so ``refit_fastest`` picks by time.
+Every cell of the grid that converges reaches the same model, so ``refit_fastest`` picks by time.
+``max_time`` keeps a bad cell from holding up the search.
 """
 
+import warnings
+
 import matplotlib.pyplot as plt
-import numpy as np
+from sklearn.base import clone
+from sklearn.datasets import load_breast_cancer
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
-from sklearn_icd import Lasso
-from sklearn_icd.datasets import make_sparse_regression
-from sklearn_icd.inspection import ConvergenceDisplay
-from sklearn_icd.model_selection import refit_fastest
+from sklearn_icd import LogisticRegression
+from sklearn_icd.inspection import ConvergenceDisplay, FitTimeDisplay
+from sklearn_icd.model_selection import refit_fastest, with_convergence
 
-X, y = make_sparse_regression(400, 1000, informative=0.03, random_state=0)
-pipeline = make_pipeline(StandardScaler(with_mean=False), Lasso(1.0, tol=1e-7, random_state=0))
-rules, sizes = ["cyclic", "random", "gs-s", "gsl-q"], [1, 30, 200]
-grid = {"lasso__selection": rules, "lasso__block_size": sizes}
-search = GridSearchCV(pipeline, grid, cv=2, refit=refit_fastest).fit(X, y)
+warnings.simplefilter("ignore", ConvergenceWarning)  # the plots show who ran out of time
+X, y = load_breast_cancer(return_X_y=True)
+X = make_pipeline(PolynomialFeatures(include_bias=False), StandardScaler()).fit_transform(X)
+model = LogisticRegression(l1_ratio=1, tol=1e-5, max_time=0.2, random_state=0)
+rules = ["cyclic", "random", "gs-s", "gsl-q"]
+grid = {"selection": rules, "block_size": [1, 10, 100]}
+search = GridSearchCV(model, grid, scoring=with_convergence(), refit=refit_fastest, cv=2).fit(X, y)
 print("fastest:", search.best_params_)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
-seconds = search.cv_results_["mean_fit_time"].reshape(len(sizes), len(rules))
-for k, rule in enumerate(rules):
-    left.bar(np.arange(len(sizes)) + (k - 1.5) / 5, 1000 * seconds[:, k], 0.2, label=rule)
-left.set_xticks(range(len(sizes)), sizes)
-left.set(xlabel="block size", ylabel="fit time (ms)", title="The grid")
-left.legend()
-
-fits = {
-    rule: Lasso(1.0, selection=rule, block_size=30, check_every=5, random_state=0) for rule in rules
-}
-scaled = StandardScaler(with_mean=False).fit_transform(X)
-ConvergenceDisplay.from_estimator(fits, scaled, y, x_axis="block_updates", ax=right)
-right.set_title("Blocks of 30")
+FitTimeDisplay.from_search(search, ax=left)
+fits = {rule: clone(model).set_params(selection=rule, block_size=10) for rule in rules}
+ConvergenceDisplay.from_estimator(fits | {"default": model}, X, y, ax=right)
+right.set_title("Blocks of 10")
 plt.show()

@@ -1,0 +1,1 @@
+"""The displays that `inspection` exports."""
