@@ -19,31 +19,54 @@ cdef double SPENT_RESIDUAL = 1e-31
 #: On a model that is not exact, the most iterations: so many, and so many more for each variable.
 cdef Index PATIENCE = 200, PATIENCE_PER_VARIABLE = 20
 
+cdef enum:
+    TILE = 64  # rows
+
+
+cdef inline void _tiled_sums(
+    const double* a, const double* b, const double* weights, Index size, Index width, double* out
+) noexcept nogil:
+    """Each column's sum of a * b * weights. A tile stays in the cache, and its sums in registers."""
+    cdef Index i, k, lane, stop, start = 0
+    cdef double[4] sums
+    clear(out, width)
+    while start < size:
+        stop = min(start + TILE, size)
+        for k in range(width):
+            i = start
+            sums[0] = sums[1] = sums[2] = sums[3] = 0
+            while i + 4 <= stop:
+                for lane in range(4):
+                    sums[lane] += _term(a, b, weights, i + lane, (i + lane) * width + k)
+                i += 4
+            for i in range(i, stop):
+                sums[0] += _term(a, b, weights, i, i * width + k)
+            out[k] += (sums[0] + sums[1]) + (sums[2] + sums[3])
+        start = stop
+
+
+cdef inline double _term(
+    const double* a, const double* b, const double* weights, Index row, Index entry
+) noexcept nogil:
+    return a[entry] * weights[row] * b[entry] if weights != NULL else a[entry] * b[entry]
+
 
 cdef void _column_dots(
     const double* a, const double* b, Index size, Index width, double* out
 ) noexcept nogil:
-    cdef Index i, k
     if width == 1:
         out[0] = dot(a, b, size)
-        return
-    clear(out, width)
-    for i in range(size):
-        for k in range(width):
-            out[k] += a[i * width + k] * b[i * width + k]
+    else:
+        _tiled_sums(a, b, NULL, size, width, out)
 
 
 cdef void _weighted_squares(
     const double* a, const double* weights, Index size, Index width, double* out
 ) noexcept nogil:
-    cdef Index i, k
     if width == 1:
         out[0] = line_squares(Line(size, NULL, a, False), weights)
-        return
-    clear(out, width)
-    for i in range(size):
-        for k in range(width):
-            out[k] += a[i * width + k] * weights[i] * a[i * width + k]
+    else:
+        _tiled_sums(a, a, weights, size, width, out)
 
 
 cdef class Preconditioner(Operator):
@@ -239,7 +262,7 @@ cdef class Iteration(Workspace):
         self.measured_at = 0
         while left and count < limits.max_iter and self.method.advance(system, precondition):
             count += 1
-            self._measure(rhs, count)
+            self._measure(rhs, count, system.any_ridge)
             for k in range(width):
                 if self.pending[k] and self._met(system, limits, count, k):
                     self._set_aside(rhs, k, out)
@@ -253,7 +276,7 @@ cdef class Iteration(Workspace):
                 self._set_aside(rhs, k, out)
         return count
 
-    cdef int _measure(self, const double* rhs, Index count) except -1 nogil:
+    cdef int _measure(self, const double* rhs, Index count, bint any_ridge) except -1 nogil:
         """The quadratic's decrease, and the squared residual in both metrics."""
         cdef Index k, size = self.method.size, width = self.method.width
         cdef const double* residual = self.method.residual
@@ -262,7 +285,10 @@ cdef class Iteration(Workspace):
         _column_dots(self.method.t, rhs, size, width, decreases)
         _column_dots(self.method.t, residual, size, width, self.numbers + 3 * width)
         _weighted_squares(residual, self.metrics, size, width, self.numbers + width)
-        _weighted_squares(residual, self.metrics + size, size, width, self.numbers + 2 * width)
+        if any_ridge:
+            _weighted_squares(residual, self.metrics + size, size, width, self.numbers + 2 * width)
+        else:
+            copy(self.numbers + width, width, self.numbers + 2 * width)
         for k in range(width):
             decreases[k] = 0.5 * (decreases[k] + self.numbers[3 * width + k])
         return 0
