@@ -32,6 +32,8 @@ GREEDY_SHARE = 0.5
 #: Under a curved loss, columns with more entries, on average, are cheaper to move as blocks of one.
 #: Those also take the intercept along.
 LONG_COLUMN = 40
+#: Among more units than this, a greedy rule gains by ranking only those that are nearly active.
+SHORTLIST_UNITS = 300
 #: Blocks of up to this many variables are factored.
 FACTORED_BLOCK = 512
 #: One block of everything is factored if that costs no more than so many iterations: where only a

@@ -45,8 +45,8 @@ max_time : float or None, default=None
     ``ConvergenceWarning``. A factorisation or a pass over the data is not cut short.
 check_every : int or str, default="auto"
     The number of block updates between two checks of the gap. With "adaptive", which "auto" is
-    for several blocks, checks follow the work done, and rules that are not greedy pass over what
-    the last check found to be clearly optimal.
+    for several blocks, checks follow the work done, and the rule passes over what the last check
+    found to be clearly optimal.
 warm_start : bool, default=False
     Start from the previous fit's solution, if its shape still fits.
 random_state : int, RandomState or None, default=None

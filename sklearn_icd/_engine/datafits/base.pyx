@@ -100,6 +100,11 @@ cdef class Datafit(Workspace):
         """f as a loss of A x with A in memory, or None."""
         return None
 
+    @property
+    def moves_few_gradients(self):
+        """Whether moving one variable changes few entries of the gradient."""
+        return self.bound_hessian().is_sparse
+
     def gram(self):
         """The Gram matrix of the features, if f depends on x only through their combination."""
         return None

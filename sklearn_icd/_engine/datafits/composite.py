@@ -102,7 +102,7 @@ class Composite(LinearDatafit, ScoresState):
         hessian, matrix = self.design.hessian, self.matrix
         if self.quadratic and not greedy:
             return hessian.coordinates()
-        if self.quadratic and (grouped or not self._moves_few_gradients()):
+        if self.quadratic and (grouped or not self.moves_few_gradients):
             if self.size <= DENSE_ORDER // 2:
                 return hessian.coordinates(dense=True)
             rows = lru_cache(max(1, int(_ROWS_SHARE * BLOCK_CACHE_BYTES / (8 * self.size))))(
@@ -121,6 +121,6 @@ class Composite(LinearDatafit, ScoresState):
             self.design.squares if matrix.sparse else self.diagonal,
         )
 
-    def _moves_few_gradients(self) -> bool:
-        """Whether moving one variable changes few entries of the gradient."""
+    @property
+    def moves_few_gradients(self) -> bool:
         return self.matrix.sparse and self.matrix.pairs < _FEW * self.size**2

@@ -31,7 +31,7 @@ from ..updates import FIRST_ORDER, STEPS, Update
 from ..updates.rules import ExactUpdate, GradientUpdate, NewtonUpdate, OneNormUpdate, SignUpdate, TwoMetricUpdate
 from ..updates.single import Mode, UnitUpdate
 from .plan import Plan
-from .selectors import block_selector, unit_selector
+from .selectors import block_selector, has_shortlist, unit_selector
 from .settings import ACYCLIC_BLOCKS, is_greedy, moves_by_one_norm
 
 
@@ -79,6 +79,8 @@ def has_unit_formulas(problem: Problem, plan: Plan) -> bool:
     if not (single_units and datafit.has_coordinates):
         return False
     if is_greedy(plan) and rule_for(problem, str(plan.selection), 1).search is not None:
+        return False
+    if has_shortlist(problem, plan) and not datafit.moves_few_gradients:
         return False
     if not datafit.quadratic and problem.composite.matrix.stored > LONG_COLUMN * penalty.size:
         return False

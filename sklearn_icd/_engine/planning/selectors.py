@@ -8,14 +8,16 @@ from ..._arguments import is_named
 from ..._typing import Array
 from ..core.problem import Problem
 from ..hessians.coordinates import Coordinates
+from ..prices import SHORTLIST_UNITS
 from ..selection import Selector
 from ..selection.constants import block_constants, unit_constants
 from ..selection.forests import UnitGraph
 from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
 from ..selection.one_norm import OneNormGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
-from ..selection.rules import DEFAULT_RULE, fixed_scores, one_norm_constant, unit_scores, variable_scores, working_scores
+from ..selection.rules import DEFAULT_RULE, fixed_scores, one_norm_constant, rule_for, unit_scores, variable_scores, working_scores
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
+from ..selection.shortlist import ShortlistGreedy
 from ..selection.shrinking import Shrinking
 from ..selection.working_set import WorkingSet, takes_all
 from .plan import Plan
@@ -54,6 +56,8 @@ def _variable(problem: Problem, plan: Plan, size: int) -> Selector:
     graph = UnitGraph(problem) if plan.blocks == "variable-forest" else None
     if is_greedy(plan):
         scores = variable_scores(problem, str(plan.selection), size, ranks_all=graph is not None)
+        if has_shortlist(problem, plan):
+            return ShortlistGreedy(problem, size, scores, Shrinking(problem))
         return VariableGreedy(problem, size, graph, scores)
     rule = plan.selection
     if is_named(rule, "lipschitz"):
@@ -76,10 +80,22 @@ def _fixed(problem: Problem, plan: Plan, size: int) -> Selector:
     return FixedSampled(problem, blocks, sampler, _shrinking(problem, plan))
 
 
-def _shrinking(problem: Problem, plan: Plan) -> Shrinking | None:
+def _shrinks(problem: Problem, plan: Plan) -> bool:
     """With a fixed `check_every`, a rule is the textbook's."""
-    shrinks = plan.check_every == "adaptive" and not problem.penalty.smooth
-    return Shrinking(problem) if shrinks else None
+    return plan.check_every == "adaptive" and not problem.penalty.smooth
+
+
+def _shrinking(problem: Problem, plan: Plan) -> Shrinking | None:
+    return Shrinking(problem) if _shrinks(problem, plan) else None
+
+
+def has_shortlist(problem: Problem, plan: Plan) -> bool:
+    """Whether a greedy rule ranks only the units that are awake."""
+    penalty = problem.penalty
+    if not (is_greedy(plan) and is_named(plan.blocks, "variable") and _shrinks(problem, plan)):
+        return False
+    plain = rule_for(problem, str(plan.selection), int(plan.block_size)).search is None
+    return plain and penalty.n_units > SHORTLIST_UNITS and not penalty.sum_constrained
 
 
 def _partition(

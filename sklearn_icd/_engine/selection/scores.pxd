@@ -15,5 +15,12 @@ cdef class Scores(Workspace):
 
     cdef int fill(self, Selector selector) except -1 nogil
     cdef void fill_plain(self, const double* gradient, bint free_first) noexcept nogil
-    cdef Index find_largest(self, const double* values, Index count, Index* out) except -1 nogil
-    cdef double _threshold(self, const double* values, Index count) except? -1 nogil
+    cdef Index find_largest_of(
+        self, const double* values, Index total, Index count, Index* out
+    ) except -1 nogil
+    cdef double _threshold(self, const double* values, Index total, Index count) except? -1 nogil
+
+    cdef inline Index find_largest(
+        self, const double* values, Index count, Index* out
+    ) except -1 nogil:
+        return self.find_largest_of(values, self.penalty.n_units, count, out)

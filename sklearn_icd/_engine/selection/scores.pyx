@@ -65,15 +65,17 @@ cdef class Scores(Workspace):
             self.kind, self.x, gradient, self.curvatures, free_first, self.scratch, self.values
         )
 
-    cdef Index find_largest(self, const double* values, Index count, Index* out) except -1 nogil:
-        """Write, in order, the `count` units with the largest values. `out` has a spare place."""
+    cdef Index find_largest_of(
+        self, const double* values, Index total, Index count, Index* out
+    ) except -1 nogil:
+        """Write, in order, the places of the `count` largest values. `out` has a spare place."""
         cdef Index u, found = 0, ties = count
         if count == 0:
             return 0
-        cdef double least = self._threshold(values, count)
-        for u in range(self.penalty.n_units):
+        cdef double least = self._threshold(values, total, count)
+        for u in range(total):
             ties -= values[u] > least
-        for u in range(self.penalty.n_units):
+        for u in range(total):
             if values[u] < least:
                 continue
             out[found] = u
@@ -82,12 +84,12 @@ cdef class Scores(Workspace):
                 ties -= not values[u] > least
         return found
 
-    cdef double _threshold(self, const double* values, Index count) except? -1 nogil:
+    cdef double _threshold(self, const double* values, Index total, Index count) except? -1 nogil:
         """The least of the `count` largest. Few values pass the bar that the earlier ones set."""
         cdef Index u, size = 0, room = 2 * count + 64
         cdef double bar = -INFINITY
-        reserve(self, &self.candidates, min(room, self.penalty.n_units))
-        for u in range(self.penalty.n_units):
+        reserve(self, &self.candidates, min(room, total))
+        for u in range(total):
             if values[u] > bar:
                 self.candidates[size] = values[u]
                 size += 1

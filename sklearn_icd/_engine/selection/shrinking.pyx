@@ -1,4 +1,4 @@
-"""Which units a sampled rule may pass over until the next certificate."""
+"""Which units a rule may pass over until the next certificate."""
 
 from ..workspace cimport doubles, reserve
 

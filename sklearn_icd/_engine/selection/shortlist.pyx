@@ -1,0 +1,139 @@
+"""A greedy rule that, between two certificates, ranks only the units that are awake."""
+
+from ..datafits.base cimport WORKING_SET, Part
+from ..hessians.coordinates cimport Coordinates
+from ..penalties.base cimport Penalty
+from ..updates.base cimport Choice
+from ..vectors cimport copy, gather
+from ..workspace cimport Index, reserve
+from .base cimport VariableSelector
+from .scores cimport Scores
+from .shrinking cimport Shrinking
+
+from .. import prices
+
+cdef double SCORE_COST = prices.SCORE_COST
+cdef Index DENSE_ORDER = prices.DENSE_ORDER
+#: A list is kept if it has at most this share of the units. It is cut down if no more than this
+#: share of it is still awake.
+cdef double SHORT = 0.6
+#: The cost, for each entry, of laying out a dense Hessian whose entries are known.
+cdef double LAYOUT_COST = 4
+
+
+cdef class ShortlistGreedy(VariableSelector):
+    """The `size` best of the units on a list, which holds all that `Shrinking` leaves awake.
+
+    Only their gradient is followed: by products with their columns or, on a quadratic and once
+    those have cost as much, by rows of their dense Hessian. While most units are awake, all count.
+    """
+
+    cdef Scores scores
+    cdef Shrinking shrinking
+    cdef Part part
+    cdef Penalty listed
+    cdef bint short, may_be_dense
+    cdef Index* members
+    cdef Index* variables
+    cdef Index* places
+    cdef char* on_list
+    #: Of the listed variables: the point, the rule's curvatures, and the gradient.
+    cdef double* numbers
+    #: The coordinates that keep their gradient, or NULL.
+    cdef void* dense
+    cdef double rent, price
+
+    def __init__(self, problem, Index size, Scores scores, Shrinking shrinking):
+        VariableSelector.__init__(self, problem, size, None)
+        self.scores, self.shrinking = scores, shrinking
+        self.part, self.listed = self.datafit.part(WORKING_SET), self.penalty.blank()
+        single = self.penalty.size == self.penalty.n_units
+        self.may_be_dense = single and self.datafit.quadratic and self.datafit.composite is not None
+        reserve(self, &self.members, self.penalty.n_units + 1)
+        reserve(self, &self.on_list, self.penalty.n_units)
+        reserve(self, &self.places, size + 1)
+
+    cdef int begin(self, const double* gradient) except -1 nogil:
+        if self.shrinking.survey(self.x, gradient) and self._is_outdated():
+            self._renew()
+        self.datafit.keep_gradient = not self.short
+        if self.short:
+            gather(self.x, self.variables, self.listed.size, 1, self.numbers)
+            gather(gradient, self.variables, self.listed.size, 1, self._gradient())
+        if self.dense != NULL:
+            (<Coordinates>self.dense).restart(self._gradient())
+        return VariableSelector.begin(self, gradient)
+
+    cdef inline double* _gradient(self) noexcept nogil:
+        return self.numbers + 2 * self.listed.size
+
+    cdef bint _is_outdated(self) noexcept nogil:
+        cdef Index u, count = 0
+        for u in range(self.penalty.n_units if self.short else 0):
+            if self.shrinking.awake[u] and not self.on_list[u]:
+                return True
+            count += self.shrinking.awake[u]
+        return not self.short or count <= SHORT * self.listed.n_units
+
+    cdef int _renew(self) except -1 nogil:
+        cdef Index u, count = 0
+        for u in range(self.penalty.n_units):
+            self.members[count], self.on_list[u] = u, self.shrinking.awake[u]
+            count += self.on_list[u]
+        self.short, self.dense, self.price = 0 < count <= SHORT * self.penalty.n_units, NULL, -1
+        if not self.short:
+            return 0
+        self.listed.select(self.penalty, self.members, count)
+        cdef Index size = self.listed.size
+        reserve(self, &self.variables, size)
+        reserve(self, &self.numbers, 3 * size)
+        self.penalty.list_variables(self.members, count, self.variables)
+        gather(self.scores.curvatures, self.variables, size, 1, self.numbers + size)
+        self.part.enter(self.variables, size)
+        if self.may_be_dense and size <= DENSE_ORDER:
+            self.part.aim_hessian(True, None)
+            self.price = self.part.hessian.entries_price(self.part.hessian.everything(), size)
+            self.price += LAYOUT_COST * size * size
+        return 0
+
+    cdef int pick(self) except -1 nogil:
+        cdef Index k, count
+        if not self.short:
+            self.scores.fill(self)
+            count = self.scores.find_largest(self.scores.values, self.size, self.units)
+            self.choice = Choice(self.units, count, -1)
+            return 0
+        if self.certified_gradient == NULL:
+            self._follow()
+        self.listed.fill_scores(
+            self.scores.kind, self.numbers, self._gradient(), self.numbers + self.listed.size,
+            False, self.scores.scratch, self.scores.values,
+        )
+        self.datafit.work += SCORE_COST * self.listed.size
+        count = self.scores.find_largest_of(
+            self.scores.values, self.listed.n_units, min(self.size, self.listed.n_units), self.places
+        )
+        for k in range(count):
+            self.units[k] = self.members[self.places[k]]
+        self.choice = Choice(self.units, count, -1)
+        return 0
+
+    cdef int _follow(self) except -1 nogil:
+        """Bring the listed point and gradient up to date with the last update."""
+        cdef Index k, j, size = self.listed.size
+        cdef double before = self.datafit.work
+        if self.dense == NULL:
+            gather(self.x, self.variables, size, 1, self.numbers)
+            self.part.fill_gradient(self._gradient())
+            self.rent += self.datafit.work - before
+            if 0 <= self.price <= self.rent:
+                self.dense, self.rent = self.part.hessian.dense_coordinates(self._gradient()), 0
+            return 0
+        for k in range(self.choice.count):
+            j = self.places[k]
+            if self.x[self.units[k]] != self.numbers[j]:
+                (<Coordinates>self.dense).move(j, self.x[self.units[k]] - self.numbers[j])
+                self.numbers[j] = self.x[self.units[k]]
+                self.datafit.work += size
+        copy((<Coordinates>self.dense).kept, size, self._gradient())
+        return 0
