@@ -220,7 +220,8 @@ class _Machines:
             penalty = hinge_penalty(signs, costs, model.loss != "hinge", sum_constrained)
             run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
             x = self.duals[row]
-            outcome = solve_dual(run, datafit, penalty, x, (_DENSE_BLOCK,) * sum_constrained)
+            limits, stiff = (_DENSE_BLOCK,) * sum_constrained, self.constant is not None
+            outcome = solve_dual(run, datafit, penalty, x, limits, stiff_sum=stiff)
             self._store([row], datafit.raw, intercept_of(datafit, penalty, x))
             outcome.widen(self._gap_as_stored([row], datafit, penalty, x))
             if self.shift is not None:

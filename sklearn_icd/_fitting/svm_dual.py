@@ -35,9 +35,10 @@ def solve_dual(
     x: Array,
     limits: tuple[int, ...] = (),
     certifier: type[DualCertifier] = DualCertifier,
+    stiff_sum: bool = False,
 ) -> Outcome:
     """Overwrite x with the solution."""
-    problem = Problem(datafit, penalty, x, dual=True, limits=limits)
+    problem = Problem(datafit, penalty, x, dual=True, limits=limits, stiff_sum=stiff_sum)
     problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
     return run.solve(problem, None, certifier)
 

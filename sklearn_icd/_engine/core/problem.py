@@ -35,6 +35,8 @@ class Problem:
     relaxation: float = 1.0
     #: Whether the last unit is a penalised intercept, the coefficient of a constant column.
     constant_last: bool = False
+    #: Whether f curves sharply along the sum of the variables: the dual of a penalised intercept.
+    stiff_sum: bool = False
     #: Whether "auto" lets the checks follow the work, and not the epochs.
     paced: bool = True
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.

@@ -1,8 +1,11 @@
 """A greedy rule that, between two certificates, ranks only the units that are awake."""
 
+from libc.math cimport INFINITY
+
 from ..datafits.base cimport WORKING_SET, Part
 from ..hessians.coordinates cimport Coordinates
 from ..penalties.base cimport Penalty
+from ..penalties.separable cimport Separable, Terms
 from ..updates.base cimport Choice
 from ..vectors cimport copy, gather
 from ..workspace cimport Index, reserve
@@ -26,13 +29,17 @@ cdef class ShortlistGreedy(VariableSelector):
 
     Only their gradient is followed: by products with their columns or, on a quadratic and once
     those have cost as much, by rows of their dense Hessian. While most units are awake, all count.
+
+    Where the sum of the variables is stiff, the best of them all pull one way and hold each other
+    back. A block then takes half from each direction.
     """
 
     cdef Scores scores
     cdef Shrinking shrinking
     cdef Part part
     cdef Penalty listed
-    cdef bint short, may_be_dense
+    cdef bint short, may_be_dense, two_sided
+    cdef double* keys
     cdef Index* members
     cdef Index* variables
     cdef Index* places
@@ -47,6 +54,7 @@ cdef class ShortlistGreedy(VariableSelector):
         VariableSelector.__init__(self, problem, size, None)
         self.scores, self.shrinking = scores, shrinking
         self.part, self.listed = self.datafit.part(WORKING_SET), self.penalty.blank()
+        self.two_sided = problem.stiff_sum
         single = self.penalty.size == self.penalty.n_units
         self.may_be_dense = single and self.datafit.quadratic and self.datafit.composite is not None
         reserve(self, &self.members, self.penalty.n_units + 1)
@@ -100,7 +108,7 @@ cdef class ShortlistGreedy(VariableSelector):
         cdef Index k, count
         if not self.short:
             self.scores.fill(self)
-            count = self.scores.find_largest(self.scores.values, self.size, self.units)
+            count = self._choose_among(self.penalty, self.x, self.gradient(), self.units)
             self.choice = Choice(self.units, count, -1)
             return 0
         if self.certified_gradient == NULL:
@@ -110,12 +118,37 @@ cdef class ShortlistGreedy(VariableSelector):
             False, self.scores.scratch, self.scores.values,
         )
         self.datafit.work += SCORE_COST * self.listed.size
-        count = self.scores.find_largest_of(
-            self.scores.values, self.listed.n_units, min(self.size, self.listed.n_units), self.places
-        )
+        count = self._choose_among(self.listed, self.numbers, self._gradient(), self.places)
         for k in range(count):
             self.units[k] = self.members[self.places[k]]
         self.choice = Choice(self.units, count, -1)
+        return 0
+
+    cdef Index _choose_among(
+        self, Penalty penalty, const double* x, const double* g, Index* out
+    ) except -1 nogil:
+        cdef Index size = min(self.size, penalty.n_units)
+        if self.two_sided and size > 1:
+            self._even_out(<Separable>penalty, x, g, size // 2, out)
+        return self.scores.find_largest_of(self.scores.values, penalty.n_units, size, out)
+
+    cdef int _even_out(
+        self, Separable box, const double* x, const double* g, Index each, Index* places
+    ) except -1 nogil:
+        """Put first the best of the variables that would rise, and of those that would fall."""
+        cdef Index j, k, side, count = box.size
+        cdef bint falls
+        cdef Terms t
+        reserve(self, &self.keys, 2 * count)
+        for j in range(count):
+            t = box.terms(j)
+            falls = (x[j] >= t.upper) | ((x[j] > t.lower) & (g[j] + t.l2 * x[j] > 0))
+            self.keys[falls * count + j] = self.scores.values[j]
+            self.keys[(1 - falls) * count + j] = -INFINITY
+        for side in range(2):
+            for k in range(self.scores.find_largest_of(self.keys + side * count, count, each, places)):
+                if self.keys[side * count + places[k]] > -INFINITY:
+                    self.scores.values[places[k]] = INFINITY
         return 0
 
     cdef int _follow(self) except -1 nogil:
