@@ -18,6 +18,8 @@ VARIABLE_COST, ROUND_COST = 60.0, 3e5
 SCREEN_COST, SCREEN_VARIABLE_COST = 8e5, 40.0
 THREAD_COST = 1e6  #: threads that take smaller problems in turn mostly wait for the GIL
 UNHEARD_COST = 2e9  #: the work, a fraction of a second, that one call may do deaf to Ctrl-C
+#: What makes work cheaper is bought when the work has cost this share of its price.
+RENT_SHARE = 0.4
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096
@@ -46,6 +48,8 @@ SMALL_PASS, SMALL_SIZE = CALL_COST / 4, 64
 #: `inner_alpha` for a working set: on a quadratic; on a Newton model, which soon goes stale; and
 #: on a kernel, whose rows are dear. Then that for all other blocks.
 QUADRATIC_ALPHA, NEWTON_ALPHA, KERNEL_ALPHA, USUAL_ALPHA = 0.01, 1.0, 0.03, 0.3
+#: That of Newton steps on everything, by iterations alone. Each restart loses what they have learnt.
+RESTART_ALPHA = 0.01
 #: One block of a whole quadratic gets this share of tol^2, so that the outer tolerance ends it.
 WHOLE_ALPHA_SHARE = 0.01
 #: Without `inner_max_iter`, a solve may take this many iterations, or so many for each variable.

@@ -101,7 +101,7 @@ class Composite(LinearDatafit, ScoresState):
     def unit_coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
         hessian, matrix = self.design.hessian, self.matrix
         if self.quadratic and not greedy:
-            return hessian.coordinates()
+            return hessian.coordinates(dense=hessian.starts_dense())
         if self.quadratic and (grouped or not self.moves_few_gradients):
             if self.size <= DENSE_ORDER // 2:
                 return hessian.coordinates(dense=True)

@@ -52,6 +52,8 @@ cdef class Hessian(Workspace):
     cdef int name_after(self, Hessian whole, const Index* positions, Index count) except -1 nogil
     cdef int use_own_cache(self) except -1 nogil
     cdef int use_working_cache(self, Hessian whole) except -1 nogil
+    cdef bint is_faster_dense(self) noexcept nogil
+    cdef double dense_price(self) except -1 nogil
     cdef int know(self, const Index* wanted, Index count) except -1 nogil
     cdef int fill_dense(self, double* out) except -1 nogil
     cdef double largest_eigenvalue(self) except -1 nogil

@@ -31,6 +31,9 @@ cdef enum:
     LARGEST_SPECTRUM = 256  # the norm of a larger matrix is estimated
 #: A matrix is wide if its order exceeds its data's rows by this factor, and is not small.
 cdef double WIDE = 1.5, SMALL_ORDER = 128
+#: A sweep's cost for each entry of a dense Hessian.
+cdef double ENTRY_COST = 1.5
+cdef double FEW_SWEEPS = 5
 
 
 cdef class Hessian(Workspace):
@@ -191,6 +194,13 @@ cdef class Hessian(Workspace):
         if size == 0:
             return 0
         return self.compute_price((<HessianCache>self._cache).entries.order, size, old)
+
+    cdef bint is_faster_dense(self) noexcept nogil:
+        """Whether a sweep of coordinate descent costs less on the dense matrix."""
+        return self.size <= DENSE_ORDER and ENTRY_COST * self.size ** 2 < self.cost
+
+    cdef double dense_price(self) except -1 nogil:
+        return self.entries_price(self.everything(), self.size)
 
     cdef int fill_dense(self, double* out) except -1 nogil:
         """Write H. Entries that nothing else will use are not kept."""
@@ -379,6 +389,12 @@ cdef class Hessian(Workspace):
         with nogil:
             self.fill_dense(out)
         return result
+
+    def starts_dense(self):
+        """Whether the dense matrix is worth its price even to a few sweeps."""
+        return self.is_faster_dense() and (
+            self.prefers_dense() or self.dense_price() <= FEW_SWEEPS * self.cost
+        )
 
     def coordinates(self, bint dense=False):
         """`own_coordinates` or `dense_coordinates`, which the caller has to `restart`."""

@@ -28,7 +28,14 @@ from ..subproblem.preconditioners import PRECONDITIONERS, adapted
 from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..subproblem.projected_gradient import ProjectedGradient
 from ..updates import FIRST_ORDER, STEPS, Update
-from ..updates.rules import ExactUpdate, GradientUpdate, NewtonUpdate, OneNormUpdate, SignUpdate, TwoMetricUpdate
+from ..updates.rules import (
+    ExactUpdate,
+    GradientUpdate,
+    NewtonUpdate,
+    OneNormUpdate,
+    SignUpdate,
+    TwoMetricUpdate,
+)
 from ..updates.single import Mode, UnitUpdate
 from .plan import Plan
 from .selectors import block_selector, has_shortlist, unit_selector
@@ -95,7 +102,9 @@ def unit_update(problem: Problem, plan: Plan, f: Coordinates) -> Update:
         mode = Mode.BOUND
     elif plan.step == "adaptive":
         mode = Mode.ADAPTIVE
-    return UnitUpdate(problem, f, mode)
+    datafit = problem.datafit
+    on_data = datafit.composite is not None and datafit.quadratic and not is_greedy(plan)
+    return UnitUpdate(problem, f, mode, datafit.bound_hessian() if on_data else None)
 
 
 def block_update(problem: Problem, plan: Plan, selector: Selector) -> Update:

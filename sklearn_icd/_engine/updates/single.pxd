@@ -1,4 +1,5 @@
 from ..datafits.base cimport Datafit
+from ..hessians.base cimport Hessian
 from ..hessians.coordinates cimport Coordinates
 from ..penalties.base cimport Penalty
 from ..penalties.separable cimport Separable
@@ -18,6 +19,8 @@ cdef class UnitUpdate(Update):
     cdef Penalty penalty
     cdef Separable separable
     cdef Coordinates f
+    cdef Hessian hessian
+    cdef double rent
     cdef Mode mode
     cdef object point
     cdef double* x

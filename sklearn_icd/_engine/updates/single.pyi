@@ -1,6 +1,7 @@
 from enum import IntEnum
 
 from ..core.problem import Problem
+from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
 from .base import Update
 
@@ -11,4 +12,6 @@ class Mode(IntEnum):
     EXACT = 3
 
 class UnitUpdate(Update):
-    def __init__(self, problem: Problem, f: Coordinates, mode: Mode) -> None: ...
+    def __init__(
+        self, problem: Problem, f: Coordinates, mode: Mode, hessian: Hessian | None = None
+    ) -> None: ...

@@ -9,7 +9,7 @@ from .base cimport Choice
 
 from .. import numerics, prices
 
-cdef double ARMIJO = numerics.ARMIJO, UNIT_COST = prices.UNIT_COST
+cdef double ARMIJO = numerics.ARMIJO, UNIT_COST = prices.UNIT_COST, RENT_SHARE = prices.RENT_SHARE
 #: Between two looks at Ctrl-C.
 cdef double SIGNAL_WORK = 1e7
 #: A curvature counts as at least this share of its bound.
@@ -22,19 +22,28 @@ cdef enum:
 
 
 cdef class UnitUpdate(Update):
-    """Relaxation, and every mode but BOUND, needs a separable penalty."""
+    """Relaxation, and every mode but BOUND, needs a separable penalty.
 
-    def __init__(self, problem, Coordinates f, Mode mode):
+    If `f` goes by way of the data of a `hessian`, it makes way for the dense matrix once the
+    updates have cost a good part of its price.
+    """
+
+    def __init__(self, problem, Coordinates f, Mode mode, Hessian hessian=None):
         self.datafit, self.penalty, self.point = problem.datafit, problem.penalty, problem.x
         self.f, self.mode, self.relaxation = f, mode, problem.relaxation
         self.x = doubles(self.point, self.penalty.size)
         self.penalty.prepare(f)
+        if hessian is not None and hessian.is_faster_dense():
+            self.hessian = hessian
         if mode != BOUND or self.relaxation != 1:
             self.separable = self.penalty
             reserve(self, &self.shares, self.penalty.size)
             fill(self.shares, self.penalty.size, 1)
 
     cdef int begin(self) except -1 nogil:
+        self.rent += self.counted
+        if self.hessian is not None and self.rent >= RENT_SHARE * self.hessian.dense_price():
+            _go_dense(self)
         self.next_look, self.counted = SIGNAL_WORK, 0
         return self.f.restart(self.datafit.full_gradient())
 
@@ -88,3 +97,8 @@ cdef class UnitUpdate(Update):
         self.f.move(j, step)
         self.x[j] = y
         return abs(step) > UNMOVED * abs(y)
+
+
+cdef int _go_dense(UnitUpdate update) except -1 with gil:
+    update.f, update.hessian = update.hessian.coordinates(dense=True), None
+    return update.penalty.prepare(update.f)
