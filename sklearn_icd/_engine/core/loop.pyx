@@ -77,7 +77,7 @@ cdef class Solver(Workspace):
         self._set_limits(verdict)
         self.update.begin()
         self.selector.begin(verdict.gradient)
-        if monitor.paced:  # no round more than doubles the count
+        if monitor.paced:  # a round doubles the count at most, unless it is cheap
             self.pace.begin_round(
                 self.selector.datafit.work, self.selector.datafit.size, self.selector.sweep,
                 max(monitor.block_updates, monitor.per_epoch),

@@ -7,6 +7,7 @@ from .. import prices
 cdef double BLOCK_COST = prices.BLOCK_COST, VARIABLE_COST = prices.VARIABLE_COST
 #: A round costs at least, and at most, so many certificates.
 cdef double SHORTEST = 2, LONGEST = 40
+cdef Index CHEAP_GROWTH = 8
 
 
 cdef class Pace:
@@ -17,14 +18,19 @@ cdef class Pace:
     """
 
     cdef void begin_round(self, double work, Index size, Index sweep, Index most) noexcept nogil:
-        """It takes whole sweeps: at least one, and no more than make `most` updates."""
+        """It takes whole sweeps: at least one, and no more than make `most` updates.
+
+        While it has cost less than a certificate, it may take several times as many.
+        """
         cdef double check = work - self.ended + BLOCK_COST + VARIABLE_COST * size
         self.budget = min(max(sqrt(2 * check * self.total), SHORTEST * check), LONGEST * check)
-        self.started, self.next_stop, self.sweep, self.most = work, sweep, sweep, most
+        self.check, self.started = check, work
+        self.next_stop, self.sweep, self.most = sweep, sweep, most
 
     cdef bint _stops(self, Index count, double work) noexcept nogil:
         self.next_stop += self.sweep
-        if work - self.started < self.budget and self.next_stop <= self.most:
+        cdef Index most = self.most * (CHEAP_GROWTH if work - self.started < self.check else 1)
+        if work - self.started < self.budget and self.next_stop <= most:
             return False
         self.total, self.ended = self.total + work - self.started, work
         return True

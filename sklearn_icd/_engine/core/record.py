@@ -44,7 +44,9 @@ def print_row(epochs: int, row: Array) -> None:
 
 def inexactness(monitor: Monitor, plan: Plan) -> str | None:
     """What to say if an `inner_max_iter` that was meant as a safeguard has overruled the user."""
-    if not (monitor.cut_short and plan.inner_error == "bound" and is_safeguard(plan.inner_max_iter)):
+    if not (
+        monitor.cut_short and plan.inner_error == "bound" and is_safeguard(plan.inner_max_iter)
+    ):
         return None
     return (
         f"{monitor.cut_short} block updates stopped at inner_max_iter={plan.inner_max_iter}, short "
