@@ -10,13 +10,12 @@ from .model cimport InnerSolver, Limits, LinearSolver, Model
 from .sweeps cimport Descent
 
 from .. import prices
-from .faces import DirectFace, FreshFace
+from .faces import DirectFace, FreshFace, IterativeFace
 from .inverses import direct_solver
 
 cdef double BLOCK_COST = prices.BLOCK_COST
-cdef Index DENSE_ORDER = prices.DENSE_ORDER
 #: The shares of a price that the sweeps must have cost, and must be expected to cost still.
-cdef double SPENT = 0.4, AHEAD = 0.7
+cdef double SPENT = prices.RENT_SHARE, AHEAD = 0.7
 #: Once they have cost this many times the price, it is paid whatever their outlook.
 cdef double OVERDUE = 3
 #: About how many sweeps a dense Hessian serves, on sparse and on dense data; and the share of that
@@ -24,22 +23,25 @@ cdef double OVERDUE = 3
 cdef double SPARSE_SWEEPS = 10, DENSE_SWEEPS = 20, PASSING_SHARE = 0.3
 #: The face is priced again after no less than this share of its price.
 cdef double LEAST_WAIT = 0.2
-#: A sweep's cost for each entry of a dense Hessian.
-cdef double ENTRY_COST = 1.5
+#: If a sweep and an exact step add no more than this share to the decrease, it is the largest.
+cdef double UNFELT = 1e-15
 
 
 cdef class CoordinateDescent(InnerSolver):
     """Sweeps, and second-order steps on the face (the free variables) that they find.
 
-    Given a linear solver, a step follows every sweep. Otherwise a Cholesky step is bought when
-    the sweeps since the last one have cost a good part of its price, and their rate says that
-    they would go on for about as long as it takes. The block's dense Hessian, on which sweeps
-    are cheaper, is bought by the same rule.
+    A step is bought when the sweeps since the last one have cost a good part of its price, and
+    their rate says that they would go on for about as long as it takes. The block's dense Hessian,
+    on which sweeps are cheaper, is bought by the same rule. Steps come from a Cholesky factor,
+    unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
+    one after the first.
     """
 
     cdef Descent descent
     cdef FaceStep face
     cdef bint every_sweep
+    #: Whether the next sweep is followed by a step at any price.
+    cdef bint step_due
     #: Work spent on sweeps that no second-order step has been set against yet.
     cdef double credit
     #: The work of the last block's sweeps: the outlook until this block has shown its rate.
@@ -47,15 +49,18 @@ cdef class CoordinateDescent(InnerSolver):
 
     def __init__(self, Model model, LinearSolver linear=None):
         self.model, self.descent, self.last_work = model, Descent(model), INFINITY
-        self.every_sweep = linear is not None
-        if model.penalty.polyhedral and (linear is None or linear.direct):
+        self.step_due = linear is not None
+        self.every_sweep = self.step_due and linear.direct
+        if self.step_due and not linear.direct:
+            self.face = IterativeFace(model, linear)
+        elif model.penalty.polyhedral:
             self.face = DirectFace(model)
         else:
             self.face = FreshFace(model, linear or direct_solver())
 
     cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
         cdef Index steps = 0, most = limits.max_iter
-        cdef double price, counted = 0, wait = 2 * BLOCK_COST
+        cdef double price, before = 0, counted = 0, wait = 2 * BLOCK_COST
         cdef bint done, dense = self._starts_dense(self.model.hessian)
         cdef void* coordinates
         if dense:
@@ -64,24 +69,28 @@ cdef class CoordinateDescent(InnerSolver):
             coordinates = self.model.hessian.own_coordinates(self.model.gradient)
         self.descent.begin(limits, coordinates, out)
         while True:
-            done = self.descent.run(most - steps, 0 if self.every_sweep else counted + wait)
+            done = self.descent.run(most - steps, 0 if self.step_due else counted + wait)
             self.credit += self.descent.work() - counted
             counted = self.descent.work()
-            if self.descent.sweeps + steps >= most or (done and (steps or not self.every_sweep)):
+            if self.descent.sweeps + steps >= most or (done and (steps or not self.step_due)):
                 break
-            price = 0 if self.every_sweep else self.face.price(out)
+            price = 0 if self.step_due else self.face.price(out)
             # The face changes, and with it the price: look again before long.
             wait = max(SPENT * price - self.credit, LEAST_WAIT * price)
             wait = min(wait, max(counted, 4 * BLOCK_COST))
-            if self.every_sweep or self._pays(price, self.credit):
+            if self.step_due or self._pays(price, self.credit):
                 limits.max_iter = most - self.descent.sweeps - steps
+                self.face.budget = self.credit
                 steps += self.face.step(self.descent, limits)
                 self.credit, counted, wait = 0, self.descent.work(), 0
-                self.descent.on_face = False
+                self.descent.on_face, self.step_due = False, self.every_sweep
                 if self.descent.sweeps + steps >= most or self.descent.finished():
                     break
-            elif not dense and _faster_dense(self.model.hessian):
-                dense = self._pays(_dense_price(self.model.hessian), counted)
+                if self.every_sweep and self.descent.decrease <= (1 + UNFELT) * before:
+                    break
+                before = self.descent.decrease
+            elif not dense and self.model.hessian.is_faster_dense():
+                dense = self._pays(self.model.hessian.dense_price(), counted)
                 if dense:
                     self.descent.extra = counted
                     self.descent.use(self.model.hessian.dense_coordinates(self.descent.gradient()))
@@ -96,7 +105,7 @@ cdef class CoordinateDescent(InnerSolver):
         cdef double sweeps = SPARSE_SWEEPS if hessian.is_sparse else DENSE_SWEEPS
         sweeps *= 1 if self.model.majorises else PASSING_SHARE
         cdef double worth = BLOCK_COST + sweeps * hessian.cost
-        return _faster_dense(hessian) and _dense_price(hessian) <= worth
+        return hessian.is_faster_dense() and hessian.dense_price() <= worth
 
     cdef bint _pays(self, double price, double spent) noexcept nogil:
         cdef double outlook = self.descent.outlook if self.descent.sweeps > 1 else self.last_work
@@ -104,11 +113,3 @@ cdef class CoordinateDescent(InnerSolver):
         return spent >= SPENT * price and (
             uses * outlook >= AHEAD * price or spent >= OVERDUE * price
         )
-
-
-cdef inline bint _faster_dense(Hessian hessian) noexcept nogil:
-    return hessian.size <= DENSE_ORDER and ENTRY_COST * hessian.size ** 2 < hessian.cost
-
-
-cdef inline double _dense_price(Hessian hessian) except -1 nogil:
-    return hessian.entries_price(hessian.everything(), hessian.size)

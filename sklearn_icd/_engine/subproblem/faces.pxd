@@ -7,6 +7,7 @@ from .sweeps cimport Descent
 cdef class FaceStep(Workspace):
     cdef Model model
     cdef Face face
+    cdef double budget
     cdef double* ridge
     cdef double* point
 

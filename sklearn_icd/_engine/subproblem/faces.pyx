@@ -18,6 +18,10 @@ cdef double SURE_PIVOT = numerics.SURE_PIVOT
 cdef Index DENSE_ORDER = prices.DENSE_ORDER
 #: The face may be the wrong one, so it is solved to an inner_alpha within these limits.
 cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
+#: What an iteration costs for each variable, beside its product.
+cdef double ITERATION_COST = 20
+#: A solve may take this many iterations, and as many more as cost so many times its budget.
+cdef double FEWEST_ITERATIONS = 5, OVERDRAFT = 2
 
 cdef enum:
     N_SHIFTS = 7
@@ -28,7 +32,7 @@ cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS[1:]
 
 
 cdef class FaceStep(Workspace):
-    """A way to take such a step from the point of a `Descent`."""
+    """A way to take such a step from the point of a `Descent`, whose sweeps have cost `budget`."""
 
     def __init__(self, Model model):
         self.model, self.face = model, Face.__new__(Face)
@@ -103,6 +107,12 @@ cdef class FreshFace(FaceStep):
 
     cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
         self.find(descent.x)
+        cdef Index iterations = self._find_direction(descent, limits)
+        self._search(descent, HALVINGS)
+        return iterations
+
+    cdef Index _find_direction(self, Descent descent, Limits limits) except -1 nogil:
+        """Fill `solution` with the Newton step of the `face`; return the iterations."""
         cdef Index k, count = self.face.count
         if count == 0:
             return 1
@@ -112,33 +122,43 @@ cdef class FreshFace(FaceStep):
             self.rhs[k] = -(descent.slope(self.face.free[k]) + self.face.slopes[k])
         limits.alpha, limits.bound = min(max(limits.alpha, TIGHTEST), LOOSEST), False
         limits.max_iter = min(limits.max_iter, 2 * count)
-        cdef Index iterations = self._solve(limits)
-        for _ in range(HALVINGS):  # until the step, confined to the face, lowers the model
-            copy(descent.x, self.model.penalty.size, self.point)
-            for k in range(count):
-                self.point[self.face.free[k]] += self.solution[k]
-                self.solution[k] /= 2
-            self.model.penalty.confine(descent.x, self.point)
+        return self._solve(limits)
+
+    cdef int _search(self, Descent descent, Index tries) except -1 nogil:
+        """Halve the step until, confined to the face, it lowers the model. Say whether it has."""
+        cdef double length = 1
+        for _ in range(tries if self.face.count else 0):
+            self._set_point(descent.x, length)
             if descent.attempt(self.point):
-                break
-        return iterations
+                return True
+            length /= 2
+        return False
+
+    cdef int _set_point(self, const double* x, double length) except -1 nogil:
+        cdef Index k
+        copy(x, self.model.penalty.size, self.point)
+        for k in range(self.face.count):
+            self.point[self.face.free[k]] += length * self.solution[k]
+        return self.model.penalty.confine(x, self.point)
+
+    cdef int _aim(self) except -1 nogil:
+        """Make `system` the face's."""
+        if self.model.penalty.polyhedral:
+            self.model.hessian.narrow(self.face.free, self.face.count, False)
+            return self.system.aim(self.model.hessian.part, self.ridge, 1, False, NULL)
+        self.corrected.cut(self.model.hessian, self.face.free, self.face.count)
+        self.corrected.correct(self.face.u, self.face.w, self.face.groups)
+        return self.system.aim(self.corrected, self.ridge, 1, False, NULL)
 
     cdef Index _solve(self, Limits limits) except -1 nogil:
-        cdef Index count = self.face.count
-        if self.model.penalty.polyhedral:
-            self.model.hessian.narrow(self.face.free, count, False)
-            self.system.aim(self.model.hessian.part, self.ridge, 1, False, NULL)
-        elif self._row_side_price() < self._dense_price():
-            self.model.hessian.narrow(self.face.free, count, False)
+        if self._row_side_price() < INFINITY and self._row_side_price() < self._dense_price():
+            self.model.hessian.narrow(self.face.free, self.face.count, False)
             self.row_side.solve(
                 <GramHessian>self.model.hessian.part, self.ridge, self.face.u, self.face.groups,
                 self.rhs, self.solution,
             )
             return 1
-        else:
-            self.corrected.cut(self.model.hessian, self.face.free, count)
-            self.corrected.correct(self.face.u, self.face.w, self.face.groups)
-            self.system.aim(self.corrected, self.ridge, 1, False, NULL)
+        self._aim()
         if self.model.penalty.sum_constrained:
             return self._solve_with_zero_sum(limits)
         return self.linear.solve(self.system, self.rhs, 1, limits, self.solution)
@@ -157,6 +177,93 @@ cdef class FreshFace(FaceStep):
         for k in range(count):
             self.solution[k] = self.solution[2 * k] - ratio * self.solution[2 * k + 1]
         return iterations
+
+
+cdef class IterativeFace(FreshFace):
+    """The same by an iterative solver. Its price is learnt from the last solve.
+
+    Where a kink is in the way, the point goes up to it and the smaller face is solved, for as long
+    as the step has cost less than the sweeps before it.
+    """
+
+    cdef double* entries
+    #: The last solve's iterations for each variable; twice that if it was cut short.
+    cdef double share
+    #: What the products with the data have cost since the face's entries were last at hand.
+    cdef double rent
+
+    cdef double price(self, const double* x) except -1 nogil:
+        self.find(x)
+        return self._solve_price() if self.face.count else INFINITY
+
+    cdef double _solve_price(self) except -1 nogil:
+        cdef double iterations = self.share * self.face.count
+        return FACE_COST + self._data_price() + iterations * self._iteration_price()
+
+    cdef double _iteration_price(self) except -1 nogil:
+        cdef double count = self.face.count
+        cdef double product = count * count if self._entries_pay() else self._data_price()
+        return product + ITERATION_COST * (count + 1)
+
+    cdef inline double _data_price(self) noexcept nogil:
+        """Of a product with the face's share of the data."""
+        return self.model.hessian.cost * self.face.count / self.model.hessian.size
+
+    cdef int _entries_pay(self) except -1 nogil:
+        cdef double count = self.face.count
+        if not (self.model.penalty.polyhedral and count <= DENSE_ORDER):
+            return False
+        if count * count >= self._data_price():
+            return False
+        return self.model.hessian.entries_price(self.face.free, self.face.count) <= self.rent
+
+    cdef int _aim(self) except -1 nogil:
+        cdef Index count = self.face.count
+        FreshFace._aim(self)
+        if self._entries_pay():
+            reserve(self, &self.entries, count * count)
+            self.model.hessian.fill_entries(
+                self.face.free, count, self.face.free, count, self.entries
+            )
+            self.system.entries, self.rent = self.entries, 0
+        return 0
+
+    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+        cdef Index last, iterations = 0, most = limits.max_iter
+        cdef bint walks = self.model.penalty.polyhedral and not self.model.penalty.sum_constrained
+        cdef double affordable, budget = self.budget
+        limits.alpha = 0  # the budget ends a solve that is not worth finishing
+        while True:
+            self.find(descent.x)
+            affordable = FEWEST_ITERATIONS + OVERDRAFT * budget / self._iteration_price()
+            limits.max_iter = <Index>min(<double>(most - iterations), affordable)
+            last = self._find_direction(descent, limits)
+            iterations += last
+            if self.face.count == 0:
+                return iterations
+            self.share = (1.0 + (last == limits.max_iter)) * last / self.face.count
+            self.rent += (self.system.entries == NULL) * last * self._data_price()
+            budget -= self._solve_price()
+            if self._search(descent, 1):
+                return iterations
+            if not walks or budget <= 0 or iterations >= most or not self._go_to_kink(descent):
+                self._search(descent, HALVINGS)
+                return iterations
+
+    cdef int _go_to_kink(self, Descent descent) except -1 nogil:
+        """Follow `solution` up to the first kink. Return whether there is one, and it has paid."""
+        cdef Index k, first = -1
+        cdef double end, length, shortest = INFINITY, kink = 0
+        for k in range(self.face.count):
+            end = self.face.upper[k] if self.solution[k] > 0 else self.face.lower[k]
+            length = (end - descent.x[self.face.free[k]]) / self.solution[k]
+            if self.solution[k] != 0 and length < shortest:
+                first, shortest, kink = k, length, end
+        if not shortest < 1:
+            return False
+        self._set_point(descent.x, shortest)
+        self.point[self.face.free[first]] = kink
+        return descent.attempt(self.point)
 
 
 cdef struct Newcomer:

@@ -56,6 +56,7 @@ cdef class System(Workspace):
     cdef bint any_ridge
     cdef double* _ridge
     cdef double* _diagonal
+    cdef const double* entries
     cdef void* _history
     cdef History own_history
 

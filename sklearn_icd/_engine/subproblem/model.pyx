@@ -3,7 +3,7 @@
 from libc.math cimport INFINITY
 
 from ..hessians.cache cimport Derived
-from ..vectors cimport all_nonzero, any_nonzero, copy
+from ..vectors cimport all_nonzero, any_nonzero, copy, dot
 from ..workspace cimport double_array, double_view, doubles, reserve
 
 import numpy as np
@@ -88,7 +88,10 @@ cdef class PythonOperator(Operator):
 
 
 cdef class System(Workspace):
-    """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere."""
+    """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere.
+
+    Who has H as a dense matrix may lend it as `entries`, after `aim`, to make products cheaper.
+    """
 
     def __cinit__(self):
         self.own_history = History.__new__(History)
@@ -105,6 +108,7 @@ cdef class System(Workspace):
         if hessian is not self.hessian:
             _replace_hessian(self, hessian)
         self.size, self.majorises, self._history = hessian.size, majorises, history
+        self.entries = NULL
         if history == NULL:
             self.own_history.clear()
             self._history = <void*>self.own_history
@@ -119,7 +123,11 @@ cdef class System(Workspace):
 
     cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
         cdef Index j, k
-        self.hessian.multiply(v, width, out)
+        if self.entries != NULL and width == 1:
+            for j in range(self.size):
+                out[j] = dot(self.entries + j * self.size, v, self.size)
+        else:
+            self.hessian.multiply(v, width, out)
         if self.any_ridge and width == 1:
             for j in range(self.size):
                 out[j] += self._ridge[j] * v[j]
