@@ -138,7 +138,11 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
         return max(len(block) for block in plan.blocks)
     if plan.blocks in ACYCLIC_BLOCKS:
         return units
-    if plan.blocks == "variable" and is_named(plan.selection, "gs-1") and has_one_norm_step(problem):
+    if (
+        plan.blocks == "variable"
+        and is_named(plan.selection, "gs-1")
+        and has_one_norm_step(problem)
+    ):
         return 1
     if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
         # A working set that starts with everything would leave the user's rule nothing to choose.
@@ -269,10 +273,13 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
         small = whole and datafit.cost < prices.SMALL_PASS and datafit.size <= prices.SMALL_SIZE
+        never_factors = not is_named(plan.preconditioner, "adaptive")
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0
         elif is_whole(problem, plan) and datafit.quadratic:
             plan.inner_alpha = prices.WHOLE_ALPHA_SHARE * plan.tol**2
+        elif is_whole(problem, plan) and problem.penalty.smooth and never_factors:
+            plan.inner_alpha = prices.RESTART_ALPHA
         elif adaptive and not problem.dual:
             plan.inner_alpha = prices.QUADRATIC_ALPHA if datafit.quadratic else prices.NEWTON_ALPHA
         else:
