@@ -8,7 +8,7 @@ from libc.limits cimport INT_MAX
 from scipy.linalg.cython_blas cimport dgemm
 
 from ..runtime cimport PARALLEL_WORK, threads_if
-from ..vectors cimport add, clear, total
+from ..vectors cimport add, clear, fill, total
 from ..workspace cimport Scratch, borrow, doubles, give_back
 from .lines cimport (
     Line,
@@ -34,7 +34,17 @@ cdef extern from * nogil:
     """
     void prefetch(const void* address)
 
+cdef extern from "strip.h" nogil:
+    ctypedef struct Strip:
+        Index count, length
+        const double* values
+
+    void strip_dots(Strip strip, const double* v, double* out)  # out += strip @ v
+    void strip_add(Strip strip, const double* factors, double* out)  # out += factors @ strip
+    void strip_add_squares(Strip strip, const double* factors, double* out)
+
 cdef enum:
+    SHORT_LINE = 32  # dense lines of up to so many entries are taken a strip at a time
     MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
@@ -56,6 +66,9 @@ cdef void _split(Lines lines, Index parts, Index* cuts) noexcept nogil:
     cdef Index j = 0, part, seen = 0
     for part in range(parts):
         cuts[part] = j
+        if not lines.sparse:
+            j = (lines.count * (part + 1) + parts - 1) // parts
+            continue
         while part + 1 < parts and j < lines.count and seen * parts < lines.stored * (part + 1):
             seen += lines.line(j).size
             j += 1
@@ -111,6 +124,16 @@ cdef bint _follow_each_other(Lines lines, Index first, Index count) noexcept nog
     return True
 
 
+cdef inline Strip _strip(Lines lines, Index first, Index last) noexcept nogil:
+    """The next few of lines [first, last), if they make a strip; else one without lines."""
+    cdef Index count = min(<Index>TILE_LINES, last - first)
+    if lines.sparse or lines.single or lines.length > SHORT_LINE or count == 0:
+        return Strip(0, 0, NULL)
+    if not _follow_each_other(lines, first, count):
+        return Strip(0, 0, NULL)
+    return Strip(count, lines.length, <const double*>lines.line(first).values)
+
+
 cdef void _tile_product(
     Lines lines, Index first, Index last, const double* v, double* out, int width, Kind kind
 ) noexcept nogil:
@@ -164,6 +187,14 @@ cdef void _run_product(
         return
     cdef Index j, piece, pieces = _pieces(lines)
     cdef Line line
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        if kind.dots:
+            strip_dots(strip, v, out + first)
+        else:
+            strip_add(strip, v + first, out)
+        first += strip.count
+        strip = _strip(lines, first, last)
     if width == 1 and kind.dots and pieces == 1:
         for j in range(first, last):
             out[j] += line_dot(lines.line(j), v)
@@ -235,7 +266,17 @@ cdef double _run_normal(
     double* out,
 ) noexcept nogil:
     cdef double image, images = 0
+    cdef double[TILE_LINES] some
     cdef Index j
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        fill(some, strip.count, offset)
+        strip_dots(strip, v, some)
+        for j in range(strip.count if weights != NULL else 0):
+            some[j] *= weights[first + j]
+        strip_add(strip, some, out)
+        images, first = images + total(some, strip.count, 1), first + strip.count
+        strip = _strip(lines, first, last)
     for j in range(first, last):
         if weights == NULL or weights[j] != 0:
             image = (line_dot(lines.line(j), v) + offset) * (weights[j] if weights != NULL else 1.0)
@@ -314,6 +355,14 @@ cdef void _moments_across(
 ) noexcept nogil:
     cdef Index j
     cdef Line line
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        strip_add(strip, weights + first, out)
+        strip_add_squares(strip, weights + first, out + lines.length)
+        if probe != NULL:
+            strip_add(strip, probe + first, out + 2 * lines.length)
+        first += strip.count
+        strip = _strip(lines, first, last)
     for j in range(first, last):
         line = lines.line(j)
         if finite and weights[j] == 0 and probe == NULL:
