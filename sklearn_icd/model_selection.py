@@ -58,7 +58,7 @@ def refit_fastest(
     other arguments.
 
     Candidates that have not converged are passed over, unless none has. They are known by the
-    metric of :func:`with_convergence`, or else by having used up a ``max_time`` that is in the grid.
+    metric of :func:`with_convergence`, or else by having used up a ``max_time`` of the grid.
 
     Parameters
     ----------

@@ -15,6 +15,7 @@ from .axes import axes_for
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.lines import Line2D
 
 _X_AXES = {
     "time": "time (s)",
@@ -59,7 +60,12 @@ class ConvergenceDisplay:
     targets: Mapping[str, float | None] | None = None
     unconverged: Collection[str] = ()
 
-    def __init__(self, histories: Mapping[str, Mapping[str, Array]], targets: Mapping[str, float | None] | None = None, unconverged: Collection[str] = ()) -> None:
+    def __init__(
+        self,
+        histories: Mapping[str, Mapping[str, Array]],
+        targets: Mapping[str, float | None] | None = None,
+        unconverged: Collection[str] = (),
+    ) -> None:
         self.histories, self.targets, self.unconverged = histories, targets, unconverged
 
     @classmethod
@@ -152,7 +158,9 @@ class ConvergenceDisplay:
             y_axis = "suboptimality" if gapless else "gap"
         ax = axes_for(self, ax)
         best = min(history["objective"].min() for history in histories.values())
-        self.lines_, self.marks_, self.tol_lines_ = [], [], []
+        self.lines_: list[Line2D] = []
+        self.marks_: list[Line2D] = []
+        self.tol_lines_: list[Line2D] = []
         for label, history in histories.items():
             values = history["objective"] - best if y_axis == "suboptimality" else history[y_axis]
             if y_axis != "objective":

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 #: A value's label has at most so many characters.
 _LONGEST_LABEL = 20
+#: From this point of the colour map on, white text is the easier to read.
+_DARK = 0.55
 
 
 class FitTimeDisplay:
@@ -42,7 +44,9 @@ class FitTimeDisplay:
     figure_ : matplotlib.figure.Figure
     """
 
-    def __init__(self, seconds: Array, converged: Array, labels: Mapping[str, Sequence[str]]) -> None:
+    def __init__(
+        self, seconds: Array, converged: Array, labels: Mapping[str, Sequence[str]]
+    ) -> None:
         self.seconds, self.converged, self.labels = seconds, converged, labels
 
     @classmethod
@@ -101,6 +105,7 @@ class FitTimeDisplay:
         coloured = np.ma.masked_where(~(known & self.converged), np.log(self.seconds))
         ax.set_facecolor("0.85")
         self.im_ = ax.imshow(coloured, cmap="YlGnBu", aspect="auto")
+        shades = np.ma.asarray(self.im_.norm(coloured))
         self.text_ = np.empty(self.seconds.shape, object)
         for (i, j), seconds in np.ndenumerate(self.seconds):
             text = _duration(seconds) if known[i, j] else "no fit"
@@ -111,7 +116,7 @@ class FitTimeDisplay:
                 text if self.converged[i, j] else f"{text}\nnot converged",
                 ha="center",
                 va="center",
-                color="white" if shown and self.im_.norm(coloured[i, j]) > 0.55 else "black",
+                color="white" if shown and shades[i, j] > _DARK else "black",
                 weight="bold" if shown and coloured[i, j] == coloured.min() else "normal",
                 fontsize="medium" if shown else "small",
             )

@@ -11,9 +11,9 @@ selection : str or array of float, default="auto"
     "gsl", "gsd", "gsq", "gs-s", "gs-r", "gs-q", "gsl-r", "gsl-q", "gs-1", "gs-nn", "gsl-nn"),
     or a probability for each block.
 blocks : str or list of arrays of int, default="auto"
-    A fixed partition ("order", "random", "sort", "average", "coloring", "forest", "sorted-coloring",
-    "sorted-forest", or a list of index arrays), or blocks chosen anew each step ("variable",
-    "variable-forest").
+    A fixed partition ("order", "random", "sort", "average", "coloring", "forest",
+    "sorted-coloring", "sorted-forest", or a list of index arrays), or blocks chosen anew each step
+    ("variable", "variable-forest").
 block_size : int, float or str, default="auto"
     The most variables (or groups) in a block, or their fraction of all. "grow" is a working set
     that follows the size of the support.

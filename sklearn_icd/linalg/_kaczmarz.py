@@ -98,7 +98,9 @@ def kaczmarz(
     if not isinstance(nearest, bool | np.bool_):
         raise ArgumentError("nearest", nearest, "True or False")
     if not nearest and upper is None:
-        raise ValueError("nearest=False needs inequalities: equations always give the nearest point.")
+        raise ValueError(
+            "nearest=False needs inequalities: equations always give the nearest point."
+        )
     if least_squares:
         if bounded:
             raise ValueError("least_squares=True does not go with inequalities: drop one of them.")

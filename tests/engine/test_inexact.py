@@ -84,7 +84,7 @@ def test_adaptive_sweeps_reach_the_same_optimum_with_fewer():
     adaptive = icd.LogisticRegression(l1_ratio=1, fit_intercept=False).fit(X, y)
     plain = clone(adaptive).set_params(inner_alpha=0.3).fit(X, y)
     assert adaptive.solver_params_["inner_max_iter"] == "adaptive"
-    assert plain.solver_params_["inner_max_iter"] is None
+    assert plain.solver_params_["inner_max_iter"] == 15_000
     assert adaptive.history_["inner_iterations"][3] < plain.history_["inner_iterations"][3]
     w = adaptive.coef_[0]
     assert violation(w, X.T @ (expit(X @ w) - y), 1.0) < 1e-4

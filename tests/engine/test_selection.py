@@ -12,7 +12,7 @@ from sklearn_icd._engine.core.problem import Problem
 from sklearn_icd._engine.core.trace import traced
 from sklearn_icd._engine.penalties import Separable
 from sklearn_icd._engine.planning import selectors
-from sklearn_icd._engine.selection.one_norm import one_norm_lengths
+from sklearn_icd._engine.selection.one_norm import OneNormModel
 from sklearn_icd._engine.selection.partitions import PARTITIONS
 from sklearn_icd._engine.selection.sampled import Sampler
 from sklearn_icd._fitting.squares import LeastSquares
@@ -159,7 +159,7 @@ def test_one_norm_step(seed):
         constraints={"type": "ineq", "fun": slack},
         tol=1e-13,
     ).x
-    found = one_norm_lengths(Separable(6, l1=1.0), x, g, L)
+    found = OneNormModel()(Separable(6, l1=1.0), x, g, L)
     np.testing.assert_allclose(found, np.abs(v[:6] - v[6:12]), atol=1e-5)
 
 

@@ -15,7 +15,15 @@ from ..selection.forests import UnitGraph
 from ..selection.greedy import FixedGreedy, UnitGreedy, VariableGreedy
 from ..selection.one_norm import OneNormGreedy
 from ..selection.partitions import PARTITIONS, Partition, partition
-from ..selection.rules import DEFAULT_RULE, fixed_scores, one_norm_constant, rule_for, unit_scores, variable_scores, working_scores
+from ..selection.rules import (
+    DEFAULT_RULE,
+    fixed_scores,
+    one_norm_constant,
+    rule_for,
+    unit_scores,
+    variable_scores,
+    working_scores,
+)
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
 from ..selection.shortlist import ShortlistGreedy
 from ..selection.shrinking import Shrinking

@@ -13,9 +13,20 @@ class Sampler:
     def subset(self, size: int) -> Array: ...
 
 class FixedSampled(Selector):
-    def __init__(self, problem: Problem, partition: Partition, sampler: Sampler, shrinking: Shrinking | None = None) -> None: ...
+    def __init__(
+        self,
+        problem: Problem,
+        partition: Partition,
+        sampler: Sampler,
+        shrinking: Shrinking | None = None,
+    ) -> None: ...
 
 class VariableSampled(Selector):
     def __init__(
-        self, problem: Problem, size: int, graph: UnitGraph | None, sampler: Sampler, shrinking: Shrinking | None = None
+        self,
+        problem: Problem,
+        size: int,
+        graph: UnitGraph | None,
+        sampler: Sampler,
+        shrinking: Shrinking | None = None,
     ) -> None: ...

@@ -22,7 +22,10 @@ cdef double LIGHTEST = 1e-300
 
 
 cdef class Sampler(Workspace):
-    """An endless stream of indices below `total`, of which `count` are in play. `rule` is a name or weights."""
+    """An endless stream of indices below `total`, of which `count` are in play.
+
+    `rule` is a name or weights.
+    """
 
     cdef Order order
     cdef Index total, count, place

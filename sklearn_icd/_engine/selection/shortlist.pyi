@@ -4,4 +4,6 @@ from .scores import Scores
 from .shrinking import Shrinking
 
 class ShortlistGreedy(Selector):
-    def __init__(self, problem: Problem, size: int, scores: Scores, shrinking: Shrinking) -> None: ...
+    def __init__(
+        self, problem: Problem, size: int, scores: Scores, shrinking: Shrinking
+    ) -> None: ...

@@ -136,7 +136,7 @@ cdef class ShortlistGreedy(VariableSelector):
         self, Separable box, const double* x, const double* g, Index each, Index* places
     ) except -1 nogil:
         """Put first the best of the variables that would rise, and of those that would fall."""
-        cdef Index j, k, side, count = box.size
+        cdef Index j, k, side, found, count = box.size
         cdef bint falls
         cdef Terms t
         reserve(self, &self.keys, 2 * count)
@@ -146,7 +146,8 @@ cdef class ShortlistGreedy(VariableSelector):
             self.keys[falls * count + j] = self.scores.values[j]
             self.keys[(1 - falls) * count + j] = -INFINITY
         for side in range(2):
-            for k in range(self.scores.find_largest_of(self.keys + side * count, count, each, places)):
+            found = self.scores.find_largest_of(self.keys + side * count, count, each, places)
+            for k in range(found):
                 if self.keys[side * count + places[k]] > -INFINITY:
                     self.scores.values[places[k]] = INFINITY
         return 0

@@ -26,7 +26,7 @@ cdef enum:
 cdef inline void _tiled_sums(
     const double* a, const double* b, const double* weights, Index size, Index width, double* out
 ) noexcept nogil:
-    """Each column's sum of a * b * weights. A tile stays in the cache, and its sums in registers."""
+    """Each column's sum of a * b * weights. A tile stays in the cache, its sums in registers."""
     cdef Index i, k, lane, stop, start = 0
     cdef double[4] sums
     clear(out, width)
