@@ -105,7 +105,7 @@ class FitTimeDisplay:
         coloured = np.ma.masked_where(~(known & self.converged), np.log(self.seconds))
         ax.set_facecolor("0.85")
         self.im_ = ax.imshow(coloured, cmap="YlGnBu", aspect="auto")
-        shades = np.ma.asarray(self.im_.norm(coloured))
+        shades: Array = np.ma.asarray(self.im_.norm(coloured))
         self.text_ = np.empty(self.seconds.shape, object)
         for (i, j), seconds in np.ndenumerate(self.seconds):
             text = _duration(seconds) if known[i, j] else "no fit"

@@ -48,7 +48,7 @@ SMALL_PASS, SMALL_SIZE = CALL_COST / 4, 64
 #: `inner_alpha` for a working set: on a quadratic; on a Newton model, which soon goes stale; and
 #: on a kernel, whose rows are dear. Then that for all other blocks.
 QUADRATIC_ALPHA, NEWTON_ALPHA, KERNEL_ALPHA, USUAL_ALPHA = 0.01, 1.0, 0.03, 0.3
-#: That of Newton steps on everything, by iterations alone. Each restart loses what they have learnt.
+#: That of Newton steps on everything, by iterations alone. A restart loses what they have learnt.
 RESTART_ALPHA = 0.01
 #: One block of a whole quadratic gets this share of tol^2, so that the outer tolerance ends it.
 WHOLE_ALPHA_SHARE = 0.01

@@ -82,7 +82,7 @@ def test_adaptive_sweeps_reach_the_same_optimum_with_fewer():
     X = sparse.random_array((3000, 1500), density=0.03, format="csc", random_state=0)
     y = X[:, :300] @ np.sin(np.arange(300)) > 0
     adaptive = icd.LogisticRegression(l1_ratio=1, fit_intercept=False).fit(X, y)
-    plain = clone(adaptive).set_params(inner_alpha=0.3).fit(X, y)
+    plain = clone(adaptive).set_params(inner_alpha=0.3, inner_error="estimate").fit(X, y)
     assert adaptive.solver_params_["inner_max_iter"] == "adaptive"
     assert plain.solver_params_["inner_max_iter"] == 15_000
     assert adaptive.history_["inner_iterations"][3] < plain.history_["inner_iterations"][3]

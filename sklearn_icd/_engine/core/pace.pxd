@@ -2,7 +2,7 @@ from ..workspace cimport Index
 
 
 cdef class Pace:
-    cdef double started, ended, total, budget, check
+    cdef double started, ended, total, budget, cheap
     cdef Index next_stop, sweep, most
 
     cdef void begin_round(self, double work, Index size, Index sweep, Index most) noexcept nogil

@@ -7,6 +7,7 @@ from .. import prices
 cdef double BLOCK_COST = prices.BLOCK_COST, VARIABLE_COST = prices.VARIABLE_COST
 #: A round costs at least, and at most, so many certificates.
 cdef double SHORTEST = 2, LONGEST = 40
+cdef double DEAR = prices.CALL_COST
 cdef Index CHEAP_GROWTH = 8
 
 
@@ -20,16 +21,16 @@ cdef class Pace:
     cdef void begin_round(self, double work, Index size, Index sweep, Index most) noexcept nogil:
         """It takes whole sweeps: at least one, and no more than make `most` updates.
 
-        While it has cost less than a certificate, it may take several times as many.
+        While it has cost less than a dear certificate, it may take several times as many.
         """
         cdef double check = work - self.ended + BLOCK_COST + VARIABLE_COST * size
         self.budget = min(max(sqrt(2 * check * self.total), SHORTEST * check), LONGEST * check)
-        self.check, self.started = check, work
+        self.cheap, self.started = check if check > DEAR else 0, work
         self.next_stop, self.sweep, self.most = sweep, sweep, most
 
     cdef bint _stops(self, Index count, double work) noexcept nogil:
         self.next_stop += self.sweep
-        cdef Index most = self.most * (CHEAP_GROWTH if work - self.started < self.check else 1)
+        cdef Index most = self.most * (CHEAP_GROWTH if work - self.started < self.cheap else 1)
         if work - self.started < self.budget and self.next_stop <= most:
             return False
         self.total, self.ended = self.total + work - self.started, work
