@@ -4,6 +4,7 @@ from math import ceil, log
 import numpy as np
 import pytest
 from helpers import fit_unfinished, regression
+from sklearn import linear_model
 
 import sklearn_icd as icd
 from sklearn_icd import bounds
@@ -128,3 +129,54 @@ def test_sketch_rates_hold():
             for s in range(30)
         ]
         assert np.mean(np.sum((np.array(runs) - x) ** 2, axis=1)) <= 4 * rate**10
+
+
+def test_mu_from_the_two_strong_convexities():
+    def count(**mu):
+        return bounds.icd_iterations("strongly-convex", 0.1, 0.05, n_blocks=4, initial_gap=10, **mu)
+
+    assert count(mu_f=0.2, mu_psi=1.0) == count(mu=0.6) == ceil(4 / 0.6 * log(10 / 0.005))
+    with pytest.raises(ValueError, match="mu does not go with"):
+        count(mu=0.6, mu_psi=1.0)
+
+
+@pytest.mark.parametrize("case", EXACT)
+def test_the_largest_beta_itself_is_refused_by_name(case):
+    beta = bounds.largest_beta(case, 0.1, 0.05, **CONSTANTS)
+    with pytest.raises(ValueError, match="unreachable"):
+        bounds.icd_iterations(case, 0.1, 0.05, beta=beta, **CONSTANTS)
+
+
+def test_lasso_constants():
+    X, y = regression()
+    found = bounds.lasso_constants(X, y, 0.1)
+    best = linear_model.Lasso(0.1, tol=1e-14).fit(X, y)
+    residual, hessian = y - best.predict(X), np.cov(X.T, bias=True)
+    assert found.optimum == pytest.approx(np.mean(residual**2) / 2 + 0.1 * np.abs(best.coef_).sum())
+    assert found.icd["initial_gap"] == pytest.approx(y.var() / 2 - found.optimum)
+    assert found.icd["mu"] == pytest.approx(np.linalg.eigvalsh(np.corrcoef(X.T))[0])
+    assert found.icd["radius"] ** 2 >= hessian.diagonal() @ best.coef_**2
+    slack = 0.1 - np.abs(X.T @ residual / 60)[best.coef_ == 0]
+    assert found.active_set["delta"] == pytest.approx(slack.min())
+    count = bounds.icd_iterations("strongly-convex", 1e-4, 0.1, **found.icd)
+    for seed in range(5):
+        model = icd.Lasso(0.1, selection="random", check_every=1, random_state=seed).fit(X, y)
+        assert np.argmax(model.history_["objective"] - found.optimum <= 1e-4) <= count
+    wide = bounds.lasso_constants(*regression(10, 30), 0.1)
+    assert wide.coordinate is None and "mu" not in wide.icd
+
+
+@pytest.mark.parametrize("rule", ["random", "lipschitz", "max-residual", "max-distance"])
+def test_kaczmarz_constants_bound_one_step_from_anywhere(rule):
+    A = regression(40, 8)[0]
+    rate = bounds.kaczmarz_rate(rule, **bounds.kaczmarz_constants(A)[rule])
+    squares = (A**2).sum(axis=1)
+    for error in [*np.random.default_rng(0).standard_normal((20, 8)), np.linalg.svd(A)[2][-1]]:
+        gains = (A @ error) ** 2 / squares
+        gain = {
+            "random": gains.mean(),
+            "lipschitz": gains @ squares / squares.sum(),
+            "max-residual": gains[np.argmax(gains * squares)],
+            "max-distance": gains.max(),
+        }[rule]
+        assert 1 - gain / (error @ error) <= rate + 1e-12 < 1

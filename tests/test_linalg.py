@@ -219,3 +219,39 @@ def test_nothing_to_do():
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call(*system()[:2])
+
+
+@pytest.mark.parametrize("selection", ["cyclic", "max-distance"])
+def test_leventhal_and_lewis_project_on_the_violated_rows(selection):
+    rng = np.random.default_rng(0)
+    A, upper = rng.standard_normal((12, 6)), np.arange(12) > 1
+    b = A @ rng.standard_normal(6) + upper * rng.random(12)
+    x = np.zeros(6)
+    for step in range(30):
+        excess = np.where(upper, np.maximum(A @ x - b, 0), A @ x - b)
+        i = step % 12 if selection == "cyclic" else np.argmax(excess**2 / (A**2).sum(axis=1))
+        x -= excess[i] / (A[i] @ A[i]) * A[i]
+    options = {"inequalities": upper, "selection": selection, "nearest": False}
+    with pytest.warns(ConvergenceWarning):
+        early = kaczmarz(A, b, maxiter=30, **options)
+    np.testing.assert_allclose(early.x, x, atol=1e-12)
+    for size in (1, 4):
+        found = kaczmarz(A, b, block_size=size, **options).x
+        assert (A @ found - b).max() < 1e-6 and np.abs(A @ found - b)[:2].max() < 1e-6
+    with pytest.raises(ValueError, match="nearest=False needs inequalities"):
+        kaczmarz(A, b, nearest=False)
+
+
+def test_a_pairwise_exchange_averages_the_ends_of_one_edge():
+    ring, values = np.roll(np.eye(8), 1, axis=1), np.random.default_rng(0).random(8)
+    points = [values]
+    options = {"inner_solver": "pairwise", "inner_max_iter": 1, "block_size": 4, "check_every": 1}
+    result = average_consensus(
+        ring, values, callback=lambda x: points.append(x.copy()), random_state=0, **options
+    )
+    np.testing.assert_allclose(result.x, values.mean(), atol=1e-6)
+    assert result.n_messages == 2 * result.history["block_updates"][-1]
+    for before, after in zip(points[:20], points[1:21], strict=True):
+        moved = np.flatnonzero(np.abs(after - before) > 1e-12)
+        assert len(moved) == 0 or np.diff(moved).tolist() in ([1], [7])
+        np.testing.assert_allclose(after[moved], before[moved].sum() / 2, atol=1e-12)

@@ -4,16 +4,16 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers import regression
+from helpers import fit_unfinished, regression
 from matplotlib import pyplot
-from sklearn.exceptions import NotFittedError
+from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_icd as icd
-from sklearn_icd.inspection import ConvergenceDisplay
-from sklearn_icd.model_selection import refit_fastest
+from sklearn_icd.inspection import ConvergenceDisplay, FitTimeDisplay
+from sklearn_icd.model_selection import refit_fastest, with_convergence
 
 
 @pytest.fixture(autouse=True)
@@ -66,3 +66,43 @@ def test_fits_clones_and_shares_axes():
         ConvergenceDisplay.from_estimator(model)
     with pytest.raises(ValueError, match="no duality gap"):
         first.plot(y_axis="gap")
+
+
+def test_unconverged_candidates_are_passed_over():
+    results = {"mean_test_score": [1.0, 1.0, 1.1], "mean_fit_time": [3, 1, 2]}
+    assert refit_fastest(results | {"mean_test_converged": [1, 0.5, 0]}) == 0
+    assert refit_fastest(results | {"params": [{}, {}, {"lasso__max_time": 2}]}) == 1
+    with pytest.warns(ConvergenceWarning, match="No candidate has converged"):
+        assert refit_fastest(results | {"mean_test_converged": [0, 0, 0]}) == 2
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_search_with_cells_that_run_out_of_time():
+    pipeline = make_pipeline(StandardScaler(), icd.Lasso(0.05))
+    sizes = {"lasso__block_size": [1, 4]}
+    grid = [
+        sizes | {"lasso__selection": ["cyclic"], "lasso__max_time": [1e-9]},
+        sizes | {"lasso__selection": ["gs"]},
+    ]
+    refit = partial(refit_fastest, rtol=10)
+    search = GridSearchCV(pipeline, grid, scoring=with_convergence(), refit=refit, cv=2)
+    results = search.fit(*regression()).cv_results_
+    assert results["mean_test_converged"].tolist() == [0, 0, 1, 1]
+    assert search.best_params_["lasso__selection"] == "gs"
+    display = FitTimeDisplay.from_search(search)
+    np.testing.assert_array_equal(display.seconds.ravel(), results["mean_fit_time"])
+    marked = ["not converged" in text.get_text() for text in display.text_.ravel()]
+    assert marked == [True, True, False, False]
+    assert [label.get_text() for label in display.ax_.get_yticklabels()] == ["cyclic", "gs"]
+    with pytest.raises(ValueError, match="varies neither"):
+        FitTimeDisplay.from_search(search, rows="update", columns="step")
+
+
+def test_tol_and_unconverged_fits_are_shown():
+    done = icd.Lasso(0.05, tol=1e-4).fit(*regression())
+    cut = fit_unfinished(icd.Lasso(0.05, tol=1e-4, selection="cyclic", max_iter=1), *regression())
+    display = ConvergenceDisplay.from_estimator([done, cut])
+    assert display.ax_.get_xscale() == "log"
+    (line,), (mark,) = display.tol_lines_, display.marks_
+    assert line.get_ydata()[0] == pytest.approx(1e-4 * done.history_["objective"][-1])
+    assert mark.get_xydata().tolist() == [[cut.history_["time"][-1], cut.dual_gap_]]

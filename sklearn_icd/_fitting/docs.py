@@ -62,7 +62,7 @@ dual_gap_ : float or ndarray
     An upper bound on how far the objective is above its minimum, for each target or one-vs-rest
     problem; NaN where there is no penalty.
 converged_ : bool
-    Whether ``tol`` was met.
+    Whether ``tol`` was met, on every problem and fold.
 n_iter_ : int or array of int
     The number of epochs.
 n_block_updates_, n_inner_iter_ : int

@@ -192,9 +192,10 @@ class Run:
     def report(self) -> Attributes:
         """The fitted attributes that all estimators have."""
         history, gaps = self._history(), self.gaps
+        converged = all(outcome.converged for outcome in self.outcomes)
         return {
             "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
-            "converged_": all(outcome.converged for outcome in self.outcomes),
+            "converged_": converged and not self.other_complaints,
             "n_block_updates_": int(history["block_updates"][-1]),
             "n_inner_iter_": int(history["inner_iterations"][-1]),
             "solver_params_": self._parameters(),

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 from cases import each_case
-from helpers import RULES, STRATEGIES, assert_monotone, regression
+from helpers import RULES, STRATEGIES, assert_monotone, fit_unfinished, regression
 from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 
@@ -38,7 +38,7 @@ def test_full_rule_grid(case, selection):
 def test_rule_grid_on_the_other_models(case, selection):
     """Each rule meets fixed and variable blocks; strategies, sizes and layouts take turns."""
     best, turn = optimum(case), RULES.index(selection)
-    for k, blocks in enumerate([STRATEGIES[turn % 6], STRATEGIES[6 + (turn % 5 == 0)]]):
+    for k, blocks in enumerate([STRATEGIES[turn % 8], STRATEGIES[8 + (turn % 5 == 0)]]):
         X = sparse.csr_array(case.X) if (turn + k) % 2 else case.X
         size = [1, 0.3, 0.6][(turn + k) % 3]
         check(case, X, best, selection=selection, blocks=blocks, block_size=size)
@@ -119,3 +119,30 @@ def test_grid_search_has_no_failed_cell():
 def test_refusals(settings, message):
     with pytest.raises(ValueError, match=message):
         icd.Lasso(0.05, **settings).fit(*regression())
+
+
+@each_case("lasso", "elastic-net", "group-lasso", "logistic-l1", "hinge-svc")
+@pytest.mark.parametrize("selection", ["gs-r", "gsl-q"])
+@pytest.mark.parametrize(("size", "layout"), [(1, sparse.csr_array), (7, np.array)])
+def test_greedy_rules_on_a_shortlist(case, selection, size, layout):
+    """With this many units, a rule ranks only those that the last check left awake."""
+    X, y = case.data(*((350, 12) if case.name == "hinge-svc" else (40, 350)), density=0.3)
+    best = case.model().fit(X, y).history_["objective"][-1]
+    model = case.model(tol=1e-6, selection=selection, block_size=size).fit(layout(X), y)
+    assert model.history_["objective"][-1] == pytest.approx(best, rel=2e-6)
+    assert_monotone(model)
+
+
+@pytest.mark.parametrize("layout", [np.array, np.asfortranarray, sparse.csc_array])
+def test_single_units_on_a_tall_table_follow_the_textbook(layout):
+    """On the way, they change from the columns to the Gram matrix."""
+    X, y = regression(1500, 120, density=0.5)
+    X[:, 1:] += X[:, :-1]
+    w, residual, centred = np.zeros(120), y - y.mean(), X - X.mean(axis=0)
+    for j in np.tile(np.arange(120), 12):
+        column = centred[:, j]
+        free = column @ residual + column @ column * w[j]
+        new = np.sign(free) * max(abs(free) - 15, 0) / (column @ column)
+        residual, w[j] = residual - (new - w[j]) * column, new
+    model = icd.Lasso(0.01, selection="cyclic", check_every=120, max_iter=12, tol=0)
+    np.testing.assert_allclose(fit_unfinished(model, layout(X), y).coef_, w, atol=1e-10)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from helpers import fit_unfinished, regression, squares_gradient, violation
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse import linalg as spla
@@ -153,3 +155,72 @@ def test_finite_termination(update, positive):
     assert model.n_block_updates_ < 25
     lower = 0 if positive else -np.inf
     assert violation(model.coef_, squares_gradient(model, X, y), 0.1, 0, lower) < 1e-12
+
+
+def worst_miss(model, X, y, ridge, alpha, beta):
+    """Over the first epoch on |y - Xw|^2 + ridge.w^2: the error of an update over its allowance."""
+
+    def objective(w):
+        return np.sum((y - X @ w) ** 2) + ridge @ w**2
+
+    steps, misses = [], []
+    settings = {"inner_alpha": alpha, "inner_beta": beta, "check_every": 1, "max_iter": 1}
+    with traced(steps.append):
+        fit_unfinished(model.set_params(fit_intercept=False, selection="cyclic", **settings), X, y)
+    scale = model.history_["objective"][0] / objective(np.zeros(X.shape[1]))
+    for block, before, after in steps:
+        best, rest = before.copy(), y - X @ before + X[:, block] @ before[block]
+        stacked = np.vstack([X[:, block], np.diag(np.sqrt(ridge[block]))])
+        best[block] = np.linalg.lstsq(stacked, np.append(rest, np.zeros(len(block))), None)[0]
+        allowed = alpha * (objective(before) - objective(after)) + beta / scale
+        misses.append((objective(after) - objective(best)) / (allowed + 1e-12))
+    return max(misses)
+
+
+@pytest.mark.parametrize("solver", [name for name in SOLVERS if name != "kaczmarz"])
+@pytest.mark.parametrize("ridge", [(0, 0, 0), (0, 1e-6, 1e-6), (1e-6, 0, 1e-6)])
+def test_the_tolerance_holds_where_the_first_iteration_hides_the_error(solver, ridge):
+    X, y, ridge = np.array([[1, 1, 0], [0, 0.01, 0]]), np.array([0.0, 1]), np.array(ridge)
+    model = icd.Ridge(1, weights=ridge) if ridge.any() else icd.LinearRegression()
+    model.set_params(blocks=[[0, 1], [2]], inner_solver=solver, inner_max_iter=10**7)
+    assert worst_miss(model, X, y, ridge, 0, 1e-3) <= 1
+
+
+@given(
+    seed=st.integers(0, 10**6),
+    solver=st.sampled_from(["cg", "minres", "lsmr", "cd", "projected-gradient"]),
+    tolerance=st.sampled_from([(0.1, 0), (0, 1e-3), (1e-3, 1e-5)]),
+    penalised=st.sampled_from([0.0, 0.5, 1.0]),
+)
+def test_the_tolerance_holds_on_ill_conditioned_blocks(seed, solver, tolerance, penalised):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((20, 8)) * np.geomspace(1, 0.03, 8) @ rng.standard_normal((8, 8))
+    ridge = 1e-3 * (rng.random(8) < penalised)
+    model = icd.Ridge(1, weights=ridge, block_size=5, inner_solver=solver, inner_max_iter=10**7)
+    assert worst_miss(model, X, rng.standard_normal(20), ridge, *tolerance) <= 1
+
+
+def test_only_a_tolerance_that_is_set_asks_for_a_bound():
+    model = icd.Ridge(inner_solver="cg", block_size=20, tol=1e-4)
+    for settings, expected in [
+        ({}, "estimate"),
+        ({"inner_beta": 1e-9}, "bound"),
+        ({"inner_beta": 1e-9, "inner_error": "estimate"}, "estimate"),
+    ]:
+        fit = clone(model).set_params(**settings).fit(*correlated())
+        assert fit.solver_params_["inner_error"] == expected
+
+
+def test_a_preconditioner_alone_does_not_put_a_solve_after_every_sweep():
+    class Counting(icd.preconditioners.Jacobi):
+        calls = 0
+
+        def factorize(self, block):
+            Counting.calls += 1
+            return super().factorize(block)
+
+    X, y = correlated(300, 100)
+    model = icd.Lasso(0.02, preconditioner=Counting()).fit(X, y)
+    sweeps = icd.Lasso(0.02, inner_solver="cd", inner_max_iter=1).fit(X, y).n_inner_iter_
+    assert 0 < Counting.calls < sweeps / 4
+    assert violation(model.coef_, squares_gradient(model, X, y), 0.02) < 1e-6

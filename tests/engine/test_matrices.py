@@ -22,7 +22,9 @@ LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @given(
-    shape=st.sampled_from([(1, 1), (7, 3), (3, 40), (1100, 130), (130, 1100)]),
+    shape=st.sampled_from(
+        [(1, 1), (7, 3), (3, 40), (300, 15), (15, 300), (1100, 130), (130, 1100)]
+    ),
     density=st.sampled_from([0.0, 0.1, 1.0]),
     width=st.sampled_from([1, 3, 15]),
 )

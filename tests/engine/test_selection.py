@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import regression
 from scipy import optimize, sparse
+from sklearn.base import clone
 
 import sklearn_icd as icd
 from sklearn_icd._engine.core.problem import Problem
@@ -209,3 +210,55 @@ def test_partitions_by_curvature():
     problem, rng = Problem(datafit, Separable(6), np.zeros(6)), np.random.default_rng(0)
     assert PARTITIONS["sort"](problem, rng)[0].tolist() == [2, 4, 5, 0, 3, 1]
     assert PARTITIONS["average"](problem, rng)[0].tolist() == [2, 1, 4, 3, 5, 0]
+
+
+@pytest.mark.parametrize("blocks", ["sorted-coloring", "sorted-forest"])
+def test_sorted_colourings_start_from_the_largest_curvature(blocks):
+    """All four features meet in one row, so a colour holds one of them, and a forest two."""
+    X = np.vstack([np.ones(4), np.diag([2.0, 4, 1, 3])])
+    datafit = LeastSquares(sparse.csc_array(X), np.ones(5), None, False).datafit(slice(1))
+    problem = Problem(datafit, Separable(4), np.zeros(4))
+    parts = [sorted(part) for part in PARTITIONS[blocks](problem, np.random.default_rng(0))]
+    assert parts == ([[1], [3], [0], [2]] if blocks == "sorted-coloring" else [[1, 3], [0, 2]])
+
+
+def test_gs_1_takes_the_step_of_its_model():
+    X, y = np.sqrt(3) * np.eye(3), np.sqrt(3) * np.array([1.6, 0.7, 0.5])
+    after = trajectory(X, y, 3, 1, np.array([0.3, 0, -0.1]), selection="gs-1")[1]
+    np.testing.assert_allclose(after, [0.5, 0, 0], atol=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_every_step_of_gs_1_keeps_its_rate(seed):
+    X, y = regression(seed=seed)
+    found = icd.bounds.lasso_constants(X, y, 0.1, fit_intercept=False)
+    start = np.random.default_rng(seed).standard_normal(12)
+    points = np.array(trajectory(X, y, 6.0, 15, start, selection="gs-1"))
+    values = np.mean((points @ X.T - y) ** 2, axis=1) / 2 + 0.1 * np.abs(points).sum(axis=1)
+    errors = values - found.optimum
+    assert (
+        errors[1:] <= icd.bounds.coordinate_rate("gs-1", **found.coordinate) * errors[:-1]
+    ).all()
+
+
+def test_a_greedy_rule_counts_among_few_features():
+    X, y = regression(200, 40)
+    X *= np.geomspace(1, 10, 40)
+    rules = ["gs", "gs-s", "gs-r", "gsl-r", "gsl-q", "gs-1"]
+    fits = [icd.Lasso(0.05, selection=rule).fit(X, y) for rule in rules]
+    assert len({fit.history_["objective"].tobytes() for fit in fits}) == len(rules)
+    assert fits[0].solver_params_["selection"] == "gs-q"
+    assert icd.Ridge(selection="gs").fit(X, y).solver_params_["selection"] == "gs"
+
+
+@pytest.mark.parametrize("size", [1, 4])
+def test_a_penalised_intercept_costs_about_what_a_free_one_does(size):
+    rng = np.random.default_rng(0)
+    levels = rng.integers(0, 2, 2000)
+    X = np.column_stack([rng.standard_normal((2000, 6)), np.eye(2)[levels]])
+    y = X @ rng.standard_normal(8) + 2 * rng.standard_normal(2000) > -2
+    model = icd.LinearSVC(selection="cyclic", block_size=size, tol=1e-4)
+    free = clone(model).set_params(penalize_intercept=False).fit(X, y)
+    assert model.fit(X, y).n_block_updates_ <= 3 * free.n_block_updates_
+    best = icd.LinearSVC(tol=1e-12).fit(X, y).history_["objective"][-1]
+    assert model.history_["objective"][-1] == pytest.approx(best, rel=1e-4)
