@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -251,7 +253,7 @@ def test_a_pairwise_exchange_averages_the_ends_of_one_edge():
     )
     np.testing.assert_allclose(result.x, values.mean(), atol=1e-6)
     assert result.n_messages == 2 * result.history["block_updates"][-1]
-    for before, after in zip(points[:20], points[1:21], strict=True):
+    for before, after in itertools.pairwise(points[:20]):
         moved = np.flatnonzero(np.abs(after - before) > 1e-12)
         assert len(moved) == 0 or np.diff(moved).tolist() in ([1], [7])
         np.testing.assert_allclose(after[moved], before[moved].sum() / 2, atol=1e-12)

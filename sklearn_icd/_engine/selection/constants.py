@@ -12,8 +12,12 @@ from .partitions import Partition
 
 def block_bound(problem: Problem, units: Array) -> Hessian:
     """The bound on the Hessian of some units."""
-    whole, variables = problem.datafit.bound_hessian(), problem.penalty.variables(units)
-    n_targets = problem.datafit.size // whole.size
+    datafit, variables = problem.datafit, problem.penalty.variables(units)
+    whole, composite = datafit.bound_hessian(), datafit.composite
+    if composite is not None and whole.gram is None:  # which knows a part only through the whole
+        features = variables[:: datafit.width] // datafit.width
+        return composite.hessian_of(composite.matrix.take(features), None)
+    n_targets = datafit.size // whole.size
     return whole.restrict(variables[::n_targets] // n_targets)
 
 
