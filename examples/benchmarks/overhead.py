@@ -4,6 +4,7 @@ import subprocess
 import sys
 import warnings
 from functools import partial
+from math import ceil
 
 import numpy as np
 from data import by_columns, response, signs
@@ -32,6 +33,11 @@ def loop_time(model, X, y, count: str = "block_updates") -> float:
     return min(times)
 
 
+def _full_epochs(units: int, size: int) -> dict:
+    """A fixed `check_every` makes each round visit every block."""
+    return {"block_size": size, "check_every": ceil(units / size)}
+
+
 def epochs(data) -> None:
     """problem | ms for a cyclic epoch of single variables | blocks of 5, 20 and 100 over that."""
     effort = {"selection": "cyclic", "tol": 0, "max_iter": EPOCHS}
@@ -49,8 +55,9 @@ def epochs(data) -> None:
             "hinge": (icd.LinearSVC(loss="hinge", **effort), X, labels),
         }
         for kind, (model, *arrays) in problems.items():
+            units = X.shape[0] if kind == "hinge" else X.shape[1]
             one, *others = (
-                loop_time(model.set_params(block_size=size), *arrays, "rounds")
+                loop_time(model.set_params(**_full_epochs(units, size)), *arrays, "rounds")
                 for size in (1, 5, 20, 100)
             )
             row(f"{kind}, {name}", 1e3 * one, *(other / one for other in others))
