@@ -57,6 +57,16 @@ def test_max_time_ends_a_round_and_an_inner_solve():
         assert objective(model) < model.history_["objective"][0]
 
 
+def test_max_time_ends_the_search_for_the_minimum_norm():
+    """The start is a solution already, and the matrix is too large for a factor."""
+    X = sparse.random(5000, 6000, 1e-3, "csc", random_state=0)
+    model = icd.LinearRegression(fit_intercept=False, warm_start=True, max_time=INSTANT)
+    model.coef_ = np.ones(6000)
+    with pytest.warns(ConvergenceWarning, match="time ran out on the way"):
+        model.fit(X, X @ model.coef_)
+    np.testing.assert_allclose(model.predict(X), X @ np.ones(6000))
+
+
 @pytest.mark.parametrize("value", [0, -1, np.nan, "1"])
 def test_max_time_must_be_positive(value):
     with pytest.raises(ValueError, match="max_time"):

@@ -7,13 +7,13 @@ cdef class Monitor(Workspace):
     cdef readonly bint paced
     cdef public bint converged, stalled, interrupted, timed_out
     cdef public object doubt, certificate
-    cdef readonly double scale, tol
+    cdef readonly double scale, tol, deadline
     cdef object point, observer, abandoned
     cdef const double* x
     cdef const double* abandon
     cdef Index size, max_iter, most_updates, asked_check_every, n_rows
     cdef Index improved_at, improved_row
-    cdef double started, deadline, best_objective, best_residual
+    cdef double started, best_objective, best_residual
     cdef bint verbose, may_be_paced
     cdef double* table
 

@@ -21,6 +21,8 @@ class Monitor:
     certificate: Certificate
     scale: float
     tol: float
+    deadline: float
+    is_late: bool
     rows: Array
     def __init__(
         self,

@@ -117,6 +117,10 @@ cdef class Monitor(Workspace):
         return _print(self, row) if self.verbose else 0
 
     @property
+    def is_late(self):
+        return is_past(self.deadline)
+
+    @property
     def epochs(self):
         return (self.block_updates + self.per_epoch - 1) // self.per_epoch
 

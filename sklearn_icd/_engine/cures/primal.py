@@ -43,6 +43,10 @@ _NOT_LEAST = (
     "coef_ solves the least-squares problem, but X is too badly scaled to tell whether it is the "
     "solution of minimum norm. Scale the features."
 )
+_LEAST_TOO_LATE = (
+    "coef_ solves the least-squares problem, but time ran out on the way to the solution of "
+    "minimum norm. Raise max_time."
+)
 
 
 def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
@@ -66,9 +70,9 @@ def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
 
 def _shorten(problem: Problem, plan: Plan, monitor: Monitor, cold: bool) -> bool:
     """Go to the point of least norm, and say whether that is another one."""
-    least = _least_norm(problem, plan, cold)
+    least = _least_norm(problem, plan, cold, monitor.deadline)
     if least is None:
-        monitor.doubt = _NOT_LEAST
+        monitor.doubt = _LEAST_TOO_LATE if monitor.is_late else _NOT_LEAST
     if least is None or least is problem.x or not _has_moved(least, problem):
         return False
     problem.x[:], problem.resumed = least, False
@@ -156,7 +160,7 @@ def _pass_outliers(problem: Problem, plan: Plan, monitor: Monitor) -> None:
         _minimise(problem, plan, monitor)
 
 
-def _least_norm(problem: Problem, plan: Plan, cold: bool) -> Array | None:
+def _least_norm(problem: Problem, plan: Plan, cold: bool, deadline: float) -> Array | None:
     """None if it is wanted and cannot be found."""
     x, penalty, gram = problem.x, problem.penalty, problem.datafit.gram()
     if len(problem.faint_features) < 2 or is_sound(problem):
@@ -171,7 +175,7 @@ def _least_norm(problem: Problem, plan: Plan, cold: bool) -> Array | None:
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
         sound = gram is not None and gram.cache.sample_is_sound
-        return _by_products(problem) if wanted and not sound else x
+        return _by_products(problem, deadline) if wanted and not sound else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.datafit.width)
     by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])
@@ -187,7 +191,7 @@ def _stays_in_row_space(problem: Problem, plan: Plan) -> bool:
     return is_whole(problem, plan) and (krylov or plan.update == "gradient")
 
 
-def _by_products(problem: Problem) -> Array | None:
+def _by_products(problem: Problem, deadline: float) -> Array | None:
     """Fit the same predictions again, from zero and with steps that stay in the row space."""
     datafit, gram = problem.datafit, problem.datafit.gram()
     assert gram is not None
@@ -196,7 +200,7 @@ def _by_products(problem: Problem) -> Array | None:
     energy = np.einsum("jk,jk->k", x, rhs)
     # Iterations on what is rounding error in `rhs` would lead into the null space.
     noise = (ROUNDING * EPSILON) ** 2 * ((gram.diagonal + gram.centring) @ x**2)
-    tolerance = Tolerance(0.0, 0.0, most_iterations(gram.size), noise, zeros)
+    tolerance = Tolerance(0.0, 0.0, most_iterations(gram.size), noise, zeros, deadline=deadline)
     least = iterate(ConjugateGradient(), system, rhs, np.array, tolerance)[0]
     missed = np.einsum("jk,jk->k", x - least, gram.accurate_dot(x - least))
     return least.ravel() if (missed <= EPSILON * energy).all() else None

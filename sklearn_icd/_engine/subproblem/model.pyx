@@ -1,7 +1,5 @@
 """A block's model, the linear system of a smooth one, and the interfaces of their solvers."""
 
-from libc.math cimport INFINITY
-
 from ..hessians.cache cimport Derived
 from ..vectors cimport all_nonzero, any_nonzero, copy, dot
 from ..workspace cimport double_array, double_view, doubles, reserve
@@ -15,15 +13,15 @@ cdef Limits as_limits(tolerance) except *:
     cdef Index n_targets = len(tolerance.noise)
     return Limits(
         tolerance.alpha, tolerance.beta, tolerance.max_iter, n_targets,
-        doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1, INFINITY,
-        tolerance.bound, -1,
+        doubles(tolerance.noise, n_targets), doubles(tolerance.enough, n_targets), 0, 1,
+        tolerance.deadline, tolerance.bound, -1,
     )
 
 
 cdef object as_tolerance(Limits limits):
     return Tolerance(
         limits.alpha, limits.beta, limits.max_iter, double_array(limits.noise, limits.n_targets),
-        double_array(limits.enough, limits.n_targets), limits.bound,
+        double_array(limits.enough, limits.n_targets), limits.bound, limits.deadline,
     )
 
 
