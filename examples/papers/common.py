@@ -17,6 +17,7 @@ def main(description: str, experiments: dict) -> None:
     parser.add_argument("--full", action="store_true", help="run at the paper's size")
     parser.add_argument("--data", type=Path, help="a folder of .npz data sets (see the benchmarks)")
     parser.add_argument("--problems", type=int, nargs="+", help="rows of ICD's Table 2")
+    parser.add_argument("--time-limit", type=float, default=60, help="for a run of ICD's tables")
     parser.add_argument("--out", type=Path, default=Path("benchmark-results"))
     options = parser.parse_args()
     if unknown := set(options.names) - set(experiments):

@@ -179,6 +179,8 @@ def figure_5_6(options):
         },
         "colouring": {"selection": "cyclic", "blocks": "coloring"},
         "forest partition": {"selection": "cyclic", "blocks": "forest"},
+        "sorted colouring": {"selection": "cyclic", "blocks": "sorted-coloring"},
+        "sorted forests": {"selection": "cyclic", "blocks": "sorted-forest"},
         "greedy forest": {"selection": "gs", "blocks": "variable-forest"},
         "random forest": {"selection": "random", "blocks": "variable-forest"},
     }

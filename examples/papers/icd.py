@@ -1,5 +1,7 @@
 """The experiments of Tappenden, Richtárik and Gondzio, "Inexact coordinate descent" (2016)."""
 
+from math import ceil
+
 import numpy as np
 from common import draw, load_matrix, main
 
@@ -19,17 +21,19 @@ PROBLEMS = [
 ]
 #: The paper's objective is half of Ridge's; its epsilon and its beta are both 0.1.
 EPSILON = BETA = 0.2
+#: The paper stops CG by its residual, which proves nothing. A proof would take a factor.
+INEXACT = {"inner_beta": BETA, "inner_error": "estimate"}
+CG = {"inner_solver": "cg", "preconditioner": None} | INEXACT
+#: The exact method is left out if its factors exceed the engine's cache.
+FACTOR_BYTES = 2**30
 
 
-def descend(X, y, size, **settings) -> str:
+def descend(X, y, size, seconds, **settings) -> str:
     """Block updates, inner iterations and seconds until the objective is below EPSILON."""
     tol = 0.03 * np.sqrt(EPSILON / (y @ y))
     fixed = {"selection": "random", "blocks": "order", "block_size": size, "random_state": 0}
-    history = (
-        Ridge(0, fit_intercept=False, tol=tol, max_iter=1500, **fixed, **settings)
-        .fit(X, y)
-        .history_
-    )
+    limits = {"tol": tol, "max_time": seconds, "check_every": ceil(X.shape[1] / size)}
+    history = Ridge(0, fit_intercept=False, **fixed, **limits, **settings).fit(X, y).history_
     if history["objective"][-1] >= EPSILON:
         return (
             f"objective {history['objective'][-1]:.2g} after {history['block_updates'][-1]} updates"
@@ -40,18 +44,21 @@ def descend(X, y, size, **settings) -> str:
     )
 
 
-def exact_and_cg(X, y, size) -> list[str]:
+def exact_and_cg(X, y, size, seconds) -> list[str]:
     n_bytes = 8 * size * X.shape[1]
     exact = (
-        descend(X, y, size, inner_solver="cholesky")
-        if n_bytes < 1e9
+        descend(X, y, size, seconds, inner_solver="cholesky")
+        if n_bytes <= FACTOR_BYTES
         else f"{n_bytes / 1e9:.0f} GB of factors"
     )
-    return [exact, descend(X, y, size, inner_solver="cg", preconditioner=None, inner_beta=BETA)]
+    return [exact, descend(X, y, size, seconds, **CG)]
 
 
 def table_3(options) -> None:
-    """exact | CG | PCG on Table 2's problems, as block updates / inner iterations / time."""
+    """exact | CG | PCG on Table 2's problems, as block updates / inner iterations / time.
+
+    Wide blocks get one more column: CG with a beta that lets the blocks' errors add up to half of
+    epsilon."""
     for number in options.problems or (range(1, 16) if options.full else (1, 2, 10)):
         n, rows, size, links = PROBLEMS[number - 1]
         if not options.full:
@@ -60,13 +67,13 @@ def table_3(options) -> None:
         X, y = make_block_angular(n, rows, size, links, random_state=0)
         shift = 0.5 if rows < size else 0.0
         preconditioner = BlockAngular(np.arange(n * rows, X.shape[0]), drop_tol=0.1, shift=shift)
-        pcg = descend(X, y, size, preconditioner=preconditioner, inner_beta=BETA)
-        print(
-            f"| {number} | {X.shape[0]} x {X.shape[1]} |",
-            " | ".join([*exact_and_cg(X, y, size), pcg]),
-            "|",
-            flush=True,
-        )
+        pcg = descend(X, y, size, options.time_limit, preconditioner=preconditioner, **INEXACT)
+        cells = [*exact_and_cg(X, y, size, options.time_limit), pcg]
+        if rows < size:
+            cells.append(
+                descend(X, y, size, options.time_limit, **CG | {"inner_beta": EPSILON / (2 * n)})
+            )
+        print(f"| {number} | {X.shape[0]} x {X.shape[1]} |", " | ".join(cells), "|", flush=True)
 
 
 def table_5(options) -> None:
@@ -77,7 +84,7 @@ def table_5(options) -> None:
         y = X @ np.random.default_rng(0).standard_normal(X.shape[1])
         print(
             f"| {name}, blocks of {size} | {X.shape[0]} x {X.shape[1]} |",
-            " | ".join(exact_and_cg(X, y, size)),
+            " | ".join(exact_and_cg(X, y, size, options.time_limit)),
             "|",
             flush=True,
         )
@@ -97,6 +104,7 @@ def figure_1(options):
                 "blocks": "order",
                 "block_size": 0.1,
                 "inner_beta": beta / rows,
+                "check_every": 10,
             }
             model = Lasso(
                 0.01 / rows,

@@ -1,12 +1,18 @@
 """The experiments of Loizou and Richtárik on inexact sketch-and-project methods (2020)."""
 
+from math import ceil
+
 import numpy as np
 from common import draw, load_matrix, main
 from scipy import sparse
+from scipy.sparse import csgraph
 from sklearn.neighbors import radius_neighbors_graph
 
 from sklearn_icd.datasets import make_lattice_graph
 from sklearn_icd.linalg import average_consensus, sketch_and_project
+
+#: Where the paper stops gossip.
+GOSSIP_ERROR = 1e-5
 
 
 def gaussian(m: int, n: int, density: float = 1.0):
@@ -109,7 +115,7 @@ def figure_7(options):
 
 
 def figure_8(options):
-    """inexact block gossip, by its messages."""
+    """inexact block gossip, by its messages; "cg" is not the paper's."""
     n, rng, panels = 100 if options.full else 16, np.random.default_rng(0), {}
     graphs = {
         "cycle": sparse.eye(n, k=1) + sparse.eye(n, k=n - 1),
@@ -119,22 +125,24 @@ def figure_8(options):
     }
     for title, graph in graphs.items():
         values = rng.standard_normal(n)
-        for solver, count, size in [
-            ("cholesky", None, 1),
-            ("kaczmarz", 1, 0.5),
-            ("kaczmarz", 3, 0.5),
-            ("cg", 3, 0.5),
-        ]:
+        variants = [("pairwise", 1, 1), ("pairwise", 5, 0.5), ("pairwise", 20, 0.5), ("cg", 3, 0.5)]
+        for solver, count, size in variants:
+            seen = [values]
             settings = {"inner_solver": solver, "inner_max_iter": count, "block_size": size}
+            limits = {"rtol": 1e-5, "maxiter": 10**7, "check_every": ceil(n / count)}
             history = average_consensus(
-                graph, values, rtol=1e-3, random_state=0, **settings
+                graph, values, callback=seen.append, random_state=0, **limits, **settings
             ).history
-            label = f"{solver} x {count}" if count else "pairwise"
-            panels.setdefault(title, {})[label] = (
-                history["messages"],
-                history["residual"] / history["residual"][0],
+            components = csgraph.connected_components(graph, directed=False)[1]
+            means = (np.bincount(components, values) / np.bincount(components))[components]
+            errors = np.sum((seen - means) ** 2, axis=1)
+            errors /= errors[0]
+            shown = slice(
+                np.argmax(errors < GOSSIP_ERROR) + 1 if errors[-1] < GOSSIP_ERROR else None
             )
-    return draw(panels, "messages", "relative disagreement")
+            label = "single edges" if size == 1 else f"{solver} x {count}"
+            panels.setdefault(title, {})[label] = history["messages"][shown], errors[shown]
+    return draw(panels, "messages", "relative squared error")
 
 
 FIGURES = [figure_3, figure_4, figure_5, figure_6, figure_7, figure_8]
