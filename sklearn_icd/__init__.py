@@ -6,6 +6,7 @@ from ._estimators.group_lasso import GroupLasso
 from ._estimators.lasso_cv import ElasticNetCV, GroupLassoCV, LassoCV
 from ._estimators.logistic import GroupLogisticRegression, LogisticRegression
 from ._estimators.logistic_cv import LogisticRegressionCV
+from ._estimators.logistic_path import logistic_path
 from ._estimators.paths import enet_path, group_lasso_path, lasso_path
 from ._estimators.label_propagation import LabelPropagation, LabelSpreading
 from ._estimators.linear_svc import LinearSVC
@@ -13,6 +14,7 @@ from ._estimators.svc import SVC
 from ._estimators.lasso import ElasticNet, Lasso
 from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
+from ._estimators.ridge_cv import RidgeClassifierCV, RidgeCV
 
 __version__ = "0.1.0"
 
@@ -32,7 +34,9 @@ __all__ = [
     "LogisticRegression",
     "LogisticRegressionCV",
     "Ridge",
+    "RidgeCV",
     "RidgeClassifier",
+    "RidgeClassifierCV",
     "bounds",
     "datasets",
     "enet_path",
@@ -40,6 +44,7 @@ __all__ = [
     "inspection",
     "lasso_path",
     "linalg",
+    "logistic_path",
     "model_selection",
     "preconditioners",
 ]

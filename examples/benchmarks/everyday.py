@@ -23,9 +23,9 @@ from tables import TABLES, load
 
 import sklearn_icd
 
-REGRESSORS = ("LinearRegression", "Ridge", "Lasso", "LassoCV", "ElasticNetCV")
+REGRESSORS = ("LinearRegression", "Ridge", "Lasso", "LassoCV", "ElasticNetCV", "RidgeCV")
 CLASSIFIERS = ("RidgeClassifier", "LogisticRegression", "L1 logistic", "LinearSVC", "SVC")
-CLASSIFIERS += ("LogisticRegressionCV",)
+CLASSIFIERS += ("LogisticRegressionCV", "RidgeClassifierCV")
 #: `--quick` leaves out these tables, on which scikit-learn often meets the time limit.
 SLOW = ("Chem97", "mortgages", "storms", "loans_full_schema")
 SVC_ROWS = 5000
@@ -73,7 +73,7 @@ def objective(name: str, model, X, y) -> float:
         return loss + (l1 if name == "L1 logistic" else l2) / np.max(getattr(model, "C_", 1.0))
     squares = np.sum((scores - targets) ** 2)
     if name == "LinearRegression" or name.startswith("Ridge"):
-        return squares + 2 * l2 * (name != "LinearRegression")
+        return squares + 2 * l2 * getattr(model, "alpha_", name != "LinearRegression")
     alpha, ratio = getattr(model, "alpha_", None) or model.alpha, getattr(model, "l1_ratio_", 1.0)
     return squares / (2 * len(y)) + alpha * (ratio * l1 + (1 - ratio) * l2)
 

@@ -3,6 +3,7 @@
 import family_classifiers as classifiers
 import family_graphs as graphs
 import family_groups as groups
+import family_paths as paths
 import family_squares as squares
 
 FAMILIES = {
@@ -10,8 +11,10 @@ FAMILIES = {
     "ridge": squares.RIDGE,
     "least-squares": squares.LEAST_SQUARES,
     "group-lasso": groups.GROUP_LASSO,
-    "lasso-path": groups.LASSO_PATH,
-    "lasso-cv": groups.LASSO_CV,
+    "lasso-path": paths.LASSO_PATH,
+    "group-path": paths.GROUP_PATH,
+    "logistic-path": paths.LOGISTIC_PATH,
+    "lasso-cv": paths.LASSO_CV,
     "l1-logistic": classifiers.L1_LOGISTIC,
     "l2-logistic": classifiers.L2_LOGISTIC,
     "multinomial": classifiers.MULTINOMIAL,

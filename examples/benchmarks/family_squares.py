@@ -40,7 +40,7 @@ def alpha_max(X, y) -> float:
     return np.abs(X.T @ (y - y.mean())).max() / len(y)
 
 
-def adelie_path(task, tol, alphas, threads=1, **options):
+def adelie_path(task, tol, alphas, threads=1, family="gaussian", **options):
     """adelie's coefficients and intercepts along `alphas`."""
     import adelie
 
@@ -48,7 +48,7 @@ def adelie_path(task, tol, alphas, threads=1, **options):
     wrap = adelie.matrix.sparse if sparse.issparse(X) else adelie.matrix.dense
     state = adelie.grpnet(
         wrap(X, n_threads=threads),
-        adelie.glm.gaussian(task["y"]),
+        getattr(adelie.glm, family)(task["y"]),
         lmda_path=np.asarray(alphas),
         tol=tol,
         max_iters=10**8,

@@ -44,9 +44,15 @@ class SparseRegressor(LinearRegressor):
         )
 
     def _solve_at(
-        self, alpha: float, ratio: float, shape: Shape, run: Run, squares: Squares
+        self,
+        alpha: float,
+        ratio: float,
+        shape: Shape,
+        run: Run,
+        squares: Squares,
+        start: Array | None = None,
     ) -> Attributes:
-        coef = self._previous("coef_", squares.shape)
+        coef = self._previous("coef_", squares.shape) if start is None else start
         run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
         shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
         squares.solve(run, lambda _, width: shape.strength(*shares, width), coef, 1 / squares.total)

@@ -3,44 +3,54 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags, column_or_1d
 
-from .._engine.matrices import Matrix
+from .._engine.paths.solutions import Solutions
+from .._fitting.approximate import RowErrors, squared_errors, warn_of_doubts
 from .._fitting.docs import public
-from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
+from .._fitting.folded_squares import FoldedSquares
+from .._fitting.folds import CrossValidated, Job, SharedMatrix, check_ratios, place_of
 from .._fitting.inputs import check_targets
 from .._fitting.penalties import Shape
 from .._fitting.run import Run
-from .._fitting.squares import LeastSquares
+from .._fitting.squares import Squares
 from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked
 from .group_lasso import GroupRegressor
 from .lasso import FeatureRegressor, SparseRegressor
-from .paths import alpha_grid, grid_or_length, lasso_path, squares_path
+from .paths import alpha_grid, grid_or_length, lasso_path, path_squares
 
 
 def _held_out_errors(
-    run: Run,
-    X: MatrixLike,
-    y: Array,
-    weights: Array | None,
-    intercept: bool,
+    folded: FoldedSquares,
     shape: Shape,
+    run: Run,
+    k: int,
     ratio: float,
     alphas: Array,
-    train: Array,
-    test: Array,
+    earlier: object,
 ) -> Array:
-    squares = LeastSquares(take_rows(X, train), y[train], fold_weights(weights, train), intercept)
-    held_out = Matrix.wrap(take_rows(X, test))
-    residuals = [
-        held_out.dot(x) + squares.intercepts(x) - y[test]
-        for x in squares_path(run, squares, shape, ratio, alphas, np.zeros(X.shape[1]))
-    ]
-    return np.average(np.square(residuals), axis=1, weights=fold_weights(weights, test))
+    squares, penalty = folded.training(k), shape.strength(ratio, 1 - ratio)
+    found = squares.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
+    return folded.errors(k, squares, found)
+
+
+def _approximate_errors(
+    folded: FoldedSquares,
+    squares: Squares,
+    shape: Shape,
+    run: Run,
+    ratio: float,
+    alphas: Array,
+    earlier: object,
+) -> tuple[Solutions, RowErrors]:
+    penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
+    found = squares.path(run, penalty, factors, np.zeros(penalty.size))
+    return found, squared_errors(folded, squares, penalty, factors, found)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -56,28 +66,67 @@ class _PathCV(CrossValidated, SparseRegressor):
             raise ValueError(f"{type(self).__name__} takes one target, but y has {y.shape[1]}.")
         y, ratios = column_or_1d(y, warn=True), check_ratios("l1_ratio", self.l1_ratio)
         shape = self._penalty(X.shape[1], run.feature_names)
-        squares = LeastSquares(X, y, weights, self.fit_intercept)
-        alphas = grid_or_length(self.alphas, self.n_alphas)
+        alphas, alo = grid_or_length(self.alphas, self.n_alphas), self._is_alo()
+        folds = [] if alo else self._folds(run, X, y)
+        penalties = [shape.strength(ratio, 1 - ratio) for ratio in ratios]
+        data = SharedMatrix(X), y, weights, self.fit_intercept
+        folded = path_squares(*data, folds, run.settings, penalties, alphas)
+        squares = folded.whole()
         grids = np.array([alpha_grid(squares, shape, r, alphas, self.eps) for r in ratios])
-        folds = self._folds(run, X, y)
-        jobs = [
-            (y, weights, self.fit_intercept, shape, ratio, grid, *fold)
-            for ratio, grid in zip(ratios, grids, strict=True)
-            for fold in folds
-        ]
-        errors = np.reshape(
-            self._on_folds(run, _held_out_errors, X, jobs), (len(ratios), len(folds), -1)
-        )
-        best = np.unravel_index(np.argmin(errors.mean(axis=1)), grids.shape)
+        if alo:
+            errors, paths = self._approximate(run, folded, squares, shape, ratios, grids)
+        else:
+            errors = self._cross_validate(run, folded, shape, ratios, grids)
+        best = np.unravel_index(np.argmin(errors.mean(axis=2)), grids.shape)
         alpha, ratio = float(grids[best]), ratios[best[0]]
         run.known |= {
             "alpha_": alpha,
             "alphas_": grids if len(ratios) > 1 and np.isscalar(alphas) else grids[0],
-            "mse_path_": np.squeeze(np.moveaxis(errors, 2, 1)),
+            "mse_path_": errors[0]
+            if alo and len(ratios) == 1
+            else errors
+            if alo
+            else errors.squeeze(),
         }
         if "l1_ratio" in vars(self):
             run.known["l1_ratio_"] = ratio
-        return self._solve_at(alpha, ratio, shape, run, squares)
+        start = paths[best[0]].point(int(best[1]))[None] if alo else None
+        return self._solve_at(alpha, ratio, shape, run, squares, start)
+
+    def _cross_validate(
+        self, run: Run, folded: FoldedSquares, shape: Shape, ratios: list[float], grids: Array
+    ) -> Array:
+        """The errors by ratio, alpha and fold."""
+        count, several = len(folded.folds), len(ratios) > 1
+        jobs = [
+            Job((k, ratio, grid), place_of(k, count, ratio if several else None), "alpha", grid)
+            for ratio, grid in zip(ratios, grids, strict=True)
+            for k in range(count)
+        ]
+        task, cost = partial(_held_out_errors, folded, shape), grids.shape[1] * folded.cost
+        errors = self._on_folds(run, task, jobs, cost, folded.portable)
+        return np.reshape(errors, (len(ratios), count, -1)).swapaxes(1, 2)
+
+    def _approximate(
+        self,
+        run: Run,
+        folded: FoldedSquares,
+        squares: Squares,
+        shape: Shape,
+        ratios: list[float],
+        grids: Array,
+    ) -> tuple[Array, list[Solutions]]:
+        """The same as one fold, and the paths. They take turns, since they share their caches."""
+        jobs = [
+            Job((ratio, grid), f"l1_ratio {ratio:g}  " * (len(ratios) > 1), "alpha", grid)
+            for ratio, grid in zip(ratios, grids, strict=True)
+        ]
+        task = partial(_approximate_errors, folded, squares, shape)
+        paths, found = zip(*self._on_folds(run, task, jobs, 0.0, portable=False), strict=True)
+        means, spreads, doubtful = (np.array(each) for each in zip(*found, strict=True))
+        run.known["mse_standard_error_"] = spreads[0] if len(ratios) == 1 else spreads
+        warn_of_doubts(type(self).__name__, "alpha", grids, doubtful, "Raise eps")
+        return means[:, :, None], list(paths)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -96,6 +145,7 @@ class ElasticNetCV(_PathCV, FeatureRegressor):
         The shares of the L1 term to try.
     {grid}
     {cv}
+        "alo" is approximate leave-one-out, from one path on all the data. It counts as one fold.
     {fit_intercept}
     {positive}
     {weights}
@@ -107,6 +157,7 @@ class ElasticNetCV(_PathCV, FeatureRegressor):
     Attributes
     ----------
     {chosen}
+    {alo}
     l1_ratio_ : float
         The share that was chosen with it.
     {coef}
@@ -116,6 +167,8 @@ class ElasticNetCV(_PathCV, FeatureRegressor):
     l1_ratio: Unchecked = 0.5
     precompute: bool | Auto | ArrayLike = "auto"
     tol: float = 1e-10
+
+    _takes_alo = True
 
 
 @public
@@ -127,6 +180,7 @@ class LassoCV(_PathCV, FeatureRegressor):
     ----------
     {grid}
     {cv}
+        "alo" is approximate leave-one-out, from one path on all the data. It counts as one fold.
     {fit_intercept}
     {positive}
     {weights}
@@ -138,6 +192,7 @@ class LassoCV(_PathCV, FeatureRegressor):
     Attributes
     ----------
     {chosen}
+    {alo}
     {coef}
     {fitted}
     """
@@ -145,6 +200,7 @@ class LassoCV(_PathCV, FeatureRegressor):
     l1_ratio: ClassVar[float] = 1.0  # type: ignore[misc]
     precompute: bool | Auto | ArrayLike = "auto"
 
+    _takes_alo = True
     path = staticmethod(lasso_path)
 
 

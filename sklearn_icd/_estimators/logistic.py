@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
-from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,140 +12,16 @@ from sklearn.utils import Tags
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
-from .._dask.partitions import Partitions, Training
-from .._engine.core.problem import Problem
-from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
-from .._engine.penalties import Penalty, Separable
+from .._dask.partitions import Training
 from .._fitting.docs import public
-from .._fitting.inputs import make_design
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
-from .._fitting.margins import Margins, with_constant_block, with_constant_variable
+from .._fitting.logistic_fit import LogisticFit, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
 from .._fitting.run import Run
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, GroupsLike, Unchecked
 
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
-#: How far below the other intercepts that of a class without weight lies.
-_ABSENT = 100.0
-_SEPARABLE = (
-    "Unpenalised features separate the classes, so the loss has no minimum and the coefficients "
-    "only grow as tol shrinks. Add a penalty, with a finite C."
-)
-
-
-def _loss(places: Array, width: int, codes: Array, weights: Array | None) -> Loss:
-    if width == 1:
-        return RowLoss(Logistic(), 2.0 * codes - 1, weights)
-    return Multinomial(places[codes], width, weights)
-
-
-def make_fit(
-    X: Training,
-    codes: Array,
-    n_classes: int,
-    weights: Array | None,
-    intercept: bool,
-    constant: float | None,
-) -> LogisticFit | OneClassFit:
-    """For the class indices `codes`. With `constant`, the intercept is penalised."""
-    counts = np.bincount(codes, weights, n_classes)
-    if np.count_nonzero(counts) == 1 and intercept and constant is None:
-        return OneClassFit(X, counts)
-    return LogisticFit(X, codes, n_classes, weights, intercept, constant)
-
-
-class OneClassFit:
-    """Only one class has weight. The intercept alone takes the loss to zero, to rounding."""
-
-    def __init__(self, X: Training, counts: Array) -> None:
-        if not isinstance(X, Partitions):
-            make_design(X, None, False)  # it must still be finite
-        self.total, self.dtype, self.n_features = float(counts.sum()), X.dtype, X.shape[1]
-        self.rows = 1 if len(counts) == 2 else len(counts)
-        self.intercept = _ABSENT * (
-            np.sign(counts[1:] - counts[0]) if self.rows == 1 else counts > 0
-        )
-
-    def start(self, coef: Array, intercept: Array) -> None:
-        """The result does not depend on it."""
-
-    def path(self, run: Run, shape: Shape, shares: list[tuple[float, float]]) -> Iterator[None]:
-        for strengths in shares:
-            if shape.strength(*strengths).feasible(np.zeros(self.n_features)).any():
-                raise ValueError("With only one class of weight above zero, bounds must allow 0.")
-            run.nothing_to_solve()
-            yield
-
-    def attributes(self) -> Attributes:
-        coef = np.zeros((self.rows, self.n_features), self.dtype)
-        return {"coef_": coef, "intercept_": self.intercept.astype(self.dtype)}
-
-
-class LogisticFit:
-    """The logistic loss of some data, and its minimum under one penalty after another."""
-
-    def __init__(
-        self,
-        X: Training,
-        codes: Array,
-        n_classes: int,
-        weights: Array | None,
-        intercept: bool,
-        constant: float | None,
-    ) -> None:
-        counts = np.bincount(codes, weights, n_classes)
-        self.n_features = X.shape[1]
-        self.total, self.dtype, self.rows = (
-            float(counts.sum()),
-            X.dtype,
-            1 if n_classes == 2 else n_classes,
-        )
-        # The intercept of a class without weight would fall for ever: leave the class out.
-        self.present = np.ones(1, bool) if n_classes == 2 else (counts > 0) | (not intercept)
-        places = np.arange(2) if n_classes == 2 else np.maximum(np.cumsum(self.present) - 1, 0)
-        self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
-        self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
-        self.x = np.zeros(self.margins.datafit.size)
-        self.last_penalty: Penalty | None = None
-
-    def start(self, coef: Array, intercept: Array) -> None:
-        self.x = self.margins.start(coef[self.present], intercept[self.present])
-
-    def path(self, run: Run, shape: Shape, shares: list[tuple[float, float]]) -> Iterator[None]:
-        """Solve for each pair of strengths of the summed loss, and pause."""
-        margins, datafit = self.margins, self.margins.datafit
-        if margins.constant is not None:
-            run.settings.blocks = with_constant_block(run.settings, margins.n_features)
-        for index, strengths in enumerate(shares):
-            penalty = shape.strength(*strengths, datafit.width)
-            self.last_penalty = penalty
-            if margins.constant is not None:
-                penalty = with_constant_variable(cast(Separable, penalty), *strengths)
-            problem = Problem(datafit, penalty, self.x, 1 / self.total, resumed=index > 0)
-            problem.constant_last = margins.constant is not None
-            outcome = run.solve(problem)
-            if margins.separates(penalty, self.x, self.labels):
-                outcome.fail(_SEPARABLE)
-            yield
-
-    def attributes(self) -> Attributes:
-        """`coef_` and `intercept_` as they stand."""
-        found, offsets = self.margins.model(self.x)
-        if self.rows == 1:
-            return {"coef_": found.astype(self.dtype), "intercept_": offsets.astype(self.dtype)}
-        # Of the models that predict the same, take the one that sums to zero, if it costs no more.
-        offsets -= offsets.mean()
-        if (penalty := self.last_penalty) is not None:
-            unpenalised = np.logical_and(*penalty.unpenalised()).reshape(-1, len(found)).all(axis=1)
-            centred = unpenalised | penalty.smooth
-            found[:, centred] -= found[:, centred].mean(axis=0)
-        coef, intercept = (
-            np.zeros((self.rows, found.shape[1])),
-            np.full(self.rows, offsets.min() - _ABSENT),
-        )
-        coef[self.present], intercept[self.present] = found, offsets
-        return {"coef_": coef.astype(self.dtype), "intercept_": intercept.astype(self.dtype)}
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -169,7 +42,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         if self.warm_start and (coef := self._previous("coef_", (fit.rows, fit.n_features))).any():
             fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
         run.model_so_far = fit.attributes
-        next(fit.path(run, shape, [shares]))
+        fit.solve(run, shape, shares)
         return fit.attributes() | {"n_iter_": run.epochs}
 
     @lazy

@@ -6,65 +6,124 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context
-from sklearn.base import BaseEstimator
-from sklearn.metrics import get_scorer
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
 from .._dask.chunks import is_dask
+from .._engine.matrices import Matrix
+from .._fitting.approximate import left_out_scores, warn_of_doubts
 from .._fitting.docs import public
-from .._fitting.folds import CrossValidated, check_ratios, fold_weights, take_rows
+from .._fitting.folds import (
+    Fold,
+    Job,
+    Scored,
+    SharedMatrix,
+    check_ratios,
+    fold_weights,
+    metadata_of,
+    place_of,
+    take_rows,
+)
+from .._fitting.logistic_fit import LogisticFit, Models, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.run import Run
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
-from .logistic import FeatureLogistic, LogisticFit, LogisticRegression, OneClassFit, make_fit
+from .logistic import FeatureLogistic, LogisticRegression
+
+#: About what one C costs, in passes over X for each class.
+_PASSES = 10
+
+
+class _Result(NamedTuple):
+    """By C."""
+
+    models: Models
+    scores: Sequence[float] | Array
+    doubtful: Array | None = None
+
+
+def _accuracies(scores: Array, codes: Array, metadata: Keywords) -> Array:
+    """From raw predictions by row, model and class."""
+    predicted = scores[:, :, 0] > 0 if scores.shape[2] == 1 else scores.argmax(axis=2)
+    weights = metadata.get("sample_weight")
+    weights = None if weights is None else fold_weights(np.asarray(weights), slice(None))
+    return np.average(predicted == codes[:, None], axis=0, weights=weights)
 
 
 @dataclass
 class _Task:
     """What each fold needs."""
 
-    classes: Array
+    X: SharedMatrix
     codes: Array
     weights: Array | None
     intercept: bool
     constant: float | None
     shape: FeaturePenalty
-    scorer: Callable[..., float]
+    #: The factors on the penalty: one over each C.
+    factors: Array
+    #: None for the accuracy.
+    scorer: Callable[..., float] | None
     #: What the scorer sees of the classes.
     labels: Array
     metadata: Keywords
 
-    def fit(self, X: MatrixLike, rows: Array | slice) -> LogisticFit | OneClassFit:
-        weights = fold_weights(self.weights, rows)
+    def fit(self, fold: Fold | None) -> LogisticFit | OneClassFit:
+        weights = self.weights
+        if fold is not None:
+            weights = fold.training_weights(weights, len(self.codes))
+        n_classes = len(self.labels)
         return make_fit(
-            X, self.codes[rows], len(self.classes), weights, self.intercept, self.constant
+            self.X.matrix, self.codes, n_classes, weights, self.intercept, self.constant
         )
 
     def __call__(
-        self, run: Run, X: MatrixLike, shares: list[tuple[float, float]], train: Array, test: Array
-    ) -> tuple[list[Array], list[float], Array]:
-        """The models (with the intercept last), the held-out scores and the epochs, by C."""
-        fit, held_out = self.fit(take_rows(X, train), train), take_rows(X, test)
-        metadata = {
-            key: np.asarray(value)[test] if np.shape(value)[:1] == self.codes.shape else value
-            for key, value in self.metadata.items()
-        }
-        model, models, scores = LogisticRegression(), [], []
-        for _ in fit.path(run, self.shape, shares):
-            model.__dict__.update(fit.attributes(), classes_=self.labels)
-            scores.append(self.score(model, held_out, self.codes[test], metadata))
-            models.append(np.column_stack([model.coef_, model.intercept_]))
-        return models, scores, run.epochs
+        self, run: Run, fold: Fold, shares: tuple[float, float], like: int, earlier: list[_Result]
+    ) -> _Result:
+        """The path of the `like`-th of the earlier results guides this one."""
+        guide = earlier[like].models.found if earlier else None
+        models = self.fit(fold).path(run, self.shape, shares, self.factors, guide)
+        metadata = metadata_of(self.metadata, fold.test, len(self.codes))
+        held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
+        if self.scorer is None:
+            scores = Matrix.wrap(held_out).dot(np.vstack(models.coefs).T.astype(np.float64))
+            scores = scores.reshape(len(codes), len(self.factors), -1) + models.intercepts
+            return _Result(models, _accuracies(scores, codes, metadata))
+        pairs = zip(models.coefs, models.intercepts, strict=True)
+        return _Result(models, [self.score(*pair, held_out, codes, metadata) for pair in pairs])
 
-    def score(self, model: BaseEstimator, X: MatrixLike, codes: Array, metadata: Keywords) -> float:
+    def approximate(self, run: Run, shares: tuple[float, float], earlier: object) -> _Result:
+        """The scores of each row's prediction without that row, pooled."""
+        fit = self.fit(None)
+        if len(self.labels) != 2 or not isinstance(fit, LogisticFit):
+            raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
+        models, problem = (
+            fit.path(run, self.shape, shares, self.factors),
+            fit.problem(run, self.shape, shares),
+        )
+        assert models.found is not None
+        raw, doubtful = left_out_scores(
+            problem.composite, problem.penalty, self.factors, models.found
+        )
+        if self.scorer is None:
+            return _Result(
+                models, _accuracies(raw.T[:, :, None], self.codes, self.metadata), doubtful
+            )
+        identity = np.ones((1, 1)), np.zeros(1)
+        scores = [self.score(*identity, each[:, None], self.codes, self.metadata) for each in raw]
+        return _Result(models, scores, doubtful)
+
+    def score(
+        self, coef: Array, intercept: Array, X: MatrixLike, codes: Array, metadata: Keywords
+    ) -> float:
         """Where the fold lacks a class, a metric that takes `labels` is told of them all."""
-        y = self.labels[codes]
+        assert self.scorer is not None
+        model, y = LogisticRegression(), self.labels[codes]
+        vars(model).update(coef_=coef, intercept_=intercept, classes_=self.labels)
         if not np.bincount(codes, minlength=len(self.labels)).all():
             # Only under routing does a scorer hand further arguments on to its metric.
             with config_context(enable_metadata_routing=True), suppress(TypeError):
@@ -74,7 +133,7 @@ class _Task:
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LogisticRegressionCV(CrossValidated, FeatureLogistic):
+class LogisticRegressionCV(Scored, FeatureLogistic):
     """:class:`LogisticRegression` with `C` and `l1_ratio` chosen by cross-validation.
 
     Parameters
@@ -84,6 +143,8 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
     l1_ratios : array-like or None, default=None
         The shares of the L1 term to try. None means the L2 penalty.
     {cv}
+        For two classes, "alo" is approximate leave-one-out, from one path on all the data. It counts
+        as one fold, whose score is that of all the rows' predictions.
     scoring : str, callable or None, default=None
         What is maximised; None is the accuracy.
     refit : bool, default=True
@@ -120,14 +181,7 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
     refit: bool = True
     use_legacy_attributes: bool | str = True
 
-    def _scorer(self) -> Callable[..., float]:
-        """One that is only named takes the sample weights, with routing as without."""
-        if callable(self.scoring):
-            return get_scorer(self.scoring)
-        default = self.scoring is None or is_named(self.scoring, "warn")
-        with config_context(enable_metadata_routing=True):
-            scorer = get_scorer("accuracy" if default else self.scoring)
-            return scorer.set_score_request(sample_weight=True)
+    _takes_alo = True
 
     def _grid(self) -> tuple[Array, Sequence[float | None]]:
         check_flags(self, "refit")
@@ -145,44 +199,77 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
             check_number("Cs", C, above=True, infinite=True)
         return np.array(self.Cs, dtype=np.float64), ratios
 
+    def _task(
+        self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None, Cs: Array
+    ) -> _Task:
+        metadata = self._scorer_metadata(run, weights)
+        codes, n_classes, weights = self._classes(run, X, y, weights)
+        # A named metric takes the second of two classes for the positive one, if it is called 1.
+        labels = run.known["classes_"] if callable(self.scoring) else np.arange(n_classes)
+        accuracy = self.scoring is None or is_named(self.scoring, "warn", "accuracy")
+        return _Task(
+            SharedMatrix(X),
+            codes,
+            weights,
+            self.fit_intercept,
+            self._constant(n_classes),
+            FeaturePenalty(X.shape[1], self.weights, self.bounds),
+            1 / Cs,
+            None if accuracy else self._scorer(),
+            labels,
+            metadata,
+        )
+
+    def _paths(
+        self, run: Run, task: _Task, folds: list[Fold], Cs: Array, ratios: Sequence[float | None]
+    ) -> list[_Result]:
+        """By fold, then by ratio. Without folds, they are those of all the data."""
+        shares = [self._shares(1.0, ratio) for ratio in ratios]
+        if not (smooth := not any(l1 for l1, _ in shares)) and task.X.X.shape[1] > len(task.codes):
+            task.X.turn_to_columns()
+        cost = _PASSES * len(Cs) * len(task.labels) * task.X.matrix.cost
+        named = ratios if len(ratios) > 1 else [None]
+        if not folds:
+            places = ["" if ratio is None else f"l1_ratio {ratio:g}  " for ratio in named]
+            jobs = [
+                Job((each,), place, "C", Cs) for each, place in zip(shares, places, strict=True)
+            ]
+            results = self._on_folds(run, task.approximate, jobs, cost)
+            doubtful = np.array([result.doubtful for result in results]).any(axis=0)
+            warn_of_doubts(type(self).__name__, "C", Cs, doubtful, "Lower Cs")
+            return results
+        jobs = [
+            Job((fold, shares[r], r), place_of(k, len(folds), named[r]), "C", Cs)
+            for k, fold in enumerate(folds)
+            for r in range(len(ratios))
+        ]
+        return self._on_folds(run, task, jobs, cost, first=len(ratios) * smooth)
+
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         Cs, ratios = self._grid()
-        metadata = {} if weights is None else {"sample_weight": weights}
-        if "scorer" in run.metadata:
-            metadata = dict(run.metadata["scorer"].score)
-        codes, n_classes, weights = self._classes(run, X, y, weights)
-        classes, shape = (
-            run.known["classes_"],
-            FeaturePenalty(X.shape[1], self.weights, self.bounds),
-        )
-        constant = self._constant(n_classes)
-        # A named metric takes the second of two classes for the positive one, if it is called 1.
-        labels = classes if callable(self.scoring) else np.arange(n_classes)
-        scorer = self._scorer()
-        task = _Task(
-            classes, codes, weights, self.fit_intercept, constant, shape, scorer, labels, metadata
-        )
-        folds = self._folds(run, X, classes[codes])
-        jobs = [([self._shares(C, r) for C in Cs], *fold) for fold in folds for r in ratios]
+        task = self._task(run, X, y, weights, Cs)
+        classes, shape = run.known["classes_"], task.shape
+        folds = [] if self._is_alo() else self._folds(run, X, classes[task.codes])
+        results, count = self._paths(run, task, folds, Cs, ratios), max(len(folds), 1)
         models, scores, epochs = (
-            np.reshape(results, (len(folds), len(ratios), *np.shape(results)[1:]))
-            for results in zip(*self._on_folds(run, task, X, jobs), strict=True)
+            np.reshape(each, (count, len(ratios), *np.shape(each)[1:]))
+            for each in zip(*map(_tabulated, results), strict=True)
         )
         # Ties go to the first C, then to the first ratio.
-        by_c = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(len(folds), -1)
+        by_c = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(count, -1)
         best = by_c.sum(axis=0).argmax(keepdims=True) if self.refit else by_c.argmax(axis=1)
         at_c, at_ratio = np.divmod(best, len(ratios))
         if self.refit:
-            fit, model = task.fit(X, slice(None)), models[:, at_ratio[0], at_c[0]].mean(axis=0)
+            fit, model = task.fit(None), models[:, at_ratio[0], at_c[0]].mean(axis=0)
         else:
-            fit = task.fit(take_rows(X, folds[-1][0]), folds[-1][0])
+            fit = task.fit(folds[-1] if folds else None)
             model = models[-1, at_ratio[-1], at_c[-1]]
         fit.start(model[:, :-1].astype(np.float64), model[:, -1])
         attributes = self._solve_at(
             run, fit, shape, self._shares(Cs[at_c[-1]], ratios[at_ratio[-1]])
         )
         if not self.refit:
-            model = models[np.arange(len(folds)), at_ratio, at_c].mean(axis=0)
+            model = models[np.arange(count), at_ratio, at_c].mean(axis=0)
             attributes = {"coef_": model[:, :-1].copy(), "intercept_": model[:, -1].copy()}
         plain = ratios == [None]
         ratio = float(self.penalty == "l1") if plain else float(np.array(ratios)[at_ratio].mean())
@@ -211,12 +298,15 @@ class LogisticRegressionCV(CrossValidated, FeatureLogistic):
         metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
         return float(self._scorer()(self, X, y, **routed["scorer"].score if routed else metadata))
 
-    def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routes from ``fit`` and ``score`` to the splitter and the scorer."""
-        mapping = (
-            MethodMapping().add(caller="fit", callee="score").add(caller="score", callee="score")
-        )
-        return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=mapping)
+    def _scoring_methods(self) -> tuple[str, ...]:
+        return "fit", "score"
+
+
+def _tabulated(result: _Result) -> tuple[Array, Array, Array]:
+    """The models with the intercept last, their scores, and their epochs."""
+    coefs, intercepts, found = result.models
+    epochs = np.zeros(len(coefs), int) if found is None else found.epochs.astype(int)
+    return np.dstack([coefs, intercepts]), np.asarray(result.scores), epochs
 
 
 def _legacy(found: Keywords, classes: Array, plain: bool) -> Attributes:

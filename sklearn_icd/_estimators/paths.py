@@ -2,29 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from numbers import Integral
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, is_named
 from .._engine.core.problem import Problem
-from .._engine.datafits import Composite
+from .._engine.datafits import Composite, Datafit
 from .._engine.losses import JointSquares
 from .._engine.penalties import Penalty
 from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._engine.resources import threads
 from .._fitting.base import feature_names, pass_cost
+from .._fitting.folded_squares import FoldedGram, FoldedSquares, fold_squares
+from .._fitting.folds import Fold, SharedMatrix
 from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
+from .._fitting.path import Path
 from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
+from .._fitting.progress import Progress
 from .._fitting.run import Run
-from .._fitting.squares import LeastSquares
+from .._fitting.squares import LeastSquares, Squares
 from .._typing import Alphas, Array, Auto, BoundsLike, DataLike, GroupsLike, Keywords, Unchecked
 
 #: The alphas, the coefficients, the gaps and, on request, the epochs.
-Path: TypeAlias = tuple[Array, ...]
+PathArrays: TypeAlias = tuple[Array, ...]
+#: This factor keeps rounding from letting a coefficient in at the first strength of a grid.
+_ENTRY_MARGIN = 1 + 1e-13
 
 
 def check_precompute(precompute: bool | Auto | ArrayLike) -> None:
@@ -32,23 +38,6 @@ def check_precompute(precompute: bool | Auto | ArrayLike) -> None:
         np.ndim(precompute) != 2
     ):
         raise ArgumentError("precompute", precompute, 'True, False, "auto" or a Gram matrix')
-
-
-def follow_path(
-    run: Run, datafit: Composite, penalties: Iterator[Penalty], x: Array, scale: float
-) -> Iterator[Array]:
-    """Yield x, updated in place, for each penalty.
-
-    The residual, the gradient, the working set's Gram matrix and its factor carry over.
-    """
-    plan = None
-    for index, penalty in enumerate(penalties):
-        problem = Problem(datafit, penalty, x, scale, resumed=index > 0)
-        # With kinks, the plan does not depend on the penalty's strength.
-        own = run.plan(problem) if penalty.smooth or plan is None else plan
-        run.solve(problem, own)
-        plan = None if penalty.smooth else own
-        yield x
 
 
 def grid_or_length(alphas: Unchecked, n_alphas: int | str | None) -> Alphas:
@@ -59,8 +48,30 @@ def grid_or_length(alphas: Unchecked, n_alphas: int | str | None) -> Alphas:
     return 100 if alphas is None or is_named(alphas, "warn") else alphas
 
 
+def critical_strength(datafit: Datafit, shape: Shape, ratio: float) -> float:
+    """The least multiple of the penalty that holds all penalised variables at zero."""
+    width, penalty = datafit.width, shape.strength(ratio, 1 - ratio, datafit.width)
+    if penalty.has_unpenalised:  # these features are fitted at every strength
+        unpenalised = np.logical_or(*penalty.unpenalised())[::width]
+        lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
+        bounds = np.where(unpenalised, lower, 0.0), np.where(unpenalised, upper, 0.0)
+        only = FeaturePenalty(len(unpenalised), None, bounds).strength(0, 0, width)
+        Run(Settings(tol=1e-12)).solve(Problem(datafit, only, np.zeros(datafit.size)))
+    columns = datafit.gradient().reshape(-1, width).T.copy()
+    return max(shape.critical(gradient, ratio) for gradient in columns) * _ENTRY_MARGIN
+
+
+def path_run(name: str, settings: Keywords) -> Run:
+    """For a function that hands out a path's models."""
+    if unknown := set(settings) - set(SETTING_NAMES):
+        raise ValueError(f"{name} got unexpected parameters {sorted(unknown)}.")
+    run = Run(Settings(**settings))
+    run.stores = True
+    return run
+
+
 def alpha_grid(
-    squares: LeastSquares, shape: Shape, ratio: float, alphas: Unchecked, eps: float
+    squares: Squares, shape: Shape, ratio: float, alphas: Unchecked, eps: float
 ) -> Array:
     """The given alphas in falling order, or so many from where the first coefficient enters."""
     check_number("eps", eps, above=True)
@@ -73,28 +84,33 @@ def alpha_grid(
     check_number("alphas", alphas, 1, integer=True)
     datafit = squares.datafit(slice(None))
     if datafit.width > 1:
-        gradient = np.linalg.norm(datafit.gradient().reshape(-1, datafit.width), axis=1)
+        norms = np.linalg.norm(datafit.gradient().reshape(-1, datafit.width), axis=1)
+        largest = shape.critical(norms, ratio) * _ENTRY_MARGIN / squares.total
     else:
-        falls, rises = shape.strength(ratio, 1 - ratio).unpenalised()
-        if (unpenalised := falls | rises).any():  # these features are fitted at every alpha
-            lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
-            bounds = np.where(unpenalised, lower, 0.0), np.where(unpenalised, upper, 0.0)
-            only = FeaturePenalty(datafit.size, None, bounds).strength(0, 0)
-            Run(Settings(tol=1e-12)).solve(Problem(datafit, only, np.zeros(datafit.size)))
-        gradient = datafit.gradient()
-    # The margin keeps rounding from letting a coefficient in at the first alpha.
-    largest = shape.critical(gradient / squares.total, ratio) * (1 + 1e-13)
+        largest = critical_strength(datafit, shape, ratio) / squares.total
     if largest == 0:
         return np.full(alphas, np.finfo(np.float64).resolution)
     return np.geomspace(largest, largest * eps, alphas)
 
 
-def squares_path(
-    run: Run, squares: LeastSquares, shape: Shape, ratio: float, alphas: Array, x: Array
-) -> Iterator[Array]:
-    """`follow_path` for one target."""
-    penalties = (shape.strength(a * ratio, a * (1 - ratio)) for a in alphas * squares.total)
-    return follow_path(run, squares.datafit(slice(1)), penalties, x, 1 / squares.total)
+def path_squares(
+    X: SharedMatrix,
+    y: Array,
+    weights: Array | None,
+    intercept: bool,
+    folds: list[Fold],
+    settings: Settings,
+    penalties: list[Penalty],
+    alphas: Alphas,
+) -> FoldedSquares:
+    """The least squares for a path of each of the `penalties` on each fold."""
+    n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))
+    if y.ndim > 1 or any(penalty.has_unpenalised for penalty in penalties):
+        n_solves = 0  # these need the data
+    folded = fold_squares(X, y, weights, intercept, folds, settings, n_solves)
+    if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
+        X.turn_to_columns()
+    return folded
 
 
 def _path(
@@ -109,12 +125,10 @@ def _path(
     coef_init: ArrayLike | None,
     return_n_iter: bool,
     params: Keywords,
-) -> Path:
+) -> PathArrays:
     check_number("l1_ratio", l1_ratio, 0, 1)
     sample_weight = params.pop("sample_weight", None)
-    if unknown := set(params) - set(SETTING_NAMES):
-        raise ValueError(f"{name} got unexpected parameters {sorted(unknown)}.")
-    run, names, X = Run(Settings(**params)), feature_names(X), check_matrix(X)
+    run, names, X = path_run(name, params), feature_names(X), check_matrix(X)
     y, shape = check_targets(y, X.shape[0], name), make_shape(X.shape[1], names)
     alphas = grid_or_length(alphas, n_alphas)
     start = np.zeros((*y.shape[1:], X.shape[1])) if coef_init is None else np.asarray(coef_init)
@@ -123,33 +137,33 @@ def _path(
             "coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}"
         )
     x = start.T.flatten().astype(np.float64)
+    weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
+    penalty = shape.strength(l1_ratio, 1 - l1_ratio)
     with threads(run.settings.n_jobs, pass_cost(X)):
-        squares = LeastSquares(X, y, check_sample_weight(sample_weight, X.shape[0]), False)
+        data = SharedMatrix(X), y if several else y.ravel(), weights, False
+        squares = path_squares(*data, [], run.settings, [penalty], alphas).whole()
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
-        solve = squares_path if squares.Y.shape[1] == 1 else _multi_task_path
-        coefs = np.empty((len(alphas), X.shape[1], *y.shape[1:]), X.dtype)
-        for row, solution in zip(
-            coefs, solve(run, squares, shape, l1_ratio, alphas, x), strict=True
-        ):
-            row[:] = solution.reshape(row.shape)
+        if run.settings.verbose:
+            run.progress = Progress("", "alpha", alphas, True)
+        if several:
+            problem = _multi_task(cast(LeastSquares, squares), shape, l1_ratio, x)
+            found = Path(problem, alphas * squares.total, stored=True).follow(run)
+        else:
+            found = squares.path(run, penalty, alphas * squares.total, x)
     run.warn(name)
-    found = alphas, coefs.T, run.gaps
-    return (*found, run.epochs.tolist()) if return_n_iter else found
+    coefs = found.points(X.dtype).reshape(len(alphas), X.shape[1], *y.shape[1:])
+    path = alphas, coefs.T, found.gaps / squares.total
+    return (*path, found.epochs.astype(int).tolist()) if return_n_iter else path
 
 
-def _multi_task_path(
-    run: Run, squares: LeastSquares, shape: Shape, ratio: float, alphas: Array, x: Array
-) -> Iterator[Array]:
+def _multi_task(squares: LeastSquares, shape: Shape, ratio: float, x: Array) -> Problem:
     """As in scikit-learn, several targets share their features: a feature's row is a group."""
     plain = isinstance(shape, FeaturePenalty) and shape.strength(0, 1).smooth
     if not plain or np.any(shape.weights != 1):
         raise ValueError("y must have one column for groups, weights, bounds and positive=True.")
     rows, width = GroupPenalty(squares.shape[1], None, None, None), squares.Y.shape[1]
-    penalties = (
-        rows.strength(0, a * ratio, width, a * (1 - ratio)) for a in alphas * squares.total
-    )
     datafit = Composite(squares.design, JointSquares(squares.Y, squares.weights))
-    return follow_path(run, datafit, penalties, x, 1 / squares.total)
+    return Problem(datafit, rows.strength(0, ratio, width, 1 - ratio), x, 1 / squares.total)
 
 
 def enet_path(
@@ -171,7 +185,7 @@ def enet_path(
     weights: ArrayLike | None = None,
     bounds: BoundsLike = None,
     **params: Unchecked,
-) -> Path:
+) -> PathArrays:
     """The solutions of :class:`ElasticNet`, without an intercept, for falling alphas.
 
     Parameters
@@ -216,7 +230,7 @@ def enet_path(
     )
 
 
-def lasso_path(X: DataLike, y: DataLike, **arguments: Unchecked) -> Path:
+def lasso_path(X: DataLike, y: DataLike, **arguments: Unchecked) -> PathArrays:
     """The solutions of :class:`Lasso`, without an intercept, for falling alphas.
 
     This is :func:`enet_path` with ``l1_ratio=1``: it takes the other arguments and returns the
@@ -238,7 +252,7 @@ def group_lasso_path(
     coef_init: ArrayLike | None = None,
     return_n_iter: bool = False,
     **params: Unchecked,
-) -> Path:
+) -> PathArrays:
     """The solutions of :class:`GroupLasso`, without an intercept, for falling alphas.
 
     `groups`, `weights` and `l1_ratio` are that class's. The other arguments and the results are

@@ -50,12 +50,59 @@ class _RidgeModel(LinearModel):
         alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
             raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
-        coef = self._previous("coef_", squares.shape)
-        run.model_so_far = lambda: squares.attributes(coef, n_targets == 1)
-        alike = bool((alphas == alphas[0]).all())
-        squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
-        solver = run.outcomes[0].plan.inner_solver or run.outcomes[0].plan.update
-        return run.model_so_far() | {"n_iter_": run.epochs, "solver_": solver}
+        found = solve_ridge(run, squares, shape, alphas, self._previous("coef_", squares.shape))
+        return found | {"solver_": run.outcomes[0].plan.inner_solver or run.outcomes[0].plan.update}
+
+
+def solve_ridge(
+    run: Run, squares: Squares, shape: FeaturePenalty, alphas: Array, coef: Array
+) -> Attributes:
+    """With an alpha and a row of `coef`, the start, for each target."""
+    run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
+    alike = bool((alphas == alphas[0]).all())
+    squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
+    return run.model_so_far() | {"n_iter_": run.epochs}
+
+
+class SignsClassifier(LinearClassifier):
+    """Least squares on targets of -1 and 1, one for each class or label."""
+
+    class_weight: ClassWeight
+
+    def _takes_dask(self) -> bool:
+        return False
+
+    def _signs(
+        self, run: Run, X: Training, y: Unchecked, weights: Array | None
+    ) -> tuple[Array, Array, Array | None]:
+        """Those targets, y as an array, and the weights with the classes' folded in."""
+        multilabel = y is not None and bool(is_multilabel(y))
+        if multilabel:
+            y = check_targets(y.toarray() if sparse.issparse(y) else y, X.shape[0], self)
+            classes, members = np.arange(y.shape[1]), y > 0
+            if self.class_weight is not None:
+                factors = compute_sample_weight(self.class_weight, y)
+                weights = factors if weights is None else factors * weights
+        else:
+            classes, codes = encode_labels(y, X.shape[0], self, fewest=1)
+            weights = with_class_weight(self.class_weight, classes, codes, weights)
+            # Two classes share the second one's target, and a lone class is the first of two.
+            members = codes[:, None] == (np.arange(len(classes)) if len(classes) > 2 else 1)
+            y = classes[codes]
+        run.known |= {"classes_": classes, "multilabel_": multilabel}
+        return np.where(members, 1.0, -1.0), y, weights
+
+    @lazy
+    def predict(self, X: DataLike) -> Array:
+        """Return the class with the highest score, or an indicator of the positive labels."""
+        if getattr(self, "multilabel_", False):
+            return (self.decision_function(X) > 0).astype(int)
+        return super().predict(X)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_label = True
+        return tags
 
 
 @public
@@ -93,7 +140,7 @@ class Ridge(LinearRegressor, _RidgeModel):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class RidgeClassifier(LinearClassifier, _RidgeModel):
+class RidgeClassifier(SignsClassifier, _RidgeModel):
     """:class:`Ridge` on targets of -1 and 1, one for each class or label.
 
     Parameters
@@ -123,33 +170,6 @@ class RidgeClassifier(LinearClassifier, _RidgeModel):
 
     class_weight: ClassWeight = None
 
-    def _takes_dask(self) -> bool:
-        return False
-
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
-        multilabel = y is not None and bool(is_multilabel(y))
-        if multilabel:
-            y = check_targets(y.toarray() if sparse.issparse(y) else y, X.shape[0], self)
-            classes, members = np.arange(y.shape[1]), y > 0
-            if self.class_weight is not None:
-                factors = compute_sample_weight(self.class_weight, y)
-                weights = factors if weights is None else factors * weights
-        else:
-            classes, codes = encode_labels(y, X.shape[0], self, fewest=1)
-            weights = with_class_weight(self.class_weight, classes, codes, weights)
-            # Two classes share the second one's target, and a lone class is the first of two.
-            members = codes[:, None] == (np.arange(len(classes)) if len(classes) > 2 else 1)
-        run.known |= {"classes_": classes, "multilabel_": multilabel}
-        return self._ridge(run, make_squares(X, np.where(members, 1.0, -1.0), weights, self))
-
-    @lazy
-    def predict(self, X: DataLike) -> Array:
-        """Return the class with the highest score, or an indicator of the positive labels."""
-        if getattr(self, "multilabel_", False):
-            return (self.decision_function(X) > 0).astype(int)
-        return super().predict(X)
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_label = True
-        return tags
+        signs, _, weights = self._signs(run, X, y, weights)
+        return self._ridge(run, make_squares(X, signs, weights, self))

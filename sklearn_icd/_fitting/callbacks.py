@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
-from .._typing import Attributes, DataLike
+from .._typing import Attributes, DataLike, Keywords
 
 Method = TypeVar("Method", bound=Callable[..., object])
 
@@ -31,30 +31,42 @@ if not TYPE_CHECKING:
         pass
 
 
+class Task:
+    """A piece of a fit, which begins when it is made."""
+
+    def __init__(self, context: Any, facts: Keywords) -> None:
+        self.context, self.facts = context, facts
+        context.call_on_fit_task_begin(**facts)
+
+    def subtask(self, name: str, n_subtasks: int = 0) -> Task:
+        return Task(self.context.subcontext(task_name=name, max_subtasks=n_subtasks), self.facts)
+
+    def end(self, attributes: Callable[[], Attributes] | Attributes | None = None) -> bool:
+        """`attributes` make the model so far, if there is one. True means stop."""
+        return bool(
+            self.context.call_on_fit_task_end(**self.facts, reconstruction_attributes=attributes)
+        )
+
+
 class Callbacks:
     """Reports a fit as one task, and the work up to each certificate as a subtask."""
 
     def __init__(
         self, estimator: BaseEstimator, X: DataLike, y: DataLike, sample_weight: ArrayLike | None
     ) -> None:
-        self.root = None
+        self.root: Task | None = None
         #: Whether the estimator has any callbacks; `set_callbacks` documents no way to ask.
         self.listening = bool(getattr(estimator, "_skl_callbacks", None))
         if self.listening:
             metadata = None if sample_weight is None else {"sample_weight": sample_weight}
-            self.facts = {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
-            self.root = estimator._init_callback_context(max_subtasks=None)
-            self.root.call_on_fit_task_begin(**self.facts)
+            facts = {"estimator": estimator, "X": X, "y": y, "metadata": metadata}
+            self.root = Task(estimator._init_callback_context(max_subtasks=None), facts)
 
     def check(self, attributes: Callable[[], Attributes]) -> bool:
         """Report a certificate; `attributes` builds the model so far. True means stop."""
-        if self.root is None:
-            return False
-        task = self.root.subcontext(task_name="check")
-        task.call_on_fit_task_begin(**self.facts)
-        return bool(task.call_on_fit_task_end(**self.facts, reconstruction_attributes=attributes))
+        return self.root is not None and self.root.subtask("check").end(attributes)
 
     def finish(self) -> None:
         """Report the end of the fit, once the estimator has its attributes."""
         if self.root is not None:
-            self.root.call_on_fit_task_end(**self.facts, reconstruction_attributes={})
+            self.root.end({})

@@ -123,7 +123,28 @@ n_alphas : int or None, default=None
     The older name for that length, which it overrides.""",
     "cv": """\
 cv : int, splitter, iterable or None, default=None
-    The folds; None means five. With ``n_jobs``, they run in parallel through joblib.""",
+    The folds; None means five. They share the threads, or a joblib backend that you have chosen.""",
+    "alo": """\
+mse_standard_error_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+    Only with ``cv="alo"``: the standard error of the mean of the rows' errors.""",
+    "ridge_cv": """\
+alphas : array-like of shape (n_alphas,), default=(0.1, 1.0, 10.0)
+    The strengths to try. Leave-one-out needs them above zero.
+scoring : str, callable or None, default=None
+    What is maximised. None is minus the mean squared error for leave-one-out, and the plain
+    estimator's ``score`` on folds. Leave-one-out scores all the rows' predictions at once.
+cv : int, splitter, iterable or None, default=None
+    The folds. None is leave-one-out, which factors a square matrix of X's shorter side, and whose
+    solution starts the last fit unless you choose that fit's method.
+store_cv_results : bool, default=False
+    Whether to keep ``cv_results_``. Only for leave-one-out.""",
+    "ridge_chosen": """\
+alpha_, best_score_ : float or ndarray of shape (n_targets,)
+    The first of the best alphas, and its score. The other attributes describe the fit with it.
+scores_ : ndarray of shape (n_folds, n_alphas)
+    The score of each alpha. Leave-one-out has one row, or one for each target with its own alpha.
+cv_results_ : ndarray of shape (n_samples, n_alphas) or (n_samples, n_targets, n_alphas)
+    Each row's weighted squared error when it is left out or, with ``scoring``, its prediction.""",
     "chosen": """\
 alpha_ : float
     The alpha with the lowest mean error. The other attributes describe the fit with it.

@@ -4,27 +4,97 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from time import perf_counter, time
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
+from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
-from sklearn import get_config
+from sklearn import config_context, get_config
 from sklearn.base import is_classifier
+from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._arguments import ArgumentError, check_number
+from .._arguments import ArgumentError, check_number, is_named
+from .._dask.partitions import Training
+from .._engine.matrices import Matrix
 from .._engine.planning.settings import Settings, copy_settings
+from .._engine.prices import THREAD_COST
 from .._engine.resources import threads
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .base import pass_cost
+from .progress import Progress
 from .run import Run
 
 T = TypeVar("T")
 #: The share of `max_time` after which the folds stop, so that the last fit gets some.
 _FOLDS_SHARE = 0.9
+#: A fit makes at least so many solves, which threads can share.
+_SOLVES = 100
+
+
+class Fold(NamedTuple):
+    """Some rows to fit and some to test."""
+
+    train: Array | None  #: None for all but the test rows
+    test: Array
+
+    def training_rows(self, n_rows: int) -> Array:
+        return np.delete(np.arange(n_rows), self.test) if self.train is None else self.train
+
+    def training_weights(self, weights: Array | None, n_rows: int) -> Array:
+        """For all rows, so that X need not be copied."""
+        if self.train is None:
+            counts = np.ones(n_rows)
+            counts[self.test] = 0
+        else:
+            counts = np.bincount(self.train, minlength=n_rows).astype(np.float64)
+        return _with_weight(counts if weights is None else counts * weights)
+
+
+def _fold(train: Array, test: Array, n_rows: int) -> Fold:
+    if not (len(train) and len(test)):
+        raise ValueError("A fold has no training rows or no test rows. Change cv.")
+    seen = np.zeros(n_rows, bool)
+    seen[train] = seen[test] = True
+    return Fold(None if len(train) + len(test) == n_rows and seen.all() else train, test)
+
+
+class Job(NamedTuple):
+    """One path on one fold, over the `values` of the argument `name`."""
+
+    arguments: tuple
+    place: str
+    name: str
+    values: Array
+
+
+def place_of(k: int, n_folds: int, ratio: float | None = None) -> str:
+    """How `verbose` names a path."""
+    return f"fold {k + 1}/{n_folds}  " + ("" if ratio is None else f"l1_ratio {ratio:g}  ")
+
+
+class SharedMatrix:
+    """X with the engine's view of it, which threads share and each process makes anew."""
+
+    def __init__(self, X: MatrixLike) -> None:
+        self.X, self.matrix, self.by_columns = X, Matrix.wrap(X), False
+
+    def turn_to_columns(self) -> None:
+        """A path over working sets takes columns again and again, so one copy pays."""
+        self.by_columns = True
+        if self.matrix.by_rows:
+            self.matrix = Matrix(self.matrix.columns, False)
+
+    def __getstate__(self) -> tuple[MatrixLike, bool]:
+        return self.X, self.by_columns
+
+    def __setstate__(self, state: tuple[MatrixLike, bool]) -> None:
+        self.X, self.matrix, self.by_columns = state[0], Matrix.wrap(state[0]), False
+        if state[1]:
+            self.turn_to_columns()
 
 
 class CrossValidated:
@@ -33,6 +103,7 @@ class CrossValidated:
     cv: Folds
     n_jobs: int | None
     _fit: Callable[..., Self]
+    _takes_alo = False
 
     def fit(
         self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: object
@@ -66,46 +137,135 @@ class CrossValidated:
     def _takes_dask(self) -> bool:
         return False
 
-    def _folds(self, run: Run, X: MatrixLike, y: Array) -> list[tuple[Array, Array]]:
-        cv = self.cv
-        if cv is None and is_classifier(self):
-            cv = int(np.clip(np.unique(y, return_counts=True)[1].max(), 2, 5))
+    def _size(self, X: Training) -> float:
+        return _SOLVES * max(pass_cost(X), *X.shape)
+
+    def _is_alo(self) -> bool:
+        return self._takes_alo and is_named(self.cv, "alo")
+
+    def _folds(self, run: Run, X: MatrixLike, y: Array) -> list[Fold]:
+        cv, n_rows = self.cv, len(y)
+        if isinstance(cv, str):
+            expected = "None, an int, a splitter or pairs of training and test rows"
+            raise ArgumentError("cv", cv, expected + ', or "alo"' * self._takes_alo)
+        if is_classifier(self):
+            if cv is None:
+                cv = int(np.clip(np.unique(y, return_counts=True)[1].max(), 2, 5))
+        elif (cv is None or type(cv) is int) and 2 <= (5 if cv is None else cv) <= n_rows:
+            return [Fold(None, test) for test in np.array_split(np.arange(n_rows), cv or 5)]
         splitter = check_cv(cv, y, classifier=is_classifier(self))
         arguments = run.metadata["splitter"].split if "splitter" in run.metadata else {}
-        rows = np.arange(len(y))
-        return [(rows[train], rows[test]) for train, test in splitter.split(X, y, **arguments)]
+        rows = np.arange(n_rows)
+        folds = [
+            _fold(rows[train], rows[test], n_rows)
+            for train, test in splitter.split(X, y, **arguments)
+        ]
+        if not folds:
+            raise ValueError("cv gives no folds. A generator gives them only once.")
+        return folds
 
     def _on_folds(
-        self, run: Run, task: Callable[..., T], X: MatrixLike, jobs: list[tuple]
+        self,
+        run: Run,
+        task: Callable[..., T],
+        jobs: list[Job],
+        cost: float,
+        portable: bool = True,
+        first: int = 0,
     ) -> list[T]:
-        """`task(run, X, *job)` for each job, with a run of its own."""
-        settings, most = run.settings, _FOLDS_SHARE * (run.settings.max_time or np.inf)
-        # By the wall clock, since the folds may run in other processes.
-        end = time() + most - (perf_counter() - run.started)
-        if effective_n_jobs(self.n_jobs) == 1:
-            results = [_work(task, settings, end, X, job) for job in jobs]
-        else:
-            parallel = Parallel(self.n_jobs, prefer="threads")
-            results = parallel(delayed(_work_alone)(task, settings, end, X, job) for job in jobs)
-        run.other_complaints += [complaint for _, complaints in results for complaint in complaints]
-        return [result for result, _ in results]
+        """`task(run, *job.arguments, earlier)` for each job, with a run of its own.
+
+        The `first` jobs end before the others begin, which get their results as `earlier`. `cost`
+        is about that of one job. A task that is not `portable` stays in this process.
+        """
+        settings, root = run.settings, run.callbacks and run.callbacks.root
+        max_time = None if settings.max_time is None else _FOLDS_SHARE * settings.max_time
+        overall = root.subtask("cross-validation", len(jobs)) if root else None
+        done: list[tuple[T, list[str]]] = []
+        earlier: list[T] = []
+
+        def work(_: Run, index: int) -> tuple[T, list[str]]:
+            job, own = jobs[index], run.aside(max_time)
+            part = overall and overall.subtask("fold", len(job.values))
+            if part or settings.verbose:
+                own.progress = Progress(
+                    job.place, job.name, job.values, bool(settings.verbose), part
+                )
+            result = task(own, *job.arguments, earlier)
+            if part:
+                part.end()
+            return result, own.complaints
+
+        for batch in filter(None, (range(first), range(first, len(jobs)))):
+            if portable and not (root or settings.verbose) and _in_processes(self.n_jobs):
+                end = time() + (max_time or np.inf) - (perf_counter() - run.started)
+                done += Parallel(self.n_jobs)(
+                    delayed(_work_afar)(task, settings, end, *jobs[k].arguments, earlier)
+                    for k in batch
+                )
+            else:
+                done += run.each(work, batch, len(batch) if cost > THREAD_COST else 1)
+            earlier = [result for result, _ in done]
+        if overall:
+            overall.end()
+        run.other_complaints += [complaint for _, complaints in done for complaint in complaints]
+        return earlier
 
 
-def _work(
-    task: Callable[..., T], settings: Settings, end: float, X: MatrixLike, job: tuple
+class Scored(CrossValidated):
+    """The same with a `scoring` argument."""
+
+    scoring: str | Callable[..., float] | None
+
+    def _scorer(self) -> Callable[..., float]:
+        """One that is only named takes the sample weights, with routing as without."""
+        if callable(self.scoring):
+            return get_scorer(self.scoring)
+        default = "accuracy" if is_classifier(self) else "r2"
+        unset = self.scoring is None or is_named(self.scoring, "warn")
+        with config_context(enable_metadata_routing=True):
+            scorer = get_scorer(default if unset else self.scoring)
+            return scorer.set_score_request(sample_weight=True)
+
+    def _scorer_metadata(self, run: Run, weights: Array | None) -> Keywords:
+        if "scorer" in run.metadata:
+            return dict(run.metadata["scorer"].score)
+        return {} if weights is None else {"sample_weight": weights}
+
+    def _scoring_methods(self) -> tuple[str, ...]:
+        return ("fit",)
+
+    def get_metadata_routing(self) -> MetadataRouter:
+        """Return the routes to the splitter and the scorer."""
+        mapping = MethodMapping()
+        for caller in self._scoring_methods():
+            mapping.add(caller=caller, callee="score")
+        return super().get_metadata_routing().add(scorer=self._scorer(), method_mapping=mapping)
+
+
+def metadata_of(metadata: Keywords, rows: Array | slice, n_rows: int) -> Keywords:
+    """What a scorer is given with some of the rows."""
+    return {
+        key: np.asarray(value)[rows] if np.shape(value)[:1] == (n_rows,) else value
+        for key, value in metadata.items()
+    }
+
+
+def _in_processes(n_jobs: int | None) -> bool:
+    """Whether the user has given joblib a backend without shared memory, and work for it."""
+    backend, _ = get_active_backend(prefer="threads")
+    return not getattr(backend, "supports_sharedmem", False) and effective_n_jobs(n_jobs) > 1
+
+
+def _work_afar(
+    task: Callable[..., T], settings: Settings, end: float, *arguments: object
 ) -> tuple[T, list[str]]:
-    if end < np.inf:
-        settings = copy_settings(settings)
-        settings.max_time = max(end - time(), np.finfo(float).tiny)
+    """`end` is by the wall clock."""
+    settings = copy_settings(settings)
+    settings.max_time = max(end - time(), np.finfo(float).tiny)
     run = Run(settings)
-    return task(run, X, *job), run.complaints
-
-
-def _work_alone(
-    task: Callable[..., T], settings: Settings, end: float, X: MatrixLike, job: tuple
-) -> tuple[T, list[str]]:
-    with threads(1, pass_cost(X)):
-        return _work(task, settings, end, X, job)
+    with threads(1, np.inf):
+        return task(run, *arguments), run.complaints
 
 
 def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:
@@ -116,10 +276,14 @@ def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:
 
 
 def fold_weights(weights: Array | None, rows: Array | slice) -> Array | None:
-    """The weights of a fold's training or test rows."""
-    if weights is not None and not weights[rows].any():
+    """The weights of a fold's test rows."""
+    return None if weights is None else _with_weight(weights[rows])
+
+
+def _with_weight(weights: Array) -> Array:
+    if not weights.any():
         raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
-    return None if weights is None else weights[rows]
+    return weights
 
 
 def check_ratios(name: str, ratios: Unchecked) -> list[float]:

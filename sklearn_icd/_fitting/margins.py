@@ -92,10 +92,17 @@ class Margins:
 
     def model(self, x: Array) -> tuple[Array, Array]:
         """The coefficients and intercepts for the variables x, at which `datafit` stands."""
-        coef = x.reshape(-1, self.datafit.width).T.copy()
+        self.datafit.value()  # which brings b up to date
+        coefs, intercepts = self.models(x[None], self.datafit.b[None])
+        return coefs[0], intercepts[0]
+
+    def models(self, points: Array, intercepts: Array) -> tuple[Array, Array]:
+        """The same for several points, with the intercepts that the datafit had at each."""
+        coefs = points.reshape(len(points), -1, self.datafit.width).swapaxes(1, 2)
         if self.constant is not None:
-            return coef[:, :-1].copy(), coef[:, -1] * self.constant
-        return coef, self.datafit.intercept(x)
+            return coefs[..., :-1].copy(), coefs[..., -1] * self.constant
+        shift = self.datafit.columns.shift
+        return coefs.copy(), intercepts - (0 if shift is None else coefs @ shift)
 
     def separates(self, penalty: Penalty, x: Array, labels: Array) -> bool:
         """Whether the unpenalised features alone tell all classes apart."""

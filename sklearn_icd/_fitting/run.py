@@ -23,10 +23,11 @@ from .._engine.cures.primal import minimise_primal, storage_cost
 from .._engine.planning.assemble import minimise
 from .._engine.planning.plan import Plan
 from .._engine.planning.resolve import METHOD, resolve
-from .._engine.planning.settings import Settings, check_settings, seeded
+from .._engine.planning.settings import Settings, check_settings, copy_settings, seeded
 from .._engine.resources import thread_count, threads
 from .._typing import Array, Attributes, Blocks, Keywords
 from .callbacks import Callbacks
+from .progress import Progress
 
 T = TypeVar("T")
 #: From a problem and `tol`.
@@ -80,6 +81,26 @@ class Run:
         self.model_so_far: Callable[[], Attributes] = dict
         #: Brings what `model_so_far` reads up to date with the problem that is being solved.
         self.refresh_model: Callable[[], None] = lambda: None
+        #: Who hears of each solve of a path.
+        self.progress: Progress | None = None
+        #: Whether the models of a path are handed out, and so rounded to X's dtype.
+        self.stores = False
+
+    @property
+    def abandoned(self) -> bool:
+        """Whether another thread has failed, so that no result is wanted."""
+        return bool(self._abandoned[0])
+
+    def is_late(self) -> bool:
+        """Whether `max_time` is up."""
+        return perf_counter() - self.started > (self.settings.max_time or np.inf)
+
+    def aside(self, max_time: float | None) -> Run:
+        """For solves that only lead up to this run's. Its clock is this one's."""
+        run = copy(self)
+        run.settings, run.callbacks, run.outcomes = copy_settings(self.settings), None, []
+        run.settings.max_time, run.other_complaints = max_time, []
+        return run
 
     def plan(self, problem: Problem) -> Plan:
         """The settings for a problem."""
@@ -97,8 +118,7 @@ class Run:
     ) -> Outcome:
         """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
         plan = plan or self.plan(problem)
-        observer = self._observe if self.callbacks and self.callbacks.listening else None
-        monitor = Monitor(problem, plan, self.started, observer, abandoned=self._abandoned)
+        monitor = self.monitor(problem, plan)
         if certifier is None:
             minimise_primal(problem, plan, monitor)
         else:
@@ -107,7 +127,15 @@ class Run:
         found = last.gap if last.gaps is None else last.gaps
         if certifier is None:
             found = found + storage_cost(problem, last.gradient)
-        found = problem.scale * found
+        return self.record(problem, plan, monitor, found)
+
+    def monitor(self, problem: Problem, plan: Plan) -> Monitor:
+        observer = self._observe if self.callbacks and self.callbacks.listening else None
+        return Monitor(problem, plan, self.started, observer, abandoned=self._abandoned)
+
+    def record(self, problem: Problem, plan: Plan, monitor: Monitor, gap: Array | float) -> Outcome:
+        """Keep the outcome of a solve. `gap` is the engine's, for each target."""
+        found = problem.scale * gap
         gaps = found.tolist() if isinstance(found, np.ndarray) else [float(found)]
         epochs = [monitor.epochs] * len(gaps)
         outcome = Outcome(

@@ -13,11 +13,15 @@ from .._dask.remote import Remote
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite, Datafit
 from .._engine.losses import RowLoss, Squared
+from .._engine.matrices import Matrix
+from .._engine.paths.shifts import shifted_solutions
+from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty
 from .._engine.planning.plan import Plan
 from .._engine.planning.settings import is_whole
-from .._typing import Array, Attributes, MatrixLike, Unchecked
+from .._typing import Array, Attributes, Unchecked
 from .inputs import check_targets, make_design
+from .path import Path
 from .run import Run
 
 
@@ -77,6 +81,12 @@ class Squares:
                 return
             run.solve(problem, plan)
 
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        """For falling multiples of the penalty. x is the start, and is overwritten."""
+        raise NotImplementedError
+
     def intercepts(self, coef: Array) -> Array:
         """The best intercept for each row of `coef`."""
         return self.offsets - coef @ self.means
@@ -102,13 +112,9 @@ class LeastSquares(Squares):
 
     joint = True
 
-    def __init__(self, X: MatrixLike, y: Array, weights: Array | None, intercept: bool) -> None:
-        self.weights, self.intercept, self.dtype, self.flat = (
-            weights,
-            intercept,
-            X.dtype,
-            y.ndim == 1,
-        )
+    def __init__(self, matrix: Matrix, y: Array, weights: Array | None, intercept: bool) -> None:
+        self.weights, self.intercept, self.flat = weights, intercept, y.ndim == 1
+        self.dtype = np.dtype(np.float32 if matrix.single else np.float64)
         self.total = float(len(y) if weights is None else weights.sum())
         self.Y = y.reshape(len(y), -1)
         self.offsets = np.zeros(self.Y.shape[1])
@@ -122,12 +128,38 @@ class LeastSquares(Squares):
         probe = None
         if self.Y.shape[1] == 1:
             probe = -self.Y[:, 0] if weights is None else -self.Y[:, 0] * weights
-        self.design = make_design(X, weights, intercept, probe)
+        self.design = make_design(matrix, weights, intercept, probe)
         self.means = self.design.means
 
     def datafit(self, targets: slice) -> Composite:
         loss = RowLoss(Squared(), self.Y[:, targets], self.weights)
         return Composite(self.design, loss, first_gradient=self.design.probed)
+
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        problem = Problem(self.datafit(slice(target, target + 1)), penalty, x, 1 / self.total)
+        return Path(problem, factors, self._guide(run, problem, factors), run.stores).follow(run)
+
+    def _guide(self, run: Run, problem: Problem, factors: Array) -> tuple[Array, Array] | None:
+        """On sparse data, the alphas of a plain ridge share their products."""
+        penalty, datafit = problem.penalty, problem.datafit
+        if not (self.design.matrix.sparse and penalty.smooth and factors.all()) or problem.x.any():
+            return None
+        if len(factors) == 1 or not (penalty.ridge == 1).all():
+            return None
+        rhs, null_value = -datafit.gradient(), datafit.value()[0]
+        points = shifted_solutions(
+            self.design.hessian, rhs, factors, null_value, run.settings.tol, run.is_late
+        )
+        return points, -(points @ self.design.hessian.means)
+
+    def centred_predictions(self, rows: Array, found: Solutions) -> Array:
+        """Of `Y` on some rows, with a column for each model."""
+        if not len(found.used):
+            return np.zeros((len(rows), len(found.table)))
+        columns = self.design.matrix.take(found.used).take_rows(rows)
+        return columns.dot(found.table.T) - found.table @ self.design.hessian.means[found.used]
 
 
 def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
@@ -160,4 +192,5 @@ def make_squares(X: Training, y: Unchecked, weights: Array | None, owner: BaseEs
     """For a checked X and the user's y."""
     if isinstance(X, Partitions):
         return PartitionedSquares(X, owner.fit_intercept)
-    return LeastSquares(X, check_targets(y, X.shape[0], owner), weights, owner.fit_intercept)
+    y = check_targets(y, X.shape[0], owner)
+    return LeastSquares(Matrix.wrap(X), y, weights, owner.fit_intercept)

@@ -2,15 +2,10 @@
 
 from libc.math cimport INFINITY
 
-from ..certificates.base cimport Certifier, Verdict
 from ..runtime cimport hear_signals
-from ..selection.base cimport Selector
-from ..subproblem.model cimport Limits, is_past
-from ..updates.base cimport Update
+from ..subproblem.model cimport is_past
 from ..vectors cimport clear
-from ..workspace cimport Index, Workspace, index_array, reserve
-from .monitor cimport Monitor
-from .pace cimport Pace
+from ..workspace cimport index_array, reserve
 
 from .. import prices
 from .trace import Step, listener
@@ -34,20 +29,9 @@ cdef class Solver(Workspace):
     and their gain. It is tried ever more rarely while it does not help.
     """
 
-    cdef Selector selector
-    cdef Update update
-    cdef Limits limits
-    cdef Pace pace
-    cdef double* nothing
-    cdef object remedy, listen, point, before
-    cdef Index rounds, next_remedy
-    cdef double last_error
-
     def __init__(self, problem, plan, Selector selector, Update update, remedy=None):
         self.selector, self.update, self.remedy, self.point = selector, update, remedy, problem.x
-        self.listen, self.next_remedy, self.last_error = listener.get(), FIRST_REMEDY, INFINITY
-        self.pace = Pace.__new__(Pace)
-        self.pace.ended = selector.datafit.work
+        self.listen, self.pace = listener.get(), Pace.__new__(Pace)
         datafit, most = problem.datafit, plan.inner_max_iter
         self.limits.alpha = plan.inner_alpha or 0.0
         self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
@@ -62,15 +46,25 @@ cdef class Solver(Workspace):
 
     def minimise(self, Certifier certifier, Monitor monitor):
         """Move the problem's point towards the minimum until the monitor is satisfied."""
-        self.limits.deadline = monitor.deadline
         with nogil:
-            monitor.begin(self.selector.per_epoch)
-            certifier.certify()
-            while not monitor.finished(certifier):
-                self._round(monitor, &certifier.verdict)
-                certifier.certify()
-        monitor.cut_short += self.update.cut_short
+            self.run(certifier, monitor, False)
         monitor.certificate = certifier.certificate()
+
+    cdef int run(self, Certifier certifier, Monitor monitor, bint at_once) except -1 nogil:
+        """`at_once` goes by the certifier's last verdict for a first round, and saves a pass."""
+        self.limits.deadline = monitor.deadline
+        self.rounds, self.next_remedy, self.last_error = 0, FIRST_REMEDY, INFINITY
+        self.pace.total, self.pace.ended = 0, self.selector.datafit.work
+        self.update.restart()
+        monitor.begin(self.selector.per_epoch)
+        if at_once and not is_past(monitor.deadline):
+            self._round(monitor, &certifier.verdict)
+        certifier.certify()
+        while not monitor.finished(certifier):
+            self._round(monitor, &certifier.verdict)
+            certifier.certify()
+        monitor.cut_short += self.update.cut_short
+        return 0
 
     cdef int _round(self, Monitor monitor, const Verdict* verdict) except -1 nogil:
         cdef Index count = 0, most = monitor.allowance()
@@ -102,7 +96,7 @@ cdef class Solver(Workspace):
             monitor.inner_iterations += _try_remedy(self, verdict.objective)
         return 0
 
-    cdef inline bint _is_late(self, Index count) noexcept nogil:
+    cdef bint _is_late(self, Index count) noexcept nogil:
         cdef bint worth_a_look = self.selector.choice.count > 1 or count % UNITS_UNTIMED == 0
         return worth_a_look and is_past(self.limits.deadline)
 

@@ -17,6 +17,7 @@ cdef class Monitor(Workspace):
     cdef bint verbose, may_be_paced
     cdef double* table
 
+    cdef void reset(self) noexcept nogil
     cdef void begin(self, Index per_epoch) noexcept nogil
     cdef Index allowance(self) noexcept nogil
     cdef int finished(self, Certifier certifier) except -1 nogil

@@ -54,6 +54,11 @@ cdef class Monitor(Workspace):
         self.started = perf_counter() - (0 if started is None else time.perf_counter() - started)
         self.deadline, self.per_epoch = self.started + (plan.max_time or INFINITY), 1
 
+    cdef void reset(self) noexcept nogil:
+        """Forget the record, for the next problem of a path."""
+        self.block_updates = self.inner_iterations = self.cut_short = self.n_rows = 0
+        self.converged = self.stalled = self.timed_out = False
+
     cdef void begin(self, Index per_epoch) noexcept nogil:
         """Start, or go on counting from a point or with a problem that has been changed."""
         self.per_epoch, self.check_every = per_epoch, self.asked_check_every or per_epoch

@@ -51,11 +51,22 @@ _LEAST_TOO_LATE = (
 
 def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
     """Minimise. Then, of the points that fit equally well, go to the one of least norm."""
+    cold = prepare_primal(problem)
+    _minimise(problem, plan, monitor, gives_way=True)
+    apply_cures(problem, plan, monitor, cold)
+
+
+def prepare_primal(problem: Problem) -> bool:
+    """What comes before the loop. Return whether that starts from zero."""
     cold = not np.count_nonzero(problem.x) or _drop_bad_start(problem)
     datafit = problem.datafit.composite
     if problem.penalty.has_unpenalised and datafit is not None and datafit.loss.saturates:
         datafit.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()
-    _minimise(problem, plan, monitor, gives_way=True)
+    return cold
+
+
+def apply_cures(problem: Problem, plan: Plan, monitor: Monitor, cold: bool) -> None:
+    """What comes after it."""
     _pass_outliers(problem, plan, monitor)
     if not (monitor.converged or monitor.stalled) or monitor.interrupted:
         return

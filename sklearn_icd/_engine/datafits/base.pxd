@@ -33,6 +33,7 @@ cdef class Datafit(Workspace):
     cdef readonly object diagonal
     cdef public bint keep_gradient, ill_conditioned, has_coordinates
     cdef const double* _diagonal
+    cdef double* intercepts
 
     cdef int place(self, const double* x) except -1 nogil
     cdef int freshen(self, const double* x) except -1 nogil

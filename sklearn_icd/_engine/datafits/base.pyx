@@ -53,6 +53,8 @@ cdef class Datafit(Workspace):
         The cost of a full gradient.
     work
         The cost of all that it, and the loop's other parts, have done so far.
+    intercepts
+        Those that are minimised out, or NULL. Before `place`, a guess may be written there.
     keep_gradient
         Set by greedy rules: update the full gradient after a step, where that is cheaper.
     ill_conditioned

@@ -2,7 +2,8 @@
 
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
-from ..vectors cimport add, any_nonzero, clear, copy, dot, gather
+from ..matrices.lines cimport Line, line_squares
+from ..vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather
 from ..workspace cimport Index, doubles, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
 
@@ -44,8 +45,7 @@ cdef class Quadratic(Datafit):
         cdef Index j
         if self.cheap_rows:
             clear(self._slope, self.size)
-            if any_nonzero(x, self.size):
-                self.hessian.multiply(x, self.width, self._slope)
+            self._add_image(x)
             add(1, self._linear, self.size, self._slope)
             self.travel, self.work = 0, self.work + self.cost
         else:
@@ -56,6 +56,15 @@ cdef class Quadratic(Datafit):
                 self.step(self.hessian.everything(), self.hessian.size, self.moves)
         copy(x, self.size, self._x)
         return 0
+
+    cdef int _add_image(self, const double* x) except -1 nogil:
+        """To a slope of zero. The rows of a dense matrix that meet zeros are passed over."""
+        if not any_nonzero(x, self.size):
+            return 0
+        if self.hessian.is_sparse or all_nonzero(x, self.size):
+            return self.hessian.multiply(x, self.width, self._slope)
+        cdef const Index* rows = self.hessian.everything()
+        return self.hessian.add_rows(rows, self.hessian.size, x, self.width, self._slope)
 
     cdef int step(self, const Index* rows, Index count, const double* t) except -1 nogil:
         """Add t to some rows of x."""
@@ -85,7 +94,10 @@ cdef class Quadratic(Datafit):
     cdef const double* values(self) except NULL nogil:
         cdef Index i, j, k
         clear(self.found, self.width)
-        for i in range(self.hessian.size):
+        if self.width == 1:
+            self.found[0] = dot(self._x, self._slope, self.size)
+            self.found[0] += dot(self._x, self._linear, self.size)
+        for i in range(self.hessian.size if self.width > 1 else 0):
             for k in range(self.width):
                 j = i * self.width + k
                 self.found[k] += self._x[j] * (self._slope[j] + self._linear[j])
@@ -112,6 +124,25 @@ cdef class Quadratic(Datafit):
 
     def unit_coordinates(self, bint greedy, bint grouped):
         return self.hessian.unit_coordinates(self.diagonal)
+
+
+cdef class SquaresByGram(Quadratic):
+    """|A x - y|^2 / 2, from H = A'A, linear = -A'y and constant = y'y / 2."""
+
+    cdef const double* values(self) except NULL nogil:
+        Quadratic.values(self)
+        self.found[0] = max(self.found[0], 0.0)
+        return self.found
+
+    cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
+        out[0] = 2 * self.constant[0] + line_squares(Line(self.size, NULL, x, False), self._diagonal)
+        return 0
+
+    cdef double depth(self) except? -1 nogil:
+        return self.values()[0]
+
+    cdef double gap_of_scaling(self, double scale) except? -1 nogil:
+        return (1 - scale) ** 2 * self.values()[0] if scale != 1 else 0
 
 
 cdef class QuadraticPart(Part):

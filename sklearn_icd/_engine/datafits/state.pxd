@@ -17,7 +17,6 @@ cdef class ScoresState(Datafit):
     cdef const double* squares
     cdef const double* magnitude
     cdef double* _raw
-    cdef double* intercepts
     cdef Evaluation current, trial
     cdef double* current_numbers
     cdef double* trial_numbers

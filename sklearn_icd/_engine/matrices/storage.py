@@ -20,6 +20,18 @@ class ColumnSums(NamedTuple):
     probed: Array
 
 
+class Scatter(NamedTuple):
+    """Of some weighted rows of [A, Y], whose mean is `anchor + offset`."""
+
+    total: float  #: the sum of the weights
+    anchor: Array
+    offset: Array
+    #: The diagonal before centring took from it, which sets the rounding errors.
+    squares: Array
+    #: The sum of the outer products of the rows' differences from their mean.
+    matrix: Array
+
+
 def as_lines(X: MatrixLike) -> tuple[Lines, bool]:
     """X's lines, without a copy where its layout allows, and whether they are its rows."""
     if not isinstance(X, np.ndarray):

@@ -55,6 +55,7 @@ cdef class Penalty(Workspace):
 
     cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil
     cdef int select_target(self, Penalty whole, Index target) except -1 nogil
+    cdef int scale(self, Penalty base, double factor) except -1 nogil
     cdef void fill_ridge(self, double* out) noexcept nogil
     cdef int find_face(self, const double* x, Face face) except -1 nogil
     cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil

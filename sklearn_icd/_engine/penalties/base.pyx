@@ -52,6 +52,9 @@ cdef class Penalty(Workspace):
     cdef int select_target(self, Penalty whole, Index target) except -1 nogil:
         """Become the penalty on one variable of every unit. Only for independent targets."""
 
+    cdef int scale(self, Penalty base, double factor) except -1 nogil:
+        """Become `factor` times another of this class, which outlives this. Only paths need it."""
+
     cdef void fill_ridge(self, double* out) noexcept nogil:
         """Write the curvature that psi adds to each variable everywhere."""
 
@@ -234,6 +237,23 @@ cdef class Penalty(Workspace):
         cdef Penalty blank = type(self).__new__(type(self))
         blank.polyhedral = self.polyhedral
         return blank
+
+    def times(self, double factor):
+        """A multiple of psi."""
+        cdef Penalty multiple = self.blank()
+        multiple.whole, multiple.sum_constrained = self, self.sum_constrained
+        multiple._starts_array, multiple._members_array = self._starts_array, self._members_array
+        multiple.scale(self, factor)
+        return multiple
+
+    def dual_norm(self, sizes):
+        """The least multiple of psi's kinks that holds x at zero against any gradient whose entries
+        have these sizes. Variables without a kink are left out; infinite if all are."""
+        raise NotImplementedError
+
+    def become(self, double factor):
+        """Of a result of `times`: change its factor."""
+        self.scale(self.whole, factor)
 
     def restrict(self, units):
         """The penalty on `variables(units)`."""

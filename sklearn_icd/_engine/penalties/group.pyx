@@ -124,12 +124,35 @@ cdef class Group(Penalty):
         self._survey_strengths()
         return 0
 
+    cdef int scale(self, Penalty base, double factor) except -1 nogil:
+        cdef const double* strength = (<Group>base).strength
+        cdef Index u
+        self.n_units, self.size, self.width = base.n_units, base.size, base.width
+        self._starts, self._members = base._starts, base._members
+        reserve(self, &self.selected_strengths, self.n_units)
+        for u in range(self.n_units):
+            self.selected_strengths[u] = INFINITY if isinf(strength[u]) else factor * strength[u]
+        self.strength = self.selected_strengths
+        self.l1, self.l2 = factor * (<Group>base).l1, factor * (<Group>base).l2
+        self._survey_strengths()
+        return 0
+
     cdef void fill_ridge(self, double* out) noexcept nogil:
         fill(out, self.size, self.l2)
 
     @property
     def strengths(self):
         return double_array(self.strength, self.n_units)
+
+    def dual_norm(self, sizes):
+        """A bound on it, if there is an L1 term too."""
+        cdef const double* size = doubles(sizes, self.size)
+        cdef double largest = -1
+        cdef Index u
+        for u in range(self.n_units):
+            if self.strength[u] + self.l1 > 0:
+                largest = max(largest, self._norm(u, size, 1, 0) / (self.strength[u] + self.l1))
+        return largest if largest >= 0 else INFINITY
 
     def feasible(self, x):
         """x with the excluded groups at zero."""

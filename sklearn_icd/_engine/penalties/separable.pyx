@@ -124,6 +124,19 @@ cdef class Separable(Penalty):
         self._survey_terms()
         return 0
 
+    cdef int scale(self, Penalty base, double factor) except -1 nogil:
+        cdef Index j
+        cdef Terms t
+        self.n_units, self.size, self.width = base.n_units, base.size, base.width
+        self._step = (<Separable>base)._step
+        reserve_bytes(self, <void**>&self.selected, (self.size if self._step else 1) * sizeof(Terms))
+        for j in range(self.size if self._step else 1):
+            t = (<Separable>base).terms(j)
+            self.selected[j] = Terms(factor * t.l1, factor * t.l2, t.lower, t.upper)
+        self._terms = self.selected
+        self._survey_terms()
+        return 0
+
     cdef void fill_ridge(self, double* out) noexcept nogil:
         cdef Index j
         for j in range(self.size):
@@ -136,6 +149,15 @@ cdef class Separable(Penalty):
             return self._table
         rows = self.size if self._step else 1
         return double_array(<const double*>self._terms, 4 * rows).reshape(rows, 4)
+
+    def dual_norm(self, sizes):
+        cdef const double* size = doubles(sizes, self.size)
+        cdef double largest = -1
+        cdef Index j
+        for j in range(self.size):
+            if self.terms(j).l1 > 0:
+                largest = max(largest, size[j] / self.terms(j).l1)
+        return largest if largest >= 0 else INFINITY
 
     def feasible(self, x):
         """The nearest point of the box."""

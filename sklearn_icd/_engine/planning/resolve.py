@@ -45,7 +45,7 @@ def resolve(problem: Problem, settings: Settings) -> Plan:
     """Settings that contradict each other are an error. The steps below fill in a draft."""
     plan = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
     plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if problem.preferred and _leaves_method_open(settings):
+    if problem.preferred and leaves_method_open(settings):
         vars(plan).update(problem.preferred)
     _resolve_structure(problem, plan)
     _resolve_blocks(problem, plan)
@@ -67,7 +67,7 @@ def resolve(problem: Problem, settings: Settings) -> Plan:
     return Plan(*setting_values(plan))
 
 
-def _leaves_method_open(settings: Settings) -> bool:
+def leaves_method_open(settings: Settings) -> bool:
     values = _method_values(settings)
     return set(map(type, values)) == {str} and set(values) == {"auto"}
 

@@ -15,6 +15,7 @@ cdef class Update(Workspace):
         self.cut_short += iterations >= limits.max_iter
         return iterations
 
+    cdef void restart(self) noexcept nogil
     cdef int begin(self) except -1 nogil
     cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil
     cdef int end(self) except -1 nogil

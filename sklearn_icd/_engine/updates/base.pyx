@@ -6,6 +6,10 @@ from ..subproblem.model cimport as_tolerance
 cdef class Update(Workspace):
     """Moves the block that has been chosen. `cut_short` counts the solves at `inner_max_iter`."""
 
+    cdef void restart(self) noexcept nogil:
+        """The loop starts, maybe again and under another strength of the penalty."""
+        self.cut_short = 0
+
     cdef int begin(self) except -1 nogil:
         """A round starts."""
         return 0

@@ -111,6 +111,9 @@ cdef class NewtonUpdate(BlockUpdate):
         BlockUpdate.__init__(self, block, rule, relaxation)
         self.solver, self.bound = solver, bound
 
+    cdef void restart(self) noexcept nogil:
+        self.cut_short = self.proposals = 0
+
     cdef Index propose(self, const Limits* limits) except -1 nogil:
         self.block.aim(self.bound)
         self.proposals += 1

@@ -1,0 +1,25 @@
+"""The duality gap of least squares that are known only by their Gram matrix."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ..core.problem import Problem
+from .certificate import Certificate
+from .plain_gap import PlainGap
+
+#: The share of `tol` that the gap may take. The rest is for the Gram matrix's rounding errors.
+GAP_SHARE = 0.5
+
+
+class GramGap(PlainGap):
+    """It cannot be refined without the data, so a point that would need that is `obstructed`."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, GAP_SHARE * tol, True, False, False, False)
+
+    def reviewed(self, plain: Certificate, clearly_passes: bool) -> Certificate:
+        return self.last_look(plain)
+
+    def last_look(self, last: Certificate) -> Certificate:
+        return replace(last, obstructed=True, floor=-1.0)

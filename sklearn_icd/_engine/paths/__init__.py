@@ -1,0 +1,1 @@
+"""One problem under a sequence of multiples of its penalty."""

@@ -1,0 +1,21 @@
+from ..._typing import Array
+from ..certificates.base import Certifier
+from ..core.loop import Solver
+from ..core.monitor import Monitor
+from ..core.problem import Problem
+from .trail import Trail
+
+class Follower:
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        certifier: Certifier,
+        monitor: Monitor,
+        trail: Trail,
+        factors: Array,
+        pauses: Array,
+        guide: tuple[Array, Array] | None = None,
+    ) -> None: ...
+    def advance(self) -> bool: ...
+    def keep(self, objective: float, gap: float) -> None: ...

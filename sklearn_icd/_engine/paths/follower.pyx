@@ -1,0 +1,85 @@
+"""The loop, again and again, as the penalty's strength changes."""
+
+from ..certificates.base cimport Certifier
+from ..core.loop cimport Solver
+from ..core.monitor cimport Monitor
+from ..datafits.base cimport WORKING_SET, Datafit
+from ..penalties.base cimport Penalty
+from ..runtime cimport hear_signals
+from ..workspace cimport Index, array_data, doubles
+from .predictor cimport Predictor
+from .trail cimport Facts, Trail
+
+
+cdef class Follower:
+    """Solves a problem for each of `factors` that the trail lacks, with one solver and its caches.
+
+    The problem's penalty comes from `Penalty.times`. `pauses` marks the factors after which Python
+    has work to do.
+    """
+
+    cdef Solver solver
+    cdef Certifier certifier
+    cdef Monitor monitor
+    cdef Predictor predictor
+    cdef Trail trail
+    cdef Datafit datafit
+    cdef Penalty penalty
+    cdef object arrays
+    cdef const double* x
+    cdef const double* factors
+    cdef const char* pauses
+    cdef Index length
+    #: Whether the certifier's verdict is that of the last factor.
+    cdef bint has_verdict
+
+    def __init__(
+        self, problem, Solver solver, Certifier certifier, Monitor monitor, Trail trail, factors,
+        pauses, guide=None,
+    ):
+        self.solver, self.certifier, self.monitor, self.trail = solver, certifier, monitor, trail
+        self.datafit, self.penalty, self.length = problem.datafit, problem.penalty, len(factors)
+        self.predictor, self.arrays = Predictor(problem, trail, guide), (problem.x, factors, pauses)
+        self.x, self.factors = doubles(problem.x, 0), doubles(factors, 0)
+        self.pauses = <const char*>array_data(pauses, "?", 1, self.length)
+
+    def advance(self):
+        """Go on to the end, and return False; or to a pause or a failure, and return True.
+
+        The monitor then tells of that solve, and `keep` has to follow.
+        """
+        cdef bint paused = False
+        with nogil:
+            while self.trail.count < self.length and not paused:
+                self._solve(self.factors[self.trail.count])
+                paused = self.pauses[self.trail.count] or not self.monitor.converged
+                paused |= self.monitor.interrupted or self.monitor.cut_short > 0
+                if not paused:
+                    self._keep(self.certifier.verdict.objective, self.certifier.verdict.gap)
+                hear_signals()
+        if paused:
+            self.monitor.certificate = self.certifier.certificate()
+        return paused
+
+    def keep(self, double objective, double gap):
+        """Add the point as it now stands to the trail."""
+        self.monitor.doubt = None
+        self._keep(objective, gap)
+
+    cdef int _solve(self, double factor) except -1 nogil:
+        self.penalty.scale(self.penalty.whole, factor)
+        self.monitor.reset()
+        if factor:
+            self.predictor.predict(factor)
+        cdef bint at_once = self.has_verdict and self.solver.selector.reach == WORKING_SET
+        self.has_verdict = True
+        return self.solver.run(self.certifier, self.monitor, at_once)
+
+    cdef int _keep(self, double objective, double gap) except -1 nogil:
+        cdef Index per_epoch = self.monitor.per_epoch
+        cdef Index epochs = (self.monitor.block_updates + per_epoch - 1) // per_epoch
+        self.datafit.values()  # which brings the intercepts up to date
+        return self.trail.keep(
+            self.x, self.datafit.intercepts,
+            Facts(self.factors[self.trail.count], objective, gap, epochs),
+        )

@@ -1,0 +1,98 @@
+"""A guess at the next solution of a path, from the last ones."""
+
+from libc.math cimport log
+
+from ..vectors cimport add, copy
+from ..workspace cimport doubles, reserve
+
+cdef enum:
+    POINTS = 3  # a parabola
+
+
+cdef class Predictor(Workspace):
+    """Moves the problem's point to its guess, if the objective is lower there.
+
+    A Lasso's path is straight between two changes of its support. Others are smooth in the
+    logarithm of the strength. A `guide` is the points and the intercepts of a like problem, such as
+    another fold's, whose steps are then taken instead.
+    """
+
+    def __init__(self, problem, Trail trail, guide=None):
+        self.datafit, self.penalty, self.trail = problem.datafit, problem.penalty, trail
+        self.arrays, self.x = (problem.x, guide), doubles(problem.x, self.penalty.size)
+        if guide is not None:
+            self.guide, self.guide_intercepts = doubles(guide[0], 0), doubles(guide[1], 0)
+        self.linear = self.datafit.quadratic and self.penalty.polyhedral
+        self.linear &= self.penalty.needs_scaling
+        reserve(self, &self.before, self.penalty.size)
+        reserve(self, &self.intercepts_before, self.datafit.width)
+
+    cdef int predict(self, double factor) except -1 nogil:
+        """The point is the trail's last, and the penalty has its new `factor` already."""
+        cdef Index size = self.penalty.size, width = self.datafit.width
+        cdef double* intercepts = self.datafit.intercepts
+        cdef double value = self.datafit.values()[0]
+        copy(self.x, size, self.before)
+        if intercepts != NULL:
+            copy(intercepts, width, self.intercepts_before)
+        if self.guide != NULL:
+            self._follow_guide()
+        elif not self._extrapolate(factor):
+            return 0
+        cdef double change = self._confine()
+        self.datafit.place(self.x)
+        if self.datafit.values()[0] - value + change <= 0:
+            return 0
+        copy(self.before, size, self.x)
+        if intercepts != NULL:
+            copy(self.intercepts_before, width, intercepts)
+        return self.datafit.place(self.x)
+
+    cdef void _follow_guide(self) noexcept nogil:
+        cdef Index k = self.trail.count, size = self.penalty.size, width = self.datafit.width
+        cdef Index back
+        for back in range(2 if k else 1):
+            add(1 - 2 * back, self.guide + (k - back) * size, size, self.x)
+            if self.datafit.intercepts != NULL and k:
+                add(
+                    1 - 2 * back, self.guide_intercepts + (k - back) * width, width,
+                    self.datafit.intercepts,
+                )
+
+    cdef bint _extrapolate(self, double factor) noexcept nogil:
+        """By Lagrange's formula. Return whether there are points to go by."""
+        cdef Index a, b, last = self.trail.count - 1, count = min(<Index>POINTS, last + 1)
+        cdef double[POINTS] nodes, weights
+        if count < 2 or self.trail.starts[last] == self.trail.starts[last + 1]:
+            return False
+        # Where variables have only just come or gone, older points would mislead.
+        if self.linear or (count > 2 and not _same_size(self.trail, last, last - 2)):
+            count = 2
+        for a in range(count):
+            nodes[a] = self.trail.facts(last - a).factor / factor
+            if not nodes[a] > 0:
+                return False
+            nodes[a] = nodes[a] - 1 if self.linear else log(nodes[a])
+        for a in range(count):
+            weights[a] = 1
+            for b in range(count):
+                if b != a and nodes[b] == nodes[a]:
+                    return False
+                weights[a] *= nodes[b] / (nodes[b] - nodes[a]) if b != a else 1
+        for a in range(count):
+            self.trail.add_point(last - a, weights[a] - (a == 0), self.x, self.datafit.intercepts)
+        return True
+
+    cdef double _confine(self) noexcept nogil:
+        """Keep the guess on the last point's face, and return the penalty's change."""
+        cdef double change = 0
+        cdef Index u
+        for u in range(self.penalty.n_units):
+            if not (self.penalty.unit_zero(u, self.before) and self.penalty.unit_zero(u, self.x)):
+                self.penalty.unit_confine(u, self.before, self.x)
+                change += self.penalty.unit_change(u, self.before, self.x)
+        return change
+
+
+cdef inline bint _same_size(Trail trail, Index one, Index other) noexcept nogil:
+    return trail.starts[one + 1] - trail.starts[one] == trail.starts[other + 1] - trail.starts[other]

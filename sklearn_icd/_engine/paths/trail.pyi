@@ -1,0 +1,6 @@
+from .solutions import Solutions
+
+class Trail:
+    count: int
+    def __init__(self, length: int, size: int, width: int) -> None: ...
+    def solutions(self) -> Solutions: ...

@@ -1,0 +1,209 @@
+"""Approximate leave-one-out (Rad and Maleki): one Newton step on the face, without each row."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.datafits import Composite
+from .._engine.hessians import GramHessian
+from .._engine.matrices import Matrix
+from .._engine.numerics import reciprocal
+from .._engine.paths.leverages import InverseUpdates
+from .._engine.paths.solutions import Solutions
+from .._engine.penalties import Penalty, Separable
+from .._engine.resources import require_memory
+from .._typing import Array
+from .folded_squares import FoldedSquares
+from .gram_squares import GramSquares
+from .leverages import (
+    CentredRows,
+    Spectrum,
+    centre_kernel,
+    forms_by_rows,
+    pseudo_spectrum,
+    ridge_spectra,
+)
+from .squares import LeastSquares, Squares
+
+#: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
+_CROWDED = 0.7
+#: A row whose leverage is within this of 1 has a direction of the face to itself.
+_SATURATED = 1e-6
+
+
+class RowErrors(NamedTuple):
+    """For each model: the weighted mean of the rows' errors, and its standard error."""
+
+    mean: Array
+    standard_error: Array
+    doubtful: Array
+
+
+def warn_of_doubts(owner: str, name: str, values: Array, doubtful: Array, remedy: str) -> None:
+    if doubtful.any():
+        least, most = values[doubtful].min(), values[doubtful].max()
+        warnings.warn(
+            f'In {owner}, cv="alo" cannot be trusted for {name} from {least:.3g} to {most:.3g}: '
+            f"the support there nears the number of rows. {remedy}, or use folds.",
+            stacklevel=2,
+        )
+
+
+def _require_room(order: int) -> None:
+    require_memory(40.0 * order**2, f'cv="alo" on {order} features', "Use folds.")
+
+
+def _free(penalty: Penalty, found: Solutions) -> Array:
+    """The table, with zeros for the variables that rest on a bound."""
+    assert isinstance(penalty, Separable)
+    terms = penalty.table
+    lower, upper = (terms[found.used] if len(terms) > 1 else terms).T[2:]
+    return found.table * ((lower < found.table) & (found.table < upper))
+
+
+def _path_spectra(gram: Array, free: Array, ridge: Array, factors: Array, n: int) -> list[Spectrum]:
+    """Those of the faces, in order. Without a ridge, each change of support is of rank one."""
+    if not ridge.any():
+        updates = InverseUpdates(gram, free)
+        signs = updates.signs[:, None]
+        return [
+            Spectrum(updates.directions.T, signs * (np.arange(len(signs))[:, None] < updates.ends))
+        ]
+    faces, spectra = free != 0, []
+    changes = np.flatnonzero((faces[1:] != faces[:-1]).any(axis=1)) + 1
+    for start, stop in pairwise([0, *changes, len(faces)]):
+        at, some = np.flatnonzero(faces[start]), factors[start:stop]
+        own = gram[np.ix_(at, at)]
+        found = ridge_spectra(own, ridge[at], some, n) if len(at) and some.all() else None
+        if not len(at):
+            found = [Spectrum(np.zeros((0, 0)), np.zeros((0, len(some))))]
+        for spectrum in found or [pseudo_spectrum(own, factor * ridge[at]) for factor in some]:
+            basis = np.zeros((len(gram), spectrum.basis.shape[1]))
+            basis[at] = spectrum.basis
+            spectra.append(Spectrum(basis, spectrum.gains))
+    return spectra
+
+
+def _used_columns(
+    folded: FoldedSquares, squares: Squares, used: Array
+) -> tuple[CentredRows, Array]:
+    """Some columns, and their Gram matrix."""
+    _require_room(len(used))
+    if isinstance(squares, GramSquares):
+        X = folded.X.X if len(used) == squares.order else folded.X.X[:, used]
+        return CentredRows(X, squares.means[used]), squares.gram[np.ix_(used, used)]
+    assert isinstance(squares, LeastSquares)
+    if not len(used):
+        return CentredRows(np.zeros((len(squares.Y), 0)), np.zeros(0)), np.zeros((0, 0))
+    hessian = squares.design.hessian.restrict(used)
+    return CentredRows(hessian.matrix.export(), hessian.means), hessian.dense()
+
+
+def squared_errors(
+    folded: FoldedSquares, squares: Squares, penalty: Penalty, factors: Array, found: Solutions
+) -> RowErrors:
+    """For a path of least squares under a penalty on single variables."""
+    y, weights, free = folded.y - squares.offsets[0], folded.weights, _free(penalty, found)
+    columns, gram = _used_columns(folded, squares, found.used)
+    spectra = _path_spectra(gram, free, penalty.ridge[found.used], factors, len(y))
+    count = len(y) if weights is None else np.count_nonzero(weights)
+    sums, coefs = np.zeros((3, len(factors))), np.ascontiguousarray(found.table.T)
+    for rows, some in columns.batches(len(factors)):
+        own = np.ones(len(y[rows])) if weights is None else weights[rows]
+        forms = [some.forms(spectrum) for spectrum in spectra]
+        room = forms[0] if len(forms) == 1 else np.hstack(forms)
+        np.subtract(1 - squares.intercept / squares.total, room, out=room)
+        if weights is not None:
+            room = 1 - own[:, None] * (1 - room)
+        sums[2] += len(room) - np.ones(len(room)) @ room
+        errors = some @ coefs
+        errors -= y[rows, None]
+        if room.min() < _SATURATED:
+            _slide(some, spectra, free, errors, room, _CROWDED * count)
+        errors /= room
+        errors *= errors
+        sums[0] += own @ errors
+        sums[1] += own @ np.square(errors, out=errors)
+    mean, second = sums[:2] / squares.total
+    spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
+    return RowErrors(mean, spread, sums[2] > _CROWDED * count)
+
+
+def _slide(
+    rows: CentredRows, spectra: list[Spectrum], free: Array, errors: Array, room: Array, most: float
+) -> None:
+    """Without a saturated row, such as the only one of its category, Newton's step is endless. The
+    penalty then pulls along it until a coefficient is zero. Supports above `most` are left alone.
+    """
+    saturated, first = room < _SATURATED, 0
+    room[saturated] = _SATURATED
+    saturated &= np.count_nonzero(free, axis=1) <= most
+    at = np.flatnonzero(saturated.any(axis=1))
+    for spectrum in spectra if len(at) else ():
+        images, count = (
+            CentredRows(rows.X[at], rows.means) @ spectrum.basis,
+            spectrum.gains.shape[1],
+        )
+        which, models = np.nonzero(saturated[at, first : first + count])
+        directions = (images[which] * spectrum.gains.T[models]) @ spectrum.basis.T
+        cells, points = (at[which], first + models), free[first + models]
+        signs = np.sign(errors[cells])
+        rates = -signs[:, None] * directions / np.where(points, points, np.inf)
+        errors[cells] += signs * reciprocal(rates.max(axis=1, initial=0))
+        room[cells], first = 1, first + count
+
+
+def left_out_scores(
+    datafit: Composite, penalty: Penalty, factors: Array, found: Solutions
+) -> tuple[Array, Array]:
+    """For a path of a pointwise loss: a row of raw predictions for each model, and the doubts."""
+    matrix, loss, free = datafit.matrix, datafit.loss, _free(penalty, found)
+    ridge, centred, n_rows = penalty.ridge, datafit.design.intercept, matrix.n_rows
+    count = n_rows if loss.weights is None else np.count_nonzero(loss.weights)
+    scores, doubtful = np.empty((len(factors), n_rows)), np.zeros(len(factors), bool)
+    forms = _Forms(matrix, ridge, centred)
+    for k, factor in enumerate(factors):
+        raw = matrix.dot(found.point(k))[:, None]
+        point = loss.evaluate(raw, found.intercepts[k].copy())
+        own = forms(found.used[free[k] != 0], point.curvature, factor)
+        leverages = own * point.curvature
+        steps = own * point.derivative[:, 0] / np.maximum(1 - leverages, _SATURATED)
+        scores[k] = raw[:, 0] + found.intercepts[k] + steps
+        # Half as many features as rows can separate any two classes.
+        doubtful[k] = not penalty.smooth and leverages.sum() > _CROWDED * count / 2
+    return scores, doubtful
+
+
+class _Forms:
+    """The rows' quadratic forms for one face after another, on the smaller side."""
+
+    def __init__(self, matrix: Matrix, ridge: Array, centred: bool) -> None:
+        self.matrix, self.ridge, self.centred = matrix, ridge, centred
+        self.face: Array | None = None
+
+    def __call__(self, face: Array, weights: Array, factor: float) -> Array:
+        total, n_rows = float(weights.sum()) * self.centred, len(weights)
+        forms = np.full(n_rows, 1 / total if total else 0.0)
+        if not len(face):
+            return forms
+        ridge = self.ridge[face]
+        wide = len(face) > n_rows and factor > 0 and ridge.all()
+        _require_room(n_rows if wide else len(face))
+        if self.face is None or not np.array_equal(face, self.face):
+            self.face, self.columns, self.kernel = face, self.matrix.take(face), None
+            self.exported = self.columns.export()
+        if wide:
+            if self.kernel is None:
+                means = self.columns.moments(None).sums / n_rows * self.centred
+                self.kernel = self.columns.row_gram(1 / ridge, means)
+            kernel = centre_kernel(self.kernel, weights) if total else self.kernel
+            return forms + forms_by_rows(kernel / factor, weights)
+        hessian = GramHessian(self.columns, weights, total)
+        spectrum = pseudo_spectrum(hessian.dense(), factor * ridge)
+        for rows, some in CentredRows(self.exported, hessian.means).batches(len(face)):
+            forms[rows] += some.forms(spectrum)[:, 0]
+        return forms

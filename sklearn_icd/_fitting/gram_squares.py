@@ -1,0 +1,207 @@
+"""Penalised least squares on the Gram matrix, for as long as its rounding errors allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+from math import isfinite
+
+import numpy as np
+
+from .._arguments import is_named
+from .._engine.certificates.gram_gap import GAP_SHARE, GramGap
+from .._engine.core.problem import Problem
+from .._engine.cures.primal import storage_cost
+from .._engine.datafits.design import FAR, Columns
+from .._engine.datafits.quadratic import SquaresByGram
+from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.matrices import Matrix
+from .._engine.matrices.scatter import Scatters
+from .._engine.matrices.storage import Scatter
+from .._engine.numerics import EPSILON, ROUNDING, USUAL_ROUNDING, is_faint
+from .._engine.paths.solutions import Solutions
+from .._engine.penalties import Penalty
+from .._engine.planning.settings import Settings
+from .._engine.prices import BLAS3_COST, DENSE_ORDER
+from .._engine.subproblem.preconditioners import BlockAngular
+from .._typing import Array
+from .inputs import make_design
+from .path import Path
+from .run import Run
+from .squares import LeastSquares, Squares
+
+#: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
+_PASSES, _SMALL_ORDER = 4, 128
+#: The parts' matrices may have twice the entries of X, or so many.
+_ENTRIES = 2**24
+#: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
+_ERROR_ACCURACY = 1e-9
+#: On a Gram matrix, a working set saves less than its copy costs.
+_ONE_BLOCK = {"selection": "cyclic", "blocks": "order", "block_size": 1.0}
+
+
+def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
+    """Whether the Gram matrix is smaller than X, and cheaper than so many solves' passes."""
+    order, chosen = matrix.n_columns, settings.preconditioner
+    if is_named(chosen, "block-angular") or isinstance(chosen, BlockAngular):
+        return False
+    small = order**2 <= _PASSES * matrix.cost if matrix.sparse else order <= matrix.n_rows
+    fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
+    cheap = BLAS3_COST * matrix.stored / matrix.n_rows < _PASSES * n_solves
+    return fits and cheap and (small or order <= _SMALL_ORDER)
+
+
+def scatters_of(
+    matrix: Matrix, Y: Array, weights: Array | None, parts: list[Array], intercept: bool
+) -> Scatters:
+    """Rows without weight are left out, once they are known to be finite."""
+    if weights is not None and not weights.all():
+        make_design(matrix, None, False)
+        parts = [rows[weights[rows] > 0] for rows in parts]
+    return Scatters(matrix, Y, weights, parts, intercept)
+
+
+class _Datafit(SquaresByGram):
+    """With what `storage_cost` asks for."""
+
+    b = 0.0
+    owner: GramSquares
+
+    @property
+    def columns(self) -> Columns:
+        squares, total = self.owner, self.owner.total * self.owner.intercept
+        centring = total * squares.means**2
+        if (centring > FAR * self.diagonal).any():
+            return Columns(squares.dtype == np.float32, squares.means, total, self.diagonal)
+        return Columns(squares.dtype == np.float32, None, total, self.diagonal + centring)
+
+
+class GramSquares(Squares):
+    """`on_data()` is the same problem, and takes over where the Gram matrix will not do."""
+
+    def __init__(
+        self,
+        scatter: Scatter,
+        matrix: Matrix,
+        y: Array,
+        intercept: bool,
+        on_data: Callable[[], LeastSquares],
+    ) -> None:
+        if not isfinite(scatter.squares.sum()):
+            on_data()  # which names the cause, if it is X
+            raise ValueError("The objective overflows: rescale the features or the targets.")
+        self.scatter, self.intercept, self._on_data = scatter, intercept, on_data
+        self.total, self.flat, self.order = scatter.total, y.ndim == 1, matrix.n_columns
+        self.dtype = np.dtype(np.float32 if matrix.single else np.float64)
+        means = scatter.anchor + scatter.offset
+        self.means, self.offsets = means[: self.order], means[self.order :]
+        self.gram = scatter.matrix[: self.order, : self.order].copy()
+        self.hessian = ExplicitHessian(self.gram)
+
+    @cached_property
+    def on_data(self) -> LeastSquares:
+        return self._on_data()
+
+    def datafit(self, targets: slice) -> _Datafit:
+        at = self.order + (targets.start or 0)
+        row = self.scatter.matrix[at]
+        datafit = _Datafit(self.hessian, -row[: self.order, None], row[at] / 2)
+        datafit.owner = self
+        return datafit
+
+    def _problem(self, target: int, penalty: Penalty, x: Array, scale: float) -> Problem:
+        problem = Problem(self.datafit(slice(target, None)), penalty, x, scale)
+        problem.preferred, problem.offsets = _ONE_BLOCK, self.offsets[target : target + 1]
+        return problem
+
+    def solve(
+        self,
+        run: Run,
+        penalty: Callable[[int, int], Penalty],
+        coef: Array,
+        scale: float,
+        alike: bool = True,
+    ) -> None:
+        before = len(run.outcomes)
+        if not all(self._solve(run, k, penalty(k, 1), x, scale) for k, x in enumerate(coef)):
+            del run.outcomes[before:]
+            self.on_data.solve(run, penalty, coef, scale, alike)
+
+    def _solve(self, run: Run, target: int, penalty: Penalty, x: Array, scale: float) -> bool:
+        if penalty.has_unpenalised:
+            return False
+        problem = self._problem(target, penalty, x, scale)
+        outcome = run.solve(problem, None, GramGap)
+        objective, used = outcome.rows[-1:, 3] / scale, np.arange(self.order)
+        error = self._rounding(target, penalty, np.ones(1), used, x[None], objective)[0]
+        stored = storage_cost(problem, problem.datafit.gradient())
+        outcome.gaps[0] += float(scale * (error + np.sum(stored)))
+        return bool(error <= _allowed(run) * objective[0]) and not outcome.stalled
+
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        count = 0 if penalty.has_unpenalised else np.count_nonzero(factors)
+        if count == 0:
+            return self.on_data.path(run, penalty, factors, x, target)
+        problem = self._problem(target, penalty, x, 1 / self.total)
+        found = Path(problem, factors[:count], None, run.stores, GramGap).follow(run)
+        count = len(found.table)
+        errors = self._rounding(
+            target, penalty, factors[:count], found.used, found.table, found.objectives
+        )
+        found.gaps[:] += errors
+        trusted = errors <= _allowed(run) * found.objectives
+        count = count if trusted.all() else int(trusted.argmin())
+        if count == len(factors) or run.abandoned:
+            return found
+        x[:] = found.point(count - 1) if count else 0
+        if run.progress is not None:
+            run.progress.go_back_to(count)
+        return found.followed_by(count, self.on_data.path(run, penalty, factors[count:], x, target))
+
+    def _rounding(
+        self,
+        target: int,
+        penalty: Penalty,
+        factors: Array,
+        used: Array,
+        points: Array,
+        objectives: Array,
+    ) -> Array:
+        """For each point: a bound on what the Gram matrix's errors add to the gap.
+
+        They are in proportion to the size of the terms that cancel in the residual. They blur the
+        objective, and they move the gradient, which counts against the L1 term or the ridge. A
+        faint ridge on several features leaves their coefficients open, and needs the data.
+        """
+        lengths = np.sqrt(self.scatter.squares)
+        sizes = np.abs(points) @ lengths[used] + lengths[self.order + target]
+        noise, lengths = ROUNDING * EPSILON * sizes, lengths[: self.order]
+        moved = noise * objectives * (penalty.dual_norm(lengths) / factors)
+        if not penalty.needs_scaling:
+            ridge = penalty.ridge
+            curved = ridge > 0
+            by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
+            moved = np.fmin(moved, by_ridge)
+            faint = is_faint(factors[:, None] * ridge[curved], self.hessian.diagonal[curved])
+            moved[faint.sum(axis=1) > 1] = np.inf
+        return noise * sizes + moved
+
+    def held_out_errors(self, test: Scatter, found: Solutions) -> Array | None:
+        """The mean squared errors on other rows; None if rounding would show in them."""
+        own, at = self.scatter, np.append(found.used, self.order)
+        vectors = np.empty((len(found.table), len(at)))
+        vectors[:, :-1], vectors[:, -1] = found.table, -1
+        apart = ((test.anchor - own.anchor) + (test.offset - own.offset))[at]
+        matrix = test.matrix if len(at) == len(test.matrix) else test.matrix[np.ix_(at, at)]
+        sums = (
+            np.einsum("aj,aj->a", vectors @ matrix, vectors) + test.total * (vectors @ apart) ** 2
+        )
+        noise = ROUNDING * EPSILON * (np.abs(vectors) @ np.sqrt(test.squares[at])) ** 2
+        return sums / test.total if (noise <= _ERROR_ACCURACY * sums).all() else None
+
+
+def _allowed(run: Run) -> float:
+    """The share of the objective that rounding may add to a gap."""
+    return (1 - GAP_SHARE) * max(run.settings.tol, USUAL_ROUNDING)

@@ -1,0 +1,101 @@
+"""One problem under a sequence of multiples of its penalty."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._engine.certificates.gap import GapCertifier
+from .._engine.core.loop import Solver
+from .._engine.core.problem import Problem
+from .._engine.cures.face_steps import parts_with_face_steps
+from .._engine.cures.primal import apply_cures, prepare_primal, storage_cost
+from .._engine.numerics import SURE_PIVOT
+from .._engine.paths.follower import Follower
+from .._engine.paths.solutions import Solutions
+from .._engine.paths.trail import Trail
+from .._typing import Array
+from .run import MakeCertifier, Outcome, Run
+
+
+@dataclass
+class Path:
+    """The `problem`'s penalty is multiplied by each of the `factors` in turn.
+
+    The residual, the working set, its Gram entries and its factor carry over.
+    """
+
+    problem: Problem
+    factors: Array
+    #: See `Predictor`.
+    guide: tuple[Array, Array] | None = None
+    #: Whether the gaps are to cover the rounding of the models to X's dtype.
+    stored: bool = False
+    #: For a datafit without data, and so without cures. The path ends where one would be needed.
+    certifier: MakeCertifier | None = None
+    #: May overrule the certificate of a problem with unpenalised variables.
+    review: Callable[[Problem, Outcome], None] | None = None
+
+    def follow(self, run: Run) -> Solutions:
+        """The objectives and gaps are the engine's, without the problem's `scale`."""
+        datafit, factors = self.problem.datafit, self.factors
+        trail = Trail(len(factors), datafit.size, datafit.width)
+        # A factor of zero takes the kinks away, and calls for another plan.
+        ends = [] if factors.all() else (np.flatnonzero(np.diff(factors > 0)) + 1).tolist()
+        for end in (*ends, len(factors)):
+            if not self._follow_to(end, run, trail):
+                break
+        return trail.solutions()
+
+    def _follow_to(self, end: int, run: Run, trail: Trail) -> bool:
+        ahead = self.factors[trail.count : end]
+        # What is decided once has to suit the faintest penalty, and constants the strongest.
+        penalty = self.problem.penalty.times(ahead.min())
+        problem = replace(self.problem, penalty=penalty, resumed=trail.count > 0)
+        plan = run.plan(problem)
+        plan = plan._replace(verbose=plan.verbose - 1) if plan.verbose else plan
+        if self.certifier is None:
+            prepare_primal(problem)
+            certifier = GapCertifier(problem, plan.tol, gives_way=True)
+        else:
+            certifier = self.certifier(problem, plan.tol)
+        pauses = self._pauses(problem, run, self.factors[:end])
+        penalty.become(ahead.max())
+        problem.settle()
+        monitor = run.monitor(problem, plan)
+        solver = Solver(problem, plan, *parts_with_face_steps(problem, plan))
+        follower = Follower(
+            problem, solver, certifier, monitor, trail, self.factors[:end], pauses, self.guide
+        )
+        while follower.advance():
+            if monitor.interrupted or (
+                monitor.stalled and self.certifier and not monitor.converged
+            ):
+                return False
+            present = replace(problem, resumed=True)  # which finds its own faint features
+            if self.certifier is None:
+                apply_cures(present, plan, monitor, cold=False)
+                certifier.looks = 0
+            last = monitor.certificate
+            gap = last.gap + (np.sum(storage_cost(present, last.gradient)) if self.stored else 0)
+            outcome = run.record(problem, plan, monitor, gap)
+            if self.review is not None:
+                self.review(present, outcome)
+            follower.keep(last.objective, gap)
+            if run.progress is not None:
+                run.progress(outcome)
+        return True
+
+    def _pauses(self, problem: Problem, run: Run, factors: Array) -> Array:
+        """After which factors there is more to do than the compiled loop does."""
+        always = run.progress is not None or problem.penalty.has_unpenalised
+        if self.stored and not always:
+            columns = problem.linear_model.columns
+            always = columns.single or columns.shift is not None
+        if always or self.certifier is not None or len(problem.faint_features) < 2:
+            return np.full(len(factors), always)
+        faint = problem.faint_features * problem.datafit.width
+        limits = SURE_PIVOT * problem.datafit.diagonal[faint] / self.problem.penalty.ridge[faint]
+        return factors <= np.sort(limits)[-2]
