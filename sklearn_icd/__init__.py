@@ -16,7 +16,7 @@ from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
 from ._estimators.ridge_cv import RidgeClassifierCV, RidgeCV
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "SVC",

@@ -12,6 +12,7 @@ from scipy import linalg
 from sklearn.utils import Bunch
 
 from ._arguments import check_number, check_partition
+from ._engine.matrices import Matrix
 from ._engine.numerics import EPSILON, reciprocal
 from ._engine.resources import require_memory
 from ._engine.selection.partitions import partition
@@ -66,7 +67,7 @@ def _squares(
         else check_partition("blocks", blocks, size)
     )
     weights = check_sample_weight(sample_weight, len(y))
-    squares = LeastSquares(X, y, weights, fit_intercept)
+    squares = LeastSquares(Matrix.wrap(X), y, weights, fit_intercept)
     datafit, total = squares.datafit(slice(1)), len(y) if weights is None else weights.sum()
     hessian = squares.design.hessian.dense()
     return _Squares(float(datafit.value()[0]), datafit.gradient(), hessian, float(total), parts)

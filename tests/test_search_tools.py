@@ -12,7 +12,12 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_icd as icd
-from sklearn_icd.inspection import ConvergenceDisplay, FitTimeDisplay
+from sklearn_icd.inspection import (
+    CoefficientPathDisplay,
+    ConvergenceDisplay,
+    CrossValidationDisplay,
+    FitTimeDisplay,
+)
 from sklearn_icd.model_selection import refit_fastest, with_convergence
 
 
@@ -106,3 +111,46 @@ def test_tol_and_unconverged_fits_are_shown():
     (line,), (mark,) = display.tol_lines_, display.marks_
     assert line.get_ydata()[0] == pytest.approx(1e-4 * done.history_["objective"][-1])
     assert mark.get_xydata().tolist() == [[cut.history_["time"][-1], cut.dual_gap_]]
+
+
+def test_coefficient_path_display():
+    X, y = regression()
+    X[:, 1] = 0
+    path = icd.lasso_path(X, y, alphas=5)
+    display = CoefficientPathDisplay.from_path(path, feature_names=list("abcdefghijkl"), n_labels=2)
+    largest = np.abs(path[1]).max(axis=1).argmax()
+    assert len(display.lines_) == np.count_nonzero(path[1].any(axis=1)) < 12
+    np.testing.assert_array_equal(display.lines_[0].get_ydata(), path[1][largest])
+    assert display.ax_.get_legend_handles_labels()[1][:1] == ["abcdefghijkl"[largest]]
+    logistic = CoefficientPathDisplay.from_path(icd.logistic_path(X, y > 1, Cs=4), chosen=1.0)
+    assert (display.ax_.get_xlabel(), logistic.ax_.get_xlabel()) == ("alpha", "C")
+    with pytest.raises(ValueError, match="pass one"):
+        CoefficientPathDisplay(path[0], path[1][None]).plot()
+
+
+@pytest.mark.parametrize(
+    ("model", "n_curves"),
+    [
+        (icd.LassoCV(alphas=5, cv="alo"), 1),
+        (icd.ElasticNetCV(alphas=5, l1_ratio=[0.2, 0.9]), 2),
+        (icd.RidgeCV(), 1),
+        (icd.RidgeClassifierCV(cv=3), 1),
+        (icd.LogisticRegressionCV(Cs=3, l1_ratios=[0, 1]), 2),
+        (icd.LogisticRegressionCV(Cs=3, use_legacy_attributes=False), 1),
+    ],
+)
+def test_cross_validation_display(model, n_curves):
+    X, y = regression()
+    display = CrossValidationDisplay.from_estimator(model.fit(X, y > 1.5))
+    assert len(display.lines_) == len(display.fill_between_) == n_curves
+    best = display.means.min() if hasattr(model, "mse_path_") else display.means.max()
+    assert display.chosen in display.strengths[np.isclose(display.means, best, rtol=1e-12)]
+
+
+def test_the_band_is_one_standard_error():
+    model = make_pipeline(StandardScaler(), icd.LassoCV(alphas=4, cv=4)).fit(*regression())
+    expected = model[-1].mse_path_.std(axis=1, ddof=1) / 2
+    display = CrossValidationDisplay.from_estimator(model)
+    np.testing.assert_allclose(display.standard_errors[0], expected)
+    with pytest.raises(ValueError, match="no built-in cross-validation"):
+        CrossValidationDisplay.from_estimator(icd.Lasso().fit(*regression()))

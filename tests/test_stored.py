@@ -59,5 +59,5 @@ def test_stored_estimator_opens_and_predicts_the_same(path):
 if __name__ == "__main__":
     (FOLDER / icd.__version__).mkdir(parents=True, exist_ok=True)
     for kind in ESTIMATORS:
-        if not (target := FOLDER / icd.__version__ / f"{kind.__name__}.pkl").exists():
-            store(kind, target)
+        if not any(FOLDER.glob(f"*/{kind.__name__}.pkl")):
+            store(kind, FOLDER / icd.__version__ / f"{kind.__name__}.pkl")

@@ -143,8 +143,8 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
     l1_ratios : array-like or None, default=None
         The shares of the L1 term to try. None means the L2 penalty.
     {cv}
-        For two classes, "alo" is approximate leave-one-out, from one path on all the data. It counts
-        as one fold, whose score is that of all the rows' predictions.
+        For two classes, "alo" is approximate leave-one-out, from one path on all the data. It
+        counts as one fold, whose score is that of all the rows' predictions.
     scoring : str, callable or None, default=None
         What is maximised; None is the accuracy.
     refit : bool, default=True

@@ -116,7 +116,7 @@ class _RidgeCV(Scored, LinearModel):
         jobs = [
             Job((k, falling), place_of(k, len(folds)), "alpha", falling) for k in range(len(folds))
         ]
-        task, cost = partial(_fold_scores, folded, scoring), _PASSES * len(alphas) * folded.cost
+        task, cost = partial(_fold_scores, folded, scoring), len(alphas) * folded.cost
         scores = np.empty((len(folds), len(alphas)))
         scores[:, order] = self._on_folds(run, task, jobs, cost, folded.portable)
         best = _best(means := scores.mean(axis=0))
@@ -144,8 +144,9 @@ class _RidgeCV(Scored, LinearModel):
             scores = _pooled_scores(scoring, results, apart)
         best = np.array([_best(row) for row in scores])
         tops = scores[np.arange(len(best)), best]
+        listed = getattr(self, "alpha_per_target", False) and data.y.ndim > 1
         run.known["alpha_"] = alphas[best] if apart else float(alphas[best[0]])
-        run.known["best_score_"], run.known["scores_"] = tops if apart else float(tops[0]), scores
+        run.known["best_score_"], run.known["scores_"] = tops if listed else float(tops[0]), scores
         if self.store_cv_results:
             results = results[:, 0] if data.y.ndim == 1 else results
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)

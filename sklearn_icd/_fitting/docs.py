@@ -123,7 +123,7 @@ n_alphas : int or None, default=None
     The older name for that length, which it overrides.""",
     "cv": """\
 cv : int, splitter, iterable or None, default=None
-    The folds; None means five. They share the threads, or a joblib backend that you have chosen.""",
+    The folds; None means five. They share the threads, or the joblib backend that you chose.""",
     "alo": """\
 mse_standard_error_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
     Only with ``cv="alo"``: the standard error of the mean of the rows' errors.""",

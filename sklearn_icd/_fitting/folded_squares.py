@@ -8,10 +8,14 @@ import numpy as np
 
 from .._engine.paths.solutions import Solutions
 from .._engine.planning.settings import Settings
+from .._engine.prices import BLOCK_COST
 from .._typing import Array
 from .folds import Fold, SharedMatrix, fold_weights
 from .gram_squares import GramSquares, gram_pays, scatters_of
 from .squares import LeastSquares, Squares
+
+#: About how many passes, over X or its Gram matrix, one solve of a path takes.
+_PASSES = 5
 
 
 class FoldedSquares:
@@ -28,8 +32,8 @@ class FoldedSquares:
 
     @property
     def cost(self) -> float:
-        """That of a gradient."""
-        return self.X.matrix.cost
+        """About that of one solve of a path."""
+        return BLOCK_COST + _PASSES * self.X.matrix.cost
 
     def whole(self) -> Squares:
         return self._on_data(None)
@@ -76,7 +80,7 @@ class FoldedGram(FoldedSquares):
 
     @property
     def cost(self) -> float:
-        return float(self.X.matrix.n_columns**2)
+        return BLOCK_COST + _PASSES * self.X.matrix.n_columns**2
 
     def whole(self) -> GramSquares:
         return self._of_parts(self.in_whole, None)

@@ -16,9 +16,10 @@ from .._engine.datafits.design import FAR, Columns
 from .._engine.datafits.quadratic import SquaresByGram
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices import Matrix
+from .._engine.matrices.factor import Factor
 from .._engine.matrices.scatter import Scatters
 from .._engine.matrices.storage import Scatter
-from .._engine.numerics import EPSILON, ROUNDING, USUAL_ROUNDING, is_faint
+from .._engine.numerics import EPSILON, ROUNDING, SURE_PIVOT, USUAL_ROUNDING, is_faint
 from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty
 from .._engine.planning.settings import Settings
@@ -146,7 +147,8 @@ class GramSquares(Squares):
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self._problem(target, penalty, x, 1 / self.total)
         found = Path(problem, factors[:count], None, run.stores, GramGap).follow(run)
-        count = len(found.table)
+        if not (count := len(found.table)):
+            return self.on_data.path(run, penalty, factors, x, target)
         errors = self._rounding(
             target, penalty, factors[:count], found.used, found.table, found.objectives
         )
@@ -173,7 +175,7 @@ class GramSquares(Squares):
 
         They are in proportion to the size of the terms that cancel in the residual. They blur the
         objective, and they move the gradient, which counts against the L1 term or the ridge. A
-        faint ridge on several features leaves their coefficients open, and needs the data.
+        faint ridge on dependent features leaves their coefficients open, and needs the data.
         """
         lengths = np.sqrt(self.scatter.squares)
         sizes = np.abs(points) @ lengths[used] + lengths[self.order + target]
@@ -184,9 +186,19 @@ class GramSquares(Squares):
             curved = ridge > 0
             by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
             moved = np.fmin(moved, by_ridge)
-            faint = is_faint(factors[:, None] * ridge[curved], self.hessian.diagonal[curved])
-            moved[faint.sum(axis=1) > 1] = np.inf
+            if not self._determines(factors[-1] * ridge):
+                faint = is_faint(factors[:, None] * ridge[curved], self.hessian.diagonal[curved])
+                moved[faint.sum(axis=1) > 1] = np.inf
         return noise * sizes + moved
+
+    def _determines(self, ridge: Array) -> bool:
+        """Whether the features whose ridge is faint are clearly independent."""
+        faint = np.flatnonzero(is_faint(ridge, self.gram.diagonal()) & (ridge > 0))
+        if len(faint) < 2:
+            return True
+        factor, matrix = Factor(), self.gram[np.ix_(faint, faint)]
+        least = SURE_PIVOT * matrix.diagonal()
+        return factor.extend(matrix) and bool((factor.pivots > least).all())
 
     def held_out_errors(self, test: Scatter, found: Solutions) -> Array | None:
         """The mean squared errors on other rows; None if rounding would show in them."""

@@ -17,7 +17,9 @@ from .leverages import CentredRows, Spectrum, centre_kernel, ridge_spectra
 from .squares import LeastSquares, Squares
 
 #: An alpha below this share of the kernel's trace is lost in the kernel's rounding errors.
-_FAINT = 1e-11
+_FAINT = 1e-12
+#: The fewest columns that join a QR factorisation at a time.
+_COLUMNS = 1024
 #: The bytes that an eigendecomposition takes for each entry.
 _BYTES = 40.0
 
@@ -46,25 +48,29 @@ class LeaveOneOut:
         raise NotImplementedError
 
 
+def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
+    """The solutions by variable, target and alpha, for right-hand sides in the spectra's bases."""
+    parts = []
+    for (basis, gains), rhs in zip(spectra, along, strict=True):
+        scaled = rhs[:, :, None] * gains[:, None]
+        parts.append((basis @ scaled.reshape(len(rhs), -1)).reshape(-1, *scaled.shape[1:]))
+    return np.concatenate(parts, axis=2)
+
+
 class _ByColumns(LeaveOneOut):
     def __init__(self, data: FoldedGram, alphas: Array) -> None:
         super().__init__(data, alphas)
         assert isinstance(self.squares, GramSquares)
         order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
-        spectra = ridge_spectra(self.squares.gram, np.ones(order), alphas, len(self.Y))
+        n_rows = int(data.X.matrix.cost / order)
+        spectra = ridge_spectra(self.squares.gram, np.ones(order), alphas, n_rows)
         if spectra is None:
             spectra, along = self._by_singular_values(order)
         else:
             along = [basis.T @ self.squares.scatter.matrix[:order, order:] for basis, _ in spectra]
         self.spectra = spectra
         #: By feature, target and alpha.
-        self.coefs = np.concatenate(
-            [
-                np.tensordot(basis, rhs[:, :, None] * gains[:, None], 1)
-                for (basis, gains), rhs in zip(spectra, along, strict=True)
-            ],
-            axis=2,
-        )
+        self.coefs = _combined(spectra, along)
 
     def _by_singular_values(self, order: int) -> tuple[list[Spectrum], list[Array]]:
         """From a QR factorisation of [X, Y], which does not square the condition number."""
@@ -94,7 +100,7 @@ class _ByColumns(LeaveOneOut):
 
 
 class _ByRows(LeaveOneOut):
-    """One less the hat matrix is `basis @ diag(alpha / (values + alpha)) @ basis.T`."""
+    """One less the hat matrix is alpha times the inverse of the kernel plus alpha."""
 
     def __init__(self, data: FoldedSquares, alphas: Array) -> None:
         super().__init__(data, alphas)
@@ -106,31 +112,30 @@ class _ByRows(LeaveOneOut):
         kernel = matrix.row_gram(np.ones(matrix.n_columns), self.means)
         kernel = centre_kernel(kernel, weights) if data.intercept else kernel
         kernel *= self.roots * self.roots.T
-        # The intercept's direction is made the longest, and then dropped.
-        trace = kernel.trace() + alphas.max()
-        along = self.roots * np.sqrt(2 * trace / weights.sum()) * data.intercept
-        if alphas.min() < _FAINT * kernel.trace():
-            values, basis = self._by_singular_values(matrix.export(), along)
-        else:
-            values, basis = linalg.eigh(kernel + along * along.T, driver="evd", check_finite=False)
-        kept = n_rows - data.intercept
-        self.basis = basis[:, :kept]
-        self.gains = 1 / (np.maximum(values[:kept, None], 0) + alphas)
-        self.rotated = self.basis.T @ (self.roots * self.Y)
+        # The kernel is singular along the intercept. That direction is made long, and left out.
+        trace, unit = kernel.trace(), self.roots * data.intercept / np.sqrt(weights.sum())
+        length = 2 * trace + alphas.max()
+        spectra = None
+        if alphas.min() >= _FAINT * trace:
+            kernel += length * unit * unit.T
+            spectra = ridge_spectra(kernel, np.ones(n_rows), alphas, 0)
+        spectra = spectra or self._by_singular_values(matrix.export(), np.sqrt(length) * unit)
+        self.duals = _combined(spectra, [basis.T @ (self.roots * self.Y) for basis, _ in spectra])
+        self.diagonals = np.hstack([basis**2 @ gains for basis, gains in spectra])
+        self.diagonals -= unit**2 / (length + alphas)
 
-    def _by_singular_values(self, X: MatrixLike, along: Array) -> tuple[Array, Array]:
-        """The kernel's rising eigenvalues and their vectors, without forming it."""
-        triangle, step = along.T, max(len(along), 1024)
+    def _by_singular_values(self, X: MatrixLike, along: Array) -> list[Spectrum]:
+        """From a QR factorisation of X's transpose, without forming the kernel."""
+        triangle, step = along.T, max(len(along), _COLUMNS)
         X = X.tocsc() if sparse.issparse(X) else X
         for start in range(0, X.shape[1], step):
             block = as_dense(X[:, start : start + step]) - self.means[start : start + step]
             triangle = np.linalg.qr(np.vstack([triangle, (self.roots * block).T]), mode="r")
         values, right = linalg.svd(triangle, lapack_driver="gesvd")[1:]
-        return np.append(values**2, np.zeros(len(right) - len(values)))[::-1], right[::-1].T
+        return [Spectrum(right.T, 1 / (values[:, None] ** 2 + self.alphas))]
 
     def errors(self) -> Iterator[tuple[slice, Array]]:
-        duals = np.tensordot(self.basis, self.rotated[:, :, None] * self.gains[:, None], 1)
-        errors = duals * reciprocal(self.roots * (self.basis**2 @ self.gains))[:, None]
+        errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]
         idle = np.flatnonzero(self.roots == 0)  # leaving these out changes nothing
         for target, at in np.ndindex(errors.shape[1:]) if len(idle) else ():
             coef = self.coef(target, at)
@@ -139,7 +144,7 @@ class _ByRows(LeaveOneOut):
         yield slice(None), errors
 
     def coef(self, target: int, at: int) -> Array:
-        dual = self.roots[:, 0] * (self.basis @ (self.rotated[:, target] * self.gains[:, at]))
+        dual = self.roots[:, 0] * self.duals[:, target, at]
         return self.design.matrix.rdot(dual) - self.means * dual.sum()
 
 

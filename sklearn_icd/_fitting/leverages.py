@@ -19,8 +19,8 @@ from .._typing import Array, MatrixLike
 _ENTRIES, _FEWEST_ROWS = 2**15, 256
 #: Below this share of its diagonal entry, a pivot leaves a leverage too few digits.
 _LEAST_PIVOT = 1e-10
-#: An eigendecomposition costs about as much as so many inverse factors.
-_FACTORS = 8
+#: The costs of an inverse factor and of an eigendecomposition, in products of square matrices.
+_FACTOR_COST, _EIGEN_COST = 2, 20
 
 
 class Spectrum(NamedTuple):
@@ -79,11 +79,12 @@ def _with_ridge(gram: Array, ridge: Array) -> Array:
 def ridge_spectra(gram: Array, ridge: Array, factors: Array, n_rows: int) -> list[Spectrum] | None:
     """For `gram + factor * diag(ridge)`: one for all factors, or one for each if that is cheaper.
 
-    None if the Gram matrix is too nearly singular. The matrix of the middle factor is whitened
-    before the ridge is diagonalised, so that the columns' units cost no accuracy.
+    Each will be applied to `n_rows` dense rows. None if the Gram matrix is too nearly singular.
+    The matrix of the middle factor is whitened before the ridge is diagonalised, so that the
+    columns' units cost no accuracy.
     """
     order = len(gram)
-    if (len(factors) - 1) * (order + n_rows) < _FACTORS * order:
+    if (len(factors) - 1) * (_FACTOR_COST * order + n_rows) < _EIGEN_COST * order:
         roots = [_inverse_root(_with_ridge(gram, f * ridge), _LEAST_PIVOT) for f in factors]
         found = [Spectrum(root, np.ones((order, 1))) for root in roots if root is not None]
         return found if len(found) == len(factors) else None

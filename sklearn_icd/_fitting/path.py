@@ -16,6 +16,7 @@ from .._engine.numerics import SURE_PIVOT
 from .._engine.paths.follower import Follower
 from .._engine.paths.solutions import Solutions
 from .._engine.paths.trail import Trail
+from .._engine.planning.settings import is_open
 from .._typing import Array
 from .run import MakeCertifier, Outcome, Run
 
@@ -53,7 +54,7 @@ class Path:
         ahead = self.factors[trail.count : end]
         # What is decided once has to suit the faintest penalty, and constants the strongest.
         penalty = self.problem.penalty.times(ahead.min())
-        problem = replace(self.problem, penalty=penalty, resumed=trail.count > 0)
+        problem = replace(self.problem, penalty=penalty, resumed=trail.count > 0, on_path=True)
         plan = run.plan(problem)
         plan = plan._replace(verbose=plan.verbose - 1) if plan.verbose else plan
         if self.certifier is None:
@@ -66,15 +67,17 @@ class Path:
         problem.settle()
         monitor = run.monitor(problem, plan)
         solver = Solver(problem, plan, *parts_with_face_steps(problem, plan))
-        follower = Follower(
-            problem, solver, certifier, monitor, trail, self.factors[:end], pauses, self.guide
-        )
+        lagging = is_open(run.settings.update) and problem.datafit.width == 1
+        parts = problem, solver, certifier, monitor, trail
+        follower = Follower(*parts, self.factors[:end], pauses, self.guide, lagging)
         while follower.advance():
             if monitor.interrupted or (
                 monitor.stalled and self.certifier and not monitor.converged
             ):
                 return False
-            present = replace(problem, resumed=True)  # which finds its own faint features
+            present = replace(
+                problem, resumed=True, on_path=False
+            )  # which finds its own faint features
             if self.certifier is None:
                 apply_cures(present, plan, monitor, cold=False)
                 certifier.looks = 0

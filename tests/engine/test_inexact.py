@@ -14,6 +14,7 @@ from sklearn.base import clone
 
 import sklearn_icd as icd
 from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.subproblem import ITERATIVE_METHODS, System
 from sklearn_icd._fitting.squares import LeastSquares
 
@@ -113,7 +114,7 @@ def test_a_float32_gram_matrix_leaves_ridge_exact(smallest):
 @pytest.mark.parametrize("name", ["minres", "lsqr", "lsmr", "cg"])
 def test_krylov_iterates_are_scipys(name):
     X, y = correlated()
-    system = System(LeastSquares(X, y, None, False).design.hessian, np.ones(40))
+    system = System(LeastSquares(Matrix.wrap(X), y, None, False).design.hessian, np.ones(40))
     matrix, rhs = X.T @ X + np.eye(40), X.T @ y
     iterates = ITERATIVE_METHODS[name]().iterates(system, rhs[:, None], lambda v: v)
     for _ in range(5):

@@ -11,6 +11,7 @@ from sklearn.base import clone
 import sklearn_icd as icd
 from sklearn_icd._engine.core.problem import Problem
 from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.penalties import Separable
 from sklearn_icd._engine.planning import selectors
 from sklearn_icd._engine.selection.one_norm import OneNormModel
@@ -206,7 +207,7 @@ def test_lipschitz_samples_by_the_block_constants(monkeypatch):
 
 def test_partitions_by_curvature():
     X = np.diag([3.0, 1, 6, 2, 5, 4])
-    datafit = LeastSquares(X, np.ones(6), None, False).datafit(slice(1))
+    datafit = LeastSquares(Matrix.wrap(X), np.ones(6), None, False).datafit(slice(1))
     problem, rng = Problem(datafit, Separable(6), np.zeros(6)), np.random.default_rng(0)
     assert PARTITIONS["sort"](problem, rng)[0].tolist() == [2, 4, 5, 0, 3, 1]
     assert PARTITIONS["average"](problem, rng)[0].tolist() == [2, 1, 4, 3, 5, 0]
@@ -216,7 +217,9 @@ def test_partitions_by_curvature():
 def test_sorted_colourings_start_from_the_largest_curvature(blocks):
     """All four features meet in one row, so a colour holds one of them, and a forest two."""
     X = np.vstack([np.ones(4), np.diag([2.0, 4, 1, 3])])
-    datafit = LeastSquares(sparse.csc_array(X), np.ones(5), None, False).datafit(slice(1))
+    datafit = LeastSquares(Matrix.wrap(sparse.csc_array(X)), np.ones(5), None, False).datafit(
+        slice(1)
+    )
     problem = Problem(datafit, Separable(4), np.zeros(4))
     parts = [sorted(part) for part in PARTITIONS[blocks](problem, np.random.default_rng(0))]
     assert parts == ([[1], [3], [0], [2]] if blocks == "sorted-coloring" else [[1, 3], [0, 2]])

@@ -1,21 +1,26 @@
 """Safe screening: skip the gradient entries that provably keep their variables at a kink."""
 
 from libc.math cimport sqrt
+from scipy.linalg.cython_lapack cimport dposv
 
 from ..datafits.base cimport WORKING_SET
-from ..vectors cimport add, copy, reciprocal, scatter
+from ..vectors cimport add, clear, copy, dot, scatter
 from ..workspace cimport doubles, reserve
 
 import numpy as np
 
-from .. import prices
+from .. import numerics, prices
 
 cdef double SCREEN_COST = prices.SCREEN_COST, SCREEN_VARIABLE_COST = prices.SCREEN_VARIABLE_COST
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
 cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
+#: The share of the units that stale references may put in doubt before they are renewed.
+cdef double DEAR_DOUBTS = 0.3
 #: Room for the rounding of the sphere's radius.
 cdef double RADIUS_MARGIN = 1 + 1e-6
+#: Added in proportion to the diagonal of the references' products, which are nearly dependent.
+cdef double SHIFT = 1e-12
 
 
 cdef Screen screen_for(problem):
@@ -24,77 +29,111 @@ cdef Screen screen_for(problem):
     cdef ScoresState state = problem.datafit.composite
     if penalty.smooth or penalty.sum_constrained or state is None:
         return None
-    worthwhile = state.cost > SCREEN_COST + SCREEN_VARIABLE_COST * state.size
-    return Screen(state, penalty) if worthwhile else None
+    setting_up = 0 if problem.on_path else SCREEN_COST
+    if state.cost <= setting_up + SCREEN_VARIABLE_COST * state.size:
+        return None
+    return Screen(state, penalty, MOST_REFERENCES if problem.on_path else 1)
 
 
 cdef class Screen(Workspace):
-    """Bounds the gradient by a sphere around the last one that was computed in full.
+    """Bounds the gradient by a sphere around the last `depth` that were computed in full.
 
-    If the loss's derivative is d = c d0 + e, then entry j of A'd is within |A_j| |e| of
-    c (A'd0)_j. A unit whose subdifferential holds that whole interval is optimal and adds
+    If the loss's derivative is d = sum_k c_k d_k + e, then entry j of A'd is within |A_j| |e| of
+    sum_k c_k (A'd_k)_j. Along a path, several references leave only what bends in e. A unit whose subdifferential holds that whole interval is optimal and adds
     nothing to the duality gap, so the centre of the interval serves as well as the true value.
     Nothing is discarded for good: the test is made anew for each certificate.
     """
 
-    def __init__(self, ScoresState state, Penalty penalty):
+    def __init__(self, ScoresState state, Penalty penalty, Index depth):
+        self.depth, self.n_scores = depth, state.matrix.n_rows * state.width
         self.state, self.penalty, self.part = state, penalty, state.part(WORKING_SET)
-        self.arrays = np.sqrt(penalty.per_unit(state.diagonal)), state.loss.bound
-        self.norms, self.bound = doubles(self.arrays[0], 0), doubles(self.arrays[1], 0)
+        bound = state.loss.bound
+        scales = None if bound is None else np.sqrt(numerics.reciprocal(bound))
+        self.arrays = np.sqrt(penalty.per_unit(state.diagonal)), scales
+        self.norms, self.row_scales = doubles(self.arrays[0], 0), doubles(self.arrays[1], 0)
         reserve(self, &self.estimate, state.size)
         reserve(self, &self.work, state.size)
         reserve(self, &self.units, penalty.n_units + 1)
 
     cdef const double* gradient(self, const double* x, double noise) except NULL nogil:
         """The gradient, exact wherever it matters. `noise` is the certificate's."""
-        cdef Index n_scores = self.state.matrix.n_rows * self.state.width
         self.state.fit()
-        if self.state.has_reference and not self.state.has_gradient and self._estimate(x, noise):
+        if self.count and not self.state.has_gradient and self._estimate(x, noise):
             return self.estimate
+        cdef bint is_new = not (self.count and self.state.has_gradient)
         cdef const double* gradient = self.state.full_gradient()
-        reserve(self.state, &self.state.reference, n_scores + self.state.size)
-        copy(self.state.current.derivative, n_scores, self.state.reference)
-        copy(gradient, self.state.size, self.state.reference + n_scores)
-        self.state.has_reference = True
+        if is_new:
+            self._remember(gradient)
         return gradient
 
-    cdef double _compare(self, double* multiple) noexcept nogil:
-        """Write c, and return |e|."""
-        cdef const double* then = self.state.reference
+    cdef double* _reference(self, Index k) noexcept nogil:
+        """A scaled derivative, and then its gradient."""
+        return self.references + k * (self.n_scores + self.state.size)
+
+    cdef void _fill_scaled(self, double* out) noexcept nogil:
+        """The present derivative, in the metric in which the columns have their `norms`."""
         cdef const double* now = self.state.current.derivative
         cdef Index i, k, width = self.state.width
-        cdef double metric, cross = 0, square = 0, rest = 0
-        for i in range(self.state.matrix.n_rows):
-            metric = reciprocal(self.bound[i]) if self.bound != NULL else 1
-            for k in range(i * width, (i + 1) * width):
-                cross += metric * then[k] * now[k]
-                square += metric * then[k] * then[k]
-        multiple[0] = cross / (square or 1.0)
-        for i in range(self.state.matrix.n_rows):
-            metric = reciprocal(self.bound[i]) if self.bound != NULL else 1
-            for k in range(i * width, (i + 1) * width):
-                rest += metric * (now[k] - multiple[0] * then[k]) ** 2
-        return sqrt(rest)
+        if self.row_scales == NULL:
+            copy(now, self.n_scores, out)
+        elif width == 1:
+            for i in range(self.n_scores):
+                out[i] = self.row_scales[i] * now[i]
+        else:
+            for i in range(self.state.matrix.n_rows):
+                for k in range(i * width, (i + 1) * width):
+                    out[k] = self.row_scales[i] * now[k]
+
+    cdef int _remember(self, const double* gradient) except -1 nogil:
+        """In the place of the oldest reference."""
+        cdef Index k, slot = self.count % self.depth
+        reserve(self, &self.references, self.depth * (self.n_scores + self.state.size))
+        self._fill_scaled(self._reference(slot))
+        copy(gradient, self.state.size, self._reference(slot) + self.n_scores)
+        self.count, self.doubts = self.count + 1, 0
+        for k in range(min(self.count, self.depth)):
+            self.products[slot][k] = dot(self._reference(slot), self._reference(k), self.n_scores)
+            self.products[k][slot] = self.products[slot][k]
+        return 0
+
+    cdef double _compare(self, int count, double* multiples) except -1 nogil:
+        """Write c, by least squares, and return |e|."""
+        cdef double[MOST_REFERENCES][MOST_REFERENCES] system
+        cdef int a, b, lead = MOST_REFERENCES, one = 1, info = 0
+        reserve(self, &self.rest, self.n_scores)
+        self._fill_scaled(self.rest)
+        for a in range(count):
+            multiples[a] = dot(self._reference(a), self.rest, self.n_scores)
+            for b in range(count):
+                system[a][b] = self.products[a][b] * (1 + SHIFT * (a == b))
+        dposv("U", &count, &one, &system[0][0], &lead, multiples, &count, &info)
+        if info:
+            clear(multiples, count)
+        for a in range(count):
+            add(-multiples[a], self._reference(a), self.n_scores, self.rest)
+        return sqrt(dot(self.rest, self.rest, self.n_scores))
 
     cdef int _estimate(self, const double* x, double noise) except -1 nogil:
         """Return False if too many units are in doubt."""
-        cdef Index j, u, count = 0, size = self.state.size
-        cdef const double* then = self.state.reference + self.state.matrix.n_rows * self.state.width
-        cdef double multiple, radius = self._compare(&multiple) * RADIUS_MARGIN + sqrt(noise)
-        for j in range(size):
-            self.estimate[j] = multiple * then[j]
+        cdef Index k, u, count = 0, size = self.state.size, known = min(self.count, self.depth)
+        cdef double[MOST_REFERENCES] multiples
+        cdef double left = 1, radius = self._compare(known, multiples) * RADIUS_MARGIN
+        clear(self.estimate, size)
+        for k in range(known):
+            add(multiples[k], self._reference(k) + self.n_scores, size, self.estimate)
+            left, radius = left - multiples[k], radius + sqrt(noise) * max(abs(multiples[k]), 1.0)
         if self.state._linear != NULL:
-            add(1 - multiple, self.state._linear, size, self.estimate)
+            add(left, self.state._linear, size, self.estimate)
         # A primal problem's dual point may be scaled, which leaves only the kink at zero safe.
         cdef bint only_zeros_safe = self.state._linear == NULL
         self.penalty.fill_violations(x, self.estimate, self.work)
         for u in range(self.penalty.n_units):
             self.units[count] = u
-            count += self.work[u] >= -radius * self.norms[u] or (
+            count += not self.work[u] < -radius * self.norms[u] or (
                 only_zeros_safe and not self.penalty.unit_zero(u, x)
             )
         cdef double most = MOST_STRIDED if self.state.matrix.is_strided() else MOST_DOUBTFUL
-        if count > most * self.penalty.n_units:
+        if count > most * self.penalty.n_units or self._have_grown_dear(count):
             return False
         size = self.penalty.count_variables(self.units, count)
         if size:
@@ -104,3 +143,11 @@ cdef class Screen(Workspace):
             self.part.fill_gradient(self.work)
             scatter(self.work, self.variables, size, 1, self.estimate)
         return True
+
+    cdef bint _have_grown_dear(self, Index count) noexcept nogil:
+        """On a path: whether doubts have cost more, since the last full pass, than a new one."""
+        if self.depth == 1:
+            return False
+        self.fewest = min(self.fewest, count) if self.doubts else count
+        self.doubts += count - self.fewest + 1
+        return self.doubts > DEAR_DOUBTS * self.penalty.n_units

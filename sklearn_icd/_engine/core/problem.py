@@ -25,6 +25,8 @@ class Problem:
     scale: float = 1.0
     #: Whether `datafit` already stands at x, as it does along a path.
     resumed: bool = False
+    #: Whether it will be solved again and again, under multiples of its penalty.
+    on_path: bool = False
     #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a
     #: working set takes in all that violate, and sweeps over it are shuffled.
     dual: bool = False

@@ -6,7 +6,7 @@ from ..hessians.gram cimport GramHessian
 from ..losses.base cimport Evaluation, Loss, Predictions
 from ..matrices.lines cimport Line, Lines, line_add, line_scatter
 from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, DEFER, Copying, Matrix, Selection
-from ..vectors cimport add, copy, dot, gather, scatter
+from ..vectors cimport add, copy, dot, gather, scatter, total
 from ..workspace cimport Index, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Part, Reach
 from .state cimport ScoresState, lay_out, room_for
@@ -17,6 +17,8 @@ cdef Index DENSE_ORDER = prices.DENSE_ORDER
 cdef double SPARSE_COST = prices.SPARSE_COST
 #: The difference of two values is good enough while it is above this share of them.
 cdef double CLEAR_CHANGE = 1e-9
+#: A Hessian serves again while the rows' curvatures have changed by less than this share.
+cdef double DRIFT = 0.08
 
 cdef enum:
     TALL = 4  # rows for each column
@@ -36,6 +38,9 @@ cdef class ColumnsPart(Part):
     cdef Index* own_features
     cdef Index count
     cdef bint local, localised, centred
+    #: Along a path: the curvature that the Hessian's entries and factor are of.
+    cdef bint keeps_curvature
+    cdef double* kept_curvature
     # Of a local block: its rows' predictions, and the loss there.
     cdef double* local_raw
     cdef double* local_numbers
@@ -172,12 +177,35 @@ cdef class ColumnsPart(Part):
         if not self.local:
             self.state.fit()
         cdef Evaluation here = self._evaluation()
+        self.keeps_curvature |= self.state.may_lag and self.reach != SOME and not bound
+        cdef bint lags = self.keeps_curvature and self._lags(&here)
+        if lags and self.reach == WHOLE:
+            return 0
         (<Loss>self._loss()).aim(self.curved, NULL if bound else &here, self.centred)
         cdef const Index* rows = self._met() if self.local else <const Index*>NULL
         self.curved.place_in_problem(
             self.features, rows, self.state.ill_conditioned, self.state.only_null
         )
+        self.curved.shared |= self.keeps_curvature
+        if self.keeps_curvature and self.reach == WORKING_SET:
+            if not lags and self.curved.working_cache is not None:
+                self.curved.working_cache.clear()
+            self.curved.use_working_cache(self.curved)
         return 0
+
+    cdef int _lags(self, Evaluation* here) except -1 nogil:
+        """Whether the kept curvature will do; else keep the present one. Point `here` at it."""
+        cdef Index i, size = self.matrix.n_rows * self.state.loss.curvature_width
+        cdef bint lags = self.state.may_lag and self.kept_curvature != NULL
+        cdef double drift = 0
+        for i in range(size if lags else 0):
+            drift += abs(here.curvature[i] - self.kept_curvature[i])
+        lags = lags and drift <= DRIFT * total(here.curvature, size, 1)
+        if not lags:
+            reserve(self, &self.kept_curvature, size)
+            copy(here.curvature, size, self.kept_curvature)
+        here.curvature, self.state.may_lag = self.kept_curvature, False
+        return lags
 
     cdef int aim_line(self, const double* step) except -1 nogil:
         cdef Index j, k, width = self.state.width

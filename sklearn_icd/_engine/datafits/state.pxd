@@ -10,6 +10,7 @@ cdef class ScoresState(Datafit):
     cdef readonly Loss loss
     cdef readonly object linear, raw
     cdef public bint only_null
+    cdef bint may_lag
     cdef GramHessian gram_matrix
     cdef object arrays, _b
     cdef bint has_intercept, derivative_is_raw
@@ -22,8 +23,7 @@ cdef class ScoresState(Datafit):
     cdef double* trial_numbers
     cdef double* pending
     cdef double* known_gradient
-    cdef double* reference
-    cdef bint has_derivative, has_value, fitted, has_gradient, has_reference
+    cdef bint has_derivative, has_value, fitted, has_gradient
     cdef Index steps
     cdef double travel, last_depth, row_cost
 

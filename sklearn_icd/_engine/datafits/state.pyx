@@ -47,8 +47,8 @@ cdef class ScoresState(Datafit):
     ----------
     only_null
         Whether a singular Hessian is known to have a plain null space, which a shift deals with.
-    reference
-        For screening: the last derivative whose gradient was computed in full, then that gradient.
+    may_lag
+        Whether the next block may go by the curvature of an earlier point, if that is close.
     """
 
     def __init__(self, design, Loss loss, linear=None, first_gradient=None):

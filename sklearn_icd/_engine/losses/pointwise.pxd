@@ -15,5 +15,8 @@ cdef class PointwiseLoss:
         double* seconds,
     ) noexcept nogil
     cdef double change(self, double raw, double step, double y) noexcept nogil
+    cdef void gaps(
+        self, const double* raw, const double* dual, const double* y, Index count, double* out
+    ) noexcept nogil
     cdef double gap(self, double raw, double dual, double y) noexcept nogil
     cdef int check(self) except -1 nogil

@@ -4,16 +4,22 @@ from libc.math cimport INFINITY, exp, expm1, log, log1p
 
 import numpy as np
 
-cdef extern from "decay.h" nogil:
-    void decay(double* v, Index n)
-    void logs_of_one_plus(const double* v, double* out, Index n)
+cdef extern from "logistic.h" nogil:
+    double logistic_first(double raw, double y, double e)
+    double logistic_second(double e)
+    void logistic_many(
+        const double* raw, const double* y, Index n, double* values, double* firsts, double* seconds
+    )
+    void logistic_gaps(
+        const double* raw, const double* dual, const double* y, Index n, double close, double* out
+    )
 
 #: Rounding may take a dual point this far out of its range.
 cdef double STRAY = 1e-15
 #: A huge cell can hold its row closer to the hinge than rounding can tell.
 cdef double AT_HINGE = 1e-13
-#: The largest argument of `decay`.
-cdef double FASTEST_DECAY = 700
+#: Two probabilities are close if they differ by less than this share of the variance.
+cdef double CLOSE = 0.05
 
 
 cdef class PointwiseLoss:
@@ -41,6 +47,14 @@ cdef class PointwiseLoss:
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         """loss(raw) + loss*(dual) - dual raw."""
+
+    cdef void gaps(
+        self, const double* raw, const double* dual, const double* y, Index count, double* out
+    ) noexcept nogil:
+        """`gap` for each of a batch. A subclass may have a faster way, or a close upper bound."""
+        cdef Index k
+        for k in range(count):
+            out[k] = self.gap(raw[k], dual[k], y[k])
 
     cdef int check(self) except -1 nogil:
         """Raise what went wrong in the methods that cannot."""
@@ -132,12 +146,6 @@ cdef inline double _entropy(double a) noexcept nogil:
     return a * log(a) if a > 0 else 0
 
 
-cdef inline Derivatives _logistic(double raw, double y, double e, double logarithm) noexcept nogil:
-    """From e = exp(-|raw|) and log(1 + e)."""
-    cdef double likelier = 1 / (1 + e), miss = likelier * max(e, <double>(y * raw <= 0))
-    return Derivatives(0.5 * (abs(raw) - y * raw) + logarithm, -y * miss, e * likelier * likelier)
-
-
 cdef class Logistic(MarginLoss):
     """log(1 + exp(-y raw))."""
 
@@ -146,26 +154,28 @@ cdef class Logistic(MarginLoss):
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
         cdef double e = exp(-abs(raw))
-        return _logistic(raw, y, e, log1p(e))
+        cdef double value = 0.5 * (abs(raw) - y * raw) + log1p(e)
+        return Derivatives(value, logistic_first(raw, y, e), logistic_second(e))
 
     cdef void at_many(
         self, const double* raw, const double* y, Index count, double* values, double* firsts,
         double* seconds,
     ) noexcept nogil:
-        cdef Derivatives here
-        cdef Index k
-        for k in range(count):
-            seconds[k] = min(abs(raw[k]), FASTEST_DECAY)
-        decay(seconds, count)
-        logs_of_one_plus(seconds, values, count)
-        for k in range(count):
-            here = _logistic(raw[k], y[k], seconds[k], values[k])
-            values[k], firsts[k], seconds[k] = here.value, here.first, here.second
+        logistic_many(raw, y, count, values, firsts, seconds)
 
     cdef double change(self, double raw, double step, double y) noexcept nogil:
         if abs(step) > 1:
             return _softplus(-y * (raw + step)) - _softplus(-y * raw)
         return log1p(expm1(-y * step) / (1 + exp(y * raw)))
+
+    cdef void gaps(
+        self, const double* raw, const double* dual, const double* y, Index count, double* out
+    ) noexcept nogil:
+        cdef Index k
+        logistic_gaps(raw, dual, y, count, CLOSE, out)
+        for k in range(count):
+            if out[k] < 0:
+                out[k] = self.gap(raw[k], dual[k], y[k])
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double miss = -y * dual

@@ -34,6 +34,10 @@ cdef class RowLoss(Loss):
     cdef double _total(
         self, Predictions at, const double* v, double factor, bint gaps
     ) noexcept nogil
+    cdef void _fill_terms(
+        self, const double* raw, double* moves, const double* y, const double* weights, Index count,
+        double* out,
+    ) noexcept nogil
     cdef double _chunk_total(
         self, Predictions at, const double* v, double factor, bint gaps, Index start
     ) noexcept nogil

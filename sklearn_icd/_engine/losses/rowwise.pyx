@@ -238,20 +238,33 @@ cdef class RowLoss(Loss):
     cdef double _chunk_total(
         self, Predictions at, const double* v, double factor, bint gaps, Index start
     ) noexcept nogil:
-        cdef double weight, raw, result = 0
-        cdef Index i, j, k
-        for i in range(start, min(self.n_rows, start + CHUNK)):
-            weight = self.weight(i)
-            if weight == 0:
-                continue
-            for k in range(self.width):
-                j = i * self.width + k
-                raw = at.raw[j] + at.intercept[k]
-                if gaps:
-                    result += weight * self.pointwise.gap(raw, factor * v[j] / weight, self.y[j])
-                else:
-                    result += weight * self.pointwise.change(raw, factor * v[j], self.y[j])
+        cdef Index i, k, count = 0, stop = min(self.n_rows, start + CHUNK)
+        cdef double[BATCH] raw, moves, y, weights, terms
+        cdef double result = 0
+        for k in range(self.width):
+            for i in range(start, stop):
+                weights[count], y[count] = self.weight(i), self.y[i * self.width + k]
+                raw[count] = at.raw[i * self.width + k] + at.intercept[k]
+                moves[count] = factor * v[i * self.width + k]
+                count += weights[count] != 0
+                if count == BATCH or i + 1 == stop:
+                    self._fill_terms(raw, moves, y, weights if gaps else NULL, count, terms)
+                    result, count = result + dot(weights, terms, count), 0
         return result
+
+    cdef void _fill_terms(
+        self, const double* raw, double* moves, const double* y, const double* weights, Index count,
+        double* out,
+    ) noexcept nogil:
+        """The changes along `moves` or, with `weights`, the gaps at those weighted derivatives."""
+        cdef Index k
+        if weights == NULL:
+            for k in range(count):
+                out[k] = self.pointwise.change(raw[k], moves[k], y[k])
+            return
+        for k in range(count if self._weights != NULL else 0):
+            moves[k] /= weights[k]
+        self.pointwise.gaps(raw, moves, y, count, out)
 
     cdef const double* _curvature(self, const Evaluation* at) noexcept nogil:
         """That of each row; NULL for ones."""

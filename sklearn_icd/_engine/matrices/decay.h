@@ -8,7 +8,7 @@
 #include "line.h"
 
 /* v[i] = exp(-v[i]) for 0 <= v[i] <= 708, within two units in the last place. */
-DISPATCHED void decay(double *v, Py_ssize_t n) {
+WIDEST void decay(double *v, Py_ssize_t n) {
     const double round_to_integer = 6755399441055744.0; /* 1.5 * 2^52 */
     for (Py_ssize_t i = 0; i < n; i++) {
         /* -t = k log(2) + r. The sum leaves k in the low bits of `shifted`. */
@@ -27,7 +27,7 @@ DISPATCHED void decay(double *v, Py_ssize_t n) {
 }
 
 /* out[i] = log(1 + v[i]) for 0 <= v[i] <= 1, as the series of 2 atanh(v / (2 + v)). */
-DISPATCHED void logs_of_one_plus(const double *v, double *__restrict out, Py_ssize_t n) {
+WIDEST void logs_of_one_plus(const double *v, double *__restrict out, Py_ssize_t n) {
     for (Py_ssize_t i = 0; i < n; i++) {
         /* The floor keeps the powers from becoming subnormal, which is slow. */
         double s = v[i] / (2 + v[i]), floored = s > 1e-30 ? s : 1e-30;

@@ -15,6 +15,9 @@ cdef struct Gram:
     const double* sums  # `weights @ A` for all columns, if it is at hand
 
 
+cdef void add_square(
+    double* packed, bint by_rows, int depth, int order, double* out, int lead
+) noexcept nogil
 cdef int dense_gram(Lines lines, bint by_rows, Gram gram, double* out) except -1 nogil
 cdef int narrow_gram(Lines rows, const double* weights, double* out) except -1 nogil
 cdef int sparse_gram(Lines columns, Lines rows, Gram gram, double* out) except -1 nogil

@@ -15,6 +15,9 @@ import numpy as np
 
 from .. import prices
 
+cdef extern from "syrk.h" nogil:
+    bint narrow_syrk(const double* p, bint by_rows, int depth, int order, double* out, int lead)
+
 cdef enum:
     CHUNK = 384  # the most rows that are packed and multiplied at a time
     STRIPES = 4  # turning a part of the columns at a time saves memory, and what symmetry gives
@@ -62,6 +65,16 @@ cdef void _pack(Lines lines, Axis major, Axis minor, floating* out) noexcept nog
         out += minor.size
 
 
+cdef void add_square(
+    double* packed, bint by_rows, int depth, int order, double* out, int lead
+) noexcept nogil:
+    """out += P.T @ P on and below the diagonal, for a P of `depth` rows and `order` columns."""
+    cdef int step = order if by_rows else depth
+    cdef double one = 1
+    if not narrow_syrk(packed, by_rows, depth, order, out, lead):
+        dsyrk("U", "N" if by_rows else "T", &order, &depth, &one, packed, &step, &one, out, &lead)
+
+
 cdef void _add_chunk(
     Lines lines, bint by_rows, Axis rows, Axis columns, Index start, Index stop, int old,
     floating* packed, floating* out,
@@ -83,11 +96,11 @@ cdef void _add_chunk(
         if old:
             sgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out,
                   &size)
-    else:
+    elif old:
         dsyrk("U", left, &new, &depth, &one, fresh, &lead, &one, out + old, &size)
-        if old:
-            dgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out,
-                  &size)
+        dgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out, &size)
+    else:
+        add_square(packed, by_rows, depth, size, out, size)
 
 
 cdef void _add_chunks(

@@ -4,11 +4,16 @@
 
 #include <Python.h>
 
-/* Compile a loop twice and pick the AVX2 version at load time where the CPU has it. */
+/* Compile a loop several times, and pick a version at load time. A DISPATCHED one gives the same
+   result on every CPU. The others fuse products and sums where they can, as BLAS does. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
 #define DISPATCHED __attribute__((target_clones("avx2", "default"), unused)) static
+#define FUSED __attribute__((target_clones("fma", "default"), unused)) static
+#define WIDEST __attribute__((target_clones("avx512f", "avx2", "default"), unused)) static
 #else
 #define DISPATCHED static inline
+#define FUSED static inline
+#define WIDEST static inline
 #endif
 
 typedef struct {
@@ -21,6 +26,7 @@ typedef struct {
 /* Dense sums keep 16 partial sums, which hides the latency of the additions, in an order that
    is the same on every CPU. TERM(LOAD, k) is the term, or the four terms, at position k. */
 #if defined(__clang__) || __GNUC__ >= 9
+#define HAS_FOUR
 typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
 typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias));
 #define FOUR_double(p) (*(const Four *)(p))

@@ -2,11 +2,11 @@
 
 from cython.parallel cimport prange
 from libc.math cimport sqrt
-from scipy.linalg.cython_blas cimport dgemm, dsyrk
 
 from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
 from ..vectors cimport add, clear, copy
 from ..workspace cimport Index, Workspace, doubles, indices, reserve
+from .gram cimport add_square
 from .lines cimport Line, Lines, line_add, line_value
 from .matrix cimport Matrix
 
@@ -16,8 +16,8 @@ from .. import prices
 from .storage import Scatter
 
 cdef enum:
-    CHUNK = 256  # the rows that are packed and multiplied at a time
-    NARROW = 24  # up to this order, BLAS's general product is quicker than its symmetric one
+    CHUNK = 232  # rows that are packed at a time; a power of two would crowd the cache's sets
+    CACHE_LINE = 8  # numbers
     HALVES = 2
 cdef double UNHEARD_COST = prices.UNHEARD_COST
 
@@ -70,7 +70,8 @@ cdef class Scatters(Workspace):
         self.n_pieces = len(parts) * self.per_part
         reserve(self, &self.room_for_pieces, self.n_pieces * sizeof(Piece))
         reserve(self, &self.numbers, self.n_pieces * size)
-        reserve(self, &self.packed, self.n_pieces * packed)
+        reserve(self, &self.packed, self.n_pieces * packed + CACHE_LINE)
+        cdef double* aligned = self.packed + (-(<size_t>self.packed // sizeof(double))) % CACHE_LINE
         clear(self.numbers, self.n_pieces * size)
         self.pieces = <Piece*>self.room_for_pieces
         for k in range(self.n_pieces):
@@ -79,7 +80,7 @@ cdef class Scatters(Workspace):
             stop = len(rows) * (k % self.per_part + 1) // self.per_part
             self.pieces[k] = Piece(
                 indices(rows) + start, stop - start, self.numbers + k * size,
-                self.numbers + k * size + self.order, self.packed + k * packed,
+                self.numbers + k * size + self.order, aligned + k * packed,
             )
         return 0
 
@@ -164,21 +165,12 @@ cdef class Scatters(Workspace):
             )
 
     cdef void _add_dense(self, Piece piece, const Index* rows, int count) noexcept nogil:
-        cdef int order = self.order, lead = order if self.by_rows else count
-        cdef char* left = "N" if self.by_rows else "T"
-        cdef char* right = "T" if self.by_rows else "N"
-        cdef double one = 1
         if self.by_rows:
             self._pack_rows(piece, rows, count)
         else:
             self._pack_columns(piece, rows, count)
         self._pack_rest(piece, rows, count)
-        if order <= NARROW:
-            dgemm(left, right, &order, &order, &count, &one, piece.packed, &lead, piece.packed,
-                  &lead, &one, piece.products, &order)
-        else:
-            dsyrk("U", left, &order, &count, &one, piece.packed, &lead, &one, piece.products,
-                  &order)
+        add_square(piece.packed, self.by_rows, count, self.order, piece.products, self.order)
 
     cdef void _pack_rows(self, Piece piece, const Index* rows, Index count) noexcept nogil:
         cdef Index i, j, n_columns = self.n_columns

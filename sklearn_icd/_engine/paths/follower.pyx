@@ -4,6 +4,7 @@ from ..certificates.base cimport Certifier
 from ..core.loop cimport Solver
 from ..core.monitor cimport Monitor
 from ..datafits.base cimport WORKING_SET, Datafit
+from ..datafits.state cimport ScoresState
 from ..penalties.base cimport Penalty
 from ..runtime cimport hear_signals
 from ..workspace cimport Index, array_data, doubles
@@ -15,7 +16,7 @@ cdef class Follower:
     """Solves a problem for each of `factors` that the trail lacks, with one solver and its caches.
 
     The problem's penalty comes from `Penalty.times`. `pauses` marks the factors after which Python
-    has work to do.
+    has work to do. With `lagging`, each solve may start with the last one's Hessian.
     """
 
     cdef Solver solver
@@ -24,6 +25,7 @@ cdef class Follower:
     cdef Predictor predictor
     cdef Trail trail
     cdef Datafit datafit
+    cdef ScoresState lagging
     cdef Penalty penalty
     cdef object arrays
     cdef const double* x
@@ -35,8 +37,9 @@ cdef class Follower:
 
     def __init__(
         self, problem, Solver solver, Certifier certifier, Monitor monitor, Trail trail, factors,
-        pauses, guide=None,
+        pauses, guide=None, bint lagging=False,
     ):
+        self.lagging = problem.datafit.composite if lagging else None
         self.solver, self.certifier, self.monitor, self.trail = solver, certifier, monitor, trail
         self.datafit, self.penalty, self.length = problem.datafit, problem.penalty, len(factors)
         self.predictor, self.arrays = Predictor(problem, trail, guide), (problem.x, factors, pauses)
@@ -69,6 +72,8 @@ cdef class Follower:
     cdef int _solve(self, double factor) except -1 nogil:
         self.penalty.scale(self.penalty.whole, factor)
         self.monitor.reset()
+        if self.lagging is not None:
+            self.lagging.may_lag = True
         if factor:
             self.predictor.predict(factor)
         cdef bint at_once = self.has_verdict and self.solver.selector.reach == WORKING_SET

@@ -103,13 +103,17 @@ cdef class CoordinateDescent(InnerSolver):
         if (<HessianCache>hessian._cache).entries.in_order() and not hessian.shared:
             return True  # a fixed block's, whose rows have not been made ready
         cdef double sweeps = SPARSE_SWEEPS if hessian.is_sparse else DENSE_SWEEPS
-        sweeps *= 1 if self.model.majorises else PASSING_SHARE
+        sweeps *= 1 if self._lasts() else PASSING_SHARE
         cdef double worth = BLOCK_COST + sweeps * hessian.cost
         return hessian.is_faster_dense() and hessian.dense_price() <= worth
 
+    cdef inline bint _lasts(self) noexcept nogil:
+        """Whether the Hessian serves again."""
+        return self.model.majorises or self.model.hessian.shared
+
     cdef bint _pays(self, double price, double spent) noexcept nogil:
         cdef double outlook = self.descent.outlook if self.descent.sweeps > 1 else self.last_work
-        cdef double uses = 2 if self.model.majorises else 1  # a constant Hessian serves again
+        cdef double uses = 2 if self._lasts() else 1
         return spent >= SPENT * price and (
             uses * outlook >= AHEAD * price or spent >= OVERDUE * price
         )

@@ -1,0 +1,140 @@
+"""RidgeCV and RidgeClassifierCV."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from helpers import classification, regression
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn import linear_model
+from sklearn.model_selection import GridSearchCV, KFold, LeaveOneOut, cross_val_predict
+
+import sklearn_icd as icd
+from sklearn_icd._engine.hessians import GramHessian
+from sklearn_icd._engine.matrices import Matrix
+from sklearn_icd._engine.paths.shifts import shifted_solutions
+
+SHAPES = [(40, 6), (15, 30)]
+
+
+def left_out(X, y, alpha, weights, intercept=True):
+    """Each row's prediction by a fit without it."""
+    model, predictions = icd.Ridge(alpha, fit_intercept=intercept), []
+    for i in range(len(y)):
+        predictions.append(model.fit(X, y, weights * (np.arange(len(y)) != i)).predict(X[[i]])[0])
+    return np.array(predictions)
+
+
+@given(
+    st.sampled_from([*SHAPES, (12, 12), (12, 11)]),
+    st.sampled_from([np.array, sparse.csr_array]),
+    st.booleans(),
+    st.sampled_from([2, 40]),
+    st.integers(0, 99),
+)
+def test_leave_one_out_is_exact(shape, layout, intercept, n_alphas, seed):
+    (X, y), alphas = regression(*shape, seed), np.geomspace(0.01, 30, n_alphas)
+    weights = np.append([1.0, 2.0], np.random.default_rng(seed).integers(0, 3, len(y) - 2))
+    options = {"scoring": "r2", "store_cv_results": True, "fit_intercept": intercept}
+    model = icd.RidgeCV(alphas, **options).fit(layout(X), y, weights)
+    assert_allclose(
+        model.cv_results_[:, 1], left_out(X, y, alphas[1], weights, intercept), atol=1e-6
+    )
+    plain = icd.Ridge(model.alpha_, fit_intercept=intercept).fit(X, y, weights)
+    assert_allclose(model.predict(X), plain.predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("trouble", ["units", "far", "copies"])
+def test_leave_one_out_on_awkward_columns(shape, trouble):
+    X, y = regression(*shape)
+    X[:, 0] = {"units": X[:, 0] * 1e8, "far": X[:, 0] + 1e9, "copies": X[:, 0] * 1e6}[trouble]
+    X[:, 1] = X[:, 0] if trouble == "copies" else X[:, 1]
+    model = icd.RidgeCV([0.01, 1.0], store_cv_results=True).fit(X, y)
+    expected = (y - left_out(X, y, 0.01, np.ones(len(y)))) ** 2
+    assert_allclose(model.cv_results_[:, 0], expected, rtol=1e-4, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("targets", [None, 1, 3])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"store_cv_results": True},
+        {"alpha_per_target": True},
+        {"scoring": "neg_mean_absolute_error"},
+        {"cv": 3},
+        {"cv": 3, "scoring": "neg_mean_squared_error", "fit_intercept": False},
+    ],
+)
+def test_equals_scikit_learns(shape, targets, options):
+    X, y = regression(*shape, targets=targets)
+    alphas = [3.0, 0.1, 30.0, 1.0]
+    ours, theirs = (kind.RidgeCV(alphas, **options).fit(X, y) for kind in (icd, linear_model))
+    for name in ("alpha_", "best_score_", "intercept_", *["cv_results_"] * ours.store_cv_results):
+        assert np.shape(getattr(ours, name)) == np.shape(getattr(theirs, name)), name
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-6)
+    assert_allclose(ours.coef_.ravel(), theirs.coef_.ravel(), atol=1e-6)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("options", [{}, {"cv": 3}, {"class_weight": "balanced"}])
+def test_classifier_equals_scikit_learns(classes, options):
+    X, y = classification(classes=classes)
+    y = np.array(list("abc"))[y]
+    ours, theirs = (kind.RidgeClassifierCV(**options).fit(X, y) for kind in (icd, linear_model))
+    assert (ours.alpha_, ours.best_score_) == pytest.approx((theirs.alpha_, theirs.best_score_))
+    assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-7)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_a_classifier_is_scored_on_its_left_out_labels(classes):
+    X, y = classification(classes=classes)
+    predicted = cross_val_predict(icd.RidgeClassifier(), X, y, cv=LeaveOneOut())
+    model = icd.RidgeClassifierCV([1.0], scoring="accuracy").fit(X, y)
+    assert model.best_score_ == pytest.approx(np.mean(predicted == y))
+
+
+def test_shifts_share_their_products():
+    (X, y), shifts = regression(80, 50), np.array([100.0, 1.0, 0.01])
+    hessian = GramHessian(Matrix.wrap(sparse.csr_array(X)), None, 0.0)
+    points = shifted_solutions(hessian, X.T @ y, shifts, y @ y / 2, 1e-16, lambda: False)
+    expected = [np.linalg.solve(X.T @ X + shift * np.eye(50), X.T @ y) for shift in shifts]
+    assert_allclose(points, expected, atol=1e-6)
+
+
+def test_large_sparse_folds_need_no_square_matrix():
+    X = sparse.random(3000, 3000, 2e-3, "csr", random_state=0)
+    y, alphas = X @ np.random.default_rng(0).standard_normal(3000), [0.1, 10, 1]
+    tracemalloc.start()
+    model = icd.RidgeCV(alphas, cv=2).fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 3000**2
+    search = GridSearchCV(icd.Ridge(), {"alpha": alphas}, cv=KFold(2)).fit(X, y)
+    assert_allclose(model.scores_.mean(axis=0), search.cv_results_["mean_test_score"], atol=1e-5)
+
+
+def test_folds_may_try_no_penalty():
+    X, y = regression()
+    model = icd.RidgeCV([0, 1e3], cv=3).fit(X, y)
+    assert_allclose(model.coef_, icd.LinearRegression().fit(X, y).coef_, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"alphas": [1, 0]}, r"alphas\[1\]"),
+        ({"alphas": []}, "alphas"),
+        ({"cv": 3, "store_cv_results": True}, "store_cv_results"),
+        ({"cv": 3, "alpha_per_target": True}, "alpha_per_target"),
+        ({"gcv_mode": "qr"}, "gcv_mode"),
+        ({"scoring": "beauty"}, "beauty"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        icd.RidgeCV(**options).fit(*regression())
