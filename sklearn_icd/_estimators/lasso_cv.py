@@ -32,7 +32,6 @@ def _held_out_errors(
     k: int,
     ratio: float,
     alphas: Array,
-    earlier: object,
 ) -> Array:
     squares, penalty = folded.training(k), shape.strength(ratio, 1 - ratio)
     found = squares.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
@@ -46,7 +45,6 @@ def _approximate_errors(
     run: Run,
     ratio: float,
     alphas: Array,
-    earlier: object,
 ) -> tuple[Solutions, RowErrors]:
     penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
     found = squares.path(run, penalty, factors, np.zeros(penalty.size))

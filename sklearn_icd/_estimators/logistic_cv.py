@@ -81,12 +81,8 @@ class _Task:
             self.X.matrix, self.codes, n_classes, weights, self.intercept, self.constant
         )
 
-    def __call__(
-        self, run: Run, fold: Fold, shares: tuple[float, float], like: int, earlier: list[_Result]
-    ) -> _Result:
-        """The path of the `like`-th of the earlier results guides this one."""
-        guide = earlier[like].models.found if earlier else None
-        models = self.fit(fold).path(run, self.shape, shares, self.factors, guide)
+    def __call__(self, run: Run, fold: Fold, shares: tuple[float, float]) -> _Result:
+        models = self.fit(fold).path(run, self.shape, shares, self.factors)
         metadata = metadata_of(self.metadata, fold.test, len(self.codes))
         held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
         if self.scorer is None:
@@ -96,7 +92,7 @@ class _Task:
         pairs = zip(models.coefs, models.intercepts, strict=True)
         return _Result(models, [self.score(*pair, held_out, codes, metadata) for pair in pairs])
 
-    def approximate(self, run: Run, shares: tuple[float, float], earlier: object) -> _Result:
+    def approximate(self, run: Run, shares: tuple[float, float]) -> _Result:
         """The scores of each row's prediction without that row, pooled."""
         fit = self.fit(None)
         if len(self.labels) != 2 or not isinstance(fit, LogisticFit):
@@ -225,7 +221,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
     ) -> list[_Result]:
         """By fold, then by ratio. Without folds, they are those of all the data."""
         shares = [self._shares(1.0, ratio) for ratio in ratios]
-        if not (smooth := not any(l1 for l1, _ in shares)) and task.X.X.shape[1] > len(task.codes):
+        if any(l1 for l1, _ in shares) and task.X.X.shape[1] > len(task.codes):
             task.X.turn_to_columns()
         cost = _PASSES * len(Cs) * len(task.labels) * task.X.matrix.cost
         named = ratios if len(ratios) > 1 else [None]
@@ -239,11 +235,11 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
             warn_of_doubts(type(self).__name__, "C", Cs, doubtful, "Lower Cs")
             return results
         jobs = [
-            Job((fold, shares[r], r), place_of(k, len(folds), named[r]), "C", Cs)
+            Job((fold, shares[r]), place_of(k, len(folds), named[r]), "C", Cs)
             for k, fold in enumerate(folds)
             for r in range(len(ratios))
         ]
-        return self._on_folds(run, task, jobs, cost, first=len(ratios) * smooth)
+        return self._on_folds(run, task, jobs, cost)
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         Cs, ratios = self._grid()

@@ -55,7 +55,7 @@ class _Scoring:
 
 
 def _fold_scores(
-    folded: FoldedSquares, scoring: _Scoring, run: Run, k: int, alphas: Array, earlier: object
+    folded: FoldedSquares, scoring: _Scoring, run: Run, k: int, alphas: Array
 ) -> list[float]:
     """For falling alphas."""
     squares, test = folded.training(k), folded.folds[k].test

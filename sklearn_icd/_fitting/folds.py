@@ -165,51 +165,35 @@ class CrossValidated:
         return folds
 
     def _on_folds(
-        self,
-        run: Run,
-        task: Callable[..., T],
-        jobs: list[Job],
-        cost: float,
-        portable: bool = True,
-        first: int = 0,
+        self, run: Run, task: Callable[..., T], jobs: list[Job], cost: float, portable: bool = True
     ) -> list[T]:
-        """`task(run, *job.arguments, earlier)` for each job, with a run of its own.
+        """`task(run, *job.arguments)` for each job, with a run of its own.
 
-        The `first` jobs end before the others begin, which get their results as `earlier`. `cost`
-        is about that of one job. A task that is not `portable` stays in this process.
+        `cost` is about that of one job. A task that is not `portable` stays in this process.
         """
-        settings, root = run.settings, run.callbacks and run.callbacks.root
+        settings, root = run.settings, run.callbacks.root if run.callbacks else None
         max_time = None if settings.max_time is None else _FOLDS_SHARE * settings.max_time
         overall = root.subtask("cross-validation", len(jobs)) if root else None
-        done: list[tuple[T, list[str]]] = []
-        earlier: list[T] = []
 
         def work(_: Run, index: int) -> tuple[T, list[str]]:
-            job, own = jobs[index], run.aside(max_time)
-            part = overall and overall.subtask("fold", len(job.values))
-            if part or settings.verbose:
-                own.progress = Progress(
-                    job.place, job.name, job.values, bool(settings.verbose), part
-                )
-            result = task(own, *job.arguments, earlier)
+            job, own, verbose = jobs[index], run.aside(max_time), bool(settings.verbose)
+            part = overall.subtask("fold", len(job.values)) if overall else None
+            if part or verbose:
+                own.progress = Progress(job.place, job.name, job.values, verbose, part)
+            result = task(own, *job.arguments)
             if part:
                 part.end()
             return result, own.complaints
 
-        for batch in filter(None, (range(first), range(first, len(jobs)))):
-            if portable and not (root or settings.verbose) and _in_processes(self.n_jobs):
-                end = time() + (max_time or np.inf) - (perf_counter() - run.started)
-                done += Parallel(self.n_jobs)(
-                    delayed(_work_afar)(task, settings, end, *jobs[k].arguments, earlier)
-                    for k in batch
-                )
-            else:
-                done += run.each(work, batch, len(batch) if cost > THREAD_COST else 1)
-            earlier = [result for result, _ in done]
+        if portable and not root and _in_processes(self.n_jobs):
+            end = time() + (max_time or np.inf) - (perf_counter() - run.started)
+            done = Parallel(self.n_jobs)(delayed(_work_afar)(task, settings, end, j) for j in jobs)
+        else:
+            done = run.each(work, range(len(jobs)), len(jobs) if cost > THREAD_COST else 1)
         if overall:
             overall.end()
         run.other_complaints += [complaint for _, complaints in done for complaint in complaints]
-        return earlier
+        return [result for result, _ in done]
 
 
 class Scored(CrossValidated):
@@ -258,14 +242,16 @@ def _in_processes(n_jobs: int | None) -> bool:
 
 
 def _work_afar(
-    task: Callable[..., T], settings: Settings, end: float, *arguments: object
+    task: Callable[..., T], settings: Settings, end: float, job: Job
 ) -> tuple[T, list[str]]:
     """`end` is by the wall clock."""
     settings = copy_settings(settings)
     settings.max_time = max(end - time(), np.finfo(float).tiny)
     run = Run(settings)
+    if settings.verbose:
+        run.progress = Progress(job.place, job.name, job.values, True)
     with threads(1, np.inf):
-        return task(run, *arguments), run.complaints
+        return task(run, *job.arguments), run.complaints
 
 
 def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:

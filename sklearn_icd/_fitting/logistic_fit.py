@@ -90,7 +90,6 @@ class OneClassFit:
         shape: Shape,
         shares: tuple[float, float],
         factors: Array,
-        like: Solutions | None = None,
     ) -> Models:
         self.solve(run, shape, shares)
         coef, intercept = self.attributes().values()
@@ -156,13 +155,10 @@ class LogisticFit:
         shape: Shape,
         shares: tuple[float, float],
         factors: Array,
-        like: Solutions | None = None,
     ) -> Models:
-        """For multiples of the shares. The path of a `like` problem may guide it."""
-        problem, guide = self.problem(run, shape, shares), None
-        if like is not None and problem.penalty.smooth and like.size == len(self.x):
-            guide = like.points(), like.intercepts
-        found = Path(problem, factors, guide, run.stores, review=self._review).follow(run)
+        """For multiples of the shares."""
+        problem = self.problem(run, shape, shares)
+        found = Path(problem, factors, stored=run.stores, review=self._review).follow(run)
         coefs, intercepts = self.margins.models(found.points(), found.intercepts)
         return Models(*self._completed(coefs, intercepts, factors[: len(coefs)]), found)
 

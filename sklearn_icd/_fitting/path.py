@@ -31,7 +31,7 @@ class Path:
     problem: Problem
     factors: Array
     #: See `Predictor`.
-    guide: tuple[Array, Array] | None = None
+    guide: Array | None = None
     #: Whether the gaps are to cover the rounding of the models to X's dtype.
     stored: bool = False
     #: For a datafit without data, and so without cures. The path ends where one would be needed.

@@ -141,7 +141,7 @@ class LeastSquares(Squares):
         problem = Problem(self.datafit(slice(target, target + 1)), penalty, x, 1 / self.total)
         return Path(problem, factors, self._guide(run, problem, factors), run.stores).follow(run)
 
-    def _guide(self, run: Run, problem: Problem, factors: Array) -> tuple[Array, Array] | None:
+    def _guide(self, run: Run, problem: Problem, factors: Array) -> Array | None:
         """On sparse data, the alphas of a plain ridge share their products."""
         penalty, datafit = problem.penalty, problem.datafit
         if not (self.design.matrix.sparse and penalty.smooth and factors.all()) or problem.x.any():
@@ -149,10 +149,9 @@ class LeastSquares(Squares):
         if len(factors) == 1 or not (penalty.ridge == 1).all():
             return None
         rhs, null_value = -datafit.gradient(), datafit.value()[0]
-        points = shifted_solutions(
+        return shifted_solutions(
             self.design.hessian, rhs, factors, null_value, run.settings.tol, run.is_late
         )
-        return points, -(points @ self.design.hessian.means)
 
     def centred_predictions(self, rows: Array, found: Solutions) -> Array:
         """Of `Y` on some rows, with a column for each model."""

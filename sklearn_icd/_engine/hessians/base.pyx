@@ -351,6 +351,10 @@ cdef class Hessian(Workspace):
             self.multiply(vectors, width, out)
         return result
 
+    def class_blocks(self):
+        """The Gram matrices on the diagonal, if variables are coupled over `free_classes`."""
+        return []
+
     def accurate_dot(self, v):
         """`dot` by way of the data, with an error that is small where the image of v is.
 

@@ -73,12 +73,16 @@ cdef class Coupling(Workspace):
 
     cdef int centre(self, const double* added) except -1 nogil:
         """Let the intercepts follow. `added` is more curvature for each, or NULL."""
-        cdef int k, width = self.width, n_rows = self.n_rows
+        cdef int k, other, width = self.width, n_rows = self.n_rows
         cdef double minus = -1, zero = 0
         clear(self.root, width * width)
         dsyrk("U", "N", &width, &n_rows, &minus, self.v, &width, &zero, self.root, &width)
         for k in range(width):
-            self.root[k * (width + 1)] += total(self.u + k, n_rows, width)
+            # With a free sum each row adds up to zero, which gives the diagonal without cancelling.
+            self.root[k * (width + 1)] = 0 if self.free_sum else total(self.u + k, n_rows, width)
+            for other in range(width if self.free_sum else 0):
+                if other != k:
+                    self.root[k * (width + 1)] -= self.root[max(k, other) * width + min(k, other)]
             self.root[k * (width + 1)] += added[k] if added != NULL else 0
         _pseudo_root(self.root, width, self.work)
         self.centred = True
@@ -374,6 +378,19 @@ cdef class CoupledHessian(Hessian):
         twin.aim(self.coupling.centred)
         twin.resolvable = self.resolvable
         return twin
+
+    def class_blocks(self):
+        if not self.coupling.free_sum:
+            return []
+        weights = double_array(self.own_weights, self.matrix.n_rows * self.width)
+        matrix, centred = self.matrix.snapshot(), self.coupling.centred
+        blocks = [
+            GramHessian(matrix, column, column.sum() * centred)
+            for column in weights.reshape(-1, self.width).T.copy()
+        ]
+        for block in blocks:
+            block.resolvable = False
+        return blocks
 
     def accurate_dot(self, v):
         cdef Index j, width = self.width

@@ -180,6 +180,8 @@ cdef class Multinomial(Loss):
                 along /= 2
             for k in range(width):
                 at.intercept[k] += along * self.step[k]
+        else:  # separated classes leave the intercepts no minimum
+            return self.fill(at, out)
         for k in range(width):
             at.intercept[k] += self.step[k]
         for i in range(self.n_rows):

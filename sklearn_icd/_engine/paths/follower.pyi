@@ -15,7 +15,7 @@ class Follower:
         trail: Trail,
         factors: Array,
         pauses: Array,
-        guide: tuple[Array, Array] | None = None,
+        guide: Array | None = None,
         lagging: bool = False,
     ) -> None: ...
     def advance(self) -> bool: ...

@@ -11,12 +11,10 @@ cdef class Predictor(Workspace):
     cdef object arrays
     cdef double* x
     cdef const double* guide
-    cdef const double* guide_intercepts
     cdef double* before
     cdef double* intercepts_before
     cdef bint linear
 
     cdef int predict(self, double factor) except -1 nogil
     cdef bint _extrapolate(self, double factor) noexcept nogil
-    cdef void _follow_guide(self) noexcept nogil
     cdef double _confine(self) noexcept nogil

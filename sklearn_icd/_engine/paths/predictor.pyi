@@ -3,6 +3,4 @@ from ..core.problem import Problem
 from .trail import Trail
 
 class Predictor:
-    def __init__(
-        self, problem: Problem, trail: Trail, guide: tuple[Array, Array] | None = None
-    ) -> None: ...
+    def __init__(self, problem: Problem, trail: Trail, guide: Array | None = None) -> None: ...

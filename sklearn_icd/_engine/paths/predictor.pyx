@@ -2,7 +2,7 @@
 
 from libc.math cimport log
 
-from ..vectors cimport add, copy
+from ..vectors cimport copy
 from ..workspace cimport doubles, reserve
 
 cdef enum:
@@ -13,15 +13,14 @@ cdef class Predictor(Workspace):
     """Moves the problem's point to its guess, if the objective is lower there.
 
     A Lasso's path is straight between two changes of its support. Others are smooth in the
-    logarithm of the strength. A `guide` is the points and the intercepts of a like problem, such as
-    another fold's, whose steps are then taken instead.
+    logarithm of the strength. A `guide` has a row for each point, from elsewhere, and is
+    followed instead.
     """
 
     def __init__(self, problem, Trail trail, guide=None):
         self.datafit, self.penalty, self.trail = problem.datafit, problem.penalty, trail
         self.arrays, self.x = (problem.x, guide), doubles(problem.x, self.penalty.size)
-        if guide is not None:
-            self.guide, self.guide_intercepts = doubles(guide[0], 0), doubles(guide[1], 0)
+        self.guide = doubles(guide, 0)
         self.linear = self.datafit.quadratic and self.penalty.polyhedral
         self.linear &= self.penalty.needs_scaling
         reserve(self, &self.before, self.penalty.size)
@@ -36,7 +35,7 @@ cdef class Predictor(Workspace):
         if intercepts != NULL:
             copy(intercepts, width, self.intercepts_before)
         if self.guide != NULL:
-            self._follow_guide()
+            copy(self.guide + self.trail.count * size, size, self.x)
         elif not self._extrapolate(factor):
             return 0
         cdef double change = self._confine()
@@ -47,17 +46,6 @@ cdef class Predictor(Workspace):
         if intercepts != NULL:
             copy(self.intercepts_before, width, intercepts)
         return self.datafit.place(self.x)
-
-    cdef void _follow_guide(self) noexcept nogil:
-        cdef Index k = self.trail.count, size = self.penalty.size, width = self.datafit.width
-        cdef Index back
-        for back in range(2 if k else 1):
-            add(1 - 2 * back, self.guide + (k - back) * size, size, self.x)
-            if self.datafit.intercepts != NULL and k:
-                add(
-                    1 - 2 * back, self.guide_intercepts + (k - back) * width, width,
-                    self.datafit.intercepts,
-                )
 
     cdef bint _extrapolate(self, double factor) noexcept nogil:
         """By Lagrange's formula. Return whether there are points to go by."""

@@ -7,10 +7,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ...matrices import Matrix
-from ...prices import BLOCK_COST
+from ...numerics import is_faint
+from ...prices import BLOCK_COST, CALL_COST
 from ..inverses import inverse_cost, invert, kept_inverse
 from ..krylov import Preconditioner
 from ..model import System
+from .class_blocks import ClassBlocks
 from .diagonal import Adaptive, Built, Diagonal
 from .multilevel import Multilevel
 
@@ -18,6 +20,8 @@ from .multilevel import Multilevel
 _ROWS_PER_COLUMN = 6
 #: Even a fresh sample leaves about this many iterations to each solve.
 _SAMPLE_ITERATIONS = 10
+#: Fresh blocks for each class leave about this many. A whole factor that costs fewer is better.
+_CLASS_ITERATIONS = 40
 #: Rounding may leave a Laplacian's row with a sum this far below zero, for its diagonal.
 _ROW_SUM_ERROR = 1e-9
 #: The cost of an iteration's vector operations, for each variable.
@@ -45,6 +49,22 @@ def _multilevel(system: System) -> Multilevel:
     return Multilevel(matrix.lines, diagonal + system.ridge, sums)
 
 
+def _renew_class_blocks(system: System, iteration: float) -> bool:
+    """Return whether there are such blocks, and they have a price."""
+    history, whole = system.history, system.hessian.class_blocks()
+    blocks = [block if block.wide else block.sampled(_ROWS_PER_COLUMN) for block in whole]
+    price = sum(inverse_cost(block) + CALL_COST for block in blocks)
+    if not 0 < price < history.patience * iteration:
+        return False
+    history.patience = max(1.0, np.floor(price / iteration))
+    if history.adapted:
+        firsts = slice(None, None, len(blocks))
+        faint = is_faint(system.ridge[firsts], system.hessian.diagonal[firsts])
+        history.inverse = ClassBlocks(system, blocks, faint)
+        history.patience += _CLASS_ITERATIONS
+    return True
+
+
 def _renew(system: System) -> None:
     """Set the iterations that a factor is worth. From the second time on, make one too."""
     history, hessian, gram = system.history, system.hessian, system.hessian.gram
@@ -54,6 +74,9 @@ def _renew(system: System) -> None:
     iteration = system.hessian.cost + _VECTORS_COST * system.size + BLOCK_COST / 2
     history.patience = max(1.0, np.floor(inverse_cost(hessian) / iteration))
     history.inverse = None
+    if history.patience > _CLASS_ITERATIONS and _renew_class_blocks(system, iteration):
+        history.adapted = True
+        return
     if history.adapted and hessian is not system.hessian:
         history.inverse = invert(System(hessian, system.ridge))
         history.patience += _SAMPLE_ITERATIONS
