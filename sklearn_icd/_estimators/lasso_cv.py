@@ -48,7 +48,7 @@ def _approximate_errors(
 ) -> tuple[Solutions, RowErrors]:
     penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
     found = squares.path(run, penalty, factors, np.zeros(penalty.size))
-    return found, squared_errors(folded, squares, penalty, factors, found)
+    return found, squared_errors(run, folded, squares, penalty, factors, found)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

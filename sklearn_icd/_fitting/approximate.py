@@ -12,6 +12,7 @@ from .._engine.datafits import Composite
 from .._engine.hessians import GramHessian
 from .._engine.matrices import Matrix
 from .._engine.numerics import reciprocal
+from .._engine.paths.left_out import add_errors
 from .._engine.paths.leverages import InverseUpdates
 from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty, Separable
@@ -27,12 +28,15 @@ from .leverages import (
     pseudo_spectrum,
     ridge_spectra,
 )
+from .run import Run
 from .squares import LeastSquares, Squares
 
 #: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
 _CROWDED = 0.7
 #: A row whose leverage is within this of 1 has a direction of the face to itself.
 _SATURATED = 1e-6
+#: The rows go to threads in so many parts if they cost more than this. An error costs this much.
+_PARTS, _SHARED_COST, _ROW_COST = 4, 2e7, 20
 
 
 class RowErrors(NamedTuple):
@@ -104,57 +108,66 @@ def _used_columns(
 
 
 def squared_errors(
-    folded: FoldedSquares, squares: Squares, penalty: Penalty, factors: Array, found: Solutions
+    run: Run,
+    folded: FoldedSquares,
+    squares: Squares,
+    penalty: Penalty,
+    factors: Array,
+    found: Solutions,
 ) -> RowErrors:
     """For a path of least squares under a penalty on single variables."""
     y, weights, free = folded.y - squares.offsets[0], folded.weights, _free(penalty, found)
     columns, gram = _used_columns(folded, squares, found.used)
     spectra = _path_spectra(gram, free, penalty.ridge[found.used], factors, len(y))
     count = len(y) if weights is None else np.count_nonzero(weights)
-    sums, coefs = np.zeros((3, len(factors))), np.ascontiguousarray(found.table.T)
-    for rows, some in columns.batches(len(factors)):
-        own = np.ones(len(y[rows])) if weights is None else weights[rows]
-        forms = [some.forms(spectrum) for spectrum in spectra]
-        room = forms[0] if len(forms) == 1 else np.hstack(forms)
-        np.subtract(1 - squares.intercept / squares.total, room, out=room)
-        if weights is not None:
-            room = 1 - own[:, None] * (1 - room)
-        sums[2] += len(room) - np.ones(len(room)) @ room
-        errors = some @ coefs
-        errors -= y[rows, None]
-        if room.min() < _SATURATED:
-            _slide(some, spectra, free, errors, room, _CROWDED * count)
-        errors /= room
-        errors *= errors
-        sums[0] += own @ errors
-        sums[1] += own @ np.square(errors, out=errors)
+    coefs, shared = np.ascontiguousarray(found.table.T), squares.intercept / squares.total
+    n_parts = _PARTS if len(y) * len(factors) * (len(gram) + _ROW_COST) > _SHARED_COST else 1
+
+    def sum_part(_: Run, part: int) -> Array:
+        sums = np.zeros((3, len(factors)))
+        for rows, some in columns.batches(len(factors), part, n_parts):
+            each = [some.forms(spectrum) for spectrum in spectra]
+            forms, predictions = each[0] if len(each) == 1 else np.hstack(each), some @ coefs
+            own = None if weights is None else weights[rows]
+            at = add_errors(forms, predictions, y[rows], own, shared, 1 - _SATURATED, sums)
+            if len(at):
+                own, targets = np.ones(len(at)) if own is None else own[at], y[rows][at]
+                leverages = own[:, None] * (forms[at] + shared)
+                errors = predictions[at] - targets[:, None]
+                saturated = CentredRows(some.X[at], some.means)
+                _slide(saturated, spectra, free, errors, leverages, _CROWDED * count)
+                add_errors(leverages / own[:, None], errors, 0 * targets, own, 0.0, 1.0, sums)
+        return sums
+
+    sums = np.sum(run.each(sum_part, range(n_parts), n_parts), axis=0)
     mean, second = sums[:2] / squares.total
     spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
     return RowErrors(mean, spread, sums[2] > _CROWDED * count)
 
 
 def _slide(
-    rows: CentredRows, spectra: list[Spectrum], free: Array, errors: Array, room: Array, most: float
+    rows: CentredRows,
+    spectra: list[Spectrum],
+    free: Array,
+    errors: Array,
+    leverages: Array,
+    most: float,
 ) -> None:
     """Without a saturated row, such as the only one of its category, Newton's step is endless. The
     penalty then pulls along it until a coefficient is zero. Supports above `most` are left alone.
     """
-    saturated, first = room < _SATURATED, 0
-    room[saturated] = _SATURATED
+    saturated, first = leverages > 1 - _SATURATED, 0
+    leverages[saturated] = 1 - _SATURATED
     saturated &= np.count_nonzero(free, axis=1) <= most
-    at = np.flatnonzero(saturated.any(axis=1))
-    for spectrum in spectra if len(at) else ():
-        images, count = (
-            CentredRows(rows.X[at], rows.means) @ spectrum.basis,
-            spectrum.gains.shape[1],
-        )
-        which, models = np.nonzero(saturated[at, first : first + count])
-        directions = (images[which] * spectrum.gains.T[models]) @ spectrum.basis.T
-        cells, points = (at[which], first + models), free[first + models]
+    for spectrum in spectra if saturated.any() else ():
+        count = spectrum.gains.shape[1]
+        at, models = np.nonzero(saturated[:, first : first + count])
+        directions = ((rows @ spectrum.basis)[at] * spectrum.gains.T[models]) @ spectrum.basis.T
+        cells, points = (at, first + models), free[first + models]
         signs = np.sign(errors[cells])
         rates = -signs[:, None] * directions / np.where(points, points, np.inf)
         errors[cells] += signs * reciprocal(rates.max(axis=1, initial=0))
-        room[cells], first = 1, first + count
+        leverages[cells], first = 0, first + count
 
 
 def left_out_scores(
@@ -195,7 +208,7 @@ class _Forms:
         _require_room(n_rows if wide else len(face))
         if self.face is None or not np.array_equal(face, self.face):
             self.face, self.columns, self.kernel = face, self.matrix.take(face), None
-            self.exported = self.columns.export()
+            self.rows = CentredRows(self.columns.export(), np.zeros(len(face))).X
         if wide:
             if self.kernel is None:
                 means = self.columns.moments(None).sums / n_rows * self.centred
@@ -204,6 +217,6 @@ class _Forms:
             return forms + forms_by_rows(kernel / factor, weights)
         hessian = GramHessian(self.columns, weights, total)
         spectrum = pseudo_spectrum(hessian.dense(), factor * ridge)
-        for rows, some in CentredRows(self.exported, hessian.means).batches(len(face)):
+        for rows, some in CentredRows(self.rows, hessian.means).batches(len(face)):
             forms[rows] += some.forms(spectrum)[:, 0]
         return forms

@@ -36,12 +36,14 @@ class CentredRows:
     def __init__(self, X: MatrixLike, means: Array) -> None:
         self.X, self.means = X.tocsr() if sparse.issparse(X) else X, means
 
-    def batches(self, width: int) -> Iterator[tuple[slice, CentredRows]]:
-        """Some rows after others, for images with so many columns."""
+    def batches(
+        self, width: int, part: int = 0, n_parts: int = 1
+    ) -> Iterator[tuple[slice, CentredRows]]:
+        """Some rows after others, for images with so many columns; or one share of those."""
         n_rows, size = self.X.shape[0], max(_ENTRIES // max(width, 1), _FEWEST_ROWS)
         if sparse.issparse(self.X):
             size *= 8  # slicing is dear
-        for start in range(0, n_rows, size):
+        for start in range(part * size, n_rows, n_parts * size):
             rows = slice(start, start + size)
             X = self.X if size >= n_rows else self.X[rows]
             if sparse.issparse(X) or not self.means.any():

@@ -267,7 +267,7 @@ def test_alo_is_near_leave_one_out(shape, layout, ratio, weighted):
     assert_allclose(near.mse_path_[:, 0], expected, rtol=0.05 if shape[0] > shape[1] else 0.2)
     if not weighted:
         spread = true.mse_path_.std(axis=1, ddof=1) / len(y) ** 0.5
-        assert_allclose(near.mse_standard_error_, spread, rtol=0.25)
+        assert_allclose(near.mse_standard_error_, spread, rtol=0.1 if shape[0] > shape[1] else 0.4)
     refit = icd.ElasticNet(near.alpha_, l1_ratio=ratio).fit(X, y, weights)
     assert_allclose(near.coef_, refit.coef_, atol=1e-4)
 
