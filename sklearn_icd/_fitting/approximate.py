@@ -36,7 +36,7 @@ _CROWDED = 0.7
 #: A row whose leverage is within this of 1 has a direction of the face to itself.
 _SATURATED = 1e-6
 #: The rows go to threads in so many parts if they cost more than this. An error costs this much.
-_PARTS, _SHARED_COST, _ROW_COST = 4, 2e7, 20
+_PARTS, _SHARED_COST, _ROW_COST = 4, 2e8, 20
 
 
 class RowErrors(NamedTuple):

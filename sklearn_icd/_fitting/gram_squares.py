@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from math import isfinite
 
 import numpy as np
@@ -20,8 +20,11 @@ from .._engine.matrices.factor import Factor
 from .._engine.matrices.scatter import Scatters
 from .._engine.matrices.storage import Scatter
 from .._engine.numerics import EPSILON, ROUNDING, SURE_PIVOT, USUAL_ROUNDING, is_faint
+from .._engine.paths.homotopy import Homotopy
+from .._engine.paths.predictor import Predictor
 from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty
+from .._engine.planning.resolve import leaves_method_open
 from .._engine.planning.settings import Settings
 from .._engine.prices import BLAS3_COST, DENSE_ORDER
 from .._engine.subproblem.preconditioners import BlockAngular
@@ -146,7 +149,10 @@ class GramSquares(Squares):
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self._problem(target, penalty, x, 1 / self.total)
-        found = Path(problem, factors[:count], None, run.stores, GramGap).follow(run)
+        straight = penalty.polyhedral and penalty.needs_scaling and leaves_method_open(run.settings)
+        predictor = partial(Homotopy, gram=self.gram) if straight else Predictor
+        stored = run.stores and self.dtype == np.float32
+        found = Path(problem, factors[:count], predictor, stored, GramGap).follow(run)
         if not (count := len(found.table)):
             return self.on_data.path(run, penalty, factors, x, target)
         errors = self._rounding(

@@ -16,7 +16,7 @@ from .._engine.numerics import SURE_PIVOT, reciprocal
 from .._typing import Array, MatrixLike
 
 #: Rows are taken so many at a time that their images have about this many entries, and no fewer.
-_ENTRIES, _FEWEST_ROWS = 2**15, 256
+_ENTRIES, _FEWEST_ROWS = 2**16, 256
 #: Below this share of its diagonal entry, a pivot leaves a leverage too few digits.
 _LEAST_PIVOT = 1e-10
 #: The costs of an inverse factor and of an eigendecomposition, in products of square matrices.

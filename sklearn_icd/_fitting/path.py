@@ -14,6 +14,7 @@ from .._engine.cures.face_steps import parts_with_face_steps
 from .._engine.cures.primal import apply_cures, prepare_primal, storage_cost
 from .._engine.numerics import SURE_PIVOT
 from .._engine.paths.follower import Follower
+from .._engine.paths.predictor import Predictor
 from .._engine.paths.solutions import Solutions
 from .._engine.paths.trail import Trail
 from .._engine.planning.settings import is_open
@@ -30,8 +31,7 @@ class Path:
 
     problem: Problem
     factors: Array
-    #: See `Predictor`.
-    guide: Array | None = None
+    make_predictor: Callable[[Problem, Trail], Predictor] = Predictor
     #: Whether the gaps are to cover the rounding of the models to X's dtype.
     stored: bool = False
     #: For a datafit without data, and so without cures. The path ends where one would be needed.
@@ -68,8 +68,8 @@ class Path:
         monitor = run.monitor(problem, plan)
         solver = Solver(problem, plan, *parts_with_face_steps(problem, plan))
         lagging = is_open(run.settings.update) and problem.datafit.width == 1
-        parts = problem, solver, certifier, monitor, trail
-        follower = Follower(*parts, self.factors[:end], pauses, self.guide, lagging)
+        parts = problem, solver, certifier, monitor, self.make_predictor(problem, trail)
+        follower = Follower(*parts, self.factors[:end], pauses, lagging)
         while follower.advance():
             if monitor.interrupted or (
                 monitor.stalled and self.certifier and not monitor.converged

@@ -14,6 +14,7 @@ from .._engine.core.problem import Problem
 from .._engine.datafits import Composite, Datafit
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
+from .._engine.paths.predictor import Predictor
 from .._engine.paths.shifts import shifted_solutions
 from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty
@@ -139,7 +140,8 @@ class LeastSquares(Squares):
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
     ) -> Solutions:
         problem = Problem(self.datafit(slice(target, target + 1)), penalty, x, 1 / self.total)
-        return Path(problem, factors, self._guide(run, problem, factors), run.stores).follow(run)
+        predictor = partial(Predictor, guide=self._guide(run, problem, factors))
+        return Path(problem, factors, predictor, run.stores).follow(run)
 
     def _guide(self, run: Run, problem: Problem, factors: Array) -> Array | None:
         """On sparse data, the alphas of a plain ridge share their products."""

@@ -12,6 +12,8 @@ import numpy as np
 from .. import numerics, prices
 
 cdef double SCREEN_COST = prices.SCREEN_COST, SCREEN_VARIABLE_COST = prices.SCREEN_VARIABLE_COST
+#: Along a path a screen is set up once, and its references cost this much for each row.
+cdef double PATH_ROW_COST = 20
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
 cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
@@ -29,8 +31,8 @@ cdef Screen screen_for(problem):
     cdef ScoresState state = problem.datafit.composite
     if penalty.smooth or penalty.sum_constrained or state is None:
         return None
-    setting_up = 0 if problem.on_path else SCREEN_COST
-    if state.cost <= setting_up + SCREEN_VARIABLE_COST * state.size:
+    overhead = PATH_ROW_COST * state.matrix.n_rows * state.width if problem.on_path else SCREEN_COST
+    if state.cost <= overhead + SCREEN_VARIABLE_COST * state.size:
         return None
     return Screen(state, penalty, MOST_REFERENCES if problem.on_path else 1)
 

@@ -57,19 +57,39 @@ cdef class Factor(Workspace):
 
     cdef int append(self, const double* columns, Index size) except -1 nogil:
         """Extend a compact factor by M's last columns, given row by row. See `finish`."""
-        cdef Index j, old = self.size, lead = size + size // 4
-        cdef const double* known = self.L
-        cdef bint own = self.L == self.store
-        if size > self.lead:
-            reserve(self, &self.store, lead * lead)
-            if own:
-                known = self.store
-            for j in range(old - 1, -1, -1):
-                memmove(self.store + j * lead, known + j * self.lead, old * sizeof(double))
-            self.L, self.lead = self.store, lead
+        cdef Index j, old = self.size
+        self._make_room(size)
         for j in range(size):
             copy(columns + j * (size - old), size - old, self.at(old, j))
         return self.finish(size)
+
+    cdef int append_one(self, double* column, double least) except -1 nogil:
+        """The same for one column, which is overwritten, if its pivot exceeds `least`."""
+        cdef Index j, old = self.size
+        self._forward(column)
+        cdef double pivot = column[old] - dot(column, column, old)
+        if not pivot > least:
+            return False
+        self._make_room(old + 1)
+        reserve(self, &self.alive, old + 1)
+        column[old], self.alive[old], self.size = sqrt(pivot), True, old + 1
+        for j in range(old + 1):
+            self.at(old, j)[0] = column[j]
+        return True
+
+    cdef int _make_room(self, Index size) except -1 nogil:
+        cdef Index j, lead = size + size // 4
+        cdef const double* known = self.L
+        cdef bint own = self.L == self.store
+        if size <= self.lead:
+            return 0
+        reserve(self, &self.store, lead * lead)
+        if own:
+            known = self.store
+        for j in range(self.size - 1, -1, -1):
+            memmove(self.store + j * lead, known + j * self.lead, self.size * sizeof(double))
+        self.L, self.lead = self.store, lead
+        return 0
 
     cdef int finish(self, int size) except -1 nogil:
         """Factor what has been written. Return whether M is positive definite."""

@@ -15,6 +15,10 @@ import numpy as np
 from .. import prices
 from .storage import Scatter
 
+cdef extern from "syrk.h" nogil:
+    enum: NARROW_ORDER
+    void syrk_of_columns(const double** columns, int depth, int order, double* out, int lead)
+
 cdef enum:
     CHUNK = 232  # rows that are packed at a time; a power of two would crowd the cache's sets
     CACHE_LINE = 8  # numbers
@@ -31,6 +35,13 @@ cdef struct Piece:
     double* packed
 
 
+cdef inline bint _in_order(const Index* rows, Index count) noexcept nogil:
+    cdef Index i, strays = 0
+    for i in range(count):
+        strays |= rows[i] - rows[0] - i
+    return strays == 0
+
+
 cdef class Scatters(Workspace):
     """Those of some `parts`: arrays of rows, none of them without weight. `merged` joins parts.
 
@@ -43,6 +54,8 @@ cdef class Scatters(Workspace):
     cdef const double* targets
     cdef const double* weights
     cdef bint by_rows, centred
+    #: Whether a few columns can be multiplied as they are, where they lie.
+    cdef bint in_place
     cdef Index n_columns, n_targets, order, n_pieces, per_part
     cdef Piece* pieces
     cdef char* room_for_pieces
@@ -60,6 +73,8 @@ cdef class Scatters(Workspace):
         cdef bint large = row_cost * matrix.n_rows > 8 * PARALLEL_WORK
         cdef bint has_room = HALVES * len(parts) * self.order ** 2 < matrix.stored
         self.per_part = HALVES if large and has_room and len(parts) % HALVES else 1
+        plain = not (self.by_rows or centred or matrix.single) and weights is None
+        self.in_place = plain and self.n_targets == 1 and self.order <= NARROW_ORDER
         self._lay_out(parts)
         with nogil:
             self._sum_all(CHUNK * (1 + <Index>(UNHEARD_COST / (CHUNK * row_cost))), large)
@@ -165,12 +180,24 @@ cdef class Scatters(Workspace):
             )
 
     cdef void _add_dense(self, Piece piece, const Index* rows, int count) noexcept nogil:
+        if self.in_place and _in_order(rows, count):
+            self._add_in_place(piece, rows[0], count)
+            return
         if self.by_rows:
             self._pack_rows(piece, rows, count)
         else:
             self._pack_columns(piece, rows, count)
         self._pack_rest(piece, rows, count)
         add_square(piece.packed, self.by_rows, count, self.order, piece.products, self.order)
+
+    cdef void _add_in_place(self, Piece piece, Index first, int count) noexcept nogil:
+        cdef const double* columns[NARROW_ORDER]
+        cdef Index j
+        for j in range(self.n_columns):
+            columns[j] = <const double*>self.lines.line(j).values + first
+        columns[self.n_columns] = self.targets + first
+        syrk_of_columns(columns, count, self.order - 1, piece.products, self.order)
+        piece.products[self.order * self.order - 1] += count
 
     cdef void _pack_rows(self, Piece piece, const Index* rows, Index count) noexcept nogil:
         cdef Index i, j, n_columns = self.n_columns
@@ -183,12 +210,10 @@ cdef class Scatters(Workspace):
 
     cdef void _pack_columns(self, Piece piece, const Index* rows, Index count) noexcept nogil:
         cdef Index i, j, first = rows[0]
-        cdef bint in_order = True
+        cdef bint in_order = _in_order(rows, count)
         cdef double anchor
         cdef double* out
         cdef Line line
-        for i in range(count):
-            in_order &= rows[i] == first + i
         for j in range(self.n_columns):
             line, anchor, out = self.lines.line(j), piece.anchor[j], piece.packed + j * count
             if in_order:

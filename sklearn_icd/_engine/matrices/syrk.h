@@ -28,16 +28,16 @@ FUSED void syrk_of_rows(const double *p, int depth, int order, double *out, int 
         }
 }
 
-/* P is stored by columns. */
-FUSED void syrk_of_columns(const double *p, int depth, int order, double *out, int lead) {
+/* P's columns may lie anywhere. */
+FUSED void syrk_of_columns(const double **columns, int depth, int order, double *out, int lead) {
     for (int i = 0; i < order; i += 3)
         for (int j = 0; j <= i; j += 3) {
             const double *u[3], *v[3];
             Four sums[3][3] = {{{0}}};
             int k = 0;
             for (int a = 0; a < 3; a++) {
-                u[a] = p + AT_MOST(i + a, order - 1) * depth;
-                v[a] = p + AT_MOST(j + a, order - 1) * depth;
+                u[a] = columns[AT_MOST(i + a, order - 1)];
+                v[a] = columns[AT_MOST(j + a, order - 1)];
             }
             for (; k + 4 <= depth; k += 4)
                 for (int a = 0; a < 3; a++)
@@ -56,10 +56,17 @@ FUSED void syrk_of_columns(const double *p, int depth, int order, double *out, i
 static inline int narrow_syrk(const double *p, int by_rows, int depth, int order, double *out,
                               int lead) {
     if (order > NARROW_ORDER || (by_rows && order < 4)) return 0;
-    (by_rows ? syrk_of_rows : syrk_of_columns)(p, depth, order, out, lead);
+    const double *columns[NARROW_ORDER];
+    for (int j = 0; j < order && !by_rows; j++) columns[j] = p + j * depth;
+    if (by_rows)
+        syrk_of_rows(p, depth, order, out, lead);
+    else
+        syrk_of_columns(columns, depth, order, out, lead);
     return 1;
 }
 #else
+#define NARROW_ORDER 1
+#define syrk_of_columns(columns, depth, order, out, lead)
 #define narrow_syrk(p, by_rows, depth, order, out, lead) 0
 #endif
 

@@ -3,7 +3,7 @@ from ..certificates.base import Certifier
 from ..core.loop import Solver
 from ..core.monitor import Monitor
 from ..core.problem import Problem
-from .trail import Trail
+from .predictor import Predictor
 
 class Follower:
     def __init__(
@@ -12,10 +12,9 @@ class Follower:
         solver: Solver,
         certifier: Certifier,
         monitor: Monitor,
-        trail: Trail,
+        predictor: Predictor,
         factors: Array,
         pauses: Array,
-        guide: Array | None = None,
         lagging: bool = False,
     ) -> None: ...
     def advance(self) -> bool: ...

@@ -36,13 +36,14 @@ cdef class Follower:
     cdef bint has_verdict
 
     def __init__(
-        self, problem, Solver solver, Certifier certifier, Monitor monitor, Trail trail, factors,
-        pauses, guide=None, bint lagging=False,
+        self, problem, Solver solver, Certifier certifier, Monitor monitor, Predictor predictor,
+        factors, pauses, bint lagging=False,
     ):
         self.lagging = problem.datafit.composite if lagging else None
-        self.solver, self.certifier, self.monitor, self.trail = solver, certifier, monitor, trail
+        self.solver, self.certifier, self.monitor = solver, certifier, monitor
         self.datafit, self.penalty, self.length = problem.datafit, problem.penalty, len(factors)
-        self.predictor, self.arrays = Predictor(problem, trail, guide), (problem.x, factors, pauses)
+        self.predictor, self.trail = predictor, predictor.trail
+        self.arrays = problem.x, factors, pauses
         self.x, self.factors = doubles(problem.x, 0), doubles(factors, 0)
         self.pauses = <const char*>array_data(pauses, "?", 1, self.length)
 

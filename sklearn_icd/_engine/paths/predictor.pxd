@@ -16,5 +16,6 @@ cdef class Predictor(Workspace):
     cdef bint linear
 
     cdef int predict(self, double factor) except -1 nogil
+    cdef int guess(self, double factor) except -1 nogil
     cdef bint _extrapolate(self, double factor) noexcept nogil
-    cdef double _confine(self) noexcept nogil
+    cdef double confine(self) noexcept nogil

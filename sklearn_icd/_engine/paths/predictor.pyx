@@ -34,11 +34,9 @@ cdef class Predictor(Workspace):
         copy(self.x, size, self.before)
         if intercepts != NULL:
             copy(intercepts, width, self.intercepts_before)
-        if self.guide != NULL:
-            copy(self.guide + self.trail.count * size, size, self.x)
-        elif not self._extrapolate(factor):
+        if not self.guess(factor):
             return 0
-        cdef double change = self._confine()
+        cdef double change = self.confine()
         self.datafit.place(self.x)
         if self.datafit.values()[0] - value + change <= 0:
             return 0
@@ -46,6 +44,13 @@ cdef class Predictor(Workspace):
         if intercepts != NULL:
             copy(self.intercepts_before, width, intercepts)
         return self.datafit.place(self.x)
+
+    cdef int guess(self, double factor) except -1 nogil:
+        """Write it over the point, or return False."""
+        if self.guide == NULL:
+            return self._extrapolate(factor)
+        copy(self.guide + self.trail.count * self.penalty.size, self.penalty.size, self.x)
+        return True
 
     cdef bint _extrapolate(self, double factor) noexcept nogil:
         """By Lagrange's formula. Return whether there are points to go by."""
@@ -71,7 +76,7 @@ cdef class Predictor(Workspace):
             self.trail.add_point(last - a, weights[a] - (a == 0), self.x, self.datafit.intercepts)
         return True
 
-    cdef double _confine(self) noexcept nogil:
+    cdef double confine(self) noexcept nogil:
         """Keep the guess on the last point's face, and return the penalty's change."""
         cdef double change = 0
         cdef Index u

@@ -1,0 +1,16 @@
+from ..matrices.factor cimport Factor
+from ..workspace cimport Index, Workspace
+
+
+cdef class Support(Workspace):
+    cdef Factor factor
+    cdef object array
+    cdef const double* gram
+    cdef Index size
+    cdef Index* members
+    cdef Index* slots
+    cdef char* is_member
+    cdef double* column
+
+    cdef int admit(self, Index j) except -1 nogil
+    cdef int drop(self, Index slot) except -1 nogil
