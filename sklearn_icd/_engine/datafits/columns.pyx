@@ -18,7 +18,7 @@ cdef double SPARSE_COST = prices.SPARSE_COST
 #: The difference of two values is good enough while it is above this share of them.
 cdef double CLEAR_CHANGE = 1e-9
 #: A Hessian serves again while the rows' curvatures have changed by less than this share.
-cdef double DRIFT = 0.08
+cdef double DRIFT = 0.15
 
 cdef enum:
     TALL = 4  # rows for each column

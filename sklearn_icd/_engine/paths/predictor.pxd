@@ -14,6 +14,7 @@ cdef class Predictor(Workspace):
     cdef double* before
     cdef double* intercepts_before
     cdef bint linear
+    cdef double least_support
 
     cdef int predict(self, double factor) except -1 nogil
     cdef int guess(self, double factor) except -1 nogil

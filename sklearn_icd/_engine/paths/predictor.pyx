@@ -1,9 +1,12 @@
 """A guess at the next solution of a path, from the last ones."""
 
-from libc.math cimport log
+from libc.math cimport log, sqrt
 
 from ..vectors cimport copy
 from ..workspace cimport doubles, reserve
+
+#: What a guess costs for each row of the data, over what it saves for each entry of the Gram matrix.
+cdef double ROW_COST = 3
 
 cdef enum:
     POINTS = 3  # a parabola
@@ -23,6 +26,10 @@ cdef class Predictor(Workspace):
         self.guide = doubles(guide, 0)
         self.linear = self.datafit.quadratic and self.penalty.polyhedral
         self.linear &= self.penalty.needs_scaling
+        self.least_support = 1
+        if self.datafit.quadratic and self.datafit.composite is not None and not self.penalty.smooth:
+            # Sweeps on a small support's Gram matrix cost less than the passes that a guess takes.
+            self.least_support = sqrt(ROW_COST * self.datafit.composite.matrix.n_rows)
         reserve(self, &self.before, self.penalty.size)
         reserve(self, &self.intercepts_before, self.datafit.width)
 
@@ -56,10 +63,10 @@ cdef class Predictor(Workspace):
         """By Lagrange's formula. Return whether there are points to go by."""
         cdef Index a, b, last = self.trail.count - 1, count = min(<Index>POINTS, last + 1)
         cdef double[POINTS] nodes, weights
-        if count < 2 or self.trail.starts[last] == self.trail.starts[last + 1]:
+        if count < 2 or _support(self.trail, last) < self.least_support:
             return False
         # Where variables have only just come or gone, older points would mislead.
-        if self.linear or (count > 2 and not _same_size(self.trail, last, last - 2)):
+        if self.linear or (count > 2 and _support(self.trail, last) != _support(self.trail, last - 2)):
             count = 2
         for a in range(count):
             nodes[a] = self.trail.facts(last - a).factor / factor
@@ -87,5 +94,5 @@ cdef class Predictor(Workspace):
         return change
 
 
-cdef inline bint _same_size(Trail trail, Index one, Index other) noexcept nogil:
-    return trail.starts[one + 1] - trail.starts[one] == trail.starts[other + 1] - trail.starts[other]
+cdef inline Index _support(Trail trail, Index k) noexcept nogil:
+    return trail.starts[k + 1] - trail.starts[k]
