@@ -186,12 +186,13 @@ class GramSquares(Squares):
         lengths = np.sqrt(self.scatter.squares)
         sizes = np.abs(points) @ lengths[used] + lengths[self.order + target]
         noise, lengths = ROUNDING * EPSILON * sizes, lengths[: self.order]
-        moved = noise * objectives * (penalty.dual_norm(lengths) / factors)
+        steepness = penalty.dual_norm(lengths)
+        moved = noise * objectives * (steepness / factors) if steepness < np.inf else np.inf
         if not penalty.needs_scaling:
             ridge = penalty.ridge
             curved = ridge > 0
             by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
-            moved = np.fmin(moved, by_ridge)
+            moved = np.minimum(moved, by_ridge)
             if not self._determines(factors[-1] * ridge):
                 faint = is_faint(factors[:, None] * ridge[curved], self.hessian.diagonal[curved])
                 moved[faint.sum(axis=1) > 1] = np.inf

@@ -138,3 +138,12 @@ def test_folds_may_try_no_penalty():
 def test_bad_arguments(options, message):
     with pytest.raises(ValueError, match=message):
         icd.RidgeCV(**options).fit(*regression())
+
+
+def test_a_start_at_the_solution_needs_no_factor_to_be_believed():
+    """The ridge is faint beside most columns, but not all."""
+    X, y = regression(1500, 100, density=1)
+    X *= 10.0 ** np.random.default_rng(0).integers(-4, 7, 100)
+    model = icd.Ridge(1e-3, warm_start=True).fit(X, y)
+    assert_allclose(icd.RidgeCV([1e-3]).fit(X, y).predict(X), model.predict(X), atol=1e-6)
+    assert model.fit(X, y).converged_

@@ -66,6 +66,14 @@ def is_sound(problem: Problem) -> bool:
     return gram is not None and inverse is not None and inverse.plain and inverse.rank == gram.size
 
 
+def sample_has_been_sound(problem: Problem) -> bool:
+    """Whether `flat_part` has found some rows that curve all the faint features' directions."""
+    gram = problem.datafit.gram()
+    return gram is not None and bool(
+        _restricted(gram, problem.faint_features).cache.sample_is_sound
+    )
+
+
 def _look(system: System, price: float) -> Inverse | None:
     hessian, cache = system.hessian, system.hessian.cache
     if cache.sample_is_sound is None and hessian.gram is not None:

@@ -12,6 +12,7 @@ from ..certificates.flatness import (
     AFFORDABLE,
     flat_part,
     is_sound,
+    sample_has_been_sound,
     surely_full_rank,
     wants_least_norm,
 )
@@ -185,8 +186,8 @@ def _least_norm(problem: Problem, plan: Plan, cold: bool, deadline: float) -> Ar
             return x
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
-        sound = gram is not None and gram.cache.sample_is_sound
-        return _by_products(problem, deadline) if wanted and not sound else x
+        in_doubt = wanted and not sample_has_been_sound(problem)
+        return _by_products(problem, deadline) if in_doubt else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.datafit.width)
     by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])
