@@ -10,6 +10,7 @@ from typing import ClassVar
 import numpy as np
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option
+from .._dask.partitions import Training
 from .._engine.penalties import Separable
 from .._engine.planning.resolve import leaves_method_open
 from .._fitting.docs import public
@@ -88,6 +89,9 @@ class _RidgeCV(Scored, LinearModel):
         for name in ("store_cv_results", "alpha_per_target"):
             if getattr(self, name, False) and self.cv is not None:
                 raise ValueError(f"cv!=None and {name}=True are incompatible: use cv=None.")
+
+    def _size(self, X: Training) -> float:
+        return LinearModel._size(self, X) if self.cv is None else super()._size(X)
 
     def _grid(self) -> Array:
         """Leave-one-out needs alphas above zero."""

@@ -3,7 +3,7 @@
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 
-from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
+from ..runtime cimport hear_signals, threads_if
 from ..vectors cimport add, clear, copy
 from ..workspace cimport Index, Workspace, doubles, indices, reserve
 from .gram cimport add_square
@@ -23,6 +23,8 @@ cdef enum:
     CHUNK = 232  # rows that are packed at a time; a power of two would crowd the cache's sets
     CACHE_LINE = 8  # numbers
     HALVES = 2
+#: Less takes a few milliseconds, which a second thread may have to wait for a core.
+cdef double SHARED_WORK = 1e8
 cdef double UNHEARD_COST = prices.UNHEARD_COST
 
 
@@ -70,7 +72,7 @@ cdef class Scatters(Workspace):
         self.arrays = targets, weights, parts = np.ascontiguousarray(targets), weights, parts
         self.targets, self.weights = doubles(targets, 0), doubles(weights, matrix.n_rows)
         cdef double row_cost = (<double>matrix.stored / matrix.n_rows + self.n_targets + 1) ** 2
-        cdef bint large = row_cost * matrix.n_rows > 8 * PARALLEL_WORK
+        cdef bint large = row_cost * matrix.n_rows > SHARED_WORK
         cdef bint has_room = HALVES * len(parts) * self.order ** 2 < matrix.stored
         self.per_part = HALVES if large and has_room and len(parts) % HALVES else 1
         plain = not (self.by_rows or centred or matrix.single) and weights is None
