@@ -18,6 +18,7 @@ from .._engine.paths.predictor import Predictor
 from .._engine.paths.solutions import Solutions
 from .._engine.paths.trail import Trail
 from .._engine.planning.settings import is_open
+from .._engine.selection.working_set import takes_all
 from .._typing import Array
 from .run import MakeCertifier, Outcome, Run
 
@@ -68,6 +69,8 @@ class Path:
         monitor = run.monitor(problem, plan)
         solver = Solver(problem, plan, *parts_with_face_steps(problem, plan))
         lagging = is_open(run.settings.update) and problem.datafit.width == 1
+        if lagging:
+            _prepare_hessians(problem)
         parts = problem, solver, certifier, monitor, self.make_predictor(problem, trail)
         follower = Follower(*parts, self.factors[:end], pauses, lagging)
         while follower.advance():
@@ -102,3 +105,11 @@ class Path:
         faint = problem.faint_features * problem.datafit.width
         limits = SURE_PIVOT * problem.datafit.diagonal[faint] / self.problem.penalty.ridge[faint]
         return factors <= np.sort(limits)[-2]
+
+
+def _prepare_hessians(problem: Problem) -> None:
+    """A curved loss needs many Gram matrices. Those of a few sparse columns come from the rows."""
+    datafit = problem.datafit.composite
+    if datafit is not None and not datafit.quadratic and takes_all(problem.penalty, ()):
+        if datafit.matrix.sparse and problem.penalty.polyhedral:
+            _ = datafit.matrix.rows

@@ -241,6 +241,12 @@ cdef class RowLoss(Loss):
         cdef Index i, k, count = 0, stop = min(self.n_rows, start + CHUNK)
         cdef double[BATCH] raw, moves, y, weights, terms
         cdef double result = 0
+        while start < stop and self.width == 1 and self._weights == NULL:
+            count = min(<Index>BATCH, stop - start)
+            for k in range(count):
+                raw[k], moves[k] = at.raw[start + k] + at.intercept[0], factor * v[start + k]
+            self._fill_terms(raw, moves, self.y + start, weights if gaps else NULL, count, terms)
+            result, start = result + total(terms, count, 1), start + count
         for k in range(self.width):
             for i in range(start, stop):
                 weights[count], y[count] = self.weight(i), self.y[i * self.width + k]

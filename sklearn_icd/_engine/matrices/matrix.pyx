@@ -120,7 +120,7 @@ cdef class Matrix(Workspace):
         for j in range(gram.size):
             whole &= gram.columns[j] == j
         if whole and self._is_narrow(gram.size, gram.old):
-            narrow_gram(self._lines, gram.weights, out)
+            narrow_gram(self._rows, gram.weights, out)
         else:
             self.need_columns()
             if whole and self.by_rows and self._lines.table == NULL:
@@ -191,7 +191,7 @@ cdef class Matrix(Workspace):
 
     cdef bint _is_narrow(self, Index size, Index old) noexcept nogil:
         cdef bint whole = old == 0 and size == self.n_columns
-        return self.by_rows and whole and 0 < size <= min(<Index>NARROW, self.n_rows)
+        return self._rows is not None and whole and 0 < size <= min(<Index>NARROW, self.n_rows)
 
     cdef double _count_pairs(self) noexcept nogil:
         cdef double pairs = 0
@@ -253,7 +253,9 @@ cdef class Matrix(Workspace):
     def rows(self):
         """The rows: a copy, made once, if the matrix is stored by columns."""
         if self._rows is None:
-            self._rows = self.columns.crosswise()
+            rows = self.columns.crosswise()
+            if self._rows is None:  # as in `_make_columns`
+                self._rows = rows
         return self._rows
 
     @property
