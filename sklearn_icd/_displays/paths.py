@@ -18,9 +18,12 @@ from .axes import axes_for
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_CHOSEN = {"color": "0.25", "linestyle": "--", "linewidth": 1}
 #: A curve of fewer points than this shows them.
 _FEW = 20
+
+
+def _mark(ax: Axes, strength: float, label: str | None = None) -> None:
+    ax.axvline(strength, color="0.25", linestyle="--", linewidth=1, label=label)
 
 
 def _strength_axis(ax: Axes, name: str, values: Array) -> None:
@@ -104,7 +107,7 @@ class CoefficientPathDisplay:
             style = {"label": names[j]} if rank < n_labels else {"color": "0.8", "zorder": 1}
             self.lines_ += ax.plot(self.strengths, self.coefs[j], **style)
         if self.chosen is not None:
-            ax.axvline(self.chosen, **_CHOSEN)
+            _mark(ax, self.chosen)
         _strength_axis(ax, self.name, self.strengths)
         ax.set_ylabel("coefficient")
         if self.lines_ and n_labels:
@@ -182,10 +185,11 @@ class CrossValidationDisplay:
             order = np.argsort(strengths)
             x, y, errors = strengths[order], means[order], errors[order]
             self.lines_ += ax.plot(x, y, ".-" if len(x) < _FEW else "-", label=label)
-            style = {"color": self.lines_[-1].get_color(), "alpha": 0.2, "linewidth": 0}
-            self.fill_between_.append(ax.fill_between(x, y - errors, y + errors, **style))
+            color = self.lines_[-1].get_color()
+            band = ax.fill_between(x, y - errors, y + errors, color=color, alpha=0.2, linewidth=0)
+            self.fill_between_.append(band)
         if self.chosen is not None:
-            ax.axvline(self.chosen, label=f"{self.name} = {self.chosen:.3g}", **_CHOSEN)
+            _mark(ax, self.chosen, f"{self.name} = {self.chosen:.3g}")
         _strength_axis(ax, self.name, self.strengths)
         ax.set_ylabel(self.score_name)
         ax.legend(fontsize="small")

@@ -86,7 +86,9 @@ class _Task:
         metadata = metadata_of(self.metadata, fold.test, len(self.codes))
         held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
         if self.scorer is None:
-            scores = Matrix.wrap(held_out).dot(np.vstack(models.coefs).T.astype(np.float64))
+            scores = Matrix.wrap(held_out).dot(
+                models.coefs.reshape(-1, held_out.shape[1]).T.astype(np.float64)
+            )
             scores = scores.reshape(len(codes), len(self.factors), -1) + models.intercepts
             return _Result(models, _accuracies(scores, codes, metadata))
         pairs = zip(models.coefs, models.intercepts, strict=True)
@@ -119,7 +121,7 @@ class _Task:
         """Where the fold lacks a class, a metric that takes `labels` is told of them all."""
         assert self.scorer is not None
         model, y = LogisticRegression(), self.labels[codes]
-        vars(model).update(coef_=coef, intercept_=intercept, classes_=self.labels)
+        model.__dict__.update(coef_=coef, intercept_=intercept, classes_=self.labels)
         if not np.bincount(codes, minlength=len(self.labels)).all():
             # Only under routing does a scorer hand further arguments on to its metric.
             with config_context(enable_metadata_routing=True), suppress(TypeError):
@@ -231,7 +233,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
                 Job((each,), place, "C", Cs) for each, place in zip(shares, places, strict=True)
             ]
             results = self._on_folds(run, task.approximate, jobs, cost)
-            doubtful = np.array([result.doubtful for result in results]).any(axis=0)
+            doubtful = np.logical_or.reduce(np.array([result.doubtful for result in results]))
             warn_of_doubts(type(self).__name__, "C", Cs, doubtful, "Lower Cs")
             return results
         jobs = [

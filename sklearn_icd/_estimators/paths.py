@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from numbers import Integral
 from typing import TypeAlias, cast
 
@@ -100,8 +100,8 @@ def path_squares(
     intercept: bool,
     folds: list[Fold],
     settings: Settings,
-    penalties: list[Penalty],
-    alphas: Alphas,
+    penalties: Sequence[Penalty],
+    alphas: Unchecked,
 ) -> FoldedSquares:
     """The least squares for a path of each of the `penalties` on each fold."""
     n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))

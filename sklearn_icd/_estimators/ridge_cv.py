@@ -42,7 +42,7 @@ class _Scoring:
 
     def __call__(self, model: Attributes, X: MatrixLike, rows: Array | slice) -> float:
         estimator = self.kind()
-        vars(estimator).update(self.known | model)
+        estimator.__dict__.update(self.known | model)
         metadata = metadata_of(self.metadata, rows, len(self.truth))
         return self.scorer(estimator, X, self.truth[rows], **metadata)
 
@@ -112,7 +112,7 @@ class _RidgeCV(Scored, LinearModel):
             known = {name: run.known[name] for name in run.known.keys() & _SEEN_BY_SCORERS}
             metadata = self._scorer_metadata(run, weights)
             scoring = _Scoring(self._scorer(), self._plain, known, truth, metadata)
-        if self.cv is None:
+        if self.cv is None or scoring is None:
             return self._leave_one_out(run, FoldedSquares(*data, []), alphas, scoring)
         folds, order = self._folds(run, X, truth), np.argsort(-alphas, kind="stable")
         folded = fold_squares(*data, folds, run.settings, len(alphas) * _PASSES)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -103,7 +103,7 @@ def _used_columns(
     assert isinstance(squares, LeastSquares)
     if not len(used):
         return CentredRows(np.zeros((len(squares.Y), 0)), np.zeros(0)), np.zeros((0, 0))
-    hessian = squares.design.hessian.restrict(used)
+    hessian = cast(GramHessian, squares.design.hessian.restrict(used))
     return CentredRows(hessian.matrix.export(), hessian.means), hessian.dense()
 
 
@@ -182,6 +182,7 @@ def left_out_scores(
     for k, factor in enumerate(factors):
         raw = matrix.dot(found.point(k))[:, None]
         point = loss.evaluate(raw, found.intercepts[k].copy())
+        assert point.curvature is not None
         own = forms(found.used[free[k] != 0], point.curvature, factor)
         leverages = own * point.curvature
         steps = own * point.derivative[:, 0] / np.maximum(1 - leverages, _SATURATED)

@@ -41,7 +41,11 @@ _ENTRIES = 2**24
 #: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
 _ERROR_ACCURACY = 1e-9
 #: On a Gram matrix, a working set saves less than its copy costs.
-_ONE_BLOCK = {"selection": "cyclic", "blocks": "order", "block_size": 1.0}
+_ONE_BLOCK: dict[str, str | float | None] = {
+    "selection": "cyclic",
+    "blocks": "order",
+    "block_size": 1.0,
+}
 
 
 def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
@@ -188,8 +192,7 @@ class GramSquares(Squares):
         noise, lengths = ROUNDING * EPSILON * sizes, lengths[: self.order]
         steepness = penalty.dual_norm(lengths)
         moved = noise * objectives * (steepness / factors) if steepness < np.inf else np.inf
-        if not penalty.needs_scaling:
-            ridge = penalty.ridge
+        if not penalty.needs_scaling and (ridge := penalty.ridge).any():
             curved = ridge > 0
             by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
             moved = np.minimum(moved, by_ridge)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from .._engine.numerics import reciprocal
 from .._engine.resources import require_memory
@@ -48,6 +48,11 @@ class LeaveOneOut:
         raise NotImplementedError
 
 
+def _with_rows(triangle: Array, rows: Array) -> Array:
+    """The triangle of a QR factorisation, after more rows have joined it."""
+    return np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
+
+
 def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
     """The solutions by variable, target and alpha, for right-hand sides in the spectra's bases."""
     parts = []
@@ -78,7 +83,7 @@ class _ByColumns(LeaveOneOut):
         for rows, some in self.rows.batches(1):
             block = np.hstack([as_dense(some.X) - some.means, self.Y[rows]])
             block *= 1 if weights is None else np.sqrt(weights[rows, None])
-            triangle = np.linalg.qr(np.vstack([triangle, block]), mode="r")
+            triangle = _with_rows(triangle, block)
         left, values, right = linalg.svd(triangle[:, :order], False, lapack_driver="gesvd")
         gains = 1 / (values[:, None] ** 2 + self.alphas)
         return [Spectrum(right.T, gains)], [values[:, None] * (left.T @ triangle[:, order:])]
@@ -127,10 +132,10 @@ class _ByRows(LeaveOneOut):
     def _by_singular_values(self, X: MatrixLike, along: Array) -> list[Spectrum]:
         """From a QR factorisation of X's transpose, without forming the kernel."""
         triangle, step = along.T, max(len(along), _COLUMNS)
-        X = X.tocsc() if sparse.issparse(X) else X
+        X = X if isinstance(X, np.ndarray) else X.tocsc()
         for start in range(0, X.shape[1], step):
             block = as_dense(X[:, start : start + step]) - self.means[start : start + step]
-            triangle = np.linalg.qr(np.vstack([triangle, (self.roots * block).T]), mode="r")
+            triangle = _with_rows(triangle, (self.roots * block).T)
         values, right = linalg.svd(triangle, lapack_driver="gesvd")[1:]
         return [Spectrum(right.T, 1 / (values[:, None] ** 2 + self.alphas))]
 

@@ -34,7 +34,7 @@ class CentredRows:
     """X less its `means`. Sparse X stays sparse."""
 
     def __init__(self, X: MatrixLike, means: Array) -> None:
-        self.X, self.means = X.tocsr() if sparse.issparse(X) else X, means
+        self.X, self.means = X if isinstance(X, np.ndarray) else X.tocsr(), means
 
     def batches(
         self, width: int, part: int = 0, n_parts: int = 1

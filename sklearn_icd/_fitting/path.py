@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -60,9 +61,7 @@ class Path:
         plan = plan._replace(verbose=plan.verbose - 1) if plan.verbose else plan
         if self.certifier is None:
             prepare_primal(problem)
-            certifier = GapCertifier(problem, plan.tol, gives_way=True)
-        else:
-            certifier = self.certifier(problem, plan.tol)
+        certifier = (self.certifier or partial(GapCertifier, gives_way=True))(problem, plan.tol)
         pauses = self._pauses(problem, run, self.factors[:end])
         penalty.become(ahead.max())
         problem.settle()
@@ -81,7 +80,7 @@ class Path:
             present = replace(
                 problem, resumed=True, on_path=False
             )  # which finds its own faint features
-            if self.certifier is None:
+            if isinstance(certifier, GapCertifier):
                 apply_cures(present, plan, monitor, cold=False)
                 certifier.looks = 0
             last = monitor.certificate
@@ -110,6 +109,7 @@ class Path:
 def _prepare_hessians(problem: Problem) -> None:
     """A curved loss needs many Gram matrices. Those of a few sparse columns come from the rows."""
     datafit = problem.datafit.composite
-    if datafit is not None and not datafit.quadratic and takes_all(problem.penalty, ()):
-        if datafit.matrix.sparse and problem.penalty.polyhedral:
-            _ = datafit.matrix.rows
+    if datafit is None or datafit.quadratic or not problem.penalty.polyhedral:
+        return
+    if datafit.matrix.sparse and takes_all(problem.penalty, ()):
+        _ = datafit.matrix.rows

@@ -41,8 +41,9 @@ cdef class Screen(Workspace):
     """Bounds the gradient by a sphere around the last `depth` that were computed in full.
 
     If the loss's derivative is d = sum_k c_k d_k + e, then entry j of A'd is within |A_j| |e| of
-    sum_k c_k (A'd_k)_j. Along a path, several references leave only what bends in e. A unit whose subdifferential holds that whole interval is optimal and adds
-    nothing to the duality gap, so the centre of the interval serves as well as the true value.
+    sum_k c_k (A'd_k)_j. Along a path, several references leave only what bends in e. A unit whose
+    subdifferential holds that whole interval is optimal and adds nothing to the duality gap, so the
+    centre of the interval serves as well as the true value.
     Nothing is discarded for good: the test is made anew for each certificate.
     """
 

@@ -135,7 +135,8 @@ cdef class SquaresByGram(Quadratic):
         return self.found
 
     cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
-        out[0] = 2 * self.constant[0] + line_squares(Line(self.size, NULL, x, False), self._diagonal)
+        out[0] = line_squares(Line(self.size, NULL, x, False), self._diagonal)
+        out[0] += 2 * self.constant[0]
         return 0
 
     cdef double depth(self) except? -1 nogil:

@@ -247,25 +247,24 @@ cdef class Scatters(Workspace):
         """The `Scatter` of the rows of these parts, which are given by their indices."""
         cdef Index size = self.order - 1, i, j, k, part
         vectors, matrix = np.zeros((4, size)), np.zeros((size, size))
-        cdef double* anchor = doubles(vectors, 0)
-        cdef double* offset = anchor + size
-        cdef double* squares = offset + size
+        cdef double* room = doubles(vectors, 0)
         cdef double* out = doubles(matrix, 0)
         cdef double total = 0
         for part in parts:
             for k in range(part * self.per_part, (part + 1) * self.per_part):
                 if self.pieces[k].count:
-                    total = self._join(self.pieces[k], total, anchor, out)
+                    total = self._join(self.pieces[k], total, room, out)
         for i in range(size):
-            # What centring has left of a constant column is rounding error.
-            if out[i * (size + 1)] <= 0:
-                out[i * (size + 1)] = 0
+            out[i * (size + 1)] = max(out[i * (size + 1)], 0.0)
             for j in range(i):
                 out[j * size + i] = out[i * size + j]
         return Scatter(total, vectors[0], vectors[1], vectors[2], matrix)
 
     cdef double _join(self, Piece piece, double total, double* vectors, double* out) noexcept:
-        """Add a piece to the lower triangle, by Chan, Golub and LeVeque's formula."""
+        """Add a piece to the lower triangle, by Chan, Golub and LeVeque's formula.
+
+        `vectors` are the anchor, the offset, the squares, and room for one more.
+        """
         cdef Index j, size = self.order - 1
         cdef double* anchor = vectors
         cdef double* offset = anchor + size

@@ -116,10 +116,12 @@ cdef class Homotopy(Predictor):
     cdef void _solve(self) noexcept nogil:
         """From a right-hand side in `direction` to the direction and its image."""
         cdef Index k, size = self.penalty.size
+        cdef const double* row
         self.support.factor.divide(self.direction, 1)
         clear(self.image, size)
         for k in range(self.support.factor.size):
-            add(self.direction[k], self.support.gram + self.support.members[k] * size, size, self.image)
+            row = self.support.gram + self.support.members[k] * size
+            add(self.direction[k], row, size, self.image)
 
     cdef void _move(self, double fall) noexcept nogil:
         cdef Index k

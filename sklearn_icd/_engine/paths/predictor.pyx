@@ -5,7 +5,7 @@ from libc.math cimport log, sqrt
 from ..vectors cimport copy
 from ..workspace cimport doubles, reserve
 
-#: What a guess costs for each row of the data, over what it saves for each entry of the Gram matrix.
+#: What a guess costs for a row of the data, over what it saves for an entry of the Gram matrix.
 cdef double ROW_COST = 3
 
 cdef enum:
@@ -27,9 +27,10 @@ cdef class Predictor(Workspace):
         self.linear = self.datafit.quadratic and self.penalty.polyhedral
         self.linear &= self.penalty.needs_scaling
         self.least_support = 1
-        if self.datafit.quadratic and self.datafit.composite is not None and not self.penalty.smooth:
+        data = self.datafit.composite
+        if data is not None and data.quadratic and not self.penalty.smooth:
             # Sweeps on a small support's Gram matrix cost less than the passes that a guess takes.
-            self.least_support = sqrt(ROW_COST * self.datafit.composite.matrix.n_rows)
+            self.least_support = sqrt(ROW_COST * data.matrix.n_rows)
         reserve(self, &self.before, self.penalty.size)
         reserve(self, &self.intercepts_before, self.datafit.width)
 
@@ -66,7 +67,7 @@ cdef class Predictor(Workspace):
         if count < 2 or _support(self.trail, last) < self.least_support:
             return False
         # Where variables have only just come or gone, older points would mislead.
-        if self.linear or (count > 2 and _support(self.trail, last) != _support(self.trail, last - 2)):
+        if self.linear or _support(self.trail, last) != _support(self.trail, last + 1 - count):
             count = 2
         for a in range(count):
             nodes[a] = self.trail.facts(last - a).factor / factor

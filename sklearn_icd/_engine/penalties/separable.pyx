@@ -129,8 +129,9 @@ cdef class Separable(Penalty):
         cdef Terms t
         self.n_units, self.size, self.width = base.n_units, base.size, base.width
         self._step = (<Separable>base)._step
-        reserve_bytes(self, <void**>&self.selected, (self.size if self._step else 1) * sizeof(Terms))
-        for j in range(self.size if self._step else 1):
+        cdef Index rows = self.size if self._step else 1
+        reserve_bytes(self, <void**>&self.selected, rows * sizeof(Terms))
+        for j in range(rows):
             t = (<Separable>base).terms(j)
             self.selected[j] = Terms(factor * t.l1, factor * t.l2, t.lower, t.upper)
         self._terms = self.selected

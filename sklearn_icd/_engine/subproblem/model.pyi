@@ -14,7 +14,7 @@ _Built = TypeVar("_Built")
 class History:
     patience: float
     adapted: bool
-    inverse: Inverse | None
+    inverse: Callable[[Array], Array] | None
     row_products: tuple[Array, Array] | None
     row_space: RowSpace | None
 
