@@ -14,7 +14,7 @@ def _compare(data, family, fits) -> None:
     warnings.simplefilter("ignore")  # the wide paths end where the approximation is in doubt
     ratios = []
     for name, build in family.problems.items():
-        times = [1e3 * best_time(fit, 0.3) for fit in fits(**build(data))]
+        times = [1e3 * best_time(fit, 0.5) for fit in fits(**build(data))]
         ratios.append(times[1] / times[0])
         row(name, *times, ratios[-1])
     print(f"\ngeometric mean {np.exp(np.log(ratios).mean()):.2f}, highest {max(ratios):.2f}")

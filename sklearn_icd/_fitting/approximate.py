@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from itertools import pairwise
+from math import comb
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -35,6 +36,10 @@ from .squares import LeastSquares, Squares
 _CROWDED = 0.7
 #: A row whose leverage is within this of 1 has a direction of the face to itself.
 _SATURATED = 1e-6
+#: A model lies on a line if its predictions differ from the line's by this share of the residual.
+_STRAIGHT = 1e-8
+#: See `add_errors`.
+_N_SUMS = 9
 #: The rows go to threads in so many parts if they cost more than this. An error costs this much.
 _PARTS, _SHARED_COST, _ROW_COST = 4, 2e8, 20
 
@@ -67,6 +72,41 @@ def _free(penalty: Penalty, found: Solutions) -> Array:
     terms = penalty.table
     lower, upper = (terms[found.used] if len(terms) > 1 else terms).T[2:]
     return found.table * ((lower < found.table) & (found.table < upper))
+
+
+class _Pieces(NamedTuple):
+    """Runs of models on one face, each of which lies on the line between the first and the last."""
+
+    firsts: Array
+    lasts: Array
+    #: For each model: its piece, and how far along that it lies.
+    of: Array
+    along: Array
+
+    def power(self, products: Array) -> Array:
+        """The sum of a power of the errors, from those of the products of the ends' errors."""
+        n = len(products) - 1
+        k = np.arange(n + 1)[:, None]
+        shares = self.along**k * (1 - self.along) ** (n - k) * [[comb(n, j)] for j in range(n + 1)]
+        return np.maximum((shares * products).sum(axis=0), 0)
+
+
+def _pieces(
+    found: Solutions, free: Array, factors: Array, lengths: Array, straight: bool
+) -> _Pieces:
+    """A model is a piece of its own unless the path is `straight`, and has been solved exactly."""
+    table, signs = found.table, np.sign(free)
+    starts = np.append(True, (signs[1:] != signs[:-1]).any(axis=1) | (not straight))
+    while True:
+        firsts, of = np.flatnonzero(starts), starts.cumsum() - 1
+        lasts = np.append(firsts[1:], len(table)) - 1
+        first, last = firsts[of], lasts[of]
+        along = (factors[first] - factors) * reciprocal(factors[first] - factors[last])
+        line = table[first] + along[:, None] * (table[last] - table[first])
+        strays = np.abs(table - line) @ lengths > _STRAIGHT * np.sqrt(found.objectives)
+        if not (strays & ~starts).any():
+            return _Pieces(firsts, lasts, of, along)
+        starts |= np.isin(of, of[strays])
 
 
 def _path_spectra(gram: Array, free: Array, ridge: Array, factors: Array, n: int) -> list[Spectrum]:
@@ -118,31 +158,38 @@ def squared_errors(
     """For a path of least squares under a penalty on single variables."""
     y, weights, free = folded.y - squares.offsets[0], folded.weights, _free(penalty, found)
     columns, gram = _used_columns(folded, squares, found.used)
-    spectra = _path_spectra(gram, free, penalty.ridge[found.used], factors, len(y))
+    ridge = penalty.ridge[found.used]
+    pieces = _pieces(found, free, factors, np.sqrt(gram.diagonal()), straight=not ridge.any())
+    spectra = _path_spectra(gram, free[pieces.firsts], ridge, factors[pieces.firsts], len(y))
     count = len(y) if weights is None else np.count_nonzero(weights)
-    coefs, shared = np.ascontiguousarray(found.table.T), squares.intercept / squares.total
-    n_parts = _PARTS if len(y) * len(factors) * (len(gram) + _ROW_COST) > _SHARED_COST else 1
+    ends = [pieces.firsts, pieces.lasts][: 1 + (len(pieces.firsts) < len(factors))]
+    coefs, width = [found.table[at].T for at in ends], len(pieces.firsts)
+    shared = squares.intercept / squares.total
+    n_parts = _PARTS if len(y) * width * (len(gram) + _ROW_COST) > _SHARED_COST else 1
 
     def sum_part(_: Run, part: int) -> Array:
-        sums = np.zeros((3, len(factors)))
-        for rows, some in columns.batches(len(factors), part, n_parts):
+        sums = np.zeros((_N_SUMS, width))
+        for rows, some in columns.batches(max(width, len(gram)), part, n_parts):
             each = [some.forms(spectrum) for spectrum in spectra]
-            forms, predictions = each[0] if len(each) == 1 else np.hstack(each), some @ coefs
-            own = None if weights is None else weights[rows]
-            at = add_errors(forms, predictions, y[rows], own, shared, 1 - _SATURATED, sums)
-            if len(at):
-                own, targets = np.ones(len(at)) if own is None else own[at], y[rows][at]
+            forms = each[0] if len(each) == 1 else np.hstack(each)
+            own, fits = None if weights is None else weights[rows], [some @ c for c in coefs]
+            at = add_errors(forms, fits[0], fits[-1], y[rows], own, shared, 1 - _SATURATED, sums)
+            if not len(at):
+                continue
+            own, saturated = np.ones(len(at)) if own is None else own[at], some.take(at)
+            errors = [fit[at] - y[rows][at, None] for fit in fits]
+            for error, models in zip(errors, ends, strict=True):
                 leverages = own[:, None] * (forms[at] + shared)
-                errors = predictions[at] - targets[:, None]
-                saturated = CentredRows(some.X[at], some.means)
-                _slide(saturated, spectra, free, errors, leverages, _CROWDED * count)
-                add_errors(leverages / own[:, None], errors, 0 * targets, own, 0.0, 1.0, sums)
+                _slide(saturated, spectra, free[models], error, leverages, _CROWDED * count)
+            add_errors(
+                leverages / own[:, None], errors[0], errors[-1], 0 * own, own, 0.0, 1.0, sums
+            )
         return sums
 
-    sums = np.sum(run.each(sum_part, range(n_parts), n_parts), axis=0)
-    mean, second = sums[:2] / squares.total
+    sums = np.sum(run.each(sum_part, range(n_parts), n_parts), axis=0)[:, pieces.of]
+    mean, second = (pieces.power(part) / squares.total for part in (sums[1:4], sums[4:]))
     spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
-    return RowErrors(mean, spread, sums[2] > _CROWDED * count)
+    return RowErrors(mean, spread, sums[0] > _CROWDED * count)
 
 
 def _slide(

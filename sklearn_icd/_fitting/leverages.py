@@ -51,6 +51,9 @@ class CentredRows:
             else:
                 yield rows, CentredRows(X - self.means, 0 * self.means)
 
+    def take(self, rows: Array) -> CentredRows:
+        return CentredRows(self.X[rows], self.means)
+
     def __matmul__(self, basis: Array) -> Array:
         images = self.X @ basis
         if self.means.any():

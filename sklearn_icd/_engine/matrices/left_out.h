@@ -10,13 +10,19 @@ WIDEST int exceeds(const double *forms, Py_ssize_t count, double limit) {
     return found > 0;
 }
 
-WIDEST void add_left_out(const double *forms, const double *predictions, Py_ssize_t count, double y,
-                         double weight, double shared, double *__restrict sums) {
-    for (Py_ssize_t k = 0; k < count; k++) {
-        double leverage = weight * (forms[k] + shared), error = (predictions[k] - y) / (1 - leverage);
-        sums[k] += weight * (error * error);
-        sums[count + k] += weight * (error * error) * (error * error);
-        sums[2 * count + k] += leverage;
+WIDEST void add_left_out(const double *forms, const double *firsts, const double *lasts,
+                         Py_ssize_t count, double y, double weight, double shared,
+                         double *__restrict sums) {
+    ACROSS for (Py_ssize_t k = 0; k < count; k++) {
+        const double leverage = weight * (forms[k] + shared), growth = 1 / (1 - leverage);
+        const double a = growth * (firsts[k] - y), b = growth * (lasts[k] - y);
+        const double aa = weight * a * a, ab = weight * a * b, bb = weight * b * b;
+        double *out = sums + k;
+        out[0] += leverage;
+        out[count] += aa, out[2 * count] += ab, out[3 * count] += bb;
+        out[4 * count] += aa * (a * a), out[5 * count] += aa * (a * b);
+        out[6 * count] += aa * (b * b), out[7 * count] += bb * (a * b);
+        out[8 * count] += bb * (b * b);
     }
 }
 

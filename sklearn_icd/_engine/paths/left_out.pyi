@@ -2,7 +2,8 @@ from ..._typing import Array
 
 def add_errors(
     forms: Array,
-    predictions: Array,
+    firsts: Array,
+    lasts: Array,
     y: Array,
     weights: Array | None,
     shared: float,
