@@ -14,6 +14,8 @@ from sklearn_icd.inspection import CoefficientPathDisplay, CrossValidationDispla
 data = load_diabetes()
 X, y = data.data, data.target - data.target.mean()  # the path functions fit no intercept
 models = {"five folds": LassoCV().fit(X, y), 'cv="alo"': LassoCV(cv="alo").fit(X, y)}
+for title, model in models.items():
+    print(f"{title} chooses alpha: {model.alpha_:.5f}")
 
 figure, (left, *others) = plt.subplots(1, 3, figsize=(12, 3.8), layout="constrained")
 CoefficientPathDisplay.from_path(

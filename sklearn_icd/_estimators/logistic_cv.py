@@ -257,12 +257,10 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
         by_c = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(count, -1)
         best = by_c.sum(axis=0).argmax(keepdims=True) if self.refit else by_c.argmax(axis=1)
         at_c, at_ratio = np.divmod(best, len(ratios))
-        if self.refit:
-            fit, model = task.fit(None), models[:, at_ratio[0], at_c[0]].mean(axis=0)
-        else:
-            fit = task.fit(folds[-1] if folds else None)
+        fit = task.fit(folds[-1] if folds and not self.refit else None)
+        if not (self.refit and folds):  # this very problem has been solved
             model = models[-1, at_ratio[-1], at_c[-1]]
-        fit.start(model[:, :-1].astype(np.float64), model[:, -1])
+            fit.start(model[:, :-1].astype(np.float64), model[:, -1])
         attributes = self._solve_at(
             run, fit, shape, self._shares(Cs[at_c[-1]], ratios[at_ratio[-1]])
         )

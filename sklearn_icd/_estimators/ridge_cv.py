@@ -154,11 +154,11 @@ class _RidgeCV(Scored, LinearModel):
         if self.store_cv_results:
             results = results[:, 0] if data.y.ndim == 1 else results
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)
-        if leaves_method_open(run.settings):
-            coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
-        else:
-            coef = self._previous("coef_", squares.shape)
-        return self._refit(run, squares, coef)
+        if not leaves_method_open(run.settings):
+            return self._refit(run, squares, self._previous("coef_", squares.shape))
+        coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
+        # The solve that has given this start is an epoch too.
+        return self._refit(run, squares, coef) | {"n_iter_": run.epochs + 1}
 
     def _refit(self, run: Run, squares: Squares, coef: Array) -> Attributes:
         alphas = np.zeros(len(coef)) + run.known["alpha_"]
