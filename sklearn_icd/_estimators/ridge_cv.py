@@ -9,7 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .._arguments import ArgumentError, check_flags, check_number, check_option
+from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
 from .._engine.penalties import Separable
 from .._engine.planning.resolve import leaves_method_open
@@ -79,6 +79,7 @@ class _RidgeCV(Scored, LinearModel):
     scoring: str | Callable[..., float] | None = None
     cv: Folds = None
     store_cv_results: bool = False
+    store_cv_values: bool | str = "deprecated"
     tol: float = 1e-10
 
     _plain: ClassVar[type[LinearModel]]
@@ -86,9 +87,15 @@ class _RidgeCV(Scored, LinearModel):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_flags(self, "store_cv_results")
-        for name in ("store_cv_results", "alpha_per_target"):
-            if getattr(self, name, False) and self.cv is not None:
+        if not is_named(self.store_cv_values, "deprecated"):
+            check_flags(self, "store_cv_values")
+        for name in ("store_cv_results", "store_cv_values", "alpha_per_target"):
+            if self._is_set(name) and self.cv is not None:
                 raise ValueError(f"cv!=None and {name}=True are incompatible: use cv=None.")
+
+    def _is_set(self, flag: str) -> bool:
+        value = getattr(self, flag, False)
+        return bool(value) and not is_named(value, "deprecated")
 
     def _size(self, X: Training) -> float:
         return LinearModel._size(self, X) if self.cv is None else super()._size(X)
@@ -133,13 +140,14 @@ class _RidgeCV(Scored, LinearModel):
     ) -> Attributes:
         left_out = leave_one_out(data, alphas)
         squares, weights, Y = left_out.squares, data.weights, data.y.reshape(len(data.y), -1)
-        apart = getattr(self, "alpha_per_target", False) and Y.shape[1] > 1
+        stores = self._is_set("store_cv_results") or self._is_set("store_cv_values")
+        apart = self._is_set("alpha_per_target") and Y.shape[1] > 1
         sums, kept = np.zeros((Y.shape[1], len(alphas))), []
         for rows, values in left_out.errors():
             if scoring is None:
                 values *= values if weights is None else values * weights[rows, None, None]
                 sums += (np.ones(len(values)) @ values.reshape(len(values), -1)).reshape(sums.shape)
-            if scoring is not None or self.store_cv_results:
+            if scoring is not None or stores:
                 kept.append(values if scoring is None else Y[rows, :, None] - values)
         results = np.concatenate(kept) if kept else np.zeros(0)
         if scoring is None:
@@ -148,12 +156,14 @@ class _RidgeCV(Scored, LinearModel):
             scores = _pooled_scores(scoring, results, apart)
         best = np.array([_best(row) for row in scores])
         tops = scores[np.arange(len(best)), best]
-        listed = getattr(self, "alpha_per_target", False) and data.y.ndim > 1
+        listed = self._is_set("alpha_per_target") and data.y.ndim > 1
         run.known["alpha_"] = alphas[best] if apart else float(alphas[best[0]])
         run.known["best_score_"], run.known["scores_"] = tops if listed else float(tops[0]), scores
-        if self.store_cv_results:
+        if stores:
             results = results[:, 0] if data.y.ndim == 1 else results
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)
+            if self._is_set("store_cv_values"):
+                run.known["cv_values_"] = run.known["cv_results_"]
         if not leaves_method_open(run.settings):
             return self._refit(run, squares, self._previous("coef_", squares.shape))
         coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])

@@ -137,7 +137,9 @@ cv : int, splitter, iterable or None, default=None
     The folds. None is leave-one-out, which factors a square matrix of X's shorter side, and whose
     solution starts the last fit unless you choose that fit's method.
 store_cv_results : bool, default=False
-    Whether to keep ``cv_results_``. Only for leave-one-out.""",
+    Whether to keep ``cv_results_``. Only for leave-one-out.
+store_cv_values : bool, default="deprecated"
+    The older name for that. It keeps them as ``cv_values_`` too.""",
     "ridge_chosen": """\
 alpha_, best_score_ : float or ndarray of shape (n_targets,)
     The first of the best alphas, and its score. The other attributes describe the fit with it.

@@ -147,3 +147,10 @@ def test_a_start_at_the_solution_needs_no_factor_to_be_believed():
     model = icd.Ridge(1e-3, warm_start=True).fit(X, y)
     assert_allclose(icd.RidgeCV([1e-3]).fit(X, y).predict(X), model.predict(X), atol=1e-6)
     assert model.fit(X, y).converged_
+
+
+def test_the_older_name_for_storing_results():
+    X, y = regression()
+    expected = icd.RidgeCV(store_cv_results=True).fit(X, y).cv_results_
+    assert_allclose(icd.RidgeCV(store_cv_values=True).fit(X, y).cv_values_, expected)
+    assert not hasattr(icd.RidgeCV().fit(X, y), "cv_results_")
