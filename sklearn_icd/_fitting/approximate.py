@@ -11,6 +11,7 @@ import numpy as np
 
 from .._engine.datafits import Composite
 from .._engine.hessians import GramHessian
+from .._engine.hessians.gram_data import centre_kernel
 from .._engine.matrices import Matrix
 from .._engine.numerics import reciprocal
 from .._engine.paths.left_out import add_errors
@@ -24,7 +25,6 @@ from .gram_squares import GramSquares
 from .leverages import (
     CentredRows,
     Spectrum,
-    centre_kernel,
     forms_by_rows,
     pseudo_spectrum,
     ridge_spectra,
@@ -261,7 +261,7 @@ class _Forms:
             if self.kernel is None:
                 means = self.columns.moments(None).sums / n_rows * self.centred
                 self.kernel = self.columns.row_gram(1 / ridge, means)
-            kernel = centre_kernel(self.kernel, weights) if total else self.kernel
+            kernel = centre_kernel(self.kernel, weights, weights.sum()) if total else self.kernel
             return forms + forms_by_rows(kernel / factor, weights)
         hessian = GramHessian(self.columns, weights, total)
         spectrum = pseudo_spectrum(hessian.dense(), factor * ridge)

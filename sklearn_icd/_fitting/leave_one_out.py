@@ -7,13 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg
 
+from .._engine.hessians.gram_data import centre_kernel
 from .._engine.numerics import reciprocal
 from .._engine.resources import require_memory
 from .._sparse import as_dense
 from .._typing import Array, MatrixLike
 from .folded_squares import FoldedGram, FoldedSquares
 from .gram_squares import GramSquares
-from .leverages import CentredRows, Spectrum, centre_kernel, ridge_spectra
+from .leverages import CentredRows, Spectrum, ridge_spectra
 from .squares import LeastSquares, Squares
 
 #: An alpha below this share of the kernel's trace is lost in the kernel's rounding errors.
@@ -115,7 +116,7 @@ class _ByRows(LeaveOneOut):
         weights = np.ones(n_rows) if data.weights is None else data.weights
         self.roots = np.sqrt(weights)[:, None]
         kernel = matrix.row_gram(np.ones(matrix.n_columns), self.means)
-        kernel = centre_kernel(kernel, weights) if data.intercept else kernel
+        kernel = centre_kernel(kernel, weights, weights.sum()) if data.intercept else kernel
         kernel *= self.roots * self.roots.T
         # The kernel is singular along the intercept. That direction is made long, and left out.
         trace, unit = kernel.trace(), self.roots * data.intercept / np.sqrt(weights.sum())

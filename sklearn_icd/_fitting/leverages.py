@@ -112,12 +112,6 @@ def pseudo_spectrum(gram: Array, ridge: Array) -> Spectrum:
     return Spectrum(vectors[:, kept] * scales[:, None], 1 / values[kept, None])
 
 
-def centre_kernel(kernel: Array, weights: Array) -> Array:
-    """The products of the rows after their weighted mean has been taken from them."""
-    means = kernel @ weights / weights.sum()
-    return kernel - means - (means - means @ weights / weights.sum())[:, None]
-
-
 def forms_by_rows(kernel: Array, weights: Array) -> Array:
     """For a wide X and M = X'WX + D, from the `kernel` X D^-1 X'."""
     weighted = np.sqrt(weights)[:, None] * kernel

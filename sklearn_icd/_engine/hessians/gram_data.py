@@ -47,14 +47,19 @@ def accurate_dot(hessian: GramHessian, v: Array) -> Array:
     return product * live
 
 
+def centre_kernel(kernel: Array, weights: Array, total: float) -> Array:
+    """The products of the rows less their mean under `weights`, which sum to `total`."""
+    means = kernel @ weights / total
+    return kernel - means - (means - means @ weights / total)[:, None]
+
+
 def weigh_rows(hessian: GramHessian, products: Array) -> Array:
     """From `Matrix.row_gram`, under this centring or another, to `B @ (scales[:, None] * B.T)`."""
     weights, total = hessian.weights, hessian.total
     if weights is None:
         return products
     if total:
-        means = products @ weights / total
-        products = products - means - (means - means @ weights / total)[:, None]
+        products = centre_kernel(products, weights, total)
     roots = np.sqrt(weights)
     return products * roots * roots[:, None]
 
