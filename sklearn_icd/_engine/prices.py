@@ -18,6 +18,8 @@ VARIABLE_COST, ROUND_COST = 60.0, 3e5
 SCREEN_COST, SCREEN_VARIABLE_COST = 8e5, 40.0
 THREAD_COST = 1e6  #: threads that take smaller problems in turn mostly wait for the GIL
 UNHEARD_COST = 2e9  #: the work, a fraction of a second, that one call may do deaf to Ctrl-C
+#: An interior-point solve: its usual iterations, and what each costs for a variable's bounds.
+INTERIOR_ITERATIONS, INTERIOR_VARIABLE_COST = 20, 150.0
 #: What makes work cheaper is bought when the work has cost this share of its price.
 RENT_SHARE = 0.4
 
@@ -52,6 +54,11 @@ QUADRATIC_ALPHA, NEWTON_ALPHA, KERNEL_ALPHA, USUAL_ALPHA = 0.01, 1.0, 0.03, 0.3
 RESTART_ALPHA = 0.01
 #: One block of a whole quadratic gets this share of tol^2, so that the outer tolerance ends it.
 WHOLE_ALPHA_SHARE = 0.01
+#: An interior-point solve gets this share of tol, since its last digits are cheap. But an SVM that
+#: would cost more than this is solved with a loose `inner_alpha`, on ever fewer samples. That costs
+#: about so many solves of the first such set.
+INTERIOR_ALPHA_SHARE = 0.1
+DEAR_INTERIOR_COST, MARGIN_ALPHA, MARGIN_ROUNDS = 1e9, 0.5, 2.5
 #: Without `inner_max_iter`, a solve may take this many iterations, or so many for each variable.
 MOST_ITERATIONS, ITERATIONS_PER_VARIABLE = 10_000, 10
 

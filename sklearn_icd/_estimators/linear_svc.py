@@ -11,7 +11,7 @@ from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Partitions, Training
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite, Design
-from .._engine.losses import JointSquares, RowLoss, Squared, SquaredHinge
+from .._engine.losses import JointSquares, RowLoss, SquaredHinge
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Penalty, Separable, Simplex
@@ -26,12 +26,10 @@ from .._fitting.svm_dual import (
     gap_of_margins,
     hinge_penalty,
     intercept_of,
-    solve_dual,
+    linear_datafit,
+    solve_linear_dual,
 )
 from .._typing import Array, Attributes, Auto, ClassWeight, Unchecked
-
-#: The largest working set under an equality constraint, whose Hessian has to be dense.
-_DENSE_BLOCK = 2048
 
 
 @public
@@ -209,20 +207,20 @@ class _Machines:
         return gap_of_margins(penalty, x, gradient) + 0.5 * float(np.sum((z - datafit.raw) ** 2))
 
     def dual(self, run: Run) -> None:
-        design, model = self._samples(), self.model
-        sum_constrained = model.fit_intercept and self.constant is None
+        design, squared = self._samples(), self.model.loss != "hinge"
+        sum_constrained = self.model.fit_intercept and self.constant is None
 
         def solve(run: Run, row: int) -> None:
             own, costs = self._one_against_rest(row)
             signs = np.where(self.codes == own, 1.0, -1.0)
-            loss = RowLoss(Squared(), np.zeros(design.matrix.shape[0]), None)
-            datafit = Composite(design.fork(), loss, -signs)
-            penalty = hinge_penalty(signs, costs, model.loss != "hinge", sum_constrained)
+            datafit = linear_datafit(design.fork(), signs)
+            penalty = hinge_penalty(signs, costs, squared, sum_constrained)
             run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
             x = self.duals[row]
-            limits, stiff = (_DENSE_BLOCK,) * sum_constrained, self.constant is not None
-            outcome = solve_dual(run, datafit, penalty, x, limits, stiff_sum=stiff)
-            self._store([row], datafit.raw, intercept_of(datafit, penalty, x))
+            model, gradient, outcome = solve_linear_dual(
+                run, datafit, penalty, x, stiff_sum=self.constant is not None
+            )
+            self._store([row], model, intercept_of(penalty, x, gradient))
             outcome.widen(self._gap_as_stored([row], datafit, penalty, x))
             if self.shift is not None:
                 balance_exactly(x)
@@ -236,9 +234,9 @@ class _Machines:
         run.refresh_model = lambda: self._store(slice(None), datafit.raw, 0.0)
         caps = own * (self.costs * self.factors[self.codes])[:, None]
         penalty = Simplex(caps)
-        outcome = solve_dual(run, datafit, penalty, x)
+        model, _, outcome = solve_linear_dual(run, datafit, penalty, x)
         self.duals = x.reshape(own.shape).T
-        run.refresh_model()
+        self._store(slice(None), model, 0.0)
         outcome.widen(self._gap_as_stored(slice(None), datafit, penalty, x))
 
     def primal(self, run: Run) -> None:

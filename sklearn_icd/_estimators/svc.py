@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Self
+from typing import Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,7 +25,7 @@ from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.kernels import check_affinities, check_samples, kernel_batches
 from .._fitting.labels import class_weights, encode_labels
-from .._fitting.pairs import Pairs, linear_coef, pair_sums
+from .._fitting.pairs import KernelPairs, LinearPairs, Pairs, linear_coef, pair_sums
 from .._fitting.run import Run
 from .._sparse import as_sparse
 from .._typing import (
@@ -40,6 +40,8 @@ from .._typing import (
 
 #: The rows of a given kernel matrix that are multiplied at a time.
 _GIVEN_ROWS = 1024
+#: With no more features, a linear kernel's free support vectors fit in a working set on X itself.
+_FEW_FEATURES = 1500
 
 
 @public
@@ -119,6 +121,9 @@ class SVC(ClassifierMixin, Estimator):
     shrinking: bool = True
     tol: float = 1e-6
 
+    #: `coef_`, where the sum over the support vectors would lose its digits.
+    _linear_coef = cast("Array | None", None)
+
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_flags(self, "fit_intercept", "break_ties", "shrinking")
@@ -171,13 +176,10 @@ class SVC(ClassifierMixin, Estimator):
             "gamma_": gamma,
             "shape_fit_": X.shape,
         }
-        kernel_of, shifted = self._kernels(X, costs, gamma)
+        pairs, given = self._pairs(X, codes, len(classes), costs, gamma), run.settings.blocks
         run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}
-        duals, room = self._start(codes, len(classes)), self.cache_size * 2**20
-        pairs = Pairs(kernel_of, codes, costs, duals, self.fit_intercept, room)
-        pairs.shifted, given = shifted, run.settings.blocks
         run.model_so_far = partial(pairs.attributes, X if computed else None)
-        pairs.solve(run, BLAS3_COST * pass_cost(X) / X.shape[0] if computed else 0.0)
+        pairs.solve(run)
         if not run.outcomes:
             raise ValueError(
                 "SVC needs 2 classes with a weight above zero, but there is only one class."
@@ -188,19 +190,30 @@ class SVC(ClassifierMixin, Estimator):
         }
         return run.model_so_far() | found | run.with_blocks(given)
 
-    def _kernels(
-        self, X: MatrixLike, costs: Array, gamma: float
-    ) -> tuple[Callable[[Array], Kernel], tuple[Matrix, Array] | None]:
-        """What gives the kernel of some samples, and `Pairs.shifted`."""
+    def _pairs(
+        self, X: MatrixLike, codes: Array, n_classes: int, costs: Array, gamma: float
+    ) -> Pairs:
+        machines = codes, costs, self._start(codes, n_classes), self.fit_intercept
+        room = self.cache_size * 2**20
         if not is_named(self.kernel, *KINDS):
-            return partial(StoredKernel, check_affinities(X, X, self, dense=True)), None
+            gram = check_affinities(X, X, self, dense=True)
+            return KernelPairs(partial(StoredKernel, gram), 0.0, room, *machines)
         linear, formula = self.kernel == "linear", self._formula(gamma)
         if (linear and self.fit_intercept) or (formula.radial and sparse.issparse(X)):
             rows, shift = near_origin(X, 1.0 * (costs > 0))  # a shift changes only the intercept
         else:
             rows, shift = Matrix.of_rows(X), None
-        shifted = (rows, shift) if linear and shift is not None else None
-        return lambda samples: ComputedKernel(rows.take_rows(samples), formula), shifted
+
+        def kernel_of(samples: Array) -> Kernel:
+            return ComputedKernel(rows.take_rows(samples), formula)
+
+        pairs: Pairs
+        if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
+            pairs = LinearPairs(rows, *machines)
+        else:
+            pairs = KernelPairs(kernel_of, BLAS3_COST * pass_cost(X) / X.shape[0], room, *machines)
+        pairs.shifted = (rows, shift) if linear and shift is not None else None
+        return pairs
 
     def _start(self, codes: Array, n_classes: int) -> Array:
         """The dual variables of all samples, in libsvm's layout and signs."""
@@ -216,9 +229,14 @@ class SVC(ClassifierMixin, Estimator):
         if not is_named(self.kernel, "linear"):
             raise AttributeError("coef_ is only available when using a linear kernel")
         check_is_fitted(self)
-        coef = linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
+        coef = self._weights().copy()
         coef.flags.writeable = False  # it is computed anew, so a change would be lost
         return as_sparse(coef) if sparse.issparse(self.support_vectors_) else coef
+
+    def _weights(self) -> Array:
+        if self._linear_coef is not None:
+            return self._linear_coef
+        return linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
 
     def _batches(self, X: MatrixLike) -> Iterator[Array]:
         if is_named(self.kernel, *KINDS):
@@ -234,9 +252,9 @@ class SVC(ClassifierMixin, Estimator):
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
-            duals, counts, vectors = self.dual_coef_, self.n_support_, self.support_vectors_
+            duals, counts = self.dual_coef_, self.n_support_
             if is_named(self.kernel, "linear"):
-                values = Matrix.wrap(X).dot(linear_coef(duals, counts, vectors).T).T
+                values = Matrix.wrap(X).dot(self._weights().T).T
             else:
                 values = np.hstack([pair_sums(duals, counts, b.T) for b in self._batches(X)])
         single = X.dtype == self.support_vectors_.dtype == np.float32

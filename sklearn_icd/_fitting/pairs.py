@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import combinations
 from math import fsum, isfinite
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,22 +17,48 @@ from .._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import Kernel, StoredKernel
 from .._engine.numerics import EPSILON
+from .._engine.penalties import Separable
 from .._engine.prices import THREAD_COST
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, Blocks, MatrixLike
-from .inputs import near_origin
+from .inputs import make_design, near_origin
 from .kernels import restrict_blocks
-from .run import Run
-from .svm_dual import balance_exactly, gap_of_margins, hinge_penalty, intercept_of, solve_dual
+from .run import Outcome, Run
+from .svm_dual import (
+    balance_exactly,
+    dual_problem,
+    gap_of_margins,
+    hinge_penalty,
+    intercept_of,
+    linear_datafit,
+    solve_linear_dual,
+)
 
 #: So many pairs of classes may be solved at once. Each has that share of the cache.
 _PAIRS_AT_ONCE = 4
 #: What the sweeps of an easy problem cost for each entry of its kernel matrix.
 _SWEEPS_COST = 12.0
+#: What `Pairs` takes: the samples' classes and costs, their duals, and whether to fit intercepts.
+_Machines: TypeAlias = tuple[Array, Array, Array, bool]
 
 
-class Pairs:
-    """`kernel_of(samples)` gives a pair's kernel. `duals` is the start, in libsvm's layout.
+class _Pair(NamedTuple):
+    """One machine's problem."""
+
+    position: int
+    #: Its variables' rows and samples in libsvm's layout.
+    places: tuple[Array, Array]
+    signs: Array
+    penalty: Separable
+    x: Array
+
+    @property
+    def samples(self) -> Array:
+        return self.places[1]
+
+
+class Pairs(ABC):
+    """A machine for each pair of classes. `duals` is the start, in libsvm's layout.
 
     Attributes
     ----------
@@ -38,52 +66,31 @@ class Pairs:
         For a linear kernel on columns that were moved: the moved rows, and by how much.
     """
 
-    def __init__(
-        self,
-        kernel_of: Callable[[Array], Kernel],
-        codes: Array,
-        costs: Array,
-        duals: Array,
-        intercept: bool,
-        room: float,
-    ) -> None:
-        self.kernel_of, self.codes, self.costs = kernel_of, codes, costs
+    def __init__(self, codes: Array, costs: Array, duals: Array, intercept: bool) -> None:
+        self.codes, self.costs = codes, costs
         self.duals, self.has_intercept = duals * (costs > 0), intercept
         classes = range(len(duals) + 1)
         self.pairs = list(combinations(classes, 2))
         self.members = [np.flatnonzero((codes == k) & (costs > 0)) for k in classes]
+        self.usual_size = 2 * len(codes) / len(self.members)
         self.intercepts = np.zeros(len(self.pairs))
-        self.room = room / min(len(self.pairs), _PAIRS_AT_ONCE)
-        self.hard_margin = bool(np.isinf(costs).any())
         self.shifted: tuple[Matrix, Array] | None = None
 
-    def solve(self, run: Run, entry_cost: float) -> None:
-        """`entry_cost` is that of computing one entry of the kernel, or 0 if all are given."""
-        blocks, size = run.settings.blocks, 2 * len(self.codes) / len(self.members)
-        fits = 8 * len(self.codes) ** 2 <= self.room * (_PAIRS_AT_ONCE - 1)
-        if entry_cost and fits and size <= SMALL_ORDER and len(self.pairs) > _PAIRS_AT_ONCE:
-            self._share_kernel()
-            entry_cost = 0
-        worth_threads = size**2 * (entry_cost + _SWEEPS_COST) > THREAD_COST
+    @abstractmethod
+    def _prepare(self) -> float:
+        """Return about what one pair will cost."""
+
+    @abstractmethod
+    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
+        """Find its variables and its intercept. Return the outcome, and their gradient."""
+
+    def solve(self, run: Run) -> None:
+        blocks = run.settings.blocks
         run.each(
             lambda run, index: self._solve_pair(run, index, blocks),
             range(len(self.pairs)),
-            _PAIRS_AT_ONCE if worth_threads else 1,
+            _PAIRS_AT_ONCE if self._prepare() > THREAD_COST else 1,
         )
-
-    def _share_kernel(self) -> None:
-        """Compute each entry once, and not for each pair. It goes class by class."""
-        order, places = np.concatenate(self.members), np.zeros(len(self.codes), np.intp)
-        places[order] = np.arange(len(order))
-        gram = self._finite_kernel(order).whole()
-        self.room -= gram.nbytes / _PAIRS_AT_ONCE
-        self.kernel_of = lambda samples: StoredKernel(gram, places[samples])
-
-    def _finite_kernel(self, samples: Array) -> Kernel:
-        kernel = self.kernel_of(samples)
-        if not isfinite(kernel.diagonal.sum()):
-            raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
-        return kernel
 
     def _solve_pair(self, run: Run, index: int, blocks: Blocks) -> None:
         first, second = self.pairs[index]
@@ -96,28 +103,27 @@ class Pairs:
         if not (len(ours) and len(theirs)):  # a class without weight loses every vote
             self.intercepts[index], self.duals[places] = np.sign(len(ours) - len(theirs)), 0
             return
-        hessian, limits = kernel_hessian(self._finite_kernel(samples), self.room)
-        datafit, x = Quadratic(hessian, -signs[:, None]), self.duals[places]
         penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
-
-        def store() -> None:
-            self.duals[places], self.intercepts[index] = x, intercept_of(datafit, penalty, x)
-
-        run.refresh_model = store
+        pair = _Pair(index, places, signs, penalty, self.duals[places])
         run.settings = restrict_blocks(run.settings, blocks, samples, len(self.codes))
-        certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
-        outcome = solve_dual(run, datafit, penalty, x, limits, certifier)
-        if self.hard_margin and outcome.complaint:
-            outcome.complaint += " With C=inf, the kernel must separate the classes."
+        outcome, gradient = self._minimise(run, pair)
         if self.shifted is not None:
-            balance_exactly(x)
-        store()
-        if self.shifted is not None and not self.hard_margin:
+            balance_exactly(pair.x)
+        self._store(pair, gradient)
+        if self.shifted is not None and np.isfinite(self.costs).all():
             # The intercept takes on the shift, and is rounded at that size.
             rows, shift = self.shifted
-            error = EPSILON * np.abs(rows.take_rows(samples).rdot(x) * shift).sum()
+            error = EPSILON * np.abs(rows.take_rows(samples).rdot(pair.x) * shift).sum()
             for b in (self.intercepts[index] - error, self.intercepts[index] + error):
-                outcome.widen(gap_of_margins(penalty, x, datafit.gradient() + b))
+                outcome.widen(gap_of_margins(penalty, pair.x, gradient + b))
+
+    def _store(self, pair: _Pair, gradient: Array) -> None:
+        self.duals[pair.places] = pair.x
+        self.intercepts[pair.position] = intercept_of(pair.penalty, pair.x, gradient)
+
+    def _coef(self) -> Array | None:
+        """The weights of each pair's machine, if they are known better than from the duals."""
+        return None
 
     def attributes(self, X: MatrixLike | None) -> Attributes:
         """With two classes, scikit-learn's signs are the opposite of libsvm's."""
@@ -129,15 +135,95 @@ class Pairs:
         coef, intercepts = sign * self.duals[:, support], sign * self.intercepts
         if sparse.issparse(X):
             vectors, coef = as_sparse(vectors), as_sparse(coef)
+        weights = None if (known := self._coef()) is None else sign * known
         if self.shifted is not None:
-            intercepts -= linear_coef(coef, counts, vectors) @ self.shifted[1]
+            found = linear_coef(coef, counts, vectors) if weights is None else weights
+            intercepts -= found @ self.shifted[1]
         return {
             "support_": support.astype(np.int32),
             "support_vectors_": vectors,
             "n_support_": counts,
             "dual_coef_": coef,
             "intercept_": intercepts,
+            "_linear_coef": weights,
         }
+
+
+class KernelPairs(Pairs):
+    """`kernel_of(samples)` gives a pair's kernel, within `room` bytes for all.
+
+    `entry_cost` is that of computing one entry of the kernel, or 0 if all are given.
+    """
+
+    def __init__(
+        self,
+        kernel_of: Callable[[Array], Kernel],
+        entry_cost: float,
+        room: float,
+        *machines: *_Machines,
+    ) -> None:
+        super().__init__(*machines)
+        self.kernel_of, self.entry_cost = kernel_of, entry_cost
+        self.room = room / min(len(self.pairs), _PAIRS_AT_ONCE)
+        self.hard_margin = bool(np.isinf(self.costs).any())
+
+    def _prepare(self) -> float:
+        fits = 8 * len(self.codes) ** 2 <= self.room * (_PAIRS_AT_ONCE - 1)
+        many_small = self.usual_size <= SMALL_ORDER and len(self.pairs) > _PAIRS_AT_ONCE
+        if self.entry_cost and fits and many_small:
+            self._share_kernel()
+        return self.usual_size**2 * (self.entry_cost + _SWEEPS_COST)
+
+    def _share_kernel(self) -> None:
+        """Compute each entry once, and not for each pair. It goes class by class."""
+        order, places = np.concatenate(self.members), np.zeros(len(self.codes), np.intp)
+        places[order] = np.arange(len(order))
+        gram = self._finite_kernel(order).whole()
+        self.room -= gram.nbytes / _PAIRS_AT_ONCE
+        self.kernel_of, self.entry_cost = lambda samples: StoredKernel(gram, places[samples]), 0.0
+
+    def _finite_kernel(self, samples: Array) -> Kernel:
+        kernel = self.kernel_of(samples)
+        if not isfinite(kernel.diagonal.sum()):
+            raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
+        return kernel
+
+    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
+        hessian, limits = kernel_hessian(self._finite_kernel(pair.samples), self.room)
+        datafit = Quadratic(hessian, -pair.signs[:, None])
+        run.refresh_model = lambda: self._store(pair, datafit.gradient())
+        certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
+        outcome = run.solve(dual_problem(datafit, pair.penalty, pair.x, limits), None, certifier)
+        if self.hard_margin and outcome.complaint:
+            outcome.complaint += " With C=inf, the kernel must separate the classes."
+        return outcome, datafit.gradient()
+
+
+class LinearPairs(Pairs):
+    """For the linear kernel of few features: by products with the `rows`, and no kernel rows."""
+
+    def __init__(self, rows: Matrix, *machines: *_Machines) -> None:
+        super().__init__(*machines)
+        self.rows, self.coef = rows, np.zeros((len(self.pairs), rows.n_columns))
+
+    def _prepare(self) -> float:
+        return self.usual_size**2 * _SWEEPS_COST
+
+    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
+        design = make_design(self.rows.take_rows(pair.samples).T, None, False)
+        datafit = linear_datafit(design, pair.signs)
+
+        def store() -> None:
+            self._store(pair, datafit.gradient())
+            self.coef[pair.position] = datafit.raw[:, 0]
+
+        run.refresh_model = store
+        model, gradient, outcome = solve_linear_dual(run, datafit, pair.penalty, pair.x)
+        self.coef[pair.position] = model[:, 0]
+        return outcome, gradient
+
+    def _coef(self) -> Array:
+        return self.coef
 
 
 def _spans(counts: Array) -> list[slice]:

@@ -7,15 +7,20 @@ F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
 from __future__ import annotations
 
 from math import fsum
+from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.certificates.dual import DualCertifier
 from .._engine.core.problem import Problem
-from .._engine.datafits import Datafit
+from .._engine.cures.dual import minimise_dual
+from .._engine.datafits import Composite, Datafit, Design
+from .._engine.losses import RowLoss, Squared
 from .._engine.penalties import Penalty, Separable, SumConstrainedBox
 from .._typing import Array
 from .run import Outcome, Run
+
+#: The largest working set of sweeps under an equality constraint, whose Hessian has to be dense.
+_DENSE_BLOCK = 2048
 
 
 def hinge_penalty(signs: Array, costs: Array, squared: bool, sum_constrained: bool) -> Separable:
@@ -28,19 +33,41 @@ def hinge_penalty(signs: Array, costs: Array, squared: bool, sum_constrained: bo
     return (SumConstrainedBox if sum_constrained else Separable)(len(signs), 0.0, ridge, *bounds)
 
 
-def solve_dual(
+def dual_problem(datafit: Datafit, penalty: Penalty, x: Array, limits: tuple[int, ...]) -> Problem:
+    problem = Problem(datafit, penalty, x, dual=True, limits=limits)
+    problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
+    return problem
+
+
+def linear_datafit(samples: Design, signs: Array) -> Composite:
+    """For the linear kernel of a design whose columns are the samples."""
+    return Composite(samples, RowLoss(Squared(), np.zeros(samples.matrix.n_rows), None), -signs)
+
+
+class LinearSolution(NamedTuple):
+    #: A row for each feature, and a column for each of the datafit's.
+    model: Array
+    #: The datafit's, for this model.
+    gradient: Array
+    outcome: Outcome
+
+
+def solve_linear_dual(
     run: Run,
-    datafit: Datafit,
+    datafit: Composite,
     penalty: Penalty,
     x: Array,
-    limits: tuple[int, ...] = (),
-    certifier: type[DualCertifier] = DualCertifier,
     stiff_sum: bool = False,
-) -> Outcome:
+) -> LinearSolution:
     """Overwrite x with the solution."""
-    problem = Problem(datafit, penalty, x, dual=True, limits=limits, stiff_sum=stiff_sum)
-    problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
-    return run.solve(problem, None, certifier)
+    limits = (_DENSE_BLOCK,) if penalty.sum_constrained else ()
+    problem = dual_problem(datafit, penalty, x, limits)
+    problem.stiff_sum = stiff_sum
+    plan = run.plan(problem)
+    monitor = run.monitor(problem, plan)
+    model, gradient = minimise_dual(problem, plan, monitor)
+    outcome = run.record(problem, plan, monitor, monitor.certificate.gap)
+    return LinearSolution(model, gradient, outcome)
 
 
 def balance_exactly(x: Array) -> None:
@@ -60,6 +87,6 @@ def gap_of_margins(penalty: Penalty, x: Array, gradient: Array) -> float:
     return float(penalty.unconstrained().assess(x, gradient, np.ones(len(x)))["gap"])
 
 
-def intercept_of(datafit: Datafit, penalty: Penalty, x: Array) -> float:
+def intercept_of(penalty: Penalty, x: Array, gradient: Array) -> float:
     """The unpenalised intercept: the multiplier of the constraint on the sum, if there is one."""
-    return penalty.multiplier(x, datafit.gradient()) if penalty.sum_constrained else 0.0
+    return penalty.multiplier(x, gradient) if penalty.sum_constrained else 0.0

@@ -46,6 +46,33 @@ cdef class DualCertifier(Certifier):
         return computed
 
 
+cdef class WatchedCertifier(DualCertifier):
+    """It ends the loop as `obstructed` if `gives_up(gap, target, objective, n_near)` says so.
+
+    `n_near` counts the units that are free or could move downhill.
+    """
+
+    cdef object gives_up
+
+    def __init__(self, problem, double tol, gives_up=None):
+        DualCertifier.__init__(self, problem, tol)
+        self.gives_up = gives_up
+
+    cdef int certify(self) except -1 nogil:
+        DualCertifier.certify(self)
+        if self.gives_up is None or self.verdict.gap <= self.verdict.target:
+            return 0
+        cdef const double* gradient = self.penalty.reduced_gradient(self.x, self.verdict.gradient)
+        cdef Index u, n_near = 0
+        for u in range(self.penalty.n_units):
+            n_near += self.penalty.unit_violation(u, self.x, gradient) >= 0
+        with gil:
+            self.verdict.obstructed = self.gives_up(
+                self.verdict.gap, self.verdict.target, self.verdict.objective, n_near
+            )
+        return 0
+
+
 cdef class KernelCertifier(DualCertifier):
     """A kernel's entries carry rounding errors that no certificate sees, since it uses the same
     entries. Each margin that these could put on the other side of 1 adds to the gap."""

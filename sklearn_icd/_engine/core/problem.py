@@ -56,6 +56,11 @@ class Problem:
         """The same, with A in memory."""
         return cast(Composite, self.datafit)
 
+    @property
+    def is_linear_dual(self) -> bool:
+        """Whether it is the dual of a linear SVM, with the samples for the columns of A."""
+        return self.dual and self.datafit.composite is not None
+
     @cached_property
     def faint_features(self) -> Array:
         """The features whose penalty is none, or has a ridge that is faint beside their column."""

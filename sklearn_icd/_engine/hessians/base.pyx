@@ -351,6 +351,13 @@ cdef class Hessian(Workspace):
             self.multiply(vectors, width, out)
         return result
 
+    def root(self):
+        """A `Matrix` S with H = S S', if one is at hand; else None.
+
+        With fewer rows than H has, S stands for each of several columns of variables alike.
+        """
+        return None
+
     def class_blocks(self):
         """The Gram matrices on the diagonal, if variables are coupled over `free_classes`."""
         return []

@@ -379,6 +379,15 @@ cdef class CoupledHessian(Hessian):
         twin.resolvable = self.resolvable
         return twin
 
+    def root(self):
+        cdef Index j
+        if self.coupling.free_sum or self.coupling.centred:
+            return None
+        for j in range(self.matrix.n_rows * self.width):
+            if self.coupling.u[j] != 1:
+                return None
+        return self.matrix.T
+
     def class_blocks(self):
         if not self.coupling.free_sum:
             return []

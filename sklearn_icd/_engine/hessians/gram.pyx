@@ -244,6 +244,9 @@ cdef class GramHessian(Hessian):
     def rows(self):
         return index_array(self._rows, self.matrix.n_rows)
 
+    def root(self):
+        return gram_data.root(self) if self.n_data_rows() else None
+
     def accurate_dot(self, v):
         return gram_data.accurate_dot(self, v)
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import sparse
 
+from ..._sparse import as_dense
 from ..._typing import Array
 from ..matrices import Matrix
 from ..prices import DENSE_ORDER
@@ -45,6 +46,16 @@ def accurate_dot(hessian: GramHessian, v: Array) -> Array:
         some = v[:, start : start + step] * live
         product[:, start : start + step] = from_rows(hessian, to_rows(hessian, some))
     return product * live
+
+
+def root(hessian: GramHessian) -> Matrix | None:
+    """B', unless weights or centring call for a copy that would be large beside H."""
+    matrix = hessian.matrix
+    if hessian.weights is None and not hessian.total:
+        return matrix.T
+    if matrix.n_rows > matrix.n_columns or matrix.n_rows * matrix.n_columns > DENSE_ORDER**2:
+        return None
+    return Matrix.wrap(_weighted(hessian, as_dense(matrix.export()) - hessian.means).T)
 
 
 def centre_kernel(kernel: Array, weights: Array, total: float) -> Array:

@@ -232,3 +232,8 @@ cdef class WithConstantRow(Selection):
     def columns(self):
         """With the last row, in a copy."""
         return self._columns.extended(self.last_row)
+
+    @property
+    def T(self):
+        """It is good until the next `choose`."""
+        return WithConstant(Matrix(Lines.borrowed(self._columns, self), True), self.last_row)

@@ -45,6 +45,16 @@ cdef class Factor(Workspace):
             out[j] = self.pivot(j)
         return result
 
+    def upper(self):
+        """L', in a new array in Fortran's order."""
+        result = np.zeros((self.size, self.size))
+        cdef double* out = doubles(result, 0)
+        cdef Index i, j
+        for j in range(self.size):
+            for i in range(j, self.size):
+                out[i * self.size + j] = self.at(i, j)[0]
+        return result.T
+
     @property
     def memory(self):
         return self.nbytes + (0 if self.adopted is None else self.adopted.nbytes)

@@ -86,6 +86,8 @@ cdef void _add_chunk(
     cdef floating one = 1
     cdef char* left = "N" if by_rows else "T"
     cdef char* right = "T" if by_rows else "N"
+    if depth == 0:  # fewer rows have weight than there are chunks
+        return
     rows = Axis(depth, rows.at + start, rows.shift + start, rows.scale + start, rows.in_order)
     if by_rows:
         _pack(lines, rows, columns, packed)

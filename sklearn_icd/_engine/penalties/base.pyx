@@ -263,6 +263,10 @@ cdef class Penalty(Workspace):
         part.whole = self
         return part
 
+    def polytope(self):
+        """psi as a `Polytope`; None if it is not one."""
+        return None
+
     def unconstrained(self):
         """The same without a constraint on the sum."""
         return self

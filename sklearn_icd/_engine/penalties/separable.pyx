@@ -8,6 +8,8 @@ from .base cimport Assessment, Face, Score
 
 import numpy as np
 
+from .polytope import Polytope
+
 # Signs and bounds follow no pattern that a CPU could predict, so they index tables.
 cdef double[2] SIGN = [-1, 1]
 cdef double[2] WALL = [0, -INFINITY]
@@ -150,6 +152,10 @@ cdef class Separable(Penalty):
             return self._table
         rows = self.size if self._step else 1
         return double_array(<const double*>self._terms, 4 * rows).reshape(rows, 4)
+
+    def polytope(self):
+        terms = np.broadcast_to(self.table, (self.size, 4)).T.copy()
+        return Polytope(*terms, self.size * self.sum_constrained)
 
     def dual_norm(self, sizes):
         cdef const double* size = doubles(sizes, self.size)

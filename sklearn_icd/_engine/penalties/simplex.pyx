@@ -4,12 +4,13 @@ from libc.math cimport INFINITY, sqrt
 
 from ..hessians.coordinates cimport Coordinates
 from ..vectors cimport clear, gather
-from ..workspace cimport Index, doubles, reserve
+from ..workspace cimport Index, double_array, doubles, reserve
 from .base cimport Face, Penalty
 
 import numpy as np
 
 from ..numerics import SUM_ROUNDING
+from .polytope import Polytope
 
 #: Of the springs, over the curvature of their variables.
 cdef double STIFFNESS = 1e5
@@ -42,6 +43,10 @@ cdef class Simplex(Penalty):
 
     cdef void fill_ridge(self, double* out) noexcept nogil:
         clear(out, self.size)
+
+    def polytope(self):
+        zeros, caps = np.zeros(self.size), double_array(self.cap, self.size)
+        return Polytope(zeros, zeros, zeros - INFINITY, caps, self.width, True)
 
     def feasible(self, x):
         kept = x.reshape(self.caps.shape)

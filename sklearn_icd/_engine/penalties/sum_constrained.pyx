@@ -86,17 +86,21 @@ cdef class SumConstrainedBox(Separable):
         return found
 
     cdef double _multiplier(self, const double* x, const double* g) noexcept nogil:
-        """Minus the mean slope of the free variables, or the middle of the range that is left."""
-        cdef double total = 0
-        cdef Index j, count = 0
+        """Minus the mean slope of the free variables, or the middle of the range that is left.
+
+        The nearer a variable is to a bound, the less it counts, since it may belong there.
+        """
+        cdef double depth, total = 0, weight = 0
+        cdef Index j
         cdef Extremes found
         cdef Terms t
         for j in range(self.size):
             t = self.terms(j)
-            if (t.lower < x[j]) & (x[j] < t.upper):
-                total, count = total + g[j] + t.l2 * x[j], count + 1
-        if count:
-            return -total / count
+            depth = min(x[j] - t.lower, t.upper - x[j])
+            if depth > 0:
+                total, weight = total + depth * depth * (g[j] + t.l2 * x[j]), weight + depth * depth
+        if weight:
+            return -total / weight
         found = self._extremes(NULL, self.size, x, g)
         if isinf(found.least) or isinf(found.greatest):
             if not isinf(found.least):

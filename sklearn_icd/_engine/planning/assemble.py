@@ -7,6 +7,7 @@ from functools import partial
 from typing import NamedTuple
 
 from ..._arguments import is_named
+from ..._typing import Array
 from ..certificates.base import Certifier
 from ..core.block import Block
 from ..core.loop import Solver
@@ -17,8 +18,17 @@ from ..prices import LONG_COLUMN
 from ..selection import Selector
 from ..selection.intercept import WithIntercept
 from ..selection.rules import one_norm_constant, rule_for
-from ..subproblem import ITERATIVE_METHODS, LINEAR_SOLVERS, InnerSolver, LinearSolver, Model
+from ..subproblem import (
+    ITERATIVE_METHODS,
+    LINEAR_SOLVERS,
+    SWEEPING_SOLVERS,
+    InnerSolver,
+    LinearSolver,
+    Model,
+)
+from ..subproblem.budget import Budget
 from ..subproblem.descent import CoordinateDescent
+from ..subproblem.interior.solver import InteriorSolver
 from ..subproblem.inverses import direct_solver
 from ..subproblem.krylov import Krylov, Preconditioner
 from ..subproblem.measured import Measured
@@ -50,7 +60,19 @@ class Parts(NamedTuple):
     remedy: Callable[[float], tuple[int, float]] | None = None
 
 
-def planned_parts(problem: Problem, plan: Plan) -> Parts:
+class Listeners(NamedTuple):
+    """Who hears from the inner solver."""
+
+    #: Of the work of "cd".
+    budget: Budget | None = None
+    #: Of the images of "interior-point", if one block is the whole epoch.
+    report: Callable[[Array | None], None] | None = None
+
+
+_NOBODY = Listeners()
+
+
+def planned_parts(problem: Problem, plan: Plan, listeners: Listeners = _NOBODY) -> Parts:
     if has_unit_formulas(problem, plan):
         f = problem.datafit.unit_coordinates(is_greedy(plan), not problem.penalty.polyhedral)
         return Parts(unit_selector(problem, plan, f), unit_update(problem, plan, f))
@@ -58,7 +80,9 @@ def planned_parts(problem: Problem, plan: Plan) -> Parts:
     if selector.per_epoch > 1 and _intercept_follows(problem, plan):
         columns = problem.composite.matrix.columns
         selector = WithIntercept(problem, selector, columns.sizes() / columns.length)
-    return Parts(selector, block_update(problem, plan, selector))
+    if selector.per_epoch > 1:
+        listeners = listeners._replace(report=None)
+    return Parts(selector, block_update(problem, plan, selector, listeners))
 
 
 def minimise(
@@ -107,7 +131,9 @@ def unit_update(problem: Problem, plan: Plan, f: Coordinates) -> Update:
     return UnitUpdate(problem, f, mode, datafit.bound_hessian() if on_data else None)
 
 
-def block_update(problem: Problem, plan: Plan, selector: Selector) -> Update:
+def block_update(
+    problem: Problem, plan: Plan, selector: Selector, listeners: Listeners = _NOBODY
+) -> Update:
     """The update rule with its step rule, inner solver and preconditioner."""
     block = Block(problem, selector.reach, selector.n_fixed)
     frame = block, STEPS[plan.step], problem.relaxation
@@ -124,16 +150,18 @@ def block_update(problem: Problem, plan: Plan, selector: Selector) -> Update:
     if problem.datafit.n_targets > 1 and plan.inner_solver not in LINEAR_SOLVERS:
         solver = EachTarget(block, partial(inner_solver, plan))
     else:
-        solver = inner_solver(plan, block)
+        solver = inner_solver(plan, block, listeners)
     if plan.update == "exact":
         return ExactUpdate(*frame, solver)
     return NewtonUpdate(*frame, solver, bound=plan.update == "matrix")
 
 
-def inner_solver(plan: Plan, model: Model) -> InnerSolver:
+def inner_solver(plan: Plan, model: Model, listeners: Listeners = _NOBODY) -> InnerSolver:
     solver: InnerSolver
-    if plan.inner_solver == "cd":
-        solver = CoordinateDescent(model)
+    if plan.inner_solver in SWEEPING_SOLVERS:
+        solver = CoordinateDescent(model, budget=listeners.budget)
+    elif plan.inner_solver == "interior-point":
+        solver = InteriorSolver(model, listeners.report)
     elif plan.inner_solver == "projected-gradient":
         solver = ProjectedGradient(model, scaled=plan.preconditioner is not None)
     else:

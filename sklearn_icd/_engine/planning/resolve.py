@@ -13,8 +13,9 @@ from .. import prices
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..core.problem import Problem
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
-from ..selection.working_set import takes_all
-from ..subproblem import LINEAR_SOLVERS
+from ..selection.working_set import margin_set_size, takes_all
+from ..subproblem import LINEAR_SOLVERS, SWEEPING_SOLVERS
+from ..subproblem.interior.costs import interior_cost
 from ..subproblem.inverses import inverse_cost
 from ..subproblem.preconditioners import BlockAngular, Jacobi
 from ..subproblem.preconditioners.angular import diagonal_blocks
@@ -202,11 +203,22 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
         elif is_named(plan.inner_max_iter, "adaptive") or (
             not problem.penalty.smooth and plan.update != "two-metric"
         ):
-            plan.inner_solver = "cd"
+            turns = _may_turn(problem, plan) and _is_tolerance_open(plan)
+            plan.inner_solver = "adaptive" if turns and plan.inner_error != "bound" else "cd"
         else:
             plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
     if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
         raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
+    if plan.inner_solver == "interior-point" and not _has_interior(problem):
+        raise ValueError(
+            'inner_solver="interior-point" needs bounds, an L1 term or an SVM\'s dual. It goes '
+            'neither with groups nor with a smooth problem. Use inner_solver="cd" or "cholesky".'
+        )
+    if plan.inner_solver == "adaptive" and not _may_turn(problem, plan):
+        raise ValueError(
+            'inner_solver="adaptive" is for the dual of a linear SVM, with block_size="grow". Use '
+            'inner_solver="cd" or "interior-point".'
+        )
     takes_any = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr")
     diagonal = is_named(plan.preconditioner, "jacobi") or isinstance(plan.preconditioner, Jacobi)
     if chosen and not (takes_any or (plan.inner_solver == "projected-gradient" and diagonal)):
@@ -217,6 +229,37 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
         plan.preconditioner = "jacobi" if scales else None
         if plan.inner_solver == "cg" and is_whole(problem, plan):
             plan.preconditioner = _whole_preconditioner(problem)
+
+
+def _has_interior(problem: Problem) -> bool:
+    """Whether the penalty's kinks are those of linear constraints. A dual problem's always are."""
+    return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
+
+
+def _may_turn(problem: Problem, plan: Draft) -> bool:
+    return problem.is_linear_dual and plan.block_size == "grow"
+
+
+def _interior_alpha(problem: Problem, plan: Draft | Plan) -> float:
+    """Loose, if a rough solution lets the next working set leave out most of an SVM's samples."""
+    if problem.is_linear_dual and plan.block_size == "grow":
+        datafit, n_units = problem.composite, problem.penalty.n_units
+        least, most = (
+            interior_cost(datafit.matrix, datafit.width, count)
+            for count in (margin_set_size(problem, 0), n_units)
+        )
+        if most > max(prices.DEAR_INTERIOR_COST, prices.MARGIN_ROUNDS * least):
+            return prices.MARGIN_ALPHA
+    return prices.INTERIOR_ALPHA_SHARE * plan.tol
+
+
+def turned_to_interior(problem: Problem, plan: Plan) -> Plan:
+    """What `inner_solver="adaptive"` goes on with. A tolerance that was the sweeps' own is not."""
+    plan = plan._replace(inner_solver="interior-point")
+    if plan.inner_max_iter != "adaptive":
+        return plan
+    alpha = _interior_alpha(problem, plan)
+    return plan._replace(inner_alpha=alpha, inner_max_iter=prices.MOST_ITERATIONS)
 
 
 def _is_tolerance_open(plan: Draft) -> bool:
@@ -266,7 +309,7 @@ def _whole_preconditioner(problem: Problem) -> str | None:
 
 
 def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
-    datafit, sweeps = problem.datafit, plan.inner_solver == "cd"
+    datafit, sweeps = problem.datafit, plan.inner_solver in SWEEPING_SOLVERS
     adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
     adaptive &= plan.inner_error != "bound"
     if is_open(plan.inner_alpha):
@@ -276,6 +319,8 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
         never_factors = not is_named(plan.preconditioner, "adaptive")
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0
+        elif plan.inner_solver == "interior-point":
+            plan.inner_alpha = _interior_alpha(problem, plan)
         elif is_whole(problem, plan) and datafit.quadratic:
             plan.inner_alpha = prices.WHOLE_ALPHA_SHARE * plan.tol**2
         elif is_whole(problem, plan) and problem.penalty.smooth and never_factors:

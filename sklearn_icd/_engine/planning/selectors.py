@@ -27,7 +27,8 @@ from ..selection.rules import (
 from ..selection.sampled import FixedSampled, Sampler, VariableSampled
 from ..selection.shortlist import ShortlistGreedy
 from ..selection.shrinking import Shrinking
-from ..selection.working_set import WorkingSet, takes_all
+from ..selection.working_set import MarginSet, WorkingSet, takes_all
+from ..subproblem import SWEEPING_SOLVERS
 from .plan import Plan
 from .settings import VARIABLE_BLOCKS, is_greedy, is_whole, moves_by_one_norm
 
@@ -53,7 +54,9 @@ def block_selector(problem: Problem, plan: Plan) -> Selector:
 
 
 def _working_set(problem: Problem, plan: Plan) -> Selector:
-    limits = problem.limits if plan.inner_solver == "cd" else problem.limits[:1]
+    if plan.inner_solver == "interior-point" and problem.is_linear_dual:
+        return MarginSet(problem, working_scores(problem, str(plan.selection)))
+    limits = problem.limits if plan.inner_solver in SWEEPING_SOLVERS else problem.limits[:1]
     few = takes_all(problem.penalty, limits)
     if few and plan.selection == DEFAULT_RULE:
         return Selector(problem)

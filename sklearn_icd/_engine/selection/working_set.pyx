@@ -17,6 +17,7 @@ cdef enum:
     LEAST_GROUPS = 16
     LEAST_KERNEL = 256
     SPARE = 12
+    SPARE_SAMPLES = 500  # in a margin set, or as many as the data have dimensions
     ALL_AT_ONCE = 128  # so few variables need no working set
 
 #: The free units crowd a working set if they are more than this share of it.
@@ -29,6 +30,8 @@ cdef double EACH_SIDE = 0.4
 cdef double FIRST_SHARE = 0.25
 #: The fewest newcomers, over the root of the number of variables.
 cdef double PER_ROOT = 1.5
+#: A margin set takes all units rather than more than this share of them.
+cdef double MOST_NEAR = 0.6
 
 
 def takes_all(Penalty penalty, limits):
@@ -172,3 +175,26 @@ cdef class WorkingSet(Selector):
             if self.held[u] != self.round - 1:
                 self.joined[u] = self.round
             self.held[u] = self.round
+
+
+def margin_set_size(problem, Index n_near):
+    """That of a `MarginSet`, if so many units are free or could move downhill."""
+    return _margin_set_size(problem.penalty.n_units, n_near, problem.composite.matrix.n_rows)
+
+
+cdef Index _margin_set_size(Index n_units, Index n_near, Index rank) noexcept nogil:
+    cdef Index size = n_near + max(rank, <Index>SPARE_SAMPLES)
+    return n_units if size > MOST_NEAR * n_units else size
+
+
+cdef class MarginSet(WorkingSet):
+    """For a solver whose rounds are dear: an SVM's samples near the margin, with many to spare."""
+
+    cdef Index rank
+
+    def __init__(self, problem, Scores scores):
+        WorkingSet.__init__(self, problem, scores, ())
+        self.rank = problem.composite.matrix.n_rows
+
+    cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
+        return _margin_set_size(self.penalty.n_units, n_free + n_violators, self.rank) - n_free

@@ -15,12 +15,14 @@ ITERATIVE_METHODS: dict[str, Callable[[], Method]] = {
     "kaczmarz": lambda: PythonMethod(kaczmarz),
 }
 LINEAR_SOLVERS = ("cholesky", *ITERATIVE_METHODS)
-PROXIMAL_SOLVERS = ("cd", "projected-gradient")
+SWEEPING_SOLVERS = ("cd", "adaptive")
+PROXIMAL_SOLVERS = (*SWEEPING_SOLVERS, "projected-gradient", "interior-point")
 
 __all__ = [
     "ITERATIVE_METHODS",
     "LINEAR_SOLVERS",
     "PROXIMAL_SOLVERS",
+    "SWEEPING_SOLVERS",
     "InnerSolver",
     "LinearSolver",
     "Model",

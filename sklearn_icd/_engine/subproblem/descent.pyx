@@ -5,6 +5,7 @@ from libc.math cimport INFINITY
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
 from ..workspace cimport Index
+from .budget cimport Budget
 from .faces cimport FaceStep
 from .model cimport InnerSolver, Limits, LinearSolver, Model
 from .sweeps cimport Descent
@@ -39,6 +40,7 @@ cdef class CoordinateDescent(InnerSolver):
 
     cdef Descent descent
     cdef FaceStep face
+    cdef Budget budget
     cdef bint every_sweep
     #: Whether the next sweep is followed by a step at any price.
     cdef bint step_due
@@ -47,7 +49,8 @@ cdef class CoordinateDescent(InnerSolver):
     #: The work of the last block's sweeps: the outlook until this block has shown its rate.
     cdef double last_work
 
-    def __init__(self, Model model, LinearSolver linear=None):
+    def __init__(self, Model model, LinearSolver linear=None, Budget budget=None):
+        self.budget = budget or Budget()
         self.model, self.descent, self.last_work = model, Descent(model), INFINITY
         self.step_due = linear is not None
         self.every_sweep = self.step_due and linear.direct
@@ -64,6 +67,7 @@ cdef class CoordinateDescent(InnerSolver):
         cdef bint done, dense = self._starts_dense(self.model.hessian)
         cdef void* coordinates
         if dense:
+            self._charge_for_dense()
             coordinates = self.model.hessian.dense_coordinates(self.model.gradient)
         else:
             coordinates = self.model.hessian.own_coordinates(self.model.gradient)
@@ -71,8 +75,11 @@ cdef class CoordinateDescent(InnerSolver):
         while True:
             done = self.descent.run(most - steps, 0 if self.step_due else counted + wait)
             self.credit += self.descent.work() - counted
+            self.budget.spent += self.descent.work() - counted
             counted = self.descent.work()
             if self.descent.sweeps + steps >= most or (done and (steps or not self.step_due)):
+                break
+            if self.budget.spent > self.budget.limit:
                 break
             price = 0 if self.step_due else self.face.price(out)
             # The face changes, and with it the price: look again before long.
@@ -82,6 +89,7 @@ cdef class CoordinateDescent(InnerSolver):
                 limits.max_iter = most - self.descent.sweeps - steps
                 self.face.budget = self.credit
                 steps += self.face.step(self.descent, limits)
+                self.budget.spent += price
                 self.credit, counted, wait = 0, self.descent.work(), 0
                 self.descent.on_face, self.step_due = False, self.every_sweep
                 if self.descent.sweeps + steps >= most or self.descent.finished():
@@ -92,10 +100,16 @@ cdef class CoordinateDescent(InnerSolver):
             elif not dense and self.model.hessian.is_faster_dense():
                 dense = self._pays(self.model.hessian.dense_price(), counted)
                 if dense:
+                    self._charge_for_dense()
                     self.descent.extra = counted
                     self.descent.use(self.model.hessian.dense_coordinates(self.descent.gradient()))
         self.last_work = self.descent.work()
         return self.descent.sweeps + steps
+
+    cdef int _charge_for_dense(self) except -1 nogil:
+        if self.budget.limit < INFINITY:
+            self.budget.spent += self.model.hessian.dense_price()
+        return 0
 
     cdef int _starts_dense(self, Hessian hessian) except -1 nogil:
         if self.model.penalty.sum_constrained or hessian.prefers_dense():

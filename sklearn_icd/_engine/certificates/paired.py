@@ -1,0 +1,51 @@
+"""The certificate of a linear SVM whose model is kept beside its dual variables."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..core.problem import Problem
+from ..numerics import USUAL_ROUNDING
+from .base import Certifier
+from .certificate import MARGIN, Certificate
+
+#: A round that leaves more than this share of a gap near rounding level has shown that it is there.
+_STUCK = 0.5
+
+
+class PairedCertifier(Certifier):
+    """For f(x) = |A x|^2 / 2 + linear.x, whose primal solution is A x.
+
+    That sum cancels in proportion to a column's unit, and the margins multiply its error by the
+    unit again. So an inner solver may `report` a better model. Any model w has a duality gap with
+    x, in which `|w - A x|^2 / 2` is the only new term.
+    """
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        super().__init__(problem, tol)
+        self.dual = problem.composite
+        #: The model of the last certificate, with its gradient; and the one for the next.
+        self.model, self.gradient = self.dual.raw, np.empty(0)
+        self.reported: Array | None = None
+        self.last_gap = np.inf
+
+    def report(self, image: Array | None) -> None:
+        """The model's step that goes with the step which x is about to take."""
+        raw = self.dual.raw
+        self.reported = None if image is None else raw + image[: len(raw)].reshape(raw.shape)
+
+    def __call__(self) -> Certificate:
+        dual, x = self.dual, self.problem.x
+        dual.move_to(x)
+        self.model = dual.raw.copy() if self.reported is None else self.reported
+        self.gradient = dual.pull_back(self.model)
+        found = self.penalty.assess(x, self.gradient, dual.diagonal)
+        objective = dual.total(x) + found["value"]
+        gap = found["gap"] + 0.5 * float(np.sum((self.model - dual.raw) ** 2))
+        floor = USUAL_ROUNDING * abs(objective) if gap > _STUCK * self.last_gap else -1.0
+        self.last_gap, target = gap, self.tol * abs(objective)
+        enough = np.array([MARGIN * target])
+        return Certificate(
+            objective, gap, gap, target, gap, floor, self.gradient, enough, self.noise()
+        )

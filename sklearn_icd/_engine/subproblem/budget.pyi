@@ -1,0 +1,3 @@
+class Budget:
+    spent: float
+    limit: float

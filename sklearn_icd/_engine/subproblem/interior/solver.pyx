@@ -1,0 +1,67 @@
+"""The interior-point method as an inner solver of the loop."""
+
+from ...runtime cimport hear_signals
+from ...vectors cimport copy
+from ...workspace cimport Index, double_array, doubles
+from ..model cimport InnerSolver, Limits, Model, as_tolerance, is_past
+from ..stopping cimport BlockGap
+
+from ..descent import CoordinateDescent
+from .method import InteriorPoint
+
+cdef enum:
+    RESCUE_SWEEPS = 50
+
+
+cdef class InteriorSolver(InnerSolver):
+    """Where its iterations are cut short or fail, sweeps make sure of some progress.
+
+    `report(image)` hears of each solution's `State.image`, or of None.
+    """
+
+    cdef BlockGap gap
+    cdef InnerSolver sweeps
+    cdef object report
+    cdef double deadline
+
+    def __init__(self, Model model, report=None):
+        self.model, self.gap, self.sweeps = model, BlockGap(model), CoordinateDescent(model)
+        self.report = report
+
+    cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
+        cdef bint moved = False
+        self.gap.begin(limits)
+        cdef Index iterations = _iterate(self, limits, out, &moved)
+        if moved:
+            return iterations
+        cdef Index most = limits.max_iter
+        limits.max_iter = min(most, <Index>RESCUE_SWEEPS)
+        return min(iterations + self.sweeps.minimise(limits, out), most)
+
+    def _gap_of(self, point, gradient, double decrease):
+        cdef Index size = self.model.penalty.size
+        self.gap.met(doubles(point, size), doubles(gradient, size), decrease)
+        return self.gap.last
+
+    def _is_late(self):
+        hear_signals()
+        return is_past(self.deadline)
+
+
+cdef Index _iterate(
+    InteriorSolver solver, Limits limits, double* out, bint* moved
+) except -1 with gil:
+    cdef Model model = solver.model
+    cdef Index size = model.penalty.size
+    solver.deadline = limits.deadline
+    method = InteriorPoint(
+        model.hessian, double_array(model.gradient, size), model.penalty,
+        double_array(model.x, size), limits.objective, model.shuffle,
+    )
+    found = method.minimise(as_tolerance(limits), solver._gap_of, solver._is_late)
+    moved[0] = found is not None
+    if moved[0]:
+        copy(doubles(found.point, size), size, out)
+    if solver.report is not None:
+        solver.report(found.image if moved[0] else None)
+    return method.iterations
