@@ -12,6 +12,8 @@ from .certificate import MARGIN, Certificate
 
 #: A round that leaves more than this share of a gap near rounding level has shown that it is there.
 _STUCK = 0.5
+#: Below this relative gap a larger model is tried too: by this share of tol, or at least by this.
+_NEAR, _INFLATION, _LEAST_INFLATION = 0.1, 0.1, 1e-12
 
 
 class PairedCertifier(Certifier):
@@ -38,14 +40,23 @@ class PairedCertifier(Certifier):
     def __call__(self) -> Certificate:
         dual, x = self.dual, self.problem.x
         dual.move_to(x)
+        objective = dual.total(x) + self.penalty.value(x)
+        target = self.tol * abs(objective)
         self.model = dual.raw.copy() if self.reported is None else self.reported
         self.gradient = dual.pull_back(self.model)
-        found = self.penalty.assess(x, self.gradient, dual.diagonal)
-        objective = dual.total(x) + found["value"]
-        gap = found["gap"] + 0.5 * float(np.sum((self.model - dual.raw) ** 2))
+        gap = self._gap(self.model, self.gradient)
+        if target < gap < _NEAR * abs(objective):
+            # A margin that rounding leaves just below 1 costs C times its shortfall.
+            larger = self.model * (1 + max(_INFLATION * self.tol, _LEAST_INFLATION))
+            gradient = dual.pull_back(larger)
+            if (other := self._gap(larger, gradient)) < gap:
+                self.model, self.gradient, gap = larger, gradient, other
         floor = USUAL_ROUNDING * abs(objective) if gap > _STUCK * self.last_gap else -1.0
-        self.last_gap, target = gap, self.tol * abs(objective)
-        enough = np.array([MARGIN * target])
+        self.last_gap, enough = gap, np.array([MARGIN * target])
         return Certificate(
             objective, gap, gap, target, gap, floor, self.gradient, enough, self.noise()
         )
+
+    def _gap(self, model: Array, gradient: Array) -> float:
+        margins = self.penalty.assess(self.problem.x, gradient, self.dual.diagonal)["gap"]
+        return margins + 0.5 * float(np.sum((model - self.dual.raw) ** 2))

@@ -68,6 +68,7 @@ class InteriorPoint:
         self.state, self.iterations = self.system.start, 0
         self.best: Solution | None = None
 
+    @np.errstate(all="ignore")  # a wrong face may overflow; its gap then rules it out
     def minimise(
         self, tolerance: Tolerance, gap_of: Gap, is_late: Callable[[], bool]
     ) -> Solution | None:
@@ -80,9 +81,10 @@ class InteriorPoint:
                 tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
             if gap <= max(_allowed(tolerance, decrease), _FACE_IS_CLEAR * size):
                 cautious = failures > 0 and gap <= _FACE_IS_CLEAR * size
-                faces = self._faces(cautious)
+                faces, cap = self._faces(cautious), self.system.cap
                 if any(self._ends_on(face, tolerance, gap_of, gap, size) for face in faces):
                     return self.best
+                self.system.cap = cap  # a wrong face may have needed a far lower one
                 failures += 1
             if gap <= _EXHAUSTED * size or is_late():
                 break

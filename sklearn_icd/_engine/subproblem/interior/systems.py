@@ -48,6 +48,8 @@ class NewtonSystem(ABC):
     """`start` is the state at the block's point."""
 
     start: State
+    #: No mobility counts for more.
+    cap = np.inf
 
     @abstractmethod
     def factorise(self, mobility: Array) -> None:
@@ -94,7 +96,7 @@ class DataSide(NewtonSystem):
     def __init__(self, equations: NormalEquations, gradient: Array, width: int) -> None:
         self.equations, self.root, self.width = equations, equations.rows, width
         self.start = State(gradient, np.zeros((self.root.n_columns, width)), np.empty(0))
-        self.cap, self.has_fresh_basis = np.inf, False
+        self.has_fresh_basis = False
 
     def factorise(self, mobility: Array) -> None:
         self.mobility = mobility if self.cap == np.inf else np.minimum(mobility, self.cap)
@@ -105,7 +107,7 @@ class DataSide(NewtonSystem):
         if not self.equations.neglected > allowed:
             return False
         if self.has_fresh_basis or not self.equations.change_basis(self.mobility):
-            self.cap = _CAP_FALL * float(self.equations.row_weights(self.mobility).max())
+            self.cap = _CAP_FALL * float(self.equations.row_weights(self.mobility).max()) or np.inf
         self.factorise(self.mobility)
         self.has_fresh_basis = True
         return True
