@@ -43,6 +43,8 @@ FACTORED_BLOCK = 512
 #: One block of everything is factored if that costs no more than so many iterations: where only a
 #: factor finds the minimum norm, on a quadratic, where few rows keep any curvature, and otherwise.
 LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, THIN_ITERATIONS, NEWTON_ITERATIONS = 200, 30, 12, 5
+#: Each class of a multinomial loss gets a factor of all rows, if those cost no more iterations.
+WHOLE_CLASS_ITERATIONS = 50
 #: Conjugate gradients cope without a preconditioner if the diagonal spans no more than this ratio.
 UNSCALED_RANGE = 1e6
 #: A problem whose pass costs less, with no more variables than this, is solved exactly.

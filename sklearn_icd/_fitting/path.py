@@ -11,8 +11,7 @@ import numpy as np
 from .._engine.certificates.gap import GapCertifier
 from .._engine.core.loop import Solver
 from .._engine.core.problem import Problem
-from .._engine.cures.face_steps import parts_with_face_steps
-from .._engine.cures.primal import apply_cures, prepare_primal, storage_cost
+from .._engine.cures.primal import apply_cures, prepare_primal, primal_parts, storage_cost
 from .._engine.numerics import SURE_PIVOT
 from .._engine.paths.follower import Follower
 from .._engine.paths.predictor import Predictor
@@ -66,7 +65,7 @@ class Path:
         penalty.become(ahead.max())
         problem.settle()
         monitor = run.monitor(problem, plan)
-        solver = Solver(problem, plan, *parts_with_face_steps(problem, plan))
+        solver = Solver(problem, plan, *primal_parts(problem, plan))
         lagging = is_open(run.settings.update) and problem.datafit.width == 1
         if lagging:
             _prepare_hessians(problem)

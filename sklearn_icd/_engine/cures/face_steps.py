@@ -6,6 +6,7 @@ follow the valley between them. This step is solved, and judged, by products wit
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -13,7 +14,6 @@ import numpy as np
 from ..._arguments import is_named
 from ..core.problem import Problem
 from ..datafits.dual_point import newton_step
-from ..planning.assemble import Parts, planned_parts
 from ..planning.plan import Plan
 from ..planning.settings import is_safeguard
 from ..subproblem import System
@@ -25,15 +25,12 @@ _FAINT = 1e-4
 _STEPS = 10
 
 
-def parts_with_face_steps(problem: Problem, plan: Plan) -> Parts:
+def face_steps_for(problem: Problem, plan: Plan) -> Callable[[float], tuple[int, float]] | None:
     """They follow slow rounds, if the plan leaves it open how much work a working set gets."""
-    parts = planned_parts(problem, plan)
     if plan.block_size != "grow" or problem.datafit.composite is None:
-        return parts
+        return None
     exact = not (plan.inner_alpha or plan.inner_beta) and is_safeguard(plan.inner_max_iter)
-    if exact or is_named(plan.inner_max_iter, "adaptive"):
-        return Parts(parts.selector, parts.update, partial(_steps, problem))
-    return parts
+    return partial(_steps, problem) if exact or is_named(plan.inner_max_iter, "adaptive") else None
 
 
 def _steps(problem: Problem, objective: float) -> tuple[int, float]:

@@ -21,14 +21,15 @@ from ..core.monitor import Monitor
 from ..core.problem import Problem
 from ..datafits.design import FAR
 from ..numerics import EPSILON, ROUNDING
-from ..planning.assemble import minimise
+from ..planning.assemble import Listeners, Parts, minimise, planned_parts
 from ..planning.plan import Plan
 from ..planning.settings import is_whole
 from ..prices import most_iterations
 from ..subproblem import System, Tolerance
 from ..subproblem.krylov import ConjugateGradient, iterate
-from .face_steps import parts_with_face_steps
+from .face_steps import face_steps_for
 from .outliers import cures
+from .primal_dual import primal_dual_for
 
 #: The share of the objective that cutting down huge cells may add to the gap.
 _CUT = 1e-6
@@ -55,6 +56,12 @@ def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
     cold = prepare_primal(problem)
     _minimise(problem, plan, monitor, gives_way=True)
     apply_cures(problem, plan, monitor, cold)
+
+
+def primal_parts(problem: Problem, plan: Plan) -> Parts:
+    """The planned ones, with the cures that act within the loop."""
+    parts = planned_parts(problem, plan, Listeners(detour=primal_dual_for(problem, plan)))
+    return parts._replace(remedy=face_steps_for(problem, plan))
 
 
 def prepare_primal(problem: Problem) -> bool:
@@ -141,7 +148,7 @@ def storage_cost(problem: Problem, gradient: Array) -> Array | float:
 
 def _minimise(problem: Problem, plan: Plan, monitor: Monitor, gives_way: bool = False) -> None:
     certifier = GapCertifier(problem, plan.tol, gives_way)
-    minimise(problem, plan, certifier, monitor, parts_with_face_steps)
+    minimise(problem, plan, certifier, monitor, primal_parts)
 
 
 def _pass_outliers(problem: Problem, plan: Plan, monitor: Monitor) -> None:

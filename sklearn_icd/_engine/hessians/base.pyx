@@ -362,6 +362,10 @@ cdef class Hessian(Workspace):
         """The Gram matrices on the diagonal, if variables are coupled over `free_classes`."""
         return []
 
+    def class_blocks_cost(self):
+        """Of factoring those blocks whole; infinite if there are none."""
+        return np.inf
+
     def accurate_dot(self, v):
         """`dot` by way of the data, with an error that is small where the image of v is.
 

@@ -17,6 +17,8 @@ from scipy.sparse import block_diag, csr_array
 from .. import numerics, prices
 
 cdef double BLOCK_COST = prices.BLOCK_COST, SURE_PIVOT = numerics.SURE_PIVOT
+cdef double BLAS3_COST = prices.BLAS3_COST, SPARSE_COST = prices.SPARSE_COST
+cdef double DENSE_ORDER = prices.DENSE_ORDER
 #: In a matrix with a unit diagonal, smaller eigenvalues are taken for zero.
 cdef double NULL_EIGENVALUE = 1e-11
 #: Minimising out the intercepts leaves at least this share of a diagonal entry.
@@ -400,6 +402,16 @@ cdef class CoupledHessian(Hessian):
         for block in blocks:
             block.resolvable = False
         return blocks
+
+    def class_blocks_cost(self):
+        cdef double order = self.matrix.n_columns
+        if not self.coupling.free_sum or order > DENSE_ORDER // sqrt(self.width):
+            return INFINITY
+        if self.is_sparse:
+            gram = SPARSE_COST * (3 * self.matrix.stored + self.matrix.pairs / 2)
+        else:
+            gram = self.matrix.gram_cost(np.arange(self.matrix.n_columns), 0)
+        return self.width * (gram + BLOCK_COST + order * order * (4 + BLAS3_COST * order / 4))
 
     def accurate_dot(self, v):
         cdef Index j, width = self.width

@@ -12,6 +12,7 @@ class Loss:
     quadratic: bool
     thins_out: bool
     saturates: bool
+    has_probabilities: bool
     weights: Array | None
     bound: Array | None
     magnitude: Array

@@ -68,6 +68,11 @@ cdef class Loss(Workspace):
         `derivative` may be NULL. `exactly` is worth its cost where some rows of the step are huge.
         """
 
+    @property
+    def has_probabilities(self):
+        """Whether its curvature is each row's probabilities of several classes."""
+        return False
+
     def blank(self):
         """A loss of this kind, to `select` with."""
         return self.take(np.arange(0))

@@ -73,6 +73,10 @@ cdef class Multinomial(Loss):
         reserve(self, &self.slope, width)
         reserve(self, &self.step, width)
 
+    @property
+    def has_probabilities(self):
+        return True
+
     def take(self, rows):
         return Multinomial(self.labels[rows], self.width, self.weights[rows])
 

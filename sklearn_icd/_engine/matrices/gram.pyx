@@ -9,7 +9,7 @@ from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
 from ..vectors cimport add, clear
 from ..workspace cimport Scratch, borrow, doubles, give_back, indices
-from .lines cimport Line, line_add, line_value
+from .lines cimport Line, line_add, line_slice, line_value
 
 import numpy as np
 
@@ -20,6 +20,7 @@ cdef extern from "syrk.h" nogil:
 
 cdef enum:
     CHUNK = 384  # the most rows that are packed and multiplied at a time
+    SHORTEST_RUN = 8  # of consecutive positions, that is worth a call of its own
     STRIPES = 4  # turning a part of the columns at a time saves memory, and what symmetry gives
 cdef double UNHEARD_COST = prices.UNHEARD_COST
 #: Sparse products go on several threads from this many entries on.
@@ -304,18 +305,26 @@ def sparse_products(Lines left, Lines right):
 cdef void _add_squares(
     Lines rows, Index start, Index stop, const double* weights, double* out
 ) noexcept nogil:
-    """Add each pair of entries in a row to one side of `out`, and each entry's own square."""
-    cdef Index i, k, size
-    cdef double weight
+    """Add each pair of entries in a row to one side of `out`, and each entry's own square.
+
+    Tables tend to have their numbers before their dummies. Such a run is added as a dense line.
+    """
+    cdef Index i, k, size, run
+    cdef double weight, factor
+    cdef double* sums
     cdef Line line
     for i in range(start, stop):
         line, weight = rows.line(i), weights[i] if weights != NULL else 1.0
-        size = line.size if weight != 0 else 0
+        size, run = line.size if weight != 0 else 0, 0
+        if size >= SHORTEST_RUN and line.positions[SHORTEST_RUN - 1] == SHORTEST_RUN - 1:
+            while run < size and line.positions[run] == run:
+                run += 1
         for k in range(size):
-            line.size = k + 1
-            line_add(
-                line, weight * line_value(line, k), NULL, out + line.positions[k] * rows.length
-            )
+            factor, sums = weight * line_value(line, k), out + line.positions[k] * rows.length
+            if run:
+                line_add(Line(min(k + 1, run), NULL, line.values, line.single), factor, NULL, sums)
+            if k >= run:
+                line_add(line_slice(line, run, k + 1 - run), factor, NULL, sums)
 
 
 cdef int narrow_gram(Lines rows, const double* weights, double* out) except -1 nogil:

@@ -168,36 +168,48 @@ static inline double line_value(Line l, Py_ssize_t k) {
 static inline Py_ssize_t line_position(Line l, Py_ssize_t k) {
     return l.positions ? l.positions[k] : k;
 }
-/* Several vectors are taken W at a time, with W known to the compiler, so in registers. */
-#define BY_WIDTHS(LOOP) Py_ssize_t c = 0; LOOP(8) LOOP(4) LOOP(2) LOOP(1)
-#define ENTRY(k) (squared ? line_value(l, k) * line_value(l, k) : line_value(l, k))
-#define GATHER_COLUMNS(W)                                                                     \
-    for (; c + W <= width; c += W) {                                                          \
-        double sums[W] = {0};                                                                 \
-        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
-            const double a = ENTRY(k), *row = v + l.positions[k] * width + c;                 \
-            ACROSS for (int j = 0; j < W; j++) sums[j] += a * row[j];                         \
-        }                                                                                     \
-        for (int j = 0; j < W; j++) out[c + j] += sums[j];                                    \
-    }
-#define SCATTER_COLUMNS(W)                                                                    \
-    for (; c + W <= width; c += W)                                                            \
-        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
-            double a = ENTRY(k), *row = v + l.positions[k] * width + c;                       \
-            ACROSS for (int j = 0; j < W; j++) row[j] += a * factors[c + j];                  \
-        }
 #if _OPENMP >= 201307
 #define ACROSS _Pragma("omp simd")
 #else
 #define ACROSS
 #endif
+/* Several vectors are taken N packs at a time, with N known to the compiler, so in registers. */
+#ifdef HAS_FOUR
+#define BY_PACKS(LOOP)                                                                       \
+    Py_ssize_t c = 0;                                                                         \
+    LOOP(Four, 4, 7) LOOP(Four, 4, 4) LOOP(Four, 4, 2) LOOP(Four, 4, 1)                       \
+    LOOP(double, 1, 3) LOOP(double, 1, 2) LOOP(double, 1, 1)
+#else
+#define BY_PACKS(LOOP)                                                                       \
+    Py_ssize_t c = 0;                                                                         \
+    LOOP(double, 1, 8) LOOP(double, 1, 4) LOOP(double, 1, 2) LOOP(double, 1, 1)
+#endif
+#define ENTRY(k) (squared ? line_value(l, k) * line_value(l, k) : line_value(l, k))
+#define GATHER_COLUMNS(PACK, SIZE, N)                                                         \
+    for (; c + SIZE * N <= width; c += SIZE * N) {                                            \
+        PACK sums[N] = {0};                                                                   \
+        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
+            const double a = ENTRY(k), *row = v + l.positions[k] * width + c;                 \
+            for (int j = 0; j < N; j++) sums[j] += a * *(const PACK *)(row + SIZE * j);       \
+        }                                                                                     \
+        for (int j = 0; j < N; j++) *(PACK *)(out + c + SIZE * j) += sums[j];                 \
+    }
+#define SCATTER_COLUMNS(PACK, SIZE, N)                                                        \
+    for (; c + SIZE * N <= width; c += SIZE * N) {                                            \
+        PACK held[N];                                                                         \
+        for (int j = 0; j < N; j++) held[j] = *(const PACK *)(factors + c + SIZE * j);        \
+        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
+            double a = ENTRY(k), *row = v + l.positions[k] * width + c;                       \
+            for (int j = 0; j < N; j++) *(PACK *)(row + SIZE * j) += a * held[j];             \
+        }                                                                                     \
+    }
 DISPATCHED void line_gather(Line l, int squared, Py_ssize_t width, const double *v,
                             double *__restrict out) {
-    BY_WIDTHS(GATHER_COLUMNS)
+    BY_PACKS(GATHER_COLUMNS)
 }
 DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width,
                              const double *__restrict factors, double *__restrict v) {
-    BY_WIDTHS(SCATTER_COLUMNS)
+    BY_PACKS(SCATTER_COLUMNS)
 }
 /* The stored entries [start, start + size) of a line. */
 static inline Line line_slice(Line l, Py_ssize_t start, Py_ssize_t size) {

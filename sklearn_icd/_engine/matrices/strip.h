@@ -5,6 +5,8 @@
 
 #include "line.h"
 
+#define BY_WIDTHS(LOOP) Py_ssize_t c = 0; LOOP(8) LOOP(4) LOOP(2) LOOP(1)
+
 typedef struct {
     Py_ssize_t count, length;
     const double *values;

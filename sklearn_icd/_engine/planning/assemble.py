@@ -25,6 +25,7 @@ from ..subproblem import (
     InnerSolver,
     LinearSolver,
     Model,
+    Tolerance,
 )
 from ..subproblem.budget import Budget
 from ..subproblem.descent import CoordinateDescent
@@ -39,6 +40,7 @@ from ..subproblem.preconditioners.builtin import BUILT_IN
 from ..subproblem.projected_gradient import ProjectedGradient
 from ..updates import FIRST_ORDER, STEPS, Update
 from ..updates.rules import (
+    DetouringUpdate,
     ExactUpdate,
     GradientUpdate,
     NewtonUpdate,
@@ -67,6 +69,8 @@ class Listeners(NamedTuple):
     budget: Budget | None = None
     #: Of the images of "interior-point", if one block is the whole epoch.
     report: Callable[[Array | None], None] | None = None
+    #: Of Newton steps that were cut short: see `DetouringUpdate`.
+    detour: Callable[[Tolerance], int] | None = None
 
 
 _NOBODY = Listeners()
@@ -153,6 +157,8 @@ def block_update(
         solver = inner_solver(plan, block, listeners)
     if plan.update == "exact":
         return ExactUpdate(*frame, solver)
+    if listeners.detour is not None:
+        return DetouringUpdate(*frame, solver, listeners.detour)
     return NewtonUpdate(*frame, solver, bound=plan.update == "matrix")
 
 

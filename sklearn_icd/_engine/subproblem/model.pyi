@@ -11,6 +11,8 @@ from .tolerance import Tolerance
 
 _Built = TypeVar("_Built")
 
+def has_passed(deadline: float) -> bool: ...
+
 class History:
     patience: float
     adapted: bool

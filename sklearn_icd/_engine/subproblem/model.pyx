@@ -25,6 +25,11 @@ cdef object as_tolerance(Limits limits):
     )
 
 
+def has_passed(double deadline):
+    """For that of a `Tolerance`."""
+    return is_past(deadline)
+
+
 cdef class History:
     """What updates keep for their next visit to a block. It outlives the block's Hessian.
 

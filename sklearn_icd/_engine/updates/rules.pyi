@@ -1,5 +1,8 @@
+from collections.abc import Callable
+
 from ..core.block import Block
 from ..subproblem import InnerSolver, LinearSolver
+from ..subproblem.tolerance import Tolerance
 from .steps import BlockUpdate, StepRule
 
 class GradientUpdate(BlockUpdate): ...
@@ -19,6 +22,16 @@ class NewtonUpdate(BlockUpdate):
         relaxation: float,
         solver: InnerSolver,
         bound: bool = False,
+    ) -> None: ...
+
+class DetouringUpdate(NewtonUpdate):
+    def __init__(
+        self,
+        block: Block,
+        rule: StepRule,
+        relaxation: float,
+        solver: InnerSolver,
+        detour: Callable[[Tolerance], int],
     ) -> None: ...
 
 class ExactUpdate(NewtonUpdate): ...

@@ -7,7 +7,7 @@ from ..datafits.base cimport SOME
 from ..penalties.base cimport Face
 from ..penalties.separable cimport Separable, Terms, clip
 from ..selection.one_norm cimport OneNormModel
-from ..subproblem.model cimport InnerSolver, Limits, LinearSolver, System
+from ..subproblem.model cimport InnerSolver, Limits, LinearSolver, System, as_tolerance
 from ..vectors cimport fill, reciprocal, total
 from ..workspace cimport Index, reserve
 from .steps cimport LIPSCHITZ, BlockUpdate, StepRule, Trial
@@ -123,6 +123,26 @@ cdef class NewtonUpdate(BlockUpdate):
                 limits.alpha >= LOOSE_ALPHA and self.proposals <= SINGLE_PRECISION_ROUNDS
             )
         return self.noted(self.solver.minimise(limits[0], self.target), limits)
+
+
+cdef class DetouringUpdate(NewtonUpdate):
+    """Newton's steps on one block of everything. After one that was cut short, `detour(tolerance)`
+    may move the point further down. It returns its inner iterations."""
+
+    cdef object detour
+
+    def __init__(self, Block block, StepRule rule, double relaxation, InnerSolver solver, detour):
+        NewtonUpdate.__init__(self, block, rule, relaxation, solver)
+        self.detour = detour
+
+    cdef Index move(self, const Limits* limits) except -1 nogil:
+        cdef Index iterations = self.begin_search(limits)
+        cdef double length = self.search()
+        self.take(length)
+        if 0 < length < 1:
+            with gil:
+                iterations += self.detour(as_tolerance(limits[0]))
+        return iterations
 
 
 cdef class ExactUpdate(NewtonUpdate):

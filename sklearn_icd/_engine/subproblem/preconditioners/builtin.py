@@ -6,9 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ...._typing import Array
+from ...hessians import GramHessian
 from ...matrices import Matrix
-from ...numerics import is_faint
-from ...prices import BLOCK_COST, CALL_COST
+from ...prices import BLOCK_COST, CALL_COST, WHOLE_CLASS_ITERATIONS
 from ..inverses import inverse_cost, invert, kept_inverse
 from ..krylov import Preconditioner
 from ..model import System
@@ -49,18 +50,31 @@ def _multilevel(system: System) -> Multilevel:
     return Multilevel(matrix.lines, diagonal + system.ridge, sums)
 
 
+def _class_inverses(system: System, blocks: list[GramHessian]) -> list[Callable[[Array], Array]]:
+    history, inverses = system.history, []
+    for block, ridge in zip(blocks, system.ridge.reshape(-1, len(blocks)).T, strict=True):
+        part = System(block, ridge, False)
+        part.history.row_products = history.row_products
+        inverses.append(invert(part))
+        history.row_products = part.history.row_products
+    return list(inverses)
+
+
 def _renew_class_blocks(system: System, iteration: float) -> bool:
-    """Return whether there are such blocks, and they have a price."""
-    history, whole = system.history, system.hessian.class_blocks()
-    blocks = [block if block.wide else block.sampled(_ROWS_PER_COLUMN) for block in whole]
-    price = sum(inverse_cost(block) + CALL_COST for block in blocks)
+    """Return whether there are such blocks, and they have a price.
+
+    Where whole ones are dear, they are of a sample of the rows, or on the side of the rows.
+    """
+    history, blocks, price = system.history, None, system.hessian.class_blocks_cost()
+    if price > WHOLE_CLASS_ITERATIONS * iteration:
+        blocks = system.hessian.class_blocks()
+        blocks = [block if block.wide else block.sampled(_ROWS_PER_COLUMN) for block in blocks]
+        price = sum(inverse_cost(block) + CALL_COST for block in blocks)
     if not 0 < price < history.patience * iteration:
         return False
     history.patience = max(1.0, np.floor(price / iteration))
     if history.adapted:
-        firsts = slice(None, None, len(blocks))
-        faint = is_faint(system.ridge[firsts], system.hessian.diagonal[firsts])
-        history.inverse = ClassBlocks(system, blocks, faint)
+        history.inverse = ClassBlocks(system, _class_inverses(system, blocks) if blocks else None)
         history.patience += _CLASS_ITERATIONS
     return True
 

@@ -1,0 +1,144 @@
+"""A preconditioner with a block for each class of a multinomial loss."""
+
+from cython.parallel cimport prange
+
+from ...hessians.coupled cimport CoupledHessian
+from ...matrices.factor cimport Factor
+from ...matrices.gram cimport Gram
+from ...matrices.matrix cimport Matrix
+from ...runtime cimport threads_if
+from ...vectors cimport copy, count_up, reciprocal, total
+from ...workspace cimport Index, Scratch, borrow, give_back, reserve, reserve_bytes
+from ..model cimport Operator, PythonOperator, System
+
+from ... import numerics
+
+cdef double SURE_PIVOT = numerics.SURE_PIVOT
+#: A class leaves out the rows that have less than this share of its largest weight. Rows with far
+#: less than the largest still count, where their cells are outliers.
+cdef double WEIGHTLESS = 1e-9
+#: A factor serves until more than a few rows' weights have changed by this factor.
+cdef double DRIFT = 10
+cdef Index FEW_ROWS = 3
+
+
+cdef class ClassFactor(Operator):
+    """The inverse of one class's own Hessian and ridge, for the rows' `weights`."""
+
+    cdef Factor factor
+    cdef double* weights
+
+    def __init__(self):
+        self.factor = Factor()
+
+    cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
+        copy(v, self.factor.size * width, out)
+        self.factor.divide(out, width)
+        return 0
+
+    cdef int follow(self, CoupledHessian hessian, const double* ridge, Index own) except -1 nogil:
+        """Take the class's weights, and factor anew unless they are much as before."""
+        cdef Index i, changed = 0, n_rows = hessian.matrix.n_rows, width = hessian.width
+        cdef const double* now = hessian.own_weights + own
+        cdef double old, new, least = 0
+        for i in range(n_rows):
+            least = max(least, WEIGHTLESS * now[i * width])
+        if self.weights != NULL:
+            for i in range(n_rows):
+                old, new = max(self.weights[i], least), max(now[i * width], least)
+                changed += (new > DRIFT * old) | (old > DRIFT * new)
+            if changed <= FEW_ROWS:
+                return 0
+        reserve(self, &self.weights, n_rows)
+        for i in range(n_rows):
+            self.weights[i] = now[i * width] if now[i * width] > least else 0
+        return self._factorise(hessian.matrix, ridge + own, width, hessian.coupling.centred)
+
+    cdef int _factorise(
+        self, Matrix matrix, const double* ridge, Index step, bint centred
+    ) except -1 nogil:
+        cdef Index j, size = matrix.n_columns
+        cdef Scratch scratch
+        cdef double* means = borrow(&scratch, size * (size + 2))
+        cdef Index* columns = <Index*>(means + size)
+        cdef double* dense = means + 2 * size
+        cdef Gram gram = Gram(columns, size, 0, self.weights, NULL, 0, NULL, NULL, NULL)
+        count_up(columns, size)
+        gram.total = total(self.weights, matrix.n_rows, 1) if centred else 0
+        try:
+            if gram.total:
+                matrix.multiply_transposed(self.weights, 1, False, means)
+                for j in range(size):
+                    means[j] /= gram.total
+                gram.means = means
+            matrix.fill_gram(gram, dense)
+            for j in range(size):
+                dense[j * (size + 1)] = max(dense[j * (size + 1)], 0.0) + ridge[j * step]
+            self.factor.factor_shifted(dense, size, 0)
+        finally:
+            give_back(&scratch)
+        return 0
+
+
+cdef class ClassBlocks(Operator):
+    """Inverts each class's own Hessian, so that neither the columns' units nor their offsets count.
+
+    It factors them itself, unless it is given their `inverses`. The loss does not curve a feature's
+    sum over the classes. That direction is kept apart, and only the ridge acts on it.
+    """
+
+    cdef list inverses
+    cdef void** operators
+    cdef Index n_features, n_classes
+    cdef double* sum_scales
+    cdef double* work
+
+    def __init__(self, System system, inverses=None):
+        cdef CoupledHessian hessian = system.hessian
+        cdef Index j, k, width = hessian.width, size = system.size // width
+        cdef double ridge
+        self.n_features, self.n_classes = size, width
+        if inverses is None:
+            self.inverses = [ClassFactor() for _ in range(width)]
+        else:
+            self.inverses = [PythonOperator(inverse, size) for inverse in inverses]
+        reserve_bytes(self, <void**>&self.operators, width * sizeof(void*))
+        for k in range(width):
+            self.operators[k] = <void*>self.inverses[k]
+        reserve(self, &self.sum_scales, size)
+        reserve(self, &self.work, 2 * system.size)
+        for j in range(size):
+            # Under a faint ridge, the residual's sum is rounding error, and must not count.
+            ridge = system._ridge[j * width]
+            ridge = ridge if ridge > SURE_PIVOT * hessian._diagonal[j * width] else 0
+            self.sum_scales[j] = reciprocal(ridge)
+        if inverses is None:
+            self.follow(system)
+
+    def follow(self, System system):
+        """Renew its own factors where the same system's weights have changed much."""
+        cdef CoupledHessian hessian = system.hessian
+        cdef Index k
+        if hessian.is_sparse:
+            hessian.matrix.rows  # their products are the faster
+        with nogil:
+            for k in prange(self.n_classes, schedule="dynamic", num_threads=threads_if(True)):
+                (<ClassFactor>self.operators[k]).follow(hessian, system._ridge, k)
+
+    cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
+        """For one vector."""
+        cdef Index j, k, size = self.n_features, classes = self.n_classes
+        cdef double* solved = self.work + size * classes
+        cdef double mean
+        for j in range(size):
+            mean = total(v + j * classes, classes, 1) / classes
+            for k in range(classes):
+                self.work[k * size + j] = v[j * classes + k] - mean
+        for k in range(classes):
+            (<Operator>self.operators[k]).apply(self.work + k * size, 1, solved + k * size)
+        for j in range(size):
+            mean = self.sum_scales[j] * total(v + j * classes, classes, 1)
+            mean = (mean - total(solved + j, classes, size)) / classes
+            for k in range(classes):
+                out[j * classes + k] = solved[k * size + j] + mean
+        return 0
