@@ -47,7 +47,7 @@ LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, THIN_ITERATIONS, NEWTON_ITERATIONS 
 WHOLE_CLASS_ITERATIONS = 50
 #: Conjugate gradients cope without a preconditioner if the diagonal spans no more than this ratio.
 UNSCALED_RANGE = 1e6
-#: A problem whose pass costs less, with no more variables than this, is solved exactly.
+#: A problem whose pass costs less, with no more features than this, is solved exactly.
 SMALL_PASS, SMALL_SIZE = CALL_COST / 4, 64
 #: `inner_alpha` for a working set: on a quadratic; on a Newton model, which soon goes stale; and
 #: on a kernel, whose rows are dear. Then that for all other blocks.

@@ -27,9 +27,9 @@ from ..planning.settings import is_whole
 from ..prices import most_iterations
 from ..subproblem import System, Tolerance
 from ..subproblem.krylov import ConjugateGradient, iterate
+from .detours import detour_for
 from .face_steps import face_steps_for
 from .outliers import cures
-from .primal_dual import primal_dual_for
 
 #: The share of the objective that cutting down huge cells may add to the gap.
 _CUT = 1e-6
@@ -60,8 +60,29 @@ def minimise_primal(problem: Problem, plan: Plan, monitor: Monitor) -> None:
 
 def primal_parts(problem: Problem, plan: Plan) -> Parts:
     """The planned ones, with the cures that act within the loop."""
-    parts = planned_parts(problem, plan, Listeners(detour=primal_dual_for(problem, plan)))
-    return parts._replace(remedy=face_steps_for(problem, plan))
+    detour, face_steps = detour_for(problem, plan), face_steps_for(problem, plan)
+    hasty = _resolves_late(problem)
+
+    def remedy(objective: float) -> tuple[int, float]:
+        if hasty:
+            problem.composite.only_null = False
+        # A face means little while the steps keep running into walls.
+        if face_steps is None or (detour is not None and detour.has_come_nearer()):
+            return 0, 0.0
+        return face_steps(objective)
+
+    parts = planned_parts(problem, plan, Listeners(detour=detour))
+    return parts._replace(remedy=remedy if hasty or face_steps else None)
+
+
+def _resolves_late(problem: Problem) -> bool:
+    """Whether nearly singular Hessians only get a shift, until a round is slow.
+
+    Those of a loss that few rows curve are often so, and each serves for one step.
+    """
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    ridged = penalty.smooth and not penalty.has_unpenalised
+    return datafit is not None and datafit.loss.thins_out and ridged
 
 
 def prepare_primal(problem: Problem) -> bool:
@@ -70,6 +91,8 @@ def prepare_primal(problem: Problem) -> bool:
     datafit = problem.datafit.composite
     if problem.penalty.has_unpenalised and datafit is not None and datafit.loss.saturates:
         datafit.only_null = flat_part(problem) is not None and not problem.penalty.ridge.any()
+    elif _resolves_late(problem):
+        problem.composite.only_null = True
     return cold
 
 

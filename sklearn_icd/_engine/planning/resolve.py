@@ -315,7 +315,8 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
-        small = whole and datafit.cost < prices.SMALL_PASS and datafit.size <= prices.SMALL_SIZE
+        few = datafit.size <= prices.SMALL_SIZE * datafit.width / datafit.n_targets
+        small = whole and few and datafit.cost < prices.SMALL_PASS
         never_factors = not is_named(plan.preconditioner, "adaptive")
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0

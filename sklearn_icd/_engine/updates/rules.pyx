@@ -126,7 +126,7 @@ cdef class NewtonUpdate(BlockUpdate):
 
 
 cdef class DetouringUpdate(NewtonUpdate):
-    """Newton's steps on one block of everything. After one that was cut short, `detour(tolerance)`
+    """Newton's steps on one block an epoch. After one that was cut short, `detour(tolerance)`
     may move the point further down. It returns its inner iterations."""
 
     cdef object detour
