@@ -40,16 +40,13 @@ def data(table: str, scaled: bool, rows: int | None) -> tuple:
     return (X, y) if len(chosen) == len(y) else (X[chosen], y[chosen])
 
 
-def make(ours: bool, name: str, X, y):
+def make(ours: bool, name: str, X, y, **options):
     """Both sides get the same arguments, and as few as the model needs."""
-    options = {}
     if name == "Lasso":
-        options = {"alpha": np.abs(X.T @ (y - y.mean())).max() / len(y) / 100}
+        options["alpha"] = np.abs(X.T @ (y - y.mean())).max() / len(y) / 100
     elif name == "L1 logistic":
-        name, options = (
-            "LogisticRegression",
-            {"l1_ratio": 1, "solver": "saga" if y.max() > 1 else "liblinear"},
-        )
+        name = "LogisticRegression"
+        options |= {"l1_ratio": 1, "solver": "saga" if y.max() > 1 else "liblinear"}
     module = sklearn_icd if ours else svm if name.endswith("SVC") else linear_model
     return getattr(module, name)(**options)
 
@@ -95,9 +92,9 @@ def kernel_objective(model, X, y) -> float:
 
 def serve(pipe) -> None:
     """Answer each request when its fit begins, when it ends, and with what it found."""
-    for table, scaled, name, ours, first in iter(pipe.recv, None):
+    for table, scaled, name, ours, first, options in iter(pipe.recv, None):
         X, y = data(table, scaled, SVC_ROWS if name == "SVC" else None)
-        model = make(ours, name, X, y)
+        model = make(ours, name, X, y, **options)
         time.sleep(0.03)  # for the idle threads of the last fit
         pipe.send(X.shape)
         with warnings.catch_warnings(record=True, action="always") as caught:
@@ -105,9 +102,8 @@ def serve(pipe) -> None:
             model.fit(X, y)
             pipe.send(time.perf_counter() - start)
         warned = any(issubclass(found.category, ConvergenceWarning) for found in caught)
-        pipe.send(
-            {"warned": warned, "objective": float(objective(name, model, X, y))} if first else {}
-        )
+        found = {"objective": float(objective(name, model, X, y))} if first else {}
+        pipe.send(found | {"warned": warned})
 
 
 class Worker:
@@ -116,14 +112,14 @@ class Worker:
     def __init__(self, limit: float) -> None:
         self.limit, self.process = limit, None
 
-    def fit(self, *request) -> dict:
+    def fit(self, *request, **options) -> dict:
         if self.process is None:
             context = multiprocessing.get_context("spawn")
             self.pipe, other = context.Pipe()
             self.process = context.Process(target=serve, args=(other,), daemon=True)
             self.process.start()
             other.close()
-        self.pipe.send(request)
+        self.pipe.send((*request, options))
         shape = self.pipe.recv()
         if self.pipe.poll(self.limit):
             return {"shape": shape, "seconds": self.pipe.recv(), "ended": True} | self.pipe.recv()

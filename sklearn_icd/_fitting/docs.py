@@ -22,7 +22,9 @@ update : str, default="auto"
 step : str, default="auto"
     "lipschitz", "adaptive" or "line-search".
 inner_solver : str, default="auto"
-    "cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd" or "projected-gradient".
+    "cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient",
+    "interior-point" (for bounds, an L1 term or an SVM's dual), or "adaptive" (for a linear SVM's
+    dual: "cd", and "interior-point" once that is cheaper).
 inner_alpha, inner_beta : float or "auto", default="auto"
     A block is solved until its error is at most ``inner_alpha`` times the decrease achieved plus
     ``inner_beta``, in the units of the objective. Both 0 means exact to rounding.

@@ -154,6 +154,8 @@ class InteriorPoint:
             error = gap_of(point, state.gradient, decrease)
             error += self.system.mismatch(state, point - self.x)
             if error < (self.best.gap if self.best else np.inf):
+                if decrease < -_ROUNDING * size:  # x is the better; only its image may be new
+                    point, decrease = self.x, 0.0
                 self.best = Solution(point, decrease, error, state.image)
                 met = error <= max(_allowed(tolerance, decrease), _ROUNDING * size)
             if met and error > _FACE_IS_CLEAR * size + tolerance.enough[0]:

@@ -1,0 +1,142 @@
+"""Classifiers on columns in very different units."""
+
+import pickle
+
+import numpy as np
+import pytest
+from helpers import assert_monotone, classification
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from objectives import LONG, objective
+from scipy import sparse, special
+from sklearn.base import clone
+from sklearn.datasets import load_wine
+
+import sklearn_icd as icd
+from sklearn_icd._engine.matrices.kernel import ComputedKernel
+
+HINGES = {
+    "hinge": icd.LinearSVC(loss="hinge", tol=1e-6),
+    "free-intercept": icd.LinearSVC(loss="hinge", penalize_intercept=False, tol=1e-6),
+    "linear-kernel": icd.SVC(kernel="linear"),
+}
+each_hinge = pytest.mark.parametrize("model", HINGES.values(), ids=HINGES)
+
+
+def unscaled(n=300, p=8, seed=0, classes=2, largest=1e5):
+    """The units span this range. The last column is the sum of the two before it."""
+    X, y = classification(n, p, seed, 1, classes)
+    X = (X + 1) * np.geomspace(1, largest, p)
+    return np.column_stack([X, X[:, -1] + X[:, -2]]), y
+
+
+def dual_objective(model, X, y):
+    """A lower bound on the objective, after checking that the dual variables are feasible."""
+    duals, rows = model.dual_coef_[0].astype(LONG), X[model.support_].astype(LONG)
+    sizes = duals * (2 * y[model.support_] - 1)
+    assert sizes.min() > 0
+    assert sizes.max() <= model.C
+    penalised = getattr(model, "penalize_intercept", False)
+    assert penalised or abs(duals.sum()) < 1e-12 * sizes.sum()
+    return sizes.sum() - (np.sum((duals @ rows) ** 2) + penalised * duals.sum() ** 2) / 2
+
+
+@each_hinge
+@settings(max_examples=15)
+@given(
+    seed=st.integers(0, 99),
+    C=st.sampled_from([0.01, 1, 1e4]),
+    largest=st.sampled_from([1e3, 1e5]),
+    n=st.sampled_from([40, 400]),
+)
+def test_hinge_meets_its_dual(model, seed, C, largest, n):
+    X, y = unscaled(n, seed=seed, largest=largest)
+    model = clone(model).set_params(C=C).fit(X, y)
+    assert objective(model, X, y) <= dual_objective(model, X, y) * (1 + 2e-6)
+    assert model.n_block_updates_ < 40
+    assert_monotone(model)
+
+
+@each_hinge
+@pytest.mark.parametrize("shape", [(300, 6), (30, 60)])
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_one_column_times_1e7(model, shape, layout):
+    X, y = classification(*shape, density=1)
+    large, huge = (X * np.append(unit, np.ones(shape[1] - 1)) for unit in (1e4, 1e7))
+    expected = clone(model).fit(large, y).decision_function(large)
+    model = pickle.loads(pickle.dumps(clone(model).fit(layout(huge), y)))
+    assert_allclose(model.decision_function(huge), expected, atol=1e-2)
+    assert objective(model, huge, y) <= -model.history_["objective"][-1] * (1 + 2e-6)
+
+
+def test_crammer_singer_on_raw_wine():
+    X, y = load_wine(return_X_y=True)
+    model = icd.LinearSVC(multi_class="crammer_singer").fit(X, y)
+    scores = model.decision_function(X)
+    lack = (scores + (np.arange(3) != y[:, None])).max(axis=1) - scores[np.arange(len(y)), y]
+    norm = np.sum(model.coef_**2) + np.sum(model.intercept_**2)
+    assert norm / 2 + lack.sum() == pytest.approx(9.316811, abs=1e-6)
+    assert len(model.support_) < 40
+
+
+def test_the_turn_is_reproduced_by_solver_params():
+    X, y = unscaled()
+    model = icd.LinearSVC(loss="hinge").fit(X, y)
+    again = icd.LinearSVC(loss="hinge", **model.solver_params_).fit(X, y)
+    assert_array_equal(again.coef_, model.coef_)
+    assert again.n_inner_iter_ == model.n_inner_iter_
+
+
+def test_linear_kernel_forms_no_kernel_rows(monkeypatch):
+    monkeypatch.delattr(ComputedKernel, "block")
+    monkeypatch.delattr(ComputedKernel, "whole")
+    X, y = classification(1500, 5, classes=3)
+    model = icd.SVC(kernel="linear").fit(X, y)
+    assert model.score(X, y) > 0.5
+
+
+def test_another_kernel_forgets_the_linear_weights():
+    X, y = classification()
+    model = icd.SVC(kernel="linear").fit(X, y)
+    model.set_params(C=np.inf).fit(X[:10], np.arange(10) % 2)
+    assert_allclose(model.coef_, model.dual_coef_ @ model.support_vectors_)
+
+
+def ordered_classes(n=900, p=25, classes=12):
+    """Bands of a noisy score, on heavy-tailed columns in large units."""
+    rng = np.random.default_rng(0)
+    X = rng.lognormal(0, 1.5, (n, p)) * (rng.random((n, p)) < 0.7)
+    score = np.log1p(X[:, 0] + X[:, 1]) + 0.02 * rng.standard_normal(n)
+    ends = np.quantile(score, 1 - np.geomspace(0.8, 0.005, classes - 1))
+    return X * np.geomspace(1e2, 1e5, p), np.searchsorted(ends, score)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
+@pytest.mark.parametrize("intercept", [True, False])
+def test_multinomial_on_nearly_separable_classes(layout, intercept):
+    X, y = ordered_classes()
+    weights = np.random.default_rng(1).integers(0, 3, len(y)) + (y > 8) * 1.0
+    model = icd.LogisticRegression(fit_intercept=intercept).fit(layout(X), y, weights)
+    shares = special.softmax(X @ model.coef_.T + model.intercept_, axis=1)
+    gradient = (weights[:, None] * (shares - np.eye(12)[y])).T @ X + model.coef_
+    assert np.sum(gradient**2) / 2 <= 2e-8 * weights.sum() * model.history_["objective"][-1]
+    assert model.n_block_updates_ < 20
+    assert_monotone(model)
+
+
+@pytest.mark.parametrize("penalty", ["l1", "l2"])
+@pytest.mark.parametrize("penalised", [True, False])
+def test_squared_hinge_on_a_rare_class(penalty, penalised):
+    X, y = ordered_classes()
+    X, y = X / 100, (y == 10) * 1
+    model = icd.LinearSVC(penalty, C=100, penalize_intercept=penalised).fit(X, y)
+    pull = 2 * 100 * (2 * y - 1) * np.maximum(1 - (2 * y - 1) * model.decision_function(X), 0)
+    slopes, coef = pull @ X, model.coef_[0]
+    if penalty == "l1":
+        assert np.abs(slopes).max() < 1 + 1e-3
+        assert_allclose(slopes[coef != 0], np.sign(coef[coef != 0]), atol=1e-3)
+    else:
+        assert np.sum((slopes - coef) ** 2) / 2 <= 2e-8 * objective(model, X, y)
+    assert model.n_block_updates_ < 30
+    assert_monotone(model)
