@@ -60,7 +60,7 @@ WHOLE_ALPHA_SHARE = 0.01
 #: would cost more than this is solved with a loose `inner_alpha`, on ever fewer samples. That costs
 #: about so many solves of the first such set.
 INTERIOR_ALPHA_SHARE = 0.1
-DEAR_INTERIOR_COST, MARGIN_ALPHA, MARGIN_ROUNDS = 1e9, 0.5, 2.5
+DEAR_INTERIOR_COST, MARGIN_ALPHA, MARGIN_ROUNDS = 1e9, 1.0, 2.5
 #: Without `inner_max_iter`, a solve may take this many iterations, or so many for each variable.
 MOST_ITERATIONS, ITERATIONS_PER_VARIABLE = 10_000, 10
 

@@ -125,6 +125,18 @@ def test_multinomial_on_nearly_separable_classes(layout, intercept):
     assert_monotone(model)
 
 
+@pytest.mark.parametrize("l1_ratio", [0.5, 1.0])
+def test_sparse_multinomial_on_nearly_separable_classes(l1_ratio):
+    X, y = ordered_classes()
+    model = icd.LogisticRegression(l1_ratio=l1_ratio).fit(X / 100, y)
+    slopes = (np.eye(12)[y] - model.predict_proba(X / 100)).T @ X / 100
+    slopes, coef = slopes - (1 - l1_ratio) * model.coef_, model.coef_
+    assert np.abs(slopes).max() < l1_ratio + 1e-3
+    assert_allclose(slopes[coef != 0], l1_ratio * np.sign(coef[coef != 0]), atol=1e-3)
+    assert model.n_block_updates_ < 30
+    assert_monotone(model)
+
+
 @pytest.mark.parametrize("penalty", ["l1", "l2"])
 @pytest.mark.parametrize("penalised", [True, False])
 def test_squared_hinge_on_a_rare_class(penalty, penalised):

@@ -15,6 +15,7 @@ from ...prices import CALL_COST, FACTORED_BLOCK
 from .base import Detour
 from .multinomial import MultinomialDetour
 from .squared_hinge import SquaredHingeDetour
+from .terms import takes
 
 
 def detour_for(problem: Problem, plan: Plan) -> Detour | None:
@@ -26,7 +27,7 @@ def detour_for(problem: Problem, plan: Plan) -> Detour | None:
     factors = plan.inner_solver in ("cholesky", "cd") or is_named(plan.preconditioner, "adaptive")
     if not (factors and (plan.block_size == "grow" or is_whole(problem, plan))):
         return None
-    if datafit.loss.has_probabilities and penalty.smooth and datafit.cost > CALL_COST:
+    if datafit.loss.has_probabilities and datafit.cost > CALL_COST and takes(penalty):
         return MultinomialDetour(problem)
     if datafit.loss.thins_out and datafit.size <= 2 * FACTORED_BLOCK:
         return SquaredHingeDetour(problem)

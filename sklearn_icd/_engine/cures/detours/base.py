@@ -24,6 +24,8 @@ class Iterate(NamedTuple):
     intercept: Array
     loss: float
     objective: float
+    #: A mask of the variables that only a barrier keeps from zero.
+    zeros: Array | None = None
 
 
 class Detour(ABC):
@@ -62,7 +64,8 @@ class Detour(ABC):
     @np.errstate(all="ignore")  # a step that overflows is not the best
     def _descend(self, tolerance: Tolerance) -> None:
         datafit, x = self.datafit, self.problem.x
-        least, best, best_at = datafit.value()[0] + self.penalty.value(x), None, 0
+        before = least = datafit.value()[0] + self.penalty.value(x)
+        best, best_at = None, 0
         start = self._at(np.zeros(len(x)), np.zeros(datafit.raw.shape), np.zeros(datafit.width))
         for count, (now, left) in enumerate(self._steps(start, tolerance), 1):
             if now.objective < least:
@@ -70,7 +73,12 @@ class Detour(ABC):
             spent = count >= min(best_at + _PATIENCE, _MOST_STEPS)
             if spent or not left > _SETTLED * least or has_passed(tolerance.deadline):
                 break
-        if best is not None:
+        if best is not None and best.zeros is not None:
+            point = np.where(best.zeros, 0.0, best.x)
+            best = self._at(
+                point, datafit.matrix.dot(point.reshape(-1, datafit.width)), best.intercept
+            )
+        if best is not None and best.objective < before:
             x[:] = best.x
             datafit.move_to(x)
             datafit.b = best.intercept

@@ -24,7 +24,7 @@ _LARGEST_SPARSE = 2 * DENSE_ORDER**2
 #: Dense rows up to this length are multiplied faster in a copy by columns.
 _SHORT_ROW = 40
 #: float32 pays from so many columns on, and serves while all pivots keep this share of their entry.
-_SINGLE_COLUMNS, _SINGLE_PIVOT = 200, 1e-4
+_SINGLE_COLUMNS, _SINGLE_PIVOT = 200, 2e-5
 
 
 class NormalEquations:

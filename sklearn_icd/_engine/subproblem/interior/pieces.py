@@ -11,9 +11,9 @@ from .barrier import Barrier
 
 #: A variable without bounds or a ridge is given this share of its own curvature.
 _LEAST_CURVATURE = 1e-12
-#: Near a solution, slack times multiplier starts at this many times a variable's share of the gap.
+#: Near a solution, slack times multiplier starts at this multiple of a variable's share of the gap.
 #: A free variable is moved as far from its bounds as if it had this share of the mean slope.
-_WARM_PRODUCT, _FREE_SLOPE = 2.0, 0.03
+_WARM_PRODUCT, _FREE_SLOPE = 1.0, 0.02
 
 
 class Pieces:

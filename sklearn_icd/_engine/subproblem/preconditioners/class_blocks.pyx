@@ -17,9 +17,13 @@ cdef double SURE_PIVOT = numerics.SURE_PIVOT
 #: A class leaves out the rows that have less than this share of its largest weight. Rows with far
 #: less than the largest still count, where their cells are outliers.
 cdef double WEIGHTLESS = 1e-9
-#: A factor serves until more than a few rows' weights have changed by this factor.
+#: A factor serves until more than a few weights or ridges have changed by this factor.
 cdef double DRIFT = 10
 cdef Index FEW_ROWS = 3
+
+
+cdef inline bint _has_drifted(double old, double new) noexcept nogil:
+    return (new > DRIFT * old) | (old > DRIFT * new)
 
 
 cdef class ClassFactor(Operator):
@@ -27,6 +31,7 @@ cdef class ClassFactor(Operator):
 
     cdef Factor factor
     cdef double* weights
+    cdef double* ridge
 
     def __init__(self):
         self.factor = Factor()
@@ -39,6 +44,7 @@ cdef class ClassFactor(Operator):
     cdef int follow(self, CoupledHessian hessian, const double* ridge, Index own) except -1 nogil:
         """Take the class's weights, and factor anew unless they are much as before."""
         cdef Index i, changed = 0, n_rows = hessian.matrix.n_rows, width = hessian.width
+        cdef Index size = hessian.matrix.n_columns
         cdef const double* now = hessian.own_weights + own
         cdef double old, new, least = 0
         for i in range(n_rows):
@@ -46,17 +52,20 @@ cdef class ClassFactor(Operator):
         if self.weights != NULL:
             for i in range(n_rows):
                 old, new = max(self.weights[i], least), max(now[i * width], least)
-                changed += (new > DRIFT * old) | (old > DRIFT * new)
+                changed += _has_drifted(old, new)
+            for i in range(size):
+                changed += _has_drifted(self.ridge[i], ridge[i * width + own])
             if changed <= FEW_ROWS:
                 return 0
         reserve(self, &self.weights, n_rows)
+        reserve(self, &self.ridge, size)
+        for i in range(size):
+            self.ridge[i] = ridge[i * width + own]
         for i in range(n_rows):
             self.weights[i] = now[i * width] if now[i * width] > least else 0
-        return self._factorise(hessian.matrix, ridge + own, width, hessian.coupling.centred)
+        return self._factorise(hessian.matrix, hessian.coupling.centred)
 
-    cdef int _factorise(
-        self, Matrix matrix, const double* ridge, Index step, bint centred
-    ) except -1 nogil:
+    cdef int _factorise(self, Matrix matrix, bint centred) except -1 nogil:
         cdef Index j, size = matrix.n_columns
         cdef Scratch scratch
         cdef double* means = borrow(&scratch, size * (size + 2))
@@ -73,7 +82,7 @@ cdef class ClassFactor(Operator):
                 gram.means = means
             matrix.fill_gram(gram, dense)
             for j in range(size):
-                dense[j * (size + 1)] = max(dense[j * (size + 1)], 0.0) + ridge[j * step]
+                dense[j * (size + 1)] = max(dense[j * (size + 1)], 0.0) + self.ridge[j]
             self.factor.factor_shifted(dense, size, 0)
         finally:
             give_back(&scratch)
@@ -84,19 +93,19 @@ cdef class ClassBlocks(Operator):
     """Inverts each class's own Hessian, so that neither the columns' units nor their offsets count.
 
     It factors them itself, unless it is given their `inverses`. The loss does not curve a feature's
-    sum over the classes. That direction is kept apart, and only the ridge acts on it.
+    sum over the classes. Where the ridge is the same for all, that direction is kept apart.
     """
 
     cdef list inverses
     cdef void** operators
     cdef Index n_features, n_classes
+    cdef char* apart
     cdef double* sum_scales
     cdef double* work
 
     def __init__(self, System system, inverses=None):
         cdef CoupledHessian hessian = system.hessian
-        cdef Index j, k, width = hessian.width, size = system.size // width
-        cdef double ridge
+        cdef Index k, width = hessian.width, size = system.size // width
         self.n_features, self.n_classes = size, width
         if inverses is None:
             self.inverses = [ClassFactor() for _ in range(width)]
@@ -105,20 +114,31 @@ cdef class ClassBlocks(Operator):
         reserve_bytes(self, <void**>&self.operators, width * sizeof(void*))
         for k in range(width):
             self.operators[k] = <void*>self.inverses[k]
+        reserve(self, &self.apart, size)
         reserve(self, &self.sum_scales, size)
         reserve(self, &self.work, 2 * system.size)
-        for j in range(size):
-            # Under a faint ridge, the residual's sum is rounding error, and must not count.
-            ridge = system._ridge[j * width]
-            ridge = ridge if ridge > SURE_PIVOT * hessian._diagonal[j * width] else 0
-            self.sum_scales[j] = reciprocal(ridge)
         if inverses is None:
             self.follow(system)
+        else:
+            self._find_sums(system)
+
+    cdef void _find_sums(self, System system) noexcept:
+        cdef Index j, k, width = self.n_classes
+        cdef const double* ridge
+        cdef bint is_faint
+        for j in range(self.n_features):
+            ridge, self.apart[j] = system._ridge + j * width, True
+            for k in range(width):
+                self.apart[j] &= ridge[k] == ridge[0]
+            # Under a faint ridge, the residual's sum is rounding error, and must not count.
+            is_faint = ridge[0] <= SURE_PIVOT * system.hessian._diagonal[j * width]
+            self.sum_scales[j] = 0 if is_faint else reciprocal(ridge[0])
 
     def follow(self, System system):
         """Renew its own factors where the same system's weights have changed much."""
         cdef CoupledHessian hessian = system.hessian
         cdef Index k
+        self._find_sums(system)
         if hessian.is_sparse:
             hessian.matrix.rows  # their products are the faster
         with nogil:
@@ -131,14 +151,14 @@ cdef class ClassBlocks(Operator):
         cdef double* solved = self.work + size * classes
         cdef double mean
         for j in range(size):
-            mean = total(v + j * classes, classes, 1) / classes
+            mean = self.apart[j] * total(v + j * classes, classes, 1) / classes
             for k in range(classes):
                 self.work[k * size + j] = v[j * classes + k] - mean
         for k in range(classes):
             (<Operator>self.operators[k]).apply(self.work + k * size, 1, solved + k * size)
         for j in range(size):
             mean = self.sum_scales[j] * total(v + j * classes, classes, 1)
-            mean = (mean - total(solved + j, classes, size)) / classes
+            mean = self.apart[j] * (mean - total(solved + j, classes, size)) / classes
             for k in range(classes):
                 out[j * classes + k] = solved[k * size + j] + mean
         return 0
