@@ -12,8 +12,8 @@ from ...subproblem import System
 from ...subproblem.inverses import inverse_cost, invert
 from ...subproblem.preconditioners.class_blocks import ClassBlocks
 
-#: About how many iterations a step takes with a factor for each class.
-_USUAL_ITERATIONS = 8
+#: About how many iterations a step takes with a factor for each class, and the most.
+_USUAL_ITERATIONS, MOST_ITERATIONS = 8, 300
 #: A variable is held by its ridge if that is this many times its own curvature.
 _HELD = 10.0
 
@@ -44,7 +44,7 @@ class Inverses:
         free = np.flatnonzero(system.ridge < _HELD * hessian.diagonal)
         if 0 < len(free) <= DENSE_ORDER:
             price = hessian.entries_cost(free) + BLAS3_COST * len(free) ** 3 / 4
-            if self.longest * hessian.cost >= RENT_SHARE * price:
+            if self.longest >= min(RENT_SHARE * price / hessian.cost, MOST_ITERATIONS):
                 return _factor_on(system, free)
         if (iterations - self.renewed_at) * hessian.cost >= RENT_SHARE * by_classes:
             self.blocks.follow(system)

@@ -13,14 +13,14 @@ from ...losses.probabilities import Probabilities
 from ...subproblem import System, Tolerance
 from ...subproblem.krylov import ConjugateGradient, iterate
 from .base import Detour, Iterate
-from .inverses import Inverses
+from .inverses import MOST_ITERATIONS, Inverses
 from .terms import terms_of
 
 #: Newton's steps, which cost less, are given up when so many have been cut short; and at the first
 #: if some ridge, or square of an L1 weight, is below this share of its column's curvature.
 _MANY_CUTS, _FAINT = 12, 1e-7
-#: The `inner_alpha` of a step, since looser ones see only the worst walls, and its most iterations.
-_ALPHA, _MOST_ITERATIONS = 0.02, 300
+#: The `inner_alpha` of a step, since looser ones see only the worst walls.
+_ALPHA = 0.02
 #: Each probability times its multiplier starts at this share of a level probability. It then falls
 #: with the divergence from the scores' own probabilities, by at most this factor in a step.
 _FIRST_CENTRE, _FALL = 1e-5, 0.1
@@ -40,7 +40,7 @@ class MultinomialDetour(Detour):
         terms = terms_of(self.penalty, start.objective)
         labels, weights = cast(Multinomial, datafit.loss).labels, cast(Array, datafit.loss.weights)
         probabilities = Probabilities(labels, weights, width, _FIRST_CENTRE / width)
-        limits = tolerance._replace(alpha=_ALPHA, max_iter=_MOST_ITERATIONS, enough=np.zeros(1))
+        limits = tolerance._replace(alpha=_ALPHA, max_iter=MOST_ITERATIONS, enough=np.zeros(1))
         now, n_terms, inverses = start, width * weights.sum(), Inverses()
         while True:
             response = probabilities.linearise(now.raw + now.intercept)
