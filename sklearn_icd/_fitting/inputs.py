@@ -111,10 +111,14 @@ def check_targets(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
     return y.astype(np.float64, copy=False)
 
 
+def name_of(owner: BaseEstimator | str) -> str:
+    """That of an estimator's class; a function gives its own."""
+    return owner if isinstance(owner, str) else type(owner).__name__
+
+
 def require_target(y: Unchecked, owner: BaseEstimator) -> None:
     if y is None:
-        name = owner if isinstance(owner, str) else type(owner).__name__
-        raise ValueError(f"{name} requires y to be passed, but the target y is None.")
+        raise ValueError(f"{name_of(owner)} requires y to be passed, but the target y is None.")
 
 
 def check_length(name: str, values: Unchecked, n_samples: int) -> None:

@@ -9,7 +9,7 @@ from sklearn.utils.multiclass import check_classification_targets
 
 from .._arguments import ArgumentError, is_named
 from .._typing import Array, ClassWeight, Unchecked
-from .inputs import check_length, require_finite, require_target
+from .inputs import check_length, name_of, require_finite, require_target
 
 
 def check_labels(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
@@ -49,7 +49,7 @@ def encode_labels(
         classes, codes = np.unique(y, return_inverse=True)
     if len(classes) < fewest:
         raise ValueError(
-            f"{type(owner).__name__} needs samples of at least 2 classes, but y holds only one "
+            f"{name_of(owner)} needs samples of at least 2 classes, but y holds only one "
             f"class: {classes.tolist()[0]!r}."
         )
     return classes, codes

@@ -13,6 +13,8 @@ from ...prices import (
     INTERIOR_VARIABLE_COST,
     SPARSE_COST,
 )
+from ...process import memory_limit
+from .systems import BYTES_PER_ENTRY
 
 #: An iteration's products with the data, and its Python in dozens of calls.
 _PASSES, _CALLS = 6, 4
@@ -24,7 +26,7 @@ def interior_cost(columns: Matrix, width: int, count: int) -> float:
     """For `count` of these columns, with `width` variables each. Infinite if it is too large."""
     n_features, classes = columns.n_rows, max(width - 1, 1)
     order, length = min(n_features, count) * classes, columns.stored / columns.n_columns
-    if order > DENSE_ORDER:
+    if order > DENSE_ORDER or BYTES_PER_ENTRY * order**2 > memory_limit() / 2:
         return np.inf
     entry = SPARSE_COST if columns.sparse else 1.0
     iteration = count * width * (INTERIOR_VARIABLE_COST + _PASSES * entry * length)

@@ -62,10 +62,8 @@ class NormalEquations:
     def factorise(self, mobility: Array) -> None:
         matrix = self._matrix(mobility)
         self.factor, shift = Factor.shifted(matrix, 0)
-        if (
-            self.norms is not None
-            and not (self.factor.pivots > _SINGLE_PIVOT * matrix.diagonal()).all()
-        ):
+        in_single = self.norms is not None
+        if in_single and not (self.factor.pivots > _SINGLE_PIVOT * matrix.diagonal()).all():
             self.norms = None
             matrix = self._matrix(mobility)
             self.factor, shift = Factor.shifted(matrix, 0)

@@ -6,11 +6,15 @@ from ...workspace cimport Index, double_array, doubles
 from ..model cimport InnerSolver, Limits, Model, as_tolerance, is_past
 from ..stopping cimport BlockGap
 
+from ... import prices
 from ..descent import CoordinateDescent
+from ..projected_gradient import ProjectedGradient
 from .method import InteriorPoint
 
+cdef Index DENSE_ORDER = prices.DENSE_ORDER
+
 cdef enum:
-    RESCUE_SWEEPS = 50
+    RESCUE_ITERATIONS = 50
 
 
 cdef class InteriorSolver(InnerSolver):
@@ -20,13 +24,13 @@ cdef class InteriorSolver(InnerSolver):
     """
 
     cdef BlockGap gap
-    cdef InnerSolver sweeps
+    cdef InnerSolver sweeps, gradient_steps
     cdef object report
     cdef double deadline
 
     def __init__(self, Model model, report=None):
         self.model, self.gap, self.sweeps = model, BlockGap(model), CoordinateDescent(model)
-        self.report = report
+        self.gradient_steps, self.report = ProjectedGradient(model, True), report
 
     cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
         cdef bint moved = False
@@ -34,9 +38,16 @@ cdef class InteriorSolver(InnerSolver):
         cdef Index iterations = _iterate(self, limits, out, &moved)
         if moved:
             return iterations
+        if is_past(limits.deadline):
+            copy(self.model.x, self.model.penalty.size, out)
+            return iterations
         cdef Index most = limits.max_iter
-        limits.max_iter = min(most, <Index>RESCUE_SWEEPS)
-        return min(iterations + self.sweeps.minimise(limits, out), most)
+        limits.max_iter = min(most, <Index>RESCUE_ITERATIONS)
+        if self.model.penalty.sum_constrained and self.model.penalty.size > DENSE_ORDER // 2:
+            iterations += self.gradient_steps.minimise(limits, out)  # sweeps would need H whole
+        else:
+            iterations += self.sweeps.minimise(limits, out)
+        return min(iterations, most)
 
     def _gap_of(self, point, gradient, double decrease):
         cdef Index size = self.model.penalty.size

@@ -25,6 +25,8 @@ from ...resources import require_memory
 from .barrier import balanced_steps
 from .normal import NormalEquations, PairEquations
 
+#: Of a system, with its factor and copies.
+BYTES_PER_ENTRY = 40.0
 #: A cap on the mobilities is this share of the largest weight.
 _CAP_FALL = 0.01
 #: A column drowns the others if its sum of squares is this many times the usual one.
@@ -80,7 +82,7 @@ def most_mobile(mobility: Array, width: int) -> Array:
 
 def _require_room(order: int) -> None:
     require_memory(
-        40.0 * order**2,
+        BYTES_PER_ENTRY * order**2,
         f'inner_solver="interior-point" with a system of order {order}',
         'Lower block_size, or use inner_solver="cd".',
     )
