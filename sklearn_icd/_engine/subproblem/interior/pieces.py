@@ -13,7 +13,9 @@ from .barrier import Barrier
 _LEAST_CURVATURE = 1e-12
 #: Near a solution, slack times multiplier starts at this multiple of a variable's share of the gap.
 #: A free variable is moved as far from its bounds as if it had this share of the mean slope.
-_WARM_PRODUCT, _FREE_SLOPE = 1.0, 0.02
+_WARM_IN_A_BOX = 1.0, 0.02
+#: The same in a simplex, whose variables block each other: a start that near gives short steps.
+_WARM_IN_A_SIMPLEX = 4.0, 0.05
 
 
 class Pieces:
@@ -74,14 +76,15 @@ class Pieces:
         depths, middles = np.sqrt(energy / curvatures), self._middles()
         spare: Array | float = np.sqrt(energy * curvatures)
         product = np.inf
+        multiple, free_slope = _WARM_IN_A_SIMPLEX if self.polytope.simplices else _WARM_IN_A_BOX
         if dual:  # its variables range over their whole box, and its slopes share one unit
             spare = float(np.abs(slopes).mean()) or 1.0
             depths = np.where(self.ridges > 0, spare * reciprocal(self.ridges), depths)
             depths = np.where(np.isfinite(middles), middles, depths)
-            product = _WARM_PRODUCT * self._mean_gap(point, slopes, depths)
+            product = multiple * self._mean_gap(point, slopes, depths)
         if warm := dual and 0 < product < spare * depths.mean():
             pressed = product * reciprocal(np.abs(slopes) + 1e-300)
-            loose = np.sqrt(product * depths / (_FREE_SLOPE * spare))
+            loose = np.sqrt(product * depths / (free_slope * spare))
             depths = np.minimum(depths, np.minimum(pressed, loose))
         elif self.polytope.simplices:
             point = self.upper - middles
