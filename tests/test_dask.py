@@ -14,6 +14,7 @@ from distributed import Client, LocalCluster
 from helpers import classification, regression, run_python
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.datasets import load_wine
 
 import sklearn_icd as icd
 from sklearn_icd._dask import partitions
@@ -73,6 +74,14 @@ def test_lazy_labels_and_probabilities():
     assert labels.compute().tolist() == model.predict(X).tolist()
     model.fit(X, y[::-1])
     assert_allclose(probabilities.compute(), expected)
+
+
+@pytest.mark.parametrize("C", [1, 1e4])
+def test_several_classes_on_raw_columns(C):
+    X, y = load_wine(return_X_y=True)
+    chunked = icd.LogisticRegression(C=C).fit(da.from_array(X, chunks=(50, -1)), y)
+    assert chunked.converged_
+    assert_allclose(chunked.coef_, icd.LogisticRegression(C=C).fit(X, y).coef_, atol=1e-3)
 
 
 def test_awkward_columns_and_several_targets():

@@ -73,6 +73,8 @@ class Summary:
     """What one pass tells about a point. The intercept has been minimised out to first order."""
 
     b: Array
+    #: Where the pass itself had b. A Hessian from another b, less these means, may be indefinite.
+    passed_b: Array
     value: Array
     gradient: Array
     #: The Hessian in x, with b minimised out, is that with b held less `means @ means.T`.
@@ -133,6 +135,7 @@ class Remote(LinearDatafit, PythonDatafit):
         step /= max(1.0, reach)
         return Summary(
             b + step,
+            b,
             value - slack,
             gradient,
             means,
@@ -215,7 +218,7 @@ class Remote(LinearDatafit, PythonDatafit):
             self._pass,
             variables,
             self.width,
-            None if bound else Position(self.x, summary.b),
+            None if bound else Position(self.x, summary.passed_b),
             self.diagonal[variables],
             share * summary.means[variables],
             share * summary.follows[variables],
