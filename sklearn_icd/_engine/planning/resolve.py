@@ -12,6 +12,7 @@ from ..._arguments import check_partition, is_named
 from .. import prices
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..core.problem import Problem
+from ..datafits import Datafit
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
 from ..subproblem import LINEAR_SOLVERS, SWEEPING_SOLVERS
@@ -308,6 +309,13 @@ def _whole_preconditioner(problem: Problem) -> str | None:
     return "adaptive"
 
 
+def _is_cheap_to_solve_exactly(datafit: Datafit, sweeps: bool) -> bool:
+    n_classes = datafit.width // datafit.n_targets
+    if sweeps and n_classes > 1:  # their Hessian is singular, and sweeps crawl on its last digits
+        return False
+    return datafit.size <= prices.SMALL_SIZE * n_classes and datafit.cost < prices.SMALL_PASS
+
+
 def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     datafit, sweeps = problem.datafit, plan.inner_solver in SWEEPING_SOLVERS
     adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
@@ -315,8 +323,7 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
     if is_open(plan.inner_alpha):
         direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
         whole = plan.block_size == "grow" or is_whole(problem, plan)
-        few = datafit.size <= prices.SMALL_SIZE * datafit.width / datafit.n_targets
-        small = whole and few and datafit.cost < prices.SMALL_PASS
+        small = whole and _is_cheap_to_solve_exactly(datafit, sweeps)
         never_factors = not is_named(plan.preconditioner, "adaptive")
         if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
             plan.inner_alpha = 0.0
