@@ -74,6 +74,7 @@ class Pairs(ABC):
         self.members = [np.flatnonzero((codes == k) & (costs > 0)) for k in classes]
         self.usual_size = 2 * len(codes) / len(self.members)
         self.intercepts = np.zeros(len(self.pairs))
+        self.hard_margin = bool(np.isinf(costs).any())
         self.shifted: tuple[Matrix, Array] | None = None
 
     @abstractmethod
@@ -110,7 +111,7 @@ class Pairs(ABC):
         if self.shifted is not None:
             balance_exactly(pair.x)
         self._store(pair, gradient)
-        if self.shifted is not None and np.isfinite(self.costs).all():
+        if self.shifted is not None and not self.hard_margin:
             # The intercept takes on the shift, and is rounded at that size.
             rows, shift = self.shifted
             error = EPSILON * np.abs(rows.take_rows(samples).rdot(pair.x) * shift).sum()
@@ -165,7 +166,6 @@ class KernelPairs(Pairs):
         super().__init__(*machines)
         self.kernel_of, self.entry_cost = kernel_of, entry_cost
         self.room = room / min(len(self.pairs), _PAIRS_AT_ONCE)
-        self.hard_margin = bool(np.isinf(self.costs).any())
 
     def _prepare(self) -> float:
         fits = 8 * len(self.codes) ** 2 <= self.room * (_PAIRS_AT_ONCE - 1)
