@@ -38,12 +38,13 @@ class _Turn:
         self.round_cost = ROUND_COST + 2 * datafit.cost + VARIABLE_COST * datafit.size
         #: The work and the least gap so far, at each certificate.
         self.record: list[tuple[float, float]] = []
+        self.price_of_all = self.price_of(problem.penalty.n_units)
         self.price = inf
 
     def __call__(self, gap: float, target: float, objective: float, n_near: int) -> bool:
         self.budget.spent += self.round_cost
         spent, problem = self.budget.spent, self.problem
-        self.price = self.price_of(problem.penalty.n_units)
+        self.price = self.price_of_all
         if (count := margin_set_size(problem, n_near)) < problem.penalty.n_units:
             self.price = min(self.price, MARGIN_ROUNDS * self.price_of(count))
         self.record.append((spent, min(gap, self.record[-1][1]) if self.record else gap))
