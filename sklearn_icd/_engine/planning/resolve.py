@@ -237,13 +237,13 @@ def _has_interior(problem: Problem) -> bool:
     return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
 
 
-def _may_turn(problem: Problem, plan: Draft) -> bool:
+def _may_turn(problem: Problem, plan: Draft | Plan) -> bool:
     return problem.is_linear_dual and plan.block_size == "grow"
 
 
 def _interior_alpha(problem: Problem, plan: Draft | Plan) -> float:
     """Loose, if a rough solution lets the next working set leave out most of an SVM's samples."""
-    if problem.is_linear_dual and plan.block_size == "grow":
+    if _may_turn(problem, plan):
         datafit, n_units = problem.composite, problem.penalty.n_units
         least, most = (
             interior_cost(datafit.matrix, datafit.width, count)
