@@ -51,13 +51,14 @@ def _multilevel(system: System) -> Multilevel:
 
 
 def _class_inverses(system: System, blocks: list[GramHessian]) -> list[Callable[[Array], Array]]:
-    history, inverses = system.history, []
+    history = system.history
+    inverses: list[Callable[[Array], Array]] = []
     for block, ridge in zip(blocks, system.ridge.reshape(-1, len(blocks)).T, strict=True):
         part = System(block, ridge, False)
         part.history.row_products = history.row_products
         inverses.append(invert(part))
         history.row_products = part.history.row_products
-    return list(inverses)
+    return inverses
 
 
 def _renew_class_blocks(system: System, iteration: float) -> bool:
