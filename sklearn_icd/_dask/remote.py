@@ -22,6 +22,7 @@ from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.numerics import EPSILON, ROUNDING
 from .._engine.subproblem import System
+from .._engine.subproblem.inverse import Inverse
 from .._typing import Array
 from .remote_hessian import PASS_COST, Pass, Position, RemoteHessian
 
@@ -274,6 +275,7 @@ class RemoteDualPoint:
     def __init__(self, datafit: Remote) -> None:
         summary = datafit.summary
         self.datafit, self.gradient = datafit, summary.gradient
+        self.inverse: Inverse | None = None
         #: The square root of the gap at scale 1: twice the second-order term, if curved.
         self.root = 0.0 if datafit.quadratic else np.sqrt(2 * summary.slack)
 

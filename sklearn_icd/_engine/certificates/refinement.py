@@ -17,6 +17,7 @@ from ..datafits import LinearDatafit
 from ..datafits.dual_point import DualPoint
 from ..numerics import reciprocal
 from ..penalties import Penalty
+from ..subproblem.slides import slide
 
 if TYPE_CHECKING:
     from ..penalties.base import Assessment
@@ -44,6 +45,8 @@ def refine(
     dual, best = datafit.dual_point(datafit.gradient()), np.inf
     ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
     scales = np.sqrt(reciprocal(datafit.diagonal))
+    slides = penalty.polyhedral and not ridge.any()
+    held: list[int] = []  # the variable that the last slide has taken to its kink
     for step in range(_STEPS):
         # The face takes in the variables that are about to leave their kinks.
         slack = dual.slack()
@@ -51,14 +54,15 @@ def refine(
             break
         pull = _soft_threshold(dual.gradient, slack * (point == 0))
         probe = penalty.prox(point, pull, datafit.diagonal)
-        free, slopes = penalty.face(probe)[:2]
+        probe[held] = point[held]
+        free, slopes, lower, upper = penalty.face(probe)
         slopes = slopes + (ridge * (point - probe))[free]
         if (step or not must_step) and (candidate := dual.feasible()) is not None:
             best = min(best, _gap(datafit, penalty, x, candidate, free, slopes))
         excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
         left = float((np.abs(excess) * scales[free]).max(initial=0))
         stuck = step > 0 and not left < 0.5 * last_left
-        if best <= enough or not len(free) or (step and not left) or (stuck and narrow):
+        if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
             break
         # The others' rounding errors can drown what is left of a huge cell's row.
         narrow = narrow or (stuck and not datafit.quadratic)
@@ -66,8 +70,13 @@ def refine(
             free, slopes = free[excess != 0], slopes[excess != 0]
         elif stuck:
             break
-        last_left = left if step and not stuck else np.inf
+        last_left = left if step and not (stuck or held) else np.inf
         point[free] += dual.pin(free, slopes, penalty.face_curvature(probe, datafit.diagonal)[free])
+        # No dual point fits a face on which dependent columns have slopes that disagree.
+        stop = slide(dual.inverse, point[free], slopes, lower, upper) if slides else None
+        held = [] if stop is None else [free[stop.first]]
+        if stop is not None:
+            point[free], last_left = stop.point, np.inf
     return best
 
 

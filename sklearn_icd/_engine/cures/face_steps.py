@@ -12,11 +12,13 @@ from functools import partial
 import numpy as np
 
 from ..._arguments import is_named
+from ..._typing import Array
 from ..core.problem import Problem
 from ..datafits.dual_point import newton_step
 from ..planning.plan import Plan
 from ..planning.settings import is_safeguard
 from ..subproblem import System
+from ..subproblem.slides import Stop, first_kink, slide
 from ..updates.steps import LineSearch
 
 #: A penalty is faint if its slope is below this share of what its column's gradient could be.
@@ -56,13 +58,22 @@ def _step(problem: Problem, objective: float) -> tuple[float, bool]:
     t, inverse = newton_step(system, gradient[free] + slopes), system.known_inverse
     if inverse is not None and inverse.knows_null and ridge.all():
         t += inverse.shortest((slopes / ridge)[:, None])[:, 0] - slopes / ridge
-    target, blocked = x.copy(), False
+    target = x.copy()
     target[free] += t
-    if penalty.polyhedral:
-        ends = np.where(t > 0, upper, lower)
-        room = np.divide(ends - x[free], t, out=np.full(len(t), np.inf), where=t != 0)
-        if blocked := bool(room.min() < 1):
-            target[free] = np.clip(x[free] + room.min() * t, lower, upper)
-            target[free[room.argmin()]] = ends[room.argmin()]
+    stop = first_kink(x[free], t, lower, upper) if penalty.polyhedral else None
+    if stop is not None and stop.length < 1:
+        return _up_to(problem, free, stop)
+    decrease = LineSearch(problem).towards(target)[1]
+    slides = penalty.polyhedral and not ridge.any()
+    if slides and (stop := slide(inverse, x[free], slopes, lower, upper)) is not None:
+        more, arrived = _up_to(problem, free, stop)
+        return decrease + more, arrived
+    return decrease, False
+
+
+def _up_to(problem: Problem, free: Array, stop: Stop) -> tuple[float, bool]:
+    """Return the decrease, and whether the step has gone all the way."""
+    target = problem.x.copy()
+    target[free] = stop.point
     length, decrease = LineSearch(problem).towards(target)
-    return decrease, blocked and length == 1
+    return decrease, length == 1

@@ -12,6 +12,7 @@ from ..matrices import Matrix
 from ..numerics import EPSILON, ROUNDING
 from ..prices import CALL_COST
 from ..subproblem import System, Tolerance
+from ..subproblem.inverse import Inverse
 from ..subproblem.inverses import inverse_cost, kept_inverse
 from ..subproblem.krylov import ConjugateGradient, iterate
 from ..subproblem.preconditioners.diagonal import Diagonal
@@ -27,6 +28,7 @@ class DualPoint(Protocol):
     """A vector u with an entry for each prediction. It starts as the loss's derivative."""
 
     gradient: Array  #: A'u
+    inverse: Inverse | None  #: of the last `pin`'s system, if that is known
 
     def fenchel_young_gap(self, scale: float) -> float:
         """The loss's share of the duality gap at `scale * u`, or a bound on it."""
@@ -72,6 +74,7 @@ class LocalDualPoint:
         self.u = self.point.derivative
         #: The squared size of the terms that cancelled in the last step's image.
         self.stepped = 0.0
+        self.inverse: Inverse | None = None
         self._last: Face | None = None
 
     def fenchel_young_gap(self, scale: float) -> float:
@@ -88,7 +91,7 @@ class LocalDualPoint:
         self.u = self.u + datafit.loss.follow(self.point, image, datafit.design.intercept, True)[1]
         self.gradient = datafit.pull_back(self.u)
         # What an exact step leaves of the gradient is the rounding error of its image.
-        inverse = system.known_inverse
+        inverse = self.inverse = system.known_inverse
         exact = (
             inverse is not None
             and inverse.exact
