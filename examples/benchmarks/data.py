@@ -8,15 +8,21 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.neighbors import kneighbors_graph
+from tables import TABLES, load
 
 TEXT = ("news20", "reuters_r52")
+
+
+def _tf_idf(counts):
+    return TfidfTransformer().fit_transform(counts).sorted_indices()
 
 
 class Data:
     """Reads `<name>.npz` from a folder, and Fashion-MNIST's four files from another.
 
     A dense file has the keys X and y; a sparse one those of a CSR matrix (data, indices, indptr,
-    shape) and y. A data set whose file is missing raises FileNotFoundError.
+    shape) and y. A data set whose file is missing raises FileNotFoundError. The name of an everyday
+    table gives that, with its numbers scaled.
     """
 
     def __init__(self, folder: Path, fashion: Path) -> None:
@@ -25,14 +31,27 @@ class Data:
     def __call__(self, name: str) -> tuple:
         if hasattr(self, name.replace("-", "_")):
             return getattr(self, name.replace("-", "_"))()
+        if name in TABLES:
+            return load(name, True)
+        X, y = self._read(name)
+        return (_tf_idf(X) if name in TEXT else X), y
+
+    def _read(self, name: str) -> tuple:
         with np.load(self.folder / f"{name}.npz") as file:
             if "X" in file:
                 X = file["X"].astype(np.float64)
             else:
                 parts = file["data"].astype(np.float64), file["indices"], file["indptr"]
                 X = sparse.csr_matrix(parts, shape=file["shape"])
-            y = file.get("y")
-        return (TfidfTransformer().fit_transform(X).sorted_indices() if name in TEXT else X), y
+            return X, file.get("y")
+
+    def news20_short(self) -> tuple:
+        """Short texts: the words of each message are dealt out among five."""
+        X, y = self._read("news20")
+        X = X.tocoo()
+        rows = 5 * X.row + np.random.default_rng(0).integers(5, size=X.nnz)
+        X = sparse.csr_matrix((X.data, (rows, X.col)), shape=(5 * len(y), X.shape[1]))
+        return _tf_idf(X), y.repeat(5)
 
     def _images(self, part: str, count: int) -> tuple[np.ndarray, np.ndarray]:
         with gzip.open(self.fashion / f"{part}-images-idx3-ubyte.gz") as file:

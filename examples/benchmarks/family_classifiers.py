@@ -2,12 +2,14 @@
 
 from functools import partial
 from importlib import import_module
+from itertools import combinations
 
 import numpy as np
 from data import by_columns, signs
 from family import OURS, Family, Solver
 from family_squares import MANY, estimator, is_dense
-from scipy import special
+from peers import glmnet_solvers, glum, liblinear_multicore
+from scipy import sparse, special
 
 _sklearn = partial(
     estimator, "sklearn.linear_model", "LogisticRegression", ("C",), max_iter=MANY, random_state=0
@@ -30,7 +32,8 @@ def l1_task(data, name, divisor):
     X, y = data(name)
     X, y = by_columns(X), signs(y)
     C = 2 * divisor / np.abs(X.T @ y).max()
-    return {"X": X, "y": y, "C": C, "alpha": 1 / (C * len(y))}
+    alpha = 1 / (C * len(y))
+    return {"X": X, "y": y, "C": C, "alpha": alpha, "alpha_max": alpha * divisor}
 
 
 L1_LOGISTIC = Family(
@@ -45,6 +48,11 @@ L1_LOGISTIC = Family(
             "sklearn_icd", "LogisticRegression", ("C",), l1_ratio=1, fit_intercept=False
         ),
         "liblinear": _sklearn(solver="liblinear", l1_ratio=1, fit_intercept=False),
+        "liblinear-multicore": liblinear_multicore(lambda task: "-s 6", bias=False),
+        **glmnet_solvers("LogitNet", fit_intercept=False),
+        "glum": glum(
+            lambda task: task["alpha"], l1_ratio=1, family="binomial", fit_intercept=False
+        ),
         "celer": estimator("celer", "LogisticRegression", ("C",), max_iter=1000),
         "skglm": estimator("skglm", "SparseLogisticRegression", max_iter=1000, fit_intercept=False),
         "saga": _sklearn(solver="saga", l1_ratio=1, fit_intercept=False),
@@ -70,10 +78,15 @@ def _l2_family(problems: dict, binary: bool) -> Family:
         "newton-cg": _sklearn(solver="newton-cg"),
         "newton-cholesky": _sklearn(solver="newton-cholesky", suits=small),
         "lbfgs": _sklearn(solver="lbfgs"),
+        "oneDAL": estimator(
+            "sklearnex.linear_model", "LogisticRegression", ("C",), max_iter=MANY, suits=is_dense
+        ),
         "saga": _sklearn(solver="saga"),
     }
     if binary:  # a large constant column makes liblinear's penalty on the intercept negligible
         solvers["liblinear"] = _sklearn(solver="liblinear", intercept_scaling=1000)
+        solvers["liblinear-multicore"] = liblinear_multicore(lambda task: "-s 0 -R")
+        solvers["glum"] = glum(lambda task: 1 / (task["C"] * len(task["y"])), family="binomial")
     return Family(
         {
             f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
@@ -92,6 +105,7 @@ L2_LOGISTIC = _l2_family(
         ("a9a", None): (1,),
         ("w8a", None): (1,),
         ("news20", None): (1, 100),
+        ("news20-short", None): (1,),
     },
     binary=True,
 )
@@ -117,7 +131,7 @@ _liblinear = partial(
 LINEAR_SVC = Family(
     {
         f"{name} {loss} C={C:g}": partial(svm_task, name=name, C=C, loss=loss)
-        for name in ("a9a", "w8a", "splice", "news20", "fashion-tall")
+        for name in ("a9a", "w8a", "splice", "news20", "news20-short", "fashion-tall")
         for loss, values in (("hinge", (0.01, 1)), ("squared_hinge", (0.01, 100)))
         for C in values
     },
@@ -126,6 +140,12 @@ LINEAR_SVC = Family(
         OURS: estimator("sklearn_icd", "LinearSVC", ("C", "loss")),
         "liblinear (primal)": _liblinear(dual=False, suits=lambda task: task["loss"] != "hinge"),
         "liblinear (dual)": _liblinear(dual=True),
+        "liblinear-multicore (primal)": liblinear_multicore(
+            lambda task: "-s 2", suits=lambda task: task["loss"] != "hinge"
+        ),
+        "liblinear-multicore (dual)": liblinear_multicore(
+            lambda task: "-s 3" if task["loss"] == "hinge" else "-s 1"
+        ),
     },
 )
 
@@ -136,26 +156,35 @@ def _fit_svc(task, tol, module):
 
 
 def svc_objective(task, model):
-    """Minus the dual objective of the RBF machine."""
+    """Minus the dual objectives of the pairs' RBF machines."""
     from sklearn.metrics.pairwise import rbf_kernel
 
     X, duals = task["X"], model.dual_coef_
     variance = X.var() if is_dense(task) else X.multiply(X).mean() - X.mean() ** 2
-    duals, vectors = (duals if is_dense(task) else duals.toarray())[0], model.support_vectors_
-    quadratic = sum(
-        duals[i : i + 1000]
-        @ rbf_kernel(vectors[i : i + 1000], vectors, 1 / (X.shape[1] * variance))
-        @ duals
-        for i in range(0, len(duals), 1000)
-    )
-    return quadratic / 2 - np.abs(duals).sum()
+    duals = duals.toarray() if sparse.issparse(duals) else duals
+    codes, total = np.searchsorted(model.classes_, task["y"][model.support_]), 0.0
+    for i, j in combinations(range(len(model.classes_)), 2):
+        pair = duals[j - 1] * (codes == i) + duals[i] * (codes == j)
+        vectors, pair = X[model.support_[pair != 0]], pair[pair != 0]
+        for some in np.array_split(np.arange(len(pair)), 1 + len(pair) // 1000):
+            total += (
+                pair[some]
+                @ rbf_kernel(vectors[some], vectors, 1 / (X.shape[1] * variance))
+                @ pair
+                / 2
+            )
+        total -= np.abs(pair).sum()
+    return total
 
 
-_SVC_MODULES = {OURS: "sklearn_icd", "libsvm": "sklearn.svm"}
+_SVC_MODULES = {OURS: "sklearn_icd", "oneDAL": "sklearnex.svm", "libsvm": "sklearn.svm"}
 SVC = Family(
     {
         f"{name} C={C:g}": partial(classes_task, name=name, C=C, rows=rows)
         for name, rows, values in (
+            ("mlc_churn", None, (1,)),
+            ("taxi", None, (1,)),
+            ("mortgages", 11_000, (1,)),
             ("splice", None, (0.01, 1, 100)),
             ("a9a", 10_000, (1, 100)),
             ("w8a", 10_000, (1,)),
@@ -163,6 +192,11 @@ SVC = Family(
             ("fashion-tall", 10_000, (1, 100)),
         )
         for C in values
+    }
+    | {
+        "fashion-tall, ten classes C=1": partial(
+            classes_task, name="fashion-tall", C=1, binary=False, rows=10_000
+        )
     },
     svc_objective,
     {
@@ -181,7 +215,10 @@ def _predict(task, tol, module):
 
 
 SVC_PREDICT = Family(
-    {"fashion-tall": partial(classes_task, name="fashion-tall", C=1, rows=10_000)},
+    {
+        name: partial(classes_task, name=name, C=1, rows=10_000)
+        for name in ("fashion-tall", "taxi", "a9a", "news20")
+    },
     lambda task, values: np.mean(np.abs(values)),
     {
         label: Solver(partial(_predict, module=module), module.split(".")[0], iterative=False)

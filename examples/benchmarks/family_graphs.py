@@ -29,25 +29,34 @@ def graph_task(data, name):
     }
 
 
-def _solve_system(task, tol, preconditioner):
+def _solve_system(task, tol, solver):
     """CG on the Laplacian's unlabelled part, for all classes but the last."""
     W, y = task["X"], task["y"]
     free, known = np.flatnonzero(y < 0), np.eye(y.max() + 1)[y] * (y >= 0)[:, None]
     rows = W[free]
     system = (sparse.diags(np.asarray(rows.sum(axis=1)).ravel()) - rows[:, free]).tocsr()
-    M = preconditioner(system)
+    solve = solver(system)
     for k, rhs in enumerate((rows @ known[:, :-1]).T):
-        known[free, k] = linalg.cg(system, rhs, rtol=tol, M=M, maxiter=10**6)[0]
+        known[free, k] = solve(rhs, tol)
     known[free, -1] = 1 - known[free].sum(axis=1)
     return known
 
 
+def _cg(system, M):
+    return lambda rhs, tol: linalg.cg(system, rhs, rtol=tol, M=M, maxiter=10**6)[0]
+
+
 def _jacobi(system):
-    return sparse.diags(1 / system.diagonal())
+    return _cg(system, sparse.diags(1 / system.diagonal()))
 
 
 def _multigrid(system, method="ruge_stuben_solver"):
-    return getattr(import_module("pyamg"), method)(system).aspreconditioner()
+    return _cg(system, getattr(import_module("pyamg"), method)(system).aspreconditioner())
+
+
+def _approximate_cholesky(system):
+    factor = import_module("apxchol").factorize(system, keep_factor=False)
+    return lambda rhs, tol: factor.solve(np.ascontiguousarray(rhs), rtol=tol, maxiter=10**4).x
 
 
 def _ours(task, tol):
@@ -78,15 +87,16 @@ def _family(peers: dict) -> Family:
 _linear = partial(Solver, first_tol=3e-4)
 LINEAR_SOLVERS = _family(
     {
-        "pyamg (Ruge-Stuben)": _linear(partial(_solve_system, preconditioner=_multigrid), "pyamg"),
+        "pyamg (Ruge-Stuben)": _linear(partial(_solve_system, solver=_multigrid), "pyamg"),
         "pyamg (aggregation)": _linear(
             partial(
                 _solve_system,
-                preconditioner=partial(_multigrid, method="smoothed_aggregation_solver"),
+                solver=partial(_multigrid, method="smoothed_aggregation_solver"),
             ),
             "pyamg",
         ),
-        "SciPy (Jacobi CG)": _linear(partial(_solve_system, preconditioner=_jacobi), "scipy"),
+        "apxchol": _linear(partial(_solve_system, solver=_approximate_cholesky), "apxchol"),
+        "SciPy (Jacobi CG)": _linear(partial(_solve_system, solver=_jacobi), "scipy"),
     }
 )
 SCIKIT_LEARN = _family({"scikit-learn": Solver(_scikit_learn)})

@@ -8,6 +8,7 @@ from data import by_columns, response, signs
 from family import OURS, Family, Solver
 from family_groups import SIZE, group_norms
 from family_squares import MANY, adelie_path, alpha_max, is_dense
+from peers import glmnet_model
 
 FALLING = np.geomspace(1, 1 / 100, 100)
 REGRESSION_TABLES = ("College", "chem_proc_yield", "Chicago", "Sacramento", "deliveries")
@@ -15,16 +16,9 @@ REGRESSION_TABLES += ("check_times", "CPSSW8", "Chem97")
 BINARY_TABLES = ("credit_data", "mlc_churn", "ad_data", "taxi", "Default")
 
 
-def _load(data, name):
-    """A data set, or an everyday table with its numbers scaled."""
-    if name in REGRESSION_TABLES + BINARY_TABLES:
-        return import_module("tables").load(name, True)
-    return data(name)
-
-
 def path_task(data, name, size=1):
     """Centred, since the path functions fit no intercept. Sparse X stays as it is."""
-    X, y = _load(data, name)
+    X, y = data(name)
     X, y = X[:, : X.shape[1] // size * size], response(y)
     X, y = by_columns(X - X.mean(axis=0) if is_dense({"X": X}) else X), y - y.mean()
     largest = alpha_max(X, y) if size == 1 else group_norms(X.T @ y).max() / len(y)
@@ -49,9 +43,7 @@ def _adelie_path(task, tol, threads, **options):
 
 
 def _glmnet(task, tol, name, **options):
-    fixed = {"standardize": False, "n_splits": 0, "max_iter": 10**8, "tol": tol}
-    model = getattr(import_module("glmnet"), name)(lambda_path=task["alphas"], **fixed, **options)
-    return model.fit(task["X"], task["y"])
+    return glmnet_model(task, tol, name, task["alphas"], **options)
 
 
 def _on_both_threads(fit) -> dict[str, Solver]:
@@ -101,7 +93,7 @@ GROUP_PATH = Family(
 
 
 def logistic_task(data, name):
-    X, y = _load(data, name)
+    X, y = data(name)
     y = (signs(y) > 0).astype(np.float64)
     return {"X": by_columns(X), "y": y, "alphas": alpha_max(X, y) * FALLING}
 

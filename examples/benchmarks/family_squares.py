@@ -6,6 +6,7 @@ from importlib import import_module
 import numpy as np
 from data import by_columns, response
 from family import OURS, Family, Solver
+from peers import glmnet_solvers, glum
 from scipy import sparse
 
 MANY = 10**6
@@ -105,6 +106,8 @@ LASSO = Family(
         "skglm": estimator("skglm", "Lasso", max_iter=1000, max_epochs=MANY),
         "celer": estimator("celer", "Lasso", max_iter=1000, max_epochs=MANY),
         **adelie_solvers(),
+        **glmnet_solvers("ElasticNet"),
+        "glum": glum(lambda task: task["alpha"], l1_ratio=1),
         "scikit-learn": estimator("sklearn.linear_model", "Lasso", max_iter=MANY),
         "scikit-learn (random)": estimator(
             "sklearn.linear_model", "Lasso", selection="random", random_state=0, max_iter=MANY
@@ -136,6 +139,7 @@ def _ridge_solvers() -> dict[str, Solver]:
     ridge = partial(estimator, "sklearn.linear_model", "Ridge", max_iter=MANY, random_state=0)
     direct = {"iterative": False, "suits": is_dense}
     return {
+        "oneDAL": estimator("sklearnex.linear_model", "Ridge", **direct),
         "scikit-learn (cholesky)": ridge(solver="cholesky", **direct),
         "scikit-learn (sparse_cg)": ridge(solver="sparse_cg"),
         "scikit-learn (lsqr)": ridge(solver="lsqr"),
@@ -172,6 +176,9 @@ LEAST_SQUARES = Family(
     {
         OURS: estimator("sklearn_icd", "LinearRegression", ()),
         **_ridge_solvers(),
+        "oneDAL (LinearRegression)": estimator(
+            "sklearnex.linear_model", "LinearRegression", (), iterative=False, suits=is_dense
+        ),
         "scikit-learn (LinearRegression)": estimator(
             "sklearn.linear_model", "LinearRegression", ()
         ),

@@ -54,7 +54,7 @@ def _warm_up(worker, request, solver, kind, limit) -> dict | None:
     """Import and compile; return the trial if that fails. Tasks of a `kind` share compiled code."""
     time.sleep(0.3)  # until the idle threads of the last solver have stopped spinning
     if (request["solver"], kind) not in worker.warm:
-        compiles = solver.package == "skglm"
+        compiles = solver.package in ("skglm", "liblinear")
         tol = 1e-2 if compiles else solver.first_tol
         answer = worker.fit(request | {"tol": tol}, limit + (START_UP if compiles else 4.0))
         if "error" in answer:

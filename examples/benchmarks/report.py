@@ -5,6 +5,9 @@ from pathlib import Path
 import numpy as np
 from family import OURS
 
+#: These families leave out the fastest peers, and so are not in the overall mean.
+APART = ("propagation-sklearn", "lasso-cv")
+
 
 def standings(records: dict) -> list[tuple]:
     """(problem, shape, our seconds, fastest peer, its seconds, whether any peer finished)."""
@@ -26,15 +29,28 @@ def geometric_mean(ratios) -> float:
     return float(np.prod(np.power(ratios, 1 / len(ratios))))
 
 
+def _summary(rows: list[tuple]) -> str:
+    """Where no peer finished, the ratio is only a lower bound, and so is in no mean."""
+    ratios = _ratios(rows)
+    text = f"Geometric mean {geometric_mean(ratios):.1f}x on {len(ratios)}." if ratios else ""
+    text += f" A peer is faster on {sum(ratio < 1 for ratio in ratios)}."
+    return text + f" No peer finishes {len(rows) - len(ratios)} more." * (len(ratios) < len(rows))
+
+
+def _ratios(rows: list[tuple]) -> list[float]:
+    return [theirs / ours for _, _, ours, _, theirs, finished in rows if finished]
+
+
 def write_report(results: dict, folder: Path) -> None:
     """Write `table.md` and `speedups.png`, and print the table."""
     tables = {name: rows for name, records in results.items() if (rows := standings(records))}
-    lines, ratios = [], {}
+    counted = {name: rows for name, rows in tables.items() if name not in APART}
+    ratios = {name: found for name, rows in counted.items() if (found := _ratios(rows))}
+    lines = [_summary([row for rows in counted.values() for row in rows]), ""]
     for name, rows in tables.items():
-        ratios[name] = [theirs / ours for _, _, ours, _, theirs, _ in rows]
         lines += [
-            f"### {name}\n",
-            f"Geometric mean {geometric_mean(ratios[name]):.1f}x.\n",
+            f"## {name}\n",
+            f"{_summary(rows)}\n",
             "| problem | shape | ours (s) | fastest peer | its time (s) | speed-up |",
             "|---|---|--:|---|--:|--:|",
         ]
