@@ -88,6 +88,8 @@ class Pieces:
             depths = np.minimum(depths, np.minimum(pressed, loose))
         elif self.polytope.simplices:
             point = self.upper - middles
+            # The more variables block each other, the larger the multipliers that long steps need.
+            spare *= (self.polytope.sum_width / 2) ** 2
         depths = np.minimum(depths, middles)
         point = np.minimum(np.maximum(point, self.lower + depths), self.upper - depths)
         slacks = np.maximum([point - self.lower, self.upper - point], depths)
