@@ -12,6 +12,8 @@ from sklearn.base import clone
 
 import sklearn_icd as icd
 from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.matrices import Matrix
+from sklearn_icd._engine.subproblem.interior.systems import BoxDataSide, SimplexDataSide
 
 INTERIOR = {"inner_solver": "interior-point"}
 SVMS = {
@@ -112,3 +114,21 @@ def test_large_problems_go_on_with_the_samples_near_the_margin():
 def test_adaptive_is_only_for_linear_duals():
     with pytest.raises(ValueError, match=r"adaptive.*linear SVM"):
         icd.Lasso(inner_solver="adaptive").fit(*regression())
+
+
+@pytest.mark.parametrize("width", [1, 3])
+def test_a_cap_on_the_factor_leaves_the_step_as_it_is(width):
+    rng = np.random.default_rng(0)
+    root, (gradient, moved, slopes) = rng.standard_normal((12, 4)), rng.random((3, 12 * width))
+    mobility = 10 ** rng.uniform(-2, 3, 12 * width)
+    found = []
+    for cap in (np.inf, 10.0):
+        rows = Matrix.wrap(root)
+        system = (
+            SimplexDataSide(rows, gradient, 3) if width > 1 else BoxDataSide(rows, gradient, True)
+        )
+        system.cap = cap
+        system.factorise(mobility)
+        steps, state = system.solve(system.start, moved, slopes)
+        found.append(np.append(steps, state.image))
+    assert_allclose(*found, atol=1e-3 * np.abs(found[0]).max())

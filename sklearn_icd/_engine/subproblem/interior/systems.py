@@ -29,6 +29,8 @@ from .normal import NormalEquations, PairEquations
 BYTES_PER_ENTRY = 40.0
 #: A cap on the mobilities is this share of the largest weight.
 _CAP_FALL = 0.01
+#: So many iterations make up for a cap, as far as this multiple of it.
+_MOST_LIFTS, _LIFT = 30, 1e8
 #: A column drowns the others if its sum of squares is this many times the usual one.
 _DROWNING = 1e9
 
@@ -92,7 +94,7 @@ class DataSide(NewtonSystem):
     """For H = S S' with few columns in S, by a factor of I + S' M S.
 
     Where that is too nearly singular it changes its basis, and if that does not help it caps the
-    mobilities, which adds a proximal term to each step.
+    mobilities in the factor.
     """
 
     def __init__(self, equations: NormalEquations, gradient: Array, width: int) -> None:
@@ -103,14 +105,47 @@ class DataSide(NewtonSystem):
     def factorise(self, mobility: Array) -> None:
         self.mobility = mobility if self.cap == np.inf else np.minimum(mobility, self.cap)
         self.equations.factorise(self.mobility)
-        self.has_fresh_basis = False
+        self.has_fresh_basis, self.uncapped = False, mobility
+
+    @abstractmethod
+    def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
+        """`solve` for the capped mobilities."""
+
+    def solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
+        found = self._capped_solve(state, moved, slopes)
+        return found if self.cap == np.inf else self._without_cap(*found)
+
+    def _without_cap(self, steps: Array, step: State) -> tuple[Array, State]:
+        """Conjugate gradients, preconditioned by the capped system. The true one has less on its
+        diagonal, so they need no product with H, whose rounding errors would exceed that."""
+        wanted = np.minimum(self.uncapped, _LIFT * self.cap)
+        excess, neglected = reciprocal(self.mobility) - reciprocal(wanted), self.equations.neglected
+        rest = State(*(np.zeros(part.shape) for part in step))
+        residual, unmoved = excess * steps, np.zeros(len(steps))
+        direction, change, capped_image, last, enough = unmoved, rest, unmoved, np.inf, 0.0
+        for _ in range(_MOST_LIFTS):
+            more, its_step = self._capped_solve(rest, unmoved, -residual)
+            energy = float(residual @ more)
+            if not energy > enough:
+                break
+            ratio, last, enough = energy / last, energy, enough or energy / _LIFT
+            direction, change = more + ratio * direction, its_step.after(change, ratio)
+            capped_image = residual + ratio * capped_image
+            image = capped_image - excess * direction
+            if not (curvature := float(direction @ image)) > 0:
+                break
+            length = energy / curvature
+            steps, step = steps + length * direction, step.after(change, length)
+            residual = residual - length * image
+        self.equations.neglected = neglected
+        return steps, step
 
     def sharpen(self, allowed: float) -> bool:
         if not self.equations.neglected > allowed:
             return False
         if self.has_fresh_basis or not self.equations.change_basis(self.mobility):
             self.cap = _CAP_FALL * float(self.equations.row_weights(self.mobility).max()) or np.inf
-        self.factorise(self.mobility)
+        self.factorise(self.uncapped)
         self.has_fresh_basis = True
         return True
 
@@ -131,7 +166,7 @@ class BoxDataSide(DataSide):
         ridge = 1.0 * (np.arange(rows.n_columns) < root.n_columns)
         super().__init__(NormalEquations(rows, ridge), gradient, 1)
 
-    def solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
+    def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
         ahead = moved - self.mobility * slopes
         image, scores = self.equations.solve(ahead[:, None], state.image)
         return -self.mobility * (scores[:, 0] + slopes), State(scores[:, 0], image, state.shadow)
@@ -144,7 +179,7 @@ class SimplexDataSide(DataSide):
         _require_room(root.n_columns * (width - 1))
         super().__init__(PairEquations(root, width), gradient, width)
 
-    def solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
+    def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
         levelled = slopes.copy()
         ahead = moved + balanced_steps(self.mobility, levelled, moved, self.width)
         image, scores = self.equations.solve(ahead.reshape(-1, self.width), state.image)
