@@ -308,8 +308,8 @@ cdef class Factor(Workspace):
     ) except -1 nogil:
         """Move y along Newton's direction for M; fix a variable that meets its bound, and go on.
 
-        Stop when a step has been completed. Fixed variables leave the factor. If
-        `sum_constrained`, the steps sum to zero.
+        Stop when a step has been completed, and return how many variables were fixed. They leave
+        the factor. If `sum_constrained`, the steps sum to zero.
         """
         cdef int j, size = self.size, blocking = 0, left = size
         cdef double length, room, drift
@@ -348,4 +348,4 @@ cdef class Factor(Workspace):
                 self._remove(blocking, slope, 1 + sum_constrained)
                 left -= 1
                 hear_signals()
-        return 0
+        return size - left

@@ -22,6 +22,8 @@ cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
 cdef double ITERATION_COST = 20
 #: A solve may take this many iterations, and as many more as cost so many times its budget.
 cdef double FEWEST_ITERATIONS = 5, OVERDRAFT = 2
+#: What a variable that meets its bound costs, for each entry of the face's matrix.
+cdef double BLOCKED_COST = 1.5
 
 cdef enum:
     N_SHIFTS = 7
@@ -286,6 +288,8 @@ cdef class DirectFace(FaceStep):
     #: For each slot of the kept factor: its variable's place in the face, or -1 if it has to go.
     cdef Index* places
     cdef Index n_kept
+    #: Of an SVM's last face: the share that met its bounds. The next is expected to do likewise.
+    cdef double blocked_share
     #: For each slot of the new factor: its variable's place in the face, and in the block.
     cdef Index* order
     cdef Index* variables
@@ -334,6 +338,7 @@ cdef class DirectFace(FaceStep):
             return INFINITY
         # Each variable beyond the rank will have to be rotated out.
         cdef double surplus = max(count - self.model.hessian.rank, 0.0) * (self.ridge[0] == 0)
+        surplus += BLOCKED_COST * self.blocked_share * count
         cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
         cdef double update = self._plan((<HessianCache>self.model.hessian._cache).face)
         return 3 * FACE_COST + (8 + surplus) * count * count + entries + update
@@ -354,9 +359,10 @@ cdef class DirectFace(FaceStep):
             y[k] = descent.x[self.variables[k]]
             gradient[k] = descent.slope(self.variables[k]) + self.face.slopes[self.order[k]]
             lower[k], upper[k] = self.face.lower[self.order[k]], self.face.upper[self.order[k]]
-        (<HessianCache>self.model.hessian._cache).face.factor.walk(
+        cdef double blocked = (<HessianCache>self.model.hessian._cache).face.factor.walk(
             y, gradient, lower, upper, self.model.penalty.sum_constrained
         )
+        self.blocked_share = blocked / count * self.model.shuffle
         copy(descent.x, self.model.penalty.size, self.point)
         for k in range(count):
             self.point[self.variables[k]] = y[k]
