@@ -7,6 +7,7 @@
 /* Compile a loop several times, and pick a version at load time. A DISPATCHED one gives the same
    result on every CPU. The others fuse products and sums where they can, as BLAS does. */
 #if defined(__x86_64__) && defined(__GLIBC__) && defined(__GNUC__) && !defined(__clang__)
+#define HAS_CLONES
 #define DISPATCHED __attribute__((target_clones("avx2", "default"), unused)) static
 #define FUSED __attribute__((target_clones("fma", "default"), unused)) static
 #define WIDEST __attribute__((target_clones("avx512f", "avx2", "default"), unused)) static

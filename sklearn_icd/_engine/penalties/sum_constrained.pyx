@@ -15,8 +15,9 @@ from .separable cimport Separable, Terms
 from ..numerics import SUM_ROUNDING
 
 cdef extern from "pairs.h" nogil:
-    void extreme_slopes(
-        Index n, const double* g, const double* rise, const double* fall, double* out
+    void shift_pair(
+        Index n, double step, const double* row, const double* other, double* g,
+        const double* rise, const double* fall, double* out,
     )
     Index best_partner(
         Index n, const double* g, const double* offsets, const double* curvature, const double* row,
@@ -27,10 +28,11 @@ cdef extern from "pairs.h" nogil:
 cdef double WORTH_MOVING = 0.4
 #: No variable counts as flatter than this share of the most curved one.
 cdef double FLATTEST = 1e-12
+#: What a move of a pair costs for each variable, and beside that.
+cdef double PAIR_COST = 4, CALLS_COST = 100
 
 cdef enum:
     BISECTIONS = 60
-    MOVES_UNSURVEYED = 4
 
 
 cdef struct Extremes:
@@ -44,12 +46,11 @@ cdef class SumConstrainedBox(Separable):
 
     cdef double* shifted
     # During a sweep: what the ridge adds to each slope, or an infinity if the variable cannot rise
-    # (or fall); its curvature; and the extreme slopes, which are a few moves old.
+    # (or fall); its curvature; and the extreme slopes.
     cdef double* rise
     cdef double* fall
     cdef double* curvature
     cdef double least, greatest
-    cdef Index moves
     # During a proximal step: the reciprocals of the curvatures.
     cdef double* inverse
 
@@ -216,17 +217,13 @@ cdef class SumConstrainedBox(Separable):
         self.rise[j] = t.l2 * x[j] if x[j] < t.upper else INFINITY
         self.fall[j] = t.l2 * x[j] if x[j] > t.lower else -INFINITY
 
-    cdef void _survey(self, const double* g) noexcept nogil:
-        cdef double[2] slopes
-        extreme_slopes(self.size, g, self.rise, self.fall, slopes)
-        self.least, self.greatest, self.moves = slopes[0], slopes[1], 0
-
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
         cdef Index j
         for j in range(self.size):
             self._note(j, x)
             self.curvature[j] = model.diagonal[j] + self.terms(j).l2
-        self._survey(model.kept)
+        cdef Extremes found = self._extremes(NULL, self.size, x, model.kept)
+        self.least, self.greatest = found.least, found.greatest
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Move u against the partner with which it gains most, unless it is nearly optimal."""
@@ -244,9 +241,8 @@ cdef class SumConstrainedBox(Separable):
         cdef Index partner = best_partner(
             self.size, g, offsets, self.curvature, row, sign, slope, h, flat
         )
-        model.work += 4 * self.size
+        model.work += PAIR_COST * self.size + CALLS_COST
         if partner < 0:
-            self._survey(g)
             return 0
         gain = sign * (g[partner] + offsets[partner] - slope)
         joint = max(h + self.curvature[partner] - 2 * row[partner], flat)
@@ -254,8 +250,6 @@ cdef class SumConstrainedBox(Separable):
         room = own.upper - x[u] if sign > 0 else x[u] - own.lower
         other_room = x[partner] - other.lower if sign > 0 else other.upper - x[partner]
         step = min(gain / joint, room, other_room)
-        model.move(u, sign * step)
-        model.move(partner, -sign * step)
         x[u] = x[u] + sign * step if step < room else own.upper if sign > 0 else own.lower
         x[partner] = (
             x[partner] - sign * step if step < other_room
@@ -263,7 +257,10 @@ cdef class SumConstrainedBox(Separable):
         )
         self._note(u, x)
         self._note(partner, x)
-        self.moves += 1
-        if self.moves == MOVES_UNSURVEYED:
-            self._survey(g)
+        cdef double[2] slopes
+        shift_pair(
+            self.size, sign * step, row, model.dense_row(partner), model.state, self.rise,
+            self.fall, slopes,
+        )
+        self.least, self.greatest = slopes[0], slopes[1]
         return step * (gain - 0.5 * joint * step)
