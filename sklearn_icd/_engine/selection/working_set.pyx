@@ -1,10 +1,12 @@
 """A working set: one greedy block that grows with the support."""
 
 from libc.math cimport INFINITY, sqrt
+from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from ..datafits.base cimport WORKING_SET
 from ..penalties.base cimport Penalty
+from ..random cimport uniform
 from ..updates.base cimport Choice
 from ..vectors cimport count_up
 from ..workspace cimport Index, reserve
@@ -15,7 +17,7 @@ cdef enum:
     # The fewest newcomers of a round: variables, groups, and columns of a kernel matrix.
     LEAST = 64
     LEAST_GROUPS = 16
-    LEAST_KERNEL = 256
+    LEAST_KERNEL = 512
     SPARE = 12
     SPARE_SAMPLES = 500  # in a margin set, or as many as the data have dimensions
     ALL_AT_ONCE = 128  # so few variables need no working set
@@ -30,6 +32,8 @@ cdef double EACH_SIDE = 0.4
 cdef double FIRST_SHARE = 0.25
 #: The fewest newcomers, over the root of the number of variables.
 cdef double PER_ROOT = 1.5
+#: A kernel's newcomers are drawn by lot while there are so many violators for each place.
+cdef double MANY_VIOLATORS = 2
 #: A margin set takes all units rather than more than this share of them.
 cdef double MOST_NEAR = 0.6
 
@@ -59,6 +63,7 @@ cdef class WorkingSet(Selector):
     """
 
     cdef Scores scores
+    cdef uint64_t random
     cdef Index least, limit, later_limit, last_free, last_newcomers, round
     cdef bint dual, eager, limited
     cdef Index* units
@@ -97,6 +102,8 @@ cdef class WorkingSet(Selector):
         if n_free > CROWDED * self.limit:
             self.limit = self.later_limit
         cdef Index size = min(n_free + self._newcomers(n_free, n_violators), self.limit)
+        if self.limited and n_violators > MANY_VIOLATORS * (size - n_free):
+            self._draw_lots()
         if size == self.limit < count and n_free > CROWDED * size:
             self._keep_newest(size // 2)
         if self.penalty.sum_constrained:
@@ -122,6 +129,13 @@ cdef class WorkingSet(Selector):
             if self.penalty.unit_free(u, self.x):
                 self.scores.values[u] = INFINITY
         return 0
+
+    cdef void _draw_lots(self) noexcept nogil:
+        """The worst violators lie close together, and a few of them would mend all the others."""
+        cdef Index u
+        for u in range(self.penalty.n_units):
+            if 0 < self.scores.values[u] < INFINITY:
+                self.scores.values[u] = 1 + uniform(&self.random)
 
     cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
         cdef Index wanted = 3 * n_violators // 2  # with some that are about to violate
