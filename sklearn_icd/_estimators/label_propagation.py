@@ -27,8 +27,8 @@ from .._engine.certificates.harmonic import (
 from .._engine.core.problem import Problem
 from .._engine.datafits import Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.matrices.formula import Kind
 from .._engine.matrices.kernel import Formula
-from .._engine.matrices.pairwise import Kind
 from .._engine.penalties import Separable
 from .._engine.planning.settings import Settings
 from .._engine.resources import require_memory, threads

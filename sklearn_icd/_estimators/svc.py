@@ -23,11 +23,20 @@ from .._engine.resources import threads
 from .._fitting.base import Estimator, pass_cost
 from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
-from .._fitting.kernels import check_affinities, check_samples, kernel_batches
+from .._fitting.kernels import check_affinities, check_samples, kernel_sums
 from .._fitting.labels import class_weights, encode_labels
-from .._fitting.pairs import KernelPairs, LinearPairs, Pairs, linear_coef, pair_sums
+from .._fitting.pairs import (
+    KernelPairs,
+    LinearPairs,
+    Pairs,
+    joined_by_pairs,
+    linear_coef,
+    pair_sums,
+    spans_of,
+)
+from .._fitting.repeats import find_repeats
 from .._fitting.run import Run
-from .._sparse import as_sparse
+from .._sparse import as_dense, as_sparse
 from .._typing import (
     Array,
     Attributes,
@@ -197,7 +206,7 @@ class SVC(ClassifierMixin, Estimator):
         room = self.cache_size * 2**20
         if not is_named(self.kernel, *KINDS):
             gram = check_affinities(X, X, self, dense=True)
-            return KernelPairs(partial(StoredKernel, gram), 0.0, room, *machines)
+            return KernelPairs(partial(StoredKernel, gram), 0.0, room, *machines, None)
         linear, formula = self.kernel == "linear", self._formula(gamma)
         if (linear and self.fit_intercept) or (formula.radial and sparse.issparse(X)):
             rows, shift = near_origin(X, 1.0 * (costs > 0))  # a shift changes only the intercept
@@ -208,10 +217,13 @@ class SVC(ClassifierMixin, Estimator):
             return ComputedKernel(rows.take_rows(samples), formula)
 
         pairs: Pairs
+        by_sample = not (isinstance(self.blocks, str) and isinstance(self.selection, str))
+        repeats = None if by_sample else find_repeats(rows, codes, costs)
         if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
-            pairs = LinearPairs(rows, *machines)
+            pairs = LinearPairs(rows, *machines, repeats)
         else:
-            pairs = KernelPairs(kernel_of, BLAS3_COST * pass_cost(X) / X.shape[0], room, *machines)
+            entry_cost = BLAS3_COST * pass_cost(X) / X.shape[0]
+            pairs = KernelPairs(kernel_of, entry_cost, room, *machines, repeats)
         pairs.shifted = (rows, shift) if linear and shift is not None else None
         return pairs
 
@@ -238,13 +250,18 @@ class SVC(ClassifierMixin, Estimator):
             return self._linear_coef
         return linear_coef(self.dual_coef_, self.n_support_, self.support_vectors_)
 
-    def _batches(self, X: MatrixLike) -> Iterator[Array]:
+    def _kernel_values(self, X: MatrixLike) -> Iterator[Array]:
+        """Each machine's, without its intercept, for some rows of X at a time."""
+        duals, counts = self.dual_coef_, self.n_support_
         if is_named(self.kernel, *KINDS):
             formula, room = self._formula(self.gamma_), self.cache_size * 2**20 / 3
-            return kernel_batches(X, self.support_vectors_, formula, room)
+            parts = [np.arange(span.start, span.stop) for span in spans_of(counts)]
+            factors = np.ascontiguousarray(as_dense(duals).T, np.float64)
+            sums = kernel_sums(X, self.support_vectors_, formula, parts, factors, room)
+            return map(joined_by_pairs, sums)
         gram = check_affinities(X, getattr(self, "X_fit_", None), self, dense=True)
         return (
-            gram[start : start + _GIVEN_ROWS, self.support_]
+            pair_sums(duals, counts, gram[start : start + _GIVEN_ROWS, self.support_].T)
             for start in range(0, len(gram), _GIVEN_ROWS)
         )
 
@@ -252,11 +269,10 @@ class SVC(ClassifierMixin, Estimator):
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with threads(self.n_jobs, X.shape[0] * len(self.support_)):
-            duals, counts = self.dual_coef_, self.n_support_
             if is_named(self.kernel, "linear"):
                 values = Matrix.wrap(X).dot(self._weights().T).T
             else:
-                values = np.hstack([pair_sums(duals, counts, b.T) for b in self._batches(X)])
+                values = np.hstack(list(self._kernel_values(X)))
         single = X.dtype == self.support_vectors_.dtype == np.float32
         return (values.T + self.intercept_).astype(np.float32 if single else np.float64)
 

@@ -10,14 +10,16 @@ from sklearn.base import BaseEstimator
 
 from .._arguments import check_partition
 from .._engine.matrices import Matrix
-from .._engine.matrices.kernel import ComputedKernel, Formula
+from .._engine.matrices.kernel import MOST_ROWS, ComputedKernel, Formula
+from .._engine.numerics import batches
 from .._engine.planning.settings import Settings, copy_settings
+from .._engine.prices import UNHEARD_COST
 from .._sparse import as_dense
 from .._typing import Array, Blocks, MatrixLike, Unchecked
 from .inputs import check_matrix
 
-#: Queries that are stored unlike the samples are converted so many at a time.
-_CONVERTED_ROWS = 256
+#: Queries are taken so many at a time; and so many if they are stored unlike the samples.
+_MOST_QUERIES, _CONVERTED_ROWS = 4096, 256
 
 
 class KernelShapeError(ValueError):
@@ -51,22 +53,46 @@ def check_affinities(
     return as_dense(matrix) if dense else matrix
 
 
-def kernel_batches(
-    X: MatrixLike, samples: MatrixLike, formula: Formula, n_bytes: float
-) -> Iterator[Array]:
-    """The kernel of X against `samples`, some rows at a time. Neither is densified whole."""
-    if not samples.shape[0]:
-        yield np.empty((X.shape[0], 0))
-        return
-    kernel = ComputedKernel(Matrix.of_rows(samples), formula)
+def _stored_like(samples: MatrixLike, X: MatrixLike, most: int) -> Iterator[Matrix]:
+    """X, some rows at a time. Neither is densified whole."""
     if sparse.issparse(X) == sparse.issparse(samples):
-        yield from kernel.batches(Matrix.wrap(X), n_bytes)
+        matrix = Matrix.wrap(X)
+        yield from (matrix.take_rows(rows) for rows in batches(np.arange(X.shape[0]), most))
         return
     X = X if isinstance(X, np.ndarray) else X.tocsr()
     for start in range(0, X.shape[0], _CONVERTED_ROWS):
         rows = X[start : start + _CONVERTED_ROWS]
-        rows = sparse.csr_array(rows) if isinstance(rows, np.ndarray) else rows.toarray()
-        yield from kernel.batches(Matrix.wrap(rows), n_bytes)
+        yield Matrix.wrap(
+            sparse.csr_array(rows) if isinstance(rows, np.ndarray) else rows.toarray()
+        )
+
+
+def kernel_batches(
+    X: MatrixLike, samples: MatrixLike, formula: Formula, n_bytes: float
+) -> Iterator[Array]:
+    """The kernel of X against `samples`, some rows at a time."""
+    kernel = ComputedKernel(Matrix.of_rows(samples), formula)
+    for queries in _stored_like(samples, X, _MOST_QUERIES):
+        yield from kernel.batches(queries, n_bytes)
+
+
+def kernel_sums(
+    X: MatrixLike,
+    samples: MatrixLike,
+    formula: Formula,
+    parts: list[Array],
+    t: Array,
+    n_bytes: float,
+) -> Iterator[Array]:
+    """`ComputedKernel.sums` of `samples`, for some rows of X at a time."""
+    if not samples.shape[0]:
+        yield np.zeros((len(parts), t.shape[1], X.shape[0]))
+        return
+    kernel = ComputedKernel(Matrix.of_rows(samples), formula)
+    fitting = n_bytes / (8 * max(MOST_ROWS, len(parts) * t.shape[1]))
+    unheard = UNHEARD_COST * kernel.size / (kernel.row_cost * MOST_ROWS)
+    for queries in _stored_like(samples, X, int(np.clip(min(fitting, unheard), 1, _MOST_QUERIES))):
+        yield kernel.sums(queries, parts, t)
 
 
 def restrict_blocks(settings: Settings, blocks: Blocks, samples: Array, n_samples: int) -> Settings:

@@ -23,6 +23,7 @@ from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, Blocks, MatrixLike
 from .inputs import make_design, near_origin
 from .kernels import restrict_blocks
+from .repeats import Repeats
 from .run import Outcome, Run
 from .svm_dual import (
     balance_exactly,
@@ -38,8 +39,8 @@ from .svm_dual import (
 _PAIRS_AT_ONCE = 4
 #: What the sweeps of an easy problem cost for each entry of its kernel matrix.
 _SWEEPS_COST = 12.0
-#: What `Pairs` takes: the samples' classes and costs, their duals, and whether to fit intercepts.
-_Machines: TypeAlias = tuple[Array, Array, Array, bool]
+#: What `Pairs` takes: the samples' classes, costs and duals; whether to fit intercepts; repeats.
+_Machines: TypeAlias = tuple[Array, Array, Array, bool, Repeats | None]
 
 
 class _Pair(NamedTuple):
@@ -66,7 +67,12 @@ class Pairs(ABC):
         For a linear kernel on columns that were moved: the moved rows, and by how much.
     """
 
-    def __init__(self, codes: Array, costs: Array, duals: Array, intercept: bool) -> None:
+    def __init__(
+        self, codes: Array, costs: Array, duals: Array, intercept: bool, repeats: Repeats | None
+    ) -> None:
+        self.repeats = repeats
+        if repeats is not None:
+            costs, duals = repeats.merged(costs), np.array([repeats.merged(row) for row in duals])
         self.codes, self.costs = codes, costs
         self.duals, self.has_intercept = duals * (costs > 0), intercept
         classes = range(len(duals) + 1)
@@ -128,12 +134,13 @@ class Pairs(ABC):
 
     def attributes(self, X: MatrixLike | None) -> Attributes:
         """With two classes, scikit-learn's signs are the opposite of libsvm's."""
-        support = np.flatnonzero(self.duals.any(axis=0))
+        duals = self.duals if self.repeats is None else self.repeats.shared_out(self.duals)
+        support = np.flatnonzero(duals.any(axis=0))
         support = support[np.argsort(self.codes[support], kind="stable")]
         counts = np.bincount(self.codes[support], minlength=len(self.members)).astype(np.int32)
         sign = -1 if len(self.pairs) == 1 else 1
         vectors = np.empty((0, 0)) if X is None else X[support]
-        coef, intercepts = sign * self.duals[:, support], sign * self.intercepts
+        coef, intercepts = sign * duals[:, support], sign * self.intercepts
         if sparse.issparse(X):
             vectors, coef = as_sparse(vectors), as_sparse(coef)
         weights = None if (known := self._coef()) is None else sign * known
@@ -226,15 +233,20 @@ class LinearPairs(Pairs):
         return self.coef
 
 
-def _spans(counts: Array) -> list[slice]:
+def spans_of(counts: Array) -> list[slice]:
+    """Each class's support vectors."""
     return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
+
+
+def joined_by_pairs(sums: Array | list[Array]) -> Array:
+    """For each pair's machine, from the sums over each class's rows of `dual_coef_`."""
+    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
 
 
 def pair_sums(duals: MatrixLike, counts: Array, values: MatrixLike) -> Array:
     """For each pair's machine, its dual variables times `values`, a row per support vector."""
     duals = as_dense(duals)
-    sums = [duals[:, span] @ values[span] for span in _spans(counts)]
-    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
+    return joined_by_pairs([duals[:, span] @ values[span] for span in spans_of(counts)])
 
 
 def linear_coef(duals: MatrixLike, counts: Array, vectors: MatrixLike) -> Array:
@@ -242,7 +254,7 @@ def linear_coef(duals: MatrixLike, counts: Array, vectors: MatrixLike) -> Array:
     rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
     if rows is None or shift is None:
         return pair_sums(duals, counts, vectors)
-    duals, spans = as_dense(duals), _spans(counts)
+    duals, spans = as_dense(duals), spans_of(counts)
     totals = [
         fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
         for i, j in combinations(range(len(spans)), 2)

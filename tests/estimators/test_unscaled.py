@@ -89,8 +89,7 @@ def test_the_turn_is_reproduced_by_solver_params():
 
 
 def test_linear_kernel_forms_no_kernel_rows(monkeypatch):
-    monkeypatch.delattr(ComputedKernel, "block")
-    monkeypatch.delattr(ComputedKernel, "whole")
+    monkeypatch.delattr(ComputedKernel, "compute")
     X, y = classification(1500, 5, classes=3)
     model = icd.SVC(kernel="linear").fit(X, y)
     assert model.score(X, y) > 0.5

@@ -279,9 +279,13 @@ cdef class Hessian(Workspace):
 
     def working_block(self, positions):
         """The same, with what is known from the last working set."""
-        cdef Hessian part = self.restrict(positions)
-        part.use_working_cache(self)
+        part = self.restrict(positions)
+        part.follow_working_sets(self)
         return part
+
+    def follow_working_sets(self, Hessian whole):
+        """See `use_working_cache`."""
+        self.use_working_cache(whole)
 
     def share_cache(self, Hessian earlier):
         """Go on with what is known of another Hessian of the same matrix."""

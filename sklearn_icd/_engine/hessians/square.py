@@ -1,61 +1,60 @@
-"""A large working set's block of a kernel matrix, held once and rearranged in place."""
+"""A working set's block of a kernel matrix, held once and rearranged in place."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..._typing import Array
-from ..matrices import Matrix
-from ..matrices.gram import submatrix
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
+from ..matrices.products import combine
+from ..matrices.rearrange import rearrange
 from ..numerics import batches
 from .explicit import ExplicitHessian
 
 
-def _locate(wanted: Array, among: Array) -> Array:
-    """The position in `among` of each of `wanted`; -1 where it is absent."""
-    if not len(among):
-        return np.full(len(wanted), -1)
-    order = among.argsort()
-    places = order.take(among.searchsorted(wanted, sorter=order), mode="clip")
-    return np.where(among[places] == wanted, places, -1)
-
-
 class KernelSquare:
-    """Up to `capacity` samples, with `batch` rows computed at a time."""
+    """`batch` rows are computed at a time."""
 
-    def __init__(self, kernel: Kernel, capacity: int, batch: int) -> None:
-        self.kernel, self.batch, self.store = kernel, batch, np.empty((capacity, capacity))
-        #: Each sample's row of the store. The columns are in the samples' order.
-        self.slots = self.ids = np.arange(0)
+    def __init__(self, kernel: Kernel, batch: int) -> None:
+        self.kernel, self.batch, self.store = kernel, batch, np.empty((0, 0))
+        #: Each held sample's row of the store. The columns are in these samples' order.
+        self.slots = np.arange(0)
+        #: Each sample's position among those, or -1.
+        self.places = np.full(kernel.size, -1)
+
+    def reserve(self, capacity: int) -> None:
+        """Make room for so many samples."""
+        if capacity > len(self.store):
+            held, size = self.store, len(self.slots)
+            self.store = np.empty((capacity, capacity))
+            for slot in self.slots:
+                self.store[slot, :size] = held[slot, :size]
 
     def hold(self, ids: Array) -> ExplicitHessian:
         """Become the block of these samples. Only the entries of new ones are computed."""
-        size, store = len(ids), self.store
-        places = _locate(ids, self.ids)
-        kept, new = np.flatnonzero(places >= 0), np.flatnonzero(places < 0)
-        slots = np.empty(size, np.intp)
+        ids, store, places = ids.copy(), self.store, self.places[ids]
+        kept, new = places >= 0, np.flatnonzero(places < 0)
+        slots, is_free = np.empty(len(ids), np.intp), np.ones(len(store), bool)
         slots[kept] = self.slots[places[kept]]
-        slots[new] = np.setdiff1d(np.arange(len(store)), slots[kept])[: len(new)]
-        for rows in batches(slots[kept], self.batch):
-            store[rows, :size] = submatrix(store, rows, np.maximum(places, 0))
+        is_free[slots[kept]] = False
+        slots[new] = np.flatnonzero(is_free)[: len(new)]
         for fresh in batches(new, self.batch):
-            store[slots[fresh], :size] = block = self.kernel.block(ids[fresh], ids)
-            store[np.ix_(slots[kept], fresh)] = block[:, kept].T
-        self.ids, self.slots, starts = ids, slots, slots * len(store)
-        self.matrix = Matrix(Lines(store.reshape(-1), None, starts, starts + size, size), True)
-        hessian = ExplicitHessian(self.matrix.lines, np.maximum(self.kernel.diagonal[ids], 0), ids)
-        hessian.has_room = False
-        return hessian
+            self.kernel.compute(ids[fresh], ids, (store, slots[fresh]))
+        rearrange(store, slots, places)
+        self.places[:] = -1
+        self.ids, self.slots, self.places[ids] = ids, slots, np.arange(len(ids))
+        starts = slots * len(store)
+        self.rows = Lines(store.reshape(-1), None, starts, starts + len(ids), len(ids))
+        return ExplicitHessian(self.rows, np.maximum(self.kernel.diagonal[ids], 0), ids)
 
     def combine(self, rows: Array, t: Array) -> Array:
         """`K[rows].T @ t` for the whole kernel matrix K."""
-        places, outside = _locate(rows, self.ids), np.arange(self.kernel.size)
+        places, outside = self.places[rows], np.arange(self.kernel.size)
         out = np.zeros((self.kernel.size, t.shape[1]))
         if (places >= 0).all():
-            out[self.ids] = self.matrix.take_rows(places).rdot(t)
-            outside = np.setdiff1d(outside, self.ids)
+            out[self.ids] = combine(self.rows.take(places), t)
+            outside = np.flatnonzero(self.places < 0)
         for batch in batches(np.arange(len(rows) if len(outside) else 0), self.batch):
-            out[outside] += Matrix.wrap(self.kernel.block(rows[batch], outside)).rdot(t[batch])
+            out[outside] += self.kernel.compute(rows[batch], outside, None, t[batch]).T
         return out

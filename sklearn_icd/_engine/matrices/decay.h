@@ -7,22 +7,36 @@
 
 #include "line.h"
 
-/* v[i] = exp(-v[i]) for 0 <= v[i] <= 708, within two units in the last place. */
-WIDEST void decay(double *v, Py_ssize_t n) {
+/* exp(-t) for 0 <= t <= 708, within two units in the last place. */
+static inline double decayed(double t) {
     const double round_to_integer = 6755399441055744.0; /* 1.5 * 2^52 */
+    /* -t = k log(2) + r. The sum leaves k in the low bits of `shifted`. */
+    double shifted = round_to_integer - t * 1.4426950408889634, k = shifted - round_to_integer;
+    double r = (-t - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
+    double r2 = r * r, r4 = r2 * r2, power;
+    double tail = (1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120))) +
+                  r4 * (1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880)) +
+                        r4 * (1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600)));
+    uint64_t bits;
+    memcpy(&bits, &shifted, sizeof bits);
+    bits = (bits + 1023) << 52;
+    memcpy(&power, &bits, sizeof power);
+    return (1 + (r + r2 * tail)) * power;
+}
+
+/* v[i] = exp(-v[i]) */
+WIDEST void decay(double *v, Py_ssize_t n) {
+    for (Py_ssize_t i = 0; i < n; i++) v[i] = decayed(v[i]);
+}
+
+/* out[i] = exp(-gamma * (length + lengths[i] - 2 products[i])), or 0 from this exponent on. */
+WIDEST void decay_distances(const double *products, double gamma, double length,
+                            const double *lengths, double limit, Py_ssize_t n,
+                            double *__restrict out) {
     for (Py_ssize_t i = 0; i < n; i++) {
-        /* -t = k log(2) + r. The sum leaves k in the low bits of `shifted`. */
-        double shifted = round_to_integer - v[i] * 1.4426950408889634, k = shifted - round_to_integer;
-        double r = (-v[i] - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
-        double r2 = r * r, r4 = r2 * r2, power;
-        double tail = (1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120))) +
-                      r4 * (1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880)) +
-                            r4 * (1.0 / 3628800 + r * (1.0 / 39916800) + r2 * (1.0 / 479001600)));
-        uint64_t bits;
-        memcpy(&bits, &shifted, sizeof bits);
-        bits = (bits + 1023) << 52;
-        memcpy(&power, &bits, sizeof power);
-        v[i] = (1 + (r + r2 * tail)) * power;
+        double t = gamma * (length + lengths[i] - 2 * products[i]);
+        double value = decayed(t > 0 ? (t < limit ? t : limit) : 0);
+        out[i] = t < limit ? value : 0;
     }
 }
 

@@ -10,16 +10,22 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..numerics import batches
 from ..prices import BLAS3_COST, SPARSE_COST, UNHEARD_COST
+from .formula import Kind, of_products
 from .gram import sparse_products, submatrix
 from .lines import Lines
 from .matrix import Matrix
-from .pairwise import Kind, apply_kernel, apply_radial, dense_products, squared_lengths
+from .pairwise import Tiles, squared_lengths
 
 KINDS = {"linear": Kind.LINEAR, "poly": Kind.POLY, "rbf": Kind.RBF, "sigmoid": Kind.SIGMOID}
 #: For each entry: picking it out of a matrix, and applying a formula to it.
 _PICK_COST, _FORMULA_COST = 10.0, 8.0
-_MOST_QUERIES = 1024
+#: Rows are computed this many at a time, at most.
+MOST_ROWS = 512
+#: Sparse columns are multiplied as dense ones if there are no more than this many. Of more, those
+#: are that have entries in this share of the samples.
+_FEW_COLUMNS, _COMMON = 512, 0.04
 
 
 class Formula(NamedTuple):
@@ -44,12 +50,32 @@ class Kernel(ABC):
     diagonal: Array
 
     @abstractmethod
-    def block(self, rows: Array, columns: Array | None = None) -> Array:
-        """Some entries, in a new array; None means all columns."""
+    def compute(
+        self,
+        rows: Array,
+        columns: Array | None,
+        into: tuple[Array, Array] | None,
+        t: Array | None = None,
+    ) -> Array:
+        """Return `t.T @ K` for some entries K, where None means all columns.
 
-    @abstractmethod
+        `into` is a store, and for each row the one of the store that it begins; -1 for none.
+        """
+
+    def block(self, rows: Array, columns: Array | None = None) -> Array:
+        """Some entries, in a new array."""
+        store = np.empty((len(rows), self.size if columns is None else len(columns)))
+        for slots in batches(np.arange(len(rows)), self.batch):
+            self.compute(rows[slots], columns, (store, slots))
+        return store
+
     def whole(self) -> Array:
-        """All of them."""
+        return self.block(np.arange(self.size))
+
+    @property
+    def batch(self) -> int:
+        """So many rows take a fraction of a second."""
+        return int(min(max(UNHEARD_COST / self.row_cost, 1), MOST_ROWS))
 
 
 class StoredKernel(Kernel):
@@ -62,70 +88,122 @@ class StoredKernel(Kernel):
             gram.diagonal()[samples].astype(np.float64),
         )
 
+    def compute(
+        self,
+        rows: Array,
+        columns: Array | None,
+        into: tuple[Array, Array] | None,
+        t: Array | None = None,
+    ) -> Array:
+        block = self.block(rows, columns)
+        if into is not None:
+            store, slots = into
+            store[slots[slots >= 0], : block.shape[1]] = block[slots >= 0]
+        return block[:0] if t is None else t.T @ block
+
     def block(self, rows: Array, columns: Array | None = None) -> Array:
-        columns = self.samples if columns is None else self.samples[columns]
-        return self._entries(self.samples[rows], columns)
-
-    def whole(self) -> Array:
-        return self._entries(self.samples, self.samples)
-
-    def _entries(self, rows: Array, columns: Array) -> Array:
+        rows, columns = (
+            self.samples[rows],
+            self.samples if columns is None else self.samples[columns],
+        )
         flags = self.gram.flags
         if self.gram.dtype == np.float64 and flags.c_contiguous and flags.aligned:
             return submatrix(self.gram, rows, columns)
         return np.ascontiguousarray(self.gram[np.ix_(rows, columns)], np.float64)
 
 
+class Samples(NamedTuple):
+    """Rows, with their squared lengths. Sparse columns are parted into `common` and `rare` ones."""
+
+    rows: Lines
+    lengths: Array
+    common: Lines
+    rare: Matrix | None
+
+    def take(self, chosen: Array) -> Samples:
+        rows = self.rows.take(chosen)
+        if self.rare is None:
+            return Samples(rows, self.lengths[chosen], rows, None)
+        return Samples(
+            rows, self.lengths[chosen], self.common.take(chosen), self.rare.take_rows(chosen)
+        )
+
+
 class ComputedKernel(Kernel):
     """A formula on the rows of a matrix."""
 
-    def __init__(self, samples: Matrix, formula: Formula) -> None:
-        self.samples, self.formula, self.size = samples, formula, samples.shape[0]
-        self.origin = None
-        if not samples.sparse:
+    def __init__(self, matrix: Matrix, formula: Formula) -> None:
+        self.formula, self.size = formula, matrix.n_rows
+        self.origin = self.is_common = None
+        self.row_cost = matrix.stored * BLAS3_COST
+        if not matrix.sparse:
             # Distances are taken about the mean, where they suffer the least cancellation.
-            self.origin = samples.rdot(np.full(self.size, formula.radial / self.size))
-            self.row_cost = samples.stored * BLAS3_COST + _FORMULA_COST * self.size
-        else:
-            self.row_cost = SPARSE_COST * samples.T.pairs / self.size + _FORMULA_COST * self.size
-        self.lengths = squared_lengths(samples.rows, self.origin)
+            self.origin = matrix.rdot(np.full(self.size, formula.radial / self.size))
+        elif matrix.n_columns > _FEW_COLUMNS:
+            counts = matrix.T.row_sizes.astype(np.float64)
+            self.is_common = counts > max(_COMMON * self.size, 1)
+            rare = counts[~self.is_common]
+            self.row_cost = BLAS3_COST * counts[self.is_common].sum()
+            self.row_cost += SPARSE_COST * (rare @ rare / self.size + self.size)
+        self.row_cost += _FORMULA_COST * self.size
+        self.samples = self._samples_of(matrix)
+        #: The last columns that were asked for. Batches of rows share them.
+        self.chosen: tuple[Array | None, Samples] = None, self.samples
+
+    def _samples_of(self, matrix: Matrix) -> Samples:
+        rows = matrix.rows
+        lengths = squared_lengths(rows, self.origin)
+        if self.is_common is None:
+            return Samples(rows, lengths, rows, None)
+        X = Matrix(rows, True).export()
+        common, rare = (Matrix.wrap(X[:, mask]) for mask in (self.is_common, ~self.is_common))
+        return Samples(rows, lengths, common.rows, rare)
 
     @cached_property
     def diagonal(self) -> Array:  # type: ignore[override]
         if self.formula.radial:
             return np.ones(self.size)
-        diagonal = self.lengths[None].copy()
-        apply_kernel(diagonal, *self.formula)
-        return diagonal[0]
+        return of_products(self.samples.lengths, *self.formula)
 
-    def block(self, rows: Array, columns: Array | None = None) -> Array:
-        lines, lengths = self.samples.rows.take(rows), self.lengths[rows]
-        if columns is None:
-            return self._against(lines, lengths, self.samples, self.lengths)
-        return self._against(lines, lengths, self.samples.take_rows(columns), self.lengths[columns])
+    def compute(
+        self,
+        rows: Array,
+        columns: Array | None,
+        into: tuple[Array, Array] | None,
+        t: Array | None = None,
+    ) -> Array:
+        if columns is not self.chosen[0]:
+            self.chosen = columns, self.samples if columns is None else self.samples.take(columns)
+        tiles = self._tiles(self.samples.take(rows), self.chosen[1])
+        if into is not None:
+            tiles.store_in(*into)
+        return tiles.compute(t)
 
-    def whole(self) -> Array:
-        return self._against(self.samples.rows, self.lengths, self.samples, self.lengths)
-
-    def _against(self, left: Lines, lengths: Array, right: Matrix, right_lengths: Array) -> Array:
-        if right.sparse:
-            products = sparse_products(left, right.columns)
-        else:
-            products = dense_products(left, right.rows, self.origin)
-        if self.formula.radial:
-            faint, gamma = self.formula.kind == Kind.FAINT_RBF, self.formula.gamma
-            apply_radial(products, faint, gamma, left, lengths, right.rows, right_lengths)
-        else:
-            apply_kernel(products, *self.formula)
-        return products
+    def _tiles(self, left: Samples, right: Samples) -> Tiles:
+        tiles = Tiles(self.formula, left, right, self.origin)
+        if left.rare is not None and right.rare is not None:
+            tiles.start_from(sparse_products(left.rare.rows, right.rare.columns))
+        return tiles
 
     def batches(self, queries: Matrix, n_bytes: float) -> Iterator[Array]:
         """The kernel of other samples, stored like these, against these: some rows at a time."""
-        step = int(
-            np.clip(min(n_bytes / (8 * self.size), UNHEARD_COST / self.row_cost), 1, _MOST_QUERIES)
-        )
-        for start in range(0, queries.shape[0], step):
-            lines = queries.rows.take(slice(start, start + step))
-            yield self._against(
-                lines, squared_lengths(lines, self.origin), self.samples, self.lengths
+        samples, step = self._samples_of(queries), max(int(n_bytes / (8 * self.size)), 1)
+        for rows in batches(np.arange(queries.n_rows), min(step, self.batch)):
+            store, tiles = (
+                np.empty((len(rows), self.size)),
+                self._tiles(samples.take(rows), self.samples),
             )
+            tiles.store_in(store, np.arange(len(rows)))
+            tiles.compute()
+            yield store
+
+    def sums(self, queries: Matrix, parts: list[Array], t: Array) -> Array:
+        """`t[part].T @ K[part]` for each part of these samples, and their kernel K with others."""
+        others, result = (
+            self._samples_of(queries),
+            np.zeros((len(parts), t.shape[1], queries.n_rows)),
+        )
+        for total, part in zip(result, parts, strict=True):
+            for rows in batches(part, MOST_ROWS):
+                total += self._tiles(self.samples.take(rows), others).compute(t[rows])
+        return result

@@ -116,6 +116,15 @@ cdef class Lines(Workspace):
             sizes[j] = self.line(j).size
         return out
 
+    def equals(self, Lines other):
+        """A mask of the lines that store exactly what the other's do."""
+        result = np.zeros(self.count, np.intp)
+        cdef Index* same = indices(result)
+        cdef Index j
+        for j in range(self.count):
+            same[j] = _are_equal(self.line(j), other.line(j))
+        return result.astype(bool)
+
     def packed(self):
         """The same lines, one after the other in new arrays."""
         return _copy(self, 0)
@@ -255,3 +264,13 @@ cdef inline void _cross(
     for j in range(count):
         for i in range(height):
             out[j * lines.count + first + i] = (<const floating*>sources[i])[chosen[j]]
+
+
+cdef bint _are_equal(Line one, Line other) noexcept nogil:
+    cdef Index k
+    for k in range(one.size if one.size == other.size else 0):
+        if line_position(one, k) != line_position(other, k):
+            return False
+        if line_value(one, k) != line_value(other, k):
+            return False
+    return one.size == other.size

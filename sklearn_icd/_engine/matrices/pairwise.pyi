@@ -1,24 +1,13 @@
-from enum import IntEnum
-
 from ..._typing import Array
+from .kernel import Formula, Samples
 from .lines import Lines
 
-class Kind(IntEnum):
-    LINEAR = 0
-    POLY = 1
-    RBF = 2
-    SIGMOID = 3
-    FAINT_RBF = 4
+class Tiles:
+    def __init__(
+        self, formula: Formula, left: Samples, right: Samples, origin: Array | None
+    ) -> None: ...
+    def start_from(self, products: Array) -> None: ...
+    def store_in(self, store: Array, slots: Array) -> None: ...
+    def compute(self, factors: Array | None = None) -> Array: ...
 
-def dense_products(left: Lines, right: Lines, origin: Array | None) -> Array: ...
 def squared_lengths(lines: Lines, origin: Array | None) -> Array: ...
-def apply_radial(
-    products: Array,
-    faint: bool,
-    gamma: float,
-    left: Lines,
-    left_lengths: Array,
-    right: Lines,
-    right_lengths: Array,
-) -> None: ...
-def apply_kernel(products: Array, kind: Kind, gamma: float, coef0: float, degree: int) -> None: ...

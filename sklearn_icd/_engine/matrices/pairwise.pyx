@@ -1,81 +1,187 @@
-"""Inner products between two sets of samples, and the kernel functions of them."""
+"""The kernel between two sets of samples, a tile of the second at a time.
 
-from cython.parallel cimport prange
+A tile's inner products become kernel values, and are stored or added up, while they are in the
+cache.
+"""
+
+from cython.parallel cimport prange, threadid
 from libc.limits cimport INT_MAX
-from libc.math cimport exp, tanh
-from libc.stdlib cimport free, malloc
 from scipy.linalg.cython_blas cimport dgemm
 
 from ..runtime cimport PARALLEL_WORK, threads_if
-from .lines cimport Line, Lines, line_position, line_value
-from ..workspace cimport Index
+from ..vectors cimport add, clear
+from ..workspace cimport Index, Workspace, doubles, indices, reserve
+from .formula cimport Function, Others, apply
+from .lines cimport Line, Lines, line_add, line_position, line_value
 
 import numpy as np
 
-cdef extern from "decay.h" nogil:
-    void decay(double* v, Index n)
+cdef extern from "tile.h" nogil:
+    enum: NARROW_TILE
+    void tile_products(const Line* line, const double* tile, double* out)
 
 cdef enum:
-    TILE = 256
-
-#: exp(-t) is zero in float64 from here on.
-cdef double UNDERFLOW = 746
-#: Beyond this, gamma times the squared lengths leaves more than 1e-11 of error in an exponent.
-cdef double CANCELLING = 3e4
-
-cpdef enum Kind:
-    LINEAR
-    POLY
-    RBF
-    SIGMOID
-    FAINT_RBF  # RBF that keeps its smallest values: in a graph they are edges
-
-#: The largest argument of `decay`, and the least value whose products stay normal numbers.
-cdef double FASTEST_DECAY = 700, LEAST_VALUE = 1e-150
+    WIDE_TILE = 256  # samples in a tile that BLAS multiplies
+    FEW_FEATURES = 32  # more, if dense, are left to BLAS
+    FEWEST_ROWS = 64  # of one product by BLAS
+    MOST_ROWS = 512
+    CACHE_LINE = 8  # numbers
+    FORMULA_WORK = 16  # multiply-adds
 
 
-cdef void _centre(
-    Lines lines, Index first, Index count, const double* origin, double* out
-) noexcept nogil:
-    cdef Index i, k
-    cdef Line line
-    for i in range(count):
-        line = lines.line(first + i)
-        for k in range(line.size):
-            out[i * line.size + k] = line_value(line, k) - origin[k]
+cdef inline void _centre(Line line, const double* origin, double* out) noexcept nogil:
+    cdef Index k
+    for k in range(line.size):
+        out[k] = line_value(line, k) - origin[k]
 
 
-cdef int _tile(
-    const double[:, ::1] left, Lines right, const double* origin, Index first, double[:, ::1] out
-) noexcept nogil:
-    cdef int count = min(<Index>TILE, right.count - first), rows = left.shape[0]
-    cdef int depth = right.length, lead = right.count
-    cdef double one = 1, zero = 0
-    cdef double* tile = <double*>malloc(<size_t>count * depth * sizeof(double))
-    if tile == NULL:
-        return 1
-    _centre(right, first, count, origin, tile)
-    # out[:, first:][:, :count] = left @ tile.T
-    dgemm("T", "N", &count, &rows, &depth, &one, tile, &depth, <double*>&left[0, 0], &depth, &zero,
-          &out[0, first], &lead)
-    free(tile)
-    return 0
+cdef class Tiles(Workspace):
+    """Dense samples are taken about an `origin`. Of sparse ones, the `common` columns count."""
+
+    cdef Function function
+    cdef Lines left, right, left_rows, right_rows
+    cdef object arrays
+    cdef const double* left_lengths
+    cdef const double* right_lengths
+    cdef const double* origin
+    cdef const double* start
+    cdef const double* factors
+    cdef const Index* slots
+    cdef double* store
+    cdef double* sums
+    cdef double* centred
+    cdef double* rooms
+    cdef bint by_blas
+    #: The samples of a tile; the left ones of a product; the store's columns; those of `factors`.
+    cdef Index span, chunk, lead, width
+
+    def __init__(self, formula, left, right, origin):
+        self.function = Function(formula.kind, formula.gamma, formula.coef0, formula.degree)
+        self.left, self.right, self.arrays = left.common, right.common, [left, right, origin]
+        if max(self.left.count, self.right.count, self.right.length) > INT_MAX:
+            raise ValueError("A kernel needs fewer than 2**31 samples and features.")
+        self.left_rows, self.right_rows = left.rows, right.rows
+        self.left_lengths = doubles(left.lengths, self.left.count)
+        self.right_lengths = doubles(right.lengths, self.right.count)
+        self.origin = doubles(origin, self.left.length)
+        self.by_blas = not self.left.sparse and self.left.length > FEW_FEATURES
+        self.span = min(<Index>WIDE_TILE, self.right.count) if self.by_blas else NARROW_TILE
+        self.chunk = min(max(2 * self.left.length, <Index>FEWEST_ROWS), <Index>MOST_ROWS)
+        self.chunk = min(self.chunk, self.left.count) if self.by_blas else 1
+
+    def start_from(self, products):
+        """These are the inner products of the other columns."""
+        self.arrays.append(products)
+        self.start = doubles(products, self.left.count * self.right.count)
+
+    def store_in(self, store, slots):
+        """Each left sample's values will begin that row of the store, unless its slot is -1."""
+        self.arrays += store, slots
+        self.store, self.slots, self.lead = doubles(store, 0), indices(slots), store.shape[1]
+
+    def compute(self, factors=None):
+        """Return `factors.T @ K`."""
+        self.width = 0 if factors is None else factors.shape[1]
+        result = np.zeros((self.width, self.right.count))
+        self.factors, self.sums = doubles(factors, self.left.count * self.width), doubles(result, 0)
+        if self.left.count and self.right.count:
+            with nogil:
+                self._compute()
+        return result
+
+    cdef int _compute(self) except -1 nogil:
+        cdef Index i, tile, depth = self.left.length
+        cdef double work = self.left.stored + FORMULA_WORK * self.left.count
+        cdef int threads = threads_if(work * self.right.count > 16 * PARALLEL_WORK)
+        cdef Index room = (depth + self.chunk + 1) * self.span
+        room += -room % CACHE_LINE + CACHE_LINE
+        reserve(self, &self.rooms, threads * room + CACHE_LINE)
+        cdef double* rooms = self.rooms + (-(<size_t>self.rooms // sizeof(double))) % CACHE_LINE
+        if not self.by_blas:
+            clear(rooms, threads * room)
+        if not self.left.sparse:
+            reserve(self, &self.centred, self.left.count * depth)
+            for i in range(self.left.count):
+                _centre(self.left.line(i), self.origin, self.centred + i * depth)
+        for tile in prange(
+            (self.right.count - 1) // self.span + 1, schedule="guided", num_threads=threads
+        ):
+            self._tile(tile * self.span, rooms + threadid() * room)
+        return 0
+
+    cdef void _tile(self, Index first, double* tile) noexcept nogil:
+        cdef Others others = Others(
+            first, min(self.span, self.right.count - first), self.right_lengths + first, 0
+        )
+        cdef double* values = tile + self.left.length * self.span
+        cdef double* products = values + self.span
+        cdef Index i, j, start = 0
+        for j in range(others.count):
+            others.longest = max(others.longest, others.lengths[j])
+            self._pack(self.right.line(first + j), j, tile)
+        while start < self.left.count:
+            if self.by_blas:
+                self._multiply_chunk(start, others.count, tile, products)
+            else:
+                self._multiply_one(start, &others, tile, products)
+            for i in range(min(self.chunk, self.left.count - start)):
+                self._finish(start + i, &others, products + i * self.span, values)
+            start += self.chunk
+        for j in range(others.count if self.right.sparse else 0):
+            _erase(self.right.line(first + j), tile + j)
+
+    cdef inline void _pack(self, Line line, Index place, double* tile) noexcept nogil:
+        cdef Index k
+        if self.by_blas:
+            _centre(line, self.origin, tile + place * line.size)
+        elif self.right.sparse:
+            for k in range(line.size):
+                tile[line.positions[k] * NARROW_TILE + place] = line_value(line, k)
+        else:
+            for k in range(line.size):
+                tile[k * NARROW_TILE + place] = line_value(line, k) - self.origin[k]
+
+    cdef inline void _multiply_one(
+        self, Index i, const Others* others, const double* tile, double* products
+    ) noexcept nogil:
+        cdef Line line = self.left.line(i)
+        if not self.left.sparse:
+            line = Line(line.size, NULL, self.centred + i * line.size, False)
+        tile_products(&line, tile, products)
+        if self.start != NULL:
+            add(1, self.start + i * self.right.count + others.first, others.count, products)
+
+    cdef void _multiply_chunk(
+        self, Index first, int count, double* tile, double* products
+    ) noexcept nogil:
+        cdef int rows = min(self.chunk, self.left.count - first)
+        cdef int depth = self.left.length, lead = self.span
+        cdef double one = 1, zero = 0
+        dgemm("T", "N", &count, &rows, &depth, &one, tile, &depth, self.centred + first * depth,
+              &depth, &zero, products, &lead)
+
+    cdef inline void _finish(
+        self, Index i, const Others* others, const double* products, double* values
+    ) noexcept nogil:
+        cdef Line sample = self.left_rows.line(i)
+        cdef Index k
+        if self.store != NULL and self.slots[i] >= 0:
+            values = self.store + self.slots[i] * self.lead + others.first
+        apply(
+            &self.function, products, &sample, self.left_lengths[i], self.right_rows, others, values
+        )
+        for k in range(self.width):
+            if self.factors[i * self.width + k] != 0:
+                line_add(
+                    Line(others.count, NULL, values, False), self.factors[i * self.width + k], NULL,
+                    self.sums + k * self.right.count + others.first,
+                )
 
 
-def dense_products(Lines left, Lines right, const double[::1] origin):
-    """`(left - origin) @ (right - origin).T`."""
-    if max(left.count, right.count, right.length) > INT_MAX:
-        raise ValueError("A kernel needs fewer than 2**31 samples and features.")
-    result = np.empty((left.count, right.count))
-    cdef double[:, ::1] out = result, packed = np.empty((left.count, left.length))
-    cdef Index tile, failures = 0, tiles = (right.count + TILE - 1) // TILE
-    cdef bint _large = <double>left.count * right.stored > 8 * PARALLEL_WORK
-    _centre(left, 0, left.count, &origin[0], &packed[0, 0])
-    for tile in prange(tiles, nogil=True, schedule="dynamic", num_threads=threads_if(_large)):
-        failures += _tile(packed, right, &origin[0], tile * TILE, out)
-    if failures:
-        raise MemoryError
-    return result
+cdef inline void _erase(Line line, double* column) noexcept nogil:
+    cdef Index k
+    for k in range(line.size):
+        column[line_position(line, k) * NARROW_TILE] = 0
 
 
 def squared_lengths(Lines lines, const double[::1] origin):
@@ -92,97 +198,3 @@ def squared_lengths(Lines lines, const double[::1] origin):
                 total += (line_value(line, k) - (0 if lines.sparse else origin[k])) ** 2
             out[i] = total
     return result
-
-
-cdef double _squared_distance(Line a, Line b) noexcept nogil:
-    """From the differences themselves. Sparse lines have rising positions."""
-    cdef Index i = 0, j = 0
-    cdef double total = 0, difference
-    cdef bint in_a, in_b
-    while i < a.size or j < b.size:
-        in_a = j == b.size or (i < a.size and line_position(a, i) <= line_position(b, j))
-        in_b = i == a.size or (j < b.size and line_position(b, j) <= line_position(a, i))
-        difference = (line_value(a, i) if in_a else 0.0) - (line_value(b, j) if in_b else 0.0)
-        total += difference * difference
-        i, j = i + in_a, j + in_b
-    return total
-
-
-cdef void _radial_row(
-    double* row, bint faint, double gamma, Line sample, double length, Lines others,
-    const double* lengths, double longest,
-) noexcept nogil:
-    cdef Index j, size = others.count
-    cdef double terms
-    for j in range(size):
-        row[j] = max(gamma * (length + lengths[j] - 2 * row[j]), 0.0)
-    if gamma * (length + longest) > CANCELLING:
-        for j in range(size):
-            terms = gamma * (length + lengths[j])
-            if terms > CANCELLING and not row[j] > UNDERFLOW + 1e-12 * terms:
-                row[j] = gamma * _squared_distance(sample, others.line(j))
-    if faint and _any_above(row, size, FASTEST_DECAY):
-        for j in range(size):
-            row[j] = exp(-row[j]) if row[j] < UNDERFLOW else 0
-        return
-    for j in range(size):
-        row[j] = min(row[j], FASTEST_DECAY)
-    decay(row, size)
-    for j in range(0 if faint else size):
-        row[j] = row[j] if row[j] > LEAST_VALUE else 0
-
-
-cdef inline bint _any_above(const double* values, Index size, double limit) noexcept nogil:
-    cdef Index j, count = 0
-    for j in range(size):
-        count += values[j] > limit
-    return count > 0
-
-
-def apply_radial(
-    double[:, ::1] products, bint faint, double gamma, Lines left, const double[::1] left_lengths,
-    Lines right, const double[::1] right_lengths,
-):
-    """Turn inner products into exp(-gamma * squared distance), given the squared lengths.
-
-    Where those would cancel, the distance is taken from the samples again.
-    """
-    cdef Index i
-    cdef bint _large = products.shape[0] * products.shape[1] > PARALLEL_WORK // 8
-    cdef double longest = 0
-    for i in range(right.count):
-        longest = max(longest, right_lengths[i])
-    for i in prange(
-        products.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)
-    ):
-        _radial_row(
-            &products[i, 0], faint, gamma, left.line(i), left_lengths[i], right,
-            &right_lengths[0], longest,
-        )
-
-
-cdef void _apply(
-    double* row, Index size, Kind kind, double gamma, double coef0, int degree
-) noexcept nogil:
-    cdef Index j
-    cdef int rest
-    cdef double base
-    if kind == SIGMOID:
-        for j in range(size):
-            row[j] = tanh(gamma * row[j] + coef0)
-    elif kind == POLY:
-        for j in range(size):
-            base, row[j], rest = gamma * row[j] + coef0, 1, degree
-            while rest:
-                row[j] *= base if rest & 1 else 1
-                base, rest = base * base, rest >> 1
-
-
-def apply_kernel(double[:, ::1] products, Kind kind, double gamma, double coef0, int degree):
-    """Turn inner products into the values of a kernel that needs nothing else."""
-    cdef Index i, size = products.shape[1]
-    cdef bint _large = products.shape[0] * size > PARALLEL_WORK // 8
-    for i in prange(
-        products.shape[0], nogil=True, schedule="static", num_threads=threads_if(_large)
-    ):
-        _apply(&products[i, 0], size, kind, gamma, coef0, degree)

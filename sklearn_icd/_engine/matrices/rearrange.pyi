@@ -1,0 +1,3 @@
+from ..._typing import Array
+
+def rearrange(store: Array, slots: Array, places: Array) -> None: ...
