@@ -124,7 +124,7 @@ def test_memory_stays_near_one_copy(case, layout):
 
 
 def test_a_huge_block_is_refused_at_once():
-    X = sparse.eye_array(400_000, format="csc")
+    X = sparse.eye_array(400_000, format="csc") + sparse.eye_array(400_000, k=1)
     for solver in ("cholesky", "kaczmarz"):
         with pytest.raises(ValueError, match=f'inner_solver="{solver}".*GiB.*block_size'):
             icd.Ridge(inner_solver=solver).fit(X, np.arange(400_000.0))

@@ -103,3 +103,31 @@ def grow_forest(Lines graph, const Index[::1] order, Index most, bint no_edges):
                     if parent[line.positions[k]] >= 0:
                         parent[_root(&parent[0], line.positions[k])] = node
     return result.view(bool)
+
+
+cdef Index _claim(Line line, Index own, Index* owners) noexcept nogil:
+    """Take its positions. Return the least of the lines that had one, or -1."""
+    cdef Index k, least = -1, owner
+    for k in range(line.size):
+        owner, owners[line.positions[k]] = owners[line.positions[k]], own
+        if owner >= 0 and not 0 <= least < owner:
+            least = owner
+    return least
+
+
+def disjoint_run(Lines lines, Index middle):
+    """The longest range of sparse lines about this one, no two of which meet."""
+    cdef Index[::1] owners = np.full(lines.length + 1, -1, np.intp)
+    cdef Index met, start = middle, stop = middle, best_start = middle, best_stop = middle
+    with nogil:
+        while stop < lines.count and _claim(lines.line(stop), stop, &owners[0]) < 0:
+            stop += 1
+        owners[:] = -1
+        for start in range(stop - 1, -1, -1):
+            met = _claim(lines.line(start), start, &owners[0])
+            stop = min(stop, met) if met >= 0 else stop
+            if stop <= middle:
+                break
+            if stop - start > best_stop - best_start:
+                best_start, best_stop = start, stop
+    return range(best_start, best_stop)

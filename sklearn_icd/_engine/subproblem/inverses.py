@@ -15,6 +15,7 @@ from ..matrices.factor import Factor
 from ..numerics import EPSILON, SMALLEST_RIDGE, is_faint, reciprocal
 from ..prices import BLAS3_COST, DENSE_ORDER
 from ..resources import require_memory
+from .arrow import arrow_cost, find_shaft, invert_arrow
 from .cholesky import Cholesky, PlainInverse
 from .forest import ForestFactor
 from .inverse import Inverse
@@ -49,6 +50,8 @@ def inverse_cost(hessian: Hessian) -> float:
         return np.inf
     if gram is not None and gram.wide:
         entries = gram.matrix.row_gram_cost()
+    elif gram is not None and (shaft := find_shaft(gram)):
+        return arrow_cost(gram, shaft)
     else:
         entries = hessian.entries_cost(np.arange(order))
     return entries + order**2 * (4 + BLAS3_COST * order / 4)
@@ -162,6 +165,8 @@ def invert(system: System, precision: float = EPSILON) -> Inverse:
         if resolvable and 2 * n_faint > gram.matrix.n_rows and has_room(gram):
             return RowSpaceInverse(system, gram, precision)
         return WoodburyInverse(system, gram)
+    if gram is not None and (arrow := invert_arrow(system, gram, precision)):
+        return arrow
     _require_room(system, system.size)
     if not hessian.single_precision and (
         plain := PlainInverse.of(system, least_pivot(system, precision))

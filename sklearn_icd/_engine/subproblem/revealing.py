@@ -24,6 +24,13 @@ _ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
 _CLEAR = 1e3
 #: Each level resolves a quarter of the orders of magnitude that are left, so few are ever needed.
 _LEVELS = 16
+#: Of many directions, so many random combinations are tried first.
+_PROBES = 16
+#: If all their images are below this share of the limit, one direction that exceeds it would have
+#: had to escape odds of 1e-10.
+_FAR_BELOW = 0.3
+#: LAPACK's room for each column of a QR factorisation.
+_PANEL = 64
 
 
 def gauges(system: System) -> Array:
@@ -39,7 +46,7 @@ def least_pivot(system: System, precision: float) -> float:
     return min(max(SURE_PIVOT, (10 * _ROUNDING * precision) ** 2 * magnified), 0.01)
 
 
-def _pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
+def pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
     """Factor as far as pivots exceed `least`. Return the columns taken, their upper factor, and
     for each other column the combination that subtracts its fit by them."""
     size = len(gram)
@@ -48,7 +55,7 @@ def _pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
     taken, root, rest = pivots[:rank] - 1, factor[:rank, :rank], np.zeros((size, size - rank))
     rest[pivots[rank:] - 1, np.arange(size - rank)] = 1
     if 0 < rank < size:
-        rest[taken] = -linalg.solve_triangular(root, factor[:rank, rank:], check_finite=False)
+        rest[taken] = -_solve_upper(root, factor[:rank, rank:])
     return taken, np.asfortranarray(root), rest
 
 
@@ -82,15 +89,12 @@ class RevealingInverse(Inverse):
         self.live = (hessian.diagonal > 0)[:, None]
         self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
         self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
-        gram = bare.dense(anchored=True)
-        gram *= self.scales
-        gram *= self.scales.T
-        self.sure, self.root, rest = _pivoted(gram, least_pivot(bare, precision))
+        rest = self._factor(bare, least_pivot(bare, precision))
         self.least_pivot = float(self.root.diagonal().min(initial=1.0)) ** 2
         self.faint = np.zeros((system.size, 0))
         #: The shortest image of a faint direction, over the longest that would count as none.
         self.clearance = np.inf
-        self.null = self._resolve(hessian, self.scales * rest, precision)
+        self.null = self._resolve(hessian, rest, precision)
         self.metric = np.sqrt(least_norm_metric(system.ridge, hessian.diagonal))[:, None]
         if self.null.size:
             self.null /= np.abs(self.metric * self.null).max(axis=0)
@@ -102,11 +106,27 @@ class RevealingInverse(Inverse):
             self._add_ridge()
         self.memory = self.root.nbytes + self.faint.nbytes + 2 * self.null.nbytes
 
+    def _factor(self, bare: System, least: float) -> Array:
+        """Find the `sure` variables and their `root`; return the directions that are left."""
+        gram = bare.dense(anchored=True)
+        gram *= self.scales
+        gram *= self.scales.T
+        self.sure, self.root, rest = pivoted(gram, least)
+        return self.scales * rest
+
     def holds_for(self, system: System, precision: float) -> bool:
         return not self.faint.size and self.least_pivot > least_pivot(system, precision)
 
     def _resolve(self, hessian: Hessian, rest: Array, precision: float) -> Array:
         """Move the directions that the data can tell from zero to `faint`; return the others."""
+        if rest.shape[1] > 2 * _PROBES:
+            noise = self._noise(rest, precision)
+            mixed = rest @ (
+                np.random.default_rng(0).standard_normal((len(noise), _PROBES)) / noise[:, None]
+            )
+            top = float(np.abs(np.einsum("jk,jk->k", mixed, hessian.accurate_dot(mixed))).max())
+            if top <= _FAR_BELOW**2:
+                return self._cleaned(hessian, rest, np.sqrt(top) * noise)
         corrected = False
         for _ in range(2 * _LEVELS):
             if not rest.size:
@@ -117,7 +137,7 @@ class RevealingInverse(Inverse):
             if top <= 1:
                 return self._cleaned(hessian, rest, np.sqrt(np.abs(gram.diagonal())) * noise)
             if corrected:  # the entries' errors are about the root of the largest
-                taken, root, others = _pivoted(gram, top**0.75)
+                taken, root, others = pivoted(gram, top**0.75)
                 self.clearance = min(self.clearance, root.diagonal().min(initial=np.inf))
                 found = _divide((rest / noise)[:, taken], root)
                 self.faint, rest = np.hstack([self.faint, found]), (rest / noise) @ others
@@ -172,9 +192,12 @@ class RevealingInverse(Inverse):
             self.faint = _divide(faint, _sorted_qr(np.vstack(parts))[1])
 
     def _solve_sure(self, rhs: Array) -> Array:
-        out, scales = np.zeros(rhs.shape), self.scales[self.sure]
+        return self.scales * self._divide_sure(self.scales * rhs)
+
+    def _divide_sure(self, rhs: Array) -> Array:
+        out = np.zeros(rhs.shape)
         if len(self.sure):
-            out[self.sure] = scales * linalg.lapack.dpotrs(self.root, scales * rhs[self.sure])[0]
+            out[self.sure] = linalg.lapack.dpotrs(self.root, rhs[self.sure])[0]
         return out
 
     def _solve(self, rhs: Array) -> Array:
@@ -182,9 +205,7 @@ class RevealingInverse(Inverse):
 
     def __call__(self, rhs: Array) -> Array:
         if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart
-            along = linalg.solve_triangular(
-                self.triangle, self.null.T @ rhs, trans="T", check_finite=False
-            )
+            along = _solve_upper(self.triangle, self.null.T @ rhs, transposed=True)
             rhs = rhs - self.metric * (self.basis @ along)
         return self.shortest(self._solve(rhs))
 
@@ -192,7 +213,7 @@ class RevealingInverse(Inverse):
         if not self.null.size:
             return x
         along = self.basis.T @ (self.metric * x)
-        return x - self.null @ linalg.solve_triangular(self.triangle, along, check_finite=False)
+        return x - self.null @ _solve_upper(self.triangle, along)
 
 
 def _lengths(columns: Array) -> Array:
@@ -201,14 +222,21 @@ def _lengths(columns: Array) -> Array:
 
 def _divide(columns: Array, upper: Array) -> Array:
     """`columns @ inv(upper)`."""
-    if not upper.size:  # which SciPy 1.12 refuses
-        return columns
-    return linalg.solve_triangular(upper, columns.T, trans="T", check_finite=False).T
+    return _solve_upper(upper, columns.T, transposed=True).T if upper.size else columns
+
+
+def _solve_upper(upper: Array, rhs: Array, transposed: bool = False) -> Array:
+    """SciPy's own checks would take longer than a small solve."""
+    return linalg.blas.dtrsm(1.0, upper, rhs, trans_a=transposed)
 
 
 def _sorted_qr(columns: Array) -> tuple[Array, Array]:
-    """QR with the large rows first, which keeps the small ones accurate."""
+    """QR with the large rows first, which keeps the small ones accurate.
+
+    What lies below the triangle's diagonal is not zero, and is not to be read.
+    """
     order = np.argsort(-np.abs(columns).max(axis=1), kind="stable")
-    basis, triangle = np.linalg.qr(columns[order])
-    basis[order] = basis.copy()
-    return basis, triangle
+    count, basis = columns.shape[1], np.empty(columns.shape)
+    packed, factors = linalg.lapack.dgeqrf(columns[order], lwork=_PANEL * count)[:2]
+    basis[order] = linalg.lapack.dorgqr(packed, factors, lwork=_PANEL * count)[0]
+    return basis, packed[:count].copy(order="F")
