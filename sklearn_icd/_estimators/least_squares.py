@@ -70,7 +70,7 @@ class LinearRegression(LinearRegressor):
 
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds, self.positive)
-        if not np.isin(shape.weights, (0, 1)).all():
+        if not ((shape.weights == 0) | (shape.weights == 1)).all():
             raise ValueError(
                 "LinearRegression has no penalty, so weights can only exclude features: each "
                 "must be 0, 1 or inf. Use Ridge to weigh a penalty."
@@ -114,6 +114,6 @@ def _singular_values(hessian: GramHessian, inverse: Inverse) -> Array:
             :rank
         ]
     elif rank:
-        squares = linalg.eigvalsh(hessian.dense(), check_finite=False)
+        squares = linalg.lapack.dsyevd(hessian.dense().T, compute_v=0, overwrite_a=True)[0]
         values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))
     return values

@@ -47,8 +47,9 @@ cdef class Lines(Workspace):
             step = array.strides[0] // array.itemsize
             span = (count - 1) * step + length
             values = as_strided(array, (span,), (array.itemsize,), writeable=False)
-        starts = np.arange(0, count * step, step) if step else np.zeros(count, np.intp)
-        return Lines(values, None, starts, starts + length, length)
+        ends = np.arange(0, (count + 1) * step, step) if step else np.zeros(count + 1, np.intp)
+        starts = ends[:count]
+        return Lines(values, None, starts, ends[1:] if step == length else starts + length, length)
 
     @staticmethod
     def joined(Lines first, Lines second):
