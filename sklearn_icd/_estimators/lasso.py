@@ -12,10 +12,11 @@ from sklearn.utils import metadata_routing
 from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
 from .._fitting.docs import public
+from .._fitting.gram_squares import squares_for_one_fit
 from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty, Shape
 from .._fitting.run import Run
-from .._fitting.squares import Squares, make_squares
+from .._fitting.squares import Squares
 from .._sparse import as_sparse
 from .._typing import Array, Attributes, Auto, BoundsLike, DataLike, MatrixLike, Unchecked
 from .paths import check_precompute, enet_path
@@ -39,9 +40,8 @@ class SparseRegressor(LinearRegressor):
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         shape = self._penalty(X.shape[1], run.feature_names)
-        return self._solve_at(
-            self.alpha, self.l1_ratio, shape, run, make_squares(X, y, weights, self)
-        )
+        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0)
+        return self._solve_at(self.alpha, self.l1_ratio, shape, run, squares)
 
     def _solve_at(
         self,

@@ -16,12 +16,13 @@ from .._arguments import ArgumentError, check_flags, check_option
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
 from .._fitting.docs import public
+from .._fitting.gram_squares import squares_for_one_fit
 from .._fitting.inputs import check_per_item, check_targets
 from .._fitting.labels import encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.run import Run
-from .._fitting.squares import Squares, make_squares
+from .._fitting.squares import Squares
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
 
 _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
@@ -43,7 +44,8 @@ class _RidgeModel(LinearModel):
         check_flags(self, "positive", "copy_X")
         check_option("solver", self.solver, _SOLVERS)
 
-    def _ridge(self, run: Run, squares: Squares) -> Attributes:
+    def _ridge(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+        squares = squares_for_one_fit(X, y, weights, self, bool(np.all(self.alpha)))
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
         alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha
@@ -135,7 +137,7 @@ class Ridge(LinearRegressor, _RidgeModel):
     """
 
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
-        return self._ridge(run, make_squares(X, y, weights, self))
+        return self._ridge(run, X, y, weights)
 
 
 @public
@@ -172,4 +174,4 @@ class RidgeClassifier(SignsClassifier, _RidgeModel):
 
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         signs, _, weights = self._signs(run, X, y, weights)
-        return self._ridge(run, make_squares(X, signs, weights, self))
+        return self._ridge(run, X, signs, weights)

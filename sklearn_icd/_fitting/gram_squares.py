@@ -7,8 +7,10 @@ from functools import cached_property, partial
 from math import isfinite
 
 import numpy as np
+from sklearn.base import BaseEstimator
 
 from .._arguments import is_named
+from .._dask.partitions import Training
 from .._engine.certificates.gram_gap import GAP_SHARE, GramGap
 from .._engine.core.problem import Problem
 from .._engine.cures.primal import storage_cost
@@ -28,16 +30,19 @@ from .._engine.planning.resolve import leaves_method_open
 from .._engine.planning.settings import Settings
 from .._engine.prices import BLAS3_COST, DENSE_ORDER
 from .._engine.subproblem.preconditioners import BlockAngular
-from .._typing import Array
-from .inputs import make_design
+from .._typing import Array, Unchecked
+from .inputs import check_targets, make_design
 from .path import Path
 from .run import Run
-from .squares import LeastSquares, Squares
+from .squares import LeastSquares, Squares, make_squares
 
 #: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
 _PASSES, _SMALL_ORDER = 4, 128
 #: The parts' matrices may have twice the entries of X, or so many.
 _ENTRIES = 2**24
+#: A single fit gains by the Gram matrix from so many entries of X on. It then saves as much as so
+#: many solves of a path do.
+_ENTRIES_PER_TARGET, _SOLVES_SAVED = 50_000, 3
 #: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
 _ERROR_ACCURACY = 1e-9
 #: On a Gram matrix, a working set saves less than its copy costs.
@@ -57,6 +62,21 @@ def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 
     fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
     cheap = BLAS3_COST * matrix.stored / matrix.n_rows < _PASSES * n_solves
     return fits and cheap and (small or order <= _SMALL_ORDER)
+
+
+def squares_for_one_fit(
+    X: Training, y: Unchecked, weights: Array | None, owner: BaseEstimator, penalised: bool
+) -> Squares:
+    """A tall, thin table is read once, for its Gram matrix."""
+    if not (penalised and isinstance(X, np.ndarray) and X.size >= _ENTRIES_PER_TARGET):
+        return make_squares(X, y, weights, owner)
+    matrix, y = Matrix.wrap(X), check_targets(y, len(X), owner)
+    on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
+    Y = y.reshape(len(y), -1)
+    if X.size < _ENTRIES_PER_TARGET * Y.shape[1] or not gram_pays(matrix, owner, _SOLVES_SAVED):
+        return on_data()
+    scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], owner.fit_intercept)
+    return GramSquares(scatters.merged([0]), matrix, y, owner.fit_intercept, on_data)
 
 
 def scatters_of(
