@@ -13,6 +13,7 @@ cdef class Coordinates(Workspace):
     cdef int hold(self, const double* diagonal, Index size, Index state_size) except -1 nogil
     cdef int restart(self, const double* gradient) except -1 nogil
     cdef double gradient(self, Index j) noexcept nogil
+    cdef void expect(self, Index soon, Index later) noexcept nogil
     cdef void move(self, Index j, double step) noexcept nogil
     cdef void square(self, const Index* variables, Index count, double* out) noexcept nogil
     cdef const double* dense_row(self, Index j) noexcept nogil

@@ -1,11 +1,21 @@
 """A smooth function seen one variable at a time, for the compiled coordinate loops."""
 
-from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
+from ..matrices.lines cimport (
+    Line,
+    line_add,
+    line_dot,
+    line_position,
+    line_value,
+    prefetch,
+    send_for,
+)
 from ..vectors cimport add, clear, copy, fill
 from ..workspace cimport doubles, reserve
 
 #: Added to the work when Python has failed, so that the loop soon stops and asks.
 cdef double ENDLESS = 1e18
+#: After so many entries of a line, the CPU fetches the others by itself.
+cdef Index ENTRIES_SENT_FOR = 128
 
 
 cdef class Coordinates(Workspace):
@@ -27,6 +37,9 @@ cdef class Coordinates(Workspace):
 
     cdef double gradient(self, Index j) noexcept nogil:
         return self.kept[j]
+
+    cdef void expect(self, Index soon, Index later) noexcept nogil:
+        """These variables will be visited, in an order that the CPU cannot guess."""
 
     cdef void move(self, Index j, double step) noexcept nogil:
         """Add `step` to variable j."""
@@ -176,6 +189,13 @@ cdef class FactoredCoordinates(Coordinates):
         cdef double centring = self.vector[j] * self.state[self.length]
         self.work += 20 + self.entry_cost * line.size
         return self.start[j] + (line_dot(line, self.state) + centring)
+
+    cdef void expect(self, Index soon, Index later) noexcept nogil:
+        send_for((<Lines>self.columns).line(soon), ENTRIES_SENT_FOR)
+        (<Lines>self.columns).send_for_place(later)
+        prefetch(self.vector + later)
+        prefetch(self.start + later)
+        prefetch(self.diagonal + later)
 
     cdef void move(self, Index j, double step) noexcept nogil:
         cdef Line line = (<Lines>self.columns).line(j)

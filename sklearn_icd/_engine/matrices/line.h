@@ -17,6 +17,12 @@
 #define WIDEST static inline
 #endif
 
+#if defined(__GNUC__)
+#define prefetch(address) __builtin_prefetch(address)
+#else
+#define prefetch(address)
+#endif
+
 typedef struct {
     Py_ssize_t size;
     const int *positions; /* NULL when the line is dense */

@@ -19,9 +19,19 @@ cdef extern from "line.h" nogil:
     void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
     # For a dense line: out = line @ w, line**2 @ w, line @ v
     void dense_moments(Line line, const double* w, const double* v, double* out)
+    void prefetch(const void* address)
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)
+
+
+cdef inline void send_for(Line line, Index most) noexcept nogil:
+    """Prefetch so many of its first entries."""
+    cdef Index k
+    for k in range(0, min(line.size, most), 8):
+        if line.positions != NULL:
+            prefetch(line.positions + k)
+        prefetch(line_slice(line, k, 0).values)
 
 
 cdef class Lines(Workspace):
@@ -45,6 +55,14 @@ cdef class Lines(Workspace):
         line.values = self._values + start * (4 if self.single else 8)
         line.single = self.single
         return line
+
+    cdef inline void send_for_place(self, Index j) noexcept nogil:
+        """Prefetch what `line` reads."""
+        if self.table != NULL:
+            prefetch(self.table + j)
+        else:
+            prefetch(self._starts + j)
+            prefetch(self._stops + j)
 
     cdef inline void append(self, Line line) noexcept nogil:
         self.table[self.count] = line

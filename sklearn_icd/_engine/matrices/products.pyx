@@ -20,19 +20,10 @@ from .lines cimport (
     line_scatter,
     line_slice,
     line_value,
+    send_for,
 )
 
 import numpy as np
-
-cdef extern from * nogil:
-    """
-    #if defined(__GNUC__)
-    #define prefetch(address) __builtin_prefetch(address)
-    #else
-    #define prefetch(address)
-    #endif
-    """
-    void prefetch(const void* address)
 
 cdef extern from "strip.h" nogil:
     ctypedef struct Strip:
@@ -101,11 +92,7 @@ cdef inline Line _piece(Lines lines, Index j, Index piece, Index pieces) noexcep
     """A piece of line j. A later line's is sent for, since the CPU cannot guess where it lies."""
     if pieces == 1:
         return lines.line(j)
-    cdef Line later = _cut(lines.line(min(j + 2, lines.count - 1)), piece, pieces)
-    cdef Index k
-    for k in range(0, min(later.size, 256), 8):
-        prefetch(later.positions + k)
-        prefetch(line_slice(later, k, 0).values)
+    send_for(_cut(lines.line(min(j + 2, lines.count - 1)), piece, pieces), 256)
     return _cut(lines.line(j), piece, pieces)
 
 

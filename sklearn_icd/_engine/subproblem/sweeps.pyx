@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, log
 from scipy.linalg.cython_lapack cimport dposv
 
+from ..matrices.lines cimport prefetch
 from ..random cimport shuffle
 from ..runtime cimport hear_signals
 from ..vectors cimport any_nonzero, copy, count_up
@@ -11,6 +12,10 @@ from .model cimport is_past
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
+    # Of more variables, in a random order, the data are sent for so many visits ahead.
+    CACHED_VARIABLES = 2000
+    SOON = 2
+    LATER = 6
     LONG_WORK = 1000000  # less is over before Ctrl-C could be missed
 #: A sweep's gain, over all so far: that is none; and that is worth a look at the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
@@ -141,12 +146,17 @@ cdef class Descent(Workspace):
 
     cdef double _sweep(self, Index* order, Index count) noexcept nogil:
         cdef double gain = 0
-        cdef Index k
+        cdef Index k, later
         # A few sweeps do better in a random order; Anderson's method needs a fixed one.
         if self.shuffle or (self.sweeps < 2 and self.adaptive):
             shuffle(&self.random, order, count, count)
         self.penalty.begin_sweep(<Coordinates>self.f, self.x)
+        cdef bint looks_ahead = self.shuffle and self.penalty.size > CACHED_VARIABLES
         for k in range(count):
+            if looks_ahead and k + LATER < count:
+                later = self.penalty.first(order[k + LATER])
+                (<Coordinates>self.f).expect(self.penalty.first(order[k + SOON]), later)
+                prefetch(self.x + later)
             gain += self.penalty.unit_descend(order[k], <Coordinates>self.f, self.x)
         self.extra += VISIT_COST * count
         self.decrease += gain
