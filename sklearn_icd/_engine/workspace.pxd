@@ -37,6 +37,17 @@ cdef inline int reserve(Workspace owner, Item** array, Index count) except -1 no
 
 
 cdef enum:
+    WORTH_RELEASING = 1 << 20  # bytes
+
+
+cdef inline int release(Workspace owner, Item** array) except -1 nogil:
+    """Give back the room of a large array, until it is reserved again."""
+    if array[0] != NULL and (<Header*>array[0] - 1).n_bytes > WORTH_RELEASING:
+        owner.resize(<void**>array, 0)
+    return 0
+
+
+cdef enum:
     ON_STACK = 2048
 
 

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, NAN
 
 from ..penalties.base cimport Assessment
 from ..vectors cimport total
-from ..workspace cimport Index, doubles, reserve
+from ..workspace cimport Index, doubles, release, reserve
 from .base cimport Certifier, within
 from .screening cimport screen_for
 
@@ -72,6 +72,8 @@ cdef class PlainGap(Certifier):
 
     cdef int _of_one(self) except -1 nogil:
         cdef Assessment found = self.assess()
+        if self.penalty.smooth:  # its Newton steps need the room
+            release(self, &self.scratch)
         cdef double objective = self.datafit.values()[0] + found.value
         self.verdict.objective, self.verdict.residual = objective, found.residual
         self.verdict.floor = self._noise[0] * (found.free + 1)

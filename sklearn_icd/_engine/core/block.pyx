@@ -39,17 +39,20 @@ cdef class Block(Model):
                 reserve(self, &self.own_variables, self.penalty.size)
                 self.whole.list_variables(units, count, self.own_variables)
                 self.variables = self.own_variables
-        self.make_room()
         return self.read()
 
     cdef int read(self) except -1 nogil:
         """Take the block's point and gradient as they now are."""
-        if self.reach == WHOLE:
-            copy(self.whole_x, self.penalty.size, self.x)
-        else:
-            gather(self.whole_x, self.variables, self.penalty.size, 1, self.x)
         self.part.enter(self.variables, self.penalty.size)
-        return self.part.fill_gradient(self.gradient)
+        if self.reach == WHOLE and self.datafit.lends_gradient:
+            self.x, self.gradient = self.whole_x, self.datafit.full_gradient()
+            return 0
+        self.make_room()
+        if self.reach == WHOLE:
+            copy(self.whole_x, self.penalty.size, self.own_x)
+        else:
+            gather(self.whole_x, self.variables, self.penalty.size, 1, self.own_x)
+        return self.part.fill_gradient(self.own_gradient)
 
     cdef int recall(self) except -1 nogil:
         """Find the block's history. Blocks that are never moved need none."""

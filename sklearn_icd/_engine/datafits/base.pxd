@@ -30,6 +30,8 @@ cdef class Datafit(Workspace):
     cdef readonly bint quadratic
     cdef readonly double cost
     cdef double work
+    #: Whether the full gradient stays as it is, and where it is, until a step is taken.
+    cdef bint lends_gradient
     cdef readonly object diagonal
     cdef public bint keep_gradient, ill_conditioned, has_coordinates
     cdef const double* _diagonal

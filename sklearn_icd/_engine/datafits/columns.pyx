@@ -119,9 +119,6 @@ cdef class ColumnsPart(Part):
         cdef Index j, k, width = self.state.width
         cdef bint lagging_will_do = self.state.quadratic or self.local
         cdef const double* derivative = self.state._raw
-        if self.reach == WHOLE:
-            copy(self.state.full_gradient(), self.state.size, out)
-            return 0
         if self.state.has_gradient and not self.state.keep_gradient:
             gather(self.state.known_gradient, self.features, self.count, width, out)
             return 0

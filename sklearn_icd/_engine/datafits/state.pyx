@@ -59,6 +59,7 @@ cdef class ScoresState(Datafit):
         Datafit.__init__(self, design.diagonal, width, loss.n_targets, loss.quadratic, cost)
         self.row_cost = width * (prices.SQUARED_ROW_COST if self.quadratic else prices.ROW_COST)
         self.has_intercept, self.has_coordinates = design.intercept, width == 1
+        self.lends_gradient = True
         self.raw, self._b = np.zeros((self.matrix.n_rows, width)), np.zeros(width)
         self.linear, self.arrays = linear, (design.squares, loss.magnitude)
         self._raw, self.intercepts = doubles(self.raw, 0), doubles(self._b, 0)

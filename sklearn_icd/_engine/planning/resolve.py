@@ -279,6 +279,8 @@ def _factoring_pays(problem: Problem, plan: Draft) -> bool:
             return True
         size = prices.DENSE_ORDER if plan.block_size == "grow" else plan.block_size
         return size * penalty.size / penalty.n_units / datafit.n_targets <= prices.FACTORED_BLOCK
+    if datafit.width > datafit.n_targets and datafit.size > prices.DENSE_ORDER:
+        return False  # coupled classes have no smaller side, and their Hessian is large
     hessian = datafit.bound_hessian()
     cost = inverse_cost(hessian)
     if datafit.quadratic and not hessian.is_sparse:

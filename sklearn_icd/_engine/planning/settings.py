@@ -80,6 +80,11 @@ def seeded(settings: Settings) -> Settings:
     return settings
 
 
+def lists_variables(settings: Settings) -> bool:
+    """Whether blocks or probabilities are given that hold only for the problem as it was posed."""
+    return not (isinstance(settings.blocks, str) and isinstance(settings.selection, str))
+
+
 def is_open(value: object) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")

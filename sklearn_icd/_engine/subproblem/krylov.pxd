@@ -4,6 +4,9 @@ from .model cimport Limits, Operator, System
 
 cdef class Method(Workspace):
     cdef double* t
+    cdef double* own_t
+    #: Room for `t` that the next start is to use, or NULL.
+    cdef double* lent
     cdef double* residual
     cdef Index size, width
 
@@ -11,6 +14,7 @@ cdef class Method(Workspace):
         self, System system, const double* rhs, Index width, Operator precondition
     ) except -1 nogil
     cdef int advance(self, System system, Operator precondition) except -1 nogil
+    cdef int finish(self) except -1 nogil
 
 
 cdef class Preconditioner(Operator):

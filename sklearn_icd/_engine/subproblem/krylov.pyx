@@ -5,7 +5,7 @@ from libc.math cimport INFINITY
 from ..matrices.lines cimport Line, line_squares
 from ..runtime cimport hear_signals
 from ..vectors cimport add, clear, copy, dot, reciprocal
-from ..workspace cimport double_array, doubles, reserve
+from ..workspace cimport double_array, doubles, release, reserve
 from .model cimport LinearSolver, PythonOperator, as_limits, is_past
 
 import numpy as np
@@ -21,15 +21,15 @@ cdef Index PATIENCE = 200, PATIENCE_PER_VARIABLE = 20
 
 cdef enum:
     TILE = 64  # rows
+    METRIC_TILE = 512
 
 
 cdef inline void _tiled_sums(
     const double* a, const double* b, const double* weights, Index size, Index width, double* out
 ) noexcept nogil:
-    """Each column's sum of a * b * weights. A tile stays in the cache, its sums in registers."""
+    """Add each column's sum of a * b * weights. A tile stays in the cache while it is read."""
     cdef Index i, k, lane, stop, start = 0
     cdef double[4] sums
-    clear(out, width)
     while start < size:
         stop = min(start + TILE, size)
         for k in range(width):
@@ -57,16 +57,39 @@ cdef void _column_dots(
     if width == 1:
         out[0] = dot(a, b, size)
     else:
+        clear(out, width)
         _tiled_sums(a, b, NULL, size, width, out)
 
 
-cdef void _weighted_squares(
+cdef void _add_squares(
     const double* a, const double* weights, Index size, Index width, double* out
 ) noexcept nogil:
     if width == 1:
-        out[0] = line_squares(Line(size, NULL, a, False), weights)
+        out[0] += line_squares(Line(size, NULL, a, False), weights)
     else:
         _tiled_sums(a, a, weights, size, width, out)
+
+
+cdef void _fill_squares(
+    System system, const double* v, Index width, double* over_diagonal, double* over_ridge
+) noexcept nogil:
+    """Each column's sums of squares in two metrics. Without a ridge, the diagonal stands in."""
+    cdef Index k, count, start = 0
+    cdef double[METRIC_TILE] metric
+    clear(over_diagonal, width)
+    clear(over_ridge, width)
+    while start < system.size:
+        count = min(<Index>METRIC_TILE, system.size - start)
+        for k in range(count):
+            metric[k] = reciprocal(system._diagonal[start + k])
+        _add_squares(v + start * width, metric, count, width, over_diagonal)
+        for k in range(count if system.any_ridge else 0):
+            metric[k] = reciprocal(system._ridge[start + k] or system._diagonal[start + k])
+        if system.any_ridge:
+            _add_squares(v + start * width, metric, count, width, over_ridge)
+        start += count
+    if not system.any_ridge:
+        copy(over_diagonal, width, over_ridge)
 
 
 cdef class Preconditioner(Operator):
@@ -93,7 +116,9 @@ cdef class Method(Workspace):
     ) except -1 nogil:
         """At t = 0."""
         self.size, self.width = system.size, width
-        reserve(self, &self.t, self.size * width)
+        if self.lent == NULL:
+            reserve(self, &self.own_t, self.size * width)
+        self.t, self.lent = self.lent if self.lent != NULL else self.own_t, NULL
         reserve(self, &self.residual, self.size * width)
         clear(self.t, self.size * width)
         copy(rhs, self.size * width, self.residual)
@@ -101,6 +126,10 @@ cdef class Method(Workspace):
 
     cdef int advance(self, System system, Operator precondition) except -1 nogil:
         """Make the next iterate, and return whether there is one."""
+
+    cdef int finish(self) except -1 nogil:
+        release(self, &self.own_t)
+        return release(self, &self.residual)
 
     def iterates(self, System system, rhs, precondition):
         """Yield copies of t and its residual."""
@@ -156,7 +185,8 @@ cdef class ConjugateGradient(Method):
         system.multiply(self.direction, width, self.image)
         _column_dots(self.direction, self.image, size, width, factors)
         if self.may_be_flat:  # a direction that is null but for rounding would get an endless step
-            _weighted_squares(self.direction, system._diagonal, size, width, flat)
+            clear(flat, width)
+            _add_squares(self.direction, system._diagonal, size, width, flat)
         self.first = self.live = False
         for k in range(width):
             if self.may_be_flat and factors[k] <= FLAT_CURVATURE * flat[k]:
@@ -165,6 +195,11 @@ cdef class ConjugateGradient(Method):
             factors[k] = rho[k] * reciprocal(factors[k])
         self._step(factors)
         return True
+
+    cdef int finish(self) except -1 nogil:
+        release(self, &self.direction)
+        release(self, &self.image)
+        return Method.finish(self)
 
     cdef void _turn(self, const double* ratios) noexcept nogil:
         cdef Index i, k, width = self.width
@@ -232,7 +267,6 @@ cdef class Iteration(Workspace):
     #: The iteration whose true errors are known.
     cdef Index measured_at
     cdef double* errors
-    cdef double* metrics
     cdef double* numbers
     cdef double* decreases
     cdef char* pending
@@ -245,24 +279,22 @@ cdef class Iteration(Workspace):
         double* out,
     ) except -1 nogil:
         """Write t, and return the number of iterations."""
-        cdef Index j, k, count = 0, size = system.size, left = width
-        reserve(self, &self.metrics, 2 * size)
+        cdef Index k, count = 0, size = system.size, left = width
         reserve(self, &self.numbers, 4 * width)
         reserve(self, &self.decreases, width)
         reserve(self, &self.pending, width)
-        for j in range(size):
-            self.metrics[j] = reciprocal(system._diagonal[j])
-            self.metrics[size + j] = reciprocal(system._ridge[j] or system._diagonal[j])
         cdef double* floors = self.numbers
-        _weighted_squares(rhs, self.metrics, size, width, floors)
+        _fill_squares(system, rhs, width, floors, floors + width)
         for k in range(width):
             floors[k] = max(limits.noise[k % limits.n_targets] * size, SPENT_RESIDUAL * floors[k])
             self.decreases[k], self.pending[k] = 0, True
+        if width == 1:
+            self.method.lent = out
         self.method.start(system, rhs, width, precondition)
         self.measured_at = 0
         while left and count < limits.max_iter and self.method.advance(system, precondition):
             count += 1
-            self._measure(rhs, count, system.any_ridge)
+            self._measure(system, rhs, count)
             for k in range(width):
                 if self.pending[k] and self._met(system, limits, count, k):
                     self._set_aside(rhs, k, out)
@@ -274,9 +306,10 @@ cdef class Iteration(Workspace):
         for k in range(width):
             if self.pending[k]:
                 self._set_aside(rhs, k, out)
+        self.method.finish()
         return count
 
-    cdef int _measure(self, const double* rhs, Index count, bint any_ridge) except -1 nogil:
+    cdef int _measure(self, System system, const double* rhs, Index count) except -1 nogil:
         """The quadratic's decrease, and the squared residual in both metrics."""
         cdef Index k, size = self.method.size, width = self.method.width
         cdef const double* residual = self.method.residual
@@ -284,11 +317,7 @@ cdef class Iteration(Workspace):
         cdef double* decreases = self.decreases + count * width
         _column_dots(self.method.t, rhs, size, width, decreases)
         _column_dots(self.method.t, residual, size, width, self.numbers + 3 * width)
-        _weighted_squares(residual, self.metrics, size, width, self.numbers + width)
-        if any_ridge:
-            _weighted_squares(residual, self.metrics + size, size, width, self.numbers + 2 * width)
-        else:
-            copy(self.numbers + width, width, self.numbers + 2 * width)
+        _fill_squares(system, residual, width, self.numbers + width, self.numbers + 2 * width)
         for k in range(width):
             decreases[k] = 0.5 * (decreases[k] + self.numbers[3 * width + k])
         return 0

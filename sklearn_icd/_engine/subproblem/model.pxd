@@ -70,8 +70,11 @@ cdef class System(Workspace):
 cdef class Model(Workspace):
     cdef Hessian hessian
     cdef Penalty penalty
-    cdef double* x
-    cdef double* gradient
+    #: Its own, or lent by the problem.
+    cdef const double* x
+    cdef const double* gradient
+    cdef double* own_x
+    cdef double* own_gradient
     cdef double depth
     cdef bint majorises, shuffle
     cdef void* history

@@ -228,12 +228,14 @@ cdef class Model(Workspace):
     def __init__(self, Hessian hessian, gradient, Penalty penalty, x, double depth):
         self.hessian, self.penalty, self.depth = hessian, penalty, depth
         self.make_room()
-        copy(doubles(x, penalty.size), penalty.size, self.x)
-        copy(doubles(gradient, penalty.size), penalty.size, self.gradient)
+        copy(doubles(x, penalty.size), penalty.size, self.own_x)
+        copy(doubles(gradient, penalty.size), penalty.size, self.own_gradient)
 
     cdef int make_room(self) except -1 nogil:
-        reserve(self, &self.x, self.penalty.size)
-        return reserve(self, &self.gradient, self.penalty.size)
+        reserve(self, &self.own_x, self.penalty.size)
+        reserve(self, &self.own_gradient, self.penalty.size)
+        self.x, self.gradient = self.own_x, self.own_gradient
+        return 0
 
     cdef int _replace_hessian(self, Hessian hessian) except -1 with gil:
         self.hessian = hessian
@@ -273,8 +275,8 @@ cdef class EachTarget(InnerSolver):
             self.single.penalty.select_target(self.model.penalty, k)
             self.single.make_room()
             for j in range(size):
-                self.single.x[j] = self.model.x[j * width + k]
-                self.single.gradient[j] = self.model.gradient[j * width + k]
+                self.single.own_x[j] = self.model.x[j * width + k]
+                self.single.own_gradient[j] = self.model.gradient[j * width + k]
             most = max(most, self.solver.minimise(limits, self.point))
             for j in range(size):
                 out[j * width + k] = self.point[j]

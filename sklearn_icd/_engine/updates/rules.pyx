@@ -80,6 +80,7 @@ cdef class SignUpdate(BlockUpdate):
         self.block.aim(True)
         cdef Index i, j, k, order = self.block.hessian.size
         cdef Index width = self.block.penalty.size // order
+        reserve(self, &self.step, self.block.penalty.size)
         cdef double* roots = self.step
         cdef double slope, length
         self.block.penalty.fill_ridge(roots)

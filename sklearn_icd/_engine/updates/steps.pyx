@@ -6,7 +6,7 @@ from ..datafits.base cimport WHOLE
 from ..runtime cimport hear_signals
 from ..subproblem.model cimport History
 from ..vectors cimport any_nonzero, copy
-from ..workspace cimport doubles, reserve
+from ..workspace cimport doubles, release, reserve
 from .base cimport Choice
 
 from .. import numerics, prices
@@ -66,10 +66,11 @@ cdef class BlockUpdate(Update):
     cdef Index begin_search(self, const Limits* limits) except -1 nogil:
         cdef Index size = self.block.penalty.size
         reserve(self, &self.target, size)
-        reserve(self, &self.step, size)
-        reserve(self, &self.between, size)
+        release(self, &self.step)
+        release(self, &self.between)
         self.straight, self.aimed_at = True, 0
         cdef Index iterations = self.propose(limits)
+        reserve(self, &self.step, size)
         # A straight line leaves the penalty's piece, or its domain, beyond the proposal.
         self.longest = 1 if self.straight and not self.block.penalty.smooth else INFINITY
         return iterations
@@ -87,6 +88,7 @@ cdef class BlockUpdate(Update):
             self.aimed_at = aim
         if length == aim:
             return self.target
+        reserve(self, &self.between, size)
         for j in range(size):
             self.between[j] = self.block.x[j] + length * self.step[j]
         return self.between
