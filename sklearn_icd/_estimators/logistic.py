@@ -13,13 +13,24 @@ from sklearn.utils import Tags
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
+from .._engine.planning.settings import lists_variables
 from .._fitting.docs import public
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.logistic_fit import LogisticFit, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
+from .._fitting.rare_columns import merge_rare_columns
 from .._fitting.run import Run
-from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, GroupsLike, Unchecked
+from .._typing import (
+    Array,
+    Attributes,
+    BoundsLike,
+    ClassWeight,
+    DataLike,
+    GroupsLike,
+    MatrixLike,
+    Unchecked,
+)
 
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 
@@ -37,13 +48,28 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         return codes, len(classes), with_class_weight(self.class_weight, classes, codes, weights)
 
     def _solve_at(
-        self, run: Run, fit: LogisticFit | OneClassFit, shape: Shape, shares: tuple[float, float]
+        self,
+        run: Run,
+        fit: LogisticFit | OneClassFit,
+        shape: Shape,
+        shares: tuple[float, float],
+        basis: MatrixLike | None = None,
     ) -> Attributes:
-        if self.warm_start and (coef := self._previous("coef_", (fit.rows, fit.n_features))).any():
-            fit.start(coef, self._previous("intercept_", (1, fit.rows))[0])
-        run.model_so_far = fit.attributes
+        """With a `basis`, the fit is on the user's X times that."""
+
+        def attributes() -> Attributes:
+            found = fit.attributes()
+            if basis is not None:
+                found["coef_"] = np.ascontiguousarray(found["coef_"] @ basis.T)
+            return found
+
+        n_features = fit.n_features if basis is None else basis.shape[0]
+        if self.warm_start and (coef := self._previous("coef_", (fit.rows, n_features))).any():
+            intercept = self._previous("intercept_", (1, fit.rows))[0]
+            fit.start(coef if basis is None else coef @ basis, intercept)
+        run.model_so_far = attributes
         fit.solve(run, shape, shares)
-        return fit.attributes() | {"n_iter_": run.epochs}
+        return attributes() | {"n_iter_": run.epochs}
 
     @lazy
     def predict_log_proba(self, X: DataLike) -> Array:
@@ -153,9 +179,15 @@ class LogisticRegression(FeatureLogistic):
         if self.penalty is None and self.C not in (1, np.inf):
             warnings.warn("penalty=None overrides C and l1_ratio.", stacklevel=2)
         codes, n_classes, weights = self._classes(run, X, y, weights)
+        l1, l2 = self._shares(self.C, self.l1_ratio)
+        plain_ridge = l2 > 0 and not l1 and self.weights is None and self.bounds is None
+        basis = None
+        # With two classes, the copy of X would cost what it saves.
+        if plain_ridge and n_classes > 2 and not lists_variables(self):
+            X, basis = merge_rare_columns(X) or (X, None)
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
         fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes))
-        return self._solve_at(run, fit, shape, self._shares(self.C, self.l1_ratio))
+        return self._solve_at(run, fit, shape, (l1, l2), basis)
 
 
 @public

@@ -18,6 +18,7 @@ from .._arguments import ArgumentError, check_flags, check_number, check_option,
 from .._dask.partitions import Training
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
+from .._engine.planning.settings import lists_variables
 from .._engine.prices import BLAS3_COST
 from .._engine.resources import threads
 from .._fitting.base import Estimator, pass_cost
@@ -217,8 +218,7 @@ class SVC(ClassifierMixin, Estimator):
             return ComputedKernel(rows.take_rows(samples), formula)
 
         pairs: Pairs
-        by_sample = not (isinstance(self.blocks, str) and isinstance(self.selection, str))
-        repeats = None if by_sample else find_repeats(rows, codes, costs)
+        repeats = None if lists_variables(self) else find_repeats(rows, codes, costs)
         if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
             pairs = LinearPairs(rows, *machines, repeats)
         else:
