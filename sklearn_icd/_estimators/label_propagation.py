@@ -58,9 +58,12 @@ _TOO_FAINT = (
     "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
 )
 
-#: A sparse graph with more nodes is solved by iterations; by multilevel ones if a node lies more
+#: A sparse graph with more nodes is solved by iterations; by plain ones unless a node lies more
 #: edges than this from every label.
 _LARGEST_FACTORED, _SHALLOW = 500, 6
+#: The entries in the row of a link of a chain, and the share of such rows, or shorter ones, from
+#: which eliminating nodes is better than merging them.
+_CHAIN_ENTRIES, _MANY_CHAINS = 3, 0.3
 #: The bytes of a batch of affinities.
 _BATCH_BYTES = 2**27
 #: A bound on the error is used if `tol` is this many times its own rounding error.
@@ -247,17 +250,21 @@ def _warn_unreached(unreached: Array, what: str, mask: str) -> None:
         )
 
 
+def _preconditioner(hessian: ExplicitHessian, depth: int) -> str:
+    """Plain iterations carry a label one edge further each; the other kinds carry it everywhere."""
+    if depth <= _SHALLOW:
+        return "jacobi"
+    in_chains = np.mean(hessian.lines.sizes() <= _CHAIN_ENTRIES)
+    return "approximate-cholesky" if in_chains > _MANY_CHAINS else "multilevel"
+
+
 def _graph_problem(
     hessian: ExplicitHessian, rhs: Array, x: Array, constant: Array | float, depth: int
 ) -> Problem:
     """x'Hx / 2 - rhs.x + constant, with the method that suits the graph."""
     preferred: dict[str, str | float | None] = {}
     if hessian.is_sparse and hessian.size > _LARGEST_FACTORED:
-        # Plain iterations carry a label one edge further each; merged nodes carry it everywhere.
-        preferred = {
-            "inner_solver": "cg",
-            "preconditioner": "multilevel" if depth > _SHALLOW else "jacobi",
-        }
+        preferred = {"inner_solver": "cg", "preconditioner": _preconditioner(hessian, depth)}
     penalty = Separable(rhs.size, width=rhs.shape[1])
     return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
 

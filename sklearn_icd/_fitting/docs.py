@@ -35,8 +35,8 @@ inner_max_iter : int, None or str, default="auto"
     The most inner iterations for one block update. With "adaptive", sweeps end when a new block
     promises more than they do. None is 10000, or ten for each variable if that is more.
 preconditioner : str, None or object, default="auto"
-    "jacobi", "ichol", "block-angular", "adaptive", "multilevel", or an object: see
-    :mod:`sklearn_icd.preconditioners`.
+    "jacobi", "ichol", "block-angular", "adaptive", "multilevel", "approximate-cholesky", or an
+    object: see :mod:`sklearn_icd.preconditioners`.
 tol : float, default={tol}
     Stop when the duality gap is at most ``tol`` times the objective, or is small and all rounding
     error. Without a penalty there is no gap, and ``tol`` bounds the relative gradient.

@@ -118,7 +118,8 @@ def test_rule_grid(kind, selection):
             {"inner_solver": name}
             for name in ("cholesky", "minres", "lsqr", "lsmr", "kaczmarz", "cd")
         ),
-        *({"preconditioner": name} for name in ("jacobi", "ichol", "adaptive", "multilevel", None)),
+        *({"preconditioner": name} for name in ("jacobi", "ichol", "adaptive", None)),
+        *({"preconditioner": name} for name in ("multilevel", "approximate-cholesky")),
         *({"update": name} for name in ("gradient", "exact", "two-metric", "sign")),
         {"inner_solver": "projected-gradient"},
         {"blocks": [range(10), range(10, 25)]},
@@ -130,6 +131,25 @@ def test_other_settings(kind, settings):
     W, y = make_lattice_graph(5, 9, 3, random_state=1)
     model = kind("precomputed", tol=1e-4, **settings).fit(W, y)
     assert np.abs(model.label_distributions_ - direct(model, W, y)[0]).max() <= 1e-4
+
+
+def tree(n, seed, extra=0):
+    """Deep, with uneven weights, and with so many `extra` edges."""
+    rng = np.random.default_rng(seed)
+    heads = np.append(np.arange(1, n), rng.integers(n // 2, n, extra))
+    tails = np.maximum(heads[: n - 1] - rng.integers(1, 9, n - 1), 0)
+    tails = np.append(tails, rng.integers(0, n // 2, extra))
+    W = sparse.csr_array((10 ** rng.uniform(-2, 2, len(heads)), (heads, tails)), (n, n))
+    return W + W.T, np.append(np.arange(8), np.full(n - 8, -1))
+
+
+@given(seed=st.integers(0, 99), extra=st.sampled_from([0, 30, 200]))
+def test_approximate_cholesky_on_graphs_that_are_nearly_trees(seed, extra):
+    W, y = tree(600, seed, extra)
+    model = icd.LabelPropagation("precomputed", tol=1e-5).fit(W, y)
+    assert model.solver_params_["preconditioner"] == "approximate-cholesky"
+    assert np.abs(model.label_distributions_ - direct(model, W, y)[0]).max() <= 1e-5
+    assert model.n_inner_iter_ <= (40 if extra else 3)
 
 
 def test_multilevel_iterations_hardly_grow():

@@ -22,3 +22,6 @@ cdef class Preconditioner(Operator):
 
     cdef double fit(self, System system) except -1 nogil
     cdef void used(self, System system, Index iterations) noexcept nogil
+
+
+cdef Operator as_operator(function, System system)

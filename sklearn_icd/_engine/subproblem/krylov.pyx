@@ -133,7 +133,7 @@ cdef class Method(Workspace):
 
     def iterates(self, System system, rhs, precondition):
         """Yield copies of t and its residual."""
-        cdef Operator shaping = _as_operator(precondition, system)
+        cdef Operator shaping = as_operator(precondition, system)
         self.start(system, doubles(rhs, system.size), rhs.shape[1], shaping)
         while self.advance(system, shaping):
             yield (
@@ -142,7 +142,7 @@ cdef class Method(Workspace):
             )
 
 
-cdef Operator _as_operator(function, System system):
+cdef Operator as_operator(function, System system):
     return function if isinstance(function, Operator) else PythonOperator(function, system.size)
 
 
@@ -371,7 +371,7 @@ cdef class Iteration(Workspace):
 def iterate(Method method, System system, rhs, precondition, tolerance):
     """Run a method; return t, the number of iterations, and whether it is finished."""
     cdef Iteration iteration = Iteration(method)
-    cdef Operator shaping = _as_operator(precondition, system)
+    cdef Operator shaping = as_operator(precondition, system)
     cdef Limits limits = as_limits(tolerance)
     rhs, result = np.ascontiguousarray(rhs), np.empty(rhs.shape)
     cdef Index count, width = rhs.shape[1]

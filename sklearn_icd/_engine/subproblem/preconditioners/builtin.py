@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from ...._typing import Array
 from ...hessians import GramHessian
 from ...matrices import Matrix
+from ...matrices.lines import Lines
 from ...prices import BLOCK_COST, CALL_COST, WHOLE_CLASS_ITERATIONS
 from ..inverses import inverse_cost, invert, kept_inverse
 from ..krylov import Preconditioner
@@ -16,6 +18,7 @@ from ..model import System
 from .class_blocks import ClassBlocks
 from .diagonal import Adaptive, Built, Diagonal
 from .multilevel import Multilevel
+from .sampled import SampledFactor
 
 #: The size of the sample that a factor is built from, where the Hessian changes.
 _ROWS_PER_COLUMN = 6
@@ -25,11 +28,21 @@ _SAMPLE_ITERATIONS = 10
 _CLASS_ITERATIONS = 40
 #: Rounding may leave a Laplacian's row with a sum this far below zero, for its diagonal.
 _ROW_SUM_ERROR = 1e-9
+#: The preconditioners raise such sums to this share of it.
+_LEAST_EXCESS = 1e-13
 #: The cost of an iteration's vector operations, for each variable.
 _VECTORS_COST = 10
 
 
-def _multilevel(system: System) -> Multilevel:
+class _Laplacian(NamedTuple):
+    """A system's entries, its diagonal, and the sums of its rows."""
+
+    lines: Lines
+    diagonal: Array
+    excess: Array
+
+
+def _as_laplacian(system: System, name: str) -> _Laplacian:
     hessian, explicit = system.hessian, system.hessian.explicit
     if explicit is not None and explicit.is_sparse:
         matrix, diagonal = Matrix(explicit.lines, True), hessian.diagonal
@@ -38,16 +51,26 @@ def _multilevel(system: System) -> Multilevel:
         diagonal = matrix.export().diagonal()
     if np.count_nonzero(matrix.lines.values > 0) > np.count_nonzero(diagonal > 0):
         raise ValueError(
-            'preconditioner="multilevel" needs a matrix like a Laplacian, with no positive '
+            f'preconditioner="{name}" needs a matrix like a Laplacian, with no positive '
             'entry off its diagonal. Use preconditioner="ichol".'
         )
     sums = matrix.dot(np.ones(system.size)) + system.ridge
     if (sums < -_ROW_SUM_ERROR * diagonal).any():
         raise ValueError(
-            'preconditioner="multilevel" needs a matrix like a Laplacian, whose diagonal '
+            f'preconditioner="{name}" needs a matrix like a Laplacian, whose diagonal '
             'dominates its rows. Use preconditioner="ichol".'
         )
-    return Multilevel(matrix.lines, diagonal + system.ridge, sums)
+    diagonal = diagonal + system.ridge
+    return _Laplacian(matrix.lines, diagonal, np.maximum(sums, _LEAST_EXCESS * diagonal))
+
+
+def _multilevel(system: System) -> Multilevel:
+    return Multilevel(*_as_laplacian(system, "multilevel"))
+
+
+def _approximate_cholesky(system: System) -> SampledFactor:
+    laplacian = _as_laplacian(system, "approximate-cholesky")
+    return SampledFactor(laplacian.lines, laplacian.excess)
 
 
 def _class_inverses(system: System, blocks: list[GramHessian]) -> list[Callable[[Array], Array]]:
@@ -106,4 +129,5 @@ BUILT_IN: dict[str, Callable[[], Preconditioner]] = {
     "jacobi": Diagonal,
     "adaptive": lambda: Adaptive(_renew),
     "multilevel": lambda: Built(_multilevel),
+    "approximate-cholesky": lambda: Built(_approximate_cholesky),
 }

@@ -4,8 +4,8 @@ from libc.math cimport INFINITY
 
 from ...vectors cimport reciprocal, total
 from ...workspace cimport Index, reserve
-from ..krylov cimport Preconditioner
-from ..model cimport History, Operator, PythonOperator, System
+from ..krylov cimport Preconditioner, as_operator
+from ..model cimport History, Operator, System
 
 from ... import numerics
 
@@ -56,7 +56,7 @@ cdef class Built(Preconditioner):
     cdef double fit(self, System system) except -1 nogil:
         with gil:
             function = system.kept(system.hessian.cache.preconditioner, self.build)
-            self.function = PythonOperator(function, system.size)
+            self.function = as_operator(function, system)
         return INFINITY
 
     cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
@@ -132,8 +132,5 @@ cdef int _renew(Adaptive preconditioner, System system) except -1 with gil:
 
 
 cdef int _adopt_inverse(Adaptive preconditioner, System system) except -1 with gil:
-    inverse = system.history.inverse
-    if not isinstance(inverse, Operator):
-        inverse = PythonOperator(inverse, system.size)
-    preconditioner.inverse = inverse
+    preconditioner.inverse = as_operator(system.history.inverse, system)
     return 0

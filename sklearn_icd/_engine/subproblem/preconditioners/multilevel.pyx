@@ -207,7 +207,7 @@ cdef class Multilevel:
         cdef Level halved, level = Level()
         cdef Index i, count
         cdef Line line
-        cdef double[::1] excess = np.maximum(row_sums, 1e-13 * np.asarray(diagonal))
+        cdef double[::1] excess = row_sums.copy()
         level.allocate(matrix.count, matrix.stored)
         for i in range(matrix.count):
             line = matrix.line(i)
