@@ -24,6 +24,8 @@ cdef double ITERATION_COST = 20
 cdef double FEWEST_ITERATIONS = 5, OVERDRAFT = 2
 #: What a variable that meets its bound costs, for each entry of the face's matrix.
 cdef double BLOCKED_COST = 1.5
+#: The share of an SVM's first face that is expected to do so.
+cdef double FIRST_BLOCKED = 0.3
 
 cdef enum:
     N_SHIFTS = 7
@@ -298,7 +300,7 @@ cdef class DirectFace(FaceStep):
 
     def __init__(self, Model model):
         FaceStep.__init__(self, model)
-        self.lookup = Lookup.__new__(Lookup)
+        self.lookup, self.blocked_share = Lookup.__new__(Lookup), FIRST_BLOCKED * model.shuffle
 
     cdef double _plan(self, FaceFactor kept) except -1 nogil:
         """Find the cheapest way from the kept factor to the face's, and return its cost.
