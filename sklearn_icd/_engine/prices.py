@@ -25,6 +25,8 @@ RENT_SHARE = 0.4
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096
+#: With this much room for each column, LAPACK's factorisations work in blocks.
+LAPACK_PANEL = 64
 #: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.
 BLOCK_CACHE_BYTES = 1 << 30
 

@@ -12,6 +12,7 @@ from .._arguments import check_flags
 from .._dask.partitions import Training
 from .._engine.hessians import GramHessian
 from .._engine.hessians.gram_data import to_rows
+from .._engine.prices import LAPACK_PANEL
 from .._engine.subproblem import System
 from .._engine.subproblem.inverse import Inverse
 from .._engine.subproblem.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
@@ -114,6 +115,7 @@ def _singular_values(hessian: GramHessian, inverse: Inverse) -> Array:
             :rank
         ]
     elif rank:
-        squares = linalg.lapack.dsyevd(hessian.dense().T, compute_v=0, overwrite_a=True)[0]
+        room = LAPACK_PANEL * hessian.size
+        squares = linalg.lapack.dsyev(hessian.dense().T, False, lwork=room, overwrite_a=True)[0]
         values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))
     return values

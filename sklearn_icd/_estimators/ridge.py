@@ -78,7 +78,7 @@ class SignsClassifier(LinearClassifier):
         self, run: Run, X: Training, y: Unchecked, weights: Array | None
     ) -> tuple[Array, Array, Array | None]:
         """Those targets, y as an array, and the weights with the classes' folded in."""
-        multilabel = y is not None and bool(is_multilabel(y))
+        multilabel = y is not None and getattr(y, "ndim", 2) > 1 and bool(is_multilabel(y))
         if multilabel:
             y = check_targets(y.toarray() if sparse.issparse(y) else y, X.shape[0], self)
             classes, members = np.arange(y.shape[1]), y > 0

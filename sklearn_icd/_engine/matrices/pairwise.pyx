@@ -184,17 +184,21 @@ cdef inline void _erase(Line line, double* column) noexcept nogil:
         column[line_position(line, k) * NARROW_TILE] = 0
 
 
-def squared_lengths(Lines lines, const double[::1] origin):
+cdef inline double _squared_length(Line line, const double* origin) noexcept nogil:
+    cdef double total = 0
+    cdef Index k
+    for k in range(line.size):
+        total += (line_value(line, k) - (origin[k] if origin != NULL else 0)) ** 2
+    return total
+
+
+def squared_lengths(Lines lines, origin):
     """Of each line less `origin`, which is None for sparse lines."""
     result = np.zeros(lines.count)
-    cdef double[::1] out = result
-    cdef double total
-    cdef Index i, k
-    cdef Line line
-    with nogil:
-        for i in range(lines.count):
-            line, total = lines.line(i), 0
-            for k in range(line.size):
-                total += (line_value(line, k) - (0 if lines.sparse else origin[k])) ** 2
-            out[i] = total
+    cdef double* out = doubles(result, 0)
+    cdef const double* centre = doubles(origin, lines.length)
+    cdef bint _large = lines.stored > PARALLEL_WORK
+    cdef Index i
+    for i in prange(lines.count, nogil=True, schedule="static", num_threads=threads_if(_large)):
+        out[i] = _squared_length(lines.line(i), centre)
     return result

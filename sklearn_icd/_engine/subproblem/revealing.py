@@ -14,6 +14,7 @@ from scipy import linalg
 from ..._typing import Array
 from ..hessians import Hessian
 from ..numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, reciprocal
+from ..prices import LAPACK_PANEL
 from .inverse import Inverse
 from .model import System
 
@@ -29,8 +30,6 @@ _PROBES = 16
 #: If all their images are below this share of the limit, one direction that exceeds it would have
 #: had to escape odds of 1e-10.
 _FAR_BELOW = 0.3
-#: LAPACK's room for each column of a QR factorisation.
-_PANEL = 64
 
 
 def gauges(system: System) -> Array:
@@ -237,6 +236,6 @@ def _sorted_qr(columns: Array) -> tuple[Array, Array]:
     """
     order = np.argsort(-np.abs(columns).max(axis=1), kind="stable")
     count, basis = columns.shape[1], np.empty(columns.shape)
-    packed, factors = linalg.lapack.dgeqrf(columns[order], lwork=_PANEL * count)[:2]
-    basis[order] = linalg.lapack.dorgqr(packed, factors, lwork=_PANEL * count)[0]
+    packed, factors = linalg.lapack.dgeqrf(columns[order], lwork=LAPACK_PANEL * count)[:2]
+    basis[order] = linalg.lapack.dorgqr(packed, factors, lwork=LAPACK_PANEL * count)[0]
     return basis, packed[:count].copy(order="F")
