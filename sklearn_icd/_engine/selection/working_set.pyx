@@ -18,6 +18,7 @@ cdef enum:
     LEAST = 64
     LEAST_GROUPS = 16
     LEAST_KERNEL = 512
+    LAST_KERNEL = 200  # near the end
     SPARE = 12
     SPARE_SAMPLES = 500  # in a margin set, or as many as the data have dimensions
     ALL_AT_ONCE = 128  # so few variables need no working set
@@ -34,6 +35,8 @@ cdef double FIRST_SHARE = 0.25
 cdef double PER_ROOT = 1.5
 #: A kernel's newcomers are drawn by lot while there are so many violators for each place.
 cdef double MANY_VIOLATORS = 2
+#: Its fit is near the end once the best score is below this share of the first round's.
+cdef double NEAR_END = 1e-3
 #: A margin set takes all units rather than more than this share of them.
 cdef double MOST_NEAR = 0.6
 
@@ -64,6 +67,9 @@ cdef class WorkingSet(Selector):
 
     cdef Scores scores
     cdef uint64_t random
+    #: Under a limit: the first round's best score, and whether the best is now far below that.
+    cdef double first_score
+    cdef bint near_end
     cdef Index least, limit, later_limit, last_free, last_newcomers, round
     cdef bint dual, eager, limited
     cdef Index* units
@@ -99,10 +105,12 @@ cdef class WorkingSet(Selector):
         for u in range(count):
             n_free += scores[u] == INFINITY
             n_violators += (scores[u] > 0) & (scores[u] < INFINITY)
+        if self.limited:
+            self._gauge_progress()
         if n_free > CROWDED * self.limit:
             self.limit = self.later_limit
         cdef Index size = min(n_free + self._newcomers(n_free, n_violators), self.limit)
-        if self.limited and n_violators > MANY_VIOLATORS * (size - n_free):
+        if self.limited and not self.near_end and n_violators > MANY_VIOLATORS * (size - n_free):
             self._draw_lots()
         if size == self.limit < count and n_free > CROWDED * size:
             self._keep_newest(size // 2)
@@ -130,6 +138,14 @@ cdef class WorkingSet(Selector):
                 self.scores.values[u] = INFINITY
         return 0
 
+    cdef void _gauge_progress(self) noexcept nogil:
+        cdef Index u
+        cdef double best = 0
+        for u in range(self.penalty.n_units):
+            best = max(best, self.scores.values[u] if self.scores.values[u] < INFINITY else 0)
+        self.first_score = self.first_score or best
+        self.near_end = best < NEAR_END * self.first_score
+
     cdef void _draw_lots(self) noexcept nogil:
         """The worst violators lie close together, and a few of them would mend all the others."""
         cdef Index u
@@ -140,6 +156,8 @@ cdef class WorkingSet(Selector):
     cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
         cdef Index wanted = 3 * n_violators // 2  # with some that are about to violate
         cdef double stayed = <double>(n_free - self.last_free) / (self.last_newcomers or 1)
+        if self.near_end:  # few of them will stay, and each makes every move dearer
+            return max(self.least, min(wanted, max(<Index>LAST_KERNEL, n_free // 4)))
         if self.limited:
             return max(self.least, min(wanted, max(<Index>LEAST_KERNEL, n_free // 2)))
         if not self.dual:

@@ -22,10 +22,11 @@ cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
 cdef double ITERATION_COST = 20
 #: A solve may take this many iterations, and as many more as cost so many times its budget.
 cdef double FEWEST_ITERATIONS = 5, OVERDRAFT = 2
-#: What a variable that meets its bound costs, for each entry of the face's matrix.
-cdef double BLOCKED_COST = 1.5
+#: What a variable that meets its bound is charged, for each entry of the face's matrix. It costs
+#: three times that, but sweeps too would have had to take it there.
+cdef double BLOCKED_COST = 0.5
 #: The share of an SVM's first face that is expected to do so.
-cdef double FIRST_BLOCKED = 0.3
+cdef double FIRST_BLOCKED = 0.6
 
 cdef enum:
     N_SHIFTS = 7
