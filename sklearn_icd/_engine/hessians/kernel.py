@@ -24,9 +24,7 @@ _LEAST_LIMIT = 256
 #: The bytes for each entry of a working set's block: with its factor and copies, and as much again
 #: for cached rows; with those but no rows; and alone.
 _BYTES_WITH_ROWS, _BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 36, 10
-#: Of the room that is left for rows, the rest is for those that are being computed.
-_ROWS_SHARE = 0.75
-#: Beside a large block, a batch of rows has this share of the room.
+#: The share of the room for the rows that are being computed.
 _BATCH_SHARE = 0.1
 #: Most rows serve once. Those whose entries cost less than this, which is about twice the price of
 #: fresh memory, are kept from their second use on.
@@ -48,8 +46,8 @@ def kernel_hessian(kernel: Kernel, room: float) -> tuple[Hessian, tuple[int, int
 class RowCache:
     """Rows of a kernel matrix. Those that were used longest ago make room for new ones."""
 
-    def __init__(self, kernel: Kernel, n_bytes: float) -> None:
-        self.kernel = kernel
+    def __init__(self, kernel: Kernel, n_bytes: float, batch: int) -> None:
+        self.kernel, self.batch = kernel, batch
         self.resize(n_bytes)
 
     def resize(self, n_bytes: float) -> None:
@@ -61,7 +59,6 @@ class RowCache:
         self.rows = Lines.of_rows(self.store)
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
-        self.batch = max(1, min(kernel.batch, capacity // 4))
         self.worth_keeping = np.full(n, kernel.row_cost > _CHEAP_ENTRY * n)
 
     def combine(self, rows: Array, t: Array) -> Array:
@@ -79,9 +76,10 @@ class RowCache:
         return total
 
     def _admit(self, rows: Array) -> None:
-        # Among equals the first slots go, so a pass that overflows the cache spares most of it.
+        """As many as fit beside the rows that are in use."""
         slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
-        evicted = self.owners[slots]
+        slots = slots[self.used_at[slots] < self.clock]
+        rows, evicted = rows[: len(slots)], self.owners[slots]
         self.slots[evicted[evicted >= 0]] = -1
         self.slots[rows], self.owners[slots], self.used_at[slots] = slots, rows, self.clock
 
@@ -116,7 +114,7 @@ class KernelHessian(PythonHessian):
         return KernelHessian(self.rows, self.samples[positions])
 
     def row_sums(self) -> Array:
-        some = batches(self.samples, self.rows.batch)
+        some = batches(self.samples, min(self.rows.batch, len(self.rows.store)))
         return np.concatenate([np.abs(self.kernel.block(at, self.samples)).sum(1) for at in some])
 
 
@@ -128,19 +126,19 @@ class WholeKernel(KernelHessian):
     """
 
     def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
-        for_rows = _ROWS_SHARE * (room - _BYTES_WITH_ROWS / 2 * limits[0] ** 2)
-        super().__init__(RowCache(kernel, for_rows), np.arange(kernel.size))
+        for_rows = (1 - _BATCH_SHARE) * room - _BYTES_WITH_ROWS / 2 * limits[0] ** 2
+        batch = kernel.batch(_BATCH_SHARE * room)
+        super().__init__(RowCache(kernel, for_rows, batch), np.arange(kernel.size))
         self.room, self.limits = room, limits
-        self.square, self.outgrown = KernelSquare(kernel, self.rows.batch), False
+        self.square, self.outgrown = KernelSquare(kernel, batch), False
 
     def product(self, v: Array) -> Array:
         return self.combine_rows(self.samples, v)
 
     def working_block(self, positions: Array) -> Hessian:
         if not self.outgrown and len(positions) > self.limits[0] + 1:  # one may be a partner
-            batch = max(1, min(self.rows.batch, int(_BATCH_SHARE * self.room / (8 * self.size))))
             self.rows.resize(0)
-            self.square.batch, self.outgrown = batch, True
+            self.outgrown = True
         factored = _limit(self.kernel, self.room, _BYTES_WITH_FACTOR) + 1
         has_room = max(len(positions), len(self.square.store)) <= factored
         if not has_room:

@@ -47,6 +47,8 @@ class Kernel(ABC):
 
     size: int
     row_cost: float
+    #: The room that a row takes while it is computed.
+    row_bytes: float
     diagonal: Array
 
     @abstractmethod
@@ -65,17 +67,16 @@ class Kernel(ABC):
     def block(self, rows: Array, columns: Array | None = None) -> Array:
         """Some entries, in a new array."""
         store = np.empty((len(rows), self.size if columns is None else len(columns)))
-        for slots in batches(np.arange(len(rows)), self.batch):
+        for slots in batches(np.arange(len(rows)), self.batch()):
             self.compute(rows[slots], columns, (store, slots))
         return store
 
     def whole(self) -> Array:
         return self.block(np.arange(self.size))
 
-    @property
-    def batch(self) -> int:
-        """So many rows take a fraction of a second."""
-        return int(min(max(UNHEARD_COST / self.row_cost, 1), MOST_ROWS))
+    def batch(self, n_bytes: float = np.inf) -> int:
+        """So many rows take a fraction of a second to `compute`, and no more room than this."""
+        return int(max(min(UNHEARD_COST / self.row_cost, n_bytes / self.row_bytes, MOST_ROWS), 1))
 
 
 class StoredKernel(Kernel):
@@ -83,6 +84,7 @@ class StoredKernel(Kernel):
 
     def __init__(self, gram: Array, samples: Array) -> None:
         self.gram, self.samples, self.size = gram, samples, len(samples)
+        self.row_bytes = 16.0 * self.size
         self.row_cost, self.diagonal = (
             _PICK_COST * self.size,
             gram.diagonal()[samples].astype(np.float64),
@@ -146,6 +148,7 @@ class ComputedKernel(Kernel):
             self.row_cost = BLAS3_COST * counts[self.is_common].sum()
             self.row_cost += SPARSE_COST * (rare @ rare / self.size + self.size)
         self.row_cost += _FORMULA_COST * self.size
+        self.row_bytes = 8.0 * (matrix.n_columns if self.is_common is None else self.size)
         self.samples = self._samples_of(matrix)
         #: The last columns that were asked for. Batches of rows share them.
         self.chosen: tuple[Array | None, Samples] = None, self.samples
@@ -188,7 +191,7 @@ class ComputedKernel(Kernel):
     def batches(self, queries: Matrix, n_bytes: float) -> Iterator[Array]:
         """The kernel of other samples, stored like these, against these: some rows at a time."""
         samples, step = self._samples_of(queries), max(int(n_bytes / (8 * self.size)), 1)
-        for rows in batches(np.arange(queries.n_rows), min(step, self.batch)):
+        for rows in batches(np.arange(queries.n_rows), min(step, self.batch())):
             store, tiles = (
                 np.empty((len(rows), self.size)),
                 self._tiles(samples.take(rows), self.samples),
