@@ -218,13 +218,15 @@ class SVC(ClassifierMixin, Estimator):
             return ComputedKernel(rows.take_rows(samples), formula)
 
         pairs: Pairs
-        repeats = None if lists_variables(self) else find_repeats(rows, codes, costs)
+        shifted = (rows, shift) if linear and shift is not None else None
+        # Sharing a dual variable out would spoil the exact sum that a shift needs.
+        repeats = None if shifted or lists_variables(self) else find_repeats(rows, codes, costs)
         if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
             pairs = LinearPairs(rows, *machines, repeats)
         else:
             entry_cost = BLAS3_COST * pass_cost(X) / X.shape[0]
             pairs = KernelPairs(kernel_of, entry_cost, room, *machines, repeats)
-        pairs.shifted = (rows, shift) if linear and shift is not None else None
+        pairs.shifted = shifted
         return pairs
 
     def _start(self, codes: Array, n_classes: int) -> Array:
