@@ -45,7 +45,8 @@ class _RidgeModel(LinearModel):
         check_option("solver", self.solver, _SOLVERS)
 
     def _ridge(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
-        squares = squares_for_one_fit(X, y, weights, self, bool(np.all(self.alpha)))
+        penalised = not (np.isscalar(self.alpha) and self.alpha == 0)
+        squares = squares_for_one_fit(X, y, weights, self, penalised)
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
         alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha

@@ -70,6 +70,8 @@ def squares_for_one_fit(
     """A tall, thin table is read once, for its Gram matrix."""
     if not (penalised and isinstance(X, np.ndarray) and X.size >= _ENTRIES_PER_TARGET):
         return make_squares(X, y, weights, owner)
+    if not isinstance(owner.preconditioner, str | None):  # it may ask for the block's columns
+        return make_squares(X, y, weights, owner)
     matrix, y = Matrix.wrap(X), check_targets(y, len(X), owner)
     on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
     Y = y.reshape(len(y), -1)

@@ -37,6 +37,17 @@ def test_agrees_with_the_fit_on_the_data(model, seed, noise, order):
     assert_allclose(again.coef_, fitted.coef_, atol=1e-4)
 
 
+def test_a_preconditioner_still_gets_the_columns():
+    class ByColumns:
+        def factorize(self, block):
+            squares = block.columns()[0].power(2).sum(axis=0) + block.ridge
+            return lambda residual: residual / squares
+
+    X, y = regression(8000, 7, density=1)
+    model = icd.Ridge(preconditioner=ByColumns()).fit(X, y)
+    assert_allclose(model.coef_, icd.Ridge().fit(X, y).coef_, atol=1e-3)
+
+
 def test_bad_values_are_named_and_inputs_are_kept():
     X, y = regression(8000, 7, density=1)
     kept = X.copy()

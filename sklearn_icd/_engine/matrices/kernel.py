@@ -23,8 +23,8 @@ KINDS = {"linear": Kind.LINEAR, "poly": Kind.POLY, "rbf": Kind.RBF, "sigmoid": K
 _PICK_COST, _FORMULA_COST = 10.0, 8.0
 #: Rows are computed this many at a time, at most.
 MOST_ROWS = 512
-#: Sparse columns are multiplied as dense ones if there are no more than this many. Of more, those
-#: are that have entries in this share of the samples.
+#: Sparse columns are multiplied as dense ones if there are no more than this many. Among more, a
+#: column is if it has entries in this share of the samples.
 _FEW_COLUMNS, _COMMON = 512, 0.04
 
 
@@ -61,7 +61,7 @@ class Kernel(ABC):
     ) -> Array:
         """Return `t.T @ K` for some entries K, where None means all columns.
 
-        `into` is a store, and for each row the one of the store that it begins; -1 for none.
+        `into` is a store and each row's slot in it. A row whose slot is -1 is not stored.
         """
 
     def block(self, rows: Array, columns: Array | None = None) -> Array:
@@ -104,11 +104,8 @@ class StoredKernel(Kernel):
         return block[:0] if t is None else t.T @ block
 
     def block(self, rows: Array, columns: Array | None = None) -> Array:
-        rows, columns = (
-            self.samples[rows],
-            self.samples if columns is None else self.samples[columns],
-        )
-        flags = self.gram.flags
+        columns = self.samples if columns is None else self.samples[columns]
+        rows, flags = self.samples[rows], self.gram.flags
         if self.gram.dtype == np.float64 and flags.c_contiguous and flags.aligned:
             return submatrix(self.gram, rows, columns)
         return np.ascontiguousarray(self.gram[np.ix_(rows, columns)], np.float64)
@@ -192,20 +189,16 @@ class ComputedKernel(Kernel):
         """The kernel of other samples, stored like these, against these: some rows at a time."""
         samples, step = self._samples_of(queries), max(int(n_bytes / (8 * self.size)), 1)
         for rows in batches(np.arange(queries.n_rows), min(step, self.batch())):
-            store, tiles = (
-                np.empty((len(rows), self.size)),
-                self._tiles(samples.take(rows), self.samples),
-            )
+            store = np.empty((len(rows), self.size))
+            tiles = self._tiles(samples.take(rows), self.samples)
             tiles.store_in(store, np.arange(len(rows)))
             tiles.compute()
             yield store
 
     def sums(self, queries: Matrix, parts: list[Array], t: Array) -> Array:
         """`t[part].T @ K[part]` for each part of these samples, and their kernel K with others."""
-        others, result = (
-            self._samples_of(queries),
-            np.zeros((len(parts), t.shape[1], queries.n_rows)),
-        )
+        others = self._samples_of(queries)
+        result = np.zeros((len(parts), t.shape[1], queries.n_rows))
         for total, part in zip(result, parts, strict=True):
             for rows in batches(part, MOST_ROWS):
                 total += self._tiles(self.samples.take(rows), others).compute(t[rows])
