@@ -67,9 +67,7 @@ def refine(
         # The others' rounding errors can drown what is left of a huge cell's row.
         narrow = narrow or (stuck and not datafit.quadratic)
         if narrow:
-            free, slopes, lower, upper = (
-                part[excess != 0] for part in (free, slopes, lower, upper)
-            )
+            free, slopes, slides = free[excess != 0], slopes[excess != 0], False
         elif stuck:
             break
         last_left = left if step and not (stuck or held) else np.inf
