@@ -270,7 +270,7 @@ class SVC(ClassifierMixin, Estimator):
     def _pair_values(self, X: MatrixLike) -> Array:
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
-        with threads(self.n_jobs, X.shape[0] * len(self.support_)):
+        with threads(self.n_jobs, (X.shape[0] + BLAS3_COST * pass_cost(X)) * len(self.support_)):
             if is_named(self.kernel, "linear"):
                 values = Matrix.wrap(X).dot(self._weights().T).T
             else:
