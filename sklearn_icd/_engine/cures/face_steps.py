@@ -18,7 +18,7 @@ from ..datafits.dual_point import newton_step
 from ..planning.plan import Plan
 from ..planning.settings import is_safeguard
 from ..subproblem import System
-from ..subproblem.slides import Stop, first_kink, slide
+from ..subproblem.slides import first_kink, slide
 from ..updates.steps import LineSearch
 
 #: A penalty is faint if its slope is below this share of what its column's gradient could be.
@@ -58,22 +58,20 @@ def _step(problem: Problem, objective: float) -> tuple[float, bool]:
     t, inverse = newton_step(system, gradient[free] + slopes), system.known_inverse
     if inverse is not None and inverse.knows_null and ridge.all():
         t += inverse.shortest((slopes / ridge)[:, None])[:, 0] - slopes / ridge
-    target = x.copy()
-    target[free] += t
     stop = first_kink(x[free], t, lower, upper) if penalty.polyhedral else None
     if stop is not None and stop.length < 1:
-        return _up_to(problem, free, stop)
-    decrease = LineSearch(problem).towards(target)[1]
+        return _towards(problem, free, stop.point)
+    decrease, _ = _towards(problem, free, x[free] + t)
     slides = penalty.polyhedral and not ridge.any()
     if slides and (stop := slide(inverse, x[free], slopes, lower, upper)) is not None:
-        more, arrived = _up_to(problem, free, stop)
+        more, arrived = _towards(problem, free, stop.point)
         return decrease + more, arrived
     return decrease, False
 
 
-def _up_to(problem: Problem, free: Array, stop: Stop) -> tuple[float, bool]:
+def _towards(problem: Problem, free: Array, point: Array) -> tuple[float, bool]:
     """Return the decrease, and whether the step has gone all the way."""
     target = problem.x.copy()
-    target[free] = stop.point
+    target[free] = point
     length, decrease = LineSearch(problem).towards(target)
     return decrease, length == 1
