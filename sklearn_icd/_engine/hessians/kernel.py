@@ -129,7 +129,7 @@ class WholeKernel(KernelHessian):
         for_rows = (1 - _BATCH_SHARE) * room - _BYTES_WITH_ROWS / 2 * limits[0] ** 2
         batch = kernel.batch(_BATCH_SHARE * room)
         super().__init__(RowCache(kernel, for_rows, batch), np.arange(kernel.size))
-        self.room, self.limits = room, limits
+        self.limits, self.most_factored = limits, _limit(kernel, room, _BYTES_WITH_FACTOR) + 1
         self.square, self.outgrown = KernelSquare(kernel, batch), False
 
     def product(self, v: Array) -> Array:
@@ -139,11 +139,10 @@ class WholeKernel(KernelHessian):
         if not self.outgrown and len(positions) > self.limits[0] + 1:  # one may be a partner
             self.rows.resize(0)
             self.outgrown = True
-        factored = _limit(self.kernel, self.room, _BYTES_WITH_FACTOR) + 1
-        has_room = max(len(positions), len(self.square.store)) <= factored
+        has_room = max(len(positions), len(self.square.store)) <= self.most_factored
         if not has_room:
             self.forget_working_set()
-        capacity = factored if has_room else self.limits[1] + 1
+        capacity = self.most_factored if has_room else self.limits[1] + 1
         self.square.reserve(capacity if self.outgrown else self.limits[0] + 1)
         block = self.square.hold(positions)
         block.has_room = has_room
