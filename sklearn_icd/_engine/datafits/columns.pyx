@@ -7,7 +7,7 @@ from ..losses.base cimport Evaluation, Loss, Predictions
 from ..matrices.lines cimport Line, Lines, line_add, line_scatter
 from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, DEFER, Copying, Matrix, Selection
 from ..vectors cimport add, copy, dot, gather, scatter, total
-from ..workspace cimport Index, reserve
+from ..workspace cimport Index, release, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Part, Reach
 from .state cimport ScoresState, lay_out, room_for
 
@@ -173,6 +173,8 @@ cdef class ColumnsPart(Part):
         self._localise()
         if not self.local:
             self.state.fit()
+        if self.reach == WHOLE and self.state.width > 1:
+            self._drop_line()
         cdef Evaluation here = self._evaluation()
         self.keeps_curvature |= self.state.may_lag and self.reach != SOME and not bound
         cdef bint lags = self.keeps_curvature and self._lags(&here)
@@ -189,6 +191,14 @@ cdef class ColumnsPart(Part):
                 self.curved.working_cache.clear()
             self.curved.use_working_cache(self.curved)
         return 0
+
+    cdef int _drop_line(self) except -1 nogil:
+        """Make way for the inner solver's vectors."""
+        self.has_image, self.tried = False, 0
+        release(self, &self.image)
+        release(self, &self.shift)
+        release(self, &self.work)
+        return self.state.drop_trial()
 
     cdef int _lags(self, Evaluation* here) except -1 nogil:
         """Whether the kept curvature will do; else keep the present one. Point `here` at it."""

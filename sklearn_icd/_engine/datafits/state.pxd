@@ -19,8 +19,9 @@ cdef class ScoresState(Datafit):
     cdef const double* magnitude
     cdef double* _raw
     cdef Evaluation current, trial
-    cdef double* current_numbers
-    cdef double* trial_numbers
+    #: Those of the two evaluations, in either order.
+    cdef double* first_numbers
+    cdef double* second_numbers
     cdef double* pending
     cdef double* known_gradient
     cdef bint has_derivative, has_value, fitted, has_gradient
@@ -30,7 +31,12 @@ cdef class ScoresState(Datafit):
     cdef inline Predictions predictions(self) noexcept nogil:
         return Predictions(self._raw, self.intercepts)
 
+    cdef inline double** _spare_numbers(self) noexcept nogil:
+        cdef bint swapped = self.current.value != self.first_numbers
+        return &self.first_numbers if swapped else &self.second_numbers
+
     cdef int make_trial_room(self) except -1 nogil
+    cdef int drop_trial(self) except -1 nogil
     cdef int fit(self) except -1 nogil
     cdef void finish(self, const Index* features, Index count, double* product) noexcept nogil
 

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 
 from ..matrices.lines cimport Line, line_squares
 from ..vectors cimport add, any_nonzero, clear, copy, dot, total
-from ..workspace cimport double_array, doubles, reserve
+from ..workspace cimport double_array, doubles, release, reserve
 
 import numpy as np
 
@@ -67,20 +67,23 @@ cdef class ScoresState(Datafit):
         self.magnitude, self.last_depth = doubles(self.arrays[1], 0), INFINITY
         plain = self.quadratic and loss._weights == NULL and not self.has_intercept
         self.derivative_is_raw = plain and not any_nonzero(self.magnitude, self.n_targets)
-        reserve(self, &self.current_numbers, room_for(loss))
+        reserve(self, &self.first_numbers, room_for(loss))
         reserve(self, &self.pending, width)
         reserve(self, &self.known_gradient, self.size)
-        self.current = lay_out(loss, self.current_numbers)
+        self.current = lay_out(loss, self.first_numbers)
         if first_gradient is not None:
             copy(doubles(first_gradient, self.size), self.size, self.known_gradient)
             self.has_gradient = True
 
     cdef int make_trial_room(self) except -1 nogil:
         """`trial` is the evaluation that a line search fills, and may swap for `current`."""
-        if self.trial_numbers == NULL:
-            reserve(self, &self.trial_numbers, room_for(self.loss))
-            self.trial = lay_out(self.loss, self.trial_numbers)
+        cdef double** spare = self._spare_numbers()
+        reserve(self, spare, room_for(self.loss))
+        self.trial = lay_out(self.loss, spare[0])
         return 0
+
+    cdef int drop_trial(self) except -1 nogil:
+        return release(self, self._spare_numbers())
 
     cdef int place(self, const double* x) except -1 nogil:
         if any_nonzero(x, self.size) or any_nonzero(self._raw, self.matrix.n_rows * self.width):

@@ -37,7 +37,7 @@ cdef class Hessian(Workspace):
     cdef int add_rows(
         self, const Index* rows, Index count, const double* t, Index width, double* out
     ) except -1 nogil
-    cdef double centring_of(self, Index j) noexcept nogil
+    cdef double centring_of(self, Index j) except? -1 nogil
     cdef void anchor(self, double* dense, const double* ridge) noexcept nogil
     cdef bint prefers_dense(self) noexcept nogil
     cdef Index free_classes(self) noexcept nogil

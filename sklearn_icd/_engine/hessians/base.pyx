@@ -86,7 +86,7 @@ cdef class Hessian(Workspace):
         """The `Coordinates` of the quadratic with this gradient, in the form that H has."""
         return self.dense_coordinates(gradient)
 
-    cdef double centring_of(self, Index j) noexcept nogil:
+    cdef double centring_of(self, Index j) except? -1 nogil:
         """What minimising out an intercept has taken from the diagonal."""
         return 0
 
@@ -540,7 +540,7 @@ cdef class PythonHessian(Hessian):
             self.know(self.everything(), self.size)
         return Hessian.fill_entries(self, rows, n_rows, columns, n_columns, out)
 
-    cdef double centring_of(self, Index j) noexcept nogil:
+    cdef double centring_of(self, Index j) except? -1 nogil:
         return self.own_diagonal[self.size + j]
 
     def __init__(self, diagonal, ids, centring=None):

@@ -7,14 +7,31 @@ from .coordinates cimport Coordinates
 cdef class Coupling(Workspace):
     cdef Index n_rows, width
     cdef bint free_sum, centred
-    cdef double* u
-    cdef double* v
+    #: Their rows start `stride` apart, so 0 repeats one.
+    cdef const double* shares
+    cdef Index stride
+    cdef double* own_shares
+    cdef double* weights
+    #: Zero without a free sum.
+    cdef double* root_weights
+    cdef double* batch
     cdef double* root
     cdef double* sums
     cdef double* work
 
-    cdef int make_room(self, Index n_rows, Index width, bint free_sum) except -1 nogil
+    # A row's Hessian is diag(u) - v v'.
+    cdef inline double u(self, Index row, Index k) noexcept nogil:
+        return self.weights[row] * self.shares[row * self.stride + k]
+
+    cdef inline double v(self, Index row, Index k) noexcept nogil:
+        return self.root_weights[row] * self.shares[row * self.stride + k]
+
+    cdef int aim(
+        self, Index n_rows, Index width, const double* weights, const double* shares, bint free_sum
+    ) except -1 nogil
+    cdef int become(self, Coupling other) except -1 nogil
     cdef int centre(self, const double* added) except -1 nogil
+    cdef int _add_couplings(self) except -1 nogil
     cdef void solve(self, const double* slope, double* step) noexcept nogil
     cdef Index likeliest(self, Index row) noexcept nogil
     cdef void curve(
@@ -33,13 +50,14 @@ cdef class CoupledHessian(Hessian):
     cdef double* squares
     cdef double* means
     cdef double* exact_diagonal
-    cdef bint knows_means
+    cdef bint knows_squares, knows_means
     cdef double* image
-    cdef double* curved
+    cdef double* columns
     cdef Coordinates coupled_form
 
     cdef int aim(self, bint centred) except -1 nogil
     cdef void _fill_own_weights(self) noexcept nogil
+    cdef int _find_squares(self) except -1 nogil
     cdef int find_means(self) except -1 nogil
     cdef double _spring(self, Index feature) noexcept nogil
     cdef int _add_products(self, const Index* columns, Index size, double* out) except -1 nogil

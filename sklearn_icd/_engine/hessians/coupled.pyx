@@ -6,8 +6,10 @@ from scipy.linalg.cython_lapack cimport dsyev
 
 from ..matrices.gram cimport Gram
 from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
-from ..vectors cimport clear, copy, dot, total
-from ..workspace cimport Scratch, borrow, double_array, doubles, give_back, reserve
+from ..vectors cimport clear, copy, dot, fill, total
+from ..workspace cimport (
+    WORTH_RELEASING, Scratch, borrow, double_array, doubles, give_back, release, reserve
+)
 from .gram cimport GramHessian, centred_square
 from .submatrix cimport Submatrix
 
@@ -57,37 +59,77 @@ def pseudo_root(matrix):
 
 
 cdef class Coupling(Workspace):
-    """The Hessian diag(u_i) - v_i v_i' of each row's loss, and the intercepts that go with it.
+    """The Hessian w_i (diag(p_i) - p_i p_i') of each row's loss, and the intercepts' Hessian.
 
     `free_sum` says that the loss does not change when the same number is added to all columns.
-    Without it, v is zero.
+    Without it, the Hessian is w_i I.
     If `centred`, `root` holds the transposed root of the inverse of the intercepts' Hessian.
     """
 
-    cdef int make_room(self, Index n_rows, Index width, bint free_sum) except -1 nogil:
-        """The caller then writes u and v."""
+    cdef int aim(
+        self, Index n_rows, Index width, const double* weights, const double* shares, bint free_sum
+    ) except -1 nogil:
+        """It goes on reading the `shares`, p. NULL `weights` are ones.
+
+        With a free sum, NULL `shares` stand for Bohning's bound, (I - 11'/K) / 2.
+        """
+        cdef Index i
+        cdef double factor = width / 2.0 if free_sum and shares == NULL else 1.0
         self.n_rows, self.width, self.free_sum, self.centred = n_rows, width, free_sum, False
-        reserve(self, &self.u, n_rows * width)
-        reserve(self, &self.v, n_rows * width)
+        self.shares, self.stride = shares, width
+        if shares == NULL:
+            reserve(self, &self.own_shares, width)
+            fill(self.own_shares, width, 1.0 / width if free_sum else 1.0)
+            self.shares, self.stride = self.own_shares, 0
+        reserve(self, &self.weights, n_rows)
+        reserve(self, &self.root_weights, n_rows)
+        for i in range(n_rows):
+            self.weights[i] = factor * weights[i] if weights != NULL else factor
+            self.root_weights[i] = sqrt(self.weights[i]) if free_sum else 0
         reserve(self, &self.root, width * width)
         reserve(self, &self.sums, width)
         return reserve(self, &self.work, 5 * width)
 
+    cdef int become(self, Coupling other) except -1 nogil:
+        """A copy that reads nothing of another's. It is not yet centred."""
+        cdef Index count = other.n_rows * other.width if other.stride else other.width
+        reserve(self, &self.own_shares, count)
+        copy(other.shares, count, self.own_shares)
+        self.aim(other.n_rows, other.width, other.weights, self.own_shares, other.free_sum)
+        self.stride = other.stride
+        return 0
+
     cdef int centre(self, const double* added) except -1 nogil:
         """Let the intercepts follow. `added` is more curvature for each, or NULL."""
-        cdef int k, other, width = self.width, n_rows = self.n_rows
-        cdef double minus = -1, zero = 0
+        cdef Index k, other, width = self.width
         clear(self.root, width * width)
-        dsyrk("U", "N", &width, &n_rows, &minus, self.v, &width, &zero, self.root, &width)
+        if self.free_sum:
+            self._add_couplings()
+        cdef double alone = 0 if self.free_sum else total(self.weights, self.n_rows, 1)
         for k in range(width):
             # With a free sum each row adds up to zero, which gives the diagonal without cancelling.
-            self.root[k * (width + 1)] = 0 if self.free_sum else total(self.u + k, n_rows, width)
-            for other in range(width if self.free_sum else 0):
+            self.root[k * (width + 1)] = alone
+            for other in range(width):
                 if other != k:
                     self.root[k * (width + 1)] -= self.root[max(k, other) * width + min(k, other)]
             self.root[k * (width + 1)] += added[k] if added != NULL else 0
         _pseudo_root(self.root, width, self.work)
         self.centred = True
+        return 0
+
+    cdef int _add_couplings(self) except -1 nogil:
+        """Subtract sum_i v_i v_i' from the lower triangle of `root`."""
+        cdef Index i, k, chunk, start
+        cdef int width = self.width, depth
+        cdef double minus = -1, one = 1
+        reserve(self, &self.batch, CHUNK * width)
+        for chunk in range((self.n_rows + CHUNK - 1) // CHUNK):
+            start = chunk * CHUNK
+            depth = min(<Index>CHUNK, self.n_rows - start)
+            for i in range(depth):
+                for k in range(width):
+                    self.batch[i * width + k] = self.v(start + i, k)
+            dsyrk("U", "N", &width, &depth, &minus, self.batch, &width, &one, self.root, &width)
         return 0
 
     cdef void solve(self, const double* slope, double* step) noexcept nogil:
@@ -102,41 +144,42 @@ cdef class Coupling(Workspace):
 
     cdef Index likeliest(self, Index row) noexcept nogil:
         """A row's class whose share may be so near 1 that the difference cancels."""
-        cdef const double* u = self.u + row * self.width
+        cdef const double* p = self.shares + row * self.stride
         cdef Index k, top = 0
         for k in range(self.width):
-            top = k if u[k] > u[top] else top
+            top = k if p[k] > p[top] else top
         return top
 
     cdef void curve(
         self, const double* step, Index stride, bint exactly, bint adding, double* out
     ) noexcept nogil:
-        """Multiply each row's step, `stride` after the last, by its Hessian; add up in `sums`."""
+        """Multiply each row's step, `stride` after the last, by its Hessian; add up in `sums`.
+
+        `out` may be the step itself, or NULL.
+        """
         cdef Index i, k, width = self.width
-        cdef const double* u = self.u
-        cdef const double* v = self.v
-        cdef double along, level = 0, curved
+        cdef const double* p = self.shares
+        cdef double* row = out if out != NULL else self.work
+        cdef double along, level = 0, curved, weight
         clear(self.sums, width)
         for i in range(self.n_rows):
             if exactly and self.free_sum:
                 level = step[self.likeliest(i)]
-            along = 0
+            along, weight = 0, self.weights[i]
+            for k in range(width if self.free_sum else 0):
+                along += p[k] * (step[k] - level)
             for k in range(width):
-                along += v[k] * (step[k] - level)
-            for k in range(width):
-                curved = u[k] * (step[k] - level) - v[k] * along
+                curved = weight * p[k] * (step[k] - level - along)
                 self.sums[k] += curved
-                out[k] = out[k] + curved if adding else curved
-            u, v, out, step = u + width, v + width, out + width, step + stride
+                row[k] = row[k] + curved if adding else curved
+            p, step = p + self.stride, step + stride
+            row += width if out != NULL else 0
 
     cdef int respond(
         self, const double* step, bint exactly, double* intercept, double* derivative
     ) except -1 nogil:
-        """See `Loss.respond`."""
-        cdef Scratch scratch
-        cdef double* curved = borrow(&scratch, 0 if derivative else self.n_rows * self.width)
-        self.curve(step, self.width, exactly, False, derivative if derivative else curved)
-        give_back(&scratch)
+        """See `Loss.respond`. `derivative` may be the step itself."""
+        self.curve(step, self.width, exactly, False, derivative)
         clear(intercept, self.width)
         if self.centred:
             self.solve(self.sums, intercept)
@@ -167,15 +210,13 @@ cdef class CoupledHessian(Hessian):
         self.use_own_cache()
         reserve(self, &self.own_weights, n_rows * width)
         reserve(self, &self.image, n_rows * width + 2 * width)
-        reserve(self, &self.squares, self.size)
         reserve(self, &self.own_diagonal, self.size)
-        self._diagonal = self.own_diagonal
+        self._diagonal, self.knows_squares = self.own_diagonal, False
         self._fill_own_weights()
-        self.matrix.multiply_transposed(self.own_weights, width, True, self.squares)
         if not centred:
-            copy(self.squares, self.size, self.own_diagonal)
-            return 0
+            return self.matrix.multiply_transposed(self.own_weights, width, True, self.own_diagonal)
         self.coupling.centre(NULL)
+        self._find_squares()
         self.matrix.multiply_transposed(self.own_weights, width, False, self.own_diagonal)
         cdef double weight
         for k in range(width):
@@ -185,30 +226,43 @@ cdef class CoupledHessian(Hessian):
                     self.squares[j * width + k], self.own_diagonal[j * width + k] / (weight or 1),
                     weight,
                 )
+        if self.size * sizeof(double) > WORTH_RELEASING:  # iterations need only the diagonal
+            release(self, &self.squares)
+            self.knows_squares = False
         return 0
 
     cdef void _fill_own_weights(self) noexcept nogil:
         """The curvature of each row in each column on its own."""
         cdef Index i, k, top, width = self.width
-        cdef const double* v
+        cdef const double* p
         cdef double rest
-        if not self.coupling.free_sum:
-            copy(self.coupling.u, self.matrix.n_rows * width, self.own_weights)
-            return
         for i in range(self.matrix.n_rows):
-            v, top, rest = self.coupling.v + i * width, self.coupling.likeliest(i), 0
+            if not self.coupling.free_sum:
+                fill(self.own_weights + i * width, width, self.coupling.weights[i])
+                continue
+            p, top = self.coupling.shares + i * self.coupling.stride, self.coupling.likeliest(i)
+            rest = 0
             for k in range(width):
-                rest += v[k] if k != top else 0
+                rest += p[k] if k != top else 0
             for k in range(width):
-                self.own_weights[i * width + k] = v[k] * (
-                    rest if k == top else rest + v[top] - v[k]
+                self.own_weights[i * width + k] = self.coupling.u(i, k) * (
+                    rest if k == top else rest + p[top] - p[k]
                 )
+
+    cdef int _find_squares(self) except -1 nogil:
+        """The diagonal before centring."""
+        if not self.knows_squares:
+            reserve(self, &self.squares, self.size)
+            self.matrix.multiply_transposed(self.own_weights, self.width, True, self.squares)
+            self.knows_squares = True
+        return 0
 
     cdef int find_means(self) except -1 nogil:
         """With them, the `exact_diagonal`."""
         cdef Index j, r, width = self.width
         if self.knows_means:
             return 0
+        self._find_squares()
         reserve(self, &self.means, self.size * width)
         reserve(self, &self.exact_diagonal, self.size)
         clear(self.means, self.size * width)
@@ -229,12 +283,12 @@ cdef class CoupledHessian(Hessian):
 
     cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
         cdef Index j, k, room = self.matrix.n_rows * self.width
-        reserve(self, &self.curved, room + (2 * self.size if width > 1 else 0))
-        cdef double* column = self.curved + room
         if width == 1:
             self.matrix.multiply(v, self.width, self.image)
-            self.coupling.respond(self.image, self.resolvable, self.image + room, self.curved)
-            return self.matrix.multiply_transposed(self.curved, self.width, False, out)
+            self.coupling.respond(self.image, self.resolvable, self.image + room, self.image)
+            return self.matrix.multiply_transposed(self.image, self.width, False, out)
+        reserve(self, &self.columns, 2 * self.size)
+        cdef double* column = self.columns
         for k in range(width):
             for j in range(self.size):
                 column[j] = v[j * width + k]
@@ -243,7 +297,8 @@ cdef class CoupledHessian(Hessian):
                 out[j * width + k] = column[self.size + j]
         return 0
 
-    cdef double centring_of(self, Index j) noexcept nogil:
+    cdef double centring_of(self, Index j) except? -1 nogil:
+        self._find_squares()
         return self.squares[j] - self.own_diagonal[j]
 
     cdef Index free_classes(self) noexcept nogil:
@@ -316,7 +371,7 @@ cdef class CoupledHessian(Hessian):
                 line, kind = self.matrix._columns.line(columns[j] // width), columns[j] % width
                 for e in range(depth):
                     i = start + e
-                    scaled[j * depth + e] = line_value(line, i) * self.coupling.v[i * width + kind]
+                    scaled[j * depth + e] = line_value(line, i) * self.coupling.v(i, kind)
             dsyrk("U", "T", &order, &depth, &minus, scaled, &depth, &one, out, &order)
         give_back(&scratch)
         return 0
@@ -373,10 +428,7 @@ cdef class CoupledHessian(Hessian):
 
     def snapshot(self):
         cdef CoupledHessian twin = CoupledHessian(self.matrix.snapshot())
-        cdef Index room = self.matrix.n_rows * self.width
-        twin.coupling.make_room(self.matrix.n_rows, self.width, self.coupling.free_sum)
-        copy(self.coupling.u, room, twin.coupling.u)
-        copy(self.coupling.v, room, twin.coupling.v)
+        twin.coupling.become(self.coupling)
         twin.aim(self.coupling.centred)
         twin.resolvable = self.resolvable
         return twin
@@ -385,8 +437,8 @@ cdef class CoupledHessian(Hessian):
         cdef Index j
         if self.coupling.free_sum or self.coupling.centred:
             return None
-        for j in range(self.matrix.n_rows * self.width):
-            if self.coupling.u[j] != 1:
+        for j in range(self.matrix.n_rows):
+            if self.coupling.weights[j] != 1:
                 return None
         return self.matrix.T
 
@@ -447,10 +499,9 @@ cdef class CoupledHessian(Hessian):
         return GramHessian(self.matrix, None, 0.0).sparse()
 
     def row_sums(self):
-        cdef Index room = self.matrix.n_rows * self.width
-        u = double_array(self.coupling.u, room).reshape(-1, self.width)
-        v = double_array(self.coupling.v, room).reshape(-1, self.width)
-        weights = (u + v * (v.sum(axis=1)[:, None] - 2 * v)).max(axis=1)
+        own = double_array(self.own_weights, self.matrix.n_rows * self.width)
+        # With a free sum, the rest of a row of a sample's Hessian is as large as its diagonal.
+        weights = (1 + self.coupling.free_sum) * own.reshape(-1, self.width).max(axis=1)
         gram = GramHessian(self.matrix, weights, weights.sum() * self.coupling.centred)
         return np.repeat(gram.row_sums(), self.width)
 
@@ -459,7 +510,6 @@ cdef void _add_sparse_products(
     CoupledHessian hessian, const Index* columns, Index size, double* spread, double* out
 ) noexcept nogil:
     cdef Index a, b, e, i, kind, width = hessian.width
-    cdef const double* v = hessian.coupling.v
     cdef Line line, other
     cdef double product
     clear(spread, hessian.matrix.n_rows)
@@ -467,13 +517,13 @@ cdef void _add_sparse_products(
         line, kind = hessian.matrix._columns.line(columns[a] // width), columns[a] % width
         for e in range(line.size):
             i = line.positions[e]
-            spread[i] = line_value(line, e) * v[i * width + kind]
+            spread[i] = line_value(line, e) * hessian.coupling.v(i, kind)
         for b in range(a):
             other, kind = hessian.matrix._columns.line(columns[b] // width), columns[b] % width
             product = 0
             for e in range(other.size):
                 i = other.positions[e]
-                product += spread[i] * line_value(other, e) * v[i * width + kind]
+                product += spread[i] * line_value(other, e) * hessian.coupling.v(i, kind)
             out[a * size + b] = -product
         for e in range(line.size):
             spread[line.positions[e]] = 0
@@ -512,8 +562,8 @@ cdef class CoupledCoordinates(Coordinates):
         clear(self.spare, self.state_size)
         for i in range(n):
             for k in range(width):
-                self.u[k * n + i] = hessian.coupling.u[i * width + k]
-                self.v[k * n + i] = hessian.coupling.v[i * width + k]
+                self.u[k * n + i] = hessian.coupling.u(i, k)
+                self.v[k * n + i] = hessian.coupling.v(i, k)
         return 0
 
     cdef int restart(self, const double* gradient) except -1 nogil:

@@ -180,7 +180,7 @@ cdef class GramHessian(Hessian):
         self.factored_form.restart(gradient)
         return <void*>self.factored_form
 
-    cdef double centring_of(self, Index j) noexcept nogil:
+    cdef double centring_of(self, Index j) except? -1 nogil:
         return self.total * self._means[j] * self._means[j]
 
     cdef bint prefers_dense(self) noexcept nogil:

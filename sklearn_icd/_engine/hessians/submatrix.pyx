@@ -85,7 +85,7 @@ cdef class Submatrix(Hessian):
             self._in_whole(positions, count, NULL, 0), count
         )
 
-    cdef double centring_of(self, Index j) noexcept nogil:
+    cdef double centring_of(self, Index j) except? -1 nogil:
         return (<Hessian>self.source).centring_of(self.positions[j])
 
     def snapshot(self):

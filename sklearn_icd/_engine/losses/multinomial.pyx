@@ -1,12 +1,12 @@
 """Losses whose columns make one problem."""
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, expm1, log, log1p, sqrt
+from libc.math cimport INFINITY, expm1, log, log1p
 
 from ..hessians.base cimport Hessian
 from ..hessians.coupled cimport CoupledHessian, Coupling
 from ..runtime cimport threads_if
-from ..vectors cimport clear, dot, fill as set_all, gather, total
+from ..vectors cimport dot, gather, total
 from ..workspace cimport Index, doubles, indices, reserve
 from .base cimport Evaluation, Loss, Predictions
 from .rowwise cimport RowLoss
@@ -191,9 +191,7 @@ cdef class Multinomial(Loss):
         for i in range(self.n_rows):
             along = dot(out.curvature + i * width, self.step, width)
             for k in range(width):
-                out.derivative[i * width + k] += self.coupling.u[i * width + k] * (
-                    self.step[k] - along
-                )
+                out.derivative[i * width + k] += self.coupling.u(i, k) * (self.step[k] - along)
         out.value[0] += 0.5 * dot(self.slope, self.step, width)
         return 0
 
@@ -274,20 +272,8 @@ cdef class Multinomial(Loss):
         return max(gap, 0.0)
 
     cdef int _couple(self, Coupling coupling, const Evaluation* at) except -1 nogil:
-        """Without a point, Bohning's bound: (I - 11'/K) / 2."""
-        cdef Index i, k, width = self.width
-        cdef double weight, root
-        coupling.make_room(self.n_rows, width, True)
-        for i in range(self.n_rows):
-            weight = self._weights[i]
-            if at == NULL:
-                set_all(coupling.u + i * width, width, weight / 2)
-                set_all(coupling.v + i * width, width, sqrt(weight / 2 / width))
-                continue
-            root = sqrt(weight)
-            for k in range(i * width, (i + 1) * width):
-                coupling.u[k], coupling.v[k] = weight * at.curvature[k], root * at.curvature[k]
-        return 0
+        cdef const double* shares = at.curvature if at != NULL else NULL
+        return coupling.aim(self.n_rows, self.width, self._weights, shares, True)
 
     cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
         self._couple((<CoupledHessian>hessian).coupling, at)
@@ -318,9 +304,5 @@ cdef class JointSquares(RowLoss):
         return CoupledHessian(matrix)
 
     cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
-        cdef Index i, width = self.width
-        (<CoupledHessian>hessian).coupling.make_room(self.n_rows, width, False)
-        clear((<CoupledHessian>hessian).coupling.v, self.n_rows * width)
-        for i in range(self.n_rows):
-            set_all((<CoupledHessian>hessian).coupling.u + i * width, width, self.weight(i))
+        (<CoupledHessian>hessian).coupling.aim(self.n_rows, self.width, self._weights, NULL, False)
         return (<CoupledHessian>hessian).aim(centred)

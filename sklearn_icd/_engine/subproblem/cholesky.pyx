@@ -18,11 +18,11 @@ cdef enum:
     LARGEST_UNASKED = 200
 
 
-cdef inline double _gauge(System system, Index j) noexcept nogil:
+cdef inline double _gauge(System system, Index j) except? -1 nogil:
     """What a pivot is measured against: the diagonal, and more where centring has cost digits."""
-    if not system._diagonal[j] > 0:
+    if not system.diagonal_at(j) > 0:
         return 0
-    return system._diagonal[j] + CENTRING_LOSS * system.hessian.centring_of(j)
+    return system.diagonal_at(j) + CENTRING_LOSS * system.hessian.centring_of(j)
 
 
 cdef class PlainInverse(Operator):
@@ -51,7 +51,7 @@ cdef class PlainInverse(Operator):
         cdef double* least = borrow(&scratch, size)
         self.rank = 0
         for j in range(size):
-            self.moves[j] = system._diagonal[j] > 0
+            self.moves[j] = system.diagonal_at(j) > 0
             self.rank += self.moves[j]
             if not dense[j * (size + 1)] > 0:
                 dense[j * (size + 1)] = 1

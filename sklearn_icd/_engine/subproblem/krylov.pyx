@@ -81,10 +81,10 @@ cdef void _fill_squares(
     while start < system.size:
         count = min(<Index>METRIC_TILE, system.size - start)
         for k in range(count):
-            metric[k] = reciprocal(system._diagonal[start + k])
+            metric[k] = reciprocal(system.diagonal_at(start + k))
         _add_squares(v + start * width, metric, count, width, over_diagonal)
         for k in range(count if system.any_ridge else 0):
-            metric[k] = reciprocal(system._ridge[start + k] or system._diagonal[start + k])
+            metric[k] = reciprocal(system._ridge[start + k] or system.diagonal_at(start + k))
         if system.any_ridge:
             _add_squares(v + start * width, metric, count, width, over_ridge)
         start += count
@@ -164,7 +164,7 @@ cdef class ConjugateGradient(Method):
         reserve(self, &self.numbers, 3 * width)
         self.first, self.live, self.may_be_flat = True, True, False
         for j in range(self.size):
-            self.may_be_flat |= not system._ridge[j] > FLAT_CURVATURE * system._diagonal[j]
+            self.may_be_flat |= not system._ridge[j] > FLAT_CURVATURE * system.diagonal_at(j)
         return 0
 
     cdef int advance(self, System system, Operator precondition) except -1 nogil:
@@ -186,7 +186,9 @@ cdef class ConjugateGradient(Method):
         _column_dots(self.direction, self.image, size, width, factors)
         if self.may_be_flat:  # a direction that is null but for rounding would get an endless step
             clear(flat, width)
-            _add_squares(self.direction, system._diagonal, size, width, flat)
+            _add_squares(self.direction, system.hessian._diagonal, size, width, flat)
+            if system.any_ridge:
+                _add_squares(self.direction, system._ridge, size, width, flat)
         self.first = self.live = False
         for k in range(width):
             if self.may_be_flat and factors[k] <= FLAT_CURVATURE * flat[k]:

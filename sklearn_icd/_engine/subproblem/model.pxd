@@ -1,3 +1,5 @@
+cimport cython
+
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY
 
@@ -49,16 +51,19 @@ cdef class PythonOperator(Operator):
     cdef Index size
 
 
+@cython.final
 cdef class System(Workspace):
     cdef readonly Hessian hessian
     cdef readonly Index size
     cdef readonly bint majorises, all_ridge
     cdef bint any_ridge
     cdef double* _ridge
-    cdef double* _diagonal
     cdef const double* entries
     cdef void* _history
     cdef History own_history
+
+    cdef inline double diagonal_at(self, Index j) noexcept nogil:
+        return self.hessian._diagonal[j] + self._ridge[j]
 
     cdef int aim(
         self, Hessian hessian, const double* ridge, Index step, bint majorises, void* history

@@ -1,5 +1,7 @@
 """A block's model, the linear system of a smooth one, and the interfaces of their solvers."""
 
+cimport cython
+
 from ..hessians.cache cimport Derived
 from ..vectors cimport all_nonzero, any_nonzero, copy, dot
 from ..workspace cimport double_array, double_view, doubles, reserve
@@ -90,6 +92,7 @@ cdef class PythonOperator(Operator):
         return 0
 
 
+@cython.final
 cdef class System(Workspace):
     """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere.
 
@@ -116,10 +119,8 @@ cdef class System(Workspace):
             self.own_history.clear()
             self._history = <void*>self.own_history
         reserve(self, &self._ridge, self.size)
-        reserve(self, &self._diagonal, self.size)
         for j in range(self.size):
             self._ridge[j] = ridge[j * step]
-            self._diagonal[j] = hessian._diagonal[j] + self._ridge[j]
         self.any_ridge = any_nonzero(self._ridge, self.size)
         self.all_ridge = all_nonzero(self._ridge, self.size)
         return 0
@@ -157,7 +158,7 @@ cdef class System(Workspace):
 
     @property
     def diagonal(self):
-        return double_array(self._diagonal, self.size)
+        return self.hessian.diagonal + self.ridge
 
     @property
     def history(self):

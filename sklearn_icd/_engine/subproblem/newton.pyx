@@ -2,7 +2,7 @@
 
 from ..hessians.cache cimport Derived, HessianCache
 from ..vectors cimport add, copy
-from ..workspace cimport Index, double_array, doubles, reserve
+from ..workspace cimport Index, double_array, doubles, release, reserve
 from .model cimport InnerSolver, Limits, LinearSolver, Model, System
 
 from functools import partial
@@ -42,6 +42,7 @@ cdef class NewtonSolver(InnerSolver):
         for j in range(size):
             self.rhs[j] = -(self.model.gradient[j] + self.rhs[j] * self.model.x[j])
         cdef Index iterations = self.linear.solve(self.system, self.rhs, width, limits, out)
+        release(self, &self.rhs)
         add(1, self.model.x, size, out)
         if _may_know_null(self.system, (<HessianCache>self.model.hessian._cache).inverse):
             _shorten(self.system, width, out)

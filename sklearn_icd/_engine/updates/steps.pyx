@@ -110,7 +110,7 @@ cdef class BlockUpdate(Update):
         if any_nonzero(self.step, self.block.penalty.size):
             self.block.part.take(length / self.aimed_at)
             self.block.write(point)
-        return 0
+        return release(self, &self.between)
 
     cdef double search(self) except -1 nogil:
         """The length that the rule chooses."""

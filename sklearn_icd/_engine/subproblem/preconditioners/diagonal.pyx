@@ -29,7 +29,7 @@ cdef class Diagonal(Preconditioner):
         self.size = system.size
         reserve(self, &self.scales, self.size)
         for j in range(self.size):
-            self.scales[j] = reciprocal(system._diagonal[j])
+            self.scales[j] = reciprocal(system.diagonal_at(j))
         return INFINITY
 
     cdef int apply(self, const double* v, Index width, double* out) except -1 nogil:
