@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Partitions, Training
@@ -15,6 +16,8 @@ from .._engine.losses import JointSquares, RowLoss, SquaredHinge
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Penalty, Separable, Simplex
+from .._engine.planning.resolve import leaves_method_open
+from .._engine.prices import DENSE_ORDER
 from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.labels import class_weights, count_rows, encode_labels
@@ -29,7 +32,11 @@ from .._fitting.svm_dual import (
     linear_datafit,
     solve_linear_dual,
 )
-from .._typing import Array, Attributes, Auto, ClassWeight, Unchecked
+from .._typing import Array, Attributes, Auto, ClassWeight, MatrixLike, Unchecked
+
+#: While a sample's cost times its squared length is below this, the squared hinge's dual is nearly
+#: diagonal, and a few sweeps solve it.
+_WEAK_COUPLING = 0.25
 
 
 @public
@@ -51,8 +58,8 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
     dual : "auto" or bool, default="auto"
         Whether the solver's variables are the samples or the features, where both can be: for
-        the squared hinge with the L2 penalty. "auto" takes the fewer, and the features after all
-        if the dual stalls. The model is the same.
+        the squared hinge with the L2 penalty. "auto" takes the fewer, or the samples of sparse
+        text under a small C; and the features after all if the dual stalls. The model is the same.
     C : float, default=1.0
         The weight of the loss.
     multi_class : {"ovr", "crammer_singer"}, default="ovr"
@@ -109,6 +116,18 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
     def _takes_dask(self) -> bool:
         return self.loss == "squared_hinge" and self.multi_class == "ovr"
 
+    def _takes_dual(self, X: MatrixLike, costs: Array, factor: float) -> bool:
+        """`factor` is the largest class weight."""
+        if not is_named(self.dual, "auto"):
+            return bool(self.dual)
+        if X.shape[0] < X.shape[1]:
+            return True
+        if not (sparse.issparse(X) and X.shape[1] > DENSE_ORDER and leaves_method_open(self)):
+            return False
+        squared_length = np.vdot(X.data, X.data) / X.shape[0]
+        squared_length += self.fit_intercept * self.intercept_scaling**2
+        return self.penalize_intercept and costs.max() * factor * squared_length <= _WEAK_COUPLING
+
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
@@ -119,9 +138,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
         fit = _Machines(self, X, codes, costs, factors, len(classes) if joint else rows)
         run.model_so_far = fit.attributes
         remote = isinstance(X, Partitions)
-        dual = not remote and (
-            X.shape[0] < X.shape[1] if is_named(self.dual, "auto") else self.dual
-        )
+        dual = not isinstance(X, Partitions) and self._takes_dual(X, costs, factors.max())
         if joint:
             fit.joint(run)
         elif self.loss == "hinge" or (dual and self.penalty == "l2"):

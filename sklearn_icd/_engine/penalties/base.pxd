@@ -98,6 +98,7 @@ cdef class Penalty(Workspace):
     ) noexcept nogil
     cdef int prepare(self, Coordinates model) except -1 nogil
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil
+    cdef void expect(self, Index j) noexcept nogil
 
     cdef double unit_score(
         self, Index u, Score kind, const double* x, const double* g, const double* h,

@@ -185,6 +185,9 @@ cdef class Penalty(Workspace):
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
         """Note that x may have been moved by something other than `unit_descend`."""
 
+    cdef void expect(self, Index j) noexcept nogil:
+        """A hint that a sweep will come to this variable."""
+
     cdef double unit_score(
         self, Index u, Score kind, const double* x, const double* g, const double* h,
         double* scratch,

@@ -3,6 +3,7 @@
 from libc.math cimport INFINITY, isinf, sqrt
 
 from ..hessians.coordinates cimport Coordinates
+from ..matrices.lines cimport prefetch
 from ..workspace cimport double_array, doubles, reserve_bytes
 from .base cimport Assessment, Face, Score
 
@@ -360,6 +361,10 @@ cdef class Separable(Penalty):
         for j in range(u * self.width, (u + 1) * self.width):
             t = self.terms(j)
             y[j] = clip(t, 0 if t.l1 > 0 and x[j] * y[j] <= 0 else y[j])
+
+    cdef void expect(self, Index j) noexcept nogil:
+        prefetch(&self._terms[j * self._step].l1)
+        prefetch(&self._terms[j * self._step].upper)
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         cdef double decrease = 0, g, h, y, step

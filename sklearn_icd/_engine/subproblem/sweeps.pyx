@@ -14,8 +14,8 @@ cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
     # Of more variables, in a random order, the data are sent for so many visits ahead.
     CACHED_VARIABLES = 2000
-    SOON = 2
-    LATER = 6
+    SOON = 4
+    LATER = 10
     LONG_WORK = 1000000  # less is over before Ctrl-C could be missed
 #: A sweep's gain, over all so far: that is none; and that is worth a look at the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
@@ -156,6 +156,7 @@ cdef class Descent(Workspace):
             if looks_ahead and k + LATER < count:
                 later = self.penalty.first(order[k + LATER])
                 (<Coordinates>self.f).expect(self.penalty.first(order[k + SOON]), later)
+                self.penalty.expect(later)
                 prefetch(self.x + later)
             gain += self.penalty.unit_descend(order[k], <Coordinates>self.f, self.x)
         self.extra += VISIT_COST * count
