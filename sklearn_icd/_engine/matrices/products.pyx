@@ -298,16 +298,19 @@ cdef int fill_normal(
     return 0
 
 
-cdef inline void _add_moments(Line line, double weight, double probe, double* out) noexcept nogil:
-    """A sparse row's share of the three sums, which stand side by side for each column."""
+cdef inline void _add_moments(
+    Line line, double weight, double probe, Index kinds, double* out
+) noexcept nogil:
+    """A sparse row's share of two or three `kinds` of sums, which stand side by side."""
     cdef Index k
     cdef double value
     cdef double* sums
     for k in range(line.size):
-        value, sums = line_value(line, k), out + 3 * <Index>line.positions[k]
+        value, sums = line_value(line, k), out + kinds * line.positions[k]
         sums[0] += weight * value
         sums[1] += weight * value * value
-        sums[2] += probe * value
+        if kinds > 2:
+            sums[2] += probe * value
 
 
 cdef inline void _column_moments(
@@ -354,8 +357,10 @@ cdef void _moments_across(
         line = lines.line(j)
         if finite and weights[j] == 0 and probe == NULL:
             continue
-        if lines.sparse:
-            _add_moments(line, weights[j], probe[j] if probe != NULL else 0, out)
+        if lines.sparse and probe == NULL:
+            _add_moments(line, weights[j], 0, 2, out)
+        elif lines.sparse:
+            _add_moments(line, weights[j], probe[j], 3, out)
         else:
             line_add(line, weights[j], NULL, out)
             line_add_squares(line, weights[j], out + lines.length)
@@ -377,16 +382,16 @@ cdef int sum_moments(
     cdef Scratch scratch
     if across:
         parts = _scatter_parts(lines, 2)
-    cdef Index copies = parts if across else 1
-    cdef double* sums = borrow(&scratch, copies * 3 * size)
-    clear(sums, copies * 3 * size)
+    cdef Index copies = parts if across else 1, kinds = 2 if across and probe == NULL else 3
+    cdef double* sums = borrow(&scratch, copies * kinds * size)
+    clear(sums, copies * kinds * size)
     if parts > 1:
         _split(lines, parts, cuts)
         for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
             if across:
                 _moments_across(
                     lines, cuts[part], cuts[part + 1], weights, probe, finite,
-                    sums + part * 3 * size
+                    sums + part * kinds * size
                 )
             else:
                 _moments_along(lines, cuts[part], cuts[part + 1], weights, probe, sums)
@@ -394,9 +399,9 @@ cdef int sum_moments(
         _moments_across(lines, 0, lines.count, weights, probe, finite, sums)
     elif lines.count:
         _moments_along(lines, 0, lines.count, weights, probe, sums)
-    _add_parts(sums + 3 * size, copies - 1, 3 * size, sums)
+    _add_parts(sums + kinds * size, copies - 1, kinds * size, sums)
     cdef bint apart = across and not lines.sparse
-    cdef Index step = 1 if apart else 3, kind = size if apart else 1
+    cdef Index step = 1 if apart else kinds, kind = size if apart else 1
     for j in range(size):
         out.sums[j], out.squares[j] = sums[j * step], sums[j * step + kind]
         if probe != NULL:
