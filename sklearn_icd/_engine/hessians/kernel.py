@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,16 @@ _BATCH_SHARE = 0.1
 #: Most rows serve once. Those whose entries cost less than this, which is about twice the price of
 #: fresh memory, are kept from their second use on.
 _CHEAP_ENTRY = 24.0
+#: Rows whose entries cost more are worth more than a factor.
+_DEAR_ENTRY = 80.0
+
+
+class _Stage(NamedTuple):
+    """What there is room for beside a working set of up to `limit` samples."""
+
+    limit: int
+    keeps_rows: bool
+    has_factor: bool
 
 
 def _limit(kernel: Kernel, room: float, bytes_per_entry: float) -> int:
@@ -77,6 +88,8 @@ class RowCache:
 
     def _admit(self, rows: Array) -> None:
         """As many as fit beside the rows that are in use."""
+        if not len(rows):
+            return
         slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
         slots = slots[self.used_at[slots] < self.clock]
         rows, evicted = rows[: len(slots)], self.owners[slots]
@@ -122,36 +135,48 @@ class WholeKernel(KernelHessian):
     """All samples. Its cached rows and its working set share `room` bytes.
 
     A working set of up to `limits[0]` samples has half of the room for its few dense matrices.
-    If it outgrows that, the cached rows give way, and then the factor. It holds up to `limits[1]`.
+    If it outgrows that, the cached rows give way, and then the factor; or the factor first, if the
+    rows are dear. It holds up to `limits[1]`.
     """
 
     def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
-        for_rows = (1 - _BATCH_SHARE) * room - _BYTES_WITH_ROWS / 2 * limits[0] ** 2
+        for_block = _BYTES_WITH_ROWS / 2 * limits[0] ** 2
         batch = kernel.batch(_BATCH_SHARE * room)
-        super().__init__(RowCache(kernel, for_rows, batch), np.arange(kernel.size))
-        self.limits, self.most_factored = limits, _limit(kernel, room, _BYTES_WITH_FACTOR) + 1
+        rows = RowCache(kernel, (1 - _BATCH_SHARE) * room - for_block, batch)
+        super().__init__(rows, np.arange(kernel.size))
         self.square, self.outgrown = KernelSquare(kernel, batch), False
+        dear = kernel.row_cost > _DEAR_ENTRY * kernel.size
+        first, last = _Stage(limits[0], True, True), _Stage(limits[1], False, False)
+        factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), False, True)
+        with_rows = _Stage(_limit(kernel, for_block, _BYTES_ALONE), True, False)
+        #: The present one, and those to come.
+        self.stages = [first, with_rows if dear else factored, last]
 
     def product(self, v: Array) -> Array:
         return self.combine_rows(self.samples, v)
 
     def working_block(self, positions: Array) -> Hessian:
-        if not self.outgrown and len(positions) > self.limits[0] + 1:  # one may be a partner
-            self.rows.resize(0)
-            self.outgrown = True
-        has_room = max(len(positions), len(self.square.store)) <= self.most_factored
-        if not has_room:
+        while len(positions) > self.stages[0].limit + 1 and self.stages[1:]:  # one may be a partner
+            self.stages, self.outgrown = self.stages[1:], True
+            if not self.stages[0].keeps_rows:
+                self.rows.resize(0)
+        stage = self.stages[0]
+        if not stage.has_factor:
             self.forget_working_set()
-        capacity = self.most_factored if has_room else self.limits[1] + 1
-        self.square.reserve(capacity if self.outgrown else self.limits[0] + 1)
+        self.square.reserve(stage.limit + 1)
         block = self.square.hold(positions)
-        block.has_room = has_room
+        block.has_room = stage.has_factor
         block.follow_working_sets(self)
         return block
 
     def combine_rows(self, rows: Array, t: Array) -> Array:
         moved = t.any(axis=1)
-        return (self.square if self.outgrown else self.rows).combine(rows[moved], t[moved])
+        if not self.outgrown:
+            return self.rows.combine(rows[moved], t[moved])
+        held = moved & (self.rows.slots[rows] >= 0)
+        missing = moved & ~held
+        total = self.square.combine(rows[missing], t[missing])
+        return total + self.rows.combine(rows[held], t[held]) if held.any() else total
 
     def unit_coordinates(self, diagonal: Array) -> Coordinates:
         """Coordinates that fetch a row for each move."""
