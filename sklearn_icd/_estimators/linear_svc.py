@@ -6,7 +6,6 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Partitions, Training
@@ -122,7 +121,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier):
             return bool(self.dual)
         if X.shape[0] < X.shape[1]:
             return True
-        if not (sparse.issparse(X) and X.shape[1] > DENSE_ORDER and leaves_method_open(self)):
+        if isinstance(X, np.ndarray) or X.shape[1] <= DENSE_ORDER or not leaves_method_open(self):
             return False
         squared_length = np.vdot(X.data, X.data) / X.shape[0]
         squared_length += self.fit_intercept * self.intercept_scaling**2

@@ -157,11 +157,12 @@ def test_single_variables_without_an_intercept(selection):
 
 
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
-@pytest.mark.parametrize("cache_size", [2, 8])
-def test_more_free_vectors_than_a_factor_has_room_for(layout, cache_size):
-    """The working set then takes over the cache: it holds some of them, or all."""
+@pytest.mark.parametrize(("cache_size", "copies"), [(2, 1), (8, 1), (16, 40)])
+def test_more_free_vectors_than_a_factor_has_room_for(layout, cache_size, copies):
+    """The working set then holds some of them, or all. The rows of many columns stay cached."""
     rng = np.random.default_rng(0)
     X, y = rng.standard_normal((800, 12)), rng.integers(2, size=800)
+    X = np.tile(X, copies) / np.sqrt(copies)
     model = icd.SVC(C=10, gamma=0.2, cache_size=cache_size, tol=1e-8).fit(layout(X), y)
     expected = svm.SVC(C=10, gamma=0.2, tol=1e-9).fit(X, y)
     assert np.count_nonzero(np.abs(expected.dual_coef_) < 10) > 600

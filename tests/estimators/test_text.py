@@ -47,3 +47,14 @@ def test_memory_is_a_dozen_arrays_of_the_coefficients_size():
     finally:
         tracemalloc.stop()
     assert peak < 12 * model.coef_.nbytes
+
+
+@pytest.mark.parametrize(("C", "dual"), [(0.01, True), (10, False)])
+def test_many_short_texts_go_by_the_dual_under_a_small_C(C, dual):
+    rng = np.random.default_rng(0)
+    rows, words = np.arange(6000).repeat(3), rng.integers(5000, size=18000)
+    X = sparse.csr_array((np.full(18000, 0.5), (rows, words)))
+    y = X @ rng.standard_normal(5000) > 0
+    model, other = (icd.LinearSVC(C=C, dual=d, tol=1e-11).fit(X, y) for d in ("auto", not dual))
+    assert (model.solver_params_["block_size"] == "grow") == dual
+    assert_allclose(model.decision_function(X), other.decision_function(X), atol=1e-4)
