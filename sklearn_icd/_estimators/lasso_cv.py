@@ -101,7 +101,9 @@ class _PathCV(CrossValidated, SparseRegressor):
             for ratio, grid in zip(ratios, grids, strict=True)
             for k in range(count)
         ]
-        task, cost = partial(_held_out_errors, folded, shape), grids.shape[1] * folded.cost
+        straight = min(ratios) == 1 and shape.strength(1.0, 0.0).polyhedral
+        task = partial(_held_out_errors, folded, shape)
+        cost = grids.shape[1] * folded.cost(straight)
         errors = self._on_folds(run, task, jobs, cost, folded.portable)
         return np.reshape(errors, (len(ratios), count, -1)).swapaxes(1, 2)
 

@@ -127,7 +127,7 @@ class _RidgeCV(Scored, LinearModel):
         jobs = [
             Job((k, falling), place_of(k, len(folds)), "alpha", falling) for k in range(len(folds))
         ]
-        task, cost = partial(_fold_scores, folded, scoring), len(alphas) * folded.cost
+        task, cost = partial(_fold_scores, folded, scoring), len(alphas) * folded.cost(False)
         scores = np.empty((len(folds), len(alphas)))
         scores[:, order] = self._on_folds(run, task, jobs, cost, folded.portable)
         best = _best(means := scores.mean(axis=0))

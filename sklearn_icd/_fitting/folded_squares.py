@@ -30,9 +30,8 @@ class FoldedSquares:
         self.X, self.y, self.weights, self.intercept = X, y, weights, intercept
         self.folds = folds
 
-    @property
-    def cost(self) -> float:
-        """About that of one solve of a path."""
+    def cost(self, straight: bool) -> float:
+        """About that of one solve of a path, which may be `straight` between its kinks."""
         return BLOCK_COST + _PASSES * self.X.matrix.cost
 
     def whole(self) -> Squares:
@@ -78,9 +77,9 @@ class FoldedGram(FoldedSquares):
             fold_weights(weights, fold.test), fold.training_weights(weights, len(y))
         self.scatters = scatters_of(X.matrix, y.reshape(len(y), -1), weights, parts, intercept)
 
-    @property
-    def cost(self) -> float:
-        return BLOCK_COST + _PASSES * self.X.matrix.n_columns**2
+    def cost(self, straight: bool) -> float:
+        entries = self.X.matrix.n_columns**2
+        return entries / 2 if straight else BLOCK_COST + _PASSES * entries
 
     def whole(self) -> GramSquares:
         return self._of_parts(self.in_whole, None)
