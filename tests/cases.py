@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import classification, regression
+from sklearn import linear_model, semi_supervised, svm
 from sklearn.base import clone, is_classifier
 
 import sklearn_icd as icd
@@ -23,6 +24,12 @@ MODELS = {
     "svc": icd.SVC(gamma=0.1),
 }
 ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(icd, name), type)]
+
+
+def namesake(kind):
+    """scikit-learn's class of the same name, or None."""
+    found = (getattr(module, kind.__name__, None) for module in (linear_model, svm, semi_supervised))
+    return next(filter(None, found), None)
 
 
 class Case:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import cast
 
 from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
 from .._fitting.docs import public
 from .._fitting.penalties import GroupPenalty, Shape
@@ -14,7 +15,7 @@ from .lasso import SparseRegressor
 from .paths import group_lasso_path
 
 
-class GroupRegressor(SparseRegressor):
+class GroupRegressor(SparseRegressor, MultiOutputMixin, RegressorMixin, BaseEstimator):
     """A regressor whose penalty is on `groups`."""
 
     groups: GroupsLike

@@ -9,7 +9,8 @@ from functools import partial
 from typing import Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn import semi_supervised
+from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
@@ -43,6 +44,7 @@ from .._fitting.kernels import (
     kernel_batches,
     restrict_blocks,
 )
+from .._fitting.kinds import Classifier
 from .._fitting.labels import encode_labels, is_missing
 from .._fitting.run import MakeCertifier, Outcome, Run
 from .._typing import Array, Attributes, DataLike, KernelFunction, MatrixLike, Unchecked
@@ -71,7 +73,7 @@ _CLEAR_OF_ROUNDING = 30
 
 
 @dataclass(repr=False, eq=False)
-class _GraphModel(ClassifierMixin, Estimator):
+class _GraphModel(Classifier, Estimator):
     kernel: str | KernelFunction = "rbf"
     _: KW_ONLY
     gamma: float = 20
@@ -279,7 +281,7 @@ def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
 
 @public
 @dataclass(repr=False, eq=False)
-class LabelPropagation(_GraphModel):
+class LabelPropagation(_GraphModel, semi_supervised.LabelPropagation):
     """The harmonic solution.
 
     With the labelled nodes held, each class's probabilities minimise::
@@ -367,7 +369,7 @@ def _harmonic_problem(
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LabelSpreading(_GraphModel):
+class LabelSpreading(_GraphModel, semi_supervised.LabelSpreading):
     """Labels as soft constraints.
 
     With ``S = D^-1/2 W D^-1/2``, each class's scores minimise::

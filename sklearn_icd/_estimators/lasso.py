@@ -7,6 +7,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import linear_model
 from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
@@ -89,7 +90,7 @@ class FeatureRegressor(SparseRegressor):
 
 @public
 @dataclass(repr=False, eq=False)
-class ElasticNet(FeatureRegressor):
+class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
     """Least squares with an L1 and an L2 penalty.
 
     It minimises::
@@ -139,7 +140,7 @@ class ElasticNet(FeatureRegressor):
 
 @public
 @dataclass(repr=False, eq=False)
-class Lasso(ElasticNet):
+class Lasso(ElasticNet, linear_model.Lasso):
     """Least squares with an L1 penalty.
 
     It minimises::

@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn import linear_model
 from sklearn.utils import Tags, column_or_1d
 
 from .._engine.paths.solutions import Solutions
@@ -136,7 +137,7 @@ class _PathCV(CrossValidated, SparseRegressor):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class ElasticNetCV(_PathCV, FeatureRegressor):
+class ElasticNetCV(_PathCV, FeatureRegressor, linear_model.ElasticNetCV):
     """:class:`ElasticNet` with `alpha` and `l1_ratio` chosen by cross-validation.
 
     Parameters
@@ -173,7 +174,7 @@ class ElasticNetCV(_PathCV, FeatureRegressor):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LassoCV(_PathCV, FeatureRegressor):
+class LassoCV(_PathCV, FeatureRegressor, linear_model.LassoCV):
     """:class:`Lasso` with `alpha` chosen by cross-validation.
 
     Parameters

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import linalg
+from sklearn import linear_model
 
 from .._arguments import check_flags
 from .._dask.partitions import Training
@@ -28,7 +29,7 @@ _SINGLE = float(np.finfo(np.float32).eps)
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LinearRegression(LinearRegressor):
+class LinearRegression(LinearRegressor, linear_model.LinearRegression):
     """Ordinary least squares.
 
     It minimises::

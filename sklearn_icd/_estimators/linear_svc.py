@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 from functools import partial
 
 import numpy as np
+from sklearn import svm
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Partitions, Training
@@ -40,7 +41,7 @@ _WEAK_COUPLING = 0.25
 
 @public
 @dataclass(repr=False, eq=False)
-class LinearSVC(SparseCoefMixin, LinearClassifier):
+class LinearSVC(SparseCoefMixin, LinearClassifier, svm.LinearSVC):
     """A linear support vector machine.
 
     For each class against the rest, it minimises::

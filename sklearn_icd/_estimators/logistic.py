@@ -8,6 +8,8 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
+from sklearn import linear_model
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 
 from .._arguments import check_flags, check_number, check_option, is_named
@@ -135,7 +137,7 @@ class FeatureLogistic(LogisticModel):
 
 @public
 @dataclass(repr=False, eq=False)
-class LogisticRegression(FeatureLogistic):
+class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
     """Binary or multinomial logistic regression.
 
     With S the total sample weight, it minimises::
@@ -192,7 +194,7 @@ class LogisticRegression(FeatureLogistic):
 
 @public
 @dataclass(repr=False, eq=False)
-class GroupLogisticRegression(LogisticModel):
+class GroupLogisticRegression(LogisticModel, ClassifierMixin, BaseEstimator):
     """Logistic regression that selects whole groups of features.
 
     It minimises::

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral
-from typing import NamedTuple, cast
+from typing import ClassVar, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn import config_context
+from sklearn import config_context, linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
 from .._dask.chunks import is_dask
@@ -131,7 +131,7 @@ class _Task:
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LogisticRegressionCV(Scored, FeatureLogistic):
+class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegressionCV):
     """:class:`LogisticRegression` with `C` and `l1_ratio` chosen by cross-validation.
 
     Parameters
@@ -171,6 +171,8 @@ class LogisticRegressionCV(Scored, FeatureLogistic):
     {classes}
     {fitted}
     """
+
+    __metadata_request__score: ClassVar = {"sample_weight": None}  # the namesake's has dropped it
 
     Cs: int | Sequence[float] | Array = 10
     l1_ratios: ArrayLike | None = None

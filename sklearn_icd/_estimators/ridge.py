@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
+from sklearn import linear_model
 from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import is_multilabel
@@ -110,7 +111,7 @@ class SignsClassifier(LinearClassifier):
 
 @public
 @dataclass(repr=False, eq=False)
-class Ridge(LinearRegressor, _RidgeModel):
+class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     """Least squares with an L2 penalty.
 
     It minimises::
@@ -143,7 +144,7 @@ class Ridge(LinearRegressor, _RidgeModel):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class RidgeClassifier(SignsClassifier, _RidgeModel):
+class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier):
     """:class:`Ridge` on targets of -1 and 1, one for each class or label.
 
     Parameters

@@ -8,6 +8,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
@@ -195,7 +196,7 @@ def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class RidgeCV(_RidgeCV, LinearRegressor):
+class RidgeCV(_RidgeCV, LinearRegressor, linear_model.RidgeCV):
     """:class:`Ridge` with `alpha` chosen by exact leave-one-out, or on folds.
 
     Parameters
@@ -233,7 +234,7 @@ class RidgeCV(_RidgeCV, LinearRegressor):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class RidgeClassifierCV(_RidgeCV, SignsClassifier):
+class RidgeClassifierCV(_RidgeCV, SignsClassifier, linear_model.RidgeClassifierCV):
     """:class:`RidgeClassifier` with `alpha` chosen by exact leave-one-out, or on folds.
 
     Parameters

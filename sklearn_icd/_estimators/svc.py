@@ -10,7 +10,7 @@ from typing import Self, cast
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import ClassifierMixin
+from sklearn import svm
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
@@ -25,6 +25,7 @@ from .._fitting.base import Estimator, pass_cost
 from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.kernels import check_affinities, check_samples, kernel_sums
+from .._fitting.kinds import Classifier
 from .._fitting.labels import class_weights, encode_labels
 from .._fitting.pairs import (
     KernelPairs,
@@ -56,7 +57,7 @@ _FEW_FEATURES = 1500
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class SVC(ClassifierMixin, Estimator):
+class SVC(Classifier, Estimator, svm.SVC):
     """A kernel support vector machine.
 
     For each pair of classes, it solves the dual of::

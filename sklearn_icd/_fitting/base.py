@@ -33,7 +33,10 @@ def pass_cost(X: Training) -> float:
 
 @dataclass(kw_only=True, repr=False, eq=False)
 class Estimator(Settings, CallbackMixin, BaseEstimator):
-    """The fields of a subclass are its constructor's arguments."""
+    """The fields of a subclass are its constructor's arguments.
+
+    A namesake's classes may come between this one and `BaseEstimator`, so it never calls `super()`.
+    """
 
     warm_start: bool = False
 
@@ -116,14 +119,14 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         return checked
 
     def __getstate__(self) -> Keywords:
-        return pack(super().__getstate__())
+        return pack(BaseEstimator.__getstate__(self))
 
     def __setstate__(self, state: Keywords) -> None:
-        super().__setstate__(unpack(state))
+        BaseEstimator.__setstate__(self, unpack(state))
 
     def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
+        tags = BaseEstimator.__sklearn_tags__(self)
+        tags.input_tags.sparse = tags.target_tags.required = True
         return tags
 
 

@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 from typing import TypeVar
 
+from .namesakes import hide_namesake
+
 SOLVER = """\
 selection : str or array of float, default="auto"
     Which block is updated next: "cyclic", "shuffle", "random", "lipschitz", a greedy rule ("gs",
@@ -193,4 +195,5 @@ def public(cls: Class) -> Class:
         text = text.replace(f"{{{name}}}", shared)
     cls.__doc__ = text.replace("{tol}", f"{getattr(cls, 'tol', 0):g}")
     cls.__module__ = "sklearn_icd"
+    hide_namesake(cls)
     return cls

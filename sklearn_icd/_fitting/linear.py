@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
-from sklearn.base import ClassifierMixin, MultiOutputMixin, RegressorMixin
+from sklearn.utils import Tags
 from sklearn.utils.extmath import safe_sparse_dot
 from sklearn.utils.validation import check_is_fitted
 
@@ -18,6 +18,7 @@ from .._dask.chunks import is_dask, lazy
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, DataLike, MatrixLike
 from .base import Estimator
+from .kinds import Classifier, Regressor
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -54,7 +55,7 @@ class LinearModel(Estimator):
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
 
-class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
+class LinearRegressor(Regressor, LinearModel):
     @lazy
     def predict(self, X: DataLike) -> Array:
         """Return ``X @ coef_.T + intercept_``."""
@@ -66,8 +67,13 @@ class LinearRegressor(MultiOutputMixin, RegressorMixin, LinearModel):
             return score_in_chunks(self, X, y, sample_weight)
         return super().score(X, y, sample_weight)
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
 
-class LinearClassifier(ClassifierMixin, LinearModel):
+
+class LinearClassifier(Classifier, LinearModel):
     @lazy
     def decision_function(self, X: DataLike) -> Array:
         """Return a score per sample and class; with two classes, only that of the second."""

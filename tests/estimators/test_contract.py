@@ -8,9 +8,8 @@ import re
 import numpy as np
 import pytest
 import sklearn
-from cases import ESTIMATORS, each_case
+from cases import ESTIMATORS, each_case, namesake
 from helpers import assert_monotone, fit_unfinished
-from sklearn import linear_model, semi_supervised, svm
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
@@ -42,10 +41,9 @@ def test_arguments_are_documented_and_include_scikit_learns(kind):
     entries = re.findall(r"^ *(\w+(?:, \w+)*)(?: : |$)", kind.__doc__, re.MULTILINE)
     assert set(ours) - {name for entry in entries for name in entry.split(", ")} == set()
     assert all(field.name in ours for field in dataclasses.fields(kind))
-    for module in (linear_model, svm, semi_supervised):
-        if hasattr(module, kind.__name__):
-            theirs = set(getattr(module, kind.__name__)().get_params())
-            assert theirs - set(ours) <= {"multi_class"}  # gone from the logistic models in 1.8
+    if namesake(kind):
+        theirs = set(namesake(kind)().get_params())
+        assert theirs - set(ours) <= {"multi_class"}  # gone from the logistic models in 1.8
 
 
 @each_case()

@@ -1,0 +1,77 @@
+"""Each estimator is an instance of its namesake, and runs none of that class's code."""
+
+import functools
+import sys
+
+import numpy as np
+import pytest
+from cases import ESTIMATORS, namesake
+from helpers import classification, regression
+from sklearn import linear_model
+from sklearn.base import ClassifierMixin, RegressorMixin, clone, is_classifier
+
+import sklearn_icd as icd
+
+NAMED = [kind for kind in ESTIMATORS if namesake(kind)]
+THEIRS = ("sklearn.linear_model.", "sklearn.svm.", "sklearn.semi_supervised.")
+
+
+@pytest.mark.parametrize("kind", NAMED)
+def test_dispatch_by_type(kind):
+    describe = functools.singledispatch(lambda model: "unknown")
+    describe.register(namesake(kind), lambda model: "known")
+    assert isinstance(kind(), namesake(kind))
+    assert describe(kind()) == "known"
+
+
+@pytest.mark.parametrize("kind", ESTIMATORS)
+def test_the_mixins_stay_bases(kind):
+    assert isinstance(kind(), ClassifierMixin if is_classifier(kind()) else RegressorMixin)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("kind", NAMED)
+def test_none_of_the_namesakes_code_runs(kind):
+    X, y = classification(40, 3) if is_classifier(kind()) else regression(40, 3)
+    called = set()
+    sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__", "")))
+    try:
+        model = clone(kind()).fit(X, y)
+        model.score(X, y), model.get_metadata_routing(), model.__getstate__()
+        [getattr(model, name, None) for name in dir(kind)]
+    finally:
+        sys.setprofile(None)
+    assert "sklearn_icd._fitting.base" in called
+    assert [module for module in called if module.startswith(THEIRS)] == []
+
+
+@pytest.mark.parametrize("kind", NAMED)
+def test_none_of_the_namesakes_methods_can_be_reached(kind):
+    found = {name: getattr(kind, name, None) for name in dir(kind)}
+    origins = {name: getattr(value, "__module__", None) or "" for name, value in found.items()}
+    assert [name for name, module in origins.items() if module.startswith(THEIRS)] == []
+    assert not hasattr(kind(), "_parameter_constraints")
+
+
+def test_a_subclass_can_add_a_mixin():
+    class Doubling:
+        def twice(self, X):
+            return 2 * self.predict(X)
+
+    class Mine(icd.Lasso, Doubling):
+        pass
+
+    X, y = regression()
+    model = clone(Mine(0.1)).fit(X, y)
+    np.testing.assert_array_equal(model.twice(X), 2 * icd.Lasso(0.1).fit(X, y).predict(X))
+
+
+def test_ransac():
+    X, y = regression(100, 3)
+    y[:10] += 100
+    ours, theirs = (
+        linear_model.RANSACRegressor(kind(), random_state=0).fit(X, y)
+        for kind in (icd.LinearRegression, linear_model.LinearRegression)
+    )
+    assert not ours.inlier_mask_[:10].any()
+    np.testing.assert_allclose(ours.predict(X), theirs.predict(X))
