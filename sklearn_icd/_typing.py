@@ -1,13 +1,20 @@
 """Type aliases."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 from numpy.random import Generator, RandomState
 from numpy.typing import ArrayLike, NDArray
 from scipy.optimize import Bounds
 from scipy.sparse import csc_array, csr_array, sparray, spmatrix
-from sklearn.model_selection import BaseCrossValidator
+
+
+class Splitter(Protocol):
+    """One of scikit-learn's cross-validators, or the like."""
+
+    @property
+    def split(self) -> Callable[..., Iterable[object]]: ...
+
 
 Array: TypeAlias = NDArray[Any]
 #: Anything at all, on its way into a check that finds out what it is.
@@ -28,7 +35,7 @@ AnySeed: TypeAlias = Seed | Generator
 BoundsLike: TypeAlias = tuple[ArrayLike | None, ArrayLike | None] | Bounds | None
 GroupsLike: TypeAlias = int | Sequence[object] | Array | None
 ClassWeight: TypeAlias = Mapping[Unchecked, float] | Literal["balanced"] | None
-Folds: TypeAlias = int | BaseCrossValidator | Iterable[tuple[ArrayLike, ArrayLike]] | None
+Folds: TypeAlias = int | Literal["alo"] | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] | None
 Blocks: TypeAlias = str | Sequence[Sequence[int] | Array]
 Alphas: TypeAlias = int | ArrayLike | None
 KernelFunction: TypeAlias = Callable[[MatrixLike, MatrixLike], DataLike]

@@ -28,7 +28,9 @@ ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(i
 
 def namesake(kind):
     """scikit-learn's class of the same name, or None."""
-    found = (getattr(module, kind.__name__, None) for module in (linear_model, svm, semi_supervised))
+    found = (
+        getattr(module, kind.__name__, None) for module in (linear_model, svm, semi_supervised)
+    )
     return next(filter(None, found), None)
 
 

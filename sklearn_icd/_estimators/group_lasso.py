@@ -8,8 +8,8 @@ from typing import cast
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from .._fitting.docs import public
 from .._fitting.penalties import GroupPenalty, Shape
+from .._fitting.public import public
 from .._typing import Array, Attributes, GroupsLike
 from .lasso import SparseRegressor
 from .paths import group_lasso_path
@@ -59,6 +59,7 @@ class GroupLasso(GroupRegressor):
     Attributes
     ----------
     {coef}
+    {sparse_coef}
     {selected}
     {fitted}
     """

@@ -34,7 +34,7 @@ from .._engine.penalties import Separable
 from .._engine.planning.settings import Settings
 from .._engine.resources import require_memory, threads
 from .._fitting.base import Estimator
-from .._fitting.docs import public
+from .._fitting.docs import documented
 from .._fitting.graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
 from .._fitting.inputs import check_length, make_design, minus_shift, require_target
 from .._fitting.kernels import (
@@ -46,6 +46,7 @@ from .._fitting.kernels import (
 )
 from .._fitting.kinds import Classifier
 from .._fitting.labels import encode_labels, is_missing
+from .._fitting.public import public
 from .._fitting.run import MakeCertifier, Outcome, Run
 from .._typing import Array, Attributes, DataLike, KernelFunction, MatrixLike, Unchecked
 
@@ -87,8 +88,18 @@ class _GraphModel(Classifier, Estimator):
         if not callable(self.kernel):
             check_option("kernel", self.kernel, ("rbf", "knn", "precomputed"), "a callable")
 
+    @documented
     def fit(self, X: DataLike, y: DataLike) -> Self:
-        """Label the graph. In y, -1, None and NaN mean that a sample has no label."""
+        """Label the graph.
+
+        Parameters
+        ----------
+        {kernel_X}
+        y : array-like of shape (n_samples,)
+            The class labels. -1, None and NaN mean that a sample has none.
+
+        {fitted_self}
+        """
         return self._fit(X, y, None)
 
     def _check_training(self, X: Unchecked) -> MatrixLike:

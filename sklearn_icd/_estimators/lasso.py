@@ -12,10 +12,11 @@ from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
-from .._fitting.docs import public
+from .._fitting.docs import documented
 from .._fitting.gram_squares import squares_for_one_fit
 from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty, Shape
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import Squares
 from .._sparse import as_sparse
@@ -109,14 +110,14 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
     {positive}
     {weights}
     {bounds}
-    precompute, copy_X
-        Accepted for compatibility. The solver forms the Gram entries that pay, and never
-        changes X.
+    {precompute}
+    {copy_X}
     {solver}
 
     Attributes
     ----------
     {coef}
+    {sparse_coef}
     {fitted}
     """
 
@@ -127,6 +128,7 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
     l1_ratio: float = 0.5
     tol: float = 1e-10
 
+    @documented
     def fit(
         self,
         X: DataLike,
@@ -134,7 +136,18 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
         sample_weight: ArrayLike | None = None,
         check_input: bool = True,
     ) -> Self:
-        """Fit the model. ``check_input`` is accepted for compatibility: input is always checked."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        {sample_weight}
+        check_input : bool, default=True
+            Accepted for compatibility: input is always checked.
+
+        {fitted_self}
+        """
         return self._fit(X, y, sample_weight)
 
 
@@ -157,13 +170,14 @@ class Lasso(ElasticNet, linear_model.Lasso):
     {positive}
     {weights}
     {bounds}
-    precompute, copy_X
-        Accepted for compatibility, as in :class:`ElasticNet`.
+    {precompute}
+    {copy_X}
     {solver}
 
     Attributes
     ----------
     {coef}
+    {sparse_coef}
     {fitted}
 
     Examples

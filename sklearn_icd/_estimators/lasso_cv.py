@@ -13,11 +13,11 @@ from sklearn.utils import Tags, column_or_1d
 
 from .._engine.paths.solutions import Solutions
 from .._fitting.approximate import RowErrors, squared_errors, warn_of_doubts
-from .._fitting.docs import public
 from .._fitting.folded_squares import FoldedSquares
 from .._fitting.folds import CrossValidated, Job, SharedMatrix, check_ratios, place_of
 from .._fitting.inputs import check_targets
 from .._fitting.penalties import Shape
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import Squares
 from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked
@@ -151,8 +151,8 @@ class ElasticNetCV(_PathCV, FeatureRegressor, linear_model.ElasticNetCV):
     {positive}
     {weights}
     {bounds}
-    precompute, copy_X
-        Accepted for compatibility.
+    {precompute}
+    {copy_X}
     {solver}
 
     Attributes
@@ -162,6 +162,7 @@ class ElasticNetCV(_PathCV, FeatureRegressor, linear_model.ElasticNetCV):
     l1_ratio_ : float
         The share that was chosen with it.
     {coef}
+    {sparse_coef}
     {fitted}
     """
 
@@ -186,8 +187,8 @@ class LassoCV(_PathCV, FeatureRegressor, linear_model.LassoCV):
     {positive}
     {weights}
     {bounds}
-    precompute, copy_X
-        Accepted for compatibility.
+    {precompute}
+    {copy_X}
     {solver}
 
     Attributes
@@ -195,6 +196,7 @@ class LassoCV(_PathCV, FeatureRegressor, linear_model.LassoCV):
     {chosen}
     {alo}
     {coef}
+    {sparse_coef}
     {fitted}
     """
 
@@ -226,6 +228,7 @@ class GroupLassoCV(_PathCV, GroupRegressor):
     l1_ratio_ : float
         The share that was chosen with it.
     {coef}
+    {sparse_coef}
     {selected}
     {fitted}
     """

@@ -17,9 +17,9 @@ from .._engine.prices import LAPACK_PANEL
 from .._engine.subproblem import System
 from .._engine.subproblem.inverse import Inverse
 from .._engine.subproblem.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
-from .._fitting.docs import public
 from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import LeastSquares, make_squares
 from .._typing import Array, Attributes, BoundsLike, Unchecked
@@ -46,8 +46,7 @@ class LinearRegression(LinearRegressor, linear_model.LinearRegression):
     weights : array of shape (n_features,), default=None
         There is no penalty to weigh, so each entry is 0 or 1 (the feature is used) or inf (it
         is excluded).
-    copy_X
-        Accepted for compatibility: X is never changed.
+    {copy_X}
     {solver}
 
     Attributes

@@ -18,11 +18,11 @@ from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Penalty, Separable, Simplex
 from .._engine.planning.resolve import leaves_method_open
 from .._engine.prices import DENSE_ORDER
-from .._fitting.docs import public
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.labels import class_weights, count_rows, encode_labels
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.margins import Margins, with_constant_block
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.svm_dual import (
     balance_exactly,
@@ -56,6 +56,7 @@ class LinearSVC(SparseCoefMixin, LinearClassifier, svm.LinearSVC):
     penalty : {"l2", "l1"}, default="l2"
         "l1" needs the squared hinge.
     loss : {"squared_hinge", "hinge"}, default="squared_hinge"
+        The loss of a sample within the margin.
     dual : "auto" or bool, default="auto"
         Whether the solver's variables are the samples or the features, where both can be: for
         the squared hinge with the L2 penalty. "auto" takes the fewer, or the samples of sparse

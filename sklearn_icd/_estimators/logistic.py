@@ -16,11 +16,11 @@ from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
 from .._engine.planning.settings import lists_variables
-from .._fitting.docs import public
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.logistic_fit import LogisticFit, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
+from .._fitting.public import public
 from .._fitting.rare_columns import merge_rare_columns
 from .._fitting.run import Run
 from .._typing import (
@@ -146,8 +146,7 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
 
     Parameters
     ----------
-    penalty : {"l1", "l2", "elasticnet", None}, default="deprecated"
-        The older way to choose the penalty. If given, it overrides `l1_ratio`, and None `C` too.
+    {penalty}
     C : float, default=1.0
         The inverse strength of the penalty; inf means none.
     l1_ratio : float, default=0.0
@@ -156,12 +155,7 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
     {class_weight}
     {weights}
     {bounds}
-    solver : str, default="lbfgs"
-        Accepted for compatibility. Only "liblinear" matters: it penalises the intercept.
-    intercept_scaling : float, default=1
-        With ``solver="liblinear"``, the intercept is the coefficient of a column with this value.
-    dual : bool, default=False
-        Accepted for compatibility.
+    {logistic_solver}
     {solver}
 
     Attributes

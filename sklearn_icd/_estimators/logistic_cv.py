@@ -16,7 +16,6 @@ from .._arguments import ArgumentError, check_flags, check_number, is_named
 from .._dask.chunks import is_dask
 from .._engine.matrices import Matrix
 from .._fitting.approximate import left_out_scores, warn_of_doubts
-from .._fitting.docs import public
 from .._fitting.folds import (
     Fold,
     Job,
@@ -30,6 +29,7 @@ from .._fitting.folds import (
 )
 from .._fitting.logistic_fit import LogisticFit, Models, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .logistic import FeatureLogistic, LogisticRegression
@@ -150,8 +150,8 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         model of each fold is averaged, and the solver's attributes describe the last fold's.
     use_legacy_attributes : bool, default=True
         Whether the attributes below have scikit-learn's older layout, with dicts by class.
-    penalty, solver, intercept_scaling, dual
-        As in :class:`LogisticRegression`.
+    {penalty}
+    {logistic_solver}
     {fit_intercept}
     {class_weight}
     {weights}
@@ -160,10 +160,14 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
 
     Attributes
     ----------
-    C_, l1_ratio_ : float
-        The chosen values; in the older layout, repeated for each row of `coef_`.
-    Cs_, l1_ratios_ : ndarray
-        The values that were tried.
+    C_ : float
+        The chosen C; in the older layout, repeated for each row of `coef_`.
+    l1_ratio_ : float
+        The chosen L1 share, likewise.
+    Cs_ : ndarray of shape (n_Cs,)
+        The values of C that were tried.
+    l1_ratios_ : ndarray of shape (n_l1_ratios,)
+        The L1 shares that were tried.
     scores_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
         In the older layout, an array (n_folds, n_Cs[, n_l1_ratios]) for each class.
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_coef_rows, n_features [+ 1])

@@ -16,12 +16,12 @@ from sklearn.utils.multiclass import is_multilabel
 from .._arguments import ArgumentError, check_flags, check_option
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
-from .._fitting.docs import public
 from .._fitting.gram_squares import squares_for_one_fit
 from .._fitting.inputs import check_per_item, check_targets
 from .._fitting.labels import encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
 from .._fitting.penalties import FeaturePenalty
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import Squares
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
@@ -38,7 +38,6 @@ class _RidgeModel(LinearModel):
     bounds: BoundsLike = None
     solver: str = "auto"
     copy_X: bool = True
-    tol: float = 1e-10
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
@@ -126,8 +125,8 @@ class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     {positive}
     {weights}
     {bounds}
-    solver, copy_X
-        Accepted for compatibility. ``inner_solver`` picks the method, and X is never changed.
+    {ridge_solver}
+    {copy_X}
     {solver}
 
     Attributes
@@ -156,8 +155,8 @@ class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier
     {positive}
     {weights}
     {bounds}
-    solver, copy_X
-        Accepted for compatibility, as in :class:`Ridge`.
+    {ridge_solver}
+    {copy_X}
     {solver}
 
     Attributes

@@ -14,13 +14,13 @@ from .._arguments import ArgumentError, check_flags, check_number, check_option,
 from .._dask.partitions import Training
 from .._engine.penalties import Separable
 from .._engine.planning.resolve import leaves_method_open
-from .._fitting.docs import public
 from .._fitting.folded_squares import FoldedSquares, fold_squares
 from .._fitting.folds import Job, Scored, SharedMatrix, metadata_of, place_of, take_rows
 from .._fitting.inputs import check_targets
 from .._fitting.leave_one_out import leave_one_out
 from .._fitting.linear import LinearModel, LinearRegressor
 from .._fitting.penalties import FeaturePenalty
+from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import Squares
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked

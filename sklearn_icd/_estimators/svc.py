@@ -22,7 +22,7 @@ from .._engine.planning.settings import lists_variables
 from .._engine.prices import BLAS3_COST
 from .._engine.resources import threads
 from .._fitting.base import Estimator, pass_cost
-from .._fitting.docs import public
+from .._fitting.docs import documented
 from .._fitting.inputs import make_design, near_origin
 from .._fitting.kernels import check_affinities, check_samples, kernel_sums
 from .._fitting.kinds import Classifier
@@ -36,6 +36,7 @@ from .._fitting.pairs import (
     pair_sums,
     spans_of,
 )
+from .._fitting.public import public
 from .._fitting.repeats import find_repeats
 from .._fitting.run import Run
 from .._sparse import as_dense, as_sparse
@@ -95,8 +96,10 @@ class SVC(Classifier, Estimator, svm.SVC):
 
     Attributes
     ----------
-    classes_, class_weight_ : ndarray of shape (n_classes,)
-        The class labels, and their factors on C.
+    classes_ : ndarray of shape (n_classes,)
+        The class labels.
+    class_weight_ : ndarray of shape (n_classes,)
+        Their factors on C.
     support_ : ndarray of shape (n_SV,)
         The rows of X that are support vectors, class by class.
     support_vectors_ : array or sparse matrix of shape (n_SV, n_features)
@@ -153,8 +156,19 @@ class SVC(Classifier, Estimator, svm.SVC):
                 "sklearn.calibration.CalibratedClassifierCV(SVC(), ensemble=False)."
             )
 
+    @documented
     def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
-        """Fit the model. For ``kernel="precomputed"``, X is the kernel matrix."""
+        """Fit the model.
+
+        Parameters
+        ----------
+        {kernel_X}
+        y : array-like of shape (n_samples,)
+            The class labels.
+        {sample_weight}
+
+        {fitted_self}
+        """
         return self._fit(X, y, sample_weight)
 
     def _check_training(self, X: Unchecked) -> MatrixLike:

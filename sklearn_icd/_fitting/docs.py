@@ -5,8 +5,6 @@ from __future__ import annotations
 import inspect
 from typing import TypeVar
 
-from .namesakes import hide_namesake
-
 SOLVER = """\
 selection : str or array of float, default="auto"
     Which block is updated next: "cyclic", "shuffle", "random", "lipschitz", a greedy rule ("gs",
@@ -27,9 +25,11 @@ inner_solver : str, default="auto"
     "cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient",
     "interior-point" (for bounds, an L1 term or an SVM's dual), or "adaptive" (for a linear SVM's
     dual: "cd", and "interior-point" once that is cheaper).
-inner_alpha, inner_beta : float or "auto", default="auto"
-    A block is solved until its error is at most ``inner_alpha`` times the decrease achieved plus
-    ``inner_beta``, in the units of the objective. Both 0 means exact to rounding.
+inner_alpha : float or "auto", default="auto"
+    A block is solved until its error is at most this times the decrease achieved, plus
+    ``inner_beta``. Both 0 means exact to rounding.
+inner_beta : float or "auto", default="auto"
+    The absolute part of that tolerance, in the units of the objective.
 inner_error : {"auto", "bound", "estimate"}, default="auto"
     How that error is known. "bound" proves it, by a factor where nothing cheaper can; blocks of
     over 4096 variables may have only an estimate. "auto" is "bound" if you set either tolerance.
@@ -69,8 +69,10 @@ converged_ : bool
     Whether ``tol`` was met, on every problem and fold.
 n_iter_ : int or array of int
     The number of epochs.
-n_block_updates_, n_inner_iter_ : int
-    The numbers of block updates and of inner iterations.
+n_block_updates_ : int
+    The number of block updates.
+n_inner_iter_ : int
+    The number of inner iterations.
 solver_params_ : dict
     What each "auto" became. ``set_params(**solver_params_)`` reproduces the fit.
 history_ : dict of ndarray
@@ -96,6 +98,28 @@ bounds : (lower, upper), default=None
     "positive": """\
 positive : bool, default=False
     Whether the coefficients must not be negative.""",
+    "copy_X": """\
+copy_X : bool, default=True
+    Accepted for compatibility: X is never changed.""",
+    "precompute": """\
+precompute : bool, "auto" or array-like
+    Accepted for compatibility: the solver forms the Gram entries that pay.""",
+    "ridge_solver": """\
+solver : str, default="auto"
+    Accepted for compatibility: ``inner_solver`` picks the method.""",
+    "penalty": """\
+penalty : {"l1", "l2", "elasticnet", None}, default="deprecated"
+    The older way to choose the penalty. If given, it overrides the L1 share, and None `C` too.""",
+    "logistic_solver": """\
+solver : str, default="lbfgs"
+    Accepted for compatibility. Only "liblinear" matters: it penalises the intercept.
+intercept_scaling : float, default=1
+    With ``solver="liblinear"``, the intercept is the coefficient of a column with this value.
+dual : bool, default=False
+    Accepted for compatibility.""",
+    "sparse_coef": """\
+sparse_coef_ : sparse matrix of shape (n_targets, n_features)
+    ``coef_`` as a sparse matrix.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on each class's sample weights. "balanced" gives all classes the same total.""",
@@ -145,8 +169,10 @@ store_cv_results : bool, default=False
 store_cv_values : bool, default="deprecated"
     The older name for that. It keeps them as ``cv_values_`` too.""",
     "ridge_chosen": """\
-alpha_, best_score_ : float or ndarray of shape (n_targets,)
-    The first of the best alphas, and its score. The other attributes describe the fit with it.
+alpha_ : float or ndarray of shape (n_targets,)
+    The first of the best alphas. The other attributes describe the fit with it.
+best_score_ : float or ndarray of shape (n_targets,)
+    Its score.
 scores_ : ndarray of shape (n_folds, n_alphas)
     The score of each alpha. Leave-one-out has one row, or one for each target with its own alpha.
 cv_results_ : ndarray of shape (n_samples, n_alphas) or (n_samples, n_targets, n_alphas)
@@ -185,15 +211,36 @@ intercept_ : float or ndarray of shape (n_targets,)
     The intercept b.""",
 }
 
-Class = TypeVar("Class", bound=type)
+_X = """\
+X : array-like or sparse matrix of shape (n_samples, n_features)
+    The training data. It is never changed or densified."""
+
+#: What `fit` takes and returns.
+FIT = {
+    "X": _X,
+    "kernel_X": f"""\
+{_X} For ``kernel="precomputed"``, it is the
+    square matrix of the kernel between the samples.""",
+    "y": """\
+y : array-like of shape (n_samples,) or (n_samples, n_targets)
+    The targets, or the class labels.""",
+    "sample_weight": """\
+sample_weight : array-like of shape (n_samples,), default=None
+    A non-negative weight for each sample. An integer weight acts as that many copies.""",
+    "fitted_self": """\
+Returns
+-------
+self : object
+    The fitted estimator.""",
+}
+
+Documented = TypeVar("Documented")
 
 
-def public(cls: Class) -> Class:
-    """Fill the `{name}` lines of an estimator's docstring, and pickle it under the public name."""
-    text = inspect.cleandoc(cls.__doc__ or "")
-    for name, shared in SHARED.items():
+def documented(item: Documented) -> Documented:
+    """Fill the `{name}` lines of a class's or a method's docstring."""
+    text = inspect.cleandoc(item.__doc__ or "")
+    for name, shared in (SHARED | FIT).items():
         text = text.replace(f"{{{name}}}", shared)
-    cls.__doc__ = text.replace("{tol}", f"{getattr(cls, 'tol', 0):g}")
-    cls.__module__ = "sklearn_icd"
-    hide_namesake(cls)
-    return cls
+    item.__doc__ = text.replace("{tol}", f"{getattr(item, 'tol', 0):g}")
+    return item

@@ -25,6 +25,7 @@ from .._engine.prices import THREAD_COST
 from .._engine.resources import threads
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .base import pass_cost
+from .docs import documented
 from .progress import Progress
 from .run import Run
 
@@ -105,12 +106,21 @@ class CrossValidated:
     _fit: Callable[..., Self]
     _takes_alo = False
 
+    @documented
     def fit(
         self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: object
     ) -> Self:
         """Choose the penalty by cross-validation, then fit on all the data.
 
-        `params`, such as the splitter's ``groups``, need scikit-learn's metadata routing.
+        Parameters
+        ----------
+        {X}
+        {y}
+        {sample_weight}
+        **params : dict
+            For the splitter and the scorer, such as ``groups``. They need metadata routing.
+
+        {fitted_self}
         """
         return self._fit(X, y, sample_weight, **self._route("fit", sample_weight, params))
 

@@ -18,6 +18,7 @@ from .._dask.chunks import is_dask, lazy
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, DataLike, MatrixLike
 from .base import Estimator
+from .docs import documented
 from .kinds import Classifier, Regressor
 
 
@@ -29,21 +30,17 @@ class LinearModel(Estimator):
         super()._check_arguments()
         check_flags(self, "fit_intercept")
 
+    @documented
     def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
         """Fit the model.
 
         Parameters
         ----------
-        X : array-like or sparse matrix of shape (n_samples, n_features)
-            The training data. It is never changed or densified.
-        y : array-like of shape (n_samples,) or (n_samples, n_targets)
-            The targets.
-        sample_weight : array-like of shape (n_samples,), default=None
-            A non-negative weight for each sample.
+        {X}
+        {y}
+        {sample_weight}
 
-        Returns
-        -------
-        self
+        {fitted_self}
         """
         return self._fit(X, y, sample_weight)
 
