@@ -11,10 +11,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn import svm
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import Tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
+from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
@@ -27,15 +29,9 @@ from .._fitting.inputs import make_design, near_origin
 from .._fitting.kernels import check_affinities, check_samples, kernel_sums
 from .._fitting.kinds import Classifier
 from .._fitting.labels import class_weights, encode_labels
-from .._fitting.pairs import (
-    KernelPairs,
-    LinearPairs,
-    Pairs,
-    joined_by_pairs,
-    linear_coef,
-    pair_sums,
-    spans_of,
-)
+from .._fitting.pair_layout import joined_by_pairs, linear_coef, pair_sums, spans_of
+from .._fitting.pairs import KernelPairs, LinearPairs, Pairs
+from .._fitting.platt import class_probabilities, deal_folds
 from .._fitting.public import public
 from .._fitting.repeats import find_repeats
 from .._fitting.run import Run
@@ -49,6 +45,7 @@ from .._typing import (
     MatrixLike,
     Unchecked,
 )
+from .._versions import warn_of_deprecation
 
 #: The rows of a given kernel matrix that are multiplied at a time.
 _GIVEN_ROWS = 1024
@@ -89,7 +86,8 @@ class SVC(Classifier, Estimator, svm.SVC):
     break_ties : bool, default=False
         Whether ties in the vote go to the highest score, and not to the first class.
     probability : bool, default=False
-        Must be False: for probabilities use ``CalibratedClassifierCV(SVC(), ensemble=False)``.
+        Whether to offer ``predict_proba``, by Platt's scaling on five folds that `random_state`
+        shuffles. The most probable class need not be the one that ``predict`` returns.
     shrinking : bool, default=True
         Accepted for compatibility.
     {solver}
@@ -110,6 +108,11 @@ class SVC(Classifier, Estimator, svm.SVC):
         Their signed dual variables, in scikit-learn's layout.
     intercept_ : ndarray of shape (n_classes * (n_classes - 1) / 2,)
         Each pair's intercept.
+    probA_ : ndarray of shape (n_classes * (n_classes - 1) / 2,)
+        A pair's first class has the probability ``1 / (1 + exp(probA_ * value + probB_))``, where
+        the machine's value is positive for that class. Empty without `probability`.
+    probB_ : ndarray of shape (n_classes * (n_classes - 1) / 2,)
+        The offsets of those sigmoids.
     gamma_ : float
         The value of `gamma`.
     X_fit_ : array-like
@@ -137,6 +140,8 @@ class SVC(Classifier, Estimator, svm.SVC):
 
     #: `coef_`, where the sum over the support vectors would lose its digits.
     _linear_coef = cast("Array | None", None)
+    #: Each machine's slope and offset.
+    _sigmoids = cast("Array | None", None)
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
@@ -150,11 +155,11 @@ class SVC(Classifier, Estimator, svm.SVC):
             check_option("kernel", self.kernel, (*KINDS, "precomputed"), "a callable")
         if not is_named(self.gamma, "scale", "auto"):
             check_number('gamma, if not "scale" or "auto",', self.gamma)
-        if self.probability and not is_named(self.probability, "deprecated"):
-            raise ArgumentError(
-                "probability=True is not supported. For probabilities, use "
-                "sklearn.calibration.CalibratedClassifierCV(SVC(), ensemble=False)."
-            )
+        if not is_named(self.probability, "deprecated"):
+            check_flags(self, "probability")
+
+    def _has_probabilities(self) -> bool:
+        return bool(self.probability) and not is_named(self.probability, "deprecated")
 
     @documented
     def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -169,6 +174,12 @@ class SVC(Classifier, Estimator, svm.SVC):
 
         {fitted_self}
         """
+        if self._has_probabilities():
+            warn_of_deprecation(
+                (1, 9),
+                "The `probability` parameter is deprecated in scikit-learn, whose SVC loses it in "
+                "1.11, in favour of CalibratedClassifierCV(SVC(), ensemble=False).",
+            )
         return self._fit(X, y, sample_weight)
 
     def _check_training(self, X: Unchecked) -> MatrixLike:
@@ -204,6 +215,8 @@ class SVC(Classifier, Estimator, svm.SVC):
         pairs, given = self._pairs(X, codes, len(classes), costs, gamma), run.settings.blocks
         run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}
         run.model_so_far = partial(pairs.attributes, X if computed else None)
+        if self._has_probabilities():
+            pairs.folds = deal_folds(codes, costs > 0, self.random_state)
         pairs.solve(run)
         if not run.outcomes:
             raise ValueError(
@@ -322,6 +335,43 @@ class SVC(Classifier, Estimator, svm.SVC):
             self.decision_function(X) if self.break_ties else self._votes(self._pair_values(X))[0]
         )
         return self.classes_[scores.argmax(axis=1)]
+
+    @available_if(_has_probabilities)
+    def predict_proba(self, X: DataLike) -> Array:
+        """Return each class's probability; only with ``probability=True``."""
+        values, n_classes = self._pair_values(X), len(self.classes_)
+        if self._sigmoids is None:
+            raise NotFittedError(
+                "predict_proba is not available when fitted with probability=False"
+            )
+        slopes, offsets = self._sigmoids.T
+        found = class_probabilities(
+            -values if n_classes == 2 else values, slopes, offsets, n_classes
+        )
+        return found.astype(values.dtype, copy=False)
+
+    @available_if(_has_probabilities)
+    def predict_log_proba(self, X: DataLike) -> Array:
+        """Return the logarithm of each class's probability; only with ``probability=True``."""
+        return np.log(self.predict_proba(X))
+
+    def _sigmoid_terms(self, column: int) -> Array:
+        check_is_fitted(self)
+        return np.zeros(0) if self._sigmoids is None else self._sigmoids[:, column].copy()
+
+    @property
+    def probA_(self) -> Array:
+        """The slope of each machine's sigmoid."""
+        slopes = self._sigmoid_terms(0)
+        warn_of_deprecation((1, 9), "Attribute `probA_` was deprecated in scikit-learn 1.9.")
+        return slopes
+
+    @property
+    def probB_(self) -> Array:
+        """The offset of each machine's sigmoid."""
+        offsets = self._sigmoid_terms(1)
+        warn_of_deprecation((1, 9), "Attribute `probB_` was deprecated in scikit-learn 1.9.")
+        return offsets
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

@@ -1,11 +1,11 @@
-"""Kernel machines, one for each pair of classes, and scikit-learn's layout of them."""
+"""Kernel machines, one for each pair of classes."""
 
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from itertools import combinations
-from math import fsum, isfinite
+from math import isfinite
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -19,10 +19,12 @@ from .._engine.matrices.kernel import Kernel, StoredKernel
 from .._engine.numerics import EPSILON
 from .._engine.penalties import Separable
 from .._engine.prices import THREAD_COST
-from .._sparse import as_dense, as_sparse
+from .._sparse import as_sparse
 from .._typing import Array, Attributes, Blocks, MatrixLike
-from .inputs import make_design, near_origin
+from .inputs import make_design
 from .kernels import restrict_blocks
+from .pair_layout import linear_coef
+from .platt import N_FOLDS, fit_sigmoid
 from .repeats import Repeats
 from .run import Outcome, Run
 from .svm_dual import (
@@ -32,6 +34,7 @@ from .svm_dual import (
     hinge_penalty,
     intercept_of,
     linear_datafit,
+    rebalanced,
     solve_linear_dual,
 )
 
@@ -41,6 +44,10 @@ _PAIRS_AT_ONCE = 4
 _SWEEPS_COST = 12.0
 #: What `Pairs` takes: the samples' classes, costs and duals; whether to fit intercepts; repeats.
 _Machines: TypeAlias = tuple[Array, Array, Array, bool, Repeats | None]
+#: The machines of the folds only place a sigmoid, so they need no tighter `tol`.
+_FOLD_TOL = 1e-3
+#: The offset of the sigmoid of a pair that has only one class.
+_CERTAIN = 100.0
 
 
 class _Pair(NamedTuple):
@@ -58,6 +65,13 @@ class _Pair(NamedTuple):
         return self.places[1]
 
 
+class _Solved(NamedTuple):
+    outcome: Outcome
+    gradient: Array
+    #: `again(run, costs, start)` solves with these costs, and returns the gradient and intercept.
+    again: Callable[[Run, Array, Array], tuple[Array, float]]
+
+
 class Pairs(ABC):
     """A machine for each pair of classes. `duals` is the start, in libsvm's layout.
 
@@ -65,12 +79,15 @@ class Pairs(ABC):
     ----------
     shifted
         For a linear kernel on columns that were moved: the moved rows, and by how much.
+    folds
+        Each sample's, or -1. If they are set, each machine gets the slope and the offset of its
+        sigmoid in `sigmoids`.
     """
 
     def __init__(
         self, codes: Array, costs: Array, duals: Array, intercept: bool, repeats: Repeats | None
     ) -> None:
-        self.repeats = repeats
+        self.repeats, self.own_costs = repeats, costs
         if repeats is not None:
             costs, duals = repeats.merged(costs), np.array([repeats.merged(row) for row in duals])
         self.codes, self.costs = codes, costs
@@ -82,14 +99,16 @@ class Pairs(ABC):
         self.intercepts = np.zeros(len(self.pairs))
         self.hard_margin = bool(np.isinf(costs).any())
         self.shifted: tuple[Matrix, Array] | None = None
+        self.folds: Array | None = None
+        self.sigmoids = np.zeros((len(self.pairs), 2))
 
     @abstractmethod
     def _prepare(self) -> float:
         """Return about what one pair will cost."""
 
     @abstractmethod
-    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
-        """Find its variables and its intercept. Return the outcome, and their gradient."""
+    def _minimise(self, run: Run, pair: _Pair) -> _Solved:
+        """Find its variables."""
 
     def solve(self, run: Run) -> None:
         blocks = run.settings.blocks
@@ -109,11 +128,12 @@ class Pairs(ABC):
         places = first + (second - 1 - first) * is_first, samples
         if not (len(ours) and len(theirs)):  # a class without weight loses every vote
             self.intercepts[index], self.duals[places] = np.sign(len(ours) - len(theirs)), 0
+            self.sigmoids[index, 1] = -_CERTAIN * self.intercepts[index]
             return
         penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
         pair = _Pair(index, places, signs, penalty, self.duals[places])
         run.settings = restrict_blocks(run.settings, blocks, samples, len(self.codes))
-        outcome, gradient = self._minimise(run, pair)
+        outcome, gradient, _ = solved = self._minimise(run, pair)
         if self.shifted is not None:
             balance_exactly(pair.x)
         self._store(pair, gradient)
@@ -123,6 +143,38 @@ class Pairs(ABC):
             error = EPSILON * np.abs(rows.take_rows(samples).rdot(pair.x) * shift).sum()
             for b in (self.intercepts[index] - error, self.intercepts[index] + error):
                 outcome.widen(gap_of_margins(penalty, pair.x, gradient + b))
+        if self.folds is not None:
+            self.sigmoids[index] = fit_sigmoid(*self._held_out(run, pair, solved, self.folds))
+
+    def _held_out(
+        self, run: Run, pair: _Pair, solved: _Solved, folds: Array
+    ) -> tuple[Array, Array]:
+        """Each sample's value on the machine of the other folds; a mask of the first class."""
+        first, second = self.pairs[pair.position]
+        rows = np.flatnonzero(((self.codes == first) | (self.codes == second)) & (folds >= 0))
+        variables = pair.samples.searchsorted(self.repeats.first[rows] if self.repeats else rows)
+        is_first, values = pair.signs[variables] > 0, np.zeros(len(rows))
+        shares = pair.x if self.hard_margin else pair.x / self.costs[pair.samples]
+        folds, own_costs, aside = (
+            folds[rows],
+            self.own_costs[rows],
+            run.aside(run.settings.max_time),
+        )
+        aside.settings.tol, aside.settings.verbose = max(run.settings.tol, _FOLD_TOL), 0
+        for fold in range(N_FOLDS):
+            kept = folds != fold
+            firsts, count = np.count_nonzero(is_first & kept), np.count_nonzero(kept)
+            if firsts in (0, count) or count == len(rows):
+                values[~kept] = np.sign(2 * firsts - count)
+                continue
+            costs = np.bincount(variables[kept], own_costs[kept], len(pair.x))
+            start = shares * (costs > 0 if self.hard_margin else costs)
+            if self.has_intercept:
+                start = rebalanced(start, pair.signs * solved.gradient)
+            gradient, intercept = solved.again(aside, costs, start)
+            values[~kept] = (gradient + pair.signs)[variables[~kept]] + intercept
+        run.other_complaints += aside.complaints
+        return values, is_first
 
     def _store(self, pair: _Pair, gradient: Array) -> None:
         self.duals[pair.places] = pair.x
@@ -154,6 +206,7 @@ class Pairs(ABC):
             "dual_coef_": coef,
             "intercept_": intercepts,
             "_linear_coef": weights,
+            "_sigmoids": None if self.folds is None else self.sigmoids,
         }
 
 
@@ -195,7 +248,7 @@ class KernelPairs(Pairs):
             raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
         return kernel
 
-    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
+    def _minimise(self, run: Run, pair: _Pair) -> _Solved:
         hessian, limits = kernel_hessian(self._finite_kernel(pair.samples), self.room)
         datafit = Quadratic(hessian, -pair.signs[:, None])
         run.refresh_model = lambda: self._store(pair, datafit.gradient())
@@ -203,7 +256,17 @@ class KernelPairs(Pairs):
         outcome = run.solve(dual_problem(datafit, pair.penalty, pair.x, limits), None, certifier)
         if self.hard_margin and outcome.complaint:
             outcome.complaint += " With C=inf, the kernel must separate the classes."
-        return outcome, datafit.gradient()
+
+        def again(run: Run, costs: Array, x: Array) -> tuple[Array, float]:
+            """On the same Hessian, with its cached rows. A sample without cost stays at zero."""
+            fold = Quadratic(hessian, datafit.linear)
+            fold.x[:], fold.slope[:] = datafit.x, datafit.slope
+            penalty = hinge_penalty(pair.signs, costs, False, self.has_intercept)
+            run.solve(dual_problem(fold, penalty, x, limits), None, certifier)
+            gradient = fold.gradient()
+            return gradient, intercept_of(penalty, x, gradient)
+
+        return _Solved(outcome, datafit.gradient(), again)
 
 
 class LinearPairs(Pairs):
@@ -216,9 +279,20 @@ class LinearPairs(Pairs):
     def _prepare(self) -> float:
         return self.usual_size**2 * _SWEEPS_COST
 
-    def _minimise(self, run: Run, pair: _Pair) -> tuple[Outcome, Array]:
-        design = make_design(self.rows.take_rows(pair.samples).T, None, False)
-        datafit = linear_datafit(design, pair.signs)
+    def _minimise(self, run: Run, pair: _Pair) -> _Solved:
+        rows = self.rows.take_rows(pair.samples)
+        datafit = linear_datafit(make_design(rows.T, None, False), pair.signs)
+
+        def again(run: Run, costs: Array, x: Array) -> tuple[Array, float]:
+            kept = np.flatnonzero(costs)
+            signs, x = pair.signs[kept], x[kept]
+            fold = linear_datafit(make_design(rows.take_rows(kept).T, None, False), signs)
+            penalty = hinge_penalty(signs, costs[kept], False, self.has_intercept)
+            settings = run.settings
+            run.settings = restrict_blocks(settings, settings.blocks, kept, len(costs))
+            model, gradient, _ = solve_linear_dual(run, fold, penalty, x)
+            run.settings = settings
+            return rows.dot(model)[:, 0] - pair.signs, intercept_of(penalty, x, gradient)
 
         def store() -> None:
             self._store(pair, datafit.gradient())
@@ -227,36 +301,7 @@ class LinearPairs(Pairs):
         run.refresh_model = store
         model, gradient, outcome = solve_linear_dual(run, datafit, pair.penalty, pair.x)
         self.coef[pair.position] = model[:, 0]
-        return outcome, gradient
+        return _Solved(outcome, gradient, again)
 
     def _coef(self) -> Array:
         return self.coef
-
-
-def spans_of(counts: Array) -> list[slice]:
-    """Each class's support vectors."""
-    return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
-
-
-def joined_by_pairs(sums: Array | list[Array]) -> Array:
-    """For each pair's machine, from the sums over each class's rows of `dual_coef_`."""
-    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
-
-
-def pair_sums(duals: MatrixLike, counts: Array, values: MatrixLike) -> Array:
-    """For each pair's machine, its dual variables times `values`, a row per support vector."""
-    duals = as_dense(duals)
-    return joined_by_pairs([duals[:, span] @ values[span] for span in spans_of(counts)])
-
-
-def linear_coef(duals: MatrixLike, counts: Array, vectors: MatrixLike) -> Array:
-    """`pair_sums` of the support vectors, without the cancellation of those far from zero."""
-    rows, shift = near_origin(vectors) if vectors.shape[0] else (None, None)
-    if rows is None or shift is None:
-        return pair_sums(duals, counts, vectors)
-    duals, spans = as_dense(duals), spans_of(counts)
-    totals = [
-        fsum([*duals[j - 1, spans[i]], *duals[i, spans[j]]])
-        for i, j in combinations(range(len(spans)), 2)
-    ]
-    return pair_sums(duals, counts, rows.export()) + np.outer(totals, shift)

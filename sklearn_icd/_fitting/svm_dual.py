@@ -81,6 +81,16 @@ def balance_exactly(x: Array) -> None:
         x[movable[np.abs(x[movable]).argmin()]] -= excess
 
 
+def rebalanced(x: Array, margins: Array) -> Array:
+    """x with a sum of zero. The heavier side loses its samples with the largest margins."""
+    excess = x.sum()
+    heavier = np.flatnonzero(x * excess > 0)
+    heavier = heavier[np.argsort(-margins[heavier], kind="stable")]
+    sizes, x = np.abs(x[heavier]), x.copy()
+    x[heavier] = np.sign(excess) * np.clip(sizes.cumsum() - abs(excess), 0, sizes)
+    return x
+
+
 def gap_of_margins(penalty: Penalty, x: Array, gradient: Array) -> float:
     """The duality gap between x and a model whose values on the samples give this gradient."""
     # The model brings its own intercept.

@@ -212,10 +212,8 @@ def test_badly_scaled_polynomial_kernel_ends_with_a_warning():
         icd.SVC(kernel="poly", gamma=1.0).fit(X, [0, 1, 0, 1])
 
 
-def test_probabilities_come_from_calibration():
+def test_probabilities_by_calibration():
     X, y = classification()
-    with pytest.raises(ValueError, match="CalibratedClassifierCV"):
-        icd.SVC(probability=True).fit(X, y)
     assert CalibratedClassifierCV(icd.SVC(), ensemble=False).fit(X, y).predict_proba(X).shape == (
         60,
         2,

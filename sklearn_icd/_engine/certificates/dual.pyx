@@ -123,6 +123,8 @@ cdef class HardMarginCertifier(KernelCertifier):
         cdef double objective = self.verdict.objective, half_norm = objective
         cdef Index j
         for j in range(self.box.size):
+            if _room(self.box.terms(j)) == 0:  # a sample that is held out
+                continue
             sign = 1 if self.box.terms(j).upper > 0 else -1
             least = min(least, 1 + sign * gradient[j] - error * self.lengths[j])
             half_norm += sign * self.x[j]
