@@ -1,13 +1,15 @@
 """Each estimator is an instance of its namesake, and runs none of that class's code."""
 
 import functools
+import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import ESTIMATORS, namesake
 from helpers import classification, regression
-from sklearn import linear_model
+from sklearn import linear_model, semi_supervised, svm
 from sklearn.base import ClassifierMixin, RegressorMixin, clone, is_classifier
 
 import sklearn_icd as icd
@@ -66,6 +68,13 @@ def test_a_subclass_can_add_a_mixin():
     np.testing.assert_array_equal(model.twice(X), 2 * icd.Lasso(0.1).fit(X, y).predict(X))
 
 
+def test_the_manual_names_all_that_is_missing():
+    page = (Path(__file__).parents[1] / "doc" / "from-scikit-learn.md").read_text()
+    theirs = {*linear_model.__all__, *svm.__all__, *semi_supervised.__all__}
+    listed = {name for name in theirs if f"`{name}`" in page.partition("## Not here")[2]}
+    assert listed == theirs - set(icd.__all__)
+
+
 def test_ransac():
     X, y = regression(100, 3)
     y[:10] += 100
@@ -75,3 +84,24 @@ def test_ransac():
     )
     assert not ours.inlier_mask_[:10].any()
     np.testing.assert_allclose(ours.predict(X), theirs.predict(X))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("version", "expected"),
+    [
+        ("1.9.1", "None None True"),
+        ("1.10.0", "(0.0,) None False"),
+        ("1.11.dev0", "(0.0,) neg_log_loss False"),
+    ],
+)
+def test_defaults_change_with_scikit_learns(version, expected):
+    program = f"""if True:
+        import sklearn.datasets, sklearn.linear_model
+        sklearn.__version__ = {version!r}
+        from sklearn_icd import LogisticRegressionCV
+        model = LogisticRegressionCV(Cs=2).fit(*sklearn.datasets.load_iris(return_X_y=True))
+        print(model.l1_ratios, model.scoring, isinstance(model.scores_, dict))
+    """
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.stdout.strip() == expected, done.stderr

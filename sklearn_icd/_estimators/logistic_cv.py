@@ -32,6 +32,7 @@ from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
 from .._fitting.run import Run
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
+from .._versions import SCIKIT_LEARN
 from .logistic import FeatureLogistic, LogisticRegression
 
 #: About what one C costs, in passes over X for each class.
@@ -139,17 +140,20 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     Cs : int or array-like, default=10
         The values of C, or how many to take from 1e-4 to 1e4 on a log scale.
     l1_ratios : array-like or None, default=None
-        The shares of the L1 term to try. None means the L2 penalty.
+        The shares of the L1 term to try. None means the L2 penalty. With scikit-learn 1.10 or
+        later, the default is (0.0,).
     {cv}
         For two classes, "alo" is approximate leave-one-out, from one path on all the data. It
         counts as one fold, whose score is that of all the rows' predictions.
     scoring : str, callable or None, default=None
-        What is maximised; None is the accuracy.
+        What is maximised; None is the accuracy. With scikit-learn 1.11 or later, the default is
+        "neg_log_loss".
     refit : bool, default=True
         Whether to fit on all the data with the best mean score's values. Otherwise the best
         model of each fold is averaged, and the solver's attributes describe the last fold's.
     use_legacy_attributes : bool, default=True
-        Whether the attributes below have scikit-learn's older layout, with dicts by class.
+        Whether the attributes below have scikit-learn's older layout, with dicts by class. With
+        scikit-learn 1.10 or later, the default is False.
     {penalty}
     {logistic_solver}
     {fit_intercept}
@@ -179,11 +183,11 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     __metadata_request__score: ClassVar = {"sample_weight": None}  # the namesake's has dropped it
 
     Cs: int | Sequence[float] | Array = 10
-    l1_ratios: ArrayLike | None = None
+    l1_ratios: ArrayLike | None = None if SCIKIT_LEARN < (1, 10) else (0.0,)
     cv: Folds = None
-    scoring: str | Callable[..., float] | None = None
+    scoring: str | Callable[..., float] | None = None if SCIKIT_LEARN < (1, 11) else "neg_log_loss"
     refit: bool = True
-    use_legacy_attributes: bool | str = True
+    use_legacy_attributes: bool | str = SCIKIT_LEARN < (1, 10)
 
     _takes_alo = True
 
