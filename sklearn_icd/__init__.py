@@ -15,6 +15,7 @@ from ._estimators.lasso import ElasticNet, Lasso
 from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
 from ._estimators.ridge_cv import RidgeClassifierCV, RidgeCV
+from ._export.convert import to_sklearn
 
 __version__ = "0.2.0"
 
@@ -47,4 +48,5 @@ __all__ = [
     "logistic_path",
     "model_selection",
     "preconditioners",
+    "to_sklearn",
 ]

@@ -38,6 +38,7 @@ from ._estimators.ridge import RidgeClassifier as _RidgeClassifier
 from ._estimators.ridge_cv import RidgeCV as _RidgeCV
 from ._estimators.ridge_cv import RidgeClassifierCV as _RidgeClassifierCV
 from ._estimators.svc import SVC as _SVC
+from ._export.convert import to_sklearn as to_sklearn
 
 __version__: str
 __all__ = [
@@ -45,7 +46,7 @@ __all__ = [
     "LabelPropagation", "LabelSpreading", "Lasso", "LassoCV", "LinearRegression", "LinearSVC",
     "LogisticRegression", "LogisticRegressionCV", "Ridge", "RidgeCV", "RidgeClassifier",
     "RidgeClassifierCV", "bounds", "datasets", "enet_path", "group_lasso_path", "inspection",
-    "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners",
+    "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners", "to_sklearn",
 ]
 
 class SVC(_SVC):

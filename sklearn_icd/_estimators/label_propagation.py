@@ -74,7 +74,7 @@ _CLEAR_OF_ROUNDING = 30
 
 
 @dataclass(repr=False, eq=False)
-class _GraphModel(Classifier, Estimator):
+class GraphModel(Classifier, Estimator):
     kernel: str | KernelFunction = "rbf"
     _: KW_ONLY
     gamma: float = 20
@@ -292,7 +292,7 @@ def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
 
 @public
 @dataclass(repr=False, eq=False)
-class LabelPropagation(_GraphModel, semi_supervised.LabelPropagation):
+class LabelPropagation(GraphModel, semi_supervised.LabelPropagation):
     """The harmonic solution.
 
     With the labelled nodes held, each class's probabilities minimise::
@@ -380,7 +380,7 @@ def _harmonic_problem(
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LabelSpreading(_GraphModel, semi_supervised.LabelSpreading):
+class LabelSpreading(GraphModel, semi_supervised.LabelSpreading):
     """Labels as soft constraints.
 
     With ``S = D^-1/2 W D^-1/2``, each class's scores minimise::

@@ -1,0 +1,1 @@
+"""`to_sklearn`: fitted models as plain scikit-learn objects."""

@@ -1,0 +1,192 @@
+"""The scikit-learn estimator that stands for one of ours.
+
+scikit-learn has no public way to make a fitted estimator, so this module alone sets its private
+attributes. `check_predictions` makes sure that the installed version reads them as expected.
+"""
+
+from __future__ import annotations
+
+from copy import deepcopy
+from functools import singledispatch
+from numbers import Integral
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.linear_model import Lasso, LogisticRegression
+from sklearn.preprocessing import LabelBinarizer
+
+from .._arguments import is_named
+from .._engine.planning.settings import SETTING_NAMES
+from .._estimators.group_lasso import GroupRegressor
+from .._estimators.label_propagation import GraphModel
+from .._estimators.lasso_cv import ElasticNetCV, LassoCV
+from .._estimators.linear_svc import LinearSVC
+from .._estimators.logistic import FeatureLogistic, GroupLogisticRegression
+from .._estimators.paths import grid_or_length
+from .._estimators.ridge import SignsClassifier
+from .._estimators.svc import SVC
+from .._fitting.base import Estimator
+from .._fitting.namesakes import namesake_of
+from .._sparse import as_dense, as_sparse
+from .._typing import Attributes, Keywords, MatrixLike
+
+#: Arguments whose meaning is the solver's. A counterpart keeps its own defaults for these.
+_OF_THE_SOLVER = {*SETTING_NAMES, "precompute"} - {"random_state"}
+#: Fitted attributes that tell how this solver fared.
+_RECORDS = {"converged_", "history_", "n_block_updates_", "n_inner_iter_", "solver_params_"}
+
+
+class NoCounterpartError(ValueError):
+    def __init__(self, what: str, reason: str) -> None:
+        super().__init__(f"{what} has no counterpart in scikit-learn: {reason}.")
+
+
+def is_fitted(model: Estimator) -> bool:
+    return "converged_" in vars(model)
+
+
+def counterpart(model: Estimator) -> BaseEstimator:
+    """It is fitted if the model is, and shares no array with it."""
+    plain = _unfitted(model)
+    if is_fitted(model):
+        vars(plain).update(deepcopy(_attributes(model)))
+    return plain
+
+
+def _namesake(model: Estimator, **changes: object) -> BaseEstimator:
+    """With the model's arguments, as far as it takes them."""
+    kind = namesake_of(type(model))
+    if kind is None:
+        raise NoCounterpartError(type(model).__name__, "no class there has its name")
+    theirs = kind().get_params(deep=False)
+    arguments: Keywords = {
+        name: value
+        for name, value in (model.get_params(deep=False) | changes).items()
+        if name in theirs.keys() - _OF_THE_SOLVER
+        and not is_named(value, "deprecated", "warn", "alo")
+    }
+    return kind(**arguments)
+
+
+@singledispatch
+def _unfitted(model: Estimator) -> BaseEstimator:
+    return _namesake(model)
+
+
+@_unfitted.register
+def _(model: GroupRegressor) -> BaseEstimator:
+    """A Lasso, since `SelectFromModel` takes its threshold from the name."""
+    alpha = getattr(model, "alpha_", getattr(model, "alpha", 1.0))
+    return Lasso(alpha, fit_intercept=model.fit_intercept)
+
+
+@_unfitted.register
+def _(model: GroupLogisticRegression) -> BaseEstimator:
+    return LogisticRegression(fit_intercept=model.fit_intercept, class_weight=model.class_weight)
+
+
+@_unfitted.register
+def _(model: LassoCV | ElasticNetCV) -> BaseEstimator:
+    plain = _namesake(model, alphas="warn", n_alphas="warn")
+    alphas = grid_or_length(model.alphas, model.n_alphas)
+    takes_length = not isinstance(getattr(plain, "n_alphas", None), Integral)
+    name = "n_alphas" if isinstance(alphas, Integral) and not takes_length else "alphas"
+    return plain.set_params(**{name: alphas})
+
+
+@_unfitted.register
+def _(model: FeatureLogistic) -> BaseEstimator:
+    """With the penalty in the installed version's terms, and a solver that goes with it."""
+    plain, name = _namesake(model, penalty="deprecated"), "l1_ratio"
+    name = name if hasattr(model, name) else "l1_ratios"
+    ratios = getattr(model, name)
+    if is_named(model.penalty, "l1", "l2") or model.penalty is None or is_named(ratios, "warn"):
+        ratios = float(model.penalty == "l1")
+    ratios = np.atleast_1d(0.0 if ratios is None else ratios).tolist()
+    penalty = {(0,): "l2", (1,): "l1"}.get(tuple(ratios), "elasticnet")
+    arguments: Keywords = {name: ratios[0] if name == "l1_ratio" else tuple(ratios)}
+    if getattr(plain, "penalty", "deprecated") != "deprecated":  # before 1.8
+        arguments = {"penalty": penalty, name: arguments[name] if penalty == "elasticnet" else None}
+    if model.penalty is None and hasattr(plain, "C"):
+        arguments["C"] = np.inf
+    if penalty != "l2" and model.solver != "liblinear":
+        arguments["solver"] = "saga"
+    return plain.set_params(**arguments)
+
+
+@_unfitted.register
+def _(model: SVC) -> BaseEstimator:
+    plain = _namesake(model, probability=model.probability or "deprecated")
+    if model._has_probabilities() and not hasattr(plain, "probability"):
+        raise NoCounterpartError(
+            "SVC(probability=True)", "use CalibratedClassifierCV(SVC(), ensemble=False)"
+        )
+    return plain
+
+
+@_unfitted.register
+def _(model: GraphModel) -> BaseEstimator:
+    if is_named(model.kernel, "precomputed"):
+        name = f'{type(model).__name__}(kernel="precomputed")'
+        raise NoCounterpartError(name, "its graphs come from features or from a callable")
+    return _namesake(model)
+
+
+def _public(model: Estimator, *but: str) -> Attributes:
+    return {
+        name: value
+        for name, value in vars(model).items()
+        if name.endswith("_") and name[0] != "_" and name not in {*_RECORDS, *but}
+    }
+
+
+@singledispatch
+def _attributes(model: Estimator) -> Attributes:
+    return _public(model)
+
+
+@_attributes.register
+def _(model: LinearSVC) -> Attributes:
+    return _public(model, "support_", "dual_coef_")
+
+
+@_attributes.register
+def _(model: SignsClassifier) -> Attributes:
+    labels = np.eye(len(model.classes_), dtype=int) if model.multilabel_ else model.classes_
+    return _public(model) | {"_label_binarizer": LabelBinarizer(neg_label=-1).fit(labels)}
+
+
+@_attributes.register
+def _(model: GraphModel) -> Attributes:
+    return _public(model) | ({"nn_fit": None} if is_named(model.kernel, "knn") else {})
+
+
+def _for_libsvm(X: MatrixLike, keeps_zeros: bool = False) -> MatrixLike:
+    """In float64, by rows; if sparse, with 32-bit indices."""
+    if not sparse.issparse(X):
+        return np.ascontiguousarray(X, np.float64)
+    rows = as_sparse(np.ones(X.shape) if keeps_zeros else X).astype(np.float64)
+    rows.data = as_dense(X).ravel() if keeps_zeros else rows.data
+    rows.indices, rows.indptr = rows.indices.astype(np.int32), rows.indptr.astype(np.int32)
+    return rows
+
+
+@_attributes.register
+def _(model: SVC) -> Attributes:
+    sign = -1 if len(model.classes_) == 2 else 1  # libsvm's signs are then the opposite
+    duals = _for_libsvm(model.dual_coef_, keeps_zeros=True)
+    found = _public(model, "n_support_", "X_fit_") | {
+        "support_vectors_": _for_libsvm(model.support_vectors_),
+        "dual_coef_": duals,
+        "_dual_coef_": sign * duals,
+        "_intercept_": sign * model.intercept_,
+        "_n_support": model.n_support_,
+        "_gamma": model.gamma_,
+        "_sparse": sparse.issparse(duals),
+        "_probA": model._sigmoid_terms(0),
+        "_probB": model._sigmoid_terms(1),
+        "_effective_probability": model._sigmoids is not None,
+        "_num_iter": model.n_iter_,
+    }
+    return found | ({"_BaseLibSVM__Xfit": model.X_fit_} if callable(model.kernel) else {})
