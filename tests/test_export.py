@@ -209,6 +209,21 @@ def test_onnx_of_a_search_over_a_pipeline():
     assert_allclose(through_onnx(icd.to_sklearn(search), X)[1], search.predict_proba(X), atol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("classes", [2, 3])
+def test_onnx_by_the_stock_converter(classes):
+    skl2onnx = pytest.importorskip("skl2onnx")
+    from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_shapes as shapes
+    from skl2onnx.operator_converters.linear_classifier import convert_sklearn_linear_classifier
+
+    options = {"zipmap": [True, False], "nocl": [True, False], "raw_scores": [True, False]}
+    skl2onnx.update_registered_converter(
+        icd.LogisticRegression, "Icd", shapes, convert_sklearn_linear_classifier, options=options
+    )
+    model, X, _ = fitted(icd.LogisticRegression, classes)
+    assert_allclose(through_onnx(model, X)[1], model.predict_proba(X), atol=1e-4)
+
+
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_skops_trusts_every_type(kind):
     io = pytest.importorskip("skops.io")

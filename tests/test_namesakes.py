@@ -75,6 +75,21 @@ def test_the_manual_names_all_that_is_missing():
     assert listed == theirs - set(icd.__all__)
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning")
+def test_a_searchs_arguments_can_be_copied_to_scikit_learns_own_class():
+    """As econml does."""
+    X, y = classification()
+    search, plain = (
+        icd.LogisticRegressionCV(Cs=[0.5]).fit(X, y),
+        linear_model.LogisticRegression(C=0.5),
+    )
+    for name in plain.get_params().keys() - {"C", "l1_ratio"}:
+        setattr(plain, name, getattr(search, name))
+    np.testing.assert_allclose(plain.fit(X, y).coef_, search.coef_, atol=1e-3)
+    sparse = clone(icd.LogisticRegressionCV(Cs=[0.05], l1_ratios=[1])).fit(X, y)
+    assert np.count_nonzero(sparse.coef_) < X.shape[1] / 2
+
+
 def test_ransac():
     X, y = regression(100, 3)
     y[:10] += 100

@@ -27,7 +27,7 @@ from ._typing import (
 """
 WIDTH = 100
 #: These defaults follow scikit-learn's version.
-CHANGING = {"LogisticRegressionCV": ("l1_ratios", "scoring", "use_legacy_attributes")}
+CHANGING = {"LogisticRegressionCV": ("penalty", "l1_ratios", "scoring", "use_legacy_attributes")}
 
 
 def wrapped(items: list[str], indent: int) -> str:

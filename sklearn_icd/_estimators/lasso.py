@@ -8,7 +8,6 @@ from typing import ClassVar, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import linear_model
-from sklearn.utils import metadata_routing
 
 from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
@@ -120,8 +119,6 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
     {sparse_coef}
     {fitted}
     """
-
-    __metadata_request__fit: ClassVar = {"check_input": metadata_routing.UNUSED}
 
     alpha: float = 1.0
     _: KW_ONLY

@@ -33,6 +33,7 @@ from .._typing import (
     MatrixLike,
     Unchecked,
 )
+from .._versions import SCIKIT_LEARN
 
 _SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
 
@@ -98,6 +99,9 @@ class FeatureLogistic(LogisticModel):
     intercept_scaling: float = 1
     dual: bool = False
 
+    if SCIKIT_LEARN < (1, 8):
+        multi_class = "deprecated"  # tools read it from whatever has the namesake's type
+
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_flags(self, "dual")
@@ -117,13 +121,17 @@ class FeatureLogistic(LogisticModel):
             )
         return self.intercept_scaling if self.fit_intercept else None
 
+    def _given_penalty(self) -> str | None:
+        """Without one, it is "deprecated"."""
+        return self.penalty
+
     def _shares(self, C: float, ratio: float | None) -> tuple[float, float]:
         """The L1 and L2 strengths that `C`, `l1_ratio` and the older `penalty` stand for."""
         if self.penalty == "elasticnet" and ratio is None:
             raise ValueError('l1_ratio must be given when penalty is "elasticnet".')
         if self.penalty is None:
             return 0.0, 0.0
-        if is_named(self.penalty, "l1", "l2"):
+        if is_named(self._given_penalty(), "l1", "l2"):
             if ratio not in (None, 0, self.penalty == "l1"):
                 warnings.warn(f"penalty={self.penalty!r} overrides l1_ratio={ratio}.", stacklevel=2)
             ratio = float(self.penalty == "l1")

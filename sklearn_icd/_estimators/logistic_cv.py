@@ -37,6 +37,9 @@ from .logistic import FeatureLogistic, LogisticRegression
 
 #: About what one C costs, in passes over X for each class.
 _PASSES = 10
+#: Tools such as econml copy `penalty` to scikit-learn's own class, which takes "deprecated" only
+#: from 1.8 on. Before that, the default is an "l2" that its type tells from one that was passed.
+_NO_PENALTY = "deprecated" if SCIKIT_LEARN >= (1, 8) else np.str_("l2")
 
 
 class _Result(NamedTuple):
@@ -182,6 +185,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
 
     __metadata_request__score: ClassVar = {"sample_weight": None}  # the namesake's has dropped it
 
+    penalty: str | None = _NO_PENALTY
     Cs: int | Sequence[float] | Array = 10
     l1_ratios: ArrayLike | None = None if SCIKIT_LEARN < (1, 10) else (0.0,)
     cv: Folds = None
@@ -190,6 +194,10 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     use_legacy_attributes: bool | str = SCIKIT_LEARN < (1, 10)
 
     _takes_alo = True
+
+    def _given_penalty(self) -> str | None:
+        is_default = type(self.penalty) is type(_NO_PENALTY) and self.penalty == _NO_PENALTY
+        return "deprecated" if is_default else self.penalty
 
     def _grid(self) -> tuple[Array, Sequence[float | None]]:
         check_flags(self, "refit")

@@ -191,7 +191,7 @@ class SVC(Classifier, Estimator, svm.SVC):
     def _formula(self, gamma: float) -> Formula:
         return Formula(KINDS[str(self.kernel)], gamma, self.coef0, self.degree)
 
-    def _gamma(self, X: MatrixLike, weights: Array | None) -> float:
+    def _find_gamma(self, X: MatrixLike, weights: Array | None) -> float:
         if not is_named(self.gamma, "scale"):
             return 1 / X.shape[1] if is_named(self.gamma, "auto") else float(self.gamma)
         design = make_design(X, weights, True)
@@ -205,7 +205,7 @@ class SVC(Classifier, Estimator, svm.SVC):
         costs = factors[codes] * (1 if weights is None else weights)
         costs[costs > 0] *= self.C
         computed = is_named(self.kernel, *KINDS)
-        gamma = self._gamma(X, weights) if computed else 0.0
+        gamma = self._find_gamma(X, weights) if computed else 0.0
         run.known |= {
             "classes_": classes,
             "class_weight_": factors,

@@ -101,7 +101,7 @@ def _(model: FeatureLogistic) -> BaseEstimator:
     plain, name = _namesake(model, penalty="deprecated"), "l1_ratio"
     name = name if hasattr(model, name) else "l1_ratios"
     ratios = getattr(model, name)
-    if is_named(model.penalty, "l1", "l2") or model.penalty is None or is_named(ratios, "warn"):
+    if model._given_penalty() in ("l1", "l2", None) or is_named(ratios, "warn"):
         ratios = float(model.penalty == "l1")
     ratios = np.atleast_1d(0.0 if ratios is None else ratios).tolist()
     penalty = {(0,): "l2", (1,): "l1"}.get(tuple(ratios), "elasticnet")
