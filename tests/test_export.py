@@ -17,8 +17,9 @@ from sklearn.calibration import CalibratedClassifierCV
 from sklearn.ensemble import BaggingClassifier, StackingClassifier
 from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import SelectFromModel
-from sklearn.model_selection import GridSearchCV
+from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.multiclass import OneVsRestClassifier
+from sklearn.multioutput import MultiOutputClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
@@ -121,6 +122,14 @@ def test_several_targets_and_labels():
     Y = np.eye(3, dtype=int)[y]
     for model in icd.RidgeClassifier(), icd.Ridge(), icd.Lasso(0.01), icd.GroupLasso(2, 0.01):
         assert_same(icd.to_sklearn(model.fit(X, Y)), model, X)
+    model = MultiOutputClassifier(icd.LogisticRegression()).fit(X, np.column_stack([y, y > 0]))
+    assert_array_equal(icd.to_sklearn(model, X).predict(X), model.predict(X))
+
+
+def test_folds_from_a_generator():
+    X, y = regression()
+    model = icd.LassoCV(cv=KFold(3).split(X)).fit(X, y)
+    assert_same(icd.to_sklearn(model), model, X)
 
 
 @pytest.mark.parametrize(

@@ -159,7 +159,7 @@ class SVC(Classifier, Estimator, svm.SVC):
             check_flags(self, "probability")
 
     def _has_probabilities(self) -> bool:
-        return bool(self.probability) and not is_named(self.probability, "deprecated")
+        return bool(self.probability) and not isinstance(self.probability, str)
 
     @documented
     def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, is_classifier
 from .._arguments import is_named
 from .._fitting.base import Estimator
 from .._sparse import as_dense
-from .._typing import Array, DataLike
+from .._typing import Array, DataLike, Unchecked
 
 _N_PROBES = 16
 #: Outputs may differ by this share of the largest, in float64 and in float32.
@@ -46,7 +46,9 @@ def check_predictions(original: BaseEstimator, plain: BaseEstimator, X: DataLike
                 raise _mismatch(original, name, "gives other values")
 
 
-def _as_array(output: DataLike) -> Array:
+def _as_array(output: Unchecked) -> Array:
+    if isinstance(output, list):  # an array for each target
+        return np.column_stack(output)
     return as_dense(output) if hasattr(output, "toarray") else np.asarray(output)
 
 

@@ -6,6 +6,7 @@ attributes. `check_predictions` makes sure that the installed version reads them
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from copy import deepcopy
 from functools import singledispatch
 from numbers import Integral
@@ -65,6 +66,7 @@ def _namesake(model: Estimator, **changes: object) -> BaseEstimator:
         for name, value in (model.get_params(deep=False) | changes).items()
         if name in theirs.keys() - _OF_THE_SOLVER
         and not is_named(value, "deprecated", "warn", "alo")
+        and not isinstance(value, Iterator)  # folds that have been used up
     }
     return kind(**arguments)
 
