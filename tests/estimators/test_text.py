@@ -58,3 +58,14 @@ def test_many_short_texts_go_by_the_dual_under_a_small_C(C, dual):
     model, other = (icd.LinearSVC(C=C, dual=d, tol=1e-11).fit(X, y) for d in ("auto", not dual))
     assert (model.solver_params_["block_size"] == "grow") == dual
     assert_allclose(model.decision_function(X), other.decision_function(X), atol=1e-4)
+
+
+def test_sweeps_in_runs_reach_every_sample():
+    rng = np.random.default_rng(0)
+    rows, words = np.arange(70003).repeat(2), rng.integers(5000, size=140006)
+    X, y = sparse.csr_array((np.ones(140006), (rows, words))), np.arange(70003) > 30000
+    dual, primal = (
+        icd.LinearSVC(C=0.01, dual=d, inner_solver=s, tol=1e-11).fit(X, y)
+        for d, s in [(True, "cd"), (False, "cg")]
+    )
+    assert_allclose(dual.coef_, primal.coef_, atol=1e-4)

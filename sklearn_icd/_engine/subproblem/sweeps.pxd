@@ -26,6 +26,7 @@ cdef class Descent(Workspace):
     cdef double* past
     cdef Index* units
     cdef Index* active
+    cdef Index* dealt
     cdef Index* moving
 
     cdef inline double work(self) noexcept nogil:

@@ -2,9 +2,10 @@
 
 from libc.math cimport INFINITY, log
 from scipy.linalg.cython_lapack cimport dposv
+from libc.stdint cimport uint64_t
 
 from ..matrices.lines cimport prefetch
-from ..random cimport shuffle
+from ..random cimport below, shuffle
 from ..runtime cimport hear_signals
 from ..vectors cimport any_nonzero, copy, count_up
 from ..workspace cimport reserve
@@ -16,6 +17,10 @@ cdef enum:
     CACHED_VARIABLES = 2000
     SOON = 4
     LATER = 10
+    # More units than this are shuffled in runs of neighbours, so many of which take turns.
+    MANY_UNITS = 65536
+    RUN = 8
+    RUNS_AT_ONCE = 32
     LONG_WORK = 1000000  # less is over before Ctrl-C could be missed
 #: A sweep's gain, over all so far: that is none; and that is worth a look at the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
@@ -29,6 +34,24 @@ cdef double GAP_COST = 60, VISIT_COST = 30
 cdef double MOMENTUM = 1.3
 #: Added in proportion to the diagonal of the extrapolation's system.
 cdef double SHIFT = 1e-13
+
+
+cdef void _deal_runs(uint64_t* random, Index* units, Index count, Index* out) noexcept nogil:
+    """Write a nearly random order, in which neighbours come while they are still in the cache."""
+    cdef Index run, other, held, k, first, width, n_runs = count // RUN
+    for run in range(n_runs):
+        other = run + below(random, n_runs - run)
+        for k in range(RUN):
+            held = units[run * RUN + k]
+            units[run * RUN + k] = units[other * RUN + k]
+            units[other * RUN + k] = held
+    for run in range(n_runs):
+        first = run - run % RUNS_AT_ONCE
+        width = min(<Index>RUNS_AT_ONCE, n_runs - first)
+        for k in range(RUN):
+            out[first * RUN + k * width + run - first] = units[run * RUN + k]
+    for k in range(n_runs * RUN, count):
+        out[k] = units[k]
 
 
 cdef class Descent(Workspace):
@@ -61,6 +84,8 @@ cdef class Descent(Workspace):
         reserve(self, &self.past, size if self.shuffle else (DEPTH + 1) * size)
         reserve(self, &self.units, self.penalty.n_units)
         reserve(self, &self.active, size)
+        if self.shuffle and self.penalty.n_units > MANY_UNITS:
+            reserve(self, &self.dealt, self.penalty.n_units)
         reserve(self, &self.moving, size)
         count_up(self.units, self.penalty.n_units)
         copy(self.model.x, size, x)
@@ -148,7 +173,10 @@ cdef class Descent(Workspace):
         cdef double gain = 0
         cdef Index k, later
         # A few sweeps do better in a random order; Anderson's method needs a fixed one.
-        if self.shuffle or (self.sweeps < 2 and self.adaptive):
+        if self.shuffle and count > MANY_UNITS:
+            _deal_runs(&self.random, order, count, self.dealt)
+            order = self.dealt
+        elif self.shuffle or (self.sweeps < 2 and self.adaptive):
             shuffle(&self.random, order, count, count)
         self.penalty.begin_sweep(<Coordinates>self.f, self.x)
         cdef bint looks_ahead = self.shuffle and self.penalty.size > CACHED_VARIABLES
