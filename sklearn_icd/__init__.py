@@ -10,7 +10,9 @@ from ._estimators.logistic_path import logistic_path
 from ._estimators.paths import enet_path, group_lasso_path, lasso_path
 from ._estimators.label_propagation import LabelPropagation, LabelSpreading
 from ._estimators.linear_svc import LinearSVC
+from ._estimators.linear_svr import LinearSVR
 from ._estimators.svc import SVC
+from ._estimators.svr import SVR, OneClassSVM
 from ._estimators.lasso import ElasticNet, Lasso
 from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
@@ -21,6 +23,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "SVC",
+    "SVR",
     "ElasticNet",
     "ElasticNetCV",
     "GroupLasso",
@@ -32,8 +35,10 @@ __all__ = [
     "LassoCV",
     "LinearRegression",
     "LinearSVC",
+    "LinearSVR",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "OneClassSVM",
     "Ridge",
     "RidgeCV",
     "RidgeClassifier",

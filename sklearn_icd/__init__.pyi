@@ -26,6 +26,7 @@ from ._estimators.lasso_cv import GroupLassoCV as _GroupLassoCV
 from ._estimators.lasso_cv import LassoCV as _LassoCV
 from ._estimators.least_squares import LinearRegression as _LinearRegression
 from ._estimators.linear_svc import LinearSVC as _LinearSVC
+from ._estimators.linear_svr import LinearSVR as _LinearSVR
 from ._estimators.logistic import GroupLogisticRegression as _GroupLogisticRegression
 from ._estimators.logistic import LogisticRegression as _LogisticRegression
 from ._estimators.logistic_cv import LogisticRegressionCV as _LogisticRegressionCV
@@ -38,24 +39,42 @@ from ._estimators.ridge import RidgeClassifier as _RidgeClassifier
 from ._estimators.ridge_cv import RidgeCV as _RidgeCV
 from ._estimators.ridge_cv import RidgeClassifierCV as _RidgeClassifierCV
 from ._estimators.svc import SVC as _SVC
+from ._estimators.svr import OneClassSVM as _OneClassSVM
+from ._estimators.svr import SVR as _SVR
 from ._export.convert import to_sklearn as to_sklearn
 
 __version__: str
 __all__ = [
-    "SVC", "ElasticNet", "ElasticNetCV", "GroupLasso", "GroupLassoCV", "GroupLogisticRegression",
-    "LabelPropagation", "LabelSpreading", "Lasso", "LassoCV", "LinearRegression", "LinearSVC",
-    "LogisticRegression", "LogisticRegressionCV", "Ridge", "RidgeCV", "RidgeClassifier",
-    "RidgeClassifierCV", "bounds", "datasets", "enet_path", "group_lasso_path", "inspection",
-    "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners", "to_sklearn",
+    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GroupLasso", "GroupLassoCV",
+    "GroupLogisticRegression", "LabelPropagation", "LabelSpreading", "Lasso", "LassoCV",
+    "LinearRegression", "LinearSVC", "LinearSVR", "LogisticRegression", "LogisticRegressionCV",
+    "OneClassSVM", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV", "bounds", "datasets",
+    "enet_path", "group_lasso_path", "inspection", "lasso_path", "linalg", "logistic_path",
+    "model_selection", "preconditioners", "to_sklearn",
 ]
 
 class SVC(_SVC):
     def __init__(
         self, *, C: float = 1.0, kernel: str | KernelFunction = "rbf", degree: int = 3,
-        gamma: float | str = "scale", coef0: float = 0.0, fit_intercept: bool = True,
-        cache_size: float = 200, class_weight: ClassWeight = None,
+        gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
+        shrinking: bool = True, fit_intercept: bool = True, class_weight: ClassWeight = None,
         decision_function_shape: str = "ovr", break_ties: bool = False,
-        probability: bool | str = False, shrinking: bool = True,
+        probability: bool | str = False, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-06,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class SVR(_SVR):
+    def __init__(
+        self, *, C: float = 1.0, epsilon: float = 0.1, kernel: str | KernelFunction = "rbf",
+        degree: int = 3, gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
+        shrinking: bool = True, fit_intercept: bool = True,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
         inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
@@ -238,6 +257,21 @@ class LinearSVC(_LinearSVC):
         n_jobs: int | None = None, verbose: int = 0,
     ) -> None: ...
 
+class LinearSVR(_LinearSVR):
+    def __init__(
+        self, *, epsilon: float = 0.0, C: float = 1.0, loss: str = "epsilon_insensitive",
+        dual: bool | Auto = "auto", fit_intercept: bool = True, intercept_scaling: float = 1,
+        penalize_intercept: bool = True, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
 class LogisticRegression(_LogisticRegression):
     def __init__(
         self, penalty: str | None = "deprecated", *, C: float = 1.0, l1_ratio: float | None = 0.0,
@@ -268,6 +302,21 @@ class LogisticRegressionCV(_LogisticRegressionCV):
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class OneClassSVM(_OneClassSVM):
+    def __init__(
+        self, *, nu: float = 0.5, kernel: str | KernelFunction = "rbf", degree: int = 3,
+        gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
+        shrinking: bool = True, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-06,
         max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
         n_jobs: int | None = None, verbose: int = 0,

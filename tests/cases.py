@@ -22,6 +22,11 @@ MODELS = {
     "linear-svc": icd.LinearSVC(C=0.1),
     "hinge-svc": icd.LinearSVC(loss="hinge", C=0.1),
     "svc": icd.SVC(gamma=0.1),
+    "svr": icd.SVR(gamma=0.1),
+    "linear-svr": icd.LinearSVR(C=0.1, epsilon=0.1, penalize_intercept=False),
+    "squared-svr": icd.LinearSVR(
+        C=0.1, epsilon=0.1, loss="squared_epsilon_insensitive", penalize_intercept=False
+    ),
 }
 ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(icd, name), type)]
 

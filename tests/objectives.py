@@ -18,16 +18,16 @@ def linear_parts(model):
 
 def objective(model, X, y, parts=None):
     """`parts` stand in for the model's coefficients and intercepts. SVMs have two classes."""
-    if isinstance(model, icd.SVC) and model.kernel == "rbf":
+    if isinstance(model, icd.SVC | icd.SVR) and model.kernel == "rbf":
         return _kernel_objective(model, X, y)
     coef, intercept = parts or linear_parts(model)
     scores, n = X.astype(LONG) @ coef.T + intercept, len(y)
     l1, l2 = np.abs(coef).sum(), (coef**2).sum() / 2
-    if isinstance(model, icd.LinearSVC | icd.SVC):
-        lack = np.maximum(1 - (2 * y - 1) * scores[:, 0], 0)
+    if isinstance(model, icd.LinearSVC | icd.SVC | icd.LinearSVR | icd.SVR):
+        lack = _lack(model, y, scores[:, 0])
         if getattr(model, "penalize_intercept", False):
             l1, l2 = l1 + abs(intercept[0]), l2 + intercept[0] ** 2 / 2
-        squared = getattr(model, "loss", "hinge") != "hinge"
+        squared = getattr(model, "loss", "").startswith("squared")
         return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (
             lack ** (1 + squared)
         ).sum()
@@ -50,8 +50,14 @@ def objective(model, X, y, parts=None):
     return loss + strength * (ratio * l1 + (1 - ratio) * l2)
 
 
+def _lack(model, y, scores):
+    if hasattr(model, "epsilon"):
+        return np.maximum(np.abs(y - scores) - model.epsilon, 0)
+    return np.maximum(1 - (2 * y - 1) * scores, 0)
+
+
 def _kernel_objective(model, X, y):
     duals = dense(model.dual_coef_)[0].astype(LONG)
     values = np.exp(-model.gamma_ * cdist(X, X[model.support_], "sqeuclidean").astype(LONG)) @ duals
-    lack = np.maximum(1 - (2 * y - 1) * (values + model.intercept_[0]), 0)
+    lack = _lack(model, y, values + model.intercept_[0])
     return duals @ values[model.support_] / 2 + model.C * lack.sum()

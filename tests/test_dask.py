@@ -19,7 +19,7 @@ from sklearn.datasets import load_wine
 import sklearn_icd as icd
 from sklearn_icd._dask import partitions
 
-REFUSING = ["ridge-classifier", "hinge-svc", "svc"]
+REFUSING = ["ridge-classifier", "hinge-svc", "svc", "svr", "linear-svr", "squared-svr"]
 
 
 @pytest.fixture(scope="module")

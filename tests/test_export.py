@@ -59,7 +59,7 @@ def test_each_estimator(kind, classes):
     before, plain = pickle.dumps(model), icd.to_sklearn(model)
     assert type(plain) is namesake(kind) or namesake(kind) is None
     assert_same(plain, model, X + 0.1)
-    assert plain.score(X, y) == pytest.approx(model.score(X, y))
+    assert kind is icd.OneClassSVM or plain.score(X, y) == pytest.approx(model.score(X, y))
     assert pickle.dumps(model) == before
 
 
@@ -204,6 +204,7 @@ def through_onnx(model, X):
 @pytest.mark.parametrize("classes", [2, 3])
 def test_onnx(kind, classes):
     model, X, _ = fitted(kind, classes)
+    X = X + 0.1  # off the boundaries
     outputs = through_onnx(icd.to_sklearn(model), X)
     assert_allclose(outputs[0].ravel(), model.predict(X), atol=1e-4)
     if hasattr(model, "predict_proba"):

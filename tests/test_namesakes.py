@@ -10,7 +10,8 @@ import pytest
 from cases import ESTIMATORS, namesake
 from helpers import classification, regression
 from sklearn import linear_model, semi_supervised, svm
-from sklearn.base import ClassifierMixin, RegressorMixin, clone, is_classifier
+from sklearn.base import ClassifierMixin, OutlierMixin, RegressorMixin, clone, is_classifier
+from sklearn.utils import get_tags
 
 import sklearn_icd as icd
 
@@ -28,7 +29,12 @@ def test_dispatch_by_type(kind):
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_the_mixins_stay_bases(kind):
-    assert isinstance(kind(), ClassifierMixin if is_classifier(kind()) else RegressorMixin)
+    mixins = {
+        "classifier": ClassifierMixin,
+        "regressor": RegressorMixin,
+        "outlier_detector": OutlierMixin,
+    }
+    assert isinstance(kind(), mixins[get_tags(kind()).estimator_type])
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -39,7 +45,8 @@ def test_none_of_the_namesakes_code_runs(kind):
     sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__", "")))
     try:
         model = clone(kind()).fit(X, y)
-        model.score(X, y), model.get_metadata_routing(), model.__getstate__()
+        model.fit_predict(X) if kind is icd.OneClassSVM else model.score(X, y)
+        model.get_metadata_routing(), model.__getstate__()
         [getattr(model, name, None) for name in dir(kind)]
     finally:
         sys.setprofile(None)

@@ -9,13 +9,13 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import linear_model
-from sklearn.utils import Tags, column_or_1d
+from sklearn.utils import Tags
 
 from .._engine.paths.solutions import Solutions
 from .._fitting.approximate import RowErrors, squared_errors, warn_of_doubts
 from .._fitting.folded_squares import FoldedSquares
 from .._fitting.folds import CrossValidated, Job, SharedMatrix, check_ratios, place_of
-from .._fitting.inputs import check_targets
+from .._fitting.inputs import check_one_target
 from .._fitting.penalties import Shape
 from .._fitting.public import public
 from .._fitting.run import Run
@@ -60,10 +60,7 @@ class _PathCV(CrossValidated, SparseRegressor):
     cv: Folds = None
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
-        y = check_targets(y, X.shape[0], self)
-        if y.ndim > 1 and y.shape[1] > 1:
-            raise ValueError(f"{type(self).__name__} takes one target, but y has {y.shape[1]}.")
-        y, ratios = column_or_1d(y, warn=True), check_ratios("l1_ratio", self.l1_ratio)
+        y, ratios = check_one_target(y, X.shape[0], self), check_ratios("l1_ratio", self.l1_ratio)
         shape = self._penalty(X.shape[1], run.feature_names)
         alphas, alo = grid_or_length(self.alphas, self.n_alphas), self._is_alo()
         folds = [] if alo else self._folds(run, X, y)

@@ -6,7 +6,7 @@ import warnings
 
 import numpy as np
 import sklearn
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator
 
 from .._arguments import is_named
 from .._fitting.base import Estimator
@@ -29,9 +29,9 @@ def probes(model: Estimator) -> DataLike:
 
 
 def check_predictions(original: BaseEstimator, plain: BaseEstimator, X: DataLike) -> None:
-    """A classifier is compared by its scores, since rounding may break a tie the other way."""
+    """A model that has scores is compared by those, since rounding may break a tie."""
     methods = [name for name in _METHODS if hasattr(original, name)]
-    if is_classifier(original) and methods[0] != "predict":
+    if methods[0] in _METHODS[:2]:
         compared = [name for name in methods if name != "predict"]
     else:
         compared = methods

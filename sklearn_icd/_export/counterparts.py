@@ -22,12 +22,13 @@ from .._engine.planning.settings import SETTING_NAMES
 from .._estimators.group_lasso import GroupRegressor
 from .._estimators.label_propagation import GraphModel
 from .._estimators.lasso_cv import ElasticNetCV, LassoCV
-from .._estimators.linear_svc import LinearSVC
 from .._estimators.logistic import FeatureLogistic, GroupLogisticRegression
 from .._estimators.paths import grid_or_length
 from .._estimators.ridge import SignsClassifier
 from .._estimators.svc import SVC
 from .._fitting.base import Estimator
+from .._fitting.kernel_machine import KernelMachine
+from .._fitting.linear_machines import LinearMachine
 from .._fitting.namesakes import namesake_of
 from .._sparse import as_dense, as_sparse
 from .._typing import Attributes, Keywords, MatrixLike
@@ -149,7 +150,7 @@ def _attributes(model: Estimator) -> Attributes:
 
 
 @_attributes.register
-def _(model: LinearSVC) -> Attributes:
+def _(model: LinearMachine) -> Attributes:
     return _public(model, "support_", "dual_coef_")
 
 
@@ -175,20 +176,22 @@ def _for_libsvm(X: MatrixLike, keeps_zeros: bool = False) -> MatrixLike:
 
 
 @_attributes.register
-def _(model: SVC) -> Attributes:
-    sign = -1 if len(model.classes_) == 2 else 1  # libsvm's signs are then the opposite
+def _(model: KernelMachine) -> Attributes:
+    counts, sigmoids = model.n_support_, getattr(model, "_sigmoids", None)
+    slopes, offsets = np.zeros((2, 0)) if sigmoids is None else sigmoids.T.copy()
+    sign = -1 if len(counts) == 2 else 1  # libsvm's signs are the opposite for two classes
     duals = _for_libsvm(model.dual_coef_, keeps_zeros=True)
     found = _public(model, "n_support_", "X_fit_") | {
         "support_vectors_": _for_libsvm(model.support_vectors_),
         "dual_coef_": duals,
         "_dual_coef_": sign * duals,
         "_intercept_": sign * model.intercept_,
-        "_n_support": model.n_support_,
+        "_n_support": counts.repeat(2) if len(counts) == 1 else counts,
         "_gamma": model.gamma_,
         "_sparse": sparse.issparse(duals),
-        "_probA": model._sigmoid_terms(0),
-        "_probB": model._sigmoid_terms(1),
-        "_effective_probability": model._sigmoids is not None,
-        "_num_iter": model.n_iter_,
+        "_probA": slopes,
+        "_probB": offsets,
+        "_effective_probability": sigmoids is not None,
+        "_num_iter": np.atleast_1d(model.n_iter_),
     }
     return found | ({"_BaseLibSVM__Xfit": model.X_fit_} if callable(model.kernel) else {})

@@ -50,7 +50,7 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
 
     @with_callbacks
     def _fit(
-        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None, **metadata: object
+        self, X: DataLike, y: DataLike | None, sample_weight: ArrayLike | None, **metadata: object
     ) -> Self:
         """No attribute changes until the fit has succeeded, so an error leaves the last one."""
         run = Run(self, Callbacks(self, X, y, sample_weight))

@@ -52,7 +52,11 @@ class Callbacks:
     """Reports a fit as one task, and the work up to each certificate as a subtask."""
 
     def __init__(
-        self, estimator: BaseEstimator, X: DataLike, y: DataLike, sample_weight: ArrayLike | None
+        self,
+        estimator: BaseEstimator,
+        X: DataLike,
+        y: DataLike | None,
+        sample_weight: ArrayLike | None,
     ) -> None:
         self.root: Task | None = None
         #: Whether the estimator has any callbacks; `set_callbacks` documents no way to ask.

@@ -120,6 +120,44 @@ dual : bool, default=False
     "sparse_coef": """\
 sparse_coef_ : sparse matrix of shape (n_targets, n_features)
     ``coef_`` as a sparse matrix.""",
+    "kernel": """\
+kernel : {"rbf", "linear", "poly", "sigmoid", "precomputed"} or callable, default="rbf"
+    A callable gets two sets of samples and returns their kernel matrix.
+degree : int, default=3
+    Of the polynomial kernel.
+gamma : {"scale", "auto"} or float, default="scale"
+    "auto" is 1 / n_features; "scale" divides that by X's variance, with the sample weights.
+coef0 : float, default=0.0
+    The constant of the polynomial and sigmoid kernels.
+cache_size : float, default=200
+    Megabytes for kernel rows and the working set's matrices, and for a batch in prediction.
+shrinking : bool, default=True
+    Accepted for compatibility.""",
+    "kernel_fitted": """\
+gamma_ : float
+    The value of `gamma`.
+X_fit_ : array-like
+    The training samples; only for a callable kernel.
+shape_fit_ : tuple of int
+    X's shape.
+fit_status_ : int
+    0 if converged, else 1.""",
+    "support": """\
+support_ : ndarray of shape (n_SV,)
+    The rows of X that are support vectors.
+support_vectors_ : array or sparse matrix of shape (n_SV, n_features)
+    Empty for a precomputed or callable kernel.
+n_support_ : ndarray of shape (1,)
+    Their number.
+dual_coef_ : array or sparse matrix of shape (1, n_SV)
+    Their dual variables.
+intercept_ : ndarray of shape (1,)
+    The intercept b.""",
+    "constant": """\
+intercept_scaling : float, default=1
+    The value of the constant column.
+penalize_intercept : bool, default=True
+    False gives a true, unpenalised intercept.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on each class's sample weights. "balanced" gives all classes the same total.""",

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
-from sklearn.utils import assert_all_finite, check_array
+from sklearn.utils import assert_all_finite, check_array, column_or_1d
 
 from .._arguments import ArgumentError
 from .._dask.chunks import is_dask
@@ -109,6 +109,14 @@ def check_targets(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
         require_finite("y", y)
     check_length("y", y, n_samples)
     return y.astype(np.float64, copy=False)
+
+
+def check_one_target(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
+    """The same with one axis."""
+    y = check_targets(y, n_samples, owner)
+    if y.ndim > 1 and y.shape[1] > 1:
+        raise ValueError(f"{name_of(owner)} takes one target, but y has {y.shape[1]}.")
+    return y if y.ndim == 1 else column_or_1d(y, warn=True)
 
 
 def name_of(owner: BaseEstimator | str) -> str:

@@ -1,4 +1,7 @@
-"""Kernel machines, one for each pair of classes."""
+"""Kernel machines, one for each pair of classes.
+
+A machine that is no classifier is laid out as a pair whose first class holds all samples.
+"""
 
 from __future__ import annotations
 
@@ -44,6 +47,8 @@ _PAIRS_AT_ONCE = 4
 _SWEEPS_COST = 12.0
 #: What `Pairs` takes: the samples' classes, costs and duals; whether to fit intercepts; repeats.
 _Machines: TypeAlias = tuple[Array, Array, Array, bool, Repeats | None]
+#: From the costs of a lone machine's variables and their last values: its penalty and its start.
+Pose: TypeAlias = Callable[[Array, Array], tuple[Separable, Array]]
 #: The machines of the folds only place a sigmoid, so they need no tighter `tol`.
 _FOLD_TOL = 1e-3
 #: The offset of the sigmoid of a pair that has only one class.
@@ -56,6 +61,7 @@ class _Pair(NamedTuple):
     position: int
     #: Its variables' rows and samples in libsvm's layout.
     places: tuple[Array, Array]
+    #: The targets: 1 and -1 for two classes.
     signs: Array
     penalty: Separable
     x: Array
@@ -101,6 +107,9 @@ class Pairs(ABC):
         self.shifted: tuple[Matrix, Array] | None = None
         self.folds: Array | None = None
         self.sigmoids = np.zeros((len(self.pairs), 2))
+        #: With two classes, scikit-learn's signs are the opposite of libsvm's.
+        self.sign = -1 if len(self.pairs) == 1 else 1
+        self.offset = 0.0
 
     @abstractmethod
     def _prepare(self) -> float:
@@ -109,6 +118,10 @@ class Pairs(ABC):
     @abstractmethod
     def _minimise(self, run: Run, pair: _Pair) -> _Solved:
         """Find its variables."""
+
+    @abstractmethod
+    def similarities(self, chosen: Array, weights: Array) -> Array:
+        """For each sample of the first class: the weighted sum of its kernel with some of them."""
 
     def solve(self, run: Run) -> None:
         blocks = run.settings.blocks
@@ -131,18 +144,29 @@ class Pairs(ABC):
             self.sigmoids[index, 1] = -_CERTAIN * self.intercepts[index]
             return
         penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
-        pair = _Pair(index, places, signs, penalty, self.duals[places])
+        self._solve(run, _Pair(index, places, signs, penalty, self.duals[places]), blocks)
+
+    def solve_alone(self, run: Run, targets: Array, pose: Pose, offset: float) -> None:
+        """One machine of all samples. The intercept takes `offset` off the targets."""
+        samples, self.sign, self.offset = self.members[0], 1, offset
+        penalty, x = pose(self.costs[samples], self.duals[0, samples])
+        pair = _Pair(0, (np.zeros_like(samples), samples), targets[samples] - offset, penalty, x)
+        self._solve(run, pair, run.settings.blocks)
+
+    def _solve(self, run: Run, pair: _Pair, blocks: Blocks) -> None:
+        index, samples, penalty = pair.position, pair.samples, pair.penalty
         run.settings = restrict_blocks(run.settings, blocks, samples, len(self.codes))
         outcome, gradient, _ = solved = self._minimise(run, pair)
         if self.shifted is not None:
             balance_exactly(pair.x)
         self._store(pair, gradient)
+        # The intercept takes on the offset and the shift, and is rounded at that size.
+        error = EPSILON * abs(self.offset)
         if self.shifted is not None and not self.hard_margin:
-            # The intercept takes on the shift, and is rounded at that size.
             rows, shift = self.shifted
-            error = EPSILON * np.abs(rows.take_rows(samples).rdot(pair.x) * shift).sum()
-            for b in (self.intercepts[index] - error, self.intercepts[index] + error):
-                outcome.widen(gap_of_margins(penalty, pair.x, gradient + b))
+            error += EPSILON * np.abs(rows.take_rows(samples).rdot(pair.x) * shift).sum()
+        for b in (self.intercepts[index] - error, self.intercepts[index] + error) if error else ():
+            outcome.widen(gap_of_margins(penalty, pair.x, gradient + b))
         if self.folds is not None:
             self.sigmoids[index] = fit_sigmoid(*self._held_out(run, pair, solved, self.folds))
 
@@ -185,14 +209,13 @@ class Pairs(ABC):
         return None
 
     def attributes(self, X: MatrixLike | None) -> Attributes:
-        """With two classes, scikit-learn's signs are the opposite of libsvm's."""
         duals = self.duals if self.repeats is None else self.repeats.shared_out(self.duals)
         support = np.flatnonzero(duals.any(axis=0))
         support = support[np.argsort(self.codes[support], kind="stable")]
         counts = np.bincount(self.codes[support], minlength=len(self.members)).astype(np.int32)
-        sign = -1 if len(self.pairs) == 1 else 1
+        sign = self.sign
         vectors = np.empty((0, 0)) if X is None else X[support]
-        coef, intercepts = sign * duals[:, support], sign * self.intercepts
+        coef, intercepts = sign * duals[:, support], sign * self.intercepts + self.offset
         if sparse.issparse(X):
             vectors, coef = as_sparse(vectors), as_sparse(coef)
         weights = None if (known := self._coef()) is None else sign * known
@@ -233,6 +256,9 @@ class KernelPairs(Pairs):
         if self.entry_cost and fits and many_small:
             self._share_kernel()
         return self.usual_size**2 * (self.entry_cost + _SWEEPS_COST)
+
+    def similarities(self, chosen: Array, weights: Array) -> Array:
+        return self._finite_kernel(self.members[0]).compute(chosen, None, None, weights[:, None])[0]
 
     def _share_kernel(self) -> None:
         """Compute each entry once, and not for each pair. It goes class by class."""
@@ -302,6 +328,10 @@ class LinearPairs(Pairs):
         model, gradient, outcome = solve_linear_dual(run, datafit, pair.penalty, pair.x)
         self.coef[pair.position] = model[:, 0]
         return _Solved(outcome, gradient, again)
+
+    def similarities(self, chosen: Array, weights: Array) -> Array:
+        rows = self.rows.take_rows(self.members[0])
+        return rows.dot(rows.take_rows(chosen).rdot(weights))
 
     def _coef(self) -> Array:
         return self.coef

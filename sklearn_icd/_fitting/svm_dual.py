@@ -1,7 +1,7 @@
-"""The dual of a two-class support vector machine, whatever the kernel.
+"""The dual of a support vector machine, whatever the kernel.
 
-Variable i is y_i alpha_i, so that the labels stand in the bounds and not in the Hessian:
-F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
+For two classes, variable i is y_i alpha_i, so that the labels stand in the bounds and not in the
+Hessian: F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
 """
 
 from __future__ import annotations
@@ -25,12 +25,23 @@ _DENSE_BLOCK = 2048
 
 def hinge_penalty(signs: Array, costs: Array, squared: bool, sum_constrained: bool) -> Separable:
     """The conjugate of the loss. An unpenalised intercept makes it `sum_constrained`."""
-    ridge: Array | float = 0.0
-    if squared:
-        ridge, costs = 0.5 / np.where(costs, costs, np.inf), np.where(costs, np.inf, 0.0)
+    ridge, costs = _ridge_and_ends(costs, squared)
     ends = signs * costs
     bounds = np.minimum(ends, 0.0), np.maximum(ends, 0.0)
     return (SumConstrainedBox if sum_constrained else Separable)(len(signs), 0.0, ridge, *bounds)
+
+
+def tube_penalty(epsilon: float, costs: Array, squared: bool, sum_constrained: bool) -> Separable:
+    """The same for a regression, whose variables have either sign and whose y is the target."""
+    ridge, ends = _ridge_and_ends(costs, squared)
+    kind = SumConstrainedBox if sum_constrained else Separable
+    return kind(len(costs), epsilon, ridge, -ends, ends)
+
+
+def _ridge_and_ends(costs: Array, squared: bool) -> tuple[Array | float, Array]:
+    if not squared:
+        return 0.0, costs
+    return 0.5 / np.where(costs, costs, np.inf), np.where(costs, np.inf, 0.0)
 
 
 def dual_problem(datafit: Datafit, penalty: Penalty, x: Array, limits: tuple[int, ...]) -> Problem:

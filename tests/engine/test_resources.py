@@ -109,7 +109,7 @@ def test_ctrl_c_reaches_compiled_loops(settings):
         signal.signal(signal.SIGALRM, previous)
 
 
-@each_case(but=["svc", "hinge-svc", "multinomial"])
+@each_case(but=["svc", "svr", "hinge-svc", "linear-svr", "multinomial"])
 @pytest.mark.parametrize("layout", [np.array, np.asfortranarray, sparse.csr_array])
 def test_memory_stays_near_one_copy(case, layout):
     """For the models whose block matrices are small beside this X."""

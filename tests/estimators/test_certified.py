@@ -43,9 +43,15 @@ MODELS = {
     "hinge": icd.LinearSVC(loss="hinge", penalize_intercept=False),
     "linear-svc": icd.SVC(kernel="linear"),
     "rbf-svc": icd.SVC(gamma=0.1),
+    "tube": icd.LinearSVR(epsilon=0.1, penalize_intercept=False),
+    "squared-tube": icd.LinearSVR(
+        epsilon=0.1, loss="squared_epsilon_insensitive", penalize_intercept=False
+    ),
+    "linear-svr": icd.SVR(kernel="linear"),
+    "rbf-svr": icd.SVR(gamma=0.1),
 }
 
-HINGES = ("hinge", "linear-svc")
+HINGES = ("hinge", "linear-svc", "tube", "linear-svr")
 #: The models that share a coefficient equally between copies of a column.
 UNIQUE = ("least-squares", "ridge", "ridge-classifier", "elastic-net", "elastic-net-cv", "logistic")
 UNIQUE += ("logistic-plain", "logistic-cv", "multinomial", "squared-hinge")
@@ -86,7 +92,7 @@ def assert_within_gap(name, table, layout=np.array):
     model.fit(layout(X), y)
     assert model.converged_
     twin = clone(model).set_params(tol=1e-12).fit(table.tame, y)
-    if name == "rbf-svc":  # which forgives a shift and a lone cell, but no change of units
+    if name.startswith("rbf"):  # which forgives a shift and a lone cell, but no change of units
         best = objective(twin, table.tame, y)
     else:
         coef, intercept = linear_parts(twin)
@@ -114,7 +120,7 @@ def assert_within_gap(name, table, layout=np.array):
     layout=st.sampled_from([np.array, np.asfortranarray, sparse.csr_array]),
 )
 def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate, cell, layout):
-    unit = 1.0 if name == "rbf-svc" else unit
+    unit = 1.0 if name.startswith("rbf") else unit
     unit = min(unit, 2.0**24) if name in HINGES else unit  # beyond it they only take longer to warn
     shift = shift * (name != "squared-hinge")  # its intercept is penalised
     table = make_table(name, seed, shift, unit, duplicate, cell)
@@ -132,7 +138,8 @@ def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate,
     if name not in HINGES:  # whose minimum is not unique
         assert_allclose(found, expected, atol=0.03)
     if duplicate and name in UNIQUE and unit >= 1:
-        assert_allclose(model.coef_[..., 1], model.coef_[..., 4], rtol=1e-4, atol=1e-7 / unit)
+        rtol = 1e-3 if cell else 1e-4  # a huge cell blurs the null space
+        assert_allclose(model.coef_[..., 1], model.coef_[..., 4], rtol=rtol, atol=1e-7 / unit)
 
 
 @pytest.mark.parametrize(("seed", "cell"), [(412, 1e20), (461, -1e20), (475, -1e20)])

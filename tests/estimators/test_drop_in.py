@@ -9,7 +9,7 @@ from helpers import classification, dense, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import config_context, get_config
-from sklearn.base import is_classifier
+from sklearn.base import is_regressor
 from sklearn.ensemble import BaggingClassifier
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import get_scorer, log_loss
@@ -113,7 +113,7 @@ def test_nan_is_named_under_assume_finite(kind):
     with config_context(assume_finite=True):
         with pytest.raises(ValueError, match="X contains NaN"):
             kind().fit(np.where(X[3, 3] == X, np.nan, X), y)
-        if not is_classifier(kind()):
+        if is_regressor(kind()):
             with pytest.raises(ValueError, match="y contains NaN"):
                 kind().fit(X, np.append(y[1:], np.nan))
 

@@ -123,7 +123,7 @@ def test_weights_are_repeated_rows(case, container):
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e12])
 def test_constant_target(case, value):
     model = case.model().fit(case.X, np.full(len(case.y), value))
-    assert not model.coef_.any()
+    assert not (model.dual_coef_ if case.name == "svr" else model.coef_).any()
     assert model.intercept_ == value
 
 
@@ -146,7 +146,7 @@ def test_one_sample(case):
     np.testing.assert_allclose(model.predict(case.X), case.y[0])
 
 
-@each_case(*[name for name in MODELS if "svc" not in name])
+@each_case(*[name for name in MODELS if "svc" not in name and name != "svr"])
 @pytest.mark.parametrize("container", [np.array, sparse.csc_array])
 def test_features_far_from_zero(case, container):
     X = np.round(case.X * 64) / 64

@@ -14,6 +14,8 @@ from .certificate import MARGIN, Certificate
 _STUCK = 0.5
 #: Below this relative gap a larger model is tried too: by this share of tol, or at least by this.
 _NEAR, _INFLATION, _LEAST_INFLATION = 0.1, 0.1, 1e-12
+#: The fit gives up after so many rounds that gain less than the target, with a gap above |F|.
+_HOPELESS_ROUNDS = 10
 
 
 class PairedCertifier(Certifier):
@@ -30,7 +32,8 @@ class PairedCertifier(Certifier):
         #: The model of the last certificate, with its gradient; and the one for the next.
         self.model, self.gradient = self.dual.raw, np.empty(0)
         self.reported: Array | None = None
-        self.last_gap = np.inf
+        self.last_gap = self.last_objective = np.inf
+        self.idle_rounds = 0
 
     def report(self, image: Array | None) -> None:
         """The model's step that goes with the step which x is about to take."""
@@ -53,9 +56,13 @@ class PairedCertifier(Certifier):
                 self.model, self.gradient, gap = larger, gradient, other
         floor = USUAL_ROUNDING * abs(objective) if gap > _STUCK * self.last_gap else -1.0
         self.last_gap, enough = gap, np.array([MARGIN * target])
-        return Certificate(
+        is_idle = gap > abs(objective) and self.last_objective - objective < target
+        self.idle_rounds, self.last_objective = (self.idle_rounds + 1) * is_idle, objective
+        found = Certificate(
             objective, gap, gap, target, gap, floor, self.gradient, enough, self.noise()
         )
+        found.obstructed = self.idle_rounds >= _HOPELESS_ROUNDS
+        return found
 
     def _gap(self, model: Array, gradient: Array) -> float:
         margins = self.penalty.assess(self.problem.x, gradient, self.dual.diagonal)["gap"]

@@ -3,7 +3,7 @@
 from .base import Loss
 from .multinomial import JointSquares, Multinomial
 from .point import Point
-from .pointwise import Logistic, PythonLoss, Squared, SquaredHinge
+from .pointwise import Logistic, PythonLoss, Squared, SquaredHinge, SquaredTube
 from .rowwise import RowLoss
 
 __all__ = [
@@ -16,4 +16,5 @@ __all__ = [
     "RowLoss",
     "Squared",
     "SquaredHinge",
+    "SquaredTube",
 ]

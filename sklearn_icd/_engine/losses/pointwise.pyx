@@ -203,3 +203,28 @@ cdef class SquaredHinge(MarginLoss):
         if half < -STRAY:
             return INFINITY
         return (lack - half) ** 2 if lack > 0 else half * (half - 2 * lack)
+
+
+cdef class SquaredTube(PointwiseLoss):
+    """max(0, |raw - y| - epsilon)^2."""
+
+    cdef double epsilon
+
+    def __init__(self, double epsilon):
+        self.bound, self.epsilon = 2, epsilon
+
+    cdef inline double _excess(self, double miss) noexcept nogil:
+        return miss - min(max(miss, -self.epsilon), self.epsilon)
+
+    cdef Derivatives at(self, double raw, double y) noexcept nogil:
+        cdef double excess = self._excess(raw - y)
+        cdef bint curved = abs(raw - y) >= self.epsilon - AT_HINGE * (abs(y) + self.epsilon)
+        return Derivatives(excess * excess, 2 * excess, 2 * curved)
+
+    cdef double change(self, double raw, double step, double y) noexcept nogil:
+        cdef double before = self._excess(raw - y), after = self._excess(raw - y + step)
+        return (step if before * after > 0 else after - before) * (after + before)
+
+    cdef double gap(self, double raw, double dual, double y) noexcept nogil:
+        cdef double excess = self._excess(raw - y), within = raw - y - excess
+        return (excess - 0.5 * dual) ** 2 + max(self.epsilon * abs(dual) - dual * within, 0.0)

@@ -4,6 +4,6 @@ from .base import Penalty
 from .group import Group
 from .separable import Separable
 from .simplex import Simplex
-from .sum_constrained import SumConstrainedBox
+from .sum_constrained import FixedSumBox, SumConstrainedBox
 
-__all__ = ["Group", "Penalty", "Separable", "Simplex", "SumConstrainedBox"]
+__all__ = ["FixedSumBox", "Group", "Penalty", "Separable", "Simplex", "SumConstrainedBox"]

@@ -1,4 +1,4 @@
-"""A box with a ridge, and the constraint that the sum of the variables does not change.
+"""A separable penalty, and the constraint that the sum of the variables does not change.
 
 This is the SVM's dual with an intercept. The constraint's multiplier, which is the intercept,
 is added to the gradient; then the separable penalty's formulas hold.
@@ -28,6 +28,8 @@ cdef extern from "pairs.h" nogil:
 cdef double WORTH_MOVING = 0.4
 #: No variable counts as flatter than this share of the most curved one.
 cdef double FLATTEST = 1e-12
+#: The depth of a variable without bounds.
+cdef double DEEPEST = 1e100
 #: What a move of a pair costs for each variable, and beside that.
 cdef double PAIR_COST = 4, CALLS_COST = 100
 
@@ -41,18 +43,35 @@ cdef struct Extremes:
     Index riser, faller
 
 
+cdef inline double _rising(Terms t, double x) noexcept nogil:
+    """The penalty's slope on the way up; infinite if there is none."""
+    return t.l2 * x + (t.l1 if x >= 0 else -t.l1) if x < t.upper else INFINITY
+
+
+cdef inline double _falling(Terms t, double x) noexcept nogil:
+    return t.l2 * x + (t.l1 if x > 0 else -t.l1) if x > t.lower else -INFINITY
+
+
+cdef inline double _next_kink(Terms t, double x, double direction) noexcept nogil:
+    if t.l1 > 0 and x * direction < 0:
+        return 0
+    return t.upper if direction > 0 else t.lower
+
+
 cdef class SumConstrainedBox(Separable):
-    """It has no L1 term, and needs the block's dense Hessian."""
+    """Its box holds zero. Its sweeps need the block's dense Hessian."""
 
     cdef double* shifted
-    # During a sweep: what the ridge adds to each slope, or an infinity if the variable cannot rise
-    # (or fall); its curvature; and the extreme slopes.
+    # During a sweep: each variable's `_rising` and `_falling`;
+    # its curvature; and the extreme slopes.
     cdef double* rise
     cdef double* fall
     cdef double* curvature
     cdef double least, greatest
     # During a proximal step: the reciprocals of the curvatures.
     cdef double* inverse
+    #: Whether that step is a projection on a face.
+    cdef bint on_face
 
     def __cinit__(self):
         self.sum_constrained = True
@@ -74,16 +93,16 @@ cdef class SumConstrainedBox(Separable):
         """Among some units, or the first for NULL."""
         cdef Extremes found = Extremes(INFINITY, -INFINITY, 0, 0)
         cdef Index j, k
-        cdef double slope
+        cdef double up, down
         cdef Terms t
         for k in range(count):
             j = units[k] if units != NULL else k
             t = self.terms(j)
-            slope = g[j] + t.l2 * x[j]
-            if (slope < found.least) & (x[j] < t.upper):
-                found.least, found.riser = slope, j
-            if (slope > found.greatest) & (x[j] > t.lower):
-                found.greatest, found.faller = slope, j
+            up, down = g[j] + _rising(t, x[j]), g[j] + _falling(t, x[j])
+            if up < found.least:
+                found.least, found.riser = up, j
+            if down > found.greatest:
+                found.greatest, found.faller = down, j
         return found
 
     cdef double _multiplier(self, const double* x, const double* g) noexcept nogil:
@@ -97,9 +116,10 @@ cdef class SumConstrainedBox(Separable):
         cdef Terms t
         for j in range(self.size):
             t = self.terms(j)
-            depth = min(x[j] - t.lower, t.upper - x[j])
+            depth = min(x[j] - t.lower, t.upper - x[j], abs(x[j]) if t.l1 > 0 else DEEPEST)
             if depth > 0:
-                total, weight = total + depth * depth * (g[j] + t.l2 * x[j]), weight + depth * depth
+                total += depth * depth * (g[j] + _rising(t, x[j]))
+                weight += depth * depth
         if weight:
             return -total / weight
         found = self._extremes(NULL, self.size, x, g)
@@ -138,7 +158,9 @@ cdef class SumConstrainedBox(Separable):
         return best.faller if rising else best.riser
 
     cdef bint can_fall(self, Index u, const double* x) noexcept nogil:
-        return x[u] > self.terms(u).lower
+        """Between its bounds, a variable goes by the last `reduced_gradient`."""
+        cdef Terms t = self.terms(u)
+        return x[u] > t.lower and (x[u] >= t.upper or self.shifted[u] > 0)
 
     def feasible(self, x):
         """A point of the box that sums to zero: the heavier side of zero is scaled down."""
@@ -161,6 +183,7 @@ cdef class SumConstrainedBox(Separable):
         for j in range(self.size):
             self.inverse[j] = 1 / max(h[j] + self.terms(j).l2, FLATTEST * (largest or 1.0))
             self.shifted[j] = g[j] + self.terms(j).l2 * x[j]
+        self.on_face = False
         self._balanced_step(x, out)
         return 0
 
@@ -170,12 +193,20 @@ cdef class SumConstrainedBox(Separable):
         reserve(self, &self.inverse, self.size)
         for j in range(self.size):
             self.inverse[j], self.shifted[j] = y[j] != x[j], x[j] - y[j]
+        self.on_face = True
         self._balanced_step(x, y)
         return 0
 
+    cdef inline Terms _terms_of_step(self, Index j, const double* x) noexcept nogil:
+        cdef Terms t = self.terms(j)
+        return Terms(0, 0, _next_kink(t, x[j], -1), _next_kink(t, x[j], 1)) if self.on_face else t
+
     cdef inline double _move(self, Index j, const double* x, double multiplier) noexcept nogil:
+        cdef Terms t = self._terms_of_step(j, x)
         cdef double step = -(self.shifted[j] + multiplier) * self.inverse[j]
-        return min(max(step, self.terms(j).lower - x[j]), self.terms(j).upper - x[j])
+        cdef double threshold = t.l1 * self.inverse[j]
+        step = min(max(-x[j], step - threshold), step + threshold)
+        return min(max(step, t.lower - x[j]), t.upper - x[j])
 
     cdef double _sum_of_steps(self, const double* x, double multiplier) noexcept nogil:
         cdef double total = 0
@@ -191,7 +222,8 @@ cdef class SumConstrainedBox(Separable):
         cdef Terms t
         for j in range(self.size):
             if self.inverse[j] > 0:
-                low, high = min(low, -self.shifted[j]), max(high, -self.shifted[j])
+                t = self._terms_of_step(j, x)
+                low, high = min(low, -self.shifted[j] - t.l1), max(high, -self.shifted[j] + t.l1)
         if low > high:
             low = high = 0
         for _ in range(BISECTIONS):
@@ -200,7 +232,7 @@ cdef class SumConstrainedBox(Separable):
         cdef double above = self._sum_of_steps(x, low), below = self._sum_of_steps(x, high)
         cdef double share = above / ((above - below) or 1.0)
         for j in range(self.size):
-            t, step = self.terms(j), self._move(j, x, low)
+            t, step = self._terms_of_step(j, x), self._move(j, x, low)
             step += share * (self._move(j, x, high) - step)
             if step <= t.lower - x[j]:
                 out[j] = t.lower
@@ -214,8 +246,7 @@ cdef class SumConstrainedBox(Separable):
 
     cdef inline void _note(self, Index j, const double* x) noexcept nogil:
         cdef Terms t = self.terms(j)
-        self.rise[j] = t.l2 * x[j] if x[j] < t.upper else INFINITY
-        self.fall[j] = t.l2 * x[j] if x[j] > t.lower else -INFINITY
+        self.rise[j], self.fall[j] = _rising(t, x[j]), _falling(t, x[j])
 
     cdef void begin_sweep(self, Coordinates model, const double* x) noexcept nogil:
         cdef Index j
@@ -228,16 +259,15 @@ cdef class SumConstrainedBox(Separable):
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Move u against the partner with which it gains most, unless it is nearly optimal."""
         cdef const double* g = model.kept
-        cdef Terms other, own = self.terms(u)
-        cdef double slope = g[u] + own.l2 * x[u]
-        cdef double up = self.greatest - slope if x[u] < own.upper else 0
-        cdef double down = slope - self.least if x[u] > own.lower else 0
+        cdef double up = self.greatest - (g[u] + self.rise[u])
+        cdef double down = g[u] + self.fall[u] - self.least
         if not max(up, down) > max(WORTH_MOVING * (self.greatest - self.least), 0.0):
             return 0
         cdef const double* row = model.dense_row(u)
         cdef const double* offsets = &self.fall[0] if up > down else &self.rise[0]
         cdef double sign = 1 if up > down else -1, h = self.curvature[u], flat = 1e-15 * h + 1e-290
-        cdef double gain, joint, room, other_room, step
+        cdef double slope = g[u] + (self.rise[u] if up > down else self.fall[u])
+        cdef double gain, joint, end, other_end, room, other_room, step
         cdef Index partner = best_partner(
             self.size, g, offsets, self.curvature, row, sign, slope, h, flat
         )
@@ -246,15 +276,12 @@ cdef class SumConstrainedBox(Separable):
             return 0
         gain = sign * (g[partner] + offsets[partner] - slope)
         joint = max(h + self.curvature[partner] - 2 * row[partner], flat)
-        other = self.terms(partner)
-        room = own.upper - x[u] if sign > 0 else x[u] - own.lower
-        other_room = x[partner] - other.lower if sign > 0 else other.upper - x[partner]
+        end = _next_kink(self.terms(u), x[u], sign)
+        other_end = _next_kink(self.terms(partner), x[partner], -sign)
+        room, other_room = abs(end - x[u]), abs(other_end - x[partner])
         step = min(gain / joint, room, other_room)
-        x[u] = x[u] + sign * step if step < room else own.upper if sign > 0 else own.lower
-        x[partner] = (
-            x[partner] - sign * step if step < other_room
-            else other.lower if sign > 0 else other.upper
-        )
+        x[u] = x[u] + sign * step if step < room else end
+        x[partner] = x[partner] - sign * step if step < other_room else other_end
         self._note(u, x)
         self._note(partner, x)
         cdef double[2] slopes
@@ -264,3 +291,10 @@ cdef class SumConstrainedBox(Separable):
         )
         self.least, self.greatest = slopes[0], slopes[1]
         return step * (gain - 0.5 * joint * step)
+
+
+cdef class FixedSumBox(SumConstrainedBox):
+    """The sum is that of the start, and need not be zero."""
+
+    def feasible(self, x):
+        return Separable.feasible(self, x)

@@ -1,0 +1,205 @@
+"""SVR and OneClassSVM: kernel machines that are no classifiers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn import svm
+from sklearn.utils import Tags
+
+from .._arguments import check_flags, check_number
+from .._engine.numerics import SUM_ROUNDING
+from .._engine.penalties import FixedSumBox, Separable
+from .._fitting.docs import documented
+from .._fitting.inputs import check_one_target
+from .._fitting.kernel_machine import KernelMachine
+from .._fitting.kinds import Regressor
+from .._fitting.pairs import Pairs, Pose
+from .._fitting.public import public
+from .._fitting.run import Run
+from .._fitting.svm_dual import tube_penalty
+from .._typing import Array, Attributes, DataLike, MatrixLike, Unchecked
+
+#: So many samples stand for all in the first guess at which are outliers.
+_LANDMARKS = 128
+#: The width of the boundary, over the intercept.
+_BOUNDARY = 1e-12
+
+
+class _LoneMachine(KernelMachine):
+    def _solve_alone(
+        self, run: Run, pairs: Pairs, targets: Array, pose: Pose, offset: float = 0.0
+    ) -> Attributes:
+        of_pair, given = run.model_so_far, run.settings.blocks
+
+        def attributes() -> Attributes:
+            found = of_pair()
+            return found | {"n_support_": found["n_support_"][:1]}
+
+        run.model_so_far = attributes
+        pairs.solve_alone(run, targets, pose, offset)
+        found = self._status(run) | {"n_iter_": int(run.epochs[0])}
+        return attributes() | found | run.with_blocks(given)
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class SVR(Regressor, _LoneMachine, svm.SVR):
+    """Support vector regression with a kernel.
+
+    It solves the dual of::
+
+        |w|^2 / 2 + C * sum_i s_i * max(0, |y_i - phi(x_i).w - b| - epsilon)
+
+    The solver has one variable for each sample, of either sign.
+
+    Parameters
+    ----------
+    C : float, default=1.0
+        The weight of the loss.
+    epsilon : float, default=0.1
+        The error that costs nothing.
+    {kernel}
+    {fit_intercept}
+    {solver}
+
+    Attributes
+    ----------
+    {support}
+    {kernel_fitted}
+    {fitted}
+    """
+
+    C: float = 1.0
+    epsilon: float = 0.1
+    fit_intercept: bool = True
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "fit_intercept")
+        check_number("C", self.C, above=True)
+        check_number("epsilon", self.epsilon)
+
+    @documented
+    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        {kernel_X}
+        y : array-like of shape (n_samples,)
+            The targets.
+        {sample_weight}
+
+        {fitted_self}
+        """
+        return self._fit(X, y, sample_weight)
+
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+        y = check_one_target(y, X.shape[0], self)
+        costs = self.C * (np.ones(len(y)) if weights is None else weights)
+        offset = float(np.median(y[costs > 0])) * self.fit_intercept
+
+        def pose(costs: Array, start: Array) -> tuple[Separable, Array]:
+            return tube_penalty(self.epsilon, costs, False, self.fit_intercept), start
+
+        pairs = self._pairs(run, X, y, costs, weights)
+        return self._solve_alone(run, pairs, y, pose, offset)
+
+    def predict(self, X: DataLike) -> Array:
+        """Return the machine's value."""
+        return self._pair_values(X)[:, 0]
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class OneClassSVM(_LoneMachine, svm.OneClassSVM):
+    """Finds the region that holds most samples, to tell outliers from them.
+
+    It minimises::
+
+        a'Ka / 2,  with 0 <= a_i <= s_i and sum_i a_i = nu * sum_i s_i
+
+    Parameters
+    ----------
+    nu : float, default=0.5
+        At most this share of the samples are outliers, and at least this share support vectors.
+    {kernel}
+    {solver}
+
+    Attributes
+    ----------
+    {support}
+    offset_ : ndarray of shape (1,)
+        Minus the intercept: ``decision_function`` is ``score_samples`` less this.
+    {kernel_fitted}
+    {fitted}
+    """
+
+    nu: float = 0.5
+
+    _ignores_shifts = False
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("nu", self.nu, 0, 1, above=True)
+
+    @documented
+    def fit(
+        self, X: DataLike, y: DataLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        {kernel_X}
+        y : ignored
+            As in all of scikit-learn's outlier detectors.
+        {sample_weight}
+
+        {fitted_self}
+        """
+        return self._fit(X, y, sample_weight)
+
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+        zeros = np.zeros(X.shape[0])
+        pairs = self._pairs(run, X, zeros, zeros + 1 if weights is None else weights, weights)
+        found = self._solve_alone(run, pairs, zeros, partial(self._pose, pairs))
+        # Samples on the boundary are inliers, and rounding must not decide otherwise.
+        margin = _BOUNDARY * np.abs(found["intercept_"])
+        run.outcomes[0].widen(run.gaps[0] + float(margin[0] * found["dual_coef_"].sum()))
+        intercept = found["intercept_"] + margin
+        return found | {"intercept_": intercept, "offset_": -intercept}
+
+    def _pose(self, pairs: Pairs, costs: Array, last: Array) -> tuple[Separable, Array]:
+        """Unless the last point will do, the loneliest samples start at their bounds."""
+        penalty, total = FixedSumBox(len(costs), 0.0, 0.0, 0.0, costs), self.nu * costs.sum()
+        if abs((last := penalty.feasible(last)).sum() - total) <= SUM_ROUNDING * total:
+            return penalty, last
+        landmarks = np.arange(0, len(costs), len(costs) // _LANDMARKS + 1)
+        order = np.argsort(pairs.similarities(landmarks, costs[landmarks]), kind="stable")
+        before = costs[order].cumsum() - costs[order]
+        last[order] = np.clip(total - before, 0, costs[order])
+        return penalty, last
+
+    def decision_function(self, X: DataLike) -> Array:
+        """Return the machine's value, which is negative for an outlier."""
+        return self._pair_values(X)[:, 0]
+
+    def score_samples(self, X: DataLike) -> Array:
+        """Return that value without the intercept."""
+        values = self.decision_function(X)
+        return (values - self.intercept_).astype(values.dtype)
+
+    def predict(self, X: DataLike) -> Array:
+        """Return 1 for an inlier and -1 for an outlier."""
+        return np.where(self.decision_function(X) > 0, 1, -1)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.estimator_type, tags.target_tags.required = "outlier_detector", False
+        return tags
