@@ -17,7 +17,7 @@ from .._dask.partitions import Training
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.planning.settings import lists_variables
-from .._engine.prices import BLAS3_COST
+from .._engine.prices import BLAS3_COST, CALL_COST
 from .._engine.resources import threads
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, KernelFunction, MatrixLike, Unchecked
@@ -68,7 +68,9 @@ class KernelMachine(Estimator):
         return check_samples(X, self)
 
     def _size(self, X: Training) -> float:
-        return max(super()._size(X), X.shape[0] ** 2 / 4)
+        # Even a small kernel is one product that would wake the threads of BLAS.
+        product = min(BLAS3_COST * pass_cost(X) * X.shape[0], CALL_COST)
+        return max(super()._size(X), X.shape[0] ** 2 / 4, product)
 
     def _formula(self, gamma: float) -> Formula:
         return Formula(KINDS[str(self.kernel)], gamma, self.coef0, self.degree)
