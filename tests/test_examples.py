@@ -18,6 +18,7 @@ PRINTS = {
     "plot_search_rules": "fastest:",
     "plot_group_lasso": "selected: ['age', 'income', 'region']",
     "plot_lasso_path": "alpha: 0.003",
+    "support_vectors": "other wines found: 100%",
     "plot_two_moons": "unreached: 0",
     "dask_parquet": "selected: ['x0', 'x7']",
     "dask_grid_search": "R^2: 0.48",

@@ -1,6 +1,6 @@
 """Default fits on everyday tables, in turns with scikit-learn's class of the same name.
 
-python examples/benchmarks/everyday.py [--quick] [--table REGEX] [--model REGEX]
+python examples/benchmarks/everyday.py [--quick] [--more] [--table REGEX] [--model REGEX]
 """
 
 import argparse
@@ -17,6 +17,7 @@ import numpy as np
 from measure import row
 from scipy import sparse, special
 from sklearn import linear_model, svm
+from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 from tables import TABLES, load
@@ -26,6 +27,9 @@ import sklearn_icd
 REGRESSORS = ("LinearRegression", "Ridge", "Lasso", "LassoCV", "ElasticNetCV", "RidgeCV")
 CLASSIFIERS = ("RidgeClassifier", "LogisticRegression", "L1 logistic", "LinearSVC", "SVC")
 CLASSIFIERS += ("LogisticRegressionCV", "RidgeClassifierCV")
+#: `--more` fits these instead, on the tables for regression.
+MORE = ("SVR", "LinearSVR", "OneClassSVM")
+KERNEL_MACHINES = ("SVC", "SVR", "OneClassSVM")
 #: `--quick` leaves out these tables, on which scikit-learn often meets the time limit.
 SLOW = ("Chem97", "mortgages", "storms", "loans_full_schema")
 SVC_ROWS = 5000
@@ -47,7 +51,7 @@ def make(ours: bool, name: str, X, y, **options):
     elif name == "L1 logistic":
         name = "LogisticRegression"
         options |= {"l1_ratio": 1, "solver": "saga" if y.max() > 1 else "liblinear"}
-    module = sklearn_icd if ours else svm if name.endswith("SVC") else linear_model
+    module = sklearn_icd if ours else svm if "SV" in name else linear_model
     return getattr(module, name)(**options)
 
 
@@ -55,10 +59,14 @@ def objective(name: str, model, X, y) -> float:
     """The documented one; for a CV class, with the penalty that it chose."""
     if name == "SVC":
         return kernel_objective(model, X, y)
+    if name in KERNEL_MACHINES:
+        return lone_objective(model, X, y)
     coef = np.atleast_2d(model.coef_)
     scores, l1, l2 = X @ coef.T + model.intercept_, np.abs(coef).sum(), np.sum(coef**2) / 2
     own = np.arange(len(coef)) if len(coef) > 1 else 1
     targets = np.where(y[:, None] == own, 1.0, -1.0) if name in CLASSIFIERS else y[:, None]
+    if name == "LinearSVR":
+        return np.abs(targets - scores).sum() + l2 + np.sum(model.intercept_**2) / 2
     if name == "LinearSVC":
         return (
             np.sum(np.maximum(1 - targets * scores, 0) ** 2) + l2 + np.sum(model.intercept_**2) / 2
@@ -90,10 +98,21 @@ def kernel_objective(model, X, y) -> float:
     return total
 
 
+def lone_objective(model, X, y) -> float:
+    """The primal one of SVR or OneClassSVM."""
+    duals = model.dual_coef_.toarray() if sparse.issparse(model.dual_coef_) else model.dual_coef_
+    regression, b = is_regressor(model), model.intercept_[0]
+    values = model.predict(X) if regression else model.decision_function(X)
+    half_norm = duals[0] @ (values[model.support_] - b) / 2
+    if regression:
+        return half_norm + np.maximum(np.abs(y - values) - model.epsilon, 0).sum()
+    return half_norm + np.maximum(-values, 0).sum() + model.nu * len(y) * b
+
+
 def serve(pipe) -> None:
     """Answer each request when its fit begins, when it ends, and with what it found."""
     for table, scaled, name, ours, first, options in iter(pipe.recv, None):
-        X, y = data(table, scaled, SVC_ROWS if name == "SVC" else None)
+        X, y = data(table, scaled, SVC_ROWS if name in KERNEL_MACHINES else None)
         model = make(ours, name, X, y, **options)
         time.sleep(0.03)  # for the idle threads of the last fit
         pipe.send(X.shape)
@@ -159,7 +178,7 @@ def summarise(records: list[dict]) -> None:
         "we warn",
     )
     row("---", *["--:"] * 6)
-    for name in (*REGRESSORS, *CLASSIFIERS, "all"):
+    for name in (*REGRESSORS, *CLASSIFIERS, *MORE, "all"):
         pairs = [r["sides"] for r in records if name in (r["model"], "all")]
         if pairs:
             ratios = np.array([theirs["seconds"] / ours["seconds"] for theirs, ours in pairs])
@@ -177,6 +196,7 @@ def main() -> None:
     option("--table", default="", help="a regular expression that table names must match")
     option("--model", default="", help="the same for the models")
     option("--quick", action="store_true", help="leave out the slowest tables, with a limit of 3 s")
+    option("--more", action="store_true", help=f"fit {MORE} instead")
     option("--time-limit", type=float, help="seconds for one fit; 20 by default")
     option("--out", type=Path, default=Path("benchmark-results"))
     arguments, records = parser.parse_args(), []
@@ -198,7 +218,8 @@ def main() -> None:
     )
     row(*["---"] * 3, *["--:"] * 5, "---")
     for table, scaled in product(tables, (True, False)):
-        for name in CLASSIFIERS if TABLES[table].classes else REGRESSORS:
+        classifiers, regressors = ((), MORE) if arguments.more else (CLASSIFIERS, REGRESSORS)
+        for name in classifiers if TABLES[table].classes else regressors:
             if not re.search(arguments.model, name):
                 continue
             theirs, ours = sides = race(worker, table, scaled, name)

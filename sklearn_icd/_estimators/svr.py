@@ -26,6 +26,9 @@ from .._typing import Array, Attributes, DataLike, MatrixLike, Unchecked
 
 #: So many samples stand for all in the first guess at which are outliers.
 _LANDMARKS = 128
+#: C=inf is solved with this multiple of the targets' range. While no dual variable reaches that,
+#: the solution is the same.
+_HARD_COST = 1e6
 #: The width of the boundary, over the intercept.
 _BOUNDARY = 1e-12
 
@@ -60,7 +63,7 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
     Parameters
     ----------
     C : float, default=1.0
-        The weight of the loss.
+        The weight of the loss. With inf, no error may exceed `epsilon`.
     epsilon : float, default=0.1
         The error that costs nothing.
     {kernel}
@@ -81,7 +84,7 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
     def _check_arguments(self) -> None:
         super()._check_arguments()
         check_flags(self, "fit_intercept")
-        check_number("C", self.C, above=True)
+        check_number("C", self.C, above=True, infinite=True)
         check_number("epsilon", self.epsilon)
 
     @documented
@@ -101,14 +104,19 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_one_target(y, X.shape[0], self)
-        costs = self.C * (np.ones(len(y)) if weights is None else weights)
+        weights_or_ones = np.ones(len(y)) if weights is None else weights
+        hard_cost = _HARD_COST * (np.ptp(y[weights_or_ones > 0]) or 1.0)
+        costs = self.C * weights_or_ones if np.inf > self.C else hard_cost * (weights_or_ones > 0)
         offset = float(np.median(y[costs > 0])) * self.fit_intercept
 
         def pose(costs: Array, start: Array) -> tuple[Separable, Array]:
             return tube_penalty(self.epsilon, costs, False, self.fit_intercept), start
 
         pairs = self._pairs(run, X, y, costs, weights)
-        return self._solve_alone(run, pairs, y, pose, offset)
+        found = self._solve_alone(run, pairs, y, pose, offset)
+        if np.isinf(self.C) and np.abs(pairs.duals).max() >= hard_cost:
+            run.outcomes[0].fail("With C=inf, the kernel must fit every sample within epsilon.")
+        return found | self._status(run)
 
     def predict(self, X: DataLike) -> Array:
         """Return the machine's value."""

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import svm
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
 import sklearn_icd as icd
@@ -152,3 +153,15 @@ def test_targets_far_from_zero(model):
     assert_allclose(model.fit(X, y + 1e9).predict(X) - 1e9, model.fit(X, y).predict(X), atol=1e-6)
     with pytest.raises(ValueError, match="one target"):
         model.fit(X, np.column_stack([y, y]))
+
+
+def test_an_infinite_C():
+    X, y = regression()
+    model = icd.SVR(C=np.inf, epsilon=0.2).fit(X, y)
+    assert np.abs(model.predict(X) - y).max() == pytest.approx(0.2)
+    assert_allclose(
+        model.predict(X), svm.SVR(C=np.inf, epsilon=0.2, tol=1e-8).fit(X, y).predict(X), atol=1e-5
+    )
+    with pytest.warns(ConvergenceWarning, match="within epsilon"):
+        model.set_params(kernel="linear").fit(X, y)
+    assert model.fit_status_ == 1
