@@ -19,10 +19,7 @@ from .._fitting.linear_machines import LinearMachine, Machines
 from .._fitting.margins import MakeLoss
 from .._fitting.public import public
 from .._fitting.run import Run
-from .._fitting.svm_dual import (
-    hinge_penalty,
-    solve_linear_dual,
-)
+from .._fitting.svm_dual import hinge_penalty, solve_linear_dual
 from .._typing import Array, Attributes, ClassWeight, Unchecked
 
 

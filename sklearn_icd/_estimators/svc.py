@@ -20,14 +20,7 @@ from .._fitting.labels import class_weights, encode_labels
 from .._fitting.platt import class_probabilities, deal_folds
 from .._fitting.public import public
 from .._fitting.run import Run
-from .._typing import (
-    Array,
-    Attributes,
-    ClassWeight,
-    DataLike,
-    MatrixLike,
-    Unchecked,
-)
+from .._typing import Array, Attributes, ClassWeight, DataLike, MatrixLike, Unchecked
 from .._versions import warn_of_deprecation
 
 
