@@ -12,6 +12,7 @@ import numpy as np
 from scipy.special import expit
 from sklearn.utils import check_random_state
 
+from .._engine.numerics import batches
 from .._typing import Array, Seed
 
 N_FOLDS = 5
@@ -74,8 +75,7 @@ def class_probabilities(values: Array, slopes: Array, offsets: Array, n_classes:
     """From each sample's values on the machines, which are positive for a pair's first class."""
     firsts = np.clip(expit(-(values * slopes + offsets)), _LEAST, 1 - _LEAST)
     step = max(_BATCH_ENTRIES // n_classes**2, 1)
-    starts = range(0, len(values), step)
-    return np.vstack([_coupled(firsts[start : start + step], n_classes) for start in starts])
+    return np.vstack([_coupled(batch, n_classes) for batch in batches(firsts, step)])
 
 
 def _coupled(firsts: Array, n_classes: int) -> Array:
