@@ -61,11 +61,11 @@ def _namesake(model: Estimator, **changes: object) -> BaseEstimator:
     kind = namesake_of(type(model))
     if kind is None:
         raise NoCounterpartError(type(model).__name__, "no class there has its name")
-    theirs = kind().get_params(deep=False)
+    taken = kind().get_params(deep=False).keys() - _OF_THE_SOLVER
     arguments: Keywords = {
         name: value
         for name, value in (model.get_params(deep=False) | changes).items()
-        if name in theirs.keys() - _OF_THE_SOLVER
+        if name in taken
         and not is_named(value, "deprecated", "warn", "alo")
         and not isinstance(value, Iterator)  # folds that have been used up
     }
