@@ -100,18 +100,17 @@ class LinearSVC(SparseCoefMixin, LinearClassifier, LinearMachine, svm.LinearSVC)
         rows = 1 if len(classes) == 2 else len(classes)
         fit = _Machines(self, X, codes, costs, factors, len(classes) if joint else rows)
         run.model_so_far = fit.attributes
-        remote = isinstance(X, Partitions)
-        dual = not isinstance(X, Partitions) and self._takes_dual(X, costs, factors.max())
         if joint:
             fit.joint(run)
         elif self.loss == "hinge":
             fit.dual(run)
         elif self.penalty == "l2":
+            dual = not isinstance(X, Partitions) and self._takes_dual(X, costs, factors.max())
             fit.smooth(run, dual)
         else:
             fit.primal(run, l1=True)
-        found = fit.support(rows)
-        return fit.attributes() | ({} if remote else found) | {"n_iter_": int(run.epochs.max())}
+        support = {} if isinstance(X, Partitions) else fit.support(rows)
+        return fit.attributes() | support | {"n_iter_": int(run.epochs.max())}
 
 
 def _squared_hinge(own: int, codes: Array, costs: Array | None) -> RowLoss:
