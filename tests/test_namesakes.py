@@ -1,14 +1,13 @@
 """Each estimator is an instance of its namesake, and runs none of that class's code."""
 
 import functools
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from cases import ESTIMATORS, namesake
-from helpers import classification, regression
+from helpers import classification, regression, run_python
 from sklearn import linear_model, semi_supervised, svm
 from sklearn.base import ClassifierMixin, OutlierMixin, RegressorMixin, clone, is_classifier
 from sklearn.utils import get_tags
@@ -117,7 +116,7 @@ def test_ransac():
         ("1.11.dev0", "(0.0,) neg_log_loss False"),
     ],
 )
-def test_defaults_change_with_scikit_learns(version, expected):
+def test_defaults_change_with_scikit_learns(tmp_path, version, expected):
     program = f"""if True:
         import sklearn.datasets, sklearn.linear_model
         sklearn.__version__ = {version!r}
@@ -125,5 +124,4 @@ def test_defaults_change_with_scikit_learns(version, expected):
         model = LogisticRegressionCV(Cs=2).fit(*sklearn.datasets.load_iris(return_X_y=True))
         print(model.l1_ratios, model.scoring, isinstance(model.scores_, dict))
     """
-    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert done.stdout.strip() == expected, done.stderr
+    assert run_python(tmp_path, "-c", program).strip() == expected
