@@ -2,6 +2,7 @@
 
 from . import _built  # noqa: F401, I001
 from . import bounds, datasets, inspection, linalg, model_selection, preconditioners
+from ._estimators.glm import GammaRegressor, PoissonRegressor, TweedieRegressor
 from ._estimators.group_lasso import GroupLasso
 from ._estimators.lasso_cv import ElasticNetCV, GroupLassoCV, LassoCV
 from ._estimators.logistic import GroupLogisticRegression, LogisticRegression
@@ -26,6 +27,7 @@ __all__ = [
     "SVR",
     "ElasticNet",
     "ElasticNetCV",
+    "GammaRegressor",
     "GroupLasso",
     "GroupLassoCV",
     "GroupLogisticRegression",
@@ -39,10 +41,12 @@ __all__ = [
     "LogisticRegression",
     "LogisticRegressionCV",
     "OneClassSVM",
+    "PoissonRegressor",
     "Ridge",
     "RidgeCV",
     "RidgeClassifier",
     "RidgeClassifierCV",
+    "TweedieRegressor",
     "bounds",
     "datasets",
     "enet_path",

@@ -16,6 +16,9 @@ from . import inspection as inspection
 from . import linalg as linalg
 from . import model_selection as model_selection
 from . import preconditioners as preconditioners
+from ._estimators.glm import GammaRegressor as _GammaRegressor
+from ._estimators.glm import PoissonRegressor as _PoissonRegressor
+from ._estimators.glm import TweedieRegressor as _TweedieRegressor
 from ._estimators.group_lasso import GroupLasso as _GroupLasso
 from ._estimators.label_propagation import LabelPropagation as _LabelPropagation
 from ._estimators.label_propagation import LabelSpreading as _LabelSpreading
@@ -45,12 +48,12 @@ from ._export.convert import to_sklearn as to_sklearn
 
 __version__: str
 __all__ = [
-    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GroupLasso", "GroupLassoCV",
+    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GammaRegressor", "GroupLasso", "GroupLassoCV",
     "GroupLogisticRegression", "LabelPropagation", "LabelSpreading", "Lasso", "LassoCV",
     "LinearRegression", "LinearSVC", "LinearSVR", "LogisticRegression", "LogisticRegressionCV",
-    "OneClassSVM", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV", "bounds", "datasets",
-    "enet_path", "group_lasso_path", "inspection", "lasso_path", "linalg", "logistic_path",
-    "model_selection", "preconditioners", "to_sklearn",
+    "OneClassSVM", "PoissonRegressor", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV",
+    "TweedieRegressor", "bounds", "datasets", "enet_path", "group_lasso_path", "inspection",
+    "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners", "to_sklearn",
 ]
 
 class SVC(_SVC):
@@ -114,6 +117,21 @@ class ElasticNetCV(_ElasticNetCV):
         inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
         inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-10,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class GammaRegressor(_GammaRegressor):
+    def __init__(
+        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = "lbfgs",
+        fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
         max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
         n_jobs: int | None = None, verbose: int = 0,
@@ -322,6 +340,21 @@ class OneClassSVM(_OneClassSVM):
         n_jobs: int | None = None, verbose: int = 0,
     ) -> None: ...
 
+class PoissonRegressor(_PoissonRegressor):
+    def __init__(
+        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = "lbfgs",
+        fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
 class Ridge(_Ridge):
     def __init__(
         self, alpha: float | Sequence[float] | Array = 1.0, *, fit_intercept: bool = True,
@@ -383,6 +416,21 @@ class RidgeClassifierCV(_RidgeClassifierCV):
         inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
         inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-10,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class TweedieRegressor(_TweedieRegressor):
+    def __init__(
+        self, *, power: float = 0.0, link: str = "auto", alpha: float = 1.0, l1_ratio: float = 0.0,
+        solver: str = "lbfgs", fit_intercept: bool = True, weights: ArrayLike | None = None,
+        bounds: BoundsLike = None, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
         max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
         n_jobs: int | None = None, verbose: int = 0,

@@ -5,6 +5,7 @@ import pytest
 from helpers import classification, regression
 from sklearn import linear_model, semi_supervised, svm
 from sklearn.base import clone, is_classifier
+from sklearn.utils import get_tags
 
 import sklearn_icd as icd
 
@@ -27,6 +28,8 @@ MODELS = {
     "squared-svr": icd.LinearSVR(
         C=0.1, epsilon=0.1, loss="squared_epsilon_insensitive", penalize_intercept=False
     ),
+    "poisson": icd.PoissonRegressor(alpha=0.05, l1_ratio=0.5),
+    "gamma": icd.GammaRegressor(alpha=0.05),
 }
 ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(icd, name), type)]
 
@@ -39,6 +42,20 @@ def namesake(kind):
     return next(filter(None, found), None)
 
 
+def suitable(model, y):
+    """Real targets, turned into ones that the model takes."""
+    if get_tags(model).target_tags.positive_only:
+        return np.exp(y / 4)
+    return y
+
+
+def small_data(model, n, p, classes=2):
+    if is_classifier(model):
+        return classification(n, p, classes=classes)
+    X, y = regression(n, p)
+    return X, suitable(model, y)
+
+
 class Case:
     def __init__(self, name):
         self.name, self.classifier = name, is_classifier(MODELS[name])
@@ -46,7 +63,8 @@ class Case:
 
     def data(self, n=60, p=12, **options):
         if not self.classifier:
-            return regression(n, p, **options)
+            X, y = regression(n, p, **options)
+            return X, suitable(MODELS[self.name], y)
         many = self.name.endswith(("classifier", "multinomial", "multiclass"))
         return classification(n, p, classes=3 if many else 2, **options)
 

@@ -7,6 +7,7 @@ from scipy.spatial.distance import cdist
 import sklearn_icd as icd
 
 LONG = np.longdouble
+GLMS = icd.PoissonRegressor | icd.GammaRegressor | icd.TweedieRegressor
 
 
 def linear_parts(model):
@@ -31,7 +32,10 @@ def objective(model, X, y, parts=None):
         return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (
             lack ** (1 + squared)
         ).sum()
-    if hasattr(model, "predict_proba"):
+    if isinstance(model, GLMS):
+        loss = half_deviance(y, scores[:, 0], *family(model)).mean()
+        loss = np.nan_to_num(loss, nan=np.inf, posinf=np.inf)  # the mean has overflowed
+    elif hasattr(model, "predict_proba"):
         scores = np.hstack([0 * scores, scores]) if len(coef) == 1 else scores
         scores = scores - scores[np.arange(n), y][:, None]
         loss = np.logaddexp.reduce(scores, axis=1).mean()
@@ -48,6 +52,24 @@ def objective(model, X, y, parts=None):
     else:
         strength = model.alpha_ if hasattr(model, "alpha_") else model.alpha
     return loss + strength * (ratio * l1 + (1 - ratio) * l2)
+
+
+def family(model):
+    """The power, and whether the link is the logarithm."""
+    power = getattr(model, "power", 1 + isinstance(model, icd.GammaRegressor))
+    link = getattr(model, "link", "auto")
+    return power, link == "log" or (link == "auto" and power > 0)
+
+
+@np.errstate(all="ignore")
+def half_deviance(y, predictor, power, log_link):
+    y, mean = y.astype(LONG), np.exp(predictor) if log_link else predictor
+    if power == 1:
+        return np.where(y > 0, y * np.log(y / mean), 0) - y + mean
+    if power == 2:
+        return np.log(mean / y) + y / mean - 1
+    a, b = 2 - power, 1 - power
+    return np.maximum(y, 0) ** a / (a * b) - np.where(y != 0, y * mean**b / b, 0) + mean**a / a
 
 
 def _lack(model, y, scores):

@@ -20,6 +20,7 @@ import sklearn_icd as icd
 from sklearn_icd._dask import partitions
 
 REFUSING = ["ridge-classifier", "hinge-svc", "svc", "svr", "linear-svr", "squared-svr"]
+REFUSING += ["poisson", "gamma"]
 
 
 @pytest.fixture(scope="module")

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
-from cases import ESTIMATORS, each_case, namesake
+from cases import ESTIMATORS, each_case, namesake, small_data
 from helpers import classification, regression
 from hypothesis import given
 from hypothesis import strategies as st
@@ -34,7 +34,7 @@ def fitted(kind, classes=3):
     model = kind()
     small = {"alpha": 0.05, "Cs": 2, "cv": 2, "gamma": 0.5, "probability": True}
     model.set_params(**{name: small[name] for name in small.keys() & model.get_params().keys()})
-    X, y = classification(60, 4, classes=classes) if is_classifier(model) else regression(60, 4)
+    X, y = small_data(model, 60, 4, classes)
     return model.fit(X, y), X, y
 
 
@@ -238,7 +238,10 @@ def test_onnx_by_the_stock_converter(classes):
 def test_skops_trusts_every_type(kind):
     io = pytest.importorskip("skops.io")
     model, X, _ = fitted(kind)
-    assert_same(io.loads(io.dumps(icd.to_sklearn(model))), model, X)
+    stored = io.dumps(icd.to_sklearn(model))
+    trusted = io.get_untrusted_types(data=stored)  # as for scikit-learn's own fit
+    assert all(name.startswith("sklearn._loss.") for name in trusted)
+    assert_same(io.loads(stored, trusted), model, X)
 
 
 @pytest.mark.filterwarnings("ignore")

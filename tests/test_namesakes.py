@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import ESTIMATORS, namesake
+from cases import ESTIMATORS, namesake, small_data
 from helpers import classification, regression, run_python
 from sklearn import linear_model, semi_supervised, svm
-from sklearn.base import ClassifierMixin, OutlierMixin, RegressorMixin, clone, is_classifier
+from sklearn.base import ClassifierMixin, OutlierMixin, RegressorMixin, clone
 from sklearn.utils import get_tags
 
 import sklearn_icd as icd
@@ -39,7 +39,7 @@ def test_the_mixins_stay_bases(kind):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", NAMED)
 def test_none_of_the_namesakes_code_runs(kind):
-    X, y = classification(40, 3) if is_classifier(kind()) else regression(40, 3)
+    X, y = small_data(kind(), 40, 3)
     called = set()
     sys.setprofile(lambda frame, *_: called.add(frame.f_globals.get("__name__", "")))
     try:

@@ -8,9 +8,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cases import ESTIMATORS
-from helpers import classification, regression
-from sklearn.base import clone, is_classifier
+from cases import ESTIMATORS, small_data
+from sklearn.base import clone
 
 import sklearn_icd as icd
 
@@ -28,7 +27,7 @@ def store(kind, path):
     model.set_params(**{name: small[name] for name in small.keys() & model.get_params().keys()})
     if kind is icd.Ridge:
         model.set_params(preconditioner=icd.preconditioners.BlockAngular())
-    X, y = classification(24, 3, classes=3) if is_classifier(model) else regression(24, 3)
+    X, y = small_data(model, 24, 3, classes=3)
     model.fit(X, y)
     record = {
         "model": model,

@@ -7,13 +7,12 @@ from functools import partial
 
 import numpy as np
 from sklearn import svm
-from sklearn.utils import Tags
 
 from .._arguments import check_number, check_option
 from .._engine.losses import RowLoss, SquaredTube
 from .._engine.penalties import Penalty
 from .._fitting.inputs import check_one_target
-from .._fitting.linear import LinearRegressor
+from .._fitting.linear import OneTargetRegressor
 from .._fitting.linear_machines import LinearMachine, Machines
 from .._fitting.margins import MakeLoss
 from .._fitting.public import public
@@ -26,7 +25,7 @@ _PLAIN, _SQUARED = "epsilon_insensitive", "squared_epsilon_insensitive"
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LinearSVR(LinearRegressor, LinearMachine, svm.LinearSVR):
+class LinearSVR(OneTargetRegressor, LinearMachine, svm.LinearSVR):
     """Linear support vector regression.
 
     It minimises::
@@ -72,9 +71,6 @@ class LinearSVR(LinearRegressor, LinearMachine, svm.LinearSVR):
         check_number("epsilon", self.epsilon)
         check_option("loss", self.loss, (_PLAIN, _SQUARED))
 
-    def _takes_dask(self) -> bool:
-        return False
-
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_one_target(y, X.shape[0], self)
         costs = self.C * (np.ones(len(y)) if weights is None else weights)
@@ -85,11 +81,6 @@ class LinearSVR(LinearRegressor, LinearMachine, svm.LinearSVR):
         else:
             fit.dual(run)
         return fit.attributes() | fit.support(1) | {"n_iter_": int(run.epochs[0])}
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.target_tags.multi_output = False
-        return tags
 
 
 class _Tube(Machines):

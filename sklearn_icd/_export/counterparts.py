@@ -19,6 +19,7 @@ from sklearn.preprocessing import LabelBinarizer
 
 from .._arguments import is_named
 from .._engine.planning.settings import SETTING_NAMES
+from .._estimators.glm import GeneralizedLinearModel
 from .._estimators.group_lasso import GroupRegressor
 from .._estimators.label_propagation import GraphModel
 from .._estimators.lasso_cv import ElasticNetCV, LassoCV
@@ -152,6 +153,11 @@ def _attributes(model: Estimator) -> Attributes:
 @_attributes.register
 def _(model: LinearMachine) -> Attributes:
     return _public(model, "support_", "dual_coef_")
+
+
+@_attributes.register
+def _(model: GeneralizedLinearModel) -> Attributes:
+    return _public(model) | {"_base_loss": _unfitted(model)._get_loss()}
 
 
 @_attributes.register

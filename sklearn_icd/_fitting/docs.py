@@ -158,6 +158,18 @@ intercept_scaling : float, default=1
     The value of the constant column.
 penalize_intercept : bool, default=True
     False gives a true, unpenalised intercept.""",
+    "glm": """\
+alpha : float, default=1.0
+    The strength of the penalty.
+l1_ratio : float, default=0.0
+    The share of the L1 term.
+solver : {"lbfgs", "newton-cholesky"}, default="lbfgs"
+    Accepted for compatibility: ``inner_solver`` picks the method.""",
+    "one_coef": """\
+coef_ : ndarray of shape (n_features,)
+    The coefficients w.
+intercept_ : float
+    The intercept b.""",
     "class_weight": """\
 class_weight : dict, "balanced" or None, default=None
     A factor on each class's sample weights. "balanced" gives all classes the same total.""",
@@ -265,6 +277,9 @@ y : array-like of shape (n_samples,) or (n_samples, n_targets)
     "sample_weight": """\
 sample_weight : array-like of shape (n_samples,), default=None
     A non-negative weight for each sample. An integer weight acts as that many copies.""",
+    "offset": """\
+offset : float or array-like of shape (n_samples,), default=None
+    A known term of the linear predictor, such as the logarithm of an exposure.""",
     "fitted_self": """\
 Returns
 -------

@@ -146,19 +146,23 @@ def _numbers(name: str, values: Unchecked) -> Array:
         raise ValueError(f"{name} must be an array of numbers: {error}") from error
 
 
+def check_per_sample(name: str, value: Unchecked, n_samples: int) -> Array:
+    """A finite number for each sample, from one for each or for all."""
+    values = _numbers(name, np.full(n_samples, value) if np.isscalar(value) else value)
+    if values.ndim != 1:
+        raise ValueError(f"{name} must have one axis; got shape {values.shape}.")
+    check_length(name, values, n_samples)
+    require_finite(name, values)
+    return values
+
+
 def check_sample_weight(
     sample_weight: Unchecked, n_samples: int, all_zero: bool = False
 ) -> Array | None:
     """Finite, non-negative weights that are not `all_zero`; None for none."""
     if sample_weight is None:
         return None
-    if np.isscalar(sample_weight):
-        sample_weight = np.full(n_samples, sample_weight)
-    weights = _numbers("sample_weight", sample_weight)
-    if weights.ndim != 1:
-        raise ValueError(f"sample_weight must have one axis; got shape {weights.shape}.")
-    check_length("sample_weight", weights, n_samples)
-    require_finite("sample_weight", weights)
+    weights = check_per_sample("sample_weight", sample_weight, n_samples)
     if (weights < 0).any():
         raise ValueError("Negative values in sample_weight: weights must not be negative.")
     if not (all_zero or weights.any()):

@@ -70,6 +70,18 @@ class LinearRegressor(Regressor, LinearModel):
         return tags
 
 
+class OneTargetRegressor(LinearRegressor):
+    """It fits one target, on data in memory."""
+
+    def _takes_dask(self) -> bool:
+        return False
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = False
+        return tags
+
+
 class LinearClassifier(Classifier, LinearModel):
     @lazy
     def decision_function(self, X: DataLike) -> Array:

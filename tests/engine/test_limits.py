@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from cases import ESTIMATORS, each_case
-from helpers import classification, fit_unfinished, regression, squares_gradient, violation
+from cases import ESTIMATORS, each_case, small_data
+from helpers import fit_unfinished, regression, squares_gradient, violation
 from scipy import sparse
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
@@ -24,7 +24,7 @@ def test_every_estimator_heeds_max_time(kind):
     model = kind(max_time=INSTANT)
     small = {"alphas": 3, "Cs": 2, "cv": 2, "gamma": 0.1, "alpha": 0.05}
     model.set_params(**{name: small[name] for name in small.keys() & model.get_params().keys()})
-    X, y = classification(classes=3) if is_classifier(model) else regression()
+    X, y = small_data(model, 60, 12, classes=3)
     if kind in (icd.LabelPropagation, icd.LabelSpreading):
         y[10:] = -1
     with pytest.warns(ConvergenceWarning, match="max_time"):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import dask.array as da
 import numpy as np
 import pytest
+from cases import suitable
 from helpers import classification, regression
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -49,6 +50,10 @@ MODELS = {
     ),
     "linear-svr": icd.SVR(kernel="linear"),
     "rbf-svr": icd.SVR(gamma=0.1),
+    "poisson": icd.PoissonRegressor(alpha=0.01),
+    "poisson-plain": icd.PoissonRegressor(alpha=0),
+    "gamma-l1": icd.GammaRegressor(alpha=0.01, l1_ratio=1),
+    "tweedie": icd.TweedieRegressor(power=1.5, alpha=0.01, l1_ratio=0.5),
 }
 
 HINGES = ("hinge", "linear-svc", "tube", "linear-svr")
@@ -76,6 +81,7 @@ def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, cell=0.0, n=80,
         X, y = classification(n, p, seed, classes=2 + (name == "multinomial"))
     else:
         X, y = regression(n, p, seed)
+        y = suitable(MODELS[name], y)
     X, units, shifts = np.round(X * 64) / 64, np.ones(p), np.zeros(p)
     columns = [1, 4] if duplicate else [1]
     X[:, columns] = X[:, [1]] * np.clip(unit, 1 / TAME, TAME)

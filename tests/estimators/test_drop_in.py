@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from cases import ESTIMATORS, each_case
+from cases import ESTIMATORS, each_case, small_data
 from helpers import classification, dense, regression
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -109,13 +109,13 @@ def test_no_iteration_at_all(case):
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_nan_is_named_under_assume_finite(kind):
-    X, y = classification()
+    X, y = small_data(kind(), 60, 12)
     with config_context(assume_finite=True):
         with pytest.raises(ValueError, match="X contains NaN"):
             kind().fit(np.where(X[3, 3] == X, np.nan, X), y)
         if is_regressor(kind()):
             with pytest.raises(ValueError, match="y contains NaN"):
-                kind().fit(X, np.append(y[1:], np.nan))
+                kind().fit(X, np.where(y == y[-1], np.nan, y))
 
 
 def sparse_models():

@@ -119,7 +119,7 @@ def test_weights_are_repeated_rows(case, container):
     case.assert_same(weighted, repeated)
 
 
-@each_case(*REGRESSORS)
+@each_case(*REGRESSORS, but=["poisson", "gamma"])  # see test_glm.py
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e12])
 def test_constant_target(case, value):
     model = case.model().fit(case.X, np.full(len(case.y), value))

@@ -28,7 +28,8 @@ _NOISE_MARGIN = 100
 
 class GapCertifier(PlainGap):
     """The dual point is projected so that unpenalised columns are orthogonal to it. Without any
-    penalty there is no such point but at the optimum, and so no gap.
+    penalty there is no such point but at the optimum, and so no gap. Nor has a loss that
+    is not convex.
 
     The gap is refined where rounding has made it large, and where nearly dependent columns or huge
     cells could make the test pass too early.
@@ -41,7 +42,7 @@ class GapCertifier(PlainGap):
         if penalty.has_unpenalised:
             self.falls, self.rises = penalty.unpenalised()
             self.n_unpenalised = int(np.count_nonzero(self.falls | self.rises))
-        has_gap = self.n_unpenalised < min(penalty.size, DENSE_ORDER)
+        has_gap = self.n_unpenalised < min(penalty.size, DENSE_ORDER) and self.model.convex
         faint = self.model.quadratic and penalty.smooth and len(problem.faint_features) > 0
         super().__init__(
             problem,

@@ -103,6 +103,15 @@ cdef class Datafit(Workspace):
         return None
 
     @property
+    def bounded(self):
+        """Whether `diagonal` and `bound_hessian` hold everywhere. If not, they are only usual."""
+        return self.composite is None or self.composite.loss.bounded
+
+    @property
+    def convex(self):
+        return self.composite is None or self.composite.loss.convex
+
+    @property
     def moves_few_gradients(self):
         """Whether moving one variable changes few entries of the gradient."""
         return self.bound_hessian().is_sparse

@@ -53,7 +53,9 @@ class Composite(LinearDatafit, ScoresState):
         return Columns(self.matrix.single, design.shift, design.total, design.squares)
 
     def null_value(self) -> Array:
-        return self.loss.evaluate(0 * self.raw, np.zeros(self.width), self.design.intercept).value
+        """An unbounded loss can be of any size at zero, so it always gets an intercept here."""
+        intercept = self.design.intercept or not self.bounded
+        return self.loss.evaluate(0 * self.raw, np.zeros(self.width), intercept).value
 
     def dual_point(self, gradient: Array) -> LocalDualPoint:
         return LocalDualPoint(self, gradient)

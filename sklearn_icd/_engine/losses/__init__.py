@@ -5,9 +5,11 @@ from .multinomial import JointSquares, Multinomial
 from .point import Point
 from .pointwise import Logistic, PythonLoss, Squared, SquaredHinge, SquaredTube
 from .rowwise import RowLoss
+from .tweedie import LogTweedie, Tweedie
 
 __all__ = [
     "JointSquares",
+    "LogTweedie",
     "Logistic",
     "Loss",
     "Multinomial",
@@ -17,4 +19,5 @@ __all__ = [
     "Squared",
     "SquaredHinge",
     "SquaredTube",
+    "Tweedie",
 ]

@@ -10,6 +10,8 @@ class Loss:
     width: int
     n_targets: int
     quadratic: bool
+    bounded: bool
+    convex: bool
     thins_out: bool
     saturates: bool
     has_probabilities: bool

@@ -28,6 +28,9 @@ cdef class Loss(Workspace):
         `width` if the columns are independent problems with the same Hessian, else 1.
     bound
         A bound on each row's curvature; None means 1. It is exact if the loss is `quadratic`.
+        Unless the loss is `bounded` it is only the usual curvature, and every step needs a search.
+    convex
+        If not, it has no duality gap, and its curvature is a positive stand-in.
     magnitude
         The squared size of the terms that cancel in the derivative, which sets its rounding error.
     thins_out
@@ -35,6 +38,9 @@ cdef class Loss(Workspace):
     saturates
         Whether the derivative's rounding error shrinks with the loss.
     """
+
+    def __cinit__(self):
+        self.bounded = self.convex = True
 
     cdef int select(self, Loss whole, const Index* rows, Index count) except -1 nogil:
         """Become the loss of some rows of the one whose `blank` this is."""

@@ -6,8 +6,8 @@ cdef struct Derivatives:
 
 
 cdef class PointwiseLoss:
-    cdef public double bound
-    cdef public bint quadratic, thins_out, saturates
+    cdef public double bound, unit
+    cdef public bint quadratic, bounded, convex, thins_out, saturates
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil
     cdef void at_many(
@@ -15,6 +15,9 @@ cdef class PointwiseLoss:
         double* seconds,
     ) noexcept nogil
     cdef double change(self, double raw, double step, double y) noexcept nogil
+    cdef void changes(
+        self, const double* raw, const double* step, const double* y, Index count, double* out
+    ) noexcept nogil
     cdef void gaps(
         self, const double* raw, const double* dual, const double* y, Index count, double* out
     ) noexcept nogil

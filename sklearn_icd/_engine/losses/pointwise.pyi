@@ -2,10 +2,14 @@ from ..._typing import Array
 
 class PointwiseLoss:
     bound: float
+    unit: float
     quadratic: bool
+    bounded: bool
+    convex: bool
     thins_out: bool
     saturates: bool
     def clip_dual(self, dual: Array, y: Array) -> Array: ...
+    def squared_sizes(self, y: Array) -> Array | None: ...
 
 class PythonLoss(PointwiseLoss):
     def derivatives(self, raw: float, y: float) -> tuple[float, float, float]: ...

@@ -25,8 +25,11 @@ cdef double CLOSE = 0.05
 cdef class PointwiseLoss:
     """A subclass sets `bound`, the largest second derivative, and defines three methods.
 
-    `Loss` explains the flags.
+    `unit` is the distance over which the second derivative may change. `Loss` explains the flags.
     """
+
+    def __cinit__(self):
+        self.unit, self.bounded, self.convex = 1, True, True
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
         """The value and two derivatives."""
@@ -44,6 +47,14 @@ cdef class PointwiseLoss:
 
     cdef double change(self, double raw, double step, double y) noexcept nogil:
         """loss(raw + step) - loss(raw), without cancellation."""
+
+    cdef void changes(
+        self, const double* raw, const double* step, const double* y, Index count, double* out
+    ) noexcept nogil:
+        """`change` for each of a batch. A subclass may have a faster way."""
+        cdef Index k
+        for k in range(count):
+            out[k] = self.change(raw[k], step[k], y[k])
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         """loss(raw) + loss*(dual) - dual raw."""
@@ -63,6 +74,10 @@ cdef class PointwiseLoss:
     def clip_dual(self, dual, y):
         """The nearest values that a derivative can have, where `gap` would be infinite."""
         return dual
+
+    def squared_sizes(self, y):
+        """Each row's share of `Loss.magnitude`, or None if that is the square of its target."""
+        return None
 
 
 cdef class PythonLoss(PointwiseLoss):
@@ -211,7 +226,7 @@ cdef class SquaredTube(PointwiseLoss):
     cdef double epsilon
 
     def __init__(self, double epsilon):
-        self.bound, self.epsilon = 2, epsilon
+        self.bound, self.epsilon, self.unit = 2, epsilon, epsilon or 1.0
 
     cdef inline double _excess(self, double miss) noexcept nogil:
         return miss - min(max(miss, -self.epsilon), self.epsilon)

@@ -18,7 +18,8 @@ cdef enum:
     MOST_NEWTON_STEPS = 200
     QUADRATIC_STEPS = 3  # further ones would only follow the rounding errors
 
-#: An intercept's Newton step this short is taken in the loss's quadratic model.
+#: An intercept's Newton step this short, in the loss's unit, is taken in its quadratic model.
+#: Where the curvature is only a stand-in, it takes the square of this.
 cdef double SHORT_STEP = 1e-5
 #: So is one that takes less than this share from a quadratic loss, which then cancels little.
 cdef double SMALL_SHARE = 1e-3
@@ -34,6 +35,7 @@ cdef class RowLoss(Loss):
         self.n_targets, self.curvature_width = self.width, not pointwise.quadratic
         self.quadratic, self.thins_out = pointwise.quadratic, pointwise.thins_out
         self.saturates = pointwise.saturates
+        self.bounded, self.convex = pointwise.bounded, pointwise.convex
         if pointwise.bound != 1:
             self.bound = (
                 np.full(self.n_rows, pointwise.bound) if weights is None
@@ -50,6 +52,9 @@ cdef class RowLoss(Loss):
     def magnitude(self):
         cdef Index i, k
         cdef double* out
+        sizes = self.pointwise.squared_sizes(self.targets) if self._magnitude is None else None
+        if sizes is not None:
+            self._magnitude = sizes.sum(axis=0) if self.weights is None else self.weights @ sizes
         if self._magnitude is None:
             self._magnitude = np.zeros(self.n_targets)
             out = doubles(self._magnitude, 0)
@@ -130,7 +135,8 @@ cdef class RowLoss(Loss):
         self, Column column, double* intercept, Derivatives* sums
     ) noexcept nogil:
         """Take safeguarded steps. Return the last, which is so short that the model will do."""
-        cdef double step = 0, low = -INFINITY, high = INFINITY, reach = 1
+        cdef double step = 0, low = -INFINITY, high = INFINITY, reach = self.pointwise.unit
+        cdef double short = self.pointwise.unit * SHORT_STEP * (1 if self.convex else SHORT_STEP)
         cdef Index taken
         for taken in range(MOST_NEWTON_STEPS + 1):
             step = -sums.first / sums.second if sums.second > 0 else 0
@@ -141,7 +147,7 @@ cdef class RowLoss(Loss):
             if self.pointwise.quadratic:
                 if taken == QUADRATIC_STEPS or -sums.first * step <= SMALL_SHARE * sums.value:
                     break
-            elif abs(sums.first) <= SHORT_STEP * sums.second:
+            elif abs(sums.first) <= short * sums.second:
                 break
             else:
                 low, high = (intercept[0], high) if sums.first < 0 else (low, intercept[0])
@@ -265,8 +271,7 @@ cdef class RowLoss(Loss):
         """The changes along `moves` or, with `weights`, the gaps at those weighted derivatives."""
         cdef Index k
         if weights == NULL:
-            for k in range(count):
-                out[k] = self.pointwise.change(raw[k], moves[k], y[k])
+            self.pointwise.changes(raw, moves, y, count, out)
             return
         for k in range(count if self._weights != NULL else 0):
             moves[k] /= weights[k]

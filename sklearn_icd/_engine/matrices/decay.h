@@ -7,12 +7,17 @@
 
 #include "line.h"
 
-/* exp(-t) for 0 <= t <= 708, within two units in the last place. */
-static inline double decayed(double t) {
+/* exp(x) = (1 + rest + tail) * power, for a power of two. The tail is exp(rest) - 1 - rest. */
+typedef struct {
+    double rest, tail, power;
+} Reduced;
+
+/* For |x| <= 708. */
+static inline Reduced reduced(double x) {
     const double round_to_integer = 6755399441055744.0; /* 1.5 * 2^52 */
-    /* -t = k log(2) + r. The sum leaves k in the low bits of `shifted`. */
-    double shifted = round_to_integer - t * 1.4426950408889634, k = shifted - round_to_integer;
-    double r = (-t - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
+    /* x = k log(2) + r. The sum leaves k in the low bits of `shifted`. */
+    double shifted = round_to_integer + x * 1.4426950408889634, k = shifted - round_to_integer;
+    double r = (x - k * 6.93147180369123816490e-01) - k * 1.90821492927058770002e-10;
     double r2 = r * r, r4 = r2 * r2, power;
     double tail = (1.0 / 2 + r * (1.0 / 6) + r2 * (1.0 / 24 + r * (1.0 / 120))) +
                   r4 * (1.0 / 720 + r * (1.0 / 5040) + r2 * (1.0 / 40320 + r * (1.0 / 362880)) +
@@ -21,7 +26,14 @@ static inline double decayed(double t) {
     memcpy(&bits, &shifted, sizeof bits);
     bits = (bits + 1023) << 52;
     memcpy(&power, &bits, sizeof power);
-    return (1 + (r + r2 * tail)) * power;
+    Reduced found = {r, r2 * tail, power};
+    return found;
+}
+
+/* exp(-t) for 0 <= t <= 708, within two units in the last place. */
+static inline double decayed(double t) {
+    Reduced e = reduced(-t);
+    return (1 + (e.rest + e.tail)) * e.power;
 }
 
 /* v[i] = exp(-v[i]) */

@@ -182,6 +182,7 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
             'groups nor with an SVM\'s equality constraints. Use update="newton".'
         )
     bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
+    bounds_f &= problem.datafit.bounded
     if is_open(plan.step):
         plan.step = "lipschitz" if bounds_f and plan.update != "sign" else "line-search"
     if plan.step == "lipschitz" and not bounds_f:

@@ -25,6 +25,6 @@ cdef class UnitUpdate(Update):
     cdef object point
     cdef double* x
     cdef double* shares
-    cdef double relaxation, next_look, counted
+    cdef double relaxation, headroom, next_look, counted
 
     cdef bint _step(self, Index j) noexcept nogil

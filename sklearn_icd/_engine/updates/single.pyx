@@ -12,8 +12,9 @@ from .. import numerics, prices
 cdef double ARMIJO = numerics.ARMIJO, UNIT_COST = prices.UNIT_COST, RENT_SHARE = prices.RENT_SHARE
 #: Between two looks at Ctrl-C.
 cdef double SIGNAL_WORK = 1e7
-#: A curvature counts as at least this share of its bound.
-cdef double FLATTEST = 1e-12
+#: A curvature counts as at least this share of its bound; and at most as this multiple of a bound
+#: that is only the usual one.
+cdef double FLATTEST = 1e-12, STEEPEST = 1e30
 #: A step below this share of its variable is the last of an exact update.
 cdef double UNMOVED = 1e-9
 
@@ -32,6 +33,7 @@ cdef class UnitUpdate(Update):
         self.datafit, self.penalty, self.point = problem.datafit, problem.penalty, problem.x
         self.f, self.mode, self.relaxation = f, mode, problem.relaxation
         self.x = doubles(self.point, self.penalty.size)
+        self.headroom = 1 if problem.datafit.bounded else STEEPEST
         self.penalty.prepare(f)
         if hessian is not None and hessian.is_faster_dense():
             self.hessian = hessian
@@ -84,7 +86,7 @@ cdef class UnitUpdate(Update):
         while True:
             y = scalar_prox(t, x, g, h)
             step = y - x
-            if not h < bound:
+            if not h < self.headroom * bound:
                 break
             change = self.f.change(j, g, step)
             if self.mode == ADAPTIVE:
@@ -92,7 +94,7 @@ cdef class UnitUpdate(Update):
                     break
             elif change + scalar_change(t, x, y) <= ARMIJO * (step * g + scalar_change(t, x, y)):
                 break
-            h = min(2 * h, bound)
+            h = min(2 * h, self.headroom * bound)
         self.shares[j] = h / bound if bound > 0 else 1
         self.f.move(j, step)
         self.x[j] = y

@@ -1,0 +1,285 @@
+"""PoissonRegressor, GammaRegressor and TweedieRegressor."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from sklearn import linear_model
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags
+
+from .._arguments import check_number, check_option, is_named
+from .._engine.core.problem import Problem
+from .._engine.datafits import Composite
+from .._engine.penalties import Separable
+from .._fitting.docs import documented
+from .._fitting.families import Family
+from .._fitting.gram_squares import squares_for_one_fit
+from .._fitting.inputs import check_one_target, check_per_sample, check_sample_weight, make_design
+from .._fitting.linear import OneTargetRegressor
+from .._fitting.margins import with_constant_block
+from .._fitting.penalties import FeaturePenalty
+from .._fitting.public import public
+from .._fitting.run import Run
+from .._typing import Array, Attributes, BoundsLike, DataLike, MatrixLike, Unchecked
+
+#: The intercept for targets that are all zero, whose loss has no minimum under the log link.
+_NEVER = -100.0
+_OUT_OF_RANGE = (
+    'The fit wants a mean below zero for some samples, which link="identity" allows only with '
+    'power=0. Use link="log".'
+)
+#: A mean is below zero beyond rounding if it is below this share of the largest.
+_NEGATIVE = -1e-9
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class GeneralizedLinearModel(OneTargetRegressor):
+    """The mean of half the deviance, plus an elastic net."""
+
+    alpha: float = 1.0
+    l1_ratio: float = 0.0
+    weights: ArrayLike | None = None
+    bounds: BoundsLike = None
+    solver: str = "lbfgs"
+
+    def _family(self) -> Family:
+        raise NotImplementedError
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_number("alpha", self.alpha)
+        check_number("l1_ratio", self.l1_ratio, 0, 1)
+        check_option("solver", self.solver, ("lbfgs", "newton-cholesky"))
+
+    @documented
+    def fit(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        {X}
+        y : array-like of shape (n_samples,)
+            The targets, within the family's range.
+        {sample_weight}
+        {offset}
+
+        {fitted_self}
+        """
+        return self._fit(X, y, sample_weight, offset=offset)
+
+    def predict(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
+        """Return the mean for the linear predictor ``X @ coef_ + intercept_ + offset``."""
+        predictor = self._predictor(X, offset)
+        return self._family().mean(predictor)
+
+    def score(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return D^2 on X and y: the share of the deviance of y's mean that is explained."""
+        predictor, family = self._predictor(X, offset), self._family()
+        y = check_one_target(y, len(predictor), self)
+        family.check_range(y)
+        if family.is_least_squares:
+            return r2_score(y, predictor, sample_weight=sample_weight)
+        return family.explained(y, check_sample_weight(sample_weight, len(y)), predictor)
+
+    def _predictor(self, X: DataLike, offset: ArrayLike | None) -> Array:
+        scores = self._scores(X)
+        if offset is None:
+            return scores
+        return (scores + check_per_sample("offset", offset, len(scores))).astype(scores.dtype)
+
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+        y, family, column = check_one_target(y, X.shape[0], self), self._family(), None
+        family.check_range(y)
+        total = float(len(y) if weights is None else weights.sum())
+        if (offset := run.metadata["offset"]) is not None:
+            column = check_per_sample("offset", offset, len(y))
+            if family.log_link or family.is_least_squares:
+                (y, weights), column = family.without_offset(y, weights, column), None
+        shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
+        if family.is_least_squares:
+            self._solve_squares(run, X, y, weights, shape)
+        else:
+            self._solve_curved(run, X, y, weights, column, shape, total)
+        return run.model_so_far() | {"n_iter_": int(run.epochs[0])}
+
+    def _penalty(self, shape: FeaturePenalty, total: float) -> Separable:
+        strength = self.alpha * total
+        return shape.strength(strength * self.l1_ratio, strength * (1 - self.l1_ratio))
+
+    def _solve_squares(
+        self, run: Run, X: MatrixLike, y: Array, weights: Array | None, shape: FeaturePenalty
+    ) -> None:
+        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0)
+        coef, penalty = self._previous("coef_", squares.shape), self._penalty(shape, squares.total)
+        run.model_so_far = lambda: squares.attributes(coef, True)
+        squares.solve(run, lambda *_: penalty, coef, 1 / squares.total)
+
+    def _solve_curved(
+        self,
+        run: Run,
+        X: MatrixLike,
+        y: Array,
+        weights: Array | None,
+        offset: Array | None,
+        shape: FeaturePenalty,
+        total: float,
+    ) -> None:
+        """An `offset` is one more column, whose coefficient is held at 1."""
+        family, size, dtype = self._family(), X.shape[1], X.dtype
+        loss, level, factor = family.deviance(y, weights, self.fit_intercept)
+        x, penalty = self._previous("coef_", (1, size))[0], self._penalty(shape, total / factor)
+        if offset is not None:
+            X, x, penalty = _with_column(X, offset), np.append(x, 1.0), _with_held_one(penalty)
+            run.settings.blocks = with_constant_block(run.settings, size)
+        datafit = Composite(make_design(X, loss.bound, self.fit_intercept), loss)
+        is_void = not (y.any() if weights is None else (y * weights).any())
+        if is_void and family.log_link and self.fit_intercept:
+            coef = penalty.feasible(0 * x).astype(dtype)
+            run.model_so_far = lambda: {"coef_": coef, "intercept_": dtype.type(_NEVER)}
+            run.nothing_to_solve()
+            return
+        if self.fit_intercept:
+            datafit.b = family.null_intercept(loss)
+
+        def attributes() -> Attributes:
+            intercept = dtype.type(datafit.intercept(x)[0] + level) if self.fit_intercept else 0.0
+            return {"coef_": x[:size].astype(dtype), "intercept_": intercept}
+
+        run.model_so_far = attributes
+        outcome = run.solve(Problem(datafit, penalty, x, factor / total, offsets=np.array([level])))
+        if not family.log_link:
+            means = (datafit.raw + datafit.b)[slice(None) if weights is None else weights > 0]
+            if means.min() < _NEGATIVE * np.abs(means).max():
+                outcome.fail(_OUT_OF_RANGE)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, power = super().__sklearn_tags__(), getattr(self, "power", 1)
+        tags.target_tags.positive_only = isinstance(power, Real) and float(power) > 0
+        return tags
+
+
+def _with_column(X: MatrixLike, column: Array) -> MatrixLike:
+    if sparse.issparse(X):
+        return sparse.hstack([X, sparse.csr_array(column[:, None])], format="csr")
+    return np.column_stack([X, column])
+
+
+def _with_held_one(penalty: Separable) -> Separable:
+    table = np.empty((penalty.size + 1, 4))
+    table[:-1], table[-1] = penalty.table, (0.0, 0.0, 1.0, 1.0)
+    return Separable(penalty.size + 1, table=table)
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class PoissonRegressor(GeneralizedLinearModel, linear_model.PoissonRegressor):
+    """A generalised linear model for counts and rates, y >= 0, with the log link.
+
+    With ``m = exp(Xw + b + offset)``, it minimises::
+
+        mean(y log(y / m) - y + m) + alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2)
+
+    Parameters
+    ----------
+    {glm}
+    {fit_intercept}
+    {weights}
+    {bounds}
+    {solver}
+
+    Attributes
+    ----------
+    {one_coef}
+    {fitted}
+    """
+
+    def _family(self) -> Family:
+        return Family(1.0, True)
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class GammaRegressor(GeneralizedLinearModel, linear_model.GammaRegressor):
+    """A generalised linear model for amounts, y > 0, with the log link.
+
+    With ``m = exp(Xw + b + offset)``, it minimises::
+
+        mean(log(m / y) + y / m - 1) + alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2)
+
+    Parameters
+    ----------
+    {glm}
+    {fit_intercept}
+    {weights}
+    {bounds}
+    {solver}
+
+    Attributes
+    ----------
+    {one_coef}
+    {fitted}
+    """
+
+    def _family(self) -> Family:
+        return Family(2.0, True)
+
+
+@public
+@dataclass(kw_only=True, repr=False, eq=False)
+class TweedieRegressor(GeneralizedLinearModel, linear_model.TweedieRegressor):
+    """A generalised linear model whose variance is a power of its mean m.
+
+    With ``link(m) = Xw + b + offset``, it minimises::
+
+        mean(deviance(y, m)) / 2 + alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2)
+
+    That is convex for the log link with a power from 1 to 2, and for the identity with a power of
+    0 or 1. **Otherwise the result is a stationary point**, which need not be the lowest. Then, and
+    for the identity with any power but 0, ``dual_gap_`` is NaN and `tol` bounds the gradient.
+
+    Parameters
+    ----------
+    power : float, default=0.0
+        0 is the normal family, 1 Poisson's, 2 the Gamma and 3 the inverse Gaussian. Between 1 and
+        2 it is a compound, for amounts that may be zero. A power above 0 needs y >= 0, and one
+        from 2 on y > 0.
+    link : {"auto", "identity", "log"}, default="auto"
+        "auto" is the identity for a power up to 0, and else the logarithm.
+    {glm}
+    {fit_intercept}
+    {weights}
+    {bounds}
+    {solver}
+
+    Attributes
+    ----------
+    {one_coef}
+    {fitted}
+    """
+
+    power: float = 0.0
+    link: str = "auto"
+
+    def _family(self) -> Family:
+        check_number("power", self.power, -np.inf)
+        check_option("link", self.link, ("auto", "identity", "log"))
+        log_link = self.power > 0 if is_named(self.link, "auto") else self.link == "log"
+        return Family(float(self.power), bool(log_link))
