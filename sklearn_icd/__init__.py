@@ -12,6 +12,7 @@ from ._estimators.paths import enet_path, group_lasso_path, lasso_path
 from ._estimators.label_propagation import LabelPropagation, LabelSpreading
 from ._estimators.linear_svc import LinearSVC
 from ._estimators.linear_svr import LinearSVR
+from ._estimators.robust import HuberRegressor, QuantileRegressor
 from ._estimators.svc import SVC
 from ._estimators.svr import SVR, OneClassSVM
 from ._estimators.lasso import ElasticNet, Lasso
@@ -31,6 +32,7 @@ __all__ = [
     "GroupLasso",
     "GroupLassoCV",
     "GroupLogisticRegression",
+    "HuberRegressor",
     "LabelPropagation",
     "LabelSpreading",
     "Lasso",
@@ -42,6 +44,7 @@ __all__ = [
     "LogisticRegressionCV",
     "OneClassSVM",
     "PoissonRegressor",
+    "QuantileRegressor",
     "Ridge",
     "RidgeCV",
     "RidgeClassifier",

@@ -32,7 +32,14 @@ def objective(model, X, y, parts=None):
         return (l1 if getattr(model, "penalty", "") == "l1" else l2) + model.C * (
             lack ** (1 + squared)
         ).sum()
-    if isinstance(model, GLMS):
+    if isinstance(model, icd.HuberRegressor):
+        return huber_loss(y - scores[:, 0], model.epsilon) + 2 * model.alpha * l2
+    if isinstance(model, icd.QuantileRegressor):
+        residuals = y - scores[:, 0]
+        return (residuals * (model.quantile - (residuals < 0))).mean() + model.alpha * l1
+    if y.ndim > 1:
+        loss, l1 = ((scores - y) ** 2).sum() / (2 * n), np.sqrt((coef**2).sum(axis=0)).sum()
+    elif isinstance(model, GLMS):
         loss = half_deviance(y, scores[:, 0], *family(model)).mean()
         loss = np.nan_to_num(loss, nan=np.inf, posinf=np.inf)  # the mean has overflowed
     elif hasattr(model, "predict_proba"):
@@ -52,6 +59,18 @@ def objective(model, X, y, parts=None):
     else:
         strength = model.alpha_ if hasattr(model, "alpha_") else model.alpha
     return loss + strength * (ratio * l1 + (1 - ratio) * l2)
+
+
+def huber_loss(residuals, epsilon, weights=1):
+    """At the best scale. That has some of the smallest residuals within its edge, or is zero."""
+    order = np.argsort(np.abs(residuals))
+    sizes, weights = np.abs(residuals)[order], (weights * np.ones(len(order), LONG))[order]
+    room = weights.sum() - epsilon**2 * (weights.sum() - weights.cumsum())
+    scales = np.sqrt((weights * sizes**2).cumsum()[room > 0] / room[room > 0])
+    scales = scales[scales > 0, None]
+    slopes = np.minimum(sizes / scales, epsilon)
+    values = (scales + slopes * (2 * sizes - scales * slopes)) @ weights
+    return values.min(initial=2 * epsilon * sizes @ weights)
 
 
 def family(model):

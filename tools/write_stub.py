@@ -21,8 +21,8 @@ from numpy.typing import ArrayLike
 
 from ._engine.subproblem.preconditioners import Preconditioner
 from ._typing import (
-    Alphas, Array, Auto, Blocks, BoundsLike, ClassWeight, Folds, GroupsLike, KernelFunction, Seed,
-    Unchecked,
+    Alphas, Array, Auto, Blocks, BoundsLike, ClassWeight, Folds, GroupsLike, KernelFunction,
+    Keywords, Seed, Unchecked,
 )
 """
 WIDTH = 100

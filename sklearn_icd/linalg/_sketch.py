@@ -126,7 +126,7 @@ class _Sketches:
             raise ValueError(f"sketch must return a matrix with {m} rows; got shape {S.shape}.")
         return np.asarray(as_dense(S), dtype=np.float64)
 
-    def __call__(self, tolerance: Tolerance) -> int:
+    def __call__(self, units: Array, tolerance: Tolerance) -> int:
         """Make a step; return its inner iterations."""
         problem, datafit, S = self.problem, self.problem.datafit, self.draw()
         hessian: Hessian

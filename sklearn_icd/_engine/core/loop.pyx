@@ -44,10 +44,15 @@ cdef class Solver(Workspace):
         reserve(self, &self.nothing, self.limits.n_targets)
         clear(self.nothing, self.limits.n_targets)
 
-    def minimise(self, Certifier certifier, Monitor monitor):
-        """Move the problem's point towards the minimum until the monitor is satisfied."""
+    def minimise(self, Certifier certifier, Monitor monitor, bint resumed=False):
+        """Move the problem's point towards the minimum until the monitor is satisfied.
+
+        If `resumed`, the monitor has recorded this point already.
+        """
         with nogil:
-            self.run(certifier, monitor, False)
+            if resumed:
+                certifier.certify()
+            self.run(certifier, monitor, resumed)
         monitor.certificate = certifier.certificate()
 
     cdef int run(self, Certifier certifier, Monitor monitor, bint at_once) except -1 nogil:

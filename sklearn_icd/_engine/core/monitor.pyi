@@ -23,6 +23,7 @@ class Monitor:
     tol: float
     deadline: float
     is_late: bool
+    is_spent: bool
     rows: Array
     def __init__(
         self,

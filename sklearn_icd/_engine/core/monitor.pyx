@@ -126,6 +126,11 @@ cdef class Monitor(Workspace):
         return is_past(self.deadline)
 
     @property
+    def is_spent(self):
+        """Whether `max_iter` or `max_time` is up."""
+        return self.allowance() <= 0 or is_past(self.deadline)
+
+    @property
     def epochs(self):
         return (self.block_updates + self.per_epoch - 1) // self.per_epoch
 

@@ -39,6 +39,8 @@ class Problem:
     constant_last: bool = False
     #: Whether f curves sharply along the sum of the variables: the dual of a penalised intercept.
     stiff_sum: bool = False
+    #: Whether f only stands in for a loss with a kink: see `kinks`.
+    kinked_loss: bool = False
     #: Whether "auto" lets the checks follow the work, and not the epochs.
     paced: bool = True
     #: What "auto" should mean for some settings, if the user has fixed none of the method's.

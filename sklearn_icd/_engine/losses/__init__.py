@@ -3,7 +3,7 @@
 from .base import Loss
 from .multinomial import JointSquares, Multinomial
 from .point import Point
-from .pointwise import Logistic, PythonLoss, Squared, SquaredHinge, SquaredTube
+from .pointwise import Logistic, PythonLoss, RoundedKink, Squared, SquaredHinge, SquaredTube
 from .rowwise import RowLoss
 from .tweedie import LogTweedie, Tweedie
 
@@ -15,6 +15,7 @@ __all__ = [
     "Multinomial",
     "Point",
     "PythonLoss",
+    "RoundedKink",
     "RowLoss",
     "Squared",
     "SquaredHinge",

@@ -243,3 +243,39 @@ cdef class SquaredTube(PointwiseLoss):
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double excess = self._excess(raw - y), within = raw - y - excess
         return (excess - 0.5 * dual) ** 2 + max(self.epsilon * abs(dual) - dual * within, 0.0)
+
+
+cdef class RoundedKink(PointwiseLoss):
+    """max(a (raw - y) - width a^2 / 2), over low <= a <= high: a parabola between two slopes.
+
+    On the straight parts, `floor` times the secant's curvature stands in for 0.
+    """
+
+    cdef double low, high, width, floor
+
+    def __init__(self, double low, double high, double width, double floor):
+        self.low, self.high, self.width, self.floor = low, high, width, floor
+        self.bound, self.unit = 1 / width, width * min(-low, high)
+
+    cdef inline double _slope(self, double miss) noexcept nogil:
+        return min(max(miss * self.bound, self.low), self.high)
+
+    cdef Derivatives at(self, double raw, double y) noexcept nogil:
+        cdef double miss = raw - y, a = self._slope(miss)
+        cdef double second = self.bound if self.low < a < self.high else self.floor * a / miss
+        return Derivatives(a * (miss - 0.5 * self.width * a), a, second)
+
+    cdef double change(self, double raw, double step, double y) noexcept nogil:
+        cdef double miss = raw - y, before = self._slope(miss), after = self._slope(miss + step)
+        if self.low < min(before, after) and max(before, after) < self.high:
+            return step * (before + 0.5 * step * self.bound)
+        return step * after + (after - before) * (miss - 0.5 * self.width * (after + before))
+
+    cdef double gap(self, double raw, double dual, double y) noexcept nogil:
+        cdef double a = self._slope(raw - y)
+        if not self.low - STRAY <= dual <= self.high + STRAY:
+            return INFINITY
+        return max((a - dual) * (raw - y - 0.5 * self.width * (a + dual)), 0.0)
+
+    def clip_dual(self, dual, y):
+        return np.clip(dual, self.low, self.high)

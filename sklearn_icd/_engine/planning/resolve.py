@@ -169,6 +169,8 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
     no_inner_solver = all(is_open(getattr(plan, name)) for name in INNER)
     if is_open(plan.update) and no_inner_solver and moves_by_one_norm(problem, plan):
         plan.update = "gradient"
+    if is_open(plan.update) and problem.kinked_loss and _suits_exact_kinks(problem, plan):
+        plan.update, plan.inner_solver = "exact", "interior-point"
     if is_open(plan.update):
         plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
     if plan.update == "sign" and not penalty.smooth:
@@ -197,6 +199,20 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
             raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
 
 
+def _suits_exact_kinks(problem: Problem, plan: Draft) -> bool:
+    """Whether the other settings allow `takes_kinks_exactly`, and its factors will fit."""
+    one_block = plan.block_size == "grow" or is_whole(problem, plan)
+    untouched = _is_tolerance_open(plan) and is_named(plan.preconditioner, "auto")
+    if not (one_block and untouched and is_named(plan.step, "auto", "line-search")):
+        return False
+    if not is_open(plan.inner_solver):
+        return bool(plan.inner_solver == "interior-point")
+    small = min(problem.composite.matrix.shape) <= prices.DENSE_ORDER
+    return (
+        small or plan.block_size == "grow" or inverse_cost(problem.datafit.bound_hessian()) < np.inf
+    )
+
+
 def _resolve_solver(problem: Problem, plan: Draft) -> None:
     chosen = not is_open(plan.preconditioner)
     if is_open(plan.inner_solver):
@@ -211,7 +227,9 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
             plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
     if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
         raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
-    if plan.inner_solver == "interior-point" and not _has_interior(problem):
+    if plan.inner_solver == "interior-point" and not (
+        _has_interior(problem) or takes_kinks_exactly(problem, plan)
+    ):
         raise ValueError(
             'inner_solver="interior-point" needs bounds, an L1 term or an SVM\'s dual. It goes '
             'neither with groups nor with a smooth problem. Use inner_solver="cd" or "cholesky".'
@@ -236,6 +254,12 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
 def _has_interior(problem: Problem) -> bool:
     """Whether the penalty's kinks are those of linear constraints. A dual problem's always are."""
     return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
+
+
+def takes_kinks_exactly(problem: Problem, plan: Draft | Plan) -> bool:
+    """Whether a loss with a kink is minimised as it is, on one block of all that matters."""
+    exact = plan.update == "exact" and plan.inner_solver == "interior-point"
+    return problem.kinked_loss and exact and (plan.block_size == "grow" or is_whole(problem, plan))
 
 
 def _may_turn(problem: Problem, plan: Draft | Plan) -> bool:

@@ -1,8 +1,9 @@
 from collections.abc import Callable
 
+from ..._typing import Array
 from ..subproblem import Tolerance
 
 class Update: ...
 
 class PythonUpdate(Update):
-    def __init__(self, step: Callable[[Tolerance], int]) -> None: ...
+    def __init__(self, step: Callable[[Array, Tolerance], int]) -> None: ...

@@ -1,6 +1,7 @@
 """The interface of an update rule."""
 
 from ..subproblem.model cimport as_tolerance
+from ..workspace cimport index_array
 
 
 cdef class Update(Workspace):
@@ -23,7 +24,7 @@ cdef class Update(Workspace):
 
 
 cdef class PythonUpdate(Update):
-    """The adapter for a function from the inner tolerance to the iterations that its step took."""
+    """The adapter for `step(units, tolerance)`, which returns the iterations that it took."""
 
     cdef object step
 
@@ -32,4 +33,5 @@ cdef class PythonUpdate(Update):
 
     cdef Index apply(self, Choice choice, const Limits* limits) except -1 nogil:
         with gil:
-            return self.noted(self.step(as_tolerance(limits[0])), limits)
+            units = index_array(choice.units, choice.count)
+            return self.noted(self.step(units, as_tolerance(limits[0])), limits)

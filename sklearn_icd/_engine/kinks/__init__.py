@@ -1,0 +1,1 @@
+"""Linear models under a loss with a kink: the pinball loss, and Huber's, whose scale may be 0."""

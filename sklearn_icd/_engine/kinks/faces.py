@@ -1,0 +1,86 @@
+"""Newton's steps on the samples whose slopes lie between the limits, and the non-zero features."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._typing import Array
+from .bracket import Bracket, Model
+from .systems import equations_for
+
+#: Without a scale, those samples are held at their kinks as by this share of the mean loss.
+_STIFF = 1e-8
+#: The steps that one factor makes.
+_REFINEMENTS = 2
+#: The outliers' share of the secant's curvature: at first; and its factor after a full step, and
+#: after one that was cut short.
+_FIRST_FLOOR, _FLOOR_FALL, _FLOOR_RISE = 1.0, 0.03, 10.0
+#: Newton's method gives way after so many steps, or so many cuts in all, each to this share.
+_MOST_STEPS, _MOST_CUTS, _CUT = 12, 3, 0.3
+#: The duals are worth a certificate once a step gains less than this share of the objective.
+_NEAR = 1e-6
+#: A step changes the scale by this share at most.
+_SCALE_SHARE = 0.2
+
+
+def solve_face(bracket: Bracket, model: Model, duals: Array, inside: Array, scale: float) -> None:
+    """Offer the optimum of a face. Only the duals `inside` move, and the model's zeros stay."""
+    loss, (free, slopes, *_) = bracket.loss, bracket.penalty.face(model.x)
+    if not (len(free) and inside.any()):
+        bracket.offer(model)
+        bracket.bound(duals)
+        return
+    matrix = bracket.matrix if len(free) == len(model.x) else bracket.matrix.take(free, True)
+    ridge, stiff = bracket.penalty.ridge[free], _STIFF * model.objective / loss.total
+    n_moving = int(np.count_nonzero(inside)) if ridge.all() else len(inside)
+    equations = equations_for(matrix, bracket.intercept, n_moving, bracket.resolving)
+    scale *= scale > stiff
+    equations.factorise(inside * loss.weights / (scale or stiff or 1.0), ridge)
+    x, b, residuals = model.x.copy(), model.b, model.residuals
+    for _ in range(_REFINEMENTS):
+        own = duals / loss.weights
+        step = equations.solve(duals, residuals - scale * own, slopes)
+        if scale:
+            equations.free_scale(own, 0.0)
+            step = equations.with_scale(step, (float(own @ duals) - loss.total) / 2)
+        x[free] += step.x
+        b, scale, slopes = b + step.b, scale + step.scale, slopes + ridge * step.x
+        duals, residuals = duals + step.duals, residuals - step.image
+    bracket.offer(bracket.model(x, b, scale))
+    bracket.bound(duals)
+
+
+def newton_steps(bracket: Bracket) -> Iterator[None]:
+    """Under a scale above 0 and a plain ridge. Yield after each, for as long as they are fast.
+
+    The outliers have no curvature, so the first steps give them some.
+    """
+    loss, matrix, ridge = bracket.loss, bracket.matrix, bracket.penalty.ridge
+    equations = equations_for(matrix, bracket.intercept, matrix.n_rows, False)
+    floor, cuts = _FIRST_FLOOR, 0
+    for _ in range(_MOST_STEPS):
+        if not (model := bracket.best).scale:
+            return
+        own, duals, mobility = loss.linearised(model.residuals, model.scale, floor)
+        equations.factorise(mobility, ridge)
+        equations.free_scale(own, 0.0)
+        step = equations.with_scale(
+            equations.solve(duals, 0.0, ridge * model.x), 0.0, _SCALE_SHARE * model.scale
+        )
+        promised = float(duals @ step.image - (ridge * model.x) @ step.x)
+        is_near, length = promised <= _NEAR * model.objective, 1.0
+        while True:
+            x, b = model.x + length * step.x, model.b + length * step.b
+            residuals = None if is_near else model.residuals - length * step.image
+            bracket.offer(bracket.model(x, b, model.scale + length * step.scale, residuals))
+            if bracket.best is not model or is_near:
+                break
+            length, cuts = length * _CUT, cuts + 1
+            if cuts > _MOST_CUTS:
+                return
+        floor = floor * _FLOOR_FALL if length == 1 else min(floor * _FLOOR_RISE, 1.0)
+        if is_near:
+            bracket.bound(duals + step.duals)
+        yield

@@ -1,0 +1,121 @@
+"""The loop on a loss with a kink: exact updates of one block, or any others in stages."""
+
+from __future__ import annotations
+
+from itertools import count
+
+import numpy as np
+
+from ..._typing import Array
+from ..certificates.base import Certifier
+from ..certificates.certificate import Certificate
+from ..core.loop import Solver
+from ..core.monitor import Monitor
+from ..core.problem import Problem
+from ..numerics import USUAL_ROUNDING
+from ..planning.assemble import planned_parts
+from ..planning.plan import Plan
+from ..planning.resolve import takes_kinks_exactly
+from ..planning.selectors import block_selector
+from ..prices import DENSE_ORDER
+from ..updates.base import PythonUpdate
+from .bracket import Bracket
+from .exact import ExactUpdate
+from .multipliers import Stages
+
+#: Stages are slow if they have not narrowed the gap to this share in so many epochs.
+_NARROWED, _SLOW_EPOCHS = 0.1, 200
+
+
+class _BracketCertifier(Certifier):
+    """Of the best model, whatever the problem's point."""
+
+    def __init__(self, problem: Problem, tol: float, bracket: Bracket) -> None:
+        super().__init__(problem, tol)
+        self.bracket = bracket
+
+    def issue(self, gradient: Array, residual: float, is_idle: bool) -> Certificate:
+        """Where no progress is made, a small gap is put down to rounding."""
+        bracket = self.bracket
+        best, gap = bracket.best, bracket.gap
+        target = max(self.tol, USUAL_ROUNDING * is_idle) * best.objective
+        target = best.objective if bracket.is_perfect() else target
+        return Certificate(
+            best.objective, gap, gap, target, residual, -1.0, gradient, np.zeros(1), self.noise()
+        )
+
+
+class _ExactCertifier(_BracketCertifier):
+    update: ExactUpdate
+
+    def __call__(self) -> Certificate:
+        found = self.issue(self.bracket.gradient, self.bracket.gap, self.update.repeats > 0)
+        found.obstructed = self.update.repeats > 1
+        return found
+
+
+class _Crossover:
+    """Sweeps crawl on the last digits of a linear program. Then exact updates find its vertex."""
+
+    def __init__(self, update: ExactUpdate, monitor: Monitor) -> None:
+        self.update, self.monitor, self.gap, self.since = update, monitor, np.inf, 0
+        #: Whether they have been made, after which nothing is left to try.
+        self.is_done = False
+
+    def __call__(self) -> None:
+        bracket, monitor = self.update.whole, self.monitor
+        if bracket.gap < _NARROWED * self.gap:
+            self.gap, self.since = bracket.gap, monitor.epochs
+        if monitor.epochs - self.since < _SLOW_EPOCHS or min(bracket.matrix.shape) > DENSE_ORDER:
+            return
+        while bracket.gap > monitor.tol * bracket.best.objective and self.update.repeats < 2:
+            self.update.minimise(np.arange(bracket.penalty.size), monitor.deadline)
+        self.is_done = not monitor.is_late
+
+
+class _StageCertifier(_BracketCertifier):
+    """A certificate that ends its stage is `obstructed`."""
+
+    stages: Stages
+    crossover: _Crossover
+    is_over = False
+
+    def __call__(self) -> Certificate:
+        model, gradient, residual = self.stages.look()
+        self.is_over = self.stages.is_over(residual)
+        if self.is_over:
+            self.stages.finish(model)
+        self.crossover()
+        found = self.issue(gradient, residual, self.crossover.is_done or self.stages.is_narrowest)
+        found.obstructed = self.is_over or self.crossover.is_done
+        return found
+
+
+def minimise_kinked(problem: Problem, plan: Plan, monitor: Monitor, bracket: Bracket) -> None:
+    """The result is the bracket's best model. `problem` has the loss with a kink of width 1."""
+    loss, is_exact = bracket.loss, takes_kinks_exactly(problem, plan)
+    mean_square = -loss.low * loss.high if bracket.intercept else max(-loss.low, loss.high) ** 2
+    reach = np.sqrt(mean_square * loss.total * problem.datafit.diagonal)
+    update = ExactUpdate(bracket, problem.x if is_exact else problem.x.copy(), reach, plan.tol)
+    if not is_exact:
+        _in_stages(Stages(bracket, problem), plan, monitor, _Crossover(update, monitor))
+        return
+    certifier = _ExactCertifier(problem, plan.tol, bracket)
+    certifier.update = update
+    parts = block_selector(problem, plan), PythonUpdate(update)
+    Solver(problem, plan, *parts).minimise(certifier, monitor)
+
+
+def _in_stages(stages: Stages, plan: Plan, monitor: Monitor, crossover: _Crossover) -> None:
+    for stage in count():
+        problem = stages.problem
+        certifier = _StageCertifier(problem, plan.tol, stages.bracket)
+        certifier.stages, certifier.crossover = stages, crossover
+        Solver(problem, plan, *planned_parts(problem, plan)).minimise(certifier, monitor, stage > 0)
+        if monitor.converged or monitor.interrupted or crossover.is_done:
+            return
+        if monitor.is_spent:
+            monitor.stalled, monitor.timed_out = False, monitor.is_late
+            return
+        if not certifier.is_over:
+            stages.finish(stages.look()[0])

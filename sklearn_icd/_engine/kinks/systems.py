@@ -1,0 +1,126 @@
+"""Newton's equations for a model and its duals, on the side of the features or of the samples.
+
+With mobilities M and a ridge R, the steps of the duals u, the coefficients x and the intercept b
+satisfy
+
+    du = M (misses - A dx - db),    A'(u + du) = slopes + R dx,    sum(u + du) = 0.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._typing import Array
+from ..datafits.dual_point import newton_step
+from ..hessians import GramHessian
+from ..matrices import Matrix
+from ..matrices.factor import Factor
+from ..numerics import SURE_PIVOT, reciprocal
+from ..prices import DENSE_ORDER
+from ..subproblem import System
+from ..subproblem.inverses import inverse_cost, invert
+
+
+class Step(NamedTuple):
+    x: Array
+    b: float
+    #: A dx + db.
+    image: Array
+    duals: Array
+    scale: float = 0.0
+
+
+class Equations(ABC):
+    """With `resolving`, nearly dependent columns are told apart by products with the data."""
+
+    def __init__(self, matrix: Matrix, intercept: bool, resolving: bool = False) -> None:
+        self.matrix, self.intercept, self.resolving = matrix, intercept, resolving
+        self.along_scale: Step | None = None
+
+    @abstractmethod
+    def factorise(self, mobility: Array, ridge: Array) -> None: ...
+
+    @abstractmethod
+    def solve(self, duals: Array | float, misses: Array | float, slopes: Array | float) -> Step: ...
+
+    def free_scale(self, slopes: Array, stiffness: float) -> None:
+        """After `factorise`: a step ds of the scale takes `slopes * ds` from the misses."""
+        self.slopes, self.along_scale = slopes, self.solve(0.0, slopes, 0.0)
+        self.curvature = float(slopes @ self.along_scale.duals) + stiffness
+
+    def with_scale(self, step: Step, excess: float, most: float = np.inf) -> Step:
+        """Let the scale move too, so that `excess + slopes.du = stiffness * ds`, by at `most`."""
+        along = self.along_scale
+        assert along is not None
+        length = (excess + float(self.slopes @ step.duals)) / (self.curvature or np.inf)
+        length = min(max(length, -most), most)
+        x, b = step.x - length * along.x, step.b - length * along.b
+        return Step(
+            x, b, step.image - length * along.image, step.duals - length * along.duals, length
+        )
+
+
+class FeatureSide(Equations):
+    """By an inverse of A'MA + R, or by conjugate gradients where that would be too large."""
+
+    def factorise(self, mobility: Array, ridge: Array) -> None:
+        self.mobility, self.total = mobility, float(mobility.sum()) * self.intercept
+        hessian = GramHessian(self.matrix, mobility, self.total)
+        hessian.resolve_if(self.resolving, True)
+        self.means, system = hessian.means, System(hessian, ridge, False)
+        self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
+        if hessian.size <= DENSE_ORDER or inverse_cost(hessian) < np.inf:
+            inverse = invert(system)
+            self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
+
+    def solve(self, duals: Array | float, misses: Array | float, slopes: Array | float) -> Step:
+        moved = self.mobility * misses
+        pull = moved + duals
+        on_intercept = float(pull.sum())
+        x = self.divide(self.matrix.rdot(pull) - slopes - self.means * on_intercept)
+        b = on_intercept / self.total - float(self.means @ x) if self.total else 0.0
+        image = self.matrix.dot(x)
+        image += b
+        moved -= self.mobility * image
+        return Step(x, b, image, moved)
+
+
+class SampleSide(Equations):
+    """By a factor of A R^-1 A' + 1 / M, for the samples that can move."""
+
+    ridge: Array = np.empty(0)
+    rows: Array = np.arange(0)
+
+    def factorise(self, mobility: Array, ridge: Array) -> None:
+        rows = np.flatnonzero(mobility)
+        if not ridge.all():  # a proximal term stands in
+            ridge = np.where(ridge > 0, ridge, SURE_PIVOT * self.matrix.moments(mobility).squares)
+        if not (np.array_equal(ridge, self.ridge) and np.array_equal(rows, self.rows)):
+            self.ridge, self.rows, self.give = ridge, rows, reciprocal(ridge)
+            self.moving = self.matrix if len(rows) == len(mobility) else self.matrix.take_rows(rows)
+            self.kernel = self.moving.row_gram(self.give, np.zeros(len(ridge)))
+        self.factor = Factor.shifted(self.kernel + np.diag(1 / mobility[rows]), 0)[0]
+        self.along_intercept = self.factor.solve(np.ones((len(rows), 1)))[:, 0]
+
+    def solve(self, duals: Array | float, misses: Array | float, slopes: Array | float) -> Step:
+        moved = np.zeros(self.matrix.n_rows)
+        duals = moved + duals
+        x = self.give * (self.matrix.rdot(duals) - slopes)
+        rhs = (moved + misses)[self.rows] - self.moving.dot(x)
+        found, b = self.factor.solve(rhs[:, None])[:, 0], 0.0
+        if self.intercept:
+            b = float((duals.sum() + found.sum()) / self.along_intercept.sum())
+            found -= b * self.along_intercept
+        moved[self.rows] = found
+        x += self.give * self.moving.rdot(found)
+        return Step(x, b, self.matrix.dot(x) + b, moved)
+
+
+def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
+    """For so many samples with a mobility above zero."""
+    is_wide = 0 < n_moving < matrix.n_columns and n_moving <= DENSE_ORDER
+    return (SampleSide if is_wide else FeatureSide)(matrix, intercept, resolving)
