@@ -8,6 +8,12 @@ from ._estimators.lasso_cv import ElasticNetCV, GroupLassoCV, LassoCV
 from ._estimators.logistic import GroupLogisticRegression, LogisticRegression
 from ._estimators.logistic_cv import LogisticRegressionCV
 from ._estimators.logistic_path import logistic_path
+from ._estimators.multi_task import (
+    MultiTaskElasticNet,
+    MultiTaskElasticNetCV,
+    MultiTaskLasso,
+    MultiTaskLassoCV,
+)
 from ._estimators.paths import enet_path, group_lasso_path, lasso_path
 from ._estimators.label_propagation import LabelPropagation, LabelSpreading
 from ._estimators.linear_svc import LinearSVC
@@ -42,6 +48,10 @@ __all__ = [
     "LinearSVR",
     "LogisticRegression",
     "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
     "OneClassSVM",
     "PoissonRegressor",
     "QuantileRegressor",

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from ._engine.subproblem.preconditioners import Preconditioner
 from ._typing import (
-    Alphas, Array, Auto, Blocks, BoundsLike, ClassWeight, Folds, GroupsLike, KernelFunction, Seed,
-    Unchecked,
+    Alphas, Array, Auto, Blocks, BoundsLike, ClassWeight, Folds, GroupsLike, KernelFunction,
+    Keywords, Seed, Unchecked,
 )
 from . import bounds as bounds
 from . import datasets as datasets
@@ -34,6 +34,10 @@ from ._estimators.logistic import GroupLogisticRegression as _GroupLogisticRegre
 from ._estimators.logistic import LogisticRegression as _LogisticRegression
 from ._estimators.logistic_cv import LogisticRegressionCV as _LogisticRegressionCV
 from ._estimators.logistic_path import logistic_path as logistic_path
+from ._estimators.multi_task import MultiTaskElasticNet as _MultiTaskElasticNet
+from ._estimators.multi_task import MultiTaskElasticNetCV as _MultiTaskElasticNetCV
+from ._estimators.multi_task import MultiTaskLasso as _MultiTaskLasso
+from ._estimators.multi_task import MultiTaskLassoCV as _MultiTaskLassoCV
 from ._estimators.paths import enet_path as enet_path
 from ._estimators.paths import group_lasso_path as group_lasso_path
 from ._estimators.paths import lasso_path as lasso_path
@@ -41,6 +45,8 @@ from ._estimators.ridge import Ridge as _Ridge
 from ._estimators.ridge import RidgeClassifier as _RidgeClassifier
 from ._estimators.ridge_cv import RidgeCV as _RidgeCV
 from ._estimators.ridge_cv import RidgeClassifierCV as _RidgeClassifierCV
+from ._estimators.robust import HuberRegressor as _HuberRegressor
+from ._estimators.robust import QuantileRegressor as _QuantileRegressor
 from ._estimators.svc import SVC as _SVC
 from ._estimators.svr import OneClassSVM as _OneClassSVM
 from ._estimators.svr import SVR as _SVR
@@ -49,11 +55,13 @@ from ._export.convert import to_sklearn as to_sklearn
 __version__: str
 __all__ = [
     "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GammaRegressor", "GroupLasso", "GroupLassoCV",
-    "GroupLogisticRegression", "LabelPropagation", "LabelSpreading", "Lasso", "LassoCV",
-    "LinearRegression", "LinearSVC", "LinearSVR", "LogisticRegression", "LogisticRegressionCV",
-    "OneClassSVM", "PoissonRegressor", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV",
-    "TweedieRegressor", "bounds", "datasets", "enet_path", "group_lasso_path", "inspection",
-    "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners", "to_sklearn",
+    "GroupLogisticRegression", "HuberRegressor", "LabelPropagation", "LabelSpreading", "Lasso",
+    "LassoCV", "LinearRegression", "LinearSVC", "LinearSVR", "LogisticRegression",
+    "LogisticRegressionCV", "MultiTaskElasticNet", "MultiTaskElasticNetCV", "MultiTaskLasso",
+    "MultiTaskLassoCV", "OneClassSVM", "PoissonRegressor", "QuantileRegressor", "Ridge", "RidgeCV",
+    "RidgeClassifier", "RidgeClassifierCV", "TweedieRegressor", "bounds", "datasets", "enet_path",
+    "group_lasso_path", "inspection", "lasso_path", "linalg", "logistic_path", "model_selection",
+    "preconditioners", "to_sklearn",
 ]
 
 class SVC(_SVC):
@@ -172,6 +180,20 @@ class GroupLogisticRegression(_GroupLogisticRegression):
     def __init__(
         self, groups: GroupsLike = None, alpha: float = 0.01, weights: ArrayLike | None = None,
         l1_ratio: float = 0.0, *, fit_intercept: bool = True, class_weight: ClassWeight = None,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class HuberRegressor(_HuberRegressor):
+    def __init__(
+        self, *, epsilon: float = 1.35, alpha: float = 0.0001, fit_intercept: bool = True,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
         inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
@@ -325,6 +347,64 @@ class LogisticRegressionCV(_LogisticRegressionCV):
         n_jobs: int | None = None, verbose: int = 0,
     ) -> None: ...
 
+class MultiTaskElasticNet(_MultiTaskElasticNet):
+    def __init__(
+        self, alpha: float = 1.0, *, l1_ratio: float = 0.5, fit_intercept: bool = True,
+        copy_X: bool = True, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-10,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class MultiTaskElasticNetCV(_MultiTaskElasticNetCV):
+    def __init__(
+        self, *, l1_ratio: Unchecked = 0.5, eps: float = 0.001, alphas: Alphas = 100,
+        n_alphas: int | None = None, cv: Folds = None, fit_intercept: bool = True,
+        copy_X: bool = True, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-10,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class MultiTaskLasso(_MultiTaskLasso, MultiTaskElasticNet):
+    def __init__(
+        self, alpha: float = 1.0, *, fit_intercept: bool = True, copy_X: bool = True,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class MultiTaskLassoCV(_MultiTaskLassoCV):
+    def __init__(
+        self, *, eps: float = 0.001, alphas: Alphas = 100, n_alphas: int | None = None,
+        cv: Folds = None, fit_intercept: bool = True, copy_X: bool = True,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
 class OneClassSVM(_OneClassSVM):
     def __init__(
         self, *, nu: float = 0.5, kernel: str | KernelFunction = "rbf", degree: int = 3,
@@ -344,6 +424,21 @@ class PoissonRegressor(_PoissonRegressor):
     def __init__(
         self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = "lbfgs",
         fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
+        max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class QuantileRegressor(_QuantileRegressor):
+    def __init__(
+        self, *, quantile: float = 0.5, alpha: float = 1.0, fit_intercept: bool = True,
+        solver: str = "highs", solver_options: Keywords | None = None,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
         inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",

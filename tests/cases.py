@@ -30,6 +30,9 @@ MODELS = {
     ),
     "poisson": icd.PoissonRegressor(alpha=0.05, l1_ratio=0.5),
     "gamma": icd.GammaRegressor(alpha=0.05),
+    "quantile": icd.QuantileRegressor(quantile=0.37, alpha=0.02),
+    "huber": icd.HuberRegressor(alpha=0.1),
+    "multi-task": icd.MultiTaskElasticNet(0.1),
 }
 ESTIMATORS = [getattr(icd, name) for name in icd.__all__ if isinstance(getattr(icd, name), type)]
 
@@ -44,9 +47,10 @@ def namesake(kind):
 
 def suitable(model, y):
     """Real targets, turned into ones that the model takes."""
-    if get_tags(model).target_tags.positive_only:
-        return np.exp(y / 4)
-    return y
+    takes = get_tags(model).target_tags
+    if not takes.single_output:
+        return np.column_stack([y, np.roll(y, 1) - y / 2, np.abs(y)])
+    return np.exp(y / 4) if takes.positive_only else y
 
 
 def small_data(model, n, p, classes=2):

@@ -20,7 +20,7 @@ import sklearn_icd as icd
 from sklearn_icd._dask import partitions
 
 REFUSING = ["ridge-classifier", "hinge-svc", "svc", "svr", "linear-svr", "squared-svr"]
-REFUSING += ["poisson", "gamma"]
+REFUSING += ["poisson", "gamma", "quantile", "huber", "multi-task"]
 
 
 @pytest.fixture(scope="module")

@@ -8,9 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from cases import ESTIMATORS
-from helpers import classification, regression
-from sklearn.base import is_classifier
+from cases import ESTIMATORS, small_data
 from sklearn.utils import estimator_html_repr
 
 import sklearn_icd as icd
@@ -49,7 +47,7 @@ def test_fit_documents_its_arguments(kind):
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_html_has_tooltips(kind):
-    model = kind().fit(*(classification(30, 3) if is_classifier(kind()) else regression(30, 3)))
+    model = kind().fit(*small_data(kind(), 30, 3))
     html = estimator_html_repr(model)
     assert f"Documentation for {kind.__name__}" in html
     if "param-doc-description" not in html:

@@ -206,7 +206,7 @@ def test_onnx(kind, classes):
     model, X, _ = fitted(kind, classes)
     X = X + 0.1  # off the boundaries
     outputs = through_onnx(icd.to_sklearn(model), X)
-    assert_allclose(outputs[0].ravel(), model.predict(X), atol=1e-4)
+    assert_allclose(outputs[0].ravel(), model.predict(X).ravel(), atol=1e-4)
     if hasattr(model, "predict_proba"):
         assert_allclose(outputs[1], model.predict_proba(X), atol=1e-4)
 

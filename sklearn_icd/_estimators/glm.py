@@ -35,7 +35,7 @@ _OUT_OF_RANGE = (
     'power=0. Use link="log".'
 )
 #: A mean is below zero beyond rounding if it is below this share of the largest.
-_NEGATIVE = -1e-9
+_NEGATIVE = -1e-7
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

@@ -14,7 +14,7 @@ from .._dask.partitions import Training
 from .._fitting.docs import documented
 from .._fitting.gram_squares import squares_for_one_fit
 from .._fitting.linear import LinearRegressor
-from .._fitting.penalties import FeaturePenalty, Shape
+from .._fitting.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._fitting.public import public
 from .._fitting.run import Run
 from .._fitting.squares import Squares
@@ -37,11 +37,16 @@ class SparseRegressor(LinearRegressor):
         """Fitted attributes on what the penalty has selected."""
         return {}
 
+    def _pose(self, run: Run, X: Training, y: Unchecked) -> tuple[Unchecked, Shape]:
+        """The targets, and the shape of their penalty."""
+        return y, self._penalty(X.shape[1], run.feature_names)
+
     def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
-        shape = self._penalty(X.shape[1], run.feature_names)
-        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0)
+        y, shape = self._pose(run, X, y)
+        coupled = isinstance(shape, TaskPenalty) and self.alpha * self.l1_ratio > 0
+        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0, coupled)
         return self._solve_at(self.alpha, self.l1_ratio, shape, run, squares)
 
     def _solve_at(

@@ -53,15 +53,16 @@ def _approximate_errors(
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class _PathCV(CrossValidated, SparseRegressor):
+class PathCV(CrossValidated, SparseRegressor):
+    """A regressor whose alpha is chosen along a path on each fold."""
+
     eps: float = 1e-3
     alphas: Alphas = 100
     n_alphas: int | None = None
     cv: Folds = None
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
-        y, ratios = check_one_target(y, X.shape[0], self), check_ratios("l1_ratio", self.l1_ratio)
-        shape = self._penalty(X.shape[1], run.feature_names)
+        (y, shape), ratios = self._pose(run, X, y), check_ratios("l1_ratio", self.l1_ratio)
         alphas, alo = grid_or_length(self.alphas, self.n_alphas), self._is_alo()
         folds = [] if alo else self._folds(run, X, y)
         penalties = [shape.strength(ratio, 1 - ratio) for ratio in ratios]
@@ -126,6 +127,11 @@ class _PathCV(CrossValidated, SparseRegressor):
         warn_of_doubts(type(self).__name__, "alpha", grids, doubtful, "Raise eps")
         return means[:, :, None], list(paths)
 
+
+class _OneTargetCV(PathCV):
+    def _pose(self, run: Run, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
+        return super()._pose(run, X, check_one_target(y, X.shape[0], self))
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = False
@@ -134,7 +140,7 @@ class _PathCV(CrossValidated, SparseRegressor):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class ElasticNetCV(_PathCV, FeatureRegressor, linear_model.ElasticNetCV):
+class ElasticNetCV(_OneTargetCV, FeatureRegressor, linear_model.ElasticNetCV):
     """:class:`ElasticNet` with `alpha` and `l1_ratio` chosen by cross-validation.
 
     Parameters
@@ -172,7 +178,7 @@ class ElasticNetCV(_PathCV, FeatureRegressor, linear_model.ElasticNetCV):
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class LassoCV(_PathCV, FeatureRegressor, linear_model.LassoCV):
+class LassoCV(_OneTargetCV, FeatureRegressor, linear_model.LassoCV):
     """:class:`Lasso` with `alpha` chosen by cross-validation.
 
     Parameters
@@ -206,7 +212,7 @@ class LassoCV(_PathCV, FeatureRegressor, linear_model.LassoCV):
 
 @public
 @dataclass(repr=False, eq=False)
-class GroupLassoCV(_PathCV, GroupRegressor):
+class GroupLassoCV(_OneTargetCV, GroupRegressor):
     """:class:`GroupLasso` with `alpha` and `l1_ratio` chosen by cross-validation.
 
     Parameters

@@ -4,15 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from numbers import Integral
-from typing import TypeAlias, cast
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, is_named
 from .._engine.core.problem import Problem
-from .._engine.datafits import Composite, Datafit
-from .._engine.losses import JointSquares
+from .._engine.datafits import Datafit
 from .._engine.penalties import Penalty
 from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._engine.resources import threads
@@ -20,11 +19,10 @@ from .._fitting.base import feature_names, pass_cost
 from .._fitting.folded_squares import FoldedGram, FoldedSquares, fold_squares
 from .._fitting.folds import Fold, SharedMatrix
 from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from .._fitting.path import Path
-from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
+from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape, TaskPenalty
 from .._fitting.progress import Progress
 from .._fitting.run import Run
-from .._fitting.squares import LeastSquares, Squares
+from .._fitting.squares import Squares
 from .._typing import Alphas, Array, Auto, BoundsLike, DataLike, GroupsLike, Keywords, Unchecked
 
 #: The alphas, the coefficients, the gaps and, on request, the epochs.
@@ -105,7 +103,7 @@ def path_squares(
 ) -> FoldedSquares:
     """The least squares for a path of each of the `penalties` on each fold."""
     n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))
-    if y.ndim > 1 or any(penalty.has_unpenalised for penalty in penalties):
+    if any(penalty.has_unpenalised for penalty in penalties):
         n_solves = 0  # these need the data
     folded = fold_squares(X, y, weights, intercept, folds, settings, n_solves)
     if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
@@ -138,6 +136,7 @@ def _path(
         )
     x = start.T.flatten().astype(np.float64)
     weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
+    shape = _for_tasks(shape, X.shape[1], y.shape[1]) if several else shape
     penalty = shape.strength(l1_ratio, 1 - l1_ratio)
     with threads(run.settings.n_jobs, pass_cost(X)):
         data = SharedMatrix(X), y if several else y.ravel(), weights, False
@@ -145,25 +144,19 @@ def _path(
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
         if run.settings.verbose:
             run.progress = Progress("", "alpha", alphas, True)
-        if several:
-            problem = _multi_task(cast(LeastSquares, squares), shape, l1_ratio, x)
-            found = Path(problem, alphas * squares.total, stored=True).follow(run)
-        else:
-            found = squares.path(run, penalty, alphas * squares.total, x)
+        found = squares.path(run, penalty, alphas * squares.total, x)
     run.warn(name)
     coefs = found.points(X.dtype).reshape(len(alphas), X.shape[1], *y.shape[1:])
     path = alphas, coefs.T, found.gaps / squares.total
     return (*path, found.epochs.astype(int).tolist()) if return_n_iter else path
 
 
-def _multi_task(squares: LeastSquares, shape: Shape, ratio: float, x: Array) -> Problem:
-    """As in scikit-learn, several targets share their features: a feature's row is a group."""
-    plain = isinstance(shape, FeaturePenalty) and shape.strength(0, 1).smooth
-    if not plain or np.any(shape.weights != 1):
+def _for_tasks(shape: Shape, n_features: int, n_targets: int) -> TaskPenalty:
+    """As in scikit-learn, several targets share their features."""
+    plain = isinstance(shape, FeaturePenalty) and np.all(shape.weights == 1)
+    if not (plain and shape.strength(0, 1).smooth):
         raise ValueError("y must have one column for groups, weights, bounds and positive=True.")
-    rows, width = GroupPenalty(squares.shape[1], None, None, None), squares.Y.shape[1]
-    datafit = Composite(squares.design, JointSquares(squares.Y, squares.weights))
-    return Problem(datafit, rows.strength(0, ratio, width, 1 - ratio), x, 1 / squares.total)
+    return TaskPenalty(n_features, n_targets)
 
 
 def enet_path(

@@ -24,6 +24,7 @@ from .._estimators.group_lasso import GroupRegressor
 from .._estimators.label_propagation import GraphModel
 from .._estimators.lasso_cv import ElasticNetCV, LassoCV
 from .._estimators.logistic import FeatureLogistic, GroupLogisticRegression
+from .._estimators.multi_task import MultiTaskElasticNetCV, MultiTaskLassoCV
 from .._estimators.paths import grid_or_length
 from .._estimators.ridge import SignsClassifier
 from .._estimators.svc import SVC
@@ -91,7 +92,7 @@ def _(model: GroupLogisticRegression) -> BaseEstimator:
 
 
 @_unfitted.register
-def _(model: LassoCV | ElasticNetCV) -> BaseEstimator:
+def _(model: LassoCV | ElasticNetCV | MultiTaskLassoCV | MultiTaskElasticNetCV) -> BaseEstimator:
     plain = _namesake(model, alphas="warn", n_alphas="warn")
     alphas = grid_or_length(model.alphas, model.n_alphas)
     takes_length = not isinstance(getattr(plain, "n_alphas", None), Integral)

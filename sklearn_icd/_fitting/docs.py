@@ -165,6 +165,14 @@ l1_ratio : float, default=0.0
     The share of the L1 term.
 solver : {"lbfgs", "newton-cholesky"}, default="lbfgs"
     Accepted for compatibility: ``inner_solver`` picks the method.""",
+    "task_coef": """\
+coef_ : ndarray of shape (n_targets, n_features)
+    The coefficients W. A feature's column is zero for all targets or for none.
+intercept_ : ndarray of shape (n_targets,)
+    The intercepts b.""",
+    "eps": """\
+eps_ : float
+    The gap that `tol` allows.""",
     "one_coef": """\
 coef_ : ndarray of shape (n_features,)
     The coefficients w.

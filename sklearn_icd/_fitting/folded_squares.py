@@ -50,8 +50,8 @@ class FoldedSquares:
         """The mean squared errors on fold k's test rows, of models from its `training`."""
         assert isinstance(squares, LeastSquares)
         test = self.folds[k].test
-        residuals = squares.centred_predictions(test, found) - squares.Y[test]
-        return np.average(residuals**2, axis=0, weights=fold_weights(self.weights, test))
+        errors = squares.squared_errors(test, found)
+        return np.average(errors, axis=0, weights=fold_weights(self.weights, test))
 
 
 class FoldedGram(FoldedSquares):

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._arguments import is_named
-from .._dask.partitions import Training
+from .._dask.partitions import Partitions, Training
 from .._engine.certificates.gram_gap import GAP_SHARE, GramGap
 from .._engine.core.problem import Problem
 from .._engine.cures.primal import storage_cost
@@ -31,7 +31,7 @@ from .._engine.planning.settings import Settings
 from .._engine.prices import BLAS3_COST, DENSE_ORDER
 from .._engine.subproblem.preconditioners import BlockAngular
 from .._typing import Array, Unchecked
-from .inputs import check_targets, make_design
+from .inputs import as_matrix, check_targets, make_design
 from .path import Path
 from .run import Run
 from .squares import LeastSquares, Squares, make_squares
@@ -65,17 +65,27 @@ def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 
 
 
 def squares_for_one_fit(
-    X: Training, y: Unchecked, weights: Array | None, owner: BaseEstimator, penalised: bool
+    X: Training | Matrix,
+    y: Unchecked,
+    weights: Array | None,
+    owner: BaseEstimator,
+    penalised: bool,
+    coupled: bool = False,
 ) -> Squares:
-    """A tall, thin table is read once, for its Gram matrix."""
-    if not (penalised and isinstance(X, np.ndarray) and X.size >= _ENTRIES_PER_TARGET):
+    """A tall, thin table is read once, for its Gram matrix. The targets may be `coupled`."""
+    if isinstance(X, Partitions):
         return make_squares(X, y, weights, owner)
-    if not isinstance(owner.preconditioner, str | None):  # it may ask for the block's columns
-        return make_squares(X, y, weights, owner)
-    matrix, y = Matrix.wrap(X), check_targets(y, len(X), owner)
+    matrix, y = as_matrix(X), check_targets(y, X.shape[0], owner)
     on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
     Y = y.reshape(len(y), -1)
-    if X.size < _ENTRIES_PER_TARGET * Y.shape[1] or not gram_pays(matrix, owner, _SOLVES_SAVED):
+    large = matrix.stored * Y.shape[1] ** (1 if coupled else -1) >= _ENTRIES_PER_TARGET
+    needs_columns = not isinstance(owner.preconditioner, str | None)
+    saved = _SOLVES_SAVED * (Y.shape[1] if coupled else 1)
+    if (
+        matrix.sparse
+        or needs_columns
+        or not (penalised and large and gram_pays(matrix, owner, saved))
+    ):
         return on_data()
     scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], owner.fit_intercept)
     return GramSquares(scatters.merged([0]), matrix, y, owner.fit_intercept, on_data)
@@ -100,10 +110,10 @@ class _Datafit(SquaresByGram):
     @property
     def columns(self) -> Columns:
         squares, total = self.owner, self.owner.total * self.owner.intercept
-        centring = total * squares.means**2
-        if (centring > FAR * self.diagonal).any():
-            return Columns(squares.dtype == np.float32, squares.means, total, self.diagonal)
-        return Columns(squares.dtype == np.float32, None, total, self.diagonal + centring)
+        centring, diagonal = total * squares.means**2, self.diagonal[:: self.width]
+        if (centring > FAR * diagonal).any():
+            return Columns(squares.dtype == np.float32, squares.means, total, diagonal)
+        return Columns(squares.dtype == np.float32, None, total, diagonal + centring)
 
 
 class GramSquares(Squares):
@@ -132,16 +142,16 @@ class GramSquares(Squares):
     def on_data(self) -> LeastSquares:
         return self._on_data()
 
-    def datafit(self, targets: slice) -> _Datafit:
-        at = self.order + (targets.start or 0)
-        row = self.scatter.matrix[at]
-        datafit = _Datafit(self.hessian, -row[: self.order, None], row[at] / 2)
+    def datafit(self, targets: slice, coupled: bool = True) -> _Datafit:
+        rows = self.scatter.matrix[self.order :]
+        constants = rows.diagonal(self.order)[targets] / 2
+        datafit = _Datafit(self.hessian, -rows[targets, : self.order].T, constants)
         datafit.owner = self
         return datafit
 
-    def _problem(self, target: int, penalty: Penalty, x: Array, scale: float) -> Problem:
-        problem = Problem(self.datafit(slice(target, None)), penalty, x, scale)
-        problem.preferred, problem.offsets = _ONE_BLOCK, self.offsets[target : target + 1]
+    def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
+        problem = super().problem(first, penalty, x, scale)
+        problem.preferred = _ONE_BLOCK
         return problem
 
     def solve(
@@ -160,9 +170,9 @@ class GramSquares(Squares):
     def _solve(self, run: Run, target: int, penalty: Penalty, x: Array, scale: float) -> bool:
         if penalty.has_unpenalised:
             return False
-        problem = self._problem(target, penalty, x, scale)
+        problem = self.problem(target, penalty, x, scale)
         outcome = run.solve(problem, None, GramGap)
-        objective, used = outcome.rows[-1:, 3] / scale, np.arange(self.order)
+        objective, used = outcome.rows[-1:, 3] / scale, np.arange(len(x))
         error = self._rounding(target, penalty, np.ones(1), used, x[None], objective)[0]
         stored = storage_cost(problem, problem.datafit.gradient())
         outcome.gaps[0] += float(scale * (error + np.sum(stored)))
@@ -174,7 +184,7 @@ class GramSquares(Squares):
         count = 0 if penalty.has_unpenalised else np.count_nonzero(factors)
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
-        problem = self._problem(target, penalty, x, 1 / self.total)
+        problem = self.problem(target, penalty, x, 1 / self.total)
         straight = penalty.polyhedral and penalty.needs_scaling and leaves_method_open(run.settings)
         predictor = partial(Homotopy, gram=self.gram) if straight else Predictor
         stored = run.stores and self.dtype == np.float32
@@ -209,18 +219,20 @@ class GramSquares(Squares):
         objective, and they move the gradient, which counts against the L1 term or the ridge. A
         faint ridge on dependent features leaves their coefficients open, and needs the data.
         """
-        lengths = np.sqrt(self.scatter.squares)
-        sizes = np.abs(points) @ lengths[used] + lengths[self.order + target]
-        noise, lengths = ROUNDING * EPSILON * sizes, lengths[: self.order]
+        width, of_targets = penalty.width, self.scatter.squares[self.order + target :]
+        lengths = np.sqrt(self.scatter.squares[: self.order]).repeat(width)
+        sizes = np.abs(points) @ lengths[used] + np.sqrt(of_targets[:width].sum())
+        noise = ROUNDING * EPSILON * sizes
         steepness = penalty.dual_norm(lengths)
         moved = noise * objectives * (steepness / factors) if steepness < np.inf else np.inf
         if not penalty.needs_scaling and (ridge := penalty.ridge).any():
             curved = ridge > 0
             by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
             moved = np.minimum(moved, by_ridge)
-            if not self._determines(factors[-1] * ridge):
-                faint = is_faint(factors[:, None] * ridge[curved], self.hessian.diagonal[curved])
-                moved[faint.sum(axis=1) > 1] = np.inf
+            if not self._determines(factors[-1] * ridge[::width]):
+                diagonal = self.hessian.diagonal.repeat(width)
+                faint = is_faint(factors[:, None] * ridge[curved], diagonal[curved])
+                moved[faint.sum(axis=1) > width] = np.inf
         return noise * sizes + moved
 
     def _determines(self, ridge: Array) -> bool:
@@ -234,16 +246,21 @@ class GramSquares(Squares):
 
     def held_out_errors(self, test: Scatter, found: Solutions) -> Array | None:
         """The mean squared errors on other rows; None if rounding would show in them."""
-        own, at = self.scatter, np.append(found.used, self.order)
-        vectors = np.empty((len(found.table), len(at)))
-        vectors[:, :-1], vectors[:, -1] = found.table, -1
+        own, width = self.scatter, len(self.offsets)
+        features, values = found.by_feature(width)
+        at = np.append(features, self.order + np.arange(width))
+        models = np.empty((len(values), width, len(at)))
+        models[..., :-width], models[..., -width:] = values, -np.eye(width)
+        vectors = models.reshape(-1, len(at))
         apart = ((test.anchor - own.anchor) + (test.offset - own.offset))[at]
         matrix = test.matrix if len(at) == len(test.matrix) else test.matrix[np.ix_(at, at)]
         sums = (
             np.einsum("aj,aj->a", vectors @ matrix, vectors) + test.total * (vectors @ apart) ** 2
         )
         noise = ROUNDING * EPSILON * (np.abs(vectors) @ np.sqrt(test.squares[at])) ** 2
-        return sums / test.total if (noise <= _ERROR_ACCURACY * sums).all() else None
+        if not (noise <= _ERROR_ACCURACY * sums).all():
+            return None
+        return sums.reshape(-1, width).sum(axis=1) / (test.total * width)
 
 
 def _allowed(run: Run) -> float:

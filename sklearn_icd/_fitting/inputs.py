@@ -187,12 +187,16 @@ def check_per_item(
     return values
 
 
+def as_matrix(X: MatrixLike | Matrix) -> Matrix:
+    return X if isinstance(X, Matrix) else Matrix.wrap(X)
+
+
 def make_design(
     X: MatrixLike | Matrix, weights: Array | None, intercept: bool, probe: Array | None = None
 ) -> Design:
     """The engine's view of a checked X. Here NaN and infinity are found."""
     try:
-        return Design(X if isinstance(X, Matrix) else Matrix.wrap(X), weights, intercept, probe)
+        return Design(as_matrix(X), weights, intercept, probe)
     except NotFiniteError:
         require_finite("X", X.export() if isinstance(X, Matrix) else X)
         raise ValueError("X holds values whose squares overflow: rescale it.") from None

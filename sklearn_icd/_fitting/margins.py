@@ -11,13 +11,12 @@ import numpy as np
 from .._dask.partitions import Partitions, Training
 from .._engine.datafits import Composite, LinearDatafit
 from .._engine.losses import Loss
-from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
 from .._engine.numerics import SEPARATED
 from .._engine.penalties import Penalty, Separable
 from .._engine.planning.settings import Settings
 from .._typing import Array, Blocks
-from .inputs import make_design
+from .inputs import as_matrix, make_design
 
 #: From class indices and weights to a loss.
 MakeLoss: TypeAlias = Callable[[Array, Array | None], Loss]
@@ -76,7 +75,7 @@ class Margins:
             each = partial(_chunk_loss, make_loss, classes, factors)
             self.datafit = X.datafit(each, loss, b if intercept else None, largest, constant)
         else:
-            matrix = X if isinstance(X, Matrix) else Matrix.wrap(X)
+            matrix = as_matrix(X)
             matrix, probe = matrix if constant is None else WithConstant(matrix, constant), None
             if loss.width == 1 and matrix.cost > _EVALUATION_COST * matrix.n_rows:
                 at_zero = loss.evaluate(np.zeros((matrix.n_rows, 1)), np.zeros(1), intercept)

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, check_partition
-from .._engine.penalties import Group, Separable
+from .._engine.penalties import Group, Penalty, Separable
 from .._typing import Array, Attributes, BoundsLike, GroupsLike, Unchecked
 from .inputs import check_per_item
 from .labels import is_missing
@@ -49,6 +49,22 @@ class FeaturePenalty:
         return float(np.max(pull / np.where(self.weights, self.weights, np.inf))) / ratio
 
 
+class TaskPenalty:
+    """The shape of a penalty that selects each feature for all targets at once."""
+
+    def __init__(self, n_features: int, n_targets: int) -> None:
+        self.each = FeaturePenalty(n_features, None, None)
+        self.n_features, self.n_targets, self.critical = n_features, n_targets, self.each.critical
+
+    def strength(self, l1: float, l2: float, width: int = 1) -> Penalty:
+        """sum_j l1 |x_j|_2 + l2 |x_j|^2 / 2, where x_j holds feature j for each target."""
+        size, width = self.n_features * self.n_targets, self.n_targets
+        if width == 1:
+            return self.each.strength(l1, l2)
+        starts, strengths = np.arange(0, size + 1, width), np.full(self.n_features, float(l1))
+        return Group(starts, np.arange(size), strengths, 0.0, l2, width)
+
+
 class GroupPenalty:
     """The shape of a penalty on groups of features; `strength` scales it."""
 
@@ -70,16 +86,16 @@ class GroupPenalty:
             self.weights = np.empty(len(self.groups))
             self.weights[:] = check_per_item("weights", weights, len(self.groups), "group")
 
-    def strength(self, l1: float, grouped: float, width: int = 1, l2: float = 0.0) -> Group:
+    def strength(self, l1: float, grouped: float, width: int = 1) -> Group:
         """grouped * sum_g weights_g |x_g| + l1 |x|_1, with `width` variables per feature."""
         if grouped:
             strengths = grouped * self.weights
         else:
             strengths = np.where(np.isinf(self.weights), np.inf, 0.0)
         if width == 1:
-            return Group(self.starts, self.members, strengths, l1, l2)
+            return Group(self.starts, self.members, strengths, l1)
         members = (self.members[:, None] * width + np.arange(width)).ravel()
-        return Group(self.starts * width, members, strengths, l1, l2, width)
+        return Group(self.starts * width, members, strengths, l1, 0.0, width)
 
     def critical(self, gradient: Array, ratio: float) -> float:
         """The least alpha that holds all penalised groups at zero, given the gradient there."""
@@ -94,7 +110,7 @@ class GroupPenalty:
         return {"groups_": self.groups, "selected_groups_": self.labels[used]}
 
 
-Shape: TypeAlias = FeaturePenalty | GroupPenalty
+Shape: TypeAlias = FeaturePenalty | GroupPenalty | TaskPenalty
 
 
 def _check_groups(

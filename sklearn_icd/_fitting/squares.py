@@ -21,7 +21,7 @@ from .._engine.penalties import Penalty
 from .._engine.planning.plan import Plan
 from .._engine.planning.settings import is_whole
 from .._typing import Array, Attributes, Unchecked
-from .inputs import check_targets, make_design
+from .inputs import as_matrix, check_targets, make_design
 from .path import Path
 from .run import Run
 
@@ -45,12 +45,17 @@ class Squares:
     means: Array
     intercept: bool
     dtype: np.dtype[np.generic]
-    #: Whether `datafit` takes several targets at once.
+    #: Whether `datafit` takes several independent targets at once.
     joint = False
 
-    def datafit(self, targets: slice) -> Datafit:
-        """The loss of some targets."""
+    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
+        """The loss of some targets. Unless `coupled`, they are independent problems."""
         raise NotImplementedError
+
+    def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
+        """For as many targets as the penalty couples, from the `first` on."""
+        targets = slice(first, first + penalty.width)
+        return Problem(self.datafit(targets), penalty, x, scale, offsets=self.offsets[targets])
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -65,18 +70,18 @@ class Squares:
         scale: float,
         alike: bool = True,
     ) -> None:
-        """Overwrite `coef`, which has a row per target, with the solution.
+        """Overwrite `coef`, which has a row per problem, with the solution.
 
         `penalty(k, width)` is that of `width` targets from the k-th on. If all are `alike`,
         targets that need only one linear solve share each pass over X.
         """
         for k, row in enumerate(coef):
-            problem = Problem(self.datafit(slice(k, k + 1)), penalty(k, 1), row, scale)
-            problem.offsets, plan = self.offsets[k : k + 1], run.plan(problem)
+            problem = self.problem(k, penalty(k, 1), row, scale)
+            plan = run.plan(problem)
             if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
                 x = coef.T.flatten()
                 run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
-                datafit, joint = self.datafit(slice(None)), penalty(0, len(coef))
+                datafit, joint = self.datafit(slice(None), False), penalty(0, len(coef))
                 run.solve(Problem(datafit, joint, x, scale, offsets=self.offsets), plan)
                 run.refresh_model()
                 return
@@ -132,14 +137,14 @@ class LeastSquares(Squares):
         self.design = make_design(matrix, weights, intercept, probe)
         self.means = self.design.means
 
-    def datafit(self, targets: slice) -> Composite:
-        loss = RowLoss(Squared(), self.Y[:, targets], self.weights)
+    def datafit(self, targets: slice, coupled: bool = True) -> Composite:
+        loss = RowLoss(Squared(), self.Y[:, targets], self.weights, coupled)
         return Composite(self.design, loss, first_gradient=self.design.probed)
 
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
     ) -> Solutions:
-        problem = Problem(self.datafit(slice(target, target + 1)), penalty, x, 1 / self.total)
+        problem = self.problem(target, penalty, x, 1 / self.total)
         predictor = partial(Predictor, guide=self._guide(run, problem, factors))
         return Path(problem, factors, predictor, run.stores).follow(run)
 
@@ -148,19 +153,22 @@ class LeastSquares(Squares):
         penalty, datafit = problem.penalty, problem.datafit
         if not (self.design.matrix.sparse and penalty.smooth and factors.all()) or problem.x.any():
             return None
-        if len(factors) == 1 or not (penalty.ridge == 1).all():
+        if len(factors) == 1 or datafit.width > 1 or not (penalty.ridge == 1).all():
             return None
         rhs, null_value = -datafit.gradient(), datafit.value()[0]
         return shifted_solutions(
             self.design.hessian, rhs, factors, null_value, run.settings.tol, run.is_late
         )
 
-    def centred_predictions(self, rows: Array, found: Solutions) -> Array:
-        """Of `Y` on some rows, with a column for each model."""
-        if not len(found.used):
-            return np.zeros((len(rows), len(found.table)))
-        columns = self.design.matrix.take(found.used).take_rows(rows)
-        return columns.dot(found.table.T) - found.table @ self.design.hessian.means[found.used]
+    def squared_errors(self, rows: Array, found: Solutions) -> Array:
+        """On some rows, with a column for each model: the means over the targets."""
+        features, values = found.by_feature(self.Y.shape[1])
+        misses = np.tile(-self.Y[rows], len(values))
+        if len(features):
+            coefs = values.reshape(-1, len(features))
+            misses += self.design.matrix.take(features).take_rows(rows).dot(coefs.T)
+            misses -= coefs @ self.design.hessian.means[features]
+        return (misses * misses).reshape(len(rows), len(values), -1).mean(axis=2)
 
 
 def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
@@ -179,7 +187,7 @@ class PartitionedSquares(Squares):
         self.last: Remote | None = None
         self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
 
-    def datafit(self, targets: slice) -> Datafit:
+    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
         make_loss = partial(_chunk_loss, targets, self.offsets)
         b = np.zeros(1) if self.intercept else None
         datafit = self.data.datafit(make_loss, make_loss(self.offsets[None], None), b)
@@ -189,9 +197,11 @@ class PartitionedSquares(Squares):
         return datafit
 
 
-def make_squares(X: Training, y: Unchecked, weights: Array | None, owner: BaseEstimator) -> Squares:
+def make_squares(
+    X: Training | Matrix, y: Unchecked, weights: Array | None, owner: BaseEstimator
+) -> Squares:
     """For a checked X and the user's y."""
     if isinstance(X, Partitions):
         return PartitionedSquares(X, owner.fit_intercept)
     y = check_targets(y, X.shape[0], owner)
-    return LeastSquares(Matrix.wrap(X), y, weights, owner.fit_intercept)
+    return LeastSquares(as_matrix(X), y, weights, owner.fit_intercept)

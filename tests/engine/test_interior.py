@@ -32,8 +32,9 @@ each_svm = pytest.mark.parametrize("model", SVMS.values(), ids=SVMS)
 def test_reaches_the_optimum_or_is_refused_by_name(case, size):
     plain = case.model().fit(case.X, case.y)
     model = case.model(tol=1e-6, block_size=size, selection="gsl", **INTERIOR)
-    grouped = hasattr(plain, "groups_")
-    if grouped or plain.solver_params_["inner_solver"] in ("cholesky", "cg"):
+    grouped = case.name in ("group-lasso", "group-logistic", "multi-task")
+    rounded = case.name == "huber" and repr(size) != "1.0"  # in several blocks it is smooth
+    if grouped or rounded or plain.solver_params_["inner_solver"] in ("cholesky", "cg"):
         with pytest.raises(ValueError, match=r"interior-point.*groups.*smooth"):
             model.fit(case.X, case.y)
         return

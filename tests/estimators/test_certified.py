@@ -53,6 +53,11 @@ MODELS = {
     "poisson": icd.PoissonRegressor(alpha=0.01),
     "poisson-plain": icd.PoissonRegressor(alpha=0),
     "gamma-l1": icd.GammaRegressor(alpha=0.01, l1_ratio=1),
+    "median": icd.QuantileRegressor(alpha=0),
+    "quantile": icd.QuantileRegressor(quantile=0.81, alpha=0.01),
+    "huber": icd.HuberRegressor(),
+    "multi-task": icd.MultiTaskLasso(0.02),
+    "multi-task-cv": icd.MultiTaskElasticNetCV(alphas=[0.02], cv=2),
     "tweedie": icd.TweedieRegressor(power=1.5, alpha=0.01, l1_ratio=0.5),
 }
 
@@ -144,7 +149,7 @@ def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate,
     expected = getattr(twin, method)(table.tame)[rows]
     if name == "multinomial":
         found, expected = found - found[:, :1], expected - expected[:, :1]
-    if name not in HINGES:  # whose minimum is not unique
+    if name not in (*HINGES, "median", "quantile"):  # whose minimum is not unique
         assert_allclose(found, expected, atol=0.03)
     if duplicate and name in UNIQUE and unit >= 1:
         rtol = 1e-2 if cell else 1e-4  # a huge cell blurs the null space

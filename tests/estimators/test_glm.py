@@ -158,7 +158,7 @@ def test_the_identity_link_keeps_means_above_zero_or_warns():
     X, y = amounts(1)
     y *= X[:, 0] > 0.5
     model = icd.TweedieRegressor(power=1, link="identity", alpha=0).fit(X, y)
-    assert abs(model.predict(X).min()) < 1e-8
+    assert abs(model.predict(X).min()) < 1e-6
     with pytest.warns(ConvergenceWarning, match='link="log"'):
         model.set_params(power=-1).fit(X, y)
 

@@ -115,16 +115,18 @@ def test_weights_are_repeated_rows(case, container):
     counts = np.random.default_rng(0).integers(0, 4, len(case.y))
     options = {"class_weight": "balanced"} if case.classifier else {}
     weighted = case.model(**options).fit(container(case.X), case.y, counts)
-    repeated = case.model(**options).fit(case.X.repeat(counts, axis=0), case.y.repeat(counts))
+    repeated = case.model(**options).fit(
+        case.X.repeat(counts, axis=0), case.y.repeat(counts, axis=0)
+    )
     case.assert_same(weighted, repeated)
 
 
 @each_case(*REGRESSORS, but=["poisson", "gamma"])  # see test_glm.py
 @pytest.mark.parametrize("value", [0.0, 0.1, 1e12])
 def test_constant_target(case, value):
-    model = case.model().fit(case.X, np.full(len(case.y), value))
+    model = case.model().fit(case.X, np.full(case.y.shape, value))
     assert not (model.dual_coef_ if case.name == "svr" else model.coef_).any()
-    assert model.intercept_ == value
+    assert np.all(model.intercept_ == value)
 
 
 @each_case()
@@ -143,7 +145,7 @@ def test_degenerate_columns_and_rows(case, container, settings):
 @each_case(*REGRESSORS)
 def test_one_sample(case):
     model = case.model().fit(case.X[:1], case.y[:1])
-    np.testing.assert_allclose(model.predict(case.X), case.y[0])
+    np.testing.assert_allclose(model.predict(case.X), case.y[[0] * len(case.y)])
 
 
 @each_case(*[name for name in MODELS if "svc" not in name and name != "svr"])

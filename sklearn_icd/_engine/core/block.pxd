@@ -1,4 +1,5 @@
 from ..datafits.base cimport Datafit, Part, Reach
+from ..hessians.repeated cimport RepeatedHessian
 from ..penalties.base cimport Penalty
 from ..subproblem.model cimport Model
 from ..workspace cimport Index
@@ -7,6 +8,7 @@ from ..workspace cimport Index
 cdef class Block(Model):
     cdef Datafit datafit
     cdef Part part
+    cdef RepeatedHessian repeated
     cdef Penalty whole
     cdef Reach reach
     cdef object point

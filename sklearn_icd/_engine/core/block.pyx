@@ -25,6 +25,8 @@ cdef class Block(Model):
         self.point, self.shuffle = problem.x, problem.dual
         self.whole_x, self.part = doubles(self.point, self.whole.size), self.datafit.part(reach)
         self.penalty = self.whole if reach == WHOLE else self.whole.blank()
+        if self.datafit.shares_gram:
+            self.repeated = RepeatedHessian(self.datafit.width)
         if n_fixed:
             self.histories = []
             reserve_bytes(self, <void**>&self.known_histories, n_fixed * sizeof(void*))
@@ -71,7 +73,11 @@ cdef class Block(Model):
     cdef int aim(self, bint bound) except -1 nogil:
         """Complete the model, with the Hessian at the current point or its `bound`."""
         self.part.aim_hessian(bound, (<History>self.history).cache)
-        self.show(self.part.hessian)
+        if self.repeated is None:
+            self.show(self.part.hessian)
+        else:
+            self.repeated.aim(self.part.hessian)
+            self.show(self.repeated)
         self.majorises = bound or self.datafit.quadratic
         self.depth = 0 if self.penalty.smooth else self.datafit.depth()
         return 0
@@ -103,8 +109,8 @@ cdef int _start_history(Block block) except -1 with gil:
 
 cdef int _forget(Block block) except -1 with gil:
     cdef History history = <History>block.history
-    if block.hessian is not None and block.hessian._cache == <void*>history.cache:
-        block.hessian.use_own_cache()
+    if block.part.hessian is not None and block.part.hessian._cache == <void*>history.cache:
+        block.part.hessian.use_own_cache()
     history.clear()
     block.cached_bytes -= history.counted_bytes
     history.cache, history.counted_bytes = HessianCache(), 0

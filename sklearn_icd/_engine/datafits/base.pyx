@@ -1,5 +1,6 @@
 """The interface between the loop and the smooth part of the objective."""
 
+from ..hessians.repeated cimport RepeatedHessian
 from ..vectors cimport copy
 from ..workspace cimport double_array, doubles, index_array
 
@@ -101,6 +102,15 @@ cdef class Datafit(Workspace):
     def composite(self):
         """f as a loss of A x with A in memory, or None."""
         return None
+
+    @property
+    def shares_gram(self):
+        """Whether it is the squared loss of several targets that a penalty couples."""
+        return self.quadratic and self.n_targets < self.width
+
+    def for_all_targets(self, Hessian hessian):
+        """The Hessian of some features' variables, from a quadratic's on those features."""
+        return RepeatedHessian.of(hessian, self.width) if self.shares_gram else hessian
 
     @property
     def bounded(self):

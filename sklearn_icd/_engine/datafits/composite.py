@@ -89,7 +89,7 @@ class Composite(LinearDatafit, ScoresState):
 
     def bound_hessian(self) -> Hessian:
         if self.quadratic:
-            return self.design.hessian
+            return self.for_all_targets(self.design.hessian)
         if self._bound is None:
             self._bound = self.hessian_of(self.matrix, None)
         return self._bound
@@ -98,7 +98,7 @@ class Composite(LinearDatafit, ScoresState):
         """That of some columns at the point, or its bound for None, with a cache of its own."""
         hessian = self.loss.hessian(columns, point, self.design.intercept)
         hessian.resolve_if(self.ill_conditioned, self.only_null)
-        return hessian
+        return self.for_all_targets(hessian)
 
     def unit_coordinates(self, greedy: bool, grouped: bool) -> Coordinates:
         hessian, matrix = self.design.hessian, self.matrix

@@ -108,8 +108,10 @@ class LocalDualPoint:
             if len(variables) < datafit.size:
                 tall = columns.n_rows > 4 * len(features)
                 columns = columns.take(features, datafit.quadratic or tall)
-            hessian: Hessian = datafit.design.hessian
-            if not (datafit.quadratic and columns is datafit.matrix) or hessian.single_precision:
+            is_whole = datafit.quadratic and columns is datafit.matrix
+            if is_whole and not datafit.design.hessian.single_precision:
+                hessian = datafit.bound_hessian()
+            else:
                 hessian = datafit.hessian_of(columns, self.point)
             if not np.array_equal(free, variables):
                 hessian = hessian.restrict(variables.searchsorted(free))

@@ -3,7 +3,7 @@
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
 from ..matrices.lines cimport Line, line_squares
-from ..vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather
+from ..vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather, total
 from ..workspace cimport Index, doubles, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
 
@@ -120,23 +120,29 @@ cdef class Quadratic(Datafit):
         return QuadraticPart(self, reach)
 
     def bound_hessian(self):
-        return self.hessian
+        return self.for_all_targets(self.hessian)
 
     def unit_coordinates(self, bint greedy, bint grouped):
         return self.hessian.unit_coordinates(self.diagonal)
 
 
 cdef class SquaresByGram(Quadratic):
-    """|A x - y|^2 / 2, from H = A'A, linear = -A'y and constant = y'y / 2."""
+    """|A x - y|^2 / 2, from H = A'A, linear = -A'y and constant = y'y / 2.
+
+    Several targets are one problem.
+    """
+
+    def __init__(self, Hessian hessian, linear, constant):
+        Quadratic.__init__(self, hessian, linear, constant)
+        self.n_targets, self.has_coordinates = 1, self.width == 1
 
     cdef const double* values(self) except NULL nogil:
-        Quadratic.values(self)
-        self.found[0] = max(self.found[0], 0.0)
+        self.found[0] = max(total(Quadratic.values(self), self.width, 1), 0.0)
         return self.found
 
     cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
         out[0] = line_squares(Line(self.size, NULL, x, False), self._diagonal)
-        out[0] += 2 * self.constant[0]
+        out[0] += 2 * total(self.constant, self.width, 1)
         return 0
 
     cdef double depth(self) except? -1 nogil:

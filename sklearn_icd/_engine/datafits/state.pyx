@@ -158,13 +158,13 @@ cdef class ScoresState(Datafit):
         cdef Index j, k, width = self.width
         cdef double spread = 0, magnitude = self.magnitude[0]
         for k in range(width):
-            spread = 0 if self.quadratic else spread
+            spread = 0 if self.n_targets > 1 else spread
             if width == 1:
                 spread = line_squares(Line(self.size, NULL, x, False), self.squares)
             for j in range(self.matrix.n_columns if width > 1 else 0):
                 spread += self.squares[j] * (x[j * width + k] * x[j * width + k])
             if self.quadratic:
-                out[k] = self.magnitude[k] + spread
+                out[k % self.n_targets] = self.magnitude[k % self.n_targets] + spread
         if self.quadratic:
             return 0
         if spread > OUTLYING * OUTLYING * magnitude > 0:

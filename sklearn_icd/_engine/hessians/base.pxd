@@ -4,7 +4,7 @@ from .coordinates cimport ExplicitCoordinates
 
 
 cdef class Hessian(Workspace):
-    cdef public Index size, rank
+    cdef public Index size, rank, repeats
     cdef public double cost
     cdef public bint shared, is_sparse, resolvable
     cdef bint keeps_entries, has_anchors

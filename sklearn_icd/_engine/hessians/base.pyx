@@ -46,6 +46,8 @@ cdef class Hessian(Workspace):
     ----------
     size, diagonal, rank
         The order of H, its diagonal, and a bound on its rank.
+    repeats
+        The number of targets, if H is a `RepeatedHessian`; else 0.
     cost
         The cost of one product.
     ids

@@ -4,7 +4,7 @@ from ..workspace cimport Index, Workspace
 
 
 cdef class Coordinates(Workspace):
-    cdef Index size, state_size
+    cdef Index size, state_size, repeats
     cdef double work
     cdef const double* diagonal
     cdef double* state

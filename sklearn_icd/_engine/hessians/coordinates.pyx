@@ -23,6 +23,7 @@ cdef class Coordinates(Workspace):
 
     All that a move changes lies in the array `state`, so a copy of it undoes moves. `kept`
     points at the whole gradient if the class keeps it up to date. `work` adds up the cost.
+    `repeats` is 0, or the length of the runs of variables whose Hessian is a multiple of I.
     """
 
     cdef int hold(self, const double* diagonal, Index size, Index state_size) except -1 nogil:

@@ -290,7 +290,7 @@ cdef class Multinomial(Loss):
 
 
 cdef class JointSquares(RowLoss):
-    """The squared loss of several targets, for a penalty that couples them."""
+    """The squared loss of several columns, with the Hessian that a simplex on each row needs."""
 
     def __init__(self, targets, weights):
         RowLoss.__init__(self, Squared(), targets, weights)

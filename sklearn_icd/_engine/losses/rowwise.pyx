@@ -26,13 +26,16 @@ cdef double SMALL_SHARE = 1e-3
 
 
 cdef class RowLoss(Loss):
-    """sum_i weights_i pointwise(raw_i, targets_i). Only a quadratic one takes several columns."""
+    """sum_i weights_i pointwise(raw_i, targets_i). Only a quadratic one takes several columns.
 
-    def __init__(self, PointwiseLoss pointwise, targets, weights):
+    Those are independent targets, unless they are `coupled` by a penalty.
+    """
+
+    def __init__(self, PointwiseLoss pointwise, targets, weights, bint coupled=False):
         self.pointwise, self.weights, self.bound = pointwise, weights, weights
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
         self.n_rows, self.width = self.targets.shape
-        self.n_targets, self.curvature_width = self.width, not pointwise.quadratic
+        self.n_targets, self.curvature_width = 1 if coupled else self.width, not pointwise.quadratic
         self.quadratic, self.thins_out = pointwise.quadratic, pointwise.thins_out
         self.saturates = pointwise.saturates
         self.bounded, self.convex = pointwise.bounded, pointwise.convex
@@ -68,7 +71,7 @@ cdef class RowLoss(Loss):
 
     def like(self, targets, weights):
         """A loss of this kind for other rows."""
-        return RowLoss(self.pointwise, targets, weights)
+        return RowLoss(self.pointwise, targets, weights, self.n_targets < self.width)
 
     def take(self, rows):
         return self.like(self.targets[rows], None if self.weights is None else self.weights[rows])

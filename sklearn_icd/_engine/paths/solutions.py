@@ -34,6 +34,15 @@ class Solutions(NamedTuple):
         x[self.used] = self.table[k]
         return x
 
+    def by_feature(self, width: int) -> tuple[Array, Array]:
+        """The features that are used, and their values by strength, target and feature."""
+        if width == 1:
+            return self.used, self.table[:, None]
+        features, places = np.unique(self.used // width, return_inverse=True)
+        values = np.zeros((len(self.table), width, len(features)))
+        values[:, self.used % width, places] = self.table
+        return features, values
+
     def followed_by(self, start: int, rest: Solutions) -> Solutions:
         """The first `start` of these, and then others."""
         used = np.union1d(self.used, rest.used)

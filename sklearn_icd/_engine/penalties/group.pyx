@@ -358,7 +358,7 @@ cdef class Group(Penalty):
             size = self._starts[u + 1] - self._starts[u]
             self.offsets[u], self.largest[u] = stored, -1
             self.longest = max(self.longest, size)
-            stored += size * (size + 2) if size <= LARGEST_EXACT else 0
+            stored += size * (size + 2) if model.repeats != size <= LARGEST_EXACT else 0
         size = min(self.longest, <Index>LARGEST_EXACT)
         reserve(self, &self.spectra, stored)
         reserve(self, &self.square, size * size)
@@ -379,16 +379,20 @@ cdef class Group(Penalty):
             norm += abs(before[i])
         if norm == 0 and sqrt(pull) <= self.strength[u]:
             return 0
-        if size > LARGEST_EXACT:
+        if size == model.repeats:
+            model.work += 20 * size
+            change = self._solve_round(u, size, before, g, model.diagonal[at[0]], y)
+        elif size > LARGEST_EXACT:
             return self._gradient_step(u, model, x, at, size)
-        if self.largest[u] < 0:
-            self._diagonalise(u, model, at, size)
-        model.work += 6 * size * size + 100 * size
-        if self.l1 > 0:
-            self._iterate(u, size, before, g, y)
         else:
-            self._solve(u, size, before, g, y)
-        change = self._model_change(u, size, before, g, y)
+            if self.largest[u] < 0:
+                self._diagonalise(u, model, at, size)
+            model.work += 6 * size * size + 100 * size
+            if self.l1 > 0:
+                self._iterate(u, size, before, g, y)
+            else:
+                self._solve(u, size, before, g, y)
+            change = self._model_change(u, size, before, g, y)
         if not change <= 0:
             return 0
         for i in range(size):
@@ -396,6 +400,17 @@ cdef class Group(Penalty):
                 model.move(at[i], y[i] - before[i])
                 x[at[i]] = y[i]
         return -change
+
+    cdef double _solve_round(
+        self, Index u, Index size, const double* x, const double* g, double h, double* y
+    ) noexcept nogil:
+        """For a group whose Hessian is h I. Return the model's change."""
+        self._prox(u, x, g, h, y, NULL, size)
+        cdef double change = self._change(u, x, y, NULL, size)
+        cdef Index i
+        for i in range(size):
+            change += (y[i] - x[i]) * (g[i] + 0.5 * h * (y[i] - x[i]))
+        return change
 
     cdef void _diagonalise(
         self, Index u, Coordinates model, const Index* at, int size

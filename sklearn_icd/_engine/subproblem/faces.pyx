@@ -5,11 +5,13 @@ from libc.stdlib cimport qsort
 
 from ..hessians.cache cimport FaceFactor, HessianCache
 from ..hessians.gram cimport GramHessian
+from ..hessians.repeated cimport RepeatedHessian
 from ..hessians.submatrix cimport Submatrix
 from ..vectors cimport add, copy, total
 from ..workspace cimport Lookup, reserve, reserve_bytes
 from .grouped cimport RowSide, row_side_price
 from .model cimport LinearSolver, System
+from .tasks cimport FeatureSide, feature_side_price
 
 from .. import numerics, prices
 
@@ -67,13 +69,14 @@ cdef class FreshFace(FaceStep):
     cdef System system
     cdef Submatrix corrected
     cdef RowSide row_side
+    cdef FeatureSide feature_side
     cdef double* rhs
     cdef double* solution
 
     def __init__(self, Model model, LinearSolver linear):
         FaceStep.__init__(self, model)
         self.linear, self.system, self.corrected = linear, System.__new__(System), Submatrix()
-        self.row_side = RowSide()
+        self.row_side, self.feature_side = RowSide(), FeatureSide()
 
     cdef int find(self, const double* x) except -1 nogil:
         """The ridge takes in the diagonal of the penalty's Hessian."""
@@ -85,7 +88,20 @@ cdef class FreshFace(FaceStep):
 
     cdef double price(self, const double* x) except -1 nogil:
         self.find(x)
+        if self._is_by_features():
+            return FACE_COST + self._feature_side_price()
         return 8 * FACE_COST + min(self._dense_price(), self._row_side_price())
+
+    cdef inline bint _is_by_features(self) noexcept nogil:
+        """Whether this is a multi-task model, whose groups are features, with direct steps."""
+        return self.model.hessian.repeats > 0 and self.linear.direct
+
+    cdef double _feature_side_price(self) except -1 nogil:
+        cdef Index width = self.model.hessian.repeats, n_features = self.face.count // width
+        if not 0 < n_features <= DENSE_ORDER:
+            return INFINITY
+        cdef double entries = self.model.hessian.entries_price(self.face.free, self.face.count)
+        return entries + feature_side_price(n_features, width)
 
     cdef double _dense_price(self) except -1 nogil:
         cdef double count = self.face.count
@@ -156,6 +172,11 @@ cdef class FreshFace(FaceStep):
         return self.system.aim(self.corrected, self.ridge, 1, False, NULL)
 
     cdef Index _solve(self, Limits limits) except -1 nogil:
+        if self._is_by_features():
+            self.feature_side.solve(
+                <RepeatedHessian>self.model.hessian, self.face, self.ridge, self.rhs, self.solution
+            )
+            return 1
         if self._row_side_price() < INFINITY and self._row_side_price() < self._dense_price():
             self.model.hessian.narrow(self.face.free, self.face.count, False)
             self.row_side.solve(

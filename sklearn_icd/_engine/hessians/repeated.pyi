@@ -1,0 +1,5 @@
+from .base import Hessian
+
+class RepeatedHessian(Hessian):
+    @staticmethod
+    def of(inner: Hessian, repeats: int) -> RepeatedHessian: ...
