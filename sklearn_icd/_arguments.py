@@ -73,15 +73,23 @@ def check_indices(name: str, value: Unchecked, count: int) -> Array:
 
 
 def check_partition(
-    name: str, parts: Unchecked, count: int, labels: Array | None = None
+    name: str, parts: Unchecked, count: int, labels: Array | None = None, overlap: bool = False
 ) -> list[Array]:
-    """Return `parts` as index arrays that hold each of `range(count)` once."""
+    """Return `parts` as index arrays that hold each of `range(count)` once.
+
+    With `overlap`, several of them may hold it.
+    """
     arrays = [check_indices(f"{name}[{k}]", part, count) for k, part in enumerate(parts)]
     for k, array in enumerate(arrays):
         if not len(array):
             raise ArgumentError(f"{name}[{k}] is empty.")
+        if overlap and len(set(array.tolist())) < len(array):
+            raise ArgumentError(f"{name}[{k}] holds a column twice.")
     uses = np.bincount(np.concatenate([np.empty(0, np.intp), *arrays]), minlength=count)
-    for fault, wrong in (("overlap: they repeat", uses > 1), ("are missing", uses == 0)):
+    for fault, wrong in (
+        ("overlap: they repeat", (uses > 1) & (not overlap)),
+        ("are missing", uses == 0),
+    ):
         if wrong.any():
             named = np.flatnonzero(wrong) if labels is None else np.asarray(labels)[wrong]
             raise ArgumentError(f"{name} {fault} {named[:20].tolist()}.")

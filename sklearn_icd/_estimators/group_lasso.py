@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import cast
 
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from .._fitting.penalties import GroupPenalty, Shape
+from .._fitting.groups import GroupPenalty
 from .._fitting.public import public
-from .._typing import Array, Attributes, GroupsLike
+from .._typing import Array, GroupsLike
 from .lasso import SparseRegressor
 from .paths import group_lasso_path
 
@@ -25,9 +24,6 @@ class GroupRegressor(SparseRegressor, MultiOutputMixin, RegressorMixin, BaseEsti
 
     def _penalty(self, n_features: int, names: Array | None) -> GroupPenalty:
         return GroupPenalty(n_features, self.groups, self.weights, names)
-
-    def _selection(self, shape: Shape, coef: Array) -> Attributes:
-        return cast(GroupPenalty, shape).selection(coef)
 
 
 @public

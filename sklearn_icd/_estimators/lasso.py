@@ -13,6 +13,7 @@ from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
 from .._fitting.docs import documented
 from .._fitting.gram_squares import squares_for_one_fit
+from .._fitting.groups import with_columns
 from .._fitting.linear import LinearRegressor
 from .._fitting.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._fitting.public import public
@@ -30,12 +31,8 @@ class SparseRegressor(LinearRegressor):
     l1_ratio: float
 
     def _penalty(self, n_features: int, names: Array | None) -> Shape:
-        """An object whose `strength(a, b, width)` takes the two shares of alpha."""
+        """Its `strength` takes the two shares of alpha."""
         raise NotImplementedError
-
-    def _selection(self, shape: Shape, coef: Array) -> Attributes:
-        """Fitted attributes on what the penalty has selected."""
-        return {}
 
     def _pose(self, run: Run, X: Training, y: Unchecked) -> tuple[Unchecked, Shape]:
         """The targets, and the shape of their penalty."""
@@ -46,7 +43,9 @@ class SparseRegressor(LinearRegressor):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         y, shape = self._pose(run, X, y)
         coupled = isinstance(shape, TaskPenalty) and self.alpha * self.l1_ratio > 0
-        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0, coupled)
+        squares = squares_for_one_fit(
+            with_columns(X, shape.columns), y, weights, self, self.alpha > 0, coupled
+        )
         return self._solve_at(self.alpha, self.l1_ratio, shape, run, squares)
 
     def _solve_at(
@@ -58,13 +57,13 @@ class SparseRegressor(LinearRegressor):
         squares: Squares,
         start: Array | None = None,
     ) -> Attributes:
-        coef = self._previous("coef_", squares.shape) if start is None else start
-        run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
+        coef = self._previous(shape.coef_name, squares.shape) if start is None else start
+        run.model_so_far = lambda: shape.completed(squares.attributes(coef, len(coef) == 1))
         shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
         squares.solve(run, lambda _, width: shape.strength(*shares, width), coef, 1 / squares.total)
         epochs = run.epochs.tolist()
         n_iter = epochs[0] if len(coef) == 1 else epochs
-        return run.model_so_far() | self._selection(shape, coef) | {"n_iter_": n_iter}
+        return run.model_so_far() | {"n_iter_": n_iter}
 
     @property
     def sparse_coef_(self) -> MatrixLike:

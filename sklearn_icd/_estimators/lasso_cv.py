@@ -66,7 +66,7 @@ class PathCV(CrossValidated, SparseRegressor):
         alphas, alo = grid_or_length(self.alphas, self.n_alphas), self._is_alo()
         folds = [] if alo else self._folds(run, X, y)
         penalties = [shape.strength(ratio, 1 - ratio) for ratio in ratios]
-        data = SharedMatrix(X), y, weights, self.fit_intercept
+        data = SharedMatrix(X, shape.columns), y, weights, self.fit_intercept
         folded = path_squares(*data, folds, run.settings, penalties, alphas)
         squares = folded.whole()
         grids = np.array([alpha_grid(squares, shape, r, alphas, self.eps) for r in ratios])

@@ -16,10 +16,11 @@ from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
 from .._engine.planning.settings import lists_variables
+from .._fitting.groups import GroupPenalty, with_columns
 from .._fitting.labels import count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.logistic_fit import LogisticFit, OneClassFit, make_fit
-from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape
+from .._fitting.penalties import FeaturePenalty, Shape
 from .._fitting.public import public
 from .._fitting.rare_columns import merge_rare_columns
 from .._fitting.run import Run
@@ -64,10 +65,13 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
             found = fit.attributes()
             if basis is not None:
                 found["coef_"] = np.ascontiguousarray(found["coef_"] @ basis.T)
-            return found
+            return shape.completed(found)
 
         n_features = fit.n_features if basis is None else basis.shape[0]
-        if self.warm_start and (coef := self._previous("coef_", (fit.rows, n_features))).any():
+        if (
+            self.warm_start
+            and (coef := self._previous(shape.coef_name, (fit.rows, n_features))).any()
+        ):
             intercept = self._previous("intercept_", (1, fit.rows))[0]
             fit.start(coef if basis is None else coef @ basis, intercept)
         run.model_so_far = attributes
@@ -234,8 +238,9 @@ class GroupLogisticRegression(LogisticModel, ClassifierMixin, BaseEstimator):
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
-        fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, None)
+        fit = make_fit(
+            with_columns(X, shape.columns), codes, n_classes, weights, self.fit_intercept, None
+        )
         strength = self.alpha * fit.total
         shares = strength * self.l1_ratio, strength * (1 - self.l1_ratio)
-        attributes = self._solve_at(run, fit, shape, shares)
-        return attributes | shape.selection(attributes["coef_"])
+        return self._solve_at(run, fit, shape, shares)

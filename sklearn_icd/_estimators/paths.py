@@ -18,8 +18,9 @@ from .._engine.resources import threads
 from .._fitting.base import feature_names, pass_cost
 from .._fitting.folded_squares import FoldedGram, FoldedSquares, fold_squares
 from .._fitting.folds import Fold, SharedMatrix
+from .._fitting.groups import GroupPenalty
 from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from .._fitting.penalties import FeaturePenalty, GroupPenalty, Shape, TaskPenalty
+from .._fitting.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._fitting.progress import Progress
 from .._fitting.run import Run
 from .._fitting.squares import Squares
@@ -134,19 +135,19 @@ def _path(
         raise ArgumentError(
             "coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}"
         )
-    x = start.T.flatten().astype(np.float64)
+    x = shape.spread(start).T.flatten().astype(np.float64)
     weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
     shape = _for_tasks(shape, X.shape[1], y.shape[1]) if several else shape
     penalty = shape.strength(l1_ratio, 1 - l1_ratio)
     with threads(run.settings.n_jobs, pass_cost(X)):
-        data = SharedMatrix(X), y if several else y.ravel(), weights, False
+        data = SharedMatrix(X, shape.columns), y if several else y.ravel(), weights, False
         squares = path_squares(*data, [], run.settings, [penalty], alphas).whole()
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
         if run.settings.verbose:
             run.progress = Progress("", "alpha", alphas, True)
         found = squares.path(run, penalty, alphas * squares.total, x)
     run.warn(name)
-    coefs = found.points(X.dtype).reshape(len(alphas), X.shape[1], *y.shape[1:])
+    coefs = shape.merged(found.points(X.dtype)).reshape(len(alphas), X.shape[1], *y.shape[1:])
     path = alphas, coefs.T, found.gaps / squares.total
     return (*path, found.epochs.astype(int).tolist()) if return_n_iter else path
 

@@ -184,7 +184,9 @@ class_weight : dict, "balanced" or None, default=None
     "groups": """\
 groups : None, int, array-like or list of lists, default=None
     None (each feature alone), a size for consecutive groups, a label for each column, or each
-    group's column indices or names. Every column is in exactly one group.
+    group's column indices or names. Every column is in a group. Listed groups may overlap: w is
+    then a sum of latent vectors, one on each group, and the penalty is on those. So a column is
+    selected if any of its groups is.
 weights : array of shape (n_groups,), default=None
     Each group's factor, in the order of the lists or of the sorted labels. None is the root of
     the group's size. 0 leaves a group out of the group penalty, and inf excludes it.""",
@@ -192,7 +194,10 @@ weights : array of shape (n_groups,), default=None
 groups_ : list of ndarray
     The columns of each group.
 selected_groups_ : ndarray
-    The labels, or else the indices, of the groups that are not zero.""",
+    The labels, or else the indices, of the groups that are not zero.
+latent_coef_ : ndarray
+    Only if the groups overlap. As ``coef_``, with an entry for each of
+    ``np.concatenate(groups_)``.""",
     "classes": """\
 classes_ : ndarray of shape (n_classes,)
     The class labels.

@@ -26,6 +26,8 @@ from .._engine.resources import threads
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .base import pass_cost
 from .docs import documented
+from .groups import with_columns
+from .inputs import as_matrix
 from .progress import Progress
 from .run import Run
 
@@ -78,10 +80,15 @@ def place_of(k: int, n_folds: int, ratio: float | None = None) -> str:
 
 
 class SharedMatrix:
-    """X with the engine's view of it, which threads share and each process makes anew."""
+    """X with the engine's view of it, which threads share and each process makes anew.
 
-    def __init__(self, X: MatrixLike) -> None:
-        self.X, self.matrix, self.by_columns = X, Matrix.wrap(X), False
+    The view has these `columns`, if any are given.
+    """
+
+    matrix: Matrix
+
+    def __init__(self, X: MatrixLike, columns: Array | None = None) -> None:
+        self.__setstate__((X, columns, False))
 
     def turn_to_columns(self) -> None:
         """A path over working sets takes columns again and again, so one copy pays."""
@@ -89,12 +96,13 @@ class SharedMatrix:
         if self.matrix.by_rows:
             self.matrix = Matrix(self.matrix.columns, False)
 
-    def __getstate__(self) -> tuple[MatrixLike, bool]:
-        return self.X, self.by_columns
+    def __getstate__(self) -> tuple[MatrixLike, Array | None, bool]:
+        return self.X, self.columns, self.by_columns
 
-    def __setstate__(self, state: tuple[MatrixLike, bool]) -> None:
-        self.X, self.matrix, self.by_columns = state[0], Matrix.wrap(state[0]), False
-        if state[1]:
+    def __setstate__(self, state: tuple[MatrixLike, Array | None, bool]) -> None:
+        self.X, self.columns, self.by_columns = state
+        self.matrix = as_matrix(with_columns(self.X, self.columns))
+        if self.by_columns:
             self.turn_to_columns()
 
 

@@ -1,23 +1,49 @@
-"""From an estimator's `weights`, `bounds`, `positive` and `groups` to the engine's penalty."""
+"""From an estimator's `weights`, `bounds` and `positive` to the engine's penalty."""
 
 from __future__ import annotations
 
-from itertools import accumulate
-from numbers import Integral
-from typing import TypeAlias
+from abc import ABC, abstractmethod
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import ArgumentError, check_number, check_partition
+from .._arguments import ArgumentError
 from .._engine.penalties import Group, Penalty, Separable
-from .._typing import Array, Attributes, BoundsLike, GroupsLike, Unchecked
+from .._typing import Array, Attributes, BoundsLike, Unchecked
 from .inputs import check_per_item
-from .labels import is_missing
 
 
-class FeaturePenalty:
-    """The shape of a penalty on single features; `strength` scales it."""
+class Shape(ABC):
+    """A penalty but for its strength."""
+
+    #: The column of X for each of its features, if some columns stand for several.
+    columns: Array | None = None
+    #: The fitted attribute that holds its features' coefficients.
+    coef_name = "coef_"
+
+    @abstractmethod
+    def strength(self, first: float, second: float, width: int = 1, /) -> Penalty:
+        """With the L1 term's strength and the other's, and `width` variables per feature."""
+
+    @abstractmethod
+    def critical(self, gradient: Array, ratio: float) -> float:
+        """The least alpha that holds all that is penalised at zero, given the gradient there."""
+
+    def completed(self, found: Attributes) -> Attributes:
+        """The fitted attributes, from those whose `coef_` is of its features."""
+        return found
+
+    def merged(self, coef: Array) -> Array:
+        """Coefficients of its features, along the last axis, as those of X's columns."""
+        return coef
+
+    def spread(self, coef: Array) -> Array:
+        """One way back from `merged`."""
+        return coef
+
+
+class FeaturePenalty(Shape):
+    """A penalty on single features."""
 
     def __init__(
         self, n_features: int, weights: ArrayLike | None, bounds: BoundsLike, positive: bool = False
@@ -42,19 +68,22 @@ class FeaturePenalty:
         return Separable(self.n_features * width, l1s, l2s, lower, upper, width)
 
     def critical(self, gradient: Array, ratio: float) -> float:
-        """The least alpha that holds all penalised features at zero, given the gradient there."""
         if ratio == 0:
             raise ValueError("l1_ratio=0 has no automatic grid of alphas: pass alphas as an array.")
         pull = np.maximum(-gradient * (self.upper > 0), gradient * (self.lower < 0))
         return float(np.max(pull / np.where(self.weights, self.weights, np.inf))) / ratio
 
 
-class TaskPenalty:
-    """The shape of a penalty that selects each feature for all targets at once."""
+class TaskPenalty(Shape):
+    """A penalty that selects each feature for all targets at once."""
 
     def __init__(self, n_features: int, n_targets: int) -> None:
         self.each = FeaturePenalty(n_features, None, None)
-        self.n_features, self.n_targets, self.critical = n_features, n_targets, self.each.critical
+        self.n_features, self.n_targets = n_features, n_targets
+
+    def critical(self, gradient: Array, ratio: float) -> float:
+        """From the length of each feature's gradient."""
+        return self.each.critical(gradient, ratio)
 
     def strength(self, l1: float, l2: float, width: int = 1) -> Penalty:
         """sum_j l1 |x_j|_2 + l2 |x_j|^2 / 2, where x_j holds feature j for each target."""
@@ -63,96 +92,6 @@ class TaskPenalty:
             return self.each.strength(l1, l2)
         starts, strengths = np.arange(0, size + 1, width), np.full(self.n_features, float(l1))
         return Group(starts, np.arange(size), strengths, 0.0, l2, width)
-
-
-class GroupPenalty:
-    """The shape of a penalty on groups of features; `strength` scales it."""
-
-    def __init__(
-        self, n_features: int, groups: GroupsLike, weights: ArrayLike | None, names: Array | None
-    ) -> None:
-        self.groups, self.labels = _check_groups(groups, n_features, names)
-        if groups is None or isinstance(groups, Integral):
-            self.members, self.starts = (
-                np.arange(n_features),
-                np.arange(0, n_features + 1, len(self.groups[0])),
-            )
-        else:
-            self.members = np.concatenate(self.groups)
-            self.starts = np.array([0, *accumulate(map(len, self.groups))], np.intp)
-        if weights is None:
-            self.weights = np.sqrt(self.starts[1:] - self.starts[:-1])
-        else:
-            self.weights = np.empty(len(self.groups))
-            self.weights[:] = check_per_item("weights", weights, len(self.groups), "group")
-
-    def strength(self, l1: float, grouped: float, width: int = 1) -> Group:
-        """grouped * sum_g weights_g |x_g| + l1 |x|_1, with `width` variables per feature."""
-        if grouped:
-            strengths = grouped * self.weights
-        else:
-            strengths = np.where(np.isinf(self.weights), np.inf, 0.0)
-        if width == 1:
-            return Group(self.starts, self.members, strengths, l1)
-        members = (self.members[:, None] * width + np.arange(width)).ravel()
-        return Group(self.starts * width, members, strengths, l1, 0.0, width)
-
-    def critical(self, gradient: Array, ratio: float) -> float:
-        """The least alpha that holds all penalised groups at zero, given the gradient there."""
-        tiny = 1e-30 * np.abs(gradient).max()
-        penalty, zeros = self.strength(ratio * tiny, (1 - ratio) * tiny), np.zeros(len(gradient))
-        scale = penalty.assess(zeros, gradient, zeros)["scale"]
-        return tiny / scale if scale < 1 else 0.0
-
-    def selection(self, coef: Array) -> Attributes:
-        """The fitted attributes on groups, for coefficients with a row per target or class."""
-        used = np.logical_or.reduceat(np.logical_or.reduce(coef)[self.members], self.starts[:-1])
-        return {"groups_": self.groups, "selected_groups_": self.labels[used]}
-
-
-Shape: TypeAlias = FeaturePenalty | GroupPenalty | TaskPenalty
-
-
-def _check_groups(
-    groups: Unchecked, n_features: int, names: Array | None
-) -> tuple[list[Array], Array]:
-    """The columns of each group, and its label."""
-    if groups is None or isinstance(groups, Integral):
-        size = 1 if groups is None else int(groups)
-        check_number("groups", size, 1, integer=True)
-        if n_features % size:
-            raise ArgumentError(
-                f"groups={size} does not divide the {n_features} feature(s): columns "
-                f"{list(range(n_features - n_features % size, n_features))} are left over."
-            )
-        return list(np.arange(n_features).reshape(-1, size)), np.arange(n_features // size)
-    if isinstance(groups, str | dict) or not hasattr(groups, "__len__"):
-        expected = "None, an int, a label for each column, or lists of indices or column names"
-        raise ArgumentError("groups", groups, expected)
-    listed = [isinstance(group, set) or np.ndim(group) > 0 for group in groups]
-    if not any(listed):
-        if len(groups) != n_features:
-            raise ArgumentError(
-                f"groups holds {len(groups)} labels, but X has {n_features} columns."
-            )
-        unlabelled = [j for j, label in enumerate(groups) if is_missing(label)]
-        if unlabelled:
-            raise ArgumentError(
-                f"groups are missing {unlabelled[:20]}: their label is NaN or None."
-            )
-        labels, codes = np.unique(np.array(list(groups)), return_inverse=True)
-        order = np.argsort(codes, kind="stable")
-        return np.split(order, np.cumsum(np.bincount(codes))[:-1]), labels
-    lists = [list(group) if many else [group] for group, many in zip(groups, listed, strict=True)]
-    places = {} if names is None else {name: j for j, name in enumerate(names)}
-    unknown = [c for group in lists for c in group if isinstance(c, str) and c not in places]
-    if unknown:
-        hint = " X has no column names: pass a data frame." if names is None else ""
-        raise ArgumentError(f"groups name unknown columns {unknown[:20]}.{hint}")
-    by_name = any(isinstance(column, str) for group in lists for column in group)
-    lists = [[places[c] if isinstance(c, str) else c for c in group] for group in lists]
-    parts = check_partition("groups", lists, n_features, names if by_name else None)
-    return parts, np.arange(len(parts))
 
 
 def _check_bounds(bounds: Unchecked, n_features: int, positive: bool) -> tuple[Array, Array]:

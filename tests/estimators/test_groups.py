@@ -127,7 +127,7 @@ def test_every_way_to_name_groups():
 @pytest.mark.parametrize(
     ("groups", "message"),
     [
-        ([["a", "b"], ["b", "c", "d"]], r"overlap.*\['b'\]"),
+        ([["a", "b", "b"], ["c", "d"]], r"groups\[0\] holds a column twice"),
         ([["a"], ["c", "d"]], r"missing \['b'\]"),
         ([["a", "b"], ["c", "d", "z"]], r"unknown columns \['z'\]"),
         ([[0, 1], [2, 3, 7]], r"\[7\], outside"),
