@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -12,18 +13,17 @@ from ..subproblem.model import has_passed
 from .bracket import Bracket
 from .faces import newton_steps, solve_face
 from .interior import InteriorPath
+from .systems import for_many_products
+from .thinning import thinned_steps
 
 #: The gap that is aimed at, as a share of the objective, unless `tol` asks for less.
 _AIM = 1e-11
-#: A face is tried once the barrier's gap is this share of one sample's mean loss.
-_CLEAR = 0.01
-#: Failing that, the barrier's own duals are certified if its gap is this share of the bracket's.
-_PROMISING = 1e-3
+#: A face is tried once the barrier's gap is this share of one sample's mean loss, and this share
+#: of the objective. From the last share on, the barrier's own duals are certified too.
+_CLEAR, _NEAR, _LAST = 0.01, 1e-6, 1e-10
 #: At this share of the objective it has nothing more to tell.
 _EXHAUSTED = 1e-15
 _MOST_ITERATIONS = 200
-#: A dense block with no more columns is multiplied faster in a copy by columns.
-_SHORT_ROW = 40
 
 
 class ExactUpdate:
@@ -50,8 +50,7 @@ class ExactUpdate:
         self.repeats = (self.repeats + 1) * (len(features) == len(self.idle))
         moving = features[self.may_move[features] | (before.x[features] != 0)]
         has_all, count = len(moving) == len(self.x), 0
-        is_thin = whole.matrix.strided and len(moving) <= _SHORT_ROW
-        block = whole if has_all and not is_thin else whole.restricted(moving)
+        block = whole if has_all else whole.restricted(moving)
         block.resolving = whole.resolving = self.repeats > 0
         with np.errstate(all="ignore"):  # a step that overflows is ruled out by its objective
             for _ in self._iterations(block, deadline) if len(moving) else ():
@@ -73,19 +72,31 @@ class ExactUpdate:
         return block.gap <= self.share * block.best.objective or block.is_perfect()
 
     def _iterations(self, block: Bracket, deadline: float) -> Iterator[None]:
-        if block.loss.has_scale and not self.repeats:
-            yield from newton_steps(block)
+        """The cheaper ways come first, unless they have failed on this block."""
+        follow = partial(self._follow_path, deadline=deadline)
+        if not self.repeats:
+            yield from newton_steps(block) if block.loss.has_scale else thinned_steps(block, follow)
+        yield from follow(block, 0.0)
+
+    def _follow_path(self, block: Bracket, rough: float, deadline: float) -> Iterator[None]:
+        """To the solution, or to a gap of this share of the objective."""
+        block.matrix = for_many_products(block.matrix)
         path, first = InteriorPath(block), block.best.objective
         for _ in range(_MOST_ITERATIONS):
+            if self._is_solved(block):
+                return
             path.iterate()
             if not 0 < path.gap < np.inf:
                 return
             is_late, size = has_passed(deadline), max(path.objective, _AIM * first)
-            if is_late or path.gap <= _CLEAR * size / len(block.y):
+            if path.gap <= rough * size:
+                block.offer(path.face()[0])
+                return
+            if is_late or path.gap <= min(_CLEAR / len(block.y), _NEAR) * size:
                 model, duals, inside = path.face()
                 block.offer(model)
                 solve_face(block, model, duals, inside, path.scale)
-                if not self._is_solved(block) and (is_late or path.gap <= _PROMISING * block.gap):
+                if not self._is_solved(block) and (is_late or path.gap <= _LAST * size):
                     block.bound(path.duals)
             yield
             if path.gap <= _EXHAUSTED * size:

@@ -8,12 +8,14 @@ import numpy as np
 
 from ..._typing import Array
 from .bracket import Bracket, Model
-from .systems import equations_for
+from .systems import equations_for, for_many_products
 
 #: Without a scale, those samples are held at their kinks as by this share of the mean loss.
 _STIFF = 1e-8
 #: The steps that one factor makes.
 _REFINEMENTS = 2
+#: A face is the wrong one if its slopes leave their limits by more than this.
+_STRAY = 1e-6
 #: The outliers' share of the secant's curvature: at first; and its factor after a full step, and
 #: after one that was cut short.
 _FIRST_FLOOR, _FLOOR_FALL, _FLOOR_RISE = 1.0, 0.03, 10.0
@@ -49,7 +51,9 @@ def solve_face(bracket: Bracket, model: Model, duals: Array, inside: Array, scal
         b, scale, slopes = b + step.b, scale + step.scale, slopes + ridge * step.x
         duals, residuals = duals + step.duals, residuals - step.image
     bracket.offer(bracket.model(x, b, scale))
-    bracket.bound(duals)
+    slopes = duals / loss.weights
+    if loss.low - _STRAY < slopes.min() and slopes.max() < loss.high + _STRAY:
+        bracket.bound(duals)
 
 
 def newton_steps(bracket: Bracket) -> Iterator[None]:
@@ -57,6 +61,7 @@ def newton_steps(bracket: Bracket) -> Iterator[None]:
 
     The outliers have no curvature, so the first steps give them some.
     """
+    bracket.matrix = for_many_products(bracket.matrix)
     loss, matrix, ridge = bracket.loss, bracket.matrix, bracket.penalty.ridge
     equations = equations_for(matrix, bracket.intercept, matrix.n_rows, False)
     floor, cuts = _FIRST_FLOOR, 0

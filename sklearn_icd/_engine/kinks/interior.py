@@ -15,8 +15,8 @@ from .systems import Step, equations_for
 
 #: The share of the way to the nearest bound that a step goes.
 _TO_BOUNDARY = 0.9995
-#: At the start, each slack times its multiplier exceeds this share of a sample's mean loss.
-_SPARE = 0.3
+#: At the start, each slack times its multiplier exceeds this multiple of a sample's mean loss.
+_SPARE = 2.0
 #: No coefficient is put to zero that could change the loss by this share.
 _FELT = 1e-3
 

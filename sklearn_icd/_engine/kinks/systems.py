@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 from ..datafits.dual_point import newton_step
@@ -23,6 +24,31 @@ from ..numerics import SURE_PIVOT, reciprocal
 from ..prices import DENSE_ORDER
 from ..subproblem import System
 from ..subproblem.inverses import inverse_cost, invert
+
+#: Dense rows up to this length are multiplied faster in a copy by columns.
+_SHORT_ROW = 40
+#: A dense matrix is multiplied faster as a sparse one below this share of non-zero entries, as so
+#: many of its rows show.
+_MOSTLY_ZEROS, _ROWS_LOOKED_AT = 0.15, 64
+
+
+def for_many_products(matrix: Matrix) -> Matrix:
+    """The same in the layout that suits dozens of them."""
+    if matrix.sparse or not matrix.n_columns:
+        return matrix
+    if matrix.n_columns > 2 / _MOSTLY_ZEROS:
+        some = matrix.take_rows(np.arange(0, matrix.n_rows, matrix.n_rows // _ROWS_LOOKED_AT + 1))
+        if np.count_nonzero(some.export()) < _MOSTLY_ZEROS * some.stored:
+            return Matrix.wrap(as_compressed_rows(matrix.export()))
+    return Matrix(matrix.columns, False) if matrix.n_columns <= _SHORT_ROW else matrix
+
+
+def as_compressed_rows(X: Array) -> sparse.csr_array:
+    """Several times as fast as SciPy's conversion."""
+    places = np.flatnonzero(X != 0)
+    rows, columns = np.divmod(places, X.shape[1])
+    starts = rows.searchsorted(np.arange(len(X) + 1))
+    return sparse.csr_array((X[rows, columns], columns, starts), shape=X.shape)
 
 
 class Step(NamedTuple):
