@@ -8,6 +8,7 @@ from scipy import sparse
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.neighbors import kneighbors_graph
+from sklearn.preprocessing import scale
 from tables import TABLES, load
 
 TEXT = ("news20", "reuters_r52")
@@ -94,6 +95,15 @@ def signs(y: np.ndarray) -> np.ndarray:
 def response(y: np.ndarray) -> np.ndarray:
     """A regression target: real values as they are, and `signs` of classes."""
     return signs(y) if y.dtype.kind == "i" else y
+
+
+def related_targets(X, y: np.ndarray, count: int = 5) -> np.ndarray:
+    """Several targets: y, plus noise and a signal each. The signals share up to 30 features."""
+    rng = np.random.default_rng(0)
+    some = X[:, rng.permutation(X.shape[1])[: min(30, X.shape[1] // 3)]]
+    some = some.toarray() if sparse.issparse(some) else some
+    signals = scale(scale(some) @ rng.standard_normal((some.shape[1], count)))
+    return y[:, None] + y.std() * (signals + rng.standard_normal(signals.shape) / 2)
 
 
 def by_columns(X):

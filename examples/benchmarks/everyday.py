@@ -14,11 +14,13 @@ from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
+from data import related_targets
 from measure import row
 from scipy import sparse, special
 from sklearn import linear_model, svm
 from sklearn.base import is_regressor
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import mean_tweedie_deviance
 from sklearn.metrics.pairwise import rbf_kernel
 from tables import TABLES, load
 
@@ -28,7 +30,9 @@ REGRESSORS = ("LinearRegression", "Ridge", "Lasso", "LassoCV", "ElasticNetCV", "
 CLASSIFIERS = ("RidgeClassifier", "LogisticRegression", "L1 logistic", "LinearSVC", "SVC")
 CLASSIFIERS += ("LogisticRegressionCV", "RidgeClassifierCV")
 #: `--more` fits these instead, on the tables for regression.
-MORE = ("SVR", "LinearSVR", "OneClassSVM")
+MORE = ("SVR", "LinearSVR", "OneClassSVM", "QuantileRegressor", "median", "HuberRegressor")
+MORE += ("PoissonRegressor", "GammaRegressor", "TweedieRegressor")
+MORE += ("MultiTaskLasso", "MultiTaskElasticNet", "MultiTaskLassoCV", "MultiTaskElasticNetCV")
 KERNEL_MACHINES = ("SVC", "SVR", "OneClassSVM")
 #: `--quick` leaves out these tables, on which scikit-learn often meets the time limit.
 SLOW = ("Chem97", "mortgages", "storms", "loans_full_schema")
@@ -48,6 +52,10 @@ def make(ours: bool, name: str, X, y, **options):
     """Both sides get the same arguments, and as few as the model needs."""
     if name == "Lasso":
         options["alpha"] = np.abs(X.T @ (y - y.mean())).max() / len(y) / 100
+    elif name in ("MultiTaskLasso", "MultiTaskElasticNet"):
+        options["alpha"] = np.linalg.norm(X.T @ (y - y.mean(axis=0)), axis=1).max() / len(y) / 100
+    elif name == "median":
+        name, options["alpha"] = "QuantileRegressor", 0
     elif name == "L1 logistic":
         name = "LogisticRegression"
         options |= {"l1_ratio": 1, "solver": "saga" if y.max() > 1 else "liblinear"}
@@ -61,6 +69,8 @@ def objective(name: str, model, X, y) -> float:
         return kernel_objective(model, X, y)
     if name in KERNEL_MACHINES:
         return lone_objective(model, X, y)
+    if name in MORE and name != "LinearSVR":
+        return regression_objective(name, model, X, y)
     coef = np.atleast_2d(model.coef_)
     scores, l1, l2 = X @ coef.T + model.intercept_, np.abs(coef).sum(), np.sum(coef**2) / 2
     own = np.arange(len(coef)) if len(coef) > 1 else 1
@@ -81,6 +91,23 @@ def objective(name: str, model, X, y) -> float:
         return squares + 2 * l2 * getattr(model, "alpha_", name != "LinearRegression")
     alpha, ratio = getattr(model, "alpha_", None) or model.alpha, getattr(model, "l1_ratio_", 1.0)
     return squares / (2 * len(y)) + alpha * (ratio * l1 + (1 - ratio) * l2)
+
+
+def regression_objective(name: str, model, X, y) -> float:
+    misses, squares = y - model.predict(X), np.sum(model.coef_**2)
+    alpha = getattr(model, "alpha_", None) or model.alpha
+    if name.startswith("MultiTask"):
+        ratio, norms = getattr(model, "l1_ratio", 1.0), np.linalg.norm(model.coef_, axis=0).sum()
+        return np.sum(misses**2) / (2 * len(y)) + alpha * (
+            ratio * norms + (1 - ratio) * squares / 2
+        )
+    if name == "HuberRegressor":
+        slopes = np.clip(misses / model.scale_, -model.epsilon, model.epsilon)
+        return np.sum(model.scale_ * (1 - slopes**2) + 2 * slopes * misses) + alpha * squares
+    if hasattr(model, "quantile"):
+        return np.abs(misses).mean() / 2 + alpha * np.abs(model.coef_).sum()
+    power = {"PoissonRegressor": 1, "GammaRegressor": 2}.get(name, 0)
+    return (mean_tweedie_deviance(y, model.predict(X), power=power) + alpha * squares) / 2
 
 
 def kernel_objective(model, X, y) -> float:
@@ -113,6 +140,10 @@ def serve(pipe) -> None:
     """Answer each request when its fit begins, when it ends, and with what it found."""
     for table, scaled, name, ours, first, options in iter(pipe.recv, None):
         X, y = data(table, scaled, SVC_ROWS if name in KERNEL_MACHINES else None)
+        if name.startswith("MultiTask"):
+            y = related_targets(X, y)
+        elif name == "GammaRegressor":
+            y = y if y.min() > 0 else y + 1
         model = make(ours, name, X, y, **options)
         time.sleep(0.03)  # for the idle threads of the last fit
         pipe.send(X.shape)
@@ -176,8 +207,9 @@ def summarise(records: list[dict]) -> None:
         "scikit-learn converges",
         "slower on those",
         "we warn",
+        "our objective is higher",
     )
-    row("---", *["--:"] * 6)
+    row("---", *["--:"] * 7)
     for name in (*REGRESSORS, *CLASSIFIERS, *MORE, "all"):
         pairs = [r["sides"] for r in records if name in (r["model"], "all")]
         if pairs:
@@ -185,9 +217,11 @@ def summarise(records: list[dict]) -> None:
             sound = np.array([theirs["ended"] and not theirs["warned"] for theirs, _ in pairs])
             warned = sum(ours["warned"] for _, ours in pairs)
             mean = np.exp(np.log(ratios).mean())
-            row(
-                name, len(pairs), mean, ratios.min(), sound.sum(), (ratios[sound] < 1).sum(), warned
+            higher = sum(
+                ours["objective"] > theirs["objective"] * (1 + 1e-8) for theirs, ours in pairs
             )
+            slower = (ratios[sound] < 1).sum()
+            row(name, len(pairs), mean, ratios.min(), sound.sum(), slower, warned, higher)
 
 
 def main() -> None:
@@ -196,7 +230,7 @@ def main() -> None:
     option("--table", default="", help="a regular expression that table names must match")
     option("--model", default="", help="the same for the models")
     option("--quick", action="store_true", help="leave out the slowest tables, with a limit of 3 s")
-    option("--more", action="store_true", help=f"fit {MORE} instead")
+    option("--more", action="store_true", help="fit the other regressors instead")
     option("--time-limit", type=float, help="seconds for one fit; 20 by default")
     option("--out", type=Path, default=Path("benchmark-results"))
     arguments, records = parser.parse_args(), []

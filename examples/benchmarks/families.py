@@ -4,6 +4,7 @@ import family_classifiers as classifiers
 import family_graphs as graphs
 import family_groups as groups
 import family_paths as paths
+import family_regressors as regressors
 import family_squares as squares
 
 FAMILIES = {
@@ -22,5 +23,9 @@ FAMILIES = {
     "svc": classifiers.SVC,
     "svc-predict": classifiers.SVC_PREDICT,
     "propagation": graphs.LINEAR_SOLVERS,
+    "glm": regressors.GLM,
+    "multi-task": regressors.MULTI_TASK,
+    "quantile": regressors.QUANTILE,
+    "svr": regressors.SVR,
     "propagation-sklearn": graphs.SCIKIT_LEARN,
 }

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from family import OURS
 
-#: These families leave out the fastest peers, and so are not in the overall mean.
-APART = ("propagation-sklearn", "lasso-cv")
+#: These families have only some of the peers, and so are not in the overall mean.
+APART = ("propagation-sklearn", "lasso-cv", "glm", "multi-task", "quantile", "svr")
 
 
 def standings(records: dict) -> list[tuple]:

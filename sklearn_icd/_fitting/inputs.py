@@ -103,7 +103,7 @@ def _check_sparse(X: Unchecked) -> MatrixLike:
 def check_targets(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
     """Real-valued targets, with one or two axes, as float64."""
     require_target(y, owner)
-    if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim == 1):
+    if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim in (1, 2) and y.size):
         y = _numbers("y", y.toarray() if sparse.issparse(y) else y)
     if np.count_nonzero(np.isfinite(y)) < y.size:
         require_finite("y", y)
