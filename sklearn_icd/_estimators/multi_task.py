@@ -10,6 +10,7 @@ from sklearn import linear_model
 from sklearn.utils import Tags
 
 from .._arguments import check_flags
+from .._fitting.base import task_cost
 from .._fitting.inputs import check_targets, name_of
 from .._fitting.penalties import Shape, TaskPenalty
 from .._fitting.public import public
@@ -35,6 +36,9 @@ class MultiTaskRegressor(SparseRegressor):
 
     def _takes_dask(self) -> bool:
         return False
+
+    def _size(self, X: MatrixLike) -> float:
+        return max(super()._size(X), task_cost(X))
 
     def _pose(self, run: Run, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
         y = check_targets(y, X.shape[0], self)

@@ -17,7 +17,7 @@ from .._arguments import check_flags
 from .._dask.chunks import is_dask
 from .._dask.partitions import Partitions, Training
 from .._engine.planning.settings import Settings
-from .._engine.prices import SPARSE_COST
+from .._engine.prices import CALL_COST, SPARSE_COST
 from .._engine.resources import threads
 from .._sparse import pack, unpack
 from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
@@ -29,6 +29,11 @@ from .run import Run
 def pass_cost(X: Training) -> float:
     """The cost of a product with X. A sparse matrix's size is its number of stored entries."""
     return float(X.size * (SPARSE_COST if sparse.issparse(X) else 1))
+
+
+def task_cost(X: Training) -> float:
+    """The same for a multi-task model. Even its small factors would wake the threads of BLAS."""
+    return max(pass_cost(X), min(X.shape[1] ** 3, CALL_COST))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)

@@ -78,14 +78,10 @@ def squares_for_one_fit(
     matrix, y = as_matrix(X), check_targets(y, X.shape[0], owner)
     on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
     Y = y.reshape(len(y), -1)
-    large = matrix.stored * Y.shape[1] ** (1 if coupled else -1) >= _ENTRIES_PER_TARGET
+    large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
     needs_columns = not isinstance(owner.preconditioner, str | None)
     saved = _SOLVES_SAVED * (Y.shape[1] if coupled else 1)
-    if (
-        matrix.sparse
-        or needs_columns
-        or not (penalised and large and gram_pays(matrix, owner, saved))
-    ):
+    if needs_columns or not (penalised and (large or coupled) and gram_pays(matrix, owner, saved)):
         return on_data()
     scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], owner.fit_intercept)
     return GramSquares(scatters.merged([0]), matrix, y, owner.fit_intercept, on_data)

@@ -29,6 +29,9 @@ cdef double FEWEST_ITERATIONS = 5, OVERDRAFT = 2
 cdef double BLOCKED_COST = 0.5
 #: The share of an SVM's first face that is expected to do so.
 cdef double FIRST_BLOCKED = 0.6
+#: Along dependent columns a step on groups can be far too long. Its search starts at this many
+#: times the way to the first group's kink, if that is below this share of it.
+cdef double PAST_KINK = 4.000001, FAR_TOO_LONG = 1e-3
 
 cdef enum:
     N_SHIFTS = 7
@@ -148,12 +151,28 @@ cdef class FreshFace(FaceStep):
     cdef int _search(self, Descent descent, Index tries) except -1 nogil:
         """Halve the step until, confined to the face, it lowers the model. Say whether it has."""
         cdef double length = 1
+        if tries > 1 and not self.model.penalty.polyhedral:
+            length = PAST_KINK * self._first_reversal(descent.x)
+            length = length if length < FAR_TOO_LONG else 1
         for _ in range(tries if self.face.count else 0):
             self._set_point(descent.x, length)
             if descent.attempt(self.point):
                 return True
             length /= 2
         return False
+
+    cdef double _first_reversal(self, const double* x) noexcept nogil:
+        """The length at which the step first turns a group against itself."""
+        cdef double square = 0, along = 0, shortest = INFINITY
+        cdef Index k
+        for k in range(self.face.count):
+            square += x[self.face.free[k]] ** 2
+            along -= x[self.face.free[k]] * self.solution[k]
+            if k + 1 == self.face.count or self.face.groups[k + 1] != self.face.groups[k]:
+                if along > 0 and self.face.diagonal[k] > 0:
+                    shortest = min(shortest, square / along)
+                square = along = 0
+        return shortest
 
     cdef int _set_point(self, const double* x, double length) except -1 nogil:
         cdef Index k
