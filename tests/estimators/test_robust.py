@@ -10,6 +10,7 @@ from objectives import huber_loss, objective
 from scipy import optimize, sparse
 from sklearn import linear_model
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_icd as icd
@@ -222,3 +223,37 @@ def test_the_method_of_multipliers_agrees(model, shape):
     exact, staged = clone(model).fit(X, y), clone(model).set_params(update="newton").fit(X, y)
     assert exact.solver_params_["inner_solver"] == "interior-point"
     assert objective(staged, X, y) == pytest.approx(objective(exact, X, y), rel=2e-8, abs=1e-11)
+
+
+@pytest.mark.parametrize("alpha", [0, 1e-4])
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_a_column_that_is_a_sum_to_the_cent(alpha, layout):
+    X, y = regression(400, 6, density=1)
+    X[:, :2] *= 1e5
+    X[:, 2] = np.round(X[:, 0] + X[:, 1], 2)
+    model = icd.QuantileRegressor(alpha=alpha).fit(layout(X), y)
+    X_tame = X.copy()
+    X_tame[:, 2] -= X[:, 0] + X[:, 1]
+    tame = icd.QuantileRegressor(alpha=0).fit(X_tame, y)
+    assert objective(model, X, y) >= objective(tame, X_tame, y) * (1 - 1e-7)
+    assert alpha or objective(model, X, y) == pytest.approx(objective(tame, X_tame, y))
+
+
+def test_huber_on_wide_data_is_the_interpolant_of_least_norm():
+    X, y = regression(40, 3000, density=1)
+    model, plain = icd.HuberRegressor().fit(X, y), icd.LinearRegression().fit(X, y)
+    assert_allclose(model.coef_, plain.coef_, atol=1e-9)
+    assert model.scale_ < 1e-9
+
+
+def test_without_room_for_a_factor(monkeypatch):
+    monkeypatch.setattr("sklearn_icd._engine.kinks.bracket.DENSE_ORDER", 0)
+    X, y = regression(300, 30)
+    model = icd.HuberRegressor(alpha=0.1)
+    assert_allclose(
+        clone(model).set_params(update="newton").fit(X, y).coef_, model.fit(X, y).coef_, atol=1e-3
+    )
+    crawling = icd.QuantileRegressor(alpha=1e-3, selection="cyclic", block_size=1)
+    with pytest.warns(ConvergenceWarning, match="No step improves"):
+        crawling.fit(X[:, :1] + 0.01 * X, y)
+    assert crawling.n_iter_ < crawling.max_iter

@@ -12,6 +12,7 @@ from ..._typing import Array
 from ..matrices import Matrix
 from ..numerics import EPSILON, ROUNDING, USUAL_ROUNDING
 from ..penalties import Separable
+from ..prices import DENSE_ORDER
 from .loss import BoxLoss
 from .systems import FeatureSide
 
@@ -71,11 +72,19 @@ class Bracket:
     def gap(self) -> float:
         return max(self.best.objective - self.lower, 0.0)
 
-    def is_perfect(self) -> bool:
-        """Whether the objective is no more than the rounding error of the residuals."""
+    @property
+    def has_room(self) -> bool:
+        """Whether a factor on the smaller side of the matrix is affordable."""
+        return min(self.matrix.shape) <= DENSE_ORDER
+
+    def is_within(self, share: float) -> bool:
+        return self.gap <= self.allowed(share)
+
+    def allowed(self, share: float) -> float:
+        """This share of the objective, or else the residuals' rounding errors, if those are few."""
         sizes = self._target_size + float(self.lengths @ np.abs(self.best.x))
-        noise = min(_SLACK * sizes, USUAL_ROUNDING * self._target_size)
-        return self.best.objective <= max(-self.loss.low, self.loss.high) * noise
+        noise = min(ROUNDING * EPSILON * sizes, USUAL_ROUNDING * self._target_size)
+        return max(share * self.best.objective, max(-self.loss.low, self.loss.high) * noise)
 
     @cached_property
     def _target_size(self) -> float:

@@ -34,8 +34,9 @@ class ExactUpdate:
 
     def __init__(self, whole: Bracket, x: Array, reach: Array, tol: float) -> None:
         self.whole, self.x, self.share = whole, x, min(tol / 2, _AIM)
+        self.tol = tol
         self.may_move = (reach > whole.l1) | whole.loss.has_scale
-        #: The last block's features, if it has not lowered the objective.
+        #: The last block's features, if it has failed or has not lowered the objective.
         self.idle: Array = np.arange(0)
         #: How many blocks in a row have been that one again.
         self.repeats = 0
@@ -51,7 +52,7 @@ class ExactUpdate:
         moving = features[self.may_move[features] | (before.x[features] != 0)]
         has_all, count = len(moving) == len(self.x), 0
         block = whole if has_all else whole.restricted(moving)
-        block.resolving = whole.resolving = self.repeats > 0
+        block.resolving = whole.resolving
         with np.errstate(all="ignore"):  # a step that overflows is ruled out by its objective
             for _ in self._iterations(block, deadline) if len(moving) else ():
                 count += 1
@@ -64,12 +65,14 @@ class ExactUpdate:
                 whole.lower, whole.duals = max(whole.lower, block.lower), block.duals
             else:
                 whole.bound(block.duals)
-        is_idle = whole.best.objective >= before.objective * (1 - _AIM)
+        has_failed = len(moving) > 0 and not block.is_within(self.tol)
+        whole.resolving |= has_failed
+        is_idle = has_failed or whole.best.objective >= before.objective * (1 - _AIM)
         self.idle = features if is_idle else np.arange(0)
         return count
 
     def _is_solved(self, block: Bracket) -> bool:
-        return block.gap <= self.share * block.best.objective or block.is_perfect()
+        return block.is_within(self.share)
 
     def _iterations(self, block: Bracket, deadline: float) -> Iterator[None]:
         """The cheaper ways come first, unless they have failed on this block."""

@@ -28,8 +28,7 @@ class InteriorPath:
         loss, model, n = bracket.loss, bracket.best, len(bracket.y)
         self.bracket, self.n, self.ridge = bracket, n, bracket.penalty.ridge
         self.has_l1, l1 = bracket.l1 > 0, np.full(len(model.x), bracket.l1)
-        resolving = bracket.resolving and not self.has_l1
-        self.equations = equations_for(bracket.matrix, bracket.intercept, n, resolving)
+        self.equations = equations_for(bracket.matrix, bracket.intercept, n, bracket.resolving)
         self.x, self.b, self.scale, self.room = model.x.copy(), model.b, 0.0, 0.0
         #: The samples' residuals, and then those of the L1 term's.
         self.residuals, slacks = model.residuals.copy(), np.array([-bracket.box[0], bracket.box[1]])

@@ -17,7 +17,6 @@ from ..planning.assemble import planned_parts
 from ..planning.plan import Plan
 from ..planning.resolve import takes_kinks_exactly
 from ..planning.selectors import block_selector
-from ..prices import DENSE_ORDER
 from ..updates.base import PythonUpdate
 from .bracket import Bracket
 from .exact import ExactUpdate
@@ -25,6 +24,8 @@ from .multipliers import Stages
 
 #: Stages are slow if they have not narrowed the gap to this share in so many epochs.
 _NARROWED, _SLOW_EPOCHS = 0.1, 200
+#: Where no factor has room, they go on while they narrow it to this share.
+_STILL_NARROWING = 0.9
 
 
 class _BracketCertifier(Certifier):
@@ -38,8 +39,7 @@ class _BracketCertifier(Certifier):
         """Where no progress is made, a small gap is put down to rounding."""
         bracket = self.bracket
         best, gap = bracket.best, bracket.gap
-        target = max(self.tol, USUAL_ROUNDING * is_idle) * best.objective
-        target = best.objective if bracket.is_perfect() else target
+        target = bracket.allowed(max(self.tol, USUAL_ROUNDING * is_idle))
         return Certificate(
             best.objective, gap, gap, target, residual, -1.0, gradient, np.zeros(1), self.noise()
         )
@@ -59,16 +59,16 @@ class _Crossover:
 
     def __init__(self, update: ExactUpdate, monitor: Monitor) -> None:
         self.update, self.monitor, self.gap, self.since = update, monitor, np.inf, 0
-        #: Whether they have been made, after which nothing is left to try.
+        #: Whether nothing is left to try.
         self.is_done = False
 
     def __call__(self) -> None:
         bracket, monitor = self.update.whole, self.monitor
-        if bracket.gap < _NARROWED * self.gap:
+        if bracket.gap < (_NARROWED if bracket.has_room else _STILL_NARROWING) * self.gap:
             self.gap, self.since = bracket.gap, monitor.epochs
-        if monitor.epochs - self.since < _SLOW_EPOCHS or min(bracket.matrix.shape) > DENSE_ORDER:
+        if monitor.epochs - self.since < _SLOW_EPOCHS:
             return
-        while bracket.gap > monitor.tol * bracket.best.objective and self.update.repeats < 2:
+        while bracket.has_room and not bracket.is_within(monitor.tol) and self.update.repeats < 2:
             self.update.minimise(np.arange(bracket.penalty.size), monitor.deadline)
         self.is_done = not monitor.is_late
 

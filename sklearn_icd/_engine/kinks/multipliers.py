@@ -17,14 +17,14 @@ from .faces import solve_face
 from .loss import BoxLoss
 
 #: The straight parts get this share of the secant's curvature, which keeps Newton's steps finite.
-_FLOOR = 1e-3
+_FLOOR = 0.01
 #: The first proximal term's width, over a sample's mean loss; and its factors after a stage that
 #: was quick, and after one that was not.
 _FIRST_WIDTH, _NARROWER, _WIDER = 1.0, 0.3, 1.5
 #: A stage is quick if it takes no more rounds than this.
 _QUICK = 8
 #: It ends once its residual has fallen to this share, or after so many rounds.
-_SOLVED, _LONGEST = 1e-3, 50
+_SOLVED, _LONGEST = 0.01, 50
 #: The least width, over the first.
 _NARROWEST = 1e-9
 #: The largest multiple of the plain move of a scale.
@@ -43,7 +43,7 @@ class Stages:
         self.width = _FIRST_WIDTH * best.objective / bracket.loss.total or 1.0
         self.widest, self.scale = self.width, best.scale
         self.boldness, self.miss = 1.0, 0.0
-        self.slopes = bracket.duals / bracket.loss.weights * bool(best.scale)
+        self.slopes = bracket.duals / bracket.loss.weights * bool(best.scale and best.x.any())
         self._begin(best.b)
 
     def _begin(self, b: float) -> None:
@@ -98,7 +98,8 @@ class Stages:
             self._rescale(float(self.slopes @ duals) / loss.total)
         with np.errstate(all="ignore"):  # a wrong face may overflow
             bracket.bound(duals)
-            solve_face(bracket, model, duals, mobility > 0, self.scale)
+            if bracket.has_room:
+                solve_face(bracket, model, duals, mobility > 0, self.scale)
         factor = _NARROWER if self.rounds <= _QUICK else _WIDER if self.rounds > _LONGEST else 1.0
         bracket.resolving |= self.is_narrowest
         self.width = min(max(factor * self.width, _NARROWEST * self.widest), self.widest)

@@ -115,6 +115,31 @@ class FeatureSide(Equations):
         return Step(x, b, image, moved)
 
 
+class Resolved(Equations):
+    """For nearly dependent columns. The ridge and the intercept become part of the data, with a
+    row for each feature and a column of ones, so that products with those resolve them too."""
+
+    def __init__(self, matrix: Matrix, intercept: bool) -> None:
+        super().__init__(matrix, intercept, True)
+        X, ones = matrix.export(), np.full((matrix.n_rows, 1), float(intercept))
+        identity = sparse.eye_array(matrix.n_columns, matrix.n_columns + 1)
+        if matrix.sparse:
+            whole = sparse.vstack([sparse.hstack([X, sparse.csr_array(ones)]), identity], "csr")
+        else:
+            whole = np.block([[X, ones], [identity.toarray()]])
+        self.inner = FeatureSide(Matrix.wrap(whole), False, True)
+
+    def factorise(self, mobility: Array, ridge: Array) -> None:
+        self.inner.factorise(np.append(mobility, ridge), np.zeros(len(ridge) + 1))
+
+    def solve(self, duals: Array | float, misses: Array | float, slopes: Array | float) -> Step:
+        n, p = self.matrix.shape
+        on_rows, on_columns = np.zeros((2, n + p)), np.zeros(p + 1)
+        on_rows[0, :n], on_rows[1, :n], on_columns[:p] = duals, misses, slopes
+        step = self.inner.solve(on_rows[0], on_rows[1], on_columns)
+        return Step(step.x[:p], float(step.x[p]), step.image[:n], step.duals[:n])
+
+
 class SampleSide(Equations):
     """By a factor of A R^-1 A' + 1 / M, for the samples that can move."""
 
@@ -149,4 +174,6 @@ class SampleSide(Equations):
 def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
     """For so many samples with a mobility above zero."""
     is_wide = 0 < n_moving < matrix.n_columns and n_moving <= DENSE_ORDER
-    return (SampleSide if is_wide else FeatureSide)(matrix, intercept, resolving)
+    if is_wide:
+        return SampleSide(matrix, intercept)
+    return (Resolved if resolving else FeatureSide)(matrix, intercept)
