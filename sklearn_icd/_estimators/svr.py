@@ -45,8 +45,7 @@ class _LoneMachine(KernelMachine):
 
         run.model_so_far = attributes
         pairs.solve_alone(run, targets, pose, offset)
-        found = self._status(run) | {"n_iter_": int(run.epochs[0])}
-        return attributes() | found | run.with_blocks(given)
+        return attributes() | {"n_iter_": int(run.epochs[0])} | run.with_blocks(given)
 
 
 @public
@@ -181,7 +180,7 @@ class OneClassSVM(_LoneMachine, svm.OneClassSVM):
         margin = _BOUNDARY * np.abs(found["intercept_"])
         run.outcomes[0].widen(run.gaps[0] + float(margin[0] * found["dual_coef_"].sum()))
         intercept = found["intercept_"] + margin
-        return found | {"intercept_": intercept, "offset_": -intercept}
+        return found | self._status(run) | {"intercept_": intercept, "offset_": -intercept}
 
     def _pose(self, pairs: Pairs, costs: Array, last: Array) -> tuple[Separable, Array]:
         """Unless the last point will do, the loneliest samples start at their bounds."""

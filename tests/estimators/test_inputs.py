@@ -9,6 +9,8 @@ import pytest
 from cases import MODELS, Case, each_case
 from scipy import sparse
 
+import sklearn_icd as icd
+
 CLASSIFIERS = [name for name in MODELS if Case(name).classifier]
 REGRESSORS = [name for name in MODELS if name not in CLASSIFIERS]
 NAMES = [f"x{j}" for j in range(12)]
@@ -225,3 +227,29 @@ def test_every_argument_is_checked(case):
     for name in case.model().get_params():
         with pytest.raises(ValueError, match=name):
             case.model(**{name: "nonsense"}).fit(case.X, case.y)
+
+
+def one_class(X, weights=None):
+    return icd.OneClassSVM(gamma=0.1, tol=1e-13).fit(X, sample_weight=weights)
+
+
+@pytest.mark.parametrize("container", CONTAINERS)
+def test_containers_and_weights_without_a_target(container):
+    X, counts = np.round(2 * Case("svr").X), np.random.default_rng(0).integers(0, 4, 60)
+    given, expected = CONTAINERS[container](X), one_class(X.repeat(counts, axis=0))
+    found = one_class(given, counts).decision_function(given)
+    np.testing.assert_allclose(found, expected.decision_function(X), atol=2e-5)
+
+
+def test_awkward_tables_without_a_target():
+    X = np.round(64 * Case("svr").X) / 64
+    expected = one_class(X).decision_function(X)
+    for table in (X + 1e9, np.hstack([X, 0 * X + 3]), X.astype(np.float32)):
+        np.testing.assert_allclose(one_class(table).decision_function(table), expected, atol=1e-4)
+    for table in (X[:1], 0 * X):
+        assert (one_class(table).predict(table) == 1).all()
+    assert one_class(spoil(X, 1e20)).predict(spoil(X, 1e20))[0] == -1
+    with pytest.raises(ValueError, match="X contains NaN"):
+        one_class(spoil(X, np.nan))
+    with pytest.raises(ValueError, match=r"sample_weight.*zero"):
+        one_class(X, np.zeros(len(X)))
