@@ -23,8 +23,8 @@ step : str, default="auto"
     "lipschitz", "adaptive" or "line-search".
 inner_solver : str, default="auto"
     "cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient",
-    "interior-point" (for bounds, an L1 term or an SVM's dual), or "adaptive" (for a linear SVM's
-    dual: "cd", and "interior-point" once that is cheaper).
+    "interior-point" (for bounds, an L1 term, an SVM's dual or Huber's loss), or "adaptive" (for a
+    linear SVM's dual: "cd", and "interior-point" once that is cheaper).
 inner_alpha : float or "auto", default="auto"
     A block is solved until its error is at most this times the decrease achieved, plus
     ``inner_beta``. Both 0 means exact to rounding.
@@ -41,7 +41,7 @@ preconditioner : str, None or object, default="auto"
     object: see :mod:`sklearn_icd.preconditioners`.
 tol : float, default={tol}
     Stop when the duality gap is at most ``tol`` times the objective, or is small and all rounding
-    error. Without a penalty there is no gap, and ``tol`` bounds the relative gradient.
+    error. Where there is no gap, ``tol`` bounds the relative gradient.
 max_iter : int or None, default=10000
     The most epochs: block updates that add up to all variables, or rounds of a working set.
 max_time : float or None, default=None
@@ -64,7 +64,7 @@ verbose : int, default=0
 FITTED = """\
 dual_gap_ : float or ndarray
     An upper bound on how far the objective is above its minimum, for each target or one-vs-rest
-    problem; NaN where there is no penalty.
+    problem; NaN for a smooth loss without a penalty, or one that is not convex.
 converged_ : bool
     Whether ``tol`` was met, on every problem and fold.
 n_iter_ : int or array of int
