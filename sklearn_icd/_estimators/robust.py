@@ -22,9 +22,15 @@ _PROGRAM_SOLVERS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised
 _LEAST_SCALE = 10 * EPSILON
 
 
+class _RobustRegressor(OneTargetRegressor):
+    def _start(self, n_features: int) -> tuple[Array, float]:
+        coef = self._previous("coef_", (1, n_features))[0]
+        return coef, self._previous("intercept_", (1, 1)).item()
+
+
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class QuantileRegressor(OneTargetRegressor, linear_model.QuantileRegressor):
+class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
     """A linear model of a quantile of y, with an L1 penalty.
 
     With ``r = y - Xw - b``, it minimises::
@@ -69,15 +75,14 @@ class QuantileRegressor(OneTargetRegressor, linear_model.QuantileRegressor):
         y, limits = check_one_target(y, X.shape[0], self), (self.quantile - 1, self.quantile)
         fit, size = RobustFit(X, y, weights, limits, False, self.fit_intercept), X.shape[1]
         run.model_so_far, total = fit.attributes, fit.loss.total
-        start = self._previous("coef_", (1, size))[0]
-        fit.solve(run, Separable(size, self.alpha * total), start, 1 / total)
+        fit.solve(run, Separable(size, self.alpha * total), *self._start(size), 1 / total)
         # scikit-learn wants an epoch even where the intercept alone is the solution.
         return fit.attributes() | {"n_iter_": int(run.epochs[0]) or int(self.max_iter != 0)}
 
 
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
-class HuberRegressor(OneTargetRegressor, linear_model.HuberRegressor):
+class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
     """A linear model that outliers in y pull only with a bounded force.
 
     With ``r = y - Xw - b``, it minimises over w, b and the scale s::
@@ -125,5 +130,5 @@ class HuberRegressor(OneTargetRegressor, linear_model.HuberRegressor):
             return found | {"scale_": scale, "outliers_": np.abs(residuals) > self.epsilon * scale}
 
         run.model_so_far = attributes
-        fit.solve(run, Separable(size, 0.0, self.alpha), self._previous("coef_", (1, size))[0], 2.0)
+        fit.solve(run, Separable(size, 0.0, self.alpha), *self._start(size), 2.0)
         return attributes() | {"n_iter_": int(run.epochs[0])}

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import isfinite, log
+from math import log
 from typing import NamedTuple
 
 import numpy as np
 
 from .._engine.losses import LogTweedie, RowLoss, Tweedie
 from .._typing import Array
+
+#: The exponential of this, and its square, are well within float64.
+_LARGEST_EXPONENT = 300
 
 
 class Deviance(NamedTuple):
@@ -53,10 +56,9 @@ class Family:
         """Targets and weights with the same deviance. It takes the log link, or least squares."""
         if self.is_least_squares:
             return y - offset, weights
-        with np.errstate(over="ignore", invalid="ignore"):
-            y, factors = y * np.exp(-offset), np.exp((2 - self.power) * offset)
-        if not (isfinite(y.sum()) and isfinite(factors.sum())):
-            raise ValueError("exp(offset) overflows. Under the log link, pass log(exposure).")
+        if np.abs(offset).max() * max(abs(2 - self.power), 1) > _LARGEST_EXPONENT:
+            raise ValueError("exp(offset) is out of range. Under the log link, pass log(exposure).")
+        y, factors = y * np.exp(-offset), np.exp((2 - self.power) * offset)
         return y, factors if weights is None else factors * weights
 
     def deviance(self, y: Array, weights: Array | None, intercept: bool) -> Deviance:

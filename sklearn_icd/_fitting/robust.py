@@ -7,6 +7,7 @@ import numpy as np
 from .._engine.core.problem import Problem
 from .._engine.datafits import Composite
 from .._engine.kinks.bracket import Bracket, Model, weighted_quantile
+from .._engine.kinks.faces import bound_at_start
 from .._engine.kinks.loss import BoxLoss
 from .._engine.kinks.minimise import minimise_kinked
 from .._engine.kinks.multipliers import rounded_loss
@@ -47,14 +48,17 @@ class RobustFit:
         self.stand_in = rounded_loss(self.loss, self.y, 1.0)
         self.design = make_design(matrix, weights, intercept)
 
-    def solve(self, run: Run, penalty: Separable, x: Array, scale: float) -> None:
-        """From x. `scale` times the objective is the documented one.
+    def solve(
+        self, run: Run, penalty: Separable, coef: Array, intercept: float, scale: float
+    ) -> None:
+        """From this model, or from zero. `scale` times the objective is the documented one.
 
         A huge target would make any model's gap small beside the objective. It pulls no harder
         than a large one, for as long as the model stays far from it.
         """
-        cut = self._cut_targets()
-        self._solve(run, cut, penalty, x, scale)
+        cut, shift = self._cut_targets(), self.design.shift
+        b = (intercept - self.centre + (0 if shift is None else shift @ coef)) * self.intercept
+        self._solve(run, cut, penalty, coef, float(b), scale)
         if cut is self.y:
             return
         outcome, moved = run.outcomes[-1], np.flatnonzero(cut != self.y)
@@ -62,7 +66,7 @@ class RobustFit:
         beyond = best.residuals[moved] * np.sign(excess) - self.loss.high * best.scale
         if outcome.converged and (beyond < np.abs(cut[moved]) / 2).any():
             run.outcomes.pop()
-            self._solve(run, self.y, penalty, best.x.copy(), scale)
+            self._solve(run, self.y, penalty, best.x.copy(), best.b, scale)
         else:
             slopes = np.where(excess > 0, self.loss.high, self.loss.low)
             outcome.rows[:, 3] += scale * (slopes * excess) @ self.loss.weights[moved]
@@ -75,16 +79,18 @@ class RobustFit:
         limit = _FAR * np.partition(distances, len(distances) // 2)[len(distances) // 2]
         return self.y if distances.max() <= limit else np.clip(self.y, -limit, limit)
 
-    def _solve(self, run: Run, y: Array, penalty: Separable, x: Array, scale: float) -> None:
+    def _solve(
+        self, run: Run, y: Array, penalty: Separable, x: Array, b: float, scale: float
+    ) -> None:
         lengths = np.sqrt(self.loss.total * self.design.squares)
         bracket = self.bracket = Bracket(
             self.design.matrix, y, self.loss, penalty, self.intercept, lengths
         )
         bracket.best = bracket.model(np.zeros(len(x)), 0.0, np.inf, y)
         if x.any():
-            bracket.offer(self._at_best_intercept(x.copy()))
+            bracket.offer(bracket.model(x.copy(), b, np.inf))
+        bound_at_start(bracket)
         x[:] = bracket.best.x
-        bracket.bound(bracket.at_kinks(bracket.best))
         problem = Problem(
             Composite(self.design, self.stand_in), penalty, x, scale, kinked_loss=True
         )
@@ -96,10 +102,10 @@ class RobustFit:
         run.record(problem, plan, monitor, self._stored_objective() - bracket.lower)
 
     def _at_best_intercept(self, x: Array) -> Model:
-        """With a scale, it is only near the best."""
+        """Of the pinball loss. Where many are as good, the choice does not depend on the solve."""
         residuals = self.bracket.residuals(x, 0.0)
         b = weighted_quantile(residuals, self.loss.weights, self.share) if self.intercept else 0.0
-        return self.bracket.model(x, b, np.inf, residuals - b)
+        return self.bracket.model(x, b, 0.0, residuals - b)
 
     def _stored_objective(self) -> float:
         """That of the model in X's dtype, and no less than its lower bound."""

@@ -194,6 +194,13 @@ def test_a_huge_target_that_a_feature_explains(model):
 
 
 @each_model
+def test_a_warm_start_resumes_at_once(model):
+    X, y = regression(101, 4)
+    X[:, 0] += 1e4
+    assert clone(model).set_params(warm_start=True).fit(X, y).fit(X, y).n_block_updates_ == 0
+
+
+@each_model
 def test_a_perfect_fit_of_most_samples(model):
     X = regression(100, 4)[0]
     y = X @ [1, -2, 3, 0] + 5 + 50 * (np.arange(100) < 5)

@@ -60,9 +60,8 @@ class Bracket:
         intercept: bool,
         lengths: Array,
     ) -> None:
-        self.lengths = lengths
         self.matrix, self.y, self.loss, self.penalty = matrix, y, loss, penalty
-        self.intercept, self.lower = intercept, 0.0
+        self.intercept, self.lengths, self.lower = intercept, lengths, 0.0
         self.box = loss.low * loss.weights, loss.high * loss.weights
         self.l1 = float(penalty.table[0, 0])
         self._ones = np.ones(penalty.size)
@@ -94,9 +93,8 @@ class Bracket:
         """`guess` is near its scale."""
         residuals = self.residuals(x, b) if residuals is None else residuals
         scale = self.loss.best_scale(residuals, guess)
-        return Model(
-            x, b, scale, residuals, self.loss.value(residuals, scale) + self.penalty.value(x)
-        )
+        objective = self.loss.value(residuals, scale) + self.penalty.value(x)
+        return Model(x, b, scale, residuals, objective)
 
     def residuals(self, x: Array, b: float) -> Array:
         return (self.y - self.matrix.dot(x) if x.any() else self.y) - b
@@ -115,10 +113,8 @@ class Bracket:
             paired = float(self.duals @ self.best.residuals)
             found = penalty.assess(self.best.x, gradient, self._ones)
             scale = 0.0 if penalty.has_unpenalised and gradient.any() else found["scale"]
-            if (
-                scale
-                and (lower := scale * paired + found["value"] - found["scaled_gap"]) > self.lower
-            ):
+            lower = scale * paired + found["value"] - found["scaled_gap"]
+            if scale and lower > self.lower:
                 self.lower = lower
             if scale == 1 or not projections or not paired + found["value"] > self.lower:
                 return
@@ -159,17 +155,6 @@ class Bracket:
             duals -= heavier * (excess / heavier.sum())
         if self.loss.has_scale:
             duals /= sqrt(max(float(duals @ (duals / self.loss.weights)) / self.loss.total, 1.0))
-        return duals
-
-    def at_kinks(self, model: Model, near: float = 0.0) -> Array:
-        """The loss's duals at a model. Residuals this near zero share what the sum lacks."""
-        if model.scale:
-            return self.loss.linearised(model.residuals, model.scale, 0.0)[1]
-        tied = np.abs(model.residuals) <= near
-        duals = np.where(model.residuals > 0, self.box[1], self.box[0]) * ~tied
-        if self.intercept and tied.any():
-            weights = self.loss.weights[tied]
-            duals[tied] = weights * (-duals.sum() / weights.sum())
         return duals
 
     def restricted(self, features: Array) -> Bracket:

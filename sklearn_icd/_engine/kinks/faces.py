@@ -27,6 +27,23 @@ _NEAR = 1e-6
 _SCALE_SHARE = 0.2
 
 
+def bound_at_start(bracket: Bracket) -> None:
+    """By the loss's slopes at the best model. At a kink they share what their sum lacks."""
+    model, loss, (lower, upper) = bracket.best, bracket.loss, bracket.box
+    if model.scale:
+        bracket.bound(loss.linearised(model.residuals, model.scale, 0.0)[1])
+        return
+    is_warm = bool(model.x.any())
+    tied = np.abs(model.residuals) <= is_warm * _STIFF * model.objective / loss.total
+    duals = np.where(model.residuals > 0, upper, lower) * ~tied
+    if bracket.intercept and tied.any():
+        duals[tied] = loss.weights[tied] * (-duals.sum() / loss.weights[tied].sum())
+    bracket.bound(duals)
+    if is_warm and bracket.has_room:
+        with np.errstate(all="ignore"):  # a wrong face may overflow
+            solve_face(bracket, model, duals, tied, 0.0)
+
+
 def solve_face(bracket: Bracket, model: Model, duals: Array, inside: Array, scale: float) -> None:
     """Offer the optimum of a face. Only the duals `inside` move, and the model's zeros stay."""
     loss, (free, slopes, *_) = bracket.loss, bracket.penalty.face(model.x)

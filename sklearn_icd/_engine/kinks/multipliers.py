@@ -74,18 +74,14 @@ class Stages:
         return self.width <= _NARROWEST * self.widest
 
     def is_over(self, residual: float) -> bool:
-        return self.rounds > _LONGEST or (
-            self.rounds > 1 and residual <= _SOLVED * self.first_residual
-        )
+        is_solved = self.rounds > 1 and residual <= _SOLVED * self.first_residual
+        return is_solved or self.rounds > _LONGEST
 
     def _rescale(self, mean_square: float) -> None:
         """Widen the kink if the slopes are too steep. Moves the same way grow ever bolder."""
         miss = 0.5 * log(mean_square or EPSILON)
-        self.boldness = (
-            min(2 * self.boldness, _BOLDEST)
-            if miss * self.miss > 0
-            else max(self.boldness / 4, 1.0)
-        )
+        goes_on = miss * self.miss > 0
+        self.boldness = min(2 * self.boldness, _BOLDEST) if goes_on else max(self.boldness / 4, 1.0)
         factor, self.miss = exp(min(max(self.boldness * miss, -1.0), 1.0)), miss
         self.scale = max((self.scale + self.width) * factor - self.width, 0.0)
 
