@@ -218,7 +218,8 @@ def summarise(records: list[dict]) -> None:
             warned = sum(ours["warned"] for _, ours in pairs)
             mean = np.exp(np.log(ratios).mean())
             higher = sum(
-                ours["objective"] > theirs["objective"] * (1 + 1e-8) for theirs, ours in pairs
+                ours["objective"] > theirs["objective"] + 1e-8 * abs(theirs["objective"])
+                for theirs, ours in pairs
             )
             slower = (ratios[sound] < 1).sum()
             row(name, len(pairs), mean, ratios.min(), sound.sum(), slower, warned, higher)

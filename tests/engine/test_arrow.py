@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_icd as icd
 from sklearn_icd._engine.hessians import GramHessian
@@ -83,3 +84,16 @@ def test_nothing_but_dummies(intercept):
     X = X[:, 3:543]
     model = icd.LinearRegression(fit_intercept=intercept).fit(sparse.csr_array(X), y, weights)
     assert_allclose(model.coef_, shortest_fit(X, y, weights, 0, intercept), atol=1e-8)
+
+
+@pytest.mark.parametrize("penalised", [True, False])
+def test_the_interior_point_method_eliminates_a_category(penalised, monkeypatch):
+    rng = np.random.default_rng(0)
+    codes = np.column_stack([rng.integers(700, size=3000), rng.integers(3, size=3000)])
+    X, y = OneHotEncoder().fit_transform(codes), codes[:, 1] + rng.standard_normal(3000)
+    model = icd.LinearSVR(C=30, inner_solver="interior-point", penalize_intercept=penalised)
+    found = model.fit(X, y).predict(X)
+    monkeypatch.setattr(
+        "sklearn_icd._engine.subproblem.interior.systems.arrow_gram", lambda _: None
+    )
+    np.testing.assert_allclose(found, model.fit(X, y).predict(X), atol=1e-5)

@@ -68,7 +68,7 @@ def test_quantile_solves_the_linear_program(
 
 
 @pytest.mark.parametrize("alpha", [0, 1e-4])
-@pytest.mark.parametrize(("n", "levels"), [(100, 40), (2000, 600), (12_000, 5)])
+@pytest.mark.parametrize(("n", "levels"), [(100, 40), (2000, 600), (12_000, 5), (9000, 6000)])
 def test_quantile_on_categories(alpha, n, levels):
     X, y = categories(n, levels, 0)
     assert_solves_the_program(icd.QuantileRegressor(alpha=alpha), X, y, np.ones(n))
@@ -254,7 +254,7 @@ def test_huber_on_wide_data_is_the_interpolant_of_least_norm():
 
 
 def test_without_room_for_a_factor(monkeypatch):
-    monkeypatch.setattr("sklearn_icd._engine.kinks.bracket.DENSE_ORDER", 0)
+    monkeypatch.setattr("sklearn_icd._engine.kinks.bracket.has_small_factor", lambda matrix: False)
     X, y = regression(300, 30)
     model = icd.HuberRegressor(alpha=0.1)
     assert_allclose(

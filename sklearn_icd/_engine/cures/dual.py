@@ -16,7 +16,7 @@ from ..planning.resolve import turned_to_interior
 from ..prices import MARGIN_ROUNDS, ROUND_COST, VARIABLE_COST
 from ..selection.working_set import margin_set_size
 from ..subproblem.budget import Budget
-from ..subproblem.interior.costs import interior_cost
+from ..subproblem.interior.costs import interior_prices
 
 #: Shares of the price. A first round ends at the first. Sweeps get the second while they lower the
 #: gap below the objective, and the third while their face is small enough for exact steps. After
@@ -34,7 +34,7 @@ class _Turn:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self.budget, datafit = problem, Budget(), problem.composite
-        self.price_of = partial(interior_cost, datafit.matrix, datafit.width)
+        self.price_of = interior_prices(datafit.matrix, datafit.width)
         self.round_cost = ROUND_COST + 2 * datafit.cost + VARIABLE_COST * datafit.size
         #: The work and the least gap so far, at each certificate.
         self.record: list[tuple[float, float]] = []

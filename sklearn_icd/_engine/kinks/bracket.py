@@ -12,7 +12,7 @@ from ..._typing import Array
 from ..matrices import Matrix
 from ..numerics import EPSILON, ROUNDING, USUAL_ROUNDING
 from ..penalties import Separable
-from ..prices import DENSE_ORDER
+from ..subproblem.arrow import has_small_factor
 from .loss import BoxLoss
 from .systems import FeatureSide
 
@@ -71,10 +71,9 @@ class Bracket:
     def gap(self) -> float:
         return max(self.best.objective - self.lower, 0.0)
 
-    @property
+    @cached_property
     def has_room(self) -> bool:
-        """Whether a factor on the smaller side of the matrix is affordable."""
-        return min(self.matrix.shape) <= DENSE_ORDER
+        return has_small_factor(self.matrix)
 
     def is_within(self, share: float) -> bool:
         return self.gap <= self.allowed(share)

@@ -23,7 +23,8 @@ from ..matrices.factor import Factor
 from ..numerics import SURE_PIVOT, reciprocal
 from ..prices import DENSE_ORDER
 from ..subproblem import System
-from ..subproblem.inverses import inverse_cost, invert
+from ..subproblem.arrow import find_shaft
+from ..subproblem.inverses import invert
 
 #: Dense rows up to this length are multiplied faster in a copy by columns.
 _SHORT_ROW = 40
@@ -99,7 +100,7 @@ class FeatureSide(Equations):
         hessian.resolve_if(self.resolving, True)
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
-        if hessian.size <= DENSE_ORDER or inverse_cost(hessian) < np.inf:
+        if hessian.size <= DENSE_ORDER or find_shaft(hessian):
             inverse = invert(system)
             self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
 

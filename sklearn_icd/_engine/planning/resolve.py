@@ -16,7 +16,8 @@ from ..datafits import Datafit
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
 from ..subproblem import LINEAR_SOLVERS, SWEEPING_SOLVERS
-from ..subproblem.interior.costs import interior_cost
+from ..subproblem.arrow import has_small_factor
+from ..subproblem.interior.costs import interior_prices
 from ..subproblem.inverses import inverse_cost
 from ..subproblem.preconditioners import BlockAngular, Jacobi
 from ..subproblem.preconditioners.angular import diagonal_blocks
@@ -207,10 +208,7 @@ def _suits_exact_kinks(problem: Problem, plan: Draft) -> bool:
         return False
     if not is_open(plan.inner_solver):
         return bool(plan.inner_solver == "interior-point")
-    small = min(problem.composite.matrix.shape) <= prices.DENSE_ORDER
-    return (
-        small or plan.block_size == "grow" or inverse_cost(problem.datafit.bound_hessian()) < np.inf
-    )
+    return bool(plan.block_size == "grow") or has_small_factor(problem.composite.matrix)
 
 
 def _resolve_solver(problem: Problem, plan: Draft) -> None:
@@ -270,10 +268,8 @@ def _interior_alpha(problem: Problem, plan: Draft | Plan) -> float:
     """Loose, if a rough solution lets the next working set leave out most of an SVM's samples."""
     if _may_turn(problem, plan):
         datafit, n_units = problem.composite, problem.penalty.n_units
-        least, most = (
-            interior_cost(datafit.matrix, datafit.width, count)
-            for count in (margin_set_size(problem, 0), n_units)
-        )
+        price_of = interior_prices(datafit.matrix, datafit.width)
+        least, most = price_of(margin_set_size(problem, 0)), price_of(n_units)
         if most > max(prices.DEAR_INTERIOR_COST, prices.MARGIN_ROUNDS * least):
             return prices.MARGIN_ALPHA
     return prices.INTERIOR_ALPHA_SHARE * plan.tol

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..hessians import GramHessian
+from ..matrices import Matrix
 from ..matrices.factor import Factor
 from ..numerics import reciprocal
 from ..prices import BLAS3_COST, DENSE_ORDER, SPARSE_COST
@@ -34,6 +35,19 @@ def find_shaft(gram: GramHessian) -> range | None:
     shaft = disjoint_run(gram.matrix.columns, gram.size // 2)
     has_room = (gram.size - len(shaft)) * gram.size <= DENSE_ORDER**2
     return shaft if len(shaft) >= _SHAFT_SHARE * gram.size and has_room else None
+
+
+def arrow_gram(rows: Matrix) -> GramHessian | None:
+    """Their Gram matrix, if most of their columns are the dummies of one large category."""
+    if not rows.sparse or rows.n_columns <= _SMALL_ORDER:
+        return None
+    gram = GramHessian(rows, None, 0.0)
+    return gram if find_shaft(gram) else None
+
+
+def has_small_factor(matrix: Matrix) -> bool:
+    """Whether systems of its Gram matrix can be factored: on either side, or as an arrow."""
+    return min(matrix.shape) <= DENSE_ORDER or arrow_gram(matrix) is not None
 
 
 def arrow_cost(gram: GramHessian, shaft: range) -> float:

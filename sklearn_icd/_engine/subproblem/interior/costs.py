@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ...matrices import Matrix
@@ -14,6 +17,7 @@ from ...prices import (
     SPARSE_COST,
 )
 from ...process import memory_limit
+from ..arrow import arrow_cost, arrow_gram, find_shaft
 from .systems import BYTES_PER_ENTRY
 
 #: An iteration's products with the data, and its Python in dozens of calls.
@@ -22,8 +26,21 @@ _PASSES, _CALLS = 6, 4
 _ENTRY_COST, _PICKED_ENTRY_COST = 8.0, 25.0
 
 
-def interior_cost(columns: Matrix, width: int, count: int) -> float:
-    """For `count` of these columns, with `width` variables each. Infinite if it is too large."""
+def interior_prices(columns: Matrix, width: int) -> Callable[[int], float]:
+    """From a number of these columns, with `width` variables each, to the cost of a solve."""
+    may_be_arrow = (
+        width == 1 and columns.sparse and columns.n_rows <= min(DENSE_ORDER, columns.n_columns)
+    )
+    gram = arrow_gram(columns.T) if may_be_arrow else None
+    if gram is None or (shaft := find_shaft(gram)) is None:
+        return partial(_dense_cost, columns, width)
+    iteration = columns.n_columns * INTERIOR_VARIABLE_COST + _PASSES * columns.cost
+    cost = INTERIOR_ITERATIONS * (iteration + arrow_cost(gram, shaft) + _CALLS * CALL_COST)
+    return lambda count: cost * count / columns.n_columns
+
+
+def _dense_cost(columns: Matrix, width: int, count: int) -> float:
+    """Infinite if it is too large."""
     n_features, classes = columns.n_rows, max(width - 1, 1)
     order, length = min(n_features, count) * classes, columns.stored / columns.n_columns
     if order > DENSE_ORDER or BYTES_PER_ENTRY * order**2 > memory_limit() / 2:

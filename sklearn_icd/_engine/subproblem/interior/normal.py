@@ -14,10 +14,13 @@ from scipy.linalg import blas
 
 from ...._sparse import as_dense
 from ...._typing import Array
+from ...hessians import GramHessian
 from ...matrices import Matrix
 from ...matrices.factor import Factor
 from ...numerics import reciprocal
 from ...prices import DENSE_ORDER
+from ..inverses import invert
+from ..model import System
 
 #: Sparse rows are given another basis, which makes them dense, only up to this many entries.
 _LARGEST_SPARSE = 2 * DENSE_ORDER**2
@@ -99,6 +102,18 @@ class NormalEquations:
             residual = blas.dtrsm(1.0, self.basis, residual, trans_a=True)
         self.neglected = 0.5 * float(np.vdot(residual, residual))
         return found
+
+
+class ArrowEquations(NormalEquations):
+    """For rows with an `arrow_gram`. The dummies are eliminated, and only the rest is factored."""
+
+    def factorise(self, mobility: Array) -> None:
+        gram = GramHessian(self.rows, mobility, 0.0)
+        gram.resolve_if(False, True)
+        self.inverse = invert(System(gram, self.ridge[:, 0], False))
+
+    def _divide(self, rhs: Array) -> Array:
+        return self.inverse(rhs)
 
 
 class PairEquations(NormalEquations):

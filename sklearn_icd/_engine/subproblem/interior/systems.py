@@ -22,8 +22,9 @@ from ...numerics import reciprocal
 from ...penalties.polytope import Polytope
 from ...prices import DENSE_ORDER
 from ...resources import require_memory
+from ..arrow import arrow_gram
 from .barrier import balanced_steps
-from .normal import NormalEquations, PairEquations
+from .normal import ArrowEquations, NormalEquations, PairEquations
 
 #: Of a system, with its factor and copies.
 BYTES_PER_ENTRY = 40.0
@@ -164,7 +165,8 @@ class BoxDataSide(DataSide):
         _require_room(root.n_columns)
         rows = WithConstant(root, 1.0) if sum_constrained else root
         ridge = 1.0 * (np.arange(rows.n_columns) < root.n_columns)
-        super().__init__(NormalEquations(rows, ridge), gradient, 1)
+        kind = NormalEquations if arrow_gram(rows) is None else ArrowEquations
+        super().__init__(kind(rows, ridge), gradient, 1)
 
     def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
         ahead = moved - self.mobility * slopes
