@@ -47,7 +47,7 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
     solver : str, default="highs"
         Accepted for compatibility: ``inner_solver`` picks the method.
     solver_options : dict or None, default=None
-        Accepted for compatibility. Use `tol`, `max_iter` and `max_time`.
+        Its "time_limit" is a `max_time`. The other entries only tune scikit-learn's algorithm.
     {solver}
 
     Attributes
@@ -70,11 +70,16 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
         check_option("solver", self.solver, _PROGRAM_SOLVERS)
         if not isinstance(self.solver_options, dict | None):
             raise ArgumentError("solver_options", self.solver_options, "a dict or None")
+        check_number('solver_options["time_limit"]', self._time_limit(), above=True, infinite=True)
+
+    def _time_limit(self) -> float:
+        return (self.solver_options or {}).get("time_limit", np.inf)
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, limits = check_one_target(y, X.shape[0], self), (self.quantile - 1, self.quantile)
         fit, size = RobustFit(X, y, weights, limits, False, self.fit_intercept), X.shape[1]
         run.model_so_far, total = fit.attributes, fit.loss.total
+        run.settings.max_time = min(self.max_time or np.inf, self._time_limit())
         fit.solve(run, Separable(size, self.alpha * total), *self._start(size), 1 / total)
         # scikit-learn wants an epoch even where the intercept alone is the solution.
         return fit.attributes() | {"n_iter_": int(run.epochs[0]) or int(self.max_iter != 0)}

@@ -100,6 +100,12 @@ def test_quantile_is_strictly_inside(quantile):
         icd.QuantileRegressor(quantile=quantile).fit(*regression())
 
 
+def test_the_time_limit_of_the_solver_options():
+    model = icd.QuantileRegressor(alpha=0, solver_options={"time_limit": 1e-9, "presolve": False})
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        model.fit(*regression())
+
+
 def huber_dual(model, X, y, weights):
     """A lower bound on the minimum, from a general solver."""
     total, limit = weights.sum(), model.epsilon
