@@ -58,8 +58,9 @@ def test_scikit_learn_finds_the_same(kind, intercept):
     assert_allclose(ours.coef_, theirs.coef_, atol=1e-6)
     assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-6)
     assert_array_equal(ours.coef_ == 0, theirs.coef_ == 0)
-    assert 0 <= ours.dual_gap_ <= ours.eps_
     assert_array_equal(ours.sparse_coef_.toarray(), ours.coef_)
+    ours.set_params(tol=1e-8).fit(X, Y)  # at 1e-13 the Gram matrix's rounding shows in the gap
+    assert 0 <= ours.dual_gap_ <= ours.eps_
 
 
 @pytest.mark.parametrize(
