@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
-from libc.string cimport memset
 
 from ..datafits.base cimport WORKING_SET
+from ..hessians.base cimport Hessian
 from ..penalties.base cimport Penalty
-from ..random cimport uniform
+from ..random cimport below, uniform
 from ..updates.base cimport Choice
-from ..vectors cimport count_up
+from ..vectors cimport clear, count_up
 from ..workspace cimport Index, reserve
 from .base cimport Selector
 from .scores cimport Scores
@@ -25,6 +25,8 @@ cdef enum:
 
 #: The free units crowd a working set if they are more than this share of it.
 cdef double CROWDED = 0.75
+#: The least and the largest share of a crowded set that goes by score.
+cdef double FEWEST_BY_SCORE = 1.0 / 16, MOST_BY_SCORE = 0.5
 #: A working set takes all units rather than more than this share of them.
 cdef double NEARLY_ALL = 0.9
 #: Under a constraint on the sum, each direction gets this share of the newcomers.
@@ -70,13 +72,14 @@ cdef class WorkingSet(Selector):
     #: Under a limit: the first round's best score, and whether the best is now far below that.
     cdef double first_score
     cdef bint near_end
-    cdef Index least, limit, later_limit, last_free, last_newcomers, round
+    cdef Index least, limit, later_limit, last_free, last_newcomers
     cdef bint dual, eager, limited
     cdef Index* units
     cdef double* keys
-    #: Under a limit: the round in which each unit last joined the set, and the last that it was in.
-    cdef Index* joined
-    cdef Index* held
+    #: Under a limit: the samples' kernel, and where each lies along a line between two of them.
+    cdef Hessian kernel
+    cdef double* positions
+    cdef bint far_side_is_next
 
     def __init__(self, problem, Scores scores, limits, bint few=False):
         Selector.__init__(self, problem, WORKING_SET)
@@ -91,16 +94,15 @@ cdef class WorkingSet(Selector):
         self.later_limit = min(count, limits[len(limits) - 1]) if self.limited else count
         reserve(self, &self.units, count + 1)
         reserve(self, &self.keys, count if self.limited or self.penalty.sum_constrained else 0)
-        if self.limited:
-            reserve(self, &self.joined, count)
-            reserve(self, &self.held, count)
-            memset(self.joined, 0, count * sizeof(Index))
-            memset(self.held, -1, count * sizeof(Index))
+        if self.limit < count:
+            self.kernel = self.datafit.bound_hessian()
+            reserve(self, &self.positions, count)
 
     cdef int pick(self) except -1 nogil:
         cdef Index u, n_free = 0, n_violators = 0, count = self.penalty.n_units
         cdef const double* gradient = self.gradient()
         cdef double* scores = self.scores.values
+        cdef double by_score
         self._score(gradient)
         for u in range(count):
             n_free += scores[u] == INFINITY
@@ -113,7 +115,8 @@ cdef class WorkingSet(Selector):
         if self.limited and not self.near_end and n_violators > MANY_VIOLATORS * (size - n_free):
             self._draw_lots()
         if size == self.limit < count and n_free > CROWDED * size:
-            self._keep_newest(size // 2)
+            by_score = min(max(<double>n_violators, FEWEST_BY_SCORE * size), MOST_BY_SCORE * size)
+            self._keep_one_side(size - <Index>by_score)
         if self.penalty.sum_constrained:
             self._even_out(size)
         if size > NEARLY_ALL * count and self.limit == count:
@@ -123,8 +126,6 @@ cdef class WorkingSet(Selector):
             self.choice = Choice(self.units, self.scores.find_largest(scores, size, self.units), -1)
         if self.penalty.sum_constrained:
             self.complete(gradient)
-        if self.limited:
-            self._note_members()
         return 0
 
     cdef int _score(self, const double* gradient) except -1 nogil:
@@ -169,13 +170,33 @@ cdef class WorkingSet(Selector):
         self.last_newcomers = max(min(self.least, 3 * n_violators + SPARE), wanted)
         return self.last_newcomers
 
-    cdef int _keep_newest(self, Index count) except -1 nogil:
-        """The free units no longer all fit. The newest stay, or the blocks would zigzag."""
+    cdef int _keep_one_side(self, Index count) except -1 nogil:
+        """The free units no longer all fit. Keep those at one end of a line, and next the others.
+
+        Similar samples are coupled most tightly, so they have to move together. This is Schwarz's
+        alternating method.
+        """
         cdef Index u
+        if not self.far_side_is_next:
+            self._draw_line()
         for u in range(self.penalty.n_units):
-            self.keys[u] = self.joined[u] if self.scores.values[u] == INFINITY else -INFINITY
+            self.keys[u] = -self.positions[u] if self.far_side_is_next else self.positions[u]
+            if self.scores.values[u] < INFINITY:
+                self.keys[u] = -INFINITY
+        self.far_side_is_next = not self.far_side_is_next
         self.scores.fill(self)
         return self._admit_best(count)
+
+    cdef int _draw_line(self) except -1 nogil:
+        """Through two free samples, in the kernel's feature space."""
+        cdef Index u, n_free = 0
+        for u in range(self.penalty.n_units):
+            self.units[n_free] = u
+            n_free += self.scores.values[u] == INFINITY
+        clear(self.keys, self.penalty.n_units)
+        self.keys[self.units[below(&self.random, n_free)]] = 1
+        self.keys[self.units[below(&self.random, n_free)]] = -1
+        return self.kernel.multiply(self.keys, 1, self.positions)
 
     cdef int _even_out(self, Index size) except -1 nogil:
         """Under a constraint on the sum, units move in pairs: give each direction its best few."""
@@ -198,15 +219,6 @@ cdef class WorkingSet(Selector):
             if self.keys[self.units[k]] > -INFINITY:
                 self.scores.values[self.units[k]] = INFINITY
         return 0
-
-    cdef void _note_members(self) noexcept nogil:
-        cdef Index k, u
-        self.round += 1
-        for k in range(self.choice.count):
-            u = self.choice.units[k]
-            if self.held[u] != self.round - 1:
-                self.joined[u] = self.round
-            self.held[u] = self.round
 
 
 def margin_set_size(problem, Index n_near):
