@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers import RULES, dense, regression
+from helpers import RULES, assert_monotone, dense, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from sklearn import svm
+from sklearn.datasets import make_friedman1
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics.pairwise import rbf_kernel
 
@@ -165,3 +166,13 @@ def test_an_infinite_C():
     with pytest.warns(ConvergenceWarning, match="within epsilon"):
         model.set_params(kernel="linear").fit(X, y)
     assert model.fit_status_ == 1
+
+
+@pytest.mark.parametrize(("cache_size", "most_sweeps"), [(8, 80), (1.5, 700)])
+def test_many_free_vectors_take_few_sweeps(cache_size, most_sweeps):
+    """Plain sweeps need about 125, and 1600 where the free vectors do not fit in the cache."""
+    X, y = make_friedman1(900, noise=1, random_state=0)
+    model = icd.SVR(C=100, cache_size=cache_size, random_state=0).fit(X, y)
+    assert model.n_inner_iter_ <= most_sweeps
+    assert_monotone(model)
+    assert_allclose(model.predict(X), svm.SVR(C=100, tol=1e-6).fit(X, y).predict(X), atol=1e-3)

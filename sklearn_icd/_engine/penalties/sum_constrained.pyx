@@ -7,22 +7,13 @@ is added to the gradient; then the separable penalty's formulas hold.
 from libc.math cimport INFINITY, isinf
 
 from ..hessians.coordinates cimport Coordinates
+from ..matrices.pairs cimport best_partner, shift_pair
 from ..vectors cimport any_nonzero
 from ..workspace cimport Index, doubles, reserve
 from .base cimport Assessment, Penalty
 from .separable cimport Separable, Terms
 
 from ..numerics import SUM_ROUNDING
-
-cdef extern from "pairs.h" nogil:
-    void shift_pair(
-        Index n, double step, const double* row, const double* other, double* g,
-        const double* rise, const double* fall, double* out,
-    )
-    Index best_partner(
-        Index n, const double* g, const double* offsets, const double* curvature, const double* row,
-        double sign, double slope, double h, double flat,
-    )
 
 #: A sweep moves only the variables whose violation is above this share of the largest.
 cdef double WORTH_MOVING = 0.4

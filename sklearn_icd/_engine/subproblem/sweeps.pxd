@@ -5,6 +5,7 @@ from ..penalties.base cimport Penalty
 from ..workspace cimport Index, Workspace
 from .model cimport Limits, Model
 from .stopping cimport BlockGap, Patience
+from .subspace cimport Subspace
 
 
 cdef class Descent(Workspace):
@@ -12,6 +13,7 @@ cdef class Descent(Workspace):
     cdef Penalty penalty
     cdef BlockGap gap
     cdef Patience patience
+    cdef Subspace subspace
     cdef void* f
     cdef double* x
     cdef double decrease, outlook, deadline
@@ -19,7 +21,7 @@ cdef class Descent(Workspace):
     cdef bint shuffle, adaptive, persists, on_face
     cdef uint64_t random
     cdef Index n_active, n_moving, pushes
-    cdef double extra, last_gain, last_work
+    cdef double extra, last_gain, last_work, sweep_work
     cdef double* q
     cdef double* trial
     cdef double* saved
@@ -41,12 +43,13 @@ cdef class Descent(Workspace):
     cdef int run(self, Index max_sweeps, double max_work) except -1 nogil
     cdef bint finished(self) noexcept nogil
     cdef bint attempt(self, const double* point) noexcept nogil
-    cdef bint _sweep_all(self) noexcept nogil
+    cdef int _sweep_all(self) except -1 nogil
     cdef bint _worth_testing(self, double gain) noexcept nogil
     cdef bint _spent(self, double gain) noexcept nogil
     cdef void _predict(self, double gain) noexcept nogil
-    cdef double _sweep(self, Index* order, Index count) noexcept nogil
-    cdef bint _polish(self, Index max_sweeps) noexcept nogil
+    cdef double _sweep(self, Index* order, Index count) except? -1 nogil
+    cdef double _combine_sweeps(self) except? -1 nogil
+    cdef int _polish(self, Index max_sweeps) except -1 nogil
     cdef void _push(self) noexcept nogil
     cdef bint _attempt_trial(self) noexcept nogil
     cdef void _extrapolate(self) noexcept nogil

@@ -13,6 +13,7 @@ from .model cimport is_past
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
+    WILD_SWEEPS = 2  # come before the first combination of sweeps
     # Of more variables, in a random order, the data are sent for so many visits ahead.
     CACHED_VARIABLES = 2000
     SOON = 4
@@ -63,6 +64,8 @@ cdef class Descent(Workspace):
         The work that the rate of the last sweeps predicts until the tolerance is met.
     past
         The iterates to extrapolate from; under momentum, the last one.
+    subspace
+        Under a constraint on the sum, it takes the place of both.
     on_face
         Whether the next `run` begins with the free units. Else it begins with all.
     """
@@ -70,6 +73,7 @@ cdef class Descent(Workspace):
     def __init__(self, Model model):
         self.model, self.penalty = model, model.penalty
         self.gap, self.patience = BlockGap(model), Patience.__new__(Patience)
+        self.subspace = Subspace(model.penalty) if model.penalty.sum_constrained else None
 
     cdef int begin(self, Limits limits, void* coordinates, double* x) except -1 nogil:
         cdef Index size = self.penalty.size
@@ -125,7 +129,7 @@ cdef class Descent(Workspace):
             if done or self.sweeps >= max_sweeps or self.work() >= max_work:
                 return done
 
-    cdef bint _sweep_all(self) noexcept nogil:
+    cdef int _sweep_all(self) except -1 nogil:
         """Sweep over all units; return whether the block is done."""
         cdef double gain = self._sweep(self.units, self.penalty.n_units)
         cdef bint done = gain <= NO_GAIN * self.decrease or self._spent(gain)
@@ -169,8 +173,9 @@ cdef class Descent(Workspace):
         self.extra += GAP_COST * self.penalty.size
         return self.gap.met(self.x, self.gradient(), self.decrease)
 
-    cdef double _sweep(self, Index* order, Index count) noexcept nogil:
-        cdef double gain = 0
+    cdef double _sweep(self, Index* order, Index count) except? -1 nogil:
+        cdef double gain = self._combine_sweeps() if self.subspace is not None else 0
+        cdef double before = self.work()
         cdef Index k, later
         # A few sweeps do better in a random order; Anderson's method needs a fixed one.
         if self.shuffle and count > MANY_UNITS:
@@ -188,11 +193,19 @@ cdef class Descent(Workspace):
                 prefetch(self.x + later)
             gain += self.penalty.unit_descend(order[k], <Coordinates>self.f, self.x)
         self.extra += VISIT_COST * count
+        self.sweep_work = self.work() - before
         self.decrease += gain
         self.sweeps += 1
         return gain
 
-    cdef bint _polish(self, Index max_sweeps) noexcept nogil:
+    cdef double _combine_sweeps(self) except? -1 nogil:
+        """This leaves a rough gradient, so a sweep must follow. It may cost as much as the last."""
+        if self.sweeps < WILD_SWEEPS:
+            self.subspace.begin(self.x, (<Coordinates>self.f).kept)
+            return 0
+        return self.subspace.descend(<Coordinates>self.f, self.x, self.sweep_work)
+
+    cdef int _polish(self, Index max_sweeps) except -1 nogil:
         """Sweep over the free units, then extrapolate. Return whether the sweeps are spent."""
         cdef double gain
         cdef Index u, i, step
