@@ -49,8 +49,8 @@ _SWEEPS_COST = 12.0
 _Machines: TypeAlias = tuple[Array, Array, Array, bool, Repeats | None]
 #: From the costs of a lone machine's variables and their last values: its penalty and its start.
 Pose: TypeAlias = Callable[[Array, Array], tuple[Separable, Array]]
-#: The machines of the folds only place a sigmoid, so they need no tighter `tol`.
-_FOLD_TOL = 1e-3
+#: The machines of the folds only place a sigmoid, so their `tol` is so much looser, up to a cap.
+_FOLD_SLACK, _LOOSEST_FOLD = 1e3, 1e-3
 #: The offset of the sigmoid of a pair that has only one class.
 _CERTAIN = 100.0
 
@@ -184,7 +184,8 @@ class Pairs(ABC):
             self.own_costs[rows],
             run.aside(run.settings.max_time),
         )
-        aside.settings.tol, aside.settings.verbose = max(run.settings.tol, _FOLD_TOL), 0
+        tol, aside.settings.verbose = run.settings.tol, 0
+        aside.settings.tol = max(tol, min(_FOLD_SLACK * tol, _LOOSEST_FOLD))
         for fold in range(N_FOLDS):
             kept = folds != fold
             firsts, count = np.count_nonzero(is_first & kept), np.count_nonzero(kept)

@@ -109,10 +109,21 @@ def test_layouts_and_threads_make_no_difference():
     model = icd.SVC(probability=True)
     expected = model.fit(X, y).predict_proba(X)
     assert_array_equal(model.set_params(n_jobs=1).fit(X, y).predict_proba(X), expected)
-    assert_allclose(model.fit(sparse.csr_array(X), y).predict_proba(X), expected, atol=2e-3)
-    single = model.fit(X.astype(np.float32), y).predict_proba(X.astype(np.float32))
-    assert single.dtype == np.float32
-    assert_allclose(single, expected, atol=2e-3)
+    for other in (sparse.csr_array(X), X.astype(np.float32)):
+        found = model.fit(other, y).predict_proba(other)
+        assert found.dtype == other.dtype
+        # The coupling ends by libsvm's rule, and one sweep more or less moves it by 0.003.
+        assert_allclose(found, expected, atol=0.01)
+
+
+def test_a_tight_tol_pins_the_sigmoids_down():
+    X, y = classification(900, 4, classes=3)
+    X = X.astype(np.float32)
+    model = icd.SVC(probability=True, tol=1e-12).fit(X.astype(float), y)
+    expected = model.probA_, model.probB_
+    for other in (sparse.csr_array(X.astype(float)), X):
+        model.fit(other, y)
+        assert_allclose((model.probA_, model.probB_), expected, atol=2e-5)
 
 
 def test_tiny_and_weightless_classes():
