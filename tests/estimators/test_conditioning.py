@@ -100,12 +100,13 @@ def test_raw_powers_under_a_faint_l1_penalty():
     assert objective(model, X, y) <= best + model.dual_gap_ <= (1 + 1e-6) * best
 
 
-@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize("seed", [0, 12, 14, 15])
+@pytest.mark.parametrize("thresholds", [[0], [0, 1.5], [-1.5, 0, 1.5]], ids=str)
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
-def test_logistic_regression_on_raw_powers(classes, layout):
+def test_logistic_regression_on_raw_powers(thresholds, layout, seed):
     X, basis, signal = (np.tile(array.T, 8).T for array in years(4))
-    noise = np.random.default_rng(0).logistic(size=len(X))
-    y = np.digitize(2 * signal + noise, [0, 1.5][: classes - 1])
+    noise = np.random.default_rng(seed).logistic(size=len(X))
+    y = np.digitize(2 * signal + noise, thresholds)
     expected = icd.LogisticRegression(C=np.inf).fit(basis, y).predict_proba(basis)
     model = icd.LogisticRegression(C=np.inf).fit(layout(X), y)
     assert_allclose(model.predict_proba(X), expected, atol=1e-3)

@@ -467,21 +467,19 @@ cdef class CoupledHessian(Hessian):
 
     def accurate_dot(self, v):
         cdef Index j, width = self.width
+        cdef double* step
         product, intercept = np.empty(v.shape), np.empty(width)
         curved = np.empty((self.matrix.n_rows, width))
         springs = np.array([self._spring(j) for j in range(self.matrix.n_columns)])
-        self.find_means()
-        means = double_array(self.means, self.size * width).reshape(-1, width)
-        root = double_array(self.coupling.root, width * width).reshape(width, width)
         for column, out in zip(v.T, product.T):
             direction = column.reshape(-1, width)
             image = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
-            self.coupling.respond(
-                doubles(image, 0), self.resolvable, doubles(intercept, 0), doubles(curved, 0)
-            )
+            step = doubles(image, 0)
+            if self.coupling.centred:  # first, or the rounding of a large offset stays in the sums
+                self.coupling.respond(step, True, doubles(intercept, 0), NULL)
+                image += intercept
+            self.coupling.respond(step, True, doubles(intercept, 0), doubles(curved, 0))
             out[:] = self.matrix.rdot(curved).ravel()
-            if self.coupling.centred:  # once more, for what rounding has left of the sums
-                out -= means @ (root @ curved.sum(axis=0))
             out += (springs * direction.sum(axis=1)).repeat(width)
         return product
 
