@@ -10,7 +10,13 @@
 #define HAS_CLONES
 #define DISPATCHED __attribute__((target_clones("avx2", "default"), unused)) static
 #define FUSED __attribute__((target_clones("fma", "default"), unused)) static
-#define WIDEST __attribute__((target_clones("avx512f", "avx2", "default"), unused)) static
+#if __GNUC__ >= 12
+#define MIDDLE_TARGET "arch=x86-64-v3" /* AVX2 with FMA; it inlines only what is flattened */
+#else
+#define MIDDLE_TARGET "avx2"
+#endif
+#define WIDEST                                                                                \
+    __attribute__((target_clones("avx512f", MIDDLE_TARGET, "default"), flatten, unused)) static
 #else
 #define DISPATCHED static inline
 #define FUSED static inline
