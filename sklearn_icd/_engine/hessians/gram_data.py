@@ -35,7 +35,8 @@ def to_rows(hessian: GramHessian, v: Array) -> Array:
 def from_rows(hessian: GramHessian, u: Array) -> Array:
     """`B.T @ u`."""
     u = _weighted(hessian, u)
-    return hessian.matrix.rdot(u) - np.outer(hessian.means, u.sum(axis=0))
+    sums = np.ones(len(u)) @ u  # NumPy's own sums down a few columns take longer than the product
+    return hessian.matrix.rdot(u) - np.outer(hessian.means, sums)
 
 
 def accurate_dot(hessian: GramHessian, v: Array) -> Array:
