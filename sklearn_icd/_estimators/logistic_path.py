@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number
 from .._engine.resources import threads
-from .._fitting.base import pass_cost
+from .._fitting.base import fit_size
 from .._fitting.folds import SharedMatrix
 from .._fitting.inputs import check_matrix, check_sample_weight
 from .._fitting.labels import encode_labels
@@ -68,7 +68,7 @@ def logistic_path(
     if np.count_nonzero(np.bincount(codes, sample_weight)) < 2:
         raise ValueError(f"{name} needs 2 classes with a weight above zero; there is one class.")
     shape, shared = FeaturePenalty(X.shape[1], weights, bounds), SharedMatrix(X)
-    with threads(run.settings.n_jobs, pass_cost(X)):
+    with threads(run.settings.n_jobs, fit_size(X)):
         if l1_ratio and X.shape[1] > X.shape[0]:
             shared.turn_to_columns()
         fit = LogisticFit(shared.matrix, codes, len(classes), sample_weight, fit_intercept, None)

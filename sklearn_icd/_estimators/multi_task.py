@@ -10,7 +10,7 @@ from sklearn import linear_model
 from sklearn.utils import Tags
 
 from .._arguments import check_flags
-from .._fitting.base import task_cost
+from .._fitting.base import task_size
 from .._fitting.inputs import check_targets, name_of
 from .._fitting.penalties import Shape, TaskPenalty
 from .._fitting.public import public
@@ -38,7 +38,7 @@ class MultiTaskRegressor(SparseRegressor):
         return False
 
     def _size(self, X: MatrixLike) -> float:
-        return max(super()._size(X), task_cost(X))
+        return max(super()._size(X), task_size(X))
 
     def _pose(self, run: Run, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
         y = check_targets(y, X.shape[0], self)

@@ -15,7 +15,7 @@ from .._engine.datafits import Datafit
 from .._engine.penalties import Penalty
 from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._engine.resources import threads
-from .._fitting.base import feature_names, pass_cost, task_cost
+from .._fitting.base import feature_names, fit_size, task_size
 from .._fitting.folded_squares import FoldedGram, FoldedSquares, fold_squares
 from .._fitting.folds import Fold, SharedMatrix
 from .._fitting.groups import GroupPenalty
@@ -139,7 +139,7 @@ def _path(
     weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
     shape = _for_tasks(shape, X.shape[1], y.shape[1]) if several else shape
     penalty = shape.strength(l1_ratio, 1 - l1_ratio)
-    with threads(run.settings.n_jobs, task_cost(X) if several else pass_cost(X)):
+    with threads(run.settings.n_jobs, task_size(X) if several else fit_size(X)):
         data = SharedMatrix(X, shape.columns), y if several else y.ravel(), weights, False
         squares = path_squares(*data, [], run.settings, [penalty], alphas).whole()
         alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)

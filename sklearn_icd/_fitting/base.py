@@ -17,7 +17,7 @@ from .._arguments import check_flags
 from .._dask.chunks import is_dask
 from .._dask.partitions import Partitions, Training
 from .._engine.planning.settings import Settings
-from .._engine.prices import CALL_COST, SPARSE_COST
+from .._engine.prices import BLAS3_COST, CALL_COST, SPARSE_COST
 from .._engine.resources import threads
 from .._sparse import pack, unpack
 from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
@@ -31,9 +31,18 @@ def pass_cost(X: Training) -> float:
     return float(X.size * (SPARSE_COST if sparse.issparse(X) else 1))
 
 
-def task_cost(X: Training) -> float:
-    """The same for a multi-task model. Even its small factors would wake the threads of BLAS."""
-    return max(pass_cost(X), min(X.shape[1] ** 3, CALL_COST))
+def fit_size(X: Training, order: int | None = None) -> float:
+    """What `threads` goes by: a pass, or for small X a Gram matrix, on its smaller side by default.
+
+    That product would wake the threads of NumPy's BLAS and SciPy's, which then stall each other.
+    """
+    product = BLAS3_COST * pass_cost(X) * (order or min(X.shape))
+    return max(pass_cost(X), *X.shape, min(product, CALL_COST))
+
+
+def task_size(X: Training) -> float:
+    """The same for a multi-task model, which has factors with a row for each feature."""
+    return max(fit_size(X), min(X.shape[1] ** 3, CALL_COST))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -102,7 +111,7 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
 
     def _size(self, X: Training) -> float:
         """The cost of a pass over what the fit works on."""
-        return max(pass_cost(X), *X.shape)
+        return fit_size(X)
 
     def _previous(self, name: str, shape: tuple[int, ...]) -> Array:
         """A copy of a fitted attribute to start from, if warm and of this shape; else zeros."""

@@ -17,11 +17,11 @@ from .._dask.partitions import Training
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.planning.settings import lists_variables
-from .._engine.prices import BLAS3_COST, CALL_COST
+from .._engine.prices import BLAS3_COST
 from .._engine.resources import threads
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, KernelFunction, MatrixLike, Unchecked
-from .base import Estimator, pass_cost
+from .base import Estimator, fit_size, pass_cost
 from .inputs import make_design, near_origin
 from .kernels import check_affinities, check_samples, kernel_sums
 from .pair_layout import joined_by_pairs, linear_coef, pair_sums, spans_of
@@ -68,9 +68,7 @@ class KernelMachine(Estimator):
         return check_samples(X, self)
 
     def _size(self, X: Training) -> float:
-        # Even a small kernel is one product that would wake the threads of BLAS.
-        product = min(BLAS3_COST * pass_cost(X) * X.shape[0], CALL_COST)
-        return max(super()._size(X), X.shape[0] ** 2 / 4, product)
+        return max(fit_size(X, X.shape[0]), X.shape[0] ** 2 / 4)
 
     def _formula(self, gamma: float) -> Formula:
         return Formula(KINDS[str(self.kernel)], gamma, self.coef0, self.degree)

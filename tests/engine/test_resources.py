@@ -187,6 +187,17 @@ class PerThreadBlas:
     MKL_Get_Max_Threads, MKL_Set_Num_Threads_Local = omp_get_max_threads, omp_set_num_threads
 
 
+def test_blas_is_held_for_a_small_table_with_a_sizeable_gram_matrix():
+    X, counts = np.random.default_rng(0).random((150, 60)), set()
+
+    def score(*_):
+        counts.update(library.num_threads for library in resources._blas().shared)
+        return 0.0
+
+    icd.RidgeCV(scoring=score).fit(X, X[:, 0])
+    assert counts == ({1} if resources._blas().shared else set())
+
+
 @pytest.mark.parametrize("api", ["openblas", "mkl"])
 def test_a_blas_with_a_limit_for_each_thread(api, monkeypatch):
     """The first fit to start is not the last to end."""
