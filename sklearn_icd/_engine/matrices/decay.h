@@ -45,10 +45,15 @@ WIDEST void decay(double *v, Py_ssize_t n) {
 WIDEST void decay_distances(const double *products, double gamma, double length,
                             const double *lengths, double limit, Py_ssize_t n,
                             double *__restrict out) {
+    /* In one loop, compilers would work out the clamped cases apart, and blend all the results. */
     for (Py_ssize_t i = 0; i < n; i++) {
         double t = gamma * (length + lengths[i] - 2 * products[i]);
-        double value = decayed(t > 0 ? (t < limit ? t : limit) : 0);
-        out[i] = t < limit ? value : 0;
+        t = t < limit ? t : limit;
+        out[i] = t > 0 ? t : 0;
+    }
+    for (Py_ssize_t i = 0; i < n; i++) {
+        double value = decayed(out[i]);
+        out[i] = out[i] < limit ? value : 0;
     }
 }
 
