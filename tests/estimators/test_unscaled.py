@@ -111,15 +111,30 @@ def ordered_classes(n=900, p=25, classes=12):
     return X * np.geomspace(1e2, 1e5, p), np.searchsorted(ends, score)
 
 
+def gain_of_a_newton_step(model, X, y, weights):
+    """Half the squared Newton decrement at C=1: near the minimum, the objective's excess."""
+    shares = special.softmax(model.decision_function(X), axis=1)
+    classes = np.eye(shares.shape[1])
+    design = np.column_stack([X, np.full(len(X), model.fit_intercept)])
+    gradient = (weights[:, None] * (shares - classes[y])).T @ design
+    gradient[:, :-1] += model.coef_
+    curvatures = weights[:, None, None] * shares[:, :, None] * (classes - shares[:, None, :])
+    hessian = np.einsum("ikl,ia,ib->kalb", curvatures, design, design, optimize=True)
+    ridge = np.tile(np.append(np.ones(X.shape[1]), not model.fit_intercept), len(classes))
+    hessian = hessian.reshape(gradient.size, -1) + np.diag(ridge)
+    units = np.sqrt(hessian.diagonal())
+    gradient = gradient.ravel() / units
+    return gradient @ np.linalg.lstsq(hessian / np.outer(units, units), gradient, 1e-14)[0] / 2
+
+
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
 @pytest.mark.parametrize("intercept", [True, False])
 def test_multinomial_on_nearly_separable_classes(layout, intercept):
     X, y = ordered_classes()
     weights = np.random.default_rng(1).integers(0, 3, len(y)) + (y > 8) * 1.0
     model = icd.LogisticRegression(fit_intercept=intercept).fit(layout(X), y, weights)
-    shares = special.softmax(X @ model.coef_.T + model.intercept_, axis=1)
-    gradient = (weights[:, None] * (shares - np.eye(12)[y])).T @ X + model.coef_
-    assert np.sum(gradient**2) / 2 <= 2e-8 * weights.sum() * model.history_["objective"][-1]
+    least = model.history_["objective"][-1]
+    assert gain_of_a_newton_step(model, X, y, weights) <= model.tol * weights.sum() * least
     assert model.n_block_updates_ < 20
     assert_monotone(model)
 
