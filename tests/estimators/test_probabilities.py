@@ -62,7 +62,7 @@ def test_sigmoids_are_those_of_libsvms_machines_on_the_same_folds(kernel, n, cop
         rows, values = np.isin(y, pair) & (weights > 0), np.zeros(len(y))
         for fold in range(5):
             train, test = rows & (folds != fold), rows & (folds == fold)
-            machine = svm.SVC(tol=1e-6, **options | {"class_weight": {pair[0]: 1 + (pair[0] == 0)}})
+            machine = svm.SVC(tol=1e-5, **options | {"class_weight": {pair[0]: 1 + (pair[0] == 0)}})
             machine.fit(X[train], y[train], weights[train])
             values[test] = -machine.decision_function(X[test])
         A, B = fit_sigmoid(values[rows], y[rows] == pair[0])
