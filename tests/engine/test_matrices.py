@@ -63,6 +63,16 @@ def test_products(layout, dtype, shape, density, width):
             assert_allclose(found, expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("width", range(2, 14))
+@given(n=st.integers(1, 140), p=st.integers(1, 60))
+def test_products_with_a_few_vectors(width, n, p):
+    rng = np.random.default_rng(0)
+    X, x, v = rng.random((n, p)), rng.random((p, width)), rng.random((n, width))
+    x[-1, 0] = v[-1, 0] = np.inf  # which must not leak into the other vectors
+    assert_allclose(Matrix.wrap(X).dot(x), (X[:, :, None] * x).sum(axis=1))
+    assert_allclose(Matrix.wrap(X).rdot(v), (X.T[:, :, None] * v).sum(axis=1))
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_constant_column_or_row(layout, dtype):

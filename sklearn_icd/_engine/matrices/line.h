@@ -29,6 +29,8 @@
 #define prefetch(address)
 #endif
 
+#define AT_MOST(k, last) ((k) < (last) ? (k) : (last))
+
 typedef struct {
     Py_ssize_t size;
     const int *positions; /* NULL when the line is dense */
@@ -41,6 +43,7 @@ typedef struct {
 #if defined(__clang__) || __GNUC__ >= 9
 #define HAS_FOUR
 typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
+typedef double Eight __attribute__((vector_size(64), aligned(8), may_alias));
 typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias));
 #define FOUR_double(p) (*(const Four *)(p))
 #define FOUR_float(p) __builtin_convertvector(*(const FourSingles *)(p), Four)
@@ -71,6 +74,7 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
 #define ONE(p) ((double)*(p))
 #define PRODUCT(LINE, VECTOR, k) (LINE(a + k) * VECTOR(v + k))
 #define SQUARE(LINE, VECTOR, k) (VECTOR(v + k) * LINE(a + k) * LINE(a + k))
+#define ITSELF(LINE, VECTOR, k) LINE(a + k)
 #define DENSE_SUM(NAME, REAL, TERM)                                                           \
     DISPATCHED double NAME(Py_ssize_t n, const int *at, const REAL *a, const double *v) {     \
         Py_ssize_t k = 0;                                                                     \
@@ -149,6 +153,7 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
         SCATTER(SQUARED)                                                                      \
     }
 
+DENSE_SUM(dense64_total, double, ITSELF)
 DENSE_LOOPS(dense64, double)
 DENSE_LOOPS(dense32, float)
 SPARSE_LOOPS(sparse64, double)
@@ -161,6 +166,9 @@ SPARSE_LOOPS(sparse32, float)
                  : (l.single ? CALL(dense32_##OP, float, l, __VA_ARGS__)                      \
                              : CALL(dense64_##OP, double, l, __VA_ARGS__)))
 
+static inline double dense_total(const double *a, Py_ssize_t n) {
+    return dense64_total(n, NULL, a, NULL);
+}
 static inline double line_dot(Line l, const double *v) { return ON_LINE(dot, l, v); }
 static inline double line_squares(Line l, const double *w) { return ON_LINE(squares, l, w); }
 static inline void line_add(Line l, double c, const double *w, double *v) {

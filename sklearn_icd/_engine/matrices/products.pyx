@@ -34,12 +34,23 @@ cdef extern from "strip.h" nogil:
     void strip_add(Strip strip, const double* factors, double* out)  # out += factors @ strip
     void strip_add_squares(Strip strip, const double* factors, double* out)
 
+cdef extern from "few_vectors.h" nogil:
+    enum: FEW_VECTORS
+    ctypedef struct Panel:
+        const double** lines
+        Index count, length
+
+    void few_dots(Panel panel, const double* v, Index width, double* out)  # out += panel @ v
+    void few_combinations(Panel panel, const double* v, Index width, double* out)
+
 cdef enum:
     SHORT_LINE = 32  # dense lines of up to so many entries are taken a strip at a time
     MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
     TILE_ON_STACK = 16384  # entries of the tile that lines are packed in
+    CACHED_ENTRIES = 524288  # of a matrix that stays in the shared cache
+    STREAMS = 32  # lines that the CPU can read ahead in at once
     CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
 
 
@@ -163,6 +174,24 @@ cdef void _tile_product(
         first += count
 
 
+cdef void _product_with_few(
+    Lines lines, Index first, Index last, const double* v, double* out, Index width, bint dots
+) noexcept nogil:
+    """As `_tile_product`, on the lines where they lie."""
+    cdef const double* starts[TILE_LINES]
+    cdef Index j, most = TILE_LINES if dots or lines.stored <= CACHED_ENTRIES else STREAMS
+    cdef Panel panel = Panel(&starts[0], 0, lines.length)
+    while first < last:
+        panel.count = min(most, last - first)
+        for j in range(panel.count):
+            starts[j] = <const double*>lines.line(first + j).values
+        if dots:
+            few_dots(panel, v, width, out + first * width)
+        else:
+            few_combinations(panel, v + first * width, width, out)
+        first += panel.count
+
+
 cdef void _run_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
@@ -170,7 +199,10 @@ cdef void _run_product(
     if first == last or not (lines.stored and width):
         return
     if width > 1 and not lines.sparse:
-        _tile_product(lines, first, last, v, out, width, kind)
+        if width <= FEW_VECTORS and lines.length >= 4 and not (lines.single or kind.squared):
+            _product_with_few(lines, first, last, v, out, width, kind.dots)
+        else:
+            _tile_product(lines, first, last, v, out, width, kind)
         return
     cdef Index j, piece, pieces = _pieces(lines)
     cdef Line line

@@ -7,7 +7,6 @@
 
 #ifdef HAS_FOUR
 #define NARROW_ORDER 56
-#define AT_MOST(k, last) ((k) < (last) ? (k) : (last))
 
 /* P is stored by rows, and has at least four columns. A tile at the edge overlaps its neighbour. */
 FUSED void syrk_of_rows(const double *p, int depth, int order, double *out, int lead) {

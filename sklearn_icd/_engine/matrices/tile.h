@@ -32,7 +32,6 @@ static void narrowest_products TILE_PRODUCTS(double, 1)
 #endif
 
 #if defined(HAS_FOUR) && defined(HAS_CLONES)
-typedef double Eight __attribute__((vector_size(64), aligned(8), may_alias));
 __attribute__((target("fma"))) static void products_by_fours TILE_PRODUCTS(Four, 4)
 __attribute__((target("avx512f"))) static void products_by_eights TILE_PRODUCTS(Eight, 8)
 #define tile_products                                                                         \
