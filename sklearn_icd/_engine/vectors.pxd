@@ -2,8 +2,12 @@
 
 from libc.string cimport memcpy, memset
 
-from .matrices.lines cimport Line, line_add, line_dot
+from .matrices.lines cimport Line, dense_total, line_add, line_dot
 from .workspace cimport Index
+
+
+cdef enum:
+    LONG_SUM = 32  # terms that repay a call of the vector loop
 
 
 cdef inline void copy(const double* source, Index count, double* out) noexcept nogil:
@@ -41,6 +45,8 @@ cdef inline void add(double factor, const double* source, Index count, double* o
 
 cdef inline double total(const double* values, Index count, Index step) noexcept nogil:
     """The sum of `count` values that lie `step` apart."""
+    if step == 1 and count >= LONG_SUM:
+        return dense_total(values, count)
     cdef double[4] sums = [0, 0, 0, 0]
     cdef Index k, rest = count % 4
     for k in range(rest):

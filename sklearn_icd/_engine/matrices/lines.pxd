@@ -19,6 +19,7 @@ cdef extern from "line.h" nogil:
     void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
     # For a dense line: out = line @ w, line**2 @ w, line @ v
     void dense_moments(Line line, const double* w, const double* v, double* out)
+    double dense_total(const double* values, Index count)
     void prefetch(const void* address)
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
