@@ -9,7 +9,7 @@ from helpers import classification, regression, violation
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from objectives import LONG
+from objectives import LONG, objective
 from scipy import sparse, special
 from sklearn.model_selection import KFold, LeaveOneOut, ShuffleSplit, TimeSeriesSplit
 
@@ -96,10 +96,10 @@ def test_the_data_take_over_where_the_gram_matrix_is_too_coarse():
     y, alphas = X @ [1, -2, 3, -1, 0.5, 0.1], np.geomspace(1, 1e-12, 13)
     _, coefs, gaps = icd.lasso_path(X, y, alphas=alphas)
     for alpha, coef, gap in zip(alphas, coefs.T, gaps, strict=True):
-        both = np.array([coef, icd.Lasso(alpha, fit_intercept=False).fit(X, y).coef_], LONG)
-        objective, best = np.mean((y - both @ X.T) ** 2, axis=1) / 2 + alpha * np.abs(both).sum(1)
-        assert objective - best <= gap + 1e-12 * best
-        assert gap <= 1e-4 * objective
+        model = icd.Lasso(alpha, fit_intercept=False).fit(X, y)
+        found, best = objective(model, X, y, (coef[None].astype(LONG), 0)), objective(model, X, y)
+        assert found - best <= gap + 1e-12 * best
+        assert gap <= 1e-4 * found
     errors = icd.LassoCV(alphas=[1e-12], cv=KFold(3, shuffle=True, random_state=0)).fit(X, y)
     assert 0 <= errors.mse_path_.min() <= errors.mse_path_.max() < 1e-9
 
