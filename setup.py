@@ -1,8 +1,8 @@
 """Compile the Cython kernels. Everything else is in pyproject.toml."""
 
 import os
-import sys
 import tempfile
+from importlib.resources import files
 from pathlib import Path
 
 from Cython.Build import cythonize
@@ -12,6 +12,7 @@ from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("SKLEARN_ICD_CHECKED") == "1"
 HEADERS = Path("sklearn_icd/_engine/matrices")
+BUILD = Path("build/checked" if CHECKED else "build/cython")
 SHARED = "sklearn_icd._cython"  # Cython's memoryview code, compiled once for all kernels
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"
 
@@ -48,22 +49,33 @@ class BuildKernels(build_ext):
         return True
 
 
-setup(
-    cmdclass={"build_ext": BuildKernels},
-    ext_modules=cythonize(
-        [
-            Extension(
-                ".".join(source.with_suffix("").parts),
-                [source.as_posix()],
-                include_dirs=[HEADERS.as_posix()],
-                depends=[header.as_posix() for header in HEADERS.glob("*.h")],
-            )
-            for source in sorted(Path("sklearn_icd").rglob("*.pyx"))
-        ]
-        + [Extension(SHARED, [])],
+def declare_blas_int():
+    """SciPy names the type of its BLAS integers from 1.18 on. Before that, it is always `int`."""
+    declared = "blas_int" in files("scipy").joinpath("linalg", "cython_blas.pxd").read_text()
+    line = "from scipy.linalg.cython_blas cimport blas_int" if declared else "ctypedef int blas_int"
+    path = BUILD / "scipy_blas_int.pxd"
+    if not (path.exists() and path.read_text().strip() == line):
+        BUILD.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{line}\n")
+
+
+def kernels():
+    declare_blas_int()
+    extensions = [
+        Extension(
+            ".".join(source.with_suffix("").parts),
+            [source.as_posix()],
+            include_dirs=[HEADERS.as_posix()],
+            depends=[header.as_posix() for header in HEADERS.glob("*.h")],
+        )
+        for source in sorted(Path("sklearn_icd").rglob("*.pyx"))
+    ]
+    return cythonize(
+        [*extensions, Extension(SHARED, [])],
         shared_utility_qualified_name=SHARED,
-        nthreads=os.cpu_count() if sys.platform == "linux" else 0,
-        build_dir="build/checked" if CHECKED else "build/cython",
+        nthreads=os.cpu_count(),
+        build_dir=BUILD.as_posix(),
+        include_path=[".", BUILD.as_posix()],
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECKED,
@@ -71,6 +83,10 @@ setup(
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
+            "freethreading_compatible": True,
         },
-    ),
-)
+    )
+
+
+if __name__ == "__main__":  # a spawned worker of `cythonize` imports this file again
+    setup(cmdclass={"build_ext": BuildKernels}, ext_modules=kernels())

@@ -48,7 +48,8 @@ cdef inline int release(Workspace owner, Item** array) except -1 nogil:
 
 
 cdef enum:
-    ON_STACK = 2048
+    # Kernels that borrow call each other, and a thread's stack may be 128 KiB, as with musl.
+    ON_STACK = 512
 
 
 cdef struct Scratch:

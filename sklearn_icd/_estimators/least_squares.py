@@ -116,6 +116,10 @@ def _singular_values(hessian: GramHessian, inverse: Inverse) -> Array:
         ]
     elif rank:
         room = LAPACK_PANEL * hessian.size
-        squares = linalg.lapack.dsyev(hessian.dense().T, False, lwork=room, overwrite_a=True)[0]
+        squares, _, failed = linalg.lapack.dsyev(
+            hessian.dense().T, False, lwork=room, overwrite_a=True
+        )
+        if failed:
+            squares = linalg.svdvals(hessian.dense(), check_finite=False)[::-1]
         values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))
     return values

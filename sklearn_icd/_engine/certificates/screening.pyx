@@ -1,8 +1,8 @@
 """Safe screening: skip the gradient entries that provably keep their variables at a kink."""
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_lapack cimport dposv
 
+from ..blas cimport posv
 from ..datafits.base cimport WORKING_SET
 from ..vectors cimport add, clear, copy, dot, scatter
 from ..workspace cimport doubles, reserve
@@ -102,15 +102,14 @@ cdef class Screen(Workspace):
     cdef double _compare(self, int count, double* multiples) except -1 nogil:
         """Write c, by least squares, and return |e|."""
         cdef double[MOST_REFERENCES][MOST_REFERENCES] system
-        cdef int a, b, lead = MOST_REFERENCES, one = 1, info = 0
+        cdef int a, b
         reserve(self, &self.rest, self.n_scores)
         self._fill_scaled(self.rest)
         for a in range(count):
             multiples[a] = dot(self._reference(a), self.rest, self.n_scores)
             for b in range(count):
                 system[a][b] = self.products[a][b] * (1 + SHIFT * (a == b))
-        dposv("U", &count, &one, &system[0][0], &lead, multiples, &count, &info)
-        if info:
+        if not posv(count, &system[0][0], MOST_REFERENCES, multiples):
             clear(multiples, count)
         for a in range(count):
             add(-multiples[a], self._reference(a), self.n_scores, self.rest)

@@ -1,8 +1,8 @@
 """The interface of a block's curvature matrix."""
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_lapack cimport dsyev
 
+from ..blas cimport syev
 from ..matrices.gram cimport fill_submatrix
 from ..vectors cimport add, copy, count_up
 from ..workspace cimport (
@@ -245,7 +245,7 @@ cdef class Hessian(Workspace):
     cdef double _scaled_eigenvalue(self, const double* diagonal) except -1 nogil:
         if self.size > LARGEST_SPECTRUM:
             return _estimate_norm(self, diagonal)
-        cdef int i, j, info, size = self.size, room = 3 * size
+        cdef Index i, j, size = self.size
         cdef double scale
         cdef Scratch scratch
         cdef double* dense = borrow(&scratch, size * (size + 4))
@@ -257,11 +257,11 @@ cdef class Hessian(Workspace):
                 for j in range(size):
                     dense[i * size + j] *= scale
                     dense[j * size + i] *= scale
-            dsyev("N", "U", &size, dense, &size, values, values + size, &room, &info)
-            scale = values[size - 1]
+            if syev(False, size, dense, values, values + size, 3 * size):
+                return max(values[size - 1], 0.0)
         finally:
             give_back(&scratch)
-        return max(scale, 0.0)
+        return _estimate_norm(self, diagonal)  # LAPACK has not converged
 
     def blank(self):
         """A Hessian to `cut` with."""

@@ -1,9 +1,8 @@
 """The Hessian of a loss whose columns are coupled, such as the multinomial one."""
 
 from libc.math cimport INFINITY, sqrt
-from scipy.linalg.cython_blas cimport dsyrk
-from scipy.linalg.cython_lapack cimport dsyev
 
+from ..blas cimport syev, syrk
 from ..matrices.gram cimport Gram
 from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
 from ..vectors cimport clear, copy, dot, fill, total
@@ -34,7 +33,7 @@ cdef double SPARSE_PRICE = 6, DENSE_PRICE = 2.5
 
 cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
     """Replace a small semidefinite matrix by R', with R R' its pseudo-inverse."""
-    cdef int i, k, info, room = 3 * size
+    cdef int i, k
     cdef double* scales = work
     cdef double* values = work + size
     for k in range(size):
@@ -42,10 +41,10 @@ cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
     for i in range(size):
         for k in range(size):
             matrix[i * size + k] *= scales[i] * scales[k]
-    dsyev("V", "U", &size, matrix, &size, values, values + size, &room, &info)
+    cdef bint converged = syev(True, size, matrix, values, values + size, 3 * size)
     for i in range(size):
         for k in range(size):
-            if info == 0 and values[i] > NULL_EIGENVALUE:
+            if converged and values[i] > NULL_EIGENVALUE:
                 matrix[i * size + k] *= scales[k] / sqrt(values[i])
             else:
                 matrix[i * size + k] = 0
@@ -121,7 +120,6 @@ cdef class Coupling(Workspace):
         """Subtract sum_i v_i v_i' from the lower triangle of `root`."""
         cdef Index i, k, chunk, start
         cdef int width = self.width, depth
-        cdef double minus = -1, one = 1
         reserve(self, &self.batch, CHUNK * width)
         for chunk in range((self.n_rows + CHUNK - 1) // CHUNK):
             start = chunk * CHUNK
@@ -129,7 +127,7 @@ cdef class Coupling(Workspace):
             for i in range(depth):
                 for k in range(width):
                     self.batch[i * width + k] = self.v(start + i, k)
-            dsyrk("U", "N", &width, &depth, &minus, self.batch, &width, &one, self.root, &width)
+            syrk[double]("U", "N", width, depth, -1, self.batch, width, self.root, width)
         return 0
 
     cdef void solve(self, const double* slope, double* step) noexcept nogil:
@@ -354,8 +352,7 @@ cdef class CoupledHessian(Hessian):
         """Write, below the diagonal, minus the Gram matrix of the columns of A scaled by v."""
         cdef Index j, e, i, chunk, start, kind
         cdef Index n_rows = self.matrix._columns.length, width = self.width
-        cdef int order = size, depth
-        cdef double minus = -1, one = 1
+        cdef Index depth
         cdef Line line
         clear(out, size * size)
         if not self.coupling.free_sum:
@@ -372,7 +369,7 @@ cdef class CoupledHessian(Hessian):
                 for e in range(depth):
                     i = start + e
                     scaled[j * depth + e] = line_value(line, i) * self.coupling.v(i, kind)
-            dsyrk("U", "T", &order, &depth, &minus, scaled, &depth, &one, out, &order)
+            syrk[double]("U", "T", size, depth, -1, scaled, depth, out, size)
         give_back(&scratch)
         return 0
 

@@ -134,11 +134,8 @@ cdef class WithConstant(Matrix):
         values = np.full(n, self.value, inner.dtype)
         return Lines.joined(inner, Lines(values, positions, ends[:1], ends[1:], n))
 
-    @property
-    def rows(self):
-        if self._rows is None:
-            self._rows = self.inner.rows.extended(self.value)
-        return self._rows
+    def make_rows(self):
+        return self.inner.rows.extended(self.value)
 
     @property
     def row_sizes(self):

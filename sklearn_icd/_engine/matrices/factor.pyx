@@ -3,9 +3,8 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, hypot, sqrt
 from libc.string cimport memmove, memset
-from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv
-from scipy.linalg.cython_lapack cimport dpotrf
 
+from ..blas cimport gemm, potrf, rot, syrk, trsm, trsv
 from ..runtime cimport hear_signals, threads_if
 from ..vectors cimport copy, dot, fill, total
 from ..workspace cimport doubles, indices, reserve
@@ -103,7 +102,7 @@ cdef class Factor(Workspace):
 
     cdef int finish(self, int size) except -1 nogil:
         """Factor what has been written. Return whether M is positive definite."""
-        cdef int old = self.size, tile, start, width, info = 0
+        cdef int old = self.size, tile, start, width
         reserve(self, &self.alive, size)
         memset(self.alive, 1, size)
         if size <= SMALL:
@@ -113,8 +112,7 @@ cdef class Factor(Workspace):
         for tile in range((size - old + TILE - 1) // TILE):
             start = old + tile * TILE
             width = min(<int>TILE, size - start)
-            dpotrf("L", &width, self.at(start, start), &self.lead, &info)
-            if info:
+            if not potrf(width, self.at(start, start), self.lead):
                 return False
             self._eliminate(start, width, start + width, size)
         self.size = size
@@ -204,25 +202,21 @@ cdef class Factor(Workspace):
 
     cdef void _solve_tile(self, int column, int width, int row, int size) noexcept nogil:
         cdef int count = min(<int>TILE, size - row)
-        cdef double one = 1
-        dtrsm("R", "L", "T", "N", &count, &width, &one, self.at(column, column), &self.lead,
-              self.at(row, column), &self.lead)
+        trsm("T", count, width, self.at(column, column), self.lead, self.at(row, column), self.lead)
 
     cdef void _update_tile(self, int column, int width, int row, int size) noexcept nogil:
         cdef int count = min(<int>TILE, size - row), below = size - row - count
-        cdef double one = 1, minus = -1
-        dsyrk("L", "N", &count, &width, &minus, self.at(row, column), &self.lead, &one,
-              self.at(row, row), &self.lead)
+        syrk[double]("L", "N", count, width, -1, self.at(row, column), self.lead,
+                     self.at(row, row), self.lead)
         if below:
-            dgemm("N", "T", &below, &count, &width, &minus, self.at(row + count, column),
-                  &self.lead, self.at(row, column), &self.lead, &one, self.at(row + count, row),
-                  &self.lead)
+            gemm[double]("N", "T", below, count, width, -1, self.at(row + count, column), self.lead,
+                         self.at(row, column), self.lead, 1, self.at(row + count, row), self.lead)
 
     cdef void _forward(self, double* v) noexcept nogil:
         """v = L^-1 v."""
-        cdef int i, j, unit = 1
+        cdef int i, j
         if self.size > SMALL:
-            dtrsv("L", "N", "N", &self.size, self.L, &self.lead, v, &unit)
+            trsv("N", self.size, self.L, self.lead, v)
             return
         for j in range(self.size):
             v[j] /= self.at(j, j)[0]
@@ -231,9 +225,9 @@ cdef class Factor(Workspace):
 
     cdef void _backward(self, double* v) noexcept nogil:
         """v = L'^-1 v."""
-        cdef int i, j, unit = 1
+        cdef int i, j
         if self.size > SMALL:
-            dtrsv("L", "T", "N", &self.size, self.L, &self.lead, v, &unit)
+            trsv("T", self.size, self.L, self.lead, v)
             return
         for j in range(self.size - 1, -1, -1):
             for i in range(j + 1, self.size):
@@ -242,13 +236,12 @@ cdef class Factor(Workspace):
 
     cdef void divide(self, double* v, int width) noexcept nogil:
         """v = M^-1 v, for `width` vectors side by side."""
-        cdef double one = 1
         if width == 1:
             self._forward(v)
             self._backward(v)
         elif width and self.size:
-            dtrsm("R", "L", "T", "N", &width, &self.size, &one, self.L, &self.lead, v, &width)
-            dtrsm("R", "L", "N", "N", &width, &self.size, &one, self.L, &self.lead, v, &width)
+            trsm("T", width, self.size, self.L, self.lead, v, width)
+            trsm("N", width, self.size, self.L, self.lead, v, width)
 
     def solve(self, rhs):
         """M^-1 rhs, for rhs with two axes."""
@@ -261,16 +254,15 @@ cdef class Factor(Workspace):
 
     cdef void _remove(self, int slot, double* w, int vectors) noexcept nogil:
         """Rotate a column into those after it. Each vector of `w` is L^-1 of one, and stays so."""
-        cdef int j, count, unit = 1
+        cdef int j
         cdef double radius, cosine, sine
         for j in range(slot + 1, self.size):
             if self.at(j, slot)[0] != 0:
                 radius = hypot(self.at(j, j)[0], self.at(j, slot)[0])
                 cosine, sine = self.at(j, j)[0] / radius, self.at(j, slot)[0] / radius
-                count = self.size - j
-                drot(&count, self.at(j, j), &unit, self.at(j, slot), &unit, &cosine, &sine)
+                rot(self.size - j, self.at(j, j), self.at(j, slot), 1, cosine, sine)
                 if vectors:
-                    drot(&vectors, w + j, &self.size, w + slot, &self.size, &cosine, &sine)
+                    rot(vectors, w + j, w + slot, self.size, cosine, sine)
         memset(self.at(slot, slot), 0, (self.size - slot) * sizeof(double))
         for j in range(slot):
             self.at(slot, j)[0] = 0

@@ -4,8 +4,8 @@ from cython cimport floating
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.string cimport memset
-from scipy.linalg.cython_blas cimport dgemm, dsyrk, sgemm, ssyrk
 
+from ..blas cimport gemm, syrk
 from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
 from ..vectors cimport add, clear
 from ..workspace cimport Scratch, borrow, doubles, give_back, indices
@@ -71,9 +71,8 @@ cdef void add_square(
 ) noexcept nogil:
     """out += P.T @ P on and below the diagonal, for a P of `depth` rows and `order` columns."""
     cdef int step = order if by_rows else depth
-    cdef double one = 1
     if not narrow_syrk(packed, by_rows, depth, order, out, lead):
-        dsyrk("U", "N" if by_rows else "T", &order, &depth, &one, packed, &step, &one, out, &lead)
+        syrk[double]("U", "N" if by_rows else "T", order, depth, 1, packed, step, out, lead)
 
 
 cdef void _add_chunk(
@@ -94,16 +93,13 @@ cdef void _add_chunk(
         _pack(lines, rows, columns, packed)
     else:
         _pack(lines, columns, rows, packed)
-    if floating is float:
-        ssyrk("U", left, &new, &depth, &one, fresh, &lead, &one, out + old, &size)
-        if old:
-            sgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out,
-                  &size)
-    elif old:
-        dsyrk("U", left, &new, &depth, &one, fresh, &lead, &one, out + old, &size)
-        dgemm(left, right, &old, &new, &depth, &one, packed, &lead, fresh, &lead, &one, out, &size)
-    else:
-        add_square(packed, by_rows, depth, size, out, size)
+    if floating is double:
+        if not old:
+            add_square(packed, by_rows, depth, size, out, size)
+            return
+    syrk("U", left, new, depth, one, fresh, lead, out + old, size)
+    if old:
+        gemm(left, right, old, new, depth, one, packed, lead, fresh, lead, one, out, size)
 
 
 cdef void _add_chunks(

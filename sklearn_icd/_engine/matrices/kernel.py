@@ -172,9 +172,11 @@ class ComputedKernel(Kernel):
         into: tuple[Array, Array] | None,
         t: Array | None = None,
     ) -> Array:
-        if columns is not self.chosen[0]:
-            self.chosen = columns, self.samples if columns is None else self.samples.take(columns)
-        tiles = self._tiles(self.samples.take(rows), self.chosen[1])
+        known, chosen = self.chosen  # read once, since another thread may replace it
+        if columns is not known:
+            chosen = self.samples if columns is None else self.samples.take(columns)
+            self.chosen = columns, chosen
+        tiles = self._tiles(self.samples.take(rows), chosen)
         if into is not None:
             tiles.store_in(*into)
         return tiles.compute(t)

@@ -1,5 +1,6 @@
 """A dense or sparse matrix in either layout, or some of its columns, behind one set of products."""
 
+from cython cimport critical_section
 from libc.math cimport isfinite
 from libc.string cimport memset
 
@@ -218,6 +219,9 @@ cdef class Matrix(Workspace):
     def make_columns(self):
         return self._lines.crosswise()
 
+    def make_rows(self):
+        return self.columns.crosswise()
+
     def snapshot(self):
         """The same matrix, in an object that will not be made to stand for other columns."""
         return self
@@ -253,9 +257,10 @@ cdef class Matrix(Workspace):
     def rows(self):
         """The rows: a copy, made once, if the matrix is stored by columns."""
         if self._rows is None:
-            rows = self.columns.crosswise()
-            if self._rows is None:  # as in `_make_columns`
-                self._rows = rows
+            rows = self.make_rows()
+            with critical_section(self):  # as in `_make_columns`
+                if self._rows is None:
+                    self._rows = rows
         return self._rows
 
     @property
@@ -266,7 +271,10 @@ cdef class Matrix(Workspace):
     def row_sizes(self):
         """The number of stored entries in each row."""
         if self._row_sizes is None:
-            self._row_sizes = self.rows.sizes() if self.by_rows else self.columns.crosswise_sizes()
+            sizes = self.rows.sizes() if self.by_rows else self.columns.crosswise_sizes()
+            with critical_section(self):
+                if self._row_sizes is None:
+                    self._row_sizes = sizes
         return self._row_sizes
 
     @property
@@ -377,8 +385,9 @@ cdef int _sparse_row_gram(
 
 cdef int _make_columns(Matrix matrix) except -1 with gil:
     columns = matrix.make_columns()
-    if matrix._columns is None:  # another thread may have been quicker, and be using its own
-        matrix._columns = columns
+    with critical_section(matrix):
+        if matrix._columns is None:  # another thread may have been quicker, and be using its own
+            matrix._columns = columns
     return 0
 
 

@@ -6,8 +6,8 @@ cache.
 
 from cython.parallel cimport prange, threadid
 from libc.limits cimport INT_MAX
-from scipy.linalg.cython_blas cimport dgemm
 
+from ..blas cimport gemm
 from ..runtime cimport PARALLEL_WORK, threads_if
 from ..vectors cimport add, clear
 from ..workspace cimport Index, Workspace, doubles, indices, reserve
@@ -154,11 +154,9 @@ cdef class Tiles(Workspace):
     cdef void _multiply_chunk(
         self, Index first, int count, double* tile, double* products
     ) noexcept nogil:
-        cdef int rows = min(self.chunk, self.left.count - first)
-        cdef int depth = self.left.length, lead = self.span
-        cdef double one = 1, zero = 0
-        dgemm("T", "N", &count, &rows, &depth, &one, tile, &depth, self.centred + first * depth,
-              &depth, &zero, products, &lead)
+        cdef Index rows = min(self.chunk, self.left.count - first), depth = self.left.length
+        gemm[double]("T", "N", count, rows, depth, 1, tile, depth, self.centred + first * depth,
+                     depth, 0, products, self.span)
 
     cdef inline void _finish(
         self, Index i, const Others* others, const double* products, double* values

@@ -3,10 +3,10 @@
 Tasks are cut by the size of the data alone, so sums do not depend on the thread count.
 """
 
+from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from cython.parallel cimport prange
-from libc.limits cimport INT_MAX
-from scipy.linalg.cython_blas cimport dgemm
 
+from ..blas cimport fits_blas, gemm
 from ..runtime cimport PARALLEL_WORK, threads_if
 from ..vectors cimport add, clear, fill, total
 from ..workspace cimport Scratch, borrow, doubles, give_back
@@ -48,7 +48,8 @@ cdef enum:
     MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
-    TILE_ON_STACK = 16384  # entries of the tile that lines are packed in
+    PACKED_TILE = 16384  # entries of the tile that lines are packed in
+    SPARE_TILE = 128
     CACHED_ENTRIES = 524288  # of a matrix that stays in the shared cache
     STREAMS = 32  # lines that the CPU can read ahead in at once
     CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
@@ -133,31 +134,32 @@ cdef inline Strip _strip(Lines lines, Index first, Index last) noexcept nogil:
 
 
 cdef void _tile_product(
-    Lines lines, Index first, Index last, const double* v, double* out, int width, Kind kind
+    Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
     """Add the share of dense lines [first, last) to a product with several vectors."""
-    cdef double[TILE_ON_STACK] buffer
+    cdef double[SPARE_TILE] spare  # serves if there is no memory left for a larger tile
+    cdef double* packed = NULL
     cdef double* tile
-    cdef double one = 1
-    cdef int count, size, lead
-    cdef Index j, k, start
+    cdef Index j, k, start, count, size, lead, room = 0
     cdef Line line
     cdef bint in_place
     while first < last:
         count = min(<Index>TILE_LINES, last - first)
-        # BLAS takes the distance between two lines as an int.
-        in_place = not (lines.single or kind.squared) and lines.length <= INT_MAX
+        in_place = not (lines.single or kind.squared) and fits_blas(lines.length)
         in_place = in_place and _follow_each_other(lines, first, count)
         if not in_place:
-            count = min(count, max(32, TILE_ON_STACK // lines.length))
+            if not room:
+                packed = <double*>PyMem_RawMalloc(PACKED_TILE * sizeof(double))
+                room = PACKED_TILE if packed != NULL else SPARE_TILE
+            count = min(count, max(32, room // lines.length))
         start = 0
         while start < lines.length:
             size = min(<Index>TILE_LENGTH, lines.length - start)
             if in_place:
                 tile, lead = <double*>lines.line(first).values + start, lines.length
             else:
-                size = min(size, TILE_ON_STACK // count)
-                tile, lead = buffer, size
+                lead = size = min(size, room // count)
+                tile = packed if packed != NULL else &spare[0]
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)
                     for k in range(size):
@@ -165,13 +167,14 @@ cdef void _tile_product(
                             line_value(line, k) if kind.squared else 1
                         )
             if kind.dots:  # out[first:][:count] += tile @ v[start:][:size]
-                dgemm("N", "N", &width, &count, &size, &one, <double*>v + start * width, &width,
-                      tile, &lead, &one, out + first * width, &width)
+                gemm[double]("N", "N", width, count, size, 1, v + start * width, width, tile, lead,
+                             1, out + first * width, width)
             else:  # out[start:][:size] += tile.T @ v[first:][:count]
-                dgemm("N", "T", &width, &size, &count, &one, <double*>v + first * width, &width,
-                      tile, &lead, &one, out + start * width, &width)
+                gemm[double]("N", "T", width, size, count, 1, v + first * width, width, tile, lead,
+                             1, out + start * width, width)
             start += size
         first += count
+    PyMem_RawFree(packed)
 
 
 cdef void _product_with_few(

@@ -1,8 +1,8 @@
 """psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group."""
 
 from libc.math cimport INFINITY, copysign, isinf, sqrt
-from scipy.linalg.cython_lapack cimport dsyev
 
+from ..blas cimport syev
 from ..hessians.coordinates cimport Coordinates
 from ..vectors cimport count_up, fill
 from ..workspace cimport Index, double_array, doubles, indices, reserve
@@ -416,7 +416,8 @@ cdef class Group(Penalty):
         self, Index u, Coordinates model, const Index* at, int size
     ) noexcept nogil:
         cdef double* values = &self.spectra[self.offsets[u]]
-        cdef int i, j, info = 1, room = 5 * size
+        cdef int i, j
+        cdef bint solved = False
         cdef double* vectors = values + size
         cdef double* floors = vectors + size * size
         cdef double largest = 0, least = INFINITY
@@ -425,10 +426,10 @@ cdef class Group(Penalty):
             least = min(least, model.diagonal[at[i]] or INFINITY)
         if size > LARGEST_BY_ROTATIONS and largest <= GRADED * least:
             model.square(at, size, vectors)
-            dsyev("V", "U", &size, vectors, &size, values, self._vector(3), &room, &info)
+            solved = syev(True, size, vectors, values, self._vector(3), 5 * size)
             for i in range(size):
                 floors[i] = FLAT * max(values[size - 1], 0.0)
-        if info:
+        if not solved:
             model.square(at, size, self.square)
             _jacobi(self.square, size, values, vectors)
             for i in range(size):

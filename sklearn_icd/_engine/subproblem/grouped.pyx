@@ -5,8 +5,8 @@ inverts M by way of K = I + B D^-1 B', and the whole by way of S = I - U' M^-1 U
 """
 
 from libc.math cimport sqrt
-from scipy.linalg.cython_blas cimport dgemm
 
+from ..blas cimport gemm
 from ..matrices.lines cimport line_add
 from ..vectors cimport add, clear, copy, dot, reciprocal, total
 from ..workspace cimport doubles, indices, reserve
@@ -88,7 +88,7 @@ cdef class RowSide(Workspace):
     cdef int _factor_schur(self, GramHessian hessian, const double* u) except -1 nogil:
         cdef int n_groups = self.n_groups, n_rows = hessian.matrix.n_rows
         cdef Index i, j, k, room = <Index>n_groups * n_rows
-        cdef double mean, own, one = 1
+        cdef double mean, own
         reserve(self, &self.images, 2 * room)
         cdef double* solved = self.images + room
         clear(self.square, <Index>n_groups * n_groups)
@@ -106,8 +106,8 @@ cdef class RowSide(Workspace):
         copy(self.images, room, solved)
         self.kernel.divide(solved, n_groups)
         # square += images.T @ solved
-        dgemm("N", "T", &n_groups, &n_groups, &n_rows, &one, self.images, &n_groups, solved,
-              &n_groups, &one, self.square, &n_groups)
+        gemm[double]("N", "T", n_groups, n_groups, n_rows, 1, self.images, n_groups, solved,
+                     n_groups, 1, self.square, n_groups)
         self.schur.factor_shifted(self.square, n_groups, 0)
         return 0
 

@@ -1,9 +1,9 @@
 """Coordinate sweeps on a block's model, with extrapolation."""
 
 from libc.math cimport INFINITY, log
-from scipy.linalg.cython_lapack cimport dposv
 from libc.stdint cimport uint64_t
 
+from ..blas cimport posv
 from ..matrices.lines cimport prefetch
 from ..random cimport below, shuffle
 from ..runtime cimport hear_signals
@@ -262,7 +262,7 @@ cdef class Descent(Workspace):
         cdef double differences[DEPTH]
         cdef const double* iterates
         cdef double total = 0, h, value
-        cdef int a, b, order = DEPTH, one = 1, info = 0
+        cdef int a, b
         cdef Index i
         for a in range(DEPTH * DEPTH):
             products[a] = 0
@@ -276,10 +276,11 @@ cdef class Descent(Workspace):
         for a in range(DEPTH):
             weights[a] = 1
             products[a * DEPTH + a] *= 1 + SHIFT
-        dposv("U", &order, &one, products, &order, weights, &order, &info)
+        if not posv(DEPTH, products, DEPTH, weights):
+            return
         for a in range(DEPTH):
             total += weights[a]
-        if info or not total > 0:
+        if not total > 0:
             return
         copy(self.x, self.penalty.size, self.trial)
         for i in range(self.n_moving):
