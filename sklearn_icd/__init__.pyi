@@ -132,7 +132,7 @@ class ElasticNetCV(_ElasticNetCV):
 
 class GammaRegressor(_GammaRegressor):
     def __init__(
-        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = "lbfgs",
+        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
         fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
@@ -314,15 +314,15 @@ class LinearSVR(_LinearSVR):
 
 class LogisticRegression(_LogisticRegression):
     def __init__(
-        self, penalty: str | None = "deprecated", *, C: float = 1.0, l1_ratio: float | None = 0.0,
-        fit_intercept: bool = True, class_weight: ClassWeight = None,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None, solver: str = "lbfgs",
-        intercept_scaling: float = 1, dual: bool = False,
-        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
-        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
-        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
-        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
-        inner_max_iter: int | str | None = "auto",
+        self, penalty: str | None = "deprecated", *, alpha: float = 1.0, C: float | str = 1.0,
+        l1_ratio: float | None = 0.0, fit_intercept: bool = True, class_weight: ClassWeight = None,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None, solver: str = ...,
+        multi_class: str = "deprecated", intercept_scaling: float | str = 1,
+        dual: bool | str = False, selection: str | Sequence[float] | Array = "auto",
+        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
+        step: str = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
         max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
@@ -331,16 +331,18 @@ class LogisticRegression(_LogisticRegression):
 
 class LogisticRegressionCV(_LogisticRegressionCV):
     def __init__(
-        self, *, Cs: int | Sequence[float] | Array = 10, l1_ratios: ArrayLike | None = ...,
+        self, *, alphas: int | Sequence[float] | Array = 10,
+        Cs: int | Sequence[float] | Array | str = ..., l1_ratios: ArrayLike | None = ...,
         cv: Folds = None, scoring: str | Callable[..., float] | None = ..., refit: bool = True,
-        use_legacy_attributes: bool | str = ..., penalty: str | None = ..., solver: str = "lbfgs",
-        intercept_scaling: float = 1, dual: bool = False, fit_intercept: bool = True,
-        class_weight: ClassWeight = None, weights: ArrayLike | None = None,
-        bounds: BoundsLike = None, selection: str | Sequence[float] | Array = "auto",
-        blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
-        step: str = "auto", inner_solver: str | None = "auto",
-        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
-        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        use_legacy_attributes: bool | str = ..., penalty: str | None = ..., solver: str = ...,
+        multi_class: str = "deprecated", intercept_scaling: float | str = 1,
+        dual: bool | str = False, fit_intercept: bool = True, class_weight: ClassWeight = None,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
+        block_size: float | str = "auto", update: str = "auto", step: str = "auto",
+        inner_solver: str | None = "auto", inner_alpha: float | Auto | None = "auto",
+        inner_beta: float | Auto | None = "auto", inner_error: str | None = "auto",
+        inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", tol: float = 1e-08,
         max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
@@ -422,7 +424,7 @@ class OneClassSVM(_OneClassSVM):
 
 class PoissonRegressor(_PoissonRegressor):
     def __init__(
-        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = "lbfgs",
+        self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
         fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
@@ -470,7 +472,7 @@ class RidgeCV(_RidgeCV):
     def __init__(
         self, alphas: float | Sequence[float] | Array = (0.1, 1.0, 10.0), *,
         scoring: str | Callable[..., float] | None = None, cv: Folds = None,
-        store_cv_results: bool = False, store_cv_values: bool | str = "deprecated",
+        store_cv_results: bool | None = False, store_cv_values: bool | str = "deprecated",
         alpha_per_target: bool = False, gcv_mode: str | None = None, fit_intercept: bool = True,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
@@ -503,7 +505,7 @@ class RidgeClassifierCV(_RidgeClassifierCV):
     def __init__(
         self, alphas: float | Sequence[float] | Array = (0.1, 1.0, 10.0), *,
         scoring: str | Callable[..., float] | None = None, cv: Folds = None,
-        store_cv_results: bool = False, store_cv_values: bool | str = "deprecated",
+        store_cv_results: bool | None = False, store_cv_values: bool | str = "deprecated",
         fit_intercept: bool = True, class_weight: ClassWeight = None,
         selection: str | Sequence[float] | Array = "auto", blocks: Blocks = "auto",
         block_size: float | str = "auto", update: str = "auto", step: str = "auto",
@@ -519,7 +521,7 @@ class RidgeClassifierCV(_RidgeClassifierCV):
 class TweedieRegressor(_TweedieRegressor):
     def __init__(
         self, *, power: float = 0.0, link: str = "auto", alpha: float = 1.0, l1_ratio: float = 0.0,
-        solver: str = "lbfgs", fit_intercept: bool = True, weights: ArrayLike | None = None,
+        solver: str = ..., fit_intercept: bool = True, weights: ArrayLike | None = None,
         bounds: BoundsLike = None, selection: str | Sequence[float] | Array = "auto",
         blocks: Blocks = "auto", block_size: float | str = "auto", update: str = "auto",
         step: str = "auto", inner_solver: str | None = "auto",

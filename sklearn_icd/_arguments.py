@@ -54,11 +54,16 @@ def check_option(name: str, value: Unchecked, options: Collection[str], other: s
         raise ArgumentError(name, value, f"one of {listed}" + (f", or {other}" if other else ""))
 
 
+def check_flag(name: str, value: Unchecked) -> None:
+    """Require a boolean."""
+    if not isinstance(value, bool | np.bool_):
+        raise ArgumentError(name, value, "True or False")
+
+
 def check_flags(owner: BaseEstimator, *names: str) -> None:
     """Require that these attributes are booleans."""
     for name in names:
-        if not isinstance(getattr(owner, name), bool | np.bool_):
-            raise ArgumentError(name, getattr(owner, name), "True or False")
+        check_flag(name, getattr(owner, name))
 
 
 def check_indices(name: str, value: Unchecked, count: int) -> Array:

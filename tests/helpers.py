@@ -1,19 +1,43 @@
 """Small problems, and optimality conditions written in plain NumPy."""
 
+import importlib
+import os
 import subprocess
 import sys
 import warnings
 
 import numpy as np
+import pytest
+import sklearn
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
+try:
+    from sklearn.callback import FitCallback
+except ImportError:
+    FitCallback = object
+
+SCIKIT_LEARN = tuple(map(int, sklearn.__version__.split(".")[:2]))
 SAMPLED = ["cyclic", "shuffle", "random", "lipschitz"]
 GREEDY = ["gs", "gsl", "gsd", "gsq", "gs-s", "gs-r", "gs-q", "gsl-r", "gsl-q", "gs-1"]
 RULES = [*SAMPLED, *GREEDY, "gs-nn", "gsl-nn"]
 STRATEGIES = ["order", "random", "sort", "average", "coloring", "forest"]
 STRATEGIES += ["sorted-coloring", "sorted-forest"]
 STRATEGIES += ["variable", "variable-forest"]
+
+
+def needs_scikit_learn(*version):
+    return pytest.mark.skipif(version > SCIKIT_LEARN, reason=f"needs scikit-learn {version}")
+
+
+def optional_tool(name):
+    """Import it, or skip the test and say why. `.ci/run` forbids the skip in one environment."""
+    try:
+        return importlib.import_module(name)
+    except ImportError as error:
+        if os.environ.get("SKLEARN_ICD_REQUIRE_TOOLS") == "1":
+            raise
+        pytest.skip(f"{name} cannot be imported here: {error}")
 
 
 def regression(n=60, p=12, seed=0, density=0.6, targets=None):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 from cases import ESTIMATORS, small_data
+from helpers import optional_tool
 from sklearn.utils import estimator_html_repr
 
 import sklearn_icd as icd
@@ -66,7 +67,7 @@ def test_the_stub_is_up_to_date():
 @pytest.mark.slow
 @pytest.mark.parametrize("checker", ["mypy", "pyright"])
 def test_type_checkers_catch_wrong_arguments(checker, tmp_path, monkeypatch):
-    pytest.importorskip(checker)
+    optional_tool(checker)
     package = tmp_path / "sklearn_icd"
     package.symlink_to(Path(icd.__file__).parent)
     (tmp_path / "program.py").write_text(PROGRAM)

@@ -1,13 +1,14 @@
 """`to_sklearn`, and the tools that go by a model's type."""
 
 import pickle
+import warnings
 from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from cases import ESTIMATORS, each_case, namesake, small_data
-from helpers import classification, regression
+from helpers import classification, optional_tool, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -71,6 +72,8 @@ def test_each_estimator(kind, classes):
         icd.LogisticRegression(l1_ratio=0.5),
         icd.LogisticRegression("l1", solver="liblinear"),
         icd.LogisticRegression(None),
+        icd.LogisticRegression(alpha=20),
+        icd.LogisticRegressionCV(alphas=[20.0]),
         icd.LogisticRegressionCV(Cs=[0.1], l1_ratios=[1]),
         icd.LassoCV(n_alphas=5),
         icd.ElasticNetCV(alphas=[0.1, 0.01], l1_ratio=[0.2, 0.9]),
@@ -84,6 +87,35 @@ def test_the_arguments_state_the_same_problem(model):
     again = clone(icd.to_sklearn(model.fit(X, y))).set_params(tol=1e-8, max_iter=10**5).fit(X, y)
     name = "decision_function" if is_classifier(model) else "predict"
     assert_allclose(getattr(again, name)(X), getattr(model, name)(X), atol=0.02)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *(kind() for kind in ESTIMATORS if "Label" not in kind.__name__),
+        icd.LogisticRegression(alpha=3, solver="newton-cd", l1_ratio=1),
+        icd.LogisticRegression(C=3, solver="auto"),
+        icd.LogisticRegressionCV(alphas=[3.0, 1.0], l1_ratios=[0.5], solver="lbfgs"),
+        icd.LogisticRegressionCV(Cs=[3.0, 1.0]),
+        icd.PoissonRegressor(l1_ratio=0.5, solver="lbfgs"),
+        icd.GammaRegressor(solver="newton-cg"),
+    ],
+    ids=repr,
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_the_result_can_be_fitted_again_without_deprecations(model):
+    X, y = small_data(model, 60, 3)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", FutureWarning)
+        again = clone(icd.to_sklearn(clone(model).fit(X, y))).fit(X, y)
+    assert len(again.predict(X)) == len(y)
+
+
+def test_a_logistic_search_keeps_its_choice():
+    model = icd.LogisticRegressionCV(Cs=3).fit(*classification())
+    plain = icd.to_sklearn(model)
+    for name in "C_", "Cs_", "alpha_", "alphas_":
+        assert_array_equal(getattr(plain, name), getattr(model, name))
 
 
 def linear(a, b):
@@ -192,7 +224,7 @@ def test_what_cannot_be_converted():
 
 
 def through_onnx(model, X):
-    skl2onnx, runtime = pytest.importorskip("skl2onnx"), pytest.importorskip("onnxruntime")
+    skl2onnx, runtime = optional_tool("skl2onnx"), optional_tool("onnxruntime")
     X = X.astype(np.float32)
     graph = skl2onnx.to_onnx(model, X[:1]).SerializeToString()
     session = runtime.InferenceSession(graph, providers=["CPUExecutionProvider"])
@@ -222,7 +254,7 @@ def test_onnx_of_a_search_over_a_pipeline():
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("classes", [2, 3])
 def test_onnx_by_the_stock_converter(classes):
-    skl2onnx = pytest.importorskip("skl2onnx")
+    skl2onnx = optional_tool("skl2onnx")
     from skl2onnx.common.shape_calculator import calculate_linear_classifier_output_shapes as shapes
     from skl2onnx.operator_converters.linear_classifier import convert_sklearn_linear_classifier
 
@@ -236,7 +268,7 @@ def test_onnx_by_the_stock_converter(classes):
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_skops_trusts_every_type(kind):
-    io = pytest.importorskip("skops.io")
+    io = optional_tool("skops.io")
     model, X, _ = fitted(kind)
     stored = io.dumps(icd.to_sklearn(model))
     trusted = io.get_untrusted_types(data=stored)  # as for scikit-learn's own fit
@@ -247,7 +279,7 @@ def test_skops_trusts_every_type(kind):
 @pytest.mark.filterwarnings("ignore")
 @each_case("lasso", "ridge", "logistic", "linear-svc", "group-lasso")
 def test_eli5(case):
-    eli5 = pytest.importorskip("eli5")
+    eli5 = optional_tool("eli5")
     model = case.model().fit(case.X, case.y)
     for explained in [icd.to_sklearn(model), *[model] * bool(namesake(type(model)))]:
         weights = eli5.explain_weights_df(explained, top=None).set_index("feature")["weight"]

@@ -89,7 +89,7 @@ def test_a_searchs_arguments_can_be_copied_to_scikit_learns_own_class():
         icd.LogisticRegressionCV(Cs=[0.5]).fit(X, y),
         linear_model.LogisticRegression(C=0.5),
     )
-    for name in plain.get_params().keys() - {"C", "l1_ratio"}:
+    for name in plain.get_params().keys() - {"alpha", "C", "l1_ratio"}:
         setattr(plain, name, getattr(search, name))
     np.testing.assert_allclose(plain.fit(X, y).coef_, search.coef_, atol=1e-3)
     sparse = clone(icd.LogisticRegressionCV(Cs=[0.05], l1_ratios=[1])).fit(X, y)

@@ -23,7 +23,7 @@ def outputs(model, X):
 
 def store(kind, path):
     model = kind()
-    small = {"alphas": 3, "Cs": 2, "cv": 2, "gamma": 0.5, "alpha": 0.1}
+    small = {"alphas": 3, "cv": 2, "gamma": 0.5, "alpha": 0.1}
     model.set_params(**{name: small[name] for name in small.keys() & model.get_params().keys()})
     if kind is icd.Ridge:
         model.set_params(preconditioner=icd.preconditioners.BlockAngular())

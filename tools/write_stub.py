@@ -27,7 +27,20 @@ from ._typing import (
 """
 WIDTH = 100
 #: These defaults follow scikit-learn's version.
-CHANGING = {"LogisticRegressionCV": ("penalty", "l1_ratios", "scoring", "use_legacy_attributes")}
+CHANGING = {
+    "GammaRegressor": ("solver",),
+    "LogisticRegression": ("solver",),
+    "LogisticRegressionCV": (
+        "penalty",
+        "solver",
+        "Cs",
+        "l1_ratios",
+        "scoring",
+        "use_legacy_attributes",
+    ),
+    "PoissonRegressor": ("solver",),
+    "TweedieRegressor": ("solver",),
+}
 
 
 def wrapped(items: list[str], indent: int) -> str:

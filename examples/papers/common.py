@@ -9,6 +9,11 @@ from matplotlib.figure import Figure
 from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
+try:
+    from sklearn.callback import FitCallback
+except ImportError:  # before scikit-learn 1.9, the experiments that need callbacks cannot run
+    FitCallback = object
+
 
 def main(description: str, experiments: dict) -> None:
     """Run the experiments that the command line names. One may return a figure to be saved."""
@@ -54,8 +59,8 @@ def draw(panels: dict, xlabel: str, ylabel: str) -> Figure:
     return figure
 
 
-class StopAfter:
-    """A scikit-learn 1.9 callback that ends a fit after so many checks."""
+class StopAfter(FitCallback):
+    """A callback that ends a fit after so many checks."""
 
     def __init__(self, checks: int) -> None:
         self.left = checks

@@ -27,7 +27,9 @@ from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
 from .._fitting.run import Run
 from .._typing import Array, Attributes, BoundsLike, DataLike, MatrixLike, Unchecked
+from .._versions import DEFAULT_SOLVER
 
+SOLVERS = ("auto", "lbfgs", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
 #: The intercept for targets that are all zero, whose loss has no minimum under the log link.
 _NEVER = -100.0
 _OUT_OF_RANGE = (
@@ -46,7 +48,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
     l1_ratio: float = 0.0
     weights: ArrayLike | None = None
     bounds: BoundsLike = None
-    solver: str = "lbfgs"
+    solver: str = DEFAULT_SOLVER
 
     def _family(self) -> Family:
         raise NotImplementedError
@@ -55,7 +57,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
         super()._check_arguments()
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
-        check_option("solver", self.solver, ("lbfgs", "newton-cholesky"))
+        check_option("solver", self.solver, SOLVERS)
 
     @documented
     def fit(
@@ -64,6 +66,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
         y: DataLike,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        **params: Unchecked,
     ) -> Self:
         """Fit the model.
 
@@ -74,10 +77,11 @@ class GeneralizedLinearModel(OneTargetRegressor):
             The targets, within the family's range.
         {sample_weight}
         {offset}
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight, offset=offset)
+        return self._fit(X, y, sample_weight, params, offset=offset)
 
     def predict(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
         """Return the mean for the linear predictor ``X @ coef_ + intercept_ + offset``."""
@@ -118,7 +122,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
             self._solve_squares(run, X, y, weights, shape)
         else:
             self._solve_curved(run, X, y, weights, column, shape, total)
-        return run.model_so_far() | {"n_iter_": int(run.epochs[0])}
+        return run.model_so_far() | {"n_iter_": int(run.epochs[0]), "solver_": run.solver_name}
 
     def _penalty(self, shape: FeaturePenalty, total: float) -> Separable:
         strength = self.alpha * total
@@ -208,6 +212,7 @@ class PoissonRegressor(GeneralizedLinearModel, linear_model.PoissonRegressor):
     Attributes
     ----------
     {one_coef}
+    {solver_name}
     {fitted}
     """
 
@@ -235,6 +240,7 @@ class GammaRegressor(GeneralizedLinearModel, linear_model.GammaRegressor):
     Attributes
     ----------
     {one_coef}
+    {solver_name}
     {fitted}
     """
 
@@ -272,6 +278,7 @@ class TweedieRegressor(GeneralizedLinearModel, linear_model.TweedieRegressor):
     Attributes
     ----------
     {one_coef}
+    {solver_name}
     {fitted}
     """
 

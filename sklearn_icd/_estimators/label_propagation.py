@@ -89,7 +89,7 @@ class GraphModel(Classifier, Estimator):
             check_option("kernel", self.kernel, ("rbf", "knn", "precomputed"), "a callable")
 
     @documented
-    def fit(self, X: DataLike, y: DataLike) -> Self:
+    def fit(self, X: DataLike, y: DataLike, **params: Unchecked) -> Self:
         """Label the graph.
 
         Parameters
@@ -97,10 +97,11 @@ class GraphModel(Classifier, Estimator):
         {kernel_X}
         y : array-like of shape (n_samples,)
             The class labels. -1, None and NaN mean that a sample has none.
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, None)
+        return self._fit(X, y, None, params)
 
     def _check_training(self, X: Unchecked) -> MatrixLike:
         return check_samples(X, self)

@@ -136,6 +136,7 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
         y: DataLike,
         sample_weight: ArrayLike | None = None,
         check_input: bool = True,
+        **params: Unchecked,
     ) -> Self:
         """Fit the model.
 
@@ -146,10 +147,11 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
         {sample_weight}
         check_input : bool, default=True
             Accepted for compatibility: input is always checked.
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, y, sample_weight, params)
 
 
 @public

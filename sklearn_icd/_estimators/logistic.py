@@ -12,14 +12,14 @@ from sklearn import linear_model
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils import Tags
 
-from .._arguments import check_flags, check_number, check_option, is_named
+from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
-from .._dask.partitions import Training
+from .._dask.partitions import Partitions, Training
 from .._engine.planning.settings import lists_variables
 from .._fitting.groups import GroupPenalty, with_columns
-from .._fitting.labels import count_rows, encode_labels, with_class_weight
+from .._fitting.labels import class_weights, count_rows, encode_labels, with_class_weight
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
-from .._fitting.logistic_fit import LogisticFit, OneClassFit, make_fit
+from .._fitting.logistic_fit import LogisticFit, OneClassFit, OneVsRestFit, make_fit
 from .._fitting.penalties import FeaturePenalty, Shape
 from .._fitting.public import public
 from .._fitting.rare_columns import merge_rare_columns
@@ -31,12 +31,17 @@ from .._typing import (
     ClassWeight,
     DataLike,
     GroupsLike,
+    Keywords,
     MatrixLike,
     Unchecked,
 )
-from .._versions import SCIKIT_LEARN
+from .._versions import DEFAULT_SOLVER, LIBLINEAR_IS_MULTICLASS
+from . import glm
 
-_SOLVERS = ("lbfgs", "liblinear", "newton-cg", "newton-cholesky", "sag", "saga")
+_SOLVERS = (*glm.SOLVERS, "liblinear", "sag", "saga")
+#: The default of `C`. It is a plain 1.0 to a program that reads it, and its identity tells it from
+#: a 1.0 that was passed. `clone` keeps that identity, and `__setstate__` restores it.
+_UNSET_C = float("1")
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -51,18 +56,28 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         run.known["classes_"] = classes
         return codes, len(classes), with_class_weight(self.class_weight, classes, codes, weights)
 
+    def _logit_factor(self, n_classes: int) -> int:
+        """The log-odds of two classes over the decision function."""
+        return 1
+
+    def _is_one_vs_rest(self, n_classes: int) -> bool:
+        return False
+
     def _solve_at(
         self,
         run: Run,
-        fit: LogisticFit | OneClassFit,
+        fit: LogisticFit | OneClassFit | OneVsRestFit,
         shape: Shape,
         shares: tuple[float, float],
         basis: MatrixLike | None = None,
     ) -> Attributes:
         """With a `basis`, the fit is on the user's X times that."""
+        factor = self._logit_factor(len(run.known["classes_"]))
 
         def attributes() -> Attributes:
             found = fit.attributes()
+            if factor != 1:
+                found = {name: value / factor for name, value in found.items()}
             if basis is not None:
                 found["coef_"] = np.ascontiguousarray(found["coef_"] @ basis.T)
             return shape.completed(found)
@@ -73,7 +88,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
             and (coef := self._previous(shape.coef_name, (fit.rows, n_features))).any()
         ):
             intercept = self._previous("intercept_", (1, fit.rows))[0]
-            fit.start(coef if basis is None else coef @ basis, intercept)
+            fit.start(factor * (coef if basis is None else coef @ basis), factor * intercept)
         run.model_so_far = attributes
         fit.solve(run, shape, shares)
         return attributes() | {"n_iter_": run.epochs}
@@ -83,7 +98,9 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         """Return the logarithm of each class's probability."""
         scores = self.decision_function(X)
         if scores.ndim == 1:
-            return special.log_expit(np.column_stack([-scores, scores]))
+            return special.log_expit(self._logit_factor(2) * np.column_stack([-scores, scores]))
+        if self._is_one_vs_rest(scores.shape[1]):
+            scores = special.log_expit(scores)
         return special.log_softmax(scores, axis=1)
 
     @lazy
@@ -99,38 +116,64 @@ class FeatureLogistic(LogisticModel):
     penalty: str | None = "deprecated"
     weights: ArrayLike | None = None
     bounds: BoundsLike = None
-    solver: str = "lbfgs"
-    intercept_scaling: float = 1
-    dual: bool = False
-
-    if SCIKIT_LEARN < (1, 8):
-        multi_class = "deprecated"  # tools read it from whatever has the namesake's type
+    solver: str = DEFAULT_SOLVER
+    multi_class: str = "deprecated"
+    intercept_scaling: float | str = 1
+    dual: bool | str = False
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_flags(self, "dual")
         check_option("solver", self.solver, _SOLVERS)
-        check_number("intercept_scaling", self.intercept_scaling, above=True)
+        check_option("multi_class", self.multi_class, ("deprecated", "auto", "multinomial", "ovr"))
+        if not is_named(self.dual, "deprecated"):
+            check_flags(self, "dual")
+        check_number("intercept_scaling", self._intercept_scaling(), above=True)
+        if self.solver == "liblinear" and self.multi_class == "multinomial":
+            raise ValueError(
+                'solver="liblinear" does not support multi_class="multinomial". Drop either.'
+            )
         if self.penalty is not None:
             check_option("penalty", self.penalty, ("deprecated", "l1", "l2", "elasticnet"), "None")
+
+    def _intercept_scaling(self) -> Unchecked:
+        return 1 if is_named(self.intercept_scaling, "deprecated") else self.intercept_scaling
+
+    def _logit_factor(self, n_classes: int) -> int:
+        return 2 if n_classes == 2 and self.multi_class == "multinomial" else 1
+
+    def _is_one_vs_rest(self, n_classes: int) -> bool:
+        return n_classes > 2 and (self.multi_class == "ovr" or self.solver == "liblinear")
+
+    def _takes_many_classes(self) -> bool:
+        return self.solver != "liblinear" or self.multi_class == "ovr" or LIBLINEAR_IS_MULTICLASS
+
+    def _shape(self, n_features: int, n_classes: int) -> FeaturePenalty:
+        """With the bounds on the coefficients of the log-odds."""
+        shape = FeaturePenalty(n_features, self.weights, self.bounds)
+        if (factor := self._logit_factor(n_classes)) != 1:
+            shape.lower, shape.upper = (
+                np.array(factor * shape.lower),
+                np.array(factor * shape.upper),
+            )
+        return shape
 
     def _constant(self, n_classes: int) -> float | None:
         """The value of the intercept's column, if the intercept is penalised."""
         if self.solver != "liblinear":
             return None
-        if n_classes > 2:
+        if n_classes > 2 and not self._takes_many_classes():
             raise ValueError(
                 'solver="liblinear" does not support multiclass classification. Drop it for the '
                 "multinomial model, or wrap the estimator in OneVsRestClassifier."
             )
-        return self.intercept_scaling if self.fit_intercept else None
+        return self._intercept_scaling() if self.fit_intercept else None
 
     def _given_penalty(self) -> str | None:
         """Without one, it is "deprecated"."""
         return self.penalty
 
-    def _shares(self, C: float, ratio: float | None) -> tuple[float, float]:
-        """The L1 and L2 strengths that `C`, `l1_ratio` and the older `penalty` stand for."""
+    def _shares(self, alpha: float, ratio: float | None, n_classes: int) -> tuple[float, float]:
+        """The L1 and L2 strengths that `alpha`, `l1_ratio` and the older `penalty` stand for."""
         if self.penalty == "elasticnet" and ratio is None:
             raise ValueError('l1_ratio must be given when penalty is "elasticnet".')
         if self.penalty is None:
@@ -139,11 +182,13 @@ class FeatureLogistic(LogisticModel):
             if ratio not in (None, 0, self.penalty == "l1"):
                 warnings.warn(f"penalty={self.penalty!r} overrides l1_ratio={ratio}.", stacklevel=2)
             ratio = float(self.penalty == "l1")
-        return (ratio or 0.0) / C, (1 - (ratio or 0.0)) / C
+        ratio = ratio or 0.0
+        # Two opposite rows have the L1 norm of their difference, and half its squared L2 norm.
+        return alpha * ratio, alpha * (1 - ratio) / self._logit_factor(n_classes)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = self.solver != "liblinear"
+        tags.classifier_tags.multi_class = self._takes_many_classes()
         return tags
 
 
@@ -154,13 +199,15 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
 
     With S the total sample weight, it minimises::
 
-        (sum_i s_i logloss_i + (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2) / C) / S
+        (sum_i s_i logloss_i + alpha * (l1_ratio * |w|_1 + (1 - l1_ratio) * |w|^2 / 2)) / S
 
     Parameters
     ----------
     {penalty}
+    alpha : float, default=1.0
+        The strength of the penalty; 0 means none.
     C : float, default=1.0
-        The inverse strength of the penalty; inf means none.
+        The same as ``alpha=1 / C``. Give only one of the two.
     l1_ratio : float, default=0.0
         The share of the L1 term.
     {fit_intercept}
@@ -173,29 +220,79 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
     Attributes
     ----------
     {classes}
+    {solver_name}
     {fitted}
     """
 
     penalty: str | None = "deprecated"
     _: KW_ONLY
-    C: float = 1.0
+    alpha: float = 1.0
+    C: float | str = _UNSET_C
     l1_ratio: float | None = 0.0
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _strength(self) -> float:
+        """`alpha`, or one over `C` if that is given."""
+        check_number("alpha", self.alpha)
+        if self.C is _UNSET_C or is_named(self.C, "deprecated"):
+            return self.alpha
         check_number("C", self.C, above=True, infinite=True)
+        if self.alpha != 1:
+            raise ArgumentError(
+                f"Set either alpha or C, but not both; got alpha={self.alpha} and C={self.C}."
+            )
+        return 1 / float(self.C)
+
+    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+        alpha = self._strength()
         check_number("l1_ratio", 0 if self.l1_ratio is None else self.l1_ratio, 0, 1)
-        if self.penalty is None and self.C not in (1, np.inf):
-            warnings.warn("penalty=None overrides C and l1_ratio.", stacklevel=2)
-        codes, n_classes, weights = self._classes(run, X, y, weights)
-        l1, l2 = self._shares(self.C, self.l1_ratio)
+        if self.penalty is None and alpha not in (0, 1):
+            warnings.warn("penalty=None overrides C and l1_ratio, and alpha too.", stacklevel=2)
+        codes, n_classes, combined = self._classes(run, X, y, weights)
+        l1, l2 = self._shares(alpha, self.l1_ratio, n_classes)
         plain_ridge = l2 > 0 and not l1 and self.weights is None and self.bounds is None
         basis = None
         # With two classes, the copy of X would cost what it saves.
         if plain_ridge and n_classes > 2 and not lists_variables(self):
             X, basis = merge_rare_columns(X) or (X, None)
-        shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
-        fit = make_fit(X, codes, n_classes, weights, self.fit_intercept, self._constant(n_classes))
-        return self._solve_at(run, fit, shape, (l1, l2), basis)
+        shape, constant = self._shape(X.shape[1], n_classes), self._constant(n_classes)
+        fit: LogisticFit | OneClassFit | OneVsRestFit
+        if self._is_one_vs_rest(n_classes):
+            fit = self._one_vs_rest(X, run.known["classes_"], codes, weights, constant)
+        else:
+            fit = make_fit(X, codes, n_classes, combined, self.fit_intercept, constant)
+        return self._solve_at(run, fit, shape, (l1, l2), basis) | {"solver_": run.solver_name}
+
+    def _one_vs_rest(
+        self,
+        X: Training,
+        classes: Array,
+        codes: Array,
+        weights: Array | None,
+        constant: float | None,
+    ) -> OneVsRestFit:
+        """The class weights count as they do in scikit-learn 1.7."""
+        if isinstance(X, Partitions):
+            raise ValueError(
+                "On Dask input, more than two classes need the multinomial model: drop multi_class"
+                '="ovr" and solver="liblinear".'
+            )
+        factors, fits = class_weights(self.class_weight, classes, codes, weights), []
+        for k in range(len(classes)):
+            own = (codes == k).astype(np.intp)
+            if self.solver == "liblinear":  # the rest keeps a weight of 1
+                costs = np.where(own, factors[k], 1.0)
+            elif is_named(self.class_weight, "balanced"):
+                costs = class_weights("balanced", np.arange(2), own, weights)[own]
+            else:
+                costs = factors[codes]
+            costs = costs if weights is None else costs * weights
+            fits.append(make_fit(X, own, 2, costs, self.fit_intercept, constant))
+        return OneVsRestFit(fits)
+
+    def __setstate__(self, state: Keywords) -> None:
+        super().__setstate__(state)
+        if type(self.C) is float and self.C == _UNSET_C:
+            self.C = _UNSET_C
 
 
 @public

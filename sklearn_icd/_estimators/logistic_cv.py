@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import ClassVar, NamedTuple, cast
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,20 +30,64 @@ from .._fitting.folds import (
 from .._fitting.logistic_fit import LogisticFit, Models, OneClassFit, make_fit
 from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
+from .._fitting.routing import route
 from .._fitting.run import Run
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
-from .._versions import SCIKIT_LEARN
+from .._versions import (
+    DEFAULT_CS,
+    DEFAULT_CV_PENALTY,
+    DEFAULT_L1_RATIOS,
+    DEFAULT_LEGACY_ATTRIBUTES,
+    DEFAULT_LOGISTIC_SCORING,
+)
 from .logistic import FeatureLogistic, LogisticRegression
 
-#: About what one C costs, in passes over X for each class.
+#: About what one strength costs, in passes over X for each class.
 _PASSES = 10
-#: Tools such as econml copy `penalty` to scikit-learn's own class, which takes "deprecated" only
-#: from 1.8 on. Before that, the default is an "l2" that its type tells from one that was passed.
-_NO_PENALTY = "deprecated" if SCIKIT_LEARN >= (1, 8) else np.str_("l2")
+#: The default length of the grid.
+_N_STRENGTHS = 10
+
+
+class _Grid(NamedTuple):
+    """The penalties to try. `alphas` and `Cs` are each other's inverses."""
+
+    alphas: Array
+    Cs: Array
+    #: "alpha" or "C", whichever the user goes by.
+    name: str
+    ratios: Sequence[float | None]
+
+    @property
+    def values(self) -> Array:
+        return self.alphas if self.name == "alpha" else self.Cs
+
+    def mean(self, chosen: Array) -> Attributes:
+        """`alpha_` and `C_` for the mean of some of the values."""
+        mean = self.values[chosen].mean()
+        alpha, C = (mean, _inverse(mean)) if self.name == "alpha" else (_inverse(mean), mean)
+        return {"alpha_": float(alpha), "C_": float(C)}
+
+
+def _inverse(values: Array) -> Array:
+    with np.errstate(divide="ignore"):
+        return np.divide(1.0, values)
+
+
+def _check_strengths(name: str, values: Unchecked) -> Array:
+    """The given `alphas` or `Cs`, or so many from the strongest penalty to the weakest."""
+    is_inverse = name == "Cs"
+    if isinstance(values, Integral):
+        check_number(name, values, 1, integer=True)
+        return np.logspace(-4, 4, int(values)) if is_inverse else np.logspace(4, -4, int(values))
+    if np.ndim(values) != 1 or not np.size(values):
+        raise ArgumentError(name, values, "an int or a list of numbers")
+    for value in values:
+        check_number(name, value, above=is_inverse, infinite=is_inverse)
+    return np.array(values, dtype=np.float64)
 
 
 class _Result(NamedTuple):
-    """By C."""
+    """By the penalty's strength."""
 
     models: Models
     scores: Sequence[float] | Array
@@ -68,7 +112,7 @@ class _Task:
     intercept: bool
     constant: float | None
     shape: FeaturePenalty
-    #: The factors on the penalty: one over each C.
+    #: The factors on the penalty.
     factors: Array
     #: None for the accuracy.
     scorer: Callable[..., float] | None
@@ -136,12 +180,14 @@ class _Task:
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegressionCV):
-    """:class:`LogisticRegression` with `C` and `l1_ratio` chosen by cross-validation.
+    """:class:`LogisticRegression` with `alpha` and `l1_ratio` chosen by cross-validation.
 
     Parameters
     ----------
-    Cs : int or array-like, default=10
-        The values of C, or how many to take from 1e-4 to 1e4 on a log scale.
+    alphas : int or array-like, default=10
+        The strengths of the penalty, or how many to take from 1e4 to 1e-4 on a log scale.
+    Cs : int or array-like, default="deprecated" (10 before scikit-learn 1.10)
+        The same in terms of ``C = 1 / alpha``. Give only one of the two.
     l1_ratios : array-like or None, default=None
         The shares of the L1 term to try. None means the L2 penalty. With scikit-learn 1.10 or
         later, the default is (0.0,).
@@ -154,9 +200,10 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     refit : bool, default=True
         Whether to fit on all the data with the best mean score's values. Otherwise the best
         model of each fold is averaged, and the solver's attributes describe the last fold's.
+        The folds' best alphas are averaged too, or their best Cs if the grid comes from `Cs`.
     use_legacy_attributes : bool, default=True
         Whether the attributes below have scikit-learn's older layout, with dicts by class. With
-        scikit-learn 1.10 or later, the default is False.
+        scikit-learn 1.10 or later, the default is False. One-vs-rest fits always have it.
     {penalty}
     {logistic_solver}
     {fit_intercept}
@@ -167,12 +214,16 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
 
     Attributes
     ----------
+    alpha_ : float
+        The chosen strength; in the older layout, one for each row of `coef_`.
     C_ : float
-        The chosen C; in the older layout, repeated for each row of `coef_`.
+        Its inverse, likewise.
     l1_ratio_ : float
         The chosen L1 share, likewise.
+    alphas_ : ndarray of shape (n_Cs,)
+        The strengths that were tried.
     Cs_ : ndarray of shape (n_Cs,)
-        The values of C that were tried.
+        Their inverses.
     l1_ratios_ : ndarray of shape (n_l1_ratios,)
         The L1 shares that were tried.
     scores_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs)
@@ -180,43 +231,55 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_coef_rows, n_features [+ 1])
         The folds' models, with any intercept last.
     {classes}
+    {solver_name}
     {fitted}
     """
 
     __metadata_request__score: ClassVar = {"sample_weight": None}  # the namesake's has dropped it
 
-    penalty: str | None = _NO_PENALTY
-    Cs: int | Sequence[float] | Array = 10
-    l1_ratios: ArrayLike | None = None if SCIKIT_LEARN < (1, 10) else (0.0,)
+    penalty: str | None = DEFAULT_CV_PENALTY
+    alphas: int | Sequence[float] | Array = _N_STRENGTHS
+    Cs: int | Sequence[float] | Array | str = DEFAULT_CS
+    l1_ratios: ArrayLike | None = DEFAULT_L1_RATIOS
     cv: Folds = None
-    scoring: str | Callable[..., float] | None = None if SCIKIT_LEARN < (1, 11) else "neg_log_loss"
+    scoring: str | Callable[..., float] | None = DEFAULT_LOGISTIC_SCORING
     refit: bool = True
-    use_legacy_attributes: bool | str = SCIKIT_LEARN < (1, 10)
+    use_legacy_attributes: bool | str = DEFAULT_LEGACY_ATTRIBUTES
 
     _takes_alo = True
 
     def _given_penalty(self) -> str | None:
-        is_default = type(self.penalty) is type(_NO_PENALTY) and self.penalty == _NO_PENALTY
+        default = DEFAULT_CV_PENALTY
+        is_default = type(self.penalty) is type(default) and self.penalty == default
         return "deprecated" if is_default else self.penalty
 
-    def _grid(self) -> tuple[Array, Sequence[float | None]]:
-        check_flags(self, "refit")
-        if not is_named(self.use_legacy_attributes, "warn"):
-            check_flags(self, "use_legacy_attributes")
+    def _has_legacy_layout(self) -> bool:
+        if is_named(self.use_legacy_attributes, "warn", "deprecated"):
+            return self.use_legacy_attributes == "warn"
+        check_flags(self, "use_legacy_attributes")
+        return bool(self.use_legacy_attributes)
+
+    def _goes_by_alphas(self) -> bool:
+        if is_named(self.Cs, "deprecated"):
+            return True
+        if isinstance(self.alphas, Integral) and self.alphas == _N_STRENGTHS:
+            return False
+        if not (isinstance(self.Cs, Integral) and self.Cs == DEFAULT_CS):
+            raise ArgumentError("Set either alphas or Cs, but not both.")
+        return True
+
+    def _grid(self) -> _Grid:
         ratios: Sequence[float | None] = [None]
         if self.l1_ratios is not None and not is_named(self.l1_ratios, "warn"):
             ratios = check_ratios("l1_ratios", self.l1_ratios)
-        if isinstance(self.Cs, Integral):
-            check_number("Cs", self.Cs, 1, integer=True)
-            return np.logspace(-4, 4, int(self.Cs)), ratios
-        if np.ndim(self.Cs) != 1 or not np.size(self.Cs):
-            raise ArgumentError("Cs", self.Cs, "an int or a list of numbers")
-        for C in cast(Sequence[float], self.Cs):
-            check_number("Cs", C, above=True, infinite=True)
-        return np.array(self.Cs, dtype=np.float64), ratios
+        if self._goes_by_alphas():
+            alphas = _check_strengths("alphas", self.alphas)
+            return _Grid(alphas, _inverse(alphas), "alpha", ratios)
+        Cs = _check_strengths("Cs", self.Cs)
+        return _Grid(_inverse(Cs), Cs, "C", ratios)
 
     def _task(
-        self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None, Cs: Array
+        self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None, grid: _Grid
     ) -> _Task:
         metadata = self._scorer_metadata(run, weights)
         codes, n_classes, weights = self._classes(run, X, y, weights)
@@ -229,74 +292,101 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
             weights,
             self.fit_intercept,
             self._constant(n_classes),
-            FeaturePenalty(X.shape[1], self.weights, self.bounds),
-            1 / Cs,
+            self._shape(X.shape[1], n_classes),
+            grid.alphas,
             None if accuracy else self._scorer(),
             labels,
             metadata,
         )
 
-    def _paths(
-        self, run: Run, task: _Task, folds: list[Fold], Cs: Array, ratios: Sequence[float | None]
-    ) -> list[_Result]:
+    def _paths(self, run: Run, task: _Task, folds: list[Fold], grid: _Grid) -> list[_Result]:
         """By fold, then by ratio. Without folds, they are those of all the data."""
-        shares = [self._shares(1.0, ratio) for ratio in ratios]
+        ratios, n_classes = grid.ratios, len(run.known["classes_"])
+        shares = [self._shares(1.0, ratio, n_classes) for ratio in ratios]
         if any(l1 for l1, _ in shares) and task.X.X.shape[1] > len(task.codes):
             task.X.turn_to_columns()
-        cost = _PASSES * len(Cs) * len(task.labels) * task.X.matrix.cost
+        cost = _PASSES * len(grid.alphas) * len(task.labels) * task.X.matrix.cost
         named = ratios if len(ratios) > 1 else [None]
         if not folds:
             places = ["" if ratio is None else f"l1_ratio {ratio:g}  " for ratio in named]
             jobs = [
-                Job((each,), place, "C", Cs) for each, place in zip(shares, places, strict=True)
+                Job((each,), place, grid.name, grid.values)
+                for each, place in zip(shares, places, strict=True)
             ]
             results = self._on_folds(run, task.approximate, jobs, cost)
             doubtful = np.logical_or.reduce(np.array([result.doubtful for result in results]))
-            warn_of_doubts(type(self).__name__, "C", Cs, doubtful, "Lower Cs")
+            advice = "Lower Cs" if grid.name == "C" else "Raise alphas"
+            warn_of_doubts(type(self).__name__, grid.name, grid.values, doubtful, advice)
             return results
         jobs = [
-            Job((fold, shares[r]), place_of(k, len(folds), named[r]), "C", Cs)
+            Job((fold, shares[r]), place_of(k, len(folds), named[r]), grid.name, grid.values)
             for k, fold in enumerate(folds)
             for r in range(len(ratios))
         ]
         return self._on_folds(run, task, jobs, cost)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
-        Cs, ratios = self._grid()
-        task = self._task(run, X, y, weights, Cs)
-        classes, shape = run.known["classes_"], task.shape
-        folds = [] if self._is_alo() else self._folds(run, X, classes[task.codes])
-        results, count = self._paths(run, task, folds, Cs, ratios), max(len(folds), 1)
+    def _search(self, run: Run, task: _Task, folds: list[Fold], grid: _Grid) -> Attributes:
+        """The chosen model of one binary or multinomial problem, in the newer layout."""
+        ratios, n_classes = grid.ratios, len(run.known["classes_"])
+        results, count = self._paths(run, task, folds, grid), max(len(folds), 1)
         models, scores, epochs = (
             np.reshape(each, (count, len(ratios), *np.shape(each)[1:]))
             for each in zip(*map(_tabulated, results), strict=True)
         )
-        # Ties go to the first C, then to the first ratio.
-        by_c = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(count, -1)
-        best = by_c.sum(axis=0).argmax(keepdims=True) if self.refit else by_c.argmax(axis=1)
-        at_c, at_ratio = np.divmod(best, len(ratios))
+        # Ties go to the first strength, then to the first ratio.
+        flat = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(count, -1)
+        best = flat.sum(axis=0).argmax(keepdims=True) if self.refit else flat.argmax(axis=1)
+        at_strength, at_ratio = np.divmod(best, len(ratios))
         fit = task.fit(folds[-1] if folds and not self.refit else None)
         if not (self.refit and folds):  # this very problem has been solved
-            model = models[-1, at_ratio[-1], at_c[-1]]
+            model = models[-1, at_ratio[-1], at_strength[-1]]
             fit.start(model[:, :-1].astype(np.float64), model[:, -1])
-        attributes = self._solve_at(
-            run, fit, shape, self._shares(Cs[at_c[-1]], ratios[at_ratio[-1]])
-        )
+        shares = self._shares(grid.alphas[at_strength[-1]], ratios[at_ratio[-1]], n_classes)
+        attributes = self._solve_at(run, fit, task.shape, shares)
+        models /= self._logit_factor(n_classes)
         if not self.refit:
-            model = models[np.arange(count), at_ratio, at_c].mean(axis=0)
+            model = models[np.arange(count), at_ratio, at_strength].mean(axis=0)
             attributes = {"coef_": model[:, :-1].copy(), "intercept_": model[:, -1].copy()}
-        plain = ratios == [None]
-        ratio = float(self.penalty == "l1") if plain else float(np.array(ratios)[at_ratio].mean())
+        ratio = self.penalty == "l1" if ratios == [None] else np.array(ratios)[at_ratio].mean()
         found = {
-            "C_": float(Cs[at_c].mean()),
-            "l1_ratio_": ratio,
+            "l1_ratio_": float(ratio),
             "scores_": scores,
             "coefs_paths_": models if self.fit_intercept else models[..., :-1],
             "n_iter_": epochs,
         }
-        if self.use_legacy_attributes:
-            found = _legacy(found, classes[-fit.rows :], plain)
-        return attributes | found | {"Cs_": Cs, "l1_ratios_": np.array(ratios)}
+        return attributes | found | grid.mean(at_strength)
+
+    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+        check_flags(self, "refit")
+        grid, is_legacy = self._grid(), self._has_legacy_layout()
+        task, classes = self._task(run, X, y, weights, grid), run.known["classes_"]
+        folds = [] if self._is_alo() else self._folds(run, X, classes[task.codes])
+        plain = grid.ratios == [None]
+        if self._is_one_vs_rest(len(classes)):
+            found = self._search_each_class(run, task, folds, grid)
+        else:
+            found = self._search(run, task, folds, grid)
+            if is_legacy:
+                found |= _legacy(found, classes[-len(found["coef_"]) :], plain)
+        tried = {"alphas_": grid.alphas, "Cs_": grid.Cs, "l1_ratios_": np.array(grid.ratios)}
+        return found | tried | {"solver_": run.solver_name}
+
+    def _search_each_class(
+        self, run: Run, task: _Task, folds: list[Fold], grid: _Grid
+    ) -> Attributes:
+        """Each class has a penalty of its own, which only the older layout can hold."""
+        classes, searches = run.known["classes_"], []
+        run.has_whole_model = False
+        for k in range(len(classes)):
+            binary = replace(task, codes=(task.codes == k).astype(np.intp), labels=np.arange(2))
+            found = self._search(run, binary, folds, grid)
+            searches.append(found | _legacy(found, classes[[k]], grid.ratios == [None]))
+        return {name: _joined([found[name] for found in searches]) for name in searches[0]}
+
+    def __setstate__(self, state: Keywords) -> None:
+        super().__setstate__(state)
+        if "Cs_" in state and "alphas_" not in state:  # stored by version 0.2.0 or earlier
+            self.alphas_, self.alpha_ = _inverse(state["Cs_"]), _inverse(state["C_"])
 
     def score(
         self,
@@ -306,7 +396,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         **score_params: object,
     ) -> float:
         """Return the `scoring` of the model on X and y. `score_params` need metadata routing."""
-        routed = self._route("score", sample_weight, score_params)
+        routed = route(self, "score", {"sample_weight": sample_weight}, score_params)
         if is_dask(X) and self.scoring is None:
             return super().score(X, y, sample_weight)
         metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
@@ -331,9 +421,17 @@ def _legacy(found: Keywords, classes: Array, plain: bool) -> Attributes:
 
     paths = older(found["coefs_paths_"])
     return {
+        "alpha_": np.full(len(classes), found["alpha_"]),
         "C_": np.full(len(classes), found["C_"]),
         "l1_ratio_": np.full(len(classes), None if plain else found["l1_ratio_"]),
         "scores_": {label: older(found["scores_"]).copy() for label in classes},
         "coefs_paths_": {label: paths[..., k, :] for k, label in enumerate(classes)},
         "n_iter_": older(found["n_iter_"])[None],
     }
+
+
+def _joined(parts: list[Unchecked]) -> Array | dict[object, Array]:
+    """The classes' own attributes in the older layout, as one."""
+    if isinstance(parts[0], dict):
+        return {label: value for part in parts for label, value in part.items()}
+    return np.concatenate(parts)

@@ -8,7 +8,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import ArgumentError, check_number
+from .._arguments import ArgumentError, check_flag, check_number
 from .._engine.resources import threads
 from .._fitting.base import fit_size
 from .._fitting.folds import SharedMatrix
@@ -59,8 +59,7 @@ def logistic_path(
     name = "logistic_path"
     check_number("l1_ratio", l1_ratio, 0, 1)
     check_number("eps", eps, above=True)
-    if not isinstance(fit_intercept, bool | np.bool_):
-        raise ArgumentError("fit_intercept", fit_intercept, "True or False")
+    check_flag("fit_intercept", fit_intercept)
     sample_weight = params.pop("sample_weight", None)
     run, X = path_run(name, params), check_matrix(X)
     classes, codes = encode_labels(y, X.shape[0], name)

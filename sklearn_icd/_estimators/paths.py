@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import ArgumentError, check_number, is_named
+from .._arguments import ArgumentError, check_flag, check_number, is_named
 from .._engine.core.problem import Problem
 from .._engine.datafits import Datafit
 from .._engine.penalties import Penalty
@@ -203,6 +203,7 @@ def enet_path(
         Accepted for compatibility.
     **params
         ``sample_weight``, and the estimators' solver settings such as ``tol`` and ``selection``.
+        ``do_screening`` and ``early_stopping`` are accepted for compatibility.
 
     Returns
     -------
@@ -213,6 +214,8 @@ def enet_path(
         Only with `return_n_iter`.
     """
     check_precompute(precompute)
+    for hint in ("do_screening", "early_stopping"):
+        check_flag(hint, params.pop(hint, True))
 
     def shape(n_features: int, names: Array | None) -> FeaturePenalty:
         return FeaturePenalty(n_features, weights, bounds, positive)

@@ -54,7 +54,7 @@ class _RidgeModel(LinearModel):
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
             raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
         found = solve_ridge(run, squares, shape, alphas, self._previous("coef_", squares.shape))
-        return found | {"solver_": run.outcomes[0].plan.inner_solver or run.outcomes[0].plan.update}
+        return found | {"solver_": run.solver_name}
 
 
 def solve_ridge(
@@ -132,8 +132,7 @@ class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     Attributes
     ----------
     {coef}
-    solver_ : str
-        The inner solver that was used.
+    {solver_name}
     {fitted}
     """
 
@@ -166,8 +165,7 @@ class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier
         The class labels.
     multilabel_ : bool
         Whether y was an indicator matrix.
-    solver_ : str
-        The inner solver that was used.
+    {solver_name}
     {fitted}
     """
 

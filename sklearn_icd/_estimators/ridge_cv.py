@@ -79,7 +79,7 @@ class _RidgeCV(Scored, LinearModel):
     _: KW_ONLY
     scoring: str | Callable[..., float] | None = None
     cv: Folds = None
-    store_cv_results: bool = False
+    store_cv_results: bool | None = False
     store_cv_values: bool | str = "deprecated"
     tol: float = 1e-10
 
@@ -87,7 +87,8 @@ class _RidgeCV(Scored, LinearModel):
 
     def _check_arguments(self) -> None:
         super()._check_arguments()
-        check_flags(self, "store_cv_results")
+        if self.store_cv_results is not None:  # the default in scikit-learn 1.6
+            check_flags(self, "store_cv_results")
         if not is_named(self.store_cv_values, "deprecated"):
             check_flags(self, "store_cv_values")
         for name in ("store_cv_results", "store_cv_values", "alpha_per_target"):

@@ -99,7 +99,9 @@ class SVC(Classifier, KernelMachine, svm.SVC):
         return bool(self.probability) and not isinstance(self.probability, str)
 
     @documented
-    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: Unchecked
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -108,6 +110,7 @@ class SVC(Classifier, KernelMachine, svm.SVC):
         y : array-like of shape (n_samples,)
             The class labels.
         {sample_weight}
+        {params}
 
         {fitted_self}
         """
@@ -117,7 +120,7 @@ class SVC(Classifier, KernelMachine, svm.SVC):
                 "The `probability` parameter is deprecated in scikit-learn, whose SVC loses it in "
                 "1.11, in favour of CalibratedClassifierCV(SVC(), ensemble=False).",
             )
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, y, sample_weight, params)
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, X.shape[0], self)

@@ -87,7 +87,9 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
         check_number("epsilon", self.epsilon)
 
     @documented
-    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: Unchecked
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -96,10 +98,11 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
         y : array-like of shape (n_samples,)
             The targets.
         {sample_weight}
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, y, sample_weight, params)
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_one_target(y, X.shape[0], self)
@@ -157,7 +160,11 @@ class OneClassSVM(_LoneMachine, svm.OneClassSVM):
 
     @documented
     def fit(
-        self, X: DataLike, y: DataLike | None = None, sample_weight: ArrayLike | None = None
+        self,
+        X: DataLike,
+        y: DataLike | None = None,
+        sample_weight: ArrayLike | None = None,
+        **params: Unchecked,
     ) -> Self:
         """Fit the model.
 
@@ -167,10 +174,11 @@ class OneClassSVM(_LoneMachine, svm.OneClassSVM):
         y : ignored
             As in all of scikit-learn's outlier detectors.
         {sample_weight}
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, y, sample_weight, params)
 
     def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         zeros = np.zeros(X.shape[0])

@@ -19,11 +19,13 @@ from sklearn.preprocessing import LabelBinarizer
 
 from .._arguments import is_named
 from .._engine.planning.settings import SETTING_NAMES
+from .._estimators import logistic
 from .._estimators.glm import GeneralizedLinearModel
 from .._estimators.group_lasso import GroupRegressor
 from .._estimators.label_propagation import GraphModel
 from .._estimators.lasso_cv import ElasticNetCV, LassoCV
 from .._estimators.logistic import FeatureLogistic, GroupLogisticRegression
+from .._estimators.logistic_cv import LogisticRegressionCV
 from .._estimators.multi_task import MultiTaskElasticNetCV, MultiTaskLassoCV
 from .._estimators.paths import grid_or_length
 from .._estimators.ridge import SignsClassifier
@@ -34,11 +36,19 @@ from .._fitting.linear_machines import LinearMachine
 from .._fitting.namesakes import namesake_of
 from .._sparse import as_dense, as_sparse
 from .._typing import Attributes, Keywords, MatrixLike
+from .._versions import (
+    ALPHAS_TAKES_LENGTH,
+    DEFAULT_SOLVER,
+    HAS_NEWTON_CD,
+    LOGISTIC_NEEDS_PENALTY,
+    LOGISTIC_TAKES_ALPHA,
+)
 
 #: Arguments whose meaning is the solver's. A counterpart keeps its own defaults for these.
 _OF_THE_SOLVER = {*SETTING_NAMES, "precompute"} - {"random_state"}
 #: Fitted attributes that tell how this solver fared.
 _RECORDS = {"converged_", "history_", "n_block_updates_", "n_inner_iter_", "solver_params_"}
+_NEWTON_CD = ("newton-cd", "newton-cd-gram")
 
 
 class NoCounterpartError(ValueError):
@@ -95,29 +105,66 @@ def _(model: GroupLogisticRegression) -> BaseEstimator:
 def _(model: LassoCV | ElasticNetCV | MultiTaskLassoCV | MultiTaskElasticNetCV) -> BaseEstimator:
     plain = _namesake(model, alphas="warn", n_alphas="warn")
     alphas = grid_or_length(model.alphas, model.n_alphas)
-    takes_length = not isinstance(getattr(plain, "n_alphas", None), Integral)
-    name = "n_alphas" if isinstance(alphas, Integral) and not takes_length else "alphas"
+    name = "n_alphas" if isinstance(alphas, Integral) and not ALPHAS_TAKES_LENGTH else "alphas"
     return plain.set_params(**{name: alphas})
 
 
 @_unfitted.register
-def _(model: FeatureLogistic) -> BaseEstimator:
-    """With the penalty in the installed version's terms, and a solver that goes with it."""
-    plain, name = _namesake(model, penalty="deprecated"), "l1_ratio"
-    name = name if hasattr(model, name) else "l1_ratios"
+def _(model: GeneralizedLinearModel) -> BaseEstimator:
+    """With a solver that the installed version has, and that goes with the penalty."""
+    if HAS_NEWTON_CD:
+        is_able = not model.l1_ratio or model.solver in _NEWTON_CD
+    else:
+        is_able = model.solver == "newton-cholesky"
+    return _namesake(model, solver=model.solver if is_able else DEFAULT_SOLVER)
+
+
+def _logistic_solver(solver: str, has_l1: bool) -> str:
+    """Likewise."""
+    is_known = HAS_NEWTON_CD or solver not in ("auto", *_NEWTON_CD)
+    if is_known and (not has_l1 or solver in ("liblinear", "saga", *_NEWTON_CD)):
+        return solver
+    return "saga" if has_l1 and not HAS_NEWTON_CD else DEFAULT_SOLVER
+
+
+def _logistic(model: FeatureLogistic, name: str, **changes: object) -> BaseEstimator:
+    """With the penalty in the installed version's terms. `name` holds the L1 share or shares."""
     ratios = getattr(model, name)
     if model._given_penalty() in ("l1", "l2", None) or is_named(ratios, "warn"):
         ratios = float(model.penalty == "l1")
     ratios = np.atleast_1d(0.0 if ratios is None else ratios).tolist()
     penalty = {(0,): "l2", (1,): "l1"}.get(tuple(ratios), "elasticnet")
-    arguments: Keywords = {name: ratios[0] if name == "l1_ratio" else tuple(ratios)}
-    if getattr(plain, "penalty", "deprecated") != "deprecated":  # before 1.8
-        arguments = {"penalty": penalty, name: arguments[name] if penalty == "elasticnet" else None}
-    if model.penalty is None and hasattr(plain, "C"):
-        arguments["C"] = np.inf
-    if penalty != "l2" and model.solver != "liblinear":
-        arguments["solver"] = "saga"
-    return plain.set_params(**arguments)
+    changes[name] = ratios[0] if name == "l1_ratio" else tuple(ratios)
+    changes["penalty"] = penalty if LOGISTIC_NEEDS_PENALTY else "deprecated"
+    if LOGISTIC_NEEDS_PENALTY and penalty != "elasticnet":
+        changes[name] = None
+    if model.solver != "liblinear":  # no other reads these, and they are deprecated
+        changes |= {"dual": "deprecated", "intercept_scaling": "deprecated"}
+    return _namesake(model, solver=_logistic_solver(model.solver, penalty != "l2"), **changes)
+
+
+@_unfitted.register
+def _(model: logistic.LogisticRegression) -> BaseEstimator:
+    alpha = 0.0 if model.penalty is None else model._strength()
+    if LOGISTIC_TAKES_ALPHA:
+        return _logistic(model, "l1_ratio", alpha=alpha, C="deprecated")
+    is_from_alpha = model.penalty is None or model.alpha != 1 or isinstance(model.C, str)
+    C = (1 / alpha if alpha else np.inf) if is_from_alpha else model.C
+    return _logistic(model, "l1_ratio", C=C)
+
+
+@_unfitted.register
+def _(model: LogisticRegressionCV) -> BaseEstimator:
+    grid, is_legacy = model._grid(), model._has_legacy_layout()
+    given = model.alphas if grid.name == "alpha" else model.Cs
+    changes: Keywords = {"scoring": None if is_named(model.scoring, "warn") else model.scoring}
+    if LOGISTIC_TAKES_ALPHA:
+        changes["alphas"] = given if isinstance(given, Integral) else grid.alphas
+        changes |= {"Cs": "deprecated", "use_legacy_attributes": is_legacy or "deprecated"}
+    else:
+        changes["Cs"] = given if isinstance(given, Integral) else grid.Cs
+        changes["use_legacy_attributes"] = is_legacy
+    return _logistic(model, "l1_ratios", **changes)
 
 
 @_unfitted.register
@@ -159,6 +206,13 @@ def _(model: LinearMachine) -> Attributes:
 @_attributes.register
 def _(model: GeneralizedLinearModel) -> Attributes:
     return _public(model) | {"_base_loss": _unfitted(model)._get_loss()}
+
+
+@_attributes.register
+def _(model: LogisticRegressionCV) -> Attributes:
+    if not LOGISTIC_TAKES_ALPHA:
+        return _public(model)
+    return _public(model, "C_", "Cs_") | {"_C_": model.C_, "_Cs_": model.Cs_}
 
 
 @_attributes.register

@@ -21,8 +21,10 @@ from .._engine.prices import BLAS3_COST, CALL_COST, SPARSE_COST
 from .._engine.resources import threads
 from .._sparse import pack, unpack
 from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
-from .callbacks import CallbackMixin, Callbacks, with_callbacks
+from .._versions import AutoRequestMixin, CallbackSupportMixin, with_callbacks
+from .callbacks import Callbacks, has_callbacks
 from .inputs import check_matrix, check_sample_weight
+from .routing import route
 from .run import Run
 
 
@@ -46,7 +48,7 @@ def task_size(X: Training) -> float:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Estimator(Settings, CallbackMixin, BaseEstimator):
+class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator):
     """The fields of a subclass are its constructor's arguments.
 
     A namesake's classes may come between this one and `BaseEstimator`, so it never calls `super()`.
@@ -64,12 +66,23 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
 
     @with_callbacks
     def _fit(
-        self, X: DataLike, y: DataLike | None, sample_weight: ArrayLike | None, **metadata: object
+        self,
+        X: DataLike,
+        y: DataLike | None,
+        sample_weight: ArrayLike | None,
+        params: Keywords,
+        **own: object,
     ) -> Self:
-        """No attribute changes until the fit has succeeded, so an error leaves the last one."""
-        run = Run(self, Callbacks(self, X, y, sample_weight))
+        """No attribute changes until the fit has succeeded, so an error leaves the last one.
+
+        `params` are metadata to be routed, and `own` is what else the model itself takes.
+        """
+        routed = {}
+        if params or self._routes_metadata():
+            routed = route(self, "fit", {"sample_weight": sample_weight} | own, params)
+        run = Run(self, Callbacks(self, X, y, sample_weight, routed))
         self._check_arguments()
-        run.feature_names, run.metadata = feature_names(X), metadata
+        run.feature_names, run.metadata = feature_names(X), routed | own
         checked, y, weights = self._check_data(X, y, sample_weight)
         if checked.ndim == 2:
             run.known["n_features_in_"] = checked.shape[1]
@@ -85,6 +98,10 @@ class Estimator(Settings, CallbackMixin, BaseEstimator):
         assert run.callbacks is not None
         run.callbacks.finish()
         return self
+
+    def _routes_metadata(self) -> bool:
+        """Whether anything but the model itself may want the arguments of `fit`."""
+        return has_callbacks(self)
 
     def _takes_dask(self) -> bool:
         """Whether `_solve` can do with `Partitions` for X."""

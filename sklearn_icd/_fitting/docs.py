@@ -109,10 +109,13 @@ solver : str, default="auto"
     Accepted for compatibility: ``inner_solver`` picks the method.""",
     "penalty": """\
 penalty : {"l1", "l2", "elasticnet", None}, default="deprecated"
-    The older way to choose the penalty. If given, it overrides the L1 share, and None `C` too.""",
+    The older way to choose the penalty. If given, it overrides the L1 share; None means none.""",
     "logistic_solver": """\
-solver : str, default="lbfgs"
+solver : str, default="auto" ("lbfgs" before scikit-learn 1.10)
     Accepted for compatibility. Only "liblinear" matters: it penalises the intercept.
+multi_class : {"auto", "multinomial", "ovr"}, default="deprecated"
+    As before scikit-learn 1.8. "ovr" fits each class against the rest. "multinomial" gives two
+    classes a row of coefficients each, of opposite signs, and stores the second.
 intercept_scaling : float, default=1
     With ``solver="liblinear"``, the intercept is the coefficient of a column with this value.
 dual : bool, default=False
@@ -163,8 +166,11 @@ alpha : float, default=1.0
     The strength of the penalty.
 l1_ratio : float, default=0.0
     The share of the L1 term.
-solver : {"lbfgs", "newton-cholesky"}, default="lbfgs"
+solver : str, default="auto" ("lbfgs" before scikit-learn 1.10)
     Accepted for compatibility: ``inner_solver`` picks the method.""",
+    "solver_name": """\
+solver_ : str
+    The inner solver that ran, or the update if that needs none.""",
     "task_coef": """\
 coef_ : ndarray of shape (n_targets, n_features)
     The coefficients W. A feature's column is zero for all targets or for none.
@@ -293,6 +299,10 @@ sample_weight : array-like of shape (n_samples,), default=None
     "offset": """\
 offset : float or array-like of shape (n_samples,), default=None
     A known term of the linear predictor, such as the logarithm of an exposure.""",
+    "params": """\
+**params : dict
+    Metadata for callbacks, such as ``X_val`` and ``y_val``. They need scikit-learn 1.10 and its
+    metadata routing.""",
     "fitted_self": """\
 Returns
 -------

@@ -10,11 +10,11 @@ import numpy as np
 from joblib import effective_n_jobs
 from joblib.parallel import get_active_backend
 from numpy.typing import ArrayLike
-from sklearn import config_context, get_config
+from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import get_scorer
 from sklearn.model_selection import check_cv
-from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping, process_routing
+from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.parallel import Parallel, delayed
 
 from .._arguments import ArgumentError, check_number, is_named
@@ -24,6 +24,7 @@ from .._engine.planning.settings import Settings, copy_settings
 from .._engine.prices import THREAD_COST
 from .._engine.resources import threads
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
+from .._versions import ROUTES_TO_CALLBACKS, CallbackSupportMixin
 from .base import pass_cost
 from .docs import documented
 from .groups import with_columns
@@ -116,7 +117,7 @@ class CrossValidated:
 
     @documented
     def fit(
-        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: object
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: Unchecked
     ) -> Self:
         """Choose the penalty by cross-validation, then fit on all the data.
 
@@ -126,31 +127,26 @@ class CrossValidated:
         {y}
         {sample_weight}
         **params : dict
-            For the splitter and the scorer, such as ``groups``. They need metadata routing.
+            For the splitter, the scorer and callbacks, such as ``groups``. They need metadata
+            routing.
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight, **self._route("fit", sample_weight, params))
-
-    def _route(self, method: str, sample_weight: ArrayLike | None, params: Keywords) -> Keywords:
-        """What the splitter and the scorer have asked for; empty without routing or metadata."""
-        if not get_config()["enable_metadata_routing"]:
-            if params:
-                raise ValueError(
-                    f"Passing {sorted(params)} to {type(self).__name__}.{method} is only supported "
-                    "if enable_metadata_routing=True, which sklearn.set_config sets."
-                )
-            return {}
-        given = params if sample_weight is None else params | {"sample_weight": sample_weight}
-        return dict(process_routing(self, method, **given)) if given else {}
+        return self._fit(X, y, sample_weight, params)
 
     def get_metadata_routing(self) -> MetadataRouter:
-        """Return the routes from ``fit`` to the splitter."""
+        """Return the routes from ``fit`` to the splitter and to any callbacks."""
+        if ROUTES_TO_CALLBACKS:
+            router = CallbackSupportMixin.get_metadata_routing(self)
+        else:
+            router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         mapping = MethodMapping().add(caller="fit", callee="split")
-        router = MetadataRouter(owner=type(self).__name__).add_self_request(self)
         # Listed folds ask for nothing, and reading them would use up a generator.
         splitter = self.cv if hasattr(self.cv, "split") else check_cv()
         return router.add(splitter=splitter, method_mapping=mapping)
+
+    def _routes_metadata(self) -> bool:
+        return True
 
     def _takes_dask(self) -> bool:
         return False

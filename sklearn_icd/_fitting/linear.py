@@ -16,7 +16,7 @@ from .._arguments import check_flags
 from .._dask.chunk_scores import score_in_chunks
 from .._dask.chunks import is_dask, lazy
 from .._sparse import as_dense, as_sparse
-from .._typing import Array, DataLike, MatrixLike
+from .._typing import Array, DataLike, MatrixLike, Unchecked
 from .base import Estimator
 from .docs import documented
 from .kinds import Classifier, Regressor
@@ -31,7 +31,9 @@ class LinearModel(Estimator):
         check_flags(self, "fit_intercept")
 
     @documented
-    def fit(self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None) -> Self:
+    def fit(
+        self, X: DataLike, y: DataLike, sample_weight: ArrayLike | None = None, **params: Unchecked
+    ) -> Self:
         """Fit the model.
 
         Parameters
@@ -39,10 +41,11 @@ class LinearModel(Estimator):
         {X}
         {y}
         {sample_weight}
+        {params}
 
         {fitted_self}
         """
-        return self._fit(X, y, sample_weight)
+        return self._fit(X, y, sample_weight, params)
 
     def _takes_dask(self) -> bool:
         return True

@@ -100,6 +100,25 @@ class OneClassFit:
         return {"coef_": coef, "intercept_": self.intercept.astype(self.dtype)}
 
 
+class OneVsRestFit:
+    """A binary fit for each class against the rest."""
+
+    def __init__(self, fits: list[LogisticFit | OneClassFit]) -> None:
+        self.fits, self.rows, self.n_features = fits, len(fits), fits[0].n_features
+
+    def start(self, coef: Array, intercept: Array) -> None:
+        for k, fit in enumerate(self.fits):
+            fit.start(coef[[k]], intercept[[k]])
+
+    def solve(self, run: Run, shape: Shape, shares: tuple[float, float]) -> None:
+        for fit in self.fits:
+            fit.solve(run, shape, shares)
+
+    def attributes(self) -> Attributes:
+        models = [fit.attributes() for fit in self.fits]
+        return {name: np.concatenate([model[name] for model in models]) for name in models[0]}
+
+
 class LogisticFit:
     """The logistic loss of some data, and its minimum under one penalty after another."""
 

@@ -12,6 +12,7 @@ from time import perf_counter
 from typing import TypeAlias, TypeVar
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.exceptions import ConvergenceWarning
 
 from .._dask.partitions import check_passes, plan_for_passes
@@ -72,13 +73,15 @@ class Run:
         self.outcomes: list[Outcome] = []
         #: Those of the solves that only led up to these, such as cross-validation's.
         self.other_complaints: list[str] = []
-        #: What `fit` was given for the splitter and the scorer.
+        #: The model's own metadata, and what is routed to the splitter and the scorer.
         self.metadata: Keywords = {}
         self.feature_names: Array | None = None
         #: Fitted attributes that are known before anything is solved.
         self.known: Attributes = {}
         #: Builds the fitted attributes from the work so far, for callbacks that want a model.
         self.model_so_far: Callable[[], Attributes] = dict
+        #: Whether that is a whole model, which can predict.
+        self.has_whole_model = True
         #: Brings what `model_so_far` reads up to date with the problem that is being solved.
         self.refresh_model: Callable[[], None] = lambda: None
         #: Who hears of each solve of a path.
@@ -167,11 +170,12 @@ class Run:
         workers = min(thread_count(), len(items), most)
         if workers < 2 or self.settings.verbose or (self.callbacks and self.callbacks.listening):
             return [task(self, item) for item in items]
+        config = get_config()  # each thread has its own
 
         def work(item: int) -> tuple[T, list[Outcome]]:
             run = copy(self)
             run.outcomes, run.callbacks = [], None
-            with threads(1, np.inf):
+            with threads(1, np.inf), config_context(**config):
                 return task(run, item), run.outcomes
 
         pool = ThreadPoolExecutor(workers)
@@ -186,7 +190,8 @@ class Run:
         return [result for result, _ in done]
 
     def _observe(self) -> bool:
-        return self.callbacks is not None and self.callbacks.check(self._attributes)
+        model = self._attributes if self.has_whole_model else None
+        return self.callbacks is not None and self.callbacks.check(model)
 
     def _attributes(self) -> Attributes:
         self.refresh_model()
@@ -199,6 +204,12 @@ class Run:
     @property
     def epochs(self) -> Array:
         return np.array([count for outcome in self.outcomes for count in outcome.epochs])
+
+    @property
+    def solver_name(self) -> str:
+        """What `solver_` reports: the inner solver, or the update if that needs none."""
+        plan = self.outcomes[0].plan
+        return plan.inner_solver or plan.update
 
     @property
     def has_stalled(self) -> bool:

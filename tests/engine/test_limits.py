@@ -22,7 +22,7 @@ def objective(model):
 @pytest.mark.parametrize("kind", ESTIMATORS)
 def test_every_estimator_heeds_max_time(kind):
     model = kind(max_time=INSTANT)
-    small = {"alphas": 3, "Cs": 2, "cv": 2, "gamma": 0.1, "alpha": 0.05}
+    small = {"alphas": 3, "cv": 2, "gamma": 0.1, "alpha": 0.05}
     model.set_params(**{name: small[name] for name in small.keys() & model.get_params().keys()})
     X, y = small_data(model, 60, 12, classes=3)
     if kind in (icd.LabelPropagation, icd.LabelSpreading):

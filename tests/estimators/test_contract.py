@@ -7,18 +7,13 @@ import re
 
 import numpy as np
 import pytest
-import sklearn
-from cases import ESTIMATORS, each_case, namesake
-from helpers import assert_monotone, fit_unfinished
+from cases import ESTIMATORS, each_case
+from helpers import FitCallback, assert_monotone, fit_unfinished, needs_scikit_learn
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
-import sklearn_icd as icd
-
-has_callbacks = pytest.mark.skipif(
-    not hasattr(icd.Lasso, "set_callbacks"), reason=f"scikit-learn {sklearn.__version__}"
-)
+has_callbacks = needs_scikit_learn(1, 9)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -36,14 +31,11 @@ def test_check_estimator(kind):
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)
-def test_arguments_are_documented_and_include_scikit_learns(kind):
+def test_arguments_are_documented(kind):
     ours = kind().get_params()
     entries = re.findall(r"^ *(\w+(?:, \w+)*)(?: : |$)", kind.__doc__, re.MULTILINE)
     assert set(ours) - {name for entry in entries for name in entry.split(", ")} == set()
     assert all(field.name in ours for field in dataclasses.fields(kind))
-    if namesake(kind):
-        theirs = set(namesake(kind)().get_params())
-        assert theirs - set(ours) <= {"multi_class"}  # gone from the logistic models in 1.8
 
 
 @each_case()
@@ -110,7 +102,7 @@ def test_verbose_prints_each_check(case, capsys):
     assert capsys.readouterr().out == ""
 
 
-class Recorder:
+class Recorder(FitCallback):
     def __init__(self, X, stop_after=np.inf):
         self.X, self.stop_after, self.predictions, self.events = X, stop_after, [], []
 

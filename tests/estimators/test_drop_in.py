@@ -56,7 +56,8 @@ def test_a_test_fold_that_lacks_a_class(scoring, classes):
     X, y = classification(classes=classes)
     y, test = np.array(["a", "b", "c"])[y], np.flatnonzero(y == 0)[:5]
     train = np.setdiff1d(np.arange(60), test)
-    model = icd.LogisticRegressionCV(Cs=[1.0], cv=[(train, test)], scoring=scoring).fit(X, y)
+    model = icd.LogisticRegressionCV(Cs=[1.0], cv=[(train, test)], scoring=scoring)
+    model.set_params(use_legacy_attributes=True, l1_ratios=None).fit(X, y)
     own = icd.LogisticRegression().fit(X[train], y[train]).predict_proba(X[test])[:, 0]
     assert_allclose(model.scores_["b"], np.log(own).mean(), rtol=1e-4)
 
@@ -64,7 +65,8 @@ def test_a_test_fold_that_lacks_a_class(scoring, classes):
 @pytest.mark.parametrize("scoring", [None, "neg_log_loss", "neg_brier_score"])
 def test_a_training_fold_with_one_class(scoring):
     X, y = np.arange(6.0)[:, None], np.array(["a", "a", "a", "a", "b", "b"])
-    model = icd.LogisticRegressionCV(Cs=3, cv=KFold(3), scoring=scoring).fit(X, y)
+    model = icd.LogisticRegressionCV(Cs=3, cv=KFold(3), scoring=scoring)
+    model.set_params(use_legacy_attributes=True, l1_ratios=None).fit(X, y)
     assert np.isfinite(model.scores_["b"]).all()
     assert_array_equal(model.coefs_paths_["b"][2, :, 0], 0)
 

@@ -5,7 +5,7 @@ import tracemalloc
 import joblib
 import numpy as np
 import pytest
-from helpers import classification, regression, violation
+from helpers import FitCallback, classification, needs_scikit_learn, regression, violation
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -18,7 +18,7 @@ from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.scatter import Scatters
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
-has_callbacks = pytest.mark.skipif(not hasattr(icd.Lasso, "set_callbacks"), reason="needs 1.9")
+has_callbacks = needs_scikit_learn(1, 9)
 
 
 def errors_by_hand(model, X, y, cv, weights=None):
@@ -230,7 +230,7 @@ def test_verbose_names_the_fold_and_the_alpha(capsys):
 def test_callbacks_count_the_folds_and_the_alphas(capsys):
     from sklearn.callback import ProgressBar
 
-    class Tasks:
+    class Tasks(FitCallback):
         def __init__(self):
             self.ended = []
 
@@ -322,7 +322,7 @@ def test_alo_warns_and_refuses():
     with pytest.warns(UserWarning, match="support there nears the number of rows"):
         icd.LassoCV(cv="alo").fit(X, y)
     with pytest.warns(UserWarning, match="cannot be trusted for C"):
-        icd.LogisticRegressionCV(cv="alo", l1_ratios=[1]).fit(X, y > np.median(y))
+        icd.LogisticRegressionCV(Cs=10, cv="alo", l1_ratios=[1]).fit(X, y > np.median(y))
     with pytest.raises(ValueError, match="two classes"):
         icd.LogisticRegressionCV(cv="alo").fit(*classification(classes=3))
     with pytest.raises(ValueError, match="cv"):

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import classification, fit_unfinished, violation
+from helpers import SCIKIT_LEARN, classification, fit_unfinished, violation
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -72,7 +72,10 @@ def test_same_as_scikit_learn(classes, options):
 )
 def test_liblinear_penalises_the_intercept(penalty, layout):
     X, y = classification(density=0.9)
-    options = {"penalty": penalty, "solver": "liblinear", "intercept_scaling": 3, "tol": 1e-11}
+    options = {"solver": "liblinear", "intercept_scaling": 3, "tol": 1e-11}
+    options |= (
+        {"l1_ratio": int(penalty == "l1")} if SCIKIT_LEARN >= (1, 8) else {"penalty": penalty}
+    )
     theirs = linear_model.LogisticRegression(**options | {"tol": 1e-8}, random_state=0).fit(X, y)
     for blocks in ("auto", [range(5), range(5, 12)]):
         ours = icd.LogisticRegression(**options, blocks=blocks).fit(layout(X), y)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sklearn
-from helpers import classification, regression
+from helpers import classification, needs_scikit_learn, regression
 from numpy.testing import assert_allclose
 from scipy import sparse
 from sklearn import linear_model
@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, GroupKFold, KFold, PredefinedS
 import sklearn_icd as icd
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
-recent = pytest.mark.skipif(not hasattr(icd.Lasso, "set_callbacks"), reason="compares with 1.9")
+recent = needs_scikit_learn(1, 9)
 TIGHT = {"tol": 1e-12, "max_iter": 10**5}
 
 

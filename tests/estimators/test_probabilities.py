@@ -5,7 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import classification
+from helpers import classification, needs_scikit_learn
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -16,7 +16,6 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import sklearn_icd as icd
 from sklearn_icd._fitting.platt import class_probabilities, deal_folds, fit_sigmoid
-from sklearn_icd._versions import SCIKIT_LEARN
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 
@@ -151,7 +150,7 @@ def test_availability():
         icd.SVC(probability="yes").fit(X, y)
 
 
-@pytest.mark.skipif(SCIKIT_LEARN < (1, 9), reason="not yet deprecated")
+@needs_scikit_learn(1, 9)
 def test_it_warns_as_scikit_learn_does():
     with pytest.warns(FutureWarning, match="deprecated in scikit-learn.*stays") as caught:
         icd.SVC(probability=True).fit(*classification())
