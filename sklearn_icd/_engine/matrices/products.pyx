@@ -20,7 +20,6 @@ from .lines cimport (
     line_scatter,
     line_slice,
     line_value,
-    send_for,
 )
 
 import numpy as np
@@ -52,7 +51,6 @@ cdef enum:
     SPARE_TILE = 128
     CACHED_ENTRIES = 524288  # of a matrix that stays in the shared cache
     STREAMS = 32  # lines that the CPU can read ahead in at once
-    CACHED_LENGTH = 32768  # entries of a vector that stay in a core's cache
 
 
 cdef struct Kind:
@@ -86,26 +84,6 @@ cdef Index _scatter_parts(Lines lines, Index width) noexcept nogil:
     while parts < 8 and lines.stored >= 256 * parts * lines.length:
         parts *= 2
     return parts
-
-
-cdef inline Index _pieces(Lines lines) noexcept nogil:
-    """Long sparse lines are taken a piece at a time, so that what they meet stays in the cache."""
-    if not lines.sparse or lines.length < 4 * CACHED_LENGTH:
-        return 1
-    return max(1, min(lines.length // CACHED_LENGTH, lines.stored // (48 * lines.count)))
-
-
-cdef inline Line _cut(Line line, Index piece, Index pieces) noexcept nogil:
-    cdef Index start = line.size * piece // pieces
-    return line_slice(line, start, line.size * (piece + 1) // pieces - start)
-
-
-cdef inline Line _piece(Lines lines, Index j, Index piece, Index pieces) noexcept nogil:
-    """A piece of line j. A later line's is sent for, since the CPU cannot guess where it lies."""
-    if pieces == 1:
-        return lines.line(j)
-    send_for(_cut(lines.line(min(j + 2, lines.count - 1)), piece, pieces), 256)
-    return _cut(lines.line(j), piece, pieces)
 
 
 cdef void _add_parts(const double* partial, Index parts, Index size, double* out) noexcept nogil:
@@ -207,7 +185,7 @@ cdef void _run_product(
         else:
             _tile_product(lines, first, last, v, out, width, kind)
         return
-    cdef Index j, piece, pieces = _pieces(lines)
+    cdef Index j
     cdef Line line
     cdef Strip strip = _strip(lines, first, last)
     while strip.count:
@@ -217,21 +195,18 @@ cdef void _run_product(
             strip_add(strip, v + first, out)
         first += strip.count
         strip = _strip(lines, first, last)
-    if width == 1 and kind.dots and pieces == 1:
+    if width == 1 and kind.dots:
         for j in range(first, last):
             out[j] += line_dot(lines.line(j), v)
         return
-    for piece in range(pieces):
-        for j in range(first, last):
-            line = _piece(lines, j, piece, pieces)
-            if width > 1 and kind.dots:
-                line_gather(line, kind.squared, width, v, out + j * width)
-            elif width > 1:
-                line_scatter(line, kind.squared, width, v + j * width, out)
-            elif kind.dots:
-                out[j] += line_dot(line, v)
-            elif v[j] != 0:
-                line_add(line, v[j], NULL, out)
+    for j in range(first, last):
+        line = lines.line(j)
+        if kind.dots:
+            line_gather(line, kind.squared, width, v, out + j * width)
+        elif width > 1:
+            line_scatter(line, kind.squared, width, v + j * width, out)
+        elif v[j] != 0:
+            line_add(line, v[j], NULL, out)
 
 
 cdef void fill_dots(
@@ -368,10 +343,9 @@ cdef inline void _column_moments(
 cdef void _moments_along(
     Lines lines, Index first, Index last, const double* weights, const double* probe, double* out
 ) noexcept nogil:
-    cdef Index j, piece, pieces = _pieces(lines)
-    for piece in range(pieces):
-        for j in range(first, last):
-            _column_moments(_piece(lines, j, piece, pieces), weights, probe, out + 3 * j)
+    cdef Index j
+    for j in range(first, last):
+        _column_moments(lines.line(j), weights, probe, out + 3 * j)
 
 
 cdef void _moments_across(
