@@ -22,7 +22,6 @@ cdef extern from "tile.h" nogil:
 
 cdef enum:
     WIDE_TILE = 256  # samples in a tile that BLAS multiplies
-    FEW_FEATURES = 32  # more, if dense, are left to BLAS
     FEWEST_ROWS = 64  # of one product by BLAS
     MOST_ROWS = 512
     CACHE_LINE = 8  # numbers
@@ -64,7 +63,7 @@ cdef class Tiles(Workspace):
         self.left_lengths = doubles(left.lengths, self.left.count)
         self.right_lengths = doubles(right.lengths, self.right.count)
         self.origin = doubles(origin, self.left.length)
-        self.by_blas = not self.left.sparse and self.left.length > FEW_FEATURES
+        self.by_blas = not self.left.sparse
         self.span = min(<Index>WIDE_TILE, self.right.count) if self.by_blas else NARROW_TILE
         self.chunk = min(max(2 * self.left.length, <Index>FEWEST_ROWS), <Index>MOST_ROWS)
         self.chunk = min(self.chunk, self.left.count) if self.by_blas else 1
@@ -99,7 +98,7 @@ cdef class Tiles(Workspace):
         cdef double* rooms = self.rooms + (-(<size_t>self.rooms // sizeof(double))) % CACHE_LINE
         if not self.by_blas:
             clear(rooms, threads * room)
-        if not self.left.sparse:
+        else:
             reserve(self, &self.centred, self.left.count * depth)
             for i in range(self.left.count):
                 _centre(self.left.line(i), self.origin, self.centred + i * depth)
@@ -134,19 +133,14 @@ cdef class Tiles(Workspace):
         cdef Index k
         if self.by_blas:
             _centre(line, self.origin, tile + place * line.size)
-        elif self.right.sparse:
-            for k in range(line.size):
-                tile[line.positions[k] * NARROW_TILE + place] = line_value(line, k)
         else:
             for k in range(line.size):
-                tile[k * NARROW_TILE + place] = line_value(line, k) - self.origin[k]
+                tile[line.positions[k] * NARROW_TILE + place] = line_value(line, k)
 
     cdef inline void _multiply_one(
         self, Index i, const Others* others, const double* tile, double* products
     ) noexcept nogil:
         cdef Line line = self.left.line(i)
-        if not self.left.sparse:
-            line = Line(line.size, NULL, self.centred + i * line.size, False)
         tile_products(&line, tile, products)
         if self.start != NULL:
             add(1, self.start + i * self.right.count + others.first, others.count, products)

@@ -1,4 +1,5 @@
-/* The inner products of one sample with a tile of others, which is stored feature by feature. */
+/* The inner products of one sparse sample with a tile of others, which is stored densely, feature
+   by feature. Dense samples go through BLAS. */
 #ifndef SKLEARN_ICD_TILE_H
 #define SKLEARN_ICD_TILE_H
 
