@@ -30,8 +30,6 @@ _MOST_ITERATIONS = 300
 _FEW_ITERATIONS = 20
 #: The most factors for one face, which loses the variables that leave it; and the steps with each.
 _FACE_FACTORS, _FACE_STEPS = 3, 2
-#: A bound is sure if its variable's mobility is below such a share of the middle of their range.
-_SURE_SHARES = (1e-3, 1e-6, 1e-9)
 #: The share of a gap that the error of a linear solve may add to it, and the most factors
 #: that are tried for that.
 _NEGLIGIBLE, _ATTEMPTS = 1e-3, 4
@@ -73,19 +71,16 @@ class InteriorPoint:
         self, tolerance: Tolerance, gap_of: Gap, is_late: Callable[[], bool]
     ) -> Solution | None:
         """A point on a face that meets the tolerance. Failing that, the best that is any good."""
-        failures = 0
         for gap in self._gaps(min(tolerance.max_iter, _MOST_ITERATIONS)):
             decrease = max(self._decrease(self.pieces.total(self.barrier.point), self.state), 0.0)
             size = self.objective + decrease
             if self.iterations > _FEW_ITERATIONS and not tolerance.bound:
                 tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
             if gap <= max(_allowed(tolerance, decrease), _FACE_IS_CLEAR * size):
-                cautious = failures > 0 and gap <= _FACE_IS_CLEAR * size
-                faces, cap = self._faces(cautious), self.system.cap
-                if any(self._ends_on(face, tolerance, gap_of, gap, size) for face in faces):
+                cap = self.system.cap
+                if self._ends_on(self.barrier.binding(), tolerance, gap_of, gap, size):
                     return self.best
                 self.system.cap = cap  # a wrong face may have needed a far lower one
-                failures += 1
             if gap <= _EXHAUSTED * size or is_late():
                 break
         return self.best if self.best and self.best.decrease > self.best.gap else None
@@ -132,15 +127,6 @@ class InteriorPoint:
         mean_gradient = 0.5 * (self.system.start.gradient + state.gradient)
         change = self.penalty.change(self.x, point) if self.pieces.has_terms else 0.0
         return -float(mean_gradient @ (point - self.x)) - change
-
-    def _faces(self, cautious: bool) -> Iterator[Array]:
-        """The bounds that seem to bind; and then, if `cautious`, only the surer ones of those."""
-        yield (binding := self.barrier.binding())
-        mobility = self.barrier.mobility
-        if cautious and binding.any():
-            middle = np.sqrt(mobility[mobility > 0].min() * mobility.max())
-            for share in _SURE_SHARES:
-                yield binding & (mobility <= share * middle)
 
     def _ends_on(
         self, binding: Array, tolerance: Tolerance, gap_of: Gap, gap: float, size: float
