@@ -20,6 +20,7 @@ from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty
 from .._engine.planning.plan import Plan
 from .._engine.planning.settings import is_whole
+from .._engine.subproblem.arrow import find_shaft
 from .._typing import Array, Attributes, Unchecked
 from .inputs import as_matrix, check_targets, make_design
 from .path import Path
@@ -154,6 +155,8 @@ class LeastSquares(Squares):
         if not (self.design.matrix.sparse and penalty.smooth and factors.all()) or problem.x.any():
             return None
         if len(factors) == 1 or datafit.width > 1 or not (penalty.ridge == 1).all():
+            return None
+        if find_shaft(self.design.hessian):  # a factor for each alpha is several times cheaper
             return None
         rhs, null_value = -datafit.gradient(), datafit.value()[0]
         return shifted_solutions(
