@@ -11,7 +11,7 @@ from setuptools.command.build_ext import build_ext
 from setuptools.errors import CompileError, LinkError
 
 CHECKED = os.environ.get("SKLEARN_ICD_CHECKED") == "1"
-HEADERS = Path("sklearn_icd/_engine/matrices")
+HEADERS = Path("sklearn_icd/_engine/headers")
 BUILD = Path("build/checked" if CHECKED else "build/cython")
 SHARED = "sklearn_icd._cython"  # Cython's memoryview code, compiled once for all kernels
 OPENMP_PROBE = "#include <omp.h>\nint main(void) { return omp_get_max_threads() < 1; }\n"

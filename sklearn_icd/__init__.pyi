@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from numpy.typing import ArrayLike
 
-from ._engine.subproblem.preconditioners import Preconditioner
+from ._engine.linear.preconditioners import Preconditioner
 from ._typing import (
     Alphas, Array, Auto, Blocks, BoundsLike, ClassWeight, Folds, GroupsLike, KernelFunction,
     Keywords, Seed, Unchecked,

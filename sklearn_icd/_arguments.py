@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from contextlib import nullcontext
 from numbers import Integral, Real
 
 import numpy as np
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
+from sklearn.utils import assert_all_finite
 
 from ._typing import Array, Unchecked
 
@@ -99,3 +102,31 @@ def check_partition(
             named = np.flatnonzero(wrong) if labels is None else np.asarray(labels)[wrong]
             raise ArgumentError(f"{name} {fault} {named[:20].tolist()}.")
     return arrays
+
+
+def require_finite(name: str, values: Unchecked) -> None:
+    """Raise for NaN or infinity. A fit cannot go on with them, whatever `assume_finite` says."""
+    with config_context(assume_finite=False) if get_config()["assume_finite"] else nullcontext():
+        assert_all_finite(values, input_name=name)
+
+
+def check_per_item(
+    name: str, value: Unchecked, count: int, item: str, signed: bool = False
+) -> Array:
+    """A number, or one for each item. Infinity is allowed."""
+    try:
+        values = np.asarray(value, dtype=np.float64)
+    except (ValueError, TypeError):
+        raise ArgumentError(name, value, "a number or an array of numbers") from None
+    if values.shape not in ((), (count,)):
+        raise ArgumentError(
+            f"{name} must hold one value per {item} ({count}); got shape {values.shape}."
+        )
+    if not values.min() >= (-np.inf if signed else 0):  # NaN fails too
+        raise ArgumentError(f"{name} must not hold NaN{'' if signed else ' or negative values'}.")
+    return values
+
+
+def is_missing(label: Unchecked) -> bool:
+    """Whether a label is None, NaN or pandas' NA."""
+    return label is None or ((label == label) is not True and (label == label) is not np.True_)

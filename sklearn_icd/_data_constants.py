@@ -12,15 +12,15 @@ from scipy import linalg
 from sklearn.utils import Bunch
 
 from ._arguments import check_number, check_partition
+from ._engine.base.numerics import EPSILON, reciprocal
+from ._engine.base.resources import require_memory
 from ._engine.matrices import Matrix
-from ._engine.numerics import EPSILON, reciprocal
-from ._engine.resources import require_memory
 from ._engine.selection.partitions import partition
 from ._estimators.lasso import Lasso
-from ._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from ._fitting.squares import LeastSquares
+from ._problems.least_squares.data import LeastSquares
 from ._sparse import as_dense
 from ._typing import Array, DataLike, Keywords
+from ._validation.inputs import check_matrix, check_sample_weight, check_targets
 from .linalg._checks import check_operator
 
 #: The tolerance of the fit that stands in for the optimum.

@@ -4,7 +4,7 @@ Pass one as an estimator's ``preconditioner``; its parameters can then be search
 ``preconditioner__drop_tol``. Your own needs the one method of :class:`Preconditioner`.
 """
 
-from ._engine.subproblem.preconditioners import (
+from ._engine.linear.preconditioners import (
     BlockAngular,
     BlockSystem,
     IncompleteCholesky,

@@ -16,10 +16,11 @@ from sklearn.base import clone
 from sklearn.metrics import make_scorer
 
 import sklearn_icd as icd
-from sklearn_icd._engine import resources
+from sklearn_icd._engine.base import resources
+from sklearn_icd._engine.drivers import run
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant
-from sklearn_icd._fitting import folds, run
+from sklearn_icd._fitting import folds
 
 N_THREADS = 4
 

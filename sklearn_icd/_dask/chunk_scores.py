@@ -10,9 +10,9 @@ from sklearn.base import BaseEstimator, is_classifier
 from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.numerics import reciprocal
-from .._fitting.inputs import check_length, check_sample_weight, check_targets, require_target
+from .._engine.base.numerics import reciprocal
 from .._typing import Array, Unchecked
+from .._validation.inputs import check_length, check_sample_weight, check_targets, require_target
 from .chunks import aligned, check_pairing, in_memory, map_reduce
 from .partitions import Spread, merge_results
 

@@ -11,16 +11,13 @@ from numpy.typing import DTypeLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._engine.resources import threads
+from .._engine.base.resources import threads
 from .._typing import Array, DataLike, Keywords, Unchecked
+from .._validation.inputs import is_dask
 
 Method = TypeVar("Method", bound=Callable[..., object])
 T = TypeVar("T")
 _FAN_IN = 8
-
-
-def is_dask(data: Unchecked) -> bool:
-    return hasattr(data, "__dask_graph__")
 
 
 def _is_frame(data: Unchecked) -> bool:

@@ -13,25 +13,20 @@ from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 
 from .._arguments import is_named
+from .._engine.base.cost_model import DENSE_ORDER
 from .._engine.certificates.flatness import wants_least_norm
-from .._engine.core.problem import Problem
+from .._engine.datafits import Design
 from .._engine.datafits.design import FAR, Columns
 from .._engine.datafits.linear import Task
+from .._engine.loop.settings import ACYCLIC_BLOCKS, Plan
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
-from .._engine.planning.plan import Plan
-from .._engine.planning.settings import ACYCLIC_BLOCKS, Settings
-from .._engine.prices import DENSE_ORDER
-from .._fitting.inputs import (
-    check_matrix,
-    check_sample_weight,
-    check_targets,
-    make_design,
-    require_target,
-)
-from .._fitting.labels import check_labels
+from .._engine.planning.settings import Settings
+from .._engine.problem import Problem
 from .._typing import Array, MatrixLike, Unchecked
+from .._validation.inputs import check_matrix, check_sample_weight, check_targets, require_target
+from .._validation.labels import check_labels
 from .chunks import aligned, check_pairing, in_memory, map_reduce
 from .remote import Remote
 
@@ -52,9 +47,9 @@ class Spread:
     @classmethod
     def of(cls, X: MatrixLike, weights: Array | None) -> Spread:
         if weights is not None and not weights.any():
-            make_design(X, None, False)  # it must still be finite
+            Design(X, None, False)  # it must still be finite
             return cls(0.0, np.zeros(X.shape[1]), np.zeros(X.shape[1]))
-        design = make_design(X, weights, True)
+        design = Design(X, weights, True)
         return cls(design.total, design.means, design.hessian.diagonal)
 
     def __add__(self, other: Spread) -> Spread:

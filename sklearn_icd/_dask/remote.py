@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from .._engine.base.numerics import EPSILON, ROUNDING
 from .._engine.datafits.base import PythonDatafit
 from .._engine.datafits.design import Columns
 from .._engine.datafits.dual_point import DualPoint, newton_step
@@ -18,11 +19,10 @@ from .._engine.datafits.linear import Change, LinearDatafit, Task
 from .._engine.hessians import Hessian
 from .._engine.hessians.coupled import pseudo_root
 from .._engine.hessians.submatrix import Submatrix
+from .._engine.linear import System
+from .._engine.linear.inverse import Inverse
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
-from .._engine.numerics import EPSILON, ROUNDING
-from .._engine.subproblem import System
-from .._engine.subproblem.inverse import Inverse
 from .._typing import Array
 from .remote_hessian import PASS_COST, Pass, Position, RemoteHessian
 
@@ -311,5 +311,5 @@ class RemoteDualPoint:
         return ROUNDING * EPSILON * np.sqrt(2 * datafit.squares * max(datafit.value()[0], 0.0))
 
     def feasible(self) -> DualPoint | None:
-        """The second-order term is no bound where a short step takes a huge cell far."""
-        return None if self.datafit.hides_cells() else self
+        """The second-order term is no bound where a short step takes a huge entry far."""
+        return None if self.datafit.hides_outliers() else self

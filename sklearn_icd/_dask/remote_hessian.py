@@ -63,11 +63,11 @@ class _Request(NamedTuple):
     def centred_product(
         self, v: Array, db: Array, matrix: Matrix, loss: Loss
     ) -> tuple[Array, Array]:
-        """The product for a step v along with its intercept's db, and the sums of its images."""
+        """The product for a step v along with its intercept's db, and the sums of its products."""
         gram = cast(GramHessian, self.hessian(matrix, loss))
-        image, weights = gram.matrix.dot(v) + db, gram.weights
-        image = image if weights is None else weights[:, None] * image
-        return gram.matrix.rdot(image), image.sum(axis=0)
+        product, weights = gram.matrix.dot(v) + db, gram.weights
+        product = product if weights is None else weights[:, None] * product
+        return gram.matrix.rdot(product), product.sum(axis=0)
 
 
 class RemoteHessian(PythonHessian):

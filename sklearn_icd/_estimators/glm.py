@@ -14,19 +14,19 @@ from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from .._arguments import check_number, check_option, is_named
-from .._engine.core.problem import Problem
-from .._engine.datafits import Composite
+from .._engine.datafits import Composite, Design
+from .._engine.drivers.run import Run
 from .._engine.penalties import Separable
+from .._engine.problem import Problem
 from .._fitting.docs import documented
-from .._fitting.families import Family
-from .._fitting.gram_squares import squares_for_one_fit
-from .._fitting.inputs import check_one_target, check_per_sample, check_sample_weight, make_design
 from .._fitting.linear import OneTargetRegressor
-from .._fitting.margins import with_constant_block
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
-from .._fitting.run import Run
+from .._problems.families import Family
+from .._problems.least_squares.gram import squares_for_one_fit
+from .._problems.margins import with_constant_block
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, DataLike, MatrixLike, Unchecked
+from .._validation.inputs import check_one_target, check_per_sample, check_sample_weight
 from .._versions import DEFAULT_SOLVER
 
 SOLVERS = ("auto", "lbfgs", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
@@ -153,7 +153,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
         if offset is not None:
             X, x, penalty = _with_column(X, offset), np.append(x, 1.0), _with_held_one(penalty)
             run.settings.blocks = with_constant_block(run.settings, size)
-        datafit = Composite(make_design(X, loss.bound, self.fit_intercept), loss)
+        datafit = Composite(Design(X, loss.bound, self.fit_intercept), loss)
         is_void = not (y.any() if weights is None else (y * weights).any())
         if is_void and family.log_link and self.fit_intercept:
             coef = penalty.feasible(0 * x).astype(dtype)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 
-from .._fitting.groups import GroupPenalty
 from .._fitting.public import public
+from .._problems.groups import GroupPenalty
 from .._typing import Array, GroupsLike
 from .lasso import SparseRegressor
 from .paths import group_lasso_path

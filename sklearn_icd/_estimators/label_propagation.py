@@ -14,10 +14,11 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, column_or_1d
 from sklearn.utils.validation import check_is_fitted
 
-from .._arguments import check_number, check_option, is_named
+from .._arguments import check_number, check_option, is_missing, is_named
 from .._dask.partitions import Training
+from .._engine.base.resources import require_memory, threads
 from .._engine.certificates.harmonic import (
-    FAINTEST,
+    SMALLEST_SCORE,
     EliminatedCertifier,
     FlowCertifier,
     Forest,
@@ -25,38 +26,38 @@ from .._engine.certificates.harmonic import (
     SpreadingCertifier,
     WalkCertifier,
 )
-from .._engine.core.problem import Problem
-from .._engine.datafits import Quadratic
+from .._engine.datafits import Design, Quadratic
+from .._engine.drivers.run import MakeCertifier, Outcome, Run
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.matrices.formula import Kind
 from .._engine.matrices.kernel import Formula
 from .._engine.penalties import Separable
 from .._engine.planning.settings import Settings
-from .._engine.resources import require_memory, threads
+from .._engine.presolve.centring import minus_shift
+from .._engine.problem import Problem
 from .._fitting.base import Estimator
 from .._fitting.docs import documented
-from .._fitting.graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
-from .._fitting.inputs import check_length, make_design, minus_shift, require_target
-from .._fitting.kernels import (
+from .._fitting.kinds import Classifier
+from .._fitting.public import public
+from .._problems.graphs.graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
+from .._problems.kernels import (
     KernelShapeError,
     check_affinities,
     check_samples,
     kernel_batches,
     restrict_blocks,
 )
-from .._fitting.kinds import Classifier
-from .._fitting.labels import encode_labels, is_missing
-from .._fitting.public import public
-from .._fitting.run import MakeCertifier, Outcome, Run
 from .._typing import Array, Attributes, DataLike, KernelFunction, MatrixLike, Unchecked
+from .._validation.inputs import check_length, require_target
+from .._validation.labels import encode_labels
 
 #: Residuals bound the error only while random walks reach a label in fewer steps than this.
 _LONGEST_WALK = 1e8
 #: The solves that finding their lengths may take.
 _WALK_ROUNDS = 10
-#: Affinities are multiplied by this, so that the faintest are normal numbers.
+#: Affinities are multiplied by this, so that the weakest are normal numbers.
 _BOOST = 2.0**100
-_TOO_FAINT = (
+_WEAK_EDGES = (
     "Some nodes are linked to the labels only by edges far lighter than their others, and the "
     "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
 )
@@ -113,13 +114,13 @@ class GraphModel(Classifier, Estimator):
         """Those of X to the training samples, some rows at a time."""
         if is_named(self.kernel, "rbf"):
             yield from kernel_batches(
-                X, training, Formula(Kind.FAINT_RBF, self.gamma), _BATCH_BYTES
+                X, training, Formula(Kind.SUBNORMAL_RBF, self.gamma), _BATCH_BYTES
             )
         elif is_named(self.kernel, "knn"):
             from sklearn.neighbors import NearestNeighbors
 
             search = NearestNeighbors(n_neighbors=self.n_neighbors, n_jobs=self.n_jobs)
-            shift = make_design(training, None, True).shift  # or the distances would cancel
+            shift = Design(training, None, True).shift  # or the distances would cancel
             search.fit(minus_shift(training, shift))
             yield search.kneighbors_graph(minus_shift(X, shift)).sorted_indices()
         elif callable(self.kernel) and X is not training:
@@ -353,7 +354,7 @@ class LabelPropagation(GraphModel, semi_supervised.LabelPropagation):
                 self._run(run, problem, nodes, count, certifier)
             else:
                 run.nothing_to_solve()
-            run.outcomes[-1].fail(_TOO_FAINT)
+            run.outcomes[-1].fail(_WEAK_EDGES)
 
     def _certifier(
         self, problem: Problem, graph: Graph, forest: Forest, nodes: Array
@@ -431,7 +432,7 @@ class LabelSpreading(GraphModel, semi_supervised.LabelSpreading):
 
         def found() -> Attributes:
             scores, shares = np.zeros((2, count, n_classes))
-            seen = x * (np.einsum("ik->i", x) >= FAINTEST)[:, None]
+            seen = x * (np.einsum("ik->i", x) >= SMALLEST_SCORE)[:, None]
             shares[nodes] = seen if exact is None else exact
             scores[nodes] = (seen if exact is None else x) * roots * unit
             return attributes(shares) | {"scores_": scores}
@@ -449,13 +450,13 @@ class LabelSpreading(GraphModel, semi_supervised.LabelSpreading):
         run.model_so_far, by_residual = found, partial(SpreadingCertifier, alpha=alpha)
         if len(nodes) == len(forest.nodes) and degrees.min() > LIGHTEST:
             outcome = solve(by_residual)
-            if outcome.converged and np.einsum("ik->i", x).min() >= FAINTEST:
+            if outcome.converged and np.einsum("ik->i", x).min() >= SMALLEST_SCORE:
                 return
             stopped = not (outcome.converged or outcome.stalled)
             if stopped or len(graph.reach(labelled, 1 / _LONGEST_WALK).nodes) == len(nodes):
-                return  # faint edges are not to blame
+                return  # weak edges are not to blame
         if (exact := graph.diffused(nodes, known, alpha)) is None:
-            (run.outcomes[0] if run.outcomes else solve(by_residual)).fail(_TOO_FAINT)
+            (run.outcomes[0] if run.outcomes else solve(by_residual)).fail(_WEAK_EDGES)
             return
         lightest = roots[: len(labelled)].min()
         x[:] = exact / HEAVIEST * ((1 - alpha) / unit / lightest)

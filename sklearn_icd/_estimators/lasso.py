@@ -11,14 +11,14 @@ from sklearn import linear_model
 
 from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
+from .._engine.drivers.run import Run
 from .._fitting.docs import documented
-from .._fitting.gram_squares import squares_for_one_fit
-from .._fitting.groups import with_columns
 from .._fitting.linear import LinearRegressor
-from .._fitting.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.groups import with_columns
+from .._problems.least_squares.data import Squares
+from .._problems.least_squares.gram import squares_for_one_fit
+from .._problems.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._sparse import as_sparse
 from .._typing import Array, Attributes, Auto, BoundsLike, DataLike, MatrixLike, Unchecked
 from .paths import check_precompute, enet_path

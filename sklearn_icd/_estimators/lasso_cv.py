@@ -11,16 +11,16 @@ from numpy.typing import ArrayLike
 from sklearn import linear_model
 from sklearn.utils import Tags
 
+from .._engine.drivers.run import Run
 from .._engine.paths.solutions import Solutions
-from .._fitting.approximate import RowErrors, squared_errors, warn_of_doubts
-from .._fitting.folded_squares import FoldedSquares
 from .._fitting.folds import CrossValidated, Job, SharedMatrix, check_ratios, place_of
-from .._fitting.inputs import check_one_target
-from .._fitting.penalties import Shape
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.least_squares.data import Squares
+from .._problems.least_squares.folds import FoldedSquares
+from .._problems.leave_one_out.approximate import RowErrors, squared_errors, warn_of_doubts
+from .._problems.penalties import Shape
 from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked
+from .._validation.inputs import check_one_target
 from .group_lasso import GroupRegressor
 from .lasso import FeatureRegressor, SparseRegressor
 from .paths import alpha_grid, grid_or_length, lasso_path, path_squares

@@ -11,17 +11,17 @@ from sklearn import linear_model
 
 from .._arguments import check_flags
 from .._dask.partitions import Training
+from .._engine.base.cost_model import LAPACK_PANEL
+from .._engine.drivers.run import Run
 from .._engine.hessians import GramHessian
 from .._engine.hessians.gram_data import to_rows
-from .._engine.prices import LAPACK_PANEL
-from .._engine.subproblem import System
-from .._engine.subproblem.inverse import Inverse
-from .._engine.subproblem.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
+from .._engine.linear import System
+from .._engine.linear.inverse import Inverse
+from .._engine.linear.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
 from .._fitting.linear import LinearRegressor
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import LeastSquares, make_squares
+from .._problems.least_squares.data import LeastSquares, make_squares
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, Unchecked
 
 _SINGLE = float(np.finfo(np.float32).eps)

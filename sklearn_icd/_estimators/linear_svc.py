@@ -11,16 +11,16 @@ from sklearn import svm
 from .._arguments import check_option
 from .._dask.partitions import Partitions, Training
 from .._engine.datafits import Composite
+from .._engine.drivers.run import Run
 from .._engine.losses import JointSquares, RowLoss, SquaredHinge
 from .._engine.penalties import Penalty, Simplex
-from .._fitting.labels import class_weights, count_rows, encode_labels
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.linear_machines import LinearMachine, Machines
-from .._fitting.margins import MakeLoss
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.svm_dual import hinge_penalty, solve_linear_dual
+from .._problems.margins import MakeLoss
+from .._problems.svm.dual import hinge_penalty, solve_linear_dual
 from .._typing import Array, Attributes, ClassWeight, Unchecked
+from .._validation.labels import class_weights, count_rows, encode_labels
 
 
 @public

@@ -9,16 +9,16 @@ import numpy as np
 from sklearn import svm
 
 from .._arguments import check_number, check_option
+from .._engine.drivers.run import Run
 from .._engine.losses import RowLoss, SquaredTube
 from .._engine.penalties import Penalty
-from .._fitting.inputs import check_one_target
 from .._fitting.linear import OneTargetRegressor
 from .._fitting.linear_machines import LinearMachine, Machines
-from .._fitting.margins import MakeLoss
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.svm_dual import tube_penalty
+from .._problems.margins import MakeLoss
+from .._problems.svm.dual import tube_penalty
 from .._typing import Array, Attributes, MatrixLike, Unchecked
+from .._validation.inputs import check_one_target
 
 _PLAIN, _SQUARED = "epsilon_insensitive", "squared_epsilon_insensitive"
 

@@ -15,15 +15,14 @@ from sklearn.utils import Tags
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Partitions, Training
+from .._engine.drivers.run import Run
 from .._engine.planning.settings import lists_variables
-from .._fitting.groups import GroupPenalty, with_columns
-from .._fitting.labels import class_weights, count_rows, encode_labels, with_class_weight
+from .._engine.presolve.columns import merge_rare_columns
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
-from .._fitting.logistic_fit import LogisticFit, OneClassFit, OneVsRestFit, make_fit
-from .._fitting.penalties import FeaturePenalty, Shape
 from .._fitting.public import public
-from .._fitting.rare_columns import merge_rare_columns
-from .._fitting.run import Run
+from .._problems.groups import GroupPenalty, with_columns
+from .._problems.logistic import LogisticFit, OneClassFit, OneVsRestFit, make_fit
+from .._problems.penalties import FeaturePenalty, Shape
 from .._typing import (
     Array,
     Attributes,
@@ -35,6 +34,7 @@ from .._typing import (
     MatrixLike,
     Unchecked,
 )
+from .._validation.labels import class_weights, count_rows, encode_labels, with_class_weight
 from .._versions import DEFAULT_SOLVER, LIBLINEAR_IS_MULTICLASS
 from . import glm
 

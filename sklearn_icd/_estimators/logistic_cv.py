@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from sklearn import config_context, linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
-from .._dask.chunks import is_dask
+from .._engine.drivers.run import Run
 from .._engine.matrices import Matrix
-from .._fitting.approximate import left_out_scores, warn_of_doubts
 from .._fitting.folds import (
     Fold,
     Job,
@@ -27,12 +26,13 @@ from .._fitting.folds import (
     place_of,
     take_rows,
 )
-from .._fitting.logistic_fit import LogisticFit, Models, OneClassFit, make_fit
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
 from .._fitting.routing import route
-from .._fitting.run import Run
+from .._problems.leave_one_out.approximate import left_out_scores, warn_of_doubts
+from .._problems.logistic import LogisticFit, Models, OneClassFit, make_fit
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
+from .._validation.inputs import is_dask
 from .._versions import (
     DEFAULT_CS,
     DEFAULT_CV_PENALTY,

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_flag, check_number
-from .._engine.resources import threads
+from .._engine.base.resources import threads
 from .._fitting.base import fit_size
 from .._fitting.folds import SharedMatrix
-from .._fitting.inputs import check_matrix, check_sample_weight
-from .._fitting.labels import encode_labels
-from .._fitting.logistic_fit import LogisticFit
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.progress import Progress
+from .._problems.logistic import LogisticFit
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, BoundsLike, DataLike, Unchecked
+from .._validation.inputs import check_matrix, check_sample_weight
+from .._validation.labels import encode_labels
 from .paths import critical_strength, path_run
 
 

@@ -10,13 +10,13 @@ from sklearn import linear_model
 from sklearn.utils import Tags
 
 from .._arguments import check_flags
+from .._engine.drivers.run import Run
 from .._fitting.base import task_size
-from .._fitting.inputs import check_targets, name_of
-from .._fitting.penalties import Shape, TaskPenalty
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.least_squares.data import Squares
+from .._problems.penalties import Shape, TaskPenalty
 from .._typing import Array, Attributes, MatrixLike, Unchecked
+from .._validation.inputs import check_targets, name_of
 from .lasso import ElasticNet, SparseRegressor
 from .lasso_cv import PathCV
 from .paths import enet_path, lasso_path

@@ -10,21 +10,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_flag, check_number, is_named
-from .._engine.core.problem import Problem
+from .._engine.base.resources import threads
 from .._engine.datafits import Datafit
+from .._engine.drivers.run import Run
 from .._engine.penalties import Penalty
 from .._engine.planning.settings import SETTING_NAMES, Settings
-from .._engine.resources import threads
+from .._engine.problem import Problem
 from .._fitting.base import feature_names, fit_size, task_size
-from .._fitting.folded_squares import FoldedGram, FoldedSquares, fold_squares
 from .._fitting.folds import Fold, SharedMatrix
-from .._fitting.groups import GroupPenalty
-from .._fitting.inputs import check_matrix, check_sample_weight, check_targets
-from .._fitting.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._fitting.progress import Progress
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.groups import GroupPenalty
+from .._problems.least_squares.data import Squares
+from .._problems.least_squares.folds import FoldedGram, FoldedSquares, fold_squares
+from .._problems.penalties import FeaturePenalty, Shape, TaskPenalty
 from .._typing import Alphas, Array, Auto, BoundsLike, DataLike, GroupsLike, Keywords, Unchecked
+from .._validation.inputs import check_matrix, check_sample_weight, check_targets
 
 #: The alphas, the coefficients, the gaps and, on request, the epochs.
 PathArrays: TypeAlias = tuple[Array, ...]

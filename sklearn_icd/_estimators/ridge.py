@@ -13,18 +13,18 @@ from sklearn.utils import Tags
 from sklearn.utils.class_weight import compute_sample_weight
 from sklearn.utils.multiclass import is_multilabel
 
-from .._arguments import ArgumentError, check_flags, check_option
+from .._arguments import ArgumentError, check_flags, check_option, check_per_item
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
-from .._fitting.gram_squares import squares_for_one_fit
-from .._fitting.inputs import check_per_item, check_targets
-from .._fitting.labels import encode_labels, with_class_weight
+from .._engine.drivers.run import Run
 from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.least_squares.data import Squares
+from .._problems.least_squares.gram import squares_for_one_fit
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
+from .._validation.inputs import check_targets
+from .._validation.labels import encode_labels, with_class_weight
 
 _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfgs")
 

@@ -12,18 +12,18 @@ from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
+from .._engine.drivers.run import Run
 from .._engine.penalties import Separable
 from .._engine.planning.resolve import leaves_method_open
-from .._fitting.folded_squares import FoldedSquares, fold_squares
 from .._fitting.folds import Job, Scored, SharedMatrix, metadata_of, place_of, take_rows
-from .._fitting.inputs import check_targets
-from .._fitting.leave_one_out import leave_one_out
 from .._fitting.linear import LinearModel, LinearRegressor
-from .._fitting.penalties import FeaturePenalty
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.squares import Squares
+from .._problems.least_squares.data import Squares
+from .._problems.least_squares.folds import FoldedSquares, fold_squares
+from .._problems.leave_one_out.exact import leave_one_out
+from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
+from .._validation.inputs import check_targets
 from .ridge import Ridge, RidgeClassifier, SignsClassifier, solve_ridge
 
 #: About what one alpha costs, in passes over the data.

@@ -8,14 +8,14 @@ import numpy as np
 from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_number, check_option
-from .._engine.numerics import EPSILON
+from .._engine.base.numerics import EPSILON
+from .._engine.drivers.run import Run
 from .._engine.penalties import Separable
-from .._fitting.inputs import check_one_target
 from .._fitting.linear import OneTargetRegressor
 from .._fitting.public import public
-from .._fitting.robust import RobustFit
-from .._fitting.run import Run
+from .._problems.robust import RobustFit
 from .._typing import Array, Attributes, Keywords, MatrixLike, Unchecked
+from .._validation.inputs import check_one_target
 
 _PROGRAM_SOLVERS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex")
 #: scikit-learn's `scale_` is never below this.
@@ -128,7 +128,7 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
         fit, size = RobustFit(X, y, weights, limits, True, self.fit_intercept), X.shape[1]
 
         def attributes() -> Attributes:
-            found, best = fit.attributes(), fit.bracket.best
+            found, best = fit.attributes(), fit.bounds.best
             residuals, scale = best.residuals, max(best.scale, _LEAST_SCALE)
             if len(residuals) < len(y):
                 residuals = y - X @ found["coef_"] - found["intercept_"]

@@ -13,14 +13,14 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_flags, check_number, check_option, is_named
+from .._engine.drivers.run import Run
 from .._fitting.docs import documented
 from .._fitting.kernel_machine import KernelMachine
 from .._fitting.kinds import Classifier
-from .._fitting.labels import class_weights, encode_labels
-from .._fitting.platt import class_probabilities, deal_folds
 from .._fitting.public import public
-from .._fitting.run import Run
+from .._problems.svm.platt import class_probabilities, deal_folds
 from .._typing import Array, Attributes, ClassWeight, DataLike, MatrixLike, Unchecked
+from .._validation.labels import class_weights, encode_labels
 from .._versions import warn_of_deprecation
 
 

@@ -12,17 +12,17 @@ from sklearn import svm
 from sklearn.utils import Tags
 
 from .._arguments import check_flags, check_number
-from .._engine.numerics import SUM_ROUNDING
+from .._engine.base.numerics import SUM_ROUNDING
+from .._engine.drivers.run import Run
 from .._engine.penalties import FixedSumBox, Separable
 from .._fitting.docs import documented
-from .._fitting.inputs import check_one_target
 from .._fitting.kernel_machine import KernelMachine
 from .._fitting.kinds import Regressor
-from .._fitting.pairs import Pairs, Pose
 from .._fitting.public import public
-from .._fitting.run import Run
-from .._fitting.svm_dual import tube_penalty
+from .._problems.svm.dual import tube_penalty
+from .._problems.svm.pairs import Pairs, Pose
 from .._typing import Array, Attributes, DataLike, MatrixLike, Unchecked
+from .._validation.inputs import check_one_target
 
 #: So many samples stand for all in the first guess at which are outliers.
 _LANDMARKS = 128

@@ -14,18 +14,17 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from .._arguments import check_flags
-from .._dask.chunks import is_dask
 from .._dask.partitions import Partitions, Training
+from .._engine.base.cost_model import BLAS3_COST, CALL_COST, SPARSE_COST
+from .._engine.base.resources import threads
+from .._engine.drivers.run import Run
 from .._engine.planning.settings import Settings
-from .._engine.prices import BLAS3_COST, CALL_COST, SPARSE_COST
-from .._engine.resources import threads
 from .._sparse import pack, unpack
 from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
+from .._validation.inputs import check_matrix, check_sample_weight, is_dask
 from .._versions import AutoRequestMixin, CallbackSupportMixin, with_callbacks
 from .callbacks import Callbacks, has_callbacks
-from .inputs import check_matrix, check_sample_weight
 from .routing import route
-from .run import Run
 
 
 def pass_cost(X: Training) -> float:

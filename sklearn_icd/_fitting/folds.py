@@ -19,18 +19,17 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from .._arguments import ArgumentError, check_number, is_named
 from .._dask.partitions import Training
-from .._engine.matrices import Matrix
+from .._engine.base.cost_model import THREAD_COST
+from .._engine.base.resources import threads
+from .._engine.drivers.run import Run
+from .._engine.matrices import Matrix, as_matrix
 from .._engine.planning.settings import Settings, copy_settings
-from .._engine.prices import THREAD_COST
-from .._engine.resources import threads
+from .._problems.groups import with_columns
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .._versions import ROUTES_TO_CALLBACKS, CallbackSupportMixin
 from .base import pass_cost
 from .docs import documented
-from .groups import with_columns
-from .inputs import as_matrix
 from .progress import Progress
-from .run import Run
 
 T = TypeVar("T")
 #: The share of `max_time` after which the folds stop, so that the last fit gets some.

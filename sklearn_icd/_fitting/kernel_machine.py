@@ -14,20 +14,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
+from .._engine.base.cost_model import BLAS3_COST
+from .._engine.base.resources import threads
+from .._engine.datafits import Design
+from .._engine.drivers.run import Run
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.planning.settings import lists_variables
-from .._engine.prices import BLAS3_COST
-from .._engine.resources import threads
+from .._engine.presolve.centring import near_origin
+from .._engine.presolve.rows import find_repeats
+from .._problems.kernels import check_affinities, check_samples, kernel_sums
+from .._problems.svm.pair_layout import joined_by_pairs, linear_coef, pair_sums, spans_of
+from .._problems.svm.pairs import KernelPairs, LinearPairs, Pairs
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, KernelFunction, MatrixLike, Unchecked
 from .base import Estimator, fit_size, pass_cost
-from .inputs import make_design, near_origin
-from .kernels import check_affinities, check_samples, kernel_sums
-from .pair_layout import joined_by_pairs, linear_coef, pair_sums, spans_of
-from .pairs import KernelPairs, LinearPairs, Pairs
-from .repeats import find_repeats
-from .run import Run
 
 #: The rows of a given kernel matrix that are multiplied at a time.
 _GIVEN_ROWS = 1024
@@ -76,7 +77,7 @@ class KernelMachine(Estimator):
     def _find_gamma(self, X: MatrixLike, weights: Array | None) -> float:
         if not is_named(self.gamma, "scale"):
             return 1 / X.shape[1] if is_named(self.gamma, "auto") else float(self.gamma)
-        design = make_design(X, weights, True)
+        design = Design(X, weights, True)
         means = design.means
         variance = design.hessian.diagonal.mean() / design.total + means.var()
         return float(1 / (X.shape[1] * variance)) if variance > 0 else 1.0

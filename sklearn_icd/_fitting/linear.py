@@ -14,9 +14,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_flags
 from .._dask.chunk_scores import score_in_chunks
-from .._dask.chunks import is_dask, lazy
+from .._dask.chunks import lazy
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, DataLike, MatrixLike, Unchecked
+from .._validation.inputs import is_dask
 from .base import Estimator
 from .docs import documented
 from .kinds import Classifier, Regressor

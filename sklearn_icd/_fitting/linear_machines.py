@@ -9,25 +9,25 @@ import numpy as np
 
 from .._arguments import check_flags, check_number, is_named
 from .._dask.partitions import Partitions, Training
-from .._engine.core.problem import Problem
+from .._engine.base.cost_model import DENSE_ORDER
 from .._engine.datafits import Composite, Design
+from .._engine.drivers.run import Run
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstantRow
 from .._engine.penalties import Penalty, Separable
 from .._engine.planning.resolve import leaves_method_open
-from .._engine.prices import DENSE_ORDER
-from .._typing import Array, Attributes, Auto, MatrixLike
-from .inputs import make_design, near_origin
-from .linear import LinearModel
-from .margins import MakeLoss, Margins, with_constant_block
-from .run import Run
-from .svm_dual import (
+from .._engine.presolve.centring import near_origin
+from .._engine.problem import Problem
+from .._problems.margins import MakeLoss, Margins, with_constant_block
+from .._problems.svm.dual import (
     balance_exactly,
     gap_of_margins,
     intercept_of,
     linear_datafit,
     solve_linear_dual,
 )
+from .._typing import Array, Attributes, Auto, MatrixLike
+from .linear import LinearModel
 
 #: While a sample's cost times its squared length is below this, a squared loss's dual is nearly
 #: diagonal, and a few sweeps solve it.
@@ -114,7 +114,7 @@ class Machines(ABC):
             rows = Matrix.of_rows(self.X)
         matrix = rows.T
         matrix = matrix if self.constant is None else WithConstantRow(matrix, self.constant)
-        return make_design(matrix, None, False)
+        return Design(matrix, None, False)
 
     def _store(self, rows: list[int] | slice, z: Array, intercept: float) -> None:
         self.coef[rows] = z.T[:, : self.X.shape[1]]

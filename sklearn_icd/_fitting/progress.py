@@ -8,7 +8,7 @@ from .._typing import Array
 from .callbacks import Task
 
 if TYPE_CHECKING:
-    from .run import Outcome
+    from .._engine.drivers.run import Outcome
 
 
 class Progress:

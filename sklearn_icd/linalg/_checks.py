@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from .._arguments import ArgumentError
-from .._fitting.inputs import check_matrix
 from .._typing import Array, MatrixLike, Unchecked
+from .._validation.inputs import check_matrix
 
 #: A dense matrix is compared with its transpose in stripes of so many rows, to within this share.
 _STRIPE, _ASYMMETRY = 256, 1e-7

@@ -9,20 +9,20 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import check_number, check_option
-from .._engine.core.block import Block
-from .._engine.core.problem import Problem
-from .._engine.planning.assemble import Parts, planned_parts
-from .._engine.planning.plan import Plan
+from .._engine.inner.random_steps import RandomSteps
+from .._engine.loop.assemble import Parts, planned_parts
+from .._engine.loop.selectors import block_selector
+from .._engine.loop.settings import Plan
 from .._engine.planning.resolve import units_in_block
-from .._engine.planning.selectors import block_selector
-from .._engine.subproblem.random_steps import RandomSteps
+from .._engine.problem import Problem
+from .._engine.updates.block import Block
 from .._engine.updates.rules import NewtonUpdate
 from .._engine.updates.steps import StepRule
 from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, step_settings
+from ._system import Projection, Stopping, step_settings
 
 #: Products with the block's matrix, each an exchange along its edges, in one inner iteration.
 _EXCHANGES = {"cholesky": 1, "cg": 1, "minres": 1, "lsqr": 2, "lsmr": 2, "kaczmarz": 1, "cd": 1}
@@ -94,7 +94,9 @@ def average_consensus(
     edges = max(1, len(ends))  # a graph without edges is one empty row
     pointers = np.minimum(2 * np.arange(edges + 1), ends.size)
     entries = np.tile([1.0, -1.0], len(ends)), ends.ravel(), pointers
-    system = System(sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values)
+    system = Projection(
+        sparse.csr_array(entries, shape=(edges, len(values))), np.zeros(edges), values
+    )
     system.advice = "Raise maxiter, block_size or rtol."
     inner = "cd" if pairwise else inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
-from .._engine.core.problem import Problem
-from .._engine.planning.assemble import Parts, planned_parts
-from .._engine.planning.plan import Plan
+from .._engine.loop.assemble import Parts, planned_parts
+from .._engine.loop.settings import Plan
+from .._engine.problem import Problem
 from .._engine.selection import SAMPLED_RULES
 from .._engine.updates.ratchet import Ratchet
 from .._typing import Array, Auto, DataLike, Seed
@@ -20,7 +20,7 @@ from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
 from ._rules import OWN_RULES, own_rule
-from ._system import Stopping, System, step_settings
+from ._system import Projection, Stopping, step_settings
 
 #: The rows' rules that are the estimators' under another name.
 _GREEDY = {"max-residual": "gs-s", "max-distance": "gsd"}
@@ -107,7 +107,7 @@ def kaczmarz(
         A, b, x0, upper = _augmented(A), np.append(b, np.zeros(n)), np.append(x0, np.zeros(m)), None
         if callback is not None:
             stopping.callback = lambda x: callback(x[:n])
-    system, make_parts = System(A, b, x0, upper=upper), planned_parts
+    system, make_parts = Projection(A, b, x0, upper=upper), planned_parts
     system.relax(omega)
     if bounded and omega > 1 and (block_size != 1 or isinstance(block_size, float)):
         raise ValueError(

@@ -7,13 +7,13 @@ from typing import cast
 import numpy as np
 from scipy import sparse
 
-from .._engine.core.problem import Problem
+from .._engine.base.numerics import reciprocal
 from .._engine.datafits import Composite
 from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.numerics import reciprocal
-from .._engine.planning.assemble import Parts, block_update, has_unit_formulas, unit_update
-from .._engine.planning.plan import Plan
-from .._engine.planning.selectors import block_selector, unit_selector
+from .._engine.loop.assemble import Parts, block_update, has_unit_formulas, unit_update
+from .._engine.loop.selectors import block_selector, unit_selector
+from .._engine.loop.settings import Plan
+from .._engine.problem import Problem
 from .._engine.selection.base import Alternating
 from .._engine.selection.kaczmarz import Disturbed, Estimated
 

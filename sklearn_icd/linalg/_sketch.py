@@ -10,23 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import check_option, is_named
-from .._engine.core.problem import Problem
+from .._engine.base.resources import require_memory
 from .._engine.hessians import GramHessian, Hessian
 from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.inner import Model
+from .._engine.linear import Tolerance
+from .._engine.loop.assemble import Parts, inner_solver, planned_parts
+from .._engine.loop.selectors import block_selector
+from .._engine.loop.settings import Plan
 from .._engine.matrices import Matrix
 from .._engine.penalties import Separable
-from .._engine.planning.assemble import Parts, inner_solver, planned_parts
-from .._engine.planning.plan import Plan
-from .._engine.planning.selectors import block_selector
-from .._engine.resources import require_memory
-from .._engine.subproblem import Model, Tolerance
+from .._engine.problem import Problem
 from .._engine.updates.base import PythonUpdate
 from .._sparse import as_dense
 from .._typing import Array, Auto, DataLike, MatrixLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System, step_settings
+from ._system import Projection, Stopping, step_settings
 
 Sketch: TypeAlias = str | Callable[[np.random.Generator], MatrixLike]
 
@@ -88,7 +89,7 @@ def sketch_and_project(
     if not callable(sketch):
         check_option("sketch", sketch, ("rows", "gaussian"), "a callable")
     A = check_operator(A)
-    system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), B)
+    system = Projection(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), B)
     system.relax(omega)
     inner = inner_solver, inner_max_iter, inner_alpha, inner_beta, inner_error
     settings = step_settings(

@@ -11,7 +11,7 @@ from .._typing import Array, Auto, DataLike, Unchecked
 from ._checks import check_operator, check_vector
 from ._docs import documented
 from ._result import Result
-from ._system import Stopping, System
+from ._system import Projection, Stopping
 
 
 @documented
@@ -47,5 +47,7 @@ def solve_spd(
     if unknown := set(settings) - (set(SETTING_NAMES) - {"tol", "max_iter"}):
         raise TypeError(f"solve_spd got unexpected arguments {sorted(unknown)}.")
     A, stopping = check_operator(A), Stopping(rtol, atol, maxiter, callback)
-    system = System(A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), "A")
+    system = Projection(
+        A, check_vector("b", b, A.shape[0]), check_vector("x0", x0, A.shape[1]), "A"
+    )
     return system.solve(Settings(tol=1e-15, check_every=check_every, **settings), stopping)

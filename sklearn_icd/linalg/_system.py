@@ -11,25 +11,24 @@ from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._arguments import ArgumentError, check_number, is_named
+from .._engine.base.numerics import EPSILON, reciprocal
+from .._engine.base.resources import require_memory, threads
 from .._engine.certificates.base import Certifier
 from .._engine.certificates.certificate import Certificate
-from .._engine.core.monitor import Monitor
-from .._engine.core.problem import Problem
-from .._engine.core.record import ObjectiveOverflowError, as_history, inexactness
-from .._engine.datafits import Composite, Quadratic
+from .._engine.datafits import Composite, Design, Quadratic
 from .._engine.hessians.explicit import ExplicitHessian
+from .._engine.linear.inverses import IndefiniteError
+from .._engine.loop.assemble import Parts, minimise, planned_parts
+from .._engine.loop.monitor import Monitor
+from .._engine.loop.record import ObjectiveOverflowError, as_history, inexactness
+from .._engine.loop.settings import Plan
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
-from .._engine.numerics import EPSILON, reciprocal
 from .._engine.penalties import Separable
-from .._engine.planning.assemble import Parts, minimise, planned_parts
-from .._engine.planning.plan import Plan
 from .._engine.planning.resolve import resolve
 from .._engine.planning.settings import Settings, check_settings, seeded
-from .._engine.resources import require_memory, threads
-from .._engine.subproblem.inverses import IndefiniteError
+from .._engine.problem import Problem
 from .._fitting.base import pass_cost
-from .._fitting.inputs import make_design
 from .._sparse import as_dense
 from .._typing import Array, DataLike, MatrixLike, Unchecked
 from ._checks import check_operator, check_symmetric, check_vector
@@ -86,7 +85,7 @@ class Stopping:
             raise ArgumentError("callback", self.callback, "callable or None")
 
 
-class System:
+class Projection:
     """The dual of projecting x0 on A x = b in the metric B. `upper` marks rows that are <=."""
 
     def __init__(
@@ -109,7 +108,7 @@ class System:
             datafit = Quadratic(hessian, -slack[:, None])
         else:
             matrix = Matrix.wrap(A if B is None else self._whiten(A, B)).T
-            design = make_design(matrix, None, False)
+            design = Design(matrix, None, False)
             # No step can mend a zero row, and it must not attract the greedy rules.
             empty = design.hessian.diagonal == 0
             broken = slack if upper is None else np.where(upper, np.minimum(slack, 0), slack)

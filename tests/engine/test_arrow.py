@@ -10,10 +10,10 @@ from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_icd as icd
 from sklearn_icd._engine.hessians import GramHessian
+from sklearn_icd._engine.linear import System
+from sklearn_icd._engine.linear.arrow import ArrowInverse, RevealingArrow
+from sklearn_icd._engine.linear.inverses import invert
 from sklearn_icd._engine.matrices import Matrix
-from sklearn_icd._engine.subproblem import System
-from sklearn_icd._engine.subproblem.arrow import ArrowInverse, RevealingArrow
-from sklearn_icd._engine.subproblem.inverses import invert
 
 
 def schools(seed, n=1200, nested=True):
@@ -95,7 +95,5 @@ def test_the_interior_point_method_eliminates_a_category(penalised, monkeypatch)
     X, y = OneHotEncoder().fit_transform(codes), codes[:, 1] + rng.standard_normal(3000)
     model = icd.LinearSVR(C=30, inner_solver="interior-point", penalize_intercept=penalised)
     found = model.fit(X, y).predict(X)
-    monkeypatch.setattr(
-        "sklearn_icd._engine.subproblem.interior.systems.arrow_gram", lambda _: None
-    )
+    monkeypatch.setattr("sklearn_icd._engine.interior.systems.arrow_gram", lambda _: None)
     np.testing.assert_allclose(found, model.fit(X, y).predict(X), atol=1e-5)

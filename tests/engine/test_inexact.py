@@ -13,10 +13,10 @@ from sklearn import linear_model
 from sklearn.base import clone
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.linear import ITERATIVE_METHODS, System
+from sklearn_icd._engine.loop.trace import traced
 from sklearn_icd._engine.matrices import Matrix
-from sklearn_icd._engine.subproblem import ITERATIVE_METHODS, System
-from sklearn_icd._fitting.squares import LeastSquares
+from sklearn_icd._problems.least_squares.data import LeastSquares
 
 SOLVERS = ["cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient"]
 

@@ -11,9 +11,9 @@ from scipy import sparse
 from sklearn.base import clone
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.interior.systems import BoxDataSide, SimplexDataSide
+from sklearn_icd._engine.loop.trace import traced
 from sklearn_icd._engine.matrices import Matrix
-from sklearn_icd._engine.subproblem.interior.systems import BoxDataSide, SimplexDataSide
 
 INTERIOR = {"inner_solver": "interior-point"}
 SVMS = {
@@ -121,7 +121,7 @@ def test_adaptive_is_only_for_linear_duals():
 def test_a_cap_on_the_factor_leaves_the_step_as_it_is(width):
     rng = np.random.default_rng(0)
     root, (gradient, moved, slopes) = rng.standard_normal((12, 4)), rng.random((3, 12 * width))
-    mobility = 10 ** rng.uniform(-2, 3, 12 * width)
+    scaling = 10 ** rng.uniform(-2, 3, 12 * width)
     found = []
     for cap in (np.inf, 10.0):
         rows = Matrix.wrap(root)
@@ -129,7 +129,7 @@ def test_a_cap_on_the_factor_leaves_the_step_as_it_is(width):
             SimplexDataSide(rows, gradient, 3) if width > 1 else BoxDataSide(rows, gradient, True)
         )
         system.cap = cap
-        system.factorise(mobility)
+        system.factorise(scaling)
         steps, state = system.solve(system.start, moved, slopes)
-        found.append(np.append(steps, state.image))
+        found.append(np.append(steps, state.product))
     assert_allclose(*found, atol=1e-3 * np.abs(found[0]).max())

@@ -14,7 +14,7 @@ import sklearn_icd as icd
 from sklearn_icd._engine.hessians.square import KernelSquare
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.kernel import KINDS, ComputedKernel, Formula
-from sklearn_icd._fitting.repeats import find_repeats
+from sklearn_icd._engine.presolve.rows import find_repeats
 
 
 def samples(rng, n, p, stored, dtype):

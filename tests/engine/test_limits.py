@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.loop.trace import traced
 
 INSTANT = 1e-9
 

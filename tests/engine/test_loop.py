@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.loop.trace import traced
 
 MODELS = {
     "Lasso": (icd.Lasso(1e-4), 0),

@@ -9,12 +9,12 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 from sklearn_icd._engine.hessians import GramHessian
+from sklearn_icd._engine.inner.grouped import RowSide
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.factor import Factor
 from sklearn_icd._engine.matrices.lines import Lines
 from sklearn_icd._engine.matrices.shifted import Shifted
-from sklearn_icd._engine.subproblem.grouped import RowSide
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 

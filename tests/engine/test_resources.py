@@ -20,9 +20,9 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_icd as icd
-from sklearn_icd._engine import process, resources
-from sklearn_icd._engine.resources import threads
-from sklearn_icd._engine.runtime import swap_thread_count
+from sklearn_icd._engine.base import process, resources
+from sklearn_icd._engine.base.resources import threads
+from sklearn_icd._engine.base.runtime import swap_thread_count
 
 
 @each_case("ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc", "svc")

@@ -9,15 +9,15 @@ from scipy import optimize, sparse
 from sklearn.base import clone
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.problem import Problem
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.loop import selectors
+from sklearn_icd._engine.loop.trace import traced
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.penalties import Separable
-from sklearn_icd._engine.planning import selectors
+from sklearn_icd._engine.problem import Problem
 from sklearn_icd._engine.selection.one_norm import OneNormModel
 from sklearn_icd._engine.selection.partitions import PARTITIONS
 from sklearn_icd._engine.selection.sampled import Sampler
-from sklearn_icd._fitting.squares import LeastSquares
+from sklearn_icd._problems.least_squares.data import LeastSquares
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 

@@ -16,7 +16,7 @@ from sklearn.neighbors import NearestNeighbors
 from sklearn.preprocessing import scale
 
 import sklearn_icd as icd
-from sklearn_icd._engine.cures import elimination
+from sklearn_icd._engine.linear import elimination
 from sklearn_icd.datasets import make_lattice_graph
 
 pytestmark = pytest.mark.filterwarnings("error:No label reaches")

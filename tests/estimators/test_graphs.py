@@ -17,9 +17,9 @@ from sklearn.model_selection import cross_val_predict
 from sklearn.neighbors import kneighbors_graph
 
 import sklearn_icd as icd
-from sklearn_icd._engine.core.trace import traced
+from sklearn_icd._engine.linear.forest import ForestFactor
+from sklearn_icd._engine.loop.trace import traced
 from sklearn_icd._engine.matrices import Matrix
-from sklearn_icd._engine.subproblem.forest import ForestFactor
 from sklearn_icd.datasets import make_lattice_graph
 
 pytestmark = pytest.mark.filterwarnings("ignore:No label reaches")

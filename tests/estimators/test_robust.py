@@ -260,7 +260,9 @@ def test_huber_on_wide_data_is_the_interpolant_of_least_norm():
 
 
 def test_without_room_for_a_factor(monkeypatch):
-    monkeypatch.setattr("sklearn_icd._engine.kinks.bracket.has_small_factor", lambda matrix: False)
+    monkeypatch.setattr(
+        "sklearn_icd._engine.nonsmooth.bounds.has_small_factor", lambda matrix: False
+    )
     X, y = regression(300, 30)
     model = icd.HuberRegressor(alpha=0.1)
     assert_allclose(

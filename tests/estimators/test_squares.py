@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 from sklearn import linear_model
 
 import sklearn_icd as icd
-from sklearn_icd._engine.subproblem import inverses
+from sklearn_icd._engine.linear import inverses
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 

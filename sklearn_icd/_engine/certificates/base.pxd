@@ -1,10 +1,10 @@
+from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Datafit
 from ..penalties.base cimport Assessment, Penalty
-from ..workspace cimport Index, Workspace
 from .screening cimport Screen
 
 
-cdef struct Verdict:
+cdef struct CertificateData:
     # The loop's form of `Certificate`.
     double objective, gap, error, target, residual, floor
     const double* gradient
@@ -15,9 +15,9 @@ cdef struct Verdict:
     bint obstructed
 
 
-cdef inline bint within(const Verdict* verdict, double rounding_errors) noexcept nogil:
-    cdef double floor = rounding_errors * rounding_errors * verdict.floor
-    return verdict.error <= verdict.target or verdict.residual <= floor
+cdef inline bint within(const CertificateData* latest, double rounding_errors) noexcept nogil:
+    cdef double floor = rounding_errors * rounding_errors * latest.floor
+    return latest.error <= latest.target or latest.residual <= floor
 
 
 cdef class Certifier(Workspace):
@@ -27,7 +27,7 @@ cdef class Certifier(Workspace):
     cdef readonly double tol
     cdef Screen screen
     cdef const double* x
-    cdef Verdict verdict
+    cdef CertificateData latest
     cdef object point, adopted
     cdef bint is_adopted
     cdef double* _noise

@@ -1,7 +1,7 @@
 from ..._typing import Array
-from ..core.problem import Problem
 from ..datafits import Datafit
 from ..penalties import Penalty
+from ..problem import Problem
 from .certificate import Certificate
 
 class Certifier:

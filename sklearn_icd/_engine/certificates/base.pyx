@@ -1,8 +1,8 @@
 """The interface of a certifier."""
 
-from ..workspace cimport double_array, doubles, reserve
+from ..base.workspace cimport double_array, doubles, reserve
 
-from .. import numerics
+from ..base import numerics
 from .certificate import Certificate
 
 #: From the squared size of the terms that cancel in a gradient to its share of the residual.
@@ -24,25 +24,28 @@ cdef class Certifier(Workspace):
         reserve(self, &self.enough, self.datafit.n_targets)
 
     cdef int certify(self) except -1 nogil:
-        """Make `verdict` that of the current point."""
+        """Make `latest` that of the current point."""
         with gil:
             return self.adopt(self())
 
     cdef int look_again(self) except -1 nogil:
-        """No step helps any more: make a dearer and tighter verdict, if there is one."""
+        """No step helps any more: make a more expensive and tighter certificate, if there is
+        one."""
         return 0
 
     cdef int prepare(self) except -1 nogil:
-        """Start a compiled verdict, with the noise and the gradient."""
+        """Start a compiled certificate, with the noise and the gradient."""
         self.datafit.freshen(self.x)
         self._fill_noise()
         reserve(self, &self.scratch, self.penalty.size)
-        self.verdict = Verdict(0, 0, 0, 0, 0, 0, NULL, self.enough, self._noise, NULL, 0, False)
+        self.latest = CertificateData(
+            0, 0, 0, 0, 0, 0, NULL, self.enough, self._noise, NULL, 0, False
+        )
         self.is_adopted = False
         if self.screen is None:
-            self.verdict.gradient = self.datafit.full_gradient()
+            self.latest.gradient = self.datafit.full_gradient()
         else:
-            self.verdict.gradient = self.screen.gradient(self.x, self._noise[0])
+            self.latest.gradient = self.screen.gradient(self.x, self._noise[0])
         return 0
 
     cdef int _fill_noise(self) except -1 nogil:
@@ -54,14 +57,14 @@ cdef class Certifier(Workspace):
 
     cdef Assessment assess(self) noexcept nogil:
         return self.penalty.assessment(
-            self.x, self.verdict.gradient, self.datafit._diagonal, self.scratch
+            self.x, self.latest.gradient, self.datafit._diagonal, self.scratch
         )
 
     cdef int adopt(self, certificate) except -1:
-        """Make the verdict this certificate's."""
+        """Make the certificate this certificate's."""
         cdef Index n_targets = self.datafit.n_targets
         self.adopted, self.is_adopted = certificate, True
-        self.verdict = Verdict(
+        self.latest = CertificateData(
             certificate.objective, certificate.gap, certificate.error, certificate.target,
             certificate.residual, certificate.floor,
             doubles(certificate.gradient, self.penalty.size),
@@ -71,16 +74,16 @@ cdef class Certifier(Workspace):
         return 0
 
     def certificate(self):
-        """The last verdict. The point must not have moved since."""
+        """The last certificate. The point must not have moved since."""
         if self.is_adopted:
             return self.adopted
-        cdef Verdict verdict = self.verdict
+        cdef CertificateData latest = self.latest
         cdef Index n_targets = self.datafit.n_targets
         return Certificate(
-            verdict.objective, verdict.gap, verdict.error, verdict.target, verdict.residual,
-            verdict.floor, double_array(verdict.gradient, self.penalty.size),
-            double_array(verdict.enough, n_targets), double_array(verdict.noise, n_targets),
-            double_array(verdict.gaps, n_targets), verdict.blur, verdict.obstructed,
+            latest.objective, latest.gap, latest.error, latest.target, latest.residual,
+            latest.floor, double_array(latest.gradient, self.penalty.size),
+            double_array(latest.enough, n_targets), double_array(latest.noise, n_targets),
+            double_array(latest.gaps, n_targets), latest.blur, latest.obstructed,
         )
 
     def noise(self):

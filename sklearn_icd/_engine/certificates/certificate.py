@@ -29,7 +29,7 @@ class Certificate:
     gaps: Array | None = None
     #: The objective's rounding error, where cancellation makes that large.
     blur: float = 0.0
-    #: Whether what keeps the gap large needs a cure beyond steps: huge cells, or a null space.
+    #: Whether what keeps the gap large needs a cure beyond steps: huge entries, or a null space.
     obstructed: bool = False
     #: What `error` is, if neither the gap nor the gradient measure.
     measure: str | None = None

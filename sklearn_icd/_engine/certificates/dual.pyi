@@ -1,6 +1,6 @@
 from collections.abc import Callable
 
-from ..core.problem import Problem
+from ..problem import Problem
 from .base import Certifier
 
 class DualCertifier(Certifier): ...

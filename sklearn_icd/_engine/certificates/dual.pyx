@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY, sqrt
 
+from ..base.workspace cimport Index, reserve
 from ..penalties.base cimport Assessment
 from ..penalties.separable cimport Separable, Terms
-from ..workspace cimport Index, reserve
 from .base cimport Certifier
 from .screening cimport screen_for
 
-from .. import numerics
+from ..base import numerics
 from . import certificate
 
 cdef double EPSILON = numerics.EPSILON, WORST_ROUNDING = numerics.WORST_ROUNDING
@@ -32,13 +32,13 @@ cdef class DualCertifier(Certifier):
         cdef Assessment found = self.assess()
         cdef double objective = self.datafit.values()[0] + self.datafit.linear_term(self.x)
         objective += found.value
-        self.verdict.objective, self.verdict.target = objective, self.tol * abs(objective)
-        self.verdict.gap = self.verdict.error = self.gap(found.gap)
-        self.verdict.residual = found.residual
-        self.verdict.floor = self._noise[0] * (found.free + 1)
-        if self.verdict.gap > WORST_ROUNDING * abs(objective):
-            self.verdict.floor, self.verdict.blur = -1, self._noise[0] / EPSILON
-        self.enough[0] = self.margin * self.verdict.target
+        self.latest.objective, self.latest.target = objective, self.tol * abs(objective)
+        self.latest.gap = self.latest.error = self.gap(found.gap)
+        self.latest.residual = found.residual
+        self.latest.floor = self._noise[0] * (found.free + 1)
+        if self.latest.gap > WORST_ROUNDING * abs(objective):
+            self.latest.floor, self.latest.blur = -1, self._noise[0] / EPSILON
+        self.enough[0] = self.margin * self.latest.target
         return 0
 
     cdef double gap(self, double computed) noexcept nogil:
@@ -60,15 +60,15 @@ cdef class WatchedCertifier(DualCertifier):
 
     cdef int certify(self) except -1 nogil:
         DualCertifier.certify(self)
-        if self.gives_up is None or self.verdict.gap <= self.verdict.target:
+        if self.gives_up is None or self.latest.gap <= self.latest.target:
             return 0
-        cdef const double* gradient = self.penalty.reduced_gradient(self.x, self.verdict.gradient)
+        cdef const double* gradient = self.penalty.reduced_gradient(self.x, self.latest.gradient)
         cdef Index u, n_near = 0
         for u in range(self.penalty.n_units):
             n_near += self.penalty.unit_violation(u, self.x, gradient) >= 0
         with gil:
-            self.verdict.obstructed = self.gives_up(
-                self.verdict.gap, self.verdict.target, self.verdict.objective, n_near
+            self.latest.obstructed = self.gives_up(
+                self.latest.gap, self.latest.target, self.latest.objective, n_near
             )
         return 0
 
@@ -97,7 +97,7 @@ cdef class KernelCertifier(DualCertifier):
         cdef Index j
         if error * self.exposure <= SLIGHT * computed:
             return computed + error * self.exposure
-        cdef const double* gradient = self.box.reduced_gradient(self.x, self.verdict.gradient)
+        cdef const double* gradient = self.box.reduced_gradient(self.x, self.latest.gradient)
         self.box.fill_violations(self.x, gradient, self.violations)
         for j in range(self.box.size):
             computed += _room(self.box.terms(j)) * max(
@@ -118,9 +118,9 @@ cdef class HardMarginCertifier(KernelCertifier):
         self.margin = MARGIN * tol  # the inner solvers see the squares of the shortfalls
 
     cdef double gap(self, double computed) noexcept nogil:
-        cdef const double* gradient = self.box.reduced_gradient(self.x, self.verdict.gradient)
+        cdef const double* gradient = self.box.reduced_gradient(self.x, self.latest.gradient)
         cdef double sign, least = 1, error = sqrt(2 * self._noise[0])
-        cdef double objective = self.verdict.objective, half_norm = objective
+        cdef double objective = self.latest.objective, half_norm = objective
         cdef Index j
         for j in range(self.box.size):
             if _room(self.box.terms(j)) == 0:  # a sample that is held out

@@ -1,4 +1,4 @@
-"""Where a loss of A x is flat, or nearly so, and the penalty is too faint to make up for it.
+"""Where a loss of A x is flat, or nearly so, and the penalty is too weak to make up for it.
 
 A small gap or gradient says little about the coefficients there. The Gram matrix of the columns
 concerned shows such directions, and among equally good points the one of least norm is the answer.
@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..base.cost_model import CALL_COST, DENSE_ORDER
+from ..base.numerics import SURE_PIVOT, is_weak
 from ..hessians import GramHessian, Hessian
+from ..linear import System
+from ..linear.inverse import Inverse
+from ..linear.inverses import inverse_cost, kept_inverse
 from ..matrices.factor import Factor
-from ..numerics import SURE_PIVOT, is_faint
-from ..prices import CALL_COST, DENSE_ORDER
-from ..selection.graphs import peel
-from ..subproblem import System
-from ..subproblem.inverse import Inverse
-from ..subproblem.inverses import inverse_cost, kept_inverse
+from ..matrices.graphs import peel
+from ..problem import Problem
 
 #: The products with A that a look for flat directions may cost: about a third of a short fit.
 AFFORDABLE = 15.0
@@ -37,8 +37,8 @@ class FlatPart(NamedTuple):
 
 
 def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None:
-    """The faint features' part, unless it is known to be sound or costs more than `products`."""
-    features = problem.faint_features
+    """The weak features' part, unless it is known to be sound or costs more than `products`."""
+    features = problem.weak_features
     if len(features) < 2 or (whole := problem.datafit.gram()) is None or is_sound(problem):
         return None
     ridge = problem.penalty.ridge[:: problem.datafit.width]
@@ -67,18 +67,16 @@ def is_sound(problem: Problem) -> bool:
 
 
 def sample_has_been_sound(problem: Problem) -> bool:
-    """Whether `flat_part` has found some rows that curve all the faint features' directions."""
+    """Whether `flat_part` has found some rows that curve all the weak features' directions."""
     gram = problem.datafit.gram()
-    return gram is not None and bool(
-        _restricted(gram, problem.faint_features).cache.sample_is_sound
-    )
+    return gram is not None and bool(_restricted(gram, problem.weak_features).cache.sample_is_sound)
 
 
-def _look(system: System, price: float) -> Inverse | None:
+def _look(system: System, affordable: float) -> Inverse | None:
     hessian, cache = system.hessian, system.hessian.cache
     if cache.sample_is_sound is None and hessian.gram is not None:
         cache.sample_is_sound = _sample_is_sound(hessian.gram)
-    if cache.sample_is_sound or (cost := inverse_cost(hessian)) > price or cost == np.inf:
+    if cache.sample_is_sound or (cost := inverse_cost(hessian)) > affordable or cost == np.inf:
         return None
     hessian.allow_single_precision(False)
     return kept_inverse(system)
@@ -102,9 +100,9 @@ def _sample_is_sound(hessian: GramHessian) -> bool:
 def _restricted(whole: Hessian, features: Array) -> Hessian:
     if len(features) == whole.size:
         return whole
-    known = whole.cache.faint_part
+    known = whole.cache.weak_part
     if known is None or not np.array_equal(known.ids, whole.ids[features]):
-        known = whole.cache.faint_part = whole.restrict(features)
+        known = whole.cache.weak_part = whole.restrict(features)
     return known
 
 
@@ -123,9 +121,9 @@ def surely_full_rank(hessian: Hessian) -> bool:
 
 
 def wants_least_norm(problem: Problem) -> bool:
-    """Whether this is least squares without a penalty, or with one faint ridge throughout."""
+    """Whether this is least squares without a penalty, or with one weak ridge throughout."""
     datafit, penalty = problem.datafit, problem.penalty
-    if not (datafit.quadratic and penalty.smooth and len(problem.faint_features)):
+    if not (datafit.quadratic and penalty.smooth and len(problem.weak_features)):
         return False
     ridge, usual = penalty.ridge, datafit.diagonal.sum() / datafit.size
-    return datafit.gram() is not None and bool(((ridge == ridge[0]) & is_faint(ridge, usual)).all())
+    return datafit.gram() is not None and bool(((ridge == ridge[0]) & is_weak(ridge, usual)).all())

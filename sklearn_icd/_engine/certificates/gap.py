@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..base.cost_model import DENSE_ORDER
+from ..base.numerics import SEPARATED, STALLED_ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..datafits.dual_point import DualPoint
-from ..numerics import SEPARATED, STALLED_ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..penalties import Penalty, Separable
-from ..prices import DENSE_ORDER
+from ..problem import Problem
 from .certificate import Certificate
 from .flatness import flat_part, wants_least_norm
 from .plain_gap import PlainGap
@@ -32,7 +32,7 @@ class GapCertifier(PlainGap):
     is not convex.
 
     The gap is refined where rounding has made it large, and where nearly dependent columns or huge
-    cells could make the test pass too early.
+    entries could make the test pass too early.
     """
 
     def __init__(self, problem: Problem, tol: float, gives_way: bool = False) -> None:
@@ -43,14 +43,14 @@ class GapCertifier(PlainGap):
             self.falls, self.rises = penalty.unpenalised()
             self.n_unpenalised = int(np.count_nonzero(self.falls | self.rises))
         has_gap = self.n_unpenalised < min(penalty.size, DENSE_ORDER) and self.model.convex
-        faint = self.model.quadratic and penalty.smooth and len(problem.faint_features) > 0
+        weak = self.model.quadratic and penalty.smooth and len(problem.weak_features) > 0
         super().__init__(
             problem,
             tol,
             has_gap,
             unpenalised=self.n_unpenalised > 0,
-            doubtful=self.n_unpenalised > 0 or faint,
-            gives_way=gives_way and has_gap and faint and wants_least_norm(problem),
+            doubtful=self.n_unpenalised > 0 or weak,
+            gives_way=gives_way and has_gap and weak and wants_least_norm(problem),
         )
         #: The number of certificates that have called for a refinement.
         self.looks = 0
@@ -80,7 +80,7 @@ class GapCertifier(PlainGap):
         if not self.n_unpenalised or datafit.quadratic:
             return False
         separated = datafit.value()[0] < SEPARATED * self.null_objective[0]
-        return not separated and datafit.hides_cells()
+        return not separated and datafit.hides_outliers()
 
     def _look(self, plain: Certificate, misleading: bool) -> Certificate:
         """A refinement costs a factor, so those that fail grow ever rarer."""
@@ -132,7 +132,7 @@ class GapCertifier(PlainGap):
             refined.gap, refined.gaps = float(gaps.sum()), None if plain.gaps is None else gaps
         else:
             refined.measure = "the bound on the objective's error"
-        if error > target and self.may_obstruct and datafit.hides_cells():
+        if error > target and self.may_obstruct and datafit.hides_outliers():
             refined.obstructed, refined.floor = True, -1.0
         return refined
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ..core.problem import Problem
+from ..problem import Problem
 from .certificate import Certificate
 from .plain_gap import PlainGap
 

@@ -11,15 +11,15 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..base.numerics import EPSILON, ROUNDING, WORST_ROUNDING
 from ..datafits import Quadratic
 from ..matrices.laplacian import route
-from ..numerics import EPSILON, ROUNDING, WORST_ROUNDING
+from ..problem import Problem
 from .base import Certifier
 from .certificate import Certificate
 
 #: Class scores that sum to less than this have underflowed.
-FAINTEST = 1e-140
+SMALLEST_SCORE = 1e-140
 
 
 class Forest(NamedTuple):
@@ -128,7 +128,7 @@ class FlowCertifier(_EntrywiseCertifier):
     """The residual r as currents, sent to the labels along a forest. `nodes` are the variables.
 
     By Thomson's principle their energy bounds r' H^-1 r. A node's squared error is at most that
-    times the resistance of its path. This needs no second solve, but one faint edge spoils it.
+    times the resistance of its path. This needs no second solve, but one weak edge spoils it.
     """
 
     def __init__(self, problem: Problem, tol: float, forest: Forest, nodes: Array) -> None:
@@ -164,7 +164,7 @@ class SpreadingCertifier(_EntrywiseCertifier):
         self.ceiling = float((-self.system.linear.sum(axis=1) * self.inverse).max()) / (1 - larger)
 
     def bound(self, x: Array, steps: Array) -> tuple[float, Array | float, float]:
-        sums = np.maximum(np.einsum("ik->i", x), FAINTEST * 1e-10)
+        sums = np.maximum(np.einsum("ik->i", x), SMALLEST_SCORE * 1e-10)
         lengths = 1 + np.log(np.maximum(self.ceiling / sums, 1)) / self.log_ratio
         share = min(float((steps / sums).max()) + EPSILON, 1e100)
         # The error of a ratio is at most twice the relative error of its parts.

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
-from ..numerics import USUAL_ROUNDING
+from ..base.numerics import USUAL_ROUNDING
+from ..problem import Problem
 from .base import Certifier
 from .certificate import MARGIN, Certificate
 
@@ -35,10 +35,10 @@ class PairedCertifier(Certifier):
         self.last_gap = self.last_objective = np.inf
         self.idle_rounds = 0
 
-    def report(self, image: Array | None) -> None:
+    def report(self, product: Array | None) -> None:
         """The model's step that goes with the step which x is about to take."""
         raw = self.dual.raw
-        self.reported = None if image is None else raw + image[: len(raw)].reshape(raw.shape)
+        self.reported = None if product is None else raw + product[: len(raw)].reshape(raw.shape)
 
     def __call__(self) -> Certificate:
         dual, x = self.dual, self.problem.x

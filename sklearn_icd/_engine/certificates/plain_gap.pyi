@@ -1,4 +1,4 @@
-from ..core.problem import Problem
+from ..problem import Problem
 from .base import Certifier
 
 class PlainGap(Certifier):

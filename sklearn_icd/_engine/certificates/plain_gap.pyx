@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY, NAN
 
+from ..base.vectors cimport total
+from ..base.workspace cimport Index, doubles, release, reserve
 from ..penalties.base cimport Assessment
-from ..vectors cimport total
-from ..workspace cimport Index, doubles, release, reserve
 from .base cimport Certifier, within
 from .screening cimport screen_for
 
-from .. import numerics
+from ..base import numerics
 from . import certificate
 
 cdef double EPSILON = numerics.EPSILON, USUAL_ROUNDING = numerics.USUAL_ROUNDING
@@ -22,10 +22,10 @@ cdef class PlainGap(Certifier):
 
     Without a gap the test is `sum_j g_j^2 / (2 L_j) <= tol^2 * F(0)`.
 
-    A subclass does in Python what is rare or dear: `null_objective`; `projected_gap(gradient)`, if
-    variables are `unpenalised`; `reviewed(certificate)`, for a point that passes but is `doubtful`
-    or passes only by rounding; and `last_look(certificate)`. If `gives_way`, a point that is nearly
-    stationary and does not pass is `obstructed`.
+    A subclass does in Python what is rare or expensive: `null_objective`;
+    `projected_gap(gradient)`, if variables are `unpenalised`; `reviewed(certificate)`, for a point
+    that passes but is `doubtful` or passes only by rounding; and `last_look(certificate)`. If
+    `gives_way`, a point that is nearly stationary and does not pass is `obstructed`.
     """
 
     cdef readonly bint has_gap
@@ -53,18 +53,18 @@ cdef class PlainGap(Certifier):
             self._of_targets()
         else:
             self._of_one()
-        cdef bint nearly_stationary = self.verdict.residual <= self.verdict.floor / EPSILON
-        if within(&self.verdict, 1) and (self.doubtful or not self._clearly_passes()):
+        cdef bint nearly_stationary = self.latest.residual <= self.latest.floor / EPSILON
+        if within(&self.latest, 1) and (self.doubtful or not self._clearly_passes()):
             _review(self)
-        if self.gives_way and nearly_stationary and not within(&self.verdict, 1):
+        if self.gives_way and nearly_stationary and not within(&self.latest, 1):
             _obstruct(self)
         return 0
 
     cdef bint _clearly_passes(self) noexcept nogil:
-        if not self.has_gap or self.verdict.error <= self.verdict.target:
+        if not self.has_gap or self.latest.error <= self.latest.target:
             return True
-        cdef bint usual = self.verdict.gap <= USUAL_ROUNDING * self.verdict.objective
-        return usual and self.verdict.gaps == NULL
+        cdef bint usual = self.latest.gap <= USUAL_ROUNDING * self.latest.objective
+        return usual and self.latest.gaps == NULL
 
     cdef int look_again(self) except -1 nogil:
         with gil:
@@ -75,16 +75,16 @@ cdef class PlainGap(Certifier):
         if self.penalty.smooth:  # its Newton steps need the room
             release(self, &self.scratch)
         cdef double objective = self.datafit.values()[0] + found.value
-        self.verdict.objective, self.verdict.residual = objective, found.residual
-        self.verdict.floor = self._noise[0] * (found.free + 1)
+        self.latest.objective, self.latest.residual = objective, found.residual
+        self.latest.floor = self._noise[0] * (found.free + 1)
         if self.has_gap:
             # Zero is a dual point too.
-            self.verdict.gap = self.verdict.error = min(self._gap(found), objective)
-            self.verdict.target = self.tol * objective
+            self.latest.gap = self.latest.error = min(self._gap(found), objective)
+            self.latest.target = self.tol * objective
         else:
-            self.verdict.gap, self.verdict.error = NAN, found.residual
-            self.verdict.target = self.tol * self.tol * self.null[0]
-        self.enough[0] = self.margin * self.verdict.target
+            self.latest.gap, self.latest.error = NAN, found.residual
+            self.latest.target = self.tol * self.tol * self.null[0]
+        self.enough[0] = self.margin * self.latest.target
         return 0
 
     cdef double _gap(self, Assessment found) except? -1 nogil:
@@ -109,7 +109,7 @@ cdef class PlainGap(Certifier):
             objective, residual, gap = self.datafit.values()[k], 0, 0
             for i in range(size):
                 j = i * width + k
-                half = 0.5 * (self.verdict.gradient[j] + self.ridge[j] * self.x[j]) ** 2
+                half = 0.5 * (self.latest.gradient[j] + self.ridge[j] * self.x[j]) ** 2
                 curvature = self.datafit._diagonal[j] + self.ridge[j]
                 residual += half / curvature if curvature else 0
                 objective += 0.5 * self.ridge[j] * self.x[j] * self.x[j]
@@ -118,12 +118,12 @@ cdef class PlainGap(Certifier):
             error = self.gaps[k] if self.has_gap else residual
             target = self.tol * (objective if self.has_gap else self.tol * self.null[k])
             floor, self.enough[k] = self._noise[k] * (size + 1), MARGIN * target
-            self.verdict.objective += objective
+            self.latest.objective += objective
             badness = 1 + residual / (floor or 1.0) if error > target else 0
             if not badness <= worst:
-                worst, self.verdict.error, self.verdict.target = badness, error, target
-                self.verdict.residual, self.verdict.floor = residual, floor
-        self.verdict.gaps, self.verdict.gap = self.gaps, total(self.gaps, width, 1)
+                worst, self.latest.error, self.latest.target = badness, error, target
+                self.latest.residual, self.latest.floor = residual, floor
+        self.latest.gaps, self.latest.gap = self.gaps, total(self.gaps, width, 1)
         return 0
 
 
@@ -142,7 +142,7 @@ cdef int _review(PlainGap certifier) except -1 with gil:
 
 
 cdef int _obstruct(PlainGap certifier) except -1 with gil:
-    certifier.verdict.obstructed = True
+    certifier.latest.obstructed = True
     if certifier.is_adopted:
         certifier.adopted.obstructed = True
     return 0

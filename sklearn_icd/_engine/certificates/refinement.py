@@ -13,16 +13,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import reciprocal
 from ..datafits import LinearDatafit
 from ..datafits.dual_point import DualPoint
-from ..numerics import reciprocal
+from ..linear.slides import slide
 from ..penalties import Penalty
-from ..subproblem.slides import slide
 
 if TYPE_CHECKING:
     from ..penalties.base import Assessment
 
-#: A step gains up to 16 digits, and a cell may exceed the others by 150.
+#: A step gains up to 16 digits, and a entry may exceed the others by 150.
 _STEPS = 14
 
 
@@ -46,9 +46,9 @@ def refine(
     ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
     scales = np.sqrt(reciprocal(datafit.diagonal))
     slides = penalty.polyhedral and not ridge.any()
-    held: list[int] = []  # the variable that the last slide has taken to its kink
+    held: list[int] = []  # the variable that the last slide has taken to its breakpoint
     for step in range(_STEPS):
-        # The face takes in the variables that are about to leave their kinks.
+        # The face takes in the variables that are about to leave their breakpoints.
         slack = dual.slack()
         if not np.isfinite(slack).all():  # the steps have run away
             break
@@ -64,7 +64,7 @@ def refine(
         stuck = step > 0 and not left < 0.5 * last_left
         if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
             break
-        # The others' rounding errors can drown what is left of a huge cell's row.
+        # The others' rounding errors can drown what is left of a huge entry's row.
         narrow = narrow or (stuck and not datafit.quadratic)
         if narrow:
             free, slopes, slides = free[excess != 0], slopes[excess != 0], False

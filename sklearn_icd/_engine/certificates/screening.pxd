@@ -1,7 +1,7 @@
+from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Part
 from ..datafits.state cimport ScoresState
 from ..penalties.base cimport Penalty
-from ..workspace cimport Index, Workspace
 
 
 cdef enum:
@@ -30,7 +30,7 @@ cdef class Screen(Workspace):
     cdef int _remember(self, const double* gradient) except -1 nogil
     cdef double _compare(self, int count, double* multiples) except -1 nogil
     cdef int _estimate(self, const double* x, double noise) except -1 nogil
-    cdef bint _have_grown_dear(self, Index count) noexcept nogil
+    cdef bint _have_grown_expensive(self, Index count) noexcept nogil
 
 
 cdef Screen screen_for(problem)

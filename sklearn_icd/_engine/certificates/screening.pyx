@@ -1,24 +1,25 @@
-"""Safe screening: skip the gradient entries that provably keep their variables at a kink."""
+"""Safe screening: skip the gradient entries that provably keep their variables at a breakpoint."""
 
 from libc.math cimport sqrt
 
-from ..blas cimport posv
+from ..base.blas cimport posv
+from ..base.vectors cimport add, clear, copy, dot, scatter
+from ..base.workspace cimport doubles, reserve
 from ..datafits.base cimport WORKING_SET
-from ..vectors cimport add, clear, copy, dot, scatter
-from ..workspace cimport doubles, reserve
 
 import numpy as np
 
-from .. import numerics, prices
+from ..base import cost_model, numerics
 
-cdef double SCREEN_COST = prices.SCREEN_COST, SCREEN_VARIABLE_COST = prices.SCREEN_VARIABLE_COST
+cdef double SCREEN_COST = cost_model.SCREEN_COST
+cdef double SCREEN_VARIABLE_COST = cost_model.SCREEN_VARIABLE_COST
 #: Along a path a screen is set up once, and its references cost this much for each row.
 cdef double PATH_ROW_COST = 20
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
 cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
 #: The share of the units that stale references may put in doubt before they are renewed.
-cdef double DEAR_DOUBTS = 0.3
+cdef double EXPENSIVE_RECHECKS = 0.3
 #: Room for the rounding of the sphere's radius.
 cdef double RADIUS_MARGIN = 1 + 1e-6
 #: Added in proportion to the diagonal of the references' products, which are nearly dependent.
@@ -26,7 +27,7 @@ cdef double SHIFT = 1e-12
 
 
 cdef Screen screen_for(problem):
-    """A screen, if the problem has kinks and a pass over it costs more than the test."""
+    """A screen, if the problem has breakpoints and a pass over it costs more than the test."""
     cdef Penalty penalty = problem.penalty
     cdef ScoresState state = problem.datafit.composite
     if penalty.smooth or penalty.sum_constrained or state is None:
@@ -126,7 +127,8 @@ cdef class Screen(Workspace):
             left, radius = left - multiples[k], radius + sqrt(noise) * max(abs(multiples[k]), 1.0)
         if self.state._linear != NULL:
             add(left, self.state._linear, size, self.estimate)
-        # A primal problem's dual point may be scaled, which leaves only the kink at zero safe.
+        # A primal problem's dual point may be scaled, which leaves only the breakpoint at zero
+        # safe.
         cdef bint only_zeros_safe = self.state._linear == NULL
         self.penalty.fill_violations(x, self.estimate, self.work)
         for u in range(self.penalty.n_units):
@@ -135,7 +137,7 @@ cdef class Screen(Workspace):
                 only_zeros_safe and not self.penalty.unit_zero(u, x)
             )
         cdef double most = MOST_STRIDED if self.state.matrix.is_strided() else MOST_DOUBTFUL
-        if count > most * self.penalty.n_units or self._have_grown_dear(count):
+        if count > most * self.penalty.n_units or self._have_grown_expensive(count):
             return False
         size = self.penalty.count_variables(self.units, count)
         if size:
@@ -146,10 +148,10 @@ cdef class Screen(Workspace):
             scatter(self.work, self.variables, size, 1, self.estimate)
         return True
 
-    cdef bint _have_grown_dear(self, Index count) noexcept nogil:
+    cdef bint _have_grown_expensive(self, Index count) noexcept nogil:
         """On a path: whether doubts have cost more, since the last full pass, than a new one."""
         if self.depth == 1:
             return False
         self.fewest = min(self.fewest, count) if self.doubts else count
         self.doubts += count - self.fewest + 1
-        return self.doubts > DEAR_DOUBTS * self.penalty.n_units
+        return self.doubts > EXPENSIVE_RECHECKS * self.penalty.n_units

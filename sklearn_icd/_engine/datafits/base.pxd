@@ -1,6 +1,6 @@
+from ..base.workspace cimport Index, Workspace
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
-from ..workspace cimport Index, Workspace
 
 
 cpdef enum Reach:
@@ -19,8 +19,8 @@ cdef class Part(Workspace):
     cdef int _replace_hessian(self, Hessian hessian) except -1 with gil
     cdef int enter(self, const Index* variables, Index count) except -1 nogil
     cdef int fill_gradient(self, double* out) except -1 nogil
-    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil
-    cdef int aim_line(self, const double* step) except -1 nogil
+    cdef int set_up_hessian(self, bint bound, HessianCache cache) except -1 nogil
+    cdef int set_direction(self, const double* step) except -1 nogil
     cdef double change(self, double length) except? -1 nogil
     cdef int take(self, double length) except -1 nogil
 

@@ -1,8 +1,8 @@
 """The interface between the loop and the smooth part of the objective."""
 
+from ..base.vectors cimport copy
+from ..base.workspace cimport double_array, doubles, index_array
 from ..hessians.repeated cimport RepeatedHessian
-from ..vectors cimport copy
-from ..workspace cimport double_array, doubles, index_array
 
 import numpy as np
 
@@ -16,13 +16,13 @@ cdef class Part(Workspace):
     cdef int fill_gradient(self, double* out) except -1 nogil:
         """Write the block's gradient. This comes first in each block."""
 
-    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil:
+    cdef int set_up_hessian(self, bint bound, HessianCache cache) except -1 nogil:
         """Make `hessian` the block's at the current point, or a `bound` that holds everywhere.
 
         `cache` is None, or is kept for this block's bound.
         """
 
-    cdef int aim_line(self, const double* step) except -1 nogil:
+    cdef int set_direction(self, const double* step) except -1 nogil:
         """Look along this step of the block's variables, which stays where it is."""
 
     cdef double change(self, double length) except? -1 nogil:
@@ -224,13 +224,13 @@ cdef class PythonPart(Part):
             copy(doubles(gradient, 0), len(gradient), out)
         return 0
 
-    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil:
+    cdef int set_up_hessian(self, bint bound, HessianCache cache) except -1 nogil:
         with gil:
             variables = None if self.reach == WHOLE else self.variables
             self.hessian = self.datafit.block_hessian(variables, bound)
         return 0
 
-    cdef int aim_line(self, const double* step) except -1 nogil:
+    cdef int set_direction(self, const double* step) except -1 nogil:
         with gil:
             self.line = self.datafit.line(self.variables, double_array(step, len(self.variables)))
         return 0

@@ -1,20 +1,21 @@
 """A loss of A x as a function of some columns of A, and of only the rows that they meet."""
 
+from ..base.line cimport Line, line_add, line_scatter
+from ..base.vectors cimport add, copy, dot, gather, scatter, total
+from ..base.workspace cimport Index, release, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
 from ..hessians.gram cimport GramHessian
 from ..losses.base cimport Evaluation, Loss, Predictions
-from ..matrices.lines cimport Line, Lines, line_add, line_scatter
+from ..matrices.lines cimport Lines
 from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, DEFER, Copying, Matrix, Selection
-from ..vectors cimport add, copy, dot, gather, scatter, total
-from ..workspace cimport Index, release, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Part, Reach
 from .state cimport ScoresState, lay_out, room_for
 
-from .. import prices
+from ..base import cost_model
 
-cdef Index DENSE_ORDER = prices.DENSE_ORDER
-cdef double SPARSE_COST = prices.SPARSE_COST
+cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
+cdef double SPARSE_COST = cost_model.SPARSE_COST
 #: The difference of two values is good enough while it is above this share of them.
 cdef double CLEAR_CHANGE = 1e-9
 #: A Hessian serves again while the rows' curvatures have changed by less than this share.
@@ -22,7 +23,7 @@ cdef double DRIFT = 0.15
 
 cdef enum:
     TALL = 4  # rows for each column
-    MANY_ROWS = 100000  # a vector of that length is dear, beside a small share of the columns
+    MANY_ROWS = 100000  # a vector of that length is expensive, beside a small share of the columns
 
 
 cdef class ColumnsPart(Part):
@@ -46,11 +47,11 @@ cdef class ColumnsPart(Part):
     cdef double* local_numbers
     # The line: the step of the variables, of the predictions, of the intercept, and of their sum.
     cdef const double* step
-    cdef double* image
+    cdef double* product
     cdef double* response
     cdef double* shift
     cdef double* work
-    cdef bint has_image
+    cdef bint has_product
     #: The slope and curvature of what f has beside the loss of the block's rows.
     cdef double slope, curvature
     #: The last length at which the state's trial evaluation has been filled.
@@ -127,7 +128,7 @@ cdef class ColumnsPart(Part):
                 self.state.fit()
             derivative = self.state.current.derivative
         self.matrix.multiply_transposed(derivative, width, False, out)
-        self.state.work += self.matrix.price() * width
+        self.state.work += self.matrix.product_cost() * width
         if self.state.has_intercept and self.state.quadratic and not self.state.fitted:
             for j in range(self.count):
                 for k in range(width):
@@ -141,7 +142,7 @@ cdef class ColumnsPart(Part):
     cdef inline double _column_sum(self, Index j) noexcept nogil:
         return self.state.gram_matrix.total * self._mean(j)
 
-    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil:
+    cdef int set_up_hessian(self, bint bound, HessianCache cache) except -1 nogil:
         if self.reach == WHOLE and self.state.quadratic:
             return self.show(self.state.gram_matrix)
         if self.reach == WHOLE and bound:
@@ -151,25 +152,25 @@ cdef class ColumnsPart(Part):
         if self.curved is None:
             _make_hessian(self)
         if self.state.quadratic:
-            self._aim_gram(cache)
+            self._set_up_gram(cache)
         else:
-            self._aim_curved(bound)
+            self._set_up_curved(bound)
         if cache is not None and (bound or self.state.quadratic):
             self.curved._cache = <void*>cache
         return self.show(self.curved)
 
-    cdef int _aim_gram(self, HessianCache cache) except -1 nogil:
+    cdef int _set_up_gram(self, HessianCache cache) except -1 nogil:
         cdef bint needs_no_rows = cache is not None and (
             cache.entries.in_order() or (cache.inverse.known and cache.inverse.compiled)
         )
         if not needs_no_rows:
             self._localise()
-        (<GramHessian>self.curved).aim_within(self.state.gram_matrix, self.features)
+        (<GramHessian>self.curved).set_up_within(self.state.gram_matrix, self.features)
         if self.reach == WORKING_SET:
             self.curved.use_working_cache(self.state.gram_matrix)
         return 0
 
-    cdef int _aim_curved(self, bint bound) except -1 nogil:
+    cdef int _set_up_curved(self, bint bound) except -1 nogil:
         self._localise()
         if not self.local:
             self.state.fit()
@@ -180,7 +181,7 @@ cdef class ColumnsPart(Part):
         cdef bint lags = self.keeps_curvature and self._lags(&here)
         if lags and self.reach == WHOLE:
             return 0
-        (<Loss>self._loss()).aim(self.curved, NULL if bound else &here, self.centred)
+        (<Loss>self._loss()).set_up(self.curved, NULL if bound else &here, self.centred)
         cdef const Index* rows = self._met() if self.local else <const Index*>NULL
         self.curved.place_in_problem(
             self.features, rows, self.state.ill_conditioned, self.state.only_null
@@ -194,8 +195,8 @@ cdef class ColumnsPart(Part):
 
     cdef int _drop_line(self) except -1 nogil:
         """Make way for the inner solver's vectors."""
-        self.has_image, self.tried = False, 0
-        release(self, &self.image)
+        self.has_product, self.tried = False, 0
+        release(self, &self.product)
         release(self, &self.shift)
         release(self, &self.work)
         return self.state.drop_trial()
@@ -214,9 +215,9 @@ cdef class ColumnsPart(Part):
         here.curvature, self.state.may_lag = self.kept_curvature, False
         return lags
 
-    cdef int aim_line(self, const double* step) except -1 nogil:
+    cdef int set_direction(self, const double* step) except -1 nogil:
         cdef Index j, k, width = self.state.width
-        self.step, self.has_image, self.tried = step, False, 0
+        self.step, self.has_product, self.tried = step, False, 0
         self.slope = self.curvature = 0
         for j in range(self.count if self.state._linear != NULL else 0):
             k = j if self.reach == WHOLE else self.features[j]
@@ -229,24 +230,24 @@ cdef class ColumnsPart(Part):
                 self.curvature -= self.state.gram_matrix.total * self.response[k] ** 2
         return 0
 
-    cdef int _find_image(self) except -1 nogil:
-        if self.has_image:
+    cdef int _find_product(self) except -1 nogil:
+        if self.has_product:
             return 0
         self._localise()
         cdef Index width = self.state.width
-        reserve(self, &self.image, self.matrix.n_rows * width)
-        self.matrix.multiply(self.step, width, self.image)
+        reserve(self, &self.product, self.matrix.n_rows * width)
+        self.matrix.multiply(self.step, width, self.product)
         if not (self.state.quadratic or self.local):
             self.state.fit()
             if self.centred:
                 self.state.loss.respond(
-                    &self.state.current, self.image, True, False, self.response, NULL
+                    &self.state.current, self.product, True, False, self.response, NULL
                 )
-        self.has_image = True
+        self.has_product = True
         return 0
 
     cdef double change(self, double length) except? -1 nogil:
-        self._find_image()
+        self._find_product()
         cdef double change, before, linear = length * self.slope
         if not self.state.quadratic:
             before = self._evaluation().value[0]
@@ -260,11 +261,11 @@ cdef class ColumnsPart(Part):
         """The step of the scores of the block's rows."""
         cdef Index i, k, width = self.state.width
         if self.local or not self.centred:
-            return self.image
+            return self.product
         reserve(self, &self.shift, self.matrix.n_rows * width)
         for i in range(self.matrix.n_rows):
             for k in range(width):
-                self.shift[i * width + k] = self.image[i * width + k] + self.response[k]
+                self.shift[i * width + k] = self.product[i * width + k] + self.response[k]
         return self.shift
 
     cdef double _try(self, double length) except? -1 nogil:
@@ -275,7 +276,7 @@ cdef class ColumnsPart(Part):
         if length != self.tried:
             reserve(self, &self.work, size + width)
             for j in range(size):
-                self.work[j] = raw[j] + length * self.image[j]
+                self.work[j] = raw[j] + length * self.product[j]
             for j in range(width):
                 self.work[size + j] = self.state.intercepts[j] + length * self.response[j]
             (<Loss>self._loss()).fill(Predictions(self.work, self.work + size), self.state.trial)
@@ -288,17 +289,17 @@ cdef class ColumnsPart(Part):
         cdef bint keeps_gradient = self.state.keep_gradient and self.state.has_gradient
         cdef bint by_columns = self.state.quadratic and self.reach == SOME and width == 1
         self.state.has_gradient = False
-        self.state.work += self.matrix.price() * width
-        if by_columns and not (self.has_image or (keeps_gradient and self.local)):
+        self.state.work += self.matrix.product_cost() * width
+        if by_columns and not (self.has_product or (keeps_gradient and self.local)):
             self._take_by_columns(length)
         else:
-            self._find_image()
+            self._find_product()
             if self.state.quadratic:
                 self._take_quadratic(length)
             else:
                 self._take_curved(length, keeps_gradient)
             self.state.travel += length * length * dot(
-                self.image, self.image, self.matrix.n_rows * width
+                self.product, self.product, self.matrix.n_rows * width
             )
         if keeps_gradient and self.state.quadratic:
             self._follow_quadratic_gradient(length)
@@ -337,12 +338,12 @@ cdef class ColumnsPart(Part):
         cdef double* derivative = self.state.current.derivative
         self.state.has_derivative, self.state.has_value = lags, False
         if not (lags or self.local):
-            add(length, self.image, self.matrix.n_rows * width, self.state._raw)
+            add(length, self.product, self.matrix.n_rows * width, self.state._raw)
             return
         for i in range(self.matrix.n_rows):
             row = self._met()[i] if self.local else i
             for k in range(width):
-                step = length * self.image[i * width + k]
+                step = length * self.product[i * width + k]
                 raw[row * width + k] += step
                 derivative[row * width + k] += self.state.loss.weight(row) * step
 
@@ -387,7 +388,7 @@ cdef class ColumnsPart(Part):
             return 0
         if self.local:
             for i in range(self.matrix.n_rows):
-                change = length * self.image[i] * self.few_rows_loss.weight(i)
+                change = length * self.product[i] * self.few_rows_loss.weight(i)
                 self._add_row(self._met()[i], &change)
             if self.centred:
                 change = self.state.gram_matrix.total * length * self.response[0]

@@ -8,13 +8,13 @@ from typing import Self, cast
 import numpy as np
 
 from ..._typing import Array
+from ..base.cost_model import BLOCK_CACHE_BYTES, DENSE_ORDER
 from ..hessians import GramHessian, Hessian
 from ..hessians.coordinates import Coordinates, LazyCoordinates
 from ..hessians.gram_data import Rows
 from ..losses import Loss, Point, RowLoss
 from ..losses.coordinates import LossCoordinates
 from ..matrices import Matrix
-from ..prices import BLOCK_CACHE_BYTES, DENSE_ORDER
 from .base import Part, Reach
 from .columns import ColumnsPart
 from .design import Columns, Design

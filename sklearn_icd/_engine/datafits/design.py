@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._typing import Array
+from ..._arguments import require_finite
+from ..._typing import Array, MatrixLike
 from ..hessians import GramHessian
 from ..hessians.gram import centre
-from ..matrices import Matrix
+from ..matrices import Matrix, as_matrix
 from ..matrices.shifted import recentre
 
 #: Implicit centring loses this factor of precision at most; further columns are moved.
@@ -27,10 +28,6 @@ class Columns(NamedTuple):
     squares: Array  #: their weighted sums of squares after the shift, not centred
 
 
-class NotFiniteError(ValueError):
-    """The matrix holds NaN or infinity, or its squares overflow."""
-
-
 def _are_constant(matrix: Matrix, columns: Array) -> bool:
     """Whether these few columns are constants of modest size, which need not be moved."""
     if len(columns) > 8 or matrix.sparse:
@@ -43,7 +40,8 @@ class Design:
     """The matrix A, its rows' curvature bounds, and whether an intercept goes with it.
 
     Fits on the same Design share its Gram matrix and factors. `probe` is a vector whose
-    product with A is wanted, and comes free with the first pass.
+    product with A is wanted, and comes free with the first pass. That pass also finds any NaN or
+    infinity, and raises a ValueError for them.
 
     Attributes
     ----------
@@ -60,14 +58,20 @@ class Design:
     """
 
     def __init__(
-        self, matrix: Matrix, weights: Array | None, intercept: bool, probe: Array | None = None
+        self,
+        X: MatrixLike | Matrix,
+        weights: Array | None,
+        intercept: bool,
+        probe: Array | None = None,
     ) -> None:
+        matrix = as_matrix(X)
         self.weights, self.intercept = weights, intercept
         self.shift: Array | None = None
         self.total = float(matrix.shape[0] if weights is None else weights.sum()) * intercept
         moments = matrix.moments(weights, probe)
         if not isfinite(moments.squares.sum()):
-            raise NotFiniteError
+            require_finite("X", matrix.export())
+            raise ValueError("X holds values whose squares overflow: rescale it.")
         means = np.zeros(matrix.shape[1])
         diagonal = moments.squares
         if intercept:

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 import numpy as np
 
 from ..._typing import Array
+from ..base.cost_model import CALL_COST
+from ..base.numerics import EPSILON, ROUNDING
 from ..hessians import Hessian
+from ..linear import System, Tolerance
+from ..linear.inverse import Inverse
+from ..linear.inverses import inverse_cost, kept_inverse
+from ..linear.krylov import ConjugateGradient, iterate
+from ..linear.preconditioners.diagonal import Diagonal
 from ..matrices import Matrix
-from ..numerics import EPSILON, ROUNDING
-from ..prices import CALL_COST
-from ..subproblem import System, Tolerance
-from ..subproblem.inverse import Inverse
-from ..subproblem.inverses import inverse_cost, kept_inverse
-from ..subproblem.krylov import ConjugateGradient, iterate
-from ..subproblem.preconditioners.diagonal import Diagonal
 
 if TYPE_CHECKING:
     from .composite import Composite
@@ -56,7 +56,7 @@ def newton_step(system: System, slopes: Array) -> Array:
     return iterate(ConjugateGradient(), system, rhs, precondition, tolerance)[0][:, 0]
 
 
-class Face(NamedTuple):
+class FaceHessian(NamedTuple):
     """Some free variables."""
 
     free: Array
@@ -72,10 +72,10 @@ class LocalDualPoint:
     def __init__(self, datafit: Composite, gradient: Array) -> None:
         self.datafit, self.gradient, self.point = datafit, gradient, datafit.point
         self.u = self.point.derivative
-        #: The squared size of the terms that cancelled in the last step's image.
+        #: The squared size of the terms that cancelled in the last step's product.
         self.stepped = 0.0
         self.inverse: Inverse | None = None
-        self._last: Face | None = None
+        self._last: FaceHessian | None = None
 
     def fenchel_young_gap(self, scale: float) -> float:
         datafit = self.datafit
@@ -87,10 +87,12 @@ class LocalDualPoint:
         datafit, face, t = self.datafit, self.face(free), np.zeros(self.datafit.size)
         system = System(face.hessian, ridge, False)
         t[free] = newton_step(system, self.gradient[free] + slopes)
-        image = face.columns.dot(t[face.variables].reshape(-1, datafit.width))
-        self.u = self.u + datafit.loss.follow(self.point, image, datafit.design.intercept, True)[1]
+        product = face.columns.dot(t[face.variables].reshape(-1, datafit.width))
+        self.u = (
+            self.u + datafit.loss.follow(self.point, product, datafit.design.intercept, True)[1]
+        )
         self.gradient = datafit.pull_back(self.u)
-        # What an exact step leaves of the gradient is the rounding error of its image.
+        # What an exact step leaves of the gradient is the rounding error of its product.
         inverse = self.inverse = system.known_inverse
         exact = (
             inverse is not None
@@ -100,7 +102,7 @@ class LocalDualPoint:
         self.stepped = float(datafit.design.squares.repeat(datafit.width) @ t**2) * exact
         return t[free]
 
-    def face(self, free: Array) -> Face:
+    def face(self, free: Array) -> FaceHessian:
         if self._last is None or not np.array_equal(self._last.free, free):
             datafit, width, columns = self.datafit, self.datafit.width, self.datafit.matrix
             features = np.unique(free // width)
@@ -115,7 +117,7 @@ class LocalDualPoint:
                 hessian = datafit.hessian_of(columns, self.point)
             if not np.array_equal(free, variables):
                 hessian = hessian.restrict(variables.searchsorted(free))
-            self._last = Face(free, variables, columns, hessian)
+            self._last = FaceHessian(free, variables, columns, hessian)
         return self._last
 
     def slack(self) -> Array:
@@ -128,9 +130,9 @@ class LocalDualPoint:
                 else squares @ np.divide(1, weights, where=weights > 0, out=np.zeros(len(weights)))
             )
             terms = datafit.design.squares * (length + self.stepped)
-        else:  # a huge cell does not count in a row that has no derivative
+        else:  # a huge entry does not count in a row that has no derivative
             terms = len(squares) * datafit.matrix.moments(squares).squares
-            if datafit.ill_conditioned and not datafit.hides_cells():
+            if datafit.ill_conditioned and not datafit.hides_outliers():
                 terms += datafit.design.squares * self.stepped
         return (ROUNDING * EPSILON * np.sqrt(terms)).repeat(datafit.width)
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import OUTLYING
 from ..losses import Loss
 from ..matrices import Matrix
-from ..numerics import OUTLYING
 
 if TYPE_CHECKING:
     from .base import Datafit
@@ -61,7 +61,7 @@ class LinearDatafit(Datafit):
         """One of several independent targets, at its part x of the point."""
         raise NotImplementedError
 
-    def hides_cells(self) -> bool:
+    def hides_outliers(self) -> bool:
         """Whether a column is far longer in the rows that have next to no loss than in the rest."""
         if self.quadratic:
             return False

@@ -1,15 +1,16 @@
 """f(x) = x'Hx / 2 + linear.x + constant, for an H that is given: a kernel, a graph, a system."""
 
+from ..base.line cimport Line, line_squares
+from ..base.vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather, total
+from ..base.workspace cimport Index, doubles, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
-from ..matrices.lines cimport Line, line_squares
-from ..vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather, total
-from ..workspace cimport Index, doubles, reserve
 from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
 
 import numpy as np
 
-#: A gradient whose rows are dear is computed afresh once x has travelled this many times its size.
+#: A gradient whose rows are expensive is computed afresh once x has travelled this many times its
+#: size.
 cdef double FAR_TRAVEL = 1e3
 
 
@@ -45,7 +46,7 @@ cdef class Quadratic(Datafit):
         cdef Index j
         if self.cheap_rows:
             clear(self._slope, self.size)
-            self._add_image(x)
+            self._add_product(x)
             add(1, self._linear, self.size, self._slope)
             self.travel, self.work = 0, self.work + self.cost
         else:
@@ -57,7 +58,7 @@ cdef class Quadratic(Datafit):
         copy(x, self.size, self._x)
         return 0
 
-    cdef int _add_image(self, const double* x) except -1 nogil:
+    cdef int _add_product(self, const double* x) except -1 nogil:
         """To a slope of zero. The rows of a dense matrix that meet zeros are passed over."""
         if not any_nonzero(x, self.size):
             return 0
@@ -182,7 +183,7 @@ cdef class QuadraticPart(Part):
         gather(self.datafit._slope, self.rows, self.count, self.datafit.width, out)
         return 0
 
-    cdef int aim_hessian(self, bint bound, HessianCache cache) except -1 nogil:
+    cdef int set_up_hessian(self, bint bound, HessianCache cache) except -1 nogil:
         self.aimed = True
         if self.reach == WHOLE:
             return self.show(self.datafit.hessian)
@@ -192,14 +193,14 @@ cdef class QuadraticPart(Part):
             self.hessian._cache = <void*>cache
         return 0
 
-    cdef int aim_line(self, const double* step) except -1 nogil:
+    cdef int set_direction(self, const double* step) except -1 nogil:
         self.step = step
         return 0
 
     cdef double change(self, double length) except? -1 nogil:
         cdef Index size = self.count * self.datafit.width
         if not self.aimed:
-            self.aim_hessian(True, None)
+            self.set_up_hessian(True, None)
         self.hessian.multiply(self.step, self.datafit.width, self.work)
         cdef double curvature = dot(self.step, self.work, size)
         self.fill_gradient(self.work)

@@ -1,7 +1,7 @@
+from ..base.workspace cimport Index
 from ..hessians.gram cimport GramHessian
 from ..losses.base cimport Evaluation, Loss, Predictions
 from ..matrices.matrix cimport Matrix
-from ..workspace cimport Index
 from .base cimport Datafit
 
 

@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY
 
-from ..matrices.lines cimport Line, line_squares
-from ..vectors cimport add, any_nonzero, clear, copy, dot, total
-from ..workspace cimport double_array, doubles, release, reserve
+from ..base.line cimport Line, line_squares
+from ..base.vectors cimport add, any_nonzero, clear, copy, dot, total
+from ..base.workspace cimport double_array, doubles, release, reserve
 
 import numpy as np
 
-from .. import numerics, prices
+from ..base import cost_model, numerics
 from ..losses.point import Point
 
 cdef double OUTLYING = numerics.OUTLYING
@@ -55,9 +55,10 @@ cdef class ScoresState(Datafit):
         """`first_gradient` is A' loss'(0), if the caller has it."""
         self.matrix, self.gram_matrix, self.loss = design.matrix, design.hessian, loss
         cdef Index width = loss.width
-        cdef double cost = self.matrix.price() * width
+        cdef double cost = self.matrix.product_cost() * width
         Datafit.__init__(self, design.diagonal, width, loss.n_targets, loss.quadratic, cost)
-        self.row_cost = width * (prices.SQUARED_ROW_COST if self.quadratic else prices.ROW_COST)
+        self.row_cost = cost_model.SQUARED_ROW_COST if self.quadratic else cost_model.ROW_COST
+        self.row_cost *= width
         self.has_intercept, self.has_coordinates = design.intercept, width == 1
         self.lends_gradient = True
         self.raw, self._b = np.zeros((self.matrix.n_rows, width)), np.zeros(width)

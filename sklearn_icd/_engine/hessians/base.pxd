@@ -1,4 +1,4 @@
-from ..workspace cimport Index, Workspace
+from ..base.workspace cimport Index, Workspace
 from .cache cimport HessianCache
 from .coordinates cimport ExplicitCoordinates
 
@@ -25,11 +25,11 @@ cdef class Hessian(Workspace):
     cdef int compute(
         self, const Index* columns, Index size, Index old, double* out
     ) except -1 nogil
-    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil
+    cdef double compute_cost(self, const Index* columns, Index size, Index old) except -1 nogil
     cdef int fill_entries(
         self, const Index* rows, Index n_rows, const Index* columns, Index n_columns, double* out
     ) except -1 nogil
-    cdef double entries_price(self, const Index* positions, Index count) except -1 nogil
+    cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil
     cdef int narrow(self, const Index* positions, Index count, bint growing) except -1 nogil
     cdef int cut(self, Hessian whole, const Index* positions, Index count) except -1 nogil
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil
@@ -53,7 +53,7 @@ cdef class Hessian(Workspace):
     cdef int use_own_cache(self) except -1 nogil
     cdef int use_working_cache(self, Hessian whole) except -1 nogil
     cdef bint is_faster_dense(self) noexcept nogil
-    cdef double dense_price(self) except -1 nogil
+    cdef double dense_cost(self) except -1 nogil
     cdef int know(self, const Index* wanted, Index count) except -1 nogil
     cdef int fill_dense(self, double* out) except -1 nogil
     cdef double largest_eigenvalue(self) except -1 nogil

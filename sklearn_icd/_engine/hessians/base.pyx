@@ -2,10 +2,9 @@
 
 from libc.math cimport sqrt
 
-from ..blas cimport syev
-from ..matrices.gram cimport fill_submatrix
-from ..vectors cimport add, copy, count_up
-from ..workspace cimport (
+from ..base.blas cimport syev
+from ..base.vectors cimport add, copy, count_up
+from ..base.workspace cimport (
     Scratch,
     borrow,
     double_array,
@@ -15,17 +14,18 @@ from ..workspace cimport (
     indices,
     reserve,
 )
+from ..matrices.gram cimport fill_submatrix
 from .cache cimport Entries
 from .coordinates cimport Coordinates
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from .. import prices
-from ..resources import require_memory
+from ..base import cost_model
+from ..base.resources import require_memory
 from .spectrum import power_iteration
 
-cdef Index DENSE_ORDER = prices.DENSE_ORDER
+cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 
 cdef enum:
     LARGEST_SPECTRUM = 256  # the norm of a larger matrix is estimated
@@ -78,7 +78,7 @@ cdef class Hessian(Workspace):
     ) except -1 nogil:
         """Write `H[np.ix_(columns[old:], columns)]`."""
 
-    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+    cdef double compute_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         """The cost of `compute`."""
 
     cdef int cut(self, Hessian whole, const Index* positions, Index count) except -1 nogil:
@@ -93,7 +93,7 @@ cdef class Hessian(Workspace):
         return 0
 
     cdef void anchor(self, double* dense, const double* ridge) noexcept nogil:
-        """Give `dense` curvature along directions that no data can see, if the ridge is faint."""
+        """Give `dense` curvature along directions that no data can see, if the ridge is weak."""
 
     cdef bint prefers_dense(self) noexcept nogil:
         """Whether `own_coordinates` would copy data that are far larger than the dense matrix."""
@@ -187,22 +187,22 @@ cdef class Hessian(Workspace):
         self.know(rows, n_rows)
         return _read((<HessianCache>self._cache).entries, rows, n_rows, columns, n_columns, out)
 
-    cdef double entries_price(self, const Index* positions, Index count) except -1 nogil:
+    cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil:
         """What the entries among these variables would cost now."""
         cdef Index old, size
         if (<HessianCache>self._cache).entries.used == 0:
-            return self.compute_price(positions, count, 0)
+            return self.compute_cost(positions, count, 0)
         size = (<HessianCache>self._cache).entries.arrange(positions, count, &old)
         if size == 0:
             return 0
-        return self.compute_price((<HessianCache>self._cache).entries.order, size, old)
+        return self.compute_cost((<HessianCache>self._cache).entries.order, size, old)
 
     cdef bint is_faster_dense(self) noexcept nogil:
         """Whether a sweep of coordinate descent costs less on the dense matrix."""
         return self.size <= DENSE_ORDER and ENTRY_COST * self.size ** 2 < self.cost
 
-    cdef double dense_price(self) except -1 nogil:
-        return self.entries_price(self.everything(), self.size)
+    cdef double dense_cost(self) except -1 nogil:
+        return self.find_entries_cost(self.everything(), self.size)
 
     cdef int fill_dense(self, double* out) except -1 nogil:
         """Write H. Entries that nothing else will use are not kept."""
@@ -218,14 +218,14 @@ cdef class Hessian(Workspace):
         if self.keeps_entries:
             self.know(self.everything(), size)
         if self.keeps_entries and (<HessianCache>self._cache).entries.in_order():
-            self.dense_form.aim_at_dense(
+            self.dense_form.set_up_dense(
                 (<HessianCache>self._cache).entries.store, size,
                 (<HessianCache>self._cache).entries.lead,
             )
         else:
             reserve(self, &self.dense_copy, size * size)
             self.fill_dense(self.dense_copy)
-            self.dense_form.aim_at_dense(self.dense_copy, size, size)
+            self.dense_form.set_up_dense(self.dense_copy, size, size)
         self.dense_form.restart(gradient)
         return <void*>self.dense_form
 
@@ -373,7 +373,7 @@ cdef class Hessian(Workspace):
         return np.inf
 
     def accurate_dot(self, v):
-        """`dot` by way of the data, with an error that is small where the image of v is.
+        """`dot` by way of the data, with an error that is small where the product of v is.
 
         It includes what `anchor` adds where there is no ridge.
         """
@@ -401,7 +401,7 @@ cdef class Hessian(Workspace):
         return result
 
     def entries_cost(self, positions):
-        return self.entries_price(indices(positions), len(positions))
+        return self.find_entries_cost(indices(positions), len(positions))
 
     def dense(self):
         """H in a new array."""
@@ -412,9 +412,9 @@ cdef class Hessian(Workspace):
         return result
 
     def starts_dense(self):
-        """Whether the dense matrix is worth its price even to a few sweeps."""
+        """Whether the dense matrix is worth its cost even to a few sweeps."""
         return self.is_faster_dense() and (
-            self.prefers_dense() or self.dense_price() <= FEW_SWEEPS * self.cost
+            self.prefers_dense() or self.dense_cost() <= FEW_SWEEPS * self.cost
         )
 
     def coordinates(self, bint dense=False):
@@ -519,7 +519,7 @@ cdef class PythonHessian(Hessian):
     ) except -1 nogil:
         return _python_entries(self, columns, size, old, out)
 
-    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+    cdef double compute_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         with gil:
             return self.computing_cost(index_array(columns, size), old)
 

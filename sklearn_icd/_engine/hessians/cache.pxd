@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Lookup, Workspace
 from ..matrices.factor cimport Factor
-from ..workspace cimport Index, Lookup, Workspace
 
 
 cdef class Entries(Workspace):
@@ -46,7 +46,7 @@ cdef class HessianCache:
     cdef readonly Derived inverse, preconditioner
     cdef double norm
     cdef public Index refinements
-    cdef public object sample_is_sound, faint_part
+    cdef public object sample_is_sound, weak_part
 
     cdef void drop_derived(self) noexcept nogil
     cdef void clear(self) noexcept nogil

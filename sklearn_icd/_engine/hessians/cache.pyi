@@ -1,5 +1,5 @@
 from ..._typing import Array
-from ..subproblem.inverse import Inverse
+from ..linear.inverse import Inverse
 from .base import Hessian
 
 class Derived:
@@ -11,4 +11,4 @@ class HessianCache:
     preconditioner: Derived
     refinements: int
     sample_is_sound: bool | None
-    faint_part: Hessian | None
+    weak_part: Hessian | None

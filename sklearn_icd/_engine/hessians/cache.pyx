@@ -2,12 +2,12 @@
 
 from libc.string cimport memcmp, memmove
 
-from ..vectors cimport copy, copy_indices
-from ..workspace cimport doubles, reserve
+from ..base.vectors cimport copy, copy_indices
+from ..base.workspace cimport doubles, reserve
 
-from .. import prices
+from ..base import cost_model
 
-cdef Index DENSE_ORDER = prices.DENSE_ORDER
+cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 
 
 cdef class Entries(Workspace):
@@ -171,7 +171,7 @@ cdef class HessianCache:
         The largest eigenvalue; negative if unknown.
     refinements
         The iterations that may still be spent on refining a float32 factor; negative until asked.
-    sample_is_sound, faint_part
+    sample_is_sound, weak_part
         What `flatness` has found out about a whole Gram matrix, which does not change; or None.
     """
 

@@ -1,6 +1,6 @@
+from ..base.workspace cimport Index, Workspace
 from ..matrices.lines cimport Lines
 from ..matrices.matrix cimport Matrix
-from ..workspace cimport Index, Workspace
 
 
 cdef class Coordinates(Workspace):
@@ -28,8 +28,8 @@ cdef class ExplicitCoordinates(Coordinates):
     cdef Index width
     cdef double* own_diagonal
 
-    cdef int aim(self, Lines lines, const double* diagonal, Index width) except -1 nogil
-    cdef int aim_at_dense(self, const double* dense, Index size, Index step) except -1 nogil
+    cdef int set_up(self, Lines lines, const double* diagonal, Index width) except -1 nogil
+    cdef int set_up_dense(self, const double* dense, Index size, Index step) except -1 nogil
 
 
 cdef class FactoredCoordinates(Coordinates):
@@ -42,7 +42,7 @@ cdef class FactoredCoordinates(Coordinates):
     cdef Index length, n_cleared
     cdef double factor, entry_cost
 
-    cdef int aim(
+    cdef int set_up(
         self, Matrix matrix, const double* weights, const double* means, double total,
         const double* diagonal,
     ) except -1 nogil

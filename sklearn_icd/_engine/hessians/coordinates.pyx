@@ -1,16 +1,8 @@
 """A smooth function seen one variable at a time, for the compiled coordinate loops."""
 
-from ..matrices.lines cimport (
-    Line,
-    line_add,
-    line_dot,
-    line_position,
-    line_value,
-    prefetch,
-    send_for,
-)
-from ..vectors cimport add, clear, copy, fill
-from ..workspace cimport doubles, reserve
+from ..base.line cimport Line, line_add, line_dot, line_position, line_value, prefetch, send_for
+from ..base.vectors cimport add, clear, copy, fill
+from ..base.workspace cimport doubles, reserve
 
 #: Added to the work when Python has failed, so that the loop soon stops and asks.
 cdef double ENDLESS = 1e18
@@ -73,20 +65,20 @@ cdef class ExplicitCoordinates(Coordinates):
     def __init__(self):
         self.lines = Lines.__new__(Lines)
 
-    cdef int aim(self, Lines lines, const double* diagonal, Index width) except -1 nogil:
+    cdef int set_up(self, Lines lines, const double* diagonal, Index width) except -1 nogil:
         if lines is not self.lines:
             with gil:
                 self.lines = lines
         self.width = width
         return self.hold(diagonal, lines.count * width, lines.count * width)
 
-    cdef int aim_at_dense(self, const double* dense, Index size, Index step) except -1 nogil:
+    cdef int set_up_dense(self, const double* dense, Index size, Index step) except -1 nogil:
         cdef Index j
         reserve(self, &self.own_diagonal, size)
         for j in range(size):
             self.own_diagonal[j] = max(dense[j * (step + 1)], 0.0)
         self.lines.view_rows(dense, False, size, size, step)
-        return self.aim(self.lines, self.own_diagonal, 1)
+        return self.set_up(self.lines, self.own_diagonal, 1)
 
     cdef const double* dense_row(self, Index j) noexcept nogil:
         return <const double*>self.lines.line(j).values
@@ -161,7 +153,7 @@ cdef class FactoredCoordinates(Coordinates):
     The second term is an intercept's centring, or a constant last row of A.
     """
 
-    cdef int aim(
+    cdef int set_up(
         self, Matrix matrix, const double* weights, const double* means, double total,
         const double* diagonal,
     ) except -1 nogil:

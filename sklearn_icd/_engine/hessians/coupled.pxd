@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..matrices.matrix cimport Matrix
-from ..workspace cimport Index, Workspace
 from .base cimport Hessian
 from .coordinates cimport Coordinates
 
@@ -26,7 +26,7 @@ cdef class Coupling(Workspace):
     cdef inline double v(self, Index row, Index k) noexcept nogil:
         return self.root_weights[row] * self.shares[row * self.stride + k]
 
-    cdef int aim(
+    cdef int set_up(
         self, Index n_rows, Index width, const double* weights, const double* shares, bint free_sum
     ) except -1 nogil
     cdef int become(self, Coupling other) except -1 nogil
@@ -51,11 +51,11 @@ cdef class CoupledHessian(Hessian):
     cdef double* means
     cdef double* exact_diagonal
     cdef bint knows_squares, knows_means
-    cdef double* image
+    cdef double* product
     cdef double* columns
     cdef Coordinates coupled_form
 
-    cdef int aim(self, bint centred) except -1 nogil
+    cdef int set_up(self, bint centred) except -1 nogil
     cdef void _fill_own_weights(self) noexcept nogil
     cdef int _find_squares(self) except -1 nogil
     cdef int find_means(self) except -1 nogil

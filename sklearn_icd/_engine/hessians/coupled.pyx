@@ -2,24 +2,31 @@
 
 from libc.math cimport INFINITY, sqrt
 
-from ..blas cimport syev, syrk
-from ..matrices.gram cimport Gram
-from ..matrices.lines cimport Line, line_add, line_dot, line_position, line_value
-from ..vectors cimport clear, copy, dot, fill, total
-from ..workspace cimport (
-    WORTH_RELEASING, Scratch, borrow, double_array, doubles, give_back, release, reserve
+from ..base.blas cimport syev, syrk
+from ..base.line cimport Line, line_add, line_dot, line_position, line_value
+from ..base.vectors cimport clear, copy, dot, fill, total
+from ..base.workspace cimport (
+    WORTH_RELEASING,
+    Scratch,
+    borrow,
+    double_array,
+    doubles,
+    give_back,
+    release,
+    reserve,
 )
+from ..matrices.gram cimport Gram
 from .gram cimport GramHessian, centred_square
 from .submatrix cimport Submatrix
 
 import numpy as np
 from scipy.sparse import block_diag, csr_array
 
-from .. import numerics, prices
+from ..base import cost_model, numerics
 
-cdef double BLOCK_COST = prices.BLOCK_COST, SURE_PIVOT = numerics.SURE_PIVOT
-cdef double BLAS3_COST = prices.BLAS3_COST, SPARSE_COST = prices.SPARSE_COST
-cdef double DENSE_ORDER = prices.DENSE_ORDER
+cdef double BLOCK_COST = cost_model.BLOCK_COST, SURE_PIVOT = numerics.SURE_PIVOT
+cdef double BLAS3_COST = cost_model.BLAS3_COST, SPARSE_COST = cost_model.SPARSE_COST
+cdef double DENSE_ORDER = cost_model.DENSE_ORDER
 #: In a matrix with a unit diagonal, smaller eigenvalues are taken for zero.
 cdef double NULL_EIGENVALUE = 1e-11
 #: Minimising out the intercepts leaves at least this share of a diagonal entry.
@@ -28,7 +35,7 @@ cdef double LEAST_LEFT = 1e-9
 cdef enum:
     CHUNK = 256  # the rows that are scaled and multiplied at a time
 #: Its entries cost this many times those of a plain Gram matrix: on sparse and on dense data.
-cdef double SPARSE_PRICE = 6, DENSE_PRICE = 2.5
+cdef double SPARSE_GRAM_FACTOR = 6, DENSE_GRAM_FACTOR = 2.5
 
 
 cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
@@ -65,7 +72,7 @@ cdef class Coupling(Workspace):
     If `centred`, `root` holds the transposed root of the inverse of the intercepts' Hessian.
     """
 
-    cdef int aim(
+    cdef int set_up(
         self, Index n_rows, Index width, const double* weights, const double* shares, bint free_sum
     ) except -1 nogil:
         """It goes on reading the `shares`, p. NULL `weights` are ones.
@@ -94,7 +101,7 @@ cdef class Coupling(Workspace):
         cdef Index count = other.n_rows * other.width if other.stride else other.width
         reserve(self, &self.own_shares, count)
         copy(other.shares, count, self.own_shares)
-        self.aim(other.n_rows, other.width, other.weights, self.own_shares, other.free_sum)
+        self.set_up(other.n_rows, other.width, other.weights, self.own_shares, other.free_sum)
         self.stride = other.stride
         return 0
 
@@ -199,15 +206,15 @@ cdef class CoupledHessian(Hessian):
     def blank(self):
         return Submatrix()
 
-    cdef int aim(self, bint centred) except -1 nogil:
+    cdef int set_up(self, bint centred) except -1 nogil:
         """Follow the matrix and the coupling as they now stand."""
         cdef Index j, k, width = self.coupling.width, n_rows = self.matrix.n_rows
         self.width, self.is_sparse, self.knows_means = width, self.matrix.sparse, False
         self.size = self.rank = self.matrix.n_columns * width
-        self.cost = (self.matrix.price() + 4.0 * n_rows) * width
+        self.cost = (self.matrix.product_cost() + 4.0 * n_rows) * width
         self.use_own_cache()
         reserve(self, &self.own_weights, n_rows * width)
-        reserve(self, &self.image, n_rows * width + 2 * width)
+        reserve(self, &self.product, n_rows * width + 2 * width)
         reserve(self, &self.own_diagonal, self.size)
         self._diagonal, self.knows_squares = self.own_diagonal, False
         self._fill_own_weights()
@@ -266,9 +273,9 @@ cdef class CoupledHessian(Hessian):
         clear(self.means, self.size * width)
         for r in range(width if self.coupling.centred else 0):
             self.coupling.curve(
-                self.coupling.root + r * width, 0, self.resolvable, False, self.image
+                self.coupling.root + r * width, 0, self.resolvable, False, self.product
             )
-            self.matrix.multiply_transposed(self.image, width, False, self.exact_diagonal)
+            self.matrix.multiply_transposed(self.product, width, False, self.exact_diagonal)
             for j in range(self.size):
                 self.means[j * width + r] = self.exact_diagonal[j]
         for j in range(self.size):
@@ -282,9 +289,9 @@ cdef class CoupledHessian(Hessian):
     cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
         cdef Index j, k, room = self.matrix.n_rows * self.width
         if width == 1:
-            self.matrix.multiply(v, self.width, self.image)
-            self.coupling.respond(self.image, self.resolvable, self.image + room, self.image)
-            return self.matrix.multiply_transposed(self.image, self.width, False, out)
+            self.matrix.multiply(v, self.width, self.product)
+            self.coupling.respond(self.product, self.resolvable, self.product + room, self.product)
+            return self.matrix.multiply_transposed(self.product, self.width, False, out)
         reserve(self, &self.columns, 2 * self.size)
         cdef double* column = self.columns
         for k in range(width):
@@ -312,12 +319,12 @@ cdef class CoupledHessian(Hessian):
 
     cdef void anchor(self, double* dense, const double* ridge) noexcept nogil:
         cdef Index feature, i, j, first, width = self.width
-        cdef bint faint
+        cdef bint weak
         for feature in range(self.matrix.n_columns):
-            first, faint = feature * width, True
+            first, weak = feature * width, True
             for j in range(first, first + width):
-                faint &= ridge[j] <= SURE_PIVOT * self.own_diagonal[j]
-            for i in range(first, first + width if faint else first):
+                weak &= ridge[j] <= SURE_PIVOT * self.own_diagonal[j]
+            for i in range(first, first + width if weak else first):
                 for j in range(first, first + width):
                     dense[i * self.size + j] += self._spring(feature)
 
@@ -390,9 +397,9 @@ cdef class CoupledHessian(Hessian):
                 if count == 0:
                     continue
                 for i in range(self.matrix.n_rows):
-                    self.image[i] = self.own_weights[i * self.width + kind]
+                    self.product[i] = self.own_weights[i * self.width + kind]
                 self.matrix.fill_gram(
-                    Gram(features, count, 0, self.image, NULL, 0, NULL, NULL, NULL), block
+                    Gram(features, count, 0, self.product, NULL, 0, NULL, NULL, NULL), block
                 )
                 for a in range(count):
                     for b in range(a + 1):
@@ -401,7 +408,7 @@ cdef class CoupledHessian(Hessian):
             give_back(&scratch)
         return 0
 
-    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+    cdef double compute_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         cdef Index j
         cdef double gram
         cdef Scratch scratch
@@ -409,24 +416,25 @@ cdef class CoupledHessian(Hessian):
         for j in range(size):
             features[j] = columns[j] // self.width
         try:
-            gram = self.matrix.gram_price(features, size, 0)
+            gram = self.matrix.find_gram_cost(features, size, 0)
         finally:
             give_back(&scratch)
-        return BLOCK_COST * self.width + gram * (SPARSE_PRICE if self.is_sparse else DENSE_PRICE)
+        gram *= SPARSE_GRAM_FACTOR if self.is_sparse else DENSE_GRAM_FACTOR
+        return BLOCK_COST * self.width + gram
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
         if self.coupled_form is None:
             _make_coupled_form(self)
         self.find_means()
         self.matrix.need_columns()
-        (<CoupledCoordinates>self.coupled_form).aim(self)
+        (<CoupledCoordinates>self.coupled_form).set_up(self)
         self.coupled_form.restart(gradient)
         return <void*>self.coupled_form
 
     def snapshot(self):
         cdef CoupledHessian twin = CoupledHessian(self.matrix.snapshot())
         twin.coupling.become(self.coupling)
-        twin.aim(self.coupling.centred)
+        twin.set_up(self.coupling.centred)
         twin.resolvable = self.resolvable
         return twin
 
@@ -465,20 +473,20 @@ cdef class CoupledHessian(Hessian):
     def accurate_dot(self, v):
         cdef Index j, width = self.width
         cdef double* step
-        product, intercept = np.empty(v.shape), np.empty(width)
+        result, intercept = np.empty(v.shape), np.empty(width)
         curved = np.empty((self.matrix.n_rows, width))
         springs = np.array([self._spring(j) for j in range(self.matrix.n_columns)])
-        for column, out in zip(v.T, product.T):
+        for column, out in zip(v.T, result.T):
             direction = column.reshape(-1, width)
-            image = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
-            step = doubles(image, 0)
+            product = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
+            step = doubles(product, 0)
             if self.coupling.centred:  # first, or the rounding of a large offset stays in the sums
                 self.coupling.respond(step, True, doubles(intercept, 0), NULL)
-                image += intercept
+                product += intercept
             self.coupling.respond(step, True, doubles(intercept, 0), doubles(curved, 0))
             out[:] = self.matrix.rdot(curved).ravel()
             out += (springs * direction.sum(axis=1)).repeat(width)
-        return product
+        return result
 
     def sparse(self):
         """For sparse data, the diagonal blocks alone."""
@@ -546,7 +554,7 @@ cdef class CoupledCoordinates(Coordinates):
     def __init__(self, Matrix matrix):
         self.matrix = matrix
 
-    cdef int aim(self, CoupledHessian hessian) except -1 nogil:
+    cdef int set_up(self, CoupledHessian hessian) except -1 nogil:
         cdef Index i, k, width = hessian.width, n = hessian.matrix.n_rows
         self.width, self.n, self.means = width, n, hessian.means
         self.hold(hessian.exact_diagonal, hessian.size, (width + 1) * n + width)

@@ -2,26 +2,27 @@
 
 from libc.math cimport INFINITY
 
-from ..matrices.lines cimport Line, Lines, line_value
+from ..base.line cimport Line, line_value
+from ..base.vectors cimport clear
+from ..base.workspace cimport Index, Lookup, doubles, indices, reserve
+from ..matrices.lines cimport Lines
 from ..matrices.matrix cimport Matrix
 from ..matrices.products cimport add_combination, fill_dots
-from ..vectors cimport clear
-from ..workspace cimport Index, Lookup, doubles, indices, reserve
 from .base cimport Hessian
 from .coordinates cimport ExplicitCoordinates
 
 import numpy as np
 from scipy import sparse
 
-from .. import prices
+from ..base import cost_model
 
-cdef double SPARSE_COST = prices.SPARSE_COST
+cdef double SPARSE_COST = cost_model.SPARSE_COST
 
 
 cdef class ExplicitHessian(Hessian):
     """A symmetric float64 array, a CSR matrix without repeats, or the `Lines` of either.
 
-    Unless it `has_room` for a factor, its entries have no price at which one would be bought.
+    Unless it `has_room` for a factor, its entries have no cost at which one would be bought.
     With `must_be_semidefinite`, a factor that shows otherwise is an error.
     """
 
@@ -123,11 +124,11 @@ cdef class ExplicitHessian(Hessian):
         self.lookup.remove(columns, n_columns)
         return 0
 
-    cdef double entries_price(self, const Index* positions, Index count) except -1 nogil:
+    cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil:
         return 2.0 * count * count if self.has_room else INFINITY
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
-        self.explicit_form.aim(self.lines, self._diagonal, 1)
+        self.explicit_form.set_up(self.lines, self._diagonal, 1)
         self.explicit_form.restart(gradient)
         return <void*>self.explicit_form
 
@@ -139,7 +140,7 @@ cdef class ExplicitHessian(Hessian):
     def unit_coordinates(self, diagonal):
         """For as many independent targets as this diagonal, which must be kept, has room for."""
         cdef ExplicitCoordinates form = ExplicitCoordinates()
-        form.aim(self.lines, doubles(diagonal, self.size), len(diagonal) // self.size)
+        form.set_up(self.lines, doubles(diagonal, self.size), len(diagonal) // self.size)
         return form
 
     def snapshot(self):

@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index
 from ..matrices.matrix cimport Matrix, Selection
-from ..workspace cimport Index
 from .base cimport Hessian
 from .coordinates cimport FactoredCoordinates
 
@@ -24,6 +24,6 @@ cdef class GramHessian(Hessian):
     cdef bint lasting
     cdef FactoredCoordinates factored_form
 
-    cdef int aim(self, const double* weights, double total) except -1 nogil
-    cdef int aim_within(self, GramHessian whole, const Index* positions) except -1 nogil
+    cdef int set_up(self, const double* weights, double total) except -1 nogil
+    cdef int set_up_within(self, GramHessian whole, const Index* positions) except -1 nogil
     cdef void _measure(self) noexcept nogil

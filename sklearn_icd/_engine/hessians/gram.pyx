@@ -2,11 +2,8 @@
 
 from libc.math cimport sqrt
 
-from ..matrices.gram cimport Gram
-from ..matrices.matrix cimport COPY_CHOSEN
-from ..matrices.products cimport Moments
-from ..vectors cimport clear, gather
-from ..workspace cimport (
+from ..base.vectors cimport clear, gather
+from ..base.workspace cimport (
     Scratch,
     borrow,
     double_array,
@@ -16,6 +13,9 @@ from ..workspace cimport (
     indices,
     reserve,
 )
+from ..matrices.gram cimport Gram
+from ..matrices.matrix cimport COPY_CHOSEN
+from ..matrices.products cimport Moments
 from .cache cimport HessianCache
 
 import numpy as np
@@ -26,7 +26,7 @@ from . import gram_data
 #: definite.
 cdef double SINGLE_SHIFT = 2e-6, SAMPLE_SHIFT = 1e-4
 #: float32 pays from this many multiply-adds on, and then costs this share.
-cdef double SINGLE_WORK = 2e7, SINGLE_PRICE = 0.6
+cdef double SINGLE_WORK = 2e7, SINGLE_COST = 0.6
 
 cdef enum:
     TALL = 4  # rows for each column
@@ -62,7 +62,7 @@ cdef class GramHessian(Hessian):
         cdef const double* scales = doubles(weights, matrix.n_rows)
         if means is None or diagonal is None:
             with nogil:
-                self.aim(scales, total)
+                self.set_up(scales, total)
         else:
             self._weights, self.total = scales, total
             self._measure()
@@ -81,11 +81,11 @@ cdef class GramHessian(Hessian):
         return GramHessian.on(self.matrix.selection())
 
     cdef void _measure(self) noexcept nogil:
-        self.size, self.cost = self.matrix.n_columns, 2 * self.matrix.price()
+        self.size, self.cost = self.matrix.n_columns, 2 * self.matrix.product_cost()
         self.is_sparse, self.rank = self.matrix.sparse, min(self.size, self.matrix.n_rows)
         self.resolvable, self.sums = True, NULL
 
-    cdef int aim(self, const double* weights, double total) except -1 nogil:
+    cdef int set_up(self, const double* weights, double total) except -1 nogil:
         """Become that of the matrix as it now stands, with these weights."""
         cdef Index j
         self._weights, self.total = weights, total
@@ -101,7 +101,7 @@ cdef class GramHessian(Hessian):
         self._means, self._diagonal, self.sums = self.own_means, self.own_diagonal, self.own_sums
         return 0
 
-    cdef int aim_within(self, GramHessian whole, const Index* positions) except -1 nogil:
+    cdef int set_up_within(self, GramHessian whole, const Index* positions) except -1 nogil:
         """Become a submatrix. The matrix is a selection that has chosen these columns already."""
         cdef const Index* met = (<Selection>self.matrix).met
         self.name_after(whole, positions, self.matrix.n_columns)
@@ -118,7 +118,7 @@ cdef class GramHessian(Hessian):
 
     cdef int cut(self, Hessian whole, const Index* positions, Index count) except -1 nogil:
         (<Selection>self.matrix).choose(positions, count, COPY_CHOSEN)
-        return self.aim_within(<GramHessian>whole, positions)
+        return self.set_up_within(<GramHessian>whole, positions)
 
     cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
         cdef Index j, k
@@ -168,15 +168,18 @@ cdef class GramHessian(Hessian):
                 out[i] = known * (1 + single * SINGLE_SHIFT)
         return 0
 
-    cdef double compute_price(self, const Index* columns, Index size, Index old) except -1 nogil:
-        cdef double price = self.matrix.gram_price(columns, size, old) * (self.sampled_share or 1)
-        return price * (SINGLE_PRICE if (<HessianCache>self._cache).entries.single_precision else 1)
+    cdef double compute_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
+        cdef double cost = self.matrix.find_gram_cost(columns, size, old)
+        cost *= self.sampled_share or 1
+        return cost * (SINGLE_COST if (<HessianCache>self._cache).entries.single_precision else 1)
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
         if self.factored_form is None:
             _make_factored_form(self)
         self.matrix.need_columns()
-        self.factored_form.aim(self.matrix, self._weights, self._means, self.total, self._diagonal)
+        self.factored_form.set_up(
+            self.matrix, self._weights, self._means, self.total, self._diagonal
+        )
         self.factored_form.restart(gradient)
         return <void*>self.factored_form
 

@@ -9,15 +9,15 @@ from scipy import sparse
 
 from ..._sparse import as_dense
 from ..._typing import Array
+from ..base.cost_model import DENSE_ORDER
+from ..base.resources import require_memory
 from ..matrices import Matrix
-from ..prices import DENSE_ORDER
-from ..resources import require_memory
 
 if TYPE_CHECKING:
     from .gram import GramHessian
 
-#: Several directions are multiplied at a time, as long as their images hold this many entries.
-_IMAGE_ENTRIES = 2**18
+#: Several directions are multiplied at a time, as long as their products hold this many entries.
+_PRODUCT_ENTRIES = 2**18
 #: A sample is drawn only from this many times as many rows.
 _WORTH_SAMPLING = 1.5
 
@@ -42,7 +42,7 @@ def from_rows(hessian: GramHessian, u: Array) -> Array:
 def accurate_dot(hessian: GramHessian, v: Array) -> Array:
     """See `Hessian.accurate_dot`."""
     live, product = (hessian.diagonal > 0)[:, None], np.empty(v.shape)
-    step = max(1, _IMAGE_ENTRIES // hessian.matrix.n_rows)
+    step = max(1, _PRODUCT_ENTRIES // hessian.matrix.n_rows)
     for start in range(0, v.shape[1], step):
         some = v[:, start : start + step] * live
         product[:, start : start + step] = from_rows(hessian, to_rows(hessian, some))

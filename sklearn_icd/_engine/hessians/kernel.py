@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import batches
+from ..base.resources import require_memory
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
-from ..numerics import batches
-from ..resources import require_memory
 from .base import Hessian, PythonHessian
 from .coordinates import Coordinates, LazyCoordinates
 from .explicit import ExplicitHessian
@@ -27,11 +27,11 @@ _LEAST_LIMIT = 256
 _BYTES_WITH_ROWS, _BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 36, 10
 #: The share of the room for the rows that are being computed.
 _BATCH_SHARE = 0.1
-#: Most rows serve once. Those whose entries cost less than this, which is about twice the price of
+#: Most rows serve once. Those whose entries cost less than this, which is about twice the cost of
 #: fresh memory, are kept from their second use on.
 _CHEAP_ENTRY = 24.0
 #: Rows whose entries cost more are worth more than a factor.
-_DEAR_ENTRY = 80.0
+_EXPENSIVE_ENTRY = 80.0
 
 
 class _Stage(NamedTuple):
@@ -136,7 +136,7 @@ class WholeKernel(KernelHessian):
 
     A working set of up to `limits[0]` samples has half of the room for its few dense matrices.
     If it outgrows that, the cached rows give way, and then the factor; or the factor first, if the
-    rows are dear. It holds up to `limits[1]`.
+    rows are expensive. It holds up to `limits[1]`.
     """
 
     def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
@@ -145,7 +145,7 @@ class WholeKernel(KernelHessian):
         rows = RowCache(kernel, (1 - _BATCH_SHARE) * room - for_block, batch)
         super().__init__(rows, np.arange(kernel.size))
         self.square, self.outgrown = KernelSquare(kernel, batch), False
-        dear = kernel.row_cost > _DEAR_ENTRY * kernel.size
+        dear = kernel.row_cost > _EXPENSIVE_ENTRY * kernel.size
         first, last = _Stage(limits[0], True, True), _Stage(limits[1], False, False)
         factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), False, True)
         with_rows = _Stage(_limit(kernel, for_block, _BYTES_ALONE), True, False)

@@ -1,4 +1,4 @@
-from ..workspace cimport Index
+from ..base.workspace cimport Index
 from .base cimport Hessian
 from .coordinates cimport Coordinates
 
@@ -10,7 +10,7 @@ cdef class RepeatedHessian(Hessian):
     cdef Index* places
     cdef double* numbers
 
-    cdef int aim(self, Hessian inner) except -1 nogil
+    cdef int set_up(self, Hessian inner) except -1 nogil
     cdef Index _list_features(self, const Index* variables, Index count) except -1 nogil
     cdef const double* _zeros(self) except NULL nogil
     cdef void* _repeat(self, void* coordinates, const double* gradient) except NULL nogil

@@ -1,7 +1,7 @@
 """The Hessian of several targets' squared loss: one Gram matrix, repeated for each target."""
 
-from ..vectors cimport clear, copy
-from ..workspace cimport reserve
+from ..base.vectors cimport clear, copy
+from ..base.workspace cimport reserve
 from .submatrix cimport Submatrix
 
 import numpy as np
@@ -11,7 +11,7 @@ from scipy.sparse import csr_array, identity, kron
 cdef class RepeatedHessian(Hessian):
     """`kron(inner, eye(repeats))`: variable j * repeats + k is feature j of target k.
 
-    Entries and their prices are those of `inner`, which keeps them.
+    Entries and their costs are those of `inner`, which keeps them.
     """
 
     def __init__(self, Index repeats):
@@ -21,13 +21,13 @@ cdef class RepeatedHessian(Hessian):
     @staticmethod
     def of(Hessian inner, Index repeats):
         cdef RepeatedHessian hessian = RepeatedHessian(repeats)
-        hessian.aim(inner)
+        hessian.set_up(inner)
         return hessian
 
     def blank(self):
         return Submatrix()
 
-    cdef int aim(self, Hessian inner) except -1 nogil:
+    cdef int set_up(self, Hessian inner) except -1 nogil:
         cdef Index j, k, repeats = self.repeats
         if inner is not self.inner:
             with gil:
@@ -75,12 +75,12 @@ cdef class RepeatedHessian(Hessian):
                     out[i * n_columns + k] = row[self.places[columns[k] // repeats]]
         return 0
 
-    cdef double entries_price(self, const Index* positions, Index count) except -1 nogil:
+    cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil:
         count = self._list_features(positions, count)
-        return self.inner.entries_price(self.features, count)
+        return self.inner.find_entries_cost(self.features, count)
 
-    cdef double dense_price(self) except -1 nogil:
-        return self.inner.dense_price()
+    cdef double dense_cost(self) except -1 nogil:
+        return self.inner.dense_cost()
 
     cdef bint is_faster_dense(self) noexcept nogil:
         return self.inner.is_faster_dense()
@@ -106,7 +106,7 @@ cdef class RepeatedHessian(Hessian):
         return self.numbers
 
     cdef void* _repeat(self, void* coordinates, const double* gradient) except NULL nogil:
-        (<RepeatedCoordinates>self.repeated_form).aim(coordinates, self._diagonal)
+        (<RepeatedCoordinates>self.repeated_form).set_up(coordinates, self._diagonal)
         self.repeated_form.restart(gradient)
         return <void*>self.repeated_form
 
@@ -139,7 +139,7 @@ cdef class RepeatedCoordinates(Coordinates):
     def __init__(self, Index repeats):
         self.repeats = repeats
 
-    cdef int aim(self, void* inner, const double* diagonal) except -1 nogil:
+    cdef int set_up(self, void* inner, const double* diagonal) except -1 nogil:
         self.inner, self.stride = inner, (<Coordinates>inner).state_size
         self.hold(diagonal, (<Coordinates>inner).size * self.repeats, self.stride * self.repeats)
         return reserve(self, &self.start, self.size)

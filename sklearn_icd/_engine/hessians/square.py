@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import batches
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine
 from ..matrices.rearrange import rearrange
-from ..numerics import batches
 from .explicit import ExplicitHessian
 
 

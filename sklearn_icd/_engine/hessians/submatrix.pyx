@@ -1,7 +1,7 @@
 """A part of a Hessian that is known through the whole."""
 
-from ..vectors cimport clear, copy_indices, gather, scatter
-from ..workspace cimport double_array, doubles, index_array, indices, reserve
+from ..base.vectors cimport clear, copy_indices, gather, scatter
+from ..base.workspace cimport double_array, doubles, index_array, indices, reserve
 
 import numpy as np
 
@@ -80,8 +80,8 @@ cdef class Submatrix(Hessian):
                     out[i * n_columns + k] -= self.u[rows[i]] * self.w[columns[k]]
         return 0
 
-    cdef double entries_price(self, const Index* positions, Index count) except -1 nogil:
-        return (<Hessian>self.source).entries_price(
+    cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil:
+        return (<Hessian>self.source).find_entries_cost(
             self._in_whole(positions, count, NULL, 0), count
         )
 

@@ -3,7 +3,7 @@
 from .base import Loss
 from .multinomial import JointSquares, Multinomial
 from .point import Point
-from .pointwise import Logistic, PythonLoss, RoundedKink, Squared, SquaredHinge, SquaredTube
+from .pointwise import Logistic, MoreauEnvelope, PythonLoss, Squared, SquaredHinge, SquaredTube
 from .rowwise import RowLoss
 from .tweedie import LogTweedie, Tweedie
 
@@ -12,10 +12,10 @@ __all__ = [
     "LogTweedie",
     "Logistic",
     "Loss",
+    "MoreauEnvelope",
     "Multinomial",
     "Point",
     "PythonLoss",
-    "RoundedKink",
     "RowLoss",
     "Squared",
     "SquaredHinge",

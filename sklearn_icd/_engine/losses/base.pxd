@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..hessians.base cimport Hessian
-from ..workspace cimport Index, Workspace
 
 
 cdef struct Evaluation:
@@ -30,7 +30,7 @@ cdef class Loss(Workspace):
         self, Predictions at, const double* step, double length
     ) except? -1 nogil
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil
-    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil
+    cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil
     cdef int respond(
         self, const Evaluation* at, const double* step, bint centred, bint exactly,
         double* intercept, double* derivative,

@@ -1,6 +1,6 @@
 """The interface of a loss."""
 
-from ..workspace cimport doubles
+from ..base.workspace cimport doubles
 
 import numpy as np
 
@@ -20,7 +20,7 @@ cdef class Loss(Workspace):
     """A sum over `n_rows` weighted rows, of raw predictions with `width` columns.
 
     A subclass defines the methods without a body here, and these: `new_hessian(matrix)`, for
-    `aim`; `take(rows)`, the loss of some rows; and `without(rows)`, with no weight on them.
+    `set_up`; `take(rows)`, the loss of some rows; and `without(rows)`, with no weight on them.
 
     Attributes
     ----------
@@ -59,7 +59,7 @@ cdef class Loss(Workspace):
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
         """The Fenchel-Young gap: loss(z) + loss*(u) - u.z, for `u = scale * dual`."""
 
-    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+    cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
         """Make the Hessian that of x -> loss(A x) there, or its bound for NULL.
 
         If `centred`, an intercept is minimised out. The Hessian goes on reading the evaluation.
@@ -127,7 +127,7 @@ cdef class Loss(Workspace):
             at, where = _evaluation(point), &at
         hessian.owners = self, point
         with nogil:
-            self.aim(hessian, where, centred)
+            self.set_up(hessian, where, centred)
         return hessian
 
     def follow(self, point, step, bint centred, bint exactly=False):

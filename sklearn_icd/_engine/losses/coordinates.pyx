@@ -2,10 +2,11 @@
 
 from libc.string cimport memset
 
+from ..base.line cimport Line, line_add, line_dot, line_position, line_value
+from ..base.vectors cimport copy
+from ..base.workspace cimport Index, doubles, reserve
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport Line, Lines, line_add, line_dot, line_position, line_value
-from ..vectors cimport copy
-from ..workspace cimport Index, doubles, reserve
+from ..matrices.lines cimport Lines
 from .pointwise cimport Derivatives
 from .rowwise cimport RowLoss
 

@@ -3,11 +3,11 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, expm1, log, log1p
 
+from ..base.runtime cimport threads_if
+from ..base.vectors cimport dot, gather, total
+from ..base.workspace cimport Index, doubles, indices, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.coupled cimport CoupledHessian, Coupling
-from ..runtime cimport threads_if
-from ..vectors cimport dot, gather, total
-from ..workspace cimport Index, doubles, indices, reserve
 from .base cimport Evaluation, Loss, Predictions
 from .rowwise cimport RowLoss
 
@@ -273,11 +273,11 @@ cdef class Multinomial(Loss):
 
     cdef int _couple(self, Coupling coupling, const Evaluation* at) except -1 nogil:
         cdef const double* shares = at.curvature if at != NULL else NULL
-        return coupling.aim(self.n_rows, self.width, self._weights, shares, True)
+        return coupling.set_up(self.n_rows, self.width, self._weights, shares, True)
 
-    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+    cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
         self._couple((<CoupledHessian>hessian).coupling, at)
-        return (<CoupledHessian>hessian).aim(centred)
+        return (<CoupledHessian>hessian).set_up(centred)
 
     cdef int respond(
         self, const Evaluation* at, const double* step, bint centred, bint exactly,
@@ -303,6 +303,8 @@ cdef class JointSquares(RowLoss):
     def new_hessian(self, matrix):
         return CoupledHessian(matrix)
 
-    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
-        (<CoupledHessian>hessian).coupling.aim(self.n_rows, self.width, self._weights, NULL, False)
-        return (<CoupledHessian>hessian).aim(centred)
+    cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+        (<CoupledHessian>hessian).coupling.set_up(
+            self.n_rows, self.width, self._weights, NULL, False
+        )
+        return (<CoupledHessian>hessian).set_up(centred)

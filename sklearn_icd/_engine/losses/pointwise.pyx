@@ -16,7 +16,7 @@ cdef extern from "logistic.h" nogil:
 
 #: Rounding may take a dual point this far out of its range.
 cdef double STRAY = 1e-15
-#: A huge cell can hold its row closer to the hinge than rounding can tell.
+#: A huge entry can hold its row closer to the hinge than rounding can tell.
 cdef double AT_HINGE = 1e-13
 #: Two probabilities are close if they differ by less than this share of the variance.
 cdef double CLOSE = 0.05
@@ -245,7 +245,7 @@ cdef class SquaredTube(PointwiseLoss):
         return (excess - 0.5 * dual) ** 2 + max(self.epsilon * abs(dual) - dual * within, 0.0)
 
 
-cdef class RoundedKink(PointwiseLoss):
+cdef class MoreauEnvelope(PointwiseLoss):
     """max(a (raw - y) - width a^2 / 2), over low <= a <= high: a parabola between two slopes.
 
     On the straight parts, `floor` times the secant's curvature stands in for 0.

@@ -5,8 +5,8 @@ At the scores z, a row's probabilities q solve `log q - multipliers = z` up to a
 that falls only like a power of its distance.
 """
 
-from ..vectors cimport dot, total
-from ..workspace cimport Index, doubles, indices
+from ..base.vectors cimport dot, total
+from ..base.workspace cimport Index, doubles, indices
 
 import numpy as np
 

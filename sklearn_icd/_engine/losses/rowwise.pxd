@@ -1,4 +1,4 @@
-from ..workspace cimport Index
+from ..base.workspace cimport Index
 from .base cimport Evaluation, Loss, Predictions
 from .pointwise cimport Derivatives, PointwiseLoss
 

@@ -3,12 +3,12 @@
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 
+from ..base.runtime cimport threads_if
+from ..base.vectors cimport dot, gather, total
+from ..base.workspace cimport doubles, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.gram cimport GramHessian
 from ..matrices.matrix cimport Matrix
-from ..runtime cimport threads_if
-from ..vectors cimport dot, gather, total
-from ..workspace cimport doubles, reserve
 
 import numpy as np
 
@@ -284,10 +284,10 @@ cdef class RowLoss(Loss):
         """That of each row; NULL for ones."""
         return self._bound if at == NULL or self.pointwise.quadratic else at.curvature
 
-    cdef int aim(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
+    cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil:
         cdef const double* weights = self._curvature(at)
         cdef double weight = total(weights, self.n_rows, 1) if weights != NULL else self.n_rows
-        return (<GramHessian>hessian).aim(weights, weight if centred else 0)
+        return (<GramHessian>hessian).set_up(weights, weight if centred else 0)
 
     cdef int respond(
         self, const Evaluation* at, const double* step, bint centred, bint exactly,

@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, exp, expm1, log, log1p, pow
 
-from ..workspace cimport Index
+from ..base.workspace cimport Index
 from .pointwise cimport Derivatives, PointwiseLoss
 
 import numpy as np

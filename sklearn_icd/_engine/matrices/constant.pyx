@@ -1,7 +1,7 @@
 """A matrix with one more column or row, which holds one value: liblinear's intercept."""
 
-from ..vectors cimport gather, total
-from ..workspace cimport Index, Scratch, borrow, give_back, indices
+from ..base.vectors cimport gather, total
+from ..base.workspace cimport Index, Scratch, borrow, give_back, indices
 from .gram cimport Gram
 from .lines cimport Lines
 from .matrix cimport COPY_ALL, Copying, Matrix, Selection
@@ -102,11 +102,11 @@ cdef class WithConstant(Matrix):
             give_back(&scratch)
         return 0
 
-    cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+    cdef double find_gram_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         cdef Index place = self._place(columns, size)
         if place >= size - 1:
-            return self.inner.gram_price(columns, place, min(old, place))
-        return Matrix.gram_price(self, columns, size, old)
+            return self.inner.find_gram_cost(columns, place, min(old, place))
+        return Matrix.find_gram_cost(self, columns, size, old)
 
     cdef bint _is_narrow(self, Index size, Index old) noexcept nogil:
         return False

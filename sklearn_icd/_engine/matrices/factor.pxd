@@ -1,4 +1,4 @@
-from ..workspace cimport Index, Workspace
+from ..base.workspace cimport Index, Workspace
 
 
 cdef class Factor(Workspace):

@@ -4,14 +4,14 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY, hypot, sqrt
 from libc.string cimport memmove, memset
 
-from ..blas cimport gemm, potrf, rot, syrk, trsm, trsv
-from ..runtime cimport hear_signals, threads_if
-from ..vectors cimport copy, dot, fill, total
-from ..workspace cimport doubles, indices, reserve
+from ..base.blas cimport gemm, potrf, rot, syrk, trsm, trsv
+from ..base.runtime cimport check_signals, threads_if
+from ..base.vectors cimport copy, dot, fill, total
+from ..base.workspace cimport doubles, indices, reserve
 
 import numpy as np
 
-from .. import numerics
+from ..base import numerics
 
 cdef enum:
     TILE = 96
@@ -198,7 +198,7 @@ cdef class Factor(Workspace):
                 self._solve_tile(column, width, row + tile * TILE, size)
             for tile in prange(tiles, schedule="dynamic", num_threads=threads_if(True)):
                 self._update_tile(column, width, row + tile * TILE, size)
-        return hear_signals() if large else 0
+        return check_signals() if large else 0
 
     cdef void _solve_tile(self, int column, int width, int row, int size) noexcept nogil:
         cdef int count = min(<int>TILE, size - row)
@@ -279,7 +279,7 @@ cdef class Factor(Workspace):
                 i -= 1
             elif self.alive[j]:
                 self._remove(j, NULL, 0)
-                hear_signals()
+                check_signals()
         while same < count and slots[same] == same:
             same += 1
         for j in range(count):
@@ -339,5 +339,5 @@ cdef class Factor(Workspace):
                 y[blocking] = upper[blocking] if step[blocking] > 0 else lower[blocking]
                 self._remove(blocking, slope, 1 + sum_constrained)
                 left -= 1
-                hear_signals()
+                check_signals()
         return size - left

@@ -1,5 +1,6 @@
-from ..workspace cimport Index
-from .lines cimport Line, Lines
+from ..base.line cimport Line
+from ..base.workspace cimport Index
+from .lines cimport Lines
 
 
 cpdef enum Kind:
@@ -7,7 +8,7 @@ cpdef enum Kind:
     POLY
     RBF
     SIGMOID
-    FAINT_RBF  # RBF that keeps its smallest values: in a graph they are edges
+    SUBNORMAL_RBF  # RBF that keeps its smallest values: in a graph they are edges
 
 
 cdef struct Function:

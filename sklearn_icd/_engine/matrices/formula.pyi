@@ -7,6 +7,6 @@ class Kind(IntEnum):
     POLY = 1
     RBF = 2
     SIGMOID = 3
-    FAINT_RBF = 4
+    SUBNORMAL_RBF = 4
 
 def of_products(products: Array, kind: Kind, gamma: float, coef0: float, degree: int) -> Array: ...

@@ -2,9 +2,9 @@
 
 from libc.math cimport exp, tanh
 
-from ..vectors cimport copy
-from ..workspace cimport doubles
-from .lines cimport line_position, line_value
+from ..base.line cimport line_position, line_value
+from ..base.vectors cimport copy
+from ..base.workspace cimport doubles
 
 import numpy as np
 
@@ -28,12 +28,12 @@ cdef void apply(
 ) noexcept nogil:
     """Write the kernel of a sample, of this squared length, with some of the `lines`."""
     cdef double gamma = function.gamma
-    cdef bint faint = function.kind == FAINT_RBF
-    if function.kind != RBF and not faint:
+    cdef bint weak = function.kind == SUBNORMAL_RBF
+    if function.kind != RBF and not weak:
         _apply_plain(function[0], products, others.count, out)
-    elif faint or gamma * (length + others.longest) > CANCELLING:
+    elif weak or gamma * (length + others.longest) > CANCELLING:
         _fill_exponents(gamma, products, sample[0], length, lines, others[0], out)
-        _decay(out, others.count, UNDERFLOW if faint else NEGLIGIBLE)
+        _decay(out, others.count, UNDERFLOW if weak else NEGLIGIBLE)
     else:
         decay_distances(products, gamma, length, others.lengths, NEGLIGIBLE, others.count, out)
 

@@ -5,15 +5,15 @@ from cython.parallel cimport prange
 from libc.math cimport sqrt
 from libc.string cimport memset
 
-from ..blas cimport gemm, syrk
-from ..runtime cimport PARALLEL_WORK, hear_signals, threads_if
-from ..vectors cimport add, clear
-from ..workspace cimport Scratch, borrow, doubles, give_back, indices
-from .lines cimport Line, line_add, line_slice, line_value
+from ..base.blas cimport gemm, syrk
+from ..base.line cimport Line, line_add, line_slice, line_value
+from ..base.runtime cimport PARALLEL_WORK, check_signals, threads_if
+from ..base.vectors cimport add, clear
+from ..base.workspace cimport Scratch, borrow, doubles, give_back, indices
 
 import numpy as np
 
-from .. import prices
+from ..base import cost_model
 
 cdef extern from "syrk.h" nogil:
     bint narrow_syrk(const double* p, bint by_rows, int depth, int order, double* out, int lead)
@@ -22,7 +22,7 @@ cdef enum:
     CHUNK = 384  # the most rows that are packed and multiplied at a time
     SHORTEST_RUN = 8  # of consecutive positions, that is worth a call of its own
     STRIPES = 4  # turning a part of the columns at a time saves memory, and what symmetry gives
-cdef double UNHEARD_COST = prices.UNHEARD_COST
+cdef double UNINTERRUPTED_COST = cost_model.UNINTERRUPTED_COST
 #: Sparse products go on several threads from this many entries on.
 cdef double PARALLEL_ENTRIES = PARALLEL_WORK / 16.0
 
@@ -120,7 +120,8 @@ cdef int _accumulate(
     cdef Index part, start = 0, stop, i, j, size = columns.size, new = size - old
     cdef Index chunks = parts * ((rows.size - 1) // (parts * CHUNK) + 1)
     cdef Index room = min(<Index>CHUNK, rows.size) * size
-    cdef Index slab = parts * (1 + <Index>(UNHEARD_COST / (<double>CHUNK * parts * new * size)))
+    cdef double chunks_cost = <double>CHUNK * parts * new * size
+    cdef Index slab = parts * (1 + <Index>(UNINTERRUPTED_COST / chunks_cost))
     memset(partial, 0, parts * new * size * sizeof(floating))
     while start < chunks:
         stop = min(chunks, start + slab)
@@ -132,7 +133,7 @@ cdef int _accumulate(
                             packed + part * room, partial + part * new * size)
         start = stop
         if start < chunks:
-            hear_signals()
+            check_signals()
     if <void*>partial != <void*>out:
         for i in prange(new, schedule="guided", num_threads=threads_if(parts > 1)):
             for j in range(i * size, i * size + old + i + 1):

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..numerics import batches
-from ..prices import BLAS3_COST, SPARSE_COST, UNHEARD_COST
+from ..base.cost_model import BLAS3_COST, SPARSE_COST, UNINTERRUPTED_COST
+from ..base.numerics import batches
 from .formula import Kind, of_products
 from .gram import sparse_products, submatrix
 from .lines import Lines
@@ -39,7 +39,7 @@ class Formula(NamedTuple):
     @property
     def radial(self) -> bool:
         """Whether it depends on the distance alone."""
-        return self.kind in (Kind.RBF, Kind.FAINT_RBF)
+        return self.kind in (Kind.RBF, Kind.SUBNORMAL_RBF)
 
 
 class Kernel(ABC):
@@ -76,7 +76,9 @@ class Kernel(ABC):
 
     def batch(self, n_bytes: float = np.inf) -> int:
         """So many rows take a fraction of a second to `compute`, and no more room than this."""
-        return int(max(min(UNHEARD_COST / self.row_cost, n_bytes / self.row_bytes, MOST_ROWS), 1))
+        return int(
+            max(min(UNINTERRUPTED_COST / self.row_cost, n_bytes / self.row_bytes, MOST_ROWS), 1)
+        )
 
 
 class StoredKernel(Kernel):

@@ -2,8 +2,9 @@
 
 from libc.math cimport sqrt
 
-from .lines cimport Line, Lines, line_position, line_value
-from ..workspace cimport Index
+from ..base.line cimport Line, line_position, line_value
+from ..base.workspace cimport Index
+from .lines cimport Lines
 
 import numpy as np
 

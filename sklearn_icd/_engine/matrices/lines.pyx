@@ -4,8 +4,9 @@ from cython cimport floating
 from cython.parallel cimport prange
 from libc.string cimport memcpy, memset
 
-from ..runtime cimport PARALLEL_WORK, threads_if
-from ..workspace cimport array_data, indices, reserve_bytes
+from ..base.line cimport line_position, line_value
+from ..base.runtime cimport PARALLEL_WORK, threads_if
+from ..base.workspace cimport array_data, indices, reserve_bytes
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided

@@ -1,4 +1,4 @@
-from ..workspace cimport Index, Workspace
+from ..base.workspace cimport Index, Workspace
 from .gram cimport Gram
 from .lines cimport Lines
 from .products cimport Moments
@@ -20,10 +20,10 @@ cdef class Matrix(Workspace):
     cdef double _pairs
     cdef bint finite
 
-    cdef inline double price(self) noexcept nogil:
-        return self.stored * (self.entry_price if self.sparse else 1.0)
+    cdef inline double product_cost(self) noexcept nogil:
+        return self.stored * (self.entry_cost if self.sparse else 1.0)
 
-    cdef double entry_price
+    cdef double entry_cost
 
     cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil
     cdef int multiply_transposed(
@@ -39,7 +39,7 @@ cdef class Matrix(Workspace):
     cdef int fill_row_gram(
         self, const double* scales, const double* means, double* out
     ) except -1 nogil
-    cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil
+    cdef double find_gram_cost(self, const Index* columns, Index size, Index old) except -1 nogil
     cdef bint is_strided(self) noexcept nogil
     cdef int need_columns(self) except -1 nogil
     cdef int copy_columns(self, const Index* chosen, Index count, void* out) except -1 nogil

@@ -4,18 +4,18 @@ from cython cimport critical_section
 from libc.math cimport isfinite
 from libc.string cimport memset
 
-from ..vectors cimport clear, copy, copy_indices, count_up, fill, gather, scatter, total
-from ..workspace cimport Scratch, borrow, double_array, doubles, give_back, indices, reserve
+from ..base.line cimport Line, line_dot, line_position, line_squares, line_value
+from ..base.vectors cimport clear, copy, copy_indices, count_up, fill, gather, scatter, total
+from ..base.workspace cimport Scratch, borrow, double_array, doubles, give_back, indices, reserve
 from .gram cimport dense_gram, narrow_gram, sparse_gram
-from .lines cimport Line, line_dot, line_position, line_squares, line_value
 from .products cimport add_combination, fill_dots, fill_normal, sum_moments
 
 import numpy as np
 
-from .. import prices
+from ..base import cost_model
 from .storage import ColumnSums, as_array, as_lines
 
-cdef double SPARSE_COST = prices.SPARSE_COST, BLAS3_COST = prices.BLAS3_COST
+cdef double SPARSE_COST = cost_model.SPARSE_COST, BLAS3_COST = cost_model.BLAS3_COST
 
 cdef enum:
     NARROW = 512  # the Gram matrix of so many columns stays in the cache while the rows stream by
@@ -34,7 +34,7 @@ cdef class Matrix(Workspace):
     """
 
     def __cinit__(self):
-        self.entry_price = SPARSE_COST
+        self.entry_cost = SPARSE_COST
 
     def __init__(self, Lines lines, bint by_rows):
         self._lines, self.by_rows = lines, by_rows
@@ -78,19 +78,19 @@ cdef class Matrix(Workspace):
         self, const double* weights, const double* x, Index width, double* out
     ) except -1 nogil:
         """`out = A.T @ (weights[:, None] * (A @ x))`."""
-        cdef double _images
+        cdef double _products
         if self.by_rows and width == 1 and self._lines is not None:
-            return fill_normal(self._lines, weights, x, 0, out, &_images)
+            return fill_normal(self._lines, weights, x, 0, out, &_products)
         cdef Scratch scratch
-        cdef double* image = borrow(&scratch, self.n_rows * width)
+        cdef double* product = borrow(&scratch, self.n_rows * width)
         cdef Index i, k
         try:
-            self.multiply(x, width, image)
+            self.multiply(x, width, product)
             if weights != NULL:
                 for i in range(self.n_rows):
                     for k in range(width):
-                        image[i * width + k] *= weights[i]
-            self.multiply_transposed(image, width, False, out)
+                        product[i * width + k] *= weights[i]
+            self.multiply_transposed(product, width, False, out)
         finally:
             give_back(&scratch)
         return 0
@@ -174,7 +174,7 @@ cdef class Matrix(Workspace):
         finally:
             give_back(&scratch)
 
-    cdef double gram_price(self, const Index* columns, Index size, Index old) except -1 nogil:
+    cdef double find_gram_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         """The cost of `fill_gram`."""
         cdef double new = size - old, stored = 0, fresh = 0
         cdef Index j
@@ -237,7 +237,7 @@ cdef class Matrix(Workspace):
     @property
     def cost(self):
         """The cost of one product with a vector."""
-        return self.price()
+        return self.product_cost()
 
     @property
     def strided(self):
@@ -342,7 +342,7 @@ cdef class Matrix(Workspace):
         return result
 
     def gram_cost(self, columns, Index old):
-        return self.gram_price(indices(columns), len(columns), old)
+        return self.find_gram_cost(indices(columns), len(columns), old)
 
     def row_gram(self, scales, means):
         """`C @ (scales[:, None] * C.T)` for `C = A - means`."""

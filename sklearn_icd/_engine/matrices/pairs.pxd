@@ -1,6 +1,6 @@
 # The vector loops of a step on a pair of variables.
 
-from ..workspace cimport Index
+from ..base.workspace cimport Index
 
 
 cdef extern from "pairs.h" nogil:

@@ -7,12 +7,13 @@ cache.
 from cython.parallel cimport prange, threadid
 from libc.limits cimport INT_MAX
 
-from ..blas cimport gemm
-from ..runtime cimport PARALLEL_WORK, threads_if
-from ..vectors cimport add, clear
-from ..workspace cimport Index, Workspace, doubles, indices, reserve
+from ..base.blas cimport gemm
+from ..base.line cimport Line, line_add, line_position, line_value
+from ..base.runtime cimport PARALLEL_WORK, threads_if
+from ..base.vectors cimport add, clear
+from ..base.workspace cimport Index, Workspace, doubles, indices, reserve
 from .formula cimport Function, Others, apply
-from .lines cimport Line, Lines, line_add, line_position, line_value
+from .lines cimport Lines
 
 import numpy as np
 

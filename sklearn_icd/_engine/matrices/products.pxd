@@ -1,4 +1,4 @@
-from ..workspace cimport Index
+from ..base.workspace cimport Index
 from .lines cimport Lines
 
 
@@ -16,7 +16,8 @@ cdef int add_combination(
     Lines lines, const double* v, Index width, bint squared, double* out
 ) except -1 nogil
 cdef int fill_normal(
-    Lines lines, const double* weights, const double* v, double offset, double* out, double* images
+    Lines lines, const double* weights, const double* v, double offset, double* out,
+    double* products,
 ) except -1 nogil
 cdef int sum_moments(
     Lines lines, bint across, const double* weights, const double* probe, bint finite, Moments out

@@ -6,11 +6,8 @@ Tasks are cut by the size of the data alone, so sums do not depend on the thread
 from cpython.mem cimport PyMem_RawFree, PyMem_RawMalloc
 from cython.parallel cimport prange
 
-from ..blas cimport fits_blas, gemm
-from ..runtime cimport PARALLEL_WORK, threads_if
-from ..vectors cimport add, clear, fill, total
-from ..workspace cimport Scratch, borrow, doubles, give_back
-from .lines cimport (
+from ..base.blas cimport fits_blas, gemm
+from ..base.line cimport (
     Line,
     dense_moments,
     line_add,
@@ -21,6 +18,9 @@ from .lines cimport (
     line_slice,
     line_value,
 )
+from ..base.runtime cimport PARALLEL_WORK, threads_if
+from ..base.vectors cimport add, clear, fill, total
+from ..base.workspace cimport Scratch, borrow, doubles, give_back
 
 import numpy as np
 
@@ -262,7 +262,7 @@ cdef double _run_normal(
     Lines lines, Index first, Index last, const double* weights, const double* v, double offset,
     double* out,
 ) noexcept nogil:
-    cdef double image, images = 0
+    cdef double product, products = 0
     cdef double[TILE_LINES] some
     cdef Index j
     cdef Strip strip = _strip(lines, first, last)
@@ -272,27 +272,29 @@ cdef double _run_normal(
         for j in range(strip.count if weights != NULL else 0):
             some[j] *= weights[first + j]
         strip_add(strip, some, out)
-        images, first = images + total(some, strip.count, 1), first + strip.count
+        products, first = products + total(some, strip.count, 1), first + strip.count
         strip = _strip(lines, first, last)
     for j in range(first, last):
         if weights == NULL or weights[j] != 0:
-            image = (line_dot(lines.line(j), v) + offset) * (weights[j] if weights != NULL else 1.0)
-            line_add(lines.line(j), image, NULL, out)
-            images += image
-    return images
+            product = line_dot(lines.line(j), v) + offset
+            product *= weights[j] if weights != NULL else 1.0
+            line_add(lines.line(j), product, NULL, out)
+            products += product
+    return products
 
 
 cdef int fill_normal(
-    Lines lines, const double* weights, const double* v, double offset, double* out, double* images
+    Lines lines, const double* weights, const double* v, double offset, double* out,
+    double* products,
 ) except -1 nogil:
-    """`out = lines.T @ u` and `images = sum(u)` for `u = weights * (lines @ v + offset)`."""
+    """`out = lines.T @ u` and `products = sum(u)` for `u = weights * (lines @ v + offset)`."""
     cdef Index part, parts = _scatter_parts(lines, 2), size = lines.length
     cdef Index[MOST_PARTS + 1] cuts
     cdef double[MOST_PARTS] sums
     cdef Scratch scratch
     clear(out, size)
     if parts == 1:
-        images[0] = _run_normal(lines, 0, lines.count, weights, v, offset, out)
+        products[0] = _run_normal(lines, 0, lines.count, weights, v, offset, out)
         return 0
     cdef double* partial = borrow(&scratch, (parts - 1) * size)
     clear(partial, (parts - 1) * size)
@@ -303,7 +305,7 @@ cdef int fill_normal(
             partial + (part - 1) * size if part else out,
         )
     _add_parts(partial, parts - 1, size, out)
-    images[0] = total(sums, parts, 1)
+    products[0] = total(sums, parts, 1)
     give_back(&scratch)
     return 0
 

@@ -2,9 +2,9 @@
 
 from cython.parallel cimport prange
 
-from ..runtime cimport PARALLEL_WORK, threads_if
-from ..vectors cimport copy
-from ..workspace cimport Index, doubles, indices
+from ..base.runtime cimport PARALLEL_WORK, threads_if
+from ..base.vectors cimport copy
+from ..base.workspace cimport Index, doubles, indices
 
 import numpy as np
 

@@ -3,16 +3,17 @@
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 
-from ..runtime cimport hear_signals, threads_if
-from ..vectors cimport add, clear, copy
-from ..workspace cimport Index, Workspace, doubles, indices, reserve
+from ..base.line cimport Line, line_add, line_value
+from ..base.runtime cimport check_signals, threads_if
+from ..base.vectors cimport add, clear, copy
+from ..base.workspace cimport Index, Workspace, doubles, indices, reserve
 from .gram cimport add_square
-from .lines cimport Line, Lines, line_add, line_value
+from .lines cimport Lines
 from .matrix cimport Matrix
 
 import numpy as np
 
-from .. import prices
+from ..base import cost_model
 from .storage import Scatter
 
 cdef extern from "syrk.h" nogil:
@@ -25,7 +26,7 @@ cdef enum:
     HALVES = 2
 #: Less takes a few milliseconds, which a second thread may have to wait for a core.
 cdef double SHARED_WORK = 1e8
-cdef double UNHEARD_COST = prices.UNHEARD_COST
+cdef double UNINTERRUPTED_COST = cost_model.UNINTERRUPTED_COST
 
 
 cdef struct Piece:
@@ -48,7 +49,7 @@ cdef class Scatters(Workspace):
     """Those of some `parts`: arrays of rows, none of them without weight. `merged` joins parts.
 
     Unless `centred`, the means are taken to be zero. Each part is summed about an anchor of its
-    own, and parts are only ever added, so neither far columns nor huge cells cause cancellation.
+    own, and parts are only ever added, so neither far columns nor huge entries cause cancellation.
     """
 
     cdef Lines lines
@@ -79,7 +80,7 @@ cdef class Scatters(Workspace):
         self.in_place = plain and self.n_targets == 1 and self.order <= NARROW_ORDER
         self._lay_out(parts)
         with nogil:
-            self._sum_all(CHUNK * (1 + <Index>(UNHEARD_COST / (CHUNK * row_cost))), large)
+            self._sum_all(CHUNK * (1 + <Index>(UNINTERRUPTED_COST / (CHUNK * row_cost))), large)
 
     cdef int _lay_out(self, parts) except -1:
         cdef Index k, start, stop, size = self.order * (self.order + 1)
@@ -109,7 +110,7 @@ cdef class Scatters(Workspace):
             for k in prange(self.n_pieces, schedule="dynamic", num_threads=threads_if(large)):
                 self._sum(self.pieces[k], start, min(start + slab, self.pieces[k].count))
             start += slab
-            hear_signals()
+            check_signals()
         return 0
 
     cdef void _sum(self, Piece piece, Index start, Index stop) noexcept nogil:

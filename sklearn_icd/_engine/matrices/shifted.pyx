@@ -1,7 +1,7 @@
 """A matrix with a number subtracted from some columns: those that lie far from zero."""
 
-from ..vectors cimport clear, copy, gather, scatter
-from ..workspace cimport Index, Scratch, borrow, doubles, give_back, indices
+from ..base.vectors cimport clear, copy, gather, scatter
+from ..base.workspace cimport Index, Scratch, borrow, doubles, give_back, indices
 from .gram cimport Gram
 from .lines cimport Lines
 from .matrix cimport Matrix

@@ -1,8 +1,8 @@
 from ..._typing import Array
 from ..certificates.base import Certifier
-from ..core.loop import Solver
-from ..core.monitor import Monitor
-from ..core.problem import Problem
+from ..loop.loop import Solver
+from ..loop.monitor import Monitor
+from ..problem import Problem
 from .predictor import Predictor
 
 class Follower:

@@ -1,15 +1,15 @@
 """The loop, again and again, as the penalty's strength changes."""
 
+from ..base.runtime cimport check_signals
+from ..base.workspace cimport Index, array_data, doubles
 from ..certificates.base cimport Certifier
-from ..core.loop cimport Solver
-from ..core.monitor cimport Monitor
 from ..datafits.base cimport WORKING_SET, Datafit
 from ..datafits.state cimport ScoresState
+from ..loop.loop cimport Solver
+from ..loop.monitor cimport Monitor
 from ..penalties.base cimport Penalty
-from ..runtime cimport hear_signals
-from ..workspace cimport Index, array_data, doubles
 from .predictor cimport Predictor
-from .trail cimport Facts, Trail
+from .trail cimport Facts, PathRecord
 
 
 cdef class Follower:
@@ -23,7 +23,7 @@ cdef class Follower:
     cdef Certifier certifier
     cdef Monitor monitor
     cdef Predictor predictor
-    cdef Trail trail
+    cdef PathRecord trail
     cdef Datafit datafit
     cdef ScoresState lagging
     cdef Penalty penalty
@@ -32,8 +32,8 @@ cdef class Follower:
     cdef const double* factors
     cdef const char* pauses
     cdef Index length
-    #: Whether the certifier's verdict is that of the last factor.
-    cdef bint has_verdict
+    #: Whether the certifier's certificate is that of the last factor.
+    cdef bint has_certificate
 
     def __init__(
         self, problem, Solver solver, Certifier certifier, Monitor monitor, Predictor predictor,
@@ -59,8 +59,8 @@ cdef class Follower:
                 paused = self.pauses[self.trail.count] or not self.monitor.converged
                 paused |= self.monitor.interrupted or self.monitor.cut_short > 0
                 if not paused:
-                    self._keep(self.certifier.verdict.objective, self.certifier.verdict.gap)
-                hear_signals()
+                    self._keep(self.certifier.latest.objective, self.certifier.latest.gap)
+                check_signals()
         if paused:
             self.monitor.certificate = self.certifier.certificate()
         return paused
@@ -77,8 +77,8 @@ cdef class Follower:
             self.lagging.may_lag = True
         if factor:
             self.predictor.predict(factor)
-        cdef bint at_once = self.has_verdict and self.solver.selector.reach == WORKING_SET
-        self.has_verdict = True
+        cdef bint at_once = self.has_certificate and self.solver.selector.reach == WORKING_SET
+        self.has_certificate = True
         return self.solver.run(self.certifier, self.monitor, at_once)
 
     cdef int _keep(self, double objective, double gap) except -1 nogil:

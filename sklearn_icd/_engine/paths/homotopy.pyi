@@ -1,7 +1,7 @@
 from ..._typing import Array
-from ..core.problem import Problem
+from ..problem import Problem
 from .predictor import Predictor
-from .trail import Trail
+from .trail import PathRecord
 
 class Homotopy(Predictor):
-    def __init__(self, problem: Problem, trail: Trail, gram: Array) -> None: ...
+    def __init__(self, problem: Problem, trail: PathRecord, gram: Array) -> None: ...

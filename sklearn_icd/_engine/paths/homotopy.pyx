@@ -2,10 +2,10 @@
 
 from libc.string cimport memcmp, memset
 
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport add, any_nonzero, clear, copy
+from ..base.workspace cimport Index, reserve
 from ..penalties.separable cimport Separable, Terms
-from ..runtime cimport hear_signals
-from ..vectors cimport add, any_nonzero, clear, copy
-from ..workspace cimport Index, reserve
 from .predictor cimport Predictor
 from .support cimport Support
 
@@ -25,19 +25,19 @@ cdef class Homotopy(Predictor):
     """Follows the straight pieces of the path, with one factor, from one change to the next.
 
     As the penalty's factor falls by 1, the members of the support move by `direction` and the
-    gradient by `image`. What this misses, such as dependent columns, is left to the loop.
+    gradient by `product`. What this misses, such as dependent columns, is left to the loop.
     """
 
     cdef Support support
     cdef Separable unit
     cdef double* gradient
     cdef double* direction
-    cdef double* image
+    cdef double* product
     cdef double* signs
     cdef double* guessed
     #: The variables that depend on the members, and cannot join until one has left.
     cdef char* barred
-    cdef bint is_aimed
+    cdef bint is_set_up
 
     def __init__(self, problem, trail, gram):
         Predictor.__init__(self, problem, trail)
@@ -45,7 +45,7 @@ cdef class Homotopy(Predictor):
         cdef Index size = self.penalty.size
         reserve(self, &self.gradient, size)
         reserve(self, &self.direction, size)
-        reserve(self, &self.image, size)
+        reserve(self, &self.product, size)
         reserve(self, &self.signs, size)
         reserve(self, &self.guessed, size)
         reserve(self, &self.barred, size)
@@ -62,8 +62,8 @@ cdef class Homotopy(Predictor):
         if memcmp(self.guessed, self.x, size * sizeof(double)):
             self._catch_up(now)
         for _ in range(MOST_CHANGES * size + 1):
-            if not self.is_aimed:
-                self._aim()
+            if not self.is_set_up:
+                self._set_up()
             change = self._next_change(now, now - factor)
             self._move(change.fall)
             if change.place < 0:
@@ -102,35 +102,35 @@ cdef class Homotopy(Predictor):
             self.direction[k] = -self.gradient[j] - factor * self.unit.terms(j).l1 * self.signs[j]
         self._solve()
         self._move(self._first_to_leave(1).fall)
-        self.is_aimed = False
+        self.is_set_up = False
         return 0
 
-    cdef void _aim(self) noexcept nogil:
+    cdef void _set_up(self) noexcept nogil:
         cdef Index j, k
         for k in range(self.support.factor.size):
             j = self.support.members[k]
             self.direction[k] = self.unit.terms(j).l1 * self.signs[j]
         self._solve()
-        self.is_aimed = True
+        self.is_set_up = True
 
     cdef void _solve(self) noexcept nogil:
-        """From a right-hand side in `direction` to the direction and its image."""
+        """From a right-hand side in `direction` to the direction and its product."""
         cdef Index k, size = self.penalty.size
         cdef const double* row
         self.support.factor.divide(self.direction, 1)
-        clear(self.image, size)
+        clear(self.product, size)
         for k in range(self.support.factor.size):
             row = self.support.gram + self.support.members[k] * size
-            add(self.direction[k], row, size, self.image)
+            add(self.direction[k], row, size, self.product)
 
     cdef void _move(self, double fall) noexcept nogil:
         cdef Index k
         for k in range(self.support.factor.size):
             self.x[self.support.members[k]] += fall * self.direction[k]
-        add(fall, self.image, self.penalty.size, self.gradient)
+        add(fall, self.product, self.penalty.size, self.gradient)
 
     cdef inline double _end(self, Index slot) noexcept nogil:
-        """The kink or the bound that a member is heading for."""
+        """The breakpoint or the bound that a member is heading for."""
         cdef Index j = self.support.members[slot]
         cdef Terms t = self.unit.terms(j)
         if self.direction[slot] > 0:
@@ -154,11 +154,11 @@ cdef class Homotopy(Predictor):
         cdef Index j
         cdef Terms t
         for j in range(self.penalty.size):
-            t, pull = self.unit.terms(j), self.gradient[j] + first.fall * self.image[j]
+            t, pull = self.unit.terms(j), self.gradient[j] + first.fall * self.product[j]
             if abs(pull) <= (factor - first.fall) * t.l1 or self.support.is_member[j]:
                 continue
             sign = 1 if pull < 0 else -1
-            room, rate = factor * t.l1 + sign * self.gradient[j], t.l1 - sign * self.image[j]
+            room, rate = factor * t.l1 + sign * self.gradient[j], t.l1 - sign * self.product[j]
             if self.x[j] == 0 and not self.barred[j] and (t.upper if pull < 0 else t.lower) != 0:
                 if rate > 0 and room < first.fall * rate:
                     first = Change(max(room, 0.0) / rate, j, sign)
@@ -167,13 +167,13 @@ cdef class Homotopy(Predictor):
     cdef int _make(self, Change change) except -1 nogil:
         if change.sign:
             self.signs[change.place] = change.sign
-            self.is_aimed = self.barred[change.place] = not self.support.admit(change.place)
+            self.is_set_up = self.barred[change.place] = not self.support.admit(change.place)
         else:
             self.x[self.support.members[change.place]] = self._end(change.place)
             self.support.drop(change.place)
-            self.is_aimed = False
+            self.is_set_up = False
             memset(self.barred, 0, self.penalty.size)
-        return hear_signals()
+        return check_signals()
 
     cdef double confine(self) noexcept nogil:
         """Only rounding can have taken a variable out of its bounds."""

@@ -1,6 +1,6 @@
 """Sums over the rows' leave-one-out errors, for all the straight pieces of a path at once."""
 
-from ..workspace cimport Index, doubles, indices
+from ..base.workspace cimport Index, doubles, indices
 
 import numpy as np
 

@@ -2,9 +2,9 @@
 
 from libc.math cimport sqrt
 
-from ..runtime cimport hear_signals
-from ..vectors cimport clear
-from ..workspace cimport Index, Workspace, double_array, doubles, index_array, reserve
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport clear
+from ..base.workspace cimport Index, Workspace, double_array, doubles, index_array, reserve
 from .support cimport Support
 
 
@@ -35,7 +35,7 @@ cdef class InverseUpdates(Workspace):
             for k in range(self.length):
                 self._follow(points + k * self.size)
                 self._ends[k] = self.count
-                hear_signals()
+                check_signals()
 
     cdef int _follow(self, const double* x) except -1 nogil:
         cdef Index j

@@ -1,13 +1,13 @@
+from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Datafit
 from ..penalties.base cimport Penalty
-from ..workspace cimport Index, Workspace
-from .trail cimport Trail
+from .trail cimport PathRecord
 
 
 cdef class Predictor(Workspace):
     cdef Datafit datafit
     cdef Penalty penalty
-    cdef Trail trail
+    cdef PathRecord trail
     cdef object arrays
     cdef double* x
     cdef const double* guide

@@ -1,6 +1,6 @@
 from ..._typing import Array
-from ..core.problem import Problem
-from .trail import Trail
+from ..problem import Problem
+from .trail import PathRecord
 
 class Predictor:
-    def __init__(self, problem: Problem, trail: Trail, guide: Array | None = None) -> None: ...
+    def __init__(self, problem: Problem, trail: PathRecord, guide: Array | None = None) -> None: ...

@@ -2,8 +2,8 @@
 
 from libc.math cimport log, sqrt
 
-from ..vectors cimport copy
-from ..workspace cimport doubles, reserve
+from ..base.vectors cimport copy
+from ..base.workspace cimport doubles, reserve
 
 #: What a guess costs for a row of the data, over what it saves for an entry of the Gram matrix.
 cdef double ROW_COST = 3
@@ -20,7 +20,7 @@ cdef class Predictor(Workspace):
     followed instead.
     """
 
-    def __init__(self, problem, Trail trail, guide=None):
+    def __init__(self, problem, PathRecord trail, guide=None):
         self.datafit, self.penalty, self.trail = problem.datafit, problem.penalty, trail
         self.arrays, self.x = (problem.x, guide), doubles(problem.x, self.penalty.size)
         self.guide = doubles(guide, 0)
@@ -95,5 +95,5 @@ cdef class Predictor(Workspace):
         return change
 
 
-cdef inline Index _support(Trail trail, Index k) noexcept nogil:
+cdef inline Index _support(PathRecord trail, Index k) noexcept nogil:
     return trail.starts[k + 1] - trail.starts[k]

@@ -40,14 +40,14 @@ def shifted_solutions(
             first += 1
         if first == len(shifts) or is_late():
             break
-        image = hessian.dot(directions[-1][:, None])[:, 0] + shifts[-1] * directions[-1]
-        if not (curvature := directions[-1] @ image) > 0:
+        product = hessian.dot(directions[-1][:, None])[:, 0] + shifts[-1] * directions[-1]
+        if not (curvature := directions[-1] @ product) > 0:
             break
         live, last_length, length = slice(first, None), length, square / curvature
         fall = length * turn / last_length * (1 - ratios[live] / earlier[live])
         shrink = 1 / (1 + length * excess[live] + fall)
         points[live] += (length * shrink)[:, None] * directions[live]
-        residual -= length * image
+        residual -= length * product
         last_square, square = square, float(residual @ residual)
         turn, earlier[live] = square / last_square, ratios[live]
         ratios[live] *= shrink

@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..matrices.factor cimport Factor
-from ..workspace cimport Index, Workspace
 
 
 cdef class Support(Workspace):

@@ -2,9 +2,9 @@
 
 from libc.string cimport memset
 
-from ..workspace cimport doubles, reserve
+from ..base.workspace cimport doubles, reserve
 
-from .. import numerics
+from ..base import numerics
 
 cdef double SURE_PIVOT = numerics.SURE_PIVOT
 

@@ -1,11 +1,11 @@
-from ..workspace cimport Index, Workspace
+from ..base.workspace cimport Index, Workspace
 
 
 cdef struct Facts:
     double factor, objective, gap, epochs
 
 
-cdef class Trail(Workspace):
+cdef class PathRecord(Workspace):
     cdef readonly Index count
     cdef Index size, width
     cdef Index* starts

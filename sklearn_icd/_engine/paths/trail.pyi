@@ -1,6 +1,6 @@
 from .solutions import Solutions
 
-class Trail:
+class PathRecord:
     count: int
     def __init__(self, length: int, size: int, width: int) -> None: ...
     def solutions(self) -> Solutions: ...

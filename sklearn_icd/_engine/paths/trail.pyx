@@ -1,7 +1,7 @@
 """The solutions along a path, stored by their non-zeros."""
 
-from ..vectors cimport add, clear, copy
-from ..workspace cimport double_array, doubles, indices, reserve
+from ..base.vectors cimport add, clear, copy
+from ..base.workspace cimport double_array, doubles, indices, reserve
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .solutions import Solutions
 cdef Index N_FACTS = sizeof(Facts) // sizeof(double)
 
 
-cdef class Trail(Workspace):
+cdef class PathRecord(Workspace):
     """Up to `length` points of `size` variables, each with `width` intercepts and its `Facts`."""
 
     def __init__(self, Index length, Index size, Index width):

@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..hessians.coordinates cimport Coordinates
-from ..workspace cimport Index, Workspace
 
 cpdef enum Score:
     SLOPE  # squared distance of -gradient from the subdifferential
@@ -10,7 +10,7 @@ cpdef enum Score:
 cdef struct Assessment:
     double value
     double residual  # sum of violation**2 / (2 h)
-    Index free  # variables in units that are off their kinks
+    Index free  # variables in units that are off their breakpoints
     double scale  # shrinks the gradient into the domain of the conjugate
     double scaled_gap  # Fenchel-Young gap at the shrunk gradient
     double gap  # the same at the gradient itself; infinite outside the domain

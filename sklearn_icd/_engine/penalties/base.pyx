@@ -6,7 +6,7 @@ Throughout, x is the point, g the gradient of the smooth part and h a curvature 
 
 from libc.math cimport INFINITY
 
-from ..workspace cimport (
+from ..base.workspace cimport (
     Scratch,
     borrow,
     double_array,
@@ -21,7 +21,7 @@ import numpy as np
 
 
 cdef class Face(Workspace):
-    """The `count` variables that are `free` of the kinks and bounds, and psi around them.
+    """The `count` variables that are `free` of the breakpoints and bounds, and psi around them.
 
     `slopes` is its gradient. A polyhedral penalty's smooth piece ends at `lower` and `upper`.
     Another has, beside its ridge, the Hessian `diag(diagonal) - sum_g u_g w_g'` over `groups`.
@@ -68,7 +68,7 @@ cdef class Penalty(Workspace):
         """psi(y) - psi(x) without cancellation; psi(y) if x is NULL."""
 
     cdef bint unit_free(self, Index u, const double* x) noexcept nogil:
-        """Whether a variable of the unit is off the kinks and bounds."""
+        """Whether a variable of the unit is off the breakpoints and bounds."""
 
     cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil:
         """The distance of -g from the subdifferential; inside it, minus that from its rim."""
@@ -192,7 +192,7 @@ cdef class Penalty(Workspace):
         self, Index u, Score kind, const double* x, const double* g, const double* h,
         double* scratch,
     ) noexcept nogil:
-        """The greedy score. It is negative at an optimal kink, and the more so the safer."""
+        """The greedy score. It is negative at an optimal breakpoint, and the more so the safer."""
         cdef double score = 0, step, violation = self.unit_violation(u, x, g)
         cdef Index i, j
         if violation <= 0:
@@ -250,8 +250,9 @@ cdef class Penalty(Workspace):
         return multiple
 
     def dual_norm(self, sizes):
-        """The least multiple of psi's kinks that holds x at zero against any gradient whose entries
-        have these sizes. Variables without a kink are left out; infinite if all are."""
+        """The least multiple of psi's breakpoints that holds x at zero against any gradient whose
+        entries have these sizes. Variables without a breakpoint are left out; infinite if all
+        are."""
         raise NotImplementedError
 
     def become(self, double factor):

@@ -2,14 +2,14 @@
 
 from libc.math cimport INFINITY, copysign, isinf, sqrt
 
-from ..blas cimport syev
+from ..base.blas cimport syev
+from ..base.vectors cimport count_up, fill
+from ..base.workspace cimport Index, double_array, doubles, indices, reserve
 from ..hessians.coordinates cimport Coordinates
-from ..vectors cimport count_up, fill
-from ..workspace cimport Index, double_array, doubles, indices, reserve
 from .base cimport Face, Penalty
 from .separable cimport soft_threshold
 
-from .. import numerics
+from ..base import numerics
 
 cdef enum:
     LARGEST_EXACT = 512  # a larger group takes proximal gradient steps, and stores no matrix

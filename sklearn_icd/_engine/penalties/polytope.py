@@ -1,4 +1,4 @@
-"""A penalty whose domain and kinks are all linear constraints."""
+"""A penalty whose domain and breakpoints are all linear constraints."""
 
 from typing import NamedTuple
 

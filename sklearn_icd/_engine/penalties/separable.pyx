@@ -2,9 +2,9 @@
 
 from libc.math cimport INFINITY, isinf, sqrt
 
+from ..base.line cimport prefetch
+from ..base.workspace cimport double_array, doubles, reserve_bytes
 from ..hessians.coordinates cimport Coordinates
-from ..matrices.lines cimport prefetch
-from ..workspace cimport double_array, doubles, reserve_bytes
 from .base cimport Assessment, Face, Score
 
 import numpy as np
@@ -13,7 +13,7 @@ from .polytope import Polytope
 
 # Signs and bounds follow no pattern that a CPU could predict, so they index tables.
 cdef double[2] SIGN = [-1, 1]
-cdef double[2] WALL = [0, -INFINITY]
+cdef double[2] TINY_STEP = [0, -INFINITY]
 
 
 cdef inline bint _free(Terms t, double x) noexcept nogil:
@@ -22,8 +22,8 @@ cdef inline bint _free(Terms t, double x) noexcept nogil:
 
 cdef inline double _violation(Terms t, double x, double g) noexcept nogil:
     g += t.l2 * x
-    cdef double up = WALL[x >= t.upper] - g - SIGN[x >= 0] * t.l1
-    cdef double down = WALL[x <= t.lower] + g + SIGN[x > 0] * t.l1
+    cdef double up = TINY_STEP[x >= t.upper] - g - SIGN[x >= 0] * t.l1
+    cdef double down = TINY_STEP[x <= t.lower] + g + SIGN[x > 0] * t.l1
     return max(up, down)
 
 

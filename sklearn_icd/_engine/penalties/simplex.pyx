@@ -2,14 +2,14 @@
 
 from libc.math cimport INFINITY, sqrt
 
+from ..base.vectors cimport clear, gather
+from ..base.workspace cimport Index, double_array, doubles, reserve
 from ..hessians.coordinates cimport Coordinates
-from ..vectors cimport clear, gather
-from ..workspace cimport Index, double_array, doubles, reserve
 from .base cimport Face, Penalty
 
 import numpy as np
 
-from ..numerics import SUM_ROUNDING
+from ..base.numerics import SUM_ROUNDING
 from .polytope import Polytope
 
 #: Of the springs, over the curvature of their variables.

@@ -6,14 +6,14 @@ is added to the gradient; then the separable penalty's formulas hold.
 
 from libc.math cimport INFINITY, isinf
 
+from ..base.vectors cimport any_nonzero
+from ..base.workspace cimport Index, doubles, reserve
 from ..hessians.coordinates cimport Coordinates
 from ..matrices.pairs cimport best_partner, shift_pair
-from ..vectors cimport any_nonzero
-from ..workspace cimport Index, doubles, reserve
 from .base cimport Assessment, Penalty
 from .separable cimport Separable, Terms
 
-from ..numerics import SUM_ROUNDING
+from ..base.numerics import SUM_ROUNDING
 
 #: A sweep moves only the variables whose violation is above this share of the largest.
 cdef double WORTH_MOVING = 0.4
@@ -43,7 +43,7 @@ cdef inline double _falling(Terms t, double x) noexcept nogil:
     return t.l2 * x + (t.l1 if x > 0 else -t.l1) if x > t.lower else -INFINITY
 
 
-cdef inline double _next_kink(Terms t, double x, double direction) noexcept nogil:
+cdef inline double _next_breakpoint(Terms t, double x, double direction) noexcept nogil:
     if t.l1 > 0 and x * direction < 0:
         return 0
     return t.upper if direction > 0 else t.lower
@@ -190,7 +190,9 @@ cdef class SumConstrainedBox(Separable):
 
     cdef inline Terms _terms_of_step(self, Index j, const double* x) noexcept nogil:
         cdef Terms t = self.terms(j)
-        return Terms(0, 0, _next_kink(t, x[j], -1), _next_kink(t, x[j], 1)) if self.on_face else t
+        if not self.on_face:
+            return t
+        return Terms(0, 0, _next_breakpoint(t, x[j], -1), _next_breakpoint(t, x[j], 1))
 
     cdef inline double _move(self, Index j, const double* x, double multiplier) noexcept nogil:
         cdef Terms t = self._terms_of_step(j, x)
@@ -267,8 +269,8 @@ cdef class SumConstrainedBox(Separable):
             return 0
         gain = sign * (g[partner] + offsets[partner] - slope)
         joint = max(h + self.curvature[partner] - 2 * row[partner], flat)
-        end = _next_kink(self.terms(u), x[u], sign)
-        other_end = _next_kink(self.terms(partner), x[partner], -sign)
+        end = _next_breakpoint(self.terms(u), x[u], sign)
+        other_end = _next_breakpoint(self.terms(partner), x[partner], -sign)
         room, other_room = abs(end - x[u]), abs(other_end - x[partner])
         step = min(gain / joint, room, other_room)
         x[u] = x[u] + sign * step if step < room else end

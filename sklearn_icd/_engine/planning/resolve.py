@@ -9,34 +9,31 @@ import numpy as np
 from sklearn.base import clone
 
 from ..._arguments import check_partition, is_named
-from .. import prices
+from ..base import cost_model
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
-from ..core.problem import Problem
 from ..datafits import Datafit
-from ..selection.rules import DEFAULT_RULE, has_one_norm_step
-from ..selection.working_set import margin_set_size, takes_all
-from ..subproblem import LINEAR_SOLVERS, SWEEPING_SOLVERS
-from ..subproblem.arrow import has_small_factor
-from ..subproblem.interior.costs import interior_prices
-from ..subproblem.inverses import inverse_cost
-from ..subproblem.preconditioners import BlockAngular, Jacobi
-from ..subproblem.preconditioners.angular import diagonal_blocks
-from ..updates import FIRST_ORDER
-from .plan import Plan
-from .settings import (
+from ..inner import SWEEPING_SOLVERS
+from ..interior.costs import interior_costs
+from ..linear import LINEAR_SOLVERS
+from ..linear.arrow import has_small_factor
+from ..linear.inverses import inverse_cost
+from ..linear.preconditioners import BlockAngular, Jacobi
+from ..linear.preconditioners.angular import diagonal_blocks
+from ..loop.settings import (
     ACYCLIC_BLOCKS,
-    MAX_ITER,
-    SETTING_NAMES,
     VARIABLE_BLOCKS,
     Draft,
-    Settings,
+    Plan,
     is_greedy,
-    is_open,
     is_safeguard,
     is_whole,
     moves_by_one_norm,
-    setting_values,
 )
+from ..problem import Problem
+from ..selection.rules import DEFAULT_RULE, has_one_norm_step
+from ..selection.working_set import margin_set_size, takes_all
+from ..updates import FIRST_ORDER
+from .settings import MAX_ITER, SETTING_NAMES, Settings, is_open, setting_values
 
 TOLERANCE = ("inner_alpha", "inner_beta", "inner_error", "inner_max_iter")
 INNER = ("inner_solver", *TOLERANCE, "preconditioner")
@@ -110,13 +107,13 @@ def _resolve_structure(problem: Problem, plan: Draft) -> None:
 
 def _resolve_blocks(problem: Problem, plan: Draft) -> None:
     """Left alone: one block of everything if F is smooth, else a greedy working set."""
-    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
+    units, nonsmooth = problem.penalty.n_units, not problem.penalty.smooth
     listed, open_rule = not isinstance(plan.blocks, str), is_open(plan.selection)
     growing = is_named(plan.block_size, "grow")
     if listed:
         plan.blocks = check_partition("blocks", plan.blocks, units)
     elif is_open(plan.blocks):
-        greedy = is_greedy(plan) or (open_rule and (kinked or growing))
+        greedy = is_greedy(plan) or (open_rule and (nonsmooth or growing))
         plan.blocks = "variable" if greedy else "order"
     variable = is_named(plan.blocks, *VARIABLE_BLOCKS)
     if is_open(plan.block_size):
@@ -125,7 +122,7 @@ def _resolve_blocks(problem: Problem, plan: Draft) -> None:
         plan.block_size = units_in_block(plan.block_size, units)
     if open_rule:
         plan.selection = DEFAULT_RULE if variable else "cyclic"
-    elif kinked and is_named(plan.selection, "gs"):
+    elif nonsmooth and is_named(plan.selection, "gs"):
         plan.selection = "gs-q"
     elif not isinstance(plan.selection, str):
         plan.selection = np.array(plan.selection, dtype=np.float64)
@@ -136,7 +133,7 @@ def _resolve_blocks(problem: Problem, plan: Draft) -> None:
 
 
 def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
-    units, kinked = problem.penalty.n_units, not problem.penalty.smooth
+    units, nonsmooth = problem.penalty.n_units, not problem.penalty.smooth
     if not isinstance(plan.blocks, str):
         return max(len(block) for block in plan.blocks)
     if plan.blocks in ACYCLIC_BLOCKS:
@@ -147,22 +144,22 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
         and has_one_norm_step(problem)
     ):
         return 1
-    if plan.blocks == "variable" and kinked and (open_rule or is_greedy(plan)):
+    if plan.blocks == "variable" and nonsmooth and (open_rule or is_greedy(plan)):
         # A working set that starts with everything would leave the user's rule nothing to choose.
         idle = not open_rule and takes_all(problem.penalty, problem.limits)
-        return ceil(units * prices.GREEDY_SHARE) if idle else "grow"
-    if plan.blocks == "order" and open_rule and not kinked:
+        return ceil(units * cost_model.GREEDY_SHARE) if idle else "grow"
+    if plan.blocks == "order" and open_rule and not nonsmooth:
         return units
     if plan.blocks != "variable" and not isinstance(plan.selection, str):
         return ceil(units / len(plan.selection))
     if (
         plan.blocks == "order"
-        and kinked
+        and nonsmooth
         and problem.datafit.quadratic
         and not problem.penalty.sum_constrained
     ):
         return 1  # classic coordinate descent
-    return min(ceil(units / 4), max(prices.BLOCK_UNITS, int(units * prices.BLOCK_SHARE)))
+    return min(ceil(units / 4), max(cost_model.BLOCK_UNITS, int(units * cost_model.BLOCK_SHARE)))
 
 
 def _resolve_update(problem: Problem, plan: Draft) -> None:
@@ -170,7 +167,7 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
     no_inner_solver = all(is_open(getattr(plan, name)) for name in INNER)
     if is_open(plan.update) and no_inner_solver and moves_by_one_norm(problem, plan):
         plan.update = "gradient"
-    if is_open(plan.update) and problem.kinked_loss and _suits_exact_kinks(problem, plan):
+    if is_open(plan.update) and problem.nonsmooth_loss and _suits_exact_update(problem, plan):
         plan.update, plan.inner_solver = "exact", "interior-point"
     if is_open(plan.update):
         plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
@@ -200,8 +197,8 @@ def _resolve_update(problem: Problem, plan: Draft) -> None:
             raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
 
 
-def _suits_exact_kinks(problem: Problem, plan: Draft) -> bool:
-    """Whether the other settings allow `takes_kinks_exactly`, and its factors will fit."""
+def _suits_exact_update(problem: Problem, plan: Draft) -> bool:
+    """Whether the other settings allow `updates_loss_exactly`, and its factors will fit."""
     one_block = plan.block_size == "grow" or is_whole(problem, plan)
     untouched = _is_tolerance_open(plan) and is_named(plan.preconditioner, "auto")
     if not (one_block and untouched and is_named(plan.step, "auto", "line-search")):
@@ -226,7 +223,7 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
     if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
         raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
     if plan.inner_solver == "interior-point" and not (
-        _has_interior(problem) or takes_kinks_exactly(problem, plan)
+        _has_interior(problem) or updates_loss_exactly(problem, plan)
     ):
         raise ValueError(
             'inner_solver="interior-point" needs bounds, an L1 term or an SVM\'s dual. It goes '
@@ -250,14 +247,17 @@ def _resolve_solver(problem: Problem, plan: Draft) -> None:
 
 
 def _has_interior(problem: Problem) -> bool:
-    """Whether the penalty's kinks are those of linear constraints. A dual problem's always are."""
+    """Whether the penalty's breakpoints are those of linear constraints. A dual problem's always
+    are."""
     return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
 
 
-def takes_kinks_exactly(problem: Problem, plan: Draft | Plan) -> bool:
-    """Whether a loss with a kink is minimised as it is, on one block of all that matters."""
+def updates_loss_exactly(problem: Problem, plan: Draft | Plan) -> bool:
+    """Whether a loss with a breakpoint is minimised as it is, on one block of all that matters."""
     exact = plan.update == "exact" and plan.inner_solver == "interior-point"
-    return problem.kinked_loss and exact and (plan.block_size == "grow" or is_whole(problem, plan))
+    return (
+        problem.nonsmooth_loss and exact and (plan.block_size == "grow" or is_whole(problem, plan))
+    )
 
 
 def _may_turn(problem: Problem, plan: Draft | Plan) -> bool:
@@ -268,11 +268,11 @@ def _interior_alpha(problem: Problem, plan: Draft | Plan) -> float:
     """Loose, if a rough solution lets the next working set leave out most of an SVM's samples."""
     if _may_turn(problem, plan):
         datafit, n_units = problem.composite, problem.penalty.n_units
-        price_of = interior_prices(datafit.matrix, datafit.width)
-        least, most = price_of(margin_set_size(problem, 0)), price_of(n_units)
-        if most > max(prices.DEAR_INTERIOR_COST, prices.MARGIN_ROUNDS * least):
-            return prices.MARGIN_ALPHA
-    return prices.INTERIOR_ALPHA_SHARE * plan.tol
+        cost_of = interior_costs(datafit.matrix, datafit.width)
+        least, most = cost_of(margin_set_size(problem, 0)), cost_of(n_units)
+        if most > max(cost_model.EXPENSIVE_INTERIOR_COST, cost_model.MARGIN_ROUNDS * least):
+            return cost_model.MARGIN_ALPHA
+    return cost_model.INTERIOR_ALPHA_SHARE * plan.tol
 
 
 def turned_to_interior(problem: Problem, plan: Plan) -> Plan:
@@ -281,7 +281,7 @@ def turned_to_interior(problem: Problem, plan: Plan) -> Plan:
     if plan.inner_max_iter != "adaptive":
         return plan
     alpha = _interior_alpha(problem, plan)
-    return plan._replace(inner_alpha=alpha, inner_max_iter=prices.MOST_ITERATIONS)
+    return plan._replace(inner_alpha=alpha, inner_max_iter=cost_model.MOST_ITERATIONS)
 
 
 def _is_tolerance_open(plan: Draft) -> bool:
@@ -298,21 +298,23 @@ def _factoring_pays(problem: Problem, plan: Draft) -> bool:
             and penalty.size == penalty.n_units * datafit.n_targets
         ):
             return True
-        size = prices.DENSE_ORDER if plan.block_size == "grow" else plan.block_size
-        return size * penalty.size / penalty.n_units / datafit.n_targets <= prices.FACTORED_BLOCK
-    if datafit.width > datafit.n_targets and datafit.size > prices.DENSE_ORDER:
+        size = cost_model.DENSE_ORDER if plan.block_size == "grow" else plan.block_size
+        return (
+            size * penalty.size / penalty.n_units / datafit.n_targets <= cost_model.FACTORED_BLOCK
+        )
+    if datafit.width > datafit.n_targets and datafit.size > cost_model.DENSE_ORDER:
         return False  # coupled classes have no smaller side, and their Hessian is large
     hessian = datafit.bound_hessian()
     cost = inverse_cost(hessian)
     if datafit.quadratic and not hessian.is_sparse:
         return cost < np.inf  # exact to rounding, like scikit-learn on dense data
     least_norm = wants_least_norm(problem)
-    budget = prices.QUADRATIC_ITERATIONS if datafit.quadratic else prices.NEWTON_ITERATIONS
+    budget = cost_model.QUADRATIC_ITERATIONS if datafit.quadratic else cost_model.NEWTON_ITERATIONS
     if least_norm:
-        budget = prices.LEAST_NORM_ITERATIONS
+        budget = cost_model.LEAST_NORM_ITERATIONS
     if datafit.composite is not None and datafit.composite.loss.thins_out:
-        budget = prices.THIN_ITERATIONS
-    if cost <= budget * (hessian.cost + prices.CALL_COST):
+        budget = cost_model.THIN_ITERATIONS
+    if cost <= budget * (hessian.cost + cost_model.CALL_COST):
         return True
     if cost == np.inf:
         return False
@@ -327,7 +329,7 @@ def _whole_preconditioner(problem: Problem) -> str | None:
     if wants_least_norm(problem) and inverse_cost(datafit.bound_hessian()) == np.inf:
         # No direct way to the minimum norm either. Plain CG gets it for free, if it can cope.
         diagonal = datafit.diagonal[datafit.diagonal > 0]
-        copes = diagonal.max(initial=0) <= prices.UNSCALED_RANGE * diagonal.min(initial=np.inf)
+        copes = diagonal.max(initial=0) <= cost_model.UNSCALED_RANGE * diagonal.min(initial=np.inf)
         return None if copes else "jacobi"
     return "adaptive"
 
@@ -336,7 +338,9 @@ def _is_cheap_to_solve_exactly(datafit: Datafit, sweeps: bool) -> bool:
     n_classes = datafit.width // datafit.n_targets
     if sweeps and n_classes > 1:  # their Hessian is singular, and sweeps crawl on its last digits
         return False
-    return datafit.size <= prices.SMALL_SIZE * n_classes and datafit.cost < prices.SMALL_PASS
+    return (
+        datafit.size <= cost_model.SMALL_SIZE * n_classes and datafit.cost < cost_model.SMALL_PASS
+    )
 
 
 def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
@@ -353,19 +357,21 @@ def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
         elif plan.inner_solver == "interior-point":
             plan.inner_alpha = _interior_alpha(problem, plan)
         elif is_whole(problem, plan) and datafit.quadratic:
-            plan.inner_alpha = prices.WHOLE_ALPHA_SHARE * plan.tol**2
+            plan.inner_alpha = cost_model.WHOLE_ALPHA_SHARE * plan.tol**2
         elif is_whole(problem, plan) and problem.penalty.smooth and never_factors:
-            plan.inner_alpha = prices.RESTART_ALPHA
+            plan.inner_alpha = cost_model.RESTART_ALPHA
         elif adaptive and not problem.dual:
-            plan.inner_alpha = prices.QUADRATIC_ALPHA if datafit.quadratic else prices.NEWTON_ALPHA
+            plan.inner_alpha = (
+                cost_model.QUADRATIC_ALPHA if datafit.quadratic else cost_model.NEWTON_ALPHA
+            )
         else:
             plan.inner_alpha = (
-                prices.KERNEL_ALPHA if adaptive and problem.limits else prices.USUAL_ALPHA
+                cost_model.KERNEL_ALPHA if adaptive and problem.limits else cost_model.USUAL_ALPHA
             )
     if is_open(plan.inner_beta):
         plan.inner_beta = 0.0
     if is_open(plan.inner_max_iter):
-        plan.inner_max_iter = prices.most_iterations(datafit.size)
+        plan.inner_max_iter = cost_model.most_iterations(datafit.size)
         if adaptive and plan.inner_alpha:
             plan.inner_max_iter = "adaptive"
     if is_named(plan.inner_max_iter, "adaptive") and not sweeps:

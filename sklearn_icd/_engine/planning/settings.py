@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
 from operator import attrgetter, is_
-from types import SimpleNamespace
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,22 +13,16 @@ from sklearn.utils import check_random_state
 
 from ..._arguments import ArgumentError, check_number, check_option, is_named
 from ..._typing import Array, Auto, Blocks, Seed
-from ..core.problem import Problem
-from ..prices import MOST_ITERATIONS
+from ..inner import PROXIMAL_SOLVERS
+from ..linear import LINEAR_SOLVERS
+from ..linear.preconditioners import PRECONDITIONERS, Preconditioner
+from ..linear.preconditioners.builtin import BUILT_IN
+from ..loop.settings import VARIABLE_BLOCKS
 from ..selection import GREEDY_RULES, SAMPLED_RULES
-from ..selection.partitions import ACYCLIC_PARTITIONS, PARTITIONS
-from ..selection.rules import has_one_norm_step
-from ..subproblem import LINEAR_SOLVERS, PROXIMAL_SOLVERS
-from ..subproblem.preconditioners import PRECONDITIONERS, Preconditioner
-from ..subproblem.preconditioners.builtin import BUILT_IN
+from ..selection.partitions import PARTITIONS
 from ..updates import STEPS, UPDATES
-from .plan import Plan
 
-VARIABLE_BLOCKS = ("variable", "variable-forest")
-ACYCLIC_BLOCKS = (*ACYCLIC_PARTITIONS, "variable-forest")
 MAX_ITER = 10_000
-#: The settings on their way from a request to a plan.
-Draft: TypeAlias = SimpleNamespace
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -88,28 +80,6 @@ def lists_variables(settings: Settings) -> bool:
 def is_open(value: object) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")
-
-
-def is_safeguard(inner_max_iter: object) -> bool:
-    """Whether it is so large that it is not meant to end a solve."""
-    return isinstance(inner_max_iter, int | np.integer) and bool(inner_max_iter >= MOST_ITERATIONS)
-
-
-def is_greedy(plan: Draft | Plan) -> bool:
-    return isinstance(plan.selection, str) and plan.selection in GREEDY_RULES
-
-
-def moves_by_one_norm(problem: Problem, plan: Draft | Plan) -> bool:
-    """Whether the blocks are those that the 1-norm model moves."""
-    named = is_named(plan.selection, "gs-1") and is_named(plan.blocks, "variable")
-    return named and plan.block_size == 1 and has_one_norm_step(problem)
-
-
-def is_whole(problem: Problem, plan: Draft | Plan) -> bool:
-    """Whether there is one block of everything."""
-    if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
-        return False
-    return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
 
 
 def check_settings(settings: Settings) -> None:

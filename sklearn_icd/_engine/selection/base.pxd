@@ -1,7 +1,13 @@
 from ..datafits.base cimport Datafit, Reach
 from ..penalties.base cimport Penalty
-from ..updates.base cimport Choice
-from ..workspace cimport Index, Workspace
+
+from ..base.workspace cimport Index, Workspace
+
+
+cdef struct Choice:
+    # The units of a block, and its index if it is one of a partition; else -1.
+    const Index* units
+    Index count, index
 
 
 cdef class Selector(Workspace):

@@ -1,5 +1,5 @@
-from ..core.problem import Problem
 from ..datafits import Reach
+from ..problem import Problem
 
 class Selector:
     per_epoch: int

@@ -2,9 +2,9 @@
 
 from libc.stdlib cimport qsort
 
+from ..base.vectors cimport copy_indices, count_up
+from ..base.workspace cimport doubles, indices, reserve
 from ..datafits.base cimport SOME, WHOLE
-from ..vectors cimport copy_indices, count_up
-from ..workspace cimport doubles, indices, reserve
 
 import numpy as np
 

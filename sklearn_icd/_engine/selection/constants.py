@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
 from ..hessians import Hessian
+from ..problem import Problem
 from .partitions import Partition
 
 

@@ -6,10 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..base.cost_model import DENSE_ORDER
 from ..matrices import Matrix
-from ..prices import DENSE_ORDER
-from .graphs import grow_forest
+from ..matrices.graphs import grow_forest
+from ..problem import Problem
 
 
 class UnitGraph:

@@ -1,5 +1,5 @@
-from ..core.problem import Problem
 from ..hessians.coordinates import Coordinates
+from ..problem import Problem
 from .base import Selector
 from .forests import UnitGraph
 from .partitions import Partition

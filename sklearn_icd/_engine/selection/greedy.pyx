@@ -1,18 +1,17 @@
 """Gauss-Southwell rules on fixed blocks, on variable ones, and on single units."""
 
+from ..base.workspace cimport Index, double_array, reserve
 from ..datafits.base cimport SOME
 from ..hessians.coordinates cimport Coordinates
-from ..updates.base cimport Choice
-from ..workspace cimport Index, double_array, reserve
-from .base cimport FixedSelector, Selector, VariableSelector
+from .base cimport Choice, FixedSelector, Selector, VariableSelector
 from .heap cimport MaxHeap
 from .scores cimport Scores
 
 import numpy as np
 
-from .. import prices
+from ..base import cost_model
 
-cdef double SCORE_COST = prices.SCORE_COST
+cdef double SCORE_COST = cost_model.SCORE_COST
 
 
 cdef class FixedGreedy(FixedSelector):

@@ -1,7 +1,7 @@
 """Trees that follow changing keys: to find the largest, or to draw in proportion."""
 
-from ..vectors cimport copy
-from ..workspace cimport doubles, reserve, reserve_bytes
+from ..base.vectors cimport copy
+from ..base.workspace cimport doubles, reserve, reserve_bytes
 
 cdef enum:
     BRANCHES = 4  # siblings share a cache line, and the heap is half as deep as a binary one

@@ -1,5 +1,5 @@
 from ..._typing import Array
-from ..core.problem import Problem
+from ..problem import Problem
 from .base import Selector
 
 class WithIntercept(Selector):

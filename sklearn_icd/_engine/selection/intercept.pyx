@@ -1,9 +1,8 @@
 """A penalised intercept, which moves with the blocks as a free one does."""
 
-from ..updates.base cimport Choice
-from ..vectors cimport copy_indices
-from ..workspace cimport Index, doubles, reserve
-from .base cimport Selector
+from ..base.vectors cimport copy_indices
+from ..base.workspace cimport Index, doubles, reserve
+from .base cimport Choice, Selector
 
 #: The intercept touches every row. It joins the blocks with at least this many entries a row:
 #: others are far cheaper without it, and nearly orthogonal to it.

@@ -1,8 +1,8 @@
 from numpy.random import Generator
 
 from ..._typing import Array
-from ..core.problem import Problem
 from ..hessians.coordinates import Coordinates
+from ..problem import Problem
 from .base import Selector
 
 class Disturbed(Selector):

@@ -2,13 +2,12 @@
 
 from libc.stdint cimport uint64_t
 
+from ..base.random cimport below, uniform
+from ..base.vectors cimport copy, dot
+from ..base.workspace cimport Index, doubles, reserve
 from ..datafits.base cimport SOME
 from ..hessians.coordinates cimport Coordinates
-from ..random cimport below, uniform
-from ..updates.base cimport Choice
-from ..vectors cimport copy, dot
-from ..workspace cimport Index, doubles, reserve
-from .base cimport Selector
+from .base cimport Choice, Selector
 from .heap cimport SumTree
 
 

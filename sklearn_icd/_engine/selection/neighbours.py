@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..base.cost_model import BLOCK_CACHE_BYTES
+from ..base.numerics import reciprocal
 from ..hessians import GramHessian
-from ..numerics import reciprocal
-from ..prices import BLOCK_CACHE_BYTES
+from ..problem import Problem
 
 if TYPE_CHECKING:
     from sklearn.neighbors import BallTree

@@ -1,6 +1,6 @@
 from ..._typing import Array
-from ..core.problem import Problem
 from ..penalties import Penalty
+from ..problem import Problem
 from .base import Selector
 
 class OneNormModel:

@@ -1,20 +1,19 @@
 """The 1-norm model (Greed A.8): minimise g.d + L |d|_1^2 / 2 + psi(x + d).
 
-With psi linear between its kinks, each unit offers up to two downhill pieces. The step takes
+With psi linear between its breakpoints, each unit offers up to two downhill pieces. The step takes
 the steepest pieces first, until L times the length so far has caught up with the slope.
 """
 
 from libc.stdlib cimport qsort
 
+from ..base.vectors cimport clear
+from ..base.workspace cimport double_array, doubles, reserve, reserve_bytes
 from ..datafits.base cimport SOME
-from ..updates.base cimport Choice
-from ..vectors cimport clear
-from ..workspace cimport double_array, doubles, reserve, reserve_bytes
-from .base cimport Selector
+from .base cimport Choice, Selector
 
-from .. import prices
+from ..base import cost_model
 
-cdef double SCORE_COST = prices.SCORE_COST
+cdef double SCORE_COST = cost_model.SCORE_COST
 
 
 cdef int _steeper_first(const void* one, const void* other) noexcept nogil:

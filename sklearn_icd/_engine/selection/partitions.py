@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..problem import Problem
 from .forests import UnitGraph
 
 Strategy = Callable[[Problem, np.random.Generator], list[Array]]

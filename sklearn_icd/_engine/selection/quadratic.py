@@ -7,11 +7,12 @@ from functools import cache
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..inner import Model
+from ..inner.newton import NewtonSolver
+from ..linear import Tolerance
+from ..linear.inverses import direct_solver
 from ..penalties.base import Score
-from ..subproblem import Model, Tolerance
-from ..subproblem.inverses import direct_solver
-from ..subproblem.newton import NewtonSolver
+from ..problem import Problem
 from .constants import block_bound
 from .partitions import Partition
 

@@ -8,8 +8,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..core.problem import Problem
 from ..penalties.base import Score
+from ..problem import Problem
 from .constants import block_constants, row_sum_constants, unit_constants
 from .neighbours import Neighbours
 from .one_norm import OneNormModel
@@ -35,7 +35,7 @@ class Rule(NamedTuple):
     search: Literal["quadratic", "one-norm", "neighbours"] | None = None
 
 
-# Without kinks, DECREASE is gradient^2 / (2 curvature): so smooth rules and -q rules are one.
+# Without breakpoints, DECREASE is gradient^2 / (2 curvature): so smooth rules and -q rules are one.
 GREEDY_RULES = {
     "gs": Rule(Score.DECREASE, "common"),
     "gsl": Rule(Score.DECREASE, "bound"),
@@ -67,7 +67,7 @@ def rule_for(problem: Problem, name: str, size: int) -> Rule:
 
 
 def has_one_norm_step(problem: Problem) -> bool:
-    """Whether "gs-1" is a step of its own. That needs kinks, on variables that move alone."""
+    """Whether "gs-1" is a step of its own. That needs breakpoints, on variables that move alone."""
     penalty = problem.penalty
     alone = penalty.polyhedral and penalty.size == penalty.n_units and not penalty.sum_constrained
     return bool(alone and not penalty.smooth)

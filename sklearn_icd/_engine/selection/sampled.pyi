@@ -1,7 +1,7 @@
 from numpy.random import Generator
 
 from ..._typing import Array
-from ..core.problem import Problem
+from ..problem import Problem
 from .base import Selector
 from .forests import UnitGraph
 from .partitions import Partition

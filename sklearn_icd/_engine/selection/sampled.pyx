@@ -2,9 +2,9 @@
 
 from libc.stdint cimport uint64_t
 
-from ..random cimport below, shuffle, uniform
-from ..vectors cimport copy_indices, count_up
-from ..workspace cimport Index, Workspace, index_array, indices, reserve
+from ..base.random cimport below, shuffle, uniform
+from ..base.vectors cimport copy_indices, count_up
+from ..base.workspace cimport Index, Workspace, index_array, indices, reserve
 from .base cimport FixedSelector, VariableSelector
 from .heap cimport SumTree
 from .shrinking cimport Shrinking

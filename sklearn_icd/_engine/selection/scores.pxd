@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..penalties.base cimport Penalty, Score
-from ..workspace cimport Index, Workspace
 from .base cimport Selector
 
 

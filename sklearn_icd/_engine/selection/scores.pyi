@@ -1,8 +1,8 @@
 from collections.abc import Callable
 
 from ..._typing import Array
-from ..core.problem import Problem
 from ..penalties.base import Score
+from ..problem import Problem
 
 class Scores:
     def __init__(

@@ -2,14 +2,14 @@
 
 from libc.math cimport INFINITY
 
-from ..vectors cimport copy
-from ..workspace cimport double_array, doubles, reserve
+from ..base.vectors cimport copy
+from ..base.workspace cimport double_array, doubles, reserve
 
 import numpy as np
 
-from .. import prices
+from ..base import cost_model
 
-cdef double SCORE_COST = prices.SCORE_COST
+cdef double SCORE_COST = cost_model.SCORE_COST
 
 
 cdef double _select(double* values, Index size, Index rank) noexcept nogil:
@@ -59,7 +59,7 @@ cdef class Scores(Workspace):
         return 0
 
     cdef void fill_plain(self, const double* gradient, bint free_first) noexcept nogil:
-        """With `free_first`, the units that are off their kinks score infinity."""
+        """With `free_first`, the units that are off their breakpoints score infinity."""
         gradient = self.penalty.reduced_gradient(self.x, gradient)
         self.penalty.fill_scores(
             self.kind, self.x, gradient, self.curvatures, free_first, self.scratch, self.values

@@ -2,21 +2,20 @@
 
 from libc.math cimport INFINITY
 
+from ..base.vectors cimport copy, gather
+from ..base.workspace cimport Index, reserve
 from ..datafits.base cimport WORKING_SET, Part
 from ..hessians.coordinates cimport Coordinates
 from ..penalties.base cimport Penalty
 from ..penalties.separable cimport Separable, Terms
-from ..updates.base cimport Choice
-from ..vectors cimport copy, gather
-from ..workspace cimport Index, reserve
-from .base cimport VariableSelector
+from .base cimport Choice, VariableSelector
 from .scores cimport Scores
 from .shrinking cimport Shrinking
 
-from .. import prices
+from ..base import cost_model
 
-cdef double SCORE_COST = prices.SCORE_COST
-cdef Index DENSE_ORDER = prices.DENSE_ORDER
+cdef double SCORE_COST = cost_model.SCORE_COST
+cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 #: A list is kept if it has at most this share of the units. It is cut down if no more than this
 #: share of it is still awake.
 cdef double SHORT = 0.6
@@ -48,7 +47,7 @@ cdef class ShortlistGreedy(VariableSelector):
     cdef double* numbers
     #: The coordinates that keep their gradient, or NULL.
     cdef void* dense
-    cdef double rent, price
+    cdef double rent, dense_cost
 
     def __init__(self, problem, Index size, Scores scores, Shrinking shrinking):
         VariableSelector.__init__(self, problem, size, None)
@@ -88,7 +87,8 @@ cdef class ShortlistGreedy(VariableSelector):
         for u in range(self.penalty.n_units):
             self.members[count], self.on_list[u] = u, self.shrinking.awake[u]
             count += self.on_list[u]
-        self.short, self.dense, self.price = 0 < count <= SHORT * self.penalty.n_units, NULL, -1
+        self.short = 0 < count <= SHORT * self.penalty.n_units
+        self.dense, self.dense_cost = NULL, -1
         if not self.short:
             return 0
         self.listed.select(self.penalty, self.members, count)
@@ -99,9 +99,9 @@ cdef class ShortlistGreedy(VariableSelector):
         gather(self.scores.curvatures, self.variables, size, 1, self.numbers + size)
         self.part.enter(self.variables, size)
         if self.may_be_dense and size <= DENSE_ORDER:
-            self.part.aim_hessian(True, None)
-            self.price = self.part.hessian.entries_price(self.part.hessian.everything(), size)
-            self.price += LAYOUT_COST * size * size
+            self.part.set_up_hessian(True, None)
+            self.dense_cost = self.part.hessian.dense_cost()
+            self.dense_cost += LAYOUT_COST * size * size
         return 0
 
     cdef int pick(self) except -1 nogil:
@@ -160,7 +160,7 @@ cdef class ShortlistGreedy(VariableSelector):
             gather(self.x, self.variables, size, 1, self.numbers)
             self.part.fill_gradient(self._gradient())
             self.rent += self.datafit.work - before
-            if 0 <= self.price <= self.rent:
+            if 0 <= self.dense_cost <= self.rent:
                 self.dense, self.rent = self.part.hessian.dense_coordinates(self._gradient()), 0
             return 0
         for k in range(self.choice.count):

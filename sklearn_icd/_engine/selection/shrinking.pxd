@@ -1,5 +1,5 @@
+from ..base.workspace cimport Index, Workspace
 from ..penalties.base cimport Penalty
-from ..workspace cimport Index, Workspace
 
 
 cdef class Shrinking(Workspace):

@@ -1,4 +1,4 @@
-from ..core.problem import Problem
+from ..problem import Problem
 
 class Shrinking:
     def __init__(self, problem: Problem) -> None: ...

@@ -1,17 +1,17 @@
 """Which units a rule may pass over until the next certificate."""
 
-from ..workspace cimport doubles, reserve
+from ..base.workspace cimport doubles, reserve
 
 import numpy as np
 
-from ..numerics import reciprocal
+from ..base.numerics import reciprocal
 
 cdef enum:
     FULL_ROUNDS = 2  # the first rounds visit all
 
 
 cdef class Shrinking(Workspace):
-    """A unit sleeps if it is further inside its kink than any unit is from being optimal.
+    """A unit sleeps if it is further inside its breakpoint than any unit is from being optimal.
 
     Both are distances of the gradient, over the length of the unit's column. This is a forecast,
     as in liblinear. It cannot spoil the answer: each certificate covers all units, and wakes those

@@ -1,5 +1,5 @@
-from ..core.problem import Problem
 from ..penalties import Penalty
+from ..problem import Problem
 from .base import Selector
 from .scores import Scores
 

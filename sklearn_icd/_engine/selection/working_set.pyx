@@ -3,14 +3,13 @@
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 
+from ..base.random cimport below, uniform
+from ..base.vectors cimport clear, count_up
+from ..base.workspace cimport Index, reserve
 from ..datafits.base cimport WORKING_SET
 from ..hessians.base cimport Hessian
 from ..penalties.base cimport Penalty
-from ..random cimport below, uniform
-from ..updates.base cimport Choice
-from ..vectors cimport clear, count_up
-from ..workspace cimport Index, reserve
-from .base cimport Selector
+from .base cimport Choice, Selector
 from .scores cimport Scores
 
 cdef enum:
@@ -35,7 +34,7 @@ cdef double EACH_SIDE = 0.4
 cdef double FIRST_SHARE = 0.25
 #: The fewest newcomers, over the root of the number of variables.
 cdef double PER_ROOT = 1.5
-#: A kernel's newcomers are drawn by lot while there are so many violators for each place.
+#: A kernel's newcomers are drawn at random while there are so many violators for each place.
 cdef double MANY_VIOLATORS = 2
 #: Its fit is near the end once the best score is below this share of the first round's.
 cdef double NEAR_END = 1e-3
@@ -61,7 +60,7 @@ cdef Index fewest_newcomers(Penalty penalty) noexcept:
 
 
 cdef class WorkingSet(Selector):
-    """The units off their kinks, and the best-scoring of the others.
+    """The units off their breakpoints, and the best-scoring of the others.
 
     It holds at most `limits[0]` units, and goes on to a second limit when its free units need that.
     Among `few` units it starts with a share of them, so that the scores count.
@@ -113,7 +112,7 @@ cdef class WorkingSet(Selector):
             self.limit = self.later_limit
         cdef Index size = min(n_free + self._newcomers(n_free, n_violators), self.limit)
         if self.limited and not self.near_end and n_violators > MANY_VIOLATORS * (size - n_free):
-            self._draw_lots()
+            self._draw_at_random()
         if size == self.limit < count and n_free > CROWDED * size:
             by_score = min(max(<double>n_violators, FEWEST_BY_SCORE * size), MOST_BY_SCORE * size)
             self._keep_one_side(size - <Index>by_score)
@@ -147,7 +146,7 @@ cdef class WorkingSet(Selector):
         self.first_score = self.first_score or best
         self.near_end = best < NEAR_END * self.first_score
 
-    cdef void _draw_lots(self) noexcept nogil:
+    cdef void _draw_at_random(self) noexcept nogil:
         """The worst violators lie close together, and a few of them would mend all the others."""
         cdef Index u
         for u in range(self.penalty.n_units):
@@ -157,7 +156,7 @@ cdef class WorkingSet(Selector):
     cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
         cdef Index wanted = 3 * n_violators // 2  # with some that are about to violate
         cdef double stayed = <double>(n_free - self.last_free) / (self.last_newcomers or 1)
-        if self.near_end:  # few of them will stay, and each makes every move dearer
+        if self.near_end:  # few of them will stay, and each makes every move more expensive
             return max(self.least, min(wanted, max(<Index>LAST_KERNEL, n_free // 4)))
         if self.limited:
             return max(self.least, min(wanted, max(<Index>LEAST_KERNEL, n_free // 2)))
@@ -232,7 +231,8 @@ cdef Index _margin_set_size(Index n_units, Index n_near, Index rank) noexcept no
 
 
 cdef class MarginSet(WorkingSet):
-    """For a solver whose rounds are dear: an SVM's samples near the margin, with many to spare."""
+    """For a solver whose rounds are expensive: an SVM's samples near the margin, with many to
+    spare."""
 
     cdef Index rank
 

@@ -1,11 +1,6 @@
-from ..subproblem.model cimport Limits
-from ..workspace cimport Index, Workspace
-
-
-cdef struct Choice:
-    # The units of a block, and its index if it is one of a partition; else -1.
-    const Index* units
-    Index count, index
+from ..base.workspace cimport Index, Workspace
+from ..linear.limits cimport Limits
+from ..selection.base cimport Choice
 
 
 cdef class Update(Workspace):

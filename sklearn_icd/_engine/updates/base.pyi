@@ -1,7 +1,7 @@
 from collections.abc import Callable
 
 from ..._typing import Array
-from ..subproblem import Tolerance
+from ..linear import Tolerance
 
 class Update: ...
 

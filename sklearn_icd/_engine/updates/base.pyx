@@ -1,7 +1,7 @@
 """The interface of an update rule."""
 
-from ..subproblem.model cimport as_tolerance
-from ..workspace cimport index_array
+from ..base.workspace cimport index_array
+from ..linear.limits cimport as_tolerance
 
 
 cdef class Update(Workspace):

@@ -2,9 +2,10 @@
 
 from libc.math cimport INFINITY
 
-from ..subproblem.model cimport Limits
-from ..workspace cimport Index, doubles
-from .base cimport Choice, Update
+from ..base.workspace cimport Index, doubles
+from ..linear.limits cimport Limits
+from ..selection.base cimport Choice
+from .base cimport Update
 
 
 cdef class Ratchet(Update):

@@ -1,8 +1,9 @@
 from collections.abc import Callable
 
-from ..core.block import Block
-from ..subproblem import InnerSolver, LinearSolver
-from ..subproblem.tolerance import Tolerance
+from ..inner import InnerSolver
+from ..linear import LinearSolver
+from ..linear.tolerance import Tolerance
+from .block import Block
 from .steps import BlockUpdate, StepRule
 
 class GradientUpdate(BlockUpdate): ...

@@ -2,14 +2,16 @@
 
 from libc.math cimport sqrt
 
-from ..core.block cimport Block
+from ..base.vectors cimport fill, reciprocal, total
+from ..base.workspace cimport Index, reserve
 from ..datafits.base cimport SOME
+from ..inner.model cimport InnerSolver
+from ..linear.limits cimport Limits, as_tolerance
+from ..linear.system cimport LinearSolver, System
 from ..penalties.base cimport Face
 from ..penalties.separable cimport Separable, Terms, clip
 from ..selection.one_norm cimport OneNormModel
-from ..subproblem.model cimport InnerSolver, Limits, LinearSolver, System, as_tolerance
-from ..vectors cimport fill, reciprocal, total
-from ..workspace cimport Index, reserve
+from .block cimport Block
 from .steps cimport LIPSCHITZ, BlockUpdate, StepRule, Trial
 
 #: A float32 model slows convergence only where the data are ill-conditioned, and that shows in
@@ -31,7 +33,7 @@ cdef class GradientUpdate(BlockUpdate):
     cdef double constant
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
-        self.block.aim(True)
+        self.block.set_up(True)
         self.constant, self.straight = self.block.hessian.largest_eigenvalue(), False
         return 1
 
@@ -53,7 +55,7 @@ cdef class OneNormUpdate(BlockUpdate):
         self.model, self.constant = OneNormModel(), constant
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
-        self.block.aim(True)
+        self.block.set_up(True)
         self.straight = False
         return 1
 
@@ -77,7 +79,7 @@ cdef class SignUpdate(BlockUpdate):
     """
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
-        self.block.aim(True)
+        self.block.set_up(True)
         cdef Index i, j, k, order = self.block.hessian.size
         cdef Index width = self.block.penalty.size // order
         reserve(self, &self.step, self.block.penalty.size)
@@ -116,7 +118,7 @@ cdef class NewtonUpdate(BlockUpdate):
         self.cut_short = self.proposals = 0
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
-        self.block.aim(self.bound)
+        self.block.set_up(self.bound)
         self.proposals += 1
         cdef bint direct = self.block.penalty.smooth and limits.alpha == 0  # decides for itself
         if self.block.reach != SOME and not (direct or limits.bound):
@@ -172,7 +174,7 @@ cdef class TwoMetricUpdate(NewtonUpdate):
     """Newton on the free variables and a gradient step on the rest, projected (Greed 6.4.2).
 
     A variable is free if its own proximal step would leave it on the piece that it is on, or
-    take it off a kink.
+    take it off a breakpoint.
     """
 
     cdef LinearSolver linear
@@ -192,14 +194,14 @@ cdef class TwoMetricUpdate(NewtonUpdate):
     cdef Index propose(self, const Limits* limits) except -1 nogil:
         if self.block.penalty.smooth:
             return NewtonUpdate.propose(self, limits)
-        self.block.aim(False)
+        self.block.set_up(False)
         self.straight = False
         self._find_free()
         if self.face.count == 0:
             return 1
         reserve(self, &self.newton, self.face.count)
         self.block.hessian.narrow(self.face.free, self.face.count, False)
-        self.system.aim(self.block.hessian.part, self.ridge, 1, self.block.majorises, NULL)
+        self.system.set_up(self.block.hessian.part, self.ridge, 1, self.block.majorises, NULL)
         return self.noted(
             self.linear.solve(self.system, self.face.slopes, 1, limits[0], self.newton), limits
         )

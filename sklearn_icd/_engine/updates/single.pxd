@@ -1,9 +1,9 @@
+from ..base.workspace cimport Index
 from ..datafits.base cimport Datafit
 from ..hessians.base cimport Hessian
 from ..hessians.coordinates cimport Coordinates
 from ..penalties.base cimport Penalty
 from ..penalties.separable cimport Separable
-from ..workspace cimport Index
 from .base cimport Update
 
 

@@ -1,8 +1,8 @@
 from enum import IntEnum
 
-from ..core.problem import Problem
 from ..hessians import Hessian
 from ..hessians.coordinates import Coordinates
+from ..problem import Problem
 from .base import Update
 
 class Mode(IntEnum):

@@ -1,15 +1,17 @@
 """The update of a block of one unit, whose model and its minimiser are closed formulas."""
 
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport fill
+from ..base.workspace cimport doubles, reserve
+from ..linear.limits cimport Limits
 from ..penalties.separable cimport Terms, scalar_change, scalar_prox
-from ..runtime cimport hear_signals
-from ..subproblem.model cimport Limits
-from ..vectors cimport fill
-from ..workspace cimport doubles, reserve
-from .base cimport Choice
+from ..selection.base cimport Choice
 
-from .. import numerics, prices
+from ..base import cost_model, numerics
 
-cdef double ARMIJO = numerics.ARMIJO, UNIT_COST = prices.UNIT_COST, RENT_SHARE = prices.RENT_SHARE
+cdef double ARMIJO = numerics.ARMIJO
+cdef double UNIT_COST = cost_model.UNIT_COST
+cdef double BREAK_EVEN_SHARE = cost_model.BREAK_EVEN_SHARE
 #: Between two looks at Ctrl-C.
 cdef double SIGNAL_WORK = 1e7
 #: A curvature counts as at least this share of its bound; and at most as this multiple of a bound
@@ -26,7 +28,7 @@ cdef class UnitUpdate(Update):
     """Relaxation, and every mode but BOUND, needs a separable penalty.
 
     If `f` goes by way of the data of a `hessian`, it makes way for the dense matrix once the
-    updates have cost a good part of its price.
+    updates have cost a good part of its cost.
     """
 
     def __init__(self, problem, Coordinates f, Mode mode, Hessian hessian=None):
@@ -44,7 +46,7 @@ cdef class UnitUpdate(Update):
 
     cdef int begin(self) except -1 nogil:
         self.rent += self.counted
-        if self.hessian is not None and self.rent >= RENT_SHARE * self.hessian.dense_price():
+        if self.hessian is not None and self.rent >= BREAK_EVEN_SHARE * self.hessian.dense_cost():
             _go_dense(self)
         self.next_look, self.counted = SIGNAL_WORK, 0
         return self.f.restart(self.datafit.full_gradient())
@@ -64,7 +66,7 @@ cdef class UnitUpdate(Update):
         if self.f.work > self.next_look:
             self.next_look = self.f.work + SIGNAL_WORK
             self.f.check()
-            hear_signals()
+            check_signals()
         return iterations
 
     cdef int end(self) except -1 nogil:

@@ -1,7 +1,7 @@
-from ..core.block cimport Block
-from ..subproblem.model cimport Limits
-from ..workspace cimport Index
+from ..base.workspace cimport Index
+from ..linear.limits cimport Limits
 from .base cimport Update
+from .block cimport Block
 
 
 cpdef enum StepRule:
@@ -18,7 +18,7 @@ cdef struct Trial:
 cdef class BlockUpdate(Update):
     cdef Block block
     cdef StepRule rule
-    cdef double relaxation, longest, aimed_at
+    cdef double relaxation, longest, direction_length
     cdef bint straight
     cdef double* target
     cdef double* step
@@ -34,4 +34,4 @@ cdef class BlockUpdate(Update):
     cdef const double* _point_at(self, double length) except NULL nogil
     cdef double _adapt(self) except -1 nogil
     cdef double _backtrack(self) except -1 nogil
-    cdef double _up_to_wall(self, double allowed, double refused) except -1 nogil
+    cdef double _bisect_linear_part(self, double allowed, double refused) except -1 nogil

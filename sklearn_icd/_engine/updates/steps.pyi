@@ -1,9 +1,9 @@
 from enum import IntEnum
 
 from ..._typing import Array
-from ..core.block import Block
-from ..core.problem import Problem
+from ..problem import Problem
 from .base import Update
+from .block import Block
 
 class StepRule(IntEnum):
     LIPSCHITZ = 0

@@ -2,19 +2,19 @@
 
 from libc.math cimport INFINITY
 
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport any_nonzero, copy
+from ..base.workspace cimport doubles, release, reserve
 from ..datafits.base cimport WHOLE
-from ..runtime cimport hear_signals
-from ..subproblem.model cimport History
-from ..vectors cimport any_nonzero, copy
-from ..workspace cimport doubles, release, reserve
-from .base cimport Choice
+from ..linear.system cimport History
+from ..selection.base cimport Choice
 
-from .. import numerics, prices
+from ..base import cost_model, numerics
 
 cdef double ARMIJO = numerics.ARMIJO
-cdef double VISIT_COST = prices.VISIT_COST, MOVE_COST = prices.MOVE_COST
+cdef double VISIT_COST = cost_model.VISIT_COST, MOVE_COST = cost_model.MOVE_COST
 #: A step this short has met something that its model did not know of.
-cdef double WALL = 1e-6
+cdef double TINY_STEP = 1e-6
 cdef double LONGEST = 1e6
 #: The shares of the linear decrease: that the "adaptive" rule asks for; above which a step has
 #: hardly felt the curvature; and above which it has felt none.
@@ -54,7 +54,7 @@ cdef class BlockUpdate(Update):
         cdef Index iterations = self.move(limits)
         self.block.datafit.work += MOVE_COST + iterations * self.block.hessian.cost
         self.block.leave()
-        hear_signals()
+        check_signals()
         return iterations
 
     cdef Index move(self, const Limits* limits) except -1 nogil:
@@ -68,7 +68,7 @@ cdef class BlockUpdate(Update):
         reserve(self, &self.target, size)
         release(self, &self.step)
         release(self, &self.between)
-        self.straight, self.aimed_at = True, 0
+        self.straight, self.direction_length = True, 0
         cdef Index iterations = self.propose(limits)
         reserve(self, &self.step, size)
         # A straight line leaves the penalty's piece, or its domain, beyond the proposal.
@@ -78,15 +78,15 @@ cdef class BlockUpdate(Update):
     cdef const double* _point_at(self, double length) except NULL nogil:
         """Aim the datafit along the step to it."""
         cdef Index j, size = self.block.penalty.size
-        cdef double aim = 1 if self.straight else length
-        if aim != self.aimed_at:
+        cdef double target_length = 1 if self.straight else length
+        if target_length != self.direction_length:
             if not self.straight:
                 self.fill_target(length)
             for j in range(size):
                 self.step[j] = self.target[j] - self.block.x[j]
-            self.block.part.aim_line(self.step)
-            self.aimed_at = aim
-        if length == aim:
+            self.block.part.set_direction(self.step)
+            self.direction_length = target_length
+        if length == target_length:
             return self.target
         reserve(self, &self.between, size)
         for j in range(size):
@@ -99,7 +99,7 @@ cdef class BlockUpdate(Update):
         cdef Index j
         for j in range(self.block.penalty.size):
             slope += self.block.gradient[j] * (point[j] - self.block.x[j])
-        out.change = self.block.part.change(length / self.aimed_at) + penalty
+        out.change = self.block.part.change(length / self.direction_length) + penalty
         out.linear = slope + penalty
         return 0
 
@@ -108,7 +108,7 @@ cdef class BlockUpdate(Update):
             return 0
         cdef const double* point = self._point_at(length)
         if any_nonzero(self.step, self.block.penalty.size):
-            self.block.part.take(length / self.aimed_at)
+            self.block.part.take(length / self.direction_length)
             self.block.write(point)
         return release(self, &self.between)
 
@@ -150,8 +150,8 @@ cdef class BlockUpdate(Update):
                 length /= 2
         else:
             return 0
-        if length < WALL and trial.change < STILL_LINEAR * trial.linear:
-            return self._up_to_wall(length, refused)
+        if length < TINY_STEP and trial.change < STILL_LINEAR * trial.linear:
+            return self._bisect_linear_part(length, refused)
         cdef double longest = min(self.longest, LONGEST)
         while 1 <= length < longest and trial.change < HARDLY_CURVED * trial.linear:
             change = trial.change
@@ -161,8 +161,9 @@ cdef class BlockUpdate(Update):
             length *= 2
         return length
 
-    cdef double _up_to_wall(self, double allowed, double refused) except -1 nogil:
-        """F is linear up to a wall, as of a row with a huge cell. The next model must feel that."""
+    cdef double _bisect_linear_part(self, double allowed, double refused) except -1 nogil:
+        """F is linear up to a wall, as of a row with a huge entry. The next model must feel
+        that."""
         cdef double middle
         cdef Trial trial
         for _ in range(HALVINGS):

@@ -1,0 +1,1 @@
+"""What all parts of the engine use: memory, threads, BLAS, costs, the budget, the status."""

@@ -1,0 +1,37 @@
+# One row or column of a matrix, dense or sparse, and the vectorised loops over it.
+
+from .workspace cimport Index
+
+
+cdef extern from "line.h" nogil:
+    ctypedef struct Line:
+        Index size
+        const int* positions
+        const void* values
+        bint single
+
+    double line_dot(Line line, const double* v)  # line @ v
+    double line_squares(Line line, const double* w)  # line**2 @ w
+    void line_add(Line line, double c, const double* w, double* v)  # v += c * line (* w)
+    void line_add_squares(Line line, double c, double* v)  # v += c * line**2
+    # For a sparse line, or its squares, and matrices with `width` columns:
+    # out += line @ v
+    void line_gather(Line line, bint squared, Index width, const double* v, double* out)
+    # v += outer(line, c)
+    void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
+    # For a dense line: out = line @ w, line**2 @ w, line @ v
+    void dense_moments(Line line, const double* w, const double* v, double* out)
+    double dense_total(const double* values, Index count)
+    void prefetch(const void* address)
+    double line_value(Line line, Index k)
+    Index line_position(Line line, Index k)
+    Line line_slice(Line line, Index start, Index size)
+
+
+cdef inline void send_for(Line line, Index most) noexcept nogil:
+    """Prefetch so many of its first entries."""
+    cdef Index k
+    for k in range(0, min(line.size, most), 8):
+        if line.positions != NULL:
+            prefetch(line.positions + k)
+        prefetch(line_slice(line, k, 0).values)

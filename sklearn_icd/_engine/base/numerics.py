@@ -1,0 +1,50 @@
+"""Small things that all parts of the engine use."""
+
+import numpy as np
+
+from ..._typing import Array
+
+EPSILON = float(np.finfo(np.float64).eps)
+#: A gradient within this many of its own rounding errors counts as zero.
+ROUNDING = 4.0
+#: A gap up to this share of the objective is put down to rounding as soon as the gradient is.
+USUAL_ROUNDING = 1e-10
+#: With a larger relative error than this, rounding is a failure and not the end.
+WORST_ROUNDING = 1e-4
+#: Below this share of its diagonal entry, a pivot has lost half of its digits.
+SURE_PIVOT = 1e-8
+#: Below this share it is mostly rounding error.
+NOISY_PIVOT = 5e-13
+#: A direction with less than this share of the diagonal's curvature is null but for rounding.
+FLAT_CURVATURE = 1e-14
+#: This share of what centring takes from a diagonal entry counts towards the entry's size.
+CENTRING_LOSS = 1e-4
+#: Shifts of a diagonal, in proportion to it, that are tried until a factorisation succeeds.
+SHIFTS = (0.0, 1e-12, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2, 1.0)
+#: Woodbury's formula cancels in proportion to diagonal / ridge; a smaller ridge is raised.
+SMALLEST_RIDGE = 1e-9
+#: Where no step helps any more, the estimate of the rounding error gets this much more room.
+STALLED_ROUNDING = 1e3
+#: A line search asks for this share of the decrease that the slope promises.
+ARMIJO = 1e-4
+#: Below this share of the loss without features, the classes are taken to be separated.
+SEPARATED = 1e-6
+#: A sum that must be zero may be this share of its terms.
+SUM_ROUNDING = 1e-13
+#: Entries this many times the length of the rest of their column are outliers.
+OUTLYING = 100.0
+
+
+def reciprocal(values: Array) -> Array:
+    """1 / values, and 0 for 0."""
+    return 1 / np.where(values > 1e-300, values, np.inf)
+
+
+def batches(values: Array, size: int) -> list[Array]:
+    """Consecutive slices of at most `size` values."""
+    return [values[start : start + size] for start in range(0, len(values), size)]
+
+
+def is_weak(ridge: Array, diagonal: Array | float) -> Array:
+    """Which variables have too small a ridge to keep a factor accurate, and to be seen in a gap."""
+    return ridge <= SURE_PIVOT * diagonal

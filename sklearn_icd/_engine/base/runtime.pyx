@@ -1,0 +1,60 @@
+"""The threads that compiled code may start, and how it hears Ctrl-C."""
+
+from cpython.exc cimport PyErr_CheckSignals
+from cpython.time cimport perf_counter
+
+cdef extern from * nogil:
+    """
+    #ifdef _OPENMP
+    #include <omp.h>
+    #else
+    #define omp_get_max_threads() 1
+    #endif
+    #ifdef _MSC_VER
+    #define PER_THREAD static __declspec(thread)
+    #else
+    #define PER_THREAD static __thread
+    #endif
+    PER_THREAD int granted_threads = 1;
+    PER_THREAD double last_check = 0;
+    """
+    int omp_get_max_threads()
+    int granted_threads
+    double last_check
+
+#: Seconds between two looks at Ctrl-C. Each has to wait for the GIL.
+cdef double CHECK_INTERVAL = 0.05
+
+
+cdef int threads_if(bint worthwhile) noexcept nogil:
+    """The threads that a parallel loop may start: one, unless `resources.threads` granted more.
+
+    OpenMP's own count is not used, since a BLAS that is built on OpenMP shares it.
+    """
+    return granted_threads if worthwhile else 1
+
+
+cdef int check_signals() except -1 nogil:
+    """Run Python's signal handlers, unless that was done a moment ago."""
+    global last_check
+    cdef double now = perf_counter()
+    if now - last_check > CHECK_INTERVAL:
+        last_check = now
+        _run_handlers()
+    return 0
+
+
+cdef int _run_handlers() except -1 with gil:
+    return PyErr_CheckSignals()
+
+
+def swap_thread_count(int count):
+    """Grant the calling thread's kernels so many threads, and return the previous count."""
+    global granted_threads
+    previous, granted_threads = granted_threads, count
+    return previous
+
+
+def openmp_limit():
+    """The most threads that OpenMP allows the calling thread."""
+    return omp_get_max_threads()

@@ -1,6 +1,0 @@
-from ..datafits import Reach
-from ..subproblem import Model
-from .problem import Problem
-
-class Block(Model):
-    def __init__(self, problem: Problem, reach: Reach, n_fixed: int = 0) -> None: ...

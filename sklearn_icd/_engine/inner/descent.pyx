@@ -1,0 +1,135 @@
+"""Coordinate descent on a block's model, sped up by whatever has begun to pay."""
+
+from libc.math cimport INFINITY
+
+from ..base.workspace cimport Index
+from ..hessians.base cimport Hessian
+from ..hessians.cache cimport HessianCache
+from ..linear.limits cimport Limits
+from ..linear.system cimport LinearSolver
+from .faces cimport FaceStep
+from .model cimport InnerSolver, Model
+from .sweeps cimport Descent
+from .work cimport WorkCounter
+
+from ..base import cost_model
+from ..linear.inverses import direct_solver
+from .faces import DirectFace, FreshFace, IterativeFace
+
+cdef double BLOCK_COST = cost_model.BLOCK_COST
+#: The shares of a cost that the sweeps must have cost, and must be expected to cost still.
+cdef double SPENT = cost_model.BREAK_EVEN_SHARE, AHEAD = 0.7
+#: Once they have cost this many times the cost, it is paid whatever their outlook.
+cdef double OVERDUE = 3
+#: About how many sweeps a dense Hessian serves, on sparse and on dense data; and the share of that
+#: if later blocks will not inherit it.
+cdef double SPARSE_SWEEPS = 10, DENSE_SWEEPS = 20, PASSING_SHARE = 0.3
+#: The face is priced again after no less than this share of its cost.
+cdef double LEAST_WAIT = 0.2
+#: If a sweep and an exact step add no more than this share to the decrease, it is the largest.
+cdef double UNFELT = 1e-15
+
+
+cdef class CoordinateDescent(InnerSolver):
+    """Sweeps, and second-order steps on the face (the free variables) that they find.
+
+    A step is bought when the sweeps since the last one have cost a good part of its cost, and
+    their rate says that they would go on for about as long as it takes. The block's dense Hessian,
+    on which sweeps are cheaper, is bought by the same rule. Steps come from a Cholesky factor,
+    unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
+    one after the first.
+    """
+
+    cdef Descent descent
+    cdef FaceStep face
+    cdef WorkCounter budget
+    cdef bint every_sweep
+    #: Whether the next sweep is followed by a step at any cost.
+    cdef bint step_due
+    #: Work spent on sweeps that no second-order step has been set against yet.
+    cdef double credit
+    #: The work of the last block's sweeps: the outlook until this block has shown its rate.
+    cdef double last_work
+
+    def __init__(self, Model model, LinearSolver linear=None, WorkCounter budget=None):
+        self.budget = budget or WorkCounter()
+        self.model, self.descent, self.last_work = model, Descent(model), INFINITY
+        self.step_due = linear is not None
+        self.every_sweep = self.step_due and linear.direct
+        if self.step_due and not linear.direct:
+            self.face = IterativeFace(model, linear)
+        elif model.penalty.polyhedral:
+            self.face = DirectFace(model)
+        else:
+            self.face = FreshFace(model, linear or direct_solver())
+
+    cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
+        cdef Index steps = 0, most = limits.max_iter
+        cdef double cost, before = 0, counted = 0, wait = 2 * BLOCK_COST
+        cdef bint done, dense = self._starts_dense(self.model.hessian)
+        cdef void* coordinates
+        if dense:
+            self._charge_for_dense()
+            coordinates = self.model.hessian.dense_coordinates(self.model.gradient)
+        else:
+            coordinates = self.model.hessian.own_coordinates(self.model.gradient)
+        self.descent.begin(limits, coordinates, out)
+        while True:
+            done = self.descent.run(most - steps, 0 if self.step_due else counted + wait)
+            self.credit += self.descent.work() - counted
+            self.budget.spent += self.descent.work() - counted
+            counted = self.descent.work()
+            if self.descent.sweeps + steps >= most or (done and (steps or not self.step_due)):
+                break
+            if self.budget.spent > self.budget.limit:
+                break
+            cost = 0 if self.step_due else self.face.step_cost(out)
+            # The face changes, and with it the cost: look again before long.
+            wait = max(SPENT * cost - self.credit, LEAST_WAIT * cost)
+            wait = min(wait, max(counted, 4 * BLOCK_COST))
+            if self.step_due or self._pays(cost, self.credit):
+                limits.max_iter = most - self.descent.sweeps - steps
+                self.face.budget = self.credit
+                steps += self.face.step(self.descent, limits)
+                self.budget.spent += cost
+                self.credit, counted, wait = 0, self.descent.work(), 0
+                self.descent.on_face, self.step_due = False, self.every_sweep
+                if self.descent.sweeps + steps >= most or self.descent.finished():
+                    break
+                if self.every_sweep and self.descent.decrease <= (1 + UNFELT) * before:
+                    break
+                before = self.descent.decrease
+            elif not dense and self.model.hessian.is_faster_dense():
+                dense = self._pays(self.model.hessian.dense_cost(), counted)
+                if dense:
+                    self._charge_for_dense()
+                    self.descent.extra = counted
+                    self.descent.use(self.model.hessian.dense_coordinates(self.descent.gradient()))
+        self.last_work = self.descent.work()
+        return self.descent.sweeps + steps
+
+    cdef int _charge_for_dense(self) except -1 nogil:
+        if self.budget.limit < INFINITY:
+            self.budget.spent += self.model.hessian.dense_cost()
+        return 0
+
+    cdef int _starts_dense(self, Hessian hessian) except -1 nogil:
+        if self.model.penalty.sum_constrained or hessian.prefers_dense():
+            return True
+        if (<HessianCache>hessian._cache).entries.in_order() and not hessian.shared:
+            return True  # a fixed block's, whose rows have not been made ready
+        cdef double sweeps = SPARSE_SWEEPS if hessian.is_sparse else DENSE_SWEEPS
+        sweeps *= 1 if self._lasts() else PASSING_SHARE
+        cdef double worth = BLOCK_COST + sweeps * hessian.cost
+        return hessian.is_faster_dense() and hessian.dense_cost() <= worth
+
+    cdef inline bint _lasts(self) noexcept nogil:
+        """Whether the Hessian serves again."""
+        return self.model.majorises or self.model.hessian.shared
+
+    cdef bint _pays(self, double cost, double spent) noexcept nogil:
+        cdef double outlook = self.descent.outlook if self.descent.sweeps > 1 else self.last_work
+        cdef double uses = 2 if self._lasts() else 1
+        return spent >= SPENT * cost and (
+            uses * outlook >= AHEAD * cost or spent >= OVERDUE * cost
+        )

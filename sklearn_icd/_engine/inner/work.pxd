@@ -1,0 +1,2 @@
+cdef class WorkCounter:
+    cdef public double spent, limit

@@ -1,0 +1,3 @@
+class WorkCounter:
+    spent: float
+    limit: float

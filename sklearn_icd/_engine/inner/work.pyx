@@ -1,0 +1,10 @@
+"""An account of an inner solver's work."""
+
+from libc.math cimport INFINITY
+
+
+cdef class WorkCounter:
+    """The solver adds to what is `spent`, and gives up a block when that passes the `limit`."""
+
+    def __init__(self):
+        self.limit = INFINITY

@@ -1,0 +1,65 @@
+"""The preconditioners of the multinomial detour's steps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...._typing import Array
+from ...base.cost_model import BLAS3_COST, BREAK_EVEN_SHARE, DENSE_ORDER, WHOLE_CLASS_ITERATIONS
+from ...linear import System
+from ...linear.inverses import inverse_cost, invert
+from ...linear.preconditioners.class_blocks import ClassBlocks
+
+#: About how many iterations a step takes with a factor for each class, and the most.
+_USUAL_ITERATIONS, MOST_ITERATIONS = 8, 300
+#: A variable is held by its ridge if that is this many times its own curvature.
+_HELD = 10.0
+
+
+class Inverses:
+    """A factor of each system where that pays, and else one for each class, renewed by its rent.
+
+    Once a solve with those has cost enough, the variables that a barrier leaves free share one.
+    """
+
+    def __init__(self) -> None:
+        self.blocks: ClassBlocks | None = None
+        self.renewed_at = self.asked_at = self.longest = 0
+
+    def of(self, system: System, iterations: int) -> Callable[[Array], Array] | None:
+        """After so many iterations in all. None if no kind can be afforded."""
+        hessian = system.hessian
+        by_classes = hessian.class_blocks_cost()
+        self.longest, self.asked_at = max(self.longest, iterations - self.asked_at), iterations
+        if self.blocks is None:
+            whole = inverse_cost(hessian)
+            if min(by_classes, whole) > WHOLE_CLASS_ITERATIONS * hessian.cost:
+                return None
+            if whole < by_classes + _USUAL_ITERATIONS * hessian.cost:
+                return invert(system)
+            self.blocks = ClassBlocks(system)
+            return self.blocks
+        free = np.flatnonzero(system.ridge < _HELD * hessian.diagonal)
+        if 0 < len(free) <= DENSE_ORDER:
+            cost = hessian.entries_cost(free) + BLAS3_COST * len(free) ** 3 / 4
+            if self.longest >= min(BREAK_EVEN_SHARE * cost / hessian.cost, MOST_ITERATIONS):
+                return _factor_on(system, free)
+        if (iterations - self.renewed_at) * hessian.cost >= BREAK_EVEN_SHARE * by_classes:
+            self.blocks.follow(system)
+            self.renewed_at = iterations
+        return self.blocks
+
+
+def _factor_on(system: System, free: Array) -> Callable[[Array], Array]:
+    """For some variables; the others have the diagonal."""
+    inverse = invert(System(system.hessian.restrict(free), system.ridge[free], False))
+    diagonal = system.diagonal[:, None]
+
+    def apply(v: Array) -> Array:
+        result = v / diagonal
+        result[free] = inverse(v[free])
+        return result
+
+    return apply

@@ -1,0 +1,19 @@
+"""Linear systems: factorisations, Krylov solvers and preconditioners."""
+
+from collections.abc import Callable
+
+from .krylov import ConjugateGradient, Method, PythonMethod
+from .methods import kaczmarz, lsmr, lsqr, minres
+from .system import LinearSolver, System
+from .tolerance import Tolerance
+
+ITERATIVE_METHODS: dict[str, Callable[[], Method]] = {
+    "cg": ConjugateGradient,
+    "minres": lambda: PythonMethod(minres),
+    "lsqr": lambda: PythonMethod(lsqr),
+    "lsmr": lambda: PythonMethod(lsmr),
+    "kaczmarz": lambda: PythonMethod(kaczmarz),
+}
+LINEAR_SOLVERS = ("cholesky", *ITERATIVE_METHODS)
+
+__all__ = ["ITERATIVE_METHODS", "LINEAR_SOLVERS", "LinearSolver", "System", "Tolerance"]

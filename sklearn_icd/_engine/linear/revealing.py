@@ -1,0 +1,241 @@
+"""The inverse of a nearly singular system, to the accuracy of an orthogonal factorisation.
+
+A Gram matrix B'B squares B's condition number, so its small eigenvalues are rounding error. Its
+pivoted Cholesky factor is still right on the columns with large pivots. Each other column, less
+its fit by those, is a direction whose product under B can be computed without that loss. The
+products are orthogonalised in turn, level by level, until what is left is the null space.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import linalg
+
+from ..._typing import Array
+from ..base.cost_model import LAPACK_PANEL
+from ..base.numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, reciprocal
+from ..hessians import Hessian
+from .inverse import Inverse
+from .system import System
+
+#: An product within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
+#: its direction, since data that were scaled or centred carry larger errors than they show.
+_ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
+#: If a direction's product exceeds that limit by less than this, the next may lie just below it.
+_CLEAR = 1e3
+#: Each level resolves a quarter of the orders of magnitude that are left, so few are ever needed.
+_LEVELS = 16
+#: Of many directions, so many random combinations are tried first.
+_PROBES = 16
+#: If all their products are below this share of the limit, one direction that exceeds it would have
+#: had to escape odds of 1e-10.
+_FAR_BELOW = 0.3
+
+
+def gauges(system: System) -> Array:
+    """What pivots are measured against: the diagonal, and more where centring has cost digits."""
+    return system.diagonal + CENTRING_LOSS * system.hessian.centring
+
+
+def least_pivot(system: System, precision: float) -> float:
+    """The share of its gauge that makes a pivot sure. Centring magnifies the data's own errors."""
+    if precision <= EPSILON:
+        return SURE_PIVOT
+    magnified = 1 + float((system.hessian.centring * reciprocal(system.diagonal)).max())
+    return min(max(SURE_PIVOT, (10 * _ROUNDING * precision) ** 2 * magnified), 0.01)
+
+
+def pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
+    """Factor as far as pivots exceed `least`. Return the columns taken, their upper factor, and
+    for each other column the combination that subtracts its fit by them."""
+    size = len(gram)
+    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
+    rank = rank if factor[0, 0] ** 2 > least else 0  # LAPACK always takes the first
+    taken, root, rest = pivots[:rank] - 1, factor[:rank, :rank], np.zeros((size, size - rank))
+    rest[pivots[rank:] - 1, np.arange(size - rank)] = 1
+    if 0 < rank < size:
+        rest[taken] = -_solve_upper(root, factor[:rank, rank:])
+    return taken, np.asfortranarray(root), rest
+
+
+def least_norm_metric(ridge: Array, diagonal: Array) -> Array:
+    """The weights of the norm that a solution minimises: the ridge, or ones if there is none."""
+    if not ridge.any():
+        return np.ones(len(ridge))
+    shares = ridge / (diagonal + ridge + (ridge == 0))
+    return np.where(ridge > 0, ridge, EPSILON * shares[ridge > 0].min() * (diagonal + 1e-290))
+
+
+class RevealingInverse(Inverse):
+    """Solves on all directions but the Hessian's null space, for data of this `precision`.
+
+    There the data have no say, and their gradient is rounding error: `shortest` does what the
+    ridge would.
+
+    Attributes
+    ----------
+    weak
+        Conjugate directions of unit curvature that the Gram matrix could not resolve.
+    null
+        A basis of the null space.
+    """
+
+    exact = knows_null = True
+
+    def __init__(self, system: System, precision: float = EPSILON) -> None:
+        hessian = system.hessian
+        bare = System(hessian, np.zeros(system.size))
+        self.live = (hessian.diagonal > 0)[:, None]
+        self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
+        self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
+        rest = self._factor(bare, least_pivot(bare, precision))
+        self.least_pivot = float(self.root.diagonal().min(initial=1.0)) ** 2
+        self.weak = np.zeros((system.size, 0))
+        #: The shortest product of a weak direction, over the longest that would count as none.
+        self.clearance = np.inf
+        self.null = self._resolve(hessian, rest, precision)
+        self.metric = np.sqrt(least_norm_metric(system.ridge, hessian.diagonal))[:, None]
+        if self.null.size:
+            self.null /= np.abs(self.metric * self.null).max(axis=0)
+            self.basis, self.triangle = _sorted_qr(self.metric * self.null)
+        self.rank, self.ill_conditioned = system.size - self.null.shape[1], bool(self.weak.size)
+        self.rank_in_doubt = bool(self.null.size) and self.clearance < _CLEAR
+        self.ridged = bool(system.ridge.any())
+        if self.ridged and len(self.sure):
+            self._add_ridge()
+        self.memory = self.root.nbytes + self.weak.nbytes + 2 * self.null.nbytes
+
+    def _factor(self, bare: System, least: float) -> Array:
+        """Find the `sure` variables and their `root`; return the directions that are left."""
+        gram = bare.dense(anchored=True)
+        gram *= self.scales
+        gram *= self.scales.T
+        self.sure, self.root, rest = pivoted(gram, least)
+        return self.scales * rest
+
+    def holds_for(self, system: System, precision: float) -> bool:
+        return not self.weak.size and self.least_pivot > least_pivot(system, precision)
+
+    def _resolve(self, hessian: Hessian, rest: Array, precision: float) -> Array:
+        """Move the directions that the data can tell from zero to `weak`; return the others."""
+        if rest.shape[1] > 2 * _PROBES:
+            noise = self._noise(rest, precision)
+            mixed = rest @ (
+                np.random.default_rng(0).standard_normal((len(noise), _PROBES)) / noise[:, None]
+            )
+            top = float(np.abs(np.einsum("jk,jk->k", mixed, hessian.accurate_dot(mixed))).max())
+            if top <= _FAR_BELOW**2:
+                return self._cleaned(hessian, rest, np.sqrt(top) * noise)
+        corrected = False
+        for _ in range(2 * _LEVELS):
+            if not rest.size:
+                break
+            product, noise = hessian.accurate_dot(rest), self._noise(rest, precision)
+            gram = rest.T @ product / np.outer(noise, noise)
+            top = float(np.abs(gram.diagonal()).max())
+            if top <= 1:
+                return self._cleaned(hessian, rest, np.sqrt(np.abs(gram.diagonal())) * noise)
+            if corrected:  # the entries' errors are about the root of the largest
+                taken, root, others = pivoted(gram, top**0.75)
+                self.clearance = min(self.clearance, root.diagonal().min(initial=np.inf))
+                found = _divide((rest / noise)[:, taken], root)
+                self.weak, rest = np.hstack([self.weak, found]), (rest / noise) @ others
+            else:
+                rest = rest - self._solve(product)
+            corrected = not corrected
+        return rest
+
+    def _cleaned(self, hessian: Hessian, null: Array, products: Array) -> Array:
+        """Without the entries that are rounding error: in small units they would count for much."""
+        error = np.maximum(2 * products, _ROUNDING * EPSILON * _lengths(self.sizes * null))
+        reach = self.scales / self.least_pivot**0.5 + _lengths(self.weak.T)[:, None]
+        shares = np.abs(null / self.scales)
+        null = null * ((shares > 0.01 * shares.max(axis=0)) | (np.abs(null) > reach * error))
+        if self.weak.size:  # the entries that are left made up for those, so they are fitted again
+            columns = zip(null.T, hessian.accurate_dot(null).T, shares.argmax(axis=0), strict=True)
+            for direction, product, largest in columns:
+                others = np.setdiff1d(direction.nonzero()[0], largest)
+                if len(others):
+                    scales = self.scales[others, 0]
+                    gram = scales[:, None] * hessian.entries(others, others) * scales
+                    direction[others] -= (
+                        scales * linalg.lstsq(gram, scales * product[others], SURE_PIVOT)[0]
+                    )
+        return null
+
+    def _noise(self, directions: Array, precision: float) -> Array:
+        """The length of each direction's product if it is null."""
+        return np.maximum(
+            _ROUNDING * precision * _lengths(self.sizes * directions),
+            _NEGLIGIBLE * _lengths(directions / self.scales),
+        )
+
+    def _add_ridge(self) -> None:
+        """Make `root` and `weak` those of the Hessian plus the ridge on the shortest point."""
+        sure, scales, bare = self.sure, self.scales[self.sure], np.triu(self.root)
+        gram = bare.T @ bare
+        gram.flat[:: len(sure) + 1] += (self.metric[sure] * scales)[:, 0] ** 2
+        if self.null.size:
+            spared = self.basis[sure] * (self.metric[sure] * scales)
+            gram -= spared @ spared.T
+        gram.flat[:: len(sure) + 1] *= 1 + _NEGLIGIBLE
+        self.root = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
+        if self.weak.size:
+            fitted = self._solve_sure(self.metric**2 * self.shortest(self.weak))
+            weak = self.weak - fitted
+            parts = (
+                self.metric * self.shortest(weak),
+                bare @ (fitted[sure] / scales),
+                np.eye(weak.shape[1]),
+            )
+            self.weak = _divide(weak, _sorted_qr(np.vstack(parts))[1])
+
+    def _solve_sure(self, rhs: Array) -> Array:
+        return self.scales * self._divide_sure(self.scales * rhs)
+
+    def _divide_sure(self, rhs: Array) -> Array:
+        out = np.zeros(rhs.shape)
+        if len(self.sure):
+            out[self.sure] = linalg.lapack.dpotrs(self.root, rhs[self.sure])[0]
+        return out
+
+    def _solve(self, rhs: Array) -> Array:
+        return self._solve_sure(rhs) + self.weak @ (self.weak.T @ rhs)
+
+    def __call__(self, rhs: Array) -> Array:
+        if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart
+            along = _solve_upper(self.triangle, self.null.T @ rhs, transposed=True)
+            rhs = rhs - self.metric * (self.basis @ along)
+        return self.shortest(self._solve(rhs))
+
+    def shortest(self, x: Array) -> Array:
+        if not self.null.size:
+            return x
+        along = self.basis.T @ (self.metric * x)
+        return x - self.null @ _solve_upper(self.triangle, along)
+
+
+def _lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("jk,jk->k", columns, columns))
+
+
+def _divide(columns: Array, upper: Array) -> Array:
+    """`columns @ inv(upper)`."""
+    return _solve_upper(upper, columns.T, transposed=True).T if upper.size else columns
+
+
+def _solve_upper(upper: Array, rhs: Array, transposed: bool = False) -> Array:
+    """SciPy's own checks would take longer than a small solve."""
+    return linalg.blas.dtrsm(1.0, upper, rhs, trans_a=transposed)
+
+
+def _sorted_qr(columns: Array) -> tuple[Array, Array]:
+    """QR with the large rows first, which keeps the small ones accurate.
+
+    What lies below the triangle's diagonal is not zero, and is not to be read.
+    """
+    order = np.argsort(-np.abs(columns).max(axis=1), kind="stable")
+    count, basis = columns.shape[1], np.empty(columns.shape)
+    packed, factors = linalg.lapack.dgeqrf(columns[order], lwork=LAPACK_PANEL * count)[:2]
+    basis[order] = linalg.lapack.dorgqr(packed, factors, lwork=LAPACK_PANEL * count)[0]
+    return basis, packed[:count].copy(order="F")

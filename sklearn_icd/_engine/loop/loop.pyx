@@ -1,0 +1,137 @@
+"""Inexact block coordinate descent: the one loop behind every estimator."""
+
+from libc.math cimport INFINITY
+
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport clear
+from ..base.workspace cimport index_array, reserve
+from ..linear.limits cimport is_past
+
+from ..base import cost_model
+from .trace import Step, listener
+
+cdef double ROUND_COST = cost_model.ROUND_COST, VARIABLE_COST = cost_model.VARIABLE_COST
+#: A round that leaves less than this share of the error is fast.
+cdef double FAST = 0.1
+#: A remedy that gains less than this share of the objective has not helped.
+cdef double NO_GAIN = 1e-15
+
+cdef enum:
+    FIRST_REMEDY = 8  # the rounds that the updates have to themselves
+    BLOCKS_PER_SIGNAL_CHECK = 64
+    UNITS_PER_CLOCK_CHECK = 8  # if the blocks are single units
+
+
+cdef class Solver(Workspace):
+    """A selector and an update on one problem.
+
+    `remedy(objective)` may follow a slow round. It moves the point, and returns its number of steps
+    and their gain. It is tried ever more rarely while it does not help.
+    """
+
+    def __init__(self, problem, plan, Selector selector, Update update, remedy=None):
+        self.selector, self.update, self.remedy, self.point = selector, update, remedy, problem.x
+        self.listen, self.pace = listener.get(), Pace.__new__(Pace)
+        datafit, most = problem.datafit, plan.inner_max_iter
+        self.limits.alpha = plan.inner_alpha or 0.0
+        self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
+        if most == "adaptive":
+            self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
+            most = None
+        self.limits.max_iter = min(most or cost_model.most_iterations(datafit.size), 2**62)
+        self.limits.bound, self.limits.best = plan.inner_error == "bound", -1
+        self.limits.n_targets = datafit.n_targets
+        reserve(self, &self.nothing, self.limits.n_targets)
+        clear(self.nothing, self.limits.n_targets)
+
+    def minimise(self, Certifier certifier, Monitor monitor, bint resumed=False):
+        """Move the problem's point towards the minimum until the monitor is satisfied.
+
+        If `resumed`, the monitor has recorded this point already.
+        """
+        with nogil:
+            if resumed:
+                certifier.certify()
+            self.run(certifier, monitor, resumed)
+        monitor.certificate = certifier.certificate()
+
+    cdef int run(self, Certifier certifier, Monitor monitor, bint at_once) except -1 nogil:
+        """`at_once` goes by the certifier's last certificate for a first round, and saves a
+        pass."""
+        self.limits.deadline = monitor.deadline
+        self.rounds, self.next_remedy, self.last_error = 0, FIRST_REMEDY, INFINITY
+        self.pace.total, self.pace.ended = 0, self.selector.datafit.work
+        self.update.restart()
+        monitor.begin(self.selector.per_epoch)
+        if at_once and not is_past(monitor.deadline):
+            self._round(monitor, &certifier.latest)
+        certifier.certify()
+        while not monitor.finished(certifier):
+            self._round(monitor, &certifier.latest)
+            certifier.certify()
+        monitor.cut_short += self.update.cut_short
+        return 0
+
+    cdef int _round(self, Monitor monitor, const CertificateData* latest) except -1 nogil:
+        cdef Index count = 0, most = monitor.allowance()
+        self._set_limits(latest)
+        self.update.begin()
+        self.selector.begin(latest.gradient)
+        if monitor.paced:  # a round doubles the count at most, unless it is cheap
+            self.pace.begin_round(
+                self.selector.datafit.work, self.selector.datafit.size, self.selector.sweep,
+                max(monitor.block_updates, monitor.per_epoch),
+            )
+        while count < most:
+            self.selector.select()
+            if self.listen is not None:
+                _note_point(self)
+            # The model, its inexact minimiser, and the step.
+            monitor.inner_iterations += self.update.apply(self.selector.choice, &self.limits)
+            self.selector.updated()
+            if self.listen is not None:
+                _report_step(self)
+            if count % BLOCKS_PER_SIGNAL_CHECK == 0:
+                check_signals()
+            count += 1
+            if self.pace.ends_round(count, self.selector.datafit.work) or self._is_late(count):
+                break
+        self.update.end()
+        monitor.block_updates += count
+        if self.remedy is not None and self._needs_remedy(latest):
+            monitor.inner_iterations += _try_remedy(self, latest.objective)
+        return 0
+
+    cdef bint _is_late(self, Index count) noexcept nogil:
+        cdef bint is_due = self.selector.choice.count > 1 or count % UNITS_PER_CLOCK_CHECK == 0
+        return is_due and is_past(self.limits.deadline)
+
+    cdef void _set_limits(self, const CertificateData* latest) noexcept nogil:
+        # A block that holds all that matters need not be solved beyond the outer tolerance.
+        cdef bint inexact = self.limits.alpha > 0 or self.limits.beta > 0
+        cdef bint decisive = inexact and self.selector.per_epoch == 1 and not self.limits.bound
+        self.limits.enough = latest.enough if decisive else self.nothing
+        self.limits.noise, self.limits.objective = latest.noise, abs(latest.objective) or 1.0
+
+    cdef bint _needs_remedy(self, const CertificateData* latest) noexcept nogil:
+        cdef bint slow = not latest.error < FAST * self.last_error
+        self.rounds += 1
+        self.last_error = latest.error
+        return slow and self.rounds >= self.next_remedy and not is_past(self.limits.deadline)
+
+
+cdef Index _try_remedy(Solver solver, double objective) except -1 with gil:
+    steps, gain = solver.remedy(objective)
+    solver.next_remedy = solver.rounds + 1 if gain > NO_GAIN * objective else 2 * solver.rounds
+    return steps
+
+
+cdef int _note_point(Solver solver) except -1 with gil:
+    solver.before = solver.point.copy()
+    return 0
+
+
+cdef int _report_step(Solver solver) except -1 with gil:
+    units = index_array(solver.selector.choice.units, solver.selector.choice.count)
+    solver.listen(Step(units, solver.before, solver.point.copy()))
+    return 0

@@ -1,0 +1,188 @@
+"""Newton's equations for a model and its duals, on the side of the features or of the samples.
+
+With scalings M and a ridge R, the steps of the duals u, the coefficients x and the intercept b
+satisfy
+
+    du = M (misses - A dx - db),    A'(u + du) = slopes + R dx,    sum(u + du) = 0.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from ..._typing import Array
+from ..base.cost_model import DENSE_ORDER
+from ..base.numerics import SURE_PIVOT, reciprocal
+from ..datafits.dual_point import newton_step
+from ..hessians import GramHessian
+from ..linear import System
+from ..linear.arrow import find_shaft
+from ..linear.inverses import invert
+from ..matrices import Matrix
+from ..matrices.factor import Factor
+
+#: Dense rows up to this length are multiplied faster in a copy by columns.
+_SHORT_ROW = 40
+#: A dense matrix is multiplied faster as a sparse one below this share of non-zero entries, as so
+#: many of its rows show.
+_MOSTLY_ZEROS, _ROWS_LOOKED_AT = 0.15, 64
+
+
+def for_many_products(matrix: Matrix) -> Matrix:
+    """The same in the layout that suits dozens of them."""
+    if matrix.sparse or not matrix.n_columns:
+        return matrix
+    if matrix.n_columns > 2 / _MOSTLY_ZEROS:
+        some = matrix.take_rows(np.arange(0, matrix.n_rows, matrix.n_rows // _ROWS_LOOKED_AT + 1))
+        if np.count_nonzero(some.export()) < _MOSTLY_ZEROS * some.stored:
+            return Matrix.wrap(as_compressed_rows(matrix.export()))
+    return Matrix(matrix.columns, False) if matrix.n_columns <= _SHORT_ROW else matrix
+
+
+def as_compressed_rows(X: Array) -> sparse.csr_array:
+    """Several times as fast as SciPy's conversion."""
+    places = np.flatnonzero(X != 0)
+    rows, columns = np.divmod(places, X.shape[1])
+    starts = rows.searchsorted(np.arange(len(X) + 1))
+    return sparse.csr_array((X[rows, columns], columns, starts), shape=X.shape)
+
+
+class Direction(NamedTuple):
+    x: Array
+    b: float
+    #: A dx + db.
+    product: Array
+    duals: Array
+    scale: float = 0.0
+
+
+class Equations(ABC):
+    """With `resolving`, nearly dependent columns are told apart by products with the data."""
+
+    def __init__(self, matrix: Matrix, intercept: bool, resolving: bool = False) -> None:
+        self.matrix, self.intercept, self.resolving = matrix, intercept, resolving
+        self.along_scale: Direction | None = None
+
+    @abstractmethod
+    def factorise(self, scaling: Array, ridge: Array) -> None: ...
+
+    @abstractmethod
+    def solve(
+        self, duals: Array | float, misses: Array | float, slopes: Array | float
+    ) -> Direction: ...
+
+    def free_scale(self, slopes: Array, stiffness: float) -> None:
+        """After `factorise`: a step ds of the scale takes `slopes * ds` from the misses."""
+        self.slopes, self.along_scale = slopes, self.solve(0.0, slopes, 0.0)
+        self.curvature = float(slopes @ self.along_scale.duals) + stiffness
+
+    def with_scale(self, step: Direction, excess: float, most: float = np.inf) -> Direction:
+        """Let the scale move too, so that `excess + slopes.du = stiffness * ds`, by at `most`."""
+        along = self.along_scale
+        assert along is not None
+        length = (excess + float(self.slopes @ step.duals)) / (self.curvature or np.inf)
+        length = min(max(length, -most), most)
+        x, b = step.x - length * along.x, step.b - length * along.b
+        return Direction(
+            x, b, step.product - length * along.product, step.duals - length * along.duals, length
+        )
+
+
+class FeatureEquations(Equations):
+    """By an inverse of A'MA + R, or by conjugate gradients where that would be too large."""
+
+    def factorise(self, scaling: Array, ridge: Array) -> None:
+        self.scaling, self.total = scaling, float(scaling.sum()) * self.intercept
+        hessian = GramHessian(self.matrix, scaling, self.total)
+        hessian.resolve_if(self.resolving, True)
+        self.means, system = hessian.means, System(hessian, ridge, False)
+        self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
+        if hessian.size <= DENSE_ORDER or find_shaft(hessian):
+            inverse = invert(system)
+            self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
+
+    def solve(
+        self, duals: Array | float, misses: Array | float, slopes: Array | float
+    ) -> Direction:
+        moved = self.scaling * misses
+        pull = moved + duals
+        on_intercept = float(pull.sum())
+        x = self.divide(self.matrix.rdot(pull) - slopes - self.means * on_intercept)
+        b = on_intercept / self.total - float(self.means @ x) if self.total else 0.0
+        product = self.matrix.dot(x)
+        product += b
+        moved -= self.scaling * product
+        return Direction(x, b, product, moved)
+
+
+class Resolved(Equations):
+    """For nearly dependent columns. The ridge and the intercept become part of the data, with a
+    row for each feature and a column of ones, so that products with those resolve them too."""
+
+    def __init__(self, matrix: Matrix, intercept: bool) -> None:
+        super().__init__(matrix, intercept, True)
+        X, ones = matrix.export(), np.full((matrix.n_rows, 1), float(intercept))
+        identity = sparse.eye_array(matrix.n_columns, matrix.n_columns + 1)
+        if matrix.sparse:
+            whole = sparse.vstack([sparse.hstack([X, sparse.csr_array(ones)]), identity], "csr")
+        else:
+            whole = np.block([[X, ones], [identity.toarray()]])
+        self.inner = FeatureEquations(Matrix.wrap(whole), False, True)
+
+    def factorise(self, scaling: Array, ridge: Array) -> None:
+        self.inner.factorise(np.append(scaling, ridge), np.zeros(len(ridge) + 1))
+
+    def solve(
+        self, duals: Array | float, misses: Array | float, slopes: Array | float
+    ) -> Direction:
+        n, p = self.matrix.shape
+        on_rows, on_columns = np.zeros((2, n + p)), np.zeros(p + 1)
+        on_rows[0, :n], on_rows[1, :n], on_columns[:p] = duals, misses, slopes
+        step = self.inner.solve(on_rows[0], on_rows[1], on_columns)
+        return Direction(step.x[:p], float(step.x[p]), step.product[:n], step.duals[:n])
+
+
+class SampleEquations(Equations):
+    """By a factor of A R^-1 A' + 1 / M, for the samples that can move."""
+
+    ridge: Array = np.empty(0)
+    rows: Array = np.arange(0)
+
+    def factorise(self, scaling: Array, ridge: Array) -> None:
+        rows = np.flatnonzero(scaling)
+        if not ridge.all():  # a proximal term stands in
+            ridge = np.where(ridge > 0, ridge, SURE_PIVOT * self.matrix.moments(scaling).squares)
+        if not (np.array_equal(ridge, self.ridge) and np.array_equal(rows, self.rows)):
+            self.ridge, self.rows, self.give = ridge, rows, reciprocal(ridge)
+            self.moving = self.matrix if len(rows) == len(scaling) else self.matrix.take_rows(rows)
+            self.kernel = self.moving.row_gram(self.give, np.zeros(len(ridge)))
+        self.factor = Factor.shifted(self.kernel + np.diag(1 / scaling[rows]), 0)[0]
+        self.along_intercept = self.factor.solve(np.ones((len(rows), 1)))[:, 0]
+
+    def solve(
+        self, duals: Array | float, misses: Array | float, slopes: Array | float
+    ) -> Direction:
+        moved = np.zeros(self.matrix.n_rows)
+        duals = moved + duals
+        x = self.give * (self.matrix.rdot(duals) - slopes)
+        rhs = (moved + misses)[self.rows] - self.moving.dot(x)
+        found, b = self.factor.solve(rhs[:, None])[:, 0], 0.0
+        if self.intercept:
+            b = float((duals.sum() + found.sum()) / self.along_intercept.sum())
+            found -= b * self.along_intercept
+        moved[self.rows] = found
+        x += self.give * self.moving.rdot(found)
+        return Direction(x, b, self.matrix.dot(x) + b, moved)
+
+
+def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
+    """For so many samples with a scaling above zero."""
+    is_wide = 0 < n_moving < matrix.n_columns and n_moving <= DENSE_ORDER
+    if is_wide:
+        return SampleEquations(matrix, intercept)
+    return (Resolved if resolving else FeatureEquations)(matrix, intercept)

@@ -1,0 +1,91 @@
+"""What an estimator hands to the engine."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from .._typing import Array
+from .base.numerics import is_weak
+from .datafits import Composite, Datafit, LinearDatafit
+from .penalties import Penalty
+
+
+@dataclass
+class Problem:
+    """Minimise F(x) = datafit(x) + penalty(x), starting from x, which is updated in place."""
+
+    datafit: Datafit
+    penalty: Penalty
+    x: Array
+    #: The estimator's documented objective is `scale * F`.
+    scale: float = 1.0
+    #: Whether `datafit` already stands at x, as it does along a path.
+    resumed: bool = False
+    #: Whether it will be solved again and again, under multiples of its penalty.
+    on_path: bool = False
+    #: Whether the variables are an SVM's samples. Many of them then end at a far bound, so a
+    #: working set takes in all that violate, and sweeps over it are shuffled.
+    dual: bool = False
+    #: The most units that a working set may hold. It goes on to a later limit only when its free
+    #: units need that, and only if sweeps solve it.
+    limits: tuple[int, ...] = ()
+    #: The factor on every step of the "lipschitz" rule.
+    relaxation: float = 1.0
+    #: Whether the last unit is a penalised intercept, the coefficient of a constant column.
+    constant_last: bool = False
+    #: Whether f curves sharply along the sum of the variables: the dual of a penalised intercept.
+    stiff_sum: bool = False
+    #: Whether f only stands in for a loss with a breakpoint: see `kinks`.
+    nonsmooth_loss: bool = False
+    #: Whether "auto" lets the checks follow the work, and not the epochs.
+    paced: bool = True
+    #: What "auto" should mean for some settings, if the user has fixed none of the method's.
+    preferred: dict[str, str | float | None] = field(default_factory=dict)
+    #: What has been subtracted from each target.
+    offsets: Array | None = None
+
+    @property
+    def linear_model(self) -> LinearDatafit:
+        """The datafit, for those who know it to be a loss of A x."""
+        return cast(LinearDatafit, self.datafit)
+
+    @property
+    def composite(self) -> Composite:
+        """The same, with A in memory."""
+        return cast(Composite, self.datafit)
+
+    @property
+    def is_linear_dual(self) -> bool:
+        """Whether it is the dual of a linear SVM, with the samples for the columns of A."""
+        return self.dual and self.datafit.composite is not None
+
+    @cached_property
+    def weak_features(self) -> Array:
+        """The features whose penalty is none, or has a ridge that is weak beside their column."""
+        penalty, each = self.penalty, slice(None, None, self.datafit.width)
+        if penalty.needs_scaling and not penalty.has_unpenalised:
+            return np.arange(0)
+        ridge = penalty.ridge[each]
+        weak = is_weak(ridge, self.datafit.diagonal[each])
+        if penalty.smooth or not weak.any():
+            return weak.nonzero()[0]
+        return (weak & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
+
+    def settle(self) -> None:
+        """Make x feasible, and optimal in the variables along which f is flat."""
+        datafit, x = self.datafit, self.x
+        if self.resumed:
+            return
+        if not self.penalty.smooth:
+            x[:] = self.penalty.feasible(x)
+        datafit.move_to(x)
+        if not (self.penalty.sum_constrained or np.count_nonzero(datafit.diagonal) == datafit.size):
+            flat = self.penalty.per_variable(self.penalty.per_unit(datafit.diagonal) == 0)
+            best = self.penalty.prox(x, datafit.gradient(), datafit.diagonal)
+            if (best[flat] != x[flat]).any():
+                x[flat] = best[flat]
+                datafit.move_to(x)

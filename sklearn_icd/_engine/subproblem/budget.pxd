@@ -1,2 +1,0 @@
-cdef class Budget:
-    cdef public double spent, limit

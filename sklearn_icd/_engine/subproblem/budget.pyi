@@ -1,3 +1,0 @@
-class Budget:
-    spent: float
-    limit: float

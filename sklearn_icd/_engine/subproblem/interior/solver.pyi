@@ -1,9 +1,0 @@
-from collections.abc import Callable
-
-from ...._typing import Array
-from ..model import InnerSolver, Model
-
-class InteriorSolver(InnerSolver):
-    def __init__(
-        self, model: Model, report: Callable[[Array | None], None] | None = None
-    ) -> None: ...

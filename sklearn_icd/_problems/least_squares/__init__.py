@@ -1,0 +1,1 @@
+"""Penalised least squares: on the data, on their Gram matrix, and on folds."""

@@ -1,0 +1,209 @@
+"""Penalised least squares on one matrix, for several targets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..._dask.partitions import Partitions, Training
+from ..._dask.remote import Remote
+from ..._engine.datafits import Composite, Datafit, Design
+from ..._engine.drivers.path import Path
+from ..._engine.drivers.run import Run
+from ..._engine.linear.arrow import find_shaft
+from ..._engine.loop.settings import Plan, is_whole
+from ..._engine.losses import RowLoss, Squared
+from ..._engine.matrices import Matrix, as_matrix
+from ..._engine.paths.predictor import Predictor
+from ..._engine.paths.shifts import shifted_solutions
+from ..._engine.paths.solutions import Solutions
+from ..._engine.penalties import Penalty
+from ..._engine.problem import Problem
+from ..._typing import Array, Attributes, Unchecked
+from ..._validation.inputs import check_targets
+
+
+class Squares:
+    """sum_i weights_i (y_i - X_i w - b)^2 / 2 + penalty(w), for each target y.
+
+    Attributes
+    ----------
+    total
+        The sum of the weights.
+    flat
+        Whether y had one axis.
+    offsets, means
+        The weighted means of the targets and of the features; zero without an intercept.
+    """
+
+    total: float
+    flat: bool
+    offsets: Array
+    means: Array
+    intercept: bool
+    dtype: np.dtype[np.generic]
+    #: Whether `datafit` takes several independent targets at once.
+    joint = False
+
+    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
+        """The loss of some targets. Unless `coupled`, they are independent problems."""
+        raise NotImplementedError
+
+    def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
+        """For as many targets as the penalty couples, from the `first` on."""
+        targets = slice(first, first + penalty.width)
+        return Problem(self.datafit(targets), penalty, x, scale, offsets=self.offsets[targets])
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """That of the coefficients."""
+        return len(self.offsets), len(self.means)
+
+    def solve(
+        self,
+        run: Run,
+        penalty: Callable[[int, int], Penalty],
+        coef: Array,
+        scale: float,
+        alike: bool = True,
+    ) -> None:
+        """Overwrite `coef`, which has a row per problem, with the solution.
+
+        `penalty(k, width)` is that of `width` targets from the k-th on. If all are `alike`,
+        targets that need only one linear solve share each pass over X.
+        """
+        for k, row in enumerate(coef):
+            problem = self.problem(k, penalty(k, 1), row, scale)
+            plan = run.plan(problem)
+            if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
+                x = coef.T.flatten()
+                run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
+                datafit, joint = self.datafit(slice(None), False), penalty(0, len(coef))
+                run.solve(Problem(datafit, joint, x, scale, offsets=self.offsets), plan)
+                run.refresh_model()
+                return
+            run.solve(problem, plan)
+
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        """For falling multiples of the penalty. x is the start, and is overwritten."""
+        raise NotImplementedError
+
+    def intercepts(self, coef: Array) -> Array:
+        """The best intercept for each row of `coef`."""
+        return self.offsets - coef @ self.means
+
+    def attributes(self, coef: Array, flat_coef: bool) -> Attributes:
+        """`coef_` and `intercept_`, in X's dtype."""
+        coef = coef.astype(self.dtype)
+        intercept = self.intercepts(coef).astype(self.dtype)
+        return {
+            "coef_": coef[0] if flat_coef else coef,
+            "intercept_": (intercept[0] if self.flat else intercept) if self.intercept else 0.0,
+        }
+
+
+def _is_one_system(problem: Problem, plan: Plan) -> bool:
+    penalty = problem.penalty
+    uniform = penalty.ridge.all() or not penalty.ridge.any()
+    return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, plan))
+
+
+class LeastSquares(Squares):
+    """On data in memory."""
+
+    joint = True
+
+    def __init__(self, matrix: Matrix, y: Array, weights: Array | None, intercept: bool) -> None:
+        self.weights, self.intercept, self.flat = weights, intercept, y.ndim == 1
+        self.dtype = np.dtype(np.float32 if matrix.single else np.float64)
+        self.total = float(len(y) if weights is None else weights.sum())
+        self.Y = y.reshape(len(y), -1)
+        self.offsets = np.zeros(self.Y.shape[1])
+        if intercept:
+            # Going by way of one sample makes a constant target exactly zero.
+            anchor = self.Y[0 if weights is None else np.argmax(weights)]
+            self.Y = self.Y - anchor
+            means = (self.Y.sum(axis=0) if weights is None else weights @ self.Y) / self.total
+            self.Y -= means
+            self.offsets = anchor + means
+        probe = None
+        if self.Y.shape[1] == 1:
+            probe = -self.Y[:, 0] if weights is None else -self.Y[:, 0] * weights
+        self.design = Design(matrix, weights, intercept, probe)
+        self.means = self.design.means
+
+    def datafit(self, targets: slice, coupled: bool = True) -> Composite:
+        loss = RowLoss(Squared(), self.Y[:, targets], self.weights, coupled)
+        return Composite(self.design, loss, first_gradient=self.design.probed)
+
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        problem = self.problem(target, penalty, x, 1 / self.total)
+        predictor = partial(Predictor, guide=self._guide(run, problem, factors))
+        return Path(problem, factors, predictor, run.stores).follow(run)
+
+    def _guide(self, run: Run, problem: Problem, factors: Array) -> Array | None:
+        """On sparse data, the alphas of a plain ridge share their products."""
+        penalty, datafit = problem.penalty, problem.datafit
+        if not (self.design.matrix.sparse and penalty.smooth and factors.all()) or problem.x.any():
+            return None
+        if len(factors) == 1 or datafit.width > 1 or not (penalty.ridge == 1).all():
+            return None
+        if find_shaft(self.design.hessian):  # a factor for each alpha is several times cheaper
+            return None
+        rhs, null_value = -datafit.gradient(), datafit.value()[0]
+        return shifted_solutions(
+            self.design.hessian, rhs, factors, null_value, run.settings.tol, run.is_late
+        )
+
+    def squared_errors(self, rows: Array, found: Solutions) -> Array:
+        """On some rows, with a column for each model: the means over the targets."""
+        features, values = found.by_feature(self.Y.shape[1])
+        misses = np.tile(-self.Y[rows], len(values))
+        if len(features):
+            coefs = values.reshape(-1, len(features))
+            misses += self.design.matrix.take(features).take_rows(rows).dot(coefs.T)
+            misses -= coefs @ self.design.hessian.means[features]
+        return (misses * misses).reshape(len(rows), len(values), -1).mean(axis=2)
+
+
+def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
+    return RowLoss(
+        Squared(), (y.reshape(len(y), -1).astype(np.float64) - offsets)[:, targets], weights
+    )
+
+
+class PartitionedSquares(Squares):
+    """On Dask's chunks. The targets take turns, and hand on the Gram matrix."""
+
+    def __init__(self, data: Partitions, intercept: bool) -> None:
+        self.data, self.intercept, self.dtype, scan = data, intercept, data.dtype, data.scan
+        self.total, self.flat = scan.features.total, scan.flat
+        #: The last target's datafit.
+        self.last: Remote | None = None
+        self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
+
+    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
+        make_loss = partial(_chunk_loss, targets, self.offsets)
+        b = np.zeros(1) if self.intercept else None
+        datafit = self.data.datafit(make_loss, make_loss(self.offsets[None], None), b)
+        if self.last is not None:
+            datafit.earlier_bound = self.last.bound_hessian()
+        self.last = datafit
+        return datafit
+
+
+def make_squares(
+    X: Training | Matrix, y: Unchecked, weights: Array | None, owner: BaseEstimator
+) -> Squares:
+    """For a checked X and the user's y."""
+    if isinstance(X, Partitions):
+        return PartitionedSquares(X, owner.fit_intercept)
+    y = check_targets(y, X.shape[0], owner)
+    return LeastSquares(as_matrix(X), y, weights, owner.fit_intercept)

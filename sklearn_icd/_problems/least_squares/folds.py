@@ -1,0 +1,123 @@
+"""Least squares on the folds of one matrix, which is never copied for a fold."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+
+from ..._engine.base.cost_model import BLOCK_COST
+from ..._engine.paths.solutions import Solutions
+from ..._engine.planning.settings import Settings
+from ..._fitting.folds import Fold, SharedMatrix, fold_weights
+from ..._typing import Array
+from .data import LeastSquares, Squares
+from .gram import GramSquares, gram_pays, scatters_of
+
+#: About how many passes, over X or its Gram matrix, one solve of a path takes.
+_PASSES = 5
+
+
+class FoldedSquares:
+    """A fold is the whole with no weight on its test rows."""
+
+    #: Whether it can be sent to another process.
+    portable = True
+
+    def __init__(
+        self, X: SharedMatrix, y: Array, weights: Array | None, intercept: bool, folds: list[Fold]
+    ) -> None:
+        self.X, self.y, self.weights, self.intercept = X, y, weights, intercept
+        self.folds = folds
+
+    def cost(self, straight: bool) -> float:
+        """About that of one solve of a path, which may be `straight` between its breakpoints."""
+        return BLOCK_COST + _PASSES * self.X.matrix.cost
+
+    def whole(self) -> Squares:
+        return self._on_data(None)
+
+    def training(self, k: int) -> Squares:
+        return self._on_data(k)
+
+    def _on_data(self, k: int | None) -> LeastSquares:
+        weights = self.weights
+        if k is not None:
+            weights = self.folds[k].training_weights(weights, len(self.y))
+        return LeastSquares(self.X.matrix, self.y, weights, self.intercept)
+
+    def errors(self, k: int, squares: Squares, found: Solutions) -> Array:
+        """The mean squared errors on fold k's test rows, of models from its `training`."""
+        assert isinstance(squares, LeastSquares)
+        test = self.folds[k].test
+        errors = squares.squared_errors(test, found)
+        return np.average(errors, axis=0, weights=fold_weights(self.weights, test))
+
+
+class FoldedGram(FoldedSquares):
+    """X is read once, in parts: the test sets if the folds are made of those, else each set."""
+
+    portable = False
+
+    def __init__(
+        self, X: SharedMatrix, y: Array, weights: Array | None, intercept: bool, folds: list[Fold]
+    ) -> None:
+        super().__init__(X, y, weights, intercept, folds)
+        parts, count = [fold.test for fold in folds], len(folds)
+        rest = _rest_of_partition(folds, len(y))
+        if rest is None:
+            parts += [fold.training_rows(len(y)) for fold in folds] + [np.arange(len(y))]
+            self.in_training = [[count + k] for k in range(count)]
+            self.in_whole = [2 * count]
+        else:
+            parts += [rest] if len(rest) else []
+            self.in_whole = list(range(len(parts)))
+            self.in_training = [self.in_whole[:k] + self.in_whole[k + 1 :] for k in range(count)]
+        for fold in folds if weights is not None else ():
+            fold_weights(weights, fold.test), fold.training_weights(weights, len(y))
+        self.scatters = scatters_of(X.matrix, y.reshape(len(y), -1), weights, parts, intercept)
+
+    def cost(self, straight: bool) -> float:
+        entries = self.X.matrix.n_columns**2
+        return entries / 2 if straight else BLOCK_COST + _PASSES * entries
+
+    def whole(self) -> GramSquares:
+        return self._of_parts(self.in_whole, None)
+
+    def training(self, k: int) -> GramSquares:
+        return self._of_parts(self.in_training[k], k)
+
+    def _of_parts(self, parts: list[int], k: int | None) -> GramSquares:
+        scatter, on_data = self.scatters.merged(parts), partial(self._on_data, k)
+        return GramSquares(scatter, self.X.matrix, self.y, self.intercept, on_data)
+
+    def errors(self, k: int, squares: Squares, found: Solutions) -> Array:
+        assert isinstance(squares, GramSquares)
+        errors = squares.held_out_errors(self.scatters.merged([k]), found)
+        return super().errors(k, squares.on_data, found) if errors is None else errors
+
+
+def _rest_of_partition(folds: list[Fold], n_rows: int) -> Array | None:
+    """The rows in no test set; None unless those are disjoint, and all that their folds lack."""
+    if not folds:
+        return np.arange(n_rows)
+    if all(fold.train is None for fold in folds):
+        counts = np.bincount(np.concatenate([fold.test for fold in folds]), None, n_rows)
+        if counts.max() <= 1:
+            return np.flatnonzero(counts == 0)
+    return None
+
+
+def fold_squares(
+    X: SharedMatrix,
+    y: Array,
+    weights: Array | None,
+    intercept: bool,
+    folds: list[Fold],
+    settings: Settings,
+    n_solves: int,
+) -> FoldedSquares:
+    """For so many problems on each fold. Without folds, it has only the `whole`."""
+    if gram_pays(X.matrix, settings, n_solves * (len(folds) + 1), 2 * len(folds) + 1):
+        return FoldedGram(X, y, weights, intercept, folds)
+    return FoldedSquares(X, y, weights, intercept, folds)

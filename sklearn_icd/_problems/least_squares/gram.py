@@ -1,0 +1,265 @@
+"""Penalised least squares on the Gram matrix, for as long as its rounding errors allow."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from math import isfinite
+
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from ..._arguments import is_named
+from ..._dask.partitions import Partitions, Training
+from ..._engine.base.cost_model import BLAS3_COST, DENSE_ORDER
+from ..._engine.base.numerics import EPSILON, ROUNDING, SURE_PIVOT, USUAL_ROUNDING, is_weak
+from ..._engine.certificates.gram_gap import GAP_SHARE, GramGap
+from ..._engine.datafits import Design
+from ..._engine.datafits.design import FAR, Columns
+from ..._engine.datafits.quadratic import SquaresByGram
+from ..._engine.drivers.path import Path
+from ..._engine.drivers.run import Run
+from ..._engine.hessians.explicit import ExplicitHessian
+from ..._engine.linear.preconditioners import BlockAngular
+from ..._engine.matrices import Matrix, as_matrix
+from ..._engine.matrices.factor import Factor
+from ..._engine.matrices.scatter import Scatters
+from ..._engine.matrices.storage import Scatter
+from ..._engine.paths.homotopy import Homotopy
+from ..._engine.paths.predictor import Predictor
+from ..._engine.paths.solutions import Solutions
+from ..._engine.penalties import Penalty
+from ..._engine.planning.resolve import leaves_method_open
+from ..._engine.planning.settings import Settings
+from ..._engine.problem import Problem
+from ..._engine.stages.primal import storage_cost
+from ..._typing import Array, Unchecked
+from ..._validation.inputs import check_targets
+from .data import LeastSquares, Squares, make_squares
+
+#: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
+_PASSES, _SMALL_ORDER = 4, 128
+#: The parts' matrices may have twice the entries of X, or so many.
+_ENTRIES = 2**24
+#: A single fit gains by the Gram matrix from so many entries of X on. It then saves as much as so
+#: many solves of a path do.
+_ENTRIES_PER_TARGET, _SOLVES_SAVED = 50_000, 3
+#: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
+_ERROR_ACCURACY = 1e-9
+#: On a Gram matrix, a working set saves less than its copy costs.
+_ONE_BLOCK: dict[str, str | float | None] = {
+    "selection": "cyclic",
+    "blocks": "order",
+    "block_size": 1.0,
+}
+
+
+def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
+    """Whether the Gram matrix is smaller than X, and cheaper than so many solves' passes."""
+    order, chosen = matrix.n_columns, settings.preconditioner
+    if is_named(chosen, "block-angular") or isinstance(chosen, BlockAngular):
+        return False
+    small = order**2 <= _PASSES * matrix.cost if matrix.sparse else order <= matrix.n_rows
+    fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
+    cheap = BLAS3_COST * matrix.stored / matrix.n_rows < _PASSES * n_solves
+    return fits and cheap and (small or order <= _SMALL_ORDER)
+
+
+def squares_for_one_fit(
+    X: Training | Matrix,
+    y: Unchecked,
+    weights: Array | None,
+    owner: BaseEstimator,
+    penalised: bool,
+    coupled: bool = False,
+) -> Squares:
+    """A tall, thin table is read once, for its Gram matrix. The targets may be `coupled`."""
+    if isinstance(X, Partitions):
+        return make_squares(X, y, weights, owner)
+    matrix, y = as_matrix(X), check_targets(y, X.shape[0], owner)
+    on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
+    Y = y.reshape(len(y), -1)
+    large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
+    needs_columns = not isinstance(owner.preconditioner, str | None)
+    saved = _SOLVES_SAVED * (Y.shape[1] if coupled else 1)
+    if needs_columns or not (penalised and (large or coupled) and gram_pays(matrix, owner, saved)):
+        return on_data()
+    scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], owner.fit_intercept)
+    return GramSquares(scatters.merged([0]), matrix, y, owner.fit_intercept, on_data)
+
+
+def scatters_of(
+    matrix: Matrix, Y: Array, weights: Array | None, parts: list[Array], intercept: bool
+) -> Scatters:
+    """Rows without weight are left out, once they are known to be finite."""
+    if weights is not None and not weights.all():
+        Design(matrix, None, False)
+        parts = [rows[weights[rows] > 0] for rows in parts]
+    return Scatters(matrix, Y, weights, parts, intercept)
+
+
+class _Datafit(SquaresByGram):
+    """With what `storage_cost` asks for."""
+
+    b = 0.0
+    owner: GramSquares
+
+    @property
+    def columns(self) -> Columns:
+        squares, total = self.owner, self.owner.total * self.owner.intercept
+        centring, diagonal = total * squares.means**2, self.diagonal[:: self.width]
+        if (centring > FAR * diagonal).any():
+            return Columns(squares.dtype == np.float32, squares.means, total, diagonal)
+        return Columns(squares.dtype == np.float32, None, total, diagonal + centring)
+
+
+class GramSquares(Squares):
+    """`on_data()` is the same problem, and takes over where the Gram matrix will not do."""
+
+    def __init__(
+        self,
+        scatter: Scatter,
+        matrix: Matrix,
+        y: Array,
+        intercept: bool,
+        on_data: Callable[[], LeastSquares],
+    ) -> None:
+        if not isfinite(scatter.squares.sum()):
+            on_data()  # which names the cause, if it is X
+            raise ValueError("The objective overflows: rescale the features or the targets.")
+        self.scatter, self.intercept, self._on_data = scatter, intercept, on_data
+        self.total, self.flat, self.order = scatter.total, y.ndim == 1, matrix.n_columns
+        self.dtype = np.dtype(np.float32 if matrix.single else np.float64)
+        means = scatter.anchor + scatter.offset
+        self.means, self.offsets = means[: self.order], means[self.order :]
+        self.gram = scatter.matrix[: self.order, : self.order].copy()
+        self.hessian = ExplicitHessian(self.gram)
+
+    @cached_property
+    def on_data(self) -> LeastSquares:
+        return self._on_data()
+
+    def datafit(self, targets: slice, coupled: bool = True) -> _Datafit:
+        rows = self.scatter.matrix[self.order :]
+        constants = rows.diagonal(self.order)[targets] / 2
+        datafit = _Datafit(self.hessian, -rows[targets, : self.order].T, constants)
+        datafit.owner = self
+        return datafit
+
+    def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
+        problem = super().problem(first, penalty, x, scale)
+        problem.preferred = _ONE_BLOCK
+        return problem
+
+    def solve(
+        self,
+        run: Run,
+        penalty: Callable[[int, int], Penalty],
+        coef: Array,
+        scale: float,
+        alike: bool = True,
+    ) -> None:
+        before = len(run.outcomes)
+        if not all(self._solve(run, k, penalty(k, 1), x, scale) for k, x in enumerate(coef)):
+            del run.outcomes[before:]
+            self.on_data.solve(run, penalty, coef, scale, alike)
+
+    def _solve(self, run: Run, target: int, penalty: Penalty, x: Array, scale: float) -> bool:
+        if penalty.has_unpenalised:
+            return False
+        problem = self.problem(target, penalty, x, scale)
+        outcome = run.solve(problem, None, GramGap)
+        objective, used = outcome.rows[-1:, 3] / scale, np.arange(len(x))
+        error = self._rounding(target, penalty, np.ones(1), used, x[None], objective)[0]
+        stored = storage_cost(problem, problem.datafit.gradient())
+        outcome.gaps[0] += float(scale * (error + np.sum(stored)))
+        return bool(error <= _allowed(run) * objective[0]) and not outcome.stalled
+
+    def path(
+        self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
+    ) -> Solutions:
+        count = 0 if penalty.has_unpenalised else np.count_nonzero(factors)
+        if count == 0:
+            return self.on_data.path(run, penalty, factors, x, target)
+        problem = self.problem(target, penalty, x, 1 / self.total)
+        straight = penalty.polyhedral and penalty.needs_scaling and leaves_method_open(run.settings)
+        predictor = partial(Homotopy, gram=self.gram) if straight else Predictor
+        stored = run.stores and self.dtype == np.float32
+        found = Path(problem, factors[:count], predictor, stored, GramGap).follow(run)
+        if not (count := len(found.table)):
+            return self.on_data.path(run, penalty, factors, x, target)
+        errors = self._rounding(
+            target, penalty, factors[:count], found.used, found.table, found.objectives
+        )
+        found.gaps[:] += errors
+        trusted = errors <= _allowed(run) * found.objectives
+        count = count if trusted.all() else int(trusted.argmin())
+        if count == len(factors) or run.abandoned:
+            return found
+        x[:] = found.point(count - 1) if count else 0
+        if run.progress is not None:
+            run.progress.go_back_to(count)
+        return found.followed_by(count, self.on_data.path(run, penalty, factors[count:], x, target))
+
+    def _rounding(
+        self,
+        target: int,
+        penalty: Penalty,
+        factors: Array,
+        used: Array,
+        points: Array,
+        objectives: Array,
+    ) -> Array:
+        """For each point: a bound on what the Gram matrix's errors add to the gap.
+
+        They are in proportion to the size of the terms that cancel in the residual. They blur the
+        objective, and they move the gradient, which counts against the L1 term or the ridge. A
+        weak ridge on dependent features leaves their coefficients open, and needs the data.
+        """
+        width, of_targets = penalty.width, self.scatter.squares[self.order + target :]
+        lengths = np.sqrt(self.scatter.squares[: self.order]).repeat(width)
+        sizes = np.abs(points) @ lengths[used] + np.sqrt(of_targets[:width].sum())
+        noise = ROUNDING * EPSILON * sizes
+        steepness = penalty.dual_norm(lengths)
+        moved = noise * objectives * (steepness / factors) if steepness < np.inf else np.inf
+        if not penalty.needs_scaling and (ridge := penalty.ridge).any():
+            curved = ridge > 0
+            by_ridge = noise**2 * (np.sum(lengths[curved] ** 2 / ridge[curved]) / factors)
+            moved = np.minimum(moved, by_ridge)
+            if not self._determines(factors[-1] * ridge[::width]):
+                diagonal = self.hessian.diagonal.repeat(width)
+                weak = is_weak(factors[:, None] * ridge[curved], diagonal[curved])
+                moved[weak.sum(axis=1) > width] = np.inf
+        return noise * sizes + moved
+
+    def _determines(self, ridge: Array) -> bool:
+        """Whether the features whose ridge is weak are clearly independent."""
+        weak = np.flatnonzero(is_weak(ridge, self.gram.diagonal()) & (ridge > 0))
+        if len(weak) < 2:
+            return True
+        factor, matrix = Factor(), self.gram[np.ix_(weak, weak)]
+        least = SURE_PIVOT * matrix.diagonal()
+        return factor.extend(matrix) and bool((factor.pivots > least).all())
+
+    def held_out_errors(self, test: Scatter, found: Solutions) -> Array | None:
+        """The mean squared errors on other rows; None if rounding would show in them."""
+        own, width = self.scatter, len(self.offsets)
+        features, values = found.by_feature(width)
+        at = np.append(features, self.order + np.arange(width))
+        models = np.empty((len(values), width, len(at)))
+        models[..., :-width], models[..., -width:] = values, -np.eye(width)
+        vectors = models.reshape(-1, len(at))
+        apart = ((test.anchor - own.anchor) + (test.offset - own.offset))[at]
+        matrix = test.matrix if len(at) == len(test.matrix) else test.matrix[np.ix_(at, at)]
+        sums = (
+            np.einsum("aj,aj->a", vectors @ matrix, vectors) + test.total * (vectors @ apart) ** 2
+        )
+        noise = ROUNDING * EPSILON * (np.abs(vectors) @ np.sqrt(test.squares[at])) ** 2
+        if not (noise <= _ERROR_ACCURACY * sums).all():
+            return None
+        return sums.reshape(-1, width).sum(axis=1) / (test.total * width)
+
+
+def _allowed(run: Run) -> float:
+    """The share of the objective that rounding may add to a gap."""
+    return (1 - GAP_SHARE) * max(run.settings.tol, USUAL_ROUNDING)

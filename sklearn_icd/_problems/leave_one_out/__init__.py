@@ -1,0 +1,1 @@
+"""Leave-one-out errors without refitting: exact for ridge, and approximate for other models."""

@@ -1,0 +1,164 @@
+"""Ridge's exact leave-one-out errors for many alphas, on the smaller side of X."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import linalg
+
+from ..._engine.base.numerics import reciprocal
+from ..._engine.base.resources import require_memory
+from ..._engine.hessians.gram_data import centre_kernel
+from ..._sparse import as_dense
+from ..._typing import Array, MatrixLike
+from ..least_squares.data import LeastSquares, Squares
+from ..least_squares.folds import FoldedGram, FoldedSquares
+from ..least_squares.gram import GramSquares
+from .leverages import CentredRows, Spectrum, ridge_spectra
+
+#: An alpha below this share of the kernel's trace is lost in the kernel's rounding errors.
+_WEAK = 1e-12
+#: The fewest columns that join a QR factorisation at a time.
+_COLUMNS = 1024
+#: The bytes that an eigendecomposition takes for each entry.
+_BYTES = 40.0
+
+
+class LeaveOneOut:
+    """A row is left out with all its weight.
+
+    Attributes
+    ----------
+    squares
+        The problem on all the rows.
+    """
+
+    squares: Squares
+
+    def __init__(self, data: FoldedSquares, alphas: Array) -> None:
+        self.data, self.alphas, self.squares = data, alphas, data.whole()
+        self.Y = data.y.reshape(len(data.y), -1) - self.squares.offsets
+
+    def errors(self) -> Iterator[tuple[slice, Array]]:
+        """Some rows after others, with the target less its prediction by row, target and alpha."""
+        raise NotImplementedError
+
+    def coef(self, target: int, at: int) -> Array:
+        """The solution on all the rows for one of the alphas."""
+        raise NotImplementedError
+
+
+def _with_rows(triangle: Array, rows: Array) -> Array:
+    """The triangle of a QR factorisation, after more rows have joined it."""
+    return np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
+
+
+def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
+    """The solutions by variable, target and alpha, for right-hand sides in the spectra's bases."""
+    parts = []
+    for (basis, gains), rhs in zip(spectra, along, strict=True):
+        scaled = rhs[:, :, None] * gains[:, None]
+        parts.append((basis @ scaled.reshape(len(rhs), -1)).reshape(-1, *scaled.shape[1:]))
+    return np.concatenate(parts, axis=2)
+
+
+class _ByColumns(LeaveOneOut):
+    def __init__(self, data: FoldedGram, alphas: Array) -> None:
+        super().__init__(data, alphas)
+        assert isinstance(self.squares, GramSquares)
+        order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
+        n_rows = int(data.X.matrix.cost / order)
+        spectra = ridge_spectra(self.squares.gram, np.ones(order), alphas, n_rows)
+        if spectra is None:
+            spectra, along = self._by_singular_values(order)
+        else:
+            along = [basis.T @ self.squares.scatter.matrix[:order, order:] for basis, _ in spectra]
+        self.spectra = spectra
+        #: By feature, target and alpha.
+        self.coefs = _combined(spectra, along)
+
+    def _by_singular_values(self, order: int) -> tuple[list[Spectrum], list[Array]]:
+        """From a QR factorisation of [X, Y], which does not square the condition number."""
+        triangle, weights = np.zeros((0, order + self.Y.shape[1])), self.data.weights
+        for rows, some in self.rows.batches(1):
+            block = np.hstack([as_dense(some.X) - some.means, self.Y[rows]])
+            block *= 1 if weights is None else np.sqrt(weights[rows, None])
+            triangle = _with_rows(triangle, block)
+        left, values, right = linalg.svd(triangle[:, :order], False, lapack_driver="gesvd")
+        gains = 1 / (values[:, None] ** 2 + self.alphas)
+        return [Spectrum(right.T, gains)], [values[:, None] * (left.T @ triangle[:, order:])]
+
+    def errors(self) -> Iterator[tuple[slice, Array]]:
+        coefs, weights = self.coefs.reshape(len(self.coefs), -1), self.data.weights
+        for rows, some in self.rows.batches(max(coefs.shape)):
+            leverages = np.hstack([some.forms(spectrum) for spectrum in self.spectra])
+            leverages += self.squares.intercept / self.squares.total
+            if weights is not None:
+                leverages *= weights[rows, None]
+            errors = (some @ coefs).reshape(-1, *self.coefs.shape[1:])
+            np.subtract(self.Y[rows, :, None], errors, out=errors)
+            errors *= reciprocal(1 - leverages)[:, None]
+            yield rows, errors
+
+    def coef(self, target: int, at: int) -> Array:
+        return self.coefs[:, target, at]
+
+
+class _ByRows(LeaveOneOut):
+    """One less the hat matrix is alpha times the inverse of the kernel plus alpha."""
+
+    def __init__(self, data: FoldedSquares, alphas: Array) -> None:
+        super().__init__(data, alphas)
+        assert isinstance(self.squares, LeastSquares)
+        self.design, n_rows = self.squares.design, len(self.Y)
+        matrix, self.means = self.design.matrix, self.design.hessian.means
+        weights = np.ones(n_rows) if data.weights is None else data.weights
+        self.roots = np.sqrt(weights)[:, None]
+        kernel = matrix.row_gram(np.ones(matrix.n_columns), self.means)
+        kernel = centre_kernel(kernel, weights, weights.sum()) if data.intercept else kernel
+        kernel *= self.roots * self.roots.T
+        # The kernel is singular along the intercept. That direction is made long, and left out.
+        trace, unit = kernel.trace(), self.roots * data.intercept / np.sqrt(weights.sum())
+        length = 2 * trace + alphas.max()
+        spectra = None
+        if alphas.min() >= _WEAK * trace:
+            kernel += length * unit * unit.T
+            spectra = ridge_spectra(kernel, np.ones(n_rows), alphas, 0)
+        spectra = spectra or self._by_singular_values(matrix.export(), np.sqrt(length) * unit)
+        self.duals = _combined(spectra, [basis.T @ (self.roots * self.Y) for basis, _ in spectra])
+        self.diagonals = np.hstack([basis**2 @ gains for basis, gains in spectra])
+        self.diagonals -= unit**2 / (length + alphas)
+
+    def _by_singular_values(self, X: MatrixLike, along: Array) -> list[Spectrum]:
+        """From a QR factorisation of X's transpose, without forming the kernel."""
+        triangle, step = along.T, max(len(along), _COLUMNS)
+        X = X if isinstance(X, np.ndarray) else X.tocsc()
+        for start in range(0, X.shape[1], step):
+            block = as_dense(X[:, start : start + step]) - self.means[start : start + step]
+            triangle = _with_rows(triangle, (self.roots * block).T)
+        values, right = linalg.svd(triangle, lapack_driver="gesvd")[1:]
+        return [Spectrum(right.T, 1 / (values[:, None] ** 2 + self.alphas))]
+
+    def errors(self) -> Iterator[tuple[slice, Array]]:
+        errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]
+        idle = np.flatnonzero(self.roots == 0)  # leaving these out changes nothing
+        for target, at in np.ndindex(errors.shape[1:]) if len(idle) else ():
+            coef = self.coef(target, at)
+            predictions = self.design.matrix.dot(coef)[idle] - self.means @ coef
+            errors[idle, target, at] = self.Y[idle, target] - predictions
+        yield slice(None), errors
+
+    def coef(self, target: int, at: int) -> Array:
+        dual = self.roots[:, 0] * self.duals[:, target, at]
+        return self.design.matrix.rdot(dual) - self.means * dual.sum()
+
+
+def leave_one_out(data: FoldedSquares, alphas: Array) -> LeaveOneOut:
+    """`data` has no folds, and `alphas` are positive."""
+    n_rows, n_columns = data.X.matrix.shape
+    order = min(n_rows, n_columns)
+    require_memory(_BYTES * order**2, f"Leave-one-out on a matrix of order {order}", "Set cv=5.")
+    if n_columns >= n_rows:
+        return _ByRows(data, alphas)
+    return _ByColumns(FoldedGram(data.X, data.y, data.weights, data.intercept, []), alphas)

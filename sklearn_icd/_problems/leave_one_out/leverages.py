@@ -1,0 +1,121 @@
+"""The quadratic forms x' M^-1 x of the rows, for the matrices M of many models at a time.
+
+A row's leverage is its weight times its form, with one over the total weight for an intercept.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.linalg import lapack
+
+from ..._engine.base.numerics import SURE_PIVOT, reciprocal
+from ..._typing import Array, MatrixLike
+
+#: Rows are taken so many at a time that their products have about this many entries, and no fewer.
+_ENTRIES, _FEWEST_ROWS = 2**16, 256
+#: Below this share of its diagonal entry, a pivot leaves a leverage too few digits.
+_LEAST_PIVOT = 1e-10
+#: The costs of an inverse factor and of an eigendecomposition, in products of square matrices.
+_FACTOR_COST, _EIGEN_COST = 2, 20
+
+
+class Spectrum(NamedTuple):
+    """The inverse of the a-th matrix is `basis @ diag(gains[:, a]) @ basis.T`."""
+
+    basis: Array
+    gains: Array
+
+
+class CentredRows:
+    """X less its `means`. Sparse X stays sparse."""
+
+    def __init__(self, X: MatrixLike, means: Array) -> None:
+        self.X, self.means = X if isinstance(X, np.ndarray) else X.tocsr(), means
+
+    def batches(
+        self, width: int, part: int = 0, n_parts: int = 1
+    ) -> Iterator[tuple[slice, CentredRows]]:
+        """Some rows after others, for products with so many columns; or one share of those."""
+        n_rows, size = self.X.shape[0], max(_ENTRIES // max(width, 1), _FEWEST_ROWS)
+        if sparse.issparse(self.X):
+            size *= 8  # slicing is expensive
+        for start in range(part * size, n_rows, n_parts * size):
+            rows = slice(start, start + size)
+            X = self.X if size >= n_rows else self.X[rows]
+            if sparse.issparse(X) or not self.means.any():
+                yield rows, CentredRows(X, self.means)
+            else:
+                yield rows, CentredRows(X - self.means, 0 * self.means)
+
+    def take(self, rows: Array) -> CentredRows:
+        return CentredRows(self.X[rows], self.means)
+
+    def __matmul__(self, basis: Array) -> Array:
+        products = self.X @ basis
+        if self.means.any():
+            products -= self.means @ basis
+        return products
+
+    def forms(self, spectrum: Spectrum) -> Array:
+        """A column for each matrix."""
+        products = self @ spectrum.basis
+        products *= products
+        return products @ spectrum.gains
+
+
+def _inverse_root(matrix: Array, least_share: float) -> Array | None:
+    """R with R R' = M^-1; None if a pivot is below this share of its diagonal entry."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True)
+    if failed or (factor.diagonal() ** 2 <= least_share * matrix.diagonal()).any():
+        return None
+    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T
+
+
+def _with_ridge(gram: Array, ridge: Array) -> Array:
+    matrix = gram.copy()
+    matrix.flat[:: len(gram) + 1] += ridge
+    return matrix
+
+
+def ridge_spectra(gram: Array, ridge: Array, factors: Array, n_rows: int) -> list[Spectrum] | None:
+    """For `gram + factor * diag(ridge)`: one for all factors, or one for each if that is cheaper.
+
+    Each will be applied to `n_rows` dense rows. None if the Gram matrix is too nearly singular.
+    The matrix of the middle factor is whitened before the ridge is diagonalised, so that the
+    columns' units cost no accuracy.
+    """
+    order = len(gram)
+    if (len(factors) - 1) * (_FACTOR_COST * order + n_rows) < _EIGEN_COST * order:
+        roots = [_inverse_root(_with_ridge(gram, f * ridge), _LEAST_PIVOT) for f in factors]
+        found = [Spectrum(root, np.ones((order, 1))) for root in roots if root is not None]
+        return found if len(found) == len(factors) else None
+    middle = np.sqrt(factors.min() * factors.max())
+    root = _inverse_root(_with_ridge(gram, middle * ridge), _LEAST_PIVOT * middle / factors.min())
+    if root is None:
+        return None
+    values, vectors = np.linalg.eigh(root.T @ (ridge[:, None] * root))
+    return [Spectrum(root @ vectors, 1 / (1 + np.outer(np.maximum(values, 0), factors - middle)))]
+
+
+def pseudo_spectrum(gram: Array, ridge: Array) -> Spectrum:
+    """For one matrix, which may be singular."""
+    matrix = _with_ridge(gram, ridge)
+    if (root := _inverse_root(matrix, SURE_PIVOT)) is not None:
+        return Spectrum(root, np.ones((len(root), 1)))
+    scales = np.sqrt(reciprocal(matrix.diagonal()))
+    values, vectors = linalg.eigh(matrix * scales * scales[:, None], check_finite=False)
+    kept = values > _LEAST_PIVOT
+    return Spectrum(vectors[:, kept] * scales[:, None], 1 / values[kept, None])
+
+
+def forms_by_rows(kernel: Array, weights: Array) -> Array:
+    """For a wide X and M = X'WX + D, from the `kernel` X D^-1 X'."""
+    weighted = np.sqrt(weights)[:, None] * kernel
+    inner = _with_ridge(weighted * np.sqrt(weights), np.ones(len(weights)))
+    spectrum = pseudo_spectrum(inner, np.zeros(len(weights)))
+    explained = (weighted.T @ spectrum.basis) ** 2 @ spectrum.gains[:, 0]
+    return np.maximum(kernel.diagonal() - explained, 0)
