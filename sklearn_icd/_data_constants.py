@@ -12,8 +12,8 @@ from scipy import linalg
 from sklearn.utils import Bunch
 
 from ._arguments import check_number, check_partition
+from ._engine.base.budget import require_memory
 from ._engine.base.numerics import EPSILON, reciprocal
-from ._engine.base.resources import require_memory
 from ._engine.matrices import Matrix
 from ._engine.selection.partitions import partition
 from ._estimators.lasso import Lasso

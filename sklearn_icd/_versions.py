@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import sklearn
 
-Method = TypeVar("Method", bound=Callable[..., object])
+Function = TypeVar("Function", bound=Callable[..., object])
 
 _INSTALLED = tuple(int(part) for part in re.findall(r"\d+", sklearn.__version__)[:2])
 
@@ -66,7 +66,7 @@ class _NoAutoRequests:
     pass
 
 
-def _unchanged(method: Method) -> Method:
+def _unchanged(method: Function) -> Function:
     return method
 
 

@@ -8,8 +8,13 @@ from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 
 import sklearn_icd as icd
+from sklearn_icd._engine.linear.preconditioners import (
+    BlockAngular,
+    IncompleteCholesky,
+    Jacobi,
+    Preconditioner,
+)
 from sklearn_icd.datasets import make_block_angular
-from sklearn_icd.preconditioners import BlockAngular, IncompleteCholesky, Jacobi, Preconditioner
 
 
 class Capture:

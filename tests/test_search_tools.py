@@ -12,12 +12,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 import sklearn_icd as icd
-from sklearn_icd.inspection import (
-    CoefficientPathDisplay,
-    ConvergenceDisplay,
-    CrossValidationDisplay,
-    FitTimeDisplay,
-)
+from sklearn_icd._displays.convergence import ConvergenceDisplay
+from sklearn_icd._displays.fit_times import FitTimeDisplay
+from sklearn_icd._displays.paths import CoefficientPathDisplay, CrossValidationDisplay
 from sklearn_icd.model_selection import refit_fastest, with_convergence
 
 

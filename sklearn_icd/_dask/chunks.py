@@ -15,7 +15,7 @@ from .._engine.base.resources import threads
 from .._typing import Array, DataLike, Keywords, Unchecked
 from .._validation.inputs import is_dask
 
-Method = TypeVar("Method", bound=Callable[..., object])
+Function = TypeVar("Function", bound=Callable[..., object])
 T = TypeVar("T")
 _FAN_IN = 8
 
@@ -139,7 +139,7 @@ class _Boxed:
         return self.task(*chunk)
 
 
-def lazy(method: Method) -> Method:
+def lazy(method: Function) -> Function:
     """Let a prediction method answer a Dask collection with a Dask array."""
 
     @wraps(method)

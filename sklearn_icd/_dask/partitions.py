@@ -12,28 +12,17 @@ import numpy as np
 from scipy import sparse
 from sklearn.base import BaseEstimator, is_classifier
 
-from .._arguments import is_named
-from .._engine.base.cost_model import DENSE_ORDER
-from .._engine.certificates.flatness import wants_least_norm
 from .._engine.datafits import Design
 from .._engine.datafits.design import FAR, Columns
 from .._engine.datafits.linear import Task
-from .._engine.loop.settings import ACYCLIC_BLOCKS, Plan
 from .._engine.losses import Loss
 from .._engine.matrices import Matrix
 from .._engine.matrices.constant import WithConstant
-from .._engine.planning.settings import Settings
-from .._engine.problem import Problem
 from .._typing import Array, MatrixLike, Unchecked
 from .._validation.inputs import check_matrix, check_sample_weight, check_targets, require_target
 from .._validation.labels import check_labels
 from .chunks import aligned, check_pairing, in_memory, map_reduce
 from .remote import Remote
-
-#: The most block updates in an epoch: each is a pass or two over all the data.
-_MOST_BLOCKS = 16
-#: Beside a pass, a block is cheap to solve well; and so many variables need no working set.
-_TIGHT_ALPHA, _ONE_BLOCK = 1e-3, 512
 
 
 @dataclass
@@ -214,36 +203,3 @@ class Partitions:
 
 #: A checked X, in memory or not.
 Training: TypeAlias = MatrixLike | Partitions
-
-
-def plan_for_passes(problem: Problem, settings: Settings) -> None:
-    """Prefer few, large blocks, and refuse the settings that would take a pass per coordinate."""
-    size, units = problem.datafit.size, problem.penalty.n_units
-    problem.paced = False
-    if not problem.penalty.smooth:
-        problem.preferred = {"inner_alpha": _TIGHT_ALPHA}
-        if size <= _ONE_BLOCK:
-            problem.preferred |= {"blocks": "order", "block_size": units}
-    elif size <= DENSE_ORDER:
-        problem.preferred = {"inner_solver": "cholesky"}
-    else:
-        plain = wants_least_norm(problem)
-        problem.preferred = {"inner_solver": "cg", "preconditioner": None if plain else "jacobi"}
-    if is_named(settings.blocks, *ACYCLIC_BLOCKS):
-        raise ValueError(
-            f"blocks={settings.blocks!r} does not go with Dask input: its blocks may be single "
-            'features, at a pass over the data each. Use blocks="auto".'
-        )
-
-
-def check_passes(problem: Problem, plan: Plan) -> None:
-    """Refuse a resolved plan whose epoch is many passes."""
-    if not isinstance(plan.block_size, str):
-        count = -(-problem.penalty.n_units // plan.block_size)
-        count = count if isinstance(plan.blocks, str) else max(count, len(plan.blocks))
-        if count > _MOST_BLOCKS or (plan.block_size == 1 and count > 1):
-            raise ValueError(
-                f"selection={plan.selection!r} with block_size={plan.block_size} does not go with "
-                f"Dask input: each of the {count} blocks of an epoch would be a pass over all "
-                'the data. Leave both at "auto", or use a block_size of 0.1 or more.'
-            )

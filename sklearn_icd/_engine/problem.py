@@ -2,16 +2,32 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 
+from .._arguments import check_partition
 from .._typing import Array
 from .base.numerics import is_weak
 from .datafits import Composite, Datafit, LinearDatafit
 from .penalties import Penalty
+
+
+class Subset(NamedTuple):
+    """Some of `total` items."""
+
+    items: Array
+    total: int
+
+
+class PrimalPoint(NamedTuple):
+    #: A row for each feature, and a column for each of the datafit's.
+    model: Array
+    #: The datafit's gradient that goes with this model.
+    gradient: Array
 
 
 @dataclass
@@ -39,7 +55,7 @@ class Problem:
     constant_last: bool = False
     #: Whether f curves sharply along the sum of the variables: the dual of a penalised intercept.
     stiff_sum: bool = False
-    #: Whether f only stands in for a loss with a breakpoint: see `kinks`.
+    #: Whether f only stands in for a loss with a breakpoint: see `nonsmooth`.
     nonsmooth_loss: bool = False
     #: Whether "auto" lets the checks follow the work, and not the epochs.
     paced: bool = True
@@ -47,6 +63,12 @@ class Problem:
     preferred: dict[str, str | float | None] = field(default_factory=dict)
     #: What has been subtracted from each target.
     offsets: Array | None = None
+    #: Which of the user's samples or nodes the units are, if not all: see `listed_blocks`.
+    subset: Subset | None = None
+    #: Whether the last unit is another that the user's X lacks: the column of an offset.
+    extra_last: bool = False
+    #: For a linear SVM's dual: the model that was certified along with x, if that is not A x.
+    primal: PrimalPoint | None = None
 
     @property
     def linear_model(self) -> LinearDatafit:
@@ -75,6 +97,18 @@ class Problem:
             return weak.nonzero()[0]
         return (weak & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
 
+    def listed_blocks(self, blocks: Sequence[Sequence[int] | Array]) -> list[Array]:
+        """The user's own blocks, as a partition of this problem's units."""
+        n_units = self.penalty.n_units
+        if self.subset is not None:
+            places = np.full(self.subset.total, -1)
+            places[self.subset.items] = np.arange(n_units)
+            parts = (places[block] for block in check_partition("blocks", blocks, len(places)))
+            return [part[part >= 0] for part in parts if (part >= 0).any()]
+        if (self.extra_last or self.constant_last) and sum(map(len, blocks)) == n_units - 1:
+            blocks = [*blocks[:-1], np.append(blocks[-1], n_units - 1)]
+        return check_partition("blocks", blocks, n_units)
+
     def settle(self) -> None:
         """Make x feasible, and optimal in the variables along which f is flat."""
         datafit, x = self.datafit, self.x
@@ -83,6 +117,7 @@ class Problem:
         if not self.penalty.smooth:
             x[:] = self.penalty.feasible(x)
         datafit.move_to(x)
+        self.resumed = True
         if not (self.penalty.sum_constrained or np.count_nonzero(datafit.diagonal) == datafit.size):
             flat = self.penalty.per_variable(self.penalty.per_unit(datafit.diagonal) == 0)
             best = self.penalty.prox(x, datafit.gradient(), datafit.diagonal)

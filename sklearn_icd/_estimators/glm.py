@@ -8,36 +8,24 @@ from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn import linear_model
 from sklearn.metrics import r2_score
 from sklearn.utils import Tags
 
 from .._arguments import check_number, check_option, is_named
-from .._engine.datafits import Composite, Design
-from .._engine.drivers.run import Run
-from .._engine.penalties import Separable
-from .._engine.problem import Problem
 from .._fitting.docs import documented
+from .._fitting.fit import FitRun
 from .._fitting.linear import OneTargetRegressor
 from .._fitting.public import public
 from .._problems.families import Family
+from .._problems.glm import DevianceFit
 from .._problems.least_squares.gram import squares_for_one_fit
-from .._problems.margins import with_constant_block
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, DataLike, MatrixLike, Unchecked
 from .._validation.inputs import check_one_target, check_per_sample, check_sample_weight
 from .._versions import DEFAULT_SOLVER
 
 SOLVERS = ("auto", "lbfgs", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
-#: The intercept for targets that are all zero, whose loss has no minimum under the log link.
-_NEVER = -100.0
-_OUT_OF_RANGE = (
-    'The fit wants a mean below zero for some samples, which link="identity" allows only with '
-    'power=0. Use link="log".'
-)
-#: A mean is below zero beyond rounding if it is below this share of the largest.
-_NEGATIVE = -1e-7
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -109,7 +97,7 @@ class GeneralizedLinearModel(OneTargetRegressor):
             return scores
         return (scores + check_per_sample("offset", offset, len(scores))).astype(scores.dtype)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, family, column = check_one_target(y, X.shape[0], self), self._family(), None
         family.check_range(y)
         total = float(len(y) if weights is None else weights.sum())
@@ -118,78 +106,23 @@ class GeneralizedLinearModel(OneTargetRegressor):
             if family.log_link or family.is_least_squares:
                 (y, weights), column = family.without_offset(y, weights, column), None
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
+        shares = self.alpha * self.l1_ratio, self.alpha * (1 - self.l1_ratio)
+        coef = self._previous("coef_", (1, X.shape[1]))
         if family.is_least_squares:
-            self._solve_squares(run, X, y, weights, shape)
+            squares = squares_for_one_fit(run, X, y, weights, self.fit_intercept, self.alpha > 0)
+            penalty = shape.strength(shares[0] * total, shares[1] * total)
+            run.model_so_far = lambda: squares.attributes(coef, True)
+            squares.solve(run, lambda *_: penalty, coef, 1 / total)
         else:
-            self._solve_curved(run, X, y, weights, column, shape, total)
+            fit = DevianceFit(run, family, X, y, weights, column, self.fit_intercept)
+            run.model_so_far = fit.attributes
+            fit.solve(run, shape, shares, total, coef[0])
         return run.model_so_far() | {"n_iter_": int(run.epochs[0]), "solver_": run.solver_name}
-
-    def _penalty(self, shape: FeaturePenalty, total: float) -> Separable:
-        strength = self.alpha * total
-        return shape.strength(strength * self.l1_ratio, strength * (1 - self.l1_ratio))
-
-    def _solve_squares(
-        self, run: Run, X: MatrixLike, y: Array, weights: Array | None, shape: FeaturePenalty
-    ) -> None:
-        squares = squares_for_one_fit(X, y, weights, self, self.alpha > 0)
-        coef, penalty = self._previous("coef_", squares.shape), self._penalty(shape, squares.total)
-        run.model_so_far = lambda: squares.attributes(coef, True)
-        squares.solve(run, lambda *_: penalty, coef, 1 / squares.total)
-
-    def _solve_curved(
-        self,
-        run: Run,
-        X: MatrixLike,
-        y: Array,
-        weights: Array | None,
-        offset: Array | None,
-        shape: FeaturePenalty,
-        total: float,
-    ) -> None:
-        """An `offset` is one more column, whose coefficient is held at 1."""
-        family, size, dtype = self._family(), X.shape[1], X.dtype
-        loss, level, factor = family.deviance(y, weights, self.fit_intercept)
-        x, penalty = self._previous("coef_", (1, size))[0], self._penalty(shape, total / factor)
-        if offset is not None:
-            X, x, penalty = _with_column(X, offset), np.append(x, 1.0), _with_held_one(penalty)
-            run.settings.blocks = with_constant_block(run.settings, size)
-        datafit = Composite(Design(X, loss.bound, self.fit_intercept), loss)
-        is_void = not (y.any() if weights is None else (y * weights).any())
-        if is_void and family.log_link and self.fit_intercept:
-            coef = penalty.feasible(0 * x).astype(dtype)
-            run.model_so_far = lambda: {"coef_": coef, "intercept_": dtype.type(_NEVER)}
-            run.nothing_to_solve()
-            return
-        if self.fit_intercept:
-            datafit.b = family.null_intercept(loss)
-
-        def attributes() -> Attributes:
-            intercept = dtype.type(datafit.intercept(x)[0] + level) if self.fit_intercept else 0.0
-            return {"coef_": x[:size].astype(dtype), "intercept_": intercept}
-
-        run.model_so_far = attributes
-        outcome = run.solve(Problem(datafit, penalty, x, factor / total, offsets=np.array([level])))
-        if not family.log_link:
-            means = (datafit.raw + datafit.b)[slice(None) if weights is None else weights > 0]
-            if means.min() < _NEGATIVE * np.abs(means).max():
-                outcome.fail(_OUT_OF_RANGE)
 
     def __sklearn_tags__(self) -> Tags:
         tags, power = super().__sklearn_tags__(), getattr(self, "power", 1)
         tags.target_tags.positive_only = isinstance(power, Real) and float(power) > 0
         return tags
-
-
-def _with_column(X: MatrixLike, column: Array) -> MatrixLike:
-    if sparse.issparse(X):
-        return sparse.hstack([X, sparse.csr_array(column[:, None])], format="csr")
-    return np.column_stack([X, column])
-
-
-def _with_held_one(penalty: Separable) -> Separable:
-    table = np.empty((penalty.size + 1, 4))
-    table[:-1], table[-1] = penalty.table, (0.0, 0.0, 1.0, 1.0)
-    return Separable(penalty.size + 1, table=table)
 
 
 @public

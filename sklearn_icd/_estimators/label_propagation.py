@@ -5,7 +5,6 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 from typing import Self
 
 import numpy as np
@@ -16,62 +15,22 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_number, check_option, is_missing, is_named
 from .._dask.partitions import Training
-from .._engine.base.resources import require_memory, threads
-from .._engine.certificates.harmonic import (
-    SMALLEST_SCORE,
-    EliminatedCertifier,
-    FlowCertifier,
-    Forest,
-    ResidualShare,
-    SpreadingCertifier,
-    WalkCertifier,
-)
-from .._engine.datafits import Design, Quadratic
-from .._engine.drivers.run import MakeCertifier, Outcome, Run
-from .._engine.hessians.explicit import ExplicitHessian
-from .._engine.matrices.formula import Kind
-from .._engine.matrices.kernel import Formula
-from .._engine.penalties import Separable
-from .._engine.planning.settings import Settings
-from .._engine.presolve.centring import minus_shift
-from .._engine.problem import Problem
 from .._fitting.base import Estimator
 from .._fitting.docs import documented
+from .._fitting.fit import FitRun
 from .._fitting.kinds import Classifier
 from .._fitting.public import public
-from .._problems.graphs.graph import HEAVIEST, LIGHTEST, Graph, check_non_negative
-from .._problems.kernels import (
-    KernelShapeError,
-    check_affinities,
-    check_samples,
-    kernel_batches,
-    restrict_blocks,
-)
+from .._problems.graphs.affinities import knn_affinities, rbf_affinities
+from .._problems.graphs.graph import Graph, check_non_negative
+from .._problems.graphs.harmonic import HarmonicSolution
+from .._problems.graphs.spreading import Spreading
 from .._typing import Array, Attributes, DataLike, KernelFunction, MatrixLike, Unchecked
 from .._validation.inputs import check_length, require_target
+from .._validation.kernels import KernelShapeError, check_affinities, check_samples
 from .._validation.labels import encode_labels
 
-#: Residuals bound the error only while random walks reach a label in fewer steps than this.
-_LONGEST_WALK = 1e8
-#: The solves that finding their lengths may take.
-_WALK_ROUNDS = 10
 #: Affinities are multiplied by this, so that the weakest are normal numbers.
 _BOOST = 2.0**100
-_WEAK_EDGES = (
-    "Some nodes are linked to the labels only by edges far lighter than their others, and the "
-    "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
-)
-
-#: A sparse graph with more nodes is solved by iterations; by plain ones unless a node lies more
-#: edges than this from every label.
-_LARGEST_FACTORED, _SHALLOW = 500, 6
-#: The entries in the row of a link of a chain, and the share of such rows, or shorter ones, from
-#: which eliminating nodes is better than merging them.
-_CHAIN_ENTRIES, _MANY_CHAINS = 3, 0.3
-#: The bytes of a batch of affinities.
-_BATCH_BYTES = 2**27
-#: A bound on the error is used if `tol` is this many times its own rounding error.
-_CLEAR_OF_ROUNDING = 30
 
 
 @dataclass(repr=False, eq=False)
@@ -113,32 +72,23 @@ class GraphModel(Classifier, Estimator):
     def _affinities(self, X: MatrixLike, training: MatrixLike) -> Iterator[MatrixLike]:
         """Those of X to the training samples, some rows at a time."""
         if is_named(self.kernel, "rbf"):
-            yield from kernel_batches(
-                X, training, Formula(Kind.SUBNORMAL_RBF, self.gamma), _BATCH_BYTES
-            )
+            yield from rbf_affinities(X, training, self.gamma)
         elif is_named(self.kernel, "knn"):
-            from sklearn.neighbors import NearestNeighbors
-
-            search = NearestNeighbors(n_neighbors=self.n_neighbors, n_jobs=self.n_jobs)
-            shift = Design(training, None, True).shift  # or the distances would cancel
-            search.fit(minus_shift(training, shift))
-            yield search.kneighbors_graph(minus_shift(X, shift)).sorted_indices()
+            yield knn_affinities(X, training, self.n_neighbors, self.n_jobs)
         elif callable(self.kernel) and X is not training:
             yield _query_affinities(X, training, self)
         else:
             yield check_affinities(X, training, self, dense=False)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         labelled, labels = _split_labels(y, X.shape[0], self)
         classes, codes = encode_labels(labels, len(labelled), self, fewest=1)
-        if is_named(self.kernel, "rbf"):
-            require_memory(32.0 * X.shape[0] ** 2, 'kernel="rbf"', 'Use kernel="knn".')
         batches = list(self._affinities(X, X))
         graph = Graph(batches.pop() if len(batches) == 1 else np.vstack(batches))
         del batches
         precomputed = is_named(self.kernel, "precomputed")
         run.known |= {"classes_": classes, "X_": None if precomputed else X.copy()}
-        dtype, given = X.dtype if X.ndim == 2 else np.float64, run.settings.blocks
+        dtype = X.dtype if X.ndim == 2 else np.float64
 
         def attributes(scores: Array) -> Attributes:
             probabilities, unreached = _normalise(scores)
@@ -151,11 +101,11 @@ class GraphModel(Classifier, Estimator):
         self._state(run, graph, labelled, np.eye(len(classes))[codes], attributes)
         found = run.model_so_far()
         _warn_unreached(found["unreached_"], "nodes", "unreached_")
-        return found | {"n_iter_": max(1, int(run.epochs[0]))} | run.with_blocks(given)
+        return found | {"n_iter_": max(1, int(run.epochs[0]))}
 
     def _state(
         self,
-        run: Run,
+        run: FitRun,
         graph: Graph,
         labelled: Array,
         known: Array,
@@ -164,23 +114,13 @@ class GraphModel(Classifier, Estimator):
         """Solve, after pointing `run.model_so_far` at `attributes` of the nodes' class scores."""
         raise NotImplementedError
 
-    def _run(
-        self, run: Run, problem: Problem, nodes: Array, count: int, certifier: MakeCertifier
-    ) -> Outcome:
-        settings = run.settings
-        run.settings = restrict_blocks(settings, settings.blocks, nodes, count)
-        if certifier is EliminatedCertifier:
-            problem.preferred = {"inner_solver": "cholesky"}
-        outcome, run.settings = run.solve(problem, None, certifier), settings
-        return outcome
-
     def _query(self, X: MatrixLike) -> tuple[Array, Array]:
         check_is_fitted(self)
         X = self._check_query(X) if hasattr(self, "n_features_in_") else check_samples(X, self)
         known, scores = self.label_distributions_, []
         # The last column finds the queries whose neighbours are all unreached themselves.
         known = _BOOST * np.column_stack([known, ~self.unreached_]).astype(np.float64)
-        with threads(self.n_jobs, X.shape[0] * len(known)):
+        with self._threads(X.shape[0] * len(known)):
             for affinities in self._affinities(X, self.X_):
                 check_non_negative(affinities)
                 scores.append(affinities @ known)
@@ -265,33 +205,6 @@ def _warn_unreached(unreached: Array, what: str, mask: str) -> None:
         )
 
 
-def _preconditioner(hessian: ExplicitHessian, depth: int) -> str:
-    """Plain iterations carry a label one edge further each; the other kinds carry it everywhere."""
-    if depth <= _SHALLOW:
-        return "jacobi"
-    in_chains = np.mean(hessian.lines.sizes() <= _CHAIN_ENTRIES)
-    return "approximate-cholesky" if in_chains > _MANY_CHAINS else "multilevel"
-
-
-def _graph_problem(
-    hessian: ExplicitHessian, rhs: Array, x: Array, constant: Array | float, depth: int
-) -> Problem:
-    """x'Hx / 2 - rhs.x + constant, with the method that suits the graph."""
-    preferred: dict[str, str | float | None] = {}
-    if hessian.is_sparse and hessian.size > _LARGEST_FACTORED:
-        preferred = {"inner_solver": "cg", "preconditioner": _preconditioner(hessian, depth)}
-    penalty = Separable(rhs.size, width=rhs.shape[1])
-    return Problem(Quadratic(hessian, -rhs, constant), penalty, x.reshape(-1), preferred=preferred)
-
-
-def _walk_lengths(hessian: ExplicitHessian, depth: int) -> Array:
-    """A bound on the expected length of a random walk from each node to a label."""
-    walks = np.zeros((hessian.size, 1))
-    problem = _graph_problem(hessian, hessian.diagonal[:, None].copy(), walks, 0.0, depth)
-    outcome = Run(Settings(tol=0.5, max_iter=_WALK_ROUNDS)).solve(problem, None, ResidualShare)
-    return 2 * walks[:, 0] if outcome.converged else np.full(hessian.size, 1e30)
-
-
 @public
 @dataclass(repr=False, eq=False)
 class LabelPropagation(GraphModel, semi_supervised.LabelPropagation):
@@ -317,67 +230,16 @@ class LabelPropagation(GraphModel, semi_supervised.LabelPropagation):
 
     def _state(
         self,
-        run: Run,
+        run: FitRun,
         graph: Graph,
         labelled: Array,
         known: Array,
         attributes: Callable[[Array], Attributes],
     ) -> None:
-        count, n_classes = len(graph.degrees), known.shape[1]
-        forest = graph.reach(labelled, 1 / _LONGEST_WALK)
-        nodes = np.sort(graph.connected(labelled, forest)[len(labelled) :])
-        x = self._previous("label_distributions_", (count, n_classes))[nodes, :-1].copy()
-
-        def scores() -> Array:
-            out = np.zeros((count, n_classes))
-            out[labelled], out[nodes, :-1], out[nodes, -1] = known, x, 1 - np.einsum("ik->i", x)
-            return out
-
-        run.model_so_far = lambda: attributes(scores())
-        if not x.size:
-            run.nothing_to_solve()
-            return
-        problem, certifier = _harmonic_problem(graph, nodes, labelled, known, x, forest), None
-        if len(forest.nodes) == len(labelled) + len(nodes):
-            certifier = self._certifier(problem, graph, forest, nodes)
-        if certifier is not None:
-            self._run(run, problem, nodes, count, certifier)
-        elif (exact := graph.harmonic(nodes, labelled, known)) is not None:
-            x[:] = exact[:, :-1]
-            self._run(run, problem, nodes, count, EliminatedCertifier)
-        else:  # the firmly linked nodes alone, with the others held at uniform probabilities
-            nodes = np.sort(forest.nodes[len(labelled) :])
-            x = np.zeros((len(nodes), n_classes - 1))
-            if len(nodes):
-                problem = _harmonic_problem(graph, nodes, labelled, known, x, forest)
-                certifier = partial(FlowCertifier, forest=forest, nodes=nodes)
-                self._run(run, problem, nodes, count, certifier)
-            else:
-                run.nothing_to_solve()
-            run.outcomes[-1].fail(_WEAK_EDGES)
-
-    def _certifier(
-        self, problem: Problem, graph: Graph, forest: Forest, nodes: Array
-    ) -> MakeCertifier | None:
-        """One that bounds the error by the residual, if rounding leaves that possible."""
-        if _CLEAR_OF_ROUNDING * forest.rounding(graph.degrees) < self.tol:
-            return partial(FlowCertifier, forest=forest, nodes=nodes)
-        assert isinstance(problem.datafit, Quadratic)
-        assert isinstance(problem.datafit.hessian, ExplicitHessian)
-        walks = _walk_lengths(problem.datafit.hessian, forest.depth)
-        return partial(WalkCertifier, walks=walks) if walks.max() <= _LONGEST_WALK else None
-
-
-def _harmonic_problem(
-    graph: Graph, nodes: Array, labelled: Array, known: Array, x: Array, forest: Forest
-) -> Problem:
-    count, n_classes = len(graph.degrees), known.shape[1]
-    held = np.full((count, n_classes - 1), 1 / n_classes)
-    held[labelled], held[nodes] = known[:, :-1], 0
-    hessian, pull = graph.system(nodes, 1.0, graph.degrees[nodes]), graph.matrix.dot(held)
-    loops = graph.matrix.dot(np.ones(count)) - graph.degrees
-    constant = 0.5 * np.einsum("ik,ik->k", held, (graph.degrees + loops)[:, None] * held - pull)
-    return _graph_problem(hessian, pull[nodes], x, constant, forest.depth)
+        start = self._previous("label_distributions_", (len(graph.degrees), known.shape[1]))
+        harmonic = HarmonicSolution(graph, labelled, known, start)
+        run.model_so_far = lambda: attributes(harmonic.scores())
+        harmonic.solve(run)
 
 
 @public
@@ -411,54 +273,14 @@ class LabelSpreading(GraphModel, semi_supervised.LabelSpreading):
 
     def _state(
         self,
-        run: Run,
+        run: FitRun,
         graph: Graph,
         labelled: Array,
         known: Array,
         attributes: Callable[[Array], Attributes],
     ) -> None:
         check_number("alpha", self.alpha, 0, float(np.nextafter(1, 0)), above=True)
-        count, n_classes, alpha = len(graph.degrees), known.shape[1], self.alpha
-        forest = graph.reach(labelled, 0.0)
-        nodes = graph.connected(labelled, forest)
-        # The variables are f / sqrt(D), times a number that puts them near 1 at the labels.
-        degrees = np.where(graph.degrees > 0, graph.degrees, graph.degrees.max() or 1.0)[nodes]
-        roots = np.sqrt(degrees)[:, None]
-        unit = 1 / max(roots[: len(labelled)].max(), LIGHTEST**0.5)
-        rhs = np.zeros((len(nodes), n_classes))
-        rhs[: len(labelled)] = (1 - alpha) * roots[: len(labelled)] * known / unit
-        x = self._previous("scores_", (count, n_classes))[nodes] / roots / unit
-        exact: Array | None = None
-
-        def found() -> Attributes:
-            scores, shares = np.zeros((2, count, n_classes))
-            seen = x * (np.einsum("ik->i", x) >= SMALLEST_SCORE)[:, None]
-            shares[nodes] = seen if exact is None else exact
-            scores[nodes] = (seen if exact is None else x) * roots * unit
-            return attributes(shares) | {"scores_": scores}
-
-        def solve(certifier: MakeCertifier) -> Outcome:
-            constant = 0.5 * (1 - alpha) * known.sum(axis=0) / unit**2
-            hessian = graph.system(nodes, alpha, np.maximum(degrees, LIGHTEST))
-            problem = _graph_problem(hessian, rhs, x, constant, 0)
-            problem.scale = unit**2
-            if alpha <= 0.5 and graph.matrix.sparse:
-                # Scores fall fast with distance, and sweeps outwards keep the smallest accurate.
-                problem.preferred = {"selection": "cyclic", "block_size": 1}
-            return self._run(run, problem, nodes, count, certifier)
-
-        run.model_so_far, by_residual = found, partial(SpreadingCertifier, alpha=alpha)
-        if len(nodes) == len(forest.nodes) and degrees.min() > LIGHTEST:
-            outcome = solve(by_residual)
-            if outcome.converged and np.einsum("ik->i", x).min() >= SMALLEST_SCORE:
-                return
-            stopped = not (outcome.converged or outcome.stalled)
-            if stopped or len(graph.reach(labelled, 1 / _LONGEST_WALK).nodes) == len(nodes):
-                return  # weak edges are not to blame
-        if (exact := graph.diffused(nodes, known, alpha)) is None:
-            (run.outcomes[0] if run.outcomes else solve(by_residual)).fail(_WEAK_EDGES)
-            return
-        lightest = roots[: len(labelled)].min()
-        x[:] = exact / HEAVIEST * ((1 - alpha) / unit / lightest)
-        run.outcomes.clear()
-        solve(EliminatedCertifier)
+        start = self._previous("scores_", (len(graph.degrees), known.shape[1]))
+        spreading = Spreading(graph, labelled, known, self.alpha, start)
+        run.model_so_far = lambda: attributes(spreading.shares()) | {"scores_": spreading.scores()}
+        spreading.solve(run)

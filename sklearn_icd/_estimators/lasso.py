@@ -11,8 +11,8 @@ from sklearn import linear_model
 
 from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
-from .._engine.drivers.run import Run
 from .._fitting.docs import documented
+from .._fitting.fit import FitRun
 from .._fitting.linear import LinearRegressor
 from .._fitting.public import public
 from .._problems.groups import with_columns
@@ -34,18 +34,17 @@ class SparseRegressor(LinearRegressor):
         """Its `strength` takes the two shares of alpha."""
         raise NotImplementedError
 
-    def _pose(self, run: Run, X: Training, y: Unchecked) -> tuple[Unchecked, Shape]:
+    def _pose(self, run: FitRun, X: Training, y: Unchecked) -> tuple[Unchecked, Shape]:
         """The targets, and the shape of their penalty."""
         return y, self._penalty(X.shape[1], run.feature_names)
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         y, shape = self._pose(run, X, y)
         coupled = isinstance(shape, TaskPenalty) and self.alpha * self.l1_ratio > 0
-        squares = squares_for_one_fit(
-            with_columns(X, shape.columns), y, weights, self, self.alpha > 0, coupled
-        )
+        data = with_columns(X, shape.columns), self._check_targets(X, y), weights
+        squares = squares_for_one_fit(run, *data, self.fit_intercept, self.alpha > 0, coupled)
         return self._solve_at(self.alpha, self.l1_ratio, shape, run, squares)
 
     def _solve_at(
@@ -53,7 +52,7 @@ class SparseRegressor(LinearRegressor):
         alpha: float,
         ratio: float,
         shape: Shape,
-        run: Run,
+        run: FitRun,
         squares: Squares,
         start: Array | None = None,
     ) -> Attributes:

@@ -11,25 +11,30 @@ from numpy.typing import ArrayLike
 from sklearn import linear_model
 from sklearn.utils import Tags
 
-from .._engine.drivers.run import Run
-from .._engine.paths.solutions import Solutions
-from .._fitting.folds import CrossValidated, Job, SharedMatrix, check_ratios, place_of
+from .._fitting.fit import FitRun
+from .._fitting.folds import CrossValidated, Job, check_ratios, place_of
 from .._fitting.public import public
+from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
-from .._problems.least_squares.folds import FoldedSquares
-from .._problems.leave_one_out.approximate import RowErrors, squared_errors, warn_of_doubts
+from .._problems.least_squares.folds import FoldedSquares, path_squares
+from .._problems.leave_one_out.approximate import (
+    ApproximatePath,
+    approximate_path,
+    warn_of_doubts,
+)
 from .._problems.penalties import Shape
+from .._problems.strengths import alpha_grid
 from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked
 from .._validation.inputs import check_one_target
 from .group_lasso import GroupRegressor
 from .lasso import FeatureRegressor, SparseRegressor
-from .paths import alpha_grid, grid_or_length, lasso_path, path_squares
+from .paths import grid_or_length, lasso_path
 
 
 def _held_out_errors(
     folded: FoldedSquares,
     shape: Shape,
-    run: Run,
+    run: FitRun,
     k: int,
     ratio: float,
     alphas: Array,
@@ -37,19 +42,6 @@ def _held_out_errors(
     squares, penalty = folded.training(k), shape.strength(ratio, 1 - ratio)
     found = squares.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
     return folded.errors(k, squares, found)
-
-
-def _approximate_errors(
-    folded: FoldedSquares,
-    squares: Squares,
-    shape: Shape,
-    run: Run,
-    ratio: float,
-    alphas: Array,
-) -> tuple[Solutions, RowErrors]:
-    penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
-    found = squares.path(run, penalty, factors, np.zeros(penalty.size))
-    return found, squared_errors(run, folded, squares, penalty, factors, found)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -61,15 +53,15 @@ class PathCV(CrossValidated, SparseRegressor):
     n_alphas: int | None = None
     cv: Folds = None
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         (y, shape), ratios = self._pose(run, X, y), check_ratios("l1_ratio", self.l1_ratio)
         alphas, alo = grid_or_length(self.alphas, self.n_alphas), self._is_alo()
         folds = [] if alo else self._folds(run, X, y)
         penalties = [shape.strength(ratio, 1 - ratio) for ratio in ratios]
         data = SharedMatrix(X, shape.columns), y, weights, self.fit_intercept
-        folded = path_squares(*data, folds, run.settings, penalties, alphas)
+        folded = path_squares(run, *data, folds, penalties, alphas)
         squares = folded.whole()
-        grids = np.array([alpha_grid(squares, shape, r, alphas, self.eps) for r in ratios])
+        grids = np.array([alpha_grid(run, squares, shape, r, alphas, self.eps) for r in ratios])
         if alo:
             errors, paths = self._approximate(run, folded, squares, shape, ratios, grids)
         else:
@@ -87,11 +79,11 @@ class PathCV(CrossValidated, SparseRegressor):
         }
         if "l1_ratio" in vars(self):
             run.known["l1_ratio_"] = ratio
-        start = paths[best[0]].point(int(best[1]))[None] if alo else None
+        start = paths[best[0]].solutions.point(int(best[1]))[None] if alo else None
         return self._solve_at(alpha, ratio, shape, run, squares, start)
 
     def _cross_validate(
-        self, run: Run, folded: FoldedSquares, shape: Shape, ratios: list[float], grids: Array
+        self, run: FitRun, folded: FoldedSquares, shape: Shape, ratios: list[float], grids: Array
     ) -> Array:
         """The errors by ratio, alpha and fold."""
         count, several = len(folded.folds), len(ratios) > 1
@@ -108,28 +100,29 @@ class PathCV(CrossValidated, SparseRegressor):
 
     def _approximate(
         self,
-        run: Run,
+        run: FitRun,
         folded: FoldedSquares,
         squares: Squares,
         shape: Shape,
         ratios: list[float],
         grids: Array,
-    ) -> tuple[Array, list[Solutions]]:
+    ) -> tuple[Array, list[ApproximatePath]]:
         """The same as one fold, and the paths. They take turns, since they share their caches."""
         jobs = [
             Job((ratio, grid), f"l1_ratio {ratio:g}  " * (len(ratios) > 1), "alpha", grid)
             for ratio, grid in zip(ratios, grids, strict=True)
         ]
-        task = partial(_approximate_errors, folded, squares, shape)
-        paths, found = zip(*self._on_folds(run, task, jobs, 0.0, portable=False), strict=True)
+        task = partial(approximate_path, folded, squares, shape)
+        paths = self._on_folds(run, task, jobs, 0.0, portable=False)
+        found = (path.errors for path in paths)
         means, spreads, doubtful = (np.array(each) for each in zip(*found, strict=True))
         run.known["mse_standard_error_"] = spreads[0] if len(ratios) == 1 else spreads
         warn_of_doubts(type(self).__name__, "alpha", grids, doubtful, "Raise eps")
-        return means[:, :, None], list(paths)
+        return means[:, :, None], paths
 
 
 class _OneTargetCV(PathCV):
-    def _pose(self, run: Run, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
+    def _pose(self, run: FitRun, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
         return super()._pose(run, X, check_one_target(y, X.shape[0], self))
 
     def __sklearn_tags__(self) -> Tags:

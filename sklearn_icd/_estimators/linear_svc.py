@@ -3,22 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import KW_ONLY, dataclass
-from functools import partial
 
-import numpy as np
 from sklearn import svm
 
 from .._arguments import check_option
-from .._dask.partitions import Partitions, Training
-from .._engine.datafits import Composite
-from .._engine.drivers.run import Run
-from .._engine.losses import JointSquares, RowLoss, SquaredHinge
-from .._engine.penalties import Penalty, Simplex
+from .._dask.partitions import Training
+from .._fitting.fit import FitRun
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
-from .._fitting.linear_machines import LinearMachine, Machines
+from .._fitting.linear_machines import LinearMachine
 from .._fitting.public import public
-from .._problems.margins import MakeLoss
-from .._problems.svm.dual import hinge_penalty, solve_linear_dual
+from .._problems.svm.linear import ClassMachines
 from .._typing import Array, Attributes, ClassWeight, Unchecked
 from .._validation.labels import class_weights, count_rows, encode_labels
 
@@ -91,70 +85,24 @@ class LinearSVC(SparseCoefMixin, LinearClassifier, LinearMachine, svm.LinearSVC)
     def _takes_dask(self) -> bool:
         return self.loss == "squared_hinge" and self.multi_class == "ovr"
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, count_rows(X, weights), self)
         run.known["classes_"] = classes
         factors = class_weights(self.class_weight, classes, codes, weights)
-        costs = self.C * (np.ones(len(codes)) if weights is None else weights)
         joint = self.multi_class == "crammer_singer"
         rows = 1 if len(classes) == 2 else len(classes)
-        fit = _Machines(self, X, codes, costs, factors, len(classes) if joint else rows)
+        data = self._presolve(run, X, codes, weights, rows, joint or self.penalty == "l2")
+        count, squared = len(classes) if joint else rows, self.loss != "hinge"
+        fit = ClassMachines(data, self._intercept(), count, factors, squared)
+        self._warm_start(fit)
         run.model_so_far = fit.attributes
         if joint:
             fit.joint(run)
         elif self.loss == "hinge":
             fit.dual(run)
         elif self.penalty == "l2":
-            dual = not isinstance(X, Partitions) and self._takes_dual(X, costs, factors.max())
-            fit.smooth(run, dual)
+            self._solve_smooth(run, fit, factors.max())
         else:
             fit.primal(run, l1=True)
-        support = {} if isinstance(X, Partitions) else fit.support(rows)
+        support = fit.support(rows) if fit.in_memory else {}
         return fit.attributes() | support | {"n_iter_": int(run.epochs.max())}
-
-
-def _squared_hinge(own: int, codes: Array, costs: Array | None) -> RowLoss:
-    return RowLoss(SquaredHinge(), np.where(codes == own, 1.0, -1.0), costs)
-
-
-class _Machines(Machines):
-    """Each class against the rest, or all classes jointly."""
-
-    def __init__(
-        self, model: LinearSVC, X: Training, codes: Array, costs: Array, factors: Array, count: int
-    ) -> None:
-        super().__init__(model, X, codes, costs, count)
-        self.codes, self.factors, self.squared = codes, factors, model.loss != "hinge"
-
-    def attributes(self) -> Attributes:
-        coef, intercept = self.coef.astype(self.X.dtype), self.intercept.astype(self.X.dtype)
-        if len(coef) == 2:
-            coef, intercept = coef[1:] - coef[:1], intercept[1:] - intercept[:1]
-        return {"coef_": coef, "intercept_": intercept if self.model.fit_intercept else 0.0}
-
-    def _one_against_rest(self, row: int) -> tuple[int, Array]:
-        """The class, and the costs. With more than two classes, only that one has its weight."""
-        if len(self.coef) == 1:
-            return 1, self.costs * self.factors[self.codes]
-        return row, self.costs * np.where(self.codes == row, self.factors[row], 1)
-
-    def _dual_terms(self, row: int, sum_constrained: bool) -> tuple[Array, Penalty]:
-        own, costs = self._one_against_rest(row)
-        signs = np.where(self.codes == own, 1.0, -1.0)
-        return signs, hinge_penalty(signs, costs, self.squared, sum_constrained)
-
-    def _primal_terms(self, row: int) -> tuple[MakeLoss, Array]:
-        own, costs = self._one_against_rest(row)
-        return partial(_squared_hinge, own), costs
-
-    def joint(self, run: Run) -> None:
-        design, own = self._samples(), self.codes[:, None] == np.arange(len(self.coef))
-        loss = JointSquares(np.zeros((design.matrix.shape[0], len(self.coef))), None)
-        datafit, x = Composite(design, loss, 1.0 - own.ravel()), self.duals.T.flatten()
-        run.refresh_model = lambda: self._store(slice(None), datafit.raw, 0.0)
-        caps = own * (self.costs * self.factors[self.codes])[:, None]
-        penalty = Simplex(caps)
-        model, _, outcome = solve_linear_dual(run, datafit, penalty, x)
-        self.duals = x.reshape(own.shape).T
-        self._store(slice(None), model, 0.0)
-        outcome.widen(self._gap_as_stored(slice(None), datafit, penalty, x))

@@ -15,11 +15,10 @@ from sklearn.utils import Tags
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Partitions, Training
-from .._engine.drivers.run import Run
-from .._engine.planning.settings import lists_variables
-from .._engine.presolve.columns import merge_rare_columns
+from .._fitting.fit import FitRun
 from .._fitting.linear import LinearClassifier, SparseCoefMixin
 from .._fitting.public import public
+from .._problems import Presolved, Structure
 from .._problems.groups import GroupPenalty, with_columns
 from .._problems.logistic import LogisticFit, OneClassFit, OneVsRestFit, make_fit
 from .._problems.penalties import FeaturePenalty, Shape
@@ -31,7 +30,6 @@ from .._typing import (
     DataLike,
     GroupsLike,
     Keywords,
-    MatrixLike,
     Unchecked,
 )
 from .._validation.labels import class_weights, count_rows, encode_labels, with_class_weight
@@ -49,7 +47,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
     class_weight: ClassWeight = None
 
     def _classes(
-        self, run: Run, X: Training, y: Unchecked, weights: Array | None
+        self, run: FitRun, X: Training, y: Unchecked, weights: Array | None
     ) -> tuple[Array, int, Array | None]:
         """The class indices, their number, and the weights with the classes' folded in."""
         classes, codes = encode_labels(y, count_rows(X, weights), self)
@@ -65,30 +63,32 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
 
     def _solve_at(
         self,
-        run: Run,
+        run: FitRun,
         fit: LogisticFit | OneClassFit | OneVsRestFit,
         shape: Shape,
         shares: tuple[float, float],
-        basis: MatrixLike | None = None,
+        data: Presolved | None = None,
     ) -> Attributes:
-        """With a `basis`, the fit is on the user's X times that."""
+        """The fit is on the presolved `data`, if there are any."""
         factor = self._logit_factor(len(run.known["classes_"]))
 
         def attributes() -> Attributes:
             found = fit.attributes()
             if factor != 1:
                 found = {name: value / factor for name, value in found.items()}
-            if basis is not None:
-                found["coef_"] = np.ascontiguousarray(found["coef_"] @ basis.T)
+            if data is not None:
+                found["coef_"] = data.restore_coef(found["coef_"])
             return shape.completed(found)
 
-        n_features = fit.n_features if basis is None else basis.shape[0]
+        n_features = fit.n_features if data is None or data.basis is None else data.shape[1]
         if (
             self.warm_start
             and (coef := self._previous(shape.coef_name, (fit.rows, n_features))).any()
         ):
             intercept = self._previous("intercept_", (1, fit.rows))[0]
-            fit.start(factor * (coef if basis is None else coef @ basis), factor * intercept)
+            fit.start(
+                factor * (coef if data is None else data.reduce_coef(coef)), factor * intercept
+            )
         run.model_so_far = attributes
         fit.solve(run, shape, shares)
         return attributes() | {"n_iter_": run.epochs}
@@ -242,7 +242,7 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
             )
         return 1 / float(self.C)
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         alpha = self._strength()
         check_number("l1_ratio", 0 if self.l1_ratio is None else self.l1_ratio, 0, 1)
         if self.penalty is None and alpha not in (0, 1):
@@ -250,17 +250,16 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
         codes, n_classes, combined = self._classes(run, X, y, weights)
         l1, l2 = self._shares(alpha, self.l1_ratio, n_classes)
         plain_ridge = l2 > 0 and not l1 and self.weights is None and self.bounds is None
-        basis = None
-        # With two classes, the copy of X would cost what it saves.
-        if plain_ridge and n_classes > 2 and not lists_variables(self):
-            X, basis = merge_rare_columns(X) or (X, None)
-        shape, constant = self._shape(X.shape[1], n_classes), self._constant(n_classes)
+        is_one_vs_rest = self._is_one_vs_rest(n_classes)
+        structure = Structure(1 if n_classes == 2 else n_classes, plain_ridge)
+        data = run.presolve(X, codes, weights if is_one_vs_rest else combined, structure)
+        shape, constant = self._shape(data.X.shape[1], n_classes), self._constant(n_classes)
         fit: LogisticFit | OneClassFit | OneVsRestFit
-        if self._is_one_vs_rest(n_classes):
-            fit = self._one_vs_rest(X, run.known["classes_"], codes, weights, constant)
+        if is_one_vs_rest:
+            fit = self._one_vs_rest(data.X, run.known["classes_"], data.y, data.weights, constant)
         else:
-            fit = make_fit(X, codes, n_classes, combined, self.fit_intercept, constant)
-        return self._solve_at(run, fit, shape, (l1, l2), basis) | {"solver_": run.solver_name}
+            fit = make_fit(data.X, data.y, n_classes, data.weights, self.fit_intercept, constant)
+        return self._solve_at(run, fit, shape, (l1, l2), data) | {"solver_": run.solver_name}
 
     def _one_vs_rest(
         self,
@@ -330,14 +329,14 @@ class GroupLogisticRegression(LogisticModel, ClassifierMixin, BaseEstimator):
     weights: ArrayLike | None = None
     l1_ratio: float = 0.0
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
         codes, n_classes, weights = self._classes(run, X, y, weights)
         shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
-        fit = make_fit(
-            with_columns(X, shape.columns), codes, n_classes, weights, self.fit_intercept, None
-        )
+        data = run.presolve(X, codes, weights, Structure())
+        columns = with_columns(data.X, shape.columns)
+        fit = make_fit(columns, data.y, n_classes, data.weights, self.fit_intercept, None)
         strength = self.alpha * fit.total
         shares = strength * self.l1_ratio, strength * (1 - self.l1_ratio)
         return self._solve_at(run, fit, shape, shares)

@@ -13,21 +13,12 @@ from numpy.typing import ArrayLike
 from sklearn import config_context, linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
-from .._engine.drivers.run import Run
-from .._engine.matrices import Matrix
-from .._fitting.folds import (
-    Fold,
-    Job,
-    Scored,
-    SharedMatrix,
-    check_ratios,
-    fold_weights,
-    metadata_of,
-    place_of,
-    take_rows,
-)
+from .._fitting.fit import FitRun
+from .._fitting.folds import Job, Scored, check_ratios, metadata_of, place_of
 from .._fitting.public import public
 from .._fitting.routing import route
+from .._problems import take_rows
+from .._problems.folds import Fold, SharedMatrix, fold_weights
 from .._problems.leave_one_out.approximate import left_out_scores, warn_of_doubts
 from .._problems.logistic import LogisticFit, Models, OneClassFit, make_fit
 from .._problems.penalties import FeaturePenalty
@@ -129,31 +120,24 @@ class _Task:
             self.X.matrix, self.codes, n_classes, weights, self.intercept, self.constant
         )
 
-    def __call__(self, run: Run, fold: Fold, shares: tuple[float, float]) -> _Result:
+    def __call__(self, run: FitRun, fold: Fold, shares: tuple[float, float]) -> _Result:
         models = self.fit(fold).path(run, self.shape, shares, self.factors)
         metadata = metadata_of(self.metadata, fold.test, len(self.codes))
         held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
         if self.scorer is None:
-            scores = Matrix.wrap(held_out).dot(
-                models.coefs.reshape(-1, held_out.shape[1]).T.astype(np.float64)
-            )
-            scores = scores.reshape(len(codes), len(self.factors), -1) + models.intercepts
-            return _Result(models, _accuracies(scores, codes, metadata))
+            return _Result(models, _accuracies(models.scores(held_out), codes, metadata))
         pairs = zip(models.coefs, models.intercepts, strict=True)
         return _Result(models, [self.score(*pair, held_out, codes, metadata) for pair in pairs])
 
-    def approximate(self, run: Run, shares: tuple[float, float]) -> _Result:
+    def approximate(self, run: FitRun, shares: tuple[float, float]) -> _Result:
         """The scores of each row's prediction without that row, pooled."""
         fit = self.fit(None)
         if len(self.labels) != 2 or not isinstance(fit, LogisticFit):
             raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
-        models, problem = (
-            fit.path(run, self.shape, shares, self.factors),
-            fit.problem(run, self.shape, shares),
-        )
+        models = fit.path(run, self.shape, shares, self.factors)
         assert models.found is not None
         raw, doubtful = left_out_scores(
-            problem.composite, problem.penalty, self.factors, models.found
+            run, fit.problem(self.shape, shares), self.factors, models.found
         )
         if self.scorer is None:
             return _Result(
@@ -279,7 +263,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         return _Grid(_inverse(Cs), Cs, "C", ratios)
 
     def _task(
-        self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None, grid: _Grid
+        self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None, grid: _Grid
     ) -> _Task:
         metadata = self._scorer_metadata(run, weights)
         codes, n_classes, weights = self._classes(run, X, y, weights)
@@ -299,7 +283,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
             metadata,
         )
 
-    def _paths(self, run: Run, task: _Task, folds: list[Fold], grid: _Grid) -> list[_Result]:
+    def _paths(self, run: FitRun, task: _Task, folds: list[Fold], grid: _Grid) -> list[_Result]:
         """By fold, then by ratio. Without folds, they are those of all the data."""
         ratios, n_classes = grid.ratios, len(run.known["classes_"])
         shares = [self._shares(1.0, ratio, n_classes) for ratio in ratios]
@@ -325,7 +309,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         ]
         return self._on_folds(run, task, jobs, cost)
 
-    def _search(self, run: Run, task: _Task, folds: list[Fold], grid: _Grid) -> Attributes:
+    def _search(self, run: FitRun, task: _Task, folds: list[Fold], grid: _Grid) -> Attributes:
         """The chosen model of one binary or multinomial problem, in the newer layout."""
         ratios, n_classes = grid.ratios, len(run.known["classes_"])
         results, count = self._paths(run, task, folds, grid), max(len(folds), 1)
@@ -356,7 +340,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         }
         return attributes | found | grid.mean(at_strength)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         check_flags(self, "refit")
         grid, is_legacy = self._grid(), self._has_legacy_layout()
         task, classes = self._task(run, X, y, weights, grid), run.known["classes_"]
@@ -372,7 +356,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         return found | tried | {"solver_": run.solver_name}
 
     def _search_each_class(
-        self, run: Run, task: _Task, folds: list[Fold], grid: _Grid
+        self, run: FitRun, task: _Task, folds: list[Fold], grid: _Grid
     ) -> Attributes:
         """Each class has a penalty of its own, which only the older layout can hold."""
         classes, searches = run.known["classes_"], []

@@ -9,16 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_flag, check_number
-from .._engine.base.resources import threads
 from .._fitting.base import fit_size
-from .._fitting.folds import SharedMatrix
+from .._fitting.fit import FitRun
 from .._fitting.progress import Progress
+from .._problems.folds import SharedMatrix
 from .._problems.logistic import LogisticFit
 from .._problems.penalties import FeaturePenalty
+from .._problems.strengths import critical_strength
 from .._typing import Array, BoundsLike, DataLike, Unchecked
 from .._validation.inputs import check_matrix, check_sample_weight
 from .._validation.labels import encode_labels
-from .paths import critical_strength, path_run
 
 
 def logistic_path(
@@ -61,17 +61,17 @@ def logistic_path(
     check_number("eps", eps, above=True)
     check_flag("fit_intercept", fit_intercept)
     sample_weight = params.pop("sample_weight", None)
-    run, X = path_run(name, params), check_matrix(X)
+    run, X = FitRun.of_path(name, params), check_matrix(X)
     classes, codes = encode_labels(y, X.shape[0], name)
     sample_weight = check_sample_weight(sample_weight, X.shape[0])
     if np.count_nonzero(np.bincount(codes, sample_weight)) < 2:
         raise ValueError(f"{name} needs 2 classes with a weight above zero; there is one class.")
     shape, shared = FeaturePenalty(X.shape[1], weights, bounds), SharedMatrix(X)
-    with threads(run.settings.n_jobs, fit_size(X)):
+    with run.threads(fit_size(X)):
         if l1_ratio and X.shape[1] > X.shape[0]:
             shared.turn_to_columns()
         fit = LogisticFit(shared.matrix, codes, len(classes), sample_weight, fit_intercept, None)
-        grid = _grid(fit, shape, l1_ratio, Cs, eps)
+        grid = _grid(run, fit, shape, l1_ratio, Cs, eps)
         if run.settings.verbose:
             run.progress = Progress("", "C", grid, True)
         coefs, intercepts, found = fit.path(run, shape, (l1_ratio, 1 - l1_ratio), 1 / grid)
@@ -82,13 +82,13 @@ def logistic_path(
 
 
 def _grid(
-    fit: LogisticFit, shape: FeaturePenalty, ratio: float, Cs: Unchecked, eps: float
+    run: FitRun, fit: LogisticFit, shape: FeaturePenalty, ratio: float, Cs: Unchecked, eps: float
 ) -> Array:
     if isinstance(Cs, Integral):
         check_number("Cs", Cs, 1, integer=True)
         if ratio == 0:
             raise ValueError("l1_ratio=0 has no automatic grid: pass Cs as an array.")
-        least = 1 / (critical_strength(fit.margins.datafit, shape, ratio) or 1.0)
+        least = 1 / (critical_strength(run, fit.margins.datafit, shape, ratio) or 1.0)
         return np.geomspace(least, least / eps, Cs)
     values = np.asarray(Cs)
     if not (values.ndim == 1 and len(values) and values.dtype.kind in "fiu" and (values > 0).all()):

@@ -10,8 +10,8 @@ from sklearn import linear_model
 from sklearn.utils import Tags
 
 from .._arguments import check_flags
-from .._engine.drivers.run import Run
 from .._fitting.base import task_size
+from .._fitting.fit import FitRun
 from .._fitting.public import public
 from .._problems.least_squares.data import Squares
 from .._problems.penalties import Shape, TaskPenalty
@@ -40,7 +40,7 @@ class MultiTaskRegressor(SparseRegressor):
     def _size(self, X: MatrixLike) -> float:
         return max(super()._size(X), task_size(X))
 
-    def _pose(self, run: Run, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
+    def _pose(self, run: FitRun, X: MatrixLike, y: Unchecked) -> tuple[Array, Shape]:
         y = check_targets(y, X.shape[0], self)
         if y.ndim == 1:
             plain = name_of(self).removeprefix("MultiTask")
@@ -52,7 +52,7 @@ class MultiTaskRegressor(SparseRegressor):
         alpha: float,
         ratio: float,
         shape: Shape,
-        run: Run,
+        run: FitRun,
         squares: Squares,
         start: Array | None = None,
     ) -> Attributes:
@@ -67,7 +67,7 @@ class MultiTaskRegressor(SparseRegressor):
         squares.solve(
             run, lambda _, width: shape.strength(*shares, width), problems, 1 / squares.total
         )
-        objective = sum(outcome.rows[-1, 3] for outcome in run.outcomes)
+        objective = sum(outcome.objective for outcome in run.outcomes)
         return run.model_so_far() | {
             "dual_gap_": float(run.gaps.sum()),
             "eps_": float(self.tol * objective),

@@ -2,34 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from numbers import Integral
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_flag, check_number, is_named
-from .._engine.base.resources import threads
-from .._engine.datafits import Datafit
-from .._engine.drivers.run import Run
-from .._engine.penalties import Penalty
-from .._engine.planning.settings import SETTING_NAMES, Settings
-from .._engine.problem import Problem
 from .._fitting.base import feature_names, fit_size, task_size
-from .._fitting.folds import Fold, SharedMatrix
+from .._fitting.fit import FitRun
 from .._fitting.progress import Progress
+from .._problems.folds import SharedMatrix
 from .._problems.groups import GroupPenalty
-from .._problems.least_squares.data import Squares
-from .._problems.least_squares.folds import FoldedGram, FoldedSquares, fold_squares
+from .._problems.least_squares.folds import path_squares
 from .._problems.penalties import FeaturePenalty, Shape, TaskPenalty
+from .._problems.strengths import alpha_grid
 from .._typing import Alphas, Array, Auto, BoundsLike, DataLike, GroupsLike, Keywords, Unchecked
 from .._validation.inputs import check_matrix, check_sample_weight, check_targets
 
 #: The alphas, the coefficients, the gaps and, on request, the epochs.
 PathArrays: TypeAlias = tuple[Array, ...]
-#: This factor keeps rounding from letting a coefficient in at the first strength of a grid.
-_ENTRY_MARGIN = 1 + 1e-13
 
 
 def check_precompute(precompute: bool | Auto | ArrayLike) -> None:
@@ -47,71 +39,6 @@ def grid_or_length(alphas: Unchecked, n_alphas: int | str | None) -> Alphas:
     return 100 if alphas is None or is_named(alphas, "warn") else alphas
 
 
-def critical_strength(datafit: Datafit, shape: Shape, ratio: float) -> float:
-    """The least multiple of the penalty that holds all penalised variables at zero."""
-    width, penalty = datafit.width, shape.strength(ratio, 1 - ratio, datafit.width)
-    if penalty.has_unpenalised:  # these features are fitted at every strength
-        unpenalised = np.logical_or(*penalty.unpenalised())[::width]
-        lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
-        bounds = np.where(unpenalised, lower, 0.0), np.where(unpenalised, upper, 0.0)
-        only = FeaturePenalty(len(unpenalised), None, bounds).strength(0, 0, width)
-        Run(Settings(tol=1e-12)).solve(Problem(datafit, only, np.zeros(datafit.size)))
-    columns = datafit.gradient().reshape(-1, width).T.copy()
-    return max(shape.critical(gradient, ratio) for gradient in columns) * _ENTRY_MARGIN
-
-
-def path_run(name: str, settings: Keywords) -> Run:
-    """For a function that hands out a path's models."""
-    if unknown := set(settings) - set(SETTING_NAMES):
-        raise ValueError(f"{name} got unexpected parameters {sorted(unknown)}.")
-    run = Run(Settings(**settings))
-    run.stores = True
-    return run
-
-
-def alpha_grid(
-    squares: Squares, shape: Shape, ratio: float, alphas: Unchecked, eps: float
-) -> Array:
-    """The given alphas in falling order, or so many from where the first coefficient enters."""
-    check_number("eps", eps, above=True)
-    if not isinstance(alphas, Integral):
-        values = np.asarray(alphas)
-        valid = values.ndim == 1 and len(values) and values.dtype.kind in "fiu"
-        if not (valid and np.isfinite(values).all() and (values >= 0).all()):
-            raise ArgumentError("alphas", alphas, "an int or a list of non-negative numbers")
-        return np.sort(values.astype(np.float64))[::-1].copy()
-    check_number("alphas", alphas, 1, integer=True)
-    datafit = squares.datafit(slice(None))
-    if datafit.width > 1:
-        norms = np.linalg.norm(datafit.gradient().reshape(-1, datafit.width), axis=1)
-        largest = shape.critical(norms, ratio) * _ENTRY_MARGIN / squares.total
-    else:
-        largest = critical_strength(datafit, shape, ratio) / squares.total
-    if largest == 0:
-        return np.full(alphas, np.finfo(np.float64).resolution)
-    return np.geomspace(largest, largest * eps, alphas)
-
-
-def path_squares(
-    X: SharedMatrix,
-    y: Array,
-    weights: Array | None,
-    intercept: bool,
-    folds: list[Fold],
-    settings: Settings,
-    penalties: Sequence[Penalty],
-    alphas: Unchecked,
-) -> FoldedSquares:
-    """The least squares for a path of each of the `penalties` on each fold."""
-    n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))
-    if any(penalty.has_unpenalised for penalty in penalties):
-        n_solves = 0  # these need the data
-    folded = fold_squares(X, y, weights, intercept, folds, settings, n_solves)
-    if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
-        X.turn_to_columns()
-    return folded
-
-
 def _path(
     name: str,
     X: DataLike,
@@ -127,7 +54,7 @@ def _path(
 ) -> PathArrays:
     check_number("l1_ratio", l1_ratio, 0, 1)
     sample_weight = params.pop("sample_weight", None)
-    run, names, X = path_run(name, params), feature_names(X), check_matrix(X)
+    run, names, X = FitRun.of_path(name, params), feature_names(X), check_matrix(X)
     y, shape = check_targets(y, X.shape[0], name), make_shape(X.shape[1], names)
     alphas = grid_or_length(alphas, n_alphas)
     start = np.zeros((*y.shape[1:], X.shape[1])) if coef_init is None else np.asarray(coef_init)
@@ -139,10 +66,10 @@ def _path(
     weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
     shape = _for_tasks(shape, X.shape[1], y.shape[1]) if several else shape
     penalty = shape.strength(l1_ratio, 1 - l1_ratio)
-    with threads(run.settings.n_jobs, task_size(X) if several else fit_size(X)):
+    with run.threads(task_size(X) if several else fit_size(X)):
         data = SharedMatrix(X, shape.columns), y if several else y.ravel(), weights, False
-        squares = path_squares(*data, [], run.settings, [penalty], alphas).whole()
-        alphas = alpha_grid(squares, shape, l1_ratio, alphas, eps)
+        squares = path_squares(run, *data, [], [penalty], alphas).whole()
+        alphas = alpha_grid(run, squares, shape, l1_ratio, alphas, eps)
         if run.settings.verbose:
             run.progress = Progress("", "alpha", alphas, True)
         found = squares.path(run, penalty, alphas * squares.total, x)

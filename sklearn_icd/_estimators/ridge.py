@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
@@ -16,9 +16,10 @@ from sklearn.utils.multiclass import is_multilabel
 from .._arguments import ArgumentError, check_flags, check_option, check_per_item
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
-from .._engine.drivers.run import Run
+from .._fitting.fit import FitRun
 from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
 from .._fitting.public import public
+from .._problems import Structure
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.gram import squares_for_one_fit
 from .._problems.penalties import FeaturePenalty
@@ -44,24 +45,40 @@ class _RidgeModel(LinearModel):
         check_flags(self, "positive", "copy_X")
         check_option("solver", self.solver, _SOLVERS)
 
-    def _ridge(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _ridge(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         penalised = not (np.isscalar(self.alpha) and self.alpha == 0)
-        squares = squares_for_one_fit(X, y, weights, self, penalised)
+        y = self._check_targets(X, y)
+        width = 1 if np.ndim(y) < 2 else y.shape[1]
+        is_plain = self.weights is None and self.bounds is None and not self.positive
+        data = run.presolve(X, y, weights, Structure(width, is_plain and penalised, is_direct=True))
+        squares = squares_for_one_fit(run, data.X, y, weights, self.fit_intercept, penalised)
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
         alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha
         alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
             raise ArgumentError("alpha", self.alpha, "a finite number, or one for each target")
-        found = solve_ridge(run, squares, shape, alphas, self._previous("coef_", squares.shape))
+        start = data.reduce_coef(self._previous("coef_", (n_targets, X.shape[1])))
+        found = solve_ridge(run, squares, shape, alphas, start, data.restore_coef)
         return found | {"solver_": run.solver_name}
 
 
 def solve_ridge(
-    run: Run, squares: Squares, shape: FeaturePenalty, alphas: Array, coef: Array
+    run: FitRun,
+    squares: Squares,
+    shape: FeaturePenalty,
+    alphas: Array,
+    coef: Array,
+    restore: Callable[[Array], Array] = np.asarray,
 ) -> Attributes:
-    """With an alpha and a row of `coef`, the start, for each target."""
-    run.model_so_far = lambda: squares.attributes(coef, len(coef) == 1)
+    """With an alpha and a row of `coef`, the start, for each target. `restore` undoes a
+    presolve."""
+
+    def attributes() -> Attributes:
+        found = squares.attributes(coef, len(coef) == 1)
+        return found | {"coef_": restore(found["coef_"])}
+
+    run.model_so_far = attributes
     alike = bool((alphas == alphas[0]).all())
     squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
     return run.model_so_far() | {"n_iter_": run.epochs}
@@ -76,7 +93,7 @@ class SignsClassifier(LinearClassifier):
         return False
 
     def _signs(
-        self, run: Run, X: Training, y: Unchecked, weights: Array | None
+        self, run: FitRun, X: Training, y: Unchecked, weights: Array | None
     ) -> tuple[Array, Array, Array | None]:
         """Those targets, y as an array, and the weights with the classes' folded in."""
         multilabel = y is not None and getattr(y, "ndim", 2) > 1 and bool(is_multilabel(y))
@@ -136,7 +153,7 @@ class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     {fitted}
     """
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         return self._ridge(run, X, y, weights)
 
 
@@ -171,6 +188,6 @@ class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier
 
     class_weight: ClassWeight = None
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         signs, _, weights = self._signs(run, X, y, weights)
         return self._ridge(run, X, signs, weights)

@@ -12,15 +12,15 @@ from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
-from .._engine.drivers.run import Run
-from .._engine.penalties import Separable
-from .._engine.planning.resolve import leaves_method_open
-from .._fitting.folds import Job, Scored, SharedMatrix, metadata_of, place_of, take_rows
+from .._fitting.fit import FitRun
+from .._fitting.folds import Job, Scored, metadata_of, place_of
 from .._fitting.linear import LinearModel, LinearRegressor
 from .._fitting.public import public
+from .._problems import take_rows
+from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, fold_squares
-from .._problems.leave_one_out.exact import leave_one_out
+from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
 from .._validation.inputs import check_targets
@@ -57,14 +57,14 @@ class _Scoring:
 
 
 def _fold_scores(
-    folded: FoldedSquares, scoring: _Scoring, run: Run, k: int, alphas: Array
+    folded: FoldedSquares, scoring: _Scoring, run: FitRun, k: int, alphas: Array
 ) -> list[float]:
     """For falling alphas."""
     squares, test = folded.training(k), folded.folds[k].test
     n_targets, size = squares.shape
+    ridge = FeaturePenalty(size, None, None).strength(0.0, 1.0)
     paths = [
-        squares.path(run, Separable(size, 0.0, 1.0), alphas, np.zeros(size), target)
-        for target in range(n_targets)
+        squares.path(run, ridge, alphas, np.zeros(size), target) for target in range(n_targets)
     ]
     held_out, scores = take_rows(folded.X.X, test), []
     for at in range(len(alphas)):
@@ -112,7 +112,7 @@ class _RidgeCV(Scored, LinearModel):
         return listed.astype(np.float64)
 
     def _choose(
-        self, run: Run, X: MatrixLike, y: Array, weights: Array | None, truth: Array
+        self, run: FitRun, X: MatrixLike, y: Array, weights: Array | None, truth: Array
     ) -> Attributes:
         """`y` is fitted, and `truth` is what the scorer sees of it."""
         alphas, data = self._grid(), (SharedMatrix(X), y, weights, self.fit_intercept)
@@ -122,9 +122,10 @@ class _RidgeCV(Scored, LinearModel):
             metadata = self._scorer_metadata(run, weights)
             scoring = _Scoring(self._scorer(), self._plain, known, truth, metadata)
         if self.cv is None or scoring is None:
-            return self._leave_one_out(run, FoldedSquares(*data, []), alphas, scoring)
+            with spectral_stage(run):
+                return self._leave_one_out(run, FoldedSquares(*data, []), alphas, scoring)
         folds, order = self._folds(run, X, truth), np.argsort(-alphas, kind="stable")
-        folded = fold_squares(*data, folds, run.settings, len(alphas) * _PASSES)
+        folded = fold_squares(run, *data, folds, len(alphas) * _PASSES)
         squares, falling = folded.whole(), alphas[order]
         jobs = [
             Job((k, falling), place_of(k, len(folds)), "alpha", falling) for k in range(len(folds))
@@ -138,7 +139,7 @@ class _RidgeCV(Scored, LinearModel):
         return self._refit(run, squares, self._previous("coef_", squares.shape))
 
     def _leave_one_out(
-        self, run: Run, data: FoldedSquares, alphas: Array, scoring: _Scoring | None
+        self, run: FitRun, data: FoldedSquares, alphas: Array, scoring: _Scoring | None
     ) -> Attributes:
         left_out = leave_one_out(data, alphas)
         squares, weights, Y = left_out.squares, data.weights, data.y.reshape(len(data.y), -1)
@@ -166,13 +167,13 @@ class _RidgeCV(Scored, LinearModel):
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)
             if self._is_set("store_cv_values"):
                 run.known["cv_values_"] = run.known["cv_results_"]
-        if not leaves_method_open(run.settings):
+        if not run.leaves_method_open:
             return self._refit(run, squares, self._previous("coef_", squares.shape))
         coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
         # The solve that has given this start is an epoch too.
         return self._refit(run, squares, coef) | {"n_iter_": run.epochs + 1}
 
-    def _refit(self, run: Run, squares: Squares, coef: Array) -> Attributes:
+    def _refit(self, run: FitRun, squares: Squares, coef: Array) -> Attributes:
         alphas = np.zeros(len(coef)) + run.known["alpha_"]
         return solve_ridge(run, squares, FeaturePenalty(coef.shape[1], None, None), alphas, coef)
 
@@ -228,7 +229,7 @@ class RidgeCV(_RidgeCV, LinearRegressor, linear_model.RidgeCV):
         if self.gcv_mode is not None:
             check_option("gcv_mode", self.gcv_mode, ("auto", "svd", "eigen"), "None")
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_targets(y, X.shape[0], self)
         return self._choose(run, X, y, weights, y)
 
@@ -260,6 +261,6 @@ class RidgeClassifierCV(_RidgeCV, SignsClassifier, linear_model.RidgeClassifierC
 
     _plain = RidgeClassifier
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         signs, labels, weights = self._signs(run, X, y, weights)
         return self._choose(run, X, signs, weights, labels)

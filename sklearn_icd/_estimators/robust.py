@@ -8,9 +8,7 @@ import numpy as np
 from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_number, check_option
-from .._engine.base.numerics import EPSILON
-from .._engine.drivers.run import Run
-from .._engine.penalties import Separable
+from .._fitting.fit import FitRun
 from .._fitting.linear import OneTargetRegressor
 from .._fitting.public import public
 from .._problems.robust import RobustFit
@@ -19,7 +17,7 @@ from .._validation.inputs import check_one_target
 
 _PROGRAM_SOLVERS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised simplex")
 #: scikit-learn's `scale_` is never below this.
-_LEAST_SCALE = 10 * EPSILON
+_LEAST_SCALE = 10 * float(np.finfo(np.float64).eps)
 
 
 class _RobustRegressor(OneTargetRegressor):
@@ -75,12 +73,11 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
     def _time_limit(self) -> float:
         return (self.solver_options or {}).get("time_limit", np.inf)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, limits = check_one_target(y, X.shape[0], self), (self.quantile - 1, self.quantile)
-        fit, size = RobustFit(X, y, weights, limits, False, self.fit_intercept), X.shape[1]
+        fit, size = RobustFit(run, X, y, weights, limits, False, self.fit_intercept), X.shape[1]
         run.model_so_far, total = fit.attributes, fit.loss.total
-        run.settings.max_time = min(self.max_time or np.inf, self._time_limit())
-        fit.solve(run, Separable(size, self.alpha * total), *self._start(size), 1 / total)
+        fit.solve(run, (self.alpha * total, 0.0), *self._start(size), 1 / total)
         # scikit-learn wants an epoch even where the intercept alone is the solution.
         return fit.attributes() | {"n_iter_": int(run.epochs[0]) or int(self.max_iter != 0)}
 
@@ -123,9 +120,9 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
         check_number("epsilon", self.epsilon, 1)
         check_number("alpha", self.alpha)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, limits = check_one_target(y, X.shape[0], self), (-self.epsilon, self.epsilon)
-        fit, size = RobustFit(X, y, weights, limits, True, self.fit_intercept), X.shape[1]
+        fit, size = RobustFit(run, X, y, weights, limits, True, self.fit_intercept), X.shape[1]
 
         def attributes() -> Attributes:
             found, best = fit.attributes(), fit.bounds.best
@@ -135,5 +132,5 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
             return found | {"scale_": scale, "outliers_": np.abs(residuals) > self.epsilon * scale}
 
         run.model_so_far = attributes
-        fit.solve(run, Separable(size, 0.0, self.alpha), *self._start(size), 2.0)
+        fit.solve(run, (0.0, self.alpha), *self._start(size), 2.0)
         return attributes() | {"n_iter_": int(run.epochs[0])}

@@ -13,8 +13,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._arguments import check_flags, check_number, check_option, is_named
-from .._engine.drivers.run import Run
 from .._fitting.docs import documented
+from .._fitting.fit import FitRun
 from .._fitting.kernel_machine import KernelMachine
 from .._fitting.kinds import Classifier
 from .._fitting.public import public
@@ -122,13 +122,13 @@ class SVC(Classifier, KernelMachine, svm.SVC):
             )
         return self._fit(X, y, sample_weight, params)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         classes, codes = encode_labels(y, X.shape[0], self)
         factors = class_weights(self.class_weight, classes, codes, weights)
         costs = factors[codes] * (1 if weights is None else weights)
         costs[costs > 0] *= self.C
         run.known |= {"classes_": classes, "class_weight_": factors}
-        pairs, given = self._pairs(run, X, codes, costs, weights, len(classes)), run.settings.blocks
+        pairs = self._pairs(run, X, codes, costs, weights, len(classes))
         if self._has_probabilities():
             pairs.folds = deal_folds(codes, costs > 0, self.random_state)
         pairs.solve(run)
@@ -137,7 +137,7 @@ class SVC(Classifier, KernelMachine, svm.SVC):
                 "SVC needs 2 classes with a weight above zero, but there is only one class."
             )
         found = self._status(run) | {"n_iter_": run.epochs}
-        return run.model_so_far() | found | run.with_blocks(given)
+        return run.model_so_far() | found
 
     def _votes(self, values: Array) -> tuple[Array, Array]:
         """Each class's wins, and the sum of its machines' values."""

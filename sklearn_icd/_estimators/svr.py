@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Self
@@ -12,40 +13,30 @@ from sklearn import svm
 from sklearn.utils import Tags
 
 from .._arguments import check_flags, check_number
-from .._engine.base.numerics import SUM_ROUNDING
-from .._engine.drivers.run import Run
-from .._engine.penalties import FixedSumBox, Separable
 from .._fitting.docs import documented
+from .._fitting.fit import FitRun
 from .._fitting.kernel_machine import KernelMachine
 from .._fitting.kinds import Regressor
 from .._fitting.public import public
-from .._problems.svm.dual import tube_penalty
-from .._problems.svm.pairs import Pairs, Pose
+from .._problems.svm.lone import KernelRegression, solve_one_class
 from .._typing import Array, Attributes, DataLike, MatrixLike, Unchecked
 from .._validation.inputs import check_one_target
 
-#: So many samples stand for all in the first guess at which are outliers.
-_LANDMARKS = 128
-#: C=inf is solved with this multiple of the targets' range. While no dual variable reaches that,
-#: the solution is the same.
-_HARD_COST = 1e6
 #: The width of the boundary, over the intercept.
 _BOUNDARY = 1e-12
 
 
 class _LoneMachine(KernelMachine):
-    def _solve_alone(
-        self, run: Run, pairs: Pairs, targets: Array, pose: Pose, offset: float = 0.0
-    ) -> Attributes:
-        of_pair, given = run.model_so_far, run.settings.blocks
+    def _solve_alone(self, run: FitRun, solve: Callable[[], None]) -> Attributes:
+        of_pair = run.model_so_far
 
         def attributes() -> Attributes:
             found = of_pair()
             return found | {"n_support_": found["n_support_"][:1]}
 
         run.model_so_far = attributes
-        pairs.solve_alone(run, targets, pose, offset)
-        return attributes() | {"n_iter_": int(run.epochs[0])} | run.with_blocks(given)
+        solve()
+        return attributes() | {"n_iter_": int(run.epochs[0])} | self._status(run)
 
 
 @public
@@ -104,21 +95,11 @@ class SVR(Regressor, _LoneMachine, svm.SVR):
         """
         return self._fit(X, y, sample_weight, params)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_one_target(y, X.shape[0], self)
-        weights_or_ones = np.ones(len(y)) if weights is None else weights
-        hard_cost = _HARD_COST * (np.ptp(y[weights_or_ones > 0]) or 1.0)
-        costs = self.C * weights_or_ones if np.inf > self.C else hard_cost * (weights_or_ones > 0)
-        offset = float(np.median(y[costs > 0])) * self.fit_intercept
-
-        def pose(costs: Array, start: Array) -> tuple[Separable, Array]:
-            return tube_penalty(self.epsilon, costs, False, self.fit_intercept), start
-
-        pairs = self._pairs(run, X, y, costs, weights)
-        found = self._solve_alone(run, pairs, y, pose, offset)
-        if np.isinf(self.C) and np.abs(pairs.duals).max() >= hard_cost:
-            run.outcomes[0].fail("With C=inf, the kernel must fit every sample within epsilon.")
-        return found | self._status(run)
+        regression = KernelRegression(y, weights, self.C, self.epsilon, self.fit_intercept)
+        pairs = self._pairs(run, X, y, regression.costs, weights)
+        return self._solve_alone(run, partial(regression.solve, run, pairs))
 
     def predict(self, X: DataLike) -> Array:
         """Return the machine's value."""
@@ -180,26 +161,15 @@ class OneClassSVM(_LoneMachine, svm.OneClassSVM):
         """
         return self._fit(X, y, sample_weight, params)
 
-    def _solve(self, run: Run, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         zeros = np.zeros(X.shape[0])
         pairs = self._pairs(run, X, zeros, zeros + 1 if weights is None else weights, weights)
-        found = self._solve_alone(run, pairs, zeros, partial(self._pose, pairs))
+        found = self._solve_alone(run, partial(solve_one_class, run, pairs, self.nu))
         # Samples on the boundary are inliers, and rounding must not decide otherwise.
         margin = _BOUNDARY * np.abs(found["intercept_"])
         run.outcomes[0].widen(run.gaps[0] + float(margin[0] * found["dual_coef_"].sum()))
         intercept = found["intercept_"] + margin
-        return found | self._status(run) | {"intercept_": intercept, "offset_": -intercept}
-
-    def _pose(self, pairs: Pairs, costs: Array, last: Array) -> tuple[Separable, Array]:
-        """Unless the last point will do, the loneliest samples start at their bounds."""
-        penalty, total = FixedSumBox(len(costs), 0.0, 0.0, 0.0, costs), self.nu * costs.sum()
-        if abs((last := penalty.feasible(last)).sum() - total) <= SUM_ROUNDING * total:
-            return penalty, last
-        landmarks = np.arange(0, len(costs), len(costs) // _LANDMARKS + 1)
-        order = np.argsort(pairs.similarities(landmarks, costs[landmarks]), kind="stable")
-        before = costs[order].cumsum() - costs[order]
-        last[order] = np.clip(total - before, 0, costs[order])
-        return penalty, last
+        return found | {"intercept_": intercept, "offset_": -intercept}
 
     def decision_function(self, X: DataLike) -> Array:
         """Return the machine's value, which is negative for an outlier."""

@@ -47,7 +47,14 @@ from .._versions import (
 #: Arguments whose meaning is the solver's. A counterpart keeps its own defaults for these.
 _OF_THE_SOLVER = {*SETTING_NAMES, "precompute"} - {"random_state"}
 #: Fitted attributes that tell how this solver fared.
-_RECORDS = {"converged_", "history_", "n_block_updates_", "n_inner_iter_", "solver_params_"}
+_RECORDS = {
+    "converged_",
+    "history_",
+    "n_block_updates_",
+    "n_inner_iter_",
+    "solver_params_",
+    "stages_",
+}
 _NEWTON_CD = ("newton-cd", "newton-cd-gram")
 
 

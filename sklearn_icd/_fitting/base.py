@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Self
 
@@ -17,13 +18,13 @@ from .._arguments import check_flags
 from .._dask.partitions import Partitions, Training
 from .._engine.base.cost_model import BLAS3_COST, CALL_COST, SPARSE_COST
 from .._engine.base.resources import threads
-from .._engine.drivers.run import Run
-from .._engine.planning.settings import Settings
+from .._engine.planning.settings import FrozenSettings, Settings, check_settings
 from .._sparse import pack, unpack
 from .._typing import Array, Attributes, DataLike, Keywords, MatrixLike, Unchecked
-from .._validation.inputs import check_matrix, check_sample_weight, is_dask
+from .._validation.inputs import check_matrix, check_sample_weight, check_targets, is_dask
 from .._versions import AutoRequestMixin, CallbackSupportMixin, with_callbacks
 from .callbacks import Callbacks, has_callbacks
+from .fit import FitRun
 from .routing import route
 
 
@@ -59,7 +60,7 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
         """Raise for a bad argument of the model's own."""
         check_flags(self, "warm_start")
 
-    def _solve(self, run: Run, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         """State the problems, have `run` solve them, and return the model's attributes."""
         raise NotImplementedError
 
@@ -79,24 +80,39 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
         routed = {}
         if params or self._routes_metadata():
             routed = route(self, "fit", {"sample_weight": sample_weight} | own, params)
-        run = Run(self, Callbacks(self, X, y, sample_weight, routed))
         self._check_arguments()
+        run = FitRun(self._solver_settings())
+        run.report_to(callbacks := Callbacks(self, X, y, sample_weight, routed))
         run.feature_names, run.metadata = feature_names(X), routed | own
         checked, y, weights = self._check_data(X, y, sample_weight)
         if checked.ndim == 2:
             run.known["n_features_in_"] = checked.shape[1]
         if run.feature_names is not None:
             run.known["feature_names_in_"] = run.feature_names
-        with threads(self.n_jobs, self._size(checked)):
+        with run.threads(self._size(checked)):
             attributes = self._solve(run, checked, y, weights)
         attributes = run.report() | run.known | attributes
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)
         self.__dict__.update(attributes)
         run.warn(type(self).__name__)
-        assert run.callbacks is not None
-        run.callbacks.finish()
+        callbacks.finish()
         return self
+
+    def _solver_settings(self) -> Settings:
+        """With `_time_limit` as a `max_time`."""
+        if (limit := self._time_limit()) == np.inf:
+            return self
+        check_settings(self)
+        return FrozenSettings(self, max_time=min(self.max_time or np.inf, limit))
+
+    def _time_limit(self) -> float:
+        """One that is set by an argument of the namesake."""
+        return np.inf
+
+    def _threads(self, size: float) -> AbstractContextManager[None]:
+        """For a prediction that runs the engine's kernels."""
+        return threads(self.n_jobs, size)
 
     def _routes_metadata(self) -> bool:
         """Whether anything but the model itself may want the arguments of `fit`."""
@@ -120,6 +136,10 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
             )
         data = Partitions(X, y, sample_weight, self)
         return (data, *data.classes()) if is_classifier(self) else (data, None, None)
+
+    def _check_targets(self, X: Training, y: Unchecked) -> Unchecked:
+        """Real-valued ones. Those of Dask input have been checked with it."""
+        return y if isinstance(X, Partitions) else check_targets(y, X.shape[0], self)
 
     def _check_training(self, X: Unchecked) -> MatrixLike:
         """X for a fit."""

@@ -75,6 +75,8 @@ n_inner_iter_ : int
     The number of inner iterations.
 solver_params_ : dict
     What each "auto" became. ``set_params(**solver_params_)`` reproduces the fit.
+stages_ : list of dict
+    The methods that ran, in order, each with its "method", "reason", "n_iter" and "seconds".
 history_ : dict of ndarray
     "time", "block_updates", "inner_iterations", "objective", "gap" and "active_set_size" (the
     number of non-zero variables) at each check.

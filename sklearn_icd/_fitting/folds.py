@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import perf_counter, time
-from typing import NamedTuple, Self, TypeVar
+from time import time
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -20,15 +20,15 @@ from sklearn.utils.parallel import Parallel, delayed
 from .._arguments import ArgumentError, check_number, is_named
 from .._dask.partitions import Training
 from .._engine.base.cost_model import THREAD_COST
+from .._engine.base.log import StageLog
 from .._engine.base.resources import threads
-from .._engine.drivers.run import Run
-from .._engine.matrices import Matrix, as_matrix
-from .._engine.planning.settings import Settings, copy_settings
-from .._problems.groups import with_columns
+from .._engine.planning.settings import FrozenSettings, Settings
+from .._problems.folds import Fold, make_fold
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .._versions import ROUTES_TO_CALLBACKS, CallbackSupportMixin
 from .base import pass_cost
 from .docs import documented
+from .fit import FitRun
 from .progress import Progress
 
 T = TypeVar("T")
@@ -36,33 +36,9 @@ T = TypeVar("T")
 _FOLDS_SHARE = 0.9
 #: A fit makes at least so many solves, which threads can share.
 _SOLVES = 100
-
-
-class Fold(NamedTuple):
-    """Some rows to fit and some to test."""
-
-    train: Array | None  #: None for all but the test rows
-    test: Array
-
-    def training_rows(self, n_rows: int) -> Array:
-        return np.delete(np.arange(n_rows), self.test) if self.train is None else self.train
-
-    def training_weights(self, weights: Array | None, n_rows: int) -> Array:
-        """For all rows, so that X need not be copied."""
-        if self.train is None:
-            counts = np.ones(n_rows)
-            counts[self.test] = 0
-        else:
-            counts = np.bincount(self.train, minlength=n_rows).astype(np.float64)
-        return _with_weight(counts if weights is None else counts * weights)
-
-
-def _fold(train: Array, test: Array, n_rows: int) -> Fold:
-    if not (len(train) and len(test)):
-        raise ValueError("A fold has no training rows or no test rows. Change cv.")
-    seen = np.zeros(n_rows, bool)
-    seen[train] = seen[test] = True
-    return Fold(None if len(train) + len(test) == n_rows and seen.all() else train, test)
+_PURPOSE = "cross-validation"
+#: A job's result, stages and warnings.
+_Done: TypeAlias = tuple[T, StageLog, list[str]]
 
 
 class Job(NamedTuple):
@@ -77,33 +53,6 @@ class Job(NamedTuple):
 def place_of(k: int, n_folds: int, ratio: float | None = None) -> str:
     """How `verbose` names a path."""
     return f"fold {k + 1}/{n_folds}  " + ("" if ratio is None else f"l1_ratio {ratio:g}  ")
-
-
-class SharedMatrix:
-    """X with the engine's view of it, which threads share and each process makes anew.
-
-    The view has these `columns`, if any are given.
-    """
-
-    matrix: Matrix
-
-    def __init__(self, X: MatrixLike, columns: Array | None = None) -> None:
-        self.__setstate__((X, columns, False))
-
-    def turn_to_columns(self) -> None:
-        """A path over working sets takes columns again and again, so one copy pays."""
-        self.by_columns = True
-        if self.matrix.by_rows:
-            self.matrix = Matrix(self.matrix.columns, False)
-
-    def __getstate__(self) -> tuple[MatrixLike, Array | None, bool]:
-        return self.X, self.columns, self.by_columns
-
-    def __setstate__(self, state: tuple[MatrixLike, Array | None, bool]) -> None:
-        self.X, self.columns, self.by_columns = state
-        self.matrix = as_matrix(with_columns(self.X, self.columns))
-        if self.by_columns:
-            self.turn_to_columns()
 
 
 class CrossValidated:
@@ -156,7 +105,7 @@ class CrossValidated:
     def _is_alo(self) -> bool:
         return self._takes_alo and is_named(self.cv, "alo")
 
-    def _folds(self, run: Run, X: MatrixLike, y: Array) -> list[Fold]:
+    def _folds(self, run: FitRun, X: MatrixLike, y: Array) -> list[Fold]:
         cv, n_rows = self.cv, len(y)
         if isinstance(cv, str):
             expected = "None, an int, a splitter or pairs of training and test rows"
@@ -170,7 +119,7 @@ class CrossValidated:
         arguments = run.metadata["splitter"].split if "splitter" in run.metadata else {}
         rows = np.arange(n_rows)
         folds = [
-            _fold(rows[train], rows[test], n_rows)
+            make_fold(rows[train], rows[test], n_rows)
             for train, test in splitter.split(X, y, **arguments)
         ]
         if not folds:
@@ -178,35 +127,42 @@ class CrossValidated:
         return folds
 
     def _on_folds(
-        self, run: Run, task: Callable[..., T], jobs: list[Job], cost: float, portable: bool = True
+        self,
+        run: FitRun,
+        task: Callable[..., T],
+        jobs: list[Job],
+        cost: float,
+        portable: bool = True,
     ) -> list[T]:
         """`task(run, *job.arguments)` for each job, with a run of its own.
 
         `cost` is about that of one job. A task that is not `portable` stays in this process.
         """
         settings, root = run.settings, run.callbacks.root if run.callbacks else None
-        max_time = None if settings.max_time is None else _FOLDS_SHARE * settings.max_time
         overall = root.subtask("cross-validation", len(jobs)) if root else None
 
-        def work(_: Run, index: int) -> tuple[T, list[str]]:
-            job, own, verbose = jobs[index], run.aside(max_time), bool(settings.verbose)
+        def work(parent: FitRun, index: int) -> _Done[T]:
+            job, own = jobs[index], parent.aside(_PURPOSE, _FOLDS_SHARE)
             part = overall.subtask("fold", len(job.values)) if overall else None
-            if part or verbose:
-                own.progress = Progress(job.place, job.name, job.values, verbose, part)
+            if part or settings.verbose:
+                own.progress = Progress(
+                    job.place, job.name, job.values, bool(settings.verbose), part
+                )
             result = task(own, *job.arguments)
             if part:
                 part.end()
-            return result, own.complaints
+            return result, own.log, own.messages
 
         if portable and not root and _in_processes(self.n_jobs):
-            end = time() + (max_time or np.inf) - (perf_counter() - run.started)
+            end = time() + run.budget.portion(_FOLDS_SHARE).remaining
             done = Parallel(self.n_jobs)(delayed(_work_afar)(task, settings, end, j) for j in jobs)
         else:
             done = run.each(work, range(len(jobs)), len(jobs) if cost > THREAD_COST else 1)
         if overall:
             overall.end()
-        run.other_complaints += [complaint for _, complaints in done for complaint in complaints]
-        return [result for result, _ in done]
+        for _, log, messages in done:
+            run.adopt(log, messages)
+        return [result for result, _, _ in done]
 
 
 class Scored(CrossValidated):
@@ -224,7 +180,7 @@ class Scored(CrossValidated):
             scorer = get_scorer(default if unset else self.scoring)
             return scorer.set_score_request(sample_weight=True)
 
-    def _scorer_metadata(self, run: Run, weights: Array | None) -> Keywords:
+    def _scorer_metadata(self, run: FitRun, weights: Array | None) -> Keywords:
         if "scorer" in run.metadata:
             return dict(run.metadata["scorer"].score)
         return {} if weights is None else {"sample_weight": weights}
@@ -254,35 +210,14 @@ def _in_processes(n_jobs: int | None) -> bool:
     return not getattr(backend, "supports_sharedmem", False) and effective_n_jobs(n_jobs) > 1
 
 
-def _work_afar(
-    task: Callable[..., T], settings: Settings, end: float, job: Job
-) -> tuple[T, list[str]]:
+def _work_afar(task: Callable[..., T], settings: Settings, end: float, job: Job) -> _Done[T]:
     """`end` is by the wall clock."""
-    settings = copy_settings(settings)
-    settings.max_time = max(end - time(), np.finfo(float).tiny)
-    run = Run(settings)
+    max_time = max(end - time(), np.finfo(float).tiny)
+    run = FitRun(FrozenSettings(settings, max_time=max_time)).aside(_PURPOSE)
     if settings.verbose:
         run.progress = Progress(job.place, job.name, job.values, True)
     with threads(1, np.inf):
-        return task(run, *job.arguments), run.complaints
-
-
-def take_rows(X: MatrixLike, rows: Array) -> MatrixLike:
-    """Some rows, in X's own layout."""
-    if isinstance(X, np.ndarray) and X.flags.f_contiguous:
-        return X.T.take(rows, axis=1).T
-    return X[rows]
-
-
-def fold_weights(weights: Array | None, rows: Array | slice) -> Array | None:
-    """The weights of a fold's test rows."""
-    return None if weights is None else _with_weight(weights[rows])
-
-
-def _with_weight(weights: Array) -> Array:
-    if not weights.any():
-        raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
-    return weights
+        return task(run, *job.arguments), run.log, run.messages
 
 
 def check_ratios(name: str, ratios: Unchecked) -> list[float]:

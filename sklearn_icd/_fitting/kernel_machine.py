@@ -15,25 +15,28 @@ from sklearn.utils.validation import check_is_fitted
 from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
 from .._engine.base.cost_model import BLAS3_COST
-from .._engine.base.resources import threads
+from .._engine.base.log import Method
 from .._engine.datafits import Design
-from .._engine.drivers.run import Run
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from .._engine.planning.settings import lists_variables
 from .._engine.presolve.centring import near_origin
-from .._engine.presolve.rows import find_repeats
-from .._problems.kernels import check_affinities, check_samples, kernel_sums
+from .._engine.presolve.rows import REPEATED_ROWS, find_repeats
+from .._problems.kernels import kernel_sums
 from .._problems.svm.pair_layout import joined_by_pairs, linear_coef, pair_sums, spans_of
 from .._problems.svm.pairs import KernelPairs, LinearPairs, Pairs
 from .._sparse import as_dense, as_sparse
 from .._typing import Array, Attributes, KernelFunction, MatrixLike, Unchecked
+from .._validation.kernels import check_affinities, check_samples
 from .base import Estimator, fit_size, pass_cost
+from .fit import FitRun
 
 #: The rows of a given kernel matrix that are multiplied at a time.
 _GIVEN_ROWS = 1024
 #: With no more features, a linear kernel's free support vectors fit in a working set on X itself.
 _FEW_FEATURES = 1500
+#: Repeated samples make the dual degenerate, so even this share of them is merged.
+_WORTH_MERGING = 0.03
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -84,7 +87,7 @@ class KernelMachine(Estimator):
 
     def _pairs(
         self,
-        run: Run,
+        run: FitRun,
         X: MatrixLike,
         labels: Array,
         costs: Array,
@@ -94,14 +97,14 @@ class KernelMachine(Estimator):
         """The machines to be solved. Equal rows are merged if they have equal `labels`."""
         computed = is_named(self.kernel, *KINDS)
         gamma = self._find_gamma(X, weights) if computed else 0.0
-        pairs = self._make_pairs(X, labels, costs, gamma, n_classes)
+        pairs = self._make_pairs(run, X, labels, costs, gamma, n_classes)
         run.known |= {"gamma_": gamma, "shape_fit_": X.shape}
         run.known |= {"X_fit_": X.copy()} if callable(self.kernel) else {}
         run.model_so_far = partial(pairs.attributes, X if computed else None)
         return pairs
 
     def _make_pairs(
-        self, X: MatrixLike, labels: Array, costs: Array, gamma: float, n_classes: int
+        self, run: FitRun, X: MatrixLike, labels: Array, costs: Array, gamma: float, n_classes: int
     ) -> Pairs:
         codes = labels if n_classes > 1 else np.zeros(len(labels), np.intp)
         machines = codes, costs, self._start(len(codes), n_classes), self._has_intercept()
@@ -123,7 +126,11 @@ class KernelMachine(Estimator):
         pairs: Pairs
         shifted = (rows, shift) if linear and shift is not None else None
         # Sharing a dual variable out would spoil the exact sum that a shift needs.
-        repeats = None if shifted or lists_variables(self) else find_repeats(rows, labels, costs)
+        start, repeats = run.log.clock(), None
+        if not (shifted or lists_variables(self)):
+            repeats = find_repeats(rows, labels, costs, _WORTH_MERGING)
+        if repeats is not None:
+            run.log.add(Method.MERGE_ROWS, REPEATED_ROWS, 1, run.log.clock() - start)
         if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
             pairs = LinearPairs(rows, *machines, repeats)
         else:
@@ -140,7 +147,7 @@ class KernelMachine(Estimator):
             duals[:, self.support_] = -previous if n_classes == 2 else previous
         return duals
 
-    def _status(self, run: Run) -> Attributes:
+    def _status(self, run: FitRun) -> Attributes:
         return {"fit_status_": int(not all(outcome.converged for outcome in run.outcomes))}
 
     def _counts(self) -> Array:
@@ -180,7 +187,7 @@ class KernelMachine(Estimator):
     def _pair_values(self, X: MatrixLike) -> Array:
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
-        with threads(self.n_jobs, (X.shape[0] + BLAS3_COST * pass_cost(X)) * len(self.support_)):
+        with self._threads((X.shape[0] + BLAS3_COST * pass_cost(X)) * len(self.support_)):
             if is_named(self.kernel, "linear"):
                 values = Matrix.wrap(X).dot(self._weights().T).T
             else:

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
+from .._engine.drivers.outcome import Outcome
 from .._typing import Array
 from .callbacks import Task
-
-if TYPE_CHECKING:
-    from .._engine.drivers.run import Outcome
 
 
 class Progress:

@@ -8,16 +8,18 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from .._dask.partitions import Partitions, Training
+from .._engine.base.status import Status
 from .._engine.datafits import Design
+from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.path import Path
-from .._engine.drivers.run import Outcome, Run
+from .._engine.drivers.run import Run
 from .._engine.losses import Logistic, Loss, Multinomial, RowLoss
 from .._engine.matrices import Matrix
 from .._engine.paths.solutions import Solutions
 from .._engine.penalties import Penalty, Separable
 from .._engine.problem import Problem
-from .._typing import Array, Attributes
-from .margins import Margins, with_constant_block, with_constant_variable
+from .._typing import Array, Attributes, MatrixLike
+from .margins import Margins, with_constant_variable
 from .penalties import Shape
 
 #: How far below the other intercepts that of a class without weight lies.
@@ -35,6 +37,11 @@ class Models(NamedTuple):
     intercepts: Array
     #: The engine's own points; None if nothing had to be solved.
     found: Solutions | None
+
+    def scores(self, X: MatrixLike) -> Array:
+        """The raw predictions by row, model and class."""
+        coefs = self.coefs.reshape(-1, X.shape[1]).T.astype(np.float64)
+        return Matrix.wrap(X).dot(coefs).reshape(X.shape[0], len(self.coefs), -1) + self.intercepts
 
 
 def _dtype(X: Training | Matrix) -> np.dtype:
@@ -149,24 +156,22 @@ class LogisticFit:
     def start(self, coef: Array, intercept: Array) -> None:
         self.x = self.margins.start(coef[self.present], intercept[self.present])
 
-    def problem(self, run: Run, shape: Shape, shares: tuple[float, float]) -> Problem:
+    def problem(self, shape: Shape, shares: tuple[float, float]) -> Problem:
         """With this pair of strengths beside the summed loss."""
         margins, datafit = self.margins, self.margins.datafit
         penalty = self.last_penalty = shape.strength(*shares, datafit.width)
         if margins.constant is not None:
-            run.settings.blocks = with_constant_block(run.settings, margins.n_features)
             penalty = with_constant_variable(cast(Separable, penalty), *shares)
-        problem = Problem(datafit, penalty, self.x, 1 / self.total)
-        problem.constant_last = margins.constant is not None
-        return problem
+        has_constant = margins.constant is not None
+        return Problem(datafit, penalty, self.x, 1 / self.total, constant_last=has_constant)
 
     def solve(self, run: Run, shape: Shape, shares: tuple[float, float]) -> None:
-        problem = self.problem(run, shape, shares)
+        problem = self.problem(shape, shares)
         self._review(problem, run.solve(problem))
 
     def _review(self, problem: Problem, outcome: Outcome) -> None:
         if self.margins.separates(problem.penalty, self.x, self.labels):
-            outcome.fail(_SEPARABLE)
+            outcome.fail(Status.UNBOUNDED, _SEPARABLE)
 
     def path(
         self,
@@ -176,7 +181,7 @@ class LogisticFit:
         factors: Array,
     ) -> Models:
         """For multiples of the shares."""
-        problem = self.problem(run, shape, shares)
+        problem = self.problem(shape, shares)
         found = Path(problem, factors, stored=run.stores, review=self._review).follow(run)
         coefs, intercepts = self.margins.models(found.points(), found.intercepts)
         return Models(*self._completed(coefs, intercepts, factors[: len(coefs)]), found)

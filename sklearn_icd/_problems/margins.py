@@ -12,11 +12,10 @@ from .._dask.partitions import Partitions, Training
 from .._engine.base.numerics import SEPARATED
 from .._engine.datafits import Composite, Design, LinearDatafit
 from .._engine.losses import Loss
-from .._engine.matrices import as_matrix
+from .._engine.matrices import Matrix, as_matrix
 from .._engine.matrices.constant import WithConstant
 from .._engine.penalties import Penalty, Separable
-from .._engine.planning.settings import Settings
-from .._typing import Array, Blocks
+from .._typing import Array
 
 #: From class indices and weights to a loss.
 MakeLoss: TypeAlias = Callable[[Array, Array | None], Loss]
@@ -30,14 +29,6 @@ def with_constant_variable(penalty: Separable, l1: float, l2: float) -> Separabl
     table = np.vstack([np.broadcast_to(penalty.table, (penalty.size, 4)), extra])
     table = table[:1].copy() if (table == table[0]).all() else table
     return Separable(penalty.size + penalty.width, width=penalty.width, table=table)
-
-
-def with_constant_block(settings: Settings, n_features: int) -> Blocks:
-    """The user's own blocks, with the constant's variable in the last one."""
-    blocks = settings.blocks
-    if isinstance(blocks, str) or sum(len(block) for block in blocks) != n_features:
-        return blocks
-    return [*blocks[:-1], np.append(blocks[-1], n_features)]
 
 
 def _chunk_loss(
@@ -57,7 +48,7 @@ class Margins:
 
     def __init__(
         self,
-        X: Training,
+        X: Training | Matrix,
         make_loss: MakeLoss,
         codes: Array,
         weights: Array | None,

@@ -4,29 +4,31 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._engine.base.numerics import soft_threshold
 from .._engine.datafits import Composite, Design
+from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.run import Run
-from .._engine.matrices import Matrix
-from .._engine.nonsmooth.bounds import Candidate, PrimalDualBounds, weighted_quantile
+from .._engine.nonsmooth.bounds import (
+    Candidate,
+    NonsmoothProblem,
+    PrimalDualBounds,
+    weighted_quantile,
+)
 from .._engine.nonsmooth.faces import bound_at_start
 from .._engine.nonsmooth.loss import BoxLoss
 from .._engine.nonsmooth.multipliers import smoothed_loss
 from .._engine.penalties import Separable
-from .._engine.problem import Problem
-from .._engine.stages.nonsmooth import minimise_nonsmooth
+from .._engine.presolve.data import Structure
 from .._typing import Array, Attributes, MatrixLike
-
-#: Targets further than this many usual distances from the centre are first moved in to there.
-_FAR = 1e4
-#: That is looked into only if the farthest makes up this share of all distances.
-_DOMINANT = 1e-3
+from .clipping import solve_clipped
 
 
 class RobustFit:
-    """Rows without weight are left out. An intercept takes the targets' quantile off them."""
+    """The slope lies between the `limits`. An intercept takes the targets' quantile off them."""
 
     def __init__(
         self,
+        run: Run,
         X: MatrixLike,
         y: Array,
         weights: Array | None,
@@ -34,71 +36,53 @@ class RobustFit:
         has_scale: bool,
         intercept: bool,
     ) -> None:
-        matrix, self.dtype, self.intercept = Matrix.wrap(X), X.dtype, intercept
-        weights = np.ones(len(y)) if weights is None else weights
-        if not weights.all():
-            Design(matrix, None, False)  # they must still be finite
-            rows = np.flatnonzero(weights)
-            matrix, y, weights = matrix.take_rows(rows), y[rows], weights[rows]
+        data = run.presolve(X, y, weights, Structure(needs_positive_weights=True))
+        self.dtype, self.intercept = X.dtype, intercept
+        weights = np.ones(len(data.y)) if data.weights is None else data.weights
         self.loss = BoxLoss(weights, *limits, has_scale)
         self.share = limits[1] / (limits[1] - limits[0])
-        self.centre = weighted_quantile(y, weights, self.share) if intercept else 0.0
-        self.y = y - self.centre
-        self.stand_in = smoothed_loss(self.loss, self.y, 1.0)
-        self.design = Design(matrix, weights, intercept)
+        self.centre = weighted_quantile(data.y, weights, self.share) if intercept else 0.0
+        self.y = data.y - self.centre
+        self.design = Design(data.X, weights, intercept)
 
     def solve(
-        self, run: Run, penalty: Separable, coef: Array, intercept: float, scale: float
+        self, run: Run, shares: tuple[float, float], coef: Array, intercept: float, scale: float
     ) -> None:
-        """From this model, or from zero. `scale` times the objective is the documented one.
+        """From this model, or from zero, with these strengths of the L1 term and the ridge.
 
-        A huge target would make any model's gap small beside the objective. It pulls no harder
-        than a large one, for as long as the model stays far from it.
+        `scale` times the objective is the documented one.
         """
-        cut, shift = self._cut_targets(), self.design.shift
+        shift = self.design.shift
         b = (intercept - self.centre + (0 if shift is None else shift @ coef)) * self.intercept
-        self._solve(run, cut, penalty, coef, float(b), scale)
-        if cut is self.y:
-            return
-        outcome, moved = run.outcomes[-1], np.flatnonzero(cut != self.y)
-        best, excess = self.bounds.best, (self.y - cut)[moved]
-        beyond = best.residuals[moved] * np.sign(excess) - self.loss.high * best.scale
-        if outcome.converged and (beyond < np.abs(cut[moved]) / 2).any():
-            run.outcomes.pop()
-            self._solve(run, self.y, penalty, best.x.copy(), best.b, scale)
-        else:
-            slopes = np.where(excess > 0, self.loss.high, self.loss.low)
-            outcome.rows[:, 3] += scale * (slopes * excess) @ self.loss.weights[moved]
+        self.penalty, self.scale = Separable(len(coef), *shares), scale
+        self.start = coef, float(b)
+        solve_clipped(run, self, self.y)
 
-    def _cut_targets(self) -> Array:
-        distances = np.abs(self.y)
-        if not distances.max() > _DOMINANT * distances.sum():
-            return self.y
-        distances = distances[distances > 0]
-        limit = _FAR * np.partition(distances, len(distances) // 2)[len(distances) // 2]
-        return self.y if distances.max() <= limit else np.clip(self.y, -limit, limit)
-
-    def _solve(
-        self, run: Run, y: Array, penalty: Separable, x: Array, b: float, scale: float
-    ) -> None:
+    def solve_for(self, run: Run, targets: Array) -> None:
+        (x, b), matrix = self.start, self.design.matrix
         lengths = np.sqrt(self.loss.total * self.design.squares)
-        bounds = self.bounds = PrimalDualBounds(
-            self.design.matrix, y, self.loss, penalty, self.intercept, lengths
-        )
-        bounds.best = bounds.model(np.zeros(len(x)), 0.0, np.inf, y)
+        bounds = PrimalDualBounds(matrix, targets, self.loss, self.penalty, self.intercept, lengths)
+        bounds.best = bounds.model(np.zeros(len(x)), 0.0, np.inf, targets)
         if x.any():
             bounds.offer(bounds.model(x.copy(), b, np.inf))
         bound_at_start(bounds)
-        x[:] = bounds.best.x
-        problem = Problem(
-            Composite(self.design, self.stand_in), penalty, x, scale, nonsmooth_loss=True
-        )
-        plan = run.plan(problem)
-        monitor = run.monitor(problem, plan)
-        minimise_nonsmooth(problem, plan, monitor, bounds)
-        if not self.loss.has_scale and monitor.block_updates:
-            bounds.best = self._at_best_intercept(bounds.best.x)
-        run.record(problem, plan, monitor, self._stored_objective() - bounds.lower)
+        x[:], self.bounds = bounds.best.x, bounds
+        datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
+        problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)
+        run.solve(problem, review=self._certify_as_stored)
+        self.start = bounds.best.x.copy(), bounds.best.b
+
+    def excess(self) -> Array:
+        best = self.bounds.best
+        return soft_threshold(best.residuals, self.loss.high * best.scale)
+
+    def objective_slopes(self, signs: Array) -> Array:
+        return self.scale * self.loss.weights * np.where(signs > 0, self.loss.high, -self.loss.low)
+
+    def _certify_as_stored(self, outcome: Outcome) -> None:
+        if not self.loss.has_scale and outcome.epochs[0]:
+            self.bounds.best = self._at_best_intercept(self.bounds.best.x)
+        outcome.gaps = [float(self.scale * (self._stored_objective() - self.bounds.lower))]
 
     def _at_best_intercept(self, x: Array) -> Candidate:
         """Of the pinball loss. Where many are as good, the choice does not depend on the solve."""

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from .._arguments import check_number, check_option
 from .._engine.inner.random_steps import RandomSteps
-from .._engine.loop.assemble import Parts, planned_parts
+from .._engine.loop.assemble import Parts, loop_parts
 from .._engine.loop.selectors import block_selector
-from .._engine.loop.settings import Plan
+from .._engine.loop.settings import LoopSettings
 from .._engine.planning.resolve import units_in_block
 from .._engine.problem import Problem
 from .._engine.updates.block import Block
@@ -107,7 +107,7 @@ def average_consensus(
         n_jobs=n_jobs,
     )
     stopping = Stopping(rtol, atol, maxiter, callback)
-    result = system.solve(settings, stopping, _pairwise_parts if pairwise else planned_parts)
+    result = system.solve(settings, stopping, _pairwise_parts if pairwise else loop_parts)
     size = units_in_block(block_size, edges)
     each = 2 if pairwise or size == 1 else 2 * size * _EXCHANGES[inner_solver]
     result.history["messages"] = each * result.history["inner_iterations"]
@@ -115,8 +115,8 @@ def average_consensus(
     return result
 
 
-def _pairwise_parts(problem: Problem, plan: Plan) -> Parts:
-    selector = block_selector(problem, plan)
+def _pairwise_parts(problem: Problem, settings: LoopSettings) -> Parts:
+    selector = block_selector(problem, settings)
     block = Block(problem, selector.reach, selector.n_fixed)
-    exchanges = RandomSteps(block, np.random.default_rng(plan.random_state).spawn(1)[0])
+    exchanges = RandomSteps(block, np.random.default_rng(settings.random_state).spawn(1)[0])
     return Parts(selector, NewtonUpdate(block, StepRule.LIPSCHITZ, 1.0, exchanges))

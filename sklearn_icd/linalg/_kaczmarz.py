@@ -10,8 +10,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from .._arguments import ArgumentError, check_option
-from .._engine.loop.assemble import Parts, planned_parts
-from .._engine.loop.settings import Plan
+from .._engine.loop.assemble import Parts, loop_parts
+from .._engine.loop.settings import LoopSettings
 from .._engine.problem import Problem
 from .._engine.selection import SAMPLED_RULES
 from .._engine.updates.ratchet import Ratchet
@@ -107,7 +107,7 @@ def kaczmarz(
         A, b, x0, upper = _augmented(A), np.append(b, np.zeros(n)), np.append(x0, np.zeros(m)), None
         if callback is not None:
             stopping.callback = lambda x: callback(x[:n])
-    system, make_parts = Projection(A, b, x0, upper=upper), planned_parts
+    system, make_parts = Projection(A, b, x0, upper=upper), loop_parts
     system.relax(omega)
     if bounded and omega > 1 and (block_size != 1 or isinstance(block_size, float)):
         raise ValueError(
@@ -141,9 +141,9 @@ def kaczmarz(
 
 
 def _never_undone(
-    make_parts: Callable[[Problem, Plan], Parts], problem: Problem, plan: Plan
+    make_parts: Callable[[Problem, LoopSettings], Parts], problem: Problem, settings: LoopSettings
 ) -> Parts:
-    parts = make_parts(problem, plan)
+    parts = make_parts(problem, settings)
     return Parts(parts.selector, Ratchet(problem, parts.update))
 
 

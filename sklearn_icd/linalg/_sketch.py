@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import check_option, is_named
-from .._engine.base.resources import require_memory
+from .._engine.base.budget import require_memory
 from .._engine.hessians import GramHessian, Hessian
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.inner import Model
 from .._engine.linear import Tolerance
-from .._engine.loop.assemble import Parts, inner_solver, planned_parts
+from .._engine.loop.assemble import Parts, inner_solver, loop_parts
 from .._engine.loop.selectors import block_selector
-from .._engine.loop.settings import Plan
+from .._engine.loop.settings import LoopSettings
 from .._engine.matrices import Matrix
 from .._engine.penalties import Separable
 from .._engine.problem import Problem
@@ -99,26 +99,28 @@ def sketch_and_project(
         random_state=random_state,
         n_jobs=n_jobs,
     )
-    make_parts = planned_parts if is_named(sketch, "rows") else partial(_sketching_parts, sketch)
+    make_parts = loop_parts if is_named(sketch, "rows") else partial(_sketching_parts, sketch)
     return system.solve(settings, Stopping(rtol, atol, maxiter, callback), make_parts)
 
 
-def _sketching_parts(sketch: Sketch, problem: Problem, plan: Plan) -> Parts:
+def _sketching_parts(sketch: Sketch, problem: Problem, settings: LoopSettings) -> Parts:
     """The selector only sets the length of an epoch."""
-    return Parts(block_selector(problem, plan), PythonUpdate(_Sketches(sketch, problem, plan)))
+    return Parts(
+        block_selector(problem, settings), PythonUpdate(_Sketches(sketch, problem, settings))
+    )
 
 
 class _Sketches:
     """A block is the span of a sketch's columns, in place of some coordinates."""
 
-    def __init__(self, sketch: Sketch, problem: Problem, plan: Plan) -> None:
-        self.sketch, self.problem, self.plan = sketch, problem, plan
-        self.generator = np.random.default_rng(plan.random_state)
+    def __init__(self, sketch: Sketch, problem: Problem, settings: LoopSettings) -> None:
+        self.sketch, self.problem, self.settings = sketch, problem, settings
+        self.generator = np.random.default_rng(settings.random_state)
 
     def draw(self) -> Array:
         m = len(self.problem.x)
         if not callable(self.sketch):
-            size = int(self.plan.block_size)
+            size = int(self.settings.block_size)
             require_memory(32.0 * m * size, 'sketch="gaussian"', "Lower block_size.")
             return self.generator.standard_normal((m, size))
         S = self.sketch(self.generator)
@@ -138,7 +140,7 @@ class _Sketches:
             hessian.must_be_semidefinite = True
         size = S.shape[1]
         model = Model(hessian, datafit.gradient() @ S, Separable(size), np.zeros(size), 0)
-        weights, iterations = inner_solver(self.plan, model)(tolerance)
+        weights, iterations = inner_solver(self.settings, model)(tolerance)
         problem.x += problem.relaxation * (S @ weights)
         datafit.move_to(problem.x)
         return iterations

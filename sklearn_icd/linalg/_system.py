@@ -11,17 +11,21 @@ from scipy import linalg, sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from .._arguments import ArgumentError, check_number, is_named
+from .._engine.base.budget import Budget, require_memory
 from .._engine.base.numerics import EPSILON, reciprocal
-from .._engine.base.resources import require_memory, threads
+from .._engine.base.resources import threads
+from .._engine.base.status import Status
 from .._engine.certificates.base import Certifier
 from .._engine.certificates.certificate import Certificate
 from .._engine.datafits import Composite, Design, Quadratic
+from .._engine.drivers.outcome import inexactness
 from .._engine.hessians.explicit import ExplicitHessian
 from .._engine.linear.inverses import IndefiniteError
-from .._engine.loop.assemble import Parts, minimise, planned_parts
+from .._engine.loop.assemble import Parts, loop_parts
+from .._engine.loop.loop import Solver
 from .._engine.loop.monitor import Monitor
-from .._engine.loop.record import ObjectiveOverflowError, as_history, inexactness
-from .._engine.loop.settings import Plan
+from .._engine.loop.record import ObjectiveOverflowError, as_history
+from .._engine.loop.settings import LoopSettings
 from .._engine.losses import RowLoss, Squared
 from .._engine.matrices import Matrix
 from .._engine.penalties import Separable
@@ -154,7 +158,7 @@ class Projection:
         self,
         settings: Settings,
         stopping: Stopping,
-        make_parts: Callable[[Problem, Plan], Parts] = planned_parts,
+        make_parts: Callable[[Problem, LoopSettings], Parts] = loop_parts,
     ) -> Result:
         """Run the loop. With a callback, and unless told otherwise, every step is checked."""
         check_settings(settings)
@@ -169,11 +173,16 @@ class Projection:
             return False
 
         with threads(settings.n_jobs, self.cost), np.errstate(over="ignore", invalid="ignore"):
-            plan = resolve(problem, seeded(settings))
+            resolved = resolve(problem, seeded(settings))
             observer = None if stopping.callback is None else observe
-            monitor = Monitor(problem, plan, observer=observer, most_updates=stopping.maxiter)
+            monitor = Monitor(
+                problem, resolved, Budget(settings.max_time), observer, stopping.maxiter
+            )
             try:
-                minimise(problem, plan, certifier, monitor, make_parts)
+                problem.settle()
+                Solver(problem, resolved, *make_parts(problem, resolved)).minimise(
+                    certifier, monitor
+                )
             except (IndefiniteError, ObjectiveOverflowError) as error:
                 if problem.datafit.composite is None:
                     raise ValueError(INDEFINITE) from error
@@ -181,15 +190,14 @@ class Projection:
         history = as_history(monitor.rows) | {"residual": np.array(certifier.norms)}
         del history["gap"], history["active_set_size"]
         message = f"The residual is {certifier.norms[-1]:.3g}, and the tolerance {target:.3g}."
-        if not monitor.converged:
-            advice = "Raise max_time." if monitor.timed_out else self.advice
+        converged = monitor.status == Status.CONVERGED
+        if not converged:
+            advice = "Raise max_time." if monitor.status == Status.OUT_OF_TIME else self.advice
             message = f"No convergence in {monitor.block_updates} steps. {message} {advice}"
             warnings.warn(message, ConvergenceWarning, stacklevel=3)
-        if remark := inexactness(monitor, plan):
+        if remark := inexactness(monitor, resolved):
             warnings.warn(remark, ConvergenceWarning, stacklevel=3)
-        return Result(
-            self.primal(), problem.x, monitor.converged, monitor.block_updates, history, message
-        )
+        return Result(self.primal(), problem.x, converged, monitor.block_updates, history, message)
 
     def relax(self, omega: float) -> None:
         """Scale every step by omega."""

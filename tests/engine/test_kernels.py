@@ -90,6 +90,6 @@ def test_repeated_rows(layout, kernel, classes):
 
 def test_rows_that_only_share_a_key_are_not_merged():
     X = np.column_stack([np.full(600, 1e20), np.arange(600) % 3])
-    first = find_repeats(Matrix.wrap(X), np.arange(600) % 2, np.ones(600)).first
+    first = find_repeats(Matrix.wrap(X), np.arange(600) % 2, np.ones(600), 0.03).first
     assert_array_equal(X[first], X)
     assert_array_equal(first % 2, np.arange(600) % 2)

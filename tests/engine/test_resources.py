@@ -20,7 +20,7 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import sklearn_icd as icd
-from sklearn_icd._engine.base import process, resources
+from sklearn_icd._engine.base import budget, process, resources
 from sklearn_icd._engine.base.resources import threads
 from sklearn_icd._engine.base.runtime import swap_thread_count
 
@@ -235,6 +235,6 @@ def test_a_container_s_memory_limit(groups, files, expected, tmp_path):
 
 def test_memory_checks_heed_the_container(monkeypatch):
     monkeypatch.setattr(process, "cgroup_limit", lambda: 2.0**20)
-    monkeypatch.setattr(resources, "memory_limit", process.memory_limit.__wrapped__)
+    monkeypatch.setattr(budget, "memory_limit", process.memory_limit.__wrapped__)
     with pytest.raises(ValueError, match="this process may use"):
         icd.LabelPropagation().fit(np.zeros((500, 1)), np.arange(500) % 2)

@@ -13,6 +13,7 @@ from sklearn import linear_model
 from sklearn.model_selection import GridSearchCV, KFold, LeaveOneOut, cross_val_predict
 
 import sklearn_icd as icd
+from sklearn_icd._engine.base.budget import Budget
 from sklearn_icd._engine.hessians import GramHessian
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.paths.shifts import shifted_solutions
@@ -101,7 +102,7 @@ def test_a_classifier_is_scored_on_its_left_out_labels(classes):
 def test_shifts_share_their_products():
     (X, y), shifts = regression(80, 50), np.array([100.0, 1.0, 0.01])
     hessian = GramHessian(Matrix.wrap(sparse.csr_array(X)), None, 0.0)
-    points = shifted_solutions(hessian, X.T @ y, shifts, y @ y / 2, 1e-16, lambda: False)
+    points = shifted_solutions(hessian, X.T @ y, shifts, y @ y / 2, 1e-16, Budget())
     expected = [np.linalg.solve(X.T @ X + shift * np.eye(50), X.T @ y) for shift in shifts]
     assert_allclose(points, expected, atol=1e-6)
 

@@ -48,3 +48,7 @@ def batches(values: Array, size: int) -> list[Array]:
 def is_weak(ridge: Array, diagonal: Array | float) -> Array:
     """Which variables have too small a ridge to keep a factor accurate, and to be seen in a gap."""
     return ridge <= SURE_PIVOT * diagonal
+
+
+def soft_threshold(values: Array, amounts: Array | float) -> Array:
+    return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)

@@ -1,4 +1,4 @@
-"""The threads and the memory that a fit may use."""
+"""The threads that a fit may use."""
 
 import os
 import threading
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import joblib
 from threadpoolctl import LibController, ThreadpoolController
 
-from .process import is_forked, memory_limit
+from .process import is_forked
 from .runtime import openmp_limit, swap_thread_count
 
 #: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.
@@ -145,12 +145,3 @@ def thread_count() -> int:
     count = swap_thread_count(1)
     swap_thread_count(count)
     return count
-
-
-def require_memory(n_bytes: float, setting: str, remedy: str) -> None:
-    """Refuse, before allocating, what would take more than half of the memory."""
-    if n_bytes > memory_limit() / 2:
-        raise ValueError(
-            f"{setting} needs {n_bytes / 2**30:.1f} GiB, and this process may use "
-            f"{memory_limit() / 2**30:.1f} GiB of memory. {remedy}"
-        )

@@ -1,3 +1,4 @@
+from ..base.status cimport Status
 from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Datafit
 from ..penalties.base cimport Assessment, Penalty
@@ -12,7 +13,7 @@ cdef struct CertificateData:
     const double* noise
     const double* gaps
     double blur
-    bint obstructed
+    Status status
 
 
 cdef inline bint within(const CertificateData* latest, double rounding_errors) noexcept nogil:

@@ -1,5 +1,6 @@
 """The interface of a certifier."""
 
+from ..base.status cimport UNSOLVED
 from ..base.workspace cimport double_array, doubles, reserve
 
 from ..base import numerics
@@ -39,7 +40,7 @@ cdef class Certifier(Workspace):
         self._fill_noise()
         reserve(self, &self.scratch, self.penalty.size)
         self.latest = CertificateData(
-            0, 0, 0, 0, 0, 0, NULL, self.enough, self._noise, NULL, 0, False
+            0, 0, 0, 0, 0, 0, NULL, self.enough, self._noise, NULL, 0, UNSOLVED
         )
         self.is_adopted = False
         if self.screen is None:
@@ -69,7 +70,7 @@ cdef class Certifier(Workspace):
             certificate.residual, certificate.floor,
             doubles(certificate.gradient, self.penalty.size),
             doubles(certificate.enough, n_targets), doubles(certificate.noise, n_targets),
-            doubles(certificate.gaps, n_targets), certificate.blur, certificate.obstructed,
+            doubles(certificate.gaps, n_targets), certificate.blur, certificate.status,
         )
         return 0
 
@@ -83,7 +84,7 @@ cdef class Certifier(Workspace):
             latest.objective, latest.gap, latest.error, latest.target, latest.residual,
             latest.floor, double_array(latest.gradient, self.penalty.size),
             double_array(latest.enough, n_targets), double_array(latest.noise, n_targets),
-            double_array(latest.gaps, n_targets), latest.blur, latest.obstructed,
+            double_array(latest.gaps, n_targets), latest.blur, latest.status,
         )
 
     def noise(self):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ..._typing import Array
+from ..base.status import Status
 
 #: The inner solvers aim at this share of the outer target, since their measure is not quite it.
 MARGIN = 0.3
@@ -29,8 +30,8 @@ class Certificate:
     gaps: Array | None = None
     #: The objective's rounding error, where cancellation makes that large.
     blur: float = 0.0
-    #: Whether what keeps the gap large needs a cure beyond steps: huge entries, or a null space.
-    obstructed: bool = False
+    #: Any other than UNSOLVED ends the stage, if the point does not meet the tolerance.
+    status: Status = Status.UNSOLVED
     #: What `error` is, if neither the gap nor the gradient measure.
     measure: str | None = None
 

@@ -45,32 +45,14 @@ cdef class DualCertifier(Certifier):
         """The gap, from that of the gradient as it was computed."""
         return computed
 
-
-cdef class WatchedCertifier(DualCertifier):
-    """It ends the loop as `obstructed` if `gives_up(gap, target, objective, n_near)` says so.
-
-    `n_near` counts the units that are free or could move downhill.
-    """
-
-    cdef object gives_up
-
-    def __init__(self, problem, double tol, gives_up=None):
-        DualCertifier.__init__(self, problem, tol)
-        self.gives_up = gives_up
-
-    cdef int certify(self) except -1 nogil:
-        DualCertifier.certify(self)
-        if self.gives_up is None or self.latest.gap <= self.latest.target:
-            return 0
+    def count_near_margin(self):
+        """The units that are free or could move downhill, at the last certificate."""
         cdef const double* gradient = self.penalty.reduced_gradient(self.x, self.latest.gradient)
-        cdef Index u, n_near = 0
-        for u in range(self.penalty.n_units):
-            n_near += self.penalty.unit_violation(u, self.x, gradient) >= 0
-        with gil:
-            self.latest.obstructed = self.gives_up(
-                self.latest.gap, self.latest.target, self.latest.objective, n_near
-            )
-        return 0
+        cdef Index u, count = 0
+        with nogil:
+            for u in range(self.penalty.n_units):
+                count += self.penalty.unit_violation(u, self.x, gradient) >= 0
+        return count
 
 
 cdef class KernelCertifier(DualCertifier):

@@ -10,6 +10,7 @@ import numpy as np
 from ..._typing import Array
 from ..base.cost_model import DENSE_ORDER
 from ..base.numerics import SEPARATED, STALLED_ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
+from ..base.status import Status
 from ..datafits.dual_point import DualPoint
 from ..penalties import Penalty, Separable
 from ..problem import Problem
@@ -35,9 +36,9 @@ class GapCertifier(PlainGap):
     entries could make the test pass too early.
     """
 
-    def __init__(self, problem: Problem, tol: float, gives_way: bool = False) -> None:
-        #: Whether a certificate may end the loop as `obstructed`.
-        self.may_obstruct = gives_way
+    def __init__(self, problem: Problem, tol: float, may_end_stage: bool = False) -> None:
+        """If it `may_end_stage`, it reports ILL_CONDITIONED where a later stage can help."""
+        self.may_end_stage = may_end_stage
         self.model, penalty, self.n_unpenalised = problem.linear_model, problem.penalty, 0
         if penalty.has_unpenalised:
             self.falls, self.rises = penalty.unpenalised()
@@ -49,8 +50,8 @@ class GapCertifier(PlainGap):
             tol,
             has_gap,
             unpenalised=self.n_unpenalised > 0,
-            doubtful=self.n_unpenalised > 0 or weak,
-            gives_way=gives_way and has_gap and weak and wants_least_norm(problem),
+            needs_review=self.n_unpenalised > 0 or weak,
+            may_end_stage=may_end_stage and has_gap and weak and wants_least_norm(problem),
         )
         #: The number of certificates that have called for a refinement.
         self.looks = 0
@@ -132,8 +133,8 @@ class GapCertifier(PlainGap):
             refined.gap, refined.gaps = float(gaps.sum()), None if plain.gaps is None else gaps
         else:
             refined.measure = "the bound on the objective's error"
-        if error > target and self.may_obstruct and datafit.hides_outliers():
-            refined.obstructed, refined.floor = True, -1.0
+        if error > target and self.may_end_stage and datafit.hides_outliers():
+            refined.status, refined.floor = Status.ILL_CONDITIONED, -1.0
         return refined
 
     def projected_gap(self, gradient: Array) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..base.status import Status
 from ..problem import Problem
 from .certificate import Certificate
 from .plain_gap import PlainGap
@@ -13,7 +14,7 @@ GAP_SHARE = 0.5
 
 
 class GramGap(PlainGap):
-    """It cannot be refined without the data, so a point that would need that is `obstructed`."""
+    """It cannot be refined without the data, so a point that would need that is ILL_CONDITIONED."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, GAP_SHARE * tol, True, False, False, False)
@@ -22,4 +23,4 @@ class GramGap(PlainGap):
         return self.last_look(plain)
 
     def last_look(self, last: Certificate) -> Certificate:
-        return replace(last, obstructed=True, floor=-1.0)
+        return replace(last, status=Status.ILL_CONDITIONED, floor=-1.0)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ..._typing import Array
 from ..base.numerics import USUAL_ROUNDING
-from ..problem import Problem
+from ..base.status import Status
+from ..problem import PrimalPoint, Problem
 from .base import Certifier
 from .certificate import MARGIN, Certificate
 
@@ -29,8 +30,7 @@ class PairedCertifier(Certifier):
     def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
         self.dual = problem.composite
-        #: The model of the last certificate, with its gradient; and the one for the next.
-        self.model, self.gradient = self.dual.raw, np.empty(0)
+        #: The model for the next certificate.
         self.reported: Array | None = None
         self.last_gap = self.last_objective = np.inf
         self.idle_rounds = 0
@@ -45,23 +45,23 @@ class PairedCertifier(Certifier):
         dual.move_to(x)
         objective = dual.total(x) + self.penalty.value(x)
         target = self.tol * abs(objective)
-        self.model = dual.raw.copy() if self.reported is None else self.reported
-        self.gradient = dual.pull_back(self.model)
-        gap = self._gap(self.model, self.gradient)
+        model = dual.raw.copy() if self.reported is None else self.reported
+        gradient = dual.pull_back(model)
+        gap = self._gap(model, gradient)
         if target < gap < _NEAR * abs(objective):
             # A margin that rounding leaves just below 1 costs C times its shortfall.
-            larger = self.model * (1 + max(_INFLATION * self.tol, _LEAST_INFLATION))
-            gradient = dual.pull_back(larger)
-            if (other := self._gap(larger, gradient)) < gap:
-                self.model, self.gradient, gap = larger, gradient, other
+            larger = model * (1 + max(_INFLATION * self.tol, _LEAST_INFLATION))
+            its_gradient = dual.pull_back(larger)
+            if (its_gap := self._gap(larger, its_gradient)) < gap:
+                model, gradient, gap = larger, its_gradient, its_gap
+        self.problem.primal = PrimalPoint(model, gradient)
         floor = USUAL_ROUNDING * abs(objective) if gap > _STUCK * self.last_gap else -1.0
         self.last_gap, enough = gap, np.array([MARGIN * target])
         is_idle = gap > abs(objective) and self.last_objective - objective < target
         self.idle_rounds, self.last_objective = (self.idle_rounds + 1) * is_idle, objective
-        found = Certificate(
-            objective, gap, gap, target, gap, floor, self.gradient, enough, self.noise()
-        )
-        found.obstructed = self.idle_rounds >= _HOPELESS_ROUNDS
+        found = Certificate(objective, gap, gap, target, gap, floor, gradient, enough, self.noise())
+        if self.idle_rounds >= _HOPELESS_ROUNDS:
+            found.status = Status.STALLED
         return found
 
     def _gap(self, model: Array, gradient: Array) -> float:

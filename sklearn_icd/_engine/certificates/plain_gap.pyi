@@ -9,6 +9,6 @@ class PlainGap(Certifier):
         tol: float,
         has_gap: bool,
         unpenalised: bool,
-        doubtful: bool,
-        gives_way: bool,
+        needs_review: bool,
+        may_end_stage: bool,
     ) -> None: ...

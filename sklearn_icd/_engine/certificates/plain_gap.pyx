@@ -2,6 +2,7 @@
 
 from libc.math cimport INFINITY, NAN
 
+from ..base.status cimport ILL_CONDITIONED
 from ..base.vectors cimport total
 from ..base.workspace cimport Index, doubles, release, reserve
 from ..penalties.base cimport Assessment
@@ -24,12 +25,12 @@ cdef class PlainGap(Certifier):
 
     A subclass does in Python what is rare or expensive: `null_objective`;
     `projected_gap(gradient)`, if variables are `unpenalised`; `reviewed(certificate)`, for a point
-    that passes but is `doubtful` or passes only by rounding; and `last_look(certificate)`. If
-    `gives_way`, a point that is nearly stationary and does not pass is `obstructed`.
+    that passes but is `needs_review` or passes only by rounding; and `last_look(certificate)`. If
+    `may_end_stage`, a point that is nearly stationary and does not pass is ILL_CONDITIONED.
     """
 
     cdef readonly bint has_gap
-    cdef bint unpenalised, doubtful, gives_way
+    cdef bint unpenalised, needs_review, may_end_stage
     cdef double margin
     cdef object nulls
     cdef const double* null
@@ -37,11 +38,12 @@ cdef class PlainGap(Certifier):
     cdef double* gaps
 
     def __init__(
-        self, problem, double tol, bint has_gap, bint unpenalised, bint doubtful, bint gives_way
+        self, problem, double tol, bint has_gap, bint unpenalised, bint needs_review,
+        bint may_end_stage,
     ):
         Certifier.__init__(self, problem, tol)
         self.has_gap, self.unpenalised = has_gap, unpenalised
-        self.doubtful, self.gives_way = doubtful, gives_way
+        self.needs_review, self.may_end_stage = needs_review, may_end_stage
         self.margin = MARGIN if problem.datafit.in_memory else REMOTE_MARGIN
         self.screen = None if unpenalised else screen_for(problem)
 
@@ -54,10 +56,10 @@ cdef class PlainGap(Certifier):
         else:
             self._of_one()
         cdef bint nearly_stationary = self.latest.residual <= self.latest.floor / EPSILON
-        if within(&self.latest, 1) and (self.doubtful or not self._clearly_passes()):
+        if within(&self.latest, 1) and (self.needs_review or not self._clearly_passes()):
             _review(self)
-        if self.gives_way and nearly_stationary and not within(&self.latest, 1):
-            _obstruct(self)
+        if self.may_end_stage and nearly_stationary and not within(&self.latest, 1):
+            _end_stage(self)
         return 0
 
     cdef bint _clearly_passes(self) noexcept nogil:
@@ -141,8 +143,8 @@ cdef int _review(PlainGap certifier) except -1 with gil:
     return certifier.adopt(certifier.reviewed(certifier.certificate(), certifier._clearly_passes()))
 
 
-cdef int _obstruct(PlainGap certifier) except -1 with gil:
-    certifier.latest.obstructed = True
+cdef int _end_stage(PlainGap certifier) except -1 with gil:
+    certifier.latest.status = ILL_CONDITIONED
     if certifier.is_adopted:
-        certifier.adopted.obstructed = True
+        certifier.adopted.status = certifier.latest.status
     return 0

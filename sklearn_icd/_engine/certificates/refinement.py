@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..._typing import Array
-from ..base.numerics import reciprocal
+from ..base.numerics import reciprocal, soft_threshold
 from ..datafits import LinearDatafit
 from ..datafits.dual_point import DualPoint
 from ..linear.slides import slide
@@ -34,10 +34,6 @@ def gap_at(found: Assessment, dual: DualPoint) -> float:
     return gap
 
 
-def _soft_threshold(values: Array, amounts: Array) -> Array:
-    return np.sign(values) * np.maximum(np.abs(values) - amounts, 0)
-
-
 def refine(
     datafit: LinearDatafit, penalty: Penalty, x: Array, enough: float, must_step: bool
 ) -> float:
@@ -52,14 +48,14 @@ def refine(
         slack = dual.slack()
         if not np.isfinite(slack).all():  # the steps have run away
             break
-        pull = _soft_threshold(dual.gradient, slack * (point == 0))
+        pull = soft_threshold(dual.gradient, slack * (point == 0))
         probe = penalty.prox(point, pull, datafit.diagonal)
         probe[held] = point[held]
         free, slopes, lower, upper = penalty.face(probe)
         slopes = slopes + (ridge * (point - probe))[free]
         if (step or not must_step) and (candidate := dual.feasible()) is not None:
             best = min(best, _gap(datafit, penalty, x, candidate, free, slopes))
-        excess = _soft_threshold(dual.gradient[free] + slopes, slack[free])
+        excess = soft_threshold(dual.gradient[free] + slopes, slack[free])
         left = float((np.abs(excess) * scales[free]).max(initial=0))
         stuck = step > 0 and not left < 0.5 * last_left
         if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
@@ -90,8 +86,8 @@ def _gap(
 ) -> float:
     """With the gradient moved, within its slack, towards `-slopes` on the face and else zero."""
     slack = dual.slack()
-    gradient = _soft_threshold(dual.gradient, slack)
-    gradient[free] = _soft_threshold(dual.gradient[free] + slopes, slack[free]) - slopes
+    gradient = soft_threshold(dual.gradient, slack)
+    gradient[free] = soft_threshold(dual.gradient[free] + slopes, slack[free]) - slopes
     falls, rises = penalty.unpenalised()
     if (falls & (gradient > 0)).any() or (rises & (gradient < 0)).any():
         return np.inf

@@ -183,9 +183,8 @@ cdef class ColumnsPart(Part):
             return 0
         (<Loss>self._loss()).set_up(self.curved, NULL if bound else &here, self.centred)
         cdef const Index* rows = self._met() if self.local else <const Index*>NULL
-        self.curved.place_in_problem(
-            self.features, rows, self.state.ill_conditioned, self.state.only_null
-        )
+        self.curved.place_in_problem(self.features, rows)
+        self.curved.resolvable = self.state.resolvable or self.state.ill_conditioned
         self.curved.shared |= self.keeps_curvature
         if self.keeps_curvature and self.reach == WORKING_SET:
             if not lags and self.curved.working_cache is not None:

@@ -97,7 +97,7 @@ class Composite(LinearDatafit, ScoresState):
     def hessian_of(self, columns: Matrix, point: Point | None) -> Hessian:
         """That of some columns at the point, or its bound for None, with a cache of its own."""
         hessian = self.loss.hessian(columns, point, self.design.intercept)
-        hessian.resolve_if(self.ill_conditioned, self.only_null)
+        hessian.resolvable = self.resolvable or self.ill_conditioned
         return self.for_all_targets(hessian)
 
     def unit_coordinates(self, greedy: bool, grouped: bool) -> Coordinates:

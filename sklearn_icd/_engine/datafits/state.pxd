@@ -9,7 +9,7 @@ cdef class ScoresState(Datafit):
     cdef readonly Matrix matrix
     cdef readonly Loss loss
     cdef readonly object linear, raw
-    cdef public bint only_null
+    cdef public bint resolvable
     cdef bint may_lag
     cdef GramHessian gram_matrix
     cdef object arrays, _b

@@ -11,7 +11,7 @@ class ScoresState(Datafit):
     raw: Array
     b: Array
     point: Point
-    only_null: bool
+    resolvable: bool
     def __init__(
         self,
         design: Design,

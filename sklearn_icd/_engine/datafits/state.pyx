@@ -45,8 +45,9 @@ cdef class ScoresState(Datafit):
 
     Attributes
     ----------
-    only_null
-        Whether a singular Hessian is known to have a plain null space, which a shift deals with.
+    resolvable
+        That of its Hessians, until the data prove `ill_conditioned`. If False, a nearly singular
+        one only gets a shift of its diagonal, which is far cheaper.
     may_lag
         Whether the next block may go by the curvature of an earlier point, if that is close.
     """
@@ -61,6 +62,7 @@ cdef class ScoresState(Datafit):
         self.row_cost *= width
         self.has_intercept, self.has_coordinates = design.intercept, width == 1
         self.lends_gradient = True
+        self.resolvable = width == 1 or self.quadratic
         self.raw, self._b = np.zeros((self.matrix.n_rows, width)), np.zeros(width)
         self.linear, self.arrays = linear, (design.squares, loss.magnitude)
         self._raw, self.intercepts = doubles(self.raw, 0), doubles(self._b, 0)

@@ -2,25 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._typing import Array
+from ..base.log import Method
 from ..base.numerics import SURE_PIVOT
+from ..base.status import Status
 from ..certificates.gap import GapCertifier
-from ..loop.loop import Solver
+from ..certificates.storage import storage_gap
 from ..paths.follower import Follower
 from ..paths.predictor import Predictor
+from ..paths.record import PathRecord
 from ..paths.solutions import Solutions
-from ..paths.trail import PathRecord
+from ..planning.plan import make_plan
+from ..planning.resolve import resolve
 from ..planning.settings import is_open
 from ..problem import Problem
 from ..selection.working_set import takes_all
-from ..stages.primal import apply_cures, prepare_primal, primal_parts, storage_cost
-from .run import MakeCertifier, Outcome, Run
+from ..stages.base import MakeCertifier, SolveState, Stage
+from .outcome import Outcome, outcome_of
+from .run import Run, run_stages
+
+
+class Guesses(NamedTuple):
+    """How each solve of a path gets its start. A `method` that does the real work is recorded."""
+
+    make_predictor: Callable[[Problem, PathRecord], Predictor] = Predictor
+    method: Method | None = None
+    reason: str = ""
 
 
 @dataclass
@@ -32,10 +45,10 @@ class Path:
 
     problem: Problem
     factors: Array
-    make_predictor: Callable[[Problem, PathRecord], Predictor] = Predictor
+    guesses: Guesses = field(default_factory=Guesses)
     #: Whether the gaps are to cover the rounding of the models to X's dtype.
     stored: bool = False
-    #: For a datafit without data, and so without cures. The path ends where one would be needed.
+    #: For a datafit without data. The path ends where it would need them.
     certifier: MakeCertifier | None = None
     #: May overrule the certificate of a problem with unpenalised variables.
     review: Callable[[Problem, Outcome], None] | None = None
@@ -43,53 +56,77 @@ class Path:
     def follow(self, run: Run) -> Solutions:
         """The objectives and gaps are the engine's, without the problem's `scale`."""
         datafit, factors = self.problem.datafit, self.factors
-        trail = PathRecord(len(factors), datafit.size, datafit.width)
+        record = PathRecord(len(factors), datafit.size, datafit.width)
         # A factor of zero takes the breakpoints away, and calls for another plan.
         ends = [] if factors.all() else (np.flatnonzero(np.diff(factors > 0)) + 1).tolist()
         for end in (*ends, len(factors)):
-            if not self._follow_to(end, run, trail):
+            if not self._follow_to(end, run, record):
                 break
-        return trail.solutions()
+        return record.solutions()
 
-    def _follow_to(self, end: int, run: Run, trail: PathRecord) -> bool:
-        ahead = self.factors[trail.count : end]
+    def _follow_to(self, end: int, run: Run, record: PathRecord) -> bool:
+        ahead = self.factors[record.count : end]
         # What is decided once has to suit the weakest penalty, and constants the strongest.
         penalty = self.problem.penalty.times(ahead.min())
-        problem = replace(self.problem, penalty=penalty, resumed=trail.count > 0, on_path=True)
-        plan = run.plan(problem)
-        plan = plan._replace(verbose=plan.verbose - 1) if plan.verbose else plan
-        if self.certifier is None:
-            prepare_primal(problem)
-        certifier = (self.certifier or partial(GapCertifier, gives_way=True))(problem, plan.tol)
+        problem = replace(self.problem, penalty=penalty, resumed=record.count > 0, on_path=True)
+        settings = resolve(problem, run.settings)
+        settings = settings._replace(verbose=max(settings.verbose - 1, 0))
+        plan = make_plan(problem, settings, self.certifier)
+        before, descent, after = plan.around_first_descent()
+        state = run.start(problem, plan)
+        run_stages(before, state)
+        certifier = descent.certifier(problem, settings.tol)
         pauses = self._pauses(problem, run, self.factors[:end])
         penalty.become(ahead.max())
-        problem.settle()
-        monitor = run.monitor(problem, plan)
-        solver = Solver(problem, plan, *primal_parts(problem, plan))
+        solver = descent.solver(state, certifier)
         lagging = is_open(run.settings.update) and problem.datafit.width == 1
         if lagging:
             _prepare_hessians(problem)
-        parts = problem, solver, certifier, monitor, self.make_predictor(problem, trail)
+        parts = (
+            problem,
+            solver,
+            certifier,
+            state.monitor,
+            self.guesses.make_predictor(problem, record),
+        )
         follower = Follower(*parts, self.factors[:end], pauses, lagging)
-        while follower.advance():
-            if monitor.interrupted or (
-                monitor.stalled and self.certifier and not monitor.converged
-            ):
-                return False
-            present = replace(
-                problem, resumed=True, on_path=False
-            )  # which finds its own weak features
+        start, place, first = run.log.clock(), len(run.log.entries), record.count
+        goes_on = True
+        while goes_on and follower.advance():
+            goes_on = self._finish_solve(run, state, after, follower)
             if isinstance(certifier, GapCertifier):
-                apply_cures(present, plan, monitor, cold=False)
                 certifier.looks = 0
-            last = monitor.certificate
-            gap = last.gap + (np.sum(storage_cost(present, last.gradient)) if self.stored else 0)
-            outcome = run.record(problem, plan, monitor, gap)
-            if self.review is not None:
-                self.review(present, outcome)
-            follower.keep(last.objective, gap)
-            if run.progress is not None:
-                run.progress(outcome)
+        seconds, method = run.log.clock() - start, self.guesses.method
+        if method is not None:
+            seconds -= follower.predictor_seconds
+            count = record.count - first
+            run.log.add(method, self.guesses.reason, count, follower.predictor_seconds, place)
+        if method is None or follower.epochs:
+            place += method is not None
+            run.log.add(descent.method, descent.reason, follower.epochs, seconds, place)
+        return goes_on
+
+    def _finish_solve(
+        self, run: Run, state: SolveState, stages: Sequence[Stage], follower: Follower
+    ) -> bool:
+        """Run the later stages where the follower has paused. Say whether the path goes on."""
+        monitor = state.monitor
+        needs_data = self.certifier and monitor.status in (Status.STALLED, Status.ILL_CONDITIONED)
+        if monitor.interrupted or needs_data:
+            return False
+        present = replace(state.problem, on_path=False)  # which finds its own weak features
+        state = replace(state, problem=present, status=monitor.status, is_cold=False)
+        run_stages(stages, state)
+        gap = monitor.certificate.gap
+        if self.stored:
+            gap += np.sum(storage_gap(present, monitor.certificate.gradient))
+        outcome = outcome_of(state, gap)
+        if self.review is not None:
+            self.review(present, outcome)
+        run.outcomes.append(outcome)
+        follower.keep(monitor.certificate.objective, gap)
+        if run.progress is not None:
+            run.progress(outcome)
         return True
 
     def _pauses(self, problem: Problem, run: Run, factors: Array) -> Array:

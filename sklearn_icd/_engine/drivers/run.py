@@ -1,201 +1,208 @@
-"""One call of `fit`: it solves the estimator's problems and sums them up."""
+"""The driver. It takes each problem of a fit through its plan, under one budget."""
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from copy import copy
-from dataclasses import dataclass
-from operator import attrgetter
-from time import perf_counter
-from typing import TypeAlias, TypeVar
+from functools import partial
+from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
 from sklearn import config_context, get_config
-from sklearn.exceptions import ConvergenceWarning
 
-from ..._dask.partitions import check_passes, plan_for_passes
-from ..._fitting.callbacks import Callbacks
-from ..._fitting.progress import Progress
-from ..._typing import Array, Attributes, Blocks, Keywords
+from ..._typing import Array, MatrixLike
+from ..base.budget import Budget
+from ..base.log import StageLog
 from ..base.resources import thread_count, threads
-from ..certificates.base import Certifier
-from ..loop.assemble import minimise
+from ..base.status import Status
+from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
-from ..loop.record import as_history, inexactness
-from ..loop.settings import Plan
-from ..planning.resolve import METHOD, resolve
-from ..planning.settings import Settings, check_settings, copy_settings, seeded
+from ..loop.settings import LoopSettings
+from ..planning.plan import Plan, make_plan
+from ..planning.resolve import leaves_method_open, resolve
+from ..planning.settings import FrozenSettings, Settings, check_settings, lists_variables, seeded
+from ..presolve.data import Presolved, Structure
 from ..problem import Problem
-from ..stages.primal import minimise_primal, storage_cost
+from ..stages.base import DirectSolve, MakeCertifier, SolveState, Stage
+from .outcome import Outcome, outcome_of
 
 T = TypeVar("T")
-#: From a problem and `tol`.
-MakeCertifier: TypeAlias = Callable[[Problem, float], Certifier]
-_REPORTED = (*METHOD, "check_every")
-_reported_values = attrgetter(*_REPORTED)
 
 
-@dataclass
-class Outcome:
-    """What is kept of one problem's solve. Lists have one entry for each target."""
+class Reformulation(NamedTuple):
+    """Another way to pose the same model. It is solved instead if the first ends in `after`."""
 
-    #: The request itself, if there was nothing to solve.
-    plan: Plan | Settings
-    gaps: list[float]
-    epochs: list[int]
-    converged: bool
-    rows: Array
-    complaint: str | None
-    #: Whether it has not converged, and more iterations would not help.
-    stalled: bool = False
-    #: What has kept block updates from the tolerance that the user set.
-    inexactness: str | None = None
+    reason: str
+    after: tuple[Status, ...]
+    solve: Callable[[], Outcome]
 
-    def fail(self, complaint: str) -> None:
-        """Overrule the certificate."""
-        self.converged, self.complaint = False, complaint
 
-    def widen(self, gap: float) -> None:
-        """Report this gap for a single target, if it is the larger."""
-        self.gaps = [max(self.gaps[0], gap)]
+class PathListener(Protocol):
+    """Is told of each solve of a path."""
+
+    def __call__(self, outcome: Outcome) -> None: ...
+
+    def go_back_to(self, count: int) -> None:
+        """The solves after so many are made again."""
+
+
+def run_stages(stages: Sequence[Stage], state: SolveState) -> None:
+    """Run each stage that the status calls for, and record those that have done something."""
+    log, has_recorded = state.log, state.status != Status.UNSOLVED
+    for stage in stages:
+        if state.status not in stage.after or state.monitor.interrupted:
+            continue
+        start, place = log.clock(), len(log.entries)
+        result = stage.run(state)
+        if result is None:
+            continue
+        state.status = result.status
+        if result.n_iter or not has_recorded:
+            has_recorded = True
+            log.add(stage.method, stage.reason, result.n_iter, log.clock() - start, place)
 
 
 class Run:
-    """Solves problems with one estimator's settings."""
+    """Solves the problems of one fit with one set of settings, and keeps their outcomes."""
 
-    def __init__(self, settings: Settings, callbacks: Callbacks | None = None) -> None:
+    def __init__(self, settings: Settings) -> None:
         check_settings(settings)
-        self.settings, self.callbacks, self.started = seeded(settings), callbacks, perf_counter()
-        #: Its entry is set to stop the solves of other threads.
-        self._abandoned = np.zeros(1)
+        self.settings = seeded(settings)
+        self.budget = Budget(settings.max_time)
+        self.log = StageLog()
         self.outcomes: list[Outcome] = []
-        #: Those of the solves that only led up to these, such as cross-validation's.
-        self.other_complaints: list[str] = []
-        #: The model's own metadata, and what is routed to the splitter and the scorer.
-        self.metadata: Keywords = {}
-        self.feature_names: Array | None = None
-        #: Fitted attributes that are known before anything is solved.
-        self.known: Attributes = {}
-        #: Builds the fitted attributes from the work so far, for callbacks that want a model.
-        self.model_so_far: Callable[[], Attributes] = dict
-        #: Whether that is a whole model, which can predict.
-        self.has_whole_model = True
-        #: Brings what `model_so_far` reads up to date with the problem that is being solved.
+        #: The warnings of the solves that only led up to these, such as cross-validation's.
+        self.other_messages: list[str] = []
+        #: Is called with this run after each certificate, and may return True to stop it.
+        self.observer: Callable[..., bool] | None = None
+        #: Brings the model that an observer sees up to date with the problem being solved.
         self.refresh_model: Callable[[], None] = lambda: None
-        #: Who hears of each solve of a path.
-        self.progress: Progress | None = None
+        self.progress: PathListener | None = None
         #: Whether the models of a path are handed out, and so rounded to X's dtype.
         self.stores = False
 
-    @property
-    def abandoned(self) -> bool:
-        """Whether another thread has failed, so that no result is wanted."""
-        return bool(self._abandoned[0])
+    def threads(self, size: float) -> AbstractContextManager[None]:
+        """The context in which to solve problems whose passes have this cost."""
+        return threads(self.settings.n_jobs, size)
 
-    def is_late(self) -> bool:
-        """Whether `max_time` is up."""
-        return perf_counter() - self.started > (self.settings.max_time or np.inf)
-
-    def aside(self, max_time: float | None) -> Run:
-        """For solves that only lead up to this run's. Its clock is this one's."""
-        run = copy(self)
-        run.settings, run.callbacks, run.outcomes = copy_settings(self.settings), None, []
-        run.settings.max_time, run.other_complaints = max_time, []
-        return run
-
-    def plan(self, problem: Problem) -> Plan:
-        """The settings for a problem."""
-        if problem.datafit.in_memory:
-            return resolve(problem, self.settings)
-        plan_for_passes(problem, self.settings)
-        check_passes(problem, plan := resolve(problem, self.settings))
-        return plan
+    def presolve(
+        self, X: MatrixLike, y: Array, weights: Array | None, structure: Structure
+    ) -> Presolved:
+        """The data with the reductions that the model's `structure` allows, and that pay."""
+        return Presolved(X, y, weights, structure, not lists_variables(self.settings), self.log)
 
     def solve(
         self,
         problem: Problem,
-        plan: Plan | None = None,
         certifier: MakeCertifier | None = None,
+        *,
+        settings: LoopSettings | None = None,
+        direct: DirectSolve | None = None,
+        review: Callable[[Outcome], None] | None = None,
+        otherwise: Reformulation | None = None,
     ) -> Outcome:
-        """Minimise the problem in place. Without a `certifier`, it is a loss of A x."""
-        plan = plan or self.plan(problem)
-        monitor = self.monitor(problem, plan)
-        if certifier is None:
-            minimise_primal(problem, plan, monitor)
-        else:
-            minimise(problem, plan, certifier(problem, plan.tol), monitor)
-        last = monitor.certificate
-        found = last.gap if last.gaps is None else last.gaps
-        if certifier is None:
-            found = found + storage_cost(problem, last.gradient)
-        return self.record(problem, plan, monitor, found)
+        """Minimise a presolved problem in place: plan, run the stages, and certify.
 
-    def monitor(self, problem: Problem, plan: Plan) -> Monitor:
-        observer = self._observe if self.callbacks and self.callbacks.listening else None
-        return Monitor(problem, plan, self.started, observer, abandoned=self._abandoned)
-
-    def record(self, problem: Problem, plan: Plan, monitor: Monitor, gap: Array | float) -> Outcome:
-        """Keep the outcome of a solve. `gap` is the engine's, for each target."""
-        found = problem.scale * gap
-        gaps = found.tolist() if isinstance(found, np.ndarray) else [float(found)]
-        epochs = [monitor.epochs] * len(gaps)
-        outcome = Outcome(
-            plan if plan.check_every else plan._replace(check_every=monitor.check_every),
-            gaps,
-            epochs,
-            monitor.converged,
-            monitor.rows,
-            monitor.complaint(),
-            stalled=monitor.stalled and not monitor.converged,
-            inexactness=inexactness(monitor, plan),
-        )
+        `review` checks the outcome against the user's own problem, and may widen its gap or fail
+        it. See `make_plan` for `certifier` and `direct`.
+        """
+        plan = make_plan(problem, settings or resolve(problem, self.settings), certifier, direct)
+        state = self.start(problem, plan)
+        run_stages(plan.stages, state)
+        outcome = self.certify(state, plan.rounds_point)
+        if review is not None:
+            review(outcome)
+        if otherwise is not None and outcome.status in otherwise.after:
+            with self.log.within(otherwise.reason):
+                return otherwise.solve()
         self.outcomes.append(outcome)
         return outcome
 
-    def nothing_to_solve(self) -> None:
+    def start(self, problem: Problem, plan: Plan) -> SolveState:
+        observer = None if self.observer is None else partial(self.observer, self)
+        monitor = Monitor(problem, plan.settings, self.budget, observer)
+        return SolveState(problem, plan.settings, monitor, self.log, run_stages)
+
+    def certify(self, state: SolveState, rounds_point: bool) -> Outcome:
+        """The outcome with the gap of the last certificate, for the point as it will be stored."""
+        if (last := state.monitor.certificate) is None:  # a direct method has had no memory
+            return Outcome(self.settings, state.status, [np.nan], [0], self._empty_history())
+        gap = last.gap if last.gaps is None else last.gaps
+        if rounds_point:
+            gap = gap + storage_gap(state.problem, last.gradient)
+        return outcome_of(state, gap)
+
+    def nothing_to_solve(self) -> Outcome:
         """Record a problem without variables."""
-        rows = np.array([[perf_counter() - self.started, 0, 0, 0, 0, 0]])
-        self.outcomes.append(Outcome(self.settings, [0.0], [0], True, rows, None))
+        outcome = Outcome(self.settings, Status.CONVERGED, [0.0], [0], self._empty_history())
+        self.outcomes.append(outcome)
+        return outcome
 
-    def with_blocks(self, blocks: Blocks) -> Attributes:
-        """`solver_params_` with the user's own blocks, where a problem saw only part of them."""
-        if isinstance(blocks, str):
-            return {}
-        return {"solver_params_": self._parameters() | {"blocks": blocks}}
+    def _empty_history(self) -> Array:
+        return np.array([[self.budget.elapsed, 0, 0, 0, 0, 0]])
 
-    def each(self, task: Callable[[Run, int], T], items: range, most: int) -> list[T]:
+    def aside(self, purpose: str, time_share: float = 1.0, **changes: object) -> Self:
+        """A run for solves that only lead up to this one's, which then takes them over by `adopt`.
+
+        It has these changes to the settings, and ends after this share of the time.
+        """
+        run = self._fork()
+        run.settings = FrozenSettings(self.settings, **changes)
+        run.budget = self.budget.portion(time_share)
+        run.log.context += f"{purpose}: "
+        return run
+
+    def solve_auxiliary(
+        self, purpose: str, problem: Problem, certifier: MakeCertifier | None, **settings: object
+    ) -> Outcome:
+        """A problem that the user's settings do not speak of, by the defaults and `settings`."""
+        run = self.aside(purpose, **vars(FrozenSettings(Settings(), **settings)))
+        outcome = run.solve(problem, certifier)
+        self.log.extend(run.log)
+        return outcome
+
+    def adopt(self, log: StageLog, messages: list[str]) -> None:
+        self.log.extend(log)
+        self.other_messages += messages
+
+    def _fork(self) -> Self:
+        run = copy(self)
+        run.outcomes, run.other_messages = [], []
+        run.log, run.observer = StageLog(self.log.context), None
+        return run
+
+    def each(self, task: Callable[[Self, int], T], items: range, most: int) -> list[T]:
         """`task(run, item)` for each item, on up to `most` threads, with outcomes in order."""
         workers = min(thread_count(), len(items), most)
-        if workers < 2 or self.settings.verbose or (self.callbacks and self.callbacks.listening):
+        if workers < 2 or self.settings.verbose or self.observer is not None:
             return [task(self, item) for item in items]
         config = get_config()  # each thread has its own
 
-        def work(item: int) -> tuple[T, list[Outcome]]:
-            run = copy(self)
-            run.outcomes, run.callbacks = [], None
+        def work(item: int) -> tuple[T, Self]:
+            run = self._fork()
             with threads(1, np.inf), config_context(**config):
-                return task(run, item), run.outcomes
+                result = task(run, item)
+            run.refresh_model = self.refresh_model  # its own would keep the problem in memory
+            return result, run
 
         pool = ThreadPoolExecutor(workers)
         try:
             done = list(pool.map(work, items))
         except BaseException:
-            self._abandoned[0] = 1  # the others stop at their next certificate
+            self.budget.cancel()
             raise
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-        self.outcomes += [outcome for _, outcomes in done for outcome in outcomes]
+        for _, run in done:
+            self.outcomes += run.outcomes
+            self.adopt(run.log, run.other_messages)
         return [result for result, _ in done]
 
-    def _observe(self) -> bool:
-        model = self._attributes if self.has_whole_model else None
-        return self.callbacks is not None and self.callbacks.check(model)
-
-    def _attributes(self) -> Attributes:
-        self.refresh_model()
-        return self.known | self.model_so_far()
+    @property
+    def leaves_method_open(self) -> bool:
+        return leaves_method_open(self.settings)
 
     @property
     def gaps(self) -> Array:
@@ -206,59 +213,7 @@ class Run:
         return np.array([count for outcome in self.outcomes for count in outcome.epochs])
 
     @property
-    def solver_name(self) -> str:
-        """What `solver_` reports: the inner solver, or the update if that needs none."""
-        plan = self.outcomes[0].plan
-        return plan.inner_solver or plan.update
-
-    @property
-    def has_stalled(self) -> bool:
-        return any(outcome.stalled for outcome in self.outcomes)
-
-    @property
-    def complaints(self) -> list[str]:
-        """Why problems have not converged."""
-        return [o.complaint for o in self.outcomes if o.complaint] + self.other_complaints
-
-    def warn(self, name: str) -> None:
-        """Warn once if any problem has not converged, and once if any update was too inexact."""
-        if complaints := self.complaints:
-            count = f" on {len(complaints)} problems" * (len(complaints) > 1)
-            warnings.warn(f"{name} did not converge{count}. {complaints[0]}", ConvergenceWarning, 4)
-        if remark := next((o.inexactness for o in self.outcomes if o.inexactness), None):
-            warnings.warn(f"In {name}, {remark}", ConvergenceWarning, 4)
-
-    def report(self) -> Attributes:
-        """The fitted attributes that all estimators have."""
-        history, gaps = self._history(), self.gaps
-        converged = all(outcome.converged for outcome in self.outcomes)
-        return {
-            "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
-            "converged_": converged and not self.other_complaints,
-            "n_block_updates_": int(history["block_updates"][-1]),
-            "n_inner_iter_": int(history["inner_iterations"][-1]),
-            "solver_params_": self._parameters(),
-            "history_": history,
-        }
-
-    def _parameters(self) -> dict[str, object]:
-        plan = self.outcomes[0].plan
-        parameters = dict(zip(_REPORTED, _reported_values(plan), strict=True))
-        if plan.random_state is not None:
-            parameters["random_state"] = plan.random_state
-        return parameters
-
-    def _history(self) -> dict[str, Array]:
-        """That of the sum of the problems, as if solved in turn: the others wait or are done."""
-        if len(self.outcomes) == 1:
-            return as_history(self.outcomes[0].rows)
-        tables = [outcome.rows for outcome in self.outcomes]
-        rows, lengths = np.concatenate(tables), np.array([len(table) for table in tables])
-        ends = lengths.cumsum()
-        firsts, lasts = rows[ends - lengths], rows[ends - 1]
-        others = np.zeros(firsts.shape)
-        others[:-1] += firsts[:0:-1].cumsum(axis=0)[::-1]
-        others[1:] += lasts[:-1].cumsum(axis=0)
-        merged = rows + others.repeat(lengths, axis=0)
-        merged[:, 0] = np.maximum.accumulate(rows[:, 0])
-        return as_history(np.delete(merged, ends[:-1], axis=0))
+    def messages(self) -> list[str]:
+        """What the user is to be warned of."""
+        own = [outcome.message for outcome in self.outcomes if outcome.message]
+        return own + self.other_messages

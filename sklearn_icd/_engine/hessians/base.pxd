@@ -44,9 +44,7 @@ cdef class Hessian(Workspace):
     cdef bint is_wide(self) noexcept nogil
     cdef Index n_data_rows(self) noexcept nogil
     cdef void try_single_precision(self, bint allowed) noexcept nogil
-    cdef void place_in_problem(
-        self, const Index* features, const Index* rows, bint ill_conditioned, bint only_null
-    ) noexcept nogil
+    cdef void place_in_problem(self, const Index* features, const Index* rows) noexcept nogil
 
     cdef const Index* everything(self) except NULL nogil
     cdef int name_after(self, Hessian whole, const Index* positions, Index count) except -1 nogil

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..base import cost_model
-from ..base.resources import require_memory
+from ..base.budget import require_memory
 from .spectrum import power_iteration
 
 cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
@@ -114,11 +114,8 @@ cdef class Hessian(Workspace):
     cdef void try_single_precision(self, bint allowed) noexcept nogil:
         """Compute the entries in float32 where that pays, or discard any that were."""
 
-    cdef void place_in_problem(
-        self, const Index* features, const Index* rows, bint ill_conditioned, bint only_null
-    ) noexcept nogil:
-        """Note which features and rows it is of, NULL for all, and what is known of the data."""
-        self.resolvable = ill_conditioned
+    cdef void place_in_problem(self, const Index* features, const Index* rows) noexcept nogil:
+        """Note which features and rows it is of; NULL means all."""
 
     cdef const Index* everything(self) except NULL nogil:
         if self.n_counted < self.size or self.counting == NULL:
@@ -330,9 +327,6 @@ cdef class Hessian(Workspace):
     @property
     def single_precision(self):
         return (<HessianCache>self._cache).entries.single_precision
-
-    def resolve_if(self, bint ill_conditioned, bint only_null):
-        self.place_in_problem(NULL, NULL, ill_conditioned, only_null)
 
     def allow_single_precision(self, bint allowed):
         self.try_single_precision(allowed)

@@ -201,10 +201,8 @@ cdef class GramHessian(Hessian):
         elif not allowed and (<HessianCache>self._cache).entries.single_precision:
             (<HessianCache>self._cache).clear()
 
-    cdef void place_in_problem(
-        self, const Index* features, const Index* rows, bint ill_conditioned, bint only_null
-    ) noexcept nogil:
-        self._ids, self._rows, self.resolvable = features, rows, ill_conditioned or not only_null
+    cdef void place_in_problem(self, const Index* features, const Index* rows) noexcept nogil:
+        self._ids, self._rows = features, rows
 
     def snapshot(self):
         if self.lasting:

@@ -9,8 +9,8 @@ from scipy import sparse
 
 from ..._sparse import as_dense
 from ..._typing import Array
+from ..base.budget import require_memory
 from ..base.cost_model import DENSE_ORDER
-from ..base.resources import require_memory
 from ..matrices import Matrix
 
 if TYPE_CHECKING:

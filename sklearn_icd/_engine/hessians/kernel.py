@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import require_memory
 from ..base.numerics import batches
-from ..base.resources import require_memory
 from ..matrices.kernel import Kernel
 from ..matrices.lines import Lines
 from ..matrices.products import combine

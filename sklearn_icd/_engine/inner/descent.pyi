@@ -4,5 +4,5 @@ from .work import WorkCounter
 
 class CoordinateDescent(InnerSolver):
     def __init__(
-        self, model: Model, linear: LinearSolver | None = None, budget: WorkCounter | None = None
+        self, model: Model, linear: LinearSolver | None = None, counter: WorkCounter | None = None
     ) -> None: ...

@@ -9,7 +9,7 @@ from ..linear.limits cimport Limits
 from ..linear.system cimport LinearSolver
 from .faces cimport FaceStep
 from .model cimport InnerSolver, Model
-from .sweeps cimport Descent
+from .sweeps cimport Sweeper
 from .work cimport WorkCounter
 
 from ..base import cost_model
@@ -40,9 +40,9 @@ cdef class CoordinateDescent(InnerSolver):
     one after the first.
     """
 
-    cdef Descent descent
+    cdef Sweeper descent
     cdef FaceStep face
-    cdef WorkCounter budget
+    cdef WorkCounter counter
     cdef bint every_sweep
     #: Whether the next sweep is followed by a step at any cost.
     cdef bint step_due
@@ -51,9 +51,9 @@ cdef class CoordinateDescent(InnerSolver):
     #: The work of the last block's sweeps: the outlook until this block has shown its rate.
     cdef double last_work
 
-    def __init__(self, Model model, LinearSolver linear=None, WorkCounter budget=None):
-        self.budget = budget or WorkCounter()
-        self.model, self.descent, self.last_work = model, Descent(model), INFINITY
+    def __init__(self, Model model, LinearSolver linear=None, WorkCounter counter=None):
+        self.counter = counter or WorkCounter()
+        self.model, self.descent, self.last_work = model, Sweeper(model), INFINITY
         self.step_due = linear is not None
         self.every_sweep = self.step_due and linear.direct
         if self.step_due and not linear.direct:
@@ -77,11 +77,11 @@ cdef class CoordinateDescent(InnerSolver):
         while True:
             done = self.descent.run(most - steps, 0 if self.step_due else counted + wait)
             self.credit += self.descent.work() - counted
-            self.budget.spent += self.descent.work() - counted
+            self.counter.spent += self.descent.work() - counted
             counted = self.descent.work()
             if self.descent.sweeps + steps >= most or (done and (steps or not self.step_due)):
                 break
-            if self.budget.spent > self.budget.limit:
+            if self.counter.spent > self.counter.limit:
                 break
             cost = 0 if self.step_due else self.face.step_cost(out)
             # The face changes, and with it the cost: look again before long.
@@ -91,7 +91,7 @@ cdef class CoordinateDescent(InnerSolver):
                 limits.max_iter = most - self.descent.sweeps - steps
                 self.face.budget = self.credit
                 steps += self.face.step(self.descent, limits)
-                self.budget.spent += cost
+                self.counter.spent += cost
                 self.credit, counted, wait = 0, self.descent.work(), 0
                 self.descent.on_face, self.step_due = False, self.every_sweep
                 if self.descent.sweeps + steps >= most or self.descent.finished():
@@ -109,8 +109,8 @@ cdef class CoordinateDescent(InnerSolver):
         return self.descent.sweeps + steps
 
     cdef int _charge_for_dense(self) except -1 nogil:
-        if self.budget.limit < INFINITY:
-            self.budget.spent += self.model.hessian.dense_cost()
+        if self.counter.limit < INFINITY:
+            self.counter.spent += self.model.hessian.dense_cost()
         return 0
 
     cdef int _starts_dense(self, Hessian hessian) except -1 nogil:

@@ -2,7 +2,7 @@ from ..base.workspace cimport Index, Workspace
 from ..linear.limits cimport Limits
 from ..penalties.base cimport Face
 from .model cimport Model
-from .sweeps cimport Descent
+from .sweeps cimport Sweeper
 
 
 cdef class FaceStep(Workspace):
@@ -14,4 +14,4 @@ cdef class FaceStep(Workspace):
 
     cdef int find(self, const double* x) except -1 nogil
     cdef double step_cost(self, const double* x) except -1 nogil
-    cdef Index step(self, Descent descent, Limits limits) except -1 nogil
+    cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil

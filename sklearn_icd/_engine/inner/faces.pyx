@@ -42,7 +42,7 @@ cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS[1:]
 
 
 cdef class FaceStep(Workspace):
-    """A way to take such a step from the point of a `Descent`, whose sweeps have cost `budget`."""
+    """A way to take such a step from the point of a `Sweeper`, whose sweeps have cost `budget`."""
 
     def __init__(self, Model model):
         self.model, self.face = model, Face.__new__(Face)
@@ -61,7 +61,7 @@ cdef class FaceStep(Workspace):
     cdef double step_cost(self, const double* x) except -1 nogil:
         """The cost of a step from x by a Cholesky factor."""
 
-    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+    cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
         """Try a step; return the number of iterations."""
 
 
@@ -129,13 +129,13 @@ cdef class FreshFace(FaceStep):
             return INFINITY
         return row_side_cost(count, n_rows, n_groups)
 
-    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+    cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
         self.find(descent.x)
         cdef Index iterations = self._find_direction(descent, limits)
         self._search(descent, HALVINGS)
         return iterations
 
-    cdef Index _find_direction(self, Descent descent, Limits limits) except -1 nogil:
+    cdef Index _find_direction(self, Sweeper descent, Limits limits) except -1 nogil:
         """Fill `solution` with the Newton step of the `face`; return the iterations."""
         cdef Index k, count = self.face.count
         if count == 0:
@@ -148,7 +148,7 @@ cdef class FreshFace(FaceStep):
         limits.max_iter = min(limits.max_iter, 2 * count)
         return self._solve(limits)
 
-    cdef int _search(self, Descent descent, Index tries) except -1 nogil:
+    cdef int _search(self, Sweeper descent, Index tries) except -1 nogil:
         """Halve the step until, confined to the face, it lowers the model. Say whether it has."""
         cdef double length = 1
         if tries > 1 and not self.model.penalty.polyhedral:
@@ -273,7 +273,7 @@ cdef class IterativeFace(FreshFace):
             self.system.entries, self.rent = self.entries, 0
         return 0
 
-    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+    cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
         cdef Index last, iterations = 0, most = limits.max_iter
         cdef bint walks = self.model.penalty.polyhedral and not self.model.penalty.sum_constrained
         cdef double affordable, budget = self.budget
@@ -295,7 +295,7 @@ cdef class IterativeFace(FreshFace):
                 self._search(descent, HALVINGS)
                 return iterations
 
-    cdef int _go_to_breakpoint(self, Descent descent) except -1 nogil:
+    cdef int _go_to_breakpoint(self, Sweeper descent) except -1 nogil:
         """Follow `solution` up to the first breakpoint. Return whether there is one, and it has
         paid."""
         cdef Index k, first = -1
@@ -387,7 +387,7 @@ cdef class DirectFace(FaceStep):
         cdef double update = self._plan((<HessianCache>self.model.hessian._cache).face)
         return 3 * FACE_COST + (8 + surplus) * count * count + entries + update
 
-    cdef Index step(self, Descent descent, Limits limits) except -1 nogil:
+    cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
         self.find(descent.x)
         cdef Index k, count = self.face.count
         if count == 0:

@@ -1,9 +1,10 @@
 """Proximal gradient steps with Barzilai and Borwein's step lengths, kept monotone."""
 
+from ..base.budget cimport is_past
 from ..base.runtime cimport check_signals
 from ..base.vectors cimport add, copy, dot, fill
 from ..base.workspace cimport Index, reserve
-from ..linear.limits cimport Limits, is_past
+from ..linear.limits cimport Limits
 from .model cimport InnerSolver, Model
 from .stopping cimport BlockGap
 

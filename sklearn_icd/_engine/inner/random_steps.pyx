@@ -2,12 +2,13 @@
 
 from libc.stdint cimport uint64_t
 
+from ..base.budget cimport is_past
 from ..base.random cimport below
 from ..base.runtime cimport check_signals
 from ..base.vectors cimport copy
 from ..base.workspace cimport Index
 from ..hessians.coordinates cimport Coordinates
-from ..linear.limits cimport Limits, is_past
+from ..linear.limits cimport Limits
 from .model cimport InnerSolver, Model
 
 cdef enum:

@@ -9,7 +9,7 @@ from .stopping cimport BlockGap, Patience
 from .subspace cimport Subspace
 
 
-cdef class Descent(Workspace):
+cdef class Sweeper(Workspace):
     cdef Model model
     cdef Penalty penalty
     cdef BlockGap gap

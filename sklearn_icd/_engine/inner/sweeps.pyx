@@ -4,12 +4,12 @@ from libc.math cimport INFINITY, log
 from libc.stdint cimport uint64_t
 
 from ..base.blas cimport posv
+from ..base.budget cimport is_past
 from ..base.line cimport prefetch
 from ..base.random cimport below, shuffle
 from ..base.runtime cimport check_signals
 from ..base.vectors cimport any_nonzero, copy, count_up
 from ..base.workspace cimport reserve
-from ..linear.limits cimport is_past
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
@@ -55,7 +55,7 @@ cdef void _deal_runs(uint64_t* random, Index* units, Index count, Index* out) no
         out[k] = units[k]
 
 
-cdef class Descent(Workspace):
+cdef class Sweeper(Workspace):
     """A point `x` that descends on a block's model, which it sees through the coordinates `f`.
 
     Attributes

@@ -1,1 +1,1 @@
-"""An interior-point inner solver, for blocks with a box, an L1 term or simplices."""
+"""The interior-point method: one driver, and the programs that it solves."""

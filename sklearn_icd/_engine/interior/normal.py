@@ -109,7 +109,7 @@ class ArrowEquations(NormalEquations):
 
     def factorise(self, scaling: Array) -> None:
         gram = GramHessian(self.rows, scaling, 0.0)
-        gram.resolve_if(False, True)
+        gram.resolvable = False
         self.inverse = invert(System(gram, self.ridge[:, 0], False))
 
     def _divide(self, rhs: Array) -> Array:

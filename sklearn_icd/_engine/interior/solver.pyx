@@ -1,16 +1,17 @@
 """The interior-point method as an inner solver of the loop."""
 
-from ..base.runtime cimport check_signals
+from ..base.budget cimport budget_until, is_past
 from ..base.vectors cimport copy
 from ..base.workspace cimport Index, double_array, doubles
 from ..inner.model cimport InnerSolver, Model
 from ..inner.stopping cimport BlockGap
-from ..linear.limits cimport Limits, as_tolerance, is_past
+from ..linear.limits cimport Limits, as_tolerance
 
 from ..base import cost_model
 from ..inner.descent import CoordinateDescent
 from ..inner.projected_gradient import ProjectedGradient
-from .method import InteriorPoint
+from .driver import follow_central_path
+from .quadratic import MOST_QUADRATIC_ITERATIONS, QuadraticProgram
 
 cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 
@@ -27,7 +28,6 @@ cdef class InteriorSolver(InnerSolver):
     cdef BlockGap gap
     cdef InnerSolver sweeps, gradient_steps
     cdef object report
-    cdef double deadline
 
     def __init__(self, Model model, report=None):
         self.model, self.gap, self.sweeps = model, BlockGap(model), CoordinateDescent(model)
@@ -55,25 +55,23 @@ cdef class InteriorSolver(InnerSolver):
         self.gap.met(doubles(point, size), doubles(gradient, size), decrease)
         return self.gap.last
 
-    def _is_late(self):
-        check_signals()
-        return is_past(self.deadline)
-
 
 cdef Index _iterate(
     InteriorSolver solver, Limits limits, double* out, bint* moved
 ) except -1 with gil:
     cdef Model model = solver.model
     cdef Index size = model.penalty.size
-    solver.deadline = limits.deadline
-    method = InteriorPoint(
+    program = QuadraticProgram(
         model.hessian, double_array(model.gradient, size), model.penalty,
-        double_array(model.x, size), limits.objective, model.shuffle,
+        double_array(model.x, size), limits.objective, model.shuffle, as_tolerance(limits),
+        solver._gap_of,
     )
-    found = method.minimise(as_tolerance(limits), solver._gap_of, solver._is_late)
+    most = min(limits.max_iter, MOST_QUADRATIC_ITERATIONS)
+    iterations = follow_central_path(program, most, budget_until(limits.deadline))
+    found = program.solution
     moved[0] = found is not None
     if moved[0]:
         copy(doubles(found.point, size), size, out)
     if solver.report is not None:
         solver.report(found.product if moved[0] else None)
-    return method.iterations
+    return iterations

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import require_memory
 from ..base.cost_model import DENSE_ORDER
 from ..base.numerics import reciprocal
-from ..base.resources import require_memory
 from ..hessians import Hessian
 from ..linear.arrow import arrow_gram
 from ..matrices import Matrix

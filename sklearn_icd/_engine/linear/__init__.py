@@ -2,12 +2,12 @@
 
 from collections.abc import Callable
 
-from .krylov import ConjugateGradient, Method, PythonMethod
+from .krylov import ConjugateGradient, KrylovMethod, PythonMethod
 from .methods import kaczmarz, lsmr, lsqr, minres
 from .system import LinearSolver, System
 from .tolerance import Tolerance
 
-ITERATIVE_METHODS: dict[str, Callable[[], Method]] = {
+ITERATIVE_METHODS: dict[str, Callable[[], KrylovMethod]] = {
     "cg": ConjugateGradient,
     "minres": lambda: PythonMethod(minres),
     "lsqr": lambda: PythonMethod(lsqr),

@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
+from ..base.budget import require_memory
 from ..base.cost_model import BLAS3_COST, DENSE_ORDER
 from ..base.numerics import EPSILON, SMALLEST_RIDGE, is_weak, reciprocal
-from ..base.resources import require_memory
 from ..hessians import GramHessian, Hessian
 from ..hessians.gram_data import from_rows, to_rows, weigh_rows
 from ..matrices import Matrix

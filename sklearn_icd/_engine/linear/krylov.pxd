@@ -2,7 +2,7 @@ from ..base.workspace cimport Index, Workspace
 from .system cimport Operator, System
 
 
-cdef class Method(Workspace):
+cdef class KrylovMethod(Workspace):
     cdef double* t
     cdef double* own_t
     #: Room for `t` that the next start is to use, or NULL.

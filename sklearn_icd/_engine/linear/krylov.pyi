@@ -7,19 +7,22 @@ from .tolerance import Tolerance
 
 class Preconditioning(Operator): ...
 
-class Method:
+class KrylovMethod:
     def iterates(self, system: System, rhs: Array, precondition: Apply) -> Iterates: ...
 
-class ConjugateGradient(Method): ...
+class ConjugateGradient(KrylovMethod): ...
 
-class PythonMethod(Method):
+class PythonMethod(KrylovMethod):
     def __init__(self, method: Callable[[System, Array, Apply], Iterates]) -> None: ...
 
 def iterate(
-    method: Method, system: System, rhs: Array, precondition: Apply, tolerance: Tolerance
+    method: KrylovMethod, system: System, rhs: Array, precondition: Apply, tolerance: Tolerance
 ) -> tuple[Array, int, bool]: ...
 
 class Krylov(LinearSolver):
     def __init__(
-        self, method: Method, preconditioner: Preconditioning, exact: LinearSolver | None = None
+        self,
+        method: KrylovMethod,
+        preconditioner: Preconditioning,
+        exact: LinearSolver | None = None,
     ) -> None: ...

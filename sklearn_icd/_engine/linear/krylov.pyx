@@ -2,11 +2,12 @@
 
 from libc.math cimport INFINITY
 
+from ..base.budget cimport is_past
 from ..base.line cimport Line, line_squares
 from ..base.runtime cimport check_signals
 from ..base.vectors cimport add, clear, copy, dot, reciprocal
 from ..base.workspace cimport double_array, doubles, release, reserve
-from .limits cimport Limits, as_limits, is_past
+from .limits cimport Limits, as_limits
 from .system cimport LinearSolver, PythonOperator
 
 import numpy as np
@@ -109,7 +110,7 @@ cdef class Preconditioning(Operator):
         return 0
 
 
-cdef class Method(Workspace):
+cdef class KrylovMethod(Workspace):
     """Makes iterates `t` with their `residual`, rhs - system @ t. Each column is on its own."""
 
     cdef int start(
@@ -147,7 +148,7 @@ cdef Operator as_operator(function, System system):
     return function if isinstance(function, Operator) else PythonOperator(function, system.size)
 
 
-cdef class ConjugateGradient(Method):
+cdef class ConjugateGradient(KrylovMethod):
     """Minimises the quadratic over the Krylov space."""
 
     cdef double* direction
@@ -159,7 +160,7 @@ cdef class ConjugateGradient(Method):
         self, System system, const double* rhs, Index width, Operator precondition
     ) except -1 nogil:
         cdef Index j
-        Method.start(self, system, rhs, width, precondition)
+        KrylovMethod.start(self, system, rhs, width, precondition)
         reserve(self, &self.direction, self.size * width)
         reserve(self, &self.product, self.size * width)
         reserve(self, &self.numbers, 3 * width)
@@ -202,7 +203,7 @@ cdef class ConjugateGradient(Method):
     cdef int finish(self) except -1 nogil:
         release(self, &self.direction)
         release(self, &self.product)
-        return Method.finish(self)
+        return KrylovMethod.finish(self)
 
     cdef void _turn(self, const double* ratios) noexcept nogil:
         cdef Index i, k, width = self.width
@@ -228,7 +229,7 @@ cdef class ConjugateGradient(Method):
                 self.residual[i * width + k] -= lengths[k] * self.product[i * width + k]
 
 
-cdef class PythonMethod(Method):
+cdef class PythonMethod(KrylovMethod):
     """The adapter for a generator `method(system, rhs, precondition)` of iterates."""
 
     cdef object method, generator
@@ -239,7 +240,7 @@ cdef class PythonMethod(Method):
     cdef int start(
         self, System system, const double* rhs, Index width, Operator precondition
     ) except -1 nogil:
-        Method.start(self, system, rhs, width, precondition)
+        KrylovMethod.start(self, system, rhs, width, precondition)
         with gil:
             columns = double_array(rhs, self.size * width).reshape(-1, width)
             self.generator = self.method(system, columns, precondition)
@@ -264,7 +265,7 @@ cdef class Iteration(Workspace):
     asked for, an estimate that passes is checked with the `exact` solver's factor.
     """
 
-    cdef Method method
+    cdef KrylovMethod method
     cdef LinearSolver exact
     cdef bint finished
     #: The iteration whose true errors are known.
@@ -274,7 +275,7 @@ cdef class Iteration(Workspace):
     cdef double* decreases
     cdef char* pending
 
-    def __init__(self, Method method, LinearSolver exact=None):
+    def __init__(self, KrylovMethod method, LinearSolver exact=None):
         self.method, self.exact = method, exact
 
     cdef Index run(
@@ -371,7 +372,7 @@ cdef class Iteration(Workspace):
         self.pending[k] = False
 
 
-def iterate(Method method, System system, rhs, precondition, tolerance):
+def iterate(KrylovMethod method, System system, rhs, precondition, tolerance):
     """Run a method; return t, the number of iterations, and whether it is finished."""
     cdef Iteration iteration = Iteration(method)
     cdef Operator shaping = as_operator(precondition, system)
@@ -393,7 +394,9 @@ cdef class Krylov(LinearSolver):
     cdef double* rest
     cdef double* step
 
-    def __init__(self, Method method, Preconditioning preconditioner, LinearSolver exact=None):
+    def __init__(
+        self, KrylovMethod method, Preconditioning preconditioner, LinearSolver exact=None
+    ):
         self.iteration, self.preconditioner = Iteration(method, exact), preconditioner
 
     cdef Index solve(

@@ -1,6 +1,3 @@
-from cpython.time cimport perf_counter
-from libc.math cimport INFINITY
-
 from ..base.workspace cimport Index
 
 
@@ -15,10 +12,6 @@ cdef struct Limits:
     double deadline  # by `perf_counter`
     bint bound  # whether the error is to be bounded, where an estimate would be cheaper
     double best  # the largest decrease of the block's model, if it is known; else -1
-
-
-cdef inline bint is_past(double deadline) noexcept nogil:
-    return deadline < INFINITY and perf_counter() >= deadline
 
 
 cdef Limits as_limits(tolerance) except *

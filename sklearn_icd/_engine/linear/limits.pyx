@@ -19,8 +19,3 @@ cdef object as_tolerance(Limits limits):
         limits.alpha, limits.beta, limits.max_iter, double_array(limits.noise, limits.n_targets),
         double_array(limits.enough, limits.n_targets), limits.bound, limits.deadline,
     )
-
-
-def has_passed(double deadline):
-    """For that of a `Tolerance`."""
-    return is_past(deadline)

@@ -11,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import require_memory
 from ..base.numerics import FLAT_CURVATURE, reciprocal
-from ..base.resources import require_memory
 from ..matrices.lines import Lines
 from .projections import project_on_rows
 from .system import System

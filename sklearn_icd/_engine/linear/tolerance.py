@@ -18,4 +18,4 @@ class Tolerance(NamedTuple):
     noise: Array  #: see `Certificate.noise`
     enough: Array  #: an error of the outer kind that would end the whole fit, or 0
     bound: bool = False  #: whether the error is to be bounded, where an estimate would be cheaper
-    deadline: float = inf  #: as a `Monitor`'s
+    deadline: float = inf  #: as a `Budget`'s

@@ -13,12 +13,13 @@ cdef class Solver(Workspace):
     cdef Limits limits
     cdef Pace pace
     cdef double* nothing
-    cdef object remedy, listen, point, before
-    cdef Index rounds, next_remedy
+    cdef object polish, hand_over, listen, point, before
+    cdef Index check_every, rounds, next_polish
+    cdef bint paced
     cdef double last_error
 
     cdef int run(self, Certifier certifier, Monitor monitor, bint at_once) except -1 nogil
     cdef int _round(self, Monitor monitor, const CertificateData* latest) except -1 nogil
     cdef bint _is_late(self, Index count) noexcept nogil
     cdef void _set_limits(self, const CertificateData* latest) noexcept nogil
-    cdef bint _needs_remedy(self, const CertificateData* latest) noexcept nogil
+    cdef bint _needs_polishing(self, const CertificateData* latest) noexcept nogil

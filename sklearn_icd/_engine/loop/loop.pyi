@@ -4,16 +4,18 @@ from ..certificates.base import Certifier
 from ..problem import Problem
 from ..selection import Selector
 from ..updates import Update
+from .hand_over import HandOver
 from .monitor import Monitor
-from .settings import Plan
+from .settings import LoopSettings
 
 class Solver:
     def __init__(
         self,
         problem: Problem,
-        plan: Plan,
+        settings: LoopSettings,
         selector: Selector,
         update: Update,
-        remedy: Callable[[float], tuple[int, float]] | None = None,
+        polish: Callable[[float], tuple[int, float]] | None = None,
+        hand_over: HandOver | None = None,
     ) -> None: ...
     def minimise(self, certifier: Certifier, monitor: Monitor, resumed: bool = False) -> None: ...

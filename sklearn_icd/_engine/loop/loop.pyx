@@ -2,10 +2,11 @@
 
 from libc.math cimport INFINITY
 
+from ..base.budget cimport is_past
 from ..base.runtime cimport check_signals
+from ..base.status cimport SLOW
 from ..base.vectors cimport clear
 from ..base.workspace cimport index_array, reserve
-from ..linear.limits cimport is_past
 
 from ..base import cost_model
 from .trace import Step, listener
@@ -13,11 +14,11 @@ from .trace import Step, listener
 cdef double ROUND_COST = cost_model.ROUND_COST, VARIABLE_COST = cost_model.VARIABLE_COST
 #: A round that leaves less than this share of the error is fast.
 cdef double FAST = 0.1
-#: A remedy that gains less than this share of the objective has not helped.
+#: Polishing that gains less than this share of the objective has not helped.
 cdef double NO_GAIN = 1e-15
 
 cdef enum:
-    FIRST_REMEDY = 8  # the rounds that the updates have to themselves
+    FIRST_POLISH = 8  # the rounds that the updates have to themselves
     BLOCKS_PER_SIGNAL_CHECK = 64
     UNITS_PER_CLOCK_CHECK = 8  # if the blocks are single units
 
@@ -25,21 +26,32 @@ cdef enum:
 cdef class Solver(Workspace):
     """A selector and an update on one problem.
 
-    `remedy(objective)` may follow a slow round. It moves the point, and returns its number of steps
-    and their gain. It is tried ever more rarely while it does not help.
+    `polish(objective)` may follow a slow round. It moves the point, and returns its number of steps
+    and their decrease. It is tried ever more rarely while it does not help. A `HandOver` is asked
+    before each round whether the loop should end as SLOW.
+
+    References
+    ----------
+    R. Tappenden, P. Richtarik and J. Gondzio, "Inexact coordinate descent: complexity and
+    preconditioning", Journal of Optimization Theory and Applications, 2016.
     """
 
-    def __init__(self, problem, plan, Selector selector, Update update, remedy=None):
-        self.selector, self.update, self.remedy, self.point = selector, update, remedy, problem.x
+    def __init__(
+        self, problem, settings, Selector selector, Update update, polish=None, hand_over=None
+    ):
+        self.selector, self.update, self.point = selector, update, problem.x
+        self.polish, self.hand_over = polish, hand_over
+        self.paced = settings.check_every == "adaptive"
+        self.check_every = 0 if self.paced else settings.check_every or 0
         self.listen, self.pace = listener.get(), Pace.__new__(Pace)
-        datafit, most = problem.datafit, plan.inner_max_iter
-        self.limits.alpha = plan.inner_alpha or 0.0
-        self.limits.beta = (plan.inner_beta or 0.0) / problem.scale
+        datafit, most = problem.datafit, settings.inner_max_iter
+        self.limits.alpha = settings.inner_alpha or 0.0
+        self.limits.beta = (settings.inner_beta or 0.0) / problem.scale
         if most == "adaptive":
             self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
             most = None
         self.limits.max_iter = min(most or cost_model.most_iterations(datafit.size), 2**62)
-        self.limits.bound, self.limits.best = plan.inner_error == "bound", -1
+        self.limits.bound, self.limits.best = settings.inner_error == "bound", -1
         self.limits.n_targets = datafit.n_targets
         reserve(self, &self.nothing, self.limits.n_targets)
         clear(self.nothing, self.limits.n_targets)
@@ -58,15 +70,18 @@ cdef class Solver(Workspace):
     cdef int run(self, Certifier certifier, Monitor monitor, bint at_once) except -1 nogil:
         """`at_once` goes by the certifier's last certificate for a first round, and saves a
         pass."""
-        self.limits.deadline = monitor.deadline
-        self.rounds, self.next_remedy, self.last_error = 0, FIRST_REMEDY, INFINITY
+        self.limits.deadline = monitor.budget.deadline
+        self.rounds, self.next_polish, self.last_error = 0, FIRST_POLISH, INFINITY
         self.pace.total, self.pace.ended = 0, self.selector.datafit.work
         self.update.restart()
-        monitor.begin(self.selector.per_epoch)
-        if at_once and not is_past(monitor.deadline):
+        monitor.begin(self.selector.per_epoch, self.check_every, self.paced)
+        if at_once and not is_past(self.limits.deadline):
             self._round(monitor, &certifier.latest)
         certifier.certify()
         while not monitor.finished(certifier):
+            if self.hand_over is not None and _is_slow(self, &certifier.latest):
+                monitor.status = SLOW
+                break
             self._round(monitor, &certifier.latest)
             certifier.certify()
         monitor.cut_short += self.update.cut_short
@@ -98,8 +113,8 @@ cdef class Solver(Workspace):
                 break
         self.update.end()
         monitor.block_updates += count
-        if self.remedy is not None and self._needs_remedy(latest):
-            monitor.inner_iterations += _try_remedy(self, latest.objective)
+        if self.polish is not None and self._needs_polishing(latest):
+            monitor.inner_iterations += _polish(self, latest.objective)
         return 0
 
     cdef bint _is_late(self, Index count) noexcept nogil:
@@ -113,17 +128,21 @@ cdef class Solver(Workspace):
         self.limits.enough = latest.enough if decisive else self.nothing
         self.limits.noise, self.limits.objective = latest.noise, abs(latest.objective) or 1.0
 
-    cdef bint _needs_remedy(self, const CertificateData* latest) noexcept nogil:
+    cdef bint _needs_polishing(self, const CertificateData* latest) noexcept nogil:
         cdef bint slow = not latest.error < FAST * self.last_error
         self.rounds += 1
         self.last_error = latest.error
-        return slow and self.rounds >= self.next_remedy and not is_past(self.limits.deadline)
+        return slow and self.rounds >= self.next_polish and not is_past(self.limits.deadline)
 
 
-cdef Index _try_remedy(Solver solver, double objective) except -1 with gil:
-    steps, gain = solver.remedy(objective)
-    solver.next_remedy = solver.rounds + 1 if gain > NO_GAIN * objective else 2 * solver.rounds
+cdef Index _polish(Solver solver, double objective) except -1 with gil:
+    steps, gain = solver.polish(objective)
+    solver.next_polish = solver.rounds + 1 if gain > NO_GAIN * objective else 2 * solver.rounds
     return steps
+
+
+cdef int _is_slow(Solver solver, const CertificateData* latest) except -1 with gil:
+    return solver.hand_over(latest.gap, latest.target, latest.objective)
 
 
 cdef int _note_point(Solver solver) except -1 with gil:

@@ -1,25 +1,32 @@
+from ..base.budget cimport Budget
+from ..base.status cimport Status
 from ..base.workspace cimport Index, Workspace
-from ..certificates.base cimport Certifier, CertificateData
+from ..certificates.base cimport CertificateData, Certifier
 
 
 cdef class Monitor(Workspace):
-    cdef readonly Index block_updates, inner_iterations, per_epoch, check_every, cut_short
-    cdef readonly bint paced
-    cdef public bint converged, stalled, interrupted, timed_out
-    cdef public object doubt, certificate
-    cdef readonly double scale, tol, deadline
-    cdef object point, observer, abandoned
+    cdef readonly Index block_updates, per_epoch, check_every, cut_short
+    cdef public Index inner_iterations
+    cdef readonly bint paced, interrupted
+    cdef public Status status
+    cdef public object certificate
+    cdef readonly double scale, tol
+    cdef readonly Budget budget
+    cdef object point, observer
     cdef const double* x
-    cdef const double* abandon
-    cdef Index size, max_iter, most_updates, asked_check_every, n_rows
+    cdef Index size, max_iter, most_updates, n_rows
+    #: The counts when the length of an epoch last changed.
+    cdef Index earlier_epochs, earlier_updates
     cdef Index improved_at, improved_row
-    cdef double started, best_objective, best_residual
-    cdef bint verbose, may_be_paced
+    cdef double best_objective, best_residual
+    cdef bint verbose
     cdef double* table
 
     cdef void reset(self) noexcept nogil
-    cdef void begin(self, Index per_epoch) noexcept nogil
+    cdef void begin(self, Index per_epoch, Index check_every, bint paced) noexcept nogil
+    cdef Index count_epochs(self) noexcept nogil
     cdef Index allowance(self) noexcept nogil
     cdef int finished(self, Certifier certifier) except -1 nogil
-    cdef void _note_progress(self, const CertificateData* latest) noexcept nogil
+    cdef Status _status(self, const CertificateData* latest, bint stalled) noexcept nogil
+    cdef bint _has_stalled(self, const CertificateData* latest) noexcept nogil
     cdef int _record(self, const CertificateData* latest) except -1 nogil

@@ -1,9 +1,11 @@
 from collections.abc import Callable
 
 from ..._typing import Array
+from ..base.budget import Budget
+from ..base.status import Status
 from ..certificates.certificate import Certificate
 from ..problem import Problem
-from .settings import Plan
+from .settings import LoopSettings
 
 class Monitor:
     block_updates: int
@@ -13,25 +15,18 @@ class Monitor:
     cut_short: int
     paced: bool
     epochs: int
-    converged: bool
-    stalled: bool
+    status: Status
     interrupted: bool
-    timed_out: bool
-    doubt: str | None
     certificate: Certificate
     scale: float
     tol: float
-    deadline: float
-    is_late: bool
-    is_spent: bool
+    budget: Budget
     rows: Array
     def __init__(
         self,
         problem: Problem,
-        plan: Plan,
-        started: float | None = None,
+        settings: LoopSettings,
+        budget: Budget,
         observer: Callable[[], bool] | None = None,
         most_updates: int | None = None,
-        abandoned: Array | None = None,
     ) -> None: ...
-    def complaint(self) -> str | None: ...

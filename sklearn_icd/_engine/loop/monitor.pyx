@@ -3,14 +3,20 @@
 from cpython.time cimport perf_counter
 from libc.math cimport INFINITY, isfinite
 
+from ..base.budget cimport is_past
+from ..base.status cimport (
+    CONVERGED,
+    INTERRUPTED,
+    OUT_OF_ITERATIONS,
+    OUT_OF_TIME,
+    STALLED,
+    UNSOLVED,
+)
 from ..base.workspace cimport double_array, doubles, reserve
 from ..certificates.base cimport within
-from ..linear.limits cimport is_past
-
-import time
 
 from ..base import numerics
-from .record import COLUMNS, ObjectiveOverflowError, complaint, print_row
+from .record import COLUMNS, ObjectiveOverflowError, print_row
 
 cdef double STALLED_ROUNDING = numerics.STALLED_ROUNDING
 #: Progress is a fall of the objective by this share, or of the residual to this share.
@@ -26,73 +32,86 @@ cdef enum:
 
 
 cdef class Monitor(Workspace):
-    """Counts the work and keeps a row per certificate.
+    """Counts the work of all stages of one solve, and keeps a row per certificate.
 
-    `observer` is called after each row but the first, and may return True to stop the fit. Another
-    thread may do that by making the one entry of `abandoned` non-zero.
+    `observer` is called after each row but the first, and may return True to stop the fit.
 
     Attributes
     ----------
-    certificate
-        The last one, once the loop has ended.
+    status, certificate
+        Those with which the loop last ended.
+    interrupted
+        Whether a stop has been asked for. The point may have converged all the same.
     cut_short
         The number of inner solves that have ended at `inner_max_iter`.
-    doubt
-        What is wrong with a point beyond what its certificate says, or None.
     """
 
-    def __init__(
-        self, problem, plan, started=None, observer=None, most_updates=None, abandoned=None
-    ):
-        self.point, self.scale, self.observer = problem.x, problem.scale, observer
-        self.size, self.abandoned = len(self.point), abandoned
-        self.x, self.abandon = doubles(self.point, self.size), doubles(abandoned, 1)
-        self.tol, self.verbose = plan.tol, bool(plan.verbose)
-        self.max_iter, self.may_be_paced = min(plan.max_iter, 2**62), plan.check_every == "adaptive"
-        self.asked_check_every = 0 if self.may_be_paced else plan.check_every or 0
+    def __init__(self, problem, settings, Budget budget, observer=None, most_updates=None):
+        self.point, self.size, self.scale = problem.x, len(problem.x), problem.scale
+        self.x = doubles(self.point, self.size)
+        self.budget, self.observer = budget, observer
+        self.tol, self.verbose = settings.tol, bool(settings.verbose)
+        self.max_iter = min(settings.max_iter, 2**62)
         self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
-        self.started = perf_counter() - (0 if started is None else time.perf_counter() - started)
-        self.deadline, self.per_epoch = self.started + (plan.max_time or INFINITY), 1
+        self.per_epoch = 1
 
     cdef void reset(self) noexcept nogil:
         """Forget the record, for the next problem of a path."""
         self.block_updates = self.inner_iterations = self.cut_short = self.n_rows = 0
-        self.converged = self.stalled = self.timed_out = False
+        self.earlier_epochs = self.earlier_updates = 0
+        self.status = UNSOLVED
 
-    cdef void begin(self, Index per_epoch) noexcept nogil:
-        """Start, or go on counting from a point or with a problem that has been changed."""
-        self.per_epoch, self.check_every = per_epoch, self.asked_check_every or per_epoch
+    cdef void begin(self, Index per_epoch, Index check_every, bint paced) noexcept nogil:
+        """A loop starts. The counts go on. A `check_every` of 0 means once an epoch."""
+        if per_epoch != self.per_epoch:
+            self.earlier_epochs, self.earlier_updates = self.count_epochs(), self.block_updates
+        self.per_epoch, self.check_every = per_epoch, check_every or per_epoch
+        self.paced = paced and per_epoch > 1
         self.best_objective = self.best_residual = INFINITY
-        self.paced = self.may_be_paced and per_epoch > 1
         self.improved_at, self.improved_row = self.block_updates, self.n_rows
+
+    cdef Index count_epochs(self) noexcept nogil:
+        cdef Index updates = self.block_updates - self.earlier_updates
+        return self.earlier_epochs + (updates + self.per_epoch - 1) // self.per_epoch
 
     cdef Index allowance(self) noexcept nogil:
         """The most block updates before the next certificate."""
-        cdef Index most = self.most_updates
+        cdef Index epochs = self.max_iter - self.earlier_epochs, most = self.most_updates
         if most < 0:
-            most = min(self.max_iter, (<Index>1 << 62) // self.per_epoch) * self.per_epoch
+            epochs = min(epochs, (<Index>1 << 62) // self.per_epoch)
+            most = self.earlier_updates + epochs * self.per_epoch
         most -= self.block_updates
         return most if self.paced else min(self.check_every, most)
 
     cdef int finished(self, Certifier certifier) except -1 nogil:
-        """Record the certifier's certificate, and say whether the fit ends with it."""
+        """Record the certifier's latest certificate, and say whether the loop ends with it."""
         cdef const CertificateData* latest = &certifier.latest
-        self._note_progress(latest)
-        if self.stalled and not within(latest, 1):
+        cdef bint stalled = self._has_stalled(latest)
+        if stalled and not within(latest, 1):
             certifier.look_again()
         self._record(latest)
         if self.block_updates:
-            self.interrupted = self.abandon != NULL and self.abandon[0] != 0
+            self.interrupted = self.budget.is_cancelled()
             if self.observer is not None:
                 self.interrupted |= _observe(self)
-        self.converged = within(latest, STALLED_ROUNDING if self.stalled else 1)
-        self.stalled |= latest.obstructed
-        if self.converged or self.stalled or self.interrupted or self.allowance() <= 0:
-            return True
-        self.timed_out = is_past(self.deadline)
-        return self.timed_out
+        self.status = self._status(latest, stalled)
+        return self.status != UNSOLVED
 
-    cdef void _note_progress(self, const CertificateData* latest) noexcept nogil:
+    cdef Status _status(self, const CertificateData* latest, bint stalled) noexcept nogil:
+        if within(latest, STALLED_ROUNDING if stalled else 1):
+            return CONVERGED
+        if self.interrupted:
+            return INTERRUPTED
+        if self.allowance() <= 0:
+            return OUT_OF_ITERATIONS
+        if is_past(self.budget.deadline):
+            return OUT_OF_TIME
+        if latest.status != UNSOLVED:
+            return latest.status
+        return STALLED if stalled else UNSOLVED
+
+    cdef bint _has_stalled(self, const CertificateData* latest) noexcept nogil:
+        """Note any progress, and say whether there has been none for too long."""
         cdef double margin = OBJECTIVE_FALL * abs(latest.objective) + latest.blur
         cdef bint lower = latest.objective < self.best_objective - margin
         if lower or latest.residual < RESIDUAL_FALL * self.best_residual:
@@ -102,10 +121,11 @@ cdef class Monitor(Workspace):
         cdef Index patience = PATIENT_EPOCHS * self.per_epoch
         if self.per_epoch == 1:
             patience = PATIENT_ROUNDS
-        self.stalled = self.block_updates - self.improved_at >= patience
+        cdef bint stalled = self.block_updates - self.improved_at >= patience
         cdef Index rounds = self.n_rows - self.improved_row
         if self.paced:
-            self.stalled = rounds >= PATIENT_EPOCHS or (self.stalled and rounds >= LEAST_ROUNDS)
+            return rounds >= PATIENT_EPOCHS or (stalled and rounds >= LEAST_ROUNDS)
+        return stalled
 
     cdef int _record(self, const CertificateData* latest) except -1 nogil:
         cdef Index j, active = 0
@@ -115,33 +135,20 @@ cdef class Monitor(Workspace):
             active += self.x[j] != 0
         reserve(self, &self.table, N_COLUMNS * max(self.n_rows + 1, 16))
         cdef double* row = self.table + N_COLUMNS * self.n_rows
-        row[0], row[1] = perf_counter() - self.started, self.block_updates
+        row[0], row[1] = perf_counter() - self.budget.started, self.block_updates
         row[2], row[3] = self.inner_iterations, self.scale * latest.objective
         row[4], row[5] = self.scale * latest.gap, active
         self.n_rows += 1
         return _print(self, row) if self.verbose else 0
 
     @property
-    def is_late(self):
-        return is_past(self.deadline)
-
-    @property
-    def is_spent(self):
-        """Whether `max_iter` or `max_time` is up."""
-        return self.allowance() <= 0 or is_past(self.deadline)
-
-    @property
     def epochs(self):
-        return (self.block_updates + self.per_epoch - 1) // self.per_epoch
+        return self.count_epochs()
 
     @property
     def rows(self):
         """A row of `COLUMNS` for each certificate."""
         return double_array(self.table, N_COLUMNS * self.n_rows).reshape(-1, N_COLUMNS)
-
-    def complaint(self):
-        """Why the fit has not converged, and what to change; None if it has."""
-        return self.doubt if self.converged or self.interrupted or self.doubt else complaint(self)
 
 
 cdef int _observe(Monitor monitor) except -1 with gil:

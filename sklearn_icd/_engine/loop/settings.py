@@ -18,12 +18,12 @@ from ..selection.rules import has_one_norm_step
 
 VARIABLE_BLOCKS = ("variable", "variable-forest")
 ACYCLIC_BLOCKS = (*ACYCLIC_PARTITIONS, "variable-forest")
-#: The settings on their way from a request to a plan.
+#: The settings while their "auto" values are being resolved.
 Draft: TypeAlias = SimpleNamespace
 
 
-class Plan(NamedTuple):
-    """`Settings` for one problem, with nothing left at "auto". It does not change."""
+class LoopSettings(NamedTuple):
+    """The user's `Settings` for one problem, with nothing left at "auto"."""
 
     selection: str | Array
     blocks: str | list[Array]
@@ -52,18 +52,20 @@ def is_safeguard(inner_max_iter: object) -> bool:
     return isinstance(inner_max_iter, int | np.integer) and bool(inner_max_iter >= MOST_ITERATIONS)
 
 
-def is_greedy(plan: Draft | Plan) -> bool:
-    return isinstance(plan.selection, str) and plan.selection in GREEDY_RULES
+def is_greedy(settings: Draft | LoopSettings) -> bool:
+    return isinstance(settings.selection, str) and settings.selection in GREEDY_RULES
 
 
-def moves_by_one_norm(problem: Problem, plan: Draft | Plan) -> bool:
+def moves_by_one_norm(problem: Problem, settings: Draft | LoopSettings) -> bool:
     """Whether the blocks are those that the 1-norm model moves."""
-    named = is_named(plan.selection, "gs-1") and is_named(plan.blocks, "variable")
-    return named and plan.block_size == 1 and has_one_norm_step(problem)
+    named = is_named(settings.selection, "gs-1") and is_named(settings.blocks, "variable")
+    return named and settings.block_size == 1 and has_one_norm_step(problem)
 
 
-def is_whole(problem: Problem, plan: Draft | Plan) -> bool:
+def is_whole(problem: Problem, settings: Draft | LoopSettings) -> bool:
     """Whether there is one block of everything."""
-    if not isinstance(plan.blocks, str) and len(plan.blocks) > 1:
+    if not isinstance(settings.blocks, str) and len(settings.blocks) > 1:
         return False
-    return plan.block_size == problem.penalty.n_units and not is_named(plan.blocks, *ACYCLIC_BLOCKS)
+    return settings.block_size == problem.penalty.n_units and not is_named(
+        settings.blocks, *ACYCLIC_BLOCKS
+    )

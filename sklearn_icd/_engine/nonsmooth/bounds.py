@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import cached_property
 from math import sqrt
 from typing import NamedTuple
@@ -13,6 +14,7 @@ from ..base.numerics import EPSILON, ROUNDING, USUAL_ROUNDING
 from ..linear.arrow import has_small_factor
 from ..matrices import Matrix
 from ..penalties import Separable
+from ..problem import Problem
 from .loss import BoxLoss
 from .systems import FeatureEquations
 
@@ -169,6 +171,14 @@ class PrimalDualBounds:
         )
         part.best, part.duals = self.best._replace(x=self.best.x[features]), self.duals
         return part
+
+
+@dataclass(kw_only=True)
+class NonsmoothProblem(Problem):
+    """Its datafit is the loss smoothed to a width of 1. Its result is the bounds' best model."""
+
+    bounds: PrimalDualBounds
+    nonsmooth_loss: bool = True
 
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> float:

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from functools import partial
-
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import Budget
+from ..interior.driver import follow_central_path
 from ..linear import Tolerance
-from ..linear.limits import has_passed
 from .bounds import PrimalDualBounds
-from .faces import newton_steps, solve_face
-from .interior import InteriorPath
+from .faces import newton_steps
+from .interior import NonsmoothProgram
 from .systems import for_many_products
-from .thinning import thinned_steps
+from .thinning import solve_thinned
 
 #: The gap that is aimed at, as a share of the objective, unless `tol` asks for less.
 _TARGET_GAP = 1e-11
-#: A face is tried once the barrier's gap is this share of one sample's mean loss, and this share
-#: of the objective. From the last share on, the barrier's own duals are certified too.
-_CLEAR, _NEAR, _LAST = 0.01, 1e-6, 1e-10
-#: At this share of the objective it has nothing more to tell.
-_EXHAUSTED = 1e-15
 _MOST_ITERATIONS = 200
 
 
@@ -33,9 +26,11 @@ class NonsmoothUpdate:
     `reach` bounds the gradient of each feature at any dual point, and `x` follows the best model.
     """
 
-    def __init__(self, whole: PrimalDualBounds, x: Array, reach: Array, tol: float) -> None:
+    def __init__(
+        self, whole: PrimalDualBounds, x: Array, reach: Array, tol: float, budget: Budget
+    ) -> None:
         self.whole, self.x, self.share = whole, x, min(tol / 2, _TARGET_GAP)
-        self.tol = tol
+        self.tol, self.budget = tol, budget
         self.may_move = (reach > whole.l1) | whole.loss.has_scale
         #: The last block's features, if it has failed or has not lowered the objective.
         self.idle: Array = np.arange(0)
@@ -43,22 +38,16 @@ class NonsmoothUpdate:
         self.repeats = 0
 
     def __call__(self, units: Array, tolerance: Tolerance) -> int:
-        return self.minimise(units, tolerance.deadline)
-
-    def minimise(self, units: Array, deadline: float) -> int:
         """Over these features, which hold all that are not zero. Return the iterations."""
         whole, before = self.whole, self.whole.best
         features = np.union1d(units, self.idle) if len(self.idle) else units
         self.repeats = (self.repeats + 1) * (len(features) == len(self.idle))
         moving = features[self.may_move[features] | (before.x[features] != 0)]
-        has_all, count = len(moving) == len(self.x), 0
+        has_all = len(moving) == len(self.x)
         block = whole if has_all else whole.restricted(moving)
         block.resolving = whole.resolving
         with np.errstate(all="ignore"):  # a step that overflows is ruled out by its objective
-            for _ in self._iterations(block, deadline) if len(moving) else ():
-                count += 1
-                if self._is_solved(block) or has_passed(deadline):
-                    break
+            count = self._minimise(block) if len(moving) else 0
             self.x[:] = 0
             self.x[moving] = block.best.x
             whole.best = block.best._replace(x=self.x.copy())
@@ -72,38 +61,24 @@ class NonsmoothUpdate:
         self.idle = features if is_idle else np.arange(0)
         return count
 
-    def _is_solved(self, block: PrimalDualBounds) -> bool:
-        return block.is_within(self.share)
+    def _minimise(self, block: PrimalDualBounds) -> int:
+        """The cheaper methods come first, unless they have failed on this block."""
+        count = 0
+        if not self.repeats and block.loss.has_scale:
+            for _ in newton_steps(block):
+                count += 1
+                if block.is_within(self.share) or self.budget.is_spent():
+                    return count
+        elif not self.repeats:
+            count = solve_thinned(block, self._interior_point, self.budget)
+            if count and self.budget.is_spent():
+                return count
+        return count + self._interior_point(block, 0.0)
 
-    def _iterations(self, block: PrimalDualBounds, deadline: float) -> Iterator[None]:
-        """The cheaper ways come first, unless they have failed on this block."""
-        follow = partial(self._follow_path, deadline=deadline)
-        if not self.repeats:
-            yield from newton_steps(block) if block.loss.has_scale else thinned_steps(block, follow)
-        yield from follow(block, 0.0)
-
-    def _follow_path(
-        self, block: PrimalDualBounds, rough: float, deadline: float
-    ) -> Iterator[None]:
-        """To the solution, or to a gap of this share of the objective."""
+    def _interior_point(self, block: PrimalDualBounds, rough: float) -> int:
+        """To the solution, or to a complementarity gap of this share of the objective."""
+        if block.is_within(self.share):
+            return 0
         block.matrix = for_many_products(block.matrix)
-        path, first = InteriorPath(block), block.best.objective
-        for _ in range(_MOST_ITERATIONS):
-            if self._is_solved(block):
-                return
-            path.iterate()
-            if not 0 < path.gap < np.inf:
-                return
-            is_late, size = has_passed(deadline), max(path.objective, _TARGET_GAP * first)
-            if path.gap <= rough * size:
-                block.offer(path.face()[0])
-                return
-            if is_late or path.gap <= min(_CLEAR / len(block.y), _NEAR) * size:
-                model, duals, inside = path.face()
-                block.offer(model)
-                solve_face(block, model, duals, inside, path.scale)
-                if not self._is_solved(block) and (is_late or path.gap <= _LAST * size):
-                    block.bound(path.duals)
-            yield
-            if path.gap <= _EXHAUSTED * size:
-                return
+        program = NonsmoothProgram(block, self.share, rough)
+        return follow_central_path(program, _MOST_ITERATIONS, self.budget)

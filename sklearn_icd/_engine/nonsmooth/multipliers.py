@@ -19,10 +19,10 @@ from .loss import BoxLoss
 
 #: The straight parts get this share of the secant's curvature, which keeps Newton's steps finite.
 _FLOOR = 0.01
-#: The first proximal term's width, over a sample's mean loss; and its factors after a stage that
-#: was quick, and after one that was not.
+#: The first proximal term's width, over a sample's mean loss; and its factors after a subproblem
+#: that was quick, and after one that was not.
 _FIRST_WIDTH, _NARROWER, _WIDER = 1.0, 0.3, 1.5
-#: A stage is quick if it takes no more rounds than this.
+#: A subproblem is quick if it takes no more rounds than this.
 _QUICK = 8
 #: It ends once its residual has fallen to this share, or after so many rounds.
 _SOLVED, _LONGEST = 0.01, 50
@@ -36,8 +36,9 @@ def smoothed_loss(loss: BoxLoss, targets: Array, width: float) -> RowLoss:
     return RowLoss(MoreauEnvelope(-loss.high, -loss.low, width, _FLOOR), targets, loss.weights)
 
 
-class Stages:
-    """`problem` is the present stage: the loss with its duals held near the last stage's."""
+class AugmentedLagrangian:
+    """`problem` is the present subproblem: the loss with its duals held near the last
+    subproblem's."""
 
     def __init__(self, bounds: PrimalDualBounds, first: Problem) -> None:
         self.bounds, self.problem, best = bounds, first, bounds.best
@@ -52,13 +53,13 @@ class Stages:
         targets = bounds.y + self.width * self.slopes
         loss = smoothed_loss(bounds.loss, targets, self.scale + self.width)
         datafit = Composite(Design(bounds.matrix, loss.bound, bounds.intercept), loss)
-        datafit.b, datafit.only_null = np.array([b]), True
+        datafit.b, datafit.resolvable = np.array([b]), False
         self.problem = replace(self.problem, datafit=datafit, resumed=False)
         self.problem.settle()
         self.rounds, self.first_residual = 0, np.inf
 
     def look(self) -> tuple[Candidate, Array, float]:
-        """Offer the present model. Return it, with the stage's gradient and residual."""
+        """Offer the present model. Return it, with the subproblem's gradient and residual."""
         datafit, x = self.problem.composite, self.problem.x
         datafit.refresh(x)
         gradient, b = datafit.gradient(), float(datafit.intercept(x)[0])
@@ -87,7 +88,8 @@ class Stages:
         self.scale = max((self.scale + self.width) * factor - self.width, 0.0)
 
     def finish(self, model: Candidate) -> None:
-        """Bound the minimum from the stage's duals and its face, and begin the next stage."""
+        """Bound the minimum from the subproblem's duals and its face, and begin the next
+        subproblem."""
         bounds, loss, width = self.bounds, self.bounds.loss, self.scale + self.width
         shifted = model.residuals + self.width * self.slopes
         self.slopes, duals, scaling = loss.linearised(shifted, width, 0.0)

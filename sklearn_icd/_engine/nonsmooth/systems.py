@@ -99,7 +99,7 @@ class FeatureEquations(Equations):
     def factorise(self, scaling: Array, ridge: Array) -> None:
         self.scaling, self.total = scaling, float(scaling.sum()) * self.intercept
         hessian = GramHessian(self.matrix, scaling, self.total)
-        hessian.resolve_if(self.resolving, True)
+        hessian.resolvable = self.resolving
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
         if hessian.size <= DENSE_ORDER or find_shaft(hessian):

@@ -7,12 +7,13 @@ it is while they all stay on their sides.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
+from ..base.budget import Budget
 from ..matrices import Matrix
 from .bounds import PrimalDualBounds
 from .loss import BoxLoss
@@ -22,39 +23,39 @@ _THINNER, _MANY = 3.0, 4000
 #: The first fit takes this share of the number that is kept, and needs a gap of this share.
 _SAMPLED, _ROUGH = 0.5, 1e-3
 
-#: Minimises a problem to a share of its objective, or to the end for 0; yields each iteration.
-Solve = Callable[[PrimalDualBounds, float], Iterator[None]]
+#: Minimises a problem to a share of its objective, or to the end for 0; returns the iterations.
+Solve = Callable[[PrimalDualBounds, float], int]
 
 
-def thinned_steps(whole: PrimalDualBounds, solve: Solve) -> Iterator[None]:
-    """Yield each iteration, for as long as thinning pays."""
+def solve_thinned(whole: PrimalDualBounds, solve: Solve, budget: Budget) -> int:
+    """Improve the bounds for as long as thinning pays, and return the iterations."""
     n, weights = len(whole.y), whole.loss.weights
     count = int((n * (whole.matrix.n_columns + 1)) ** (2 / 3))
     if whole.loss.has_scale or n < max(_THINNER * count, _MANY):
-        return
+        return 0
     rows = np.sort(np.random.default_rng(0).choice(n, int(_SAMPLED * count), False, shuffle=False))
     share = weights[rows].sum() / whole.loss.total
     part = _problem(whole, whole.matrix.take_rows(rows), whole.y[rows], weights[rows] / share)
-    yield from solve(part, _ROUGH)
+    iterations = solve(part, _ROUGH)
     whole.offer(model := whole.model(part.best.x, part.best.b, 0.0))
     sizes = np.abs(model.residuals)
     near, sides = sizes <= np.partition(sizes, count)[count], np.sign(model.residuals)
-    while 2 * len(rows := np.flatnonzero(near)) < n:
+    while 2 * len(rows := np.flatnonzero(near)) < n and not budget.is_spent():
         sides[rows] = 0
         part, shares = _merged(whole, rows, sides)
-        yield from solve(part, 0.0)
+        iterations += solve(part, 0.0)
         whole.offer(model := whole.model(part.best.x, part.best.b, 0.0))
         strays = model.residuals * sides < 0
         if not strays.any():
             duals = part.duals[len(rows) :] @ shares
             duals[rows] = part.duals[: len(rows)]
             whole.bound(duals)
-            yield
-            return
+            break
         near |= strays
         if np.count_nonzero(strays) > count // 10:  # the band was too narrow, not just unlucky
             count *= 2
             near |= sizes <= np.partition(sizes, min(count, n - 1))[min(count, n - 1)]
+    return iterations
 
 
 def _merged(whole: PrimalDualBounds, rows: Array, sides: Array) -> tuple[PrimalDualBounds, Array]:

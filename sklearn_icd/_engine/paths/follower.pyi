@@ -6,6 +6,8 @@ from ..problem import Problem
 from .predictor import Predictor
 
 class Follower:
+    epochs: int
+    predictor_seconds: float
     def __init__(
         self,
         problem: Problem,

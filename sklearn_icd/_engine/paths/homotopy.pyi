@@ -1,7 +1,7 @@
 from ..._typing import Array
 from ..problem import Problem
 from .predictor import Predictor
-from .trail import PathRecord
+from .record import PathRecord
 
 class Homotopy(Predictor):
-    def __init__(self, problem: Problem, trail: PathRecord, gram: Array) -> None: ...
+    def __init__(self, problem: Problem, record: PathRecord, gram: Array) -> None: ...

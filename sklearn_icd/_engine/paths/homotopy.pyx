@@ -39,8 +39,8 @@ cdef class Homotopy(Predictor):
     cdef char* barred
     cdef bint is_set_up
 
-    def __init__(self, problem, trail, gram):
-        Predictor.__init__(self, problem, trail)
+    def __init__(self, problem, record, gram):
+        Predictor.__init__(self, problem, record)
         self.support, self.unit = Support(gram), self.penalty.whole
         cdef Index size = self.penalty.size
         reserve(self, &self.gradient, size)
@@ -77,8 +77,8 @@ cdef class Homotopy(Predictor):
         """That for which the point is the solution; 0 if there is none to go by."""
         cdef double largest = 0
         cdef Index j
-        if self.trail.count:
-            return self.trail.facts(self.trail.count - 1).factor
+        if self.record.count:
+            return self.record.facts(self.record.count - 1).factor
         for j in range(0 if any_nonzero(self.x, self.penalty.size) else self.penalty.size):
             if self.unit.terms(j).l1:
                 largest = max(largest, abs(self.gradient[j]) / self.unit.terms(j).l1)

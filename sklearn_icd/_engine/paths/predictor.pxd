@@ -1,13 +1,13 @@
 from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Datafit
 from ..penalties.base cimport Penalty
-from .trail cimport PathRecord
+from .record cimport PathRecord
 
 
 cdef class Predictor(Workspace):
     cdef Datafit datafit
     cdef Penalty penalty
-    cdef PathRecord trail
+    cdef PathRecord record
     cdef object arrays
     cdef double* x
     cdef const double* guide

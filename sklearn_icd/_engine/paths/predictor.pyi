@@ -1,6 +1,8 @@
 from ..._typing import Array
 from ..problem import Problem
-from .trail import PathRecord
+from .record import PathRecord
 
 class Predictor:
-    def __init__(self, problem: Problem, trail: PathRecord, guide: Array | None = None) -> None: ...
+    def __init__(
+        self, problem: Problem, record: PathRecord, guide: Array | None = None
+    ) -> None: ...

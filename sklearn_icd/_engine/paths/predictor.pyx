@@ -20,8 +20,8 @@ cdef class Predictor(Workspace):
     followed instead.
     """
 
-    def __init__(self, problem, PathRecord trail, guide=None):
-        self.datafit, self.penalty, self.trail = problem.datafit, problem.penalty, trail
+    def __init__(self, problem, PathRecord record, guide=None):
+        self.datafit, self.penalty, self.record = problem.datafit, problem.penalty, record
         self.arrays, self.x = (problem.x, guide), doubles(problem.x, self.penalty.size)
         self.guide = doubles(guide, 0)
         self.linear = self.datafit.quadratic and self.penalty.polyhedral
@@ -35,7 +35,7 @@ cdef class Predictor(Workspace):
         reserve(self, &self.intercepts_before, self.datafit.width)
 
     cdef int predict(self, double factor) except -1 nogil:
-        """The point is the trail's last, and the penalty has its new `factor` already."""
+        """The point is the record's last, and the penalty has its new `factor` already."""
         cdef Index size = self.penalty.size, width = self.datafit.width
         cdef double* intercepts = self.datafit.intercepts
         cdef double value = self.datafit.values()[0]
@@ -57,20 +57,20 @@ cdef class Predictor(Workspace):
         """Write it over the point, or return False."""
         if self.guide == NULL:
             return self._extrapolate(factor)
-        copy(self.guide + self.trail.count * self.penalty.size, self.penalty.size, self.x)
+        copy(self.guide + self.record.count * self.penalty.size, self.penalty.size, self.x)
         return True
 
     cdef bint _extrapolate(self, double factor) noexcept nogil:
         """By Lagrange's formula. Return whether there are points to go by."""
-        cdef Index a, b, last = self.trail.count - 1, count = min(<Index>POINTS, last + 1)
+        cdef Index a, b, last = self.record.count - 1, count = min(<Index>POINTS, last + 1)
         cdef double[POINTS] nodes, weights
-        if count < 2 or _support(self.trail, last) < self.least_support:
+        if count < 2 or _support(self.record, last) < self.least_support:
             return False
         # Where variables have only just come or gone, older points would mislead.
-        if self.linear or _support(self.trail, last) != _support(self.trail, last + 1 - count):
+        if self.linear or _support(self.record, last) != _support(self.record, last + 1 - count):
             count = 2
         for a in range(count):
-            nodes[a] = self.trail.facts(last - a).factor / factor
+            nodes[a] = self.record.facts(last - a).factor / factor
             if not nodes[a] > 0:
                 return False
             nodes[a] = nodes[a] - 1 if self.linear else log(nodes[a])
@@ -81,7 +81,7 @@ cdef class Predictor(Workspace):
                     return False
                 weights[a] *= nodes[b] / (nodes[b] - nodes[a]) if b != a else 1
         for a in range(count):
-            self.trail.add_point(last - a, weights[a] - (a == 0), self.x, self.datafit.intercepts)
+            self.record.add_point(last - a, weights[a] - (a == 0), self.x, self.datafit.intercepts)
         return True
 
     cdef double confine(self) noexcept nogil:
@@ -95,5 +95,5 @@ cdef class Predictor(Workspace):
         return change
 
 
-cdef inline Index _support(PathRecord trail, Index k) noexcept nogil:
-    return trail.starts[k + 1] - trail.starts[k]
+cdef inline Index _support(PathRecord record, Index k) noexcept nogil:
+    return record.starts[k + 1] - record.starts[k]

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import Budget
 from ..hessians import Hessian
 
 #: The share of the tolerance that is aimed at, since the recurred residuals drift.
@@ -21,7 +20,7 @@ def shifted_solutions(
     shifts: Array,
     null_value: float,
     tol: float,
-    is_late: Callable[[], bool],
+    budget: Budget,
 ) -> Array:
     """For each of the falling, positive `shifts`, a row x with (H + shift I) x near `rhs`.
 
@@ -38,7 +37,7 @@ def shifted_solutions(
             if ratios[first] ** 2 * square > 2 * shifts[first] * _MARGIN * tol * objective:
                 break
             first += 1
-        if first == len(shifts) or is_late():
+        if first == len(shifts) or budget.is_spent():
             break
         product = hessian.dot(directions[-1][:, None])[:, 0] + shifts[-1] * directions[-1]
         if not (curvature := directions[-1] @ product) > 0:

@@ -1,1 +1,1 @@
-"""From the settings that the user asks for to the parts of a solver."""
+"""From the user's settings and a problem's properties to a frozen plan of stages."""

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from math import ceil
 from operator import attrgetter
 
 import numpy as np
 from sklearn.base import clone
 
-from ..._arguments import check_partition, is_named
+from ..._arguments import is_named
 from ..base import cost_model
 from ..certificates.flatness import flat_part, surely_full_rank, wants_least_norm
 from ..datafits import Datafit
@@ -23,7 +24,7 @@ from ..loop.settings import (
     ACYCLIC_BLOCKS,
     VARIABLE_BLOCKS,
     Draft,
-    Plan,
+    LoopSettings,
     is_greedy,
     is_safeguard,
     is_whole,
@@ -33,6 +34,7 @@ from ..problem import Problem
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
 from ..updates import FIRST_ORDER
+from .passes import check_passes, preferred_for_passes
 from .settings import MAX_ITER, SETTING_NAMES, Settings, is_open, setting_values
 
 TOLERANCE = ("inner_alpha", "inner_beta", "inner_error", "inner_max_iter")
@@ -41,30 +43,35 @@ METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
 _method_values = attrgetter(*METHOD)
 
 
-def resolve(problem: Problem, settings: Settings) -> Plan:
+def resolve(problem: Problem, settings: Settings) -> LoopSettings:
     """Settings that contradict each other are an error. The steps below fill in a draft."""
-    plan = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
-    plan.max_iter = MAX_ITER if plan.max_iter in (None, -1) else plan.max_iter
-    if problem.preferred and leaves_method_open(settings):
-        vars(plan).update(problem.preferred)
-    _resolve_structure(problem, plan)
-    _resolve_blocks(problem, plan)
-    _resolve_update(problem, plan)
-    if plan.update not in FIRST_ORDER:
-        _resolve_solver(problem, plan)
-        _resolve_tolerance(problem, plan)
-        if is_open(plan.inner_error):
+    draft = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
+    draft.max_iter = MAX_ITER if draft.max_iter in (None, -1) else draft.max_iter
+    in_memory = problem.datafit.in_memory
+    preferred = problem.preferred if in_memory else preferred_for_passes(problem, settings)
+    if preferred and leaves_method_open(settings):
+        vars(draft).update(preferred)
+    _resolve_structure(problem, draft)
+    _resolve_blocks(problem, draft)
+    _resolve_update(problem, draft)
+    if draft.update not in FIRST_ORDER:
+        _resolve_solver(problem, draft)
+        _resolve_tolerance(problem, draft)
+        if is_open(draft.inner_error):
             given = not (is_open(settings.inner_alpha) and is_open(settings.inner_beta))
-            plan.inner_error = "bound" if given or plan.update == "exact" else "estimate"
+            draft.inner_error = "bound" if given or draft.update == "exact" else "estimate"
     else:
         for name in INNER:
-            if not is_open(getattr(plan, name)):
-                raise _clash(plan, "update", name, 'has no inner solver. Use update="matrix"')
-            setattr(plan, name, None)
-    if is_open(plan.check_every):
-        several = plan.block_size != "grow" and not is_whole(problem, plan)
-        plan.check_every = "adaptive" if several and problem.paced else None
-    return Plan(*setting_values(plan))
+            if not is_open(getattr(draft, name)):
+                raise _clash(draft, "update", name, 'has no inner solver. Use update="matrix"')
+            setattr(draft, name, None)
+    if is_open(draft.check_every):
+        several = draft.block_size != "grow" and not is_whole(problem, draft)
+        draft.check_every = "adaptive" if several and problem.paced and in_memory else None
+    resolved = LoopSettings(*setting_values(draft))
+    if not in_memory:
+        check_passes(problem, resolved)
+    return resolved
 
 
 def leaves_method_open(settings: Settings) -> bool:
@@ -79,16 +86,16 @@ def units_in_block(block_size: float, units: int) -> int:
     return int(min(block_size, units))
 
 
-def _clash(plan: Draft, first: str, second: str, reason: str) -> ValueError:
-    one, other = (f"{name}={getattr(plan, name)!r}" for name in (first, second))
+def _clash(draft: Draft, first: str, second: str, reason: str) -> ValueError:
+    one, other = (f"{name}={getattr(draft, name)!r}" for name in (first, second))
     return ValueError(f"{one} does not go with {other}: it {reason}.")
 
 
-def _resolve_structure(problem: Problem, plan: Draft) -> None:
+def _resolve_structure(problem: Problem, draft: Draft) -> None:
     """Look for the linking rows once, in the whole matrix, and for the blocks that they leave."""
-    if is_named(plan.preconditioner, "block-angular"):
-        plan.preconditioner = BlockAngular()
-    if not isinstance(plan.preconditioner, BlockAngular):
+    if is_named(draft.preconditioner, "block-angular"):
+        draft.preconditioner = BlockAngular()
+    if not isinstance(draft.preconditioner, BlockAngular):
         return
     if (datafit := problem.datafit.composite) is None:
         raise ValueError(
@@ -96,64 +103,64 @@ def _resolve_structure(problem: Problem, plan: Draft) -> None:
             'problem does not have. Use preconditioner="jacobi" or "ichol".'
         )
     matrix, penalty = datafit.matrix, problem.penalty
-    linking = plan.preconditioner._linking(matrix)
-    plan.preconditioner = clone(plan.preconditioner).set_params(linking_rows=linking)
-    if is_open(plan.blocks) and not is_named(plan.block_size, "grow"):
+    linking = draft.preconditioner._linking(matrix)
+    draft.preconditioner = clone(draft.preconditioner).set_params(linking_rows=linking)
+    if is_open(draft.blocks) and not is_named(draft.block_size, "grow"):
         labels = np.repeat(diagonal_blocks(matrix, linking), datafit.width)
         labels = penalty.per_unit(labels, np.minimum)
         order = np.argsort(labels, kind="stable")
-        plan.blocks = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
+        draft.blocks = np.split(order, np.flatnonzero(np.diff(labels[order])) + 1)
 
 
-def _resolve_blocks(problem: Problem, plan: Draft) -> None:
+def _resolve_blocks(problem: Problem, draft: Draft) -> None:
     """Left alone: one block of everything if F is smooth, else a greedy working set."""
     units, nonsmooth = problem.penalty.n_units, not problem.penalty.smooth
-    listed, open_rule = not isinstance(plan.blocks, str), is_open(plan.selection)
-    growing = is_named(plan.block_size, "grow")
+    listed, open_rule = not isinstance(draft.blocks, str), is_open(draft.selection)
+    growing = is_named(draft.block_size, "grow")
     if listed:
-        plan.blocks = check_partition("blocks", plan.blocks, units)
-    elif is_open(plan.blocks):
-        greedy = is_greedy(plan) or (open_rule and (nonsmooth or growing))
-        plan.blocks = "variable" if greedy else "order"
-    variable = is_named(plan.blocks, *VARIABLE_BLOCKS)
-    if is_open(plan.block_size):
-        plan.block_size = _block_size(problem, plan, open_rule)
-    if not isinstance(plan.block_size, str):
-        plan.block_size = units_in_block(plan.block_size, units)
+        draft.blocks = problem.listed_blocks(draft.blocks)
+    elif is_open(draft.blocks):
+        greedy = is_greedy(draft) or (open_rule and (nonsmooth or growing))
+        draft.blocks = "variable" if greedy else "order"
+    variable = is_named(draft.blocks, *VARIABLE_BLOCKS)
+    if is_open(draft.block_size):
+        draft.block_size = _block_size(problem, draft, open_rule)
+    if not isinstance(draft.block_size, str):
+        draft.block_size = units_in_block(draft.block_size, units)
     if open_rule:
-        plan.selection = DEFAULT_RULE if variable else "cyclic"
-    elif nonsmooth and is_named(plan.selection, "gs"):
-        plan.selection = "gs-q"
-    elif not isinstance(plan.selection, str):
-        plan.selection = np.array(plan.selection, dtype=np.float64)
-    if growing and not is_named(plan.blocks, "variable"):
-        raise _clash(plan, "block_size", "blocks", 'is a working set. Use blocks="variable"')
-    if growing and not is_greedy(plan):
-        raise _clash(plan, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
+        draft.selection = DEFAULT_RULE if variable else "cyclic"
+    elif nonsmooth and is_named(draft.selection, "gs"):
+        draft.selection = "gs-q"
+    elif not isinstance(draft.selection, str):
+        draft.selection = np.array(draft.selection, dtype=np.float64)
+    if growing and not is_named(draft.blocks, "variable"):
+        raise _clash(draft, "block_size", "blocks", 'is a working set. Use blocks="variable"')
+    if growing and not is_greedy(draft):
+        raise _clash(draft, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
 
 
-def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
+def _block_size(problem: Problem, draft: Draft, open_rule: bool) -> int | str:
     units, nonsmooth = problem.penalty.n_units, not problem.penalty.smooth
-    if not isinstance(plan.blocks, str):
-        return max(len(block) for block in plan.blocks)
-    if plan.blocks in ACYCLIC_BLOCKS:
+    if not isinstance(draft.blocks, str):
+        return max(len(block) for block in draft.blocks)
+    if draft.blocks in ACYCLIC_BLOCKS:
         return units
     if (
-        plan.blocks == "variable"
-        and is_named(plan.selection, "gs-1")
+        draft.blocks == "variable"
+        and is_named(draft.selection, "gs-1")
         and has_one_norm_step(problem)
     ):
         return 1
-    if plan.blocks == "variable" and nonsmooth and (open_rule or is_greedy(plan)):
+    if draft.blocks == "variable" and nonsmooth and (open_rule or is_greedy(draft)):
         # A working set that starts with everything would leave the user's rule nothing to choose.
         idle = not open_rule and takes_all(problem.penalty, problem.limits)
         return ceil(units * cost_model.GREEDY_SHARE) if idle else "grow"
-    if plan.blocks == "order" and open_rule and not nonsmooth:
+    if draft.blocks == "order" and open_rule and not nonsmooth:
         return units
-    if plan.blocks != "variable" and not isinstance(plan.selection, str):
-        return ceil(units / len(plan.selection))
+    if draft.blocks != "variable" and not isinstance(draft.selection, str):
+        return ceil(units / len(draft.selection))
     if (
-        plan.blocks == "order"
+        draft.blocks == "order"
         and nonsmooth
         and problem.datafit.quadratic
         and not problem.penalty.sum_constrained
@@ -162,88 +169,90 @@ def _block_size(problem: Problem, plan: Draft, open_rule: bool) -> int | str:
     return min(ceil(units / 4), max(cost_model.BLOCK_UNITS, int(units * cost_model.BLOCK_SHARE)))
 
 
-def _resolve_update(problem: Problem, plan: Draft) -> None:
+def _resolve_update(problem: Problem, draft: Draft) -> None:
     quadratic, penalty = problem.datafit.quadratic, problem.penalty
-    no_inner_solver = all(is_open(getattr(plan, name)) for name in INNER)
-    if is_open(plan.update) and no_inner_solver and moves_by_one_norm(problem, plan):
-        plan.update = "gradient"
-    if is_open(plan.update) and problem.nonsmooth_loss and _suits_exact_update(problem, plan):
-        plan.update, plan.inner_solver = "exact", "interior-point"
-    if is_open(plan.update):
-        plan.update = "matrix" if plan.step == "lipschitz" and not quadratic else "newton"
-    if plan.update == "sign" and not penalty.smooth:
+    no_inner_solver = all(is_open(getattr(draft, name)) for name in INNER)
+    if is_open(draft.update) and no_inner_solver and moves_by_one_norm(problem, draft):
+        draft.update = "gradient"
+    if is_open(draft.update) and problem.nonsmooth_loss and _suits_exact_update(problem, draft):
+        draft.update, draft.inner_solver = "exact", "interior-point"
+    if is_open(draft.update):
+        draft.update = "matrix" if draft.step == "lipschitz" and not quadratic else "newton"
+    if draft.update == "sign" and not penalty.smooth:
         raise ValueError(
             'update="sign" needs a smooth problem, and the penalty or the bounds of this one '
             'are not. Use update="gradient".'
         )
-    if plan.update == "two-metric" and (penalty.sum_constrained or not penalty.polyhedral):
+    if draft.update == "two-metric" and (penalty.sum_constrained or not penalty.polyhedral):
         raise ValueError(
             'update="two-metric" needs a penalty on single variables, so it goes neither with '
             'groups nor with an SVM\'s equality constraints. Use update="newton".'
         )
-    bounds_f = plan.update != "two-metric" and (quadratic or plan.update not in ("newton", "exact"))
+    bounds_f = draft.update != "two-metric" and (
+        quadratic or draft.update not in ("newton", "exact")
+    )
     bounds_f &= problem.datafit.bounded
-    if is_open(plan.step):
-        plan.step = "lipschitz" if bounds_f and plan.update != "sign" else "line-search"
-    if plan.step == "lipschitz" and not bounds_f:
-        raise _clash(plan, "update", "step", 'may overshoot here. Use step="line-search"')
-    if plan.update == "exact":
+    if is_open(draft.step):
+        draft.step = "lipschitz" if bounds_f and draft.update != "sign" else "line-search"
+    if draft.step == "lipschitz" and not bounds_f:
+        raise _clash(draft, "update", "step", 'may overshoot here. Use step="line-search"')
+    if draft.update == "exact":
         for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
-            value = getattr(plan, name)
+            value = getattr(draft, name)
             harmless = is_safeguard(value) if name == "inner_max_iter" else value == 0
             if not (is_open(value) or harmless):
-                raise _clash(plan, "update", name, 'is never inexact. Use update="newton"')
-        if plan.step == "adaptive":
-            raise _clash(plan, "update", "step", 'has no step to estimate. Use update="newton"')
+                raise _clash(draft, "update", name, 'is never inexact. Use update="newton"')
+        if draft.step == "adaptive":
+            raise _clash(draft, "update", "step", 'has no step to estimate. Use update="newton"')
 
 
-def _suits_exact_update(problem: Problem, plan: Draft) -> bool:
+def _suits_exact_update(problem: Problem, draft: Draft) -> bool:
     """Whether the other settings allow `updates_loss_exactly`, and its factors will fit."""
-    one_block = plan.block_size == "grow" or is_whole(problem, plan)
-    untouched = _is_tolerance_open(plan) and is_named(plan.preconditioner, "auto")
-    if not (one_block and untouched and is_named(plan.step, "auto", "line-search")):
+    one_block = draft.block_size == "grow" or is_whole(problem, draft)
+    untouched = _is_tolerance_open(draft) and is_named(draft.preconditioner, "auto")
+    if not (one_block and untouched and is_named(draft.step, "auto", "line-search")):
         return False
-    if not is_open(plan.inner_solver):
-        return bool(plan.inner_solver == "interior-point")
-    return bool(plan.block_size == "grow") or has_small_factor(problem.composite.matrix)
+    if not is_open(draft.inner_solver):
+        return bool(draft.inner_solver == "interior-point")
+    return bool(draft.block_size == "grow") or has_small_factor(problem.composite.matrix)
 
 
-def _resolve_solver(problem: Problem, plan: Draft) -> None:
-    chosen = not is_open(plan.preconditioner)
-    if is_open(plan.inner_solver):
+def _resolve_solver(problem: Problem, draft: Draft) -> None:
+    chosen = not is_open(draft.preconditioner)
+    if is_open(draft.inner_solver):
         if chosen:
-            plan.inner_solver = "cg"
-        elif is_named(plan.inner_max_iter, "adaptive") or (
-            not problem.penalty.smooth and plan.update != "two-metric"
+            draft.inner_solver = "cg"
+        elif is_named(draft.inner_max_iter, "adaptive") or (
+            not problem.penalty.smooth and draft.update != "two-metric"
         ):
-            turns = _may_turn(problem, plan) and _is_tolerance_open(plan)
-            plan.inner_solver = "adaptive" if turns and plan.inner_error != "bound" else "cd"
+            hands_over = _may_hand_over(problem, draft) and _is_tolerance_open(draft)
+            draft.inner_solver = "adaptive" if hands_over and draft.inner_error != "bound" else "cd"
         else:
-            plan.inner_solver = "cholesky" if _factoring_pays(problem, plan) else "cg"
-    if plan.update == "two-metric" and plan.inner_solver not in LINEAR_SOLVERS:
-        raise _clash(plan, "update", "inner_solver", 'solves a linear system. Use "cg"')
-    if plan.inner_solver == "interior-point" and not (
-        _has_interior(problem) or updates_loss_exactly(problem, plan)
+            draft.inner_solver = "cholesky" if _factoring_pays(problem, draft) else "cg"
+    if draft.update == "two-metric" and draft.inner_solver not in LINEAR_SOLVERS:
+        raise _clash(draft, "update", "inner_solver", 'solves a linear system. Use "cg"')
+    if draft.inner_solver == "interior-point" and not (
+        _has_interior(problem) or updates_loss_exactly(problem, draft)
     ):
         raise ValueError(
             'inner_solver="interior-point" needs bounds, an L1 term or an SVM\'s dual. It goes '
             'neither with groups nor with a smooth problem. Use inner_solver="cd" or "cholesky".'
         )
-    if plan.inner_solver == "adaptive" and not _may_turn(problem, plan):
+    if draft.inner_solver == "adaptive" and not _may_hand_over(problem, draft):
         raise ValueError(
             'inner_solver="adaptive" is for the dual of a linear SVM, with block_size="grow". Use '
             'inner_solver="cd" or "interior-point".'
         )
-    takes_any = plan.inner_solver in ("cg", "minres", "lsqr", "lsmr")
-    diagonal = is_named(plan.preconditioner, "jacobi") or isinstance(plan.preconditioner, Jacobi)
-    if chosen and not (takes_any or (plan.inner_solver == "projected-gradient" and diagonal)):
+    takes_any = draft.inner_solver in ("cg", "minres", "lsqr", "lsmr")
+    diagonal = is_named(draft.preconditioner, "jacobi") or isinstance(draft.preconditioner, Jacobi)
+    if chosen and not (takes_any or (draft.inner_solver == "projected-gradient" and diagonal)):
         reason = 'cannot use it. Use inner_solver="cg" or preconditioner=None'
-        raise _clash(plan, "inner_solver", "preconditioner", reason)
-    if is_named(plan.preconditioner, "auto"):
-        scales = takes_any or plan.inner_solver == "projected-gradient"
-        plan.preconditioner = "jacobi" if scales else None
-        if plan.inner_solver == "cg" and is_whole(problem, plan):
-            plan.preconditioner = _whole_preconditioner(problem)
+        raise _clash(draft, "inner_solver", "preconditioner", reason)
+    if is_named(draft.preconditioner, "auto"):
+        scales = takes_any or draft.inner_solver == "projected-gradient"
+        draft.preconditioner = "jacobi" if scales else None
+        if draft.inner_solver == "cg" and is_whole(problem, draft):
+            draft.preconditioner = _whole_preconditioner(problem)
 
 
 def _has_interior(problem: Problem) -> bool:
@@ -252,53 +261,49 @@ def _has_interior(problem: Problem) -> bool:
     return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
 
 
-def updates_loss_exactly(problem: Problem, plan: Draft | Plan) -> bool:
+def updates_loss_exactly(problem: Problem, draft: Draft | LoopSettings) -> bool:
     """Whether a loss with a breakpoint is minimised as it is, on one block of all that matters."""
-    exact = plan.update == "exact" and plan.inner_solver == "interior-point"
+    exact = draft.update == "exact" and draft.inner_solver == "interior-point"
     return (
-        problem.nonsmooth_loss and exact and (plan.block_size == "grow" or is_whole(problem, plan))
+        problem.nonsmooth_loss
+        and exact
+        and (draft.block_size == "grow" or is_whole(problem, draft))
     )
 
 
-def _may_turn(problem: Problem, plan: Draft | Plan) -> bool:
-    return problem.is_linear_dual and plan.block_size == "grow"
+def _may_hand_over(problem: Problem, draft: Draft | LoopSettings) -> bool:
+    return problem.is_linear_dual and draft.block_size == "grow"
 
 
-def _interior_alpha(problem: Problem, plan: Draft | Plan) -> float:
+def interior_alpha(
+    problem: Problem, draft: Draft | LoopSettings, cost_of: Callable[[int], float] | None = None
+) -> float:
     """Loose, if a rough solution lets the next working set leave out most of an SVM's samples."""
-    if _may_turn(problem, plan):
-        datafit, n_units = problem.composite, problem.penalty.n_units
-        cost_of = interior_costs(datafit.matrix, datafit.width)
-        least, most = cost_of(margin_set_size(problem, 0)), cost_of(n_units)
+    if _may_hand_over(problem, draft):
+        cost_of = cost_of or interior_costs(problem.composite.matrix, problem.datafit.width)
+        least, most = cost_of(margin_set_size(problem, 0)), cost_of(problem.penalty.n_units)
         if most > max(cost_model.EXPENSIVE_INTERIOR_COST, cost_model.MARGIN_ROUNDS * least):
             return cost_model.MARGIN_ALPHA
-    return cost_model.INTERIOR_ALPHA_SHARE * plan.tol
+    return cost_model.INTERIOR_ALPHA_SHARE * draft.tol
 
 
-def turned_to_interior(problem: Problem, plan: Plan) -> Plan:
-    """What `inner_solver="adaptive"` goes on with. A tolerance that was the sweeps' own is not."""
-    plan = plan._replace(inner_solver="interior-point")
-    if plan.inner_max_iter != "adaptive":
-        return plan
-    alpha = _interior_alpha(problem, plan)
-    return plan._replace(inner_alpha=alpha, inner_max_iter=cost_model.MOST_ITERATIONS)
+def _is_tolerance_open(draft: Draft) -> bool:
+    return (
+        is_open(draft.inner_alpha) and is_open(draft.inner_beta) and is_open(draft.inner_max_iter)
+    )
 
 
-def _is_tolerance_open(plan: Draft) -> bool:
-    return is_open(plan.inner_alpha) and is_open(plan.inner_beta) and is_open(plan.inner_max_iter)
-
-
-def _factoring_pays(problem: Problem, plan: Draft) -> bool:
+def _factoring_pays(problem: Problem, draft: Draft) -> bool:
     datafit, penalty = problem.datafit, problem.penalty
-    if plan.preconditioner is None or not _is_tolerance_open(plan):
-        return plan.update == "exact"  # these settings speak of an iterative solver
-    if not is_whole(problem, plan):
+    if draft.preconditioner is None or not _is_tolerance_open(draft):
+        return draft.update == "exact"  # these settings speak of an iterative solver
+    if not is_whole(problem, draft):
         if (
-            is_named(plan.blocks, *ACYCLIC_BLOCKS)
+            is_named(draft.blocks, *ACYCLIC_BLOCKS)
             and penalty.size == penalty.n_units * datafit.n_targets
         ):
             return True
-        size = cost_model.DENSE_ORDER if plan.block_size == "grow" else plan.block_size
+        size = cost_model.DENSE_ORDER if draft.block_size == "grow" else draft.block_size
         return (
             size * penalty.size / penalty.n_units / datafit.n_targets <= cost_model.FACTORED_BLOCK
         )
@@ -343,36 +348,38 @@ def _is_cheap_to_solve_exactly(datafit: Datafit, sweeps: bool) -> bool:
     )
 
 
-def _resolve_tolerance(problem: Problem, plan: Draft) -> None:
-    datafit, sweeps = problem.datafit, plan.inner_solver in SWEEPING_SOLVERS
-    adaptive = sweeps and plan.block_size == "grow" and _is_tolerance_open(plan)
-    adaptive &= plan.inner_error != "bound"
-    if is_open(plan.inner_alpha):
-        direct = plan.inner_solver == "cholesky" and problem.penalty.smooth
-        whole = plan.block_size == "grow" or is_whole(problem, plan)
+def _resolve_tolerance(problem: Problem, draft: Draft) -> None:
+    datafit, sweeps = problem.datafit, draft.inner_solver in SWEEPING_SOLVERS
+    adaptive = sweeps and draft.block_size == "grow" and _is_tolerance_open(draft)
+    adaptive &= draft.inner_error != "bound"
+    if is_open(draft.inner_alpha):
+        direct = draft.inner_solver == "cholesky" and problem.penalty.smooth
+        whole = draft.block_size == "grow" or is_whole(problem, draft)
         small = whole and _is_cheap_to_solve_exactly(datafit, sweeps)
-        never_factors = not is_named(plan.preconditioner, "adaptive")
-        if plan.update == "exact" or direct or small or not is_open(plan.inner_beta):
-            plan.inner_alpha = 0.0
-        elif plan.inner_solver == "interior-point":
-            plan.inner_alpha = _interior_alpha(problem, plan)
-        elif is_whole(problem, plan) and datafit.quadratic:
-            plan.inner_alpha = cost_model.WHOLE_ALPHA_SHARE * plan.tol**2
-        elif is_whole(problem, plan) and problem.penalty.smooth and never_factors:
-            plan.inner_alpha = cost_model.RESTART_ALPHA
+        never_factors = not is_named(draft.preconditioner, "adaptive")
+        if draft.update == "exact" or direct or small or not is_open(draft.inner_beta):
+            draft.inner_alpha = 0.0
+        elif draft.inner_solver == "interior-point":
+            draft.inner_alpha = interior_alpha(problem, draft)
+        elif is_whole(problem, draft) and datafit.quadratic:
+            draft.inner_alpha = cost_model.WHOLE_ALPHA_SHARE * draft.tol**2
+        elif is_whole(problem, draft) and problem.penalty.smooth and never_factors:
+            draft.inner_alpha = cost_model.RESTART_ALPHA
         elif adaptive and not problem.dual:
-            plan.inner_alpha = (
+            draft.inner_alpha = (
                 cost_model.QUADRATIC_ALPHA if datafit.quadratic else cost_model.NEWTON_ALPHA
             )
         else:
-            plan.inner_alpha = (
+            draft.inner_alpha = (
                 cost_model.KERNEL_ALPHA if adaptive and problem.limits else cost_model.USUAL_ALPHA
             )
-    if is_open(plan.inner_beta):
-        plan.inner_beta = 0.0
-    if is_open(plan.inner_max_iter):
-        plan.inner_max_iter = cost_model.most_iterations(datafit.size)
-        if adaptive and plan.inner_alpha:
-            plan.inner_max_iter = "adaptive"
-    if is_named(plan.inner_max_iter, "adaptive") and not sweeps:
-        raise _clash(plan, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"')
+    if is_open(draft.inner_beta):
+        draft.inner_beta = 0.0
+    if is_open(draft.inner_max_iter):
+        draft.inner_max_iter = cost_model.most_iterations(datafit.size)
+        if adaptive and draft.inner_alpha:
+            draft.inner_max_iter = "adaptive"
+    if is_named(draft.inner_max_iter, "adaptive") and not sweeps:
+        raise _clash(
+            draft, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"'
+        )

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import FrozenInstanceError, dataclass, fields
 from numbers import Integral
 from operator import attrgetter, is_
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,22 +55,25 @@ setting_values = attrgetter(*SETTING_NAMES)
 _values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
 
 
-def copy_settings(settings: Settings) -> Settings:
-    """The solver's settings alone, in a new object."""
-    copy = Settings.__new__(Settings)
-    copy.__dict__ = dict(zip(SETTING_NAMES, setting_values(settings), strict=True))
-    return copy
+class FrozenSettings(Settings):
+    """The solver's settings alone, as a fit holds them. Nothing changes them on its way."""
+
+    def __init__(self, settings: Settings, **changes: object) -> None:
+        vars(self).update(zip(SETTING_NAMES, setting_values(settings), strict=True), **changes)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise FrozenInstanceError(f"cannot assign to {name!r}")
 
 
-def seeded(settings: Settings) -> Settings:
-    """A copy whose `random_state` is an int if the settings are random, and else None."""
-    settings, rule = copy_settings(settings), settings.selection
+def seeded(settings: Settings) -> FrozenSettings:
+    """With a `random_state` that is an int if the settings are random, and else None."""
+    rule, seed = settings.selection, settings.random_state
     drawn = not isinstance(rule, str) or rule in ("shuffle", "random", "lipschitz")
     if not (drawn or is_named(settings.blocks, "random")):
-        settings.random_state = None
-    elif not isinstance(settings.random_state, Integral):
-        settings.random_state = int(check_random_state(settings.random_state).randint(2**31 - 1))
-    return settings
+        seed = None
+    elif not isinstance(seed, Integral):
+        seed = int(check_random_state(seed).randint(2**31 - 1))
+    return FrozenSettings(settings, random_state=seed)
 
 
 def lists_variables(settings: Settings) -> bool:

@@ -27,11 +27,11 @@ _LARGE = 1e9
 #: No ordinary row has a score this large.
 _HUGE_SCORE = 1e4
 #: A smaller derivative is the floor of an exponential.
-_NO_PULL = 1e-100
+_NO_DERIVATIVE = 1e-100
 
 
 @dataclass
-class Cure:
+class OutlierReduction:
     """What is done to the rows with outlying entries, of the whole matrix or of a chunk of it."""
 
     #: The columns that hold such entries, and the usual size of a entry in each.
@@ -44,14 +44,14 @@ class Cure:
     drops: bool
 
     def __call__(self, matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss, Array]:
-        """The cured matrix and loss, and the rows concerned."""
+        """The reduced matrix and loss, and the rows concerned."""
         idle = ~_ordinary_rows(self.x, self.b, matrix, loss)
         idle &= True if loss.bound is None else loss.bound > 0
-        rows, largest, cells = np.flatnonzero(idle), np.zeros(matrix.shape[0]), []
+        rows, largest, entries = np.flatnonzero(idle), np.zeros(matrix.shape[0]), []
         for j, usual in zip(self.columns, self.usual, strict=True):
             sizes = np.abs(matrix.take(np.array([j])).dot(np.ones(1))) / usual
-            cells.append(rows[sizes[rows] > OUTLYING])
-            largest[cells[-1]] = np.maximum(largest, sizes)[cells[-1]]
+            entries.append(rows[sizes[rows] > OUTLYING])
+            largest[entries[-1]] = np.maximum(largest, sizes)[entries[-1]]
         rows = largest.nonzero()[0]
         if self.drops:
             return matrix, loss.without(rows), rows
@@ -61,7 +61,7 @@ class Cure:
                 if matrix.sparse
                 else matrix.export().copy()
             )
-            at = np.concatenate(cells), self.columns.repeat([len(some) for some in cells])
+            at = np.concatenate(entries), self.columns.repeat([len(some) for some in entries])
             X[at] = X[at] * np.minimum(_LARGE / largest[at[0]], 1)
             matrix = Matrix.wrap(X)
         return matrix, loss, rows
@@ -71,26 +71,26 @@ class Cure:
 
         That is the rows' true loss, and what their pull could gain if they stood on the boundary.
         """
-        cured, cured_loss, rows = self(matrix, loss)
+        reduced, reduced_loss, rows = self(matrix, loss)
         if not len(rows):
             return (np.zeros(1),)
-        true, scores = (A.dot(x.reshape(-1, loss.width))[rows] for A in (matrix, cured))
-        pull = cured_loss.take(rows).evaluate(scores, b).derivative
-        pull *= np.abs(pull) > _NO_PULL
-        gain = np.abs((pull * (scores + b)).sum(axis=1)).sum() + np.abs(pull).sum()
+        true, scores = (A.dot(x.reshape(-1, loss.width))[rows] for A in (matrix, reduced))
+        derivative = reduced_loss.take(rows).evaluate(scores, b).derivative
+        derivative *= np.abs(derivative) > _NO_DERIVATIVE
+        gain = np.abs((derivative * (scores + b)).sum(axis=1)).sum() + np.abs(derivative).sum()
         return (loss.take(rows).evaluate(true, b).value + gain,)
 
 
-def cures(datafit: LinearDatafit, x: Array) -> Iterator[Cure]:
+def outlier_reductions(datafit: LinearDatafit, x: Array) -> Iterator[OutlierReduction]:
     """Those that may help at the point x, where `datafit` stands."""
     x, b = x.copy(), datafit.b.copy()
     live, total = datafit.one_pass(partial(_ordinary_squares, x, b))
     columns = outlying_columns(live, datafit.columns.squares)
     usual = np.sqrt(live[columns] / total)
     if len(columns):
-        yield Cure(columns, usual, x, b, drops=True)
+        yield OutlierReduction(columns, usual, x, b, drops=True)
     if (datafit.columns.squares[columns] > (_LARGE * usual) ** 2).any():
-        yield Cure(columns, usual, x, b, drops=False)
+        yield OutlierReduction(columns, usual, x, b, drops=False)
 
 
 def _ordinary_rows(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Array:

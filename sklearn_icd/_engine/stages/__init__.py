@@ -1,1 +1,1 @@
-"""What is done, around the loop, for data that block updates cannot handle."""
+"""What each stage of a plan does. `planning.plan` chooses them, and `drivers.run` runs them."""

@@ -1,39 +1,43 @@
-"""The loop on a loss with a breakpoint: exact updates of one block, or any others in stages."""
+"""The stages on a nonsmooth loss: exact updates of one block, or the method of multipliers."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from itertools import count
+from typing import cast
 
 import numpy as np
 
 from ..._typing import Array
 from ..base.numerics import USUAL_ROUNDING
+from ..base.status import Status
 from ..certificates.base import Certifier
 from ..certificates.certificate import Certificate
-from ..loop.assemble import planned_parts
+from ..loop.assemble import loop_parts
+from ..loop.hand_over import HandOver
 from ..loop.loop import Solver
 from ..loop.monitor import Monitor
 from ..loop.selectors import block_selector
-from ..loop.settings import Plan
-from ..nonsmooth.bounds import PrimalDualBounds
+from ..nonsmooth.bounds import NonsmoothProblem
 from ..nonsmooth.exact import NonsmoothUpdate
-from ..nonsmooth.multipliers import Stages
-from ..planning.resolve import updates_loss_exactly
+from ..nonsmooth.multipliers import AugmentedLagrangian
 from ..problem import Problem
 from ..updates.base import PythonUpdate
+from .base import Descent, MakeCertifier, SolveState
 
-#: Stages are slow if they have not narrowed the gap to this share in so many epochs.
-_NARROWED, _SLOW_EPOCHS = 0.1, 200
-#: Where no factor has room, they go on while they narrow it to this share.
-_STILL_NARROWING = 0.9
+#: The interior-point method counts as so many epochs of the method of multipliers. It often costs
+#: fewer, but the block updates are what the user asked for.
+_INTERIOR_EPOCHS = 500.0
+#: Without that method, a fit stalls if so many epochs have not narrowed the gap to this share.
+_PATIENT_EPOCHS, _NARROWING = 200, 0.9
 
 
 class _BoundsCertifier(Certifier):
     """Of the best model, whatever the problem's point."""
 
-    def __init__(self, problem: Problem, tol: float, bounds: PrimalDualBounds) -> None:
+    def __init__(self, problem: Problem, tol: float) -> None:
         super().__init__(problem, tol)
-        self.bounds = bounds
+        self.bounds = cast(NonsmoothProblem, problem).bounds
 
     def issue(self, gradient: Array, residual: float, is_idle: bool) -> Certificate:
         """Where no progress is made, a small gap is put down to rounding."""
@@ -50,75 +54,91 @@ class _ExactCertifier(_BoundsCertifier):
 
     def __call__(self) -> Certificate:
         found = self.issue(self.bounds.gradient, self.bounds.gap, self.update.repeats > 0)
-        found.obstructed = self.update.repeats > 1
+        if self.update.repeats > 1:
+            found.status = Status.STALLED
         return found
 
 
-class _Crossover:
-    """Sweeps crawl on the last digits of a linear program. Then exact updates find its vertex."""
+@dataclass(frozen=True, kw_only=True)
+class ExactNonsmooth(Descent):
+    """One block holds all that matters, and is minimised exactly."""
 
-    def __init__(self, update: NonsmoothUpdate, monitor: Monitor) -> None:
-        self.update, self.monitor, self.gap, self.since = update, monitor, np.inf, 0
-        #: Whether nothing is left to try.
-        self.is_done = False
+    certifier: MakeCertifier = _ExactCertifier
 
-    def __call__(self) -> None:
-        bounds, monitor = self.update.whole, self.monitor
-        if bounds.gap < (_NARROWED if bounds.has_room else _STILL_NARROWING) * self.gap:
-            self.gap, self.since = bounds.gap, monitor.epochs
-        if monitor.epochs - self.since < _SLOW_EPOCHS:
-            return
-        while bounds.has_room and not bounds.is_within(monitor.tol) and self.update.repeats < 2:
-            self.update.minimise(np.arange(bounds.penalty.size), monitor.deadline)
-        self.is_done = not monitor.is_late
+    def solver(self, state: SolveState, certifier: Certifier) -> Solver:
+        problem, settings = cast(NonsmoothProblem, state.problem), self.settings
+        bounds, loss = problem.bounds, problem.bounds.loss
+        problem.x[:] = bounds.best.x
+        mean_square = -loss.low * loss.high if bounds.intercept else max(-loss.low, loss.high) ** 2
+        reach = np.sqrt(mean_square * loss.total * problem.datafit.diagonal)
+        update = NonsmoothUpdate(bounds, problem.x, reach, settings.tol, state.monitor.budget)
+        cast(_ExactCertifier, certifier).update = update
+        state.per_epoch = state.per_epoch or 1
+        return Solver(problem, settings, block_selector(problem, settings), PythonUpdate(update))
 
 
-class _StageCertifier(_BoundsCertifier):
-    """A certificate that ends its stage is `obstructed`."""
+class _MultipliersHandOver(HandOver):
+    """Work is counted in epochs. Sweeps are slow on the last digits of a linear program."""
 
-    stages: Stages
-    crossover: _Crossover
+    def __init__(self, monitor: Monitor, has_successor: bool) -> None:
+        super().__init__()
+        self.monitor, self.cost = monitor, _INTERIOR_EPOCHS if has_successor else np.inf
+        self.best_gap, self.narrowed_at = np.inf, 0
+
+    def __call__(self, gap: float, target: float, objective: float) -> bool:
+        if gap < _NARROWING * self.best_gap:
+            self.best_gap, self.narrowed_at = gap, self.monitor.epochs
+        return self.is_due(self.monitor.epochs, gap, target)
+
+    @property
+    def has_stalled(self) -> bool:
+        return self.monitor.epochs - self.narrowed_at >= _PATIENT_EPOCHS
+
+
+class _SubproblemCertifier(_BoundsCertifier):
+    """It also ends the loop, as STALLED, when the subproblem has been solved well enough."""
+
+    lagrangian: AugmentedLagrangian
+    hand_over: _MultipliersHandOver
     is_over = False
 
     def __call__(self) -> Certificate:
-        model, gradient, residual = self.stages.look()
-        self.is_over = self.stages.is_over(residual)
+        lagrangian, hand_over = self.lagrangian, self.hand_over
+        model, gradient, residual = lagrangian.look()
+        self.is_over = lagrangian.is_over(residual)
         if self.is_over:
-            self.stages.finish(model)
-        self.crossover()
-        found = self.issue(gradient, residual, self.crossover.is_done or self.stages.is_narrowest)
-        found.obstructed = self.is_over or self.crossover.is_done
+            lagrangian.finish(model)
+        found = self.issue(gradient, residual, hand_over.has_stalled or lagrangian.is_narrowest)
+        if hand_over(found.gap, found.target, found.objective):
+            found.status = Status.SLOW
+        elif self.is_over or hand_over.has_stalled:
+            found.status = Status.STALLED
         return found
 
 
-def minimise_nonsmooth(
-    problem: Problem, plan: Plan, monitor: Monitor, bounds: PrimalDualBounds
-) -> None:
-    """The result is the bounds's best model. `problem` has the loss with a breakpoint of width
-    1."""
-    loss, is_exact = bounds.loss, updates_loss_exactly(problem, plan)
-    mean_square = -loss.low * loss.high if bounds.intercept else max(-loss.low, loss.high) ** 2
-    reach = np.sqrt(mean_square * loss.total * problem.datafit.diagonal)
-    update = NonsmoothUpdate(bounds, problem.x if is_exact else problem.x.copy(), reach, plan.tol)
-    if not is_exact:
-        _in_stages(Stages(bounds, problem), plan, monitor, _Crossover(update, monitor))
-        return
-    certifier = _ExactCertifier(problem, plan.tol, bounds)
-    certifier.update = update
-    parts = block_selector(problem, plan), PythonUpdate(update)
-    Solver(problem, plan, *parts).minimise(certifier, monitor)
+@dataclass(frozen=True, kw_only=True)
+class MethodOfMultipliers(Descent):
+    """Any block updates, on one smoothed subproblem after another."""
 
+    certifier: MakeCertifier = _SubproblemCertifier
+    #: Whether an `ExactNonsmooth` stage follows.
+    has_successor: bool
 
-def _in_stages(stages: Stages, plan: Plan, monitor: Monitor, crossover: _Crossover) -> None:
-    for stage in count():
-        problem = stages.problem
-        certifier = _StageCertifier(problem, plan.tol, stages.bounds)
-        certifier.stages, certifier.crossover = stages, crossover
-        Solver(problem, plan, *planned_parts(problem, plan)).minimise(certifier, monitor, stage > 0)
-        if monitor.converged or monitor.interrupted or crossover.is_done:
-            return
-        if monitor.is_spent:
-            monitor.stalled, monitor.timed_out = False, monitor.is_late
-            return
-        if not certifier.is_over:
-            stages.finish(stages.look()[0])
+    def minimise(self, state: SolveState) -> Status:
+        monitor, settings = state.monitor, self.settings
+        lagrangian = AugmentedLagrangian(
+            cast(NonsmoothProblem, state.problem).bounds, state.problem
+        )
+        hand_over = _MultipliersHandOver(monitor, self.has_successor)
+        for index in count():
+            problem = lagrangian.problem
+            certifier = cast(_SubproblemCertifier, self.certifier(problem, settings.tol))
+            certifier.lagrangian, certifier.hand_over = lagrangian, hand_over
+            parts = loop_parts(problem, settings)
+            state.per_epoch = parts.selector.per_epoch
+            Solver(problem, settings, *parts).minimise(certifier, monitor, index > 0)
+            if monitor.status != Status.STALLED or hand_over.has_stalled:
+                break
+            if not certifier.is_over:
+                lagrangian.finish(lagrangian.look()[0])
+        return monitor.status

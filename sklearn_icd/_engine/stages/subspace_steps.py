@@ -7,17 +7,12 @@ follow the valley between them. This step is solved, and judged, by products wit
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 
-from ..._arguments import is_named
 from ..._typing import Array
 from ..datafits.dual_point import newton_step
 from ..linear import System
 from ..linear.slides import first_breakpoint, slide
-from ..loop.settings import Plan, is_safeguard
 from ..problem import Problem
 from ..updates.steps import LineSearch
 
@@ -27,15 +22,7 @@ _WEAK = 1e-4
 _STEPS = 10
 
 
-def face_steps_for(problem: Problem, plan: Plan) -> Callable[[float], tuple[int, float]] | None:
-    """They follow slow rounds, if the plan leaves it open how much work a working set gets."""
-    if plan.block_size != "grow" or problem.datafit.composite is None:
-        return None
-    exact = not (plan.inner_alpha or plan.inner_beta) and is_safeguard(plan.inner_max_iter)
-    return partial(_steps, problem) if exact or is_named(plan.inner_max_iter, "adaptive") else None
-
-
-def _steps(problem: Problem, objective: float) -> tuple[int, float]:
+def subspace_steps(problem: Problem, objective: float) -> tuple[int, float]:
     """Return their number and their gain."""
     count, gain = 0, 0.0
     for _ in range(_STEPS):

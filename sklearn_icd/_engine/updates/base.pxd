@@ -5,6 +5,7 @@ from ..selection.base cimport Choice
 
 cdef class Update(Workspace):
     cdef Index cut_short
+    cdef readonly Index damped_steps
 
     cdef inline Index noted(self, Index iterations, const Limits* limits) noexcept nogil:
         self.cut_short += iterations >= limits.max_iter

@@ -5,11 +5,15 @@ from ..linear.limits cimport as_tolerance
 
 
 cdef class Update(Workspace):
-    """Moves the block that has been chosen. `cut_short` counts the solves at `inner_max_iter`."""
+    """Moves the block that has been chosen.
+
+    Since the last `restart`, `cut_short` inner solves have ended at `inner_max_iter`, and a line
+    search has shortened `damped_steps` steps.
+    """
 
     cdef void restart(self) noexcept nogil:
         """The loop starts, maybe again and under another strength of the penalty."""
-        self.cut_short = 0
+        self.cut_short = self.damped_steps = 0
 
     cdef int begin(self) except -1 nogil:
         """A round starts."""

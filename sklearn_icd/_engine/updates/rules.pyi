@@ -1,8 +1,5 @@
-from collections.abc import Callable
-
 from ..inner import InnerSolver
 from ..linear import LinearSolver
-from ..linear.tolerance import Tolerance
 from .block import Block
 from .steps import BlockUpdate, StepRule
 
@@ -23,16 +20,6 @@ class NewtonUpdate(BlockUpdate):
         relaxation: float,
         solver: InnerSolver,
         bound: bool = False,
-    ) -> None: ...
-
-class DetouringUpdate(NewtonUpdate):
-    def __init__(
-        self,
-        block: Block,
-        rule: StepRule,
-        relaxation: float,
-        solver: InnerSolver,
-        detour: Callable[[Tolerance], int],
     ) -> None: ...
 
 class ExactUpdate(NewtonUpdate): ...

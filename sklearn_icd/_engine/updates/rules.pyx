@@ -6,7 +6,7 @@ from ..base.vectors cimport fill, reciprocal, total
 from ..base.workspace cimport Index, reserve
 from ..datafits.base cimport SOME
 from ..inner.model cimport InnerSolver
-from ..linear.limits cimport Limits, as_tolerance
+from ..linear.limits cimport Limits
 from ..linear.system cimport LinearSolver, System
 from ..penalties.base cimport Face
 from ..penalties.separable cimport Separable, Terms, clip
@@ -115,7 +115,8 @@ cdef class NewtonUpdate(BlockUpdate):
         self.solver, self.bound = solver, bound
 
     cdef void restart(self) noexcept nogil:
-        self.cut_short = self.proposals = 0
+        BlockUpdate.restart(self)
+        self.proposals = 0
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
         self.block.set_up(self.bound)
@@ -126,26 +127,6 @@ cdef class NewtonUpdate(BlockUpdate):
                 limits.alpha >= LOOSE_ALPHA and self.proposals <= SINGLE_PRECISION_ROUNDS
             )
         return self.noted(self.solver.minimise(limits[0], self.target), limits)
-
-
-cdef class DetouringUpdate(NewtonUpdate):
-    """Newton's steps on one block an epoch. After one that was cut short, `detour(tolerance)`
-    may move the point further down. It returns its inner iterations."""
-
-    cdef object detour
-
-    def __init__(self, Block block, StepRule rule, double relaxation, InnerSolver solver, detour):
-        NewtonUpdate.__init__(self, block, rule, relaxation, solver)
-        self.detour = detour
-
-    cdef Index move(self, const Limits* limits) except -1 nogil:
-        cdef Index iterations = self.begin_search(limits)
-        cdef double length = self.search()
-        self.take(length)
-        if 0 < length < 1:
-            with gil:
-                iterations += self.detour(as_tolerance(limits[0]))
-        return iterations
 
 
 cdef class ExactUpdate(NewtonUpdate):

@@ -60,7 +60,9 @@ cdef class BlockUpdate(Update):
     cdef Index move(self, const Limits* limits) except -1 nogil:
         """Update the block that has been entered."""
         cdef Index iterations = self.begin_search(limits)
-        self.take(self.search())
+        cdef double length = self.search()
+        self.damped_steps += 0 < length < 1
+        self.take(length)
         return iterations
 
     cdef Index begin_search(self, const Limits* limits) except -1 nogil:

@@ -6,24 +6,24 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from ..._dask.partitions import Partitions, Training
 from ..._dask.remote import Remote
+from ..._engine.base.log import Method
 from ..._engine.datafits import Composite, Datafit, Design
-from ..._engine.drivers.path import Path
+from ..._engine.drivers.path import Guesses, Path
 from ..._engine.drivers.run import Run
 from ..._engine.linear.arrow import find_shaft
-from ..._engine.loop.settings import Plan, is_whole
+from ..._engine.loop.settings import LoopSettings, is_whole
 from ..._engine.losses import RowLoss, Squared
 from ..._engine.matrices import Matrix, as_matrix
 from ..._engine.paths.predictor import Predictor
 from ..._engine.paths.shifts import shifted_solutions
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty
+from ..._engine.planning.resolve import resolve
 from ..._engine.problem import Problem
-from ..._typing import Array, Attributes, Unchecked
-from ..._validation.inputs import check_targets
+from ..._typing import Array, Attributes
 
 
 class Squares:
@@ -77,15 +77,17 @@ class Squares:
         """
         for k, row in enumerate(coef):
             problem = self.problem(k, penalty(k, 1), row, scale)
-            plan = run.plan(problem)
-            if self.joint and alike and len(coef) > 1 and _is_one_system(problem, plan):
+            settings = resolve(problem, run.settings)
+            if self.joint and alike and len(coef) > 1 and _is_one_system(problem, settings):
                 x = coef.T.flatten()
                 run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
                 datafit, joint = self.datafit(slice(None), False), penalty(0, len(coef))
-                run.solve(Problem(datafit, joint, x, scale, offsets=self.offsets), plan)
+                run.solve(
+                    Problem(datafit, joint, x, scale, offsets=self.offsets), settings=settings
+                )
                 run.refresh_model()
                 return
-            run.solve(problem, plan)
+            run.solve(problem, settings=settings)
 
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
@@ -107,10 +109,10 @@ class Squares:
         }
 
 
-def _is_one_system(problem: Problem, plan: Plan) -> bool:
+def _is_one_system(problem: Problem, settings: LoopSettings) -> bool:
     penalty = problem.penalty
     uniform = penalty.ridge.all() or not penalty.ridge.any()
-    return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, plan))
+    return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, settings))
 
 
 class LeastSquares(Squares):
@@ -145,8 +147,8 @@ class LeastSquares(Squares):
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
     ) -> Solutions:
         problem = self.problem(target, penalty, x, 1 / self.total)
-        predictor = partial(Predictor, guide=self._guide(run, problem, factors))
-        return Path(problem, factors, predictor, run.stores).follow(run)
+        guesses = Guesses(partial(Predictor, guide=self._guide(run, problem, factors)))
+        return Path(problem, factors, guesses, run.stores).follow(run)
 
     def _guide(self, run: Run, problem: Problem, factors: Array) -> Array | None:
         """On sparse data, the alphas of a plain ridge share their products."""
@@ -158,9 +160,9 @@ class LeastSquares(Squares):
         if find_shaft(self.design.hessian):  # a factor for each alpha is several times cheaper
             return None
         rhs, null_value = -datafit.gradient(), datafit.value()[0]
-        return shifted_solutions(
-            self.design.hessian, rhs, factors, null_value, run.settings.tol, run.is_late
-        )
+        with run.log.timed(Method.SHIFTED_CG, "the alphas of a ridge share one Krylov space"):
+            hessian, tol = self.design.hessian, run.settings.tol
+            return shifted_solutions(hessian, rhs, factors, null_value, tol, run.budget)
 
     def squared_errors(self, rows: Array, found: Solutions) -> Array:
         """On some rows, with a column for each model: the means over the targets."""
@@ -199,11 +201,7 @@ class PartitionedSquares(Squares):
         return datafit
 
 
-def make_squares(
-    X: Training | Matrix, y: Unchecked, weights: Array | None, owner: BaseEstimator
-) -> Squares:
-    """For a checked X and the user's y."""
+def make_squares(X: Training | Matrix, y: Array, weights: Array | None, intercept: bool) -> Squares:
     if isinstance(X, Partitions):
-        return PartitionedSquares(X, owner.fit_intercept)
-    y = check_targets(y, X.shape[0], owner)
-    return LeastSquares(as_matrix(X), y, weights, owner.fit_intercept)
+        return PartitionedSquares(X, intercept)
+    return LeastSquares(as_matrix(X), y, weights, intercept)

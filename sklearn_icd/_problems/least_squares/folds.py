@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
+from numbers import Integral
 
 import numpy as np
 
 from ..._engine.base.cost_model import BLOCK_COST
+from ..._engine.base.log import Method
+from ..._engine.drivers.run import Run
 from ..._engine.paths.solutions import Solutions
-from ..._engine.planning.settings import Settings
-from ..._fitting.folds import Fold, SharedMatrix, fold_weights
-from ..._typing import Array
+from ..._engine.penalties import Penalty
+from ..._typing import Array, Unchecked
+from ..folds import Fold, SharedMatrix, fold_weights
 from .data import LeastSquares, Squares
-from .gram import GramSquares, gram_pays, scatters_of
+from .gram import GRAM_REASON, GramSquares, gram_pays, scatters_of
 
 #: About how many passes, over X or its Gram matrix, one solve of a path takes.
 _PASSES = 5
@@ -109,15 +113,36 @@ def _rest_of_partition(folds: list[Fold], n_rows: int) -> Array | None:
 
 
 def fold_squares(
+    run: Run,
     X: SharedMatrix,
     y: Array,
     weights: Array | None,
     intercept: bool,
     folds: list[Fold],
-    settings: Settings,
     n_solves: int,
 ) -> FoldedSquares:
     """For so many problems on each fold. Without folds, it has only the `whole`."""
-    if gram_pays(X.matrix, settings, n_solves * (len(folds) + 1), 2 * len(folds) + 1):
-        return FoldedGram(X, y, weights, intercept, folds)
+    if gram_pays(X.matrix, run.settings, n_solves * (len(folds) + 1), 2 * len(folds) + 1):
+        with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
+            return FoldedGram(X, y, weights, intercept, folds)
     return FoldedSquares(X, y, weights, intercept, folds)
+
+
+def path_squares(
+    run: Run,
+    X: SharedMatrix,
+    y: Array,
+    weights: Array | None,
+    intercept: bool,
+    folds: list[Fold],
+    penalties: Sequence[Penalty],
+    alphas: Unchecked,
+) -> FoldedSquares:
+    """The least squares for a path of each of the `penalties` on each fold."""
+    n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))
+    if any(penalty.has_unpenalised for penalty in penalties):
+        n_solves = 0  # these need the data
+    folded = fold_squares(run, X, y, weights, intercept, folds, n_solves)
+    if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
+        X.turn_to_columns()
+    return folded

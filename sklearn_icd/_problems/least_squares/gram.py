@@ -7,18 +7,21 @@ from functools import cached_property, partial
 from math import isfinite
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from ..._arguments import is_named
 from ..._dask.partitions import Partitions, Training
 from ..._engine.base.cost_model import BLAS3_COST, DENSE_ORDER
+from ..._engine.base.log import Method
 from ..._engine.base.numerics import EPSILON, ROUNDING, SURE_PIVOT, USUAL_ROUNDING, is_weak
+from ..._engine.base.status import Status
 from ..._engine.certificates.gram_gap import GAP_SHARE, GramGap
+from ..._engine.certificates.storage import storage_gap
 from ..._engine.datafits import Design
 from ..._engine.datafits.design import FAR, Columns
 from ..._engine.datafits.quadratic import SquaresByGram
-from ..._engine.drivers.path import Path
-from ..._engine.drivers.run import Run
+from ..._engine.drivers.outcome import Outcome
+from ..._engine.drivers.path import Guesses, Path
+from ..._engine.drivers.run import Reformulation, Run
 from ..._engine.hessians.explicit import ExplicitHessian
 from ..._engine.linear.preconditioners import BlockAngular
 from ..._engine.matrices import Matrix, as_matrix
@@ -26,15 +29,11 @@ from ..._engine.matrices.factor import Factor
 from ..._engine.matrices.scatter import Scatters
 from ..._engine.matrices.storage import Scatter
 from ..._engine.paths.homotopy import Homotopy
-from ..._engine.paths.predictor import Predictor
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty
-from ..._engine.planning.resolve import leaves_method_open
 from ..._engine.planning.settings import Settings
 from ..._engine.problem import Problem
-from ..._engine.stages.primal import storage_cost
-from ..._typing import Array, Unchecked
-from ..._validation.inputs import check_targets
+from ..._typing import Array
 from .data import LeastSquares, Squares, make_squares
 
 #: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
@@ -52,6 +51,8 @@ _ONE_BLOCK: dict[str, str | float | None] = {
     "blocks": "order",
     "block_size": 1.0,
 }
+GRAM_REASON = "the Gram matrix is smaller than X"
+_ON_DATA = "on X itself, since the Gram matrix is too inaccurate"
 
 
 def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
@@ -66,26 +67,30 @@ def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 
 
 
 def squares_for_one_fit(
+    run: Run,
     X: Training | Matrix,
-    y: Unchecked,
+    y: Array,
     weights: Array | None,
-    owner: BaseEstimator,
+    intercept: bool,
     penalised: bool,
     coupled: bool = False,
 ) -> Squares:
     """A tall, thin table is read once, for its Gram matrix. The targets may be `coupled`."""
     if isinstance(X, Partitions):
-        return make_squares(X, y, weights, owner)
-    matrix, y = as_matrix(X), check_targets(y, X.shape[0], owner)
-    on_data = partial(LeastSquares, matrix, y, weights, owner.fit_intercept)
+        return make_squares(X, y, weights, intercept)
+    matrix, settings = as_matrix(X), run.settings
+    on_data = partial(LeastSquares, matrix, y, weights, intercept)
     Y = y.reshape(len(y), -1)
     large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
-    needs_columns = not isinstance(owner.preconditioner, str | None)
+    needs_columns = not isinstance(settings.preconditioner, str | None)
     saved = _SOLVES_SAVED * (Y.shape[1] if coupled else 1)
-    if needs_columns or not (penalised and (large or coupled) and gram_pays(matrix, owner, saved)):
+    if needs_columns or not (
+        penalised and (large or coupled) and gram_pays(matrix, settings, saved)
+    ):
         return on_data()
-    scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], owner.fit_intercept)
-    return GramSquares(scatters.merged([0]), matrix, y, owner.fit_intercept, on_data)
+    with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
+        scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], intercept)
+    return GramSquares(scatters.merged([0]), matrix, y, intercept, on_data)
 
 
 def scatters_of(
@@ -99,7 +104,7 @@ def scatters_of(
 
 
 class _Datafit(SquaresByGram):
-    """With what `storage_cost` asks for."""
+    """With what `storage_gap` asks for."""
 
     b = 0.0
     owner: GramSquares
@@ -159,21 +164,37 @@ class GramSquares(Squares):
         scale: float,
         alike: bool = True,
     ) -> None:
-        before = len(run.outcomes)
-        if not all(self._solve(run, k, penalty(k, 1), x, scale) for k, x in enumerate(coef)):
+        penalties, before = [penalty(k, 1) for k in range(len(coef))], len(run.outcomes)
+        is_on_data = False
+
+        def on_data() -> Outcome:
+            """All targets, since they can then share their passes."""
+            nonlocal is_on_data
             del run.outcomes[before:]
             self.on_data.solve(run, penalty, coef, scale, alike)
+            is_on_data = True
+            return run.outcomes[-1]
 
-    def _solve(self, run: Run, target: int, penalty: Penalty, x: Array, scale: float) -> bool:
-        if penalty.has_unpenalised:
-            return False
-        problem = self.problem(target, penalty, x, scale)
-        outcome = run.solve(problem, None, GramGap)
-        objective, used = outcome.rows[-1:, 3] / scale, np.arange(len(x))
-        error = self._rounding(target, penalty, np.ones(1), used, x[None], objective)[0]
-        stored = storage_cost(problem, problem.datafit.gradient())
-        outcome.gaps[0] += float(scale * (error + np.sum(stored)))
-        return bool(error <= _allowed(run) * objective[0]) and not outcome.stalled
+        if any(each.has_unpenalised for each in penalties):
+            on_data()
+        failures = Status.STALLED, Status.ILL_CONDITIONED, Status.INACCURATE
+        for k, x in enumerate(coef):
+            if is_on_data:
+                return
+            problem = self.problem(k, penalties[k], x, scale)
+            review = partial(self._add_rounding, run, k, problem)
+            otherwise = Reformulation(_ON_DATA, failures, on_data)
+            run.solve(problem, GramGap, review=review, otherwise=otherwise)
+
+    def _add_rounding(self, run: Run, target: int, problem: Problem, outcome: Outcome) -> None:
+        """Make the gap one of the problem on the data."""
+        objective, x = np.array([outcome.objective / problem.scale]), problem.x
+        used = np.arange(len(x))
+        error = self._rounding(target, problem.penalty, np.ones(1), used, x[None], objective)[0]
+        stored = storage_gap(problem, problem.datafit.gradient())
+        outcome.gaps[0] += float(problem.scale * (error + np.sum(stored)))
+        if not error <= _allowed(run) * objective[0]:
+            outcome.status = Status.INACCURATE
 
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
@@ -182,24 +203,30 @@ class GramSquares(Squares):
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self.problem(target, penalty, x, 1 / self.total)
-        straight = penalty.polyhedral and penalty.needs_scaling and leaves_method_open(run.settings)
-        predictor = partial(Homotopy, gram=self.gram) if straight else Predictor
+        straight = penalty.polyhedral and penalty.needs_scaling and run.leaves_method_open
+        guesses = Guesses()
+        if straight:
+            reason = "a Lasso's path is piecewise linear"
+            guesses = Guesses(partial(Homotopy, gram=self.gram), Method.HOMOTOPY, reason)
         stored = run.stores and self.dtype == np.float32
-        found = Path(problem, factors[:count], predictor, stored, GramGap).follow(run)
+        found = Path(problem, factors[:count], guesses, stored, GramGap).follow(run)
         if not (count := len(found.table)):
-            return self.on_data.path(run, penalty, factors, x, target)
+            with run.log.within(_ON_DATA):
+                return self.on_data.path(run, penalty, factors, x, target)
         errors = self._rounding(
             target, penalty, factors[:count], found.used, found.table, found.objectives
         )
         found.gaps[:] += errors
         trusted = errors <= _allowed(run) * found.objectives
         count = count if trusted.all() else int(trusted.argmin())
-        if count == len(factors) or run.abandoned:
+        if count == len(factors) or run.budget.cancelled:
             return found
         x[:] = found.point(count - 1) if count else 0
         if run.progress is not None:
             run.progress.go_back_to(count)
-        return found.followed_by(count, self.on_data.path(run, penalty, factors[count:], x, target))
+        with run.log.within(_ON_DATA):
+            rest = self.on_data.path(run, penalty, factors[count:], x, target)
+        return found.followed_by(count, rest)
 
     def _rounding(
         self,

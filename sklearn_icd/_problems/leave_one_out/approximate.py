@@ -9,8 +9,9 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
+from ..._engine.base.budget import require_memory
+from ..._engine.base.log import Method
 from ..._engine.base.numerics import reciprocal
-from ..._engine.base.resources import require_memory
 from ..._engine.datafits import Composite
 from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
@@ -20,10 +21,12 @@ from ..._engine.paths.left_out import add_errors
 from ..._engine.paths.leverages import InverseUpdates
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty, Separable
+from ..._engine.problem import Problem
 from ..._typing import Array
 from ..least_squares.data import LeastSquares, Squares
 from ..least_squares.folds import FoldedSquares
 from ..least_squares.gram import GramSquares
+from ..penalties import Shape
 from .leverages import CentredRows, Spectrum, forms_by_rows, pseudo_spectrum, ridge_spectra
 
 #: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
@@ -36,6 +39,7 @@ _STRAIGHT = 1e-8
 _N_SUMS = 9
 #: The rows go to threads in so many parts if they cost more than this. An error costs this much.
 _PARTS, _SHARED_COST, _ROW_COST = 4, 2e8, 20
+_REASON = 'cv="alo"'
 
 
 class RowErrors(NamedTuple):
@@ -141,7 +145,24 @@ def _used_columns(
     return CentredRows(hessian.matrix.export(), hessian.means), hessian.dense()
 
 
-def squared_errors(
+class ApproximatePath(NamedTuple):
+    solutions: Solutions
+    errors: RowErrors
+
+
+def approximate_path(
+    folded: FoldedSquares, squares: Squares, shape: Shape, run: Run, ratio: float, alphas: Array
+) -> ApproximatePath:
+    """For least squares under a penalty on single variables."""
+    penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
+    found = squares.path(run, penalty, factors, np.zeros(penalty.size))
+    with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
+        return ApproximatePath(
+            found, _squared_errors(run, folded, squares, penalty, factors, found)
+        )
+
+
+def _squared_errors(
     run: Run,
     folded: FoldedSquares,
     squares: Squares,
@@ -149,7 +170,6 @@ def squared_errors(
     factors: Array,
     found: Solutions,
 ) -> RowErrors:
-    """For a path of least squares under a penalty on single variables."""
     y, weights, free = folded.y - squares.offsets[0], folded.weights, _free(penalty, found)
     columns, gram = _used_columns(folded, squares, found.used)
     ridge = penalty.ridge[found.used]
@@ -212,9 +232,17 @@ def _slide(
 
 
 def left_out_scores(
+    run: Run, problem: Problem, factors: Array, found: Solutions
+) -> tuple[Array, Array]:
+    """For a path of a pointwise loss: each model's raw predictions, and whether it is
+    unreliable."""
+    with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
+        return _left_out_scores(problem.composite, problem.penalty, factors, found)
+
+
+def _left_out_scores(
     datafit: Composite, penalty: Penalty, factors: Array, found: Solutions
 ) -> tuple[Array, Array]:
-    """For a path of a pointwise loss: a row of raw predictions for each model, and the doubts."""
     matrix, loss, free = datafit.matrix, datafit.loss, _free(penalty, found)
     ridge, centred, n_rows = penalty.ridge, datafit.design.intercept, matrix.n_rows
     count = n_rows if loss.weights is None else np.count_nonzero(loss.weights)

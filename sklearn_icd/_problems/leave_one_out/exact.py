@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 
 import numpy as np
 from scipy import linalg
 
+from ..._engine.base.budget import require_memory
+from ..._engine.base.log import Method
 from ..._engine.base.numerics import reciprocal
-from ..._engine.base.resources import require_memory
+from ..._engine.drivers.run import Run
 from ..._engine.hessians.gram_data import centre_kernel
 from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
@@ -162,3 +165,8 @@ def leave_one_out(data: FoldedSquares, alphas: Array) -> LeaveOneOut:
     if n_columns >= n_rows:
         return _ByRows(data, alphas)
     return _ByColumns(FoldedGram(data.X, data.y, data.weights, data.intercept, []), alphas)
+
+
+def spectral_stage(run: Run) -> AbstractContextManager[None]:
+    """The context in which the work of a `LeaveOneOut` is recorded."""
+    return run.log.timed(Method.SPECTRAL, "leave-one-out for a ridge has a closed form")

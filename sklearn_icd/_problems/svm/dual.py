@@ -7,16 +7,13 @@ Hessian: F(x) = x'Kx / 2 - y.x, with y_i x_i between 0 and the sample's cost.
 from __future__ import annotations
 
 from math import fsum
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._engine.datafits import Composite, Datafit, Design
-from ..._engine.drivers.run import Outcome, Run
 from ..._engine.losses import RowLoss, Squared
 from ..._engine.penalties import Penalty, Separable, SumConstrainedBox
-from ..._engine.problem import Problem
-from ..._engine.stages.dual import minimise_dual
+from ..._engine.problem import PrimalPoint, Problem, Subset
 from ..._typing import Array
 
 #: The largest working set of sweeps under an equality constraint, whose Hessian has to be dense.
@@ -44,10 +41,13 @@ def _ridge_and_ends(costs: Array, squared: bool) -> tuple[Array | float, Array]:
     return 0.5 / np.where(costs, costs, np.inf), np.where(costs, np.inf, 0.0)
 
 
-def dual_problem(datafit: Datafit, penalty: Penalty, x: Array, limits: tuple[int, ...]) -> Problem:
-    problem = Problem(datafit, penalty, x, dual=True, limits=limits)
-    problem.preferred = {"update": "matrix"}  # F is quadratic, whatever its parts say
-    return problem
+def dual_problem(
+    datafit: Datafit, penalty: Penalty, x: Array, limits: tuple[int, ...], subset: Subset | None
+) -> Problem:
+    preferred: dict[str, str | float | None] = {"update": "matrix"}  # F is quadratic
+    return Problem(
+        datafit, penalty, x, dual=True, limits=limits, preferred=preferred, subset=subset
+    )
 
 
 def linear_datafit(samples: Design, signs: Array) -> Composite:
@@ -55,30 +55,16 @@ def linear_datafit(samples: Design, signs: Array) -> Composite:
     return Composite(samples, RowLoss(Squared(), np.zeros(samples.matrix.n_rows), None), -signs)
 
 
-class LinearSolution(NamedTuple):
-    #: A row for each feature, and a column for each of the datafit's.
-    model: Array
-    #: The datafit's, for this model.
-    gradient: Array
-    outcome: Outcome
-
-
-def solve_linear_dual(
-    run: Run,
-    datafit: Composite,
-    penalty: Penalty,
-    x: Array,
-    stiff_sum: bool = False,
-) -> LinearSolution:
-    """Overwrite x with the solution."""
+def linear_dual_problem(
+    datafit: Composite, penalty: Penalty, x: Array, subset: Subset | None = None
+) -> Problem:
     limits = (_DENSE_BLOCK,) if penalty.sum_constrained else ()
-    problem = dual_problem(datafit, penalty, x, limits)
-    problem.stiff_sum = stiff_sum
-    plan = run.plan(problem)
-    monitor = run.monitor(problem, plan)
-    model, gradient = minimise_dual(problem, plan, monitor)
-    outcome = run.record(problem, plan, monitor, monitor.certificate.gap)
-    return LinearSolution(model, gradient, outcome)
+    return dual_problem(datafit, penalty, x, limits, subset)
+
+
+def primal_of(problem: Problem) -> PrimalPoint:
+    """The model of a linear dual problem that has been solved."""
+    return problem.primal or PrimalPoint(problem.composite.raw, problem.datafit.gradient())
 
 
 def balance_exactly(x: Array) -> None:

@@ -18,15 +18,16 @@ from ..._engine.base.cost_model import THREAD_COST
 from ..._engine.base.numerics import EPSILON
 from ..._engine.certificates.dual import HardMarginCertifier, KernelCertifier
 from ..._engine.datafits import Design, Quadratic
-from ..._engine.drivers.run import Outcome, Run
+from ..._engine.drivers.outcome import Outcome
+from ..._engine.drivers.run import Run
 from ..._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
 from ..._engine.matrices import Matrix
 from ..._engine.matrices.kernel import Kernel, StoredKernel
 from ..._engine.penalties import Separable
 from ..._engine.presolve.rows import Repeats
+from ..._engine.problem import Subset
 from ..._sparse import as_sparse
-from ..._typing import Array, Attributes, Blocks, MatrixLike
-from ..kernels import restrict_blocks
+from ..._typing import Array, Attributes, MatrixLike
 from .dual import (
     balance_exactly,
     dual_problem,
@@ -34,8 +35,9 @@ from .dual import (
     hinge_penalty,
     intercept_of,
     linear_datafit,
+    linear_dual_problem,
+    primal_of,
     rebalanced,
-    solve_linear_dual,
 )
 from .pair_layout import linear_coef
 from .platt import N_FOLDS, fit_sigmoid
@@ -123,14 +125,10 @@ class Pairs(ABC):
         """For each sample of the first class: the weighted sum of its kernel with some of them."""
 
     def solve(self, run: Run) -> None:
-        blocks = run.settings.blocks
-        run.each(
-            lambda run, index: self._solve_pair(run, index, blocks),
-            range(len(self.pairs)),
-            _PAIRS_AT_ONCE if self._prepare() > THREAD_COST else 1,
-        )
+        at_once = _PAIRS_AT_ONCE if self._prepare() > THREAD_COST else 1
+        run.each(self._solve_pair, range(len(self.pairs)), at_once)
 
-    def _solve_pair(self, run: Run, index: int, blocks: Blocks) -> None:
+    def _solve_pair(self, run: Run, index: int) -> None:
         first, second = self.pairs[index]
         ours, theirs = self.members[first], self.members[second]
         samples = np.concatenate([ours, theirs])
@@ -143,18 +141,26 @@ class Pairs(ABC):
             self.sigmoids[index, 1] = -_CERTAIN * self.intercepts[index]
             return
         penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
-        self._solve(run, _Pair(index, places, signs, penalty, self.duals[places]), blocks)
+        self._solve(run, _Pair(index, places, signs, penalty, self.duals[places]))
 
-    def solve_alone(self, run: Run, targets: Array, pose: Pose, offset: float) -> None:
-        """One machine of all samples. The intercept takes `offset` off the targets."""
+    def solve_alone(self, run: Run, targets: Array, pose: Pose, offset: float) -> Array:
+        """One machine of all samples. Return their residuals, or zeros for those without cost.
+
+        `offset` has been taken off the targets, and goes into the intercept.
+        """
         samples, self.sign, self.offset = self.members[0], 1, offset
         penalty, x = pose(self.costs[samples], self.duals[0, samples])
-        pair = _Pair(0, (np.zeros_like(samples), samples), targets[samples] - offset, penalty, x)
-        self._solve(run, pair, run.settings.blocks)
+        pair = _Pair(0, (np.zeros_like(samples), samples), targets[samples], penalty, x)
+        residuals = np.zeros(len(targets))
+        residuals[samples] = -self._solve(run, pair) - self.intercepts[0]
+        return residuals if self.repeats is None else residuals[self.repeats.first]
 
-    def _solve(self, run: Run, pair: _Pair, blocks: Blocks) -> None:
+    def _subset(self, samples: Array) -> Subset:
+        return Subset(samples, len(self.codes))
+
+    def _solve(self, run: Run, pair: _Pair) -> Array:
+        """Return the gradient."""
         index, samples, penalty = pair.position, pair.samples, pair.penalty
-        run.settings = restrict_blocks(run.settings, blocks, samples, len(self.codes))
         outcome, gradient, _ = solved = self._minimise(run, pair)
         if self.shifted is not None:
             balance_exactly(pair.x)
@@ -168,6 +174,7 @@ class Pairs(ABC):
             outcome.widen(gap_of_margins(penalty, pair.x, gradient + b))
         if self.folds is not None:
             self.sigmoids[index] = fit_sigmoid(*self._held_out(run, pair, solved, self.folds))
+        return gradient
 
     def _held_out(
         self, run: Run, pair: _Pair, solved: _Solved, folds: Array
@@ -178,13 +185,9 @@ class Pairs(ABC):
         variables = pair.samples.searchsorted(self.repeats.first[rows] if self.repeats else rows)
         is_first, values = pair.signs[variables] > 0, np.zeros(len(rows))
         shares = pair.x if self.hard_margin else pair.x / self.costs[pair.samples]
-        folds, own_costs, aside = (
-            folds[rows],
-            self.own_costs[rows],
-            run.aside(run.settings.max_time),
-        )
-        tol, aside.settings.verbose = run.settings.tol, 0
-        aside.settings.tol = max(tol, min(_FOLD_SLACK * tol, _LOOSEST_FOLD))
+        folds, own_costs = folds[rows], self.own_costs[rows]
+        tol = max(run.settings.tol, min(_FOLD_SLACK * run.settings.tol, _LOOSEST_FOLD))
+        aside = run.aside("the folds of Platt's scaling", tol=tol, verbose=0)
         for fold in range(N_FOLDS):
             kept = folds != fold
             firsts, count = np.count_nonzero(is_first & kept), np.count_nonzero(kept)
@@ -197,7 +200,7 @@ class Pairs(ABC):
                 start = rebalanced(start, pair.signs * solved.gradient)
             gradient, intercept = solved.again(aside, costs, start)
             values[~kept] = (gradient + pair.signs)[variables[~kept]] + intercept
-        run.other_complaints += aside.complaints
+        run.adopt(aside.log, aside.messages)
         return values, is_first
 
     def _store(self, pair: _Pair, gradient: Array) -> None:
@@ -279,16 +282,17 @@ class KernelPairs(Pairs):
         datafit = Quadratic(hessian, -pair.signs[:, None])
         run.refresh_model = lambda: self._store(pair, datafit.gradient())
         certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
-        outcome = run.solve(dual_problem(datafit, pair.penalty, pair.x, limits), None, certifier)
-        if self.hard_margin and outcome.complaint:
-            outcome.complaint += " With C=inf, the kernel must separate the classes."
+        subset = self._subset(pair.samples)
+        outcome = run.solve(dual_problem(datafit, pair.penalty, pair.x, limits, subset), certifier)
+        if self.hard_margin and outcome.message:
+            outcome.message += " With C=inf, the kernel must separate the classes."
 
         def again(run: Run, costs: Array, x: Array) -> tuple[Array, float]:
             """On the same Hessian, with its cached rows. A sample without cost stays at zero."""
             fold = Quadratic(hessian, datafit.linear)
             fold.x[:], fold.slope[:] = datafit.x, datafit.slope
             penalty = hinge_penalty(pair.signs, costs, False, self.has_intercept)
-            run.solve(dual_problem(fold, penalty, x, limits), None, certifier)
+            run.solve(dual_problem(fold, penalty, x, limits, subset), certifier)
             gradient = fold.gradient()
             return gradient, intercept_of(penalty, x, gradient)
 
@@ -314,10 +318,9 @@ class LinearPairs(Pairs):
             signs, x = pair.signs[kept], x[kept]
             fold = linear_datafit(Design(rows.take_rows(kept).T, None, False), signs)
             penalty = hinge_penalty(signs, costs[kept], False, self.has_intercept)
-            settings = run.settings
-            run.settings = restrict_blocks(settings, settings.blocks, kept, len(costs))
-            model, gradient, _ = solve_linear_dual(run, fold, penalty, x)
-            run.settings = settings
+            problem = linear_dual_problem(fold, penalty, x, self._subset(pair.samples[kept]))
+            run.solve(problem)
+            model, gradient = primal_of(problem)
             return rows.dot(model)[:, 0] - pair.signs, intercept_of(penalty, x, gradient)
 
         def store() -> None:
@@ -325,7 +328,9 @@ class LinearPairs(Pairs):
             self.coef[pair.position] = datafit.raw[:, 0]
 
         run.refresh_model = store
-        model, gradient, outcome = solve_linear_dual(run, datafit, pair.penalty, pair.x)
+        problem = linear_dual_problem(datafit, pair.penalty, pair.x, self._subset(pair.samples))
+        outcome = run.solve(problem)
+        model, gradient = primal_of(problem)
         self.coef[pair.position] = model[:, 0]
         return _Solved(outcome, gradient, again)
 

@@ -1,4 +1,4 @@
-"""The preconditioners of the multinomial detour's steps."""
+"""The preconditioners of the multinomial program's steps."""
 
 from __future__ import annotations
 

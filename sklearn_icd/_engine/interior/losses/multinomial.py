@@ -1,8 +1,7 @@
-"""The detour for the multinomial loss, under a ridge or an L1 term."""
+"""The multinomial loss under a ridge or an L1 term."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from typing import cast
 
 import numpy as np
@@ -12,56 +11,76 @@ from ...linear import System, Tolerance
 from ...linear.krylov import ConjugateGradient, iterate
 from ...losses import Multinomial, Point
 from ...losses.probabilities import Probabilities
-from .base import Detour, Iterate
+from ...problem import Problem
+from ..driver import StepLengths
+from .base import Iterate, LossProgram, PrimalStep
 from .inverses import MOST_ITERATIONS, Inverses
 from .terms import terms_of
 
-#: Newton's steps, which cost less, are given up when so many have been cut short; and at the first
-#: if some ridge, or square of an L1 weight, is below this share of its column's curvature.
-_MANY_CUTS, _WEAK = 12, 1e-7
-#: The `inner_alpha` of a step, since looser ones see only the worst walls.
+#: A ridge, or the square of an L1 weight, is very weak below this share of its column's curvature.
+_VERY_WEAK = 1e-7
+#: The `inner_alpha` of a step. Looser solves see only the worst samples.
 _ALPHA = 0.02
-#: Each probability times its multiplier starts at this share of a level probability. It then falls
-#: with the divergence from the scores' own probabilities, by at most this factor in a step.
+#: Each probability times its multiplier starts at this share of a uniform probability. It then
+#: falls with the divergence from the scores' own probabilities, by at most this factor in a step.
 _FIRST_CENTRE, _FALL = 1e-5, 0.1
 
 
-class MultinomialDetour(Detour):
-    """The dual variables are the `Probabilities`. It ends at once if its factors are too
-    expensive."""
+class MultinomialProgram(LossProgram):
+    """The dual variables are the `Probabilities`. Steps come from conjugate gradients."""
 
-    def _cuts_allowed(self) -> int:
-        polytope = self.penalty.polytope()
-        strength = self.penalty.ridge + (0 if polytope is None else polytope.l1**2)
-        weak = strength < _WEAK * self.datafit.diagonal
-        return 1 if weak.any() else _MANY_CUTS
+    to_boundary = 0.99
+    centring_limits = (0.1, 0.7)
+    cost = 30.0
 
-    def _steps(self, start: Iterate, tolerance: Tolerance) -> Iterator[tuple[Iterate, float]]:
-        datafit, width = self.datafit, self.datafit.width
-        terms = terms_of(self.penalty, start.objective)
-        labels, weights = cast(Multinomial, datafit.loss).labels, cast(Array, datafit.loss.weights)
-        probabilities = Probabilities(labels, weights, width, _FIRST_CENTRE / width)
-        limits = tolerance._replace(alpha=_ALPHA, max_iter=MOST_ITERATIONS, enough=np.zeros(1))
-        now, n_terms, inverses = start, width * weights.sum(), Inverses()
-        while True:
-            response = probabilities.linearise(now.raw + now.intercept)
-            model = Multinomial(labels, width, weights * probabilities.totals)
-            point = Point(np.zeros(1), response, probabilities.shares)
-            system = System(model.hessian(datafit.matrix, point, self.centred), terms.ridge, False)
-            if (inverse := inverses.of(system, self.iterations)) is None:
-                return
-            shift, derivative = model.follow(point, response, self.centred, True)
-            slopes = terms.slopes(datafit.pull_back(derivative), now.x)
-            t, count, _ = iterate(ConjugateGradient(), system, -slopes[:, None], inverse, limits)
-            self.iterations += count
-            product = datafit.matrix.dot(t.reshape(-1, width))
-            shift += model.follow(point, product, self.centred)[0]
-            length = terms.follow(t[:, 0], probabilities.follow(product + shift))
-            now = self._after(now, length, t[:, 0], product, shift)._replace(zeros=terms.zeros())
-            centre = probabilities.centre
-            yield now, terms.gap + centre * n_terms - float(slopes @ t[:, 0])
-            divergence = now.loss + weights @ _gains(now, probabilities.values, labels)
-            probabilities.centre = min(centre, _FALL * max(divergence / n_terms, centre))
+    def __init__(self, problem: Problem, tolerance: Tolerance) -> None:
+        super().__init__(problem, tolerance._replace(alpha=_ALPHA, max_iter=MOST_ITERATIONS))
+        loss, width = cast(Multinomial, self.datafit.loss), self.datafit.width
+        self.labels, self.weights = loss.labels, cast(Array, loss.weights)
+        self.probabilities = Probabilities(self.labels, self.weights, width, _FIRST_CENTRE / width)
+        self.terms, self.inverses = terms_of(self.penalty, self.now.objective), Inverses()
+
+    @staticmethod
+    def is_urgent(problem: Problem) -> bool:
+        polytope = problem.penalty.polytope()
+        strength = problem.penalty.ridge + (0 if polytope is None else polytope.l1**2)
+        return bool((strength < _VERY_WEAK * problem.datafit.diagonal).any())
+
+    def factorise(self) -> bool:
+        probabilities, datafit = self.probabilities, self.datafit
+        self.response = probabilities.linearise(self.now.raw + self.now.intercept)
+        self.model = Multinomial(self.labels, datafit.width, self.weights * probabilities.totals)
+        self.point = Point(np.zeros(1), self.response, probabilities.shares)
+        hessian = self.model.hessian(datafit.matrix, self.point, self.centred)
+        self.system = System(hessian, self.terms.ridge, False)
+        self.inverse = self.inverses.of(self.system, self.inner_iterations)
+        return self.inverse is not None
+
+    def direction(self, centring: float, correction: float) -> StepLengths:
+        assert self.inverse is not None
+        datafit, model = self.datafit, self.model
+        shift, derivative = model.follow(self.point, self.response, self.centred, True)
+        slopes = self.terms.slopes(datafit.pull_back(derivative), self.now.x, centring)
+        t, count, _ = iterate(
+            ConjugateGradient(), self.system, -slopes[:, None], self.inverse, self.tolerance
+        )
+        self.inner_iterations += count
+        raw = datafit.matrix.dot(t.reshape(-1, datafit.width))
+        shift += model.follow(self.point, raw, self.centred)[0]
+        self.step, self.newton_decrement = PrimalStep(t[:, 0], raw, shift), -float(slopes @ t[:, 0])
+        # The probabilities keep their own distance from zero.
+        longest = self.probabilities.follow(raw + shift) / self.to_boundary
+        of_penalty = self.terms.direction(t[:, 0])
+        return of_penalty._replace(primal=min(longest, of_penalty.primal))
+
+    def advance(self, lengths: StepLengths) -> None:
+        zeros = self.terms.advance(lengths)
+        now = self.now = self._after(lengths.primal, self.step)._replace(zeros=zeros)
+        probabilities, n_terms = self.probabilities, self.datafit.width * self.weights.sum()
+        centre = probabilities.centre
+        self.gap = self.terms.gap + centre * n_terms + self.newton_decrement
+        divergence = now.loss + self.weights @ _gains(now, probabilities.values, self.labels)
+        probabilities.centre = min(centre, _FALL * max(divergence / n_terms, centre))
 
 
 def _gains(now: Iterate, probabilities: Array, labels: Array) -> Array:

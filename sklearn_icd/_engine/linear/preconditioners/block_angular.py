@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator
 
 from ...._arguments import check_indices
 from ...._typing import Array
-from ...base.resources import require_memory
+from ...base.budget import require_memory
 from ...matrices import Matrix
 from .angular import linking_rows
 from .incomplete import IncompleteFactor

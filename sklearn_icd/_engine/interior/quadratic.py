@@ -1,4 +1,4 @@
-"""Mehrotra's predictor-corrector method, which ends with Newton steps on the face that it finds."""
+"""A block's model over a polytope, as a quadratic program. It ends with a crossover to a face."""
 
 from __future__ import annotations
 
@@ -12,19 +12,18 @@ from ..base.numerics import SUM_ROUNDING
 from ..hessians import Hessian
 from ..linear.tolerance import Tolerance
 from ..penalties import Penalty
+from .driver import Program, StepLengths
 from .pieces import Pieces
 from .systems import State, largest_scaling, newton_system
 
 #: From a point, its gradient and the model's decrease to the block's duality gap.
 Gap: TypeAlias = Callable[[Array, Array, float], float]
 
-#: The share of the way to the nearest bound that a step goes.
-_TO_BOUNDARY = 0.999
 #: Gaps as shares of the objective: at which the face is tried whatever the tolerance; that is
 #: rounding error on a face; and beyond which the iterations have nothing more to tell.
 _FACE_IS_CLEAR, _ROUNDING, _EXHAUSTED = 1e-9, 1e-13, 1e-16
 #: No problem that the method can solve takes more iterations.
-_MOST_ITERATIONS = 300
+MOST_QUADRATIC_ITERATIONS = 300
 #: After more than this, a tolerance of the engine's own is tightened, since the last digits take
 #: far fewer iterations than a new start would.
 _FEW_ITERATIONS = 20
@@ -43,8 +42,14 @@ class Solution(NamedTuple):
     product: Array
 
 
-class InteriorPoint:
-    """For the model `gradient.t + t'Ht / 2 + penalty(x + t)`, within an F of size `objective`."""
+class QuadraticProgram(Program):
+    """`gradient.t + t'Ht / 2 + penalty(x + t)`, within an F of size `objective`.
+
+    If it is an SVM's `dual`, its variables range over their whole box.
+    """
+
+    to_boundary = 0.999
+    has_met_tolerance = False
 
     def __init__(
         self,
@@ -54,6 +59,8 @@ class InteriorPoint:
         x: Array,
         objective: float,
         dual: bool,
+        tolerance: Tolerance,
+        gap_of: Gap,
     ) -> None:
         polytope = penalty.polytope()
         assert polytope is not None
@@ -63,59 +70,54 @@ class InteriorPoint:
         self.x, self.penalty, self.objective, self.polytope = x, penalty, objective, polytope
         self.pieces, self.system = Pieces(polytope), newton_system(hessian, gradient, polytope)
         self.barrier = self.pieces.barrier(x, gradient, hessian.diagonal, objective, dual)
-        self.state, self.iterations = self.system.start, 0
+        self.tolerance, self.gap_of = tolerance, gap_of
+        self.state, self.gap = self.system.start, self.barrier.weigh()
         self.best: Solution | None = None
 
-    @np.errstate(all="ignore")  # a wrong face may overflow; its gap then rules it out
-    def minimise(
-        self, tolerance: Tolerance, gap_of: Gap, is_late: Callable[[], bool]
-    ) -> Solution | None:
+    @property
+    def solution(self) -> Solution | None:
         """A point on a face that meets the tolerance. Failing that, the best that is any good."""
-        for gap in self._gaps(min(tolerance.max_iter, _MOST_ITERATIONS)):
-            decrease = max(self._decrease(self.pieces.total(self.barrier.point), self.state), 0.0)
-            size = self.objective + decrease
-            if self.iterations > _FEW_ITERATIONS and not tolerance.bound:
-                tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
-            if gap <= max(_allowed(tolerance, decrease), _FACE_IS_CLEAR * size):
-                cap = self.system.cap
-                if self._ends_on(self.barrier.binding(), tolerance, gap_of, gap, size):
-                    return self.best
-                self.system.cap = cap  # a wrong face may have needed a far lower one
-            if gap <= _EXHAUSTED * size or is_late():
+        best = self.best
+        return best if best and (self.has_met_tolerance or best.decrease > best.gap) else None
+
+    def factorise(self) -> bool:
+        self.moved = self.pieces.total(self.barrier.point) - self.x
+        self.system.factorise(self.pieces.total(self.barrier.scaling))
+        return True
+
+    def affine_direction(self) -> StepLengths:
+        """The first solve with a factor shows whether that is accurate enough."""
+        for _ in range(_ATTEMPTS):
+            longest = self.direction(0.0, 0.0)
+            if not self.system.sharpen(_NEGLIGIBLE * self.gap):
                 break
-        return self.best if self.best and self.best.decrease > self.best.gap else None
+        return longest
 
-    def _gaps(self, most: int) -> Iterator[float]:
-        """Make iterations, and yield the barrier's duality gap after each."""
+    def direction(self, centring: float, correction: float) -> StepLengths:
         barrier = self.barrier
-        gap = barrier.weigh()
-        while self.iterations < most:
-            self.iterations += 1
-            moved = self.pieces.total(barrier.point) - self.x
-            self.system.factorise(self.pieces.total(barrier.scaling))
-            for _ in range(_ATTEMPTS):
-                primal, dual = self._direction(moved, 0.0, 0.0)[:2]
-                if not self.system.sharpen(_NEGLIGIBLE * gap):
-                    break
-            left = barrier.gap_after(primal, dual) / (gap or 1.0)
-            centre = min(left, 1.0) ** 3 * gap / (barrier.count or 1.0)
-            # After a short predictor, its whole second-order term would lead astray.
-            primal, dual, step = self._direction(moved, centre, dual)
-            barrier.advance(primal, dual)
-            self.state, gap = self.state.after(step, dual), barrier.weigh()
-            if not gap < np.inf:
-                return
-            yield gap
-
-    def _direction(
-        self, moved: Array, centre: float, correction: float
-    ) -> tuple[float, float, State]:
-        """Direct the barrier. Return the lengths of its two steps, and the state's step."""
-        barrier = self.barrier
+        centre = centring * self.gap / (barrier.count or 1.0)
         slopes = barrier.pull(self.pieces.each(self.state.gradient), centre, correction)
-        steps, step = self._newton_step(self.state, moved, barrier.scaling, slopes)
-        primal, dual = barrier.direct(steps)
-        return min(_TO_BOUNDARY * primal, 1.0), min(_TO_BOUNDARY * dual, 1.0), step
+        steps, self.state_step = self._newton_step(self.state, self.moved, barrier.scaling, slopes)
+        return StepLengths(*barrier.direct(steps))
+
+    def gap_after(self, lengths: StepLengths) -> float:
+        return self.barrier.gap_after(*lengths)
+
+    def advance(self, lengths: StepLengths) -> None:
+        self.barrier.advance(*lengths)
+        self.state = self.state.after(self.state_step, lengths.dual)
+        self.gap = self.barrier.weigh()
+
+    def is_finished(self, iteration: int, is_last: bool) -> bool:
+        decrease = max(self._decrease(self.pieces.total(self.barrier.point), self.state), 0.0)
+        size, tolerance = self.objective + decrease, self.tolerance
+        if iteration > _FEW_ITERATIONS and not tolerance.bound:
+            self.tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
+        if self.gap <= max(_allowed(self.tolerance, decrease), _FACE_IS_CLEAR * size):
+            cap = self.system.cap
+            self.has_met_tolerance = self._cross_over(size)
+            self.system.cap = cap  # a wrong face may have needed a far lower one
+        return self.has_met_tolerance or self.gap <= _EXHAUSTED * size
 
     def _newton_step(
         self, state: State, moved: Array, scaling: Array, slopes: Array
@@ -128,16 +130,17 @@ class InteriorPoint:
         change = self.penalty.change(self.x, point) if self.pieces.has_terms else 0.0
         return -float(mean_gradient @ (point - self.x)) - change
 
-    def _ends_on(
-        self, binding: Array, tolerance: Tolerance, gap_of: Gap, gap: float, size: float
-    ) -> bool:
-        """Whether a point of this face meets the tolerance. One that may be final is polished."""
-        met = False
-        for point, state, scaling in self._points_on(binding, gap):
+    def _cross_over(self, size: float) -> bool:
+        """Whether a point of the face of the active bounds meets the tolerance.
+
+        One that may be final is polished.
+        """
+        met, tolerance = False, self.tolerance
+        for point, state, scaling in self._points_on(self.barrier.binding(), self.gap):
             if self.polytope.sum_width and not self._restore_sums(point, scaling):
                 continue
             decrease = self._decrease(point, state)
-            error = gap_of(point, state.gradient, decrease)
+            error = self.gap_of(point, state.gradient, decrease)
             error += self.system.mismatch(state, point - self.x)
             if error < (self.best.gap if self.best else np.inf):
                 if decrease < -_ROUNDING * size:  # x is the better; only its product may be new

@@ -1,0 +1,95 @@
+"""The record of the stages that have run, which becomes `stages_`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from enum import StrEnum
+from time import perf_counter
+
+
+class Method(StrEnum):
+    """Every way in which a fit spends its time on a problem. The manual describes each."""
+
+    BLOCK_DESCENT = "block-descent"
+    # Reductions.
+    DROP_ROWS = "drop-rows"
+    MERGE_ROWS = "merge-rows"
+    MERGE_COLUMNS = "merge-columns"
+    ROW_SPACE = "row-space"
+    GRAM_MATRIX = "gram-matrix"
+    CLIP_TARGETS = "clip-targets"
+    OUTLIER_REMOVAL = "outlier-removal"
+    # Methods that take the place of block descent, or finish its work.
+    INTERIOR_POINT = "interior-point"
+    SUBSPACE_NEWTON = "subspace-newton"
+    MINIMUM_NORM = "minimum-norm"
+    ELIMINATION = "elimination"
+    HOMOTOPY = "homotopy"
+    SHIFTED_CG = "shifted-cg"
+    # Leave-one-out without refitting.
+    SPECTRAL = "spectral"
+    APPROXIMATE_LEAVE_ONE_OUT = "approximate-leave-one-out"
+    # Checks, which are recorded only if they change something.
+    COLD_START = "cold-start"
+    RANK_CHECK = "rank-check"
+
+
+class StageLog:
+    """Stages in the order in which they first ran.
+
+    Those with the same method and reason, as on many pairs of classes, are added up in one entry.
+    Each thread has a log of its own. `context` is put before every reason.
+    """
+
+    def __init__(self, context: str = "") -> None:
+        self.context = context
+        #: From a method and a reason to the iterations and the seconds.
+        self.entries: dict[tuple[Method, str], tuple[int, float]] = {}
+        #: The seconds of all entries.
+        self.seconds = 0.0
+
+    def add(
+        self, method: Method, reason: str, n_iter: int, seconds: float, place: int | None = None
+    ) -> None:
+        """A new entry goes last, or at `place` if stages have been recorded while it ran."""
+        key = method, self.context + reason
+        if place is not None and place < len(self.entries) and key not in self.entries:
+            entries = list(self.entries.items())
+            self.entries = dict([*entries[:place], (key, (0, 0.0)), *entries[place:]])
+        self._add(key, n_iter, max(seconds, 0.0))
+
+    def _add(self, key: tuple[Method, str], n_iter: int, seconds: float) -> None:
+        earlier_iterations, earlier_seconds = self.entries.get(key, (0, 0.0))
+        self.entries[key] = earlier_iterations + n_iter, earlier_seconds + seconds
+        self.seconds += seconds
+
+    def extend(self, other: StageLog) -> None:
+        for key, (n_iter, seconds) in other.entries.items():
+            self._add(key, n_iter, seconds)
+
+    def clock(self) -> float:
+        """A clock that stands still during recorded stages, so that no time is counted twice."""
+        return perf_counter() - self.seconds
+
+    @contextmanager
+    def timed(self, method: Method, reason: str, n_iter: int = 1) -> Iterator[None]:
+        """Record the body as a stage."""
+        start, place = self.clock(), len(self.entries)
+        yield
+        self.add(method, reason, n_iter, self.clock() - start, place)
+
+    @contextmanager
+    def within(self, context: str) -> Iterator[None]:
+        """Say of the stages in the body what they are for."""
+        outer, self.context = self.context, f"{self.context}{context}: "
+        try:
+            yield
+        finally:
+            self.context = outer
+
+    def as_dicts(self) -> list[dict[str, object]]:
+        return [
+            {"method": method.value, "reason": reason, "n_iter": int(n_iter), "seconds": seconds}
+            for (method, reason), (n_iter, seconds) in self.entries.items()
+        ]

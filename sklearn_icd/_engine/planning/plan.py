@@ -1,0 +1,213 @@
+"""Which stages solve a problem, in which order, and why.
+
+Every route that a solve can take is listed here. A stage runs only if the one before it has ended
+with a status in its `after`, so most fits run just the first `Descent`.
+"""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple, cast
+
+from ..._arguments import is_named
+from ..base.cost_model import CALL_COST, FACTORED_BLOCK, MOST_ITERATIONS
+from ..base.log import Method
+from ..base.status import Status
+from ..certificates.dual import DualCertifier
+from ..certificates.flatness import flat_part
+from ..certificates.gap import GapCertifier
+from ..interior.costs import interior_costs
+from ..interior.losses.base import LossProgram
+from ..interior.losses.multinomial import MultinomialProgram
+from ..interior.losses.squared_hinge import SquaredHingeProgram
+from ..interior.losses.terms import has_terms
+from ..loop.settings import LoopSettings, is_safeguard, is_whole
+from ..nonsmooth.bounds import NonsmoothProblem
+from ..problem import Problem
+from ..stages.base import Descent, DirectSolve, MakeCertifier, Stage
+from ..stages.dual import DualInteriorPoint, DualSweeps
+from ..stages.minimum_norm import MinimumNorm, RankCheck
+from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers
+from ..stages.outliers import OutlierRemoval
+from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
+from .resolve import interior_alpha, updates_loss_exactly
+
+_AS_SET = "the solver settings"
+#: The statuses with which a loop ends of its own accord.
+_ENDED = (Status.CONVERGED, Status.STALLED, Status.ILL_CONDITIONED)
+
+
+class Plan(NamedTuple):
+    """It does not change once it is made."""
+
+    #: Those of the first loop.
+    settings: LoopSettings
+    stages: tuple[Stage, ...]
+    #: Whether x itself is stored in X's dtype, so that the gap has to cover its rounding.
+    rounds_point: bool = False
+
+    def around_first_descent(self) -> tuple[tuple[Stage, ...], Descent, tuple[Stage, ...]]:
+        """That stage, which a path runs in compiled code, and those before and after it."""
+        k = [stage.method for stage in self.stages].index(Method.BLOCK_DESCENT)
+        return self.stages[:k], cast(Descent, self.stages[k]), self.stages[k + 1 :]
+
+
+def make_plan(
+    problem: Problem,
+    settings: LoopSettings,
+    certifier: MakeCertifier | None = None,
+    direct: DirectSolve | None = None,
+) -> Plan:
+    """A problem that is no loss of A x brings its own `certifier`, and maybe a `direct` method."""
+    if certifier is not None:
+        descent = Descent(reason=_AS_SET, settings=settings, certifier=certifier)
+        return Plan(settings, (descent,) if direct is None else (direct, descent))
+    if problem.nonsmooth_loss:
+        return Plan(settings, _nonsmooth_stages(cast(NonsmoothProblem, problem), settings))
+    if problem.dual:
+        return Plan(settings, _dual_stages(problem, settings))
+    return Plan(settings, _primal_stages(problem, settings), rounds_point=True)
+
+
+def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
+    """Block descent, and then what ill-conditioned data may need."""
+    curved = not problem.datafit.quadratic
+    shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
+    stages = [PrimalStart(shifts_hessians=shifts), *_descents(problem, settings, True)]
+    without_outliers: list[Stage] = []
+    if curved:
+        without_outliers = [
+            OutlierRemoval(stages_for=partial(_reduced_stages, settings=settings)),
+            _descent(problem, settings, "removing huge entries has not helped"),
+        ]
+    stages += without_outliers
+    if len(problem.weak_features) > 0 or problem.penalty.has_unpenalised:
+        stages += _to_minimum_norm(problem, settings, _ENDED, curved) + without_outliers
+    if problem.penalty.has_unpenalised:
+        stages.append(RankCheck(after=_ENDED))
+    return tuple(stages)
+
+
+def _reduced_stages(problem: Problem, settings: LoopSettings) -> list[Stage]:
+    """For the problem that a reduction of a primal one has given."""
+    shortening = _to_minimum_norm(problem, settings, (Status.CONVERGED,), False)
+    return _descents(problem, settings, False) + shortening
+
+
+def _to_minimum_norm(
+    problem: Problem, settings: LoopSettings, after: tuple[Status, ...], may_end_stage: bool
+) -> list[Stage]:
+    reason = "it certifies the point of minimum norm"
+    return [MinimumNorm(after=after), _descent(problem, settings, reason, may_end_stage)]
+
+
+def _descents(problem: Problem, settings: LoopSettings, may_end_stage: bool) -> list[Stage]:
+    """The first loop, with the interior-point method as its fallback where there is a program."""
+    program = _loss_program(problem, settings)
+    first = _descent(problem, settings, _AS_SET, may_end_stage, program)
+    if program is None:
+        return [first]
+    last = _descent(problem, settings, "it finishes the interior-point method", may_end_stage)
+    return [first, LossInteriorPoint(program=program), last]
+
+
+def _descent(
+    problem: Problem,
+    settings: LoopSettings,
+    reason: str,
+    may_end_stage: bool = False,
+    next_program: type[LossProgram] | None = None,
+) -> PrimalDescent:
+    """With `may_end_stage` it stops, as ILL_CONDITIONED, where a later stage is needed."""
+    return PrimalDescent(
+        reason=reason,
+        settings=settings,
+        certifier=partial(GapCertifier, may_end_stage=may_end_stage),
+        next_program=next_program,
+        takes_subspace_steps=_takes_subspace_steps(problem, settings),
+        resolves_when_slow=_resolves_when_slow(problem),
+    )
+
+
+def _loss_program(problem: Problem, settings: LoopSettings) -> type[LossProgram] | None:
+    """For Newton's method on all that matters, at its own tolerance, where factors may be used."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or datafit.quadratic or penalty.has_unpenalised:
+        return None
+    newton = settings.update == "newton" and settings.step == "line-search"
+    one_block = settings.block_size == "grow" or is_whole(problem, settings)
+    factors = settings.inner_solver in ("cholesky", "cd")
+    factors = factors or is_named(settings.preconditioner, "adaptive")
+    if not (newton and one_block and factors and settings.inner_error == "estimate"):
+        return None
+    if datafit.loss.has_probabilities and datafit.cost > CALL_COST and has_terms(penalty):
+        return MultinomialProgram
+    if datafit.loss.thins_out and datafit.size <= 2 * FACTORED_BLOCK:
+        return SquaredHingeProgram
+    return None
+
+
+def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
+    """Only if the settings leave it open how much work a working set gets."""
+    if settings.block_size != "grow" or problem.datafit.composite is None:
+        return False
+    is_inexact = settings.inner_alpha or settings.inner_beta
+    is_exact = not is_inexact and is_safeguard(settings.inner_max_iter)
+    return is_exact or is_named(settings.inner_max_iter, "adaptive")
+
+
+def _resolves_when_slow(problem: Problem) -> bool:
+    """If few rows have curvature, Hessians are often nearly singular and each serves one step."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    ridged = penalty.smooth and not penalty.has_unpenalised
+    return datafit is not None and datafit.loss.thins_out and ridged
+
+
+def _has_plain_null_space(problem: Problem) -> bool:
+    """Whether the Gram matrix has shown what a classifier's unpenalised columns depend on."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or not (penalty.has_unpenalised and datafit.loss.saturates):
+        return False
+    return flat_part(problem) is not None and not penalty.ridge.any()
+
+
+def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
+    """For a linear SVM: sweeps, the interior-point method, or the one and then the other."""
+    if settings.inner_solver == "interior-point":
+        return (DualInteriorPoint(reason=_AS_SET, settings=settings),)
+    if settings.inner_solver != "adaptive":
+        return (Descent(reason=_AS_SET, settings=settings, certifier=DualCertifier),)
+    cost_of = interior_costs(problem.composite.matrix, problem.datafit.width)
+    interior = settings._replace(inner_solver="interior-point")
+    if settings.inner_max_iter == "adaptive":  # then the tolerance is the sweeps' own
+        alpha = interior_alpha(problem, settings, cost_of)
+        interior = interior._replace(inner_alpha=alpha, inner_max_iter=MOST_ITERATIONS)
+    return (
+        DualSweeps(reason=_AS_SET, settings=settings, next_cost=cost_of),
+        DualInteriorPoint(
+            method=Method.INTERIOR_POINT,
+            reason="sweeps on the dual would cost more",
+            after=(Status.SLOW, Status.STALLED, Status.CONVERGED),
+            settings=interior,
+        ),
+    )
+
+
+def _nonsmooth_stages(problem: NonsmoothProblem, settings: LoopSettings) -> tuple[Stage, ...]:
+    """For quantile and Huber regression."""
+    if updates_loss_exactly(problem, settings):
+        return (ExactNonsmooth(reason=_AS_SET, settings=settings),)
+    fits = problem.bounds.has_room
+    multipliers = MethodOfMultipliers(reason=_AS_SET, settings=settings, has_successor=fits)
+    if not fits:
+        return (multipliers,)
+    one_block = settings._replace(
+        selection="cyclic", blocks="order", block_size=problem.penalty.n_units, check_every=None
+    )
+    exact = ExactNonsmooth(
+        method=Method.INTERIOR_POINT,
+        reason="the method of multipliers would cost more",
+        after=(Status.SLOW, Status.STALLED),
+        settings=one_block,
+    )
+    return multipliers, exact
