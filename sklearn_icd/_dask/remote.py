@@ -44,12 +44,14 @@ def _evaluate(
     point = loss.evaluate(z, b)
     change = 0.0 if start is None else -loss.change(z, b, dz[0] + (b - start.b), -1.0)
     curved = [loss.follow(point, np.tile(e, (len(z), 1)), False)[1] for e in np.eye(loss.width)]
-    pulled = np.split(matrix.rdot(np.hstack([point.derivative, *curved])), loss.width + 1, axis=1)
+    transposed = np.split(
+        matrix.rdot(np.hstack([point.derivative, *curved])), loss.width + 1, axis=1
+    )
     return (
         point.value,
-        pulled[0].ravel(),
+        transposed[0].ravel(),
         point.derivative.sum(axis=0),
-        np.column_stack([block.ravel() for block in pulled[1:]]),
+        np.column_stack([block.ravel() for block in transposed[1:]]),
         np.array([block.sum(axis=0) for block in curved]),
         np.array(change),
         loss.magnitude,
@@ -58,7 +60,7 @@ def _evaluate(
 
 def _live_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array]:
     point = loss.evaluate(matrix.dot(x.reshape(-1, loss.width)), b)
-    return (loss.squares_over(matrix, loss.live_rows(point)),)
+    return (loss.squares_over(matrix, loss.active_rows(point)),)
 
 
 def _changed(change: Change, task: Task, matrix: Matrix, loss: Loss) -> tuple[Array, ...]:
@@ -180,7 +182,7 @@ class Remote(LinearDatafit, PythonDatafit):
     def noise(self, x: Array) -> Array:
         return self.summary.magnitude + self.squares @ x**2
 
-    def live_squares(self) -> Array:
+    def active_squares(self) -> Array:
         return self.one_pass(partial(_live_squares, self.x, self.summary.b))[0]
 
     def variant(self, change: Change) -> Remote:

@@ -55,7 +55,7 @@ class Problem:
     constant_last: bool = False
     #: Whether f curves sharply along the sum of the variables: the dual of a penalised intercept.
     stiff_sum: bool = False
-    #: Whether f only stands in for a loss with a breakpoint: see `nonsmooth`.
+    #: Whether f only stands in for a nonsmooth loss: see `nonsmooth`.
     nonsmooth_loss: bool = False
     #: Whether "auto" lets the checks follow the work, and not the epochs.
     paced: bool = True
@@ -109,7 +109,7 @@ class Problem:
             blocks = [*blocks[:-1], np.append(blocks[-1], n_units - 1)]
         return check_partition("blocks", blocks, n_units)
 
-    def settle(self) -> None:
+    def initialise(self) -> None:
         """Make x feasible, and optimal in the variables along which f is flat."""
         datafit, x = self.datafit, self.x
         if self.resumed:

@@ -20,7 +20,7 @@ from .._problems.least_squares.folds import FoldedSquares, path_squares
 from .._problems.leave_one_out.approximate import (
     ApproximatePath,
     approximate_path,
-    warn_of_doubts,
+    warn_if_unreliable,
 )
 from .._problems.penalties import Shape
 from .._problems.strengths import alpha_grid
@@ -115,9 +115,9 @@ class PathCV(CrossValidated, SparseRegressor):
         task = partial(approximate_path, folded, squares, shape)
         paths = self._on_folds(run, task, jobs, 0.0, portable=False)
         found = (path.errors for path in paths)
-        means, spreads, doubtful = (np.array(each) for each in zip(*found, strict=True))
+        means, spreads, unreliable = (np.array(each) for each in zip(*found, strict=True))
         run.known["mse_standard_error_"] = spreads[0] if len(ratios) == 1 else spreads
-        warn_of_doubts(type(self).__name__, "alpha", grids, doubtful, "Raise eps")
+        warn_if_unreliable(type(self).__name__, "alpha", grids, unreliable, "Raise eps")
         return means[:, :, None], paths
 
 

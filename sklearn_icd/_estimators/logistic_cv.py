@@ -19,7 +19,7 @@ from .._fitting.public import public
 from .._fitting.routing import route
 from .._problems import take_rows
 from .._problems.folds import Fold, SharedMatrix, fold_weights
-from .._problems.leave_one_out.approximate import left_out_scores, warn_of_doubts
+from .._problems.leave_one_out.approximate import left_out_scores, warn_if_unreliable
 from .._problems.logistic import LogisticFit, Models, OneClassFit, make_fit
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
@@ -82,7 +82,7 @@ class _Result(NamedTuple):
 
     models: Models
     scores: Sequence[float] | Array
-    doubtful: Array | None = None
+    unreliable: Array | None = None
 
 
 def _accuracies(scores: Array, codes: Array, metadata: Keywords) -> Array:
@@ -136,16 +136,16 @@ class _Task:
             raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
         models = fit.path(run, self.shape, shares, self.factors)
         assert models.found is not None
-        raw, doubtful = left_out_scores(
+        raw, unreliable = left_out_scores(
             run, fit.problem(self.shape, shares), self.factors, models.found
         )
         if self.scorer is None:
             return _Result(
-                models, _accuracies(raw.T[:, :, None], self.codes, self.metadata), doubtful
+                models, _accuracies(raw.T[:, :, None], self.codes, self.metadata), unreliable
             )
         identity = np.ones((1, 1)), np.zeros(1)
         scores = [self.score(*identity, each[:, None], self.codes, self.metadata) for each in raw]
-        return _Result(models, scores, doubtful)
+        return _Result(models, scores, unreliable)
 
     def score(
         self, coef: Array, intercept: Array, X: MatrixLike, codes: Array, metadata: Keywords
@@ -288,7 +288,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         ratios, n_classes = grid.ratios, len(run.known["classes_"])
         shares = [self._shares(1.0, ratio, n_classes) for ratio in ratios]
         if any(l1 for l1, _ in shares) and task.X.X.shape[1] > len(task.codes):
-            task.X.turn_to_columns()
+            task.X.convert_to_columns()
         cost = _PASSES * len(grid.alphas) * len(task.labels) * task.X.matrix.cost
         named = ratios if len(ratios) > 1 else [None]
         if not folds:
@@ -298,9 +298,9 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
                 for each, place in zip(shares, places, strict=True)
             ]
             results = self._on_folds(run, task.approximate, jobs, cost)
-            doubtful = np.logical_or.reduce(np.array([result.doubtful for result in results]))
+            unreliable = np.logical_or.reduce(np.array([result.unreliable for result in results]))
             advice = "Lower Cs" if grid.name == "C" else "Raise alphas"
-            warn_of_doubts(type(self).__name__, grid.name, grid.values, doubtful, advice)
+            warn_if_unreliable(type(self).__name__, grid.name, grid.values, unreliable, advice)
             return results
         jobs = [
             Job((fold, shares[r]), place_of(k, len(folds), named[r]), grid.name, grid.values)

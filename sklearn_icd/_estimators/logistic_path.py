@@ -69,7 +69,7 @@ def logistic_path(
     shape, shared = FeaturePenalty(X.shape[1], weights, bounds), SharedMatrix(X)
     with run.threads(fit_size(X)):
         if l1_ratio and X.shape[1] > X.shape[0]:
-            shared.turn_to_columns()
+            shared.convert_to_columns()
         fit = LogisticFit(shared.matrix, codes, len(classes), sample_weight, fit_intercept, None)
         grid = _grid(run, fit, shape, l1_ratio, Cs, eps)
         if run.settings.verbose:

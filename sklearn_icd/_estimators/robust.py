@@ -85,7 +85,7 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
-    """A linear model that outliers in y pull only with a bounded force.
+    """A linear model on which each outlier in y has only a bounded influence.
 
     With ``r = y - Xw - b``, it minimises over w, b and the scale s::
 

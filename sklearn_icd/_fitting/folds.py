@@ -155,7 +155,9 @@ class CrossValidated:
 
         if portable and not root and _in_processes(self.n_jobs):
             end = time() + run.budget.portion(_FOLDS_SHARE).remaining
-            done = Parallel(self.n_jobs)(delayed(_work_afar)(task, settings, end, j) for j in jobs)
+            done = Parallel(self.n_jobs)(
+                delayed(_work_in_process)(task, settings, end, j) for j in jobs
+            )
         else:
             done = run.each(work, range(len(jobs)), len(jobs) if cost > THREAD_COST else 1)
         if overall:
@@ -210,7 +212,7 @@ def _in_processes(n_jobs: int | None) -> bool:
     return not getattr(backend, "supports_sharedmem", False) and effective_n_jobs(n_jobs) > 1
 
 
-def _work_afar(task: Callable[..., T], settings: Settings, end: float, job: Job) -> _Done[T]:
+def _work_in_process(task: Callable[..., T], settings: Settings, end: float, job: Job) -> _Done[T]:
     """`end` is by the wall clock."""
     max_time = max(end - time(), np.finfo(float).tiny)
     run = FitRun(FrozenSettings(settings, max_time=max_time)).aside(_PURPOSE)

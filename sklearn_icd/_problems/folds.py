@@ -49,7 +49,7 @@ class SharedMatrix:
     def __init__(self, X: MatrixLike, columns: Array | None = None) -> None:
         self.__setstate__((X, columns, False))
 
-    def turn_to_columns(self) -> None:
+    def convert_to_columns(self) -> None:
         """A path over working sets takes columns again and again, so one copy pays."""
         self.by_columns = True
         if self.matrix.by_rows:
@@ -62,7 +62,7 @@ class SharedMatrix:
         self.X, self.columns, self.by_columns = state
         self.matrix = as_matrix(with_columns(self.X, self.columns))
         if self.by_columns:
-            self.turn_to_columns()
+            self.convert_to_columns()
 
 
 def fold_weights(weights: Array | None, rows: Array | slice) -> Array | None:

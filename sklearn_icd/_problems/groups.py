@@ -1,4 +1,9 @@
-"""From an estimator's `groups` and their `weights` to the engine's penalty."""
+"""From an estimator's `groups` and their `weights` to the engine's penalty.
+
+References
+----------
+L. Jacob, G. Obozinski and J.-P. Vert, "Group lasso with overlap and graph lasso", ICML, 2009.
+"""
 
 from __future__ import annotations
 

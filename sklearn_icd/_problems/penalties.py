@@ -69,8 +69,8 @@ class FeaturePenalty(Shape):
     def critical(self, gradient: Array, ratio: float) -> float:
         if ratio == 0:
             raise ValueError("l1_ratio=0 has no automatic grid of alphas: pass alphas as an array.")
-        pull = np.maximum(-gradient * (self.upper > 0), gradient * (self.lower < 0))
-        return float(np.max(pull / np.where(self.weights, self.weights, np.inf))) / ratio
+        descent = np.maximum(-gradient * (self.upper > 0), gradient * (self.lower < 0))
+        return float(np.max(descent / np.where(self.weights, self.weights, np.inf))) / ratio
 
 
 class TaskPenalty(Shape):

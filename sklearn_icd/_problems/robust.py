@@ -1,4 +1,4 @@
-"""A linear regression under a loss with a breakpoint, whose slope is bounded."""
+"""A linear regression under a nonsmooth loss, whose slope is bounded."""
 
 from __future__ import annotations
 

@@ -14,7 +14,7 @@ from .._engine.loop.assemble import Parts, loop_parts
 from .._engine.loop.settings import LoopSettings
 from .._engine.problem import Problem
 from .._engine.selection import SAMPLED_RULES
-from .._engine.updates.ratchet import Ratchet
+from .._engine.updates.ratchet import MonotoneMultipliers
 from .._typing import Array, Auto, DataLike, Seed
 from ._checks import check_operator, check_vector
 from ._docs import documented
@@ -144,7 +144,7 @@ def _never_undone(
     make_parts: Callable[[Problem, LoopSettings], Parts], problem: Problem, settings: LoopSettings
 ) -> Parts:
     parts = make_parts(problem, settings)
-    return Parts(parts.selector, Ratchet(problem, parts.update))
+    return Parts(parts.selector, MonotoneMultipliers(problem, parts.update))
 
 
 def _augmented(A: DataLike) -> sparse.csr_array:

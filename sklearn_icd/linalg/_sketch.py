@@ -1,4 +1,10 @@
-"""Sketch-and-project, with exact or inexact projections."""
+"""Sketch-and-project, with exact or inexact projections.
+
+References
+----------
+N. Loizou and P. Richtarik, "Convergence analysis of inexact randomized iterative methods", SIAM
+Journal on Scientific Computing, 2020. Cited as "Sketch".
+"""
 
 from __future__ import annotations
 

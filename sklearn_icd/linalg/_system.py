@@ -179,7 +179,7 @@ class Projection:
                 problem, resolved, Budget(settings.max_time), observer, stopping.maxiter
             )
             try:
-                problem.settle()
+                problem.initialise()
                 Solver(problem, resolved, *make_parts(problem, resolved)).minimise(
                     certifier, monitor
                 )

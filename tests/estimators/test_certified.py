@@ -1,4 +1,4 @@
-"""A fit that does not warn is right, on columns and cells of any size.
+"""A fit that does not warn is right, on columns and entries of any size.
 
 Each awkward table has a tame twin: the same but for shifts, and with its large factors cut down to
 a size that troubles no solver. The twin's solution, carried over, bounds the optimum from above.
@@ -69,19 +69,19 @@ UNIQUE += ("logistic-plain", "logistic-cv", "multinomial", "squared-hinge")
 
 @dataclass
 class Table:
-    """`X` is `tame * units + shifts`, but for a cell, which is `cell` times the twin's."""
+    """`X` is `tame * units + shifts`, but for a entry, which is `entry` times the twin's."""
 
     X: np.ndarray
     tame: np.ndarray
     y: np.ndarray
     units: np.ndarray
     shifts: np.ndarray
-    cell: float
-    #: Those without the cell.
+    entry: float
+    #: Those without the entry.
     plain_rows: np.ndarray
 
 
-def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, cell=0.0, n=80, p=6):
+def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, entry=0.0, n=80, p=6):
     if is_classifier(MODELS[name]):
         X, y = classification(n, p, seed, classes=2 + (name == "multinomial"))
     else:
@@ -93,9 +93,9 @@ def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, cell=0.0, n=80,
     units[columns] = unit / np.clip(unit, 1 / TAME, TAME)
     shifts[[2, 3][: 1 + seed % 2]] = shift
     awkward = X * units + shifts
-    if cell:
-        X[7, 0], awkward[7, 0] = np.sign(cell) * TAME, cell
-    return Table(awkward, X, y, units, shifts, abs(cell) / TAME or 1.0, np.abs(X[:, 0]) < TAME)
+    if entry:
+        X[7, 0], awkward[7, 0] = np.sign(entry) * TAME, entry
+    return Table(awkward, X, y, units, shifts, abs(entry) / TAME or 1.0, np.abs(X[:, 0]) < TAME)
 
 
 def assert_within_gap(name, table, layout=np.array):
@@ -103,14 +103,14 @@ def assert_within_gap(name, table, layout=np.array):
     model.fit(layout(X), y)
     assert model.converged_
     twin = clone(model).set_params(tol=1e-12).fit(table.tame, y)
-    if name.startswith("rbf"):  # which forgives a shift and a lone cell, but no change of units
+    if name.startswith("rbf"):  # which forgives a shift and a lone entry, but no change of units
         best = objective(twin, table.tame, y)
     else:
         coef, intercept = linear_parts(twin)
         coef /= table.units
         intercept -= coef @ table.shifts
-        # A huge cell either holds its coefficient near zero, or lets go of it.
-        options = [coef, coef / np.append(table.cell, np.ones(X.shape[1] - 1))]
+        # A huge entry either holds its coefficient near zero, or lets go of it.
+        options = [coef, coef / np.append(table.entry, np.ones(X.shape[1] - 1))]
         best = min(objective(model, X, y, (option, intercept)) for option in options)
     best += 1e-11 * y.var()  # for a perfect fit
     gap = 1e-8 * best if np.isnan(model.dual_gap_) else model.dual_gap_
@@ -127,19 +127,19 @@ def assert_within_gap(name, table, layout=np.array):
     shift=st.sampled_from([0.0, 2000.0, 2.0**30]),
     unit=st.sampled_from([1.0, 2.0**-40, 2.0**24, 2.0**60]),
     duplicate=st.booleans(),
-    cell=st.sampled_from([0.0, 1e9, -1e9, 1e20, -1e20]),
+    entry=st.sampled_from([0.0, 1e9, -1e9, 1e20, -1e20]),
     layout=st.sampled_from([np.array, np.asfortranarray, sparse.csr_array]),
 )
-def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate, cell, layout):
+def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate, entry, layout):
     unit = 1.0 if name.startswith("rbf") else unit
     unit = min(unit, 2.0**24) if name in HINGES else unit  # beyond it they only take longer to warn
     shift = shift * (name != "squared-hinge")  # its intercept is penalised
-    table = make_table(name, seed, shift, unit, duplicate, cell)
+    table = make_table(name, seed, shift, unit, duplicate, entry)
     try:
         model, twin = assert_within_gap(name, table, layout)
     except ConvergenceWarning:
         # The hinge's dual adds products of all columns, in which small ones drown.
-        drowns = name in HINGES and (unit > 1 or cell)
+        drowns = name in HINGES and (unit > 1 or entry)
         # By columns, BLAS may round the products of two equal columns differently.
         splits = name == "multinomial" and duplicate and layout is np.asfortranarray
         assert drowns or (splits and unit == 2.0**60)
@@ -152,13 +152,13 @@ def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate,
     if name not in (*HINGES, "median", "quantile"):  # whose minimum is not unique
         assert_allclose(found, expected, atol=0.03)
     if duplicate and name in UNIQUE and unit >= 1:
-        rtol = 1e-2 if cell else 1e-4  # a huge cell blurs the null space
+        rtol = 1e-2 if entry else 1e-4  # a huge entry blurs the null space
         assert_allclose(model.coef_[..., 1], model.coef_[..., 4], rtol=rtol, atol=1e-7 / unit)
 
 
-@pytest.mark.parametrize(("seed", "cell"), [(412, 1e20), (461, -1e20), (475, -1e20)])
-def test_a_huge_cell_that_ties_two_classes(seed, cell):
-    assert_within_gap("multinomial", make_table("multinomial", seed, cell=cell))
+@pytest.mark.parametrize(("seed", "entry"), [(412, 1e20), (461, -1e20), (475, -1e20)])
+def test_a_huge_entry_that_ties_two_classes(seed, entry):
+    assert_within_gap("multinomial", make_table("multinomial", seed, entry=entry))
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -169,7 +169,7 @@ def test_the_gap_covers_the_rounding_to_float32(name, shift):
 
 
 @pytest.mark.parametrize("name", ["least-squares", "ridge", "lasso", "logistic", "squared-hinge"])
-@pytest.mark.parametrize("options", [{"unit": 2.0**24, "duplicate": True}, {"cell": 1e20}], ids=str)
+@pytest.mark.parametrize("options", [{"unit": 2.0**24, "duplicate": True}, {"entry": 1e20}], ids=str)
 def test_wide_tables(name, options):
     assert_within_gap(name, make_table(name, 0, n=30, p=200, **options))
 

@@ -1,4 +1,4 @@
-"""Flat objectives, nearly dependent columns, far columns and huge cells: the right values."""
+"""Flat objectives, nearly dependent columns, far columns and huge entries: the right values."""
 
 import dask.array as da
 import numpy as np
@@ -171,16 +171,16 @@ def test_rbf_on_two_groups_far_apart(layout):
     assert_allclose(dense(far.dual_coef_), dense(near.dual_coef_), atol=1e-3)
 
 
-def one_huge_cell(cell):
+def one_huge_entry(entry):
     """A positive one is on the right side of the margin."""
     rng = np.random.default_rng(0)
     X = rng.normal(size=(40, 2))
     y = X[:, 0] + rng.normal(size=40) > 0
-    X[3, 0] = cell * (2 * y[3] - 1)
+    X[3, 0] = entry * (2 * y[3] - 1)
     return X, y
 
 
-@pytest.mark.parametrize("cell", [1e8, 1e20, 3e38, 1e100])
+@pytest.mark.parametrize("entry", [1e8, 1e20, 3e38, 1e100])
 @pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
 @pytest.mark.parametrize(
     "model",
@@ -195,8 +195,8 @@ def one_huge_cell(cell):
     ],
     ids=repr,
 )
-def test_a_huge_cell_on_the_right_side_is_a_row_less(cell, layout, model):
-    X, y = one_huge_cell(cell)
+def test_a_huge_entry_on_the_right_side_is_a_row_less(entry, layout, model):
+    X, y = one_huge_entry(entry)
     expected = clone(model).fit(np.delete(X, 3, axis=0), np.delete(y, 3))
     assert_allclose(dense(model.fit(layout(X), y).coef_), expected.coef_, atol=1e-3)
     assert_allclose(model.intercept_, expected.intercept_, atol=1e-3)
@@ -204,9 +204,9 @@ def test_a_huge_cell_on_the_right_side_is_a_row_less(cell, layout, model):
         assert model.coef_[0, 0] == pytest.approx(1.069, abs=5e-4)
 
 
-@pytest.mark.parametrize(("cell", "C"), [(1e20, 1.0), (-1e20, 1.0), (1e20, np.inf)])
-def test_a_huge_cell_on_dask(cell, C):
-    X, y = one_huge_cell(cell)
+@pytest.mark.parametrize(("entry", "C"), [(1e20, 1.0), (-1e20, 1.0), (1e20, np.inf)])
+def test_a_huge_entry_on_dask(entry, C):
+    X, y = one_huge_entry(entry)
     expected = icd.LogisticRegression(C=C).fit(X, y).coef_
     assert_allclose(icd.LogisticRegression(C=C).fit(chunked(X), y).coef_, expected, atol=1e-3)
 

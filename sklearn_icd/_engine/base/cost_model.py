@@ -1,4 +1,4 @@
-"""What the engine's operations cost, how much memory it may take, and what "auto" chooses.
+"""The cost model: what the engine's operations cost, and the thresholds that "auto" goes by.
 
 Costs are counted in streamed multiply-adds, never in seconds, so that fits are reproducible.
 """
@@ -6,7 +6,7 @@ Costs are counted in streamed multiply-adds, never in seconds, so that fits are 
 SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
 BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
 ROW_COST, SQUARED_ROW_COST = 25.0, 5.0  #: evaluating a loss on a row
-SCORE_COST = 15.0  #: a greedy rule's look at a variable
+SCORE_COST = 15.0  #: a greedy rule's score of a variable
 CALL_COST = 1e5  #: a few dozen NumPy calls
 UNIT_COST, VISIT_COST, MOVE_COST = 50.0, 1e3, 5e3  #: the loop's own: a unit, a block, its step
 BLOCK_COST = 2e4  #: starting an inner solve, or weighing what it should do next
@@ -17,10 +17,10 @@ VARIABLE_COST, ROUND_COST = 60.0, 3e5
 #: A pass is worth screening if it costs more than this, plus so much for each variable.
 SCREEN_COST, SCREEN_VARIABLE_COST = 8e5, 40.0
 THREAD_COST = 1e6  #: threads that take smaller problems in turn mostly wait for the GIL
-UNINTERRUPTED_COST = 2e9  #: the work, a fraction of a second, that one call may do deaf to Ctrl-C
+UNINTERRUPTED_COST = 2e9  #: the work of one call between two checks for signals
 #: An interior-point solve: its usual iterations, and what each costs for a variable's bounds.
 INTERIOR_ITERATIONS, INTERIOR_VARIABLE_COST = 20, 150.0
-#: What makes work cheaper is bought when the work has cost this share of its cost.
+#: An investment, such as a factor, is made once the iterations have spent this share of its cost.
 BREAK_EVEN_SHARE = 0.4
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
@@ -44,7 +44,12 @@ SHORTLIST_UNITS = 300
 FACTORED_BLOCK = 512
 #: One block of everything is factored if that costs no more than so many iterations: where only a
 #: factor finds the minimum norm, on a quadratic, where few rows keep any curvature, and otherwise.
-LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, THIN_ITERATIONS, NEWTON_ITERATIONS = 200, 30, 12, 5
+LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, SPARSE_CURVATURE_ITERATIONS, NEWTON_ITERATIONS = (
+    200,
+    30,
+    12,
+    5,
+)
 #: Each class of a multinomial loss gets a factor of all rows, if those cost no more iterations.
 WHOLE_CLASS_ITERATIONS = 50
 #: Conjugate gradients cope without a preconditioner if the diagonal spans no more than this ratio.

@@ -28,7 +28,7 @@ cdef extern from "line.h" nogil:
     Line line_slice(Line line, Index start, Index size)
 
 
-cdef inline void send_for(Line line, Index most) noexcept nogil:
+cdef inline void prefetch_line(Line line, Index most) noexcept nogil:
     """Prefetch so many of its first entries."""
     cdef Index k
     for k in range(0, min(line.size, most), 8):

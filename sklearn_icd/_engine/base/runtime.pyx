@@ -1,4 +1,4 @@
-"""The threads that compiled code may start, and how it hears Ctrl-C."""
+"""The threads that compiled code may start, and its check for signals such as Ctrl-C."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from cpython.time cimport perf_counter
@@ -22,7 +22,7 @@ cdef extern from * nogil:
     int granted_threads
     double last_check
 
-#: Seconds between two looks at Ctrl-C. Each has to wait for the GIL.
+#: Seconds between two checks for signals. Each has to wait for the GIL.
 cdef double CHECK_INTERVAL = 0.05
 
 

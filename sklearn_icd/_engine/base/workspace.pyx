@@ -1,4 +1,4 @@
-"""Memory for the compiled loop, and the way between it and NumPy's arrays.
+"""Memory for the compiled loop, and its conversion to and from NumPy's arrays.
 
 A part keeps its arrays from block to block and grows them geometrically, so that after the first
 rounds it allocates nothing. They come from Python's raw allocator, which needs no GIL and which

@@ -12,7 +12,7 @@ cdef struct CertificateData:
     const double* enough
     const double* noise
     const double* gaps
-    double blur
+    double objective_error
     Status status
 
 
@@ -36,7 +36,7 @@ cdef class Certifier(Workspace):
     cdef Index* scratch
 
     cdef int certify(self) except -1 nogil
-    cdef int look_again(self) except -1 nogil
+    cdef int tighten(self) except -1 nogil
     cdef int prepare(self) except -1 nogil
     cdef int _fill_noise(self) except -1 nogil
     cdef Assessment assess(self) noexcept nogil

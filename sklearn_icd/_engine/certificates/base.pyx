@@ -29,7 +29,7 @@ cdef class Certifier(Workspace):
         with gil:
             return self.adopt(self())
 
-    cdef int look_again(self) except -1 nogil:
+    cdef int tighten(self) except -1 nogil:
         """No step helps any more: make a more expensive and tighter certificate, if there is
         one."""
         return 0
@@ -70,7 +70,7 @@ cdef class Certifier(Workspace):
             certificate.residual, certificate.floor,
             doubles(certificate.gradient, self.penalty.size),
             doubles(certificate.enough, n_targets), doubles(certificate.noise, n_targets),
-            doubles(certificate.gaps, n_targets), certificate.blur, certificate.status,
+            doubles(certificate.gaps, n_targets), certificate.objective_error, certificate.status,
         )
         return 0
 
@@ -84,7 +84,7 @@ cdef class Certifier(Workspace):
             latest.objective, latest.gap, latest.error, latest.target, latest.residual,
             latest.floor, double_array(latest.gradient, self.penalty.size),
             double_array(latest.enough, n_targets), double_array(latest.noise, n_targets),
-            double_array(latest.gaps, n_targets), latest.blur, latest.status,
+            double_array(latest.gaps, n_targets), latest.objective_error, latest.status,
         )
 
     def noise(self):

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..._typing import Array
 from ..base.status import Status
 
-#: The inner solvers aim at this share of the outer target, since their measure is not quite it.
+#: The inner solvers are given this share of the outer target, since their measure is not quite it.
 MARGIN = 0.3
 
 
@@ -19,8 +19,8 @@ class Certificate:
     gap: float  #: NaN where the problem has none
     error: float  #: the gap, or else the gradient measure
     target: float  #: the error that `tol` asks for
-    residual: float  #: sum of violation^2 / (2 curvature)
-    floor: float  #: the residual that rounding leaves; negative if that is no excuse
+    residual: float  #: sum of (KKT violation)^2 / (2 curvature)
+    floor: float  #: the residual that rounding leaves; negative if no point may pass by it
     gradient: Array
     #: For each target: the inner solvers' error that would be enough.
     enough: Array
@@ -29,7 +29,7 @@ class Certificate:
     #: The gap of each target, if they are reported apart.
     gaps: Array | None = None
     #: The objective's rounding error, where cancellation makes that large.
-    blur: float = 0.0
+    objective_error: float = 0.0
     #: Any other than UNSOLVED ends the stage, if the point does not meet the tolerance.
     status: Status = Status.UNSOLVED
     #: What `error` is, if neither the gap nor the gradient measure.

@@ -13,7 +13,7 @@ from . import certificate
 
 cdef double EPSILON = numerics.EPSILON, WORST_ROUNDING = numerics.WORST_ROUNDING
 cdef double MARGIN = certificate.MARGIN
-#: A bound on the kernel's errors that is below this share of the gap is not worth sharpening.
+#: A bound on the kernel's errors that is below this share of the gap is not worth tightening.
 cdef double SLIGHT = 1e-3
 
 
@@ -37,7 +37,7 @@ cdef class DualCertifier(Certifier):
         self.latest.residual = found.residual
         self.latest.floor = self._noise[0] * (found.free + 1)
         if self.latest.gap > WORST_ROUNDING * abs(objective):
-            self.latest.floor, self.latest.blur = -1, self._noise[0] / EPSILON
+            self.latest.floor, self.latest.objective_error = -1, self._noise[0] / EPSILON
         self.enough[0] = self.margin * self.latest.target
         return 0
 

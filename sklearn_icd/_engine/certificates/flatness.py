@@ -21,9 +21,9 @@ from ..matrices.factor import Factor
 from ..matrices.graphs import peel
 from ..problem import Problem
 
-#: The products with A that a look for flat directions may cost: about a third of a short fit.
+#: The products with A that a search for flat directions may cost: about a third of a short fit.
 AFFORDABLE = 15.0
-#: The size of a sample that can show a tall matrix to be sound.
+#: The size of a sample that can show a tall matrix to be well-conditioned.
 _ROWS_PER_COLUMN = 3
 #: An uneven ridge is scaled by this, so that it keeps its proportions and curves nothing.
 _VANISHING = 1e-24
@@ -37,9 +37,14 @@ class FlatPart(NamedTuple):
 
 
 def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None:
-    """The weak features' part, unless it is known to be sound or costs more than `products`."""
+    """The weak features' part, unless it is known to be well-conditioned or costs more than
+    `products`."""
     features = problem.weak_features
-    if len(features) < 2 or (whole := problem.datafit.gram()) is None or is_sound(problem):
+    if (
+        len(features) < 2
+        or (whole := problem.datafit.gram()) is None
+        or is_well_conditioned(problem)
+    ):
         return None
     ridge = problem.penalty.ridge[:: problem.datafit.width]
     inverse = System(whole, ridge).known_inverse
@@ -58,7 +63,7 @@ def flat_part(problem: Problem, products: float = AFFORDABLE) -> FlatPart | None
     return FlatPart(features, inverse)
 
 
-def is_sound(problem: Problem) -> bool:
+def is_well_conditioned(problem: Problem) -> bool:
     """Whether a plain factor has shown that the loss and the ridge curve every direction."""
     gram = problem.datafit.gram()
     ridge = np.ascontiguousarray(problem.penalty.ridge[:: problem.datafit.width])
@@ -66,23 +71,25 @@ def is_sound(problem: Problem) -> bool:
     return gram is not None and inverse is not None and inverse.plain and inverse.rank == gram.size
 
 
-def sample_has_been_sound(problem: Problem) -> bool:
+def sample_had_full_rank(problem: Problem) -> bool:
     """Whether `flat_part` has found some rows that curve all the weak features' directions."""
     gram = problem.datafit.gram()
-    return gram is not None and bool(_restricted(gram, problem.weak_features).cache.sample_is_sound)
+    return gram is not None and bool(
+        _restricted(gram, problem.weak_features).cache.sample_has_full_rank
+    )
 
 
 def _look(system: System, affordable: float) -> Inverse | None:
     hessian, cache = system.hessian, system.hessian.cache
-    if cache.sample_is_sound is None and hessian.gram is not None:
-        cache.sample_is_sound = _sample_is_sound(hessian.gram)
-    if cache.sample_is_sound or (cost := inverse_cost(hessian)) > affordable or cost == np.inf:
+    if cache.sample_has_full_rank is None and hessian.gram is not None:
+        cache.sample_has_full_rank = _sample_has_full_rank(hessian.gram)
+    if cache.sample_has_full_rank or (cost := inverse_cost(hessian)) > affordable or cost == np.inf:
         return None
     hessian.allow_single_precision(False)
     return kept_inverse(system)
 
 
-def _sample_is_sound(hessian: GramHessian) -> bool:
+def _sample_has_full_rank(hessian: GramHessian) -> bool:
     """A direction that some of the rows curve enough, all of them do."""
     step = hessian.matrix.shape[0] // (_ROWS_PER_COLUMN * hessian.size)
     if hessian.is_sparse or step < 4 or hessian.size > DENSE_ORDER:

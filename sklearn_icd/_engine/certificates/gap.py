@@ -20,7 +20,7 @@ from .plain_gap import PlainGap
 from .refinement import gap_at, refine
 
 #: The refinements that are made whenever they are called for. Later ones come at powers of two.
-_FIRST_LOOKS = 4
+_FIRST_REFINEMENTS = 4
 #: An objective below this share of that without features may be all rounding error.
 _PERFECT_FIT = 1e-12
 #: What is within this many of its estimated rounding errors may be one.
@@ -54,9 +54,9 @@ class GapCertifier(PlainGap):
             may_end_stage=may_end_stage and has_gap and weak and wants_least_norm(problem),
         )
         #: The number of certificates that have called for a refinement.
-        self.looks = 0
+        self.refinements = 0
         #: The last that has: what was made of it, itself, and whether it could mislead.
-        self.looked_at: tuple[Certificate, Certificate, bool] | None = None
+        self.last_refined: tuple[Certificate, Certificate, bool] | None = None
 
     @cached_property
     def null_objective(self) -> Array:
@@ -85,26 +85,26 @@ class GapCertifier(PlainGap):
 
     def _look(self, plain: Certificate, misleading: bool) -> Certificate:
         """A refinement costs a factor, so those that fail grow ever rarer."""
-        self.looks += 1
+        self.refinements += 1
         found = replace(plain, error=np.inf if misleading else plain.error, floor=-1.0)
-        if self.looks <= _FIRST_LOOKS or self.looks.bit_count() == 1:
+        if self.refinements <= _FIRST_REFINEMENTS or self.refinements.bit_count() == 1:
             refined = self._refined(plain, misleading, USUAL_ROUNDING)
-            one_more_step = misleading and self.model.quadratic and self.looks == 1
+            one_more_step = misleading and self.model.quadratic and self.refinements == 1
             found = found if one_more_step and refined.error > refined.target else refined
-        self.looked_at = found, plain, misleading
+        self.last_refined = found, plain, misleading
         return found
 
-    def last_look(self, last: Certificate) -> Certificate:
-        if self.looked_at is not None and self.looked_at[0] is last:
-            return self._refined(*self.looked_at[1:], WORST_ROUNDING)
+    def tightened(self, last: Certificate) -> Certificate:
+        if self.last_refined is not None and self.last_refined[0] is last:
+            return self._refined(*self.last_refined[1:], WORST_ROUNDING)
         if not last.within(STALLED_ROUNDING):
             return last
         misleading = self._may_mislead(last)
         worthwhile = misleading or self.has_gap
         return self._refined(last, misleading, WORST_ROUNDING) if worthwhile else last
 
-    def _refined(self, plain: Certificate, misleading: bool, excused: float) -> Certificate:
-        """Rounding may excuse a gap up to this share of the objective."""
+    def _refined(self, plain: Certificate, misleading: bool, rounding_share: float) -> Certificate:
+        """A gap up to this share of the objective may be attributed to rounding."""
         datafit, x, n_targets = self.model, self.problem.x, self.model.n_targets
         gaps, worst = np.empty(n_targets), (-np.inf, 0.0, 0.0, 0.0)
         for k in range(n_targets):
@@ -115,8 +115,8 @@ class GapCertifier(PlainGap):
             objective, null = own.value()[0] + penalty.value(point), self.null_objective[k]
             perfect = min(_NOISE_MARGIN * plain.noise[k] * len(point), _PERFECT_FIT * null)
             target = max(self.tol * objective, perfect)
-            if misleading and datafit.quadratic and self.looks == 1:
-                # A second step mends the coefficients by far more than the objective shows.
+            if misleading and datafit.quadratic and self.refinements == 1:
+                # A second step corrects the coefficients by far more than the objective shows.
                 target = min(target, max(self.tol**2 * null, _NOISE_MARGIN * plain.noise[k]))
             gap = refine(own, penalty, point, target, misleading)
             if self.has_gap and not misleading:
@@ -124,7 +124,7 @@ class GapCertifier(PlainGap):
             gaps[k] = gap = min(gap, objective)
             # Large coefficients that cancel leave their rounding errors in the predictions.
             rounding = min(plain.noise[k], WORST_ROUNDING * objective) * datafit.quadratic
-            allowed = max(target, excused * objective, rounding)
+            allowed = max(target, rounding_share * objective, rounding)
             worst = max(worst, (gap / (allowed or 1e-300), gap, target, allowed))
         _, error, target, allowed = worst
         refined = replace(plain, error=error, target=target, enough=0 * plain.enough)

@@ -20,7 +20,7 @@ class GramGap(PlainGap):
         super().__init__(problem, GAP_SHARE * tol, True, False, False, False)
 
     def reviewed(self, plain: Certificate, clearly_passes: bool) -> Certificate:
-        return self.last_look(plain)
+        return self.tightened(plain)
 
-    def last_look(self, last: Certificate) -> Certificate:
+    def tightened(self, last: Certificate) -> Certificate:
         return replace(last, status=Status.ILL_CONDITIONED, floor=-1.0)

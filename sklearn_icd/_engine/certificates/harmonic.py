@@ -2,6 +2,11 @@
 
 The matrix H has no positive entry off its diagonal D and dominant rows, so its inverse has no
 negative entry: a residual within c * D v leaves an error within c * H^-1 D v.
+
+References
+----------
+P. Doyle and J. Snell, "Random Walks and Electric Networks", Mathematical Association of America,
+1984.
 """
 
 from __future__ import annotations
@@ -69,7 +74,7 @@ class _EntrywiseCertifier(Certifier):
         residuals = np.einsum("ik->i", np.abs(datafit.slope))
         steps = residuals * self.inverse
         error, sizes, gap = self.bound(datafit.x, steps)
-        # Hide what is rounding error, or it would drown the nodes whose values are far smaller.
+        # Hide what is rounding error, or it would dominate the nodes whose values are far smaller.
         settled = steps <= 4 * ROUNDING * datafit.width * EPSILON * sizes
         datafit.slope[settled], residuals[settled] = 0, 0
         measure = (

@@ -1,4 +1,10 @@
-"""The duality gap of loss(A x) + penalty(x) at the loss's own derivative."""
+"""The duality gap of loss(A x) + penalty(x) at the loss's own derivative.
+
+References
+----------
+E. Ndiaye, O. Fercoq, A. Gramfort and J. Salmon, "Gap safe screening rules for sparsity enforcing
+penalties", Journal of Machine Learning Research, 2017.
+"""
 
 from libc.math cimport INFINITY, NAN
 
@@ -25,7 +31,7 @@ cdef class PlainGap(Certifier):
 
     A subclass does in Python what is rare or expensive: `null_objective`;
     `projected_gap(gradient)`, if variables are `unpenalised`; `reviewed(certificate)`, for a point
-    that passes but is `needs_review` or passes only by rounding; and `last_look(certificate)`. If
+    that passes but is `needs_review` or passes only by rounding; and `tightened(certificate)`. If
     `may_end_stage`, a point that is nearly stationary and does not pass is ILL_CONDITIONED.
     """
 
@@ -68,9 +74,9 @@ cdef class PlainGap(Certifier):
         cdef bint usual = self.latest.gap <= USUAL_ROUNDING * self.latest.objective
         return usual and self.latest.gaps == NULL
 
-    cdef int look_again(self) except -1 nogil:
+    cdef int tighten(self) except -1 nogil:
         with gil:
-            return self.adopt(self.last_look(self.certificate()))
+            return self.adopt(self.tightened(self.certificate()))
 
     cdef int _of_one(self) except -1 nogil:
         cdef Assessment found = self.assess()

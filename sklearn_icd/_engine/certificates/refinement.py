@@ -16,7 +16,7 @@ from ..._typing import Array
 from ..base.numerics import reciprocal, soft_threshold
 from ..datafits import LinearDatafit
 from ..datafits.dual_point import DualPoint
-from ..linear.slides import slide
+from ..linear.null_space import null_space_step
 from ..penalties import Penalty
 
 if TYPE_CHECKING:
@@ -41,15 +41,15 @@ def refine(
     dual, best = datafit.dual_point(datafit.gradient()), np.inf
     ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
     scales = np.sqrt(reciprocal(datafit.diagonal))
-    slides = penalty.polyhedral and not ridge.any()
-    held: list[int] = []  # the variable that the last slide has taken to its breakpoint
+    takes_null_space_steps = penalty.polyhedral and not ridge.any()
+    held: list[int] = []  # the variable that the last null-space step took to its breakpoint
     for step in range(_STEPS):
         # The face takes in the variables that are about to leave their breakpoints.
         slack = dual.slack()
         if not np.isfinite(slack).all():  # the steps have run away
             break
-        pull = soft_threshold(dual.gradient, slack * (point == 0))
-        probe = penalty.prox(point, pull, datafit.diagonal)
+        beyond_rounding = soft_threshold(dual.gradient, slack * (point == 0))
+        probe = penalty.prox(point, beyond_rounding, datafit.diagonal)
         probe[held] = point[held]
         free, slopes, lower, upper = penalty.face(probe)
         slopes = slopes + (ridge * (point - probe))[free]
@@ -60,16 +60,20 @@ def refine(
         stuck = step > 0 and not left < 0.5 * last_left
         if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
             break
-        # The others' rounding errors can drown what is left of a huge entry's row.
+        # The others' rounding errors can exceed what is left of a huge entry's row.
         narrow = narrow or (stuck and not datafit.quadratic)
         if narrow:
-            free, slopes, slides = free[excess != 0], slopes[excess != 0], False
+            free, slopes, takes_null_space_steps = free[excess != 0], slopes[excess != 0], False
         elif stuck:
             break
         last_left = left if step and not (stuck or held) else np.inf
         point[free] += dual.pin(free, slopes, penalty.face_curvature(probe, datafit.diagonal)[free])
         # No dual point fits a face on which dependent columns have slopes that disagree.
-        stop = slide(dual.inverse, point[free], slopes, lower, upper) if slides else None
+        stop = (
+            null_space_step(dual.inverse, point[free], slopes, lower, upper)
+            if takes_null_space_steps
+            else None
+        )
         held = [] if stop is None else [free[stop.first]]
         if stop is not None:
             point[free], last_left = stop.point, np.inf

@@ -15,7 +15,7 @@ cdef class Screen(Workspace):
     cdef object arrays
     cdef const double* norms
     cdef const double* row_scales
-    cdef Index depth, count, n_scores, doubts, fewest
+    cdef Index depth, count, n_scores, unscreened, fewest
     cdef double[MOST_REFERENCES][MOST_REFERENCES] products
     cdef double* references
     cdef double* rest

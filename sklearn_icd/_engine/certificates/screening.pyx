@@ -1,4 +1,10 @@
-"""Safe screening: skip the gradient entries that provably keep their variables at a breakpoint."""
+"""Safe screening: skip the gradient entries that provably keep their variables at a breakpoint.
+
+References
+----------
+T. Johnson and C. Guestrin, "StingyCD: safely avoiding wasteful updates in coordinate descent",
+ICML, 2017.
+"""
 
 from libc.math cimport sqrt
 
@@ -17,8 +23,8 @@ cdef double SCREEN_VARIABLE_COST = cost_model.SCREEN_VARIABLE_COST
 cdef double PATH_ROW_COST = 20
 #: Above these shares of doubtful units a full pass is cheaper: if their columns have to be picked
 #: out of the rows, and otherwise.
-cdef double MOST_STRIDED = 0.06, MOST_DOUBTFUL = 0.5
-#: The share of the units that stale references may put in doubt before they are renewed.
+cdef double MOST_STRIDED = 0.06, MOST_UNSCREENED = 0.5
+#: The share of the units that stale references may leave unscreened before they are renewed.
 cdef double EXPENSIVE_RECHECKS = 0.3
 #: Room for the rounding of the sphere's radius.
 cdef double RADIUS_MARGIN = 1 + 1e-6
@@ -94,7 +100,7 @@ cdef class Screen(Workspace):
         reserve(self, &self.references, self.depth * (self.n_scores + self.state.size))
         self._fill_scaled(self._reference(slot))
         copy(gradient, self.state.size, self._reference(slot) + self.n_scores)
-        self.count, self.doubts = self.count + 1, 0
+        self.count, self.unscreened = self.count + 1, 0
         for k in range(min(self.count, self.depth)):
             self.products[slot][k] = dot(self._reference(slot), self._reference(k), self.n_scores)
             self.products[k][slot] = self.products[slot][k]
@@ -117,7 +123,7 @@ cdef class Screen(Workspace):
         return sqrt(dot(self.rest, self.rest, self.n_scores))
 
     cdef int _estimate(self, const double* x, double noise) except -1 nogil:
-        """Return False if too many units are in doubt."""
+        """Return False if too many units are left unscreened."""
         cdef Index k, u, count = 0, size = self.state.size, known = min(self.count, self.depth)
         cdef double[MOST_REFERENCES] multiples
         cdef double left = 1, radius = self._compare(known, multiples) * RADIUS_MARGIN
@@ -136,7 +142,7 @@ cdef class Screen(Workspace):
             count += not self.work[u] < -radius * self.norms[u] or (
                 only_zeros_safe and not self.penalty.unit_zero(u, x)
             )
-        cdef double most = MOST_STRIDED if self.state.matrix.is_strided() else MOST_DOUBTFUL
+        cdef double most = MOST_STRIDED if self.state.matrix.is_strided() else MOST_UNSCREENED
         if count > most * self.penalty.n_units or self._have_grown_expensive(count):
             return False
         size = self.penalty.count_variables(self.units, count)
@@ -149,9 +155,10 @@ cdef class Screen(Workspace):
         return True
 
     cdef bint _have_grown_expensive(self, Index count) noexcept nogil:
-        """On a path: whether doubts have cost more, since the last full pass, than a new one."""
+        """On a path: whether unscreened units have cost more, since the last full pass, than a new
+        one."""
         if self.depth == 1:
             return False
-        self.fewest = min(self.fewest, count) if self.doubts else count
-        self.doubts += count - self.fewest + 1
-        return self.doubts > EXPENSIVE_RECHECKS * self.penalty.n_units
+        self.fewest = min(self.fewest, count) if self.unscreened else count
+        self.unscreened += count - self.fewest + 1
+        return self.unscreened > EXPENSIVE_RECHECKS * self.penalty.n_units

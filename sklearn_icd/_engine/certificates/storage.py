@@ -28,7 +28,7 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
     seen = precision**2 * (squares.repeat(datafit.width) @ x**2) > EPSILON**0.5 * datafit.value()[0]
     if seen and not datafit.quadratic:
-        squares = datafit.live_squares()  # without huge entries
+        squares = datafit.active_squares()  # without huge entries
     lengths = np.sqrt(squares.repeat(datafit.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(datafit.width)

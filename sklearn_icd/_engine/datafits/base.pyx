@@ -23,7 +23,7 @@ cdef class Part(Workspace):
         """
 
     cdef int set_direction(self, const double* step) except -1 nogil:
-        """Look along this step of the block's variables, which stays where it is."""
+        """Set the search direction: a step of the block's variables, which stays where it is."""
 
     cdef double change(self, double length) except? -1 nogil:
         """f(x + length * step) - f(x)."""

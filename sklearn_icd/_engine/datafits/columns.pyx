@@ -10,7 +10,7 @@ from ..losses.base cimport Evaluation, Loss, Predictions
 from ..matrices.lines cimport Lines
 from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, DEFER, Copying, Matrix, Selection
 from .base cimport SOME, WHOLE, WORKING_SET, Part, Reach
-from .state cimport ScoresState, lay_out, room_for
+from .state cimport ScoresState, lay_out, evaluation_size
 
 from ..base import cost_model
 
@@ -18,7 +18,7 @@ cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 cdef double SPARSE_COST = cost_model.SPARSE_COST
 #: The difference of two values is good enough while it is above this share of them.
 cdef double CLEAR_CHANGE = 1e-9
-#: A Hessian serves again while the rows' curvatures have changed by less than this share.
+#: A Hessian is reused while the rows' curvatures have changed by less than this share.
 cdef double DRIFT = 0.15
 
 cdef enum:
@@ -99,7 +99,7 @@ cdef class ColumnsPart(Part):
         reserve(self, &self.local_raw, n_rows * self.state.width)
         gather(self.state._raw, self._met(), n_rows, self.state.width, self.local_raw)
         if not self.state.quadratic:
-            reserve(self, &self.local_numbers, room_for(self.few_rows_loss))
+            reserve(self, &self.local_numbers, evaluation_size(self.few_rows_loss))
             self.few_rows_loss.fill(self._predictions(), self._evaluation())
         return 0
 
@@ -193,7 +193,7 @@ cdef class ColumnsPart(Part):
         return 0
 
     cdef int _drop_line(self) except -1 nogil:
-        """Make way for the inner solver's vectors."""
+        """Free memory for the inner solver's vectors."""
         self.has_product, self.tried = False, 0
         release(self, &self.product)
         release(self, &self.shift)
@@ -271,7 +271,7 @@ cdef class ColumnsPart(Part):
         """Evaluate a curved loss there, on the block's rows. `work` gets the predictions."""
         cdef Index j, width = self.state.width, size = self.matrix.n_rows * width
         cdef const double* raw = self._predictions().raw
-        self.state.make_trial_room()
+        self.state.allocate_trial()
         if length != self.tried:
             reserve(self, &self.work, size + width)
             for j in range(size):

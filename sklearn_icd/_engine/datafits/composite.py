@@ -60,12 +60,12 @@ class Composite(LinearDatafit, ScoresState):
     def dual_point(self, gradient: Array) -> LocalDualPoint:
         return LocalDualPoint(self, gradient)
 
-    def live_squares(self) -> Array:
-        return self.loss.squares_over(self.matrix, self.loss.live_rows(self.point))
+    def active_squares(self) -> Array:
+        return self.loss.squares_over(self.matrix, self.loss.active_rows(self.point))
 
     def spread_without_outliers(self, x: Array) -> float:
-        """The squared size of the terms of the live rows' predictions."""
-        live, x = self.live_squares(), x.reshape(-1, self.width)
+        """The squared size of the terms of the active rows' predictions."""
+        live, x = self.active_squares(), x.reshape(-1, self.width)
         self.ill_conditioned |= len(outlying_columns(live, self.design.squares)) > 0
         return float((live @ (x * x)).sum())
 

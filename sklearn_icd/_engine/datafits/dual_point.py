@@ -67,7 +67,7 @@ class FaceHessian(NamedTuple):
 
 
 class LocalDualPoint:
-    """For rows that are at hand."""
+    """For rows that are in memory."""
 
     def __init__(self, datafit: Composite, gradient: Array) -> None:
         self.datafit, self.gradient, self.point = datafit, gradient, datafit.point

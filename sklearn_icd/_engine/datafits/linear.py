@@ -1,4 +1,4 @@
-"""What the cures and the refined certificates ask of a loss of A x, wherever its rows lie."""
+"""What the reductions and the refined certificates ask of a loss of A x, wherever its rows lie."""
 
 from __future__ import annotations
 
@@ -25,9 +25,9 @@ Task: TypeAlias = Callable[[Matrix, Loss], tuple[Array, ...]]
 Change: TypeAlias = Callable[[Matrix, Loss], tuple[Matrix, Loss, Array]]
 
 
-def outlying_columns(live_squares: Array, squares: Array) -> Array:
-    """From the columns' sums of squares over the live rows, and over all."""
-    return np.flatnonzero((live_squares > 0) & (OUTLYING**2 * live_squares < squares))
+def outlying_columns(active_squares: Array, squares: Array) -> Array:
+    """From the columns' sums of squares over the active rows, and over all."""
+    return np.flatnonzero((active_squares > 0) & (OUTLYING**2 * active_squares < squares))
 
 
 class LinearDatafit(Datafit):
@@ -46,8 +46,9 @@ class LinearDatafit(Datafit):
     def dual_point(self, gradient: Array) -> DualPoint:
         raise NotImplementedError
 
-    def live_squares(self) -> Array:
-        """The columns' weighted sums of squares over the rows that still pull on the model."""
+    def active_squares(self) -> Array:
+        """The columns' weighted sums of squares over the rows whose derivative is not
+        negligible."""
         raise NotImplementedError
 
     def one_pass(self, task: Task) -> tuple[Array, ...]:
@@ -65,7 +66,7 @@ class LinearDatafit(Datafit):
         """Whether a column is far longer in the rows that have next to no loss than in the rest."""
         if self.quadratic:
             return False
-        return len(outlying_columns(self.live_squares(), self.columns.squares)) > 0
+        return len(outlying_columns(self.active_squares(), self.columns.squares)) > 0
 
     def intercept(self, x: Array) -> Array:
         """The best intercept for the columns as they were given. f must stand at x."""

@@ -35,11 +35,11 @@ cdef class ScoresState(Datafit):
         cdef bint swapped = self.current.value != self.first_numbers
         return &self.first_numbers if swapped else &self.second_numbers
 
-    cdef int make_trial_room(self) except -1 nogil
+    cdef int allocate_trial(self) except -1 nogil
     cdef int drop_trial(self) except -1 nogil
     cdef int fit(self) except -1 nogil
     cdef void finish(self, const Index* features, Index count, double* product) noexcept nogil
 
 
 cdef Evaluation lay_out(Loss loss, double* numbers) noexcept nogil
-cdef Index room_for(Loss loss) noexcept nogil
+cdef Index evaluation_size(Loss loss) noexcept nogil

@@ -20,7 +20,7 @@ cdef Index MANY_STEPS = 32
 cdef double UNEVENNESS = 100
 
 
-cdef Index room_for(Loss loss) noexcept nogil:
+cdef Index evaluation_size(Loss loss) noexcept nogil:
     """The numbers in an evaluation."""
     return loss.width + loss.n_rows * (loss.width + loss.curvature_width)
 
@@ -70,7 +70,7 @@ cdef class ScoresState(Datafit):
         self.magnitude, self.last_depth = doubles(self.arrays[1], 0), INFINITY
         plain = self.quadratic and loss._weights == NULL and not self.has_intercept
         self.derivative_is_raw = plain and not any_nonzero(self.magnitude, self.n_targets)
-        reserve(self, &self.first_numbers, room_for(loss))
+        reserve(self, &self.first_numbers, evaluation_size(loss))
         reserve(self, &self.pending, width)
         reserve(self, &self.known_gradient, self.size)
         self.current = lay_out(loss, self.first_numbers)
@@ -78,10 +78,10 @@ cdef class ScoresState(Datafit):
             copy(doubles(first_gradient, self.size), self.size, self.known_gradient)
             self.has_gradient = True
 
-    cdef int make_trial_room(self) except -1 nogil:
+    cdef int allocate_trial(self) except -1 nogil:
         """`trial` is the evaluation that a line search fills, and may swap for `current`."""
         cdef double** spare = self._spare_numbers()
-        reserve(self, spare, room_for(self.loss))
+        reserve(self, spare, evaluation_size(self.loss))
         self.trial = lay_out(self.loss, spare[0])
         return 0
 
@@ -128,7 +128,7 @@ cdef class ScoresState(Datafit):
     cdef double depth(self) except? -1 nogil:
         if self.fitted or self.last_depth == INFINITY:
             self.last_depth = total(self.values(), self.n_targets, 1)
-        # A stale value spares sparse blocks a pass over all rows; the factor is for its rise.
+        # A stale value saves sparse blocks a pass over all rows; the factor is for its rise.
         return self.last_depth * (1 if self.fitted and self.quadratic else 2)
 
     cdef const double* full_gradient(self) except NULL nogil:
@@ -171,7 +171,7 @@ cdef class ScoresState(Datafit):
         if self.quadratic:
             return 0
         if spread > OUTLYING * OUTLYING * magnitude > 0:
-            spread = _live_spread(self, x)
+            spread = _active_spread(self, x)
         out[0] = magnitude + spread
         if self.loss.saturates:
             out[0] *= min(1.0, UNEVENNESS * self.values()[0] / magnitude)
@@ -213,5 +213,5 @@ cdef class ScoresState(Datafit):
         return product
 
 
-cdef double _live_spread(ScoresState state, const double* x) except? -1 with gil:
+cdef double _active_spread(ScoresState state, const double* x) except? -1 with gil:
     return state.spread_without_outliers(double_array(x, state.size))

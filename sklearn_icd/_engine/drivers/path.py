@@ -95,7 +95,7 @@ class Path:
         while goes_on and follower.advance():
             goes_on = self._finish_solve(run, state, after, follower)
             if isinstance(certifier, GapCertifier):
-                certifier.looks = 0
+                certifier.refinements = 0
         seconds, method = run.log.clock() - start, self.guesses.method
         if method is not None:
             seconds -= follower.predictor_seconds

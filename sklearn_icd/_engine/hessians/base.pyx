@@ -39,8 +39,8 @@ cdef double FEW_SWEEPS = 5
 cdef class Hessian(Workspace):
     """A positive semidefinite matrix H, which may be known by its products alone.
 
-    The loop does not make a Hessian for each block. It aims one at block after block, so whoever
-    wants to keep one takes a `snapshot`.
+    The loop does not make a Hessian for each block. It sets one up for block after block, so code
+    that keeps one takes a `snapshot`.
 
     Attributes
     ----------
@@ -265,7 +265,7 @@ cdef class Hessian(Workspace):
         raise NotImplementedError
 
     def snapshot(self):
-        """The same matrix, in an object that the loop will not aim elsewhere."""
+        """The same matrix, in an object that the loop will not reuse."""
         return self
 
     def restrict(self, positions):
@@ -352,7 +352,7 @@ cdef class Hessian(Workspace):
         return result
 
     def root(self):
-        """A `Matrix` S with H = S S', if one is at hand; else None.
+        """A `Matrix` S with H = S S', if one is available; else None.
 
         With fewer rows than H has, S stands for each of several columns of variables alike.
         """

@@ -10,5 +10,5 @@ class HessianCache:
     inverse: Derived
     preconditioner: Derived
     refinements: int
-    sample_is_sound: bool | None
+    sample_has_full_rank: bool | None
     weak_part: Hessian | None

@@ -1,6 +1,14 @@
 """A smooth function seen one variable at a time, for the compiled coordinate loops."""
 
-from ..base.line cimport Line, line_add, line_dot, line_position, line_value, prefetch, send_for
+from ..base.line cimport (
+    Line,
+    line_add,
+    line_dot,
+    line_position,
+    line_value,
+    prefetch,
+    prefetch_line,
+)
 from ..base.vectors cimport add, clear, copy, fill
 from ..base.workspace cimport doubles, reserve
 
@@ -184,8 +192,8 @@ cdef class FactoredCoordinates(Coordinates):
         return self.start[j] + (line_dot(line, self.state) + centring)
 
     cdef void expect(self, Index soon, Index later) noexcept nogil:
-        send_for((<Lines>self.columns).line(soon), ENTRIES_SENT_FOR)
-        (<Lines>self.columns).send_for_place(later)
+        prefetch_line((<Lines>self.columns).line(soon), ENTRIES_SENT_FOR)
+        (<Lines>self.columns).prefetch_place(later)
         prefetch(self.vector + later)
         prefetch(self.start + later)
         prefetch(self.diagonal + later)

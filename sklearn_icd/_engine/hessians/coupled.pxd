@@ -59,6 +59,6 @@ cdef class CoupledHessian(Hessian):
     cdef void _fill_own_weights(self) noexcept nogil
     cdef int _find_squares(self) except -1 nogil
     cdef int find_means(self) except -1 nogil
-    cdef double _spring(self, Index feature) noexcept nogil
+    cdef double _sum_penalty(self, Index feature) noexcept nogil
     cdef int _add_products(self, const Index* columns, Index size, double* out) except -1 nogil
     cdef int _set_own_blocks(self, const Index* columns, Index size, double* out) except -1 nogil

@@ -309,7 +309,7 @@ cdef class CoupledHessian(Hessian):
     cdef Index free_classes(self) noexcept nogil:
         return self.width if self.coupling.free_sum else 1
 
-    cdef double _spring(self, Index feature) noexcept nogil:
+    cdef double _sum_penalty(self, Index feature) noexcept nogil:
         """The curvature that `anchor` gives to a feature's sum over the columns."""
         cdef double least = INFINITY
         cdef Index j
@@ -326,7 +326,7 @@ cdef class CoupledHessian(Hessian):
                 weak &= ridge[j] <= SURE_PIVOT * self.own_diagonal[j]
             for i in range(first, first + width if weak else first):
                 for j in range(first, first + width):
-                    dense[i * self.size + j] += self._spring(feature)
+                    dense[i * self.size + j] += self._sum_penalty(feature)
 
     cdef int compute(
         self, const Index* columns, Index size, Index old, double* out
@@ -475,7 +475,7 @@ cdef class CoupledHessian(Hessian):
         cdef double* step
         result, intercept = np.empty(v.shape), np.empty(width)
         curved = np.empty((self.matrix.n_rows, width))
-        springs = np.array([self._spring(j) for j in range(self.matrix.n_columns)])
+        sum_penalties = np.array([self._sum_penalty(j) for j in range(self.matrix.n_columns)])
         for column, out in zip(v.T, result.T):
             direction = column.reshape(-1, width)
             product = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
@@ -485,7 +485,7 @@ cdef class CoupledHessian(Hessian):
                 product += intercept
             self.coupling.respond(step, True, doubles(intercept, 0), doubles(curved, 0))
             out[:] = self.matrix.rdot(curved).ravel()
-            out += (springs * direction.sum(axis=1)).repeat(width)
+            out += (sum_penalties * direction.sum(axis=1)).repeat(width)
         return result
 
     def sparse(self):

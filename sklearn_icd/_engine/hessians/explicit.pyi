@@ -4,7 +4,7 @@ from .base import Hessian
 from .coordinates import Coordinates
 
 class ExplicitHessian(Hessian):
-    has_room: bool
+    fits_in_memory: bool
     must_be_semidefinite: bool
     lines: Lines
     def __init__(

@@ -22,11 +22,11 @@ cdef double SPARSE_COST = cost_model.SPARSE_COST
 cdef class ExplicitHessian(Hessian):
     """A symmetric float64 array, a CSR matrix without repeats, or the `Lines` of either.
 
-    Unless it `has_room` for a factor, its entries have no cost at which one would be bought.
+    Unless it `fits_in_memory` for a factor, the cost of its entries is infinite.
     With `must_be_semidefinite`, a factor that shows otherwise is an error.
     """
 
-    cdef public bint has_room, must_be_semidefinite
+    cdef public bint fits_in_memory, must_be_semidefinite
     cdef readonly Lines lines
     cdef Lines moved_rows
     cdef ExplicitCoordinates explicit_form
@@ -38,7 +38,7 @@ cdef class ExplicitHessian(Hessian):
     def __cinit__(self):
         self.keeps_entries, self.lookup = False, Lookup.__new__(Lookup)
         self.lines, self.moved_rows = Lines.__new__(Lines), Lines.__new__(Lines)
-        self.explicit_form, self.has_room = ExplicitCoordinates(), True
+        self.explicit_form, self.fits_in_memory = ExplicitCoordinates(), True
 
     def __init__(self, array, diagonal=None, ids=None):
         self.lines = array if isinstance(array, Lines) else Matrix.wrap(array).lines
@@ -125,7 +125,7 @@ cdef class ExplicitHessian(Hessian):
         return 0
 
     cdef double find_entries_cost(self, const Index* positions, Index count) except -1 nogil:
-        return 2.0 * count * count if self.has_room else INFINITY
+        return 2.0 * count * count if self.fits_in_memory else INFINITY
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
         self.explicit_form.set_up(self.lines, self._diagonal, 1)

@@ -72,7 +72,7 @@ cdef class GramHessian(Hessian):
 
     @staticmethod
     def on(Matrix matrix):
-        """One that is still to be aimed."""
+        """One that is still to be set up."""
         cdef GramHessian hessian = GramHessian.__new__(GramHessian)
         hessian.matrix = matrix
         return hessian
@@ -217,17 +217,17 @@ cdef class GramHessian(Hessian):
         return twin
 
     def sampled(self, Index rows_per_column):
-        """A cheaper likeness, from rows that are drawn by their weight."""
+        """A cheaper approximation, from rows that are drawn by their weight."""
         sample = None if self.is_sparse else gram_data.draw_rows(self, rows_per_column * self.size)
         if sample is None:
             return self
-        cdef GramHessian likeness = GramHessian(
+        cdef GramHessian approximation = GramHessian(
             self.matrix, sample, self.total, self.means, self.diagonal
         )
-        likeness.sampled_share = np.count_nonzero(sample) / len(sample)
-        likeness.resolvable, likeness.own_cache.entries.single_precision = False, True
-        likeness.lasting = self.lasting
-        return likeness
+        approximation.sampled_share = np.count_nonzero(sample) / len(sample)
+        approximation.resolvable, approximation.own_cache.entries.single_precision = False, True
+        approximation.lasting = self.lasting
+        return approximation
 
     @property
     def gram(self):

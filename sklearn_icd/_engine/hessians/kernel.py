@@ -165,7 +165,7 @@ class WholeKernel(KernelHessian):
             self.forget_working_set()
         self.square.reserve(stage.limit + 1)
         block = self.square.hold(positions)
-        block.has_room = stage.has_factor
+        block.fits_in_memory = stage.has_factor
         block.follow_working_sets(self)
         return block
 

@@ -17,25 +17,25 @@ from ..linear.inverses import direct_solver
 from .faces import DirectFace, FreshFace, IterativeFace
 
 cdef double BLOCK_COST = cost_model.BLOCK_COST
-#: The shares of a cost that the sweeps must have cost, and must be expected to cost still.
+#: The shares of a step's cost that the sweeps must have spent, and must be expected to spend still.
 cdef double SPENT = cost_model.BREAK_EVEN_SHARE, AHEAD = 0.7
-#: Once they have cost this many times the cost, it is paid whatever their outlook.
+#: Once they have spent this multiple of that cost, the step is taken whatever their rate.
 cdef double OVERDUE = 3
 #: About how many sweeps a dense Hessian serves, on sparse and on dense data; and the share of that
 #: if later blocks will not inherit it.
 cdef double SPARSE_SWEEPS = 10, DENSE_SWEEPS = 20, PASSING_SHARE = 0.3
-#: The face is priced again after no less than this share of its cost.
+#: The step's cost is estimated again after no less than this share of it.
 cdef double LEAST_WAIT = 0.2
 #: If a sweep and an exact step add no more than this share to the decrease, it is the largest.
-cdef double UNFELT = 1e-15
+cdef double NEGLIGIBLE_GAIN = 1e-15
 
 
 cdef class CoordinateDescent(InnerSolver):
     """Sweeps, and second-order steps on the face (the free variables) that they find.
 
-    A step is bought when the sweeps since the last one have cost a good part of its cost, and
+    A step is taken when the sweeps since the last one have spent a good part of its cost, and
     their rate says that they would go on for about as long as it takes. The block's dense Hessian,
-    on which sweeps are cheaper, is bought by the same rule. Steps come from a Cholesky factor,
+    on which sweeps are cheaper, is formed by the same rule. Steps come from a Cholesky factor,
     unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
     one after the first.
     """
@@ -48,7 +48,7 @@ cdef class CoordinateDescent(InnerSolver):
     cdef bint step_due
     #: Work spent on sweeps that no second-order step has been set against yet.
     cdef double credit
-    #: The work of the last block's sweeps: the outlook until this block has shown its rate.
+    #: The work of the last block's sweeps: the prediction until this block has shown its rate.
     cdef double last_work
 
     def __init__(self, Model model, LinearSolver linear=None, WorkCounter counter=None):
@@ -84,7 +84,7 @@ cdef class CoordinateDescent(InnerSolver):
             if self.counter.spent > self.counter.limit:
                 break
             cost = 0 if self.step_due else self.face.step_cost(out)
-            # The face changes, and with it the cost: look again before long.
+            # The face changes, and with it the cost: estimate it again soon.
             wait = max(SPENT * cost - self.credit, LEAST_WAIT * cost)
             wait = min(wait, max(counted, 4 * BLOCK_COST))
             if self.step_due or self._pays(cost, self.credit):
@@ -96,7 +96,7 @@ cdef class CoordinateDescent(InnerSolver):
                 self.descent.on_face, self.step_due = False, self.every_sweep
                 if self.descent.sweeps + steps >= most or self.descent.finished():
                     break
-                if self.every_sweep and self.descent.decrease <= (1 + UNFELT) * before:
+                if self.every_sweep and self.descent.decrease <= (1 + NEGLIGIBLE_GAIN) * before:
                     break
                 before = self.descent.decrease
             elif not dense and self.model.hessian.is_faster_dense():
@@ -128,8 +128,9 @@ cdef class CoordinateDescent(InnerSolver):
         return self.model.majorises or self.model.hessian.shared
 
     cdef bint _pays(self, double cost, double spent) noexcept nogil:
-        cdef double outlook = self.descent.outlook if self.descent.sweeps > 1 else self.last_work
+        cdef bint has_rate = self.descent.sweeps > 1
+        cdef double predicted_work = self.descent.predicted_work if has_rate else self.last_work
         cdef double uses = 2 if self._lasts() else 1
         return spent >= SPENT * cost and (
-            uses * outlook >= AHEAD * cost or spent >= OVERDUE * cost
+            uses * predicted_work >= AHEAD * cost or spent >= OVERDUE * cost
         )

@@ -30,7 +30,7 @@ cdef double BLOCKED_COST = 0.5
 #: The share of an SVM's first face that is expected to do so.
 cdef double FIRST_BLOCKED = 0.6
 #: Along dependent columns a step on groups can be far too long. Its search starts at this many
-#: times the way to the first group's breakpoint, if that is below this share of it.
+#: times the distance to the first group's breakpoint, if that is below this share of it.
 cdef double PAST_BREAKPOINT = 4.000001, FAR_TOO_LONG = 1e-3
 
 cdef enum:
@@ -227,15 +227,15 @@ cdef class FreshFace(FaceStep):
 cdef class IterativeFace(FreshFace):
     """The same by an iterative solver. Its cost is learnt from the last solve.
 
-    Where a breakpoint is in the way, the point goes up to it and the smaller face is solved, for as
-    long as the step has cost less than the sweeps before it.
+    Where a breakpoint blocks the step, the point goes up to it and the smaller face is solved, for
+    as long as the step has cost less than the sweeps before it.
     """
 
     cdef double* entries
     #: The last solve's iterations for each variable; twice that if it was cut short.
     cdef double share
-    #: What the products with the data have cost since the face's entries were last at hand.
-    cdef double rent
+    #: What the products with the data have cost since the face's entries were last formed.
+    cdef double spent
 
     cdef double step_cost(self, const double* x) except -1 nogil:
         self.find(x)
@@ -260,7 +260,7 @@ cdef class IterativeFace(FreshFace):
             return False
         if count * count >= self._data_cost():
             return False
-        return self.model.hessian.find_entries_cost(self.face.free, self.face.count) <= self.rent
+        return self.model.hessian.find_entries_cost(self.face.free, self.face.count) <= self.spent
 
     cdef int _set_up(self) except -1 nogil:
         cdef Index count = self.face.count
@@ -270,7 +270,7 @@ cdef class IterativeFace(FreshFace):
             self.model.hessian.fill_entries(
                 self.face.free, count, self.face.free, count, self.entries
             )
-            self.system.entries, self.rent = self.entries, 0
+            self.system.entries, self.spent = self.entries, 0
         return 0
 
     cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
@@ -287,7 +287,7 @@ cdef class IterativeFace(FreshFace):
             if self.face.count == 0:
                 return iterations
             self.share = (1.0 + (last == limits.max_iter)) * last / self.face.count
-            self.rent += (self.system.entries == NULL) * last * self._data_cost()
+            self.spent += (self.system.entries == NULL) * last * self._data_cost()
             budget -= self._solve_cost()
             if self._search(descent, 1):
                 return iterations
@@ -312,13 +312,13 @@ cdef class IterativeFace(FreshFace):
         return descent.attempt(self.point)
 
 
-cdef struct Newcomer:
+cdef struct Entering:
     double size
     Index place
 
 
 cdef int _larger_first(const void* one, const void* other) noexcept nogil:
-    cdef Newcomer a = (<const Newcomer*>one)[0], b = (<const Newcomer*>other)[0]
+    cdef Entering a = (<const Entering*>one)[0], b = (<const Entering*>other)[0]
     if a.size != b.size:
         return -1 if a.size > b.size else 1
     return -1 if a.place < b.place else 1
@@ -337,7 +337,7 @@ cdef class DirectFace(FaceStep):
     #: For each slot of the new factor: its variable's place in the face, and in the block.
     cdef Index* order
     cdef Index* variables
-    cdef Newcomer* newcomers
+    cdef Entering* n_entering
     cdef double* numbers
 
     def __init__(self, Model model):
@@ -440,20 +440,20 @@ cdef class DirectFace(FaceStep):
         """Append the variables that are not among the `old` first of `order`."""
         cdef Index j, k, count = self.face.count, new = count - old
         cdef double* diagonal
-        reserve_bytes(self, <void**>&self.newcomers, count * sizeof(Newcomer))
+        reserve_bytes(self, <void**>&self.n_entering, count * sizeof(Entering))
         for k in range(count):
             j = self.face.free[k]
-            self.newcomers[k] = Newcomer(abs(x[j]) * sqrt(self.model.hessian._diagonal[j]), k)
+            self.n_entering[k] = Entering(abs(x[j]) * sqrt(self.model.hessian._diagonal[j]), k)
         for k in range(old):
-            self.newcomers[self.order[k]].place = -1
+            self.n_entering[self.order[k]].place = -1
         j = 0
         for k in range(count):
-            self.newcomers[j] = self.newcomers[k]
-            j += self.newcomers[k].place >= 0
+            self.n_entering[j] = self.n_entering[k]
+            j += self.n_entering[k].place >= 0
         # Small coefficients are the likeliest to leave, and leave cheaply from the end.
-        qsort(self.newcomers, new, sizeof(Newcomer), _larger_first)
+        qsort(self.n_entering, new, sizeof(Entering), _larger_first)
         for k in range(count):
-            self.order[k] = self.order[k] if k < old else self.newcomers[k - old].place
+            self.order[k] = self.order[k] if k < old else self.n_entering[k - old].place
             self.variables[k] = self.face.free[self.order[k]]
         if new == 0:
             return True

@@ -8,7 +8,7 @@ from ..penalties.base cimport Penalty
 cdef class Model(Workspace):
     cdef Hessian hessian
     cdef Penalty penalty
-    #: Its own, or lent by the problem.
+    #: Its own, or the problem's.
     cdef const double* x
     cdef const double* gradient
     cdef double* own_x
@@ -22,7 +22,7 @@ cdef class Model(Workspace):
         return self._replace_hessian(hessian) if hessian is not self.hessian else 0
 
     cdef int _replace_hessian(self, Hessian hessian) except -1 with gil
-    cdef int make_room(self) except -1 nogil
+    cdef int allocate(self) except -1 nogil
 
 
 cdef class InnerSolver(Workspace):

@@ -28,11 +28,11 @@ cdef class Model(Workspace):
 
     def __init__(self, Hessian hessian, gradient, Penalty penalty, x, double depth):
         self.hessian, self.penalty, self.depth = hessian, penalty, depth
-        self.make_room()
+        self.allocate()
         copy(doubles(x, penalty.size), penalty.size, self.own_x)
         copy(doubles(gradient, penalty.size), penalty.size, self.own_gradient)
 
-    cdef int make_room(self) except -1 nogil:
+    cdef int allocate(self) except -1 nogil:
         reserve(self, &self.own_x, self.penalty.size)
         reserve(self, &self.own_gradient, self.penalty.size)
         self.x, self.gradient = self.own_x, self.own_gradient
@@ -44,7 +44,7 @@ cdef class Model(Workspace):
 
 
 cdef class InnerSolver(Workspace):
-    """Minimises one `model`, each time that it has been aimed."""
+    """Minimises one `model`, each time that it has been set up."""
 
     cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
         """Write x + t with V(t) <= V(0), and return the number of iterations."""
@@ -74,7 +74,7 @@ cdef class EachTarget(InnerSolver):
         limits.beta, limits.n_targets = limits.beta / width, 1
         for k in range(width):
             self.single.penalty.select_target(self.model.penalty, k)
-            self.single.make_room()
+            self.single.allocate()
             for j in range(size):
                 self.single.own_x[j] = self.model.x[j * width + k]
                 self.single.own_gradient[j] = self.model.gradient[j * width + k]

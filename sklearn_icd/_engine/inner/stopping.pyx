@@ -3,6 +3,11 @@
 The model is V(t) = g.t + t'Ht / 2 + psi(x + t). Write its quadratic as |B t + r|^2 / 2, up to
 a constant, and let q = g + H t. The dual point s (B t + r), scaled by s into psi's dual ball,
 has the gap (1 - s)^2 |B t + r|^2 / 2 + psi(x + t) + psi*(-s q) + s q.(x + t).
+
+References
+----------
+R. Tappenden, P. Richtarik and J. Gondzio, "Inexact coordinate descent: complexity and
+preconditioning", Journal of Optimization Theory and Applications, 2016. Cited as "ICD".
 """
 
 from libc.math cimport sqrt

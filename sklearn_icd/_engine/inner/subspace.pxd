@@ -23,14 +23,14 @@ cdef class Subspace(Workspace):
     cdef double* depths
     cdef double* step
     cdef double* product
-    cdef Index* strays
+    cdef Index* leavers
 
     cdef int begin(self, const double* x, const double* gradient) except -1 nogil
     cdef double descend(self, Coordinates f, double* x, double budget) except -1 nogil
     cdef void _mark(self, const double* x, const double* gradient) noexcept nogil
     cdef void _take_in(self, const double* x, const double* gradient) noexcept nogil
     cdef int _see_face(self, const double* x, const double* gradient) except -1 nogil
-    cdef Index _find_strays(self) noexcept nogil
+    cdef Index _find_leavers(self) noexcept nogil
     cdef bint _hold(self, Index j, Coordinates f) noexcept nogil
     cdef double _find_step(self) noexcept nogil
     cdef double _walk(self, Coordinates f, double* x, double most_work) noexcept nogil

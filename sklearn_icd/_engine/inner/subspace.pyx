@@ -48,7 +48,7 @@ cdef class Subspace(Workspace):
         """Forget all steps, and stand at this point."""
         cdef Index a, size = self.penalty.size
         reserve(self, &self.store, (2 * DIRECTIONS + OTHER_VECTORS) * size)
-        reserve(self, &self.strays, size)
+        reserve(self, &self.leavers, size)
         cdef double* rest = self.store + 2 * DIRECTIONS * size
         for a in range(DIRECTIONS):
             self.steps[a] = self.store + 2 * a * size
@@ -67,15 +67,15 @@ cdef class Subspace(Workspace):
         It adds no more than about `budget` to f's work.
         """
         cdef double gain = 0, most_work = f.work + budget
-        cdef Index k, n_strays
+        cdef Index k, n_leavers
         self._take_in(x, f.kept)
         self._see_face(x, f.kept)
         f.work += FACE_COST * self.size
-        n_strays = self._find_strays()
-        if self.face.count < 2 or f.work + n_strays * HOLD_COST * self.size > most_work:
+        n_leavers = self._find_leavers()
+        if self.face.count < 2 or f.work + n_leavers * HOLD_COST * self.size > most_work:
             self.count = 0
-        for k in range(n_strays):
-            if self.count and not self._hold(self.strays[k], f):
+        for k in range(n_leavers):
+            if self.count and not self._hold(self.leavers[k], f):
                 self.count = 0
         if self.count:
             gain = self._walk(f, x, most_work)
@@ -117,7 +117,7 @@ cdef class Subspace(Workspace):
             self.deepest = j if self.depths[j] > self.depths[self.deepest] else self.deepest
         return 0
 
-    cdef Index _find_strays(self) noexcept nogil:
+    cdef Index _find_leavers(self) noexcept nogil:
         """List the variables that some step has moved, and that are now off the face."""
         cdef Index a, j, found = 0
         cdef bint moved
@@ -125,7 +125,7 @@ cdef class Subspace(Workspace):
             moved = False
             for a in range(self.count):
                 moved |= self.steps[a][j] != 0
-            self.strays[found] = j
+            self.leavers[found] = j
             found += moved & (self.depths[j] == 0)
         return found
 

@@ -17,7 +17,7 @@ cdef class Sweeper(Workspace):
     cdef Subspace subspace
     cdef void* f
     cdef double* x
-    cdef double decrease, outlook, deadline
+    cdef double decrease, predicted_work, deadline
     cdef Index sweeps
     cdef bint shuffle, adaptive, persists, on_face
     cdef uint64_t random

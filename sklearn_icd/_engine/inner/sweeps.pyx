@@ -1,4 +1,12 @@
-"""Coordinate sweeps on a block's model, with extrapolation."""
+"""Coordinate sweeps on a block's model, with extrapolation.
+
+References
+----------
+J. Friedman, T. Hastie and R. Tibshirani, "Regularization paths for generalized linear models via
+coordinate descent", Journal of Statistical Software, 2010.
+
+Q. Bertrand and M. Massias, "Anderson acceleration of coordinate descent", AISTATS, 2021.
+"""
 
 from libc.math cimport INFINITY, log
 from libc.stdint cimport uint64_t
@@ -14,7 +22,7 @@ from ..base.workspace cimport reserve
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
     WILD_SWEEPS = 2  # come before the first combination of sweeps
-    # Of more variables, in a random order, the data are sent for so many visits ahead.
+    # Of more variables, in a random order, the data are prefetched so many visits ahead.
     CACHED_VARIABLES = 2000
     SOON = 4
     LATER = 10
@@ -22,8 +30,8 @@ cdef enum:
     MANY_UNITS = 65536
     RUN = 8
     RUNS_AT_ONCE = 32
-    LONG_WORK = 1000000  # less is over before Ctrl-C could be missed
-#: A sweep's gain, over all so far: that is none; and that is worth a look at the gap in any case.
+    LONG_WORK = 1000000  # less needs no check for signals
+#: A sweep's gain, over all so far: that is none; and that is worth computing the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
 #: The error before a sweep is at least its gain, and seldom falls by more than this factor.
 cdef double STEEPEST_FALL = 10
@@ -60,7 +68,7 @@ cdef class Sweeper(Workspace):
 
     Attributes
     ----------
-    outlook
+    predicted_work
         The work that the rate of the last sweeps predicts until the tolerance is met.
     past
         The iterates to extrapolate from; under momentum, the last one.
@@ -81,7 +89,7 @@ cdef class Sweeper(Workspace):
         self.patience.begin(limits)
         self.deadline = limits.deadline
         self.x, self.shuffle, self.adaptive = x, self.model.shuffle, limits.block_cost > 0
-        self.decrease = self.extra = self.last_gain = self.last_work = self.outlook = 0
+        self.decrease = self.extra = self.last_gain = self.last_work = self.predicted_work = 0
         self.sweeps = self.pushes = self.on_face = self.persists = 0
         reserve(self, &self.q, size)
         reserve(self, &self.trial, size)
@@ -152,19 +160,19 @@ cdef class Sweeper(Workspace):
 
     cdef void _predict(self, double gain) noexcept nogil:
         cdef double work = self.work(), allowed = self.gap.allowed(self.decrease)
-        cdef double pace
-        self.outlook = INFINITY
+        cdef double round_length
+        self.predicted_work = INFINITY
         if 0 < gain < self.last_gain and allowed > 0:
-            pace = (work - self.last_work) / log(self.last_gain / gain)
+            round_length = (work - self.last_work) / log(self.last_gain / gain)
             # The gap falls half as fast as the gain, and is not yet known while that is large.
-            self.outlook = pace * (
+            self.predicted_work = round_length * (
                 2 * log(self.gap.last / allowed) if self.gap.last
                 else log(gain / allowed) + GAP_LEAD
             )
             if self.patience.block_cost:
-                self.outlook = min(
-                    self.outlook,
-                    max(pace * log(self.patience.excess), self.patience.block_cost - work),
+                self.predicted_work = min(
+                    self.predicted_work,
+                    max(round_length * log(self.patience.excess), self.patience.block_cost - work),
                 )
         self.last_gain, self.last_work = gain, work
 
@@ -235,7 +243,7 @@ cdef class Sweeper(Workspace):
         return False
 
     cdef void _push(self) noexcept nogil:
-        """Momentum, which needs no fixed order: go on the way that the free variables have gone."""
+        """Momentum, which needs no fixed order: extrapolate the free variables' last move."""
         cdef double factor = MOMENTUM * (self.pushes + 1.0) / (self.pushes + 3.0)
         cdef Index i, j
         copy(self.x, self.penalty.size, self.trial)

@@ -1,4 +1,10 @@
-"""What an interior-point iteration does for each variable: slacks, multipliers and step lengths."""
+"""What an interior-point iteration does for each variable: slacks, multipliers and step lengths.
+
+References
+----------
+A. El-Bakry, R. Tapia and Y. Zhang, "A study of indicators for identifying zero variables in
+interior-point methods", SIAM Review, 1994.
+"""
 
 from libc.math cimport INFINITY
 
@@ -15,7 +21,7 @@ cdef struct Side:
     double* slack
     double* multiplier
     double* inverse  # of the slack
-    double* step  # of the multiplier; between `pull` and `direct`, the aim for their product
+    double* step  # of the multiplier; before `set_direction`, the target for slack times multiplier
 
 
 cdef class Barrier:
@@ -61,8 +67,9 @@ cdef class Barrier:
                 1 - 2 * k, rows, rows + size, rows + 2 * size, rows + 3 * size, rows + 4 * size
             )
 
-    def weigh(self):
-        """Set `scaling`, the reciprocal of each variable's curvature; return the duality gap."""
+    def update_scaling(self):
+        """Set `scaling`, the reciprocal of each variable's curvature; return the complementarity
+        gap."""
         cdef Side low = self.sides[0], high = self.sides[1]
         cdef Index j, k
         cdef double gap = 0
@@ -77,7 +84,7 @@ cdef class Barrier:
                 )
         return gap
 
-    def pull(self, gradient, double centre, double correction):
+    def newton_slopes(self, gradient, double centre, double correction):
         """The slopes whose Newton step takes each product of slack and multiplier to `centre`.
 
         It also makes up for `correction` times the second-order term of the last direction.
@@ -93,7 +100,7 @@ cdef class Barrier:
                 _set_targets(self.sides[k], centre, correction, self.step, self.size, out)
         return result
 
-    def direct(self, direction):
+    def set_direction(self, direction):
         """Take the variables' direction. Return the longest steps of those and the multipliers."""
         cdef double primal = 0, dual = 0
         cdef Index k
@@ -104,7 +111,7 @@ cdef class Barrier:
         return 1 / primal if primal else INFINITY, 1 / dual if dual else INFINITY
 
     def gap_after(self, double primal, double dual):
-        """What `weigh` would return after steps of these lengths."""
+        """What `update_scaling` would return after steps of these lengths."""
         cdef double gap = 0
         cdef Index j, k
         cdef Side side
@@ -130,7 +137,7 @@ cdef class Barrier:
                 for j in range(self.size):
                     side.multiplier[j] += dual * side.step[j]
 
-    def binding(self):
+    def active_bounds(self):
         """For each side, a mask of the bounds whose slack has fallen faster than its multiplier.
 
         This is Tapia's indicator, which does not depend on the variables' units.
@@ -151,16 +158,16 @@ cdef double _invert(Side side, Index size) noexcept nogil:
 
 
 cdef void _set_targets(
-    Side side, double centre, double correction, const double* last_step, Index size, double* pull
+    Side side, double centre, double correction, const double* last_step, Index size, double* term
 ) noexcept nogil:
     cdef Index j
     if not correction:
         fill(side.step, size, centre)
-        add(-side.sign * centre, side.inverse, size if centre else 0, pull)
+        add(-side.sign * centre, side.inverse, size if centre else 0, term)
         return
     for j in range(size):
         side.step[j] = centre - correction * side.sign * last_step[j] * side.step[j]
-        pull[j] -= side.sign * side.step[j] * side.inverse[j]
+        term[j] -= side.sign * side.step[j] * side.inverse[j]
 
 
 cdef void _direct(

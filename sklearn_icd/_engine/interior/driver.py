@@ -28,7 +28,7 @@ class Program(ABC):
 
     #: The complementarity gap: the sum of each slack times its multiplier.
     gap: float
-    #: A step goes this share of the way to the nearest bound.
+    #: A step goes this share of the distance to the nearest bound.
     to_boundary: ClassVar[float]
     #: None if a second solve of the KKT system is cheap, so that a predictor step pays. Otherwise
     #: the centring parameter follows the last step's length, within these limits.
@@ -40,7 +40,8 @@ class Program(ABC):
 
     @abstractmethod
     def direction(self, centring: float, correction: float) -> StepLengths:
-        """Find the Newton step towards `centring` times the gap, and return its way to the bounds.
+        """Find the Newton step towards `centring` times the gap, and return its longest feasible
+        lengths.
 
         It also makes up for `correction` times the second-order term of the last direction.
         """

@@ -1,8 +1,9 @@
 """The normal equations of an interior-point method: a ridge plus the Gram matrix of weighted rows.
 
-Towards the end some weights grow so large that their rows drown the ridge, and sooner if columns in
-large units are nearly dependent. The rows are then written in a basis in which their Gram matrix is
-the identity. That rounds them once, where a nearly singular matrix would round every step.
+Towards the end some weights grow so large that the ridge is lost in their rounding errors, and
+sooner if columns in large units are nearly dependent. The rows are then written in a basis in which
+their Gram matrix is the identity. That rounds them once, where a nearly singular matrix would round
+every step.
 """
 
 from __future__ import annotations
@@ -89,9 +90,9 @@ class NormalEquations:
 
         Return the solution, and its product with the rows. All have two axes.
         """
-        pull = self.ridge * product
+        term = self.ridge * product
         found = self._divide(
-            self.rows.rdot(combination) - (pull if self.basis is None else self.basis.T @ pull)
+            self.rows.rdot(combination) - (term if self.basis is None else self.basis.T @ term)
         )
         return found if self.basis is None else self.basis @ found, self.rows.dot(found)
 

@@ -106,6 +106,7 @@ class Pieces:
         return self.upper.reshape(-1, width).mean(axis=1).repeat(width)
 
     def _mean_gap(self, point: Array, slopes: Array, depths: Array) -> float:
-        """Each piece's slope times its way downhill, if that ends, and else times its depth."""
+        """Each piece's slope times its distance to the bound downhill, if there is one, and else
+        times its depth."""
         ways = np.where(slopes > 0, point - self.lower, self.upper - point)
         return float(np.abs(slopes) @ np.where(np.isfinite(ways), ways, depths)) / len(point)

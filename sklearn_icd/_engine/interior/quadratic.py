@@ -71,7 +71,7 @@ class QuadraticProgram(Program):
         self.pieces, self.system = Pieces(polytope), newton_system(hessian, gradient, polytope)
         self.barrier = self.pieces.barrier(x, gradient, hessian.diagonal, objective, dual)
         self.tolerance, self.gap_of = tolerance, gap_of
-        self.state, self.gap = self.system.start, self.barrier.weigh()
+        self.state, self.gap = self.system.start, self.barrier.update_scaling()
         self.best: Solution | None = None
 
     @property
@@ -89,16 +89,16 @@ class QuadraticProgram(Program):
         """The first solve with a factor shows whether that is accurate enough."""
         for _ in range(_ATTEMPTS):
             longest = self.direction(0.0, 0.0)
-            if not self.system.sharpen(_NEGLIGIBLE * self.gap):
+            if not self.system.improve_factor(_NEGLIGIBLE * self.gap):
                 break
         return longest
 
     def direction(self, centring: float, correction: float) -> StepLengths:
         barrier = self.barrier
         centre = centring * self.gap / (barrier.count or 1.0)
-        slopes = barrier.pull(self.pieces.each(self.state.gradient), centre, correction)
+        slopes = barrier.newton_slopes(self.pieces.each(self.state.gradient), centre, correction)
         steps, self.state_step = self._newton_step(self.state, self.moved, barrier.scaling, slopes)
-        return StepLengths(*barrier.direct(steps))
+        return StepLengths(*barrier.set_direction(steps))
 
     def gap_after(self, lengths: StepLengths) -> float:
         return self.barrier.gap_after(*lengths)
@@ -106,7 +106,7 @@ class QuadraticProgram(Program):
     def advance(self, lengths: StepLengths) -> None:
         self.barrier.advance(*lengths)
         self.state = self.state.after(self.state_step, lengths.dual)
-        self.gap = self.barrier.weigh()
+        self.gap = self.barrier.update_scaling()
 
     def is_finished(self, iteration: int, is_last: bool) -> bool:
         decrease = max(self._decrease(self.pieces.total(self.barrier.point), self.state), 0.0)
@@ -136,7 +136,7 @@ class QuadraticProgram(Program):
         One that may be final is polished.
         """
         met, tolerance = False, self.tolerance
-        for point, state, scaling in self._points_on(self.barrier.binding(), self.gap):
+        for point, state, scaling in self._points_on(self.barrier.active_bounds(), self.gap):
             if self.polytope.sum_width and not self._restore_sums(point, scaling):
                 continue
             decrease = self._decrease(point, state)
@@ -151,16 +151,16 @@ class QuadraticProgram(Program):
                 break
         return met
 
-    def _points_on(self, binding: Array, gap: float) -> Iterator[tuple[Array, State, Array]]:
+    def _points_on(self, active_bounds: Array, gap: float) -> Iterator[tuple[Array, State, Array]]:
         """Put the variables on these bounds, and let the others make up for that.
 
         Newton steps then make those optimal. But where the face is degenerate, the least slope
         would take them out of their bounds, and they are as good where they are.
         """
         pieces, state = self.pieces, self.state
-        point = np.where(binding[1], pieces.upper, self.barrier.point)
-        point = np.where(binding[0], pieces.lower, point)
-        scaling = self.barrier.scaling * ~binding.any(axis=0)
+        point = np.where(active_bounds[1], pieces.upper, self.barrier.point)
+        point = np.where(active_bounds[0], pieces.lower, point)
+        scaling = self.barrier.scaling * ~active_bounds.any(axis=0)
         for _ in range(_FACE_FACTORS):
             self.system.factorise(pieces.total(scaling))
             point, state = self._face_step(point, state, scaling, 0 * point, gap)
@@ -184,12 +184,13 @@ class QuadraticProgram(Program):
         moved = self.pieces.total(point) - self.x
         for _ in range(_ATTEMPTS):
             steps, step = self._newton_step(state, moved, scaling, slopes)
-            if not self.system.sharpen(_NEGLIGIBLE * gap):
+            if not self.system.improve_factor(_NEGLIGIBLE * gap):
                 break
         return point + steps, state.after(step, 1.0)
 
     def _restore_sums(self, point: Array, scaling: Array) -> bool:
-        """Let the most mobile variable of each sum take up its error. Say whether that can."""
+        """Let each sum's variable of largest scaling absorb its error. Say whether that is
+        feasible."""
         polytope, width = self.polytope, self.polytope.sum_width
         runs, start = point.reshape(-1, width), self.x.reshape(-1, width)
         tops = largest_scaling(scaling, width)

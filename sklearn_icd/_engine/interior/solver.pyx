@@ -22,7 +22,7 @@ cdef enum:
 cdef class InteriorSolver(InnerSolver):
     """Where its iterations are cut short or fail, sweeps make sure of some progress.
 
-    `report(product)` hears of each solution's `State.product`, or of None.
+    `report(product)` is given each solution's `State.product`, or None.
     """
 
     cdef BlockGap gap

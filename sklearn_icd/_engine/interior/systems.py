@@ -1,9 +1,14 @@
-"""The Newton systems of an interior-point method, on either side of a block's data.
+"""The KKT systems of an interior-point method, on either side of a block's data.
 
-With scalings M, a step d of the variables solves `(H + 1 / M) d = -slopes`, and keeps the sums
-that are constrained. The model's gradient is not computed from the variables: for columns in large
-units their rounding errors would drown it. It moves by steps of its own, which also close the
-distance between the two.
+With the scaling matrix M (the inverse of the barrier's Hessian), a step d of the variables solves
+`(H + 1 / M) d = -slopes`, and keeps the sums that are constrained. The model's gradient is not
+computed from the variables: for columns in large units their rounding errors would dominate it. It
+moves by steps of its own, which also close the distance between the two.
+
+References
+----------
+M. Ferris and T. Munson, "Interior-point methods for massive support vector machines", SIAM Journal
+on Optimization, 2002.
 """
 
 from __future__ import annotations
@@ -31,9 +36,9 @@ BYTES_PER_ENTRY = 40.0
 #: A cap on the scalings is this share of the largest weight.
 _CAP_FALL = 0.01
 #: So many iterations make up for a cap, as far as this multiple of it.
-_MOST_LIFTS, _LIFT = 30, 1e8
-#: A column drowns the others if its sum of squares is this many times the usual one.
-_DROWNING = 1e9
+_MOST_CORRECTIONS, _CORRECTED_RANGE = 30, 1e8
+#: A column dominates the others if its sum of squares is this many times the usual one.
+_DOMINANT = 1e9
 
 
 class State(NamedTuple):
@@ -43,7 +48,7 @@ class State(NamedTuple):
     #: For H = S S': what stands in for S' times the variables' move.
     product: Array
     #: The move of the variables that would give this gradient.
-    shadow: Array
+    implied_move: Array
 
     def after(self, step: State, length: float) -> State:
         return State(*(now + length * change for now, change in zip(self, step, strict=True)))
@@ -72,7 +77,7 @@ class NewtonSystem(ABC):
     def refreshed(self, state: State) -> State:
         """Without the rounding errors that the steps have left between its parts."""
 
-    def sharpen(self, allowed: float) -> bool:
+    def improve_factor(self, allowed: float) -> bool:
         """Make a better factor if there is one, and the last solve has added more than this to
         the mismatch. Say whether that has been done."""
         return False
@@ -83,7 +88,7 @@ def largest_scaling(scaling: Array, width: int) -> Array:
     return scaling.reshape(-1, width).argmax(axis=1) + np.arange(0, len(scaling), width)
 
 
-def _require_room(order: int) -> None:
+def _require_memory_for(order: int) -> None:
     require_memory(
         BYTES_PER_ENTRY * order**2,
         f'inner_solver="interior-point" with a system of order {order}',
@@ -119,17 +124,17 @@ class DataSide(NewtonSystem):
     def _without_cap(self, steps: Array, step: State) -> tuple[Array, State]:
         """Conjugate gradients, preconditioned by the capped system. The true one has less on its
         diagonal, so they need no product with H, whose rounding errors would exceed that."""
-        wanted = np.minimum(self.uncapped, _LIFT * self.cap)
+        wanted = np.minimum(self.uncapped, _CORRECTED_RANGE * self.cap)
         excess, neglected = reciprocal(self.scaling) - reciprocal(wanted), self.equations.neglected
         rest = State(*(np.zeros(part.shape) for part in step))
         residual, unmoved = excess * steps, np.zeros(len(steps))
         direction, change, capped_product, last, enough = unmoved, rest, unmoved, np.inf, 0.0
-        for _ in range(_MOST_LIFTS):
+        for _ in range(_MOST_CORRECTIONS):
             more, its_step = self._capped_solve(rest, unmoved, -residual)
             energy = float(residual @ more)
             if not energy > enough:
                 break
-            ratio, last, enough = energy / last, energy, enough or energy / _LIFT
+            ratio, last, enough = energy / last, energy, enough or energy / _CORRECTED_RANGE
             direction, change = more + ratio * direction, its_step.after(change, ratio)
             capped_product = residual + ratio * capped_product
             product = capped_product - excess * direction
@@ -141,7 +146,7 @@ class DataSide(NewtonSystem):
         self.equations.neglected = neglected
         return steps, step
 
-    def sharpen(self, allowed: float) -> bool:
+    def improve_factor(self, allowed: float) -> bool:
         if not self.equations.neglected > allowed:
             return False
         if self.has_fresh_basis or not self.equations.change_basis(self.scaling):
@@ -162,7 +167,7 @@ class BoxDataSide(DataSide):
     """A constraint on the sum is one more column, of ones, whose coefficient is its multiplier."""
 
     def __init__(self, root: Matrix, gradient: Array, sum_constrained: bool) -> None:
-        _require_room(root.n_columns)
+        _require_memory_for(root.n_columns)
         rows = WithConstant(root, 1.0) if sum_constrained else root
         ridge = 1.0 * (np.arange(rows.n_columns) < root.n_columns)
         kind = NormalEquations if arrow_gram(rows) is None else ArrowEquations
@@ -171,14 +176,16 @@ class BoxDataSide(DataSide):
     def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
         ahead = moved - self.scaling * slopes
         product, scores = self.equations.solve(ahead[:, None], state.product)
-        return -self.scaling * (scores[:, 0] + slopes), State(scores[:, 0], product, state.shadow)
+        return -self.scaling * (scores[:, 0] + slopes), State(
+            scores[:, 0], product, state.implied_move
+        )
 
 
 class SimplexDataSide(DataSide):
     """For a simplex of `width` variables on each row of S."""
 
     def __init__(self, root: Matrix, gradient: Array, width: int) -> None:
-        _require_room(root.n_columns * (width - 1))
+        _require_memory_for(root.n_columns * (width - 1))
         super().__init__(PairEquations(root, width), gradient, width)
 
     def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
@@ -187,7 +194,7 @@ class SimplexDataSide(DataSide):
         product, scores = self.equations.solve(ahead.reshape(-1, self.width), state.product)
         levelled += scores.ravel()
         steps = balanced_steps(self.scaling, levelled, moved, self.width)
-        return steps, State(levelled - slopes, product, state.shadow)
+        return steps, State(levelled - slopes, product, state.implied_move)
 
     def refreshed(self, state: State) -> State:
         """Each simplex's level is taken out, since the scalings would magnify its rounding."""
@@ -197,11 +204,11 @@ class SimplexDataSide(DataSide):
 
 
 class VariableSide(NewtonSystem):
-    """By a factor of the dense H + 1 / M. The most mobile variable of each sum makes up for the
+    """By a factor of the dense H + 1 / M. Each sum's variable of largest scaling makes up for the
     others, and so leaves the system."""
 
     def __init__(self, hessian: Hessian, root: Matrix | None, gradient: Array, width: int) -> None:
-        _require_room(hessian.size)
+        _require_memory_for(hessian.size)
         self.root, self.width, self.dense = root, width, hessian.dense()
         self.start = State(gradient, *self._products(np.zeros(hessian.size))[1:])
 
@@ -234,7 +241,7 @@ class VariableSide(NewtonSystem):
         return move
 
     def solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
-        lag = moved - state.shadow
+        lag = moved - state.implied_move
         move = self._balanced(lag * self.fixed)
         rhs = self.curvature * (lag - move) - slopes
         if move.any():
@@ -244,23 +251,24 @@ class VariableSide(NewtonSystem):
         return np.where(self.fixed, 0.0, move - lag), self._products(move)
 
     def mismatch(self, state: State, moved: Array) -> float:
-        lag = moved - state.shadow
+        lag = moved - state.implied_move
         return 0.5 * abs(float(lag @ self._products(lag).gradient))
 
     def refreshed(self, state: State) -> State:
         if self.root is None:
-            return state._replace(gradient=self.start.gradient + self.dense @ state.shadow)
+            return state._replace(gradient=self.start.gradient + self.dense @ state.implied_move)
         return state._replace(gradient=self.start.gradient + self.root.dot(state.product).ravel())
 
 
 def _suits_data_side(root: Matrix, classes: int) -> bool:
-    """If that is the smaller, or if long columns would drown the others in the rows' products."""
+    """If that is the smaller, or if long columns would dominate the others in the rows'
+    products."""
     if root.n_columns <= root.n_rows:
         return True
     if root.n_columns * classes > DENSE_ORDER:
         return False
     squares = root.moments(None).squares
-    return bool(squares.any() and squares.max() > _DROWNING * np.median(squares[squares > 0]))
+    return bool(squares.any() and squares.max() > _DOMINANT * np.median(squares[squares > 0]))
 
 
 def newton_system(hessian: Hessian, gradient: Array, polytope: Polytope) -> NewtonSystem:

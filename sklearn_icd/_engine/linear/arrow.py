@@ -19,12 +19,13 @@ from ..matrices import Matrix
 from ..matrices.factor import Factor
 from ..matrices.graphs import disjoint_run
 from .inverse import Inverse
-from .revealing import RevealingInverse, gauges, least_pivot, pivoted
+from .revealing import RevealingInverse, least_pivot, pivot_scales, pivoted
 from .system import System
 
 #: A system is an arrow if it has more variables than this, and this share of them in its shaft.
 _SMALL_ORDER, _SHAFT_SHARE = 512, 0.6
-#: Added to the diagonal of a head that is singular. A ridge of this many times as much is felt.
+#: Added to the diagonal of a head that is singular. A ridge of this many times as much dominates
+#: it.
 _SHIFT, _FELT = 1e-12, 10.0
 
 
@@ -33,8 +34,8 @@ def find_shaft(gram: GramHessian) -> range | None:
     if not gram.is_sparse or gram.size <= _SMALL_ORDER:
         return None
     shaft = disjoint_run(gram.matrix.columns, gram.size // 2)
-    has_room = (gram.size - len(shaft)) * gram.size <= DENSE_ORDER**2
-    return shaft if len(shaft) >= _SHAFT_SHARE * gram.size and has_room else None
+    fits_in_memory = (gram.size - len(shaft)) * gram.size <= DENSE_ORDER**2
+    return shaft if len(shaft) >= _SHAFT_SHARE * gram.size and fits_in_memory else None
 
 
 def arrow_gram(rows: Matrix) -> GramHessian | None:
@@ -57,7 +58,7 @@ def arrow_cost(gram: GramHessian, shaft: range) -> float:
 
 
 class Arrow:
-    """`head` is the matrix that is left, scaled so that its variables have unit `gauges`."""
+    """`head` is the matrix that is left, scaled so that its variables have unit `pivot_scales`."""
 
     def __init__(self, system: System, gram: GramHessian, shaft: range) -> None:
         in_shaft, seen = np.zeros(system.size, bool), gram.diagonal > 0
@@ -65,7 +66,10 @@ class Arrow:
         self.size, self.alone = system.size, (reciprocal(system.ridge) * ~seen)[:, None]
         self.shaft, self.others = np.flatnonzero(in_shaft & seen), np.flatnonzero(~in_shaft & seen)
         order, split = np.append(self.shaft, self.others), len(self.shaft)
-        rows, sizes = gram.matrix.gram(order, split, gram.weights), gauges(system)[self.others]
+        rows, sizes = (
+            gram.matrix.gram(order, split, gram.weights),
+            pivot_scales(system)[self.others],
+        )
         squares = system.diagonal + gram.centring
         border, head = rows[:, :split], rows[:, split:]
         np.fill_diagonal(head, squares[self.others])
@@ -144,7 +148,7 @@ def invert_arrow(system: System, gram: GramHessian, precision: float) -> Inverse
         return None
     arrow = Arrow(system, gram, shaft)
     inverse = ArrowInverse(system, arrow, precision)
-    ridged = (system.ridge >= _FELT * _SHIFT * gauges(system))[gram.diagonal > 0].all()
+    ridged = (system.ridge >= _FELT * _SHIFT * pivot_scales(system))[gram.diagonal > 0].all()
     if inverse.exact or ridged or not gram.resolvable:
         return inverse
     if not system.ridge.any():

@@ -32,7 +32,7 @@ cdef class PlainInverse(Operator):
     """
 
     exact = plain = True
-    ill_conditioned = rank_in_doubt = knows_null = False
+    ill_conditioned = rank_is_ambiguous = knows_null = False
 
     def __init__(self):
         self.factor = Factor.__new__(Factor)
@@ -40,7 +40,7 @@ cdef class PlainInverse(Operator):
     cdef int factorise(self, System system, double least_share) except -1 nogil:
         """Return whether all pivots are clear of rounding error.
 
-        Where the data could resolve more, that means this share of their gauges.
+        Where the data could resolve more, that means this share of their scales.
         """
         cdef Index j, size = system.size
         cdef double* dense = self.factor.begin(size)

@@ -4,6 +4,11 @@ A Laplacian's diagonal is the sum of its weights, so an edge below 1e-16 of the 
 is lost in it, and in every residual. Eliminating a node only adds to its neighbours' weights, and
 each pivot is summed anew from them. So every entry of the solution is right to a few rounding
 errors, however the weights range.
+
+References
+----------
+W. Grassmann, M. Taksar and D. Heyman, "Regenerative analysis and steady state distributions for
+Markov chains", Operations Research, 1985.
 """
 
 from __future__ import annotations
@@ -99,6 +104,6 @@ def _eliminate_dense(table: Array) -> Array:
         ahead[:] = linalg.solve_triangular(triangle, ahead, trans="T", check_finite=False)
     x = table[:, size + 1 :].copy()
     for panel in reversed(panels):
-        pulled = x[panel] + table[panel, panel.stop : size] @ x[panel.stop :]
-        x[panel] = linalg.solve_triangular(table[panel, panel], pulled, check_finite=False)
+        rhs = x[panel] + table[panel, panel.stop : size] @ x[panel.stop :]
+        x[panel] = linalg.solve_triangular(table[panel, panel], rhs, check_finite=False)
     return x

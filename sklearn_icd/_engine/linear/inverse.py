@@ -18,7 +18,7 @@ class Inverse:
     #: Whether it has directions that only products with the data could resolve.
     ill_conditioned = False
     #: Whether the singular values fade into rounding error, with no gap before the null space.
-    rank_in_doubt = False
+    rank_is_ambiguous = False
     #: Whether it solves beside the Hessian's null space, and leaves that to `shortest`.
     knows_null = False
 

@@ -22,7 +22,7 @@ from .inverse import Inverse
 from .krylov import PythonMethod, iterate
 from .methods import minres
 from .revealing import RevealingInverse, least_norm_metric, least_pivot
-from .row_space import RowSpace, has_room, noise_share
+from .row_space import RowSpace, fits_in_memory, noise_share
 from .system import System
 from .tolerance import Tolerance
 
@@ -57,7 +57,7 @@ def inverse_cost(hessian: Hessian) -> float:
     return entries + order**2 * (4 + BLAS3_COST * order / 4)
 
 
-def _require_room(system: System, order: int) -> None:
+def _require_memory_for(system: System, order: int) -> None:
     require_memory(
         24.0 * order**2,
         f'inner_solver="cholesky" on a block of {system.size} variables',
@@ -95,7 +95,7 @@ class WoodburyInverse(_Factored):
     """For a wide system B'B + D: by way of the kernel I + B D^-1 B'."""
 
     def __init__(self, system: System, hessian: GramHessian) -> None:
-        _require_room(system, hessian.matrix.n_rows)
+        _require_memory_for(system, hessian.matrix.n_rows)
         self.hessian = hessian.snapshot()
         ridge = np.maximum(system.ridge, SMALLEST_RIDGE * hessian.diagonal)
         self.inverse_ridge = reciprocal(ridge)[:, None]
@@ -139,7 +139,7 @@ class RowSpaceInverse(Inverse):
             self.hessian = GramHessian(Matrix.wrap(space.reduced), weights, hessian.total)
             self.inner = invert(System(self.hessian, np.full(rank, float(ridge.any()))))
             self.ill_conditioned, self.memory = self.inner.ill_conditioned, self.inner.memory
-            self.rank, self.rank_in_doubt = self.inner.rank, self.inner.rank_in_doubt
+            self.rank, self.rank_is_ambiguous = self.inner.rank, self.inner.rank_is_ambiguous
 
     def holds_for(self, system: System, precision: float) -> bool:
         return self.space.least_share > noise_share(precision)
@@ -162,12 +162,12 @@ def invert(system: System, precision: float = EPSILON) -> Inverse:
     if gram is not None and gram.wide:
         # The data alone determine a few such variables, which leaves the others to Woodbury.
         n_weak = np.count_nonzero(is_weak(system.ridge, gram.diagonal))
-        if resolvable and 2 * n_weak > gram.matrix.n_rows and has_room(gram):
+        if resolvable and 2 * n_weak > gram.matrix.n_rows and fits_in_memory(gram):
             return RowSpaceInverse(system, gram, precision)
         return WoodburyInverse(system, gram)
     if gram is not None and (arrow := invert_arrow(system, gram, precision)):
         return arrow
-    _require_room(system, system.size)
+    _require_memory_for(system, system.size)
     if not hessian.single_precision and (
         plain := PlainInverse.of(system, least_pivot(system, precision))
     ):

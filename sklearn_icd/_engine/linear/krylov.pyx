@@ -1,4 +1,10 @@
-"""Iterative linear solvers: conjugate gradients, and the one test that stops every method."""
+"""Iterative linear solvers: conjugate gradients, and the one test that stops every method.
+
+References
+----------
+M. Hestenes and E. Stiefel, "Methods of conjugate gradients for solving linear systems", Journal of
+Research of the National Bureau of Standards, 1952.
+"""
 
 from libc.math cimport INFINITY
 

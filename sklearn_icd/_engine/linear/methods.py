@@ -1,6 +1,17 @@
 """The iterative linear solvers that are written in Python.
 
 A method is a generator of iterates t with their residuals `rhs - system @ t`, from t = 0.
+
+References
+----------
+C. Paige and M. Saunders, "Solution of sparse indefinite systems of linear equations", SIAM Journal
+on Numerical Analysis, 1975.
+
+C. Paige and M. Saunders, "LSQR: an algorithm for sparse linear equations and sparse least squares",
+ACM Transactions on Mathematical Software, 1982.
+
+D. Fong and M. Saunders, "LSMR: an iterative algorithm for sparse least-squares problems", SIAM
+Journal on Scientific Computing, 2011.
 """
 
 from __future__ import annotations

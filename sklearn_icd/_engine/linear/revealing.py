@@ -32,13 +32,13 @@ _PROBES = 16
 _FAR_BELOW = 0.3
 
 
-def gauges(system: System) -> Array:
+def pivot_scales(system: System) -> Array:
     """What pivots are measured against: the diagonal, and more where centring has cost digits."""
     return system.diagonal + CENTRING_LOSS * system.hessian.centring
 
 
 def least_pivot(system: System, precision: float) -> float:
-    """The share of its gauge that makes a pivot sure. Centring magnifies the data's own errors."""
+    """The share of its scale that makes a pivot sure. Centring magnifies the data's own errors."""
     if precision <= EPSILON:
         return SURE_PIVOT
     magnified = 1 + float((system.hessian.centring * reciprocal(system.diagonal)).max())
@@ -86,7 +86,7 @@ class RevealingInverse(Inverse):
         hessian = system.hessian
         bare = System(hessian, np.zeros(system.size))
         self.live = (hessian.diagonal > 0)[:, None]
-        self.scales = np.where(self.live, np.sqrt(reciprocal(gauges(bare)))[:, None], 1.0)
+        self.scales = np.where(self.live, np.sqrt(reciprocal(pivot_scales(bare)))[:, None], 1.0)
         self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
         rest = self._factor(bare, least_pivot(bare, precision))
         self.least_pivot = float(self.root.diagonal().min(initial=1.0)) ** 2
@@ -99,7 +99,7 @@ class RevealingInverse(Inverse):
             self.null /= np.abs(self.metric * self.null).max(axis=0)
             self.basis, self.triangle = _sorted_qr(self.metric * self.null)
         self.rank, self.ill_conditioned = system.size - self.null.shape[1], bool(self.weak.size)
-        self.rank_in_doubt = bool(self.null.size) and self.clearance < _CLEAR
+        self.rank_is_ambiguous = bool(self.null.size) and self.clearance < _CLEAR
         self.ridged = bool(system.ridge.any())
         if self.ridged and len(self.sure):
             self._add_ridge()

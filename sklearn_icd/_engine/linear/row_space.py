@@ -2,6 +2,11 @@
 
 Woodbury's formula subtracts terms that exceed the result by the ratio of the data's curvature to
 the ridge. In the basis the system is square and small, and nothing cancels.
+
+References
+----------
+A. Cox and N. Higham, "Stability of Householder QR factorization for weighted least squares
+problems", Numerical Analysis 1997, Pitman Research Notes, 1998.
 """
 
 from __future__ import annotations
@@ -24,7 +29,7 @@ _GRADED = 1e3
 _ROUNDING = 64.0
 
 
-def has_room(hessian: GramHessian) -> bool:
+def fits_in_memory(hessian: GramHessian) -> bool:
     """Whether the basis may be formed."""
     n_rows, n_columns = hessian.matrix.shape
     return not hessian.is_sparse or n_rows * n_columns < _LARGEST_SPARSE

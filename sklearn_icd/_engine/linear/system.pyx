@@ -73,7 +73,8 @@ cdef class PythonOperator(Operator):
 cdef class System(Workspace):
     """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere.
 
-    Who has H as a dense matrix may lend it as `entries`, after `set_up`, to make products cheaper.
+    A caller that has H as a dense matrix may set it as `entries`, after `set_up`, to make products
+    cheaper.
     """
 
     def __cinit__(self):
@@ -143,7 +144,7 @@ cdef class System(Workspace):
         return <History>self._history
 
     def snapshot(self):
-        """The same matrix, in an object that the loop will not aim elsewhere."""
+        """The same matrix, in an object that the loop will not reuse."""
         return System(self.hessian.snapshot(), self.ridge, self.majorises)
 
     def dot(self, v):

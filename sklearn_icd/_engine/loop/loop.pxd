@@ -1,17 +1,17 @@
 from ..base.workspace cimport Index, Workspace
-from ..certificates.base cimport Certifier, CertificateData
+from ..certificates.base cimport CertificateData, Certifier
 from ..linear.limits cimport Limits
 from ..selection.base cimport Selector
 from ..updates.base cimport Update
 from .monitor cimport Monitor
-from .pace cimport Pace
+from .round_length cimport RoundLength
 
 
 cdef class Solver(Workspace):
     cdef Selector selector
     cdef Update update
     cdef Limits limits
-    cdef Pace pace
+    cdef RoundLength round_length
     cdef double* nothing
     cdef object polish, hand_over, listen, point, before
     cdef Index check_every, rounds, next_polish

@@ -43,7 +43,7 @@ cdef class Solver(Workspace):
         self.polish, self.hand_over = polish, hand_over
         self.paced = settings.check_every == "adaptive"
         self.check_every = 0 if self.paced else settings.check_every or 0
-        self.listen, self.pace = listener.get(), Pace.__new__(Pace)
+        self.listen, self.round_length = listener.get(), RoundLength.__new__(RoundLength)
         datafit, most = problem.datafit, settings.inner_max_iter
         self.limits.alpha = settings.inner_alpha or 0.0
         self.limits.beta = (settings.inner_beta or 0.0) / problem.scale
@@ -72,7 +72,7 @@ cdef class Solver(Workspace):
         pass."""
         self.limits.deadline = monitor.budget.deadline
         self.rounds, self.next_polish, self.last_error = 0, FIRST_POLISH, INFINITY
-        self.pace.total, self.pace.ended = 0, self.selector.datafit.work
+        self.round_length.total, self.round_length.ended = 0, self.selector.datafit.work
         self.update.restart()
         monitor.begin(self.selector.per_epoch, self.check_every, self.paced)
         if at_once and not is_past(self.limits.deadline):
@@ -93,7 +93,7 @@ cdef class Solver(Workspace):
         self.update.begin()
         self.selector.begin(latest.gradient)
         if monitor.paced:  # a round doubles the count at most, unless it is cheap
-            self.pace.begin_round(
+            self.round_length.begin_round(
                 self.selector.datafit.work, self.selector.datafit.size, self.selector.sweep,
                 max(monitor.block_updates, monitor.per_epoch),
             )
@@ -109,7 +109,9 @@ cdef class Solver(Workspace):
             if count % BLOCKS_PER_SIGNAL_CHECK == 0:
                 check_signals()
             count += 1
-            if self.pace.ends_round(count, self.selector.datafit.work) or self._is_late(count):
+            if self.round_length.ends_round(count, self.selector.datafit.work):
+                break
+            if self._is_late(count):
                 break
         self.update.end()
         monitor.block_updates += count

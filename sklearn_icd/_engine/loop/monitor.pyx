@@ -88,7 +88,7 @@ cdef class Monitor(Workspace):
         cdef const CertificateData* latest = &certifier.latest
         cdef bint stalled = self._has_stalled(latest)
         if stalled and not within(latest, 1):
-            certifier.look_again()
+            certifier.tighten()
         self._record(latest)
         if self.block_updates:
             self.interrupted = self.budget.is_cancelled()
@@ -112,7 +112,7 @@ cdef class Monitor(Workspace):
 
     cdef bint _has_stalled(self, const CertificateData* latest) noexcept nogil:
         """Note any progress, and say whether there has been none for too long."""
-        cdef double margin = OBJECTIVE_FALL * abs(latest.objective) + latest.blur
+        cdef double margin = OBJECTIVE_FALL * abs(latest.objective) + latest.objective_error
         cdef bint lower = latest.objective < self.best_objective - margin
         if lower or latest.residual < RESIDUAL_FALL * self.best_residual:
             self.improved_at, self.improved_row = self.block_updates, self.n_rows

@@ -104,7 +104,7 @@ def _shrinking(problem: Problem, settings: LoopSettings) -> Shrinking | None:
 
 
 def has_shortlist(problem: Problem, settings: LoopSettings) -> bool:
-    """Whether a greedy rule ranks only the units that are awake."""
+    """Whether a greedy rule ranks only the units that shrinking leaves active."""
     penalty = problem.penalty
     if not (
         is_greedy(settings)

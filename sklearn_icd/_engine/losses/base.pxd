@@ -16,7 +16,7 @@ cdef struct Predictions:
 
 cdef class Loss(Workspace):
     cdef readonly Index n_rows, width, n_targets, curvature_width
-    cdef readonly bint quadratic, bounded, convex, thins_out, saturates
+    cdef readonly bint quadratic, bounded, convex, has_sparse_curvature, saturates
     cdef const double* _weights
     cdef readonly object weights, bound
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .point import Point
 
-#: A row is live if its derivative, for its weight, is above this share of the mean.
-cdef double LIVE = 0.1
+#: A row is active if its derivative, for its weight, is above this share of the mean.
+cdef double ACTIVE_SHARE = 0.1
 
 
 cdef Evaluation _evaluation(point) except *:
@@ -30,10 +30,10 @@ cdef class Loss(Workspace):
         A bound on each row's curvature; None means 1. It is exact if the loss is `quadratic`.
         Unless the loss is `bounded` it is only the usual curvature, and every step needs a search.
     convex
-        If not, it has no duality gap, and its curvature is a positive stand-in.
+        If not, it has no duality gap, and its curvature is a positive approximation.
     magnitude
         The squared size of the terms that cancel in the derivative, which sets its rounding error.
-    thins_out
+    has_sparse_curvature
         Whether most rows tend to end without curvature, which makes a Hessian cheap to form.
     saturates
         Whether the derivative's rounding error shrinks with the loss.
@@ -144,11 +144,11 @@ cdef class Loss(Workspace):
         """`dual` without the entries that no derivative has."""
         return dual
 
-    def live_rows(self, point):
-        """A mask of the rows that still pull on the model."""
-        pull = np.einsum("ik->i", np.abs(point.derivative))
-        weights = np.ones(len(pull)) if self.bound is None else self.bound
-        return pull * weights.sum() > LIVE * pull.sum() * weights
+    def active_rows(self, point):
+        """A mask of the rows whose derivative is not negligible."""
+        sizes = np.einsum("ik->i", np.abs(point.derivative))
+        weights = np.ones(len(sizes)) if self.bound is None else self.bound
+        return sizes * weights.sum() > ACTIVE_SHARE * sizes.sum() * weights
 
     def squares_over(self, matrix, rows):
         """The weighted sums of squares of the columns, over a mask of rows."""

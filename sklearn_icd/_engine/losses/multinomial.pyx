@@ -1,4 +1,10 @@
-"""Losses whose columns make one problem."""
+"""Losses whose columns make one problem.
+
+References
+----------
+D. Bohning, "Multinomial logistic regression algorithm", Annals of the Institute of Statistical
+Mathematics, 1992.
+"""
 
 from cython.parallel cimport prange
 from libc.math cimport INFINITY, expm1, log, log1p
@@ -108,7 +114,7 @@ cdef class Multinomial(Loss):
 
     cdef void _softmax(
         self, const double* raw, const double* intercept, const Index* labels, Index count,
-        double* shares, double* losses, double* misses,
+        double* shares, double* losses, double* complements,
     ) noexcept nogil:
         """For a batch of rows: the probabilities, the losses, and 1 less the label's."""
         cdef Index i, k, top, width = self.width
@@ -135,25 +141,25 @@ cdef class Multinomial(Loss):
             row[tops[i]], scale, small[i] = 1, 1 / (1 + rests[i]), min(rests[i], 1.0)
             for k in range(width):
                 row[k] *= scale
-            misses[i] = rests[i] * scale if labels[i] == tops[i] else 1 - row[labels[i]]
+            complements[i] = rests[i] * scale if labels[i] == tops[i] else 1 - row[labels[i]]
         logs_of_one_plus(small, logs, count)
         for i in range(count):
             losses[i] += logs[i] if rests[i] <= 1 else log(1 + rests[i])
 
     cdef double _fill_chunk(self, Predictions at, Evaluation out, Index start) noexcept nogil:
         cdef Index i, k, count, width = self.width, stop = min(self.n_rows, start + CHUNK)
-        cdef double[BATCH] losses, misses
+        cdef double[BATCH] losses, complements
         cdef double value = 0, weight
         while start < stop:
             count = min(<Index>BATCH, stop - start)
             self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
-                          out.curvature + start * width, losses, misses)
+                          out.curvature + start * width, losses, complements)
             value += dot(losses, self._weights + start, count)
             for i in range(start, start + count):
                 weight = self._weights[i]
                 for k in range(i * width, (i + 1) * width):
                     out.derivative[k] = weight * out.curvature[k]
-                out.derivative[i * width + self.label[i]] = -weight * misses[i - start]
+                out.derivative[i * width + self.label[i]] = -weight * complements[i - start]
             start += count
         return value
 
@@ -219,15 +225,15 @@ cdef class Multinomial(Loss):
     ) noexcept nogil:
         """The step's rows start `stride` apart, so 0 repeats one."""
         cdef Index batch, start, i, k, count, row, width = self.width
-        cdef double[BATCH] losses, misses
+        cdef double[BATCH] losses, complements
         cdef double* moved = self.rows + BATCH * width
-        cdef double change = 0, growth, farthest, after, _miss
+        cdef double change = 0, growth, farthest, after, _complement
         cdef const double* own
         for batch in range((self.n_rows + BATCH - 1) // BATCH):
             start = batch * BATCH
             count = min(<Index>BATCH, self.n_rows - start)
             self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
-                          self.rows, losses, misses)
+                          self.rows, losses, complements)
             for i in range(count):
                 row, growth, farthest = start + i, 0, 0
                 own = step + row * stride
@@ -242,19 +248,19 @@ cdef class Multinomial(Loss):
                 for k in range(width):
                     moved[k] += at.intercept[k]
                 self._softmax(at.raw + row * width, moved, self.label + row, 1,
-                              self.rows + i * width, &after, &_miss)
+                              self.rows + i * width, &after, &_complement)
                 change += self._weights[row] * (after - losses[i])
         return change
 
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
         cdef Index batch, start, i, k, count, row, own, width = self.width
-        cdef double[BATCH] losses, misses
+        cdef double[BATCH] losses, complements
         cdef double gap = 0, term, share, factor, own_score
         for batch in range((self.n_rows + BATCH - 1) // BATCH):
             start = batch * BATCH
             count = min(<Index>BATCH, self.n_rows - start)
             self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
-                          self.rows, losses, misses)
+                          self.rows, losses, complements)
             for i in range(count):
                 row, own, term = start + i, self.label[start + i], losses[i]
                 if self._weights[row] == 0:

@@ -7,7 +7,7 @@ cdef struct Derivatives:
 
 cdef class PointwiseLoss:
     cdef public double bound, unit
-    cdef public bint quadratic, bounded, convex, thins_out, saturates
+    cdef public bint quadratic, bounded, convex, has_sparse_curvature, saturates
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil
     cdef void at_many(

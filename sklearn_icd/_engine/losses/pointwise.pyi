@@ -6,7 +6,7 @@ class PointwiseLoss:
     quadratic: bool
     bounded: bool
     convex: bool
-    thins_out: bool
+    has_sparse_curvature: bool
     saturates: bool
     def clip_dual(self, dual: Array, y: Array) -> Array: ...
     def squared_sizes(self, y: Array) -> Array | None: ...

@@ -15,7 +15,7 @@ cdef extern from "logistic.h" nogil:
     )
 
 #: Rounding may take a dual point this far out of its range.
-cdef double STRAY = 1e-15
+cdef double DOMAIN_ROUNDING = 1e-15
 #: A huge entry can hold its row closer to the hinge than rounding can tell.
 cdef double AT_HINGE = 1e-13
 #: Two probabilities are close if they differ by less than this share of the variance.
@@ -193,17 +193,17 @@ cdef class Logistic(MarginLoss):
                 out[k] = self.gap(raw[k], dual[k], y[k])
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
-        cdef double miss = -y * dual
-        if not -STRAY <= miss <= 1 + STRAY:
+        cdef double p = -y * dual
+        if not -DOMAIN_ROUNDING <= p <= 1 + DOMAIN_ROUNDING:
             return INFINITY
-        return max(_softplus(-y * raw) + miss * y * raw + _entropy(miss) + _entropy(1 - miss), 0.0)
+        return max(_softplus(-y * raw) + p * y * raw + _entropy(p) + _entropy(1 - p), 0.0)
 
 
 cdef class SquaredHinge(MarginLoss):
     """max(0, 1 - y raw)^2."""
 
     def __init__(self):
-        self.bound, self.thins_out = 2, True
+        self.bound, self.has_sparse_curvature = 2, True
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
         cdef double lack = 0.5 * (1 - y * raw + abs(1 - y * raw))  # the positive part, branch-free
@@ -215,7 +215,7 @@ cdef class SquaredHinge(MarginLoss):
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double half = -0.5 * y * dual, lack = 1 - y * raw
-        if half < -STRAY:
+        if half < -DOMAIN_ROUNDING:
             return INFINITY
         return (lack - half) ** 2 if lack > 0 else half * (half - 2 * lack)
 
@@ -228,8 +228,8 @@ cdef class SquaredTube(PointwiseLoss):
     def __init__(self, double epsilon):
         self.bound, self.epsilon, self.unit = 2, epsilon, epsilon or 1.0
 
-    cdef inline double _excess(self, double miss) noexcept nogil:
-        return miss - min(max(miss, -self.epsilon), self.epsilon)
+    cdef inline double _excess(self, double residual) noexcept nogil:
+        return residual - min(max(residual, -self.epsilon), self.epsilon)
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
         cdef double excess = self._excess(raw - y)
@@ -257,23 +257,24 @@ cdef class MoreauEnvelope(PointwiseLoss):
         self.low, self.high, self.width, self.floor = low, high, width, floor
         self.bound, self.unit = 1 / width, width * min(-low, high)
 
-    cdef inline double _slope(self, double miss) noexcept nogil:
-        return min(max(miss * self.bound, self.low), self.high)
+    cdef inline double _slope(self, double residual) noexcept nogil:
+        return min(max(residual * self.bound, self.low), self.high)
 
     cdef Derivatives at(self, double raw, double y) noexcept nogil:
-        cdef double miss = raw - y, a = self._slope(miss)
-        cdef double second = self.bound if self.low < a < self.high else self.floor * a / miss
-        return Derivatives(a * (miss - 0.5 * self.width * a), a, second)
+        cdef double residual = raw - y, a = self._slope(residual)
+        cdef double second = self.bound if self.low < a < self.high else self.floor * a / residual
+        return Derivatives(a * (residual - 0.5 * self.width * a), a, second)
 
     cdef double change(self, double raw, double step, double y) noexcept nogil:
-        cdef double miss = raw - y, before = self._slope(miss), after = self._slope(miss + step)
+        cdef double residual = raw - y
+        cdef double before = self._slope(residual), after = self._slope(residual + step)
         if self.low < min(before, after) and max(before, after) < self.high:
             return step * (before + 0.5 * step * self.bound)
-        return step * after + (after - before) * (miss - 0.5 * self.width * (after + before))
+        return step * after + (after - before) * (residual - 0.5 * self.width * (after + before))
 
     cdef double gap(self, double raw, double dual, double y) noexcept nogil:
         cdef double a = self._slope(raw - y)
-        if not self.low - STRAY <= dual <= self.high + STRAY:
+        if not self.low - DOMAIN_ROUNDING <= dual <= self.high + DOMAIN_ROUNDING:
             return INFINITY
         return max((a - dual) * (raw - y - 0.5 * self.width * (a + dual)), 0.0)
 

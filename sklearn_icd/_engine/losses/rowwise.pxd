@@ -27,7 +27,7 @@ cdef class RowLoss(Loss):
         self, Column column, double intercept, Index start
     ) noexcept nogil
     cdef Derivatives _curved_sums(self, Column column, double intercept, Index start) noexcept nogil
-    cdef int _make_room(self) except -1 nogil
+    cdef int _allocate(self) except -1 nogil
     cdef double _newton_steps(
         self, Column column, double* intercept, Derivatives* sums
     ) noexcept nogil

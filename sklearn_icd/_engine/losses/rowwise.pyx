@@ -19,7 +19,7 @@ cdef enum:
     QUADRATIC_STEPS = 3  # further ones would only follow the rounding errors
 
 #: An intercept's Newton step this short, in the loss's unit, is taken in its quadratic model.
-#: Where the curvature is only a stand-in, it takes the square of this.
+#: Where the curvature is only an approximation, it takes the square of this.
 cdef double SHORT_STEP = 1e-5
 #: So is one that takes less than this share from a quadratic loss, which then cancels little.
 cdef double SMALL_SHARE = 1e-3
@@ -36,7 +36,8 @@ cdef class RowLoss(Loss):
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
         self.n_rows, self.width = self.targets.shape
         self.n_targets, self.curvature_width = 1 if coupled else self.width, not pointwise.quadratic
-        self.quadratic, self.thins_out = pointwise.quadratic, pointwise.thins_out
+        self.quadratic = pointwise.quadratic
+        self.has_sparse_curvature = pointwise.has_sparse_curvature
         self.saturates = pointwise.saturates
         self.bounded, self.convex = pointwise.bounded, pointwise.convex
         if pointwise.bound != 1:
@@ -46,9 +47,9 @@ cdef class RowLoss(Loss):
             )
         self.y, self._weights = doubles(self.targets, 0), doubles(weights, self.n_rows)
         self._bound = doubles(self.bound, self.n_rows)
-        self._make_room()
+        self._allocate()
 
-    cdef int _make_room(self) except -1 nogil:
+    cdef int _allocate(self) except -1 nogil:
         return reserve(self, &self.partial, 3 * (self.n_rows // CHUNK + 1))
 
     @property
@@ -91,7 +92,7 @@ cdef class RowLoss(Loss):
 
     cdef int select(self, Loss whole, const Index* rows, Index count) except -1 nogil:
         self.n_rows = count
-        self._make_room()
+        self._allocate()
         reserve(self, &self.selected, count * (self.width + 2))
         gather((<RowLoss>whole).y, rows, count, self.width, self.selected + 2 * count)
         self.y, self._weights, self._bound = self.selected + 2 * count, NULL, NULL
@@ -184,14 +185,14 @@ cdef class RowLoss(Loss):
     ) noexcept nogil:
         cdef Index i, k, count, stop = min(self.n_rows, start + CHUNK)
         cdef Derivatives sums = Derivatives(0, 0, 0)
-        cdef double[BATCH] misses, firsts
+        cdef double[BATCH] residuals, firsts
         while start < stop:
             count = min(<Index>BATCH, stop - start)
             for k in range(count):
                 i = (start + k) * column.step
-                misses[k] = column.raw[i] + intercept - column.y[i]
-                column.first[i] = firsts[k] = self.weight(start + k) * misses[k]
-            sums.value += 0.5 * dot(firsts, misses, count)
+                residuals[k] = column.raw[i] + intercept - column.y[i]
+                column.first[i] = firsts[k] = self.weight(start + k) * residuals[k]
+            sums.value += 0.5 * dot(firsts, residuals, count)
             sums.first += total(firsts, count, 1)
             sums.second += total(self._weights + start, count, 1) if self._weights else count
             start += count
@@ -295,17 +296,17 @@ cdef class RowLoss(Loss):
     ) except -1 nogil:
         cdef const double* weights = self._curvature(at)
         cdef Index i, k, n = self.n_rows, width = self.width
-        cdef double pull, weight = total(weights, n, 1) if weights != NULL else n
+        cdef double weighted_sum, weight = total(weights, n, 1) if weights != NULL else n
         for k in range(width):
             if weights == NULL:
-                pull = total(step + k, n, width)
+                weighted_sum = total(step + k, n, width)
             elif width == 1:
-                pull = dot(weights, step, n)
+                weighted_sum = dot(weights, step, n)
             else:
-                pull = 0
+                weighted_sum = 0
                 for i in range(n):
-                    pull += weights[i] * step[i * width + k]
-            intercept[k] = -pull / weight if centred and weight else 0
+                    weighted_sum += weights[i] * step[i * width + k]
+            intercept[k] = -weighted_sum / weight if centred and weight else 0
             for i in range(n if derivative != NULL else 0):
                 derivative[i * width + k] = step[i * width + k] + intercept[k]
                 derivative[i * width + k] *= weights[i] if weights != NULL else 1.0

@@ -29,7 +29,7 @@ cdef extern from "tweedie.h" nogil:
     )
 
 #: Rounding may take a dual point this far out of its range, in proportion.
-cdef double STRAY = 1e-15
+cdef double DOMAIN_ROUNDING = 1e-15
 #: Below this share of the usual target, a mean's loss is continued as a parabola.
 cdef double LEAST_MEAN = 1e-10
 #: No mean counts as further from the usual target than the exponential of this.
@@ -105,7 +105,7 @@ cdef class LogTweedie(PointwiseLoss):
 
 
 cdef inline bint _is_met(double room, Deviance d) noexcept nogil:
-    return room >= -STRAY * (d.rising + d.falling)
+    return room >= -DOMAIN_ROUNDING * (d.rising + d.falling)
 
 
 cdef inline double _divergence(double of, double to) noexcept nogil:

@@ -18,7 +18,7 @@ cdef class Factor(Workspace):
 
     cdef double* begin(self, Index size) except NULL nogil
     cdef int append(self, const double* columns, Index size) except -1 nogil
-    cdef int _make_room(self, Index size) except -1 nogil
+    cdef int _allocate(self, Index size) except -1 nogil
     cdef int append_one(self, double* column, double least) except -1 nogil
     cdef int finish(self, int size) except -1 nogil
     cdef double factor_shifted(self, const double* matrix, Index size, int first) except -1 nogil

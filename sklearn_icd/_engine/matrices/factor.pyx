@@ -67,7 +67,7 @@ cdef class Factor(Workspace):
     cdef int append(self, const double* columns, Index size) except -1 nogil:
         """Extend a compact factor by M's last columns, given row by row. See `finish`."""
         cdef Index j, old = self.size
-        self._make_room(size)
+        self._allocate(size)
         for j in range(size):
             copy(columns + j * (size - old), size - old, self.at(old, j))
         return self.finish(size)
@@ -79,14 +79,14 @@ cdef class Factor(Workspace):
         cdef double pivot = column[old] - dot(column, column, old)
         if not pivot > least:
             return False
-        self._make_room(old + 1)
+        self._allocate(old + 1)
         reserve(self, &self.alive, old + 1)
         column[old], self.alive[old], self.size = sqrt(pivot), True, old + 1
         for j in range(old + 1):
             self.at(old, j)[0] = column[j]
         return True
 
-    cdef int _make_room(self, Index size) except -1 nogil:
+    cdef int _allocate(self, Index size) except -1 nogil:
         cdef Index j, lead = size + size // 4
         cdef const double* known = self.L
         cdef bint own = self.L == self.store

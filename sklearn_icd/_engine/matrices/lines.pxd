@@ -24,7 +24,7 @@ cdef class Lines(Workspace):
         line.single = self.single
         return line
 
-    cdef inline void send_for_place(self, Index j) noexcept nogil:
+    cdef inline void prefetch_place(self, Index j) noexcept nogil:
         """Prefetch what `line` reads."""
         if self.table != NULL:
             prefetch(self.table + j)

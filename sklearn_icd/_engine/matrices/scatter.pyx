@@ -39,10 +39,10 @@ cdef struct Piece:
 
 
 cdef inline bint _in_order(const Index* rows, Index count) noexcept nogil:
-    cdef Index i, strays = 0
+    cdef Index i, skips = 0
     for i in range(count):
-        strays |= rows[i] - rows[0] - i
-    return strays == 0
+        skips |= rows[i] - rows[0] - i
+    return skips == 0
 
 
 cdef class Scatters(Workspace):
@@ -74,8 +74,8 @@ cdef class Scatters(Workspace):
         self.targets, self.weights = doubles(targets, 0), doubles(weights, matrix.n_rows)
         cdef double row_cost = (<double>matrix.stored / matrix.n_rows + self.n_targets + 1) ** 2
         cdef bint large = row_cost * matrix.n_rows > SHARED_WORK
-        cdef bint has_room = HALVES * len(parts) * self.order ** 2 < matrix.stored
-        self.per_part = HALVES if large and has_room and len(parts) % HALVES else 1
+        cdef bint fits_in_memory = HALVES * len(parts) * self.order ** 2 < matrix.stored
+        self.per_part = HALVES if large and fits_in_memory and len(parts) % HALVES else 1
         plain = not (self.by_rows or centred or matrix.single) and weights is None
         self.in_place = plain and self.n_targets == 1 and self.order <= NARROW_ORDER
         self._lay_out(parts)

@@ -1,2 +1,2 @@
-"""Linear models under a loss with a breakpoint: the pinball loss, and Huber's, whose scale may be
+"""Linear models under a nonsmooth loss: the pinball loss, and Huber's, whose scale may be
 0."""

@@ -74,7 +74,7 @@ class PrimalDualBounds:
         return max(self.best.objective - self.lower, 0.0)
 
     @cached_property
-    def has_room(self) -> bool:
+    def fits_in_memory(self) -> bool:
         return has_small_factor(self.matrix)
 
     def is_within(self, share: float) -> bool:
@@ -110,7 +110,7 @@ class PrimalDualBounds:
         self.duals = self._feasible(np.minimum(np.maximum(duals, self.box[0]), self.box[1]))
         may_project = penalty.has_unpenalised or (self.resolving and penalty.needs_scaling)
         for projections in range(_PROJECTIONS * may_project, -1, -1):
-            gradient = self._excused_gradient()
+            gradient = self._gradient_within_rounding()
             paired = float(self.duals @ self.best.residuals)
             found = penalty.assess(self.best.x, gradient, self._ones)
             scale = 0.0 if penalty.has_unpenalised and gradient.any() else found["scale"]
@@ -121,14 +121,14 @@ class PrimalDualBounds:
                 return
             self.duals = self._feasible(self._projected())
 
-    def _excused_gradient(self) -> Array:
+    def _gradient_within_rounding(self) -> Array:
         """Set `gradient`. Return it moved towards the optimal one, as rounding the data could."""
         gradient = self._moved_gradient()
         if self.penalty.has_unpenalised and gradient.any():
             # The one sample of a category needs a dual of exactly zero.
-            duals, specks = self.duals, np.abs(self.duals) < _SLACK * self.loss.weights
-            if duals[specks].any():
-                self.duals = duals * ~specks
+            duals, negligible = self.duals, np.abs(self.duals) < _SLACK * self.loss.weights
+            if duals[negligible].any():
+                self.duals = duals * ~negligible
                 gradient = self._moved_gradient()
         return gradient
 

@@ -1,4 +1,4 @@
-"""The update that minimises a loss with a breakpoint over one block of all that matters."""
+"""The update that minimises a nonsmooth loss over one block of all that matters."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .interior import NonsmoothProgram
 from .systems import for_many_products
 from .thinning import solve_thinned
 
-#: The gap that is aimed at, as a share of the objective, unless `tol` asks for less.
+#: The target gap, as a share of the objective, unless `tol` asks for less.
 _TARGET_GAP = 1e-11
 _MOST_ITERATIONS = 200
 

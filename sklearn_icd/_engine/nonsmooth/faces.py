@@ -15,7 +15,7 @@ _STIFF = 1e-8
 #: The steps that one factor makes.
 _REFINEMENTS = 2
 #: A face is the wrong one if its slopes leave their limits by more than this.
-_STRAY = 1e-6
+_VIOLATION = 1e-6
 #: The outliers' share of the secant's curvature: at first; and its factor after a full step, and
 #: after one that was cut short.
 _FIRST_FLOOR, _FLOOR_FALL, _FLOOR_RISE = 1.0, 0.03, 10.0
@@ -39,7 +39,7 @@ def bound_at_start(bounds: PrimalDualBounds) -> None:
     if bounds.intercept and tied.any():
         duals[tied] = loss.weights[tied] * (-duals.sum() / loss.weights[tied].sum())
     bounds.bound(duals)
-    if is_warm and bounds.has_room:
+    if is_warm and bounds.fits_in_memory:
         with np.errstate(all="ignore"):  # a wrong face may overflow
             solve_face(bounds, model, duals, tied, 0.0)
 
@@ -71,7 +71,7 @@ def solve_face(
         duals, residuals = duals + step.duals, residuals - step.product
     bounds.offer(bounds.model(x, b, scale))
     slopes = duals / loss.weights
-    if loss.low - _STRAY < slopes.min() and slopes.max() < loss.high + _STRAY:
+    if loss.low - _VIOLATION < slopes.min() and slopes.max() < loss.high + _VIOLATION:
         bounds.bound(duals)
 
 

@@ -2,6 +2,11 @@
 
 The model is its multiplier. An L1 term is the same loss on one more sample for each feature, whose
 residual is minus its coefficient. A scale is the multiplier of the bound on the duals' length.
+
+References
+----------
+S. Portnoy and R. Koenker, "The Gaussian hare and the Laplacian tortoise", Statistical Science,
+1997.
 """
 
 from __future__ import annotations
@@ -18,7 +23,7 @@ from .systems import Direction, equations_for
 #: At the start, each slack times its multiplier exceeds this multiple of a sample's mean loss.
 _SPARE = 2.0
 #: No coefficient is put to zero that could change the loss by this share.
-_FELT = 1e-3
+_NOTICEABLE = 1e-3
 #: A crossover is tried once the gap is this share of one sample's mean loss, and this share of the
 #: objective. From the last share on, the iterate's own duals are certified too.
 _CLEAR, _NEAR, _LAST = 0.01, 1e-6, 1e-10
@@ -57,12 +62,12 @@ class NonsmoothProgram(Program):
         self.duals = self.barrier.point[:n]
         if loss.has_scale:
             self.scale, self.scale_slack = model.objective / loss.total / 2, loss.total / 2
-        self._weigh()
+        self._update_scaling()
 
-    def _weigh(self) -> None:
+    def _update_scaling(self) -> None:
         if self.scale:
             np.divide(self.scale, self.bounds.loss.weights, out=self.curvatures[: self.n])
-        self.gap = self.barrier.weigh() + self.scale * self.scale_slack
+        self.gap = self.barrier.update_scaling() + self.scale * self.scale_slack
 
     @property
     def objective(self) -> float:
@@ -83,7 +88,7 @@ class NonsmoothProgram(Program):
         """The barrier's variables are the loss's duals, so the model takes the dual step length."""
         barrier, n, slopes = self.barrier, self.n, self.ridge * self.x
         centre = centring * self.gap / barrier.count
-        residuals = barrier.pull(-self.residuals, centre, correction)
+        residuals = barrier.newton_slopes(-self.residuals, centre, correction)
         np.negative(residuals, out=residuals)
         if self.has_l1:
             slopes -= barrier.point[n:] + barrier.scaling[n:] * residuals[n:]
@@ -98,7 +103,7 @@ class NonsmoothProgram(Program):
         direction = step.duals
         if self.has_l1:
             direction = np.append(direction, barrier.scaling[n:] * (residuals[n:] - step.x))
-        on_duals, on_model = barrier.direct(direction)
+        on_duals, on_model = barrier.set_direction(direction)
         if slack_step < 0:
             on_duals = min(on_duals, -self.scale_slack / slack_step)
         if step.scale < 0:
@@ -120,7 +125,7 @@ class NonsmoothProgram(Program):
         self.b += on_model * step.b
         self.scale += on_model * step.scale
         self.scale_slack += on_duals * self.slack_step
-        self._weigh()
+        self._update_scaling()
 
     def is_finished(self, iteration: int, is_last: bool) -> bool:
         bounds, gap = self.bounds, self.gap
@@ -140,10 +145,12 @@ class NonsmoothProgram(Program):
 
     def face(self) -> tuple[Candidate, Array, Array]:
         """The model and the duals, put on the bounds that seem to bind; and the samples left."""
-        (lower, upper), n, box = self.barrier.binding(), self.n, self.bounds.box
-        binding = lower | upper
+        (lower, upper), n, box = self.barrier.active_bounds(), self.n, self.bounds.box
+        active_bounds = lower | upper
         x = self.x.copy()
         if self.has_l1:  # beside a long column, the L1 term is too weak for its bounds to show
-            x *= binding[n:] | (np.abs(x) * self.bounds.lengths > _FELT * self.objective)
+            x *= active_bounds[n:] | (
+                np.abs(x) * self.bounds.lengths > _NOTICEABLE * self.objective
+            )
         duals = np.where(lower[:n], box[0], np.where(upper[:n], box[1], self.duals))
-        return self.bounds.model(x, self.b, self.scale), duals, ~binding[:n]
+        return self.bounds.model(x, self.b, self.scale), duals, ~active_bounds[:n]

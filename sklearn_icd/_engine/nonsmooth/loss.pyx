@@ -1,4 +1,9 @@
-"""A loss of the residuals whose slope lies between two limits."""
+"""A loss of the residuals whose slope lies between two limits.
+
+References
+----------
+A. Owen, "A robust hybrid of lasso and ridge regression", Contemporary Mathematics, 2007.
+"""
 
 from libc.math cimport sqrt
 

@@ -1,5 +1,10 @@
-"""The method of multipliers: any block updates on a rounded breakpoint, which the duals then
-shift."""
+"""The method of multipliers: any block updates on the loss's Moreau envelope, shifted by the duals.
+
+References
+----------
+R. Rockafellar, "Augmented Lagrangians and applications of the proximal point algorithm in convex
+programming", Mathematics of Operations Research, 1976.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ _SOLVED, _LONGEST = 0.01, 50
 #: The least width, over the first.
 _NARROWEST = 1e-9
 #: The largest multiple of the plain move of a scale.
-_BOLDEST = 1e4
+_MOST_ACCELERATION = 1e4
 
 
 def smoothed_loss(loss: BoxLoss, targets: Array, width: float) -> RowLoss:
@@ -44,7 +49,7 @@ class AugmentedLagrangian:
         self.bounds, self.problem, best = bounds, first, bounds.best
         self.width = _FIRST_WIDTH * best.objective / bounds.loss.total or 1.0
         self.widest, self.scale = self.width, best.scale
-        self.boldness, self.miss = 1.0, 0.0
+        self.acceleration, self.log_error = 1.0, 0.0
         self.slopes = bounds.duals / bounds.loss.weights * bool(best.scale and best.x.any())
         self._begin(best.b)
 
@@ -55,10 +60,10 @@ class AugmentedLagrangian:
         datafit = Composite(Design(bounds.matrix, loss.bound, bounds.intercept), loss)
         datafit.b, datafit.resolvable = np.array([b]), False
         self.problem = replace(self.problem, datafit=datafit, resumed=False)
-        self.problem.settle()
+        self.problem.initialise()
         self.rounds, self.first_residual = 0, np.inf
 
-    def look(self) -> tuple[Candidate, Array, float]:
+    def evaluate(self) -> tuple[Candidate, Array, float]:
         """Offer the present model. Return it, with the subproblem's gradient and residual."""
         datafit, x = self.problem.composite, self.problem.x
         datafit.refresh(x)
@@ -80,11 +85,15 @@ class AugmentedLagrangian:
         return is_solved or self.rounds > _LONGEST
 
     def _rescale(self, mean_square: float) -> None:
-        """Widen the breakpoint if the slopes are too steep. Moves the same way grow ever bolder."""
-        miss = 0.5 * log(mean_square or EPSILON)
-        goes_on = miss * self.miss > 0
-        self.boldness = min(2 * self.boldness, _BOLDEST) if goes_on else max(self.boldness / 4, 1.0)
-        factor, self.miss = exp(min(max(self.boldness * miss, -1.0), 1.0)), miss
+        """Raise the scale if the slopes are too steep. Moves in one direction accelerate."""
+        log_error = 0.5 * log(mean_square or EPSILON)
+        goes_on = log_error * self.log_error > 0
+        self.acceleration = (
+            min(2 * self.acceleration, _MOST_ACCELERATION)
+            if goes_on
+            else max(self.acceleration / 4, 1.0)
+        )
+        factor, self.log_error = exp(min(max(self.acceleration * log_error, -1.0), 1.0)), log_error
         self.scale = max((self.scale + self.width) * factor - self.width, 0.0)
 
     def finish(self, model: Candidate) -> None:
@@ -97,7 +106,7 @@ class AugmentedLagrangian:
             self._rescale(float(self.slopes @ duals) / loss.total)
         with np.errstate(all="ignore"):  # a wrong face may overflow
             bounds.bound(duals)
-            if bounds.has_room:
+            if bounds.fits_in_memory:
                 solve_face(bounds, model, duals, scaling > 0, self.scale)
         factor = _NARROWER if self.rounds <= _QUICK else _WIDER if self.rounds > _LONGEST else 1.0
         bounds.resolving |= self.is_narrowest

@@ -1,9 +1,9 @@
-"""Newton's equations for a model and its duals, on the side of the features or of the samples.
+"""The KKT system for a model and its duals, on the side of the features or of the samples.
 
 With scalings M and a ridge R, the steps of the duals u, the coefficients x and the intercept b
 satisfy
 
-    du = M (misses - A dx - db),    A'(u + du) = slopes + R dx,    sum(u + du) = 0.
+    du = M (residuals - A dx - db),    A'(u + du) = slopes + R dx,    sum(u + du) = 0.
 """
 
 from __future__ import annotations
@@ -73,11 +73,11 @@ class Equations(ABC):
 
     @abstractmethod
     def solve(
-        self, duals: Array | float, misses: Array | float, slopes: Array | float
+        self, duals: Array | float, residuals: Array | float, slopes: Array | float
     ) -> Direction: ...
 
     def free_scale(self, slopes: Array, stiffness: float) -> None:
-        """After `factorise`: a step ds of the scale takes `slopes * ds` from the misses."""
+        """After `factorise`: a step ds of the scale takes `slopes * ds` from the residuals."""
         self.slopes, self.along_scale = slopes, self.solve(0.0, slopes, 0.0)
         self.curvature = float(slopes @ self.along_scale.duals) + stiffness
 
@@ -107,12 +107,12 @@ class FeatureEquations(Equations):
             self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
 
     def solve(
-        self, duals: Array | float, misses: Array | float, slopes: Array | float
+        self, duals: Array | float, residuals: Array | float, slopes: Array | float
     ) -> Direction:
-        moved = self.scaling * misses
-        pull = moved + duals
-        on_intercept = float(pull.sum())
-        x = self.divide(self.matrix.rdot(pull) - slopes - self.means * on_intercept)
+        moved = self.scaling * residuals
+        shifted_duals = moved + duals
+        on_intercept = float(shifted_duals.sum())
+        x = self.divide(self.matrix.rdot(shifted_duals) - slopes - self.means * on_intercept)
         b = on_intercept / self.total - float(self.means @ x) if self.total else 0.0
         product = self.matrix.dot(x)
         product += b
@@ -138,11 +138,11 @@ class Resolved(Equations):
         self.inner.factorise(np.append(scaling, ridge), np.zeros(len(ridge) + 1))
 
     def solve(
-        self, duals: Array | float, misses: Array | float, slopes: Array | float
+        self, duals: Array | float, residuals: Array | float, slopes: Array | float
     ) -> Direction:
         n, p = self.matrix.shape
         on_rows, on_columns = np.zeros((2, n + p)), np.zeros(p + 1)
-        on_rows[0, :n], on_rows[1, :n], on_columns[:p] = duals, misses, slopes
+        on_rows[0, :n], on_rows[1, :n], on_columns[:p] = duals, residuals, slopes
         step = self.inner.solve(on_rows[0], on_rows[1], on_columns)
         return Direction(step.x[:p], float(step.x[p]), step.product[:n], step.duals[:n])
 
@@ -165,12 +165,12 @@ class SampleEquations(Equations):
         self.along_intercept = self.factor.solve(np.ones((len(rows), 1)))[:, 0]
 
     def solve(
-        self, duals: Array | float, misses: Array | float, slopes: Array | float
+        self, duals: Array | float, residuals: Array | float, slopes: Array | float
     ) -> Direction:
         moved = np.zeros(self.matrix.n_rows)
         duals = moved + duals
         x = self.give * (self.matrix.rdot(duals) - slopes)
-        rhs = (moved + misses)[self.rows] - self.moving.dot(x)
+        rhs = (moved + residuals)[self.rows] - self.moving.dot(x)
         found, b = self.factor.solve(rhs[:, None])[:, 0], 0.0
         if self.intercept:
             b = float((duals.sum() + found.sum()) / self.along_intercept.sum())

@@ -3,6 +3,11 @@
 A fit on a random share of the samples shows which lie far above and which far below. Each of those
 sets is replaced by its mean, with its total weight. That can only lower the loss, and leaves it as
 it is while they all stay on their sides.
+
+References
+----------
+S. Portnoy and R. Koenker, "The Gaussian hare and the Laplacian tortoise", Statistical Science,
+1997.
 """
 
 from __future__ import annotations
@@ -45,14 +50,14 @@ def solve_thinned(whole: PrimalDualBounds, solve: Solve, budget: Budget) -> int:
         part, shares = _merged(whole, rows, sides)
         iterations += solve(part, 0.0)
         whole.offer(model := whole.model(part.best.x, part.best.b, 0.0))
-        strays = model.residuals * sides < 0
-        if not strays.any():
+        violators = model.residuals * sides < 0
+        if not violators.any():
             duals = part.duals[len(rows) :] @ shares
             duals[rows] = part.duals[: len(rows)]
             whole.bound(duals)
             break
-        near |= strays
-        if np.count_nonzero(strays) > count // 10:  # the band was too narrow, not just unlucky
+        near |= violators
+        if np.count_nonzero(violators) > count // 10:  # the band was too narrow, not just unlucky
             count *= 2
             near |= sizes <= np.partition(sizes, min(count, n - 1))[min(count, n - 1)]
     return iterations

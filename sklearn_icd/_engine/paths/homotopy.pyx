@@ -1,4 +1,10 @@
-"""A guess at a Lasso's next solution that is exact, if its Gram matrix is at hand."""
+"""A guess at a Lasso's next solution that is exact, if its Gram matrix is at hand.
+
+References
+----------
+M. Osborne, B. Presnell and B. Turlach, "A new approach to variable selection in least squares
+problems", IMA Journal of Numerical Analysis, 2000.
+"""
 
 from libc.string cimport memcmp, memset
 
@@ -150,16 +156,16 @@ cdef class Homotopy(Predictor):
     cdef Change _next_change(self, double factor, double most) noexcept nogil:
         """Its place is -1 if there is none within this fall."""
         cdef Change first = self._first_to_leave(most)
-        cdef double sign, room, rate, pull
+        cdef double sign, room, rate, slope
         cdef Index j
         cdef Terms t
         for j in range(self.penalty.size):
-            t, pull = self.unit.terms(j), self.gradient[j] + first.fall * self.product[j]
-            if abs(pull) <= (factor - first.fall) * t.l1 or self.support.is_member[j]:
+            t, slope = self.unit.terms(j), self.gradient[j] + first.fall * self.product[j]
+            if abs(slope) <= (factor - first.fall) * t.l1 or self.support.is_member[j]:
                 continue
-            sign = 1 if pull < 0 else -1
+            sign = 1 if slope < 0 else -1
             room, rate = factor * t.l1 + sign * self.gradient[j], t.l1 - sign * self.product[j]
-            if self.x[j] == 0 and not self.barred[j] and (t.upper if pull < 0 else t.lower) != 0:
+            if self.x[j] == 0 and not self.barred[j] and (t.upper if slope < 0 else t.lower) != 0:
                 if rate > 0 and room < first.fall * rate:
                     first = Change(max(room, 0.0) / rate, j, sign)
         return first

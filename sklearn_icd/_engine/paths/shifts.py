@@ -1,4 +1,9 @@
-"""Ridge solutions for many alphas from one sequence of products."""
+"""Ridge solutions for many alphas from one sequence of products.
+
+References
+----------
+B. Jegerlehner, "Krylov space solvers for shifted linear systems", arXiv:hep-lat/9612014, 1996.
+"""
 
 from __future__ import annotations
 
@@ -8,7 +13,7 @@ from ..._typing import Array
 from ..base.budget import Budget
 from ..hessians import Hessian
 
-#: The share of the tolerance that is aimed at, since the recurred residuals drift.
+#: The share of the tolerance that is the target, since the recurred residuals drift.
 _MARGIN = 0.1
 #: Without a preconditioner, more iterations than this are not worth sharing.
 _MOST_ITERATIONS = 500

@@ -27,7 +27,7 @@ cdef class Face(Workspace):
     cdef double* w
     cdef Index* groups
 
-    cdef int make_room(self, Index size, bint polyhedral) except -1 nogil
+    cdef int allocate(self, Index size, bint polyhedral) except -1 nogil
 
 
 cdef class Penalty(Workspace):

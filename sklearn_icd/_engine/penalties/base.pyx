@@ -21,13 +21,14 @@ import numpy as np
 
 
 cdef class Face(Workspace):
-    """The `count` variables that are `free` of the breakpoints and bounds, and psi around them.
+    """The `count` variables that are `free` of the breakpoints and bounds, and psi around them. The
+    others are the active set.
 
     `slopes` is its gradient. A polyhedral penalty's smooth piece ends at `lower` and `upper`.
     Another has, beside its ridge, the Hessian `diag(diagonal) - sum_g u_g w_g'` over `groups`.
     """
 
-    cdef int make_room(self, Index size, bint polyhedral) except -1 nogil:
+    cdef int allocate(self, Index size, bint polyhedral) except -1 nogil:
         self.count = 0
         reserve(self, &self.free, size)
         reserve(self, &self.slopes, size)
@@ -71,7 +72,8 @@ cdef class Penalty(Workspace):
         """Whether a variable of the unit is off the breakpoints and bounds."""
 
     cdef double unit_violation(self, Index u, const double* x, const double* g) noexcept nogil:
-        """The distance of -g from the subdifferential; inside it, minus that from its rim."""
+        """The violation of the KKT conditions: the distance of -g from the subdifferential; inside
+        it, minus that from its boundary."""
 
     cdef void unit_prox(
         self, Index u, const double* x, const double* g, const double* h, double* out
@@ -92,7 +94,7 @@ cdef class Penalty(Workspace):
         """psi(x) + psi*(-s g) + s g.x, or the residual where the unit is unpenalised."""
 
     cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
-        """Pull y back to the smooth piece of psi that x lies on."""
+        """Project y on the smooth piece of psi that x lies on."""
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Minimise model + psi over the unit, in x and in the model. Return the decrease."""
@@ -111,7 +113,7 @@ cdef class Penalty(Workspace):
         return total
 
     cdef bint is_optimal(self, const double* x, const double* g) noexcept nogil:
-        """Whether no unit can move downhill."""
+        """Whether the KKT conditions hold, so that no unit can move downhill."""
         cdef Index u
         for u in range(self.n_units):
             if not self.unit_violation(u, x, g) <= 0:
@@ -128,7 +130,7 @@ cdef class Penalty(Workspace):
         return 0
 
     cdef int confine(self, const double* x, double* y) except -1 nogil:
-        """Pull y back to the smooth piece of psi that x lies on."""
+        """Project y on the smooth piece of psi that x lies on."""
         cdef Index u
         for u in range(self.n_units):
             self.unit_confine(u, x, y)

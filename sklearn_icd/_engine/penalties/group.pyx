@@ -1,4 +1,10 @@
-"""psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group."""
+"""psi(x) = sum_g strength_g |x_g|_2 + l1 |x|_1 + l2 |x|^2 / 2. The unit is the group.
+
+References
+----------
+N. Simon, J. Friedman, T. Hastie and R. Tibshirani, "A sparse-group lasso", Journal of Computational
+and Graphical Statistics, 2013.
+"""
 
 from libc.math cimport INFINITY, copysign, isinf, sqrt
 
@@ -172,7 +178,7 @@ cdef class Group(Penalty):
     cdef int find_face(self, const double* x, Face face) except -1 nogil:
         cdef Index u, i, j
         cdef double norm
-        face.make_room(self.size, False)
+        face.allocate(self.size, False)
         for u in range(self.n_units):
             norm = self._norm(u, x, 1, 0)
             if norm == 0 and self.strength[u] > 0:
@@ -370,14 +376,14 @@ cdef class Group(Penalty):
         cdef double* before = self._vector(0)
         cdef double* g = self._vector(1)
         cdef double* y = self._vector(2)
-        cdef double pull = 0, norm = 0, change
+        cdef double shrunk_squares = 0, norm = 0, change
         if isinf(self.strength[u]):
             return 0
         for i in range(size):
             before[i], g[i] = x[at[i]], model.gradient(at[i])
-            pull += soft_threshold(g[i], self.l1) ** 2
+            shrunk_squares += soft_threshold(g[i], self.l1) ** 2
             norm += abs(before[i])
-        if norm == 0 and sqrt(pull) <= self.strength[u]:
+        if norm == 0 and sqrt(shrunk_squares) <= self.strength[u]:
             return 0
         if size == model.repeats:
             model.work += 20 * size
@@ -526,14 +532,14 @@ cdef class Group(Penalty):
         cdef double* slope = self._vector(4)
         cdef double* ahead = self._vector(5)
         cdef double* after = self._vector(6)
-        cdef double pull = 0, moved, first = 0, turn
+        cdef double shrunk_squares = 0, moved, first = 0, turn
         cdef Index i, age = 0
         for i in range(size):
             y[i] = 0
         self._gradient_at(u, size, x, g, y, slope)
         for i in range(size):
-            pull += soft_threshold(slope[i], self.l1) ** 2
-        if sqrt(pull) <= self.strength[u]:
+            shrunk_squares += soft_threshold(slope[i], self.l1) ** 2
+        if sqrt(shrunk_squares) <= self.strength[u]:
             return
         for i in range(size):
             y[i] = ahead[i] = x[i]

@@ -40,9 +40,9 @@ cdef inline double scalar_change(Terms t, double x, double y) noexcept nogil:
 
 
 cdef inline double scalar_prox(Terms t, double x, double g, double h) noexcept nogil:
-    cdef double pull = soft_threshold(h * x - g, t.l1), edge
+    cdef double shrunk = soft_threshold(h * x - g, t.l1), edge
     if h + t.l2 > 0:
-        return clip(t, pull / (h + t.l2))
+        return clip(t, shrunk / (h + t.l2))
     # A flat direction: go to the bound that the slope points at, if there is one.
-    edge = clip(t, 0) if pull == 0 else t.upper if pull > 0 else t.lower
+    edge = clip(t, 0) if shrunk == 0 else t.upper if shrunk > 0 else t.lower
     return edge if edge - edge == 0 else x

@@ -42,12 +42,12 @@ cdef inline double _decrease(Terms t, double x, double g, double h, double y) no
 
 
 cdef inline double _gap(Terms t, double x, double g, double h, double scale) noexcept nogil:
-    cdef double best, pull = soft_threshold(-scale * g, t.l1)
+    cdef double best, shrunk = soft_threshold(-scale * g, t.l1)
     # `best` attains the supremum in the conjugate.
     if t.l2 > 0:
-        best = clip(t, pull / t.l2)
+        best = clip(t, shrunk / t.l2)
     else:
-        best = clip(t, 0) if pull == 0 else t.upper if pull > 0 else t.lower
+        best = clip(t, 0) if shrunk == 0 else t.upper if shrunk > 0 else t.lower
     if isinf(best):
         if t.l1 == 0:
             return _residual(t, x, g, h)
@@ -188,7 +188,7 @@ cdef class Separable(Penalty):
     cdef int find_face(self, const double* x, Face face) except -1 nogil:
         cdef Index j, k = 0
         cdef Terms t
-        face.make_room(self.size, True)
+        face.allocate(self.size, True)
         for j in range(self.size):
             t = self.terms(j)
             if _free(t, x[j]):

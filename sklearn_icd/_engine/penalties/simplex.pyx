@@ -1,4 +1,10 @@
-"""Each unit's variables sum to zero and have upper bounds: Crammer and Singer's dual."""
+"""Each unit's variables sum to zero and have upper bounds: Crammer and Singer's dual.
+
+References
+----------
+K. Crammer and Y. Singer, "On the algorithmic implementation of multiclass kernel-based vector
+machines", Journal of Machine Learning Research, 2001.
+"""
 
 from libc.math cimport INFINITY, sqrt
 
@@ -12,7 +18,7 @@ import numpy as np
 from ..base.numerics import SUM_ROUNDING
 from .polytope import Polytope
 
-#: Of the springs, over the curvature of their variables.
+#: Of the quadratic penalty terms, over the curvature of their variables.
 cdef double STIFFNESS = 1e5
 
 
@@ -22,7 +28,7 @@ cdef class Simplex(Penalty):
     cdef readonly object caps
     cdef const double* cap
     cdef double* selected
-    cdef double* pulled  # a unit's point before its projection
+    cdef double* unprojected  # a unit's point before its projection
     cdef double* slopes
 
     def __init__(self, caps):
@@ -31,7 +37,7 @@ cdef class Simplex(Penalty):
 
     cdef int _measure(self, Index n_units, Index width) except -1 nogil:
         self.n_units, self.width, self.size = n_units, width, n_units * width
-        reserve(self, &self.pulled, width)
+        reserve(self, &self.unprojected, width)
         return reserve(self, &self.slopes, width)
 
     cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
@@ -57,7 +63,7 @@ cdef class Simplex(Penalty):
     cdef int find_face(self, const double* x, Face face) except -1 nogil:
         """The variables below their caps, in the units that have two or more of them."""
         cdef Index u, j
-        face.make_room(self.size, False)
+        face.allocate(self.size, False)
         for u in range(self.n_units):
             if not self.unit_free(u, x):
                 continue
@@ -67,7 +73,7 @@ cdef class Simplex(Penalty):
         return 0
 
     cdef void curve_face(self, const double* x, const double* h, Face face) noexcept nogil:
-        """A stiff spring on each unit's sum stands in for its constraint."""
+        """A stiff quadratic penalty on each unit's sum stands in for its constraint."""
         cdef Index k
         for k in range(face.count):
             face.diagonal[k], face.groups[k] = 0, face.free[k] // self.width
@@ -109,9 +115,11 @@ cdef class Simplex(Penalty):
         for k in range(self.width):
             steepest = k if g[k] > g[steepest] else steepest
         for k in range(self.width):
-            self.pulled[k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
-            self.pulled[k] = min(self.pulled[k], self.cap[u * self.width + k] + 4 * self._room(u))
-        self._project(u, self.pulled, out)
+            self.unprojected[k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
+            self.unprojected[k] = min(
+                self.unprojected[k], self.cap[u * self.width + k] + 4 * self._room(u)
+            )
+        self._project(u, self.unprojected, out)
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
         return 0
@@ -162,15 +170,15 @@ cdef class Simplex(Penalty):
     cdef void unit_confine(self, Index u, const double* x, double* y) noexcept nogil:
         cdef Index k, j = u * self.width
         for k in range(self.width):
-            self.pulled[k] = y[j + k] if x[j + k] < self.cap[j + k] else INFINITY
+            self.unprojected[k] = y[j + k] if x[j + k] < self.cap[j + k] else INFINITY
         if self.unit_free(u, x):
-            self._project(u, self.pulled, y + j)
+            self._project(u, self.unprojected, y + j)
 
     cdef double unit_descend(self, Index u, Coordinates model, double* x) noexcept nogil:
         """Exact, since a unit's Hessian is a multiple of the identity."""
         cdef Index k, j = u * self.width
         cdef double* g = self.slopes
-        cdef double* y = self.pulled
+        cdef double* y = self.unprojected
         cdef double step, decrease = 0, level = INFINITY
         for k in range(self.width):
             g[k] = model.gradient(j + k)

@@ -2,6 +2,11 @@
 
 This is the SVM's dual with an intercept. The constraint's multiplier, which is the intercept,
 is added to the gradient; then the separable penalty's formulas hold.
+
+References
+----------
+R.-E. Fan, P.-H. Chen and C.-J. Lin, "Working set selection using second order information for
+training support vector machines", Journal of Machine Learning Research, 2005.
 """
 
 from libc.math cimport INFINITY, isinf

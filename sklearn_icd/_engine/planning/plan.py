@@ -142,7 +142,7 @@ def _loss_program(problem: Problem, settings: LoopSettings) -> type[LossProgram]
         return None
     if datafit.loss.has_probabilities and datafit.cost > CALL_COST and has_terms(penalty):
         return MultinomialProgram
-    if datafit.loss.thins_out and datafit.size <= 2 * FACTORED_BLOCK:
+    if datafit.loss.has_sparse_curvature and datafit.size <= 2 * FACTORED_BLOCK:
         return SquaredHingeProgram
     return None
 
@@ -160,7 +160,7 @@ def _resolves_when_slow(problem: Problem) -> bool:
     """If few rows have curvature, Hessians are often nearly singular and each serves one step."""
     datafit, penalty = problem.datafit.composite, problem.penalty
     ridged = penalty.smooth and not penalty.has_unpenalised
-    return datafit is not None and datafit.loss.thins_out and ridged
+    return datafit is not None and datafit.loss.has_sparse_curvature and ridged
 
 
 def _has_plain_null_space(problem: Problem) -> bool:
@@ -197,7 +197,7 @@ def _nonsmooth_stages(problem: NonsmoothProblem, settings: LoopSettings) -> tupl
     """For quantile and Huber regression."""
     if updates_loss_exactly(problem, settings):
         return (ExactNonsmooth(reason=_AS_SET, settings=settings),)
-    fits = problem.bounds.has_room
+    fits = problem.bounds.fits_in_memory
     multipliers = MethodOfMultipliers(reason=_AS_SET, settings=settings, has_successor=fits)
     if not fits:
         return (multipliers,)

@@ -63,7 +63,7 @@ def resolve(problem: Problem, settings: Settings) -> LoopSettings:
     else:
         for name in INNER:
             if not is_open(getattr(draft, name)):
-                raise _clash(draft, "update", name, 'has no inner solver. Use update="matrix"')
+                raise _conflict(draft, "update", name, 'has no inner solver. Use update="matrix"')
             setattr(draft, name, None)
     if is_open(draft.check_every):
         several = draft.block_size != "grow" and not is_whole(problem, draft)
@@ -86,7 +86,7 @@ def units_in_block(block_size: float, units: int) -> int:
     return int(min(block_size, units))
 
 
-def _clash(draft: Draft, first: str, second: str, reason: str) -> ValueError:
+def _conflict(draft: Draft, first: str, second: str, reason: str) -> ValueError:
     one, other = (f"{name}={getattr(draft, name)!r}" for name in (first, second))
     return ValueError(f"{one} does not go with {other}: it {reason}.")
 
@@ -134,9 +134,9 @@ def _resolve_blocks(problem: Problem, draft: Draft) -> None:
     elif not isinstance(draft.selection, str):
         draft.selection = np.array(draft.selection, dtype=np.float64)
     if growing and not is_named(draft.blocks, "variable"):
-        raise _clash(draft, "block_size", "blocks", 'is a working set. Use blocks="variable"')
+        raise _conflict(draft, "block_size", "blocks", 'is a working set. Use blocks="variable"')
     if growing and not is_greedy(draft):
-        raise _clash(draft, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
+        raise _conflict(draft, "block_size", "selection", 'needs scores. Use selection="gsl-q"')
 
 
 def _block_size(problem: Problem, draft: Draft, open_rule: bool) -> int | str:
@@ -195,15 +195,15 @@ def _resolve_update(problem: Problem, draft: Draft) -> None:
     if is_open(draft.step):
         draft.step = "lipschitz" if bounds_f and draft.update != "sign" else "line-search"
     if draft.step == "lipschitz" and not bounds_f:
-        raise _clash(draft, "update", "step", 'may overshoot here. Use step="line-search"')
+        raise _conflict(draft, "update", "step", 'may overshoot here. Use step="line-search"')
     if draft.update == "exact":
         for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
             value = getattr(draft, name)
             harmless = is_safeguard(value) if name == "inner_max_iter" else value == 0
             if not (is_open(value) or harmless):
-                raise _clash(draft, "update", name, 'is never inexact. Use update="newton"')
+                raise _conflict(draft, "update", name, 'is never inexact. Use update="newton"')
         if draft.step == "adaptive":
-            raise _clash(draft, "update", "step", 'has no step to estimate. Use update="newton"')
+            raise _conflict(draft, "update", "step", 'has no step to estimate. Use update="newton"')
 
 
 def _suits_exact_update(problem: Problem, draft: Draft) -> bool:
@@ -230,7 +230,7 @@ def _resolve_solver(problem: Problem, draft: Draft) -> None:
         else:
             draft.inner_solver = "cholesky" if _factoring_pays(problem, draft) else "cg"
     if draft.update == "two-metric" and draft.inner_solver not in LINEAR_SOLVERS:
-        raise _clash(draft, "update", "inner_solver", 'solves a linear system. Use "cg"')
+        raise _conflict(draft, "update", "inner_solver", 'solves a linear system. Use "cg"')
     if draft.inner_solver == "interior-point" and not (
         _has_interior(problem) or updates_loss_exactly(problem, draft)
     ):
@@ -247,7 +247,7 @@ def _resolve_solver(problem: Problem, draft: Draft) -> None:
     diagonal = is_named(draft.preconditioner, "jacobi") or isinstance(draft.preconditioner, Jacobi)
     if chosen and not (takes_any or (draft.inner_solver == "projected-gradient" and diagonal)):
         reason = 'cannot use it. Use inner_solver="cg" or preconditioner=None'
-        raise _clash(draft, "inner_solver", "preconditioner", reason)
+        raise _conflict(draft, "inner_solver", "preconditioner", reason)
     if is_named(draft.preconditioner, "auto"):
         scales = takes_any or draft.inner_solver == "projected-gradient"
         draft.preconditioner = "jacobi" if scales else None
@@ -262,7 +262,7 @@ def _has_interior(problem: Problem) -> bool:
 
 
 def updates_loss_exactly(problem: Problem, draft: Draft | LoopSettings) -> bool:
-    """Whether a loss with a breakpoint is minimised as it is, on one block of all that matters."""
+    """Whether a nonsmooth loss is minimised as it is, on one block of all that matters."""
     exact = draft.update == "exact" and draft.inner_solver == "interior-point"
     return (
         problem.nonsmooth_loss
@@ -317,8 +317,8 @@ def _factoring_pays(problem: Problem, draft: Draft) -> bool:
     budget = cost_model.QUADRATIC_ITERATIONS if datafit.quadratic else cost_model.NEWTON_ITERATIONS
     if least_norm:
         budget = cost_model.LEAST_NORM_ITERATIONS
-    if datafit.composite is not None and datafit.composite.loss.thins_out:
-        budget = cost_model.THIN_ITERATIONS
+    if datafit.composite is not None and datafit.composite.loss.has_sparse_curvature:
+        budget = cost_model.SPARSE_CURVATURE_ITERATIONS
     if cost <= budget * (hessian.cost + cost_model.CALL_COST):
         return True
     if cost == np.inf:
@@ -341,7 +341,9 @@ def _whole_preconditioner(problem: Problem) -> str | None:
 
 def _is_cheap_to_solve_exactly(datafit: Datafit, sweeps: bool) -> bool:
     n_classes = datafit.width // datafit.n_targets
-    if sweeps and n_classes > 1:  # their Hessian is singular, and sweeps crawl on its last digits
+    if (
+        sweeps and n_classes > 1
+    ):  # their Hessian is singular, and sweeps are slow on its last digits
         return False
     return (
         datafit.size <= cost_model.SMALL_SIZE * n_classes and datafit.cost < cost_model.SMALL_PASS
@@ -380,6 +382,6 @@ def _resolve_tolerance(problem: Problem, draft: Draft) -> None:
         if adaptive and draft.inner_alpha:
             draft.inner_max_iter = "adaptive"
     if is_named(draft.inner_max_iter, "adaptive") and not sweeps:
-        raise _clash(
+        raise _conflict(
             draft, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"'
         )

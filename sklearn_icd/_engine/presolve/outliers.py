@@ -1,8 +1,8 @@
 """Huge entries, such as placeholders for "missing", under a loss that is flat on one side.
 
-Such a entry's row has next to no loss, but so much curvature that its coefficient can only creep.
-It acts as a constraint on the coefficient's sign, and so does a entry that is merely large. So the
-fit tries stand-ins for the loss: first without those rows, then with their entries cut down.
+Such a entry's row has next to no loss, but so much curvature that its coefficient moves only in
+tiny steps. It acts as a constraint on the coefficient's sign, and so does a entry that is merely
+large. So the fit tries reduced problems: first without those rows, then with their entries clipped.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ..datafits.linear import outlying_columns
 from ..losses import Loss
 from ..matrices import Matrix
 
-#: Entries are cut down to this many times the usual size in their column. The solution then differs
+#: Entries are clipped to this many times the usual size in their column. The solution then differs
 #: by about 20 over this number, and Newton's system is still well within float64's reach.
 _LARGE = 1e9
 #: No ordinary row has a score this large.
@@ -40,7 +40,7 @@ class OutlierReduction:
     #: The point at which the rows were idle.
     x: Array
     b: Array
-    #: Whether the rows are left out, or else cut down.
+    #: Whether the rows are left out, or else clipped.
     drops: bool
 
     def __call__(self, matrix: Matrix, loss: Loss) -> tuple[Matrix, Loss, Array]:
@@ -67,9 +67,10 @@ class OutlierReduction:
         return matrix, loss, rows
 
     def added_gap(self, x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array]:
-        """What the gap of the stand-in's point x gains under the true loss.
+        """What the gap of the reduced problem's point x gains under the true loss.
 
-        That is the rows' true loss, and what their pull could gain if they stood on the boundary.
+        That is the rows' true loss, and what their derivative could gain if they stood on the
+        boundary.
         """
         reduced, reduced_loss, rows = self(matrix, loss)
         if not len(rows):
@@ -94,10 +95,10 @@ def outlier_reductions(datafit: LinearDatafit, x: Array) -> Iterator[OutlierRedu
 
 
 def _ordinary_rows(x: Array, b: Array, matrix: Matrix, loss: Loss) -> Array:
-    """Those that pull on the model, but not by a tie between the huge scores of two classes."""
+    """Those whose derivative matters, but not by a tie between the huge scores of two classes."""
     scores = matrix.dot(x.reshape(-1, loss.width))
     huge = np.abs(scores + b).max(axis=1) > _HUGE_SCORE
-    return loss.live_rows(loss.evaluate(scores, b)) & ~huge
+    return loss.active_rows(loss.evaluate(scores, b)) & ~huge
 
 
 def _ordinary_squares(x: Array, b: Array, matrix: Matrix, loss: Loss) -> tuple[Array, Array]:

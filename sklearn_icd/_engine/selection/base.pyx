@@ -103,7 +103,7 @@ cdef class VariableSelector(Selector):
 
 
 cdef class Alternating(Selector):
-    """Two selectors in turn. Both hear of every update."""
+    """Two selectors in turn. Both are told of every update."""
 
     cdef Selector first, second
     cdef bint second_turn

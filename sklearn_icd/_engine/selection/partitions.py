@@ -1,6 +1,11 @@
 """Fixed partitions of the units (Greed 5.3.5 and D.5.2).
 
 A strategy returns runs of units, and `partition` cuts each run into blocks.
+
+References
+----------
+J. Nutini, "Greed is good: greedy optimization methods for large-scale structured problems", PhD
+thesis, University of British Columbia, 2018. Cited as "Greed".
 """
 
 from __future__ import annotations

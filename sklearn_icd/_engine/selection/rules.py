@@ -1,4 +1,10 @@
-"""The named rules, and the scores that each greedy one ranks the units by."""
+"""The named rules, and the scores that each greedy one ranks the units by.
+
+References
+----------
+J. Nutini, "Greed is good: greedy optimization methods for large-scale structured problems", PhD
+thesis, University of British Columbia, 2018. Cited as "Greed".
+"""
 
 from __future__ import annotations
 

@@ -59,16 +59,16 @@ cdef class Sampler(Workspace):
         self.place += 1
         return self.queue[self.place - 1]
 
-    cdef void restrict(self, const char* awake) noexcept nogil:
+    cdef void restrict(self, const char* active) noexcept nogil:
         """Begin an epoch among the indices that are marked; among all, if none is."""
         cdef Index k, count = 0
         for k in range(self.total):
             self.queue[count] = k
-            count += awake[k]
+            count += active[k]
         if count == 0:
             count_up(self.queue, self.total)
         for k in range(self.total if self.order == WEIGHTED else 0):
-            self.tree.switch(k, awake[k] or count == 0)
+            self.tree.switch(k, active[k] or count == 0)
         self.count = self.place = count or self.total
 
     cdef void _begin_epoch(self) noexcept nogil:
@@ -108,21 +108,21 @@ cdef class FixedSampled(FixedSelector):
 
     cdef Sampler sampler
     cdef Shrinking shrinking
-    cdef char* awake
+    cdef char* active
 
     def __init__(self, problem, partition, Sampler sampler, Shrinking shrinking=None):
         FixedSelector.__init__(self, problem, partition)
         self.sampler, self.shrinking, self.sweep = sampler, shrinking, self.per_epoch
-        reserve(self, &self.awake, self.n_fixed)
+        reserve(self, &self.active, self.n_fixed)
 
     cdef int begin(self, const double* gradient) except -1 nogil:
         cdef Index index, k
         if self.shrinking is not None and self.shrinking.survey(self.x, gradient):
             for index in range(self.n_fixed):
-                self.awake[index] = False
+                self.active[index] = False
                 for k in range(self.starts[index], self.starts[index + 1]):
-                    self.awake[index] |= self.shrinking.awake[self.members[k]]
-            self.sampler.restrict(self.awake)
+                    self.active[index] |= self.shrinking.active[self.members[k]]
+            self.sampler.restrict(self.active)
             self.sweep = self.sampler.count
         return FixedSelector.begin(self, gradient)
 
@@ -146,7 +146,7 @@ cdef class VariableSampled(VariableSelector):
 
     cdef int begin(self, const double* gradient) except -1 nogil:
         if self.shrinking is not None and self.shrinking.survey(self.x, gradient):
-            self.sampler.restrict(self.shrinking.awake)
+            self.sampler.restrict(self.shrinking.active)
             self.sweep = (self.sampler.count + self.size - 1) // self.size
         return VariableSelector.begin(self, gradient)
 

@@ -1,4 +1,5 @@
-"""A greedy rule that, between two certificates, ranks only the units that are awake."""
+"""A greedy rule that, between two certificates, ranks only the units that shrinking leaves
+active."""
 
 from libc.math cimport INFINITY
 
@@ -17,20 +18,20 @@ from ..base import cost_model
 cdef double SCORE_COST = cost_model.SCORE_COST
 cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 #: A list is kept if it has at most this share of the units. It is cut down if no more than this
-#: share of it is still awake.
+#: share of it is still active.
 cdef double SHORT = 0.6
 #: The cost, for each entry, of laying out a dense Hessian whose entries are known.
 cdef double LAYOUT_COST = 4
 
 
 cdef class ShortlistGreedy(VariableSelector):
-    """The `size` best of the units on a list, which holds all that `Shrinking` leaves awake.
+    """The `size` best of the units on a list, which holds all that `Shrinking` leaves active.
 
     Only their gradient is followed: by products with their columns or, on a quadratic and once
-    those have cost as much, by rows of their dense Hessian. While most units are awake, all count.
+    those have cost as much, by rows of their dense Hessian. While most units are active, all count.
 
-    Where the sum of the variables is stiff, the best of them all pull one way and hold each other
-    back. A block then takes half from each direction.
+    Where the sum of the variables is stiff, the best of them all move in one direction and hold
+    each other back. A block then takes half from each direction.
     """
 
     cdef Scores scores
@@ -47,7 +48,7 @@ cdef class ShortlistGreedy(VariableSelector):
     cdef double* numbers
     #: The coordinates that keep their gradient, or NULL.
     cdef void* dense
-    cdef double rent, dense_cost
+    cdef double spent, dense_cost
 
     def __init__(self, problem, Index size, Scores scores, Shrinking shrinking):
         VariableSelector.__init__(self, problem, size, None)
@@ -77,15 +78,15 @@ cdef class ShortlistGreedy(VariableSelector):
     cdef bint _is_outdated(self) noexcept nogil:
         cdef Index u, count = 0
         for u in range(self.penalty.n_units if self.short else 0):
-            if self.shrinking.awake[u] and not self.on_list[u]:
+            if self.shrinking.active[u] and not self.on_list[u]:
                 return True
-            count += self.shrinking.awake[u]
+            count += self.shrinking.active[u]
         return not self.short or count <= SHORT * self.listed.n_units
 
     cdef int _renew(self) except -1 nogil:
         cdef Index u, count = 0
         for u in range(self.penalty.n_units):
-            self.members[count], self.on_list[u] = u, self.shrinking.awake[u]
+            self.members[count], self.on_list[u] = u, self.shrinking.active[u]
             count += self.on_list[u]
         self.short = 0 < count <= SHORT * self.penalty.n_units
         self.dense, self.dense_cost = NULL, -1
@@ -159,9 +160,9 @@ cdef class ShortlistGreedy(VariableSelector):
         if self.dense == NULL:
             gather(self.x, self.variables, size, 1, self.numbers)
             self.part.fill_gradient(self._gradient())
-            self.rent += self.datafit.work - before
-            if 0 <= self.dense_cost <= self.rent:
-                self.dense, self.rent = self.part.hessian.dense_coordinates(self._gradient()), 0
+            self.spent += self.datafit.work - before
+            if 0 <= self.dense_cost <= self.spent:
+                self.dense, self.spent = self.part.hessian.dense_coordinates(self._gradient()), 0
             return 0
         for k in range(self.choice.count):
             j = self.places[k]

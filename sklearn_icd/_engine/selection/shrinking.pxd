@@ -7,7 +7,7 @@ cdef class Shrinking(Workspace):
     cdef object lengths
     cdef const double* inverse_lengths
     cdef double* violations
-    cdef char* awake
+    cdef char* active
     cdef Index rounds
 
     cdef bint survey(self, const double* x, const double* gradient) noexcept nogil

@@ -1,4 +1,10 @@
-"""Which units a rule may pass over until the next certificate."""
+"""Which units a rule may pass over until the next certificate.
+
+References
+----------
+C.-J. Hsieh, K.-W. Chang, C.-J. Lin, S. Keerthi and S. Sundararajan, "A dual coordinate descent
+method for large-scale linear SVM", ICML, 2008.
+"""
 
 from ..base.workspace cimport doubles, reserve
 
@@ -11,11 +17,11 @@ cdef enum:
 
 
 cdef class Shrinking(Workspace):
-    """A unit sleeps if it is further inside its breakpoint than any unit is from being optimal.
+    """A unit is shrunk if it is further inside its breakpoint than any unit is from being optimal.
 
     Both are distances of the gradient, over the length of the unit's column. This is a forecast,
-    as in liblinear. It cannot spoil the answer: each certificate covers all units, and wakes those
-    that have come near.
+    as in liblinear. It cannot spoil the answer: each certificate covers all units, and restores
+    those that have come near.
     """
 
     def __init__(self, problem):
@@ -23,10 +29,10 @@ cdef class Shrinking(Workspace):
         self.lengths = np.sqrt(reciprocal(self.penalty.per_unit(problem.datafit.diagonal)))
         self.inverse_lengths = doubles(self.lengths, self.penalty.n_units)
         reserve(self, &self.violations, self.penalty.n_units)
-        reserve(self, &self.awake, self.penalty.n_units)
+        reserve(self, &self.active, self.penalty.n_units)
 
     cdef bint survey(self, const double* x, const double* gradient) noexcept nogil:
-        """At the start of a round: mark the units that are `awake`, or return False."""
+        """At the start of a round: mark the units that are `active`, or return False."""
         cdef double worst = 0
         cdef Index u
         self.rounds += 1
@@ -36,7 +42,7 @@ cdef class Shrinking(Workspace):
         for u in range(self.penalty.n_units):
             worst = max(worst, self.violations[u] * self.inverse_lengths[u])
         for u in range(self.penalty.n_units):
-            self.awake[u] = self.violations[u] >= 0 or (
+            self.active[u] = self.violations[u] >= 0 or (
                 0 > self.violations[u] * self.inverse_lengths[u] >= -worst
             )
         return True

@@ -1,4 +1,10 @@
-"""A working set: one greedy block that grows with the support."""
+"""A working set: one greedy block that grows with the support.
+
+References
+----------
+M. Massias, A. Gramfort and J. Salmon, "Celer: a fast solver for the Lasso with dual extrapolation",
+ICML, 2018.
+"""
 
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
@@ -13,7 +19,7 @@ from .base cimport Choice, Selector
 from .scores cimport Scores
 
 cdef enum:
-    # The fewest newcomers of a round: variables, groups, and columns of a kernel matrix.
+    # The fewest entering units of a round: variables, groups, and columns of a kernel matrix.
     LEAST = 64
     LEAST_GROUPS = 16
     LEAST_KERNEL = 512
@@ -22,19 +28,19 @@ cdef enum:
     SPARE_SAMPLES = 500  # in a margin set, or as many as the data have dimensions
     ALL_AT_ONCE = 128  # so few variables need no working set
 
-#: The free units crowd a working set if they are more than this share of it.
-cdef double CROWDED = 0.75
-#: The least and the largest share of a crowded set that goes by score.
+#: A working set is nearly full if its free units are more than this share of it.
+cdef double NEARLY_FULL = 0.75
+#: The least and the largest share of a nearly full set that goes by score.
 cdef double FEWEST_BY_SCORE = 1.0 / 16, MOST_BY_SCORE = 0.5
 #: A working set takes all units rather than more than this share of them.
 cdef double NEARLY_ALL = 0.9
-#: Under a constraint on the sum, each direction gets this share of the newcomers.
+#: Under a constraint on the sum, each direction gets this share of the entering units.
 cdef double EACH_SIDE = 0.4
 #: Of few units, the share that a working set starts with.
 cdef double FIRST_SHARE = 0.25
-#: The fewest newcomers, over the root of the number of variables.
+#: The fewest entering units, over the root of the number of variables.
 cdef double PER_ROOT = 1.5
-#: A kernel's newcomers are drawn at random while there are so many violators for each place.
+#: A kernel's entering units are drawn at random while there are so many violators for each place.
 cdef double MANY_VIOLATORS = 2
 #: Its fit is near the end once the best score is below this share of the first round's.
 cdef double NEAR_END = 1e-3
@@ -44,13 +50,13 @@ cdef double MOST_NEAR = 0.6
 
 def takes_all(Penalty penalty, limits):
     """Whether a working set would hold all units from its first round on."""
-    cdef Index first = fewest_newcomers(penalty)
+    cdef Index first = fewest_entering(penalty)
     if limits:
         first = min(max(first, <Index>LEAST_KERNEL), limits[0])
     return first >= penalty.n_units
 
 
-cdef Index fewest_newcomers(Penalty penalty) noexcept:
+cdef Index fewest_entering(Penalty penalty) noexcept:
     """With this many units, their Gram matrix costs about as much as a pass."""
     cdef Index size = penalty.size, n_units = penalty.n_units
     cdef Index least = size if size <= ALL_AT_ONCE else max(
@@ -71,7 +77,7 @@ cdef class WorkingSet(Selector):
     #: Under a limit: the first round's best score, and whether the best is now far below that.
     cdef double first_score
     cdef bint near_end
-    cdef Index least, limit, later_limit, last_free, last_newcomers
+    cdef Index least, limit, later_limit, last_free, last_entering
     cdef bint dual, eager, limited
     cdef Index* units
     cdef double* keys
@@ -83,7 +89,7 @@ cdef class WorkingSet(Selector):
     def __init__(self, problem, Scores scores, limits, bint few=False):
         Selector.__init__(self, problem, WORKING_SET)
         cdef Index count = self.penalty.n_units
-        self.scores, self.least, self.dual = scores, fewest_newcomers(self.penalty), problem.dual
+        self.scores, self.least, self.dual = scores, fewest_entering(self.penalty), problem.dual
         if few:
             self.least = max(<Index>(FIRST_SHARE * count), 1)
         # On tall data a block costs its Gram matrix, so a few more rounds are the lesser evil.
@@ -108,12 +114,12 @@ cdef class WorkingSet(Selector):
             n_violators += (scores[u] > 0) & (scores[u] < INFINITY)
         if self.limited:
             self._gauge_progress()
-        if n_free > CROWDED * self.limit:
+        if n_free > NEARLY_FULL * self.limit:
             self.limit = self.later_limit
-        cdef Index size = min(n_free + self._newcomers(n_free, n_violators), self.limit)
+        cdef Index size = min(n_free + self._count_entering(n_free, n_violators), self.limit)
         if self.limited and not self.near_end and n_violators > MANY_VIOLATORS * (size - n_free):
             self._draw_at_random()
-        if size == self.limit < count and n_free > CROWDED * size:
+        if size == self.limit < count and n_free > NEARLY_FULL * size:
             by_score = min(max(<double>n_violators, FEWEST_BY_SCORE * size), MOST_BY_SCORE * size)
             self._keep_one_side(size - <Index>by_score)
         if self.penalty.sum_constrained:
@@ -147,27 +153,28 @@ cdef class WorkingSet(Selector):
         self.near_end = best < NEAR_END * self.first_score
 
     cdef void _draw_at_random(self) noexcept nogil:
-        """The worst violators lie close together, and a few of them would mend all the others."""
+        """The worst violators lie close together, and a few of them would correct all the
+        others."""
         cdef Index u
         for u in range(self.penalty.n_units):
             if 0 < self.scores.values[u] < INFINITY:
                 self.scores.values[u] = 1 + uniform(&self.random)
 
-    cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
+    cdef Index _count_entering(self, Index n_free, Index n_violators) noexcept nogil:
         cdef Index wanted = 3 * n_violators // 2  # with some that are about to violate
-        cdef double stayed = <double>(n_free - self.last_free) / (self.last_newcomers or 1)
+        cdef double stayed = <double>(n_free - self.last_free) / (self.last_entering or 1)
         if self.near_end:  # few of them will stay, and each makes every move more expensive
             return max(self.least, min(wanted, max(<Index>LAST_KERNEL, n_free // 4)))
         if self.limited:
             return max(self.least, min(wanted, max(<Index>LEAST_KERNEL, n_free // 2)))
         if not self.dual:
-            # While most newcomers stay, the support is still far from complete.
+            # While most entering units stay, the support is still far from complete.
             stayed = max(stayed, 0.0) if self.eager else 0
             wanted = <Index>min(<double>wanted, n_free * (1 + 4 * stayed * stayed))
         # Near the end, and along a path, a few spare units are enough.
         self.last_free = n_free
-        self.last_newcomers = max(min(self.least, 3 * n_violators + SPARE), wanted)
-        return self.last_newcomers
+        self.last_entering = max(min(self.least, 3 * n_violators + SPARE), wanted)
+        return self.last_entering
 
     cdef int _keep_one_side(self, Index count) except -1 nogil:
         """The free units no longer all fit. Keep those at one end of a line, and next the others.
@@ -240,5 +247,5 @@ cdef class MarginSet(WorkingSet):
         WorkingSet.__init__(self, problem, scores, ())
         self.rank = problem.composite.matrix.n_rows
 
-    cdef Index _newcomers(self, Index n_free, Index n_violators) noexcept nogil:
+    cdef Index _count_entering(self, Index n_free, Index n_violators) noexcept nogil:
         return _margin_set_size(self.penalty.n_units, n_free + n_violators, self.rank) - n_free

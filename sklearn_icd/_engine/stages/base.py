@@ -86,7 +86,7 @@ class Descent(Stage):
         return loop_parts(state.problem, self.settings)
 
     def solver(self, state: SolveState, certifier: Certifier) -> Solver:
-        state.problem.settle()
+        state.problem.initialise()
         parts = self.parts(state, certifier)
         state.hand_over = parts.hand_over or state.hand_over
         state.per_epoch = state.per_epoch or parts.selector.per_epoch

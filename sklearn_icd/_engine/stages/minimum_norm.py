@@ -15,8 +15,8 @@ from ..base.status import Status
 from ..certificates.flatness import (
     AFFORDABLE,
     flat_part,
-    is_sound,
-    sample_has_been_sound,
+    is_well_conditioned,
+    sample_had_full_rank,
     surely_full_rank,
     wants_least_norm,
 )
@@ -28,7 +28,7 @@ from .base import SolveState, Stage, StageResult
 
 #: A move of this share of the largest coefficient is not worth a new certificate.
 _UNMOVED = 1e-11
-_RANK_IN_DOUBT = (
+_AMBIGUOUS_RANK = (
     "Some unpenalised features are so nearly dependent that rounding error decides the fit. Centre "
     "and scale them before forming powers or products, or add a penalty."
 )
@@ -71,9 +71,9 @@ class RankCheck(Stage):
 
     def run(self, state: SolveState) -> StageResult | None:
         flat = flat_part(state.problem) if state.problem.datafit.ill_conditioned else None
-        if flat is None or not flat.inverse.rank_in_doubt:
+        if flat is None or not flat.inverse.rank_is_ambiguous:
             return None
-        state.message = _RANK_IN_DOUBT
+        state.message = _AMBIGUOUS_RANK
         return StageResult(Status.INACCURATE)
 
 
@@ -88,7 +88,7 @@ def _least_norm(
 ) -> Array | None:
     """None if it is wanted and cannot be found."""
     x, penalty, gram = problem.x, problem.penalty, problem.datafit.gram()
-    if len(problem.weak_features) < 2 or is_sound(problem):
+    if len(problem.weak_features) < 2 or is_well_conditioned(problem):
         return x
     wanted = wants_least_norm(problem)
     if wanted and gram is not None and gram.is_sparse:
@@ -99,8 +99,8 @@ def _least_norm(
             return x
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
-        in_doubt = wanted and not sample_has_been_sound(problem)
-        return _by_products(problem, deadline) if in_doubt else x
+        is_unknown = wanted and not sample_had_full_rank(problem)
+        return _by_products(problem, deadline) if is_unknown else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.datafit.width)
     by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])

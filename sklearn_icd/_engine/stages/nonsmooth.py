@@ -104,7 +104,7 @@ class _SubproblemCertifier(_BoundsCertifier):
 
     def __call__(self) -> Certificate:
         lagrangian, hand_over = self.lagrangian, self.hand_over
-        model, gradient, residual = lagrangian.look()
+        model, gradient, residual = lagrangian.evaluate()
         self.is_over = lagrangian.is_over(residual)
         if self.is_over:
             lagrangian.finish(model)
@@ -140,5 +140,5 @@ class MethodOfMultipliers(Descent):
             if monitor.status != Status.STALLED or hand_over.has_stalled:
                 break
             if not certifier.is_over:
-                lagrangian.finish(lagrangian.look()[0])
+                lagrangian.finish(lagrangian.evaluate()[0])
         return monitor.status

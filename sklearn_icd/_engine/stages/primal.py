@@ -52,7 +52,7 @@ def _drop_bad_start(problem: Problem) -> bool:
     datafit = problem.datafit.composite
     if problem.resumed or datafit is None or datafit.quadratic:
         return False
-    problem.settle()
+    problem.initialise()
     bad = datafit.value()[0] > _BAD_START * datafit.null_value()[0]
     if bad:
         problem.x[:], datafit.b = 0, np.zeros(datafit.width)

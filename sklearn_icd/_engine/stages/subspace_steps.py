@@ -1,4 +1,4 @@
-"""Newton steps on the free variables, where a penalty with breakpoints is weak beside their
+"""Newton steps on the free variables, where a nonsmooth penalty is weak beside their
 columns.
 
 Such columns may be nearly dependent, and then neither sweeps nor a factor of their Gram matrix can
@@ -12,7 +12,7 @@ import numpy as np
 from ..._typing import Array
 from ..datafits.dual_point import newton_step
 from ..linear import System
-from ..linear.slides import first_breakpoint, slide
+from ..linear.null_space import first_breakpoint, null_space_step
 from ..problem import Problem
 from ..updates.steps import LineSearch
 
@@ -49,8 +49,11 @@ def _step(problem: Problem, objective: float) -> tuple[float, bool]:
     if stop is not None and stop.length < 1:
         return _towards(problem, free, stop.point)
     decrease, _ = _towards(problem, free, x[free] + t)
-    slides = penalty.polyhedral and not ridge.any()
-    if slides and (stop := slide(inverse, x[free], slopes, lower, upper)) is not None:
+    takes_null_space_steps = penalty.polyhedral and not ridge.any()
+    if (
+        takes_null_space_steps
+        and (stop := null_space_step(inverse, x[free], slopes, lower, upper)) is not None
+    ):
         more, arrived = _towards(problem, free, stop.point)
         return decrease + more, arrived
     return decrease, False

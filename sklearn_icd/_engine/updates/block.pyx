@@ -49,7 +49,7 @@ cdef class Block(Model):
         if self.reach == WHOLE and self.datafit.lends_gradient:
             self.x, self.gradient = self.whole_x, self.datafit.full_gradient()
             return 0
-        self.make_room()
+        self.allocate()
         if self.reach == WHOLE:
             copy(self.whole_x, self.penalty.size, self.own_x)
         else:

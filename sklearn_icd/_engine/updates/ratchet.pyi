@@ -1,5 +1,5 @@
 from ..problem import Problem
 from .base import Update
 
-class Ratchet(Update):
+class MonotoneMultipliers(Update):
     def __init__(self, problem: Problem, inner: Update) -> None: ...

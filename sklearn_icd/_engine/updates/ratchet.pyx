@@ -8,7 +8,7 @@ from ..selection.base cimport Choice
 from .base cimport Update
 
 
-cdef class Ratchet(Update):
+cdef class MonotoneMultipliers(Update):
     """After each step of another update, the upper bounds that are finite move down to the point.
 
     On the dual of A x <= b, that turns Hildreth's method into Leventhal and Lewis's (Greed 3.7):

@@ -1,4 +1,13 @@
-"""The update rules for blocks: which model each builds, and what it proposes."""
+"""The update rules for blocks: which model each builds, and what it proposes.
+
+References
+----------
+R. Tappenden, P. Richtarik and J. Gondzio, "Inexact coordinate descent: complexity and
+preconditioning", Journal of Optimization Theory and Applications, 2016. Cited as "ICD".
+
+J. Nutini, "Greed is good: greedy optimization methods for large-scale structured problems", PhD
+thesis, University of British Columbia, 2018. Cited as "Greed".
+"""
 
 from libc.math cimport sqrt
 

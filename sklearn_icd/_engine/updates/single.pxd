@@ -20,7 +20,7 @@ cdef class UnitUpdate(Update):
     cdef Separable separable
     cdef Coordinates f
     cdef Hessian hessian
-    cdef double rent
+    cdef double spent
     cdef Mode mode
     cdef object point
     cdef double* x

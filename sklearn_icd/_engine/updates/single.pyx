@@ -12,7 +12,7 @@ from ..base import cost_model, numerics
 cdef double ARMIJO = numerics.ARMIJO
 cdef double UNIT_COST = cost_model.UNIT_COST
 cdef double BREAK_EVEN_SHARE = cost_model.BREAK_EVEN_SHARE
-#: Between two looks at Ctrl-C.
+#: Between two checks for signals.
 cdef double SIGNAL_WORK = 1e7
 #: A curvature counts as at least this share of its bound; and at most as this multiple of a bound
 #: that is only the usual one.
@@ -27,8 +27,8 @@ cdef enum:
 cdef class UnitUpdate(Update):
     """Relaxation, and every mode but BOUND, needs a separable penalty.
 
-    If `f` goes by way of the data of a `hessian`, it makes way for the dense matrix once the
-    updates have cost a good part of its cost.
+    If `f` goes by way of the data of a `hessian`, it is replaced by the dense matrix once the
+    updates have spent a good part of its cost.
     """
 
     def __init__(self, problem, Coordinates f, Mode mode, Hessian hessian=None):
@@ -45,8 +45,8 @@ cdef class UnitUpdate(Update):
             fill(self.shares, self.penalty.size, 1)
 
     cdef int begin(self) except -1 nogil:
-        self.rent += self.counted
-        if self.hessian is not None and self.rent >= BREAK_EVEN_SHARE * self.hessian.dense_cost():
+        self.spent += self.counted
+        if self.hessian is not None and self.spent >= BREAK_EVEN_SHARE * self.hessian.dense_cost():
             _go_dense(self)
         self.next_look, self.counted = SIGNAL_WORK, 0
         return self.f.restart(self.datafit.full_gradient())

@@ -1,4 +1,9 @@
-"""The frame of a block's update, and the rules that choose how far it goes."""
+"""The frame of a block's update, and the rules that choose how far it goes.
+
+References
+----------
+J. Nocedal and S. Wright, "Numerical Optimization", second edition, Springer, 2006, chapter 3.
+"""
 
 from libc.math cimport INFINITY
 
@@ -16,8 +21,8 @@ cdef double VISIT_COST = cost_model.VISIT_COST, MOVE_COST = cost_model.MOVE_COST
 #: A step this short has met something that its model did not know of.
 cdef double TINY_STEP = 1e-6
 cdef double LONGEST = 1e6
-#: The shares of the linear decrease: that the "adaptive" rule asks for; above which a step has
-#: hardly felt the curvature; and above which it has felt none.
+#: The shares of the linear decrease: that the "adaptive" rule asks for; above which F is nearly
+#: linear along a step; and above which it counts as linear.
 cdef double PROMISED = 0.499, HARDLY_CURVED = 0.6, STILL_LINEAR = 0.9
 #: One step of backtracking leaves at least this share of the length.
 cdef double LEAST_CUT = 0.1
@@ -40,7 +45,8 @@ cdef class BlockUpdate(Update):
         self.block, self.rule, self.relaxation = block, rule, relaxation
 
     cdef Index propose(self, const Limits* limits) except -1 nogil:
-        """Write `target`, or say that the way is not `straight`. Return the inner iterations."""
+        """Write `target`, or say that the search path is not `straight`. Return the inner
+        iterations."""
 
     cdef int fill_target(self, double length) except -1 nogil:
         """Write the point at this length."""
@@ -78,7 +84,7 @@ cdef class BlockUpdate(Update):
         return iterations
 
     cdef const double* _point_at(self, double length) except NULL nogil:
-        """Aim the datafit along the step to it."""
+        """Set the datafit's direction to the step to it."""
         cdef Index j, size = self.block.penalty.size
         cdef double target_length = 1 if self.straight else length
         if target_length != self.direction_length:
@@ -136,7 +142,7 @@ cdef class BlockUpdate(Update):
         return 0
 
     cdef double _backtrack(self) except -1 nogil:
-        """Backtrack to Armijo's condition, or double a step that has hardly felt the curvature."""
+        """Backtrack to Armijo's condition, or double a step along which F is nearly linear."""
         cdef double length = 1, refused = 1, change
         cdef Trial trial
         for _ in range(HALVINGS):
@@ -164,8 +170,8 @@ cdef class BlockUpdate(Update):
         return length
 
     cdef double _bisect_linear_part(self, double allowed, double refused) except -1 nogil:
-        """F is linear up to a wall, as of a row with a huge entry. The next model must feel
-        that."""
+        """F is linear up to a sharp bend, as from a huge entry. The next model must see that
+        bend."""
         cdef double middle
         cdef Trial trial
         for _ in range(HALVINGS):

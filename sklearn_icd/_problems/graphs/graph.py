@@ -39,7 +39,7 @@ class Graph:
         self.degrees = without_diagonal_sums(self.matrix.lines)
 
     def reach(self, sources: Array, least_share: float) -> Forest:
-        """The ways by which a walk can get to the sources, along edges that products can see.
+        """The paths by which a walk can get to the sources, along edges that products can see.
 
         An edge counts for a node if it holds more than `least_share` of the node's weight.
         """

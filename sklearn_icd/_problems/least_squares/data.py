@@ -167,12 +167,12 @@ class LeastSquares(Squares):
     def squared_errors(self, rows: Array, found: Solutions) -> Array:
         """On some rows, with a column for each model: the means over the targets."""
         features, values = found.by_feature(self.Y.shape[1])
-        misses = np.tile(-self.Y[rows], len(values))
+        residuals = np.tile(-self.Y[rows], len(values))
         if len(features):
             coefs = values.reshape(-1, len(features))
-            misses += self.design.matrix.take(features).take_rows(rows).dot(coefs.T)
-            misses -= coefs @ self.design.hessian.means[features]
-        return (misses * misses).reshape(len(rows), len(values), -1).mean(axis=2)
+            residuals += self.design.matrix.take(features).take_rows(rows).dot(coefs.T)
+            residuals -= coefs @ self.design.hessian.means[features]
+        return (residuals * residuals).reshape(len(rows), len(values), -1).mean(axis=2)
 
 
 def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:

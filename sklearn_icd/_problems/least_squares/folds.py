@@ -144,5 +144,5 @@ def path_squares(
         n_solves = 0  # these need the data
     folded = fold_squares(run, X, y, weights, intercept, folds, n_solves)
     if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
-        X.turn_to_columns()
+        X.convert_to_columns()
     return folded

@@ -239,8 +239,8 @@ class GramSquares(Squares):
     ) -> Array:
         """For each point: a bound on what the Gram matrix's errors add to the gap.
 
-        They are in proportion to the size of the terms that cancel in the residual. They blur the
-        objective, and they move the gradient, which counts against the L1 term or the ridge. A
+        They are in proportion to the size of the terms that cancel in the residual. They perturb
+        the objective, and they move the gradient, which counts against the L1 term or the ridge. A
         weak ridge on dependent features leaves their coefficients open, and needs the data.
         """
         width, of_targets = penalty.width, self.scatter.squares[self.order + target :]

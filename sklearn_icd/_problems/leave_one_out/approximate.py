@@ -1,4 +1,10 @@
-"""Approximate leave-one-out (Rad and Maleki): one Newton step on the face, without each row."""
+"""Approximate leave-one-out (Rad and Maleki): one Newton step on the face, without each row.
+
+References
+----------
+K. Rahnama Rad and A. Maleki, "A scalable estimate of the out-of-sample prediction error via
+approximate leave-one-out cross-validation", Journal of the Royal Statistical Society B, 2020.
+"""
 
 from __future__ import annotations
 
@@ -30,7 +36,7 @@ from ..penalties import Shape
 from .leverages import CentredRows, Spectrum, forms_by_rows, pseudo_spectrum, ridge_spectra
 
 #: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
-_CROWDED = 0.7
+_MOST_DEGREES = 0.7
 #: A row whose leverage is within this of 1 has a direction of the face to itself.
 _SATURATED = 1e-6
 #: A model lies on a line if its predictions differ from the line's by this share of the residual.
@@ -47,12 +53,14 @@ class RowErrors(NamedTuple):
 
     mean: Array
     standard_error: Array
-    doubtful: Array
+    unreliable: Array
 
 
-def warn_of_doubts(owner: str, name: str, values: Array, doubtful: Array, remedy: str) -> None:
-    if doubtful.any():
-        least, most = values[doubtful].min(), values[doubtful].max()
+def warn_if_unreliable(
+    owner: str, name: str, values: Array, unreliable: Array, remedy: str
+) -> None:
+    if unreliable.any():
+        least, most = values[unreliable].min(), values[unreliable].max()
         warnings.warn(
             f'In {owner}, cv="alo" cannot be trusted for {name} from {least:.3g} to {most:.3g}: '
             f"the support there nears the number of rows. {remedy}, or use folds.",
@@ -60,7 +68,7 @@ def warn_of_doubts(owner: str, name: str, values: Array, doubtful: Array, remedy
         )
 
 
-def _require_room(order: int) -> None:
+def _require_memory_for(order: int) -> None:
     require_memory(40.0 * order**2, f'cv="alo" on {order} features', "Use folds.")
 
 
@@ -101,10 +109,10 @@ def _pieces(
         first, last = firsts[of], lasts[of]
         along = (factors[first] - factors) * reciprocal(factors[first] - factors[last])
         line = table[first] + along[:, None] * (table[last] - table[first])
-        strays = np.abs(table - line) @ lengths > _STRAIGHT * np.sqrt(found.objectives)
-        if not (strays & ~starts).any():
+        off_line = np.abs(table - line) @ lengths > _STRAIGHT * np.sqrt(found.objectives)
+        if not (off_line & ~starts).any():
             return _Pieces(firsts, lasts, of, along)
-        starts |= np.isin(of, of[strays])
+        starts |= np.isin(of, of[off_line])
 
 
 def _path_spectra(gram: Array, free: Array, ridge: Array, factors: Array, n: int) -> list[Spectrum]:
@@ -134,7 +142,7 @@ def _used_columns(
     folded: FoldedSquares, squares: Squares, used: Array
 ) -> tuple[CentredRows, Array]:
     """Some columns, and their Gram matrix."""
-    _require_room(len(used))
+    _require_memory_for(len(used))
     if isinstance(squares, GramSquares):
         X = folded.X.X if len(used) == squares.order else folded.X.X[:, used]
         return CentredRows(X, squares.means[used]), squares.gram[np.ix_(used, used)]
@@ -194,7 +202,9 @@ def _squared_errors(
             errors = [fit[at] - y[rows][at, None] for fit in fits]
             for error, models in zip(errors, ends, strict=True):
                 leverages = own[:, None] * (forms[at] + shared)
-                _slide(saturated, spectra, free[models], error, leverages, _CROWDED * count)
+                _step_to_zero(
+                    saturated, spectra, free[models], error, leverages, _MOST_DEGREES * count
+                )
             add_errors(
                 leverages / own[:, None], errors[0], errors[-1], 0 * own, own, 0.0, 1.0, sums
             )
@@ -203,10 +213,10 @@ def _squared_errors(
     sums = np.sum(run.each(sum_part, range(n_parts), n_parts), axis=0)[:, pieces.of]
     mean, second = (pieces.power(part) / squares.total for part in (sums[1:4], sums[4:]))
     spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
-    return RowErrors(mean, spread, sums[0] > _CROWDED * count)
+    return RowErrors(mean, spread, sums[0] > _MOST_DEGREES * count)
 
 
-def _slide(
+def _step_to_zero(
     rows: CentredRows,
     spectra: list[Spectrum],
     free: Array,
@@ -214,8 +224,9 @@ def _slide(
     leverages: Array,
     most: float,
 ) -> None:
-    """Without a saturated row, such as the only one of its category, Newton's step is endless. The
-    penalty then pulls along it until a coefficient is zero. Supports above `most` are left alone.
+    """Without a saturated row, such as the only one of its category, Newton's step is unbounded.
+    The penalty then moves the point along it until a coefficient is zero. Supports above `most` are
+    left alone.
     """
     saturated, first = leverages > 1 - _SATURATED, 0
     leverages[saturated] = 1 - _SATURATED
@@ -246,7 +257,7 @@ def _left_out_scores(
     matrix, loss, free = datafit.matrix, datafit.loss, _free(penalty, found)
     ridge, centred, n_rows = penalty.ridge, datafit.design.intercept, matrix.n_rows
     count = n_rows if loss.weights is None else np.count_nonzero(loss.weights)
-    scores, doubtful = np.empty((len(factors), n_rows)), np.zeros(len(factors), bool)
+    scores, unreliable = np.empty((len(factors), n_rows)), np.zeros(len(factors), bool)
     forms = _Forms(matrix, ridge, centred)
     for k, factor in enumerate(factors):
         raw = matrix.dot(found.point(k))[:, None]
@@ -257,8 +268,8 @@ def _left_out_scores(
         steps = own * point.derivative[:, 0] / np.maximum(1 - leverages, _SATURATED)
         scores[k] = raw[:, 0] + found.intercepts[k] + steps
         # Half as many features as rows can separate any two classes.
-        doubtful[k] = not penalty.smooth and leverages.sum() > _CROWDED * count / 2
-    return scores, doubtful
+        unreliable[k] = not penalty.smooth and leverages.sum() > _MOST_DEGREES * count / 2
+    return scores, unreliable
 
 
 class _Forms:
@@ -275,7 +286,7 @@ class _Forms:
             return forms
         ridge = self.ridge[face]
         wide = len(face) > n_rows and factor > 0 and ridge.all()
-        _require_room(n_rows if wide else len(face))
+        _require_memory_for(n_rows if wide else len(face))
         if self.face is None or not np.array_equal(face, self.face):
             self.face, self.columns, self.kernel = face, self.matrix.take(face), None
             self.rows = CentredRows(self.columns.export(), np.zeros(len(face))).X

@@ -1,4 +1,9 @@
-"""Ridge's exact leave-one-out errors for many alphas, on the smaller side of X."""
+"""Ridge's exact leave-one-out errors for many alphas, on the smaller side of X.
+
+References
+----------
+R. Rifkin and R. Lippert, "Notes on regularized least squares", MIT-CSAIL-TR-2007-025, 2007.
+"""
 
 from __future__ import annotations
 

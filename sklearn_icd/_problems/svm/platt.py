@@ -2,6 +2,14 @@
 
 Each machine gets Platt's sigmoid, fitted to its values on held-out samples. The pairs'
 probabilities are then coupled by the second method of Wu, Lin and Weng (2004).
+
+References
+----------
+H.-T. Lin, C.-J. Lin and R. Weng, "A note on Platt's probabilistic outputs for support vector
+machines", Machine Learning, 2007.
+
+T.-F. Wu, C.-J. Lin and R. Weng, "Probability estimates for multi-class classification by pairwise
+coupling", Journal of Machine Learning Research, 2004.
 """
 
 from __future__ import annotations

@@ -19,7 +19,7 @@ _HELD = 10.0
 
 
 class Inverses:
-    """A factor of each system where that pays, and else one for each class, renewed by its rent.
+    """A factor of each system where that pays, and else one for each class, renewed at break-even.
 
     Once a solve with those has cost enough, the variables that a barrier leaves free share one.
     """

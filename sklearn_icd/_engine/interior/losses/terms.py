@@ -24,7 +24,7 @@ class RidgeTerms:
         return gradient + self.ridge * x
 
     def direction(self, t: Array) -> StepLengths:
-        """Take the variables' step, and return its way to the bounds."""
+        """Take the variables' step, and return its longest feasible lengths."""
         return StepLengths(np.inf, np.inf)
 
     def advance(self, lengths: StepLengths) -> Array | None:
@@ -41,25 +41,25 @@ class BarrierTerms(RidgeTerms):
         slacks = np.array([point - pieces.lower, pieces.upper - point])
         multipliers = np.abs([pieces.slopes] * 2)
         self.barrier = Barrier(point, slacks, multipliers, pieces.slopes, pieces.ridges, 0 * point)
-        self._weigh()
+        self._update_scaling()
 
-    def _weigh(self) -> None:
-        self.gap = self.barrier.weigh()
+    def _update_scaling(self) -> None:
+        self.gap = self.barrier.update_scaling()
         self.ridge = 1 / self.pieces.total(self.barrier.scaling)
 
     def slopes(self, gradient: Array, x: Array, centring: float) -> Array:
         centre = centring * self.gap / self.barrier.count
-        self.piece_slopes = self.barrier.pull(self.pieces.each(gradient), centre, 0.0)
+        self.piece_slopes = self.barrier.newton_slopes(self.pieces.each(gradient), centre, 0.0)
         return self.pieces.mean_slopes(self.barrier.scaling, self.piece_slopes)
 
     def direction(self, t: Array) -> StepLengths:
         steps = self.pieces.share_out(self.barrier.scaling, self.piece_slopes, t)
-        return StepLengths(*self.barrier.direct(steps))
+        return StepLengths(*self.barrier.set_direction(steps))
 
     def advance(self, lengths: StepLengths) -> Array:
-        active = self.barrier.binding().any(axis=0)
+        active = self.barrier.active_bounds().any(axis=0)
         self.barrier.advance(*lengths)
-        self._weigh()
+        self._update_scaling()
         return np.logical_and(*active.reshape(2, -1))
 
 

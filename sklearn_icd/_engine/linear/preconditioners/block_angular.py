@@ -1,4 +1,10 @@
-"""The preconditioner of ICD 8.1 for block-angular matrices."""
+"""The preconditioner of ICD 8.1 for block-angular matrices.
+
+References
+----------
+R. Tappenden, P. Richtarik and J. Gondzio, "Inexact coordinate descent: complexity and
+preconditioning", Journal of Optimization Theory and Applications, 2016. Cited as "ICD".
+"""
 
 from __future__ import annotations
 

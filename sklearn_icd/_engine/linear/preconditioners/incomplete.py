@@ -1,4 +1,10 @@
-"""The incomplete Cholesky preconditioner."""
+"""The incomplete Cholesky preconditioner.
+
+References
+----------
+T. Manteuffel, "An incomplete factorization technique for positive definite linear systems",
+Mathematics of Computation, 1980.
+"""
 
 from __future__ import annotations
 

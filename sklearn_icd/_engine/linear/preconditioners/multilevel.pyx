@@ -2,6 +2,11 @@
 
 Neighbouring variables are merged in pairs, twice a level. A cycle is a Gauss-Seidel sweep, a
 step of the merged variables, and a sweep back: coordinate descent on blocks of every scale.
+
+References
+----------
+Y. Notay, "An aggregation-based algebraic multigrid method", Electronic Transactions on Numerical
+Analysis, 2010.
 """
 
 from cython cimport final
@@ -88,18 +93,18 @@ cdef class Level:
     cdef Index pair_up(self, int[::1] merged) noexcept nogil:
         """Give each variable its strongest free neighbour; one that finds none joins a pair."""
         cdef Index i, k, best, strongest, count = 0
-        cdef float pull, best_pull, strongest_pull
+        cdef float coupling, best_coupling, largest_coupling
         for i in range(self.size):
             if merged[i] >= 0:
                 continue
-            best, strongest, best_pull, strongest_pull = -1, -1, 0, 0
+            best, strongest, best_coupling, largest_coupling = -1, -1, 0, 0
             for k in range(self.starts[i], self.starts[i + 1]):
-                pull = -self.values[k]
-                if pull > strongest_pull:
-                    strongest, strongest_pull = self.columns[k], pull
-                if pull > 1.01 * best_pull and merged[self.columns[k]] < 0:
-                    best, best_pull = self.columns[k], pull
-            if best >= 0 and best_pull >= 0.25 * strongest_pull:
+                coupling = -self.values[k]
+                if coupling > largest_coupling:
+                    strongest, largest_coupling = self.columns[k], coupling
+                if coupling > 1.01 * best_coupling and merged[self.columns[k]] < 0:
+                    best, best_coupling = self.columns[k], coupling
+            if best >= 0 and best_coupling >= 0.25 * largest_coupling:
                 merged[i] = merged[best] = count
             elif strongest >= 0:
                 merged[i] = merged[strongest]

@@ -3,6 +3,11 @@
 Eliminating a node would join all its neighbours to each other. A random tree on them, which has
 the same expectation, takes the place of that clique. Nodes with few neighbours go first, and
 exactly, so it suits graphs with many leaves and chains.
+
+References
+----------
+Y. Gao, R. Kyng and D. Spielman, "Robust and practical solution of Laplacian equations by
+approximate elimination", 2023.
 """
 
 from cython cimport final

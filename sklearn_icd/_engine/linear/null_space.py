@@ -34,7 +34,7 @@ def first_breakpoint(x: Array, t: Array, lower: Array, upper: Array) -> Stop | N
     return Stop(point, first, float(room[first]))
 
 
-def slide(
+def null_space_step(
     inverse: Inverse | None, x: Array, slopes: Array, lower: Array, upper: Array
 ) -> Stop | None:
     """Down the penalty's slopes in the loss's null space, where Newton's step does not go."""

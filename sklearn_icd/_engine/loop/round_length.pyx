@@ -11,7 +11,7 @@ cdef double EXPENSIVE = cost_model.CALL_COST
 cdef Index CHEAP_GROWTH = 8
 
 
-cdef class Pace:
+cdef class RoundLength:
     """With rounds of work r, a fit of work w pays for w / r certificates, and overshoots by r / 2.
 
     For certificates of cost c, the sum is least at r = sqrt(2 c w); the work so far stands in

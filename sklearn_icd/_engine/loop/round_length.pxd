@@ -1,7 +1,7 @@
 from ..base.workspace cimport Index
 
 
-cdef class Pace:
+cdef class RoundLength:
     cdef double started, ended, total, budget, cheap
     cdef Index next_stop, sweep, most
 
