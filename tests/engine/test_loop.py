@@ -9,10 +9,16 @@ import numpy as np
 import pytest
 from helpers import classification, fit_unfinished, regression
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import optimize, sparse
 
 import sklearn_icd as icd
+from sklearn_icd._engine.datafits import Composite, Design
+from sklearn_icd._engine.drivers.run import Run
 from sklearn_icd._engine.loop.trace import traced
+from sklearn_icd._engine.losses import RowLoss, Squared
+from sklearn_icd._engine.penalties import Elementwise, Profile
+from sklearn_icd._engine.planning.settings import Settings
+from sklearn_icd._engine.problem import Problem
 
 MODELS = {
     "Lasso": (icd.Lasso(1e-4), 0),
@@ -78,10 +84,11 @@ def test_memory_does_not_grow_from_block_to_block(name, settings):
 
 @pytest.fixture(scope="module")
 def example():
-    """What the manual's example of a new loss defines."""
+    """What the manual's examples of a new loss and a new penalty define."""
     page = (Path(__file__).parents[2] / "doc" / "contributing.md").read_text(encoding="utf-8")
     names = {"__name__": __name__}
-    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names)
+    for code in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(code, names)
     return names
 
 
@@ -99,6 +106,45 @@ def test_the_manuals_loss_is_minimised(example, settings, layout):
     assert_allclose(gradient[free], -5 * np.sign(model.coef_[free]), atol=1e-4)
     assert (np.abs(gradient[~free]) <= 5).all()
     assert abs(slopes.sum()) < 1e-8
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csc_array])
+@pytest.mark.parametrize(
+    "settings", [{}, {"selection": "cyclic", "block_size": 1}, *SETTINGS], ids=str
+)
+def test_the_manuals_penalty_is_minimised(example, settings, layout):
+    X, y = regression()
+    model = example["BerhuRegressor"](alpha=5.0, delta=0.5, tol=1e-12, random_state=0, **settings)
+    w = model.fit(layout(X), y).coef_
+    gradient, free = X.T @ (model.predict(X) - y), w != 0
+    assert set(np.digitize(np.abs(w), [1e-300, 0.5])) == {0, 1, 2}  # all three pieces are met
+    assert_allclose(
+        -gradient[free], 5 * np.sign(w[free]) * np.maximum(2 * abs(w[free]), 1), atol=1e-4
+    )
+    assert (np.abs(gradient[~free]) <= 5).all()
+
+
+class LogCosh(Profile):
+    def __init__(self):
+        self.largest_slope = 1.0
+
+    def derivatives(self, t):
+        return np.logaddexp(t, -t) - np.log(2), np.tanh(t), 1 - np.tanh(t) ** 2
+
+
+@pytest.mark.parametrize("max_iter", [0, 1, 3, 10000])
+def test_the_gap_under_a_profile_with_a_bounded_slope_bounds_the_error(max_iter):
+    X, y = regression()
+
+    def objective(w):
+        return np.sum((X @ w - y) ** 2) / 2 + 20 * np.sum(np.log(np.cosh(w)))
+
+    datafit = Composite(Design(X, None, False), RowLoss(Squared(), y, None))
+    problem = Problem(datafit, Elementwise(12, LogCosh(), 20.0), np.zeros(12))
+    outcome = Run(Settings(selection="cyclic", block_size=2, max_iter=max_iter)).solve(problem)
+    best = optimize.minimize(objective, np.zeros(12), tol=1e-12).fun
+    assert objective(problem.x) - best <= outcome.gaps[0] + 1e-12
+    assert outcome.converged == (max_iter == 10000)
 
 
 @pytest.mark.parametrize("method", ["derivatives", "fenchel_young_gap"])
