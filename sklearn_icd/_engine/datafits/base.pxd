@@ -1,3 +1,4 @@
+from ..base.line cimport Line
 from ..base.workspace cimport Index, Workspace
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
@@ -32,11 +33,20 @@ cdef class Datafit(Workspace):
     cdef double work
     #: Whether the full gradient stays as it is, and where it is, until a step is taken.
     cdef bint lends_gradient
+    cdef bint tracks_changes
     cdef readonly object diagonal
     cdef public bint keep_gradient, ill_conditioned, has_coordinates
     cdef const double* _diagonal
     cdef double* intercepts
+    cdef Index* changed
+    cdef Index* is_changed
+    cdef Index n_changed
 
+    cdef inline void note_all_changed(self) noexcept nogil:
+        self.tracks_changes = False
+
+    cdef void note_changed(self, Line line) noexcept nogil
+    cdef int track_changes(self) except -1 nogil
     cdef int place(self, const double* x) except -1 nogil
     cdef int freshen(self, const double* x) except -1 nogil
     cdef const double* values(self) except NULL nogil

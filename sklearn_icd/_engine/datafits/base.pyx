@@ -1,7 +1,9 @@
 """The interface between the loop and the smooth part of the objective."""
 
+from libc.string cimport memset
+
 from ..base.vectors cimport copy
-from ..base.workspace cimport double_array, doubles, index_array
+from ..base.workspace cimport double_array, doubles, index_array, reserve
 from ..hessians.repeated cimport RepeatedHessian
 
 import numpy as np
@@ -39,9 +41,7 @@ cdef class Part(Workspace):
 cdef class Datafit(Workspace):
     """A smooth convex function of `size` variables: `width` in a row for each feature.
 
-    A subclass defines the methods without a body here, and these: `part(reach)`;
-    `bound_hessian()`, for all variables; and, if it `has_coordinates`,
-    `unit_coordinates(greedy, grouped)`, for blocks of one unit.
+    A subclass defines the methods without a body here.
 
     Attributes
     ----------
@@ -58,6 +58,8 @@ cdef class Datafit(Workspace):
         Those that are minimised out, or NULL. Before `place`, a guess may be written there.
     keep_gradient
         Set by greedy rules: update the full gradient after a step, where that is cheaper.
+    tracks_changes, changed, n_changed
+        Whether the gradient has changed only for these features since `track_changes`.
     ill_conditioned
         Set once the data have shown directions that their Gram matrix cannot resolve.
     """
@@ -70,6 +72,28 @@ cdef class Datafit(Workspace):
         self.diagonal = diagonal if width == 1 else diagonal.repeat(width)
         self._diagonal, self.size = doubles(self.diagonal, 0), len(self.diagonal)
         self.width, self.n_targets, self.quadratic, self.cost = width, n_targets, quadratic, cost
+
+    cdef int track_changes(self) except -1 nogil:
+        """Start a new list of the `changed` features."""
+        cdef Index k, n_features = self.size // self.width
+        if self.is_changed == NULL:
+            reserve(self, &self.changed, n_features)
+            reserve(self, &self.is_changed, n_features)
+            memset(self.is_changed, 0, n_features * sizeof(Index))
+        for k in range(self.n_changed):
+            self.is_changed[self.changed[k]] = False
+        self.n_changed, self.tracks_changes = 0, True
+        return 0
+
+    cdef void note_changed(self, Line line) noexcept nogil:
+        """The gradient has changed where this line has entries."""
+        cdef Index k, j
+        self.tracks_changes &= line.positions != NULL
+        for k in range(line.size if self.tracks_changes else 0):
+            j = line.positions[k]
+            if not self.is_changed[j]:
+                self.is_changed[j], self.changed[self.n_changed] = True, j
+                self.n_changed += 1
 
     cdef int place(self, const double* x) except -1 nogil:
         """Compute the state at x afresh."""
@@ -126,9 +150,25 @@ cdef class Datafit(Workspace):
         """Whether moving one variable changes few entries of the gradient."""
         return self.bound_hessian().is_sparse
 
+    def null_value(self):
+        """The loss of the model without features, for each target."""
+        raise NotImplementedError
+
     def gram(self):
         """The Gram matrix of the features, if f depends on x only through their combination."""
         return None
+
+    def part(self, Reach reach):
+        """A `Part` for blocks of this kind."""
+        raise NotImplementedError
+
+    def bound_hessian(self):
+        """A bound on the Hessian of all variables."""
+        raise NotImplementedError
+
+    def unit_coordinates(self, bint greedy, bint grouped):
+        """For blocks of one unit, if it `has_coordinates`."""
+        raise NotImplementedError
 
     def move_to(self, x):
         cdef const double* point = doubles(x, self.size)
@@ -184,6 +224,7 @@ cdef class PythonDatafit(Datafit):
             return doubles(self.last_value, self.n_targets)
 
     cdef const double* full_gradient(self) except NULL nogil:
+        self.note_all_changed()
         with gil:
             self.last_gradient = self.gradient()
             return doubles(self.last_gradient, self.size)

@@ -373,6 +373,7 @@ cdef class ColumnsPart(Part):
             _adopt_rows(self)
         cdef Line line = self.all_rows.line(row)
         self.state.work += SPARSE_COST * line.size * width
+        self.state.note_changed(line)
         if width == 1:
             line_add(line, change[0], NULL, self.state.known_gradient)
         else:
@@ -390,9 +391,11 @@ cdef class ColumnsPart(Part):
                 change = length * self.product[i] * self.few_rows_loss.weight(i)
                 self._add_row(self._met()[i], &change)
             if self.centred:
+                self.state.note_all_changed()
                 change = self.state.gram_matrix.total * length * self.response[0]
                 add(change, self.state.gram_matrix._means, size, self.state.known_gradient)
         elif size <= DENSE_ORDER:
+            self.state.note_all_changed()
             reserve(self, &self.work, self.count)
             for i in range(self.count):
                 self.work[i] = length * self.step[i]

@@ -39,10 +39,6 @@ class LinearDatafit(Datafit):
     def columns(self) -> Columns:
         raise NotImplementedError
 
-    def null_value(self) -> Array:
-        """The loss of the model without features."""
-        raise NotImplementedError
-
     def dual_point(self, gradient: Array) -> DualPoint:
         raise NotImplementedError
 

@@ -5,6 +5,7 @@ from ..base.vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gat
 from ..base.workspace cimport Index, doubles, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.cache cimport HessianCache
+from ..matrices.lines cimport Lines
 from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
 
 import numpy as np
@@ -28,6 +29,7 @@ cdef class Quadratic(Datafit):
     cdef double* moves
     #: Whether all rows are cheap enough to be added anew for every certificate.
     cdef bint cheap_rows
+    cdef Lines rows
     #: How much x has moved since the gradient was computed afresh.
     cdef double travel
 
@@ -38,12 +40,14 @@ cdef class Quadratic(Datafit):
         self.has_coordinates = True
         self.x, self.slope = np.zeros(linear.shape), self.linear.copy()
         self.constants, self.cheap_rows = np.zeros(width) + constant, hessian.explicit is not None
+        self.rows = hessian.explicit.lines if self.cheap_rows else None
         self._x, self._slope = doubles(self.x, self.size), doubles(self.slope, self.size)
         self._linear, self.constant = doubles(self.linear, self.size), doubles(self.constants, 0)
         reserve(self, &self.found, width)
 
     cdef int place(self, const double* x) except -1 nogil:
         cdef Index j
+        self.note_all_changed()
         if self.cheap_rows:
             clear(self._slope, self.size)
             self._add_product(x)
@@ -71,7 +75,10 @@ cdef class Quadratic(Datafit):
         """Add t to some rows of x."""
         cdef Index i, k, width = self.width
         self.hessian.add_rows(rows, count, t, width, self._slope)
+        self.tracks_changes &= self.cheap_rows
         for i in range(count):
+            if self.tracks_changes:
+                self.note_changed(self.rows.line(rows[i]))
             for k in range(width):
                 self._x[rows[i] * width + k] += t[i * width + k]
                 self.travel += abs(t[i * width + k])
@@ -116,6 +123,9 @@ cdef class Quadratic(Datafit):
             for k in range(self.width):
                 out[k] += self.hessian._diagonal[i] * x[i * self.width + k] ** 2
         return 0
+
+    def null_value(self):
+        return self.constants
 
     def part(self, Reach reach):
         return QuadraticPart(self, reach)

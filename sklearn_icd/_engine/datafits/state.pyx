@@ -133,6 +133,7 @@ cdef class ScoresState(Datafit):
 
     cdef const double* full_gradient(self) except NULL nogil:
         if not self.has_gradient:
+            self.note_all_changed()
             self.fit()
             self.matrix.multiply_transposed(
                 self.current.derivative, self.width, False, self.known_gradient

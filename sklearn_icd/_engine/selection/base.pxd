@@ -1,7 +1,6 @@
+from ..base.workspace cimport Index, Workspace
 from ..datafits.base cimport Datafit, Reach
 from ..penalties.base cimport Penalty
-
-from ..base.workspace cimport Index, Workspace
 
 
 cdef struct Choice:

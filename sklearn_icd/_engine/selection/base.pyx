@@ -126,6 +126,7 @@ cdef class Alternating(Selector):
         return 0
 
     cdef int updated(self) except -1 nogil:
+        self.datafit.note_all_changed()  # neither has seen the changes of the other's steps
         self.first.choice = self.second.choice = self.choice
         self.first.updated()
         return self.second.updated()

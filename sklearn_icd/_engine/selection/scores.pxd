@@ -12,7 +12,10 @@ cdef class Scores(Workspace):
     cdef double* values
     cdef double* scratch
     cdef double* candidates
+    cdef bint is_local
 
+    cdef bint are_few_stale(self, Selector selector) except -1 nogil
+    cdef void rescore(self, Index u, const double* gradient) noexcept nogil
     cdef int fill(self, Selector selector) except -1 nogil
     cdef void fill_plain(self, const double* gradient, bint free_first) noexcept nogil
     cdef Index find_largest_of(

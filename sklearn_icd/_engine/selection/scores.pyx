@@ -9,7 +9,7 @@ import numpy as np
 
 from ..base import cost_model
 
-cdef double SCORE_COST = cost_model.SCORE_COST
+cdef double SCORE_COST = cost_model.SCORE_COST, HEAP_COST = cost_model.HEAP_COST
 
 
 cdef double _select(double* values, Index size, Index rank) noexcept nogil:
@@ -48,6 +48,10 @@ cdef class Scores(Workspace):
         self.arrays = problem.x, np.ascontiguousarray(curvatures)
         self.x = doubles(self.arrays[0], self.penalty.size)
         self.curvatures = doubles(self.arrays[1], self.penalty.size)
+        # Whether a unit is one feature, and its score depends on its own gradient alone.
+        self.is_local = search is None and not self.penalty.sum_constrained
+        self.is_local &= self.penalty._starts == NULL
+        self.is_local &= self.penalty.width == problem.datafit.width
         reserve(self, &self.values, self.penalty.n_units)
         reserve(self, &self.scratch, self.penalty.size)
 
@@ -56,7 +60,25 @@ cdef class Scores(Workspace):
         if self.search is not None:
             return _search(self, selector.certified_gradient)
         self.fill_plain(selector.gradient(), False)
-        return 0
+        return selector.datafit.track_changes() if self.is_local else 0
+
+    cdef bint are_few_stale(self, Selector selector) except -1 nogil:
+        """Whether only the last choice and the datafit's few `changed` features need a new
+        score."""
+        if not self.is_local or selector.certified_gradient != NULL:
+            return False
+        selector.gradient()  # which may turn out to have changed everywhere
+        cdef Index count = selector.datafit.n_changed + selector.choice.count
+        cdef bint is_cheaper = count * HEAP_COST < self.penalty.n_units * SCORE_COST
+        if not (selector.datafit.tracks_changes and is_cheaper):
+            return False
+        selector.datafit.work += count * HEAP_COST
+        return True
+
+    cdef void rescore(self, Index u, const double* gradient) noexcept nogil:
+        self.values[u] = self.penalty.unit_score(
+            u, self.kind, self.x, gradient, self.curvatures, self.scratch
+        )
 
     cdef void fill_plain(self, const double* gradient, bint free_first) noexcept nogil:
         """With `free_first`, the units that are off their breakpoints score infinity."""
