@@ -1,5 +1,5 @@
 from collections.abc import Callable
-from typing import TypeVar
+from typing import TypeVar, final
 
 from ..._typing import Array
 from ..hessians import Hessian
@@ -19,6 +19,7 @@ class History:
 class Operator:
     def __call__(self, v: Array) -> Array: ...
 
+@final
 class System:
     hessian: Hessian
     size: int

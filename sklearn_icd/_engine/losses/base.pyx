@@ -154,6 +154,14 @@ cdef class Loss(Workspace):
         """The weighted sums of squares of the columns, over a mask of rows."""
         return matrix.moments(rows * (1.0 if self.bound is None else self.bound)).squares
 
+    def take(self, rows):
+        """The same loss on these rows only."""
+        raise NotImplementedError
+
+    def without(self, rows):
+        """The same loss with no weight on these rows."""
+        raise NotImplementedError
+
     def weights_without(self, rows):
         weights = np.ones(self.n_rows) if self.weights is None else self.weights.copy()
         weights[rows] = 0

@@ -367,6 +367,18 @@ cdef class Penalty(Workspace):
         )
         return result
 
+    def feasible(self, x):
+        """A point near x where psi is finite. A smooth penalty needs none."""
+        raise NotImplementedError
+
+    def unpenalised(self):
+        """If it `has_unpenalised`: masks of the variables that may fall, and rise, at no cost."""
+        raise NotImplementedError
+
+    def multiplier(self, x, g):
+        """If it is `sum_constrained`: the Lagrange multiplier of that constraint."""
+        raise NotImplementedError
+
     def variables(self, units):
         """The variables of some units, unit by unit."""
         units = np.ascontiguousarray(units)
