@@ -116,7 +116,7 @@ def test_larger_blocks_work_and_small_ones_are_refused():
     X, y = regression()
     model = icd.Lasso(0.1, selection="cyclic", block_size=0.5, tol=1e-6)
     assert_allclose(model.fit(*chunked(X, y)).coef_, icd.Lasso(0.1).fit(X, y).coef_, atol=1e-4)
-    for settings in ({"selection": "cyclic"}, {"block_size": 1}, {"blocks": "forest"}):
+    for settings in ({"selection": "random"}, {"block_size": 1}, {"blocks": "forest"}):
         with pytest.raises(ValueError, match="does not go with Dask input"):
             icd.Lasso(**settings).fit(*chunked(X, y))
 

@@ -36,7 +36,7 @@ def test_the_source_can_be_shown(kind):
 def test_the_models_arguments_come_first(kind):
     names = list(inspect.signature(kind).parameters)
     solver = names[names.index("selection") :]
-    assert (len(solver), solver[-1]) == (19, "verbose")
+    assert (len(solver), solver[-1]) == (20, "verbose")
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

@@ -57,9 +57,9 @@ class Problem:
     stiff_sum: bool = False
     #: Whether f only stands in for a nonsmooth loss: see `nonsmooth`.
     nonsmooth_loss: bool = False
-    #: Whether "auto" lets the checks follow the work, and not the epochs.
-    paced: bool = True
-    #: What "auto" should mean for some settings, if the user has fixed none of the method's.
+    #: Whether the method is the textbook's: "auto" checks once an epoch, and `inner_beta` is fixed.
+    textbook: bool = False
+    #: What "auto" should mean for some settings.
     preferred: dict[str, str | float | None] = field(default_factory=dict)
     #: What has been subtracted from each target.
     offsets: Array | None = None
@@ -96,6 +96,10 @@ class Problem:
         if penalty.smooth or not weak.any():
             return weak.nonzero()[0]
         return (weak & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
+
+    def null_objective(self) -> float:
+        """F of the model without features."""
+        return float(self.datafit.null_value().sum())
 
     def listed_blocks(self, blocks: Sequence[Sequence[int] | Array]) -> list[Array]:
         """The user's own blocks, as a partition of this problem's units."""

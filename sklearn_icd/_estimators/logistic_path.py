@@ -75,6 +75,7 @@ def logistic_path(
         if run.settings.verbose:
             run.progress = Progress("", "C", grid, True)
         coefs, intercepts, found = fit.path(run, shape, (l1_ratio, 1 - l1_ratio), 1 / grid)
+    run.stages()
     run.warn(name)
     assert found is not None
     rows = 0 if len(classes) == 2 else slice(None)

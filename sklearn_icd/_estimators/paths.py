@@ -73,6 +73,7 @@ def _path(
         if run.settings.verbose:
             run.progress = Progress("", "alpha", alphas, True)
         found = squares.path(run, penalty, alphas * squares.total, x)
+    run.stages()
     run.warn(name)
     coefs = shape.merged(found.points(X.dtype)).reshape(len(alphas), X.shape[1], *y.shape[1:])
     path = alphas, coefs.T, found.gaps / squares.total

@@ -167,7 +167,9 @@ class _RidgeCV(Scored, LinearModel):
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)
             if self._is_set("store_cv_values"):
                 run.known["cv_values_"] = run.known["cv_results_"]
-        if not run.leaves_method_open:
+        n_features, alpha = squares.shape[1], alphas[best[0]]
+        ridge = FeaturePenalty(n_features, None, None).strength(0, alpha)
+        if not run.may_replace_descent(squares.problem(0, ridge, np.zeros(n_features), 2)):
             return self._refit(run, squares, self._previous("coef_", squares.shape))
         coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
         # The solve that has given this start is an epoch too.

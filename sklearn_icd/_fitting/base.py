@@ -91,6 +91,8 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
             run.known["feature_names_in_"] = run.feature_names
         with run.threads(self._size(checked)):
             attributes = self._solve(run, checked, y, weights)
+        for outcome in run.outcomes:
+            outcome.apply_stopping_rule(self.tol, checked.dtype == np.float32)
         attributes = run.report() | run.known | attributes
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)

@@ -29,19 +29,23 @@ inner_alpha : float or "auto", default="auto"
     A block is solved until its error is at most this times the decrease achieved, plus
     ``inner_beta``. Both 0 means exact to rounding.
 inner_beta : float or "auto", default="auto"
-    The absolute part of that tolerance, in the units of the objective.
+    The absolute part of that tolerance, in the units of the objective. It is lowered once the
+    updates gain less than ten times as much.
 inner_error : {"auto", "bound", "estimate"}, default="auto"
     How that error is known. "bound" proves it, by a factor where nothing cheaper can; blocks of
-    over 4096 variables may have only an estimate. "auto" is "bound" if you set either tolerance.
+    over 4096 variables may have only an estimate. "auto" is "bound" for a tolerance of your own.
 inner_max_iter : int, None or str, default="auto"
     The most inner iterations for one block update. With "adaptive", sweeps end when a new block
     promises more than they do. None is 10000, or ten for each variable if that is more.
 preconditioner : str, None or object, default="auto"
     "jacobi", "ichol", "block-angular", "adaptive", "multilevel", "approximate-cholesky", or an
     object: see :mod:`sklearn_icd.preconditioners`.
+fallback : bool, default=True
+    Whether another method may take over where these settings are slow or fail; ``stages_`` shows
+    if one has. With False, the fit converges by these settings or warns. Use that in a search.
 tol : float, default={tol}
-    Stop when the duality gap is at most ``tol`` times the objective, or is small and all rounding
-    error. Where there is no gap, ``tol`` bounds the relative gradient.
+    Stop when the duality gap is at most ``tol`` times the objective, or at its rounding floor,
+    which the manual's stopping rule gives. Without a gap, ``tol`` bounds the relative gradient.
 max_iter : int or None, default=10000
     The most epochs: block updates that add up to all variables, or rounds of a working set.
 max_time : float or None, default=None
@@ -59,22 +63,23 @@ n_jobs : int or None, default=None
     The most threads. None means all that threadpoolctl and joblib allow. The result does not
     depend on it.
 verbose : int, default=0
-    If positive, print a line at each check."""
+    If positive, print a line at each check, and one for each of ``stages_`` at the end."""
 
 FITTED = """\
 dual_gap_ : float or ndarray
     An upper bound on how far the objective is above its minimum, for each target or one-vs-rest
     problem; NaN for a smooth loss without a penalty, or one that is not convex.
 converged_ : bool
-    Whether ``tol`` was met, on every problem and fold.
+    Whether the stopping rule was met, on every problem and fold.
 n_iter_ : int or array of int
     The number of epochs.
 n_block_updates_ : int
-    The number of block updates.
+    The number of block updates, those of any folds included.
 n_inner_iter_ : int
-    The number of inner iterations.
+    The number of inner iterations, likewise.
 solver_params_ : dict
-    What each "auto" became. ``set_params(**solver_params_)`` reproduces the fit.
+    The settings that the block updates used; None where they used none, or several.
+    ``set_params(**solver_params_)`` reproduces the fit.
 stages_ : list of dict
     The methods that ran, in order, each with its "method", "reason", "n_iter" and "seconds".
 history_ : dict of ndarray

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
-from operator import attrgetter
 from typing import Self
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from .._arguments import is_named
+from .._engine.base.log import MIXED, Method
 from .._engine.drivers.run import Run
 from .._engine.loop.record import as_history
 from .._engine.planning.resolve import METHOD
@@ -17,8 +18,8 @@ from .._engine.planning.settings import SETTING_NAMES, Settings
 from .._typing import Array, Attributes, Keywords
 from .callbacks import Callbacks
 
-_REPORTED = (*METHOD, "check_every")
-_reported_values = attrgetter(*_REPORTED)
+_PRESOLVE = "checking the input, building and planning the problems, and storing the model"
+_STAGE_LINE: str = "stage {method}  n_iter {n_iter}  {seconds:.3f} s  ({reason})"
 
 
 class FitRun(Run):
@@ -62,7 +63,7 @@ class FitRun(Run):
     def solver_name(self) -> str:
         """What `solver_` reports: the inner solver, or the update if that needs none."""
         used = self.outcomes[0].settings
-        return used.inner_solver or used.update
+        return used.inner_solver or used.update or "auto"
 
     def warn(self, name: str) -> None:
         """Warn once if any problem has not converged, and once if any update was too inexact."""
@@ -74,25 +75,44 @@ class FitRun(Run):
 
     def report(self) -> Attributes:
         """The fitted attributes that all estimators have."""
-        history, gaps = self._history(), self.gaps
+        history, gaps, log = self._history(), self.gaps, self.log
+        # The counts begin with the work that has led up to the model, as the time does.
+        history["block_updates"] += log.block_updates - history["block_updates"][-1]
+        history["inner_iterations"] += log.inner_iterations - history["inner_iterations"][-1]
         converged = all(outcome.converged for outcome in self.outcomes)
         return {
             "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
             "converged_": converged and not self.other_messages,
-            "n_block_updates_": int(history["block_updates"][-1]),
-            "n_inner_iter_": int(history["inner_iterations"][-1]),
+            "n_block_updates_": log.block_updates,
+            "n_inner_iter_": log.inner_iterations,
             "solver_params_": self._parameters(),
-            "stages_": self.log.as_dicts(),
+            "stages_": self.stages(),
             "history_": history,
         }
 
+    def stages(self) -> list[dict[str, object]]:
+        """Once the work is done. Under `verbose` they are printed too."""
+        self.log.add(Method.PRESOLVE, _PRESOLVE, 1, self.budget.elapsed - self.log.seconds, 0)
+        stages = self.log.as_dicts()
+        for stage in stages if self.settings.verbose else ():
+            print(_STAGE_LINE.format_map(stage), flush=True)
+        return stages
+
     def _parameters(self) -> dict[str, object]:
-        used = self.outcomes[0].settings
-        parameters = dict(zip(_REPORTED, _reported_values(used), strict=True))
-        if not isinstance(self.settings.blocks, str):  # a problem may have seen only a part of them
-            parameters["blocks"] = self.settings.blocks
-        if used.random_state is not None:
-            parameters["random_state"] = used.random_state
+        """Where the loops have used no value, or several, it is the user's own or None."""
+        used, parameters = self.log.settings, {}
+        for name in dict.fromkeys((*METHOD, "check_every", *used)):
+            value, given = used.get(name, MIXED), getattr(self.settings, name, None)
+            # A problem may have seen only a part of the user's own blocks.
+            if value is MIXED or (name == "blocks" and not isinstance(given, str | None)):
+                value = None if is_named(given, "auto") else given
+            parameters[name] = value
+        if used.get("dual") is MIXED:
+            parameters["dual"] = "auto"
+        if used.get("preconditioner") is MIXED and parameters["inner_solver"] is not None:
+            parameters["preconditioner"] = self.settings.preconditioner  # None would mean none
+        if self.settings.random_state is not None:
+            parameters["random_state"] = self.settings.random_state
         return parameters
 
     def _history(self) -> dict[str, Array]:

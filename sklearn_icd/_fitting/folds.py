@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from time import time
+from time import perf_counter, time
 from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 import numpy as np
@@ -153,6 +153,7 @@ class CrossValidated:
                 part.end()
             return result, own.log, own.messages
 
+        start = perf_counter()
         if portable and not root and _in_processes(self.n_jobs):
             end = time() + run.budget.portion(_FOLDS_SHARE).remaining
             done = Parallel(self.n_jobs)(
@@ -162,8 +163,8 @@ class CrossValidated:
             done = run.each(work, range(len(jobs)), len(jobs) if cost > THREAD_COST else 1)
         if overall:
             overall.end()
-        for _, log, messages in done:
-            run.adopt(log, messages)
+        run.log.extend_parallel([log for _, log, _ in done], perf_counter() - start)
+        run.other_messages += [message for _, _, messages in done for message in messages]
         return [result for result, _, _ in done]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._arguments import check_flags, check_number, is_named
 from .._dask.partitions import Training
 from .._engine.base.cost_model import DENSE_ORDER
-from .._engine.planning.resolve import leaves_method_open
+from .._engine.planning.settings import is_block_angular, lists_variables
 from .._engine.presolve.data import Presolved, Structure
 from .._problems.svm.linear import Intercept, Machines
 from .._typing import Array, Auto, MatrixLike
@@ -39,9 +39,12 @@ class LinearMachine(LinearModel):
     def _takes_dual(self, X: MatrixLike, costs: Array, factor: float) -> bool:
         if not is_named(self.dual, "auto"):
             return bool(self.dual)
-        if X.shape[0] < X.shape[1]:
+        if is_named(self.update, "sign"):  # the dual has bounds
+            return False
+        if X.shape[0] < X.shape[1] or is_named(self.inner_solver, "adaptive", "interior-point"):
             return True
-        if isinstance(X, np.ndarray) or X.shape[1] <= DENSE_ORDER or not leaves_method_open(self):
+        speaks_of_features = lists_variables(self) or is_block_angular(self.preconditioner)
+        if isinstance(X, np.ndarray) or X.shape[1] <= DENSE_ORDER or speaks_of_features:
             return False
         squared_length = np.vdot(X.data, X.data) / X.shape[0]
         squared_length += self.fit_intercept * self.intercept_scaling**2

@@ -69,7 +69,12 @@ class RobustFit:
         x[:], self.bounds = bounds.best.x, bounds
         datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
         problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)
-        run.solve(problem, review=self._certify_as_stored)
+        outcome = run.solve(problem, review=self._certify_as_stored)
+        if self.dtype == np.float32 and not outcome.is_within_floor(run.settings.tol, True):
+            self.dtype = np.dtype(
+                np.float64
+            )  # a nonsmooth loss is changed by rounding to first order
+            self._certify_as_stored(outcome)
         self.start = bounds.best.x.copy(), bounds.best.b
 
     def excess(self) -> Array:

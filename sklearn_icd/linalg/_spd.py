@@ -44,7 +44,7 @@ def solve_spd(
     -------
     Result
     """
-    if unknown := set(settings) - (set(SETTING_NAMES) - {"tol", "max_iter"}):
+    if unknown := set(settings) - (set(SETTING_NAMES) - {"tol", "max_iter", "fallback"}):
         raise TypeError(f"solve_spd got unexpected arguments {sorted(unknown)}.")
     A, stopping = check_operator(A), Stopping(rtol, atol, maxiter, callback)
     system = Projection(

@@ -123,7 +123,7 @@ class Projection:
         if upper is not None and upper.any():
             terms = Separable(len(b), upper=np.where(upper, 0.0, np.inf)).table
             penalty = Separable(len(b), table=terms)
-        self.problem = Problem(datafit, penalty, np.zeros(len(b)), paced=False)
+        self.problem = Problem(datafit, penalty, np.zeros(len(b)), textbook=True)
 
     def _whiten(self, A: MatrixLike, B: Unchecked) -> MatrixLike:
         """A R^-T, for B = R R'. A diagonal B keeps A sparse."""

@@ -13,7 +13,8 @@ import sklearn_icd as icd
 
 
 def check(case, X, best, **settings):
-    model = case.model(tol=1e-6, **settings).fit(X, case.y)
+    """Without `fallback`, so that it is the settings that reach the optimum."""
+    model = case.model(tol=1e-6, fallback=False, **settings).fit(X, case.y)
     assert model.history_["objective"][-1] == pytest.approx(best, rel=2e-6), settings
     assert_monotone(model)
     return model

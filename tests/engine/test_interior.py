@@ -34,12 +34,13 @@ def test_reaches_the_optimum_or_is_refused_by_name(case, size):
     model = case.model(tol=1e-6, block_size=size, selection="gsl", **INTERIOR)
     grouped = case.name in ("group-lasso", "group-logistic", "multi-task")
     rounded = case.name == "huber" and repr(size) != "1.0"  # in several blocks it is smooth
-    if grouped or rounded or plain.solver_params_["inner_solver"] in ("cholesky", "cg"):
+    smooth = plain.solver_params_["inner_solver"] in ("cholesky", "cg")
+    if grouped or rounded or (smooth and "dual" not in plain.solver_params_):
         with pytest.raises(ValueError, match=r"interior-point.*groups.*smooth"):
             model.fit(case.X, case.y)
         return
-    found = model.fit(case.X, case.y).history_["objective"][-1]
-    assert found == pytest.approx(plain.history_["objective"][-1], rel=2e-6)
+    found = abs(model.fit(case.X, case.y).history_["objective"][-1])  # a dual's is negative
+    assert found == pytest.approx(abs(plain.history_["objective"][-1]), rel=2e-6)
     assert_monotone(model)
 
 

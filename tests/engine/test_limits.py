@@ -77,7 +77,7 @@ def test_the_cap_is_reported_and_named_when_it_bites():
     X, y = regression()
     X[:, 1] = X[:, 0] + 1e-4 * X[:, 1]
     exact = {"inner_solver": "projected-gradient", "inner_alpha": 0, "inner_beta": 0}
-    model = icd.Ridge(1e-9, max_iter=1, **exact)
+    model = icd.Ridge(1e-9, max_iter=1, inner_error="bound", **exact)
     with pytest.warns(ConvergenceWarning) as caught:
         model.fit(X, y)
     assert any("inner_max_iter" in str(each.message) for each in caught)

@@ -4,6 +4,7 @@ Each awkward table has a tame twin: the same but for shifts, and with its large 
 a size that troubles no solver. The twin's solution, carried over, bounds the optimum from above.
 """
 
+import warnings
 from dataclasses import dataclass
 
 import dask.array as da
@@ -98,10 +99,14 @@ def make_table(name, seed, shift=0.0, unit=1.0, duplicate=False, entry=0.0, n=80
     return Table(awkward, X, y, units, shifts, abs(entry) / TAME or 1.0, np.abs(X[:, 0]) < TAME)
 
 
-def assert_within_gap(name, table, layout=np.array):
+def assert_within_gap(name, table, layout=np.array, may_warn=False):
+    """The gap bounds the error after a warning too. It is only small without one."""
     model, X, y = clone(MODELS[name]), table.X, table.y
-    model.fit(layout(X), y)
-    assert model.converged_
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        model.fit(layout(X), y)
+    assert model.converged_ == (ConvergenceWarning not in [each.category for each in caught])
+    assert model.converged_ or may_warn
     twin = clone(model).set_params(tol=1e-12).fit(table.tame, y)
     if name.startswith("rbf"):  # which forgives a shift and a lone entry, but no change of units
         best = objective(twin, table.tame, y)
@@ -116,7 +121,7 @@ def assert_within_gap(name, table, layout=np.array):
     gap = 1e-8 * best if np.isnan(model.dual_gap_) else model.dual_gap_
     rounding = 1e-13 + 1e3 * np.finfo(LONG).eps * table.shifts.max()  # of these sums themselves
     assert objective(model, X, y) - best <= gap + rounding * best
-    assert gap <= 1e-4 * best
+    assert gap <= 1e-4 * best or not model.converged_
     return model, twin
 
 
@@ -135,14 +140,13 @@ def test_the_result_is_that_of_the_tame_twin(name, seed, shift, unit, duplicate,
     unit = min(unit, 2.0**24) if name in HINGES else unit  # beyond it they only take longer to warn
     shift = shift * (name != "squared-hinge")  # its intercept is penalised
     table = make_table(name, seed, shift, unit, duplicate, entry)
-    try:
-        model, twin = assert_within_gap(name, table, layout)
-    except ConvergenceWarning:
-        # The hinge's dual adds products of all columns, in which small ones drown.
-        drowns = name in HINGES and (unit > 1 or entry)
+    model, twin = assert_within_gap(name, table, layout, may_warn=True)
+    if not model.converged_:
+        # The hinge's dual adds products of all columns, in which the small ones are lost.
+        loses_columns = name in HINGES and (unit > 1 or entry)
         # By columns, BLAS may round the products of two equal columns differently.
         splits = name == "multinomial" and duplicate and layout is np.asfortranarray
-        assert drowns or (splits and unit == 2.0**60)
+        assert loses_columns or (splits and unit == 2.0**60)
         return
     method, rows = "decision_function" if is_classifier(model) else "predict", table.plain_rows
     found = getattr(model, method)(table.X)[rows]
@@ -169,7 +173,9 @@ def test_the_gap_covers_the_rounding_to_float32(name, shift):
 
 
 @pytest.mark.parametrize("name", ["least-squares", "ridge", "lasso", "logistic", "squared-hinge"])
-@pytest.mark.parametrize("options", [{"unit": 2.0**24, "duplicate": True}, {"entry": 1e20}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"unit": 2.0**24, "duplicate": True}, {"entry": 1e20}], ids=str
+)
 def test_wide_tables(name, options):
     assert_within_gap(name, make_table(name, 0, n=30, p=200, **options))
 

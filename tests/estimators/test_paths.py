@@ -106,7 +106,7 @@ def test_constant_target_and_unfinished_folds(kind):
     X, y = regression()
     assert not kind(alphas=3).fit(X, np.full(60, 0.1)).coef_.any()
     with pytest.warns(ConvergenceWarning, match=r"on \d+ problems"):
-        kind(alphas=3, selection="cyclic", max_iter=1).fit(X, y)
+        kind(alphas=3, selection="cyclic", block_size=1, max_iter=1).fit(X, y)
 
 
 def test_groups_are_routed_to_the_splitter():

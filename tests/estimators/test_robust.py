@@ -233,7 +233,9 @@ def test_raw_powers(model):
 @pytest.mark.parametrize("shape", [(80, 6), (40, 25), (20, 60)])
 def test_the_method_of_multipliers_agrees(model, shape):
     X, y = regression(*shape)
-    exact, staged = clone(model).fit(X, y), clone(model).set_params(update="newton").fit(X, y)
+    exact = clone(model).fit(X, y)
+    staged = clone(model).set_params(update="newton", fallback=False).fit(X, y)
+    assert {stage["method"] for stage in staged.stages_} == {"presolve", "block-descent"}
     assert exact.solver_params_["inner_solver"] == "interior-point"
     assert objective(staged, X, y) == pytest.approx(objective(exact, X, y), rel=2e-8, abs=1e-11)
 

@@ -7,6 +7,7 @@ SPARSE_COST = 3.0  #: a stored entry of a sparse matrix
 BLAS3_COST = 0.2  #: a multiply-add inside a matrix-matrix product
 ROW_COST, SQUARED_ROW_COST = 25.0, 5.0  #: evaluating a loss on a row
 SCORE_COST = 15.0  #: a greedy rule's score of a variable
+HEAP_COST = 100.0  #: a new score, with its move in a heap
 CALL_COST = 1e5  #: a few dozen NumPy calls
 UNIT_COST, VISIT_COST, MOVE_COST = 50.0, 1e3, 5e3  #: the loop's own: a unit, a block, its step
 BLOCK_COST = 2e4  #: starting an inner solve, or weighing what it should do next

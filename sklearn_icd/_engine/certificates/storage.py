@@ -37,3 +37,12 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     rounded = x.astype(np.float32).astype(np.float64) if single else x
     sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
     return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
+
+
+def constant_rounding(problem: Problem) -> float:
+    """A bound on what F gains when the intercept alone is rounded."""
+    datafit, offsets = problem.linear_model, problem.offsets
+    single, _, total, _ = datafit.columns
+    size = np.abs(datafit.b) + (0.0 if offsets is None else np.abs(offsets))
+    precision = float(np.finfo(np.float32 if single else np.float64).eps)
+    return float(0.5 * total * np.square(precision * size).sum())

@@ -8,12 +8,19 @@ from math import isnan
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..base.status import Status
+from ..certificates.storage import constant_rounding
 from ..loop.monitor import Monitor
-from ..loop.record import OBJECTIVE_COLUMN
+from ..loop.record import GAP_COLUMN, OBJECTIVE_COLUMN
 from ..loop.settings import LoopSettings, is_safeguard
+from ..planning.resolve import METHOD, method_values
 from ..planning.settings import Settings
+from ..problem import Problem
 from ..stages.base import SolveState
+
+#: The rounding floor of a float32 model's gap, as a share of the objective at zero.
+_SINGLE_FLOOR = 1e-5
 
 
 @dataclass
@@ -31,6 +38,8 @@ class Outcome:
     message: str | None = None
     #: What has kept block updates from the tolerance that the user set.
     inexactness: str | None = None
+    #: The size of the objective at zero, if `tol` bounds the gap; else infinite.
+    null_objective: float = np.inf
 
     @property
     def converged(self) -> bool:
@@ -41,6 +50,22 @@ class Outcome:
         """The last one, in the estimator's units."""
         return float(self.rows[-1, OBJECTIVE_COLUMN])
 
+    def is_within_floor(self, tol: float, single: bool) -> bool:
+        """Whether the stored model's gap meets `tol`, or is as small as rounding errors allow."""
+        floor = _SINGLE_FLOOR if single else USUAL_ROUNDING
+        allowed = max(max(tol, WORST_ROUNDING) * abs(self.objective), floor * self.null_objective)
+        return not sum(self.gaps) > allowed
+
+    def apply_stopping_rule(self, tol: float, single: bool) -> None:
+        """The last word on convergence, for a model that is stored in float32 if `single`."""
+        if self.converged and not self.is_within_floor(tol, single):
+            advice = "Convert X to float64." if single else "Centre and scale X and y."
+            self.fail(
+                Status.INACCURATE,
+                f"Rounding errors leave the stored model a duality gap of {sum(self.gaps):.3g}, "
+                f"with an objective of {self.objective:.3g}. {advice}",
+            )
+
     def fail(self, status: Status, message: str) -> None:
         """Overrule the certificate."""
         self.status, self.message = status, message
@@ -48,6 +73,13 @@ class Outcome:
     def widen(self, gap: float) -> None:
         """Report this gap for a single target, if it is the larger."""
         self.gaps = [max(self.gaps[0], gap)]
+
+
+def reported_settings(settings: LoopSettings, per_epoch: int) -> dict[str, object]:
+    """A loop's part of `solver_params_`."""
+    reported = dict(zip(METHOD, method_values(settings), strict=True))
+    reported["check_every"] = settings.check_every or per_epoch or None
+    return reported
 
 
 def outcome_of(state: SolveState, gap: Array | float) -> Outcome:
@@ -58,7 +90,7 @@ def outcome_of(state: SolveState, gap: Array | float) -> Outcome:
     if message is None and not (state.status == Status.CONVERGED or monitor.interrupted):
         message = explain(monitor)
     return Outcome(
-        settings if settings.check_every else settings._replace(check_every=state.per_epoch),
+        settings,
         state.status,
         gaps,
         [monitor.epochs] * len(gaps),
@@ -66,6 +98,23 @@ def outcome_of(state: SolveState, gap: Array | float) -> Outcome:
         message,
         inexactness(monitor, settings),
     )
+
+
+def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> float:
+    """That of a cold start is in the history. The datafit is asked only if that will not do.
+
+    Where it is zero but for rounding, as with a constant target, no share of it is a yardstick for
+    the gap, and the result is infinite.
+    """
+    first = outcome.rows[0]
+    size = float(np.fmax(abs(first[OBJECTIVE_COLUMN]), first[GAP_COLUMN] * problem.dual))
+    if problem.dual:
+        return size if first[OBJECTIVE_COLUMN] or outcome.objective else np.inf
+    if sum(outcome.gaps) <= WORST_ROUNDING * abs(outcome.objective):
+        return size
+    size = max(size, problem.scale * problem.null_objective())
+    rounding = ROUNDING**2 * problem.scale * constant_rounding(problem) if rounds_point else 0.0
+    return size if size > rounding else np.inf
 
 
 def inexactness(monitor: Monitor, settings: LoopSettings) -> str | None:

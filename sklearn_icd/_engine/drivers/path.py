@@ -19,12 +19,11 @@ from ..paths.predictor import Predictor
 from ..paths.record import PathRecord
 from ..paths.solutions import Solutions
 from ..planning.plan import make_plan
-from ..planning.resolve import resolve
-from ..planning.settings import is_open
+from ..planning.resolve import is_default, resolve
 from ..problem import Problem
 from ..selection.working_set import takes_all
 from ..stages.base import MakeCertifier, SolveState, Stage
-from .outcome import Outcome, outcome_of
+from .outcome import Outcome, outcome_of, reported_settings
 from .run import Run, run_stages
 
 
@@ -71,6 +70,8 @@ class Path:
         problem = replace(self.problem, penalty=penalty, resumed=record.count > 0, on_path=True)
         settings = resolve(problem, run.settings)
         settings = settings._replace(verbose=max(settings.verbose - 1, 0))
+        # Unless the user has chosen the method, a solve may start with the last one's Hessian.
+        lagging = is_default(problem, run.settings)
         plan = make_plan(problem, settings, self.certifier)
         before, descent, after = plan.around_first_descent()
         state = run.start(problem, plan)
@@ -79,7 +80,7 @@ class Path:
         pauses = self._pauses(problem, run, self.factors[:end])
         penalty.become(ahead.max())
         solver = descent.solver(state, certifier)
-        lagging = is_open(run.settings.update) and problem.datafit.width == 1
+        lagging = lagging and problem.datafit.width == 1
         if lagging:
             _prepare_hessians(problem)
         parts = (
@@ -96,6 +97,9 @@ class Path:
             goes_on = self._finish_solve(run, state, after, follower)
             if isinstance(certifier, GapCertifier):
                 certifier.refinements = 0
+        run.log.count_work(follower.block_updates, follower.inner_iterations)
+        if follower.block_updates or self.guesses.method is None:
+            run.log.note_settings(reported_settings(settings, state.per_epoch))
         seconds, method = run.log.clock() - start, self.guesses.method
         if method is not None:
             seconds -= follower.predictor_seconds
@@ -116,7 +120,9 @@ class Path:
             return False
         present = replace(state.problem, on_path=False)  # which finds its own weak features
         state = replace(state, problem=present, status=monitor.status, is_cold=False)
+        updates, iterations = monitor.block_updates, monitor.inner_iterations
         run_stages(stages, state)
+        run.log.count_work(monitor.block_updates - updates, monitor.inner_iterations - iterations)
         gap = monitor.certificate.gap
         if self.stored:
             gap += np.sum(storage_gap(present, monitor.certificate.gradient))

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
+from time import perf_counter
 from typing import NamedTuple, Protocol, Self, TypeVar
 
 import numpy as np
@@ -21,12 +22,12 @@ from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
 from ..loop.settings import LoopSettings
 from ..planning.plan import Plan, make_plan
-from ..planning.resolve import leaves_method_open, resolve
+from ..planning.resolve import is_default, resolve
 from ..planning.settings import FrozenSettings, Settings, check_settings, lists_variables, seeded
 from ..presolve.data import Presolved, Structure
 from ..problem import Problem
 from ..stages.base import DirectSolve, MakeCertifier, SolveState, Stage
-from .outcome import Outcome, outcome_of
+from .outcome import Outcome, null_objective, outcome_of, reported_settings
 
 T = TypeVar("T")
 
@@ -50,7 +51,8 @@ class PathListener(Protocol):
 
 def run_stages(stages: Sequence[Stage], state: SolveState) -> None:
     """Run each stage that the status calls for, and record those that have done something."""
-    log, has_recorded = state.log, state.status != Status.UNSOLVED
+    log = state.log
+    has_recorded = state.status != Status.UNSOLVED or log.has_direct_method
     for stage in stages:
         if state.status not in stage.after or state.monitor.interrupted:
             continue
@@ -111,9 +113,14 @@ class Run:
         plan = make_plan(problem, settings or resolve(problem, self.settings), certifier, direct)
         state = self.start(problem, plan)
         run_stages(plan.stages, state)
+        self.log.count_work(state.monitor.block_updates, state.monitor.inner_iterations)
+        if state.monitor.block_updates or not self.log.has_direct_method:
+            self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
         outcome = self.certify(state, plan.rounds_point)
         if review is not None:
             review(outcome)
+        if outcome.converged and state.monitor.certificate.measure is None:
+            outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
         if otherwise is not None and outcome.status in otherwise.after:
             with self.log.within(otherwise.reason):
                 return otherwise.solve()
@@ -144,7 +151,7 @@ class Run:
         return np.array([[self.budget.elapsed, 0, 0, 0, 0, 0]])
 
     def aside(self, purpose: str, time_share: float = 1.0, **changes: object) -> Self:
-        """A run for solves that only lead up to this one's, which then takes them over by `adopt`.
+        """A run for solves that only lead up to this one's, which then takes over its log.
 
         It has these changes to the settings, and ends after this share of the time.
         """
@@ -160,12 +167,9 @@ class Run:
         """A problem that the user's settings do not speak of, by the defaults and `settings`."""
         run = self.aside(purpose, **vars(FrozenSettings(Settings(), **settings)))
         outcome = run.solve(problem, certifier)
+        run.log.settings.clear()
         self.log.extend(run.log)
         return outcome
-
-    def adopt(self, log: StageLog, messages: list[str]) -> None:
-        self.log.extend(log)
-        self.other_messages += messages
 
     def _fork(self) -> Self:
         run = copy(self)
@@ -187,7 +191,7 @@ class Run:
             run.refresh_model = self.refresh_model  # its own would keep the problem in memory
             return result, run
 
-        pool = ThreadPoolExecutor(workers)
+        pool, start = ThreadPoolExecutor(workers), perf_counter()
         try:
             done = list(pool.map(work, items))
         except BaseException:
@@ -197,12 +201,13 @@ class Run:
             pool.shutdown(wait=False, cancel_futures=True)
         for _, run in done:
             self.outcomes += run.outcomes
-            self.adopt(run.log, run.other_messages)
+            self.other_messages += run.other_messages
+        self.log.extend_parallel([run.log for _, run in done], perf_counter() - start)
         return [result for result, _ in done]
 
-    @property
-    def leaves_method_open(self) -> bool:
-        return leaves_method_open(self.settings)
+    def may_replace_descent(self, problem: Problem) -> bool:
+        """Whether a formula, such as the homotopy, may do the work of block descent."""
+        return self.settings.fallback and is_default(problem, self.settings)
 
     @property
     def gaps(self) -> Array:

@@ -16,6 +16,8 @@ cdef double ROUND_COST = cost_model.ROUND_COST, VARIABLE_COST = cost_model.VARIA
 cdef double FAST = 0.1
 #: Polishing that gains less than this share of the objective has not helped.
 cdef double NO_GAIN = 1e-15
+#: `inner_beta` falls to this share of the mean gain of the last round's block updates.
+cdef double BETA_SHARE = 0.1
 
 cdef enum:
     FIRST_POLISH = 8  # the rounds that the updates have to themselves
@@ -46,7 +48,8 @@ cdef class Solver(Workspace):
         self.listen, self.round_length = listener.get(), RoundLength.__new__(RoundLength)
         datafit, most = problem.datafit, settings.inner_max_iter
         self.limits.alpha = settings.inner_alpha or 0.0
-        self.limits.beta = (settings.inner_beta or 0.0) / problem.scale
+        self.beta = (settings.inner_beta or 0.0) / problem.scale
+        self.tightens_beta = not problem.textbook
         if most == "adaptive":
             self.limits.block_cost = ROUND_COST + datafit.cost + VARIABLE_COST * datafit.size
             most = None
@@ -73,6 +76,7 @@ cdef class Solver(Workspace):
         self.limits.deadline = monitor.budget.deadline
         self.rounds, self.next_polish, self.last_error = 0, FIRST_POLISH, INFINITY
         self.round_length.total, self.round_length.ended = 0, self.selector.datafit.work
+        self.limits.beta, self.last_objective = self.beta, INFINITY
         self.update.restart()
         monitor.begin(self.selector.per_epoch, self.check_every, self.paced)
         if at_once and not is_past(self.limits.deadline):
@@ -90,6 +94,8 @@ cdef class Solver(Workspace):
     cdef int _round(self, Monitor monitor, const CertificateData* latest) except -1 nogil:
         cdef Index count = 0, most = monitor.allowance()
         self._set_limits(latest)
+        if self.tightens_beta:
+            self._tighten_beta(latest, monitor.block_updates)
         self.update.begin()
         self.selector.begin(latest.gradient)
         if monitor.paced:  # a round doubles the count at most, unless it is cheap
@@ -129,6 +135,14 @@ cdef class Solver(Workspace):
         cdef bint decisive = inexact and self.selector.per_epoch == 1 and not self.limits.bound
         self.limits.enough = latest.enough if decisive else self.nothing
         self.limits.noise, self.limits.objective = latest.noise, abs(latest.objective) or 1.0
+
+    cdef void _tighten_beta(self, const CertificateData* latest, Index updates) noexcept nogil:
+        """A fixed beta leaves an error floor, as ICD's bounds show. So it follows the updates'
+        gains."""
+        cdef double gain = max(self.last_objective - latest.objective, 0.0)
+        gain /= max(updates - self.last_updates, 1)
+        self.limits.beta = min(self.limits.beta, BETA_SHARE * gain)
+        self.last_objective, self.last_updates = latest.objective, updates
 
     cdef bint _needs_polishing(self, const CertificateData* latest) noexcept nogil:
         cdef bint slow = not latest.error < FAST * self.last_error

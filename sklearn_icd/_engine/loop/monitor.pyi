@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 
 from ..._typing import Array
 from ..base.budget import Budget
@@ -30,3 +31,6 @@ class Monitor:
         observer: Callable[[], bool] | None = None,
         most_updates: int | None = None,
     ) -> None: ...
+    def watching(
+        self, point: Array, map_back: Callable[[], None]
+    ) -> AbstractContextManager[None]: ...

@@ -15,6 +15,8 @@ from ..base.status cimport (
 from ..base.workspace cimport double_array, doubles, reserve
 from ..certificates.base cimport within
 
+from contextlib import contextmanager
+
 from ..base import numerics
 from .record import COLUMNS, ObjectiveOverflowError, print_row
 
@@ -47,9 +49,8 @@ cdef class Monitor(Workspace):
     """
 
     def __init__(self, problem, settings, Budget budget, observer=None, most_updates=None):
-        self.point, self.size, self.scale = problem.x, len(problem.x), problem.scale
-        self.x = doubles(self.point, self.size)
-        self.budget, self.observer = budget, observer
+        self._watch(problem.x, observer)
+        self.budget, self.scale = budget, problem.scale
         self.tol, self.verbose = settings.tol, bool(settings.verbose)
         self.max_iter = min(settings.max_iter, 2**62)
         self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
@@ -140,6 +141,25 @@ cdef class Monitor(Workspace):
         row[4], row[5] = self.scale * latest.gap, active
         self.n_rows += 1
         return _print(self, row) if self.verbose else 0
+
+    @contextmanager
+    def watching(self, point, map_back):
+        """Follow a reduced problem's point. `map_back()` updates the model for the observer."""
+        own, observer = self.point, self.observer
+
+        def observe():
+            map_back()
+            return observer()
+
+        self._watch(point, observer and observe)
+        try:
+            yield
+        finally:
+            self._watch(own, observer)
+
+    def _watch(self, point, observer):
+        self.point, self.size, self.observer = point, len(point), observer
+        self.x = doubles(point, self.size)
 
     @property
     def epochs(self):

@@ -12,7 +12,7 @@ COLUMNS = {
     "gap": float,
     "active_set_size": int,
 }
-OBJECTIVE_COLUMN = list(COLUMNS).index("objective")
+OBJECTIVE_COLUMN, GAP_COLUMN = map(list(COLUMNS).index, ("objective", "gap"))
 
 
 class ObjectiveOverflowError(ValueError):

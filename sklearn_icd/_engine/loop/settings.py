@@ -37,6 +37,7 @@ class LoopSettings(NamedTuple):
     inner_error: Literal["bound", "estimate"] | None
     inner_max_iter: int | Literal["adaptive"] | None
     preconditioner: str | Preconditioner | None
+    fallback: bool
     tol: float
     max_iter: int
     max_time: float | None

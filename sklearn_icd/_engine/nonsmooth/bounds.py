@@ -180,6 +180,9 @@ class NonsmoothProblem(Problem):
     bounds: PrimalDualBounds
     nonsmooth_loss: bool = True
 
+    def null_objective(self) -> float:
+        return self.bounds.model(np.zeros(len(self.x)), 0.0, np.inf).objective
+
 
 def weighted_quantile(values: Array, weights: Array, share: float) -> float:
     """What minimises the pinball loss: the middle of the interval, if that is not one point."""

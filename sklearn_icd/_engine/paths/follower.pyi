@@ -7,6 +7,8 @@ from .predictor import Predictor
 
 class Follower:
     epochs: int
+    block_updates: int
+    inner_iterations: int
     predictor_seconds: float
     def __init__(
         self,

@@ -37,8 +37,8 @@ cdef class Follower:
     cdef Index length
     #: Whether the certifier's certificate is that of the last factor.
     cdef bint has_certificate
-    #: The epochs of all its own solves, and the time of all guesses.
-    cdef readonly Index epochs
+    #: The work of all its own solves, and the time of all guesses.
+    cdef readonly Index epochs, block_updates, inner_iterations
     cdef readonly double predictor_seconds
 
     def __init__(
@@ -91,6 +91,8 @@ cdef class Follower:
         self.has_certificate = True
         self.solver.run(self.certifier, self.monitor, at_once)
         self.epochs += self.monitor.count_epochs()
+        self.block_updates += self.monitor.block_updates
+        self.inner_iterations += self.monitor.inner_iterations
         return 0
 
     cdef int _keep(self, double objective, double gap) except -1 nogil:

@@ -21,6 +21,7 @@ from ..interior.losses.base import LossProgram
 from ..interior.losses.multinomial import MultinomialProgram
 from ..interior.losses.squared_hinge import SquaredHingeProgram
 from ..interior.losses.terms import has_terms
+from ..linear.row_space import fits_in_memory
 from ..loop.settings import LoopSettings, is_safeguard, is_whole
 from ..nonsmooth.bounds import NonsmoothProblem
 from ..problem import Problem
@@ -30,6 +31,7 @@ from ..stages.minimum_norm import MinimumNorm, RankCheck
 from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
+from ..stages.row_space import RowSpaceRotation
 from .resolve import interior_alpha, updates_loss_exactly
 
 _AS_SET = "the solver settings"
@@ -73,7 +75,11 @@ def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...
     """Block descent, and then what ill-conditioned data may need."""
     curved = not problem.datafit.quadratic
     shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
-    stages = [PrimalStart(shifts_hessians=shifts), *_descents(problem, settings, True)]
+    stages: list[Stage] = [PrimalStart(shifts_hessians=shifts)]
+    rotates = curved and _suits_row_space(problem, settings)
+    if rotates:
+        stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
+    stages += _descents(problem, settings, True)
     without_outliers: list[Stage] = []
     if curved:
         without_outliers = [
@@ -81,7 +87,7 @@ def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...
             _descent(problem, settings, "removing huge entries has not helped"),
         ]
     stages += without_outliers
-    if len(problem.weak_features) > 0 or problem.penalty.has_unpenalised:
+    if not rotates and (len(problem.weak_features) > 0 or problem.penalty.has_unpenalised):
         stages += _to_minimum_norm(problem, settings, _ENDED, curved) + without_outliers
     if problem.penalty.has_unpenalised:
         stages.append(RankCheck(after=_ENDED))
@@ -92,6 +98,25 @@ def _reduced_stages(problem: Problem, settings: LoopSettings) -> list[Stage]:
     """For the problem that a reduction of a primal one has given."""
     shortening = _to_minimum_norm(problem, settings, (Status.CONVERGED,), False)
     return _descents(problem, settings, False) + shortening
+
+
+def _rotated_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
+    return _primal_stages(problem, settings._replace(block_size=problem.penalty.n_units))
+
+
+def _suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
+    """Least squares needs no such stage: its one linear solve finds the same basis."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or problem.on_path or not (penalty.smooth and penalty.polyhedral):
+        return False
+    is_wide = datafit.matrix.n_rows < datafit.matrix.n_columns
+    if not (is_wide and isinstance(settings.blocks, str) and is_whole(problem, settings)):
+        return False
+    is_plain = penalty.ridge.min() == penalty.ridge.max() > 0
+    # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
+    fewest = 0 if datafit.width > 1 else datafit.matrix.n_rows // 2
+    has_weak = len(problem.weak_features) > fewest
+    return is_plain and has_weak and fits_in_memory(datafit.design.hessian)
 
 
 def _to_minimum_norm(
@@ -132,7 +157,7 @@ def _descent(
 def _loss_program(problem: Problem, settings: LoopSettings) -> type[LossProgram] | None:
     """For Newton's method on all that matters, at its own tolerance, where factors may be used."""
     datafit, penalty = problem.datafit.composite, problem.penalty
-    if datafit is None or datafit.quadratic or penalty.has_unpenalised:
+    if datafit is None or datafit.quadratic or penalty.has_unpenalised or not settings.fallback:
         return None
     newton = settings.update == "newton" and settings.step == "line-search"
     one_block = settings.block_size == "grow" or is_whole(problem, settings)
@@ -149,7 +174,7 @@ def _loss_program(problem: Problem, settings: LoopSettings) -> type[LossProgram]
 
 def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
     """Only if the settings leave it open how much work a working set gets."""
-    if settings.block_size != "grow" or problem.datafit.composite is None:
+    if settings.block_size != "grow" or problem.datafit.composite is None or not settings.fallback:
         return False
     is_inexact = settings.inner_alpha or settings.inner_beta
     is_exact = not is_inexact and is_safeguard(settings.inner_max_iter)
@@ -197,7 +222,7 @@ def _nonsmooth_stages(problem: NonsmoothProblem, settings: LoopSettings) -> tupl
     """For quantile and Huber regression."""
     if updates_loss_exactly(problem, settings):
         return (ExactNonsmooth(reason=_AS_SET, settings=settings),)
-    fits = problem.bounds.fits_in_memory
+    fits = settings.fallback and problem.bounds.fits_in_memory
     multipliers = MethodOfMultipliers(reason=_AS_SET, settings=settings, has_successor=fits)
     if not fits:
         return (multipliers,)

@@ -1,4 +1,9 @@
-"""Resolve every "auto" from the problem and from the settings that the user did fix."""
+"""Resolve every "auto" from the problem and from the settings that the user did fix.
+
+The settings are resolved in the order of `METHOD`. Each depends on the values of the earlier ones,
+never on whether the user gave those, and on a later one only where that would otherwise have no
+meaning. So fixing a setting to its automatic value changes nothing.
+"""
 
 from __future__ import annotations
 
@@ -35,31 +40,37 @@ from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
 from ..updates import FIRST_ORDER
 from .passes import check_passes, preferred_for_passes
-from .settings import MAX_ITER, SETTING_NAMES, Settings, is_open, setting_values
+from .settings import (
+    MAX_ITER,
+    SETTING_NAMES,
+    FrozenSettings,
+    Settings,
+    is_open,
+    lists_variables,
+    setting_values,
+)
 
 TOLERANCE = ("inner_alpha", "inner_beta", "inner_error", "inner_max_iter")
 INNER = ("inner_solver", *TOLERANCE, "preconditioner")
 METHOD = ("selection", "blocks", "block_size", "update", "step", *INNER)
-_method_values = attrgetter(*METHOD)
+_BLOCKING = ("selection", "blocks", "block_size")
+method_values = attrgetter(*METHOD)
 
 
 def resolve(problem: Problem, settings: Settings) -> LoopSettings:
     """Settings that contradict each other are an error. The steps below fill in a draft."""
     draft = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
     draft.max_iter = MAX_ITER if draft.max_iter in (None, -1) else draft.max_iter
+    if draft.inner_solver is None and draft.preconditioner is None:  # as `solver_params_` has it
+        draft.preconditioner = "auto"
     in_memory = problem.datafit.in_memory
-    preferred = problem.preferred if in_memory else preferred_for_passes(problem, settings)
-    if preferred and leaves_method_open(settings):
-        vars(draft).update(preferred)
+    draft.preferred = problem.preferred if in_memory else preferred_for_passes(problem, settings)
     _resolve_structure(problem, draft)
     _resolve_blocks(problem, draft)
     _resolve_update(problem, draft)
     if draft.update not in FIRST_ORDER:
         _resolve_solver(problem, draft)
         _resolve_tolerance(problem, draft)
-        if is_open(draft.inner_error):
-            given = not (is_open(settings.inner_alpha) and is_open(settings.inner_beta))
-            draft.inner_error = "bound" if given or draft.update == "exact" else "estimate"
     else:
         for name in INNER:
             if not is_open(getattr(draft, name)):
@@ -67,16 +78,23 @@ def resolve(problem: Problem, settings: Settings) -> LoopSettings:
             setattr(draft, name, None)
     if is_open(draft.check_every):
         several = draft.block_size != "grow" and not is_whole(problem, draft)
-        draft.check_every = "adaptive" if several and problem.paced and in_memory else None
+        draft.check_every = "adaptive" if several and not problem.textbook and in_memory else None
     resolved = LoopSettings(*setting_values(draft))
     if not in_memory:
         check_passes(problem, resolved)
     return resolved
 
 
-def leaves_method_open(settings: Settings) -> bool:
-    values = _method_values(settings)
-    return set(map(type, values)) == {str} and set(values) == {"auto"}
+def is_default(problem: Problem, settings: Settings) -> bool:
+    """Whether the settings name the method that "auto" chooses. Only then may another do the
+    work."""
+    values = method_values(settings)
+    if set(map(type, values)) == {str} and set(values) == {"auto"}:
+        return True
+    if lists_variables(settings) or not isinstance(settings.preconditioner, str | None):
+        return False
+    automatic = FrozenSettings(settings, **dict.fromkeys(METHOD, "auto"))
+    return method_values(resolve(problem, settings)) == method_values(resolve(problem, automatic))
 
 
 def units_in_block(block_size: float, units: int) -> int:
@@ -114,14 +132,30 @@ def _resolve_structure(problem: Problem, draft: Draft) -> None:
 
 def _resolve_blocks(problem: Problem, draft: Draft) -> None:
     """Left alone: one block of everything if F is smooth, else a greedy working set."""
+    preferred, units = draft.preferred, problem.penalty.n_units
+    usual = Draft(**{name: preferred.get(name, "auto") for name in _BLOCKING})
+    _complete_blocks(problem, usual, "order" if problem.penalty.smooth else "variable")
+    if not (is_open(draft.block_size) or isinstance(draft.block_size, str)):
+        draft.block_size = units_in_block(draft.block_size, units)
+    pairs = ((getattr(draft, name), getattr(usual, name)) for name in _BLOCKING)
+    if all(is_open(own) or (np.isscalar(own) and own == other) for own, other in pairs):
+        vars(draft).update(vars(usual))
+        return
+    _complete_blocks(problem, draft, usual.blocks)
+    # What the problem prefers for the inner solver is for the usual blocks.
+    draft.preferred = {name: preferred[name] for name in preferred.keys() - INNER}
+
+
+def _complete_blocks(problem: Problem, draft: Draft, usual_blocks: str) -> None:
     units, nonsmooth = problem.penalty.n_units, not problem.penalty.smooth
-    listed, open_rule = not isinstance(draft.blocks, str), is_open(draft.selection)
-    growing = is_named(draft.block_size, "grow")
-    if listed:
+    open_rule, growing = is_open(draft.selection), is_named(draft.block_size, "grow")
+    if is_open(draft.blocks):
+        if is_greedy(draft) or (open_rule and growing):
+            draft.blocks = "variable"
+        else:
+            draft.blocks = usual_blocks if open_rule else "order"
+    elif not isinstance(draft.blocks, str):
         draft.blocks = problem.listed_blocks(draft.blocks)
-    elif is_open(draft.blocks):
-        greedy = is_greedy(draft) or (open_rule and (nonsmooth or growing))
-        draft.blocks = "variable" if greedy else "order"
     variable = is_named(draft.blocks, *VARIABLE_BLOCKS)
     if is_open(draft.block_size):
         draft.block_size = _block_size(problem, draft, open_rule)
@@ -153,7 +187,8 @@ def _block_size(problem: Problem, draft: Draft, open_rule: bool) -> int | str:
         return 1
     if draft.blocks == "variable" and nonsmooth and (open_rule or is_greedy(draft)):
         # A working set that starts with everything would leave the user's rule nothing to choose.
-        idle = not open_rule and takes_all(problem.penalty, problem.limits)
+        is_usual = open_rule or draft.selection == DEFAULT_RULE
+        idle = not is_usual and takes_all(problem.penalty, problem.limits)
         return ceil(units * cost_model.GREEDY_SHARE) if idle else "grow"
     if draft.blocks == "order" and open_rule and not nonsmooth:
         return units
@@ -175,9 +210,10 @@ def _resolve_update(problem: Problem, draft: Draft) -> None:
     if is_open(draft.update) and no_inner_solver and moves_by_one_norm(problem, draft):
         draft.update = "gradient"
     if is_open(draft.update) and problem.nonsmooth_loss and _suits_exact_update(problem, draft):
-        draft.update, draft.inner_solver = "exact", "interior-point"
+        draft.update = "exact"
     if is_open(draft.update):
-        draft.update = "matrix" if draft.step == "lipschitz" and not quadratic else "newton"
+        needs_bound = draft.step == "lipschitz" and not quadratic
+        draft.update = "matrix" if needs_bound else draft.preferred.get("update", "newton")
     if draft.update == "sign" and not penalty.smooth:
         raise ValueError(
             'update="sign" needs a smooth problem, and the penalty or the bounds of this one '
@@ -197,38 +233,52 @@ def _resolve_update(problem: Problem, draft: Draft) -> None:
     if draft.step == "lipschitz" and not bounds_f:
         raise _conflict(draft, "update", "step", 'may overshoot here. Use step="line-search"')
     if draft.update == "exact":
-        for name in ("inner_alpha", "inner_beta", "inner_max_iter"):
-            value = getattr(draft, name)
-            harmless = is_safeguard(value) if name == "inner_max_iter" else value == 0
-            if not (is_open(value) or harmless):
-                raise _conflict(draft, "update", name, 'is never inexact. Use update="newton"')
+        if name := _inexact_setting(draft):
+            raise _conflict(draft, "update", name, 'is never inexact. Use update="newton"')
         if draft.step == "adaptive":
             raise _conflict(draft, "update", "step", 'has no step to estimate. Use update="newton"')
+
+
+def _inexact_setting(draft: Draft) -> str | None:
+    """The name of one that the user has fixed, and that asks for inexact solves."""
+    for name in ("inner_alpha", "inner_beta"):
+        if not is_open(getattr(draft, name)) and getattr(draft, name) != 0:
+            return name
+    is_limited = not (is_open(draft.inner_max_iter) or is_safeguard(draft.inner_max_iter))
+    return "inner_max_iter" if is_limited else None
 
 
 def _suits_exact_update(problem: Problem, draft: Draft) -> bool:
     """Whether the other settings allow `updates_loss_exactly`, and its factors will fit."""
     one_block = draft.block_size == "grow" or is_whole(problem, draft)
-    untouched = _is_tolerance_open(draft) and is_named(draft.preconditioner, "auto")
-    if not (one_block and untouched and is_named(draft.step, "auto", "line-search")):
+    is_exact = is_open(draft.preconditioner) and not _inexact_setting(draft)
+    if not (one_block and is_exact and (is_open(draft.step) or draft.step == "line-search")):
         return False
     if not is_open(draft.inner_solver):
         return bool(draft.inner_solver == "interior-point")
     return bool(draft.block_size == "grow") or has_small_factor(problem.composite.matrix)
 
 
+def _automatic_solver(problem: Problem, draft: Draft) -> str:
+    if problem.nonsmooth_loss and draft.update == "exact" and _suits_exact_update(problem, draft):
+        return "interior-point"
+    if not is_open(draft.preconditioner):
+        return "cg"
+    counts_sweeps = is_named(draft.inner_max_iter, "adaptive")
+    if counts_sweeps or (not problem.penalty.smooth and draft.update != "two-metric"):
+        is_limited = not (counts_sweeps or is_open(draft.inner_max_iter))
+        is_limited = is_limited and not is_safeguard(draft.inner_max_iter)
+        hands_over = draft.fallback and _may_hand_over(problem, draft) and not is_limited
+        return "adaptive" if hands_over else "cd"
+    if "inner_solver" in draft.preferred:
+        return str(draft.preferred["inner_solver"])
+    return "cholesky" if _factoring_pays(problem, draft) else "cg"
+
+
 def _resolve_solver(problem: Problem, draft: Draft) -> None:
     chosen = not is_open(draft.preconditioner)
     if is_open(draft.inner_solver):
-        if chosen:
-            draft.inner_solver = "cg"
-        elif is_named(draft.inner_max_iter, "adaptive") or (
-            not problem.penalty.smooth and draft.update != "two-metric"
-        ):
-            hands_over = _may_hand_over(problem, draft) and _is_tolerance_open(draft)
-            draft.inner_solver = "adaptive" if hands_over and draft.inner_error != "bound" else "cd"
-        else:
-            draft.inner_solver = "cholesky" if _factoring_pays(problem, draft) else "cg"
+        draft.inner_solver = _automatic_solver(problem, draft)
     if draft.update == "two-metric" and draft.inner_solver not in LINEAR_SOLVERS:
         raise _conflict(draft, "update", "inner_solver", 'solves a linear system. Use "cg"')
     if draft.inner_solver == "interior-point" and not (
@@ -251,7 +301,9 @@ def _resolve_solver(problem: Problem, draft: Draft) -> None:
     if is_named(draft.preconditioner, "auto"):
         scales = takes_any or draft.inner_solver == "projected-gradient"
         draft.preconditioner = "jacobi" if scales else None
-        if draft.inner_solver == "cg" and is_whole(problem, draft):
+        if takes_any and "preconditioner" in draft.preferred:
+            draft.preconditioner = draft.preferred["preconditioner"]
+        elif takes_any and is_whole(problem, draft):
             draft.preconditioner = _whole_preconditioner(problem)
 
 
@@ -287,16 +339,8 @@ def interior_alpha(
     return cost_model.INTERIOR_ALPHA_SHARE * draft.tol
 
 
-def _is_tolerance_open(draft: Draft) -> bool:
-    return (
-        is_open(draft.inner_alpha) and is_open(draft.inner_beta) and is_open(draft.inner_max_iter)
-    )
-
-
 def _factoring_pays(problem: Problem, draft: Draft) -> bool:
     datafit, penalty = problem.datafit, problem.penalty
-    if draft.preconditioner is None or not _is_tolerance_open(draft):
-        return draft.update == "exact"  # these settings speak of an iterative solver
     if not is_whole(problem, draft):
         if (
             is_named(draft.blocks, *ACYCLIC_BLOCKS)
@@ -350,38 +394,43 @@ def _is_cheap_to_solve_exactly(datafit: Datafit, sweeps: bool) -> bool:
     )
 
 
-def _resolve_tolerance(problem: Problem, draft: Draft) -> None:
+def _automatic_alpha(problem: Problem, draft: Draft) -> float:
     datafit, sweeps = problem.datafit, draft.inner_solver in SWEEPING_SOLVERS
-    adaptive = sweeps and draft.block_size == "grow" and _is_tolerance_open(draft)
-    adaptive &= draft.inner_error != "bound"
-    if is_open(draft.inner_alpha):
-        direct = draft.inner_solver == "cholesky" and problem.penalty.smooth
-        whole = draft.block_size == "grow" or is_whole(problem, draft)
-        small = whole and _is_cheap_to_solve_exactly(datafit, sweeps)
-        never_factors = not is_named(draft.preconditioner, "adaptive")
-        if draft.update == "exact" or direct or small or not is_open(draft.inner_beta):
-            draft.inner_alpha = 0.0
-        elif draft.inner_solver == "interior-point":
-            draft.inner_alpha = interior_alpha(problem, draft)
-        elif is_whole(problem, draft) and datafit.quadratic:
-            draft.inner_alpha = cost_model.WHOLE_ALPHA_SHARE * draft.tol**2
-        elif is_whole(problem, draft) and problem.penalty.smooth and never_factors:
-            draft.inner_alpha = cost_model.RESTART_ALPHA
-        elif adaptive and not problem.dual:
-            draft.inner_alpha = (
-                cost_model.QUADRATIC_ALPHA if datafit.quadratic else cost_model.NEWTON_ALPHA
-            )
-        else:
-            draft.inner_alpha = (
-                cost_model.KERNEL_ALPHA if adaptive and problem.limits else cost_model.USUAL_ALPHA
-            )
+    whole, working_set = is_whole(problem, draft), draft.block_size == "grow"
+    if draft.update == "exact" or (draft.inner_solver == "cholesky" and problem.penalty.smooth):
+        return 0.0
+    if "inner_alpha" in draft.preferred:
+        return float(draft.preferred["inner_alpha"])
+    if (whole or working_set) and _is_cheap_to_solve_exactly(datafit, sweeps):
+        return 0.0
+    if draft.inner_solver == "interior-point":
+        return interior_alpha(problem, draft)
+    if whole and datafit.quadratic:
+        return cost_model.WHOLE_ALPHA_SHARE * draft.tol**2
+    if whole and problem.penalty.smooth and not datafit.in_memory:
+        return cost_model.RESTART_ALPHA
+    if sweeps and working_set and not problem.dual:
+        return cost_model.QUADRATIC_ALPHA if datafit.quadratic else cost_model.NEWTON_ALPHA
+    on_kernel = sweeps and working_set and problem.limits
+    return cost_model.KERNEL_ALPHA if on_kernel else cost_model.USUAL_ALPHA
+
+
+def _resolve_tolerance(problem: Problem, draft: Draft) -> None:
+    """A tolerance other than the automatic one is the user's own, and is met and proved."""
+    usual_alpha, sweeps = _automatic_alpha(problem, draft), draft.inner_solver in SWEEPING_SOLVERS
     if is_open(draft.inner_beta):
         draft.inner_beta = 0.0
+    if is_open(draft.inner_alpha):
+        draft.inner_alpha = 0.0 if draft.inner_beta else usual_alpha
+    is_own = draft.inner_beta > 0 or draft.inner_alpha != usual_alpha
+    if is_open(draft.inner_error):
+        draft.inner_error = "bound" if is_own or draft.update == "exact" else "estimate"
     if is_open(draft.inner_max_iter):
-        draft.inner_max_iter = cost_model.most_iterations(datafit.size)
-        if adaptive and draft.inner_alpha:
-            draft.inner_max_iter = "adaptive"
+        is_loose = draft.inner_alpha > 0 and draft.inner_error == "estimate" and not is_own
+        is_loose = is_loose and "inner_alpha" not in draft.preferred
+        adaptive = is_loose and sweeps and draft.block_size == "grow"
+        safeguard = cost_model.most_iterations(problem.datafit.size)
+        draft.inner_max_iter = "adaptive" if adaptive else safeguard
     if is_named(draft.inner_max_iter, "adaptive") and not sweeps:
-        raise _conflict(
-            draft, "inner_max_iter", "inner_solver", 'counts sweeps. Use inner_solver="cd"'
-        )
+        reason = 'counts sweeps. Use inner_solver="cd"'
+        raise _conflict(draft, "inner_max_iter", "inner_solver", reason)

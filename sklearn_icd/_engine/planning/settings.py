@@ -9,14 +9,13 @@ from operator import attrgetter, is_
 from typing import NoReturn
 
 import numpy as np
-from numpy.typing import ArrayLike
 from sklearn.utils import check_random_state
 
-from ..._arguments import ArgumentError, check_number, check_option, is_named
-from ..._typing import Array, Auto, Blocks, Seed
+from ..._arguments import ArgumentError, check_flag, check_number, check_option, is_named
+from ..._typing import Array, Auto, Blocks, Seed, Unchecked
 from ..inner import PROXIMAL_SOLVERS
 from ..linear import LINEAR_SOLVERS
-from ..linear.preconditioners import PRECONDITIONERS, Preconditioner
+from ..linear.preconditioners import PRECONDITIONERS, BlockAngular, Preconditioner
 from ..linear.preconditioners.builtin import BUILT_IN
 from ..loop.settings import VARIABLE_BLOCKS
 from ..selection import GREEDY_RULES, SAMPLED_RULES
@@ -30,17 +29,18 @@ MAX_ITER = 10_000
 class Settings:
     """The fields are documented in `_fitting.docs`. Estimators inherit them."""
 
-    selection: str | Sequence[float] | Array = "auto"
-    blocks: Blocks = "auto"
-    block_size: float | str = "auto"
-    update: str = "auto"
-    step: str = "auto"
+    selection: str | Sequence[float] | Array | None = "auto"
+    blocks: Blocks | None = "auto"
+    block_size: float | str | None = "auto"
+    update: str | None = "auto"
+    step: str | None = "auto"
     inner_solver: str | None = "auto"
     inner_alpha: float | Auto | None = "auto"
     inner_beta: float | Auto | None = "auto"
     inner_error: str | None = "auto"
     inner_max_iter: int | str | None = "auto"
     preconditioner: str | Preconditioner | None = "auto"
+    fallback: bool = True
     tol: float = 1e-8
     max_iter: int | None = MAX_ITER
     max_time: float | None = None
@@ -67,7 +67,7 @@ class FrozenSettings(Settings):
 
 def seeded(settings: Settings) -> FrozenSettings:
     """With a `random_state` that is an int if the settings are random, and else None."""
-    rule, seed = settings.selection, settings.random_state
+    rule, seed = "auto" if settings.selection is None else settings.selection, settings.random_state
     drawn = not isinstance(rule, str) or rule in ("shuffle", "random", "lipschitz")
     if not (drawn or is_named(settings.blocks, "random")):
         seed = None
@@ -78,7 +78,7 @@ def seeded(settings: Settings) -> FrozenSettings:
 
 def lists_variables(settings: Settings) -> bool:
     """Whether blocks or probabilities are given that hold only for the problem as it was posed."""
-    return not (isinstance(settings.blocks, str) and isinstance(settings.selection, str))
+    return not all(isinstance(value, str | None) for value in (settings.blocks, settings.selection))
 
 
 def is_open(value: object) -> bool:
@@ -92,22 +92,25 @@ def check_settings(settings: Settings) -> None:
     check_number("tol", s.tol)
     if all(map(is_, _values_but_tol(s), _values_but_tol(Settings))):
         return
-    if isinstance(s.selection, str) or np.ndim(s.selection) == 0:
+    check_flag("fallback", s.fallback)
+    if s.selection is not None and np.ndim(s.selection) > 0:
+        _check_probabilities(s.selection)
+    elif not is_open(s.selection):
         rules = ("auto", *SAMPLED_RULES, *GREEDY_RULES)
         check_option("selection", s.selection, rules, "an array of probabilities")
-    else:
-        _check_probabilities(s.selection)
-    if not isinstance(s.blocks, list | tuple | np.ndarray):
+    if not isinstance(s.blocks, list | tuple | np.ndarray | None):
         strategies = ("auto", *PARTITIONS, *VARIABLE_BLOCKS)
         check_option("blocks", s.blocks, strategies, "a list of index arrays")
     if isinstance(s.block_size, Integral):
         check_number("block_size", s.block_size, 1, integer=True)
     elif isinstance(s.block_size, float | np.floating):
         check_number("block_size, as a fraction,", s.block_size, 0, 1, above=True)
-    else:
+    elif s.block_size is not None:
         check_option("block_size", s.block_size, ("auto", "grow"), "an int or a fraction")
-    check_option("update", s.update, ("auto", *UPDATES))
-    check_option("step", s.step, ("auto", *STEPS))
+    if s.update is not None:
+        check_option("update", s.update, ("auto", *UPDATES))
+    if s.step is not None:
+        check_option("step", s.step, ("auto", *STEPS))
     if s.inner_solver is not None:
         check_option("inner_solver", s.inner_solver, ("auto", *LINEAR_SOLVERS, *PROXIMAL_SOLVERS))
     for name in ("inner_alpha", "inner_beta"):
@@ -136,8 +139,12 @@ def check_settings(settings: Settings) -> None:
         check_number("random_state", s.random_state, 0, 2**32 - 1, integer=True)
 
 
-def _check_probabilities(selection: ArrayLike) -> None:
+def _check_probabilities(selection: Unchecked) -> None:
     values = np.asarray(selection)
     valid = values.ndim == 1 and values.dtype.kind in "fiu" and (values > 0).all()
     if not (valid and abs(values.sum() - 1) < 1e-6):
         raise ArgumentError("selection", selection, "positive probabilities that sum to 1")
+
+
+def is_block_angular(preconditioner: object) -> bool:
+    return is_named(preconditioner, "block-angular") or isinstance(preconditioner, BlockAngular)

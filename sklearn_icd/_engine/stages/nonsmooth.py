@@ -28,8 +28,9 @@ from .base import Descent, MakeCertifier, SolveState
 #: The interior-point method counts as so many epochs of the method of multipliers. It often costs
 #: fewer, but the block updates are what the user asked for.
 _INTERIOR_EPOCHS = 500.0
-#: Without that method, a fit stalls if so many epochs have not narrowed the gap to this share.
-_PATIENT_EPOCHS, _NARROWING = 200, 0.9
+#: A fit stalls if so many epochs have not narrowed the gap to this share. The dual bound moves only
+#: between subproblems, so without that method to turn to, so many of those must have ended too.
+_PATIENT_EPOCHS, _NARROWING, _PATIENT_SUBPROBLEMS = 200, 0.9, 10
 
 
 class _BoundsCertifier(Certifier):
@@ -83,16 +84,18 @@ class _MultipliersHandOver(HandOver):
     def __init__(self, monitor: Monitor, has_successor: bool) -> None:
         super().__init__()
         self.monitor, self.cost = monitor, _INTERIOR_EPOCHS if has_successor else np.inf
-        self.best_gap, self.narrowed_at = np.inf, 0
+        self.best_gap, self.narrowed_at, self.idle_subproblems = np.inf, 0, 0
+        self.patience = 0 if has_successor else _PATIENT_SUBPROBLEMS
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         if gap < _NARROWING * self.best_gap:
-            self.best_gap, self.narrowed_at = gap, self.monitor.epochs
+            self.best_gap, self.narrowed_at, self.idle_subproblems = gap, self.monitor.epochs, 0
         return self.is_due(self.monitor.epochs, gap, target)
 
     @property
     def has_stalled(self) -> bool:
-        return self.monitor.epochs - self.narrowed_at >= _PATIENT_EPOCHS
+        is_idle = self.monitor.epochs - self.narrowed_at >= _PATIENT_EPOCHS
+        return is_idle and self.idle_subproblems >= self.patience
 
 
 class _SubproblemCertifier(_BoundsCertifier):
@@ -139,6 +142,7 @@ class MethodOfMultipliers(Descent):
             Solver(problem, settings, *parts).minimise(certifier, monitor, index > 0)
             if monitor.status != Status.STALLED or hand_over.has_stalled:
                 break
+            hand_over.idle_subproblems += 1
             if not certifier.is_over:
                 lagrangian.finish(lagrangian.evaluate()[0])
         return monitor.status

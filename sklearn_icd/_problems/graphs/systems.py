@@ -20,10 +20,13 @@ from ..._typing import Array
 
 #: Residuals bound the error only while random walks reach a label in fewer steps than this.
 LONGEST_WALK = 1e8
-WEAK_EDGES = (
-    "Some nodes are linked to the labels only by edges far lighter than their others, and the "
-    "graph is too large to be solved by elimination. Lower gamma, or even out the weights."
+_WEAK_EDGES = (
+    "Some nodes are linked to the labels only by edges far lighter than their others, and "
 )
+_TOO_LARGE = (
+    "the graph is too large to be solved by elimination. Lower gamma, or even out the weights."
+)
+_NO_FALLBACK = "only elimination can solve for those. Set fallback=True, or lower gamma."
 
 #: A sparse graph with more nodes is solved by iterations; by plain ones unless a node lies more
 #: edges than this from every label.
@@ -66,13 +69,17 @@ def graph_problem(
 def solve_by_elimination(
     run: Run, problem: Problem, eliminate: Callable[[], bool], approximate: Callable[[], Outcome]
 ) -> Outcome:
-    """`eliminate` writes the solution. If that has no memory, `approximate` is all that is left."""
+    """`eliminate` writes the solution. Without the memory for that, or without `fallback`,
+    `approximate` is all that is left."""
 
     def fail() -> Outcome:
         outcome = approximate()
-        outcome.fail(Status.OUT_OF_MEMORY, WEAK_EDGES)
+        advice = _TOO_LARGE if run.settings.fallback else _NO_FALLBACK
+        outcome.fail(Status.INACCURATE, _WEAK_EDGES + advice)
         return outcome
 
+    if not run.settings.fallback:
+        return fail()
     reason = "some edges are so weak that no residual bounds the error"
     direct = DirectSolve(method=Method.ELIMINATION, reason=reason, solve=eliminate)
     otherwise = Reformulation("elimination lacks memory", (Status.OUT_OF_MEMORY,), fail)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -158,6 +159,8 @@ class LeastSquares(Squares):
         if len(factors) == 1 or datafit.width > 1 or not (penalty.ridge == 1).all():
             return None
         if find_shaft(self.design.hessian):  # a factor for each alpha is several times cheaper
+            return None
+        if not run.may_replace_descent(replace(problem, penalty=penalty.times(factors.min()))):
             return None
         rhs, null_value = -datafit.gradient(), datafit.value()[0]
         with run.log.timed(Method.SHIFTED_CG, "the alphas of a ridge share one Krylov space"):

@@ -8,7 +8,6 @@ from math import isfinite
 
 import numpy as np
 
-from ..._arguments import is_named
 from ..._dask.partitions import Partitions, Training
 from ..._engine.base.cost_model import BLAS3_COST, DENSE_ORDER
 from ..._engine.base.log import Method
@@ -23,7 +22,6 @@ from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.path import Guesses, Path
 from ..._engine.drivers.run import Reformulation, Run
 from ..._engine.hessians.explicit import ExplicitHessian
-from ..._engine.linear.preconditioners import BlockAngular
 from ..._engine.matrices import Matrix, as_matrix
 from ..._engine.matrices.factor import Factor
 from ..._engine.matrices.scatter import Scatters
@@ -31,7 +29,7 @@ from ..._engine.matrices.storage import Scatter
 from ..._engine.paths.homotopy import Homotopy
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty
-from ..._engine.planning.settings import Settings
+from ..._engine.planning.settings import Settings, is_block_angular
 from ..._engine.problem import Problem
 from ..._typing import Array
 from .data import LeastSquares, Squares, make_squares
@@ -57,8 +55,8 @@ _ON_DATA = "on X itself, since the Gram matrix is too inaccurate"
 
 def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
     """Whether the Gram matrix is smaller than X, and cheaper than so many solves' passes."""
-    order, chosen = matrix.n_columns, settings.preconditioner
-    if is_named(chosen, "block-angular") or isinstance(chosen, BlockAngular):
+    order = matrix.n_columns
+    if is_block_angular(settings.preconditioner):
         return False
     small = order**2 <= _PASSES * matrix.cost if matrix.sparse else order <= matrix.n_rows
     fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
@@ -203,7 +201,7 @@ class GramSquares(Squares):
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self.problem(target, penalty, x, 1 / self.total)
-        straight = penalty.polyhedral and penalty.needs_scaling and run.leaves_method_open
+        straight = penalty.polyhedral and penalty.needs_scaling and run.may_replace_descent(problem)
         guesses = Guesses()
         if straight:
             reason = "a Lasso's path is piecewise linear"

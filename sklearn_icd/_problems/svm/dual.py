@@ -44,7 +44,7 @@ def _ridge_and_ends(costs: Array, squared: bool) -> tuple[Array | float, Array]:
 def dual_problem(
     datafit: Datafit, penalty: Penalty, x: Array, limits: tuple[int, ...], subset: Subset | None
 ) -> Problem:
-    preferred: dict[str, str | float | None] = {"update": "matrix"}  # F is quadratic
+    preferred: dict[str, str | float | None] = {"update": "matrix"}  # the bound is exact
     return Problem(
         datafit, penalty, x, dual=True, limits=limits, preferred=preferred, subset=subset
     )

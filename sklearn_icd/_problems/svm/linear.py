@@ -130,9 +130,14 @@ class Machines(ABC):
                 balance_exactly(x)
 
         run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
+        run.log.note_settings({"dual": True})
         in_primal = partial(self._solve_primal, self.X, False, run, row)
         otherwise = Reformulation(_DUAL_STALLED, (Status.STALLED,), in_primal)
-        run.solve(problem, review=store, otherwise=otherwise if may_use_primal else None)
+        run.solve(
+            problem,
+            review=store,
+            otherwise=otherwise if may_use_primal and run.settings.fallback else None,
+        )
 
     def primal(self, run: Run, l1: bool = False) -> None:
         solve = partial(self._solve_primal, as_matrix(self.X) if self.in_memory else self.X, l1)
@@ -148,6 +153,7 @@ class Machines(ABC):
             self.coef[[row]], self.intercept[[row]] = margins.model(x)
 
         run.refresh_model = store
+        run.log.note_settings({"dual": False})
         has_constant = self.constant is not None
         outcome = run.solve(Problem(margins.datafit, penalty, x, constant_last=has_constant))
         store()
@@ -199,6 +205,7 @@ class ClassMachines(Machines):
         penalty = Simplex(own * (self.costs * self.factors[self.y])[:, None])
         problem = linear_dual_problem(datafit, penalty, self.duals.T.flatten())
         run.refresh_model = lambda: self._store(slice(None), datafit.raw, 0.0)
+        run.log.note_settings({"dual": True})
         outcome = run.solve(problem)
         self.duals = problem.x.reshape(own.shape).T
         self._store(slice(None), primal_of(problem).model, 0.0)
