@@ -9,10 +9,13 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ._engine.base.log import FALLBACKS
 from ._typing import Array, Unchecked
 
 #: The name of the metric that tells whether a fit has converged.
 CONVERGED = "converged"
+#: That of the one that tells whether another method has taken over from the settings.
+FALLBACK = "fallback"
 #: The attributes under which other estimators keep the one that they have fitted.
 _WRAPPED = ("best_estimator_", "regressor_", "estimator_")
 
@@ -28,6 +31,12 @@ def solver_in(estimator: BaseEstimator) -> BaseEstimator:
     if not hasattr(estimator, "history_"):
         raise ValueError(f"{type(estimator).__name__} has no history_: it is not from sklearn_icd.")
     return estimator
+
+
+def fallbacks_of(solver: BaseEstimator) -> list[str]:
+    """The methods that have taken over in its fit. Those stored by version 0.2.0 name none."""
+    methods = (stage["method"] for stage in getattr(solver, "stages_", ()))
+    return list(dict.fromkeys(method for method in methods if method in FALLBACKS))
 
 
 def setting_of(candidate: Mapping[str, Unchecked], name: str, default: object = None) -> Unchecked:

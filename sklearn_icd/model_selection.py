@@ -10,18 +10,18 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 
 from ._arguments import check_number
-from ._searches import CONVERGED, has_converged, solver_in
+from ._searches import CONVERGED, FALLBACK, fallbacks_of, has_converged, solver_in
 from ._typing import DataLike, Unchecked
 
 __all__ = ["refit_fastest", "with_convergence"]
 
 
 def with_convergence(scoring: Unchecked = None) -> dict[str, Unchecked]:
-    """A search's `scoring`, with one more metric that tells whether each fit has converged.
+    """A search's `scoring`, with two more metrics that tell how each fit has ended.
 
-    A search keeps nothing of its fits but their scores and times. This metric lets
+    A search keeps nothing of its fits but their scores and times. These metrics let
     :func:`refit_fastest` and :class:`~sklearn_icd.inspection.FitTimeDisplay` see which candidates
-    ended at ``max_time`` or ``max_iter``.
+    ended at ``max_time`` or ``max_iter``, and in which another method took over.
 
     Parameters
     ----------
@@ -31,13 +31,13 @@ def with_convergence(scoring: Unchecked = None) -> dict[str, Unchecked]:
     Returns
     -------
     dict
-        The metrics, and "converged", whose mean is the share of the folds that did.
+        The metrics, with "converged" and "fallback". Their means are shares of the folds.
     """
     if isinstance(scoring, list | tuple | set):
         scoring = {name: name for name in scoring}
     elif not isinstance(scoring, Mapping):
         scoring = {"score": _own_score if scoring is None else scoring}
-    return {**scoring, CONVERGED: _converged}
+    return {**scoring, CONVERGED: _converged, FALLBACK: _fell_back}
 
 
 def _own_score(estimator: BaseEstimator, X: DataLike, y: DataLike) -> float:
@@ -46,6 +46,10 @@ def _own_score(estimator: BaseEstimator, X: DataLike, y: DataLike) -> float:
 
 def _converged(estimator: BaseEstimator, X: DataLike, y: DataLike | None = None) -> float:
     return float(solver_in(estimator).converged_)
+
+
+def _fell_back(estimator: BaseEstimator, X: DataLike, y: DataLike | None = None) -> float:
+    return float(bool(fallbacks_of(solver_in(estimator))))
 
 
 def refit_fastest(

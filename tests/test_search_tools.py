@@ -151,3 +151,26 @@ def test_the_band_is_one_standard_error():
     np.testing.assert_allclose(display.standard_errors[0], expected)
     with pytest.raises(ValueError, match="no built-in cross-validation"):
         CrossValidationDisplay.from_estimator(icd.Lasso().fit(*regression()))
+
+
+def test_sub_grids_do_not_share_a_cell():
+    grid = [{}, {"inner_alpha": [0.01, 0.3]}, {"selection": ["cyclic"], "block_size": [1, 2]}]
+    search = GridSearchCV(icd.Lasso(0.1), grid, cv=2).fit(*regression())
+    display = FitTimeDisplay.from_search(search)
+    rows = ["auto", "auto\ninner_alpha=0.01", "auto\ninner_alpha=0.3", "cyclic"]
+    assert display.labels["selection"] == rows
+    assert list(display.seconds[np.isfinite(display.seconds)]) == list(
+        search.cv_results_["mean_fit_time"]
+    )
+
+
+def test_the_displays_show_a_fallback():
+    X, y = regression(300, 30)
+    model = icd.QuantileRegressor(alpha=1e-3)
+    grid = [{}, {"selection": ["cyclic"], "block_size": [1]}]
+    search = GridSearchCV(model, grid, scoring=with_convergence(), refit=False, cv=2).fit(X, y)
+    texts = [text.get_text() for text in FitTimeDisplay.from_search(search).text_.diagonal()]
+    assert ["fallback" in text for text in texts] == [False, True]
+    fits = {"own": model, "cyclic": icd.QuantileRegressor(alpha=1e-3, selection="cyclic")}
+    display = ConvergenceDisplay.from_estimator(fits, X, y)
+    assert list(display.histories) == ["own", "cyclic (fallback: interior-point)"]

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, clone
 
 from .._arguments import check_option
-from .._searches import solver_in
+from .._searches import fallbacks_of, solver_in
 from .._typing import Array, DataLike, Keywords, Unchecked
 from .axes import axes_for
 
@@ -109,7 +109,8 @@ class ConvergenceDisplay:
         if not estimators:
             raise ValueError("estimator is empty: there is nothing to plot.")
         fits = [solver_in(each if X is None else clone(each).fit(X, y)) for each in estimators]
-        named = dict(zip(names or _labels(fits), fits, strict=True))
+        labels = map(_with_fallbacks, names or _labels(fits), fits)
+        named = dict(zip(labels, fits, strict=True))
         display = cls(
             {label: fit.history_ for label, fit in named.items()},
             {label: _target(fit) for label, fit in named.items()},
@@ -201,6 +202,12 @@ class ConvergenceDisplay:
 def _once(ax: Axes, label: str) -> str | None:
     """The label, unless the legend has it already."""
     return None if label in ax.get_legend_handles_labels()[1] else label
+
+
+def _with_fallbacks(label: str, fit: BaseEstimator) -> str:
+    """The label, with any methods that have taken over from the fit's settings."""
+    methods = fallbacks_of(fit)
+    return f"{label} (fallback: {', '.join(methods)})" if methods else label
 
 
 def _target(fit: BaseEstimator) -> float | None:

@@ -9,7 +9,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
-from .._searches import has_converged, setting_of
+from .._searches import FALLBACK, has_converged, setting_of
 from .._typing import Array, Unchecked
 from .axes import axes_for
 
@@ -25,8 +25,8 @@ _DARK = 0.55
 class FitTimeDisplay:
     """A table of a search's mean fit times, by two settings.
 
-    The fastest cell is bold, and cells that have not converged are grey. Create one
-    with :meth:`from_search`.
+    The fastest cell is bold, and cells that have not converged are grey. A cell says "fallback" if
+    another method took over from its settings. Create one with :meth:`from_search`.
 
     Parameters
     ----------
@@ -35,6 +35,8 @@ class FitTimeDisplay:
     converged : ndarray of bool, of the same shape
     labels : dict
         The names of the rows' setting and of the columns', each with the labels of its values.
+    fell_back : ndarray of bool, default=None
+        The cells in which another method took over.
 
     Attributes
     ----------
@@ -44,10 +46,17 @@ class FitTimeDisplay:
     figure_ : matplotlib.figure.Figure
     """
 
+    fell_back: Array | None = None
+
     def __init__(
-        self, seconds: Array, converged: Array, labels: Mapping[str, Sequence[str]]
+        self,
+        seconds: Array,
+        converged: Array,
+        labels: Mapping[str, Sequence[str]],
+        fell_back: Array | None = None,
     ) -> None:
         self.seconds, self.converged, self.labels = seconds, converged, labels
+        self.fell_back = fell_back
 
     @classmethod
     def from_search(
@@ -58,7 +67,10 @@ class FitTimeDisplay:
         columns: str = "block_size",
         ax: Axes | None = None,
     ) -> Self:
-        """Plot a fitted search. Candidates that differ only in other parameters are averaged.
+        """Plot a fitted search.
+
+        A cell is the mean over the other parameters that all candidates have. A parameter that
+        only some of the sub-grids vary gives its candidates rows of their own.
 
         Parameters
         ----------
@@ -86,17 +98,21 @@ class FitTimeDisplay:
                 f"The search varies neither {rows!r} nor {columns!r}. Set rows and columns to some "
                 f"of {sorted(searched)}."
             )
-        (down, row_labels), (across, column_labels) = (
-            _places(results["params"], fixed, name) for name in (rows, columns)
-        )
+        candidates = results["params"]
+        row_values = _values(candidates, fixed, rows)
+        extras = _own_parameters(candidates, (rows, columns))
+        down, row_labels = _places([(a, *b) for a, b in zip(row_values, extras, strict=True)])
+        across, column_labels = _places([(value,) for value in _values(candidates, fixed, columns)])
         scores = [values for key, values in results.items() if key.startswith("mean_test_")]
         fitted = ~np.isnan(scores).all(axis=0)
         failed = ~has_converged(results, setting_of(fixed, "max_time"))
-        sums = np.zeros((len(row_labels), len(column_labels), 3))
-        entries = np.column_stack([np.ones(len(down)), results["mean_fit_time"], failed])
+        fell_back = results.get(f"mean_test_{FALLBACK}", np.zeros(len(down)))
+        sums = np.zeros((len(row_labels), len(column_labels), 4))
+        entries = np.column_stack([np.ones(len(down)), results["mean_fit_time"], failed, fell_back])
         np.add.at(sums, (down[fitted], across[fitted]), entries[fitted])
         seconds = sums[..., 1] / np.where(sums[..., 0], sums[..., 0], np.nan)
-        return cls(seconds, sums[..., 2] == 0, {rows: row_labels, columns: column_labels}).plot(ax)
+        labels = {rows: row_labels, columns: column_labels}
+        return cls(seconds, sums[..., 2] == 0, labels, sums[..., 3] > 0).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
         """Draw the table on `ax`, or on a new figure, and return self."""
@@ -109,6 +125,8 @@ class FitTimeDisplay:
         self.text_ = np.empty(self.seconds.shape, object)
         for (i, j), seconds in np.ndenumerate(self.seconds):
             text = _duration(seconds) if known[i, j] else "no fit"
+            if self.fell_back is not None and self.fell_back[i, j]:
+                text += "\nfallback"
             shown = not np.ma.getmaskarray(coloured)[i, j]
             self.text_[i, j] = ax.text(
                 j,
@@ -128,17 +146,38 @@ class FitTimeDisplay:
         return self
 
 
-def _places(
+def _values(
     candidates: Sequence[Mapping[str, Unchecked]], fixed: Mapping[str, Unchecked], name: str
-) -> tuple[Array, list[str]]:
-    """Each candidate's place among a setting's values, and their labels."""
+) -> list[str]:
+    """Each candidate's value of a setting."""
     missing = object()
     values = [setting_of(each, name, setting_of(fixed, name, missing)) for each in candidates]
     if any(value is missing for value in values):
         raise ValueError(f"The searched estimator has no parameter {name!r}.")
-    distinct = list(dict.fromkeys(map(str, values)))
-    places = np.array([distinct.index(str(value)) for value in values])
-    return places, [label[:_LONGEST_LABEL] for label in distinct]
+    return [str(value) for value in values]
+
+
+def _own_parameters(
+    candidates: Sequence[Mapping[str, Unchecked]], axes: tuple[str, str]
+) -> list[list[str]]:
+    """For each candidate, "name=value" for what it sets beside the axes, and not all others do."""
+    left_out = set.intersection(*map(set, candidates))
+    left_out |= {key for each in candidates for key in each if _is_one_of(key, axes)}
+    return [
+        [f"{key.rpartition('__')[2]}={value}" for key, value in each.items() if key not in left_out]
+        for each in candidates
+    ]
+
+
+def _is_one_of(key: str, names: tuple[str, str]) -> bool:
+    return any(setting_of({key: True}, name) for name in names)
+
+
+def _places(keys: list[tuple[str, ...]]) -> tuple[Array, list[str]]:
+    """Each key's place among the distinct ones, and their labels."""
+    distinct = list(dict.fromkeys(keys))
+    labels = ["\n".join([key[0][:_LONGEST_LABEL], *key[1:]]) for key in distinct]
+    return np.array([distinct.index(key) for key in keys]), labels
 
 
 def _duration(seconds: float) -> str:
