@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from data import related_targets
-from measure import row
+from measure import lift_blas_restrictions, row
 from scipy import sparse, special
 from sklearn import linear_model, svm
 from sklearn.base import is_regressor
@@ -275,4 +275,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    lift_blas_restrictions()
     main()

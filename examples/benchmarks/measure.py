@@ -1,10 +1,21 @@
 """What the single-purpose benchmarks share."""
 
 import argparse
+import os
+import sys
 import time
 from pathlib import Path
 
 from data import Data
+
+#: These hold OpenBLAS to older kernels, or to a smaller cache, than a user's would have.
+BLAS_RESTRICTIONS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
+
+
+def lift_blas_restrictions() -> None:
+    """OpenBLAS reads them when it is loaded, so the script starts again without them."""
+    if [os.environ.pop(name) for name in BLAS_RESTRICTIONS if name in os.environ]:
+        os.execv(sys.executable, sys.orig_argv)
 
 
 def best_time(function, budget: float = 1.5) -> float:
@@ -29,6 +40,7 @@ def row(*cells) -> None:
 
 def main(description: str, measurements: dict) -> None:
     """Run the measurements that the command line names. Each takes the data sets."""
+    lift_blas_restrictions()
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("data", type=Path, help="the folder of .npz data sets")
     parser.add_argument("--only", nargs="+", choices=measurements, default=list(measurements))

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from everyday import SVC_ROWS, data
-from measure import best_time, row
+from measure import lift_blas_restrictions, best_time, row
 from sklearn import svm
 from sklearn.metrics import log_loss
 from tables import TABLES
@@ -37,4 +37,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    lift_blas_restrictions()
     main()

@@ -14,6 +14,7 @@ import numpy as np
 from data import Data
 from families import FAMILIES
 from family import OURS
+from measure import lift_blas_restrictions
 from race import Workers, fastest, repeat, sweep
 from report import write_report
 from scipy import sparse
@@ -130,4 +131,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    lift_blas_restrictions()
     main()

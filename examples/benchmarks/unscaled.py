@@ -7,7 +7,7 @@ import argparse
 import re
 
 from everyday import BUDGET, TURNS, Worker
-from measure import row
+from measure import lift_blas_restrictions, row
 from tables import TABLES
 
 MODELS = {
@@ -64,4 +64,5 @@ def main() -> None:
 
 
 if __name__ == "__main__":
+    lift_blas_restrictions()
     main()
