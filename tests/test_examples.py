@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 EXAMPLES = ROOT / "examples"
 PRINTS = {
     "quickstart": "R^2: 0.5088",
-    "plot_search_rules": "fastest:",
+    "plot_search_rules": "by passes, with single variables: gs",
     "plot_group_lasso": "selected: ['age', 'income', 'region']",
     "plot_lasso_path": "alpha: 0.003",
     "support_vectors": "other wines found: 100%",
