@@ -54,6 +54,8 @@ class PairedCertifier(Certifier):
             its_gradient = dual.pull_back(larger)
             if (its_gap := self._gap(larger, its_gradient)) < gap:
                 model, gradient, gap = larger, its_gradient, its_gap
+        if (best := self.problem.primal) is not None and (its_gap := self._gap(*best)) < gap:
+            (model, gradient), gap = best, its_gap  # a solve that fails must not lose it
         self.problem.primal = PrimalPoint(model, gradient)
         floor = USUAL_ROUNDING * abs(objective) if gap > _STUCK * self.last_gap else -1.0
         self.last_gap, enough = gap, np.array([MARGIN * target])
