@@ -28,6 +28,7 @@ class Method(StrEnum):
     SUBSPACE_NEWTON = "subspace-newton"
     MINIMUM_NORM = "minimum-norm"
     ELIMINATION = "elimination"
+    PRIMAL = "primal"
     HOMOTOPY = "homotopy"
     SHIFTED_CG = "shifted-cg"
     # Leave-one-out without refitting.
@@ -39,7 +40,7 @@ class Method(StrEnum):
 
 
 #: The methods that `fallback=False` rules out, and that can take over from any settings.
-FALLBACKS = (Method.INTERIOR_POINT, Method.SUBSPACE_NEWTON, Method.ELIMINATION)
+FALLBACKS = (Method.INTERIOR_POINT, Method.SUBSPACE_NEWTON, Method.ELIMINATION, Method.PRIMAL)
 #: Stands for a setting whose value has differed from one solve to another.
 MIXED = ...
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..._dask.partitions import Partitions, Training
 from ..._engine.base.numerics import soft_threshold
+from ..._engine.base.log import Method
 from ..._engine.base.status import Status
 from ..._engine.datafits import Composite, Design
 from ..._engine.drivers.outcome import Outcome
@@ -35,7 +36,7 @@ from .dual import (
     tube_penalty,
 )
 
-_DUAL_STALLED = "in the primal, since rounding errors have stalled the dual"
+_DUAL_STALLED = "rounding errors have stalled the dual"
 
 
 class Intercept(NamedTuple):
@@ -129,10 +130,13 @@ class Machines(ABC):
             if self.shift is not None:
                 balance_exactly(x)
 
+        def in_primal() -> Outcome:
+            with run.log.timed(Method.PRIMAL, _DUAL_STALLED):
+                return self._solve_primal(self.X, False, run, row)
+
         run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
         run.log.note_settings({"dual": True})
-        in_primal = partial(self._solve_primal, self.X, False, run, row)
-        otherwise = Reformulation(_DUAL_STALLED, (Status.STALLED,), in_primal)
+        otherwise = Reformulation("in the primal", (Status.STALLED,), in_primal)
         run.solve(
             problem,
             review=store,
