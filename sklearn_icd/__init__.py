@@ -27,7 +27,7 @@ from ._estimators.ridge import Ridge, RidgeClassifier
 from ._estimators.ridge_cv import RidgeClassifierCV, RidgeCV
 from ._export.convert import to_sklearn
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "SVC",
