@@ -106,10 +106,10 @@ def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> fl
     Where it is zero but for rounding, as with a constant target, no share of it is a yardstick for
     the gap, and the result is infinite.
     """
-    first = outcome.rows[0]
-    size = float(np.fmax(abs(first[OBJECTIVE_COLUMN]), first[GAP_COLUMN] * problem.dual))
+    first = outcome.rows[0].tolist()
+    size = abs(first[OBJECTIVE_COLUMN])
     if problem.dual:
-        return size if first[OBJECTIVE_COLUMN] or outcome.objective else np.inf
+        return max(size, first[GAP_COLUMN]) if size or outcome.objective else np.inf
     if sum(outcome.gaps) <= WORST_ROUNDING * abs(outcome.objective):
         return size
     size = max(size, problem.scale * problem.null_objective())

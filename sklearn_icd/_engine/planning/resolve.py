@@ -133,8 +133,13 @@ def _resolve_structure(problem: Problem, draft: Draft) -> None:
 def _resolve_blocks(problem: Problem, draft: Draft) -> None:
     """Left alone: one block of everything if F is smooth, else a greedy working set."""
     preferred, units = draft.preferred, problem.penalty.n_units
-    usual = Draft(**{name: preferred.get(name, "auto") for name in _BLOCKING})
+    are_all_open = is_open(draft.selection) and is_open(draft.blocks) and is_open(draft.block_size)
+    usual = draft if are_all_open else Draft()
+    for name in _BLOCKING:
+        setattr(usual, name, preferred.get(name, "auto"))
     _complete_blocks(problem, usual, "order" if problem.penalty.smooth else "variable")
+    if are_all_open:
+        return
     if not (is_open(draft.block_size) or isinstance(draft.block_size, str)):
         draft.block_size = units_in_block(draft.block_size, units)
     pairs = ((getattr(draft, name), getattr(usual, name)) for name in _BLOCKING)
