@@ -62,7 +62,7 @@ cdef class Certifier(Workspace):
         )
 
     cdef int adopt(self, certificate) except -1:
-        """Make the certificate this certificate's."""
+        """Make it the latest certificate."""
         cdef Index n_targets = self.datafit.n_targets
         self.adopted, self.is_adopted = certificate, True
         self.latest = CertificateData(

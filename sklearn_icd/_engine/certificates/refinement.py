@@ -22,7 +22,7 @@ from ..penalties import Penalty
 if TYPE_CHECKING:
     from ..penalties.base import Assessment
 
-#: A step gains up to 16 digits, and a entry may exceed the others by 150.
+#: A step gains up to 16 digits, and an entry may exceed the others by 150.
 _STEPS = 14
 
 

@@ -145,12 +145,12 @@ class WholeKernel(KernelHessian):
         rows = RowCache(kernel, (1 - _BATCH_SHARE) * room - for_block, batch)
         super().__init__(rows, np.arange(kernel.size))
         self.square, self.outgrown = KernelSquare(kernel, batch), False
-        dear = kernel.row_cost > _EXPENSIVE_ENTRY * kernel.size
+        is_expensive = kernel.row_cost > _EXPENSIVE_ENTRY * kernel.size
         first, last = _Stage(limits[0], True, True), _Stage(limits[1], False, False)
         factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), False, True)
         with_rows = _Stage(_limit(kernel, for_block, _BYTES_ALONE), True, False)
         #: The present one, and those to come.
-        self.stages = [first, with_rows if dear else factored, last]
+        self.stages = [first, with_rows if is_expensive else factored, last]
 
     def product(self, v: Array) -> Array:
         return self.combine_rows(self.samples, v)

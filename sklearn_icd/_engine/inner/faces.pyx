@@ -299,16 +299,16 @@ cdef class IterativeFace(FreshFace):
         """Follow `solution` up to the first breakpoint. Return whether there is one, and it has
         paid."""
         cdef Index k, first = -1
-        cdef double end, length, shortest = INFINITY, kink = 0
+        cdef double end, length, shortest = INFINITY, first_end = 0
         for k in range(self.face.count):
             end = self.face.upper[k] if self.solution[k] > 0 else self.face.lower[k]
             length = (end - descent.x[self.face.free[k]]) / self.solution[k]
             if self.solution[k] != 0 and length < shortest:
-                first, shortest, kink = k, length, end
+                first, shortest, first_end = k, length, end
         if not shortest < 1:
             return False
         self._set_point(descent.x, shortest)
-        self.point[self.face.free[first]] = kink
+        self.point[self.face.free[first]] = first_end
         return descent.attempt(self.point)
 
 

@@ -21,7 +21,7 @@ cdef class RoundLength:
     cdef void begin_round(self, double work, Index size, Index sweep, Index most) noexcept nogil:
         """It takes whole sweeps: at least one, and no more than make `most` updates.
 
-        While it has cost less than a expensive certificate, it may take several times as many.
+        While it has cost less than an expensive certificate, it may take several times as many.
         """
         cdef double check = work - self.ended + BLOCK_COST + VARIABLE_COST * size
         self.budget = min(max(sqrt(2 * check * self.total), SHORTEST * check), LONGEST * check)

@@ -20,8 +20,8 @@ _MOST_ITERATIONS = 200
 
 
 class NonsmoothUpdate:
-    """Newton's steps while a scale rounds the breakpoint and they are fast, then the interior
-    points.
+    """Newton's steps while a scale rounds the breakpoint and they are fast, then the
+    interior-point method.
 
     `reach` bounds the gradient of each feature at any dual point, and `x` follows the best model.
     """

@@ -1,7 +1,7 @@
 """Huge entries, such as placeholders for "missing", under a loss that is flat on one side.
 
-Such a entry's row has next to no loss, but so much curvature that its coefficient moves only in
-tiny steps. It acts as a constraint on the coefficient's sign, and so does a entry that is merely
+Such an entry's row has next to no loss, but so much curvature that its coefficient moves only in
+tiny steps. It acts as a constraint on the coefficient's sign, and so does an entry that is merely
 large. So the fit tries reduced problems: first without those rows, then with their entries clipped.
 """
 
@@ -34,7 +34,7 @@ _NO_DERIVATIVE = 1e-100
 class OutlierReduction:
     """What is done to the rows with outlying entries, of the whole matrix or of a chunk of it."""
 
-    #: The columns that hold such entries, and the usual size of a entry in each.
+    #: The columns that hold such entries, and the usual size of an entry in each.
     columns: Array
     usual: Array
     #: The point at which the rows were idle.
