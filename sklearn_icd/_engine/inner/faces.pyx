@@ -151,8 +151,12 @@ cdef class FreshFace(FaceStep):
     cdef int _search(self, Sweeper descent, Index tries) except -1 nogil:
         """Halve the step until, confined to the face, it lowers the model. Say whether it has."""
         cdef double length = 1
-        if tries > 1 and not self.model.penalty.polyhedral:
-            length = PAST_BREAKPOINT * self._first_reversal(descent.x)
+        if self.face.count and not self.model.penalty.polyhedral:
+            length = self._first_reversal(descent.x)
+            # Under a weak penalty, a group may turn round more cheaply than it stops at zero.
+            if length < 1 and descent.attempt(self._along(descent.x, 1)):
+                return True
+            length *= PAST_BREAKPOINT if tries > 1 else INFINITY
             length = length if length < FAR_TOO_LONG else 1
         for _ in range(tries if self.face.count else 0):
             self._set_point(descent.x, length)
@@ -174,12 +178,15 @@ cdef class FreshFace(FaceStep):
                 square = along = 0
         return shortest
 
-    cdef int _set_point(self, const double* x, double length) except -1 nogil:
+    cdef double* _along(self, const double* x, double length) noexcept nogil:
         cdef Index k
         copy(x, self.model.penalty.size, self.point)
         for k in range(self.face.count):
             self.point[self.face.free[k]] += length * self.solution[k]
-        return self.model.penalty.confine(x, self.point)
+        return self.point
+
+    cdef int _set_point(self, const double* x, double length) except -1 nogil:
+        return self.model.penalty.confine(x, self._along(x, length))
 
     cdef int _set_up(self) except -1 nogil:
         """Make `system` the face's."""
