@@ -145,14 +145,14 @@ class _RidgeCV(Scored, LinearModel):
         squares, weights, Y = left_out.squares, data.weights, data.y.reshape(len(data.y), -1)
         stores = self._is_set("store_cv_results") or self._is_set("store_cv_values")
         apart = self._is_set("alpha_per_target") and Y.shape[1] > 1
-        sums, kept = np.zeros((Y.shape[1], len(alphas))), []
+        sums, keeps = np.zeros((Y.shape[1], len(alphas))), scoring is not None or stores
+        results = np.empty((len(Y) * keeps, *sums.shape))
         for rows, values in left_out.errors():
             if scoring is None:
                 values *= values if weights is None else values * weights[rows, None, None]
                 sums += (np.ones(len(values)) @ values.reshape(len(values), -1)).reshape(sums.shape)
-            if scoring is not None or stores:
-                kept.append(values if scoring is None else Y[rows, :, None] - values)
-        results = np.concatenate(kept) if kept else np.zeros(0)
+            if keeps:
+                results[rows] = values if scoring is None else Y[rows, :, None] - values
         if scoring is None:
             scores = -(sums if apart else sums.mean(axis=0, keepdims=True)) / len(Y)
         else:

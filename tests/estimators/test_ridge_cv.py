@@ -155,3 +155,22 @@ def test_the_older_name_for_storing_results():
     expected = icd.RidgeCV(store_cv_results=True).fit(X, y).cv_results_
     assert_allclose(icd.RidgeCV(store_cv_values=True).fit(X, y).cv_values_, expected)
     assert not hasattr(icd.RidgeCV().fit(X, y), "cv_results_")
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize(("n", "lone"), [(12, 1), (12, 3), (4, 2), (700, 2)])
+def test_rows_whose_leverage_is_nearly_one(n, lone, intercept, layout):
+    rng = np.random.default_rng(0)
+    X = np.c_[1e8 * np.eye(n, lone)[::-1], rng.normal(size=n)]
+    Y, weights, alphas = rng.normal(size=(n, 2)), rng.uniform(1, 2, n), [0.1, 10.0]
+    model = icd.RidgeCV(alphas, fit_intercept=intercept, store_cv_results=True)
+    model.fit(layout(X), Y, weights)
+    for row in range(n - 4, n):
+        A, kept = np.c_[X, np.full(n, float(intercept))], np.arange(n) != row
+        for at, alpha in enumerate(alphas):
+            ridge = np.diag([alpha] * (lone + 1) + [1.0 - intercept])
+            scaled = A[kept].T * weights[kept]
+            error = Y[row] - A[row] @ np.linalg.solve(scaled @ A[kept] + ridge, scaled @ Y[kept])
+            assert_allclose(model.cv_results_[row, :, at], weights[row] * error**2, rtol=1e-6)
+    assert model.best_score_ == pytest.approx(-model.cv_results_.mean(axis=(0, 1)).min())

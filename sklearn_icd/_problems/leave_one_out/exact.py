@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import AbstractContextManager
+from typing import TypeAlias
 
 import numpy as np
 from scipy import linalg
@@ -31,6 +32,10 @@ _WEAK = 1e-12
 _COLUMNS = 1024
 #: The bytes that an eigendecomposition takes for each entry.
 _BYTES = 40.0
+#: Within this of 1, a leverage leaves too few digits in the usual formula's `1 - leverage`.
+_SATURATED = 1e-6
+
+Rows: TypeAlias = slice | Array
 
 
 class LeaveOneOut:
@@ -48,8 +53,11 @@ class LeaveOneOut:
         self.data, self.alphas, self.squares = data, alphas, data.whole()
         self.Y = data.y.reshape(len(data.y), -1) - self.squares.offsets
 
-    def errors(self) -> Iterator[tuple[slice, Array]]:
-        """Some rows after others, with the target less its prediction by row, target and alpha."""
+    def errors(self) -> Iterator[tuple[Rows, Array]]:
+        """Some rows after others, with the target less its prediction by row, target and alpha.
+
+        A row may come with zeros at first, and again later.
+        """
         raise NotImplementedError
 
     def coef(self, target: int, at: int) -> Array:
@@ -97,8 +105,9 @@ class _ByColumns(LeaveOneOut):
         gains = 1 / (values[:, None] ** 2 + self.alphas)
         return [Spectrum(right.T, gains)], [values[:, None] * (left.T @ triangle[:, order:])]
 
-    def errors(self) -> Iterator[tuple[slice, Array]]:
+    def errors(self) -> Iterator[tuple[Rows, Array]]:
         coefs, weights = self.coefs.reshape(len(self.coefs), -1), self.data.weights
+        is_saturated = np.zeros(len(self.Y), bool)
         for rows, some in self.rows.batches(max(coefs.shape)):
             leverages = np.hstack([some.forms(spectrum) for spectrum in self.spectra])
             leverages += self.squares.intercept / self.squares.total
@@ -107,7 +116,40 @@ class _ByColumns(LeaveOneOut):
             errors = (some @ coefs).reshape(-1, *self.coefs.shape[1:])
             np.subtract(self.Y[rows, :, None], errors, out=errors)
             errors *= reciprocal(1 - leverages)[:, None]
+            if leverages.max() > 1 - _SATURATED:
+                is_saturated[rows] = leverages.max(axis=1) > 1 - _SATURATED
+                errors[is_saturated[rows]] = 0
             yield rows, errors
+        if is_saturated.any():
+            yield np.flatnonzero(is_saturated), self._errors_of_saturated(is_saturated)
+
+    def _errors_of_saturated(self, mask: Array) -> Array:
+        """From a fit without all these rows, in which nothing cancels.
+
+        That fit's errors r on them have the covariance K of a Gaussian process. Taking in all of
+        them but row i leaves it the error (K^-1 r)_i / (K^-1)_ii.
+        """
+        data, rows = self.data, np.flatnonzero(mask)
+        weights = np.ones(len(mask)) if data.weights is None else data.weights
+        if not weights[~mask].any():
+            on_rows = FoldedSquares(data.X, data.y, data.weights, data.intercept, [])
+            return next(_ByRows(on_rows, self.alphas).errors())[1][rows]
+        others = FoldedGram(data.X, data.y, weights * ~mask, data.intercept, [])
+        rest = _ByColumns(others, self.alphas)
+        some, coefs = rest.rows.take(rows), rest.coefs.reshape(len(rest.coefs), -1)
+        errors = rest.Y[rows, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
+        roots = (
+            along * np.sqrt(gains)
+            for spectrum in rest.spectra
+            for along in [some @ spectrum.basis]
+            for gains in spectrum.gains.T
+        )
+        shared = np.full((len(rows), 1), np.sqrt(data.intercept / rest.squares.total))
+        for at, root in enumerate(roots):
+            triangle = _with_rows(np.diag(weights[rows] ** -0.5), np.hstack([root, shared]).T)
+            inverse = linalg.cho_solve((triangle, False), np.eye(len(rows)))
+            errors[:, :, at] = inverse @ errors[:, :, at] / inverse.diagonal()[:, None]
+        return errors
 
     def coef(self, target: int, at: int) -> Array:
         return self.coefs[:, target, at]
@@ -148,7 +190,7 @@ class _ByRows(LeaveOneOut):
         values, right = linalg.svd(triangle, lapack_driver="gesvd")[1:]
         return [Spectrum(right.T, 1 / (values[:, None] ** 2 + self.alphas))]
 
-    def errors(self) -> Iterator[tuple[slice, Array]]:
+    def errors(self) -> Iterator[tuple[Rows, Array]]:
         errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]
         idle = np.flatnonzero(self.roots == 0)  # leaving these out changes nothing
         for target, at in np.ndindex(errors.shape[1:]) if len(idle) else ():
