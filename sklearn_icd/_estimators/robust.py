@@ -125,7 +125,7 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
         fit, size = RobustFit(run, X, y, weights, limits, True, self.fit_intercept), X.shape[1]
 
         def attributes() -> Attributes:
-            found, best = fit.attributes(), fit.bounds.best
+            found, best = fit.attributes(), fit.stored or fit.bounds.best
             residuals, scale = best.residuals, max(best.scale, _LEAST_SCALE)
             if len(residuals) < len(y):
                 residuals = y - X @ found["coef_"] - found["intercept_"]

@@ -26,6 +26,9 @@ from .clipping import solve_clipped
 class RobustFit:
     """The slope lies between the `limits`. An intercept takes the targets' quantile off them."""
 
+    #: The model that has been certified; None until a solve has ended.
+    stored: Candidate | None
+
     def __init__(
         self,
         run: Run,
@@ -66,14 +69,13 @@ class RobustFit:
         if x.any():
             bounds.offer(bounds.model(x.copy(), b, np.inf))
         bound_at_start(bounds)
-        x[:], self.bounds = bounds.best.x, bounds
+        x[:], self.bounds, self.stored = bounds.best.x, bounds, None
         datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
         problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)
         outcome = run.solve(problem, review=self._certify_as_stored)
         if self.dtype == np.float32 and not outcome.is_within_floor(run.settings.tol, True):
-            self.dtype = np.dtype(
-                np.float64
-            )  # a nonsmooth loss is changed by rounding to first order
+            # Rounding the model changes a nonsmooth loss to first order.
+            self.dtype = np.dtype(np.float64)
             self._certify_as_stored(outcome)
         self.start = bounds.best.x.copy(), bounds.best.b
 
@@ -87,7 +89,8 @@ class RobustFit:
     def _certify_as_stored(self, outcome: Outcome) -> None:
         if not self.loss.has_scale and outcome.epochs[0]:
             self.bounds.best = self._at_best_intercept(self.bounds.best.x)
-        outcome.gaps = [float(self.scale * (self._stored_objective() - self.bounds.lower))]
+        self.stored = self._as_stored()
+        outcome.gaps = [float(self.scale * max(self.stored.objective - self.bounds.lower, 0.0))]
 
     def _at_best_intercept(self, x: Array) -> Candidate:
         """Of the pinball loss. Where many are as good, the choice does not depend on the solve."""
@@ -95,15 +98,15 @@ class RobustFit:
         b = weighted_quantile(residuals, self.loss.weights, self.share) if self.intercept else 0.0
         return self.bounds.model(x, b, 0.0, residuals - b)
 
-    def _stored_objective(self) -> float:
-        """That of the model in X's dtype, and no less than its lower bound."""
+    def _as_stored(self) -> Candidate:
+        """The best model in X's dtype, with the scale that suits its own residuals."""
         bounds, shift = self.bounds, self.design.shift
         best = bounds.best
         if self.dtype != np.float64 or shift is not None:
             coef, intercept = (np.asarray(v, np.longdouble) for v in self.attributes().values())
             b = intercept - self.centre + (0 if shift is None else shift @ coef)
             best = bounds.model(coef.astype(np.float64), float(b), best.scale)
-        return max(best.objective, bounds.lower)
+        return best
 
     def attributes(self) -> Attributes:
         """`coef_` and `intercept_` of the best model so far."""

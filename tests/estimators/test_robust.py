@@ -274,3 +274,18 @@ def test_without_room_for_a_factor(monkeypatch):
     with pytest.warns(ConvergenceWarning, match="No step improves"):
         crawling.fit(X[:, :1] + 0.01 * X, y)
     assert crawling.n_iter_ < crawling.max_iter
+
+
+@given(seed=st.integers(0, 999), shape=st.sampled_from([(80, 6), (30, 20), (20, 60)]))
+def test_the_gap_covers_the_stored_scale(seed, shape):
+    X, y = (values.astype(np.float32) for values in regression(*shape, seed))
+    model = icd.HuberRegressor().fit(X, y)
+    X, y = X.astype(float), y.astype(float)
+
+    def value(m):
+        coef, misses = m.coef_.astype(float), y - X @ m.coef_.astype(float) - float(m.intercept_)
+        slopes = np.clip(misses / m.scale_, -m.epsilon, m.epsilon)
+        return np.sum(m.scale_ * (1 - slopes**2) + 2 * slopes * misses) + m.alpha * coef @ coef
+
+    best = value(icd.HuberRegressor(tol=1e-12).fit(X, y))
+    assert value(model) - best <= 1.001 * model.dual_gap_ + 1e-10 * best + 1e-12
