@@ -235,6 +235,14 @@ def test_a_container_s_memory_limit(groups, files, expected, tmp_path):
 
 def test_memory_checks_heed_the_container(monkeypatch):
     monkeypatch.setattr(process, "cgroup_limit", lambda: 2.0**20)
-    monkeypatch.setattr(budget, "memory_limit", process.memory_limit.__wrapped__)
+    monkeypatch.setattr(budget, "memory_limit", process._system_memory.__wrapped__)
     with pytest.raises(ValueError, match="this process may use"):
         icd.LabelPropagation().fit(np.zeros((500, 1)), np.arange(500) % 2)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces RLIMIT_AS")
+def test_memory_checks_heed_the_address_space(monkeypatch):
+    in_use = int(Path("/proc/self/statm").read_text().split()[0]) * process.resource.getpagesize()
+    monkeypatch.setattr(process.resource, "getrlimit", lambda _: (in_use + 2**28, -1))
+    with pytest.raises(ValueError, match=r"this process may use 0\.[1-3] GiB"):
+        icd.LabelPropagation().fit(np.zeros((6000, 1)), np.arange(6000) % 2)

@@ -1,8 +1,12 @@
 """What the operating system says about this process."""
 
 import os
+import sys
 from functools import cache
 from pathlib import Path, PurePosixPath
+
+if sys.platform == "linux":
+    import resource
 
 #: Linux's flag on a process that was forked and has not run another program since.
 _FORKED_WITHOUT_EXEC = 0x40
@@ -41,9 +45,24 @@ def cgroup_limit(root: Path = Path("/")) -> float:
     return min(limits)
 
 
-@cache
 def memory_limit() -> float:
-    """The machine's memory in bytes, or the container's limit if that is less."""
+    """The bytes that the machine, the container and the process's own limit all allow."""
+    return min(_system_memory(), _free_address_space())
+
+
+def _free_address_space() -> float:
+    """What is left under RLIMIT_AS, as `ulimit -v` and batch schedulers set it."""
+    if sys.platform != "linux":
+        return float("inf")
+    limit = resource.getrlimit(resource.RLIMIT_AS)[0]
+    if limit == resource.RLIM_INFINITY:
+        return float("inf")
+    pages = _read(Path("/proc/self/statm")).partition(" ")[0] or "0"
+    return max(float(limit - int(pages) * resource.getpagesize()), 0.0)
+
+
+@cache
+def _system_memory() -> float:
     try:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     except (AttributeError, ValueError, OSError):
