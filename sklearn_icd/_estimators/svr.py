@@ -22,9 +22,6 @@ from .._problems.svm.lone import KernelRegression, solve_one_class
 from .._typing import Array, Attributes, DataLike, MatrixLike, Unchecked
 from .._validation.inputs import check_one_target
 
-#: The width of the boundary, over the intercept.
-_BOUNDARY = 1e-12
-
 
 class _LoneMachine(KernelMachine):
     def _solve_alone(self, run: FitRun, solve: Callable[[], None]) -> Attributes:
@@ -165,11 +162,7 @@ class OneClassSVM(_LoneMachine, svm.OneClassSVM):
         zeros = np.zeros(X.shape[0])
         pairs = self._pairs(run, X, zeros, zeros + 1 if weights is None else weights, weights)
         found = self._solve_alone(run, partial(solve_one_class, run, pairs, self.nu))
-        # Samples on the boundary are inliers, and rounding must not decide otherwise.
-        margin = _BOUNDARY * np.abs(found["intercept_"])
-        run.outcomes[0].widen(run.gaps[0] + float(margin[0] * found["dual_coef_"].sum()))
-        intercept = found["intercept_"] + margin
-        return found | {"intercept_": intercept, "offset_": -intercept}
+        return found | {"offset_": -found["intercept_"]}
 
     def decision_function(self, X: DataLike) -> Array:
         """Return the machine's value, which is negative for an outlier."""

@@ -176,3 +176,10 @@ def test_many_free_vectors_take_few_sweeps(cache_size, most_sweeps):
     assert model.n_inner_iter_ <= most_sweeps
     assert_monotone(model)
     assert_allclose(model.predict(X), svm.SVR(C=100, tol=1e-6).fit(X, y).predict(X), atol=1e-3)
+
+
+@pytest.mark.parametrize("tol", [1e-2, 1e-6])
+@pytest.mark.parametrize(("p", "nu"), [(10, 0.01), (10, 0.1), (3, 0.5)])
+def test_no_more_outliers_than_nu_allows(p, nu, tol):
+    X = np.random.default_rng(0).normal(size=(1000, p))
+    assert np.count_nonzero(icd.OneClassSVM(nu=nu, tol=tol).fit_predict(X) < 0) <= nu * len(X)

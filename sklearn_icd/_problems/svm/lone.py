@@ -20,6 +20,8 @@ _LANDMARKS = 128
 #: C=inf is solved with this multiple of the targets' range. While no dual variable reaches that,
 #: the solution is the same.
 _HARD_COST = 1e6
+#: Over a one-class machine's intercept: its rounding error; and its largest rise, over `tol` too.
+_BOUNDARY, _RISE_SHARE = 1e-12, 0.1
 
 
 class KernelRegression:
@@ -59,7 +61,21 @@ class KernelRegression:
 
 
 def solve_one_class(run: Run, pairs: Pairs, nu: float) -> None:
-    pairs.solve_alone(run, np.zeros(len(pairs.codes)), partial(_pose_one_class, pairs, nu), 0.0)
+    """Samples on the boundary are inliers, and the solver's error must not decide otherwise.
+
+    So the intercept rises as far as `tol` allows. It rises in any case to the nu-quantile of the
+    values, which is the best intercept for these dual variables, and so adds nothing to the gap.
+    """
+    pose, costs, duals = partial(_pose_one_class, pairs, nu), pairs.costs, pairs.duals[0]
+    values = -pairs.solve_alone(run, np.zeros(len(costs)), pose, 0.0)
+    size, violation = abs(pairs.intercepts[0]), -values[duals < costs].min(initial=0.0)
+    rise, margin = min(violation, _RISE_SHARE * run.settings.tol * size), _BOUNDARY * size
+    run.outcomes[-1].widen(run.gaps[-1] + float((rise + margin) * duals.sum()))
+    order = np.argsort(values)
+    outliers = costs[order].cumsum().searchsorted(nu * costs.sum(), side="right")
+    if outliers < len(order):
+        rise = max(rise, -values[order[outliers]])
+    pairs.intercepts[0] += rise + margin
 
 
 def _pose_one_class(pairs: Pairs, nu: float, costs: Array, last: Array) -> tuple[Separable, Array]:
