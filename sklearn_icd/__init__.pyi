@@ -133,7 +133,8 @@ class ElasticNetCV(_ElasticNetCV):
 class GammaRegressor(_GammaRegressor):
     def __init__(
         self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
-        fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        offset_column: int | str | None = None, fit_intercept: bool = True,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -425,7 +426,8 @@ class OneClassSVM(_OneClassSVM):
 class PoissonRegressor(_PoissonRegressor):
     def __init__(
         self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
-        fit_intercept: bool = True, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        offset_column: int | str | None = None, fit_intercept: bool = True,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -521,10 +523,11 @@ class RidgeClassifierCV(_RidgeClassifierCV):
 class TweedieRegressor(_TweedieRegressor):
     def __init__(
         self, *, power: float = 0.0, link: str = "auto", alpha: float = 1.0, l1_ratio: float = 0.0,
-        solver: str = ..., fit_intercept: bool = True, weights: ArrayLike | None = None,
-        bounds: BoundsLike = None, selection: str | Sequence[float] | Array | None = "auto",
-        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
-        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
+        solver: str = ..., offset_column: int | str | None = None, fit_intercept: bool = True,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,

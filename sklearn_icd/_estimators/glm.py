@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral, Real
 from typing import Self
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._fitting.fit import FitRun
 from .._fitting.linear import OneTargetRegressor
 from .._fitting.public import public
 from .._problems.families import Family
-from .._problems.glm import DevianceFit
+from .._problems.glm import DevianceFit, split_off_column
 from .._problems.least_squares.gram import squares_for_one_fit
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, DataLike, MatrixLike, Unchecked
@@ -26,6 +27,11 @@ from .._validation.inputs import check_one_target, check_per_sample, check_sampl
 from .._versions import DEFAULT_SOLVER
 
 SOLVERS = ("auto", "lbfgs", "newton-cd", "newton-cd-gram", "newton-cg", "newton-cholesky")
+_OFFSET_IS_MISSING = (
+    "{} was fitted with an offset, and now predicts without one. Pass offset=0 if you want the "
+    "rate. scikit-learn's scorers pass no offset, so for a search or cross-validation put it in a "
+    "column of X, and set offset_column."
+)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -37,6 +43,10 @@ class GeneralizedLinearModel(OneTargetRegressor):
     weights: ArrayLike | None = None
     bounds: BoundsLike = None
     solver: str = DEFAULT_SOLVER
+    offset_column: int | str | None = None
+
+    #: Whether `fit` was given an `offset`.
+    _needs_offset = False
 
     def _family(self) -> Family:
         raise NotImplementedError
@@ -94,8 +104,27 @@ class GeneralizedLinearModel(OneTargetRegressor):
     def _predictor(self, X: DataLike, offset: ArrayLike | None) -> Array:
         scores = self._scores(X)
         if offset is None:
+            if self._needs_offset:
+                warnings.warn(_OFFSET_IS_MISSING.format(type(self).__name__), stacklevel=3)
             return scores
         return (scores + check_per_sample("offset", offset, len(scores))).astype(scores.dtype)
+
+    def _offset_place(self, n_features: int, names: Array | None) -> int | None:
+        given = self.offset_column
+        if given is None:
+            return None
+        if isinstance(given, str):
+            if names is None or given not in names:
+                known = "X has no column names" if names is None else "X has no such column"
+                raise ValueError(f"offset_column is {given!r}, but {known}.")
+            return names.tolist().index(given)
+        is_index = isinstance(given, Integral) and not isinstance(given, bool)
+        if not (is_index and -n_features <= given < n_features):
+            raise ValueError(
+                f"offset_column must be the name or the index of one of X's {n_features} columns; "
+                f"got {given!r}."
+            )
+        return int(given) % n_features
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, family, column = check_one_target(y, X.shape[0], self), self._family(), None
@@ -103,20 +132,30 @@ class GeneralizedLinearModel(OneTargetRegressor):
         total = float(len(y) if weights is None else weights.sum())
         if (offset := run.metadata["offset"]) is not None:
             column = check_per_sample("offset", offset, len(y))
-            if family.log_link or family.is_least_squares:
-                (y, weights), column = family.without_offset(y, weights, column), None
+        if (place := self._offset_place(X.shape[1], run.feature_names)) is not None:
+            X, own = split_off_column(X, place)
+            column = check_per_sample("X", own, len(y)) + (0.0 if column is None else column)
+        if column is not None and (family.log_link or family.is_least_squares):
+            (y, weights), column = family.without_offset(y, weights, column), None
         shape = FeaturePenalty(X.shape[1], self.weights, self.bounds)
         shares = self.alpha * self.l1_ratio, self.alpha * (1 - self.l1_ratio)
         coef = self._previous("coef_", (1, X.shape[1]))
+
+        def with_offset(attributes: Attributes) -> Attributes:
+            if place is not None:
+                attributes["coef_"][place] = 1
+            return attributes | {"_needs_offset": offset is not None}
+
         if family.is_least_squares:
             squares = squares_for_one_fit(run, X, y, weights, self.fit_intercept, self.alpha > 0)
             penalty = shape.strength(shares[0] * total, shares[1] * total)
-            run.model_so_far = lambda: squares.attributes(coef, True)
+            run.model_so_far = lambda: with_offset(squares.attributes(coef, True))
             squares.solve(run, lambda *_: penalty, coef, 1 / total)
         else:
             fit = DevianceFit(run, family, X, y, weights, column, self.fit_intercept)
-            run.model_so_far = fit.attributes
+            run.model_so_far = lambda: with_offset(fit.attributes())
             fit.solve(run, shape, shares, total, coef[0])
+            fit.check_separation(run, run.feature_names)
         return run.model_so_far() | {"n_iter_": int(run.epochs[0]), "solver_": run.solver_name}
 
     def __sklearn_tags__(self) -> Tags:

@@ -174,7 +174,11 @@ alpha : float, default=1.0
 l1_ratio : float, default=0.0
     The share of the L1 term.
 solver : str, default="auto" ("lbfgs" before scikit-learn 1.10)
-    Accepted for compatibility: ``inner_solver`` picks the method.""",
+    Accepted for compatibility: ``inner_solver`` picks the method.
+offset_column : int or str, default=None
+    The index or the name of a column of X that holds an offset, such as the logarithm of an
+    exposure. It then stays with its rows in searches and cross-validation. Its entry in ``coef_``
+    is 1, and is not penalised.""",
     "solver_name": """\
 solver_ : str
     The inner solver that ran, or the update if that needs none.""",

@@ -15,6 +15,7 @@ from .._engine.problem import Problem
 from .._typing import Array, Attributes, MatrixLike
 from .families import Family
 from .penalties import FeaturePenalty
+from .separation import separating_columns
 
 #: The intercept for targets that are all zero, whose loss has no minimum under the log link.
 _NEVER = -100.0
@@ -24,6 +25,11 @@ _OUT_OF_RANGE = (
 )
 #: A mean is below zero beyond rounding if it is below this share of the largest.
 _NEGATIVE = -1e-7
+_SEPARATED = (
+    "There is no finite optimum: the columns {} separate samples whose targets are all zero, so "
+    "their coefficients grow without limit. Set alpha above zero, or merge those categories."
+)
+_MOST_NAMED = 20
 
 
 class DevianceFit:
@@ -44,7 +50,7 @@ class DevianceFit:
         data = run.presolve(
             X if offset is None else _with_column(X, offset), y, weights, Structure()
         )
-        self.weights = data.weights
+        self.targets, self.weights = data.y, data.weights
         loss, self.level, self.factor = family.deviance(data.y, data.weights, intercept)
         self.datafit = Composite(Design(data.X, loss.bound, intercept), loss)
         is_void = not (y.any() if weights is None else (y * weights).any())
@@ -69,7 +75,20 @@ class DevianceFit:
         problem = Problem(
             self.datafit, penalty, x, scale, offsets=offsets, extra_last=self.has_offset
         )
+        self.problem = problem
         run.solve(problem, review=None if self.family.log_link else self._check_means)
+
+    def check_separation(self, run: Run, names: Array | None) -> None:
+        """Fail a fit that has no finite optimum. The `names` are the features'."""
+        if self.is_unbounded or not (self.family.log_link and self.problem.penalty.has_unpenalised):
+            return
+        outcome = run.outcomes[-1]
+        if self.family.power > 0 and outcome.status in (Status.CONVERGED, Status.STALLED):
+            columns = separating_columns(run, self.problem, self.targets)
+            if len(columns):
+                shown = columns[:_MOST_NAMED] if names is None else names[columns[:_MOST_NAMED]]
+                rest = f" and {len(columns) - len(shown)} more" * (len(columns) > len(shown))
+                outcome.fail(Status.UNBOUNDED, _SEPARATED.format(f"{shown.tolist()}{rest}"))
 
     def _check_means(self, outcome: Outcome) -> None:
         means = self.datafit.raw + self.datafit.b
@@ -84,6 +103,18 @@ class DevianceFit:
             return {"coef_": coef, "intercept_": 0.0}
         intercept = _NEVER if self.is_unbounded else self.datafit.intercept(self.x)[0] + self.level
         return {"coef_": coef, "intercept_": self.dtype.type(intercept)}
+
+
+def split_off_column(X: MatrixLike, place: int) -> tuple[MatrixLike, Array]:
+    """A copy of X with zeros in one column, so that the others keep their numbers; and that one."""
+    if isinstance(X, np.ndarray):
+        rest = X.copy(order="K")
+        rest[:, place] = 0
+        return rest, X[:, place]
+    rest = sparse.csr_array(X, copy=True)
+    rest.data[rest.indices == place] = 0
+    rest.eliminate_zeros()
+    return rest, X[:, [place]].toarray()[:, 0]
 
 
 def _with_column(X: MatrixLike, column: Array) -> MatrixLike:

@@ -149,7 +149,8 @@ def test_constant_target(power, value):
 def test_a_category_without_events():
     X, y = amounts(1)
     X[:, 0] = np.arange(len(y)) < 10
-    model = icd.PoissonRegressor(alpha=0).fit(X, y * (1 - X[:, 0]))
+    with pytest.warns(ConvergenceWarning, match="no finite optimum"):
+        model = icd.PoissonRegressor(alpha=0).fit(X, y * (1 - X[:, 0]))
     others = icd.PoissonRegressor(alpha=0).fit(X[10:], y[10:])
     assert_allclose(model.predict(X), others.predict(X) * (1 - X[:, 0]), atol=1e-5)
 
