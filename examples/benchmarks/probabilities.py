@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 from everyday import SVC_ROWS, data
-from measure import lift_blas_restrictions, best_time, row
+from measure import best_time, lift_blas_restrictions, row
 from sklearn import svm
 from sklearn.metrics import log_loss
 from tables import TABLES

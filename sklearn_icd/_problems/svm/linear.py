@@ -9,8 +9,8 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ..._dask.partitions import Partitions, Training
-from ..._engine.base.numerics import soft_threshold
 from ..._engine.base.log import Method
+from ..._engine.base.numerics import soft_threshold
 from ..._engine.base.status import Status
 from ..._engine.datafits import Composite, Design
 from ..._engine.drivers.outcome import Outcome
