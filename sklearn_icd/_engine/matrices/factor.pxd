@@ -22,7 +22,6 @@ cdef class Factor(Workspace):
     cdef int append_one(self, double* column, double least) except -1 nogil
     cdef int finish(self, int size) except -1 nogil
     cdef double factor_shifted(self, const double* matrix, Index size, int first) except -1 nogil
-    cdef bint _finish_small(self, int size) noexcept nogil
     cdef int _eliminate(self, int column, int width, int row, int size) except -1 nogil
     cdef void _solve_tile(self, int column, int width, int row, int size) noexcept nogil
     cdef void _update_tile(self, int column, int width, int row, int size) noexcept nogil

@@ -15,7 +15,6 @@ from ..base import numerics
 
 cdef enum:
     TILE = 96
-    SMALL = 20  # up to this order, plain loops are quicker than a call of LAPACK
     PARALLEL_WORK = 2000000
     N_SHIFTS = 8
 
@@ -105,8 +104,6 @@ cdef class Factor(Workspace):
         cdef int old = self.size, tile, start, width
         reserve(self, &self.alive, size)
         memset(self.alive, 1, size)
-        if size <= SMALL:
-            return self._finish_small(size)
         if old:
             self._eliminate(0, old, old, size)
         for tile in range((size - old + TILE - 1) // TILE):
@@ -154,25 +151,6 @@ cdef class Factor(Workspace):
             shift = factor.factor_shifted(entries, size, first)
         return factor, shift
 
-    cdef bint _finish_small(self, int size) noexcept nogil:
-        cdef int i, j, k, old = self.size
-        cdef double* column
-        cdef double factor
-        for j in range(size):
-            column = self.at(0, j)
-            if j >= old:
-                if not column[j] > 0:
-                    return False
-                column[j] = sqrt(column[j])
-            factor = 1 / column[j]
-            for i in range(max(j + 1, old), size):
-                column[i] *= factor
-            for k in range(j + 1, size):
-                for i in range(max(k, old), size):
-                    self.at(i, k)[0] -= column[k] * column[i]
-        self.size = size
-        return True
-
     def extend(self, columns):
         """`append`. The first call keeps the array that it is given."""
         cdef double* values = doubles(columns, 0)
@@ -214,25 +192,13 @@ cdef class Factor(Workspace):
 
     cdef void _forward(self, double* v) noexcept nogil:
         """v = L^-1 v."""
-        cdef int i, j
-        if self.size > SMALL:
+        if self.size:
             trsv("N", self.size, self.L, self.lead, v)
-            return
-        for j in range(self.size):
-            v[j] /= self.at(j, j)[0]
-            for i in range(j + 1, self.size):
-                v[i] -= self.at(i, j)[0] * v[j]
 
     cdef void _backward(self, double* v) noexcept nogil:
         """v = L'^-1 v."""
-        cdef int i, j
-        if self.size > SMALL:
+        if self.size:
             trsv("T", self.size, self.L, self.lead, v)
-            return
-        for j in range(self.size - 1, -1, -1):
-            for i in range(j + 1, self.size):
-                v[j] -= self.at(i, j)[0] * v[i]
-            v[j] /= self.at(j, j)[0]
 
     cdef void divide(self, double* v, int width) noexcept nogil:
         """v = M^-1 v, for `width` vectors side by side."""
