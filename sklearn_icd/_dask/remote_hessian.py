@@ -43,7 +43,7 @@ class _Request(NamedTuple):
         if not (self.at is None or loss.quadratic):
             point = loss.evaluate(matrix.dot(self.at.x.reshape(-1, loss.width)), self.at.b)
         whole = len(self.features) == matrix.n_columns
-        return loss.hessian(matrix if whole else matrix.take(self.features, True), point, centred)
+        return loss.hessian(matrix if whole else matrix.take(self.features), point, centred)
 
     def entries(
         self, columns: Array, old: int, sampled: bool, matrix: Matrix, loss: Loss

@@ -34,7 +34,6 @@ def test_products(layout, dtype, shape, density, width):
     chosen = rng.permutation(p)[: min(60, (p + 1) // 2)]
     views = [
         (whole, stored.astype(float)),
-        (whole.take(chosen, few_products=True), stored[:, chosen].astype(float)),
         (whole.take(chosen), stored[:, chosen].astype(float)),
     ]
     if not whole.sparse:

@@ -8,7 +8,7 @@ from ..hessians.cache cimport HessianCache
 from ..hessians.gram cimport GramHessian
 from ..losses.base cimport Evaluation, Loss, Predictions
 from ..matrices.lines cimport Lines
-from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, DEFER, Copying, Matrix, Selection
+from ..matrices.matrix cimport COPY_ALL, COPY_CHOSEN, Copying, Matrix, Selection
 from .base cimport SOME, WHOLE, WORKING_SET, Part, Reach
 from .state cimport ScoresState, lay_out, evaluation_size
 
@@ -22,7 +22,6 @@ cdef double CLEAR_CHANGE = 1e-9
 cdef double DRIFT = 0.15
 
 cdef enum:
-    TALL = 4  # rows for each column
     MANY_ROWS = 100000  # a vector of that length is expensive, beside a small share of the columns
 
 
@@ -76,9 +75,7 @@ cdef class ColumnsPart(Part):
             for k in range(self.count):
                 self.own_features[k] = variables[k * width] // width
             self.features = self.own_features
-        cdef Copying how = COPY_ALL
-        if self.reach == WORKING_SET:
-            how = DEFER if self.state.quadratic or n_rows > TALL * self.count else COPY_CHOSEN
+        cdef Copying how = COPY_CHOSEN if self.reach == WORKING_SET else COPY_ALL
         (<Selection>self.matrix).choose(self.features, self.count, how)
         if self.few_rows_loss is not None and self.matrix.stored:
             self.local = 2 * self.matrix.stored < n_rows or (

@@ -39,7 +39,6 @@ cdef class Hessian(Workspace):
     ) except -1 nogil
     cdef double centring_of(self, Index j) except? -1 nogil
     cdef void anchor(self, double* dense, const double* ridge) noexcept nogil
-    cdef bint prefers_dense(self) noexcept nogil
     cdef Index free_classes(self) noexcept nogil
     cdef bint is_wide(self) noexcept nogil
     cdef Index n_data_rows(self) noexcept nogil

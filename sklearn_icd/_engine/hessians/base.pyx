@@ -95,10 +95,6 @@ cdef class Hessian(Workspace):
     cdef void anchor(self, double* dense, const double* ridge) noexcept nogil:
         """Give `dense` curvature along directions that no data can see, if the ridge is weak."""
 
-    cdef bint prefers_dense(self) noexcept nogil:
-        """Whether `own_coordinates` would copy data that are far larger than the dense matrix."""
-        return False
-
     cdef Index n_data_rows(self) noexcept nogil:
         """If H is B'B and a system can be solved on the side of B's rows: their number, else 0."""
         return 0
@@ -407,9 +403,7 @@ cdef class Hessian(Workspace):
 
     def starts_dense(self):
         """Whether the dense matrix is worth its cost even to a few sweeps."""
-        return self.is_faster_dense() and (
-            self.prefers_dense() or self.dense_cost() <= FEW_SWEEPS * self.cost
-        )
+        return self.is_faster_dense() and self.dense_cost() <= FEW_SWEEPS * self.cost
 
     def coordinates(self, bint dense=False):
         """`own_coordinates` or `dense_coordinates`, which the caller has to `restart`."""

@@ -186,9 +186,6 @@ cdef class GramHessian(Hessian):
     cdef double centring_of(self, Index j) except? -1 nogil:
         return self.total * self._means[j] * self._means[j]
 
-    cdef bint prefers_dense(self) noexcept nogil:
-        return self.matrix.is_strided() and self.matrix.n_rows > TALL * self.size
-
     cdef Index n_data_rows(self) noexcept nogil:
         # The rows that were left out still count in the centring.
         return self.matrix.n_rows if self._rows == NULL or not self.total else 0

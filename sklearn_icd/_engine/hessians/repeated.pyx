@@ -85,9 +85,6 @@ cdef class RepeatedHessian(Hessian):
     cdef bint is_faster_dense(self) noexcept nogil:
         return self.inner.is_faster_dense()
 
-    cdef bint prefers_dense(self) noexcept nogil:
-        return self.inner.prefers_dense()
-
     cdef double centring_of(self, Index j) except? -1 nogil:
         return self.inner.centring_of(j // self.repeats)
 

@@ -114,7 +114,7 @@ cdef class CoordinateDescent(InnerSolver):
         return 0
 
     cdef int _starts_dense(self, Hessian hessian) except -1 nogil:
-        if self.model.penalty.sum_constrained or hessian.prefers_dense():
+        if self.model.penalty.sum_constrained:
             return True
         if (<HessianCache>hessian._cache).entries.in_order() and not hessian.shared:
             return True  # a fixed block's, whose rows have not been made ready

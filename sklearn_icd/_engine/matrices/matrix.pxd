@@ -8,7 +8,6 @@ cdef enum Copying:
     # How a selection gets the columns of a dense matrix that is stored by rows.
     COPY_ALL  # the matrix is turned once, and all later selections are views
     COPY_CHOSEN
-    DEFER  # products pass over the whole rows, until the columns themselves are asked for
 
 
 cdef class Matrix(Workspace):
@@ -50,8 +49,6 @@ cdef class Matrix(Workspace):
 
 cdef class Selection(Matrix):
     cdef Matrix parent
-    cdef Index* chosen
-    cdef bint deferred
     cdef char* copied
     # After `drop_empty_rows`: the parent's rows that are left. Otherwise NULL.
     cdef const Index* met
@@ -61,4 +58,3 @@ cdef class Selection(Matrix):
 
     cdef int choose(self, const Index* columns, Index count, Copying how) except -1 nogil
     cdef int drop_empty_rows(self) except -1 nogil
-    cdef Index* _of_parent(self, const Index* columns, Index count, double* room) noexcept nogil

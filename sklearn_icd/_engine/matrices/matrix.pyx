@@ -5,7 +5,7 @@ from libc.math cimport isfinite
 from libc.string cimport memset
 
 from ..base.line cimport Line, line_dot, line_position, line_squares, line_value
-from ..base.vectors cimport clear, copy, copy_indices, count_up, fill, gather, scatter, total
+from ..base.vectors cimport clear, copy, count_up, fill, total
 from ..base.workspace cimport Scratch, borrow, double_array, doubles, give_back, indices, reserve
 from .gram cimport dense_gram, narrow_gram, sparse_gram
 from .products cimport add_combination, fill_dots, fill_normal, sum_moments
@@ -19,7 +19,6 @@ cdef double SPARSE_COST = cost_model.SPARSE_COST, BLAS3_COST = cost_model.BLAS3_
 
 cdef enum:
     NARROW = 512  # the Gram matrix of so many columns stays in the cache while the rows stream by
-    DEFERRED_SHARE = 16  # copying fewer columns than one in so many is not worth putting off
 
 
 cdef class Matrix(Workspace):
@@ -240,10 +239,6 @@ cdef class Matrix(Workspace):
         return self.product_cost()
 
     @property
-    def strided(self):
-        return self.is_strided()
-
-    @property
     def lines(self):
         """The rows or the columns, as `by_rows` says."""
         return self.rows if self.by_rows else self.columns
@@ -351,14 +346,14 @@ cdef class Matrix(Workspace):
     def row_gram_cost(self):
         return self.T.gram_cost(np.arange(self.n_rows), 0)
 
-    def take(self, columns, bint few_products=False):
-        """Some columns. With `few_products`, copying many of them is put off."""
+    def take(self, columns):
+        """Some columns."""
         cdef Selection chosen = self.selection()
         columns = np.ascontiguousarray(columns)
         cdef const Index* at = indices(columns)
         cdef Index count = len(columns)
         with nogil:
-            chosen.choose(at, count, DEFER if few_products else COPY_CHOSEN)
+            chosen.choose(at, count, COPY_CHOSEN)
         return chosen
 
     def take_rows(self, rows):
@@ -404,14 +399,11 @@ cdef class Selection(Matrix):
         self.finite = self.parent.finite
         if self._rows is not None or self._row_sizes is not None:
             _forget_rows(self)
-        self.deferred = how != COPY_ALL and self.parent.is_strided()
-        if self.deferred:
-            reserve(self, &self.chosen, count)
-            copy_indices(columns, count, self.chosen)
+        if how == COPY_CHOSEN and self.parent.is_strided():
             self.stored = self.n_rows * count
-            if how == COPY_CHOSEN or DEFERRED_SHARE * count <= self.parent.n_columns:
-                self.need_columns()
-            return 0
+            reserve(self, &self.copied, self.stored * (4 if self.single else 8))
+            self.parent.copy_columns(columns, count, self.copied)
+            return self._lines.view_rows(self.copied, self.single, count, self.n_rows, self.n_rows)
         self.parent.need_columns()
         self._lines.begin_table(count, self.parent._columns.length, self.sparse, self.single)
         for j in range(count):
@@ -448,98 +440,12 @@ cdef class Selection(Matrix):
         self.met, self.n_rows, self._lines.length = self._met, count, count
         return 0
 
-    cdef bint is_strided(self) noexcept nogil:
-        return self.deferred
-
-    cdef int need_columns(self) except -1 nogil:
-        if self.deferred:
-            reserve(self, &self.copied, self.stored * (4 if self.single else 8))
-            self.parent.copy_columns(self.chosen, self.n_columns, self.copied)
-            self._lines.view_rows(
-                self.copied, self.single, self.n_columns, self.n_rows, self.n_rows
-            )
-            self.deferred = False
-        return 0
-
-    cdef Index* _of_parent(self, const Index* columns, Index count, double* room) noexcept nogil:
-        cdef Index j
-        for j in range(count):
-            (<Index*>room)[j] = self.chosen[columns[j]]
-        return <Index*>room
-
-    cdef int copy_columns(self, const Index* chosen, Index count, void* out) except -1 nogil:
-        cdef Scratch scratch
-        cdef Index* columns = self._of_parent(chosen, count, borrow(&scratch, count))
-        try:
-            self.parent.copy_columns(columns, count, out)
-        finally:
-            give_back(&scratch)
-        return 0
-
-    cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil:
-        if not self.deferred:
-            return Matrix.multiply(self, x, width, out)
-        cdef Scratch scratch
-        cdef double* padded = borrow(&scratch, self.parent.n_columns * width)
-        clear(padded, self.parent.n_columns * width)
-        scatter(x, self.chosen, self.n_columns, width, padded)
-        try:
-            self.parent.multiply(padded, width, out)
-        finally:
-            give_back(&scratch)
-        return 0
-
-    cdef int multiply_transposed(
-        self, const double* v, Index width, bint squared, double* out
-    ) except -1 nogil:
-        if not self.deferred:
-            return Matrix.multiply_transposed(self, v, width, squared, out)
-        cdef Scratch scratch
-        cdef double* whole = borrow(&scratch, self.parent.n_columns * width)
-        try:
-            self.parent.multiply_transposed(v, width, squared, whole)
-            gather(whole, self.chosen, self.n_columns, width, out)
-        finally:
-            give_back(&scratch)
-        return 0
-
-    cdef int fill_moments(
-        self, const double* weights, const double* probe, Moments out
-    ) except -1 nogil:
-        if not self.deferred:
-            return Matrix.fill_moments(self, weights, probe, out)
-        cdef Index size = self.parent.n_columns
-        cdef Scratch scratch
-        cdef double* whole = borrow(&scratch, 3 * size)
-        try:
-            self.parent.fill_moments(weights, probe, Moments(whole, whole + size, whole + 2 * size))
-            gather(whole, self.chosen, self.n_columns, 1, out.sums)
-            gather(whole + size, self.chosen, self.n_columns, 1, out.squares)
-            if probe != NULL:
-                gather(whole + 2 * size, self.chosen, self.n_columns, 1, out.probed)
-        finally:
-            give_back(&scratch)
-        return 0
-
-    cdef int fill_gram(self, Gram gram, double* out) except -1 nogil:
-        if not self.deferred:
-            return Matrix.fill_gram(self, gram, out)
-        cdef Scratch scratch
-        gram.columns = self._of_parent(gram.columns, gram.size, borrow(&scratch, gram.size))
-        gram.sums = NULL
-        try:
-            self.parent.fill_gram(gram, out)
-        finally:
-            give_back(&scratch)
-        return 0
-
     def snapshot(self):
         return Matrix(self.columns.packed(), False)
 
     @property
     def columns(self):
         """They are good until the next `choose`."""
-        self.need_columns()
         return Lines.borrowed(self._columns, self)
 
 

@@ -53,7 +53,7 @@ def solve_face(
         bounds.offer(model)
         bounds.bound(duals)
         return
-    matrix = bounds.matrix if len(free) == len(model.x) else bounds.matrix.take(free, True)
+    matrix = bounds.matrix if len(free) == len(model.x) else bounds.matrix.take(free)
     ridge, stiff = bounds.penalty.ridge[free], _STIFF * model.objective / loss.total
     n_moving = int(np.count_nonzero(inside)) if ridge.all() else len(inside)
     equations = equations_for(matrix, bounds.intercept, n_moving, bounds.resolving)
