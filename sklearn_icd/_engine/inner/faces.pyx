@@ -1,10 +1,9 @@
 """Second-order steps on the variables that are off the penalty's breakpoints."""
 
 from libc.math cimport INFINITY, sqrt
-from libc.stdlib cimport qsort
 
 from ..base.vectors cimport add, copy, total
-from ..base.workspace cimport Lookup, reserve, reserve_bytes
+from ..base.workspace cimport Lookup, reserve
 from ..hessians.cache cimport FaceFactor, HessianCache
 from ..hessians.gram cimport GramHessian
 from ..hessians.repeated cimport RepeatedHessian
@@ -319,18 +318,6 @@ cdef class IterativeFace(FreshFace):
         return descent.attempt(self.point)
 
 
-cdef struct Entering:
-    double size
-    Index place
-
-
-cdef int _larger_first(const void* one, const void* other) noexcept nogil:
-    cdef Entering a = (<const Entering*>one)[0], b = (<const Entering*>other)[0]
-    if a.size != b.size:
-        return -1 if a.size > b.size else 1
-    return -1 if a.place < b.place else 1
-
-
 cdef class DirectFace(FaceStep):
     """Exact steps, from a factor that is updated as variables come and go."""
 
@@ -344,7 +331,6 @@ cdef class DirectFace(FaceStep):
     #: For each slot of the new factor: its variable's place in the face, and in the block.
     cdef Index* order
     cdef Index* variables
-    cdef Entering* n_entering
     cdef double* numbers
 
     def __init__(self, Model model):
@@ -399,7 +385,7 @@ cdef class DirectFace(FaceStep):
         cdef Index k, count = self.face.count
         if count == 0:
             return 1
-        if not self._refactor((<HessianCache>self.model.hessian._cache).face, descent.x):
+        if not self._refactor((<HessianCache>self.model.hessian._cache).face):
             return 1
         reserve(self, &self.numbers, 4 * count)
         cdef double* y = self.numbers
@@ -420,7 +406,7 @@ cdef class DirectFace(FaceStep):
         descent.attempt(self.point)
         return 1
 
-    cdef int _refactor(self, FaceFactor kept, const double* x) except -1 nogil:
+    cdef int _refactor(self, FaceFactor kept) except -1 nogil:
         """Make the kept factor that of the face, and return whether that has worked."""
         cdef Index k, old = 0, count = self.face.count
         self._plan(kept)
@@ -431,7 +417,7 @@ cdef class DirectFace(FaceStep):
             old += self.places[k] >= 0
         kept.count = 0
         kept.factor.keep_slots(self.variables, old)
-        while not self._extend(kept, x, old):
+        while not self._extend(kept, old):
             if kept.shift + 1 == N_SHIFTS:  # an indefinite kernel fails at every shift
                 return False
             kept.shift += 1
@@ -443,24 +429,20 @@ cdef class DirectFace(FaceStep):
         kept.count = count
         return True
 
-    cdef int _extend(self, FaceFactor kept, const double* x, Index old) except -1 nogil:
+    cdef int _extend(self, FaceFactor kept, Index old) except -1 nogil:
         """Append the variables that are not among the `old` first of `order`."""
         cdef Index j, k, count = self.face.count, new = count - old
         cdef double* diagonal
-        reserve_bytes(self, <void**>&self.n_entering, count * sizeof(Entering))
+        # Until it is filled, `variables` marks the places that the factor has.
         for k in range(count):
-            j = self.face.free[k]
-            self.n_entering[k] = Entering(abs(x[j]) * sqrt(self.model.hessian._diagonal[j]), k)
+            self.variables[k] = False
         for k in range(old):
-            self.n_entering[self.order[k]].place = -1
-        j = 0
+            self.variables[self.order[k]] = True
+        j = old
         for k in range(count):
-            self.n_entering[j] = self.n_entering[k]
-            j += self.n_entering[k].place >= 0
-        # Small coefficients are the likeliest to leave, and leave cheaply from the end.
-        qsort(self.n_entering, new, sizeof(Entering), _larger_first)
+            self.order[j] = k
+            j += not self.variables[k]
         for k in range(count):
-            self.order[k] = self.order[k] if k < old else self.n_entering[k - old].place
             self.variables[k] = self.face.free[self.order[k]]
         if new == 0:
             return True
