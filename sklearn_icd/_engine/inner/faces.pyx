@@ -237,11 +237,8 @@ cdef class IterativeFace(FreshFace):
     as long as the step has cost less than the sweeps before it.
     """
 
-    cdef double* entries
     #: The last solve's iterations for each variable; twice that if it was cut short.
     cdef double share
-    #: What the products with the data have cost since the face's entries were last formed.
-    cdef double spent
 
     cdef double step_cost(self, const double* x) except -1 nogil:
         self.find(x)
@@ -252,32 +249,11 @@ cdef class IterativeFace(FreshFace):
         return FACE_COST + self._data_cost() + iterations * self._iteration_cost()
 
     cdef double _iteration_cost(self) except -1 nogil:
-        cdef double count = self.face.count
-        cdef double product = count * count if self._entries_pay() else self._data_cost()
-        return product + ITERATION_COST * (count + 1)
+        return self._data_cost() + ITERATION_COST * (self.face.count + 1)
 
     cdef inline double _data_cost(self) noexcept nogil:
         """Of a product with the face's share of the data."""
         return self.model.hessian.cost * self.face.count / self.model.hessian.size
-
-    cdef int _entries_pay(self) except -1 nogil:
-        cdef double count = self.face.count
-        if not (self.model.penalty.polyhedral and count <= DENSE_ORDER):
-            return False
-        if count * count >= self._data_cost():
-            return False
-        return self.model.hessian.find_entries_cost(self.face.free, self.face.count) <= self.spent
-
-    cdef int _set_up(self) except -1 nogil:
-        cdef Index count = self.face.count
-        FreshFace._set_up(self)
-        if self._entries_pay():
-            reserve(self, &self.entries, count * count)
-            self.model.hessian.fill_entries(
-                self.face.free, count, self.face.free, count, self.entries
-            )
-            self.system.entries, self.spent = self.entries, 0
-        return 0
 
     cdef Index step(self, Sweeper descent, Limits limits) except -1 nogil:
         cdef Index last, iterations = 0, most = limits.max_iter
@@ -293,7 +269,6 @@ cdef class IterativeFace(FreshFace):
             if self.face.count == 0:
                 return iterations
             self.share = (1.0 + (last == limits.max_iter)) * last / self.face.count
-            self.spent += (self.system.entries == NULL) * last * self._data_cost()
             budget -= self._solve_cost()
             if self._search(descent, 1):
                 return iterations

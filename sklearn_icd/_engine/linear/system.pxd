@@ -34,7 +34,6 @@ cdef class System(Workspace):
     cdef readonly bint majorises, all_ridge
     cdef bint any_ridge
     cdef double* _ridge
-    cdef const double* entries
     cdef void* _history
     cdef History own_history
 

@@ -71,11 +71,7 @@ cdef class PythonOperator(Operator):
 
 @cython.final
 cdef class System(Workspace):
-    """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere.
-
-    A caller that has H as a dense matrix may set it as `entries`, after `set_up`, to make products
-    cheaper.
-    """
+    """The matrix H + diag(ridge). If it `majorises`, it bounds F's Hessian everywhere."""
 
     def __cinit__(self):
         self.own_history = History.__new__(History)
@@ -92,7 +88,6 @@ cdef class System(Workspace):
         if hessian is not self.hessian:
             _replace_hessian(self, hessian)
         self.size, self.majorises, self._history = hessian.size, majorises, history
-        self.entries = NULL
         if history == NULL:
             self.own_history.clear()
             self._history = <void*>self.own_history
@@ -105,11 +100,7 @@ cdef class System(Workspace):
 
     cdef int multiply(self, const double* v, Index width, double* out) except -1 nogil:
         cdef Index j, k
-        if self.entries != NULL and width == 1:
-            for j in range(self.size):
-                out[j] = dot(self.entries + j * self.size, v, self.size)
-        else:
-            self.hessian.multiply(v, width, out)
+        self.hessian.multiply(v, width, out)
         if self.any_ridge and width == 1:
             for j in range(self.size):
                 out[j] += self._ridge[j] * v[j]
