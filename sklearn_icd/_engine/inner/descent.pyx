@@ -34,9 +34,8 @@ cdef class CoordinateDescent(InnerSolver):
     """Sweeps, and second-order steps on the face (the free variables) that they find.
 
     A step is taken when the sweeps since the last one have spent a good part of its cost, and
-    their rate says that they would go on for about as long as it takes. The block's dense Hessian,
-    on which sweeps are cheaper, is formed by the same rule. Steps come from a Cholesky factor,
-    unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
+    their rate says that they would go on for about as long as it takes. Steps come from a Cholesky
+    factor, unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
     one after the first.
     """
 
@@ -66,10 +65,11 @@ cdef class CoordinateDescent(InnerSolver):
     cdef Index minimise(self, Limits limits, double* out) except -1 nogil:
         cdef Index steps = 0, most = limits.max_iter
         cdef double cost, before = 0, counted = 0, wait = 2 * BLOCK_COST
-        cdef bint done, dense = self._starts_dense(self.model.hessian)
+        cdef bint done
         cdef void* coordinates
-        if dense:
-            self._charge_for_dense()
+        if self._is_dense(self.model.hessian):
+            if self.counter.limit < INFINITY:
+                self.counter.spent += self.model.hessian.dense_cost()
             coordinates = self.model.hessian.dense_coordinates(self.model.gradient)
         else:
             coordinates = self.model.hessian.own_coordinates(self.model.gradient)
@@ -99,21 +99,10 @@ cdef class CoordinateDescent(InnerSolver):
                 if self.every_sweep and self.descent.decrease <= (1 + NEGLIGIBLE_GAIN) * before:
                     break
                 before = self.descent.decrease
-            elif not dense and self.model.hessian.is_faster_dense():
-                dense = self._pays(self.model.hessian.dense_cost(), counted)
-                if dense:
-                    self._charge_for_dense()
-                    self.descent.extra = counted
-                    self.descent.use(self.model.hessian.dense_coordinates(self.descent.gradient()))
         self.last_work = self.descent.work()
         return self.descent.sweeps + steps
 
-    cdef int _charge_for_dense(self) except -1 nogil:
-        if self.counter.limit < INFINITY:
-            self.counter.spent += self.model.hessian.dense_cost()
-        return 0
-
-    cdef int _starts_dense(self, Hessian hessian) except -1 nogil:
+    cdef int _is_dense(self, Hessian hessian) except -1 nogil:
         if self.model.penalty.sum_constrained:
             return True
         if (<HessianCache>hessian._cache).entries.in_order() and not hessian.shared:

@@ -39,7 +39,6 @@ cdef class Sweeper(Workspace):
         return (<Coordinates>self.f).gradient(j)
 
     cdef int begin(self, Limits limits, void* coordinates, double* x) except -1 nogil
-    cdef int use(self, void* coordinates) except -1 nogil
     cdef const double* gradient(self) noexcept nogil
     cdef int run(self, Index max_sweeps, double max_work) except -1 nogil
     cdef bint finished(self) noexcept nogil

@@ -106,10 +106,6 @@ cdef class Sweeper(Workspace):
             # Under a ridge the face settles early, and a new block would only lose the momentum.
             self.penalty.fill_ridge(self.q)
             self.persists = any_nonzero(self.q, size)
-        return self.use(coordinates)
-
-    cdef int use(self, void* coordinates) except -1 nogil:
-        """Go on with these coordinates, made for the gradient at the present point."""
         self.f = coordinates
         reserve(self, &self.saved, (<Coordinates>self.f).state_size)
         return self.penalty.prepare(<Coordinates>self.f)
