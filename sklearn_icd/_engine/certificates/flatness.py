@@ -23,8 +23,6 @@ from ..problem import Problem
 
 #: The products with A that a search for flat directions may cost: about a third of a short fit.
 AFFORDABLE = 15.0
-#: The size of a sample that can show a tall matrix to be well-conditioned.
-_ROWS_PER_COLUMN = 3
 #: An uneven ridge is scaled by this, so that it keeps its proportions and curves nothing.
 _VANISHING = 1e-24
 
@@ -71,37 +69,11 @@ def is_well_conditioned(problem: Problem) -> bool:
     return gram is not None and inverse is not None and inverse.plain and inverse.rank == gram.size
 
 
-def sample_had_full_rank(problem: Problem) -> bool:
-    """Whether `flat_part` has found some rows that curve all the weak features' directions."""
-    gram = problem.datafit.gram()
-    return gram is not None and bool(
-        _restricted(gram, problem.weak_features).cache.sample_has_full_rank
-    )
-
-
 def _look(system: System, affordable: float) -> Inverse | None:
-    hessian, cache = system.hessian, system.hessian.cache
-    if cache.sample_has_full_rank is None and hessian.gram is not None:
-        cache.sample_has_full_rank = _sample_has_full_rank(hessian.gram)
-    if cache.sample_has_full_rank or (cost := inverse_cost(hessian)) > affordable or cost == np.inf:
+    if (cost := inverse_cost(system.hessian)) > affordable or cost == np.inf:
         return None
-    hessian.allow_single_precision(False)
+    system.hessian.allow_single_precision(False)
     return kept_inverse(system)
-
-
-def _sample_has_full_rank(hessian: GramHessian) -> bool:
-    """A direction that some of the rows curve enough, all of them do."""
-    step = hessian.matrix.shape[0] // (_ROWS_PER_COLUMN * hessian.size)
-    if hessian.is_sparse or step < 4 or hessian.size > DENSE_ORDER:
-        return False
-    rows = np.arange(0, hessian.matrix.shape[0], step)
-    weights = np.ones(len(rows)) if hessian.weights is None else hessian.weights[rows]
-    total = float(weights.sum()) * bool(hessian.total)
-    factor = Factor()
-    definite = factor.extend(GramHessian(hessian.matrix.take_rows(rows), weights, total).dense())
-    return definite and bool(
-        (factor.pivots > SURE_PIVOT * (hessian.diagonal + hessian.centring)).all()
-    )
 
 
 def _restricted(whole: Hessian, features: Array) -> Hessian:

@@ -46,7 +46,7 @@ cdef class HessianCache:
     cdef readonly Derived inverse, preconditioner
     cdef double norm
     cdef public Index refinements
-    cdef public object sample_has_full_rank, weak_part
+    cdef public object weak_part
 
     cdef void drop_derived(self) noexcept nogil
     cdef void clear(self) noexcept nogil

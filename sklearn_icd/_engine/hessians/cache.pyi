@@ -10,5 +10,4 @@ class HessianCache:
     inverse: Derived
     preconditioner: Derived
     refinements: int
-    sample_has_full_rank: bool | None
     weak_part: Hessian | None

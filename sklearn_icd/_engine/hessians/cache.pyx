@@ -171,7 +171,7 @@ cdef class HessianCache:
         The largest eigenvalue; negative if unknown.
     refinements
         The iterations that may still be spent on refining a float32 factor; negative until asked.
-    sample_has_full_rank, weak_part
+    weak_part
         What `flatness` has found out about a whole Gram matrix, which does not change; or None.
     """
 

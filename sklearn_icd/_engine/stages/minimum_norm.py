@@ -16,7 +16,6 @@ from ..certificates.flatness import (
     AFFORDABLE,
     flat_part,
     is_well_conditioned,
-    sample_had_full_rank,
     surely_full_rank,
     wants_least_norm,
 )
@@ -99,8 +98,7 @@ def _least_norm(
             return x
     flat = flat_part(problem, np.inf if wanted else AFFORDABLE)
     if flat is None:
-        is_unknown = wanted and not sample_had_full_rank(problem)
-        return _by_products(problem, deadline) if is_unknown else x
+        return _by_products(problem, deadline) if wanted else x
     least = x.copy()
     by_feature = least.reshape(-1, problem.datafit.width)
     by_feature[flat.features] = flat.inverse.shortest(by_feature[flat.features])
