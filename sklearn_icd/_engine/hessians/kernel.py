@@ -27,18 +27,12 @@ _LEAST_LIMIT = 256
 _BYTES_WITH_ROWS, _BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 36, 10
 #: The share of the room for the rows that are being computed.
 _BATCH_SHARE = 0.1
-#: Most rows serve once. Those whose entries cost less than this, which is about twice the cost of
-#: fresh memory, are kept from their second use on.
-_CHEAP_ENTRY = 24.0
-#: Rows whose entries cost more are worth more than a factor.
-_EXPENSIVE_ENTRY = 80.0
 
 
 class _Stage(NamedTuple):
     """What there is room for beside a working set of up to `limit` samples."""
 
     limit: int
-    keeps_rows: bool
     has_factor: bool
 
 
@@ -70,7 +64,6 @@ class RowCache:
         self.rows = Lines.of_rows(self.store)
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
-        self.worth_keeping = np.full(n, kernel.row_cost > _CHEAP_ENTRY * n)
 
     def combine(self, rows: Array, t: Array) -> Array:
         """`K[rows].T @ t`."""
@@ -81,15 +74,12 @@ class RowCache:
         total = combine(self.rows.take(slots[held]), t[held])
         for batch in batches(np.flatnonzero(~held), self.batch):
             missing = rows[batch]
-            self._admit(missing[self.worth_keeping[missing]])
+            self._admit(missing)
             total += self._compute(missing, t[batch]).T
-        self.worth_keeping[rows] = True
         return total
 
     def _admit(self, rows: Array) -> None:
         """As many as fit beside the rows that are in use."""
-        if not len(rows):
-            return
         slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
         slots = slots[self.used_at[slots] < self.clock]
         rows, evicted = rows[: len(slots)], self.owners[slots]
@@ -135,8 +125,8 @@ class WholeKernel(KernelHessian):
     """All samples. Its cached rows and its working set share `room` bytes.
 
     A working set of up to `limits[0]` samples has half of the room for its few dense matrices.
-    If it outgrows that, the cached rows give way, and then the factor; or the factor first, if the
-    rows are expensive. It holds up to `limits[1]`.
+    If it outgrows that, the cached rows give way, and then the factor.
+    It holds up to `limits[1]`.
     """
 
     def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
@@ -145,12 +135,10 @@ class WholeKernel(KernelHessian):
         rows = RowCache(kernel, (1 - _BATCH_SHARE) * room - for_block, batch)
         super().__init__(rows, np.arange(kernel.size))
         self.square, self.outgrown = KernelSquare(kernel, batch), False
-        is_expensive = kernel.row_cost > _EXPENSIVE_ENTRY * kernel.size
-        first, last = _Stage(limits[0], True, True), _Stage(limits[1], False, False)
-        factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), False, True)
-        with_rows = _Stage(_limit(kernel, for_block, _BYTES_ALONE), True, False)
+        first, last = _Stage(limits[0], True), _Stage(limits[1], False)
+        factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), True)
         #: The present one, and those to come.
-        self.stages = [first, with_rows if is_expensive else factored, last]
+        self.stages = [first, factored, last]
 
     def product(self, v: Array) -> Array:
         return self.combine_rows(self.samples, v)
@@ -158,8 +146,7 @@ class WholeKernel(KernelHessian):
     def working_block(self, positions: Array) -> Hessian:
         while len(positions) > self.stages[0].limit + 1 and self.stages[1:]:  # one may be a partner
             self.stages, self.outgrown = self.stages[1:], True
-            if not self.stages[0].keeps_rows:
-                self.rows.resize(0)
+            self.rows.resize(0)
         stage = self.stages[0]
         if not stage.has_factor:
             self.forget_working_set()
@@ -173,10 +160,7 @@ class WholeKernel(KernelHessian):
         moved = t.any(axis=1)
         if not self.outgrown:
             return self.rows.combine(rows[moved], t[moved])
-        held = moved & (self.rows.slots[rows] >= 0)
-        missing = moved & ~held
-        total = self.square.combine(rows[missing], t[missing])
-        return total + self.rows.combine(rows[held], t[held]) if held.any() else total
+        return self.square.combine(rows[moved], t[moved])
 
     def unit_coordinates(self, diagonal: Array) -> Coordinates:
         """Coordinates that fetch a row for each move."""
