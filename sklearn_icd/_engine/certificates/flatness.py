@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..base.cost_model import CALL_COST, DENSE_ORDER
-from ..base.numerics import SURE_PIVOT, is_weak
-from ..hessians import GramHessian, Hessian
+from ..base.cost_model import CALL_COST
+from ..base.numerics import is_weak
+from ..hessians import Hessian
 from ..linear import System
 from ..linear.inverse import Inverse
 from ..linear.inverses import inverse_cost, kept_inverse
-from ..matrices.factor import Factor
 from ..matrices.graphs import peel
 from ..problem import Problem
 

@@ -14,7 +14,6 @@ from ..base.cost_model import CALL_COST, FACTORED_BLOCK, MOST_ITERATIONS
 from ..base.log import Method
 from ..base.status import Status
 from ..certificates.dual import DualCertifier
-from ..certificates.flatness import flat_part
 from ..certificates.gap import GapCertifier
 from ..interior.costs import interior_costs
 from ..interior.losses.base import LossProgram
@@ -74,8 +73,7 @@ def make_plan(
 def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
     """Block descent, and then what ill-conditioned data may need."""
     curved = not problem.datafit.quadratic
-    shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
-    stages: list[Stage] = [PrimalStart(shifts_hessians=shifts)]
+    stages: list[Stage] = [PrimalStart()]
     rotates = curved and _suits_row_space(problem, settings)
     if rotates:
         stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
@@ -150,7 +148,6 @@ def _descent(
         certifier=partial(GapCertifier, may_end_stage=may_end_stage),
         next_program=next_program,
         takes_subspace_steps=_takes_subspace_steps(problem, settings),
-        resolves_when_slow=_resolves_when_slow(problem),
     )
 
 
@@ -179,21 +176,6 @@ def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
     is_inexact = settings.inner_alpha or settings.inner_beta
     is_exact = not is_inexact and is_safeguard(settings.inner_max_iter)
     return is_exact or is_named(settings.inner_max_iter, "adaptive")
-
-
-def _resolves_when_slow(problem: Problem) -> bool:
-    """If few rows have curvature, Hessians are often nearly singular and each serves one step."""
-    datafit, penalty = problem.datafit.composite, problem.penalty
-    ridged = penalty.smooth and not penalty.has_unpenalised
-    return datafit is not None and datafit.loss.has_sparse_curvature and ridged
-
-
-def _has_plain_null_space(problem: Problem) -> bool:
-    """Whether the Gram matrix has shown what a classifier's unpenalised columns depend on."""
-    datafit, penalty = problem.datafit.composite, problem.penalty
-    if datafit is None or not (penalty.has_unpenalised and datafit.loss.saturates):
-        return False
-    return flat_part(problem) is not None and not penalty.ridge.any()
 
 
 def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
