@@ -95,7 +95,8 @@ def test_a_search_with_cells_that_run_out_of_time():
     np.testing.assert_array_equal(display.seconds.ravel(), results["mean_fit_time"])
     marked = ["not converged" in text.get_text() for text in display.text_.ravel()]
     assert marked == [True, True, False, False]
-    assert [label.get_text() for label in display.ax_.get_yticklabels()] == ["cyclic", "gs"]
+    rows = [label.get_text() for label in display.ax_.get_yticklabels()]
+    assert rows == ["cyclic\nmax_time=1e-09", "gs"]
     with pytest.raises(ValueError, match="varies neither"):
         FitTimeDisplay.from_search(search, rows="update", columns="step")
 

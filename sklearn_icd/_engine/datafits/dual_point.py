@@ -108,8 +108,7 @@ class LocalDualPoint:
             features = np.unique(free // width)
             variables = (features[:, None] * width + np.arange(width)).ravel()
             if len(variables) < datafit.size:
-                tall = columns.n_rows > 4 * len(features)
-                columns = columns.take(features, datafit.quadratic or tall)
+                columns = columns.take(features)
             is_whole = datafit.quadratic and columns is datafit.matrix
             if is_whole and not datafit.design.hessian.single_precision:
                 hessian = datafit.bound_hessian()

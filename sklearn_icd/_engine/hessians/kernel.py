@@ -57,7 +57,7 @@ class RowCache:
 
     def resize(self, n_bytes: float) -> None:
         """Start empty."""
-        kernel, n = self.kernel, self.kernel.size
+        n = self.kernel.size
         capacity = int(min(n, max(2, n_bytes / (8 * n))))
         require_memory(8.0 * capacity * n, "cache_size", "Lower cache_size.")
         self.store = np.empty((capacity, n))

@@ -35,8 +35,8 @@ cdef class CoordinateDescent(InnerSolver):
 
     A step is taken when the sweeps since the last one have spent a good part of its cost, and
     their rate says that they would go on for about as long as it takes. Steps come from a Cholesky
-    factor, unless a linear solver is given. A direct one takes a step after every sweep, and an iterative
-    one after the first.
+    factor, unless a linear solver is given. A direct one takes a step after every sweep, and an
+    iterative one after the first.
     """
 
     cdef Sweeper descent

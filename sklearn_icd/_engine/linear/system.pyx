@@ -2,7 +2,7 @@
 
 cimport cython
 
-from ..base.vectors cimport all_nonzero, any_nonzero, copy, dot
+from ..base.vectors cimport all_nonzero, any_nonzero, copy
 from ..base.workspace cimport double_array, double_view, doubles, reserve
 from ..hessians.cache cimport Derived
 
