@@ -14,6 +14,7 @@ from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.factor import Factor
 from sklearn_icd._engine.matrices.lines import Lines
+from sklearn_icd._engine.matrices.shifted import Shifted
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 
@@ -37,8 +38,14 @@ def test_products(layout, dtype, shape, density, width):
         (whole.take(chosen), stored[:, chosen].astype(float)),
     ]
     if not whole.sparse:
+        shift = (np.arange(p) % 3 == 0) * dtype(2)
+        shifted, moved = Shifted(whole, shift.astype(float)), (stored - shift).astype(float)
         padded = layout(np.pad(stored, 1, constant_values=np.nan))
-        views.append((Matrix.wrap(padded[1:-1, 1:-1]), stored.astype(float)))
+        views += [
+            (Matrix.wrap(padded[1:-1, 1:-1]), stored.astype(float)),
+            (shifted, moved),
+            (shifted.take(chosen), moved[:, chosen]),
+        ]
     for matrix, A in views:
         x, v, w = rng.random((A.shape[1], width)), rng.random((n, width)), rng.random(n)
         some = np.arange(A.shape[1])[:50]

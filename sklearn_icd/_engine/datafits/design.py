@@ -13,6 +13,7 @@ from ..._typing import Array, MatrixLike
 from ..hessians import GramHessian
 from ..hessians.gram import centre
 from ..matrices import Matrix, as_matrix
+from ..matrices.shifted import recentre
 
 #: Implicit centring loses this factor of precision at most; further columns are moved.
 FAR = 1e6
@@ -25,27 +26,6 @@ class Columns(NamedTuple):
     shift: Array | None  #: what has been subtracted from them
     total: float  #: the sum of the rows' weights; 0 without an intercept
     squares: Array  #: their weighted sums of squares after the shift, not centred
-
-
-def _recentre(matrix: Matrix, columns: Array, weights: Array | None) -> tuple[Matrix, Array]:
-    """A copy with one weighted row's values subtracted from `columns`, and those values.
-
-    A sparse column is moved only if it stores an entry for each weighted row.
-    """
-    shift, row = np.zeros(matrix.n_columns), 0 if weights is None else int(weights.argmax())
-    X = matrix.export()
-    if not matrix.sparse:
-        shift[columns] = X[row, columns]
-        return Matrix.wrap(X - shift.astype(X.dtype)), shift
-    X, weighted = X.tocsc(copy=True), np.ones(X.shape[0], bool) if weights is None else weights > 0
-    n_weighted = np.count_nonzero(weighted)
-    for j in columns:
-        span = slice(X.indptr[j], X.indptr[j + 1])
-        rows, values = X.indices[span], X.data[span]
-        if np.count_nonzero(weighted[rows]) == n_weighted:
-            shift[j] = values[rows == row][0]
-            values -= shift[j]
-    return Matrix.wrap(X), shift
 
 
 def _are_constant(matrix: Matrix, columns: Array) -> bool:
@@ -98,7 +78,7 @@ class Design:
             means, diagonal = centre(moments.sums, moments.squares, self.total)
             far = (diagonal < moments.squares / FAR).nonzero()[0]
             if len(far) and not _are_constant(matrix, far):
-                matrix, self.shift = _recentre(matrix, far, weights)
+                matrix, self.shift = recentre(matrix, far, weights)
                 moments = matrix.moments(weights, probe)
                 means, diagonal = centre(moments.sums, moments.squares, self.total)
         self.matrix, self.squares = matrix, moments.squares
