@@ -14,6 +14,7 @@ from ..base.cost_model import CALL_COST, FACTORED_BLOCK, MOST_ITERATIONS
 from ..base.log import Method
 from ..base.status import Status
 from ..certificates.dual import DualCertifier
+from ..certificates.flatness import flat_part
 from ..certificates.gap import GapCertifier
 from ..interior.costs import interior_costs
 from ..interior.losses.base import LossProgram
@@ -73,7 +74,7 @@ def make_plan(
 def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
     """Block descent, and then what ill-conditioned data may need."""
     curved = not problem.datafit.quadratic
-    stages: list[Stage] = [PrimalStart()]
+    stages: list[Stage] = [PrimalStart(shifts_hessians=_has_plain_null_space(problem))]
     rotates = curved and _suits_row_space(problem, settings)
     if rotates:
         stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
@@ -176,6 +177,17 @@ def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
     is_inexact = settings.inner_alpha or settings.inner_beta
     is_exact = not is_inexact and is_safeguard(settings.inner_max_iter)
     return is_exact or is_named(settings.inner_max_iter, "adaptive")
+
+
+def _has_plain_null_space(problem: Problem) -> bool:
+    """Whether the Gram matrix has shown what a classifier's unpenalised columns depend on.
+
+    Other flat directions then come from separated classes, and resolving those takes very long.
+    """
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or not (penalty.has_unpenalised and datafit.loss.saturates):
+        return False
+    return flat_part(problem) is not None and not penalty.ridge.any()
 
 
 def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:

@@ -29,13 +29,17 @@ _MOST_ITERATIONS = 200
 
 @dataclass(frozen=True, kw_only=True)
 class PrimalStart(Stage):
-    """Drops a warm start that is far worse than zero."""
+    """Prepares the datafit, and drops a warm start that is far worse than zero."""
 
     method: Method = Method.COLD_START
     reason: str = "the loss at the warm start is far above that at zero"
+    #: Whether nearly singular Hessians only get a shift of their diagonal.
+    shifts_hessians: bool
 
     def run(self, state: SolveState) -> StageResult | None:
         problem = state.problem
+        if self.shifts_hessians:
+            problem.composite.resolvable = False
         state.is_cold = not np.count_nonzero(problem.x)
         if state.is_cold or not _drop_bad_start(problem):
             return None
