@@ -185,3 +185,16 @@ def test_dask(name):
     table = make_table(name, 0, shift=2.0**30, unit=2.0**24, duplicate=True)
     model, _ = assert_within_gap(name, table, lambda X: da.from_array(X, chunks=(40, -1)))
     assert name not in UNIQUE or np.allclose(model.coef_[..., 1] / model.coef_[..., 4], 1)
+
+
+@pytest.mark.parametrize("kind", [icd.Lasso, icd.GroupLasso])
+def test_a_start_with_huge_coefficients_that_cancel(kind):
+    """Its rounding errors must not stay in the residuals once the coefficients are small."""
+    table = make_table("lasso", 302, unit=TAME, duplicate=True)
+    X, y = table.X, table.y
+    model = kind(alpha=0.02, warm_start=True).fit(X, y)
+    best = model.history_["objective"][-1]
+    model.coef_[[1, 4]] += [1e10, -1e10]
+    model.fit(X, y)
+    found = np.mean((y - model.predict(X)) ** 2) / 2 + 0.02 * np.abs(model.coef_).sum()
+    assert found - best <= model.dual_gap_ + 1e-12

@@ -294,9 +294,7 @@ cdef class ColumnsPart(Part):
                 self._take_quadratic(length)
             else:
                 self._take_curved(length, keeps_gradient)
-            self.state.travel += length * length * dot(
-                self.product, self.product, self.matrix.n_rows * width
-            )
+            self.state.travel += length * length * self._squared_terms()
         if keeps_gradient and self.state.quadratic:
             self._follow_quadratic_gradient(length)
         add(length, self.response, width, self.state.intercepts)
@@ -304,6 +302,16 @@ cdef class ColumnsPart(Part):
         self.state.fitted = False
         self.state.steps += 1
         return 0
+
+    cdef double _squared_terms(self) noexcept nogil:
+        """The size of the product, and of its terms: they may cancel, but their errors do not."""
+        cdef Index j, width = self.state.width
+        cdef double size = dot(self.product, self.product, self.matrix.n_rows * width)
+        for j in range(self.count):
+            size += self.state.squares[j if self.reach == WHOLE else self.features[j]] * dot(
+                self.step + j * width, self.step + j * width, width
+            )
+        return size
 
     cdef void _take_by_columns(self, double length) noexcept nogil:
         """A quadratic loss's step, at the cost of the columns that move."""
