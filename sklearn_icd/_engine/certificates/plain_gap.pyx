@@ -55,7 +55,7 @@ cdef class PlainGap(Certifier):
 
     cdef int certify(self) except -1 nogil:
         self.prepare()
-        if not self.has_gap and self.null == NULL:
+        if (self.unpenalised or not self.has_gap) and self.null == NULL:
             _adopt_null(self)
         if self.datafit.n_targets > 1:
             self._of_targets()
@@ -89,6 +89,8 @@ cdef class PlainGap(Certifier):
             # Zero is a dual point too.
             self.latest.gap = self.latest.error = min(self._gap(found), objective)
             self.latest.target = self.tol * objective
+            if self.unpenalised and not self.datafit.quadratic:  # the loss may fall without end
+                self.latest.target = max(self.latest.target, EPSILON * self.null[0])
         else:
             self.latest.gap, self.latest.error = NAN, found.residual
             self.latest.target = self.tol * self.tol * self.null[0]

@@ -182,7 +182,7 @@ def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
 def _has_plain_null_space(problem: Problem) -> bool:
     """Whether the Gram matrix has shown what a classifier's unpenalised columns depend on.
 
-    Other flat directions then come from separated classes, and resolving those takes very long.
+    Other flat directions then come from separated classes, and are not worth resolving.
     """
     datafit, penalty = problem.datafit.composite, problem.penalty
     if datafit is None or not (penalty.has_unpenalised and datafit.loss.saturates):
