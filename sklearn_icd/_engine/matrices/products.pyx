@@ -19,10 +19,19 @@ from ..base.line cimport (
     line_value,
 )
 from ..base.runtime cimport PARALLEL_WORK, threads_if
-from ..base.vectors cimport add, clear, total
+from ..base.vectors cimport add, clear, fill, total
 from ..base.workspace cimport Scratch, borrow, doubles, give_back
 
 import numpy as np
+
+cdef extern from "strip.h" nogil:
+    ctypedef struct Strip:
+        Index count, length
+        const double* values
+
+    void strip_dots(Strip strip, const double* v, double* out)  # out += strip @ v
+    void strip_add(Strip strip, const double* factors, double* out)  # out += factors @ strip
+    void strip_add_squares(Strip strip, const double* factors, double* out)
 
 cdef extern from "few_vectors.h" nogil:
     enum: FEW_VECTORS
@@ -34,6 +43,7 @@ cdef extern from "few_vectors.h" nogil:
     void few_combinations(Panel panel, const double* v, Index width, double* out)
 
 cdef enum:
+    SHORT_LINE = 32  # dense lines of up to so many entries are taken a strip at a time
     MOST_PARTS = 16  # tasks that a product is cut into
     TILE_LINES = 128
     TILE_LENGTH = 1024
@@ -89,6 +99,16 @@ cdef bint _follow_each_other(Lines lines, Index first, Index count) noexcept nog
         if lines.line(first + j).values != start + j * lines.length:
             return False
     return True
+
+
+cdef inline Strip _strip(Lines lines, Index first, Index last) noexcept nogil:
+    """The next few of lines [first, last), if they make a strip; else one without lines."""
+    cdef Index count = min(<Index>TILE_LINES, last - first)
+    if lines.sparse or lines.single or lines.length > SHORT_LINE or count == 0:
+        return Strip(0, 0, NULL)
+    if not _follow_each_other(lines, first, count):
+        return Strip(0, 0, NULL)
+    return Strip(count, lines.length, <const double*>lines.line(first).values)
 
 
 cdef void _tile_product(
@@ -167,6 +187,14 @@ cdef void _run_product(
         return
     cdef Index j
     cdef Line line
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        if kind.dots:
+            strip_dots(strip, v, out + first)
+        else:
+            strip_add(strip, v + first, out)
+        first += strip.count
+        strip = _strip(lines, first, last)
     if width == 1 and kind.dots:
         for j in range(first, last):
             out[j] += line_dot(lines.line(j), v)
@@ -235,7 +263,17 @@ cdef double _run_normal(
     double* out,
 ) noexcept nogil:
     cdef double product, products = 0
+    cdef double[TILE_LINES] some
     cdef Index j
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        fill(some, strip.count, offset)
+        strip_dots(strip, v, some)
+        for j in range(strip.count if weights != NULL else 0):
+            some[j] *= weights[first + j]
+        strip_add(strip, some, out)
+        products, first = products + total(some, strip.count, 1), first + strip.count
+        strip = _strip(lines, first, last)
     for j in range(first, last):
         if weights == NULL or weights[j] != 0:
             product = line_dot(lines.line(j), v) + offset
@@ -318,6 +356,14 @@ cdef void _moments_across(
 ) noexcept nogil:
     cdef Index j
     cdef Line line
+    cdef Strip strip = _strip(lines, first, last)
+    while strip.count:
+        strip_add(strip, weights + first, out)
+        strip_add_squares(strip, weights + first, out + lines.length)
+        if probe != NULL:
+            strip_add(strip, probe + first, out + 2 * lines.length)
+        first += strip.count
+        strip = _strip(lines, first, last)
     for j in range(first, last):
         line = lines.line(j)
         if finite and weights[j] == 0 and probe == NULL:
