@@ -74,7 +74,8 @@ def make_plan(
 def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
     """Block descent, and then what ill-conditioned data may need."""
     curved = not problem.datafit.quadratic
-    stages: list[Stage] = [PrimalStart(shifts_hessians=_has_plain_null_space(problem))]
+    shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
+    stages: list[Stage] = [PrimalStart(shifts_hessians=shifts)]
     rotates = curved and _suits_row_space(problem, settings)
     if rotates:
         stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
@@ -149,6 +150,7 @@ def _descent(
         certifier=partial(GapCertifier, may_end_stage=may_end_stage),
         next_program=next_program,
         takes_subspace_steps=_takes_subspace_steps(problem, settings),
+        resolves_when_slow=_resolves_when_slow(problem),
     )
 
 
@@ -177,6 +179,13 @@ def _takes_subspace_steps(problem: Problem, settings: LoopSettings) -> bool:
     is_inexact = settings.inner_alpha or settings.inner_beta
     is_exact = not is_inexact and is_safeguard(settings.inner_max_iter)
     return is_exact or is_named(settings.inner_max_iter, "adaptive")
+
+
+def _resolves_when_slow(problem: Problem) -> bool:
+    """If few rows have curvature, Hessians are often nearly singular and each serves one step."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    ridged = penalty.smooth and not penalty.has_unpenalised
+    return datafit is not None and datafit.loss.has_sparse_curvature and ridged
 
 
 def _has_plain_null_space(problem: Problem) -> bool:

@@ -33,7 +33,7 @@ class PrimalStart(Stage):
 
     method: Method = Method.COLD_START
     reason: str = "the loss at the warm start is far above that at zero"
-    #: Whether nearly singular Hessians only get a shift of their diagonal.
+    #: Whether nearly singular Hessians only get a shift of their diagonal, at first.
     shifts_hessians: bool
 
     def run(self, state: SolveState) -> StageResult | None:
@@ -93,20 +93,25 @@ class PrimalDescent(Descent):
     next_program: type[LossProgram] | None
     #: Whether slow rounds are followed by `subspace_steps`.
     takes_subspace_steps: bool
+    #: Whether the first slow round ends the shifts that `PrimalStart` has asked for.
+    resolves_when_slow: bool
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
         selector, update, *_ = loop_parts(state.problem, self.settings)
         hand_over = None
         if self.next_program is not None:
             hand_over = _NewtonHandOver(state.problem, update, self.next_program)
-        polish = partial(self._polish, state.problem, state.log, hand_over)
-        return Parts(selector, update, polish if self.takes_subspace_steps else None, hand_over)
+        polishes = self.takes_subspace_steps or self.resolves_when_slow
+        polish = partial(self._polish, state.problem, state.log, hand_over) if polishes else None
+        return Parts(selector, update, polish, hand_over)
 
     def _polish(
         self, problem: Problem, log: StageLog, hand_over: _NewtonHandOver | None, objective: float
     ) -> tuple[int, float]:
+        if self.resolves_when_slow:
+            problem.composite.resolvable = True
         # The active set means little while the line search keeps shortening the steps.
-        if hand_over and hand_over.is_approaching():
+        if not self.takes_subspace_steps or (hand_over and hand_over.is_approaching()):
             return 0, 0.0
         start = log.clock()
         count, decrease = subspace_steps(problem, objective)
