@@ -67,6 +67,8 @@ class Problem:
     subset: Subset | None = None
     #: Whether the last unit is another that the user's X lacks: the column of an offset.
     extra_last: bool = False
+    #: For a dual problem whose minimum may be zero: a gap that is lost in rounding errors.
+    negligible_gap: float = 0.0
     #: For a linear SVM's dual: the model that was certified along with x, if that is not A x.
     primal: PrimalPoint | None = None
 

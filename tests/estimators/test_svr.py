@@ -183,3 +183,10 @@ def test_many_free_vectors_take_few_sweeps(cache_size, most_sweeps):
 def test_no_more_outliers_than_nu_allows(p, nu, tol):
     X = np.random.default_rng(0).normal(size=(1000, p))
     assert np.count_nonzero(icd.OneClassSVM(nu=nu, tol=tol).fit_predict(X) < 0) <= nu * len(X)
+
+
+@given(seed=st.integers(0, 999), nu=st.sampled_from([0.1, 0.5]))
+def test_a_linear_one_class_machine_whose_minimum_is_zero(seed, nu):
+    X = np.random.default_rng(seed).normal(size=(100, 6))
+    model = icd.OneClassSVM(kernel="linear", nu=nu).fit(X - X.mean(axis=0))
+    assert np.abs(model.coef_).max() < 1e-5

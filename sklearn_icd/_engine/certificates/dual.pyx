@@ -22,17 +22,20 @@ cdef class DualCertifier(Certifier):
 
     #: The inner solvers' measure that would end the fit, over the gap that would.
     cdef double margin
+    cdef double negligible
 
     def __init__(self, problem, double tol):
         Certifier.__init__(self, problem, tol)
         self.screen, self.margin = screen_for(problem), MARGIN
+        self.negligible = problem.negligible_gap
 
     cdef int certify(self) except -1 nogil:
         self.prepare()
         cdef Assessment found = self.assess()
         cdef double objective = self.datafit.values()[0] + self.datafit.linear_term(self.x)
         objective += found.value
-        self.latest.objective, self.latest.target = objective, self.tol * abs(objective)
+        self.latest.objective = objective
+        self.latest.target = max(self.tol * abs(objective), self.negligible)
         self.latest.gap = self.latest.error = self.gap(found.gap)
         self.latest.residual = found.residual
         self.latest.floor = self._noise[0] * (found.free + 1)

@@ -44,7 +44,7 @@ class PairedCertifier(Certifier):
         dual, x = self.dual, self.problem.x
         dual.move_to(x)
         objective = dual.total(x) + self.penalty.value(x)
-        target = self.tol * abs(objective)
+        target = max(self.tol * abs(objective), self.problem.negligible_gap)
         model = dual.raw.copy() if self.reported is None else self.reported
         gradient = dual.pull_back(model)
         gap = self._gap(model, gradient)

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._engine.base.cost_model import THREAD_COST
-from ..._engine.base.numerics import EPSILON
+from ..._engine.base.numerics import EPSILON, ROUNDING
 from ..._engine.certificates.dual import HardMarginCertifier, KernelCertifier
 from ..._engine.datafits import Design, Quadratic
 from ..._engine.drivers.outcome import Outcome
@@ -23,7 +23,7 @@ from ..._engine.drivers.run import Run
 from ..._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
 from ..._engine.matrices import Matrix
 from ..._engine.matrices.kernel import Kernel, StoredKernel
-from ..._engine.penalties import Separable
+from ..._engine.penalties import FixedSumBox, Separable
 from ..._engine.presolve.rows import Repeats
 from ..._engine.problem import Subset
 from ..._sparse import as_sparse
@@ -330,6 +330,7 @@ class LinearPairs(Pairs):
 
         run.refresh_model = store
         problem = linear_dual_problem(datafit, pair.penalty, pair.x, self._subset(pair.samples))
+        problem.negligible_gap = _negligible_gap(rows, pair)
         outcome = run.solve(problem)
         model, gradient = primal_of(problem)
         self.coef[pair.position] = model[:, 0]
@@ -341,3 +342,15 @@ class LinearPairs(Pairs):
 
     def _coef(self) -> Array:
         return self.coef
+
+
+def _negligible_gap(rows: Matrix, pair: _Pair) -> float:
+    """A one-class machine's minimum is zero if its samples surround the origin.
+
+    The yardstick is the objective that its shortest column would give if nothing cancelled.
+    """
+    if not isinstance(pair.penalty, FixedSumBox):
+        return 0.0
+    squares = rows.moments(None).squares
+    shortest = squares[squares > 0].min(initial=squares.max()) / rows.n_rows
+    return float(ROUNDING**2 * EPSILON * pair.x.sum() ** 2 * shortest)
