@@ -46,9 +46,10 @@ def find_repeats(
         return None
     if weights is not None and np.isinf(weights).any():
         return None
-    _, leaders, groups = np.unique(_keys(matrix, targets), return_index=True, return_inverse=True)
-    if len(leaders) > (1 - least_share) * n_rows:
+    keys = _keys(matrix, targets)
+    if _count_repeats(keys) < least_share * n_rows:  # at a tenth of the cost of finding them
         return None
+    _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
     first = leaders[groups]
     later = np.flatnonzero(first != np.arange(n_rows))
     same = matrix.rows.take(later).equals(matrix.rows.take(first[later]))
@@ -70,8 +71,12 @@ def _may_have_repeats(matrix: Matrix, targets: Array, share: float) -> bool:
     if matrix.sparse and not matrix.by_rows:  # a sample would cost a pass
         return n_rows > matrix.n_columns
     rows = _sample(n_rows)
-    keys = np.sort(_keys(matrix.take_rows(rows), targets[rows]))
-    return bool(np.count_nonzero(keys[1:] == keys[:-1]) >= expected / 4)
+    return _count_repeats(_keys(matrix.take_rows(rows), targets[rows])) >= expected / 4
+
+
+def _count_repeats(keys: Array) -> int:
+    keys = np.sort(keys)
+    return int(np.count_nonzero(keys[1:] == keys[:-1]))
 
 
 @lru_cache(16)
