@@ -50,7 +50,7 @@ class _RidgeModel(LinearModel):
         y = self._check_targets(X, y)
         width = 1 if np.ndim(y) < 2 else y.shape[1]
         is_plain = self.weights is None and self.bounds is None and not self.positive
-        data = run.presolve(X, y, weights, Structure(width, is_plain and penalised, is_direct=True))
+        data = run.presolve(X, y, weights, Structure(width, is_plain and penalised, passes=1))
         squares = squares_for_one_fit(run, data.X, y, weights, self.fit_intercept, penalised)
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)

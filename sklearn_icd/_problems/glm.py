@@ -30,6 +30,8 @@ _SEPARATED = (
     "their coefficients grow without limit. Set alpha above zero, or merge those categories."
 )
 _MOST_NAMED = 20
+#: The usual number of Newton steps.
+_PASSES = 6
 
 
 class DevianceFit:
@@ -48,7 +50,7 @@ class DevianceFit:
         self.family, self.intercept, self.has_offset = family, intercept, offset is not None
         self.n_features, self.dtype = X.shape[1], X.dtype
         data = run.presolve(
-            X if offset is None else _with_column(X, offset), y, weights, Structure()
+            X if offset is None else _with_column(X, offset), y, weights, Structure(passes=_PASSES)
         )
         self.targets, self.weights = data.y, data.weights
         loss, self.level, self.factor = family.deviance(data.y, data.weights, intercept)

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from ..._arguments import require_finite
 from ..._typing import Array, MatrixLike
+from ..base.cost_model import ROW_COST
 from ..base.log import Method, StageLog
 from ..matrices import Matrix
 from .columns import merge_rare_columns
@@ -20,6 +21,8 @@ from .rows import REPEATED_ROWS, Repeats, find_repeats
 
 #: A copy of X pays if it lacks this share of the rows.
 _WORTH_A_COPY = 0.3
+#: The cost of finding repeated rows and copying the others: for each row, and for each entry.
+_SORT_COST, _COPY_COST = 120.0, 3.0
 
 
 class Structure(NamedTuple):
@@ -29,8 +32,8 @@ class Structure(NamedTuple):
     width: int = 1
     #: Whether the penalty is one multiple of |w|^2, without bounds, which no rotation changes.
     has_plain_ridge: bool = False
-    #: Whether a solve takes only a pass or two over X, which no smaller copy could repay.
-    is_direct: bool = False
+    #: About how many passes over X a solve takes. A smaller copy has to be repaid by those.
+    passes: float = np.inf
     needs_positive_weights: bool = False
 
 
@@ -58,15 +61,17 @@ class Presolved:
         self.basis: MatrixLike | None = None
         if not (isinstance(X, np.ndarray) or sparse.issparse(X)):  # it is not in memory
             return
-        if structure.needs_positive_weights or (may_renumber and not structure.is_direct):
-            self._reduce_rows(structure.needs_positive_weights, log)
+        entries = X.size / X.shape[0]
+        share = (_SORT_COST + _COPY_COST * entries) / (structure.passes * (ROW_COST + entries))
+        if structure.needs_positive_weights or (may_renumber and share < 1):
+            self._reduce_rows(structure.needs_positive_weights, max(share, _WORTH_A_COPY), log)
         # With one coefficient for each feature, the copy of X would cost what it saves.
         if may_renumber and structure.has_plain_ridge and structure.width > 1:
             self._reduce_columns(log)
 
-    def _reduce_rows(self, must_drop: bool, log: StageLog) -> None:
+    def _reduce_rows(self, must_drop: bool, least_repeats: float, log: StageLog) -> None:
         start, weights = log.clock(), self.weights
-        self.repeats = find_repeats(Matrix.wrap(self.X), self.y, weights, _WORTH_A_COPY)
+        self.repeats = find_repeats(Matrix.wrap(self.X), self.y, weights, least_repeats)
         if self.repeats is not None:
             weights = self.repeats.merged(self.repeats.weights)
         if weights is None:
