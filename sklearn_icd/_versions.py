@@ -9,6 +9,7 @@ from __future__ import annotations
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -74,7 +75,7 @@ CallbackSupportMixin: Any = _NoCallbacks
 AutoRequestMixin: Any = _NoAutoRequests
 with_callbacks = _unchanged
 if not TYPE_CHECKING:
-    if _since(1, 9):
+    with suppress(ImportError):  # from 1.9 on
         from sklearn.callback import CallbackSupportMixin, with_callbacks  # noqa: F401
-    if _since(1, 10):
+    with suppress(ImportError):  # from 1.10 on
         from sklearn.utils.metadata_routing import AutoRequestMixin  # noqa: F401
