@@ -27,12 +27,18 @@ _LEAST_LIMIT = 256
 _BYTES_WITH_ROWS, _BYTES_WITH_FACTOR, _BYTES_ALONE = 64, 36, 10
 #: The share of the room for the rows that are being computed.
 _BATCH_SHARE = 0.1
+#: Most rows serve once. Those whose entries cost less than this, which is about twice the cost of
+#: fresh memory, are kept from their second use on.
+_CHEAP_ENTRY = 24.0
+#: Rows whose entries cost more are worth more than a factor.
+_EXPENSIVE_ENTRY = 80.0
 
 
 class _Stage(NamedTuple):
     """What there is room for beside a working set of up to `limit` samples."""
 
     limit: int
+    keeps_rows: bool
     has_factor: bool
 
 
@@ -57,13 +63,14 @@ class RowCache:
 
     def resize(self, n_bytes: float) -> None:
         """Start empty."""
-        n = self.kernel.size
+        kernel, n = self.kernel, self.kernel.size
         capacity = int(min(n, max(2, n_bytes / (8 * n))))
         require_memory(8.0 * capacity * n, "cache_size", "Lower cache_size.")
         self.store = np.empty((capacity, n))
         self.rows = Lines.of_rows(self.store)
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
+        self.worth_keeping = np.full(n, kernel.row_cost > _CHEAP_ENTRY * n)
 
     def combine(self, rows: Array, t: Array) -> Array:
         """`K[rows].T @ t`."""
@@ -74,12 +81,15 @@ class RowCache:
         total = combine(self.rows.take(slots[held]), t[held])
         for batch in batches(np.flatnonzero(~held), self.batch):
             missing = rows[batch]
-            self._admit(missing)
+            self._admit(missing[self.worth_keeping[missing]])
             total += self._compute(missing, t[batch]).T
+        self.worth_keeping[rows] = True
         return total
 
     def _admit(self, rows: Array) -> None:
         """As many as fit beside the rows that are in use."""
+        if not len(rows):
+            return
         slots = np.argsort(self.used_at, kind="stable")[: len(rows)]
         slots = slots[self.used_at[slots] < self.clock]
         rows, evicted = rows[: len(slots)], self.owners[slots]
@@ -125,8 +135,8 @@ class WholeKernel(KernelHessian):
     """All samples. Its cached rows and its working set share `room` bytes.
 
     A working set of up to `limits[0]` samples has half of the room for its few dense matrices.
-    If it outgrows that, the cached rows give way, and then the factor.
-    It holds up to `limits[1]`.
+    If it outgrows that, the cached rows give way, and then the factor; or the factor first, if the
+    rows are expensive. It holds up to `limits[1]`.
     """
 
     def __init__(self, kernel: Kernel, room: float, limits: tuple[int, int]) -> None:
@@ -135,10 +145,12 @@ class WholeKernel(KernelHessian):
         rows = RowCache(kernel, (1 - _BATCH_SHARE) * room - for_block, batch)
         super().__init__(rows, np.arange(kernel.size))
         self.square, self.outgrown = KernelSquare(kernel, batch), False
-        first, last = _Stage(limits[0], True), _Stage(limits[1], False)
-        factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), True)
+        is_expensive = kernel.row_cost > _EXPENSIVE_ENTRY * kernel.size
+        first, last = _Stage(limits[0], True, True), _Stage(limits[1], False, False)
+        factored = _Stage(_limit(kernel, room, _BYTES_WITH_FACTOR), False, True)
+        with_rows = _Stage(_limit(kernel, for_block, _BYTES_ALONE), True, False)
         #: The present one, and those to come.
-        self.stages = [first, factored, last]
+        self.stages = [first, with_rows if is_expensive else factored, last]
 
     def product(self, v: Array) -> Array:
         return self.combine_rows(self.samples, v)
@@ -146,7 +158,8 @@ class WholeKernel(KernelHessian):
     def working_block(self, positions: Array) -> Hessian:
         while len(positions) > self.stages[0].limit + 1 and self.stages[1:]:  # one may be a partner
             self.stages, self.outgrown = self.stages[1:], True
-            self.rows.resize(0)
+            if not self.stages[0].keeps_rows:
+                self.rows.resize(0)
         stage = self.stages[0]
         if not stage.has_factor:
             self.forget_working_set()
@@ -160,7 +173,10 @@ class WholeKernel(KernelHessian):
         moved = t.any(axis=1)
         if not self.outgrown:
             return self.rows.combine(rows[moved], t[moved])
-        return self.square.combine(rows[moved], t[moved])
+        held = moved & (self.rows.slots[rows] >= 0)
+        missing = moved & ~held
+        total = self.square.combine(rows[missing], t[missing])
+        return total + self.rows.combine(rows[held], t[held]) if held.any() else total
 
     def unit_coordinates(self, diagonal: Array) -> Coordinates:
         """Coordinates that fetch a row for each move."""

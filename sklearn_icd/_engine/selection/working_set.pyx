@@ -9,10 +9,11 @@ ICML, 2018.
 from libc.math cimport INFINITY, sqrt
 from libc.stdint cimport uint64_t
 
-from ..base.random cimport uniform
-from ..base.vectors cimport count_up
+from ..base.random cimport below, uniform
+from ..base.vectors cimport clear, count_up
 from ..base.workspace cimport Index, reserve
 from ..datafits.base cimport WORKING_SET
+from ..hessians.base cimport Hessian
 from ..penalties.base cimport Penalty
 from .base cimport Choice, Selector
 from .scores cimport Scores
@@ -80,6 +81,10 @@ cdef class WorkingSet(Selector):
     cdef bint dual, eager, limited
     cdef Index* units
     cdef double* keys
+    #: Under a limit: the samples' kernel, and where each lies along a line between two of them.
+    cdef Hessian kernel
+    cdef double* positions
+    cdef bint far_side_is_next
 
     def __init__(self, problem, Scores scores, limits, bint few=False):
         Selector.__init__(self, problem, WORKING_SET)
@@ -94,6 +99,9 @@ cdef class WorkingSet(Selector):
         self.later_limit = min(count, limits[len(limits) - 1]) if self.limited else count
         reserve(self, &self.units, count + 1)
         reserve(self, &self.keys, count if self.limited or self.penalty.sum_constrained else 0)
+        if self.limit < count:
+            self.kernel = self.datafit.bound_hessian()
+            reserve(self, &self.positions, count)
 
     cdef int pick(self) except -1 nogil:
         cdef Index u, n_free = 0, n_violators = 0, count = self.penalty.n_units
@@ -113,7 +121,7 @@ cdef class WorkingSet(Selector):
             self._draw_at_random()
         if size == self.limit < count and n_free > NEARLY_FULL * size:
             by_score = min(max(<double>n_violators, FEWEST_BY_SCORE * size), MOST_BY_SCORE * size)
-            self._keep_some_free(size - <Index>by_score)
+            self._keep_one_side(size - <Index>by_score)
         if self.penalty.sum_constrained:
             self._even_out(size)
         if size > NEARLY_ALL * count and self.limit == count:
@@ -168,13 +176,33 @@ cdef class WorkingSet(Selector):
         self.last_entering = max(min(self.least, 3 * n_violators + SPARE), wanted)
         return self.last_entering
 
-    cdef int _keep_some_free(self, Index count) except -1 nogil:
-        """The free units no longer all fit, so they take turns at random."""
+    cdef int _keep_one_side(self, Index count) except -1 nogil:
+        """The free units no longer all fit. Keep those at one end of a line, and next the others.
+
+        Similar samples are coupled most tightly, so they have to move together. This is Schwarz's
+        alternating method.
+        """
         cdef Index u
+        if not self.far_side_is_next:
+            self._draw_line()
         for u in range(self.penalty.n_units):
-            self.keys[u] = uniform(&self.random) if self.scores.values[u] == INFINITY else -INFINITY
+            self.keys[u] = -self.positions[u] if self.far_side_is_next else self.positions[u]
+            if self.scores.values[u] < INFINITY:
+                self.keys[u] = -INFINITY
+        self.far_side_is_next = not self.far_side_is_next
         self.scores.fill(self)
         return self._admit_best(count)
+
+    cdef int _draw_line(self) except -1 nogil:
+        """Through two free samples, in the kernel's feature space."""
+        cdef Index u, n_free = 0
+        for u in range(self.penalty.n_units):
+            self.units[n_free] = u
+            n_free += self.scores.values[u] == INFINITY
+        clear(self.keys, self.penalty.n_units)
+        self.keys[self.units[below(&self.random, n_free)]] = 1
+        self.keys[self.units[below(&self.random, n_free)]] = -1
+        return self.kernel.multiply(self.keys, 1, self.positions)
 
     cdef int _even_out(self, Index size) except -1 nogil:
         """Under a constraint on the sum, units move in pairs: give each direction its best few."""
