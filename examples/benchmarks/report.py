@@ -14,7 +14,7 @@ def standings(records: dict) -> list[tuple]:
     rows = []
     for problem, record in records.items():
         peers = dict(record.get("seconds", {}))
-        if OURS in peers and len(peers) > 1:
+        if OURS in peers and len(peers) > 1 and np.isfinite(min(peers.values())):
             ours = peers.pop(OURS)
             if not np.isfinite(ours):
                 raise RuntimeError(f"No fit of {problem} was accurate in time: raise the limit.")
