@@ -76,6 +76,7 @@ TAKEOVERS = {
     "hinge": (icd.LinearSVC(loss="hinge", max_iter=50), unscaled(), "interior-point"),
     "squared-hinge": (icd.LinearSVC(C=1e4), separable(2), "interior-point"),
     "multinomial": (icd.LogisticRegression(C=1e4), separable(4), "interior-point"),
+    "groups": (icd.MultiTaskLasso(1e-7), regression(10, 40, targets=2), "interior-point"),
     "graph": (icd.LabelPropagation("precomputed"), chain(1e-30), "elimination"),
     "spreading": (icd.LabelSpreading("precomputed"), chain(1e-200), "elimination"),
     "lasso-cv": (icd.LassoCV(), regression(), "homotopy"),

@@ -32,7 +32,7 @@ each_svm = pytest.mark.parametrize("model", SVMS.values(), ids=SVMS)
 def test_reaches_the_optimum_or_is_refused_by_name(case, size):
     plain = case.model().fit(case.X, case.y)
     model = case.model(tol=1e-6, block_size=size, selection="gsl", **INTERIOR)
-    grouped = case.name in ("group-lasso", "group-logistic", "multi-task")
+    grouped = case.name in ("group-lasso", "group-logistic") and model.l1_ratio > 0
     rounded = case.name == "huber" and repr(size) != "1.0"  # in several blocks it is smooth
     smooth = plain.solver_params_["inner_solver"] in ("cholesky", "cg")
     if grouped or rounded or (smooth and "dual" not in plain.solver_params_):

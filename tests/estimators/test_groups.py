@@ -43,6 +43,18 @@ def test_optimality(n, p, seed, alpha, l1_ratio, layout):
     assert group_violation(model.coef_, gradient, labels, strengths, alpha * l1_ratio) < 1e-6
 
 
+@given(shape=st.sampled_from([(60, 12), (15, 80)]), seed=st.integers(0, 999))
+def test_the_interior_point_method_meets_the_kkt_conditions(shape, seed):
+    (X, y), rng = regression(*shape, seed), np.random.default_rng(seed)
+    X[:, 1], X[:, 2] = X[:, 0], 0
+    labels = np.unique(rng.integers(shape[1] // 3, size=shape[1]), return_inverse=True)[1]
+    weights = np.append(1, rng.choice([0, 1, 2.5, np.inf], labels.max(), p=[0.1, 0.5, 0.3, 0.1]))
+    model = icd.GroupLasso(labels, 0.02, weights, inner_solver="interior-point", tol=1e-12)
+    gradient = squares_gradient(model.fit(X, y), X, y)
+    assert group_violation(model.coef_, gradient, labels, 0.02 * weights, 0) < 1e-6
+    assert model.n_inner_iter_ <= 80 * model.n_block_updates_
+
+
 @pytest.mark.parametrize("classes", [2, 3])
 @pytest.mark.parametrize("l1_ratio", [0.0, 0.4])
 def test_logistic_optimality(classes, l1_ratio):

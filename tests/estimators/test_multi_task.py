@@ -40,6 +40,22 @@ def test_optimality(shape, targets, seed, alpha, ratio, intercept, layout):
     assert_monotone(model)
 
 
+@pytest.mark.parametrize("shape", [(10, 40), (8, 400)])
+@pytest.mark.parametrize("ratio", [1, 0.5])
+def test_a_very_weak_penalty_takes_few_iterations(shape, ratio):
+    rng = np.random.default_rng(0)
+    X, Y = rng.normal(size=shape), 2e5 * rng.normal(size=(shape[0], 2))
+    X[:, 1] = X[:, 0]
+    model = icd.MultiTaskElasticNet(1e-3, l1_ratio=ratio).fit(X, Y)
+    assert model.n_inner_iter_ < 2000
+    l1, norms = model.alpha * ratio, np.linalg.norm(model.coef_, axis=0)
+    slopes = (Y - model.predict(X)).T @ X / len(Y) - (model.alpha - l1) * model.coef_
+    assert np.linalg.norm(slopes, axis=0).max() < 1.01 * l1
+    assert_allclose(
+        slopes[:, norms > 0], l1 * (model.coef_ / (norms + 1e-300))[:, norms > 0], atol=0.01 * l1
+    )
+
+
 def test_columns_that_are_nearly_equal_take_newton_steps():
     X, Y = regression(200, 30, targets=40)
     X = X[:, :1] + 1e-3 * X

@@ -115,14 +115,15 @@ class Path:
     ) -> bool:
         """Run the later stages where the follower has paused. Say whether the path goes on."""
         monitor = state.monitor
-        needs_data = self.certifier and monitor.status in (Status.STALLED, Status.ILL_CONDITIONED)
-        if monitor.interrupted or needs_data:
+        if monitor.interrupted:
             return False
         present = replace(state.problem, on_path=False)  # which finds its own weak features
         state = replace(state, problem=present, status=monitor.status, is_cold=False)
         updates, iterations = monitor.block_updates, monitor.inner_iterations
         run_stages(stages, state)
         run.log.count_work(monitor.block_updates - updates, monitor.inner_iterations - iterations)
+        if self.certifier and state.status in (Status.STALLED, Status.ILL_CONDITIONED):
+            return False
         gap = monitor.certificate.gap
         if self.stored:
             gap += np.sum(storage_gap(present, monitor.certificate.gradient))

@@ -113,7 +113,7 @@ class QuadraticProgram(Program):
         size, tolerance = self.objective + decrease, self.tolerance
         if iteration > _FEW_ITERATIONS and not tolerance.bound:
             self.tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
-        if self.gap <= max(_allowed(self.tolerance, decrease), _FACE_IS_CLEAR * size):
+        if self.gap <= max(allowed_error(self.tolerance, decrease), _FACE_IS_CLEAR * size):
             cap = self.system.cap
             self.has_met_tolerance = self._cross_over(size)
             self.system.cap = cap  # a wrong face may have needed a far lower one
@@ -146,7 +146,7 @@ class QuadraticProgram(Program):
                 if decrease < -_ROUNDING * size:  # x is the better; only its product may be new
                     point, decrease = self.x, 0.0
                 self.best = Solution(point, decrease, error, state.product)
-                met = error <= max(_allowed(tolerance, decrease), _ROUNDING * size)
+                met = error <= max(allowed_error(tolerance, decrease), _ROUNDING * size)
             if met and error > _FACE_IS_CLEAR * size + tolerance.enough[0]:
                 break
         return met
@@ -201,5 +201,5 @@ class QuadraticProgram(Program):
         return bool((np.abs(point[tops] - wanted) <= rounding).all())
 
 
-def _allowed(tolerance: Tolerance, decrease: float) -> float:
+def allowed_error(tolerance: Tolerance, decrease: float) -> float:
     return max(tolerance.alpha * decrease + tolerance.beta, tolerance.enough[0])

@@ -3,6 +3,7 @@
 from ..base.budget cimport budget_until, is_past
 from ..base.vectors cimport copy
 from ..base.workspace cimport Index, double_array, doubles
+from ..hessians.repeated cimport RepeatedHessian
 from ..inner.model cimport InnerSolver, Model
 from ..inner.stopping cimport BlockGap
 from ..linear.limits cimport Limits, as_tolerance
@@ -10,7 +11,9 @@ from ..linear.limits cimport Limits, as_tolerance
 from ..base import cost_model
 from ..inner.descent import CoordinateDescent
 from ..inner.projected_gradient import ProjectedGradient
+from ..penalties import Group
 from .driver import follow_central_path
+from .groups import GroupProgram
 from .quadratic import MOST_QUADRATIC_ITERATIONS, QuadraticProgram
 
 cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
@@ -61,11 +64,16 @@ cdef Index _iterate(
 ) except -1 with gil:
     cdef Model model = solver.model
     cdef Index size = model.penalty.size
-    program = QuadraticProgram(
-        model.hessian, double_array(model.gradient, size), model.penalty,
-        double_array(model.x, size), limits.objective, model.shuffle, as_tolerance(limits),
-        solver._gap_of,
+    hessian, terms = model.hessian, (
+        double_array(model.gradient, size), model.penalty, double_array(model.x, size)
     )
+    if isinstance(model.penalty, Group):
+        hessian = (<RepeatedHessian>hessian).inner if model.hessian.repeats else hessian
+        program = GroupProgram(hessian, *terms, as_tolerance(limits), solver._gap_of)
+    else:
+        program = QuadraticProgram(
+            hessian, *terms, limits.objective, model.shuffle, as_tolerance(limits), solver._gap_of
+        )
     most = min(limits.max_iter, MOST_QUADRATIC_ITERATIONS)
     iterations = follow_central_path(program, most, budget_until(limits.deadline))
     found = program.solution

@@ -5,7 +5,9 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from math import inf, log
 
-from ..base.cost_model import BREAK_EVEN_SHARE
+from ..base.cost_model import BREAK_EVEN_SHARE, ROUND_COST, VARIABLE_COST
+from ..inner.work import WorkCounter
+from ..problem import Problem
 
 #: A stage that has cost this multiple of the next one's cost ends, whatever its rate.
 _OVERDUE = 2.0
@@ -56,3 +58,24 @@ class HandOver(ABC):
         if not gap_then > gap > target > 0:
             return inf
         return (spent - spent_then) * log(gap / target) / log(gap_then / gap)
+
+
+class SweepsHandOver(HandOver):
+    """Work is counted in the units of the cost model. It also limits the work of each round."""
+
+    def __init__(self, problem: Problem, cost: float) -> None:
+        super().__init__()
+        self.problem, self.cost, self.counter = problem, cost, WorkCounter()
+        self.round_cost = (
+            ROUND_COST + 2 * problem.datafit.cost + VARIABLE_COST * problem.datafit.size
+        )
+
+    def restart(self) -> None:
+        super().restart()
+        self.counter.spent, self.counter.limit = 0.0, self.cost
+
+    def count_round(self, first_share: float) -> float:
+        """Return the work so far. The next round may double it, or spend this share of the cost."""
+        spent = self.counter.spent = self.counter.spent + self.round_cost
+        self.counter.limit = spent + max(first_share * self.cost, spent)
+        return spent

@@ -6,6 +6,7 @@ with a status in its `after`, so most fits run just the first `Descent`.
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple, cast
 
@@ -17,6 +18,7 @@ from ..certificates.dual import DualCertifier
 from ..certificates.flatness import flat_part
 from ..certificates.gap import GapCertifier
 from ..interior.costs import interior_costs
+from ..interior.groups import has_group_norms
 from ..interior.losses.base import LossProgram
 from ..interior.losses.multinomial import MultinomialProgram
 from ..interior.losses.squared_hinge import SquaredHingeProgram
@@ -61,6 +63,9 @@ def make_plan(
     direct: DirectSolve | None = None,
 ) -> Plan:
     """A problem that is no loss of A x brings its own `certifier`, and maybe a `direct` method."""
+    if certifier is not None and _hands_over_groups(problem, settings):
+        first = PrimalDescent(reason=_AS_SET, settings=settings, certifier=certifier)
+        return Plan(settings, tuple(_with_group_fallback(first)))
     if certifier is not None:
         descent = Descent(reason=_AS_SET, settings=settings, certifier=certifier)
         return Plan(settings, (descent,) if direct is None else (direct, descent))
@@ -131,9 +136,34 @@ def _descents(problem: Problem, settings: LoopSettings, may_end_stage: bool) -> 
     program = _loss_program(problem, settings)
     first = _descent(problem, settings, _AS_SET, may_end_stage, program)
     if program is None:
-        return [first]
+        return _with_group_fallback(first) if _hands_over_groups(problem, settings) else [first]
     last = _descent(problem, settings, "it finishes the interior-point method", may_end_stage)
     return [first, LossInteriorPoint(program=program), last]
+
+
+def _hands_over_groups(problem: Problem, settings: LoopSettings) -> bool:
+    """For sweeps on all that matters, at their own tolerance."""
+    if not (settings.fallback and has_group_norms(problem.penalty) and problem.datafit.in_memory):
+        return False
+    one_block = settings.block_size == "grow" or is_whole(problem, settings)
+    is_newton = settings.update in ("newton", "matrix") and settings.inner_solver == "cd"
+    most = settings.inner_max_iter
+    is_unlimited = is_named(most, "adaptive") or is_safeguard(most)
+    return one_block and is_newton and is_unlimited and settings.inner_error == "estimate"
+
+
+def _with_group_fallback(first: PrimalDescent) -> list[Stage]:
+    settings = first.settings._replace(
+        inner_solver="interior-point", inner_alpha=0.0, inner_max_iter=MOST_ITERATIONS
+    )
+    second = replace(
+        first,
+        method=Method.INTERIOR_POINT,
+        reason="sweeps on the groups would cost more",
+        after=(Status.SLOW,),
+        settings=settings,
+    )
+    return [replace(first, hands_over_groups=True), second]
 
 
 def _descent(

@@ -20,6 +20,7 @@ from ..certificates.flatness import flat_part, surely_full_rank, wants_least_nor
 from ..datafits import Datafit
 from ..inner import SWEEPING_SOLVERS
 from ..interior.costs import interior_costs
+from ..interior.groups import has_group_norms
 from ..linear import LINEAR_SOLVERS
 from ..linear.arrow import has_small_factor
 from ..linear.inverses import inverse_cost
@@ -290,8 +291,9 @@ def _resolve_solver(problem: Problem, draft: Draft) -> None:
         _has_interior(problem) or updates_loss_exactly(problem, draft)
     ):
         raise ValueError(
-            'inner_solver="interior-point" needs bounds, an L1 term or an SVM\'s dual. It goes '
-            'neither with groups nor with a smooth problem. Use inner_solver="cd" or "cholesky".'
+            'inner_solver="interior-point" needs bounds, an L1 term, groups or an SVM\'s dual. It '
+            "goes neither with groups that have an L1 term nor with a smooth problem. Use "
+            'inner_solver="cd" or "cholesky".'
         )
     if draft.inner_solver == "adaptive" and not _may_hand_over(problem, draft):
         raise ValueError(
@@ -313,9 +315,9 @@ def _resolve_solver(problem: Problem, draft: Draft) -> None:
 
 
 def _has_interior(problem: Problem) -> bool:
-    """Whether the penalty's breakpoints are those of linear constraints. A dual problem's always
-    are."""
-    return problem.dual or (problem.penalty.polyhedral and not problem.penalty.smooth)
+    """Whether the interior-point method has a program for the penalty."""
+    penalty = problem.penalty
+    return problem.dual or (penalty.polyhedral and not penalty.smooth) or has_group_norms(penalty)
 
 
 def updates_loss_exactly(problem: Problem, draft: Draft | LoopSettings) -> bool:

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from math import inf
 from typing import cast
 
-from ..base.cost_model import MARGIN_ROUNDS, ROUND_COST, VARIABLE_COST
+from ..base.cost_model import MARGIN_ROUNDS
 from ..certificates.base import Certifier
 from ..certificates.dual import DualCertifier
 from ..certificates.paired import PairedCertifier
-from ..inner.work import WorkCounter
 from ..loop.assemble import Listeners, Parts, loop_parts
-from ..loop.hand_over import HandOver
+from ..loop.hand_over import SweepsHandOver
 from ..problem import Problem
 from ..selection.working_set import margin_set_size
 from .base import Descent, MakeCertifier, SolveState, StageResult
@@ -29,25 +28,19 @@ _DEGENERATE = 2.0
 _FAR = 4.0
 
 
-class _SweepsHandOver(HandOver):
-    """Work is counted in the units of the cost model. It also limits the work of each round."""
-
+class _DualHandOver(SweepsHandOver):
     def __init__(
         self, problem: Problem, certifier: DualCertifier, cost_of: Callable[[int], float]
     ) -> None:
-        super().__init__()
-        self.problem, self.certifier, self.cost_of = problem, certifier, cost_of
-        self.counter, datafit = WorkCounter(), problem.datafit
-        self.round_cost = ROUND_COST + 2 * datafit.cost + VARIABLE_COST * datafit.size
-        self.cost = self.cost_of_all = cost_of(problem.penalty.n_units)
+        super().__init__(problem, cost_of(problem.penalty.n_units))
+        self.certifier, self.cost_of, self.cost_of_all = certifier, cost_of, self.cost
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         problem, n_near = self.problem, self.certifier.count_near_margin()
         self.cost = self.cost_of_all
         if (count := margin_set_size(problem, n_near)) < problem.penalty.n_units:
             self.cost = min(self.cost, MARGIN_ROUNDS * self.cost_of(count))
-        spent = self.counter.spent = self.counter.spent + self.round_cost
-        self.counter.limit = spent + max(_FIRST_ROUND * self.cost, spent)
+        spent = self.count_round(_FIRST_ROUND)
         if n_near <= _DEGENERATE * problem.composite.matrix.n_rows:
             return self.is_due(spent, gap, target, _TRIAL_ON_FACE)
         relative_gap = gap / (abs(objective) or gap)
@@ -64,7 +57,7 @@ class DualSweeps(Descent):
     next_cost: Callable[[int], float]
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
-        hand_over = _SweepsHandOver(state.problem, cast(DualCertifier, certifier), self.next_cost)
+        hand_over = _DualHandOver(state.problem, cast(DualCertifier, certifier), self.next_cost)
         parts = loop_parts(state.problem, self.settings, Listeners(counter=hand_over.counter))
         return parts._replace(hand_over=hand_over)
 

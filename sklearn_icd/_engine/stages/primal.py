@@ -12,10 +12,11 @@ from ..base.log import Method, StageLog
 from ..base.status import Status
 from ..certificates.base import Certifier
 from ..interior.driver import follow_central_path
+from ..interior.groups import group_program_cost
 from ..interior.losses.base import LossProgram
 from ..linear import Tolerance
-from ..loop.assemble import Parts, loop_parts
-from ..loop.hand_over import HandOver
+from ..loop.assemble import Listeners, Parts, loop_parts
+from ..loop.hand_over import HandOver, SweepsHandOver
 from ..problem import Problem
 from ..updates import Update
 from .base import Descent, SolveState, Stage, StageResult
@@ -25,6 +26,8 @@ from .subspace_steps import subspace_steps
 _BAD_START = 100.0
 #: The most iterations of the interior-point method on a loss.
 _MOST_ITERATIONS = 200
+#: About how many Newton steps, each an interior-point solve, a curved loss takes under groups.
+_NEWTON_STEPS = 8
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,23 +90,47 @@ class _NewtonHandOver(HandOver):
         return self.steps_at_last_polish > before + 1
 
 
+class _GroupHandOver(SweepsHandOver):
+    """To rounds whose inner solver is the interior-point method, on the groups that are in use."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem, group_program_cost(0, 0, 1))
+        self.least_cost = self.cost
+
+    def __call__(self, gap: float, target: float, objective: float) -> bool:
+        if self.counter.spent >= BREAK_EVEN_SHARE * self.least_cost:
+            self.cost = self._present_cost()
+        return self.is_due(self.count_round(1.0), gap, target)
+
+    def _present_cost(self) -> float:
+        datafit, count = self.problem.datafit, np.count_nonzero(self.problem.x)
+        if not datafit.quadratic:
+            return _NEWTON_STEPS * group_program_cost(count, np.inf, 1)
+        n_rows = np.inf if datafit.composite is None else datafit.composite.matrix.n_rows
+        return group_program_cost(count / datafit.width, n_rows, datafit.width)
+
+
 @dataclass(frozen=True, kw_only=True)
 class PrimalDescent(Descent):
     #: The program of the interior-point stage that follows, if one does.
-    next_program: type[LossProgram] | None
+    next_program: type[LossProgram] | None = None
+    #: Whether that stage is for a group penalty instead.
+    hands_over_groups: bool = False
     #: Whether slow rounds are followed by `subspace_steps`.
-    takes_subspace_steps: bool
+    takes_subspace_steps: bool = False
     #: Whether the first slow round ends the shifts that `PrimalStart` has asked for.
-    resolves_when_slow: bool
+    resolves_when_slow: bool = False
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
-        selector, update, *_ = loop_parts(state.problem, self.settings)
+        of_groups = _GroupHandOver(state.problem) if self.hands_over_groups else None
+        listeners = Listeners(counter=of_groups and of_groups.counter)
+        selector, update, *_ = loop_parts(state.problem, self.settings, listeners)
         hand_over = None
         if self.next_program is not None:
             hand_over = _NewtonHandOver(state.problem, update, self.next_program)
         polishes = self.takes_subspace_steps or self.resolves_when_slow
         polish = partial(self._polish, state.problem, state.log, hand_over) if polishes else None
-        return Parts(selector, update, polish, hand_over)
+        return Parts(selector, update, polish, hand_over or of_groups)
 
     def _polish(
         self, problem: Problem, log: StageLog, hand_over: _NewtonHandOver | None, objective: float
