@@ -237,7 +237,7 @@ cdef class ColumnsPart(Part):
             self.state.fit()
             if self.centred:
                 self.state.loss.respond(
-                    &self.state.current, self.product, True, False, self.response, NULL
+                    &self.state.current, self.product, True, self.response, NULL
                 )
         self.has_product = True
         return 0

@@ -89,7 +89,7 @@ class LocalDualPoint:
         t[free] = newton_step(system, self.gradient[free] + slopes)
         product = face.columns.dot(t[face.variables].reshape(-1, datafit.width))
         self.u = (
-            self.u + datafit.loss.follow(self.point, product, datafit.design.intercept, True)[1]
+            self.u + datafit.loss.follow(self.point, product, datafit.design.intercept)[1]
         )
         self.gradient = datafit.pull_back(self.u)
         # What an exact step leaves of the gradient is the rounding error of its product.

@@ -18,6 +18,8 @@ cdef class Coupling(Workspace):
     cdef double* root
     cdef double* sums
     cdef double* work
+    cdef Index* tops
+    cdef bint knows_tops
 
     # A row's Hessian is diag(u) - v v'.
     cdef inline double u(self, Index row, Index k) noexcept nogil:
@@ -33,12 +35,12 @@ cdef class Coupling(Workspace):
     cdef int centre(self, const double* added) except -1 nogil
     cdef int _add_couplings(self) except -1 nogil
     cdef void solve(self, const double* slope, double* step) noexcept nogil
-    cdef Index likeliest(self, Index row) noexcept nogil
+    cdef const Index* likeliest(self) noexcept nogil
     cdef void curve(
-        self, const double* step, Index stride, bint exactly, bint adding, double* out
+        self, const double* step, Index stride, bint adding, double* out
     ) noexcept nogil
     cdef int respond(
-        self, const double* step, bint exactly, double* intercept, double* derivative
+        self, const double* step, double* intercept, double* derivative
     ) except -1 nogil
 
 

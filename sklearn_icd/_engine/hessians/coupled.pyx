@@ -82,13 +82,14 @@ cdef class Coupling(Workspace):
         cdef Index i
         cdef double factor = width / 2.0 if free_sum and shares == NULL else 1.0
         self.n_rows, self.width, self.free_sum, self.centred = n_rows, width, free_sum, False
-        self.shares, self.stride = shares, width
+        self.shares, self.stride, self.knows_tops = shares, width, False
         if shares == NULL:
             reserve(self, &self.own_shares, width)
             fill(self.own_shares, width, 1.0 / width if free_sum else 1.0)
             self.shares, self.stride = self.own_shares, 0
         reserve(self, &self.weights, n_rows)
         reserve(self, &self.root_weights, n_rows)
+        reserve(self, &self.tops, n_rows)
         for i in range(n_rows):
             self.weights[i] = factor * weights[i] if weights != NULL else factor
             self.root_weights[i] = sqrt(self.weights[i]) if free_sum else 0
@@ -147,16 +148,20 @@ cdef class Coupling(Workspace):
             for k in range(width):
                 step[k] -= self.root[r * width + k] * self.work[r]
 
-    cdef Index likeliest(self, Index row) noexcept nogil:
-        """A row's class whose share may be so near 1 that the difference cancels."""
-        cdef const double* p = self.shares + row * self.stride
-        cdef Index k, top = 0
-        for k in range(self.width):
-            top = k if p[k] > p[top] else top
-        return top
+    cdef const Index* likeliest(self) noexcept nogil:
+        """Each row's class whose share may be so near 1 that the difference cancels."""
+        cdef const double* p = self.shares
+        cdef Index i, k, top
+        for i in range(0 if self.knows_tops else self.n_rows):
+            top = 0
+            for k in range(self.width):
+                top = k if p[k] > p[top] else top
+            self.tops[i], p = top, p + self.stride
+        self.knows_tops = True
+        return self.tops
 
     cdef void curve(
-        self, const double* step, Index stride, bint exactly, bint adding, double* out
+        self, const double* step, Index stride, bint adding, double* out
     ) noexcept nogil:
         """Multiply each row's step, `stride` after the last, by its Hessian; add up in `sums`.
 
@@ -165,11 +170,12 @@ cdef class Coupling(Workspace):
         cdef Index i, k, width = self.width
         cdef const double* p = self.shares
         cdef double* row = out if out != NULL else self.work
+        cdef const Index* tops = self.likeliest()
         cdef double along, level = 0, curved, weight
         clear(self.sums, width)
         for i in range(self.n_rows):
-            if exactly and self.free_sum:
-                level = step[self.likeliest(i)]
+            if self.free_sum:
+                level = step[tops[i]]
             along, weight = 0, self.weights[i]
             for k in range(width if self.free_sum else 0):
                 along += p[k] * (step[k] - level)
@@ -181,15 +187,15 @@ cdef class Coupling(Workspace):
             row += width if out != NULL else 0
 
     cdef int respond(
-        self, const double* step, bint exactly, double* intercept, double* derivative
+        self, const double* step, double* intercept, double* derivative
     ) except -1 nogil:
         """See `Loss.respond`. `derivative` may be the step itself."""
-        self.curve(step, self.width, exactly, False, derivative)
+        self.curve(step, self.width, False, derivative)
         clear(intercept, self.width)
         if self.centred:
             self.solve(self.sums, intercept)
         if self.centred and derivative != NULL:
-            self.curve(intercept, 0, False, True, derivative)
+            self.curve(intercept, 0, True, derivative)
         return 0
 
 
@@ -240,12 +246,13 @@ cdef class CoupledHessian(Hessian):
         """The curvature of each row in each column on its own."""
         cdef Index i, k, top, width = self.width
         cdef const double* p
+        cdef const Index* tops = self.coupling.likeliest()
         cdef double rest
         for i in range(self.matrix.n_rows):
             if not self.coupling.free_sum:
                 fill(self.own_weights + i * width, width, self.coupling.weights[i])
                 continue
-            p, top = self.coupling.shares + i * self.coupling.stride, self.coupling.likeliest(i)
+            p, top = self.coupling.shares + i * self.coupling.stride, tops[i]
             rest = 0
             for k in range(width):
                 rest += p[k] if k != top else 0
@@ -272,9 +279,7 @@ cdef class CoupledHessian(Hessian):
         reserve(self, &self.exact_diagonal, self.size)
         clear(self.means, self.size * width)
         for r in range(width if self.coupling.centred else 0):
-            self.coupling.curve(
-                self.coupling.root + r * width, 0, self.resolvable, False, self.product
-            )
+            self.coupling.curve(self.coupling.root + r * width, 0, False, self.product)
             self.matrix.multiply_transposed(self.product, width, False, self.exact_diagonal)
             for j in range(self.size):
                 self.means[j * width + r] = self.exact_diagonal[j]
@@ -290,7 +295,7 @@ cdef class CoupledHessian(Hessian):
         cdef Index j, k, room = self.matrix.n_rows * self.width
         if width == 1:
             self.matrix.multiply(v, self.width, self.product)
-            self.coupling.respond(self.product, self.resolvable, self.product + room, self.product)
+            self.coupling.respond(self.product, self.product + room, self.product)
             return self.matrix.multiply_transposed(self.product, self.width, False, out)
         reserve(self, &self.columns, 2 * self.size)
         cdef double* column = self.columns
@@ -481,9 +486,9 @@ cdef class CoupledHessian(Hessian):
             product = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
             step = doubles(product, 0)
             if self.coupling.centred:  # first, or the rounding of a large offset stays in the sums
-                self.coupling.respond(step, True, doubles(intercept, 0), NULL)
+                self.coupling.respond(step, doubles(intercept, 0), NULL)
                 product += intercept
-            self.coupling.respond(step, True, doubles(intercept, 0), doubles(curved, 0))
+            self.coupling.respond(step, doubles(intercept, 0), doubles(curved, 0))
             out[:] = self.matrix.rdot(curved).ravel()
             out += (sum_penalties * direction.sum(axis=1)).repeat(width)
         return result

@@ -1,6 +1,6 @@
 """Minimise a model with a linear solver."""
 
-from ..base.vectors cimport add, copy
+from ..base.vectors cimport add, copy, total
 from ..base.workspace cimport Index, double_array, doubles, release, reserve
 from ..hessians.cache cimport Derived, HessianCache
 from ..linear.limits cimport Limits
@@ -48,7 +48,22 @@ cdef class NewtonSolver(InnerSolver):
         add(1, self.model.x, size, out)
         if _may_know_null(self.system, (<HessianCache>self.model.hessian._cache).inverse):
             _shorten(self.system, width, out)
+        _centre_classes(self.system, self.model.hessian.free_classes(), out)
         return iterations
+
+
+cdef void _centre_classes(System system, Index classes, double* point) noexcept nogil:
+    """Only the ridge sees a feature's sum over the classes. If that is weak, no solve can."""
+    cdef Index feature, k, first
+    cdef double mean
+    cdef bint is_uniform
+    for feature in range(system.size // classes if classes > 1 else 0):
+        first, is_uniform = feature * classes, True
+        for k in range(first, first + classes):
+            is_uniform &= system._ridge[k] == system._ridge[first]
+        mean = total(point + first, classes, 1) / classes
+        for k in range(first, first + classes if is_uniform else first):
+            point[k] -= mean
 
 
 cdef inline bint _may_know_null(System system, Derived inverse) noexcept nogil:

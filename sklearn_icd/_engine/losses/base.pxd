@@ -32,6 +32,6 @@ cdef class Loss(Workspace):
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil
     cdef int set_up(self, Hessian hessian, const Evaluation* at, bint centred) except -1 nogil
     cdef int respond(
-        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        self, const Evaluation* at, const double* step, bint centred,
         double* intercept, double* derivative,
     ) except -1 nogil

@@ -66,12 +66,12 @@ cdef class Loss(Workspace):
         """
 
     cdef int respond(
-        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        self, const Evaluation* at, const double* step, bint centred,
         double* intercept, double* derivative,
     ) except -1 nogil:
         """To first order: how the best intercept, and then the derivative, answer to a step.
 
-        `derivative` may be NULL. `exactly` is worth its cost where some rows of the step are huge.
+        `derivative` may be NULL.
         """
 
     @property
@@ -130,12 +130,12 @@ cdef class Loss(Workspace):
             self.set_up(hessian, where, centred)
         return hessian
 
-    def follow(self, point, step, bint centred, bint exactly=False):
+    def follow(self, point, step, bint centred):
         """See `respond`."""
         intercept, derivative = np.empty(self.width), np.empty((self.n_rows, self.width))
         cdef Evaluation at = _evaluation(point)
         self.respond(
-            &at, doubles(step, derivative.size), centred, exactly, doubles(intercept, 0),
+            &at, doubles(step, derivative.size), centred, doubles(intercept, 0),
             doubles(derivative, 0),
         )
         return intercept, derivative

@@ -175,7 +175,7 @@ cdef class Multinomial(Loss):
         return 0
 
     cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
-        cdef Index i, k, width = self.width
+        cdef Index k, width = self.width
         cdef double span, along
         for _ in range(MOST_NEWTON_STEPS):
             if not filled:
@@ -194,10 +194,7 @@ cdef class Multinomial(Loss):
             return self.fill(at, out)
         for k in range(width):
             at.intercept[k] += self.step[k]
-        for i in range(self.n_rows):
-            along = dot(out.curvature + i * width, self.step, width)
-            for k in range(width):
-                out.derivative[i * width + k] += self.coupling.u(i, k) * (self.step[k] - along)
+        self.coupling.curve(self.step, 0, True, out.derivative)
         out.value[0] += 0.5 * dot(self.slope, self.step, width)
         return 0
 
@@ -286,13 +283,13 @@ cdef class Multinomial(Loss):
         return (<CoupledHessian>hessian).set_up(centred)
 
     cdef int respond(
-        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        self, const Evaluation* at, const double* step, bint centred,
         double* intercept, double* derivative,
     ) except -1 nogil:
         self._couple(self.coupling, at)
         if centred:
             self.coupling.centre(NULL)
-        return self.coupling.respond(step, exactly, intercept, derivative)
+        return self.coupling.respond(step, intercept, derivative)
 
 
 cdef class JointSquares(RowLoss):

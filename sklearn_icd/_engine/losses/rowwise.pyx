@@ -291,7 +291,7 @@ cdef class RowLoss(Loss):
         return (<GramHessian>hessian).set_up(weights, weight if centred else 0)
 
     cdef int respond(
-        self, const Evaluation* at, const double* step, bint centred, bint exactly,
+        self, const Evaluation* at, const double* step, bint centred,
         double* intercept, double* derivative,
     ) except -1 nogil:
         cdef const double* weights = self._curvature(at)

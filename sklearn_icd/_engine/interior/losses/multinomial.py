@@ -59,10 +59,13 @@ class MultinomialProgram(LossProgram):
     def direction(self, centring: float, correction: float) -> StepLengths:
         assert self.inverse is not None
         datafit, model = self.datafit, self.model
-        shift, derivative = model.follow(self.point, self.response, self.centred, True)
+        shift, derivative = model.follow(self.point, self.response, self.centred)
         slopes = self.terms.slopes(datafit.pull_back(derivative), self.now.x, centring)
+        # The rounding errors of a saturated loss fall with it.
+        noise = self.tolerance.noise * min(self.now.objective / self.first_objective, 1.0)
+        tolerance = self.tolerance._replace(noise=noise)
         t, count, _ = iterate(
-            ConjugateGradient(), self.system, -slopes[:, None], self.inverse, self.tolerance
+            ConjugateGradient(), self.system, -slopes[:, None], self.inverse, tolerance
         )
         self.inner_iterations += count
         raw = datafit.matrix.dot(t.reshape(-1, datafit.width))
