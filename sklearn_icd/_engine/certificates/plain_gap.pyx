@@ -85,6 +85,8 @@ cdef class PlainGap(Certifier):
         cdef double objective = self.datafit.values()[0] + found.value
         self.latest.objective, self.latest.residual = objective, found.residual
         self.latest.floor = self._noise[0] * (found.free + 1)
+        if self.has_gap and not self.unpenalised:  # the residual is measured against the bound
+            self.latest.floor *= self.datafit.curvature_share()
         if self.has_gap:
             # Zero is a dual point too.
             self.latest.gap = self.latest.error = min(self._gap(found), objective)

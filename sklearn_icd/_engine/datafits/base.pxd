@@ -52,6 +52,7 @@ cdef class Datafit(Workspace):
     cdef const double* values(self) except NULL nogil
     cdef double linear_term(self, const double* x) noexcept nogil
     cdef const double* full_gradient(self) except NULL nogil
+    cdef double curvature_share(self) except -1 nogil
     cdef int fill_noise(self, const double* x, double* out) except -1 nogil
     cdef double depth(self) except? -1 nogil
     cdef double gap_of_scaling(self, double scale) except? -1 nogil

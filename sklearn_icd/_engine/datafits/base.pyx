@@ -111,6 +111,10 @@ cdef class Datafit(Workspace):
     cdef const double* full_gradient(self) except NULL nogil:
         """At the current point. It is good until that moves."""
 
+    cdef double curvature_share(self) except -1 nogil:
+        """At most how much of the bound `diagonal` is left, where the loss saturates."""
+        return 1
+
     cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
         """For each target: the squared size of the terms that cancel in a gradient entry, over
         its `diagonal`."""

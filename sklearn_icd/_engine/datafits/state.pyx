@@ -173,10 +173,13 @@ cdef class ScoresState(Datafit):
             return 0
         if spread > OUTLYING * OUTLYING * magnitude > 0:
             spread = _active_spread(self, x)
-        out[0] = magnitude + spread
-        if self.loss.saturates:
-            out[0] *= min(1.0, UNEVENNESS * self.values()[0] / magnitude)
+        out[0] = (magnitude + spread) * self.curvature_share()
         return 0
+
+    cdef double curvature_share(self) except -1 nogil:
+        if not self.loss.saturates:
+            return 1
+        return min(1.0, UNEVENNESS * self.values()[0] / self.magnitude[0])
 
     cdef double gap_of_scaling(self, double scale) except? -1 nogil:
         if scale == 1:

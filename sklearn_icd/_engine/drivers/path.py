@@ -18,8 +18,9 @@ from ..paths.follower import Follower
 from ..paths.predictor import Predictor
 from ..paths.record import PathRecord
 from ..paths.solutions import Solutions
-from ..planning.plan import make_plan
+from ..planning.plan import make_plan, suits_row_space
 from ..planning.resolve import is_default, resolve
+from ..presolve.rotation import ROTATION_REASON, Rotation
 from ..problem import Problem
 from ..selection.working_set import takes_all
 from ..stages.base import MakeCertifier, SolveState, Stage
@@ -54,6 +55,21 @@ class Path:
 
     def follow(self, run: Run) -> Solutions:
         """The objectives and gaps are the engine's, without the problem's `scale`."""
+        if not self._suits_row_space(run):
+            return self._follow(run)
+        with run.log.timed(Method.ROW_SPACE, ROTATION_REASON):
+            rotation = Rotation(self.problem)
+            with run.log.within("in the row space"):
+                found = Path(rotation.rotated, self.factors)._follow(run)
+            return rotation.solutions(found, self.factors, self.stored)
+
+    def _suits_row_space(self, run: Run) -> bool:
+        if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
+            return False
+        weakest = replace(self.problem, penalty=self.problem.penalty.times(self.factors.min()))
+        return suits_row_space(weakest, resolve(weakest, run.settings))
+
+    def _follow(self, run: Run) -> Solutions:
         datafit, factors = self.problem.datafit, self.factors
         record = PathRecord(len(factors), datafit.size, datafit.width)
         # A factor of zero takes the breakpoints away, and calls for another plan.

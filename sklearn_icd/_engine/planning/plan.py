@@ -81,7 +81,7 @@ def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...
     curved = not problem.datafit.quadratic
     shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
     stages: list[Stage] = [PrimalStart(shifts_hessians=shifts)]
-    rotates = curved and _suits_row_space(problem, settings)
+    rotates = not problem.on_path and suits_row_space(problem, settings)
     if rotates:
         stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
     stages += _descents(problem, settings, True)
@@ -109,10 +109,10 @@ def _rotated_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ..
     return _primal_stages(problem, settings._replace(block_size=problem.penalty.n_units))
 
 
-def _suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
+def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
     """Least squares needs no such stage: its one linear solve finds the same basis."""
     datafit, penalty = problem.datafit.composite, problem.penalty
-    if datafit is None or problem.on_path or not (penalty.smooth and penalty.polyhedral):
+    if datafit is None or datafit.quadratic or not (penalty.smooth and penalty.polyhedral):
         return False
     is_wide = datafit.matrix.n_rows < datafit.matrix.n_columns
     if not (is_wide and isinstance(settings.blocks, str) and is_whole(problem, settings)):
@@ -121,7 +121,7 @@ def _suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
     # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
     fewest = 0 if datafit.width > 1 else datafit.matrix.n_rows // 2
     has_weak = len(problem.weak_features) > fewest
-    return is_plain and has_weak and fits_in_memory(datafit.design.hessian)
+    return is_plain and has_weak and datafit.diagonal.any() and fits_in_memory(datafit.design.hessian)
 
 
 def _to_minimum_norm(

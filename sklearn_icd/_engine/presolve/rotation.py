@@ -1,0 +1,62 @@
+"""A wide problem under a plain ridge, rotated into the row space of its matrix."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..._typing import Array
+from ..certificates.storage import storage_gap
+from ..datafits import Composite, Design
+from ..linear.row_space import RowSpace
+from ..paths.solutions import Solutions
+from ..penalties import Separable
+from ..problem import Problem
+
+ROTATION_REASON = "X is wide, and the ridge is weak beside some columns"
+
+
+class Rotation:
+    """The solution lies in that space, and an orthonormal basis of it keeps the ridge as it is.
+
+    The `rotated` problem has a feature for each row with weight, with no null space to slow its
+    steps or spoil its certificate. Its gap holds for the user's problem once the difference between
+    the two objectives is added.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        datafit, self.problem = problem.composite, problem
+        (n_rows, n_features), width = datafit.matrix.shape, datafit.width
+        weights = datafit.loss.bound
+        self.rows = np.ones(n_rows, bool) if weights is None else weights > 0
+        self.space = RowSpace(datafit.design.hessian, np.ones(n_features), self.rows)
+        design = Design(self.space.reduced, weights, datafit.design.intercept)
+        z = self.space.coordinates(problem.x.reshape(-1, width)).ravel()
+        penalty = Separable(z.size, 0.0, float(problem.penalty.ridge[0]), width=width)
+        self.rotated = Problem(Composite(design, datafit.loss), penalty, z, problem.scale)
+
+    def move_back(self, z: Array, intercept: Array) -> None:
+        """Move the user's problem to the point with these coordinates and the same predictions."""
+        problem, datafit = self.problem, self.problem.composite
+        z = z.reshape(-1, datafit.width)
+        problem.x[:] = self.space.point(z).ravel()
+        datafit.move_to(problem.x)
+        if datafit.design.intercept:
+            shifts = self.rotated.composite.matrix.dot(z) - datafit.raw
+            datafit.b = intercept + shifts[self.rows].mean(axis=0)
+        problem.resumed = True
+
+    def solutions(self, found: Solutions, factors: Array, stored: bool) -> Solutions:
+        """Those of the user's problem, from a path of the rotated one."""
+        problem, datafit = self.problem, self.problem.composite
+        table = np.empty((len(found.table), datafit.size))
+        for k, factor in enumerate(factors[: len(table)]):
+            self.move_back(found.point(k), found.intercepts[k])
+            scaled = replace(problem, penalty=problem.penalty.times(factor))
+            objective = datafit.value()[0] + scaled.penalty.value(problem.x)
+            found.gaps[k] += max(objective - found.objectives[k], 0.0)
+            if stored:
+                found.gaps[k] += np.sum(storage_gap(scaled, datafit.gradient()))
+            table[k], found.intercepts[k], found.objectives[k] = problem.x, datafit.b, objective
+        return found._replace(size=datafit.size, used=np.arange(datafit.size), table=table)
