@@ -38,7 +38,9 @@ class KernelRegression:
 
     def solve(self, run: Run, pairs: Pairs) -> None:
         """`pairs` has been made with these `costs`."""
-        self.pairs, targets = pairs, (self.y - self.offset) * (self.costs > 0)
+        # A row without cost may stand for its repeats.
+        counts = (self.costs > 0) | (pairs.costs > 0)
+        self.pairs, targets = pairs, (self.y - self.offset) * counts
         if self.hard_cost is None:
             solve_clipped(run, self, targets)
             return
