@@ -17,8 +17,9 @@ from .families import Family
 from .penalties import FeaturePenalty
 from .separation import separating_columns
 
-#: The intercept for targets that are all zero, whose loss has no minimum under the log link.
-_NEVER = -100.0
+#: Targets that are all zero have no minimum under the log link. Their intercept makes the logarithm
+#: of the loss this small, unless the mean would underflow.
+_NEVER, _UNDERFLOW = -100.0, -700.0
 _OUT_OF_RANGE = (
     'The fit wants a mean below zero for some samples, which link="identity" allows only with '
     'power=0. Use link="log".'
@@ -103,7 +104,10 @@ class DevianceFit:
         coef = self.x[: self.n_features].astype(self.dtype)
         if not self.intercept:
             return {"coef_": coef, "intercept_": 0.0}
-        intercept = _NEVER if self.is_unbounded else self.datafit.intercept(self.x)[0] + self.level
+        if self.is_unbounded:
+            intercept = max(_NEVER / (2 - self.family.power), _UNDERFLOW)
+        else:
+            intercept = self.datafit.intercept(self.x)[0] + self.level
         return {"coef_": coef, "intercept_": self.dtype.type(intercept)}
 
 
