@@ -284,7 +284,12 @@ class KernelPairs(Pairs):
         run.refresh_model = lambda: self._store(pair, datafit.gradient())
         certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
         subset = self._subset(pair.samples)
-        outcome = run.solve(dual_problem(datafit, pair.penalty, pair.x, limits, subset), certifier)
+        problem = dual_problem(datafit, pair.penalty, pair.x, limits, subset)
+        if isinstance(pair.penalty, FixedSumBox):  # the kernel's rounding errors hide the rest
+            lengths = np.sqrt(datafit.diagonal)
+            exposure = self.costs[pair.samples] @ lengths
+            problem.negligible_gap = ROUNDING**2 * EPSILON * float(pair.x @ lengths * exposure)
+        outcome = run.solve(problem, certifier)
         if self.hard_margin and outcome.message:
             outcome.message += " With C=inf, the kernel must separate the classes."
 
