@@ -22,6 +22,9 @@ from .._engine.presolve.data import Structure
 from .._typing import Array, Attributes, MatrixLike
 from .clipping import solve_clipped
 
+#: A model of float32 data is stored in float64 if rounding would add this share of its objective.
+_HARMLESS = 1e-6
+
 
 class RobustFit:
     """The slope lies between the `limits`. An intercept takes the targets' quantile off them."""
@@ -39,7 +42,7 @@ class RobustFit:
         has_scale: bool,
         intercept: bool,
     ) -> None:
-        data = run.presolve(X, y, weights, Structure(needs_positive_weights=True))
+        data = run.presolve(X, y, weights, Structure(needs_unique_duals=True))
         self.dtype, self.intercept = X.dtype, intercept
         weights = np.ones(len(data.y)) if data.weights is None else data.weights
         self.loss = BoxLoss(weights, *limits, has_scale)
@@ -73,7 +76,8 @@ class RobustFit:
         datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
         problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)
         outcome = run.solve(problem, review=self._certify_as_stored)
-        if self.dtype == np.float32 and not outcome.is_within_floor(run.settings.tol, True):
+        harmless = max(run.settings.tol, _HARMLESS) * outcome.objective
+        if self.dtype == np.float32 and outcome.gaps[0] > self.scale * bounds.gap + harmless:
             # Rounding the model changes a nonsmooth loss to first order.
             self.dtype = np.dtype(np.float64)
             self._certify_as_stored(outcome)

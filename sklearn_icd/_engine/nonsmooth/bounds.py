@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..base.numerics import EPSILON, ROUNDING, USUAL_ROUNDING
+from ..base.numerics import EPSILON, ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..linear.arrow import has_small_factor
 from ..matrices import Matrix
 from ..penalties import Separable
@@ -80,10 +80,16 @@ class PrimalDualBounds:
     def is_within(self, share: float) -> bool:
         return self.gap <= self.allowed(share)
 
-    def allowed(self, share: float) -> float:
-        """This share of the objective, or else the residuals' rounding errors, if those are few."""
+    def allowed(self, share: float, is_idle: bool = False) -> float:
+        """This share of the objective, or else the residuals' rounding errors, if those are few.
+
+        More of them are accepted once the method `is_idle`.
+        """
         sizes = self._target_size + float(self.lengths @ np.abs(self.best.x))
-        noise = min(ROUNDING * EPSILON * sizes, USUAL_ROUNDING * self._target_size)
+        most = max(
+            USUAL_ROUNDING * self._target_size, is_idle * WORST_ROUNDING * self.best.objective
+        )
+        noise = min(ROUNDING * EPSILON * sizes, most)
         return max(share * self.best.objective, max(-self.loss.low, self.loss.high) * noise)
 
     @cached_property

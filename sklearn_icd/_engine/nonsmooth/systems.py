@@ -16,7 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
-from ..base.cost_model import DENSE_ORDER
+from ..base.cost_model import DENSE_ORDER, FACTORED_BLOCK
 from ..base.numerics import SURE_PIVOT, reciprocal
 from ..datafits.dual_point import newton_step
 from ..hessians import GramHessian
@@ -183,6 +183,6 @@ class SampleEquations(Equations):
 def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
     """For so many samples with a scaling above zero."""
     is_wide = 0 < n_moving < matrix.n_columns and n_moving <= DENSE_ORDER
-    if is_wide:
+    if is_wide and not (resolving and matrix.n_columns <= FACTORED_BLOCK):
         return SampleEquations(matrix, intercept)
     return (Resolved if resolving else FeatureEquations)(matrix, intercept)

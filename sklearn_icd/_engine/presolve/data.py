@@ -21,6 +21,8 @@ from .rows import REPEATED_ROWS, Repeats, find_repeats
 
 #: A copy of X pays if it lacks this share of the rows.
 _WORTH_A_COPY = 0.3
+#: With up to so many rows for each column, the distinct rows may be fewer than the columns.
+_MOST_REPEATS = 16
 #: The cost of finding repeated rows and copying the others: for each row, and for each entry.
 _SORT_COST, _COPY_COST = 120.0, 3.0
 
@@ -34,7 +36,9 @@ class Structure(NamedTuple):
     has_plain_ridge: bool = False
     #: About how many passes over X a solve takes. A smaller copy has to be repaid by those.
     passes: float = np.inf
-    needs_positive_weights: bool = False
+    #: Whether it is solved through the rows' dual variables. Those need positive weights, and are
+    #: degenerate on repeated rows that are fitted exactly.
+    needs_unique_duals: bool = False
 
 
 class Presolved:
@@ -63,8 +67,12 @@ class Presolved:
             return
         entries = X.size / X.shape[0]
         share = (_SORT_COST + _COPY_COST * entries) / (structure.passes * (ROW_COST + entries))
-        if structure.needs_positive_weights or (may_renumber and share < 1):
-            self._reduce_rows(structure.needs_positive_weights, max(share, _WORTH_A_COPY), log)
+        share = max(share, _WORTH_A_COPY)
+        if structure.needs_unique_duals:
+            may_interpolate = X.shape[0] < _MOST_REPEATS * X.shape[1]
+            self._reduce_rows(True, 0.0 if may_interpolate else share, log)
+        elif may_renumber and share < 1:
+            self._reduce_rows(False, share, log)
         # With one coefficient for each feature, the copy of X would cost what it saves.
         if may_renumber and structure.has_plain_ridge and structure.width > 1:
             self._reduce_columns(log)

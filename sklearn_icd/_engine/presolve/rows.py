@@ -40,14 +40,14 @@ class Repeats(NamedTuple):
 def find_repeats(
     matrix: Matrix, targets: Array, weights: Array | None, least_share: float
 ) -> Repeats | None:
-    """None unless this share of the rows repeat earlier ones."""
+    """None unless this share of the rows repeat earlier ones. With 0, any repeat counts."""
     n_rows = len(targets)
-    if n_rows <= _FEW_ROWS or not _may_have_repeats(matrix, targets, least_share):
+    if least_share and (n_rows <= _FEW_ROWS or not _may_have_repeats(matrix, targets, least_share)):
         return None
     if weights is not None and np.isinf(weights).any():
         return None
     keys = _keys(matrix, targets)
-    if _count_repeats(keys) < least_share * n_rows:  # at a tenth of the cost of finding them
+    if _count_repeats(keys) < max(least_share * n_rows, 1):  # a tenth of the cost of finding them
         return None
     _, leaders, groups = np.unique(keys, return_index=True, return_inverse=True)
     first = leaders[groups]

@@ -44,7 +44,7 @@ class _BoundsCertifier(Certifier):
         """Where no progress is made, a small gap is put down to rounding."""
         bounds = self.bounds
         best, gap = bounds.best, bounds.gap
-        target = bounds.allowed(max(self.tol, USUAL_ROUNDING * is_idle))
+        target = bounds.allowed(max(self.tol, USUAL_ROUNDING * is_idle), is_idle)
         return Certificate(
             best.objective, gap, gap, target, residual, -1.0, gradient, np.zeros(1), self.noise()
         )
