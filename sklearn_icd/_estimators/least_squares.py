@@ -73,5 +73,5 @@ class LinearRegression(LinearRegressor, linear_model.LinearRegression):
         squares.solve(run, lambda _, width: shape.strength(0, 0, width), coef, 2)
         facts = {}
         if shape.strength(0, 0).smooth and isinstance(squares, LeastSquares):
-            facts = rank_and_singular_values(squares.design.hessian, coef)
+            facts = rank_and_singular_values(run, squares.design.hessian, coef)
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}

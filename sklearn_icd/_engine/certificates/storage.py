@@ -9,6 +9,9 @@ from ..base.numerics import EPSILON
 from ..datafits.design import FAR
 from ..problem import Problem
 
+#: A bound above this share of the loss is worth a pass over X, which gives the true errors.
+_NOTICEABLE = 1e-6
+
 
 def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     """For each target: a bound on what F gains when the model is rounded to X's dtype.
@@ -25,24 +28,43 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     ):
         return 0.0
     offset = 0.0 if offsets is None else np.abs(offsets)
-    precision, sizes = np.finfo(np.float32 if single else np.float64).eps, np.abs(x)
+    precision, sizes = _precision(single), np.abs(x)
     seen = precision**2 * (squares.repeat(datafit.width) @ x**2) > EPSILON**0.5 * datafit.value()[0]
     if seen and not datafit.quadratic:
         squares = datafit.active_squares()  # without huge entries
     lengths = np.sqrt(squares.repeat(datafit.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(datafit.width)
-    spread = (sizes * lengths).reshape(-1, datafit.width).sum(axis=0)
-    curved = 0.5 * (precision * (spread + np.sqrt(total) * (offset + np.abs(datafit.b)))) ** 2
+    moved = precision * (sizes * lengths).reshape(-1, datafit.width).sum(axis=0)
     rounded = x.astype(np.float32).astype(np.float64) if single else x
+    is_noticeable = (moved**2).sum() > _NOTICEABLE * datafit.value()[0]
+    if single and shift is None and is_noticeable and datafit.composite is not None:
+        moved = np.minimum(moved, _true_move(problem, rounded - x))
+    curved = 0.5 * (moved + precision * np.sqrt(total) * (offset + np.abs(datafit.b))) ** 2
     sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
     return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
 
 
+def _precision(single: bool) -> float:
+    """A float32 number has been rounded once, and a float64 one in its computation too."""
+    return float(np.finfo(np.float32).eps) / 2 + EPSILON if single else EPSILON
+
+
+def _true_move(problem: Problem, step: Array) -> Array:
+    """For each column of the loss: the step's length in the metric of F's curvature bound."""
+    datafit = problem.composite
+    step, weights = step.reshape(-1, datafit.width), datafit.loss.bound
+    squares = datafit.matrix.dot(step) ** 2
+    by_ridge = (problem.penalty.ridge.reshape(step.shape) * step**2).sum(axis=0)
+    return np.sqrt((squares.sum(axis=0) if weights is None else weights @ squares) + by_ridge)
+
+
 def constant_rounding(problem: Problem) -> float:
-    """A bound on what F gains when the intercept alone is rounded."""
+    """A bound on what F gains when the intercept of a model without features is rounded."""
     datafit, offsets = problem.linear_model, problem.offsets
     single, _, total, _ = datafit.columns
-    size = np.abs(datafit.b) + (0.0 if offsets is None else np.abs(offsets))
-    precision = float(np.finfo(np.float32 if single else np.float64).eps)
-    return float(0.5 * total * np.square(precision * size).sum())
+    b = datafit.b
+    if (composite := datafit.composite) is not None:  # without what cancels the features' means
+        b = b + composite.design.hessian.means @ problem.x.reshape(-1, datafit.width)
+    size = np.abs(b) + (0.0 if offsets is None else np.abs(offsets))
+    return float(0.5 * total * np.square(_precision(single) * size).sum())

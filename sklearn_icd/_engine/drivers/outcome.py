@@ -40,6 +40,8 @@ class Outcome:
     inexactness: str | None = None
     #: The size of the objective at zero, if `tol` bounds the gap; else infinite.
     null_objective: float = np.inf
+    #: Where there is no gap: a bound on what storing the model adds to the objective.
+    rounding: float = 0.0
 
     @property
     def converged(self) -> bool:
@@ -54,7 +56,7 @@ class Outcome:
         """Whether the stored model's gap meets `tol`, or is as small as rounding errors allow."""
         floor = _SINGLE_FLOOR if single else USUAL_ROUNDING
         allowed = max(max(tol, WORST_ROUNDING) * abs(self.objective), floor * self.null_objective)
-        return not sum(self.gaps) > allowed
+        return not (self.rounding or sum(self.gaps)) > allowed
 
     def apply_stopping_rule(self, tol: float, single: bool) -> None:
         """The last word on convergence, for a model that is stored in float32 if `single`."""
@@ -62,8 +64,8 @@ class Outcome:
             advice = "Convert X to float64." if single else "Centre and scale X and y."
             self.fail(
                 Status.INACCURATE,
-                f"Rounding errors leave the stored model a duality gap of {sum(self.gaps):.3g}, "
-                f"with an objective of {self.objective:.3g}. {advice}",
+                f"Rounding errors may leave the stored model {self.rounding or sum(self.gaps):.3g} "
+                f"above the minimum, with an objective of {self.objective:.3g}. {advice}",
             )
 
     def fail(self, status: Status, message: str) -> None:

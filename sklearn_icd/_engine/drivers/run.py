@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
+from math import isnan
 from time import perf_counter
 from typing import NamedTuple, Protocol, Self, TypeVar
 
@@ -119,7 +120,7 @@ class Run:
         outcome = self.certify(state, plan.rounds_point)
         if review is not None:
             review(outcome)
-        if outcome.converged and state.monitor.certificate.measure is None:
+        if outcome.converged and (outcome.rounding or state.monitor.certificate.measure is None):
             outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
         if otherwise is not None and outcome.status in otherwise.after:
             with self.log.within(otherwise.reason):
@@ -137,9 +138,13 @@ class Run:
         if (last := state.monitor.certificate) is None:  # a direct method has had no memory
             return Outcome(self.settings, state.status, [np.nan], [0], self._empty_history())
         gap = last.gap if last.gaps is None else last.gaps
-        if rounds_point:
-            gap = gap + storage_gap(state.problem, last.gradient)
-        return outcome_of(state, gap)
+        if not rounds_point:
+            return outcome_of(state, gap)
+        rounding = storage_gap(state.problem, last.gradient)
+        outcome = outcome_of(state, gap + rounding)
+        if isnan(last.gap):
+            outcome.rounding = state.problem.scale * float(np.sum(rounding))
+        return outcome
 
     def nothing_to_solve(self) -> Outcome:
         """Record a problem without variables."""

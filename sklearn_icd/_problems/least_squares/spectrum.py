@@ -6,6 +6,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._engine.base.cost_model import LAPACK_PANEL
+from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
 from ..._engine.hessians.gram_data import to_rows
 from ..._engine.linear import System
@@ -16,7 +17,7 @@ from ..._typing import Array, Attributes
 _SINGLE = float(np.finfo(np.float32).eps)
 
 
-def rank_and_singular_values(hessian: GramHessian, coef: Array) -> Attributes:
+def rank_and_singular_values(run: Run, hessian: GramHessian, coef: Array) -> Attributes:
     """`rank_` and `singular_`, for dense X.
 
     float32 data cannot tell from zero what float64 can, so `coef` loses those directions too.
@@ -32,6 +33,8 @@ def rank_and_singular_values(hessian: GramHessian, coef: Array) -> Attributes:
             coef[:] = 0
             for _ in range(2):
                 coef += inverse(hessian.accurate_dot(fine - coef.T)).T
+            for outcome in run.outcomes:
+                outcome.rounding = 0.0  # it came from the huge coefficients of those directions
     if matrix.sparse:
         return {}
     return {"rank_": inverse.rank, "singular_": _singular_values(hessian, inverse)}
