@@ -133,7 +133,7 @@ def test_wide_data_in_mixed_units_are_solved_in_their_row_space(
     X, y = wide_in_mixed_units(classes)
     model = clone(model).set_params(fit_intercept=fit_intercept).fit(X, y)
     assert "row-space" in methods(model)
-    monkeypatch.setattr(plan, "_suits_row_space", lambda problem, settings: False)
+    monkeypatch.setattr(plan, "suits_row_space", lambda problem, settings: False)
     plain = clone(model).fit(X, y)
     assert objective(model, X, y) <= objective(plain, X, y) * (1 + 1e-9) + model.dual_gap_
     assert objective(model, X, y) == pytest.approx(model.history_["objective"][-1], rel=1e-6)

@@ -20,8 +20,8 @@ from ..matrices import Matrix
 if TYPE_CHECKING:
     from .composite import Composite
 
-#: The most products that a dual point's Newton step may cost.
-_PRODUCTS = 500
+#: The most products that a dual point's Newton step may cost; and that refine an inexact factor.
+_PRODUCTS, _PRODUCTS_WITH_FACTOR = 500, 30
 
 
 class DualPoint(Protocol):
@@ -51,7 +51,8 @@ def newton_step(system: System, slopes: Array) -> Array:
     inverse = kept_inverse(system) if affordable else system.known_inverse
     if inverse is not None and inverse.exact:
         return inverse(rhs)[:, 0]
-    tolerance = Tolerance(EPSILON, 0.0, _PRODUCTS, np.zeros(1), np.zeros(1))
+    most = _PRODUCTS if inverse is None else _PRODUCTS_WITH_FACTOR
+    tolerance = Tolerance(EPSILON, 0.0, most, np.zeros(1), np.zeros(1))
     precondition = inverse or Diagonal(system)
     return iterate(ConjugateGradient(), system, rhs, precondition, tolerance)[0][:, 0]
 
@@ -88,9 +89,7 @@ class LocalDualPoint:
         system = System(face.hessian, ridge, False)
         t[free] = newton_step(system, self.gradient[free] + slopes)
         product = face.columns.dot(t[face.variables].reshape(-1, datafit.width))
-        self.u = (
-            self.u + datafit.loss.follow(self.point, product, datafit.design.intercept)[1]
-        )
+        self.u = self.u + datafit.loss.follow(self.point, product, datafit.design.intercept)[1]
         self.gradient = datafit.pull_back(self.u)
         # What an exact step leaves of the gradient is the rounding error of its product.
         inverse = self.inverse = system.known_inverse

@@ -15,6 +15,9 @@ import numpy as np
 
 from ..base.budget import Budget
 
+#: Progress is a fall of the gap to this share.
+_NARROWING = 0.9
+
 
 class StepLengths(NamedTuple):
     """For the variables with their slacks, and for the multipliers."""
@@ -33,6 +36,8 @@ class Program(ABC):
     #: None if a second solve of the KKT system is cheap, so that a predictor step pays. Otherwise
     #: the centring parameter follows the last step's length, within these limits.
     centring_limits: ClassVar[tuple[float, float] | None] = None
+    #: It has stalled after so many iterations that have not narrowed the gap.
+    patience: ClassVar[float] = 15
 
     @abstractmethod
     def factorise(self) -> bool:
@@ -67,7 +72,7 @@ class Program(ABC):
 @np.errstate(all="ignore")  # a step or a face that overflows is ruled out by its objective
 def follow_central_path(program: Program, max_iter: int, budget: Budget) -> int:
     """Return the number of iterations. The program holds the result."""
-    lengths = StepLengths(0.0, 0.0)
+    lengths, least_gap, narrowed_at = StepLengths(0.0, 0.0), np.inf, 0
     for iteration in range(1, max_iter + 1):
         if not program.factorise():
             return iteration - 1
@@ -76,7 +81,9 @@ def follow_central_path(program: Program, max_iter: int, budget: Budget) -> int:
         program.advance(lengths)
         if not program.gap < np.inf:
             return iteration
-        is_last = budget.is_spent()
+        if program.gap < _NARROWING * least_gap:
+            least_gap, narrowed_at = program.gap, iteration
+        is_last = budget.is_spent() or iteration >= narrowed_at + program.patience
         if program.is_finished(iteration, is_last) or is_last:
             return iteration
     return max_iter

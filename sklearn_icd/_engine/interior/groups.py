@@ -17,7 +17,7 @@ from scipy import linalg, sparse
 
 from ..._typing import Array
 from ..base.cost_model import BLAS3_COST, CALL_COST, DENSE_ORDER
-from ..base.numerics import EPSILON, NOISY_PIVOT, reciprocal
+from ..base.numerics import EPSILON, FLAT_CURVATURE, NOISY_PIVOT, reciprocal
 from ..hessians import Hessian
 from ..hessians.gram_data import from_rows
 from ..linear.tolerance import Tolerance
@@ -53,19 +53,21 @@ def group_program_cost(n_features: float, n_rows: float, n_targets: int) -> floa
 
 
 def _as_least_squares(hessian: Hessian, slopes: Array, x: Array) -> tuple[Array, Array]:
-    """B of full row rank and c, such that the quadratic is `|B y - c|^2 / 2` plus a constant."""
+    """B and c, such that the quadratic is `|B y - c|^2 / 2` plus a constant.
+
+    A Gram matrix hides its smallest eigenvalues, so they are raised, as by a proximal term.
+    """
     lengths, gram = np.sqrt(hessian.diagonal), hessian.gram
     scales = reciprocal(lengths)[:, None]
     if gram is not None and gram.wide:
         rows = (scales * from_rows(gram, np.eye(gram.matrix.n_rows))).T
-        factor, pivots = linalg.qr(rows, mode="r", pivoting=True)
-        rank = np.count_nonzero(factor.diagonal() ** 2 > NOISY_PIVOT)
+        upper, pivots = linalg.qr(rows, mode="r", pivoting=True)
+        upper = upper[np.abs(upper.diagonal()) > NOISY_PIVOT]
     else:
-        scaled = scales * hessian.dense() * scales.T
-        factor, pivots, rank, _ = linalg.lapack.dpstrf(scaled, NOISY_PIVOT)
-        pivots -= 1
-    root, upper = np.empty((rank, len(x))), np.triu(factor[:rank])
-    root[:, pivots] = upper
+        scaled = scales * hessian.dense() * scales.T + FLAT_CURVATURE * np.eye(len(x))
+        upper, pivots = Factor.shifted(scaled, 0)[0].upper(), np.arange(len(x))
+    root, rank = np.empty(upper.shape), len(upper)
+    root[:, pivots] = np.triu(upper)
     root *= lengths
     leading = (scales * slopes)[pivots[:rank]]
     return root, root @ x - linalg.solve_triangular(upper[:, :rank], leading, trans="T")
@@ -84,13 +86,14 @@ class _Groups:
         self.penalised = np.flatnonzero((strengths > 0) & (strengths < np.inf) & is_curved)
         used, self.of = np.unique(units[self.penalised], return_inverse=True)
         self.strengths, count = penalty.strengths[used], len(self.of)
+        self.is_identity = np.array_equal(self.of, np.arange(count))
         self.members = sparse.csr_array(
             (np.ones(count), (self.of, np.arange(count))), shape=(len(used), count)
         )
 
     def sum(self, values: Array) -> Array:
         """Over the rows that belong to each group."""
-        return self.members @ values
+        return values if self.is_identity else self.members @ values
 
 
 class GroupProgram(Program):

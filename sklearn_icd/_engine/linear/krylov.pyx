@@ -26,6 +26,8 @@ cdef Index DENSE_ORDER = cost_model.DENSE_ORDER, MOST_ITERATIONS = cost_model.MO
 cdef double SPENT_RESIDUAL = 1e-31
 #: On a model that is not exact, the most iterations: so many, and so many more for each variable.
 cdef Index PATIENCE = 200, PATIENCE_PER_VARIABLE = 20
+#: There, the preconditioner is renewed so often at most. A new model is then the better restart.
+cdef Index RESTARTS = 3
 
 cdef enum:
     TILE = 64  # rows
@@ -410,10 +412,13 @@ cdef class Krylov(LinearSolver):
     ) except -1 nogil:
         cdef Index j, size = system.size * width, most = limits.max_iter
         # Rounding can keep an estimate from ever passing.
+        cdef Index restarts = most
         if limits.alpha and not (system.majorises or limits.bound):
-            most = min(most, PATIENCE + PATIENCE_PER_VARIABLE * system.size)
+            most, restarts = min(most, PATIENCE + PATIENCE_PER_VARIABLE * system.size), RESTARTS
         cdef Index count = self._run(system, rhs, width, limits, most, out)
-        while not (self.iteration.finished or count >= most or is_past(limits.deadline)):
+        for _ in range(restarts):
+            if self.iteration.finished or count >= most or is_past(limits.deadline):
+                break
             reserve(self, &self.rest, size)
             reserve(self, &self.step, size)
             system.multiply(out, width, self.rest)

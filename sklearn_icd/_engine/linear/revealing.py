@@ -158,9 +158,10 @@ class RevealingInverse(Inverse):
                 if len(others):
                     scales = self.scales[others, 0]
                     gram = scales[:, None] * hessian.entries(others, others) * scales
-                    direction[others] -= (
-                        scales * linalg.lstsq(gram, scales * product[others], SURE_PIVOT)[0]
-                    )
+                    taken, root, _ = pivoted(gram, SURE_PIVOT)
+                    if len(taken):
+                        fitted = linalg.lapack.dpotrs(root, (scales * product[others])[taken])[0]
+                        direction[others[taken]] -= scales[taken] * fitted
         return null
 
     def _noise(self, directions: Array, precision: float) -> Array:

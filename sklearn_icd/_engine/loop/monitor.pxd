@@ -19,6 +19,9 @@ cdef class Monitor(Workspace):
     cdef Index earlier_epochs, earlier_updates
     cdef Index improved_at, improved_row
     cdef double best_objective, best_residual
+    #: Where the loop began; and its last milestone, at which the work had doubled.
+    cdef Index first_update, milestone_at, milestone_row
+    cdef double milestone_objective, milestone_residual
     cdef bint verbose
     cdef double* table
 
@@ -29,4 +32,6 @@ cdef class Monitor(Workspace):
     cdef int finished(self, Certifier certifier) except -1 nogil
     cdef Status _status(self, const CertificateData* latest, bint stalled) noexcept nogil
     cdef bint _has_stalled(self, const CertificateData* latest) noexcept nogil
+    cdef bint _is_long_since(self, Index updates, Index row, Index times) noexcept nogil
+    cdef bint _crawls(self, const CertificateData* latest) noexcept nogil
     cdef int _record(self, const CertificateData* latest) except -1 nogil

@@ -23,6 +23,8 @@ from .record import COLUMNS, ObjectiveOverflowError, print_row
 cdef double STALLED_ROUNDING = numerics.STALLED_ROUNDING
 #: Progress is a fall of the objective by this share, or of the residual to this share.
 cdef double OBJECTIVE_FALL = 1e-15, RESIDUAL_FALL = 0.999
+#: Doubling the work has to lower the objective by `tol`, or the residual to this share.
+cdef double CRAWLING_FALL = 0.9
 cdef Index N_COLUMNS = len(COLUMNS)
 
 cdef enum:
@@ -69,7 +71,9 @@ cdef class Monitor(Workspace):
         self.per_epoch, self.check_every = per_epoch, check_every or per_epoch
         self.paced = paced and per_epoch > 1
         self.best_objective = self.best_residual = INFINITY
-        self.improved_at, self.improved_row = self.block_updates, self.n_rows
+        self.milestone_objective = self.milestone_residual = INFINITY
+        self.improved_at = self.milestone_at = self.first_update = self.block_updates
+        self.improved_row = self.milestone_row = self.n_rows
 
     cdef Index count_epochs(self) noexcept nogil:
         cdef Index updates = self.block_updates - self.earlier_updates
@@ -119,14 +123,32 @@ cdef class Monitor(Workspace):
             self.improved_at, self.improved_row = self.block_updates, self.n_rows
         self.best_objective = min(self.best_objective, latest.objective)
         self.best_residual = min(self.best_residual, latest.residual)
+        return self._is_long_since(self.improved_at, self.improved_row, 1) or self._crawls(latest)
+
+    cdef bint _is_long_since(self, Index updates, Index row, Index times) noexcept nogil:
+        """Whether so many `times` the patience have passed since these counts."""
         cdef Index patience = PATIENT_EPOCHS * self.per_epoch
         if self.per_epoch == 1:
             patience = PATIENT_ROUNDS
-        cdef bint stalled = self.block_updates - self.improved_at >= patience
-        cdef Index rounds = self.n_rows - self.improved_row
+        cdef bint is_long = self.block_updates - updates >= times * patience
+        cdef Index rounds = self.n_rows - row
         if self.paced:
-            return rounds >= PATIENT_EPOCHS or (stalled and rounds >= LEAST_ROUNDS)
-        return stalled
+            return rounds >= times * PATIENT_EPOCHS or (is_long and rounds >= LEAST_ROUNDS)
+        return is_long
+
+    cdef bint _crawls(self, const CertificateData* latest) noexcept nogil:
+        """Whether the second half of the work has gained next to nothing."""
+        cdef bint has_doubled = (
+            self.block_updates - self.milestone_at >= self.milestone_at - self.first_update
+        )
+        if not (has_doubled and self._is_long_since(self.milestone_at, self.milestone_row, 2)):
+            return False
+        cdef double gain = self.milestone_objective - self.best_objective
+        cdef bint crawls = gain <= max(self.tol, OBJECTIVE_FALL) * abs(latest.objective)
+        crawls &= self.best_residual > CRAWLING_FALL * self.milestone_residual
+        self.milestone_at, self.milestone_row = self.block_updates, self.n_rows
+        self.milestone_objective, self.milestone_residual = self.best_objective, self.best_residual
+        return crawls
 
     cdef int _record(self, const CertificateData* latest) except -1 nogil:
         cdef Index j, active = 0

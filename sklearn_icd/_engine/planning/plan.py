@@ -121,7 +121,8 @@ def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
     # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
     fewest = 0 if datafit.width > 1 else datafit.matrix.n_rows // 2
     has_weak = len(problem.weak_features) > fewest
-    return is_plain and has_weak and datafit.diagonal.any() and fits_in_memory(datafit.design.hessian)
+    has_data = bool(datafit.diagonal.any())
+    return is_plain and has_weak and has_data and fits_in_memory(datafit.design.hessian)
 
 
 def _to_minimum_norm(

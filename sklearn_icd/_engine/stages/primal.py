@@ -11,6 +11,7 @@ from ..base.cost_model import BREAK_EVEN_SHARE
 from ..base.log import Method, StageLog
 from ..base.status import Status
 from ..certificates.base import Certifier
+from ..certificates.gap import GapCertifier
 from ..interior.driver import follow_central_path
 from ..interior.groups import group_program_cost
 from ..interior.losses.base import LossProgram
@@ -93,17 +94,21 @@ class _NewtonHandOver(HandOver):
 class _GroupHandOver(SweepsHandOver):
     """To rounds whose inner solver is the interior-point method, on the groups that are in use."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, certifier: Certifier) -> None:
         super().__init__(problem, group_program_cost(0, 0, 1))
-        self.least_cost = self.cost
+        self.least_cost, self.certifier = self.cost, certifier
+        self.round_cost = 0.0  # the next stage has the same rounds
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         if self.counter.spent >= BREAK_EVEN_SHARE * self.least_cost:
             self.cost = self._present_cost()
+        # The sweeps have come down to rounding errors, and each further certificate costs a factor.
+        if isinstance(self.certifier, GapCertifier) and self.certifier.refinements:
+            return self._present_cost() < np.inf
         return self.is_due(self.count_round(1.0), gap, target)
 
     def _present_cost(self) -> float:
-        datafit, count = self.problem.datafit, np.count_nonzero(self.problem.x)
+        datafit, count = self.problem.datafit, int(np.count_nonzero(self.problem.x))
         if not datafit.quadratic:
             return _NEWTON_STEPS * group_program_cost(count, np.inf, 1)
         n_rows = np.inf if datafit.composite is None else datafit.composite.matrix.n_rows
@@ -122,8 +127,8 @@ class PrimalDescent(Descent):
     resolves_when_slow: bool = False
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
-        of_groups = _GroupHandOver(state.problem) if self.hands_over_groups else None
-        listeners = Listeners(counter=of_groups and of_groups.counter)
+        of_groups = _GroupHandOver(state.problem, certifier) if self.hands_over_groups else None
+        listeners = Listeners(counter=of_groups.counter if of_groups else None)
         selector, update, *_ = loop_parts(state.problem, self.settings, listeners)
         hand_over = None
         if self.next_program is not None:

@@ -34,7 +34,7 @@ def subspace_steps(problem: Problem, objective: float) -> tuple[int, float]:
 
 
 def _step(problem: Problem, objective: float) -> tuple[float, bool]:
-    """Return the decrease, and whether a variable has met its breakpoint."""
+    """Return the decrease, and whether to go on from a variable that has met its breakpoint."""
     datafit, penalty, x = problem.composite, problem.penalty, problem.x
     free, slopes, lower, upper = penalty.face(x)
     weak = slopes**2 <= _WEAK**2 * objective * datafit.diagonal[free]
@@ -47,7 +47,8 @@ def _step(problem: Problem, objective: float) -> tuple[float, bool]:
         t += inverse.shortest((slopes / ridge)[:, None])[:, 0] - slopes / ridge
     stop = first_breakpoint(x[free], t, lower, upper) if penalty.polyhedral else None
     if stop is not None and stop.length < 1:
-        return _towards(problem, free, stop.point)
+        decrease, arrived = _towards(problem, free, stop.point)
+        return decrease, arrived and inverse is not None  # without a factor, one step costs enough
     decrease, _ = _towards(problem, free, x[free] + t)
     takes_null_space_steps = penalty.polyhedral and not ridge.any()
     if (

@@ -42,6 +42,7 @@ class LossProgram(Program):
 
     #: About what a whole solve costs, in steps of Newton's method.
     cost: ClassVar[float]
+    patience = np.inf  # it goes by the objective instead
 
     def __init__(self, problem: Problem, tolerance: Tolerance) -> None:
         self.problem, self.tolerance = problem, tolerance
