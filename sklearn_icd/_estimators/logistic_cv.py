@@ -131,13 +131,8 @@ class _Task:
 
     def approximate(self, run: FitRun, shares: tuple[float, float]) -> _Result:
         """The scores of each row's prediction without that row, pooled."""
-        fit = self.fit(None)
-        if len(self.labels) != 2 or not isinstance(fit, LogisticFit):
-            raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
-        models = fit.path(run, self.shape, shares, self.factors)
-        assert models.found is not None
-        raw, unreliable = left_out_scores(
-            run, fit.problem(self.shape, shares), self.factors, models.found
+        models, raw, unreliable = left_out_scores(
+            run, self.X.X, self.fit, self.shape, shares, self.factors
         )
         if self.scorer is None:
             return _Result(

@@ -317,6 +317,31 @@ def test_logistic_alo_is_near_leave_one_out(shape, ratio):
     )
 
 
+@pytest.mark.parametrize("size", [1.0, 1e8])
+@pytest.mark.parametrize("ratio", [0.0, 0.5, 1.0])
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+def test_alo_refits_the_only_row_of_a_dummy(size, ratio, layout):
+    rng = np.random.default_rng(0)
+    X, y = np.c_[size * (np.arange(12) == 0), rng.normal(size=12)], rng.normal(size=12)
+    alphas = np.geomspace(0.3, 1e-4, 5)
+    near = icd.ElasticNetCV(l1_ratio=ratio, alphas=alphas, cv="alo").fit(layout(X), y)
+    true = icd.ElasticNetCV(l1_ratio=ratio, alphas=alphas * 12 / 11, cv=LeaveOneOut()).fit(X, y)
+    kept = [0, 2, 3, 4]  # at the second alpha, most rows decide whether the other feature enters
+    assert_allclose(near.mse_path_[kept, 0], true.mse_path_[kept].mean(axis=1), rtol=0.02)
+
+
+def test_logistic_alo_refits_the_rows_that_decide_the_support():
+    rng = np.random.default_rng(0)
+    y = np.arange(60) % 2
+    X = rng.normal(size=(60, 500)) + 1.2 * np.outer(y, np.arange(500) < 12)
+    options = {"Cs": [0.2, 0.5, 1.5], "l1_ratios": [1], "scoring": "neg_log_loss"}
+    options["use_legacy_attributes"] = False
+    near = icd.LogisticRegressionCV(cv="alo", **options).fit(X, y)
+    true = icd.LogisticRegressionCV(cv=LeaveOneOut(), **options).fit(X, y)
+    assert_allclose(near.scores_[0], true.scores_.mean(axis=0), rtol=0.04)
+    assert any("approximation fails" in stage["reason"] for stage in near.stages_)
+
+
 def test_alo_warns_and_refuses():
     X, y = regression(30, 90)
     with pytest.warns(UserWarning, match="support there nears the number of rows"):

@@ -7,6 +7,6 @@ def add_errors(
     y: Array,
     weights: Array | None,
     shared: float,
-    highest: float,
+    highest: Array,
     sums: Array,
 ) -> Array: ...

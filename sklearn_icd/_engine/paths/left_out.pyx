@@ -12,12 +12,12 @@ cdef extern from "left_out.h" nogil:
     )
 
 
-def add_errors(forms, firsts, lasts, y, weights, double shared, double highest, sums):
+def add_errors(forms, firsts, lasts, y, weights, double shared, highest, sums):
     """Add to the nine rows of `sums`: the leverages; then, weighted, the three products of two and
     the five of four of the errors a and b at a piece's ends, by rising powers of b.
 
     `forms` and the predictions at both ends have a column for each piece, and `shared` is added to
-    each form. Rows with a leverage above `highest` are left out, and returned.
+    each form. Rows with a leverage above their `highest` are left out, and returned.
     """
     cdef Index i, at, skipped = 0, n_rows = len(y), count = forms.shape[1]
     cdef const double* form = doubles(forms, n_rows * count)
@@ -25,6 +25,7 @@ def add_errors(forms, firsts, lasts, y, weights, double shared, double highest, 
     cdef const double* last = doubles(lasts, n_rows * count)
     cdef const double* target = doubles(y, n_rows)
     cdef const double* weight = doubles(weights, n_rows)
+    cdef const double* limit = doubles(highest, n_rows)
     cdef double* out = doubles(sums, 9 * count)
     rest = np.empty(n_rows, np.intp)
     cdef Index* places = indices(rest)
@@ -32,7 +33,7 @@ def add_errors(forms, firsts, lasts, y, weights, double shared, double highest, 
     with nogil:
         for i in range(n_rows):
             own, at = weight[i] if weight != NULL else 1, i * count
-            if exceeds(form + at, count, highest / own - shared):
+            if exceeds(form + at, count, limit[i] / own - shared):
                 places[skipped] = i
                 skipped += 1
             else:

@@ -1,5 +1,7 @@
 """Approximate leave-one-out (Rad and Maleki): one Newton step on the face, without each row.
 
+Where that step cannot be trusted for a row, the model is fitted again without it.
+
 References
 ----------
 K. Rahnama Rad and A. Maleki, "A scalable estimate of the out-of-sample prediction error via
@@ -9,7 +11,8 @@ approximate leave-one-out cross-validation", Journal of the Royal Statistical So
 from __future__ import annotations
 
 import warnings
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import chain, pairwise
 from math import comb
 from typing import NamedTuple, cast
 
@@ -18,7 +21,6 @@ import numpy as np
 from ..._engine.base.budget import require_memory
 from ..._engine.base.log import Method
 from ..._engine.base.numerics import reciprocal
-from ..._engine.datafits import Composite
 from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
 from ..._engine.hessians.gram_data import centre_kernel
@@ -28,17 +30,26 @@ from ..._engine.paths.leverages import InverseUpdates
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty, Separable
 from ..._engine.problem import Problem
-from ..._typing import Array
+from ..._typing import Array, MatrixLike
+from .. import take_rows
+from ..folds import Fold
 from ..least_squares.data import LeastSquares, Squares
-from ..least_squares.folds import FoldedSquares
+from ..least_squares.folds import FoldedSquares, fold_squares
 from ..least_squares.gram import GramSquares
+from ..logistic import LogisticFit, Models, OneClassFit
 from ..penalties import Shape
 from .leverages import CentredRows, Spectrum, forms_by_rows, pseudo_spectrum, ridge_spectra
+from .refits import Refits
 
 #: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
 _MOST_DEGREES = 0.7
-#: A row whose leverage is within this of 1 has a direction of the face to itself.
+#: Within this of 1, a leverage leaves too few digits in `1 - leverage`.
 _SATURATED = 1e-6
+#: Under an L1 term, Newton's step fails for a row whose `1 - leverage` is below this share of the
+#: mean. The row has a direction nearly to itself, and the step takes a coefficient far past zero.
+_ISOLATED = 0.2
+#: On the logistic loss, it fails where its likely error is this share of the loss of all rows.
+_NOTICEABLE = 0.002
 #: A model lies on a line if its predictions differ from the line's by this share of the residual.
 _STRAIGHT = 1e-8
 #: See `add_errors`.
@@ -164,112 +175,157 @@ def approximate_path(
     """For least squares under a penalty on single variables."""
     penalty, factors = shape.strength(ratio, 1 - ratio), alphas * squares.total
     found = squares.path(run, penalty, factors, np.zeros(penalty.size))
+    weights = np.ones(len(folded.y)) if folded.weights is None else folded.weights
     with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
-        return ApproximatePath(
-            found, _squared_errors(run, folded, squares, penalty, factors, found)
+        newton = _newton_errors(run, folded, squares, penalty, factors, found)
+    sums, rows, errors, leverages, owns_column = newton
+    count = np.count_nonzero(weights)
+    degrees = sums[0] + leverages.sum(axis=0)
+    unreliable, usual = degrees > _MOST_DEGREES * count, 1 - degrees / count
+    least = np.maximum(_ISOLATED * usual * (not penalty.smooth), _SATURATED)
+    refits = Refits(rows, ((1 - leverages < least) | owns_column) & ~unreliable, folded.X.matrix)
+    predictions = folded.y[rows, None] + errors / np.maximum(1 - leverages, _SATURATED)
+    if refits.folds:
+        data = folded.X, folded.y, folded.weights, folded.intercept
+        without = fold_squares(
+            run, *data, refits.folds, len(factors) * (not penalty.has_unpenalised)
         )
 
+        def refit(run: Run, k: int, models: Array) -> Array:
+            own = without.training(k)
+            coefs = own.path(run, penalty, factors[models], found.point(models[0])).points()
+            return take_rows(folded.X.X, refits.folds[k].test) @ coefs.T + own.intercepts(coefs)
 
-def _squared_errors(
+        refits.correct(run, refit, predictions)
+    squared = (predictions - folded.y[rows, None]) ** 2
+    mean, second = ((sums[k] + weights[rows] @ squared**k) / squares.total for k in (1, 2))
+    spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
+    return ApproximatePath(found, RowErrors(mean, spread, unreliable))
+
+
+class _NewtonErrors(NamedTuple):
+    """Each array but `rows` has a column for each model."""
+
+    #: Over the rows of low leverage: the leverages, and the weighted squares and fourth powers of
+    #: the errors without each row.
+    sums: Array
+    #: The other rows, with their errors in the fit on all rows.
+    rows: Array
+    errors: Array
+    leverages: Array
+    #: Whether the row alone makes up a column of the support. A ridge hides that from its leverage.
+    owns_column: Array
+
+
+def _newton_errors(
     run: Run,
     folded: FoldedSquares,
     squares: Squares,
     penalty: Penalty,
     factors: Array,
     found: Solutions,
-) -> RowErrors:
+) -> _NewtonErrors:
     y, weights, free = folded.y - squares.offsets[0], folded.weights, _free(penalty, found)
     columns, gram = _used_columns(folded, squares, found.used)
     ridge = penalty.ridge[found.used]
     pieces = _pieces(found, free, factors, np.sqrt(gram.diagonal()), straight=not ridge.any())
     spectra = _path_spectra(gram, free[pieces.firsts], ridge, factors[pieces.firsts], len(y))
-    count = len(y) if weights is None else np.count_nonzero(weights)
     ends = [pieces.firsts, pieces.lasts][: 1 + (len(pieces.firsts) < len(factors))]
     coefs, width = [found.table[at].T for at in ends], len(pieces.firsts)
     shared = squares.intercept / squares.total
     n_parts = _PARTS if len(y) * width * (len(gram) + _ROW_COST) > _SHARED_COST else 1
 
-    def sum_part(_: Run, part: int) -> Array:
-        sums = np.zeros((_N_SUMS, width))
+    owned = (1 - _ISOLATED) * gram.diagonal() if ridge.any() and not penalty.smooth else None
+    owners = np.full(len(gram), -1)
+
+    def sum_part(_: Run, part: int) -> tuple[Array, list[Array], list[Array]]:
+        sums, skipped, their_forms = np.zeros((_N_SUMS, width)), [], []
         for rows, some in columns.batches(max(width, len(gram)), part, n_parts):
             each = [some.forms(spectrum) for spectrum in spectra]
             forms = each[0] if len(each) == 1 else np.hstack(each)
             own, fits = None if weights is None else weights[rows], [some @ c for c in coefs]
-            at = add_errors(forms, fits[0], fits[-1], y[rows], own, shared, 1 - _SATURATED, sums)
-            if not len(at):
-                continue
-            own, saturated = np.ones(len(at)) if own is None else own[at], some.take(at)
-            errors = [fit[at] - y[rows][at, None] for fit in fits]
-            for error, models in zip(errors, ends, strict=True):
-                leverages = own[:, None] * (forms[at] + shared)
-                _step_to_zero(
-                    saturated, spectra, free[models], error, leverages, _MOST_DEGREES * count
-                )
-            add_errors(
-                leverages / own[:, None], errors[0], errors[-1], 0 * own, own, 0.0, 1.0, sums
-            )
-        return sums
+            highest = np.full(len(forms), 1 - _ISOLATED)
+            if owned is not None:
+                holders, held = some.holding(owned, own)
+                highest[holders], owners[held] = 0, rows.start + holders
+            at = add_errors(forms, fits[0], fits[-1], y[rows], own, shared, highest, sums)
+            skipped.append(rows.start + at)
+            their_forms.append(forms[at])
+        return sums, skipped, their_forms
 
-    sums = np.sum(run.each(sum_part, range(n_parts), n_parts), axis=0)[:, pieces.of]
-    mean, second = (pieces.power(part) / squares.total for part in (sums[1:4], sums[4:]))
-    spread = np.sqrt(np.maximum(second - mean**2, 0) / max(count - 1, 1))
-    return RowErrors(mean, spread, sums[0] > _MOST_DEGREES * count)
-
-
-def _step_to_zero(
-    rows: CentredRows,
-    spectra: list[Spectrum],
-    free: Array,
-    errors: Array,
-    leverages: Array,
-    most: float,
-) -> None:
-    """Without a saturated row, such as the only one of its category, Newton's step is unbounded.
-    The penalty then moves the point along it until a coefficient is zero. Supports above `most` are
-    left alone.
-    """
-    saturated, first = leverages > 1 - _SATURATED, 0
-    leverages[saturated] = 1 - _SATURATED
-    saturated &= np.count_nonzero(free, axis=1) <= most
-    for spectrum in spectra if saturated.any() else ():
-        count = spectrum.gains.shape[1]
-        at, models = np.nonzero(saturated[:, first : first + count])
-        directions = ((rows @ spectrum.basis)[at] * spectrum.gains.T[models]) @ spectrum.basis.T
-        cells, points = (at, first + models), free[first + models]
-        signs = np.sign(errors[cells])
-        rates = -signs[:, None] * directions / np.where(points, points, np.inf)
-        errors[cells] += signs * reciprocal(rates.max(axis=1, initial=0))
-        leverages[cells], first = 0, first + count
+    parts, skipped, forms = zip(*run.each(sum_part, range(n_parts), n_parts), strict=True)
+    sums, rows = np.sum(parts, axis=0)[:, pieces.of], np.concatenate(list(chain(*skipped)))
+    leverages = np.vstack(list(chain(*forms)))[:, pieces.of] + shared
+    if weights is not None:
+        leverages *= weights[rows, None]
+    sums = np.array([sums[0], pieces.power(sums[1:4]), pieces.power(sums[4:])])
+    errors, held = columns.take(rows) @ found.table.T - y[rows, None], np.flatnonzero(owners >= 0)
+    owns_column = (rows[:, None] == owners[held]) @ (free[:, held] != 0).T
+    return _NewtonErrors(sums, rows, errors, leverages, owns_column)
 
 
 def left_out_scores(
-    run: Run, problem: Problem, factors: Array, found: Solutions
-) -> tuple[Array, Array]:
-    """For a path of a pointwise loss: each model's raw predictions, and whether it is
-    unreliable."""
+    run: Run,
+    X: MatrixLike,
+    make_fit: Callable[[Fold | None], LogisticFit | OneClassFit],
+    shape: Shape,
+    shares: tuple[float, float],
+    factors: Array,
+) -> tuple[Models, Array, Array]:
+    """A binary logistic path; by model, the raw predictions; and which models are unreliable."""
+    fit = make_fit(None)
+    if not isinstance(fit, LogisticFit) or fit.rows > 1:
+        raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
+    path = fit.path(run, shape, shares, factors)
+    problem, found = fit.problem(shape, shares), cast(Solutions, path.found)
+    matrix, signs = problem.composite.matrix, 2.0 * fit.labels - 1
     with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
-        return _left_out_scores(problem.composite, problem.penalty, factors, found)
+        scores, fails, unreliable = _newton_scores(problem, signs, factors, found)
+    refits = Refits(np.arange(len(signs)), fails.T, matrix)
+
+    def refit(run: Run, k: int, models: Array) -> Array:
+        own = make_fit(refits.folds[k])
+        own.start(*(each[models[0]].astype(np.float64) for each in (path.coefs, path.intercepts)))
+        held_out = take_rows(X, refits.folds[k].test)
+        return own.path(run, shape, shares, factors[models]).scores(held_out)[:, :, 0]
+
+    refits.correct(run, refit, scores.T)
+    return path, scores, unreliable
 
 
-def _left_out_scores(
-    datafit: Composite, penalty: Penalty, factors: Array, found: Solutions
-) -> tuple[Array, Array]:
+def _newton_scores(
+    problem: Problem, signs: Array, factors: Array, found: Solutions
+) -> tuple[Array, Array, Array]:
+    """By model and row: the raw predictions, and where they fail; and the unreliable models."""
+    datafit, penalty = problem.composite, problem.penalty
     matrix, loss, free = datafit.matrix, datafit.loss, _free(penalty, found)
-    ridge, centred, n_rows = penalty.ridge, datafit.design.intercept, matrix.n_rows
-    count = n_rows if loss.weights is None else np.count_nonzero(loss.weights)
-    scores, unreliable = np.empty((len(factors), n_rows)), np.zeros(len(factors), bool)
-    forms = _Forms(matrix, ridge, centred)
+    weights = np.ones(len(signs)) if loss.weights is None else loss.weights
+    scores, degrees = np.empty((len(factors), len(signs))), np.empty(len(factors))
+    forms, fails = (
+        _Forms(matrix, penalty.ridge, datafit.design.intercept),
+        np.empty(scores.shape, bool),
+    )
     for k, factor in enumerate(factors):
         raw = matrix.dot(found.point(k))[:, None]
         point = loss.evaluate(raw, found.intercepts[k].copy())
         assert point.curvature is not None
         own = forms(found.used[free[k] != 0], point.curvature, factor)
-        leverages = own * point.curvature
-        steps = own * point.derivative[:, 0] / np.maximum(1 - leverages, _SATURATED)
-        scores[k] = raw[:, 0] + found.intercepts[k] + steps
-        # Half as many features as rows can separate any two classes.
-        unreliable[k] = not penalty.smooth and leverages.sum() > _MOST_DEGREES * count / 2
-    return scores, unreliable
+        leverages, fitted = own * point.curvature, raw[:, 0] + found.intercepts[k]
+        scores[k] = fitted + own * point.derivative[:, 0] / np.maximum(1 - leverages, _SATURATED)
+        fails[k] = _fails(signs * fitted, signs * scores[k], leverages, weights)
+        if penalty.smooth:  # there is no breakpoint for the step to cross
+            fails[k] &= leverages > 1 - _SATURATED
+        degrees[k] = leverages.sum()
+    # Half as many features as rows can separate any two classes.
+    most = np.inf if penalty.smooth else _MOST_DEGREES * np.count_nonzero(weights) / 2
+    return scores, fails, degrees > most
+
+
+def _fails(margins: Array, left_out: Array, leverages: Array, weights: Array) -> Array:
+    """Newton's step is of first order in the leverage, so that share of its effect is in doubt."""
+    losses = np.logaddexp(0, -left_out)
+    doubts = leverages * weights * (losses - np.logaddexp(0, -margins))
+    return doubts > _NOTICEABLE * (weights @ np.minimum(losses, 1))  # wild steps must not count
 
 
 class _Forms:

@@ -60,6 +60,17 @@ class CentredRows:
             products -= self.means @ basis
         return products
 
+    def holding(self, squares: Array, weights: Array | None) -> tuple[Array, Array]:
+        """The rows and the columns of the entries whose weighted square exceeds their column's."""
+        weights = np.ones(self.X.shape[0]) if weights is None else weights
+        if isinstance(self.X, np.ndarray):
+            rows, columns = np.nonzero(weights[:, None] * (self.X - self.means) ** 2 > squares)
+            return rows, columns
+        entries = self.X.tocoo()
+        rows, columns = entries.row, entries.col
+        exceeds = weights[rows] * (entries.data - self.means[columns]) ** 2 > squares[columns]
+        return rows[exceeds], columns[exceeds]
+
     def forms(self, spectrum: Spectrum) -> Array:
         """A column for each matrix."""
         products = self @ spectrum.basis
