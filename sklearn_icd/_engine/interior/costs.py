@@ -28,9 +28,7 @@ _ENTRY_COST, _PICKED_ENTRY_COST = 8.0, 25.0
 
 def interior_costs(columns: Matrix, width: int) -> Callable[[int], float]:
     """From a number of these columns, with `width` variables each, to the cost of a solve."""
-    may_be_arrow = (
-        width == 1 and columns.sparse and columns.n_rows <= min(DENSE_ORDER, columns.n_columns)
-    )
+    may_be_arrow = width == 1 and columns.sparse and columns.n_rows <= columns.n_columns
     gram = arrow_gram(columns.T) if may_be_arrow else None
     if gram is None or (shaft := find_shaft(gram)) is None:
         return partial(_dense_cost, columns, width)

@@ -8,6 +8,7 @@ every step.
 
 from __future__ import annotations
 
+from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -46,11 +47,16 @@ class NormalEquations:
         self.rows, self.ridge, self.columns = rows, ridge[:, None], np.arange(rows.n_columns)
         #: The present columns of `rows` in terms of the given ones, once they differ.
         self.basis: Array | None = None
-        self.ridge_matrix, self.neglected = np.diag(ridge), 0.0
+        self.neglected = 0.0
         #: While the products are formed in float32: about the lengths of the weighted columns.
         self.norms: Array | None = None
         if not rows.sparse and rows.n_columns >= _SINGLE_COLUMNS:
             self.norms = np.sqrt(rows.moments(None).squares)
+
+    @cached_property
+    def ridge_matrix(self) -> Array:
+        """In the present basis."""
+        return np.diag(self.ridge[:, 0])
 
     def row_weights(self, scaling: Array) -> Array:
         return scaling

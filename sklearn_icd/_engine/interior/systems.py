@@ -167,10 +167,11 @@ class BoxDataSide(DataSide):
     """A constraint on the sum is one more column, of ones, whose coefficient is its multiplier."""
 
     def __init__(self, root: Matrix, gradient: Array, sum_constrained: bool) -> None:
-        _require_memory_for(root.n_columns)
         rows = WithConstant(root, 1.0) if sum_constrained else root
         ridge = 1.0 * (np.arange(rows.n_columns) < root.n_columns)
         kind = NormalEquations if arrow_gram(rows) is None else ArrowEquations
+        if kind is NormalEquations:
+            _require_memory_for(root.n_columns)
         super().__init__(kind(rows, ridge), gradient, 1)
 
     def _capped_solve(self, state: State, moved: Array, slopes: Array) -> tuple[Array, State]:
