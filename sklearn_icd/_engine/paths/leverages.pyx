@@ -1,10 +1,10 @@
 """How the inverse of the support's Gram matrix changes along a Lasso's path."""
 
-from libc.math cimport sqrt
-
+from ..base.blas cimport trsm
 from ..base.runtime cimport check_signals
-from ..base.vectors cimport clear
+from ..base.vectors cimport clear, copy, fill
 from ..base.workspace cimport Index, Workspace, double_array, doubles, index_array, reserve
+from ..matrices.factor cimport Factor
 from .support cimport Support
 
 
@@ -18,7 +18,9 @@ cdef class InverseUpdates(Workspace):
     cdef Support support
     cdef Index size, count
     cdef Index* _ends
-    cdef double* column
+    cdef Factor corner
+    cdef Index* chosen
+    cdef double* columns
     cdef double* _directions
     cdef double* _signs
     cdef Index length
@@ -27,7 +29,8 @@ cdef class InverseUpdates(Workspace):
         self.support, self.size, self.length = Support(gram), len(gram), len(table)
         cdef const double* points = doubles(table, self.length * self.size)
         cdef Index k
-        reserve(self, &self.column, self.size + 1)
+        self.corner = Factor()
+        reserve(self, &self.chosen, self.size + 1)
         reserve(self, &self._ends, self.length)
         reserve(self, &self._directions, 1)
         reserve(self, &self._signs, 1)
@@ -38,31 +41,47 @@ cdef class InverseUpdates(Workspace):
                 check_signals()
 
     cdef int _follow(self, const double* x) except -1 nogil:
-        cdef Index j
-        for j in range(self.support.factor.size - 1, -1, -1):
-            if x[self.support.members[j]] == 0:
-                self._note(j, -1)
-                self.support.drop(j)
+        cdef Index j, count = 0
+        for j in range(self.support.factor.size):
+            self.chosen[count] = j
+            count += x[self.support.members[j]] == 0
+        self._note(count, -1)
+        self.support.drop_all(x)
+        count = 0
         for j in range(self.size):
-            if x[j] != 0 and not self.support.is_member[j] and self.support.admit(j):
-                self._note(self.support.factor.size - 1, 1)
-        return 0
+            self.chosen[count] = j
+            count += x[j] != 0 and not self.support.is_member[j]
+        cdef Index old = self.support.factor.size
+        self.support.admit_all(self.chosen, count)
+        for j in range(self.support.factor.size - old):
+            self.chosen[j] = old + j
+        return self._note(self.support.factor.size - old, 1)
 
-    cdef int _note(self, Index slot, double sign) except -1 nogil:
-        """The share of the inverse that a variable brings is its column there, scaled."""
-        cdef Index k
-        clear(self.column, self.support.factor.size)
-        self.column[slot] = 1
-        self.support.factor.divide(self.column, 1)
-        reserve(self, &self._directions, (self.count + 1) * self.size)
-        reserve(self, &self._signs, self.count + 1)
+    cdef int _note(self, Index count, double sign) except -1 nogil:
+        """The share of the inverse that the `chosen` slots bring is W C^-1 W', for their columns W
+        of it and their block C."""
+        cdef Index j, k, n_members = self.support.factor.size
+        if not count:
+            return 0
+        reserve(self, &self.columns, (n_members + count) * count)
+        cdef double* block = self.columns + n_members * count
+        clear(self.columns, n_members * count)
+        for k in range(count):
+            self.columns[self.chosen[k] * count + k] = 1
+        self.support.factor.divide(self.columns, count)
+        for k in range(count):
+            copy(self.columns + self.chosen[k] * count, count, block + k * count)
+        self.corner.factor_shifted(block, count, 0)
+        reserve(self, &self._directions, (self.count + count) * self.size)
+        reserve(self, &self._signs, self.count + count)
         cdef double* out = self._directions + self.count * self.size
-        cdef double scale = 1 / sqrt(self.column[slot])
-        clear(out, self.size)
-        for k in range(self.support.factor.size):
-            out[self.support.members[k]] = scale * self.column[k]
-        self._signs[self.count] = sign
-        self.count += 1
+        clear(out, count * self.size)
+        for j in range(n_members):
+            for k in range(count):
+                out[k * self.size + self.support.members[j]] = self.columns[j * count + k]
+        trsm("T", self.size, count, self.corner.L, self.corner.lead, out, self.size)
+        fill(self._signs + self.count, count, sign)
+        self.count += count
         return 0
 
     @property

@@ -13,4 +13,6 @@ cdef class Support(Workspace):
     cdef double* column
 
     cdef int admit(self, Index j) except -1 nogil
+    cdef int admit_all(self, const Index* variables, Index count) except -1 nogil
+    cdef int drop_all(self, const double* x) except -1 nogil
     cdef int drop(self, Index slot) except -1 nogil
