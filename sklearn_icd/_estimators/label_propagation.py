@@ -8,6 +8,7 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Self
 
 import numpy as np
+from scipy import sparse
 from sklearn import semi_supervised
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, column_or_1d
@@ -20,7 +21,7 @@ from .._fitting.docs import documented
 from .._fitting.fit import FitRun
 from .._fitting.kinds import Classifier
 from .._fitting.public import public
-from .._problems.graphs.affinities import knn_affinities, rbf_affinities
+from .._problems.graphs.affinities import knn_affinities, rbf_affinities, stacked
 from .._problems.graphs.graph import Graph, check_non_negative
 from .._problems.graphs.harmonic import HarmonicSolution
 from .._problems.graphs.spreading import Spreading
@@ -83,9 +84,8 @@ class GraphModel(Classifier, Estimator):
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         labelled, labels = _split_labels(y, X.shape[0], self)
         classes, codes = encode_labels(labels, len(labelled), self, fewest=1)
-        batches = list(self._affinities(X, X))
-        graph = Graph(batches.pop() if len(batches) == 1 else np.vstack(batches))
-        del batches
+        graph = run.attempt("building the graph", lambda: Graph(stacked(self._affinities(X, X))))
+        graph = graph or Graph(sparse.csr_array((X.shape[0], X.shape[0])))
         precomputed = is_named(self.kernel, "precomputed")
         run.known |= {"classes_": classes, "X_": None if precomputed else X.copy()}
         dtype = X.dtype if X.ndim == 2 else np.float64

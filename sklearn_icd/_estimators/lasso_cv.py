@@ -39,6 +39,8 @@ def _held_out_errors(
     ratio: float,
     alphas: Array,
 ) -> Array:
+    if run.skips():
+        return np.full(len(alphas), np.nan)
     squares, penalty = folded.training(k), shape.strength(ratio, 1 - ratio)
     found = squares.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
     return folded.errors(k, squares, found)

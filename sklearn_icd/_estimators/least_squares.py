@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 from numpy.typing import ArrayLike
 from sklearn import linear_model
@@ -73,5 +74,6 @@ class LinearRegression(LinearRegressor, linear_model.LinearRegression):
         squares.solve(run, lambda _, width: shape.strength(0, 0, width), coef, 2)
         facts = {}
         if shape.strength(0, 0).smooth and isinstance(squares, LeastSquares):
-            facts = rank_and_singular_values(run, squares.design.hessian, coef)
+            find = partial(rank_and_singular_values, run, squares.design.hessian, coef)
+            facts = run.attempt("finding rank_ and singular_", find) or {}
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}

@@ -121,7 +121,11 @@ class _Task:
         )
 
     def __call__(self, run: FitRun, fold: Fold, shares: tuple[float, float]) -> _Result:
+        if run.skips():
+            return self._without_models()
         models = self.fit(fold).path(run, self.shape, shares, self.factors)
+        if run.skips():
+            return _Result(models, np.full(len(self.factors), np.nan))
         metadata = metadata_of(self.metadata, fold.test, len(self.codes))
         held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
         if self.scorer is None:
@@ -129,11 +133,18 @@ class _Task:
         pairs = zip(models.coefs, models.intercepts, strict=True)
         return _Result(models, [self.score(*pair, held_out, codes, metadata) for pair in pairs])
 
+    def _without_models(self) -> _Result:
+        shape = len(self.factors), len(self.labels) if len(self.labels) > 2 else 1
+        coefs = np.zeros((*shape, self.X.X.shape[1]), self.X.X.dtype)
+        return _Result(Models(coefs, coefs[:, :, 0], None), np.full(len(coefs), np.nan))
+
     def approximate(self, run: FitRun, shares: tuple[float, float]) -> _Result:
         """The scores of each row's prediction without that row, pooled."""
         models, raw, unreliable = left_out_scores(
             run, self.X.X, self.fit, self.shape, shares, self.factors
         )
+        if raw is None:
+            return _Result(models, np.full(len(self.factors), np.nan), unreliable)
         if self.scorer is None:
             return _Result(
                 models, _accuracies(raw.T[:, :, None], self.codes, self.metadata), unreliable

@@ -20,7 +20,7 @@ from .._problems import take_rows
 from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, fold_squares
-from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
+from .._problems.leave_one_out.exact import LeaveOneOut, leave_one_out, spectral_stage
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
 from .._validation.inputs import check_targets
@@ -60,6 +60,8 @@ def _fold_scores(
     folded: FoldedSquares, scoring: _Scoring, run: FitRun, k: int, alphas: Array
 ) -> list[float]:
     """For falling alphas."""
+    if run.skips():
+        return [np.nan] * len(alphas)
     squares, test = folded.training(k), folded.folds[k].test
     n_targets, size = squares.shape
     ridge = FeaturePenalty(size, None, None).strength(0.0, 1.0)
@@ -141,19 +143,27 @@ class _RidgeCV(Scored, LinearModel):
     def _leave_one_out(
         self, run: FitRun, data: FoldedSquares, alphas: Array, scoring: _Scoring | None
     ) -> Attributes:
-        left_out = leave_one_out(data, alphas)
-        squares, weights, Y = left_out.squares, data.weights, data.y.reshape(len(data.y), -1)
+        weights, Y = data.weights, data.y.reshape(len(data.y), -1)
         stores = self._is_set("store_cv_results") or self._is_set("store_cv_values")
         apart = self._is_set("alpha_per_target") and Y.shape[1] > 1
         sums, keeps = np.zeros((Y.shape[1], len(alphas))), scoring is not None or stores
         results = np.empty((len(Y) * keeps, *sums.shape))
-        for rows, values in left_out.errors():
-            if scoring is None:
-                values *= values if weights is None else values * weights[rows, None, None]
-                sums += (np.ones(len(values)) @ values.reshape(len(values), -1)).reshape(sums.shape)
-            if keeps:
-                results[rows] = values if scoring is None else Y[rows, :, None] - values
-        if scoring is None:
+
+        def add_up() -> LeaveOneOut:
+            found = leave_one_out(data, alphas)
+            for rows, values in found.errors():
+                if scoring is None:
+                    values *= values if weights is None else values * weights[rows, None, None]
+                    sums.ravel()[:] += np.ones(len(values)) @ values.reshape(len(values), -1)
+                if keeps:
+                    results[rows] = values if scoring is None else Y[rows, :, None] - values
+            return found
+
+        left_out = run.attempt("finding the leave-one-out errors", add_up)
+        squares = data.whole() if left_out is None else left_out.squares
+        if left_out is None:
+            sums[:] = results[:] = np.nan
+        if scoring is None or left_out is None:
             scores = -(sums if apart else sums.mean(axis=0, keepdims=True)) / len(Y)
         else:
             scores = _pooled_scores(scoring, results, apart)
@@ -169,7 +179,8 @@ class _RidgeCV(Scored, LinearModel):
                 run.known["cv_values_"] = run.known["cv_results_"]
         n_features, alpha = squares.shape[1], alphas[best[0]]
         ridge = FeaturePenalty(n_features, None, None).strength(0, alpha)
-        if not run.may_replace_descent(squares.problem(0, ridge, np.zeros(n_features), 2)):
+        problem = squares.problem(0, ridge, np.zeros(n_features), 2)
+        if left_out is None or not run.may_replace_descent(problem):
             return self._refit(run, squares, self._previous("coef_", squares.shape))
         coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
         # The solve that has given this start is an epoch too.

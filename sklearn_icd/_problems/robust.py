@@ -71,7 +71,7 @@ class RobustFit:
         bounds.best = bounds.model(np.zeros(len(x)), 0.0, np.inf, targets)
         if x.any():
             bounds.offer(bounds.model(x.copy(), b, np.inf))
-        bound_at_start(bounds)
+        run.budget.attempt(lambda: bound_at_start(bounds))
         x[:], self.bounds, self.stored = bounds.best.x, bounds, None
         datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
         problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)

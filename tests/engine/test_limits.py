@@ -1,5 +1,7 @@
 """`max_time`, the cap on inner iterations, and when the gap is checked."""
 
+import warnings
+
 import numpy as np
 import pytest
 from cases import ESTIMATORS, each_case, small_data
@@ -9,9 +11,11 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
+from sklearn_icd._engine.base import budget
 from sklearn_icd._engine.loop.trace import traced
+from sklearn_icd._fitting import folds
 
-INSTANT = 1e-9
+INSTANT, LONG = 1e-9, 1e3
 
 
 def objective(model):
@@ -115,3 +119,45 @@ def test_a_fixed_check_every_visits_every_block():
         model.fit(*regression())
     assert np.count_nonzero(model.coef_) < 6 and len(steps) > 24
     assert [step.units[0] for step in steps] == list(range(12)) * (len(steps) // 12)
+
+
+def cut_off_after(monkeypatch, seconds):
+    """The `max_time` under which steps are cut off then, before any loop ends of its own accord."""
+    monkeypatch.setattr(budget, "GRACE", seconds - LONG)
+    # Folds get only a share of the time, which must not bring their cut-off forward.
+    monkeypatch.setattr(folds, "_FOLDS_SHARE", 1.0)
+    return LONG
+
+
+@each_case(but=["least-squares"])
+def test_the_gap_holds_wherever_a_fit_is_cut_off(case, monkeypatch):
+    slow = {"selection": "cyclic", "update": "gradient", "tol": 0, "max_iter": 10**9}
+    best = objective(case.model().fit(case.X, case.y))
+    for seconds in (0, 1e-3, 1e-2):
+        model = case.model(max_time=cut_off_after(monkeypatch, seconds), **slow)
+        fit_unfinished(model, case.X, case.y)
+        assert not objective(model) - best > np.sum(model.dual_gap_) + 1e-10
+
+
+@pytest.mark.filterwarnings("ignore:No label reaches", "ignore:.*cannot be trusted")
+@pytest.mark.parametrize("shape", [(200, 30), (30, 80)])
+@pytest.mark.parametrize(
+    "model",
+    [kind() for kind in ESTIMATORS]
+    + [icd.LassoCV(cv="alo"), icd.LogisticRegressionCV(cv="alo"), icd.SVC(probability=True)],
+    ids=repr,
+)
+def test_a_fit_that_is_cut_off_warns_and_predicts(model, shape, monkeypatch):
+    small = {"alphas": 3, "gamma": 0.1, "alpha": 0.05}
+    model = clone(model).set_params(**{k: small[k] for k in small.keys() & model.get_params()})
+    X, y = small_data(model, *shape, classes=2 if "alo" in repr(model) else 3)
+    if isinstance(model, icd.LabelPropagation | icd.LabelSpreading):
+        y[10:] = -1
+    for seconds in (0, 3e-4, 1e-3, 3e-3, 1e-2):
+        model.set_params(max_time=cut_off_after(monkeypatch, seconds))
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ConvergenceWarning)
+            model.fit(X, y)
+        assert model.converged_ != any("max_time" in str(each.message) for each in caught)
+        assert seconds or not model.converged_
+        assert np.isfinite(model.predict(X)).all()

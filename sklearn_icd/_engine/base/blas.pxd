@@ -27,3 +27,14 @@ cdef bint syev(
     bint vectors, Index n, double* a, double* values, double* work, Index room
 ) noexcept nogil
 cdef bint fits_blas(Index n) noexcept nogil
+cdef void syr2k(
+    Index n, Index k, double alpha, const double* a, const double* b, double* c, Index lead
+) noexcept nogil
+cdef void latrd(
+    Index n, Index width, double* a, Index lead, double* below, double* factors, double* w,
+    Index lead_w,
+) noexcept nogil
+cdef Index laqps(
+    Index m, Index n, Index done, Index width, double* a, Index* pivots, double* factors,
+    double* norms, double* exact_norms, double* work,
+) except -1 nogil

@@ -5,9 +5,11 @@ SciPy that the package is built with, and writes `scipy_blas_int.pxd`. A LAPACK 
 whether it has succeeded.
 """
 
-from scipy.linalg.cython_blas cimport dgemm, drot, dsyrk, dtrsm, dtrsv, sgemm, ssyrk
-from scipy.linalg.cython_lapack cimport dposv, dpotrf, dsyev
+from scipy.linalg.cython_blas cimport dgemm, drot, dsyr2k, dsyrk, dtrsm, dtrsv, sgemm, ssyrk
+from scipy.linalg.cython_lapack cimport dlaqps, dlatrd, dposv, dpotrf, dsyev
 from scipy_blas_int cimport blas_int
+
+from .workspace cimport Scratch, borrow, give_back
 
 
 cdef void gemm(
@@ -85,6 +87,46 @@ cdef bint syev(
     cdef blas_int order = n, size = room, info = 0
     dsyev("V" if vectors else "N", "U", &order, a, &order, values, work, &size, &info)
     return info == 0
+
+
+cdef void syr2k(
+    Index n, Index k, double alpha, const double* a, const double* b, double* c, Index lead
+) noexcept nogil:
+    """C += alpha (A B' + B A'), on the lower triangle of a C of order n."""
+    cdef blas_int order = n, depth = k, ld = lead
+    cdef double one = 1
+    dsyr2k("L", "N", &order, &depth, &alpha, <double*>a, &ld, <double*>b, &ld, &one, c, &ld)
+
+
+cdef void latrd(
+    Index n, Index width, double* a, Index lead, double* below, double* factors, double* w,
+    Index lead_w,
+) noexcept nogil:
+    """Make the first columns of A's lower triangle tridiagonal. `syr2k` with W updates the rest."""
+    cdef blas_int order = n, count = width, lda = lead, ldw = lead_w
+    dlatrd("L", &order, &count, a, &lda, below, factors, w, &ldw)
+
+
+cdef Index laqps(
+    Index m, Index n, Index done, Index width, double* a, Index* pivots, double* factors,
+    double* norms, double* exact_norms, double* work,
+) except -1 nogil:
+    """Up to `width` steps of QR with pivoting, below the rows that are `done`. Return how many.
+
+    `work` has room for `(n + 1) * width` entries.
+    """
+    cdef blas_int rows = m, columns = n, offset = done, most = width, count = 0
+    cdef Scratch scratch
+    cdef blas_int* order = <blas_int*>borrow(&scratch, n)
+    cdef Index j
+    for j in range(n):
+        order[j] = pivots[j]
+    dlaqps(&rows, &columns, &offset, &most, &count, a, &rows, order, factors, norms, exact_norms,
+           work, work + width, &columns)
+    for j in range(n):
+        pivots[j] = order[j]
+    give_back(&scratch)
+    return count
 
 
 cdef bint fits_blas(Index n) noexcept nogil:

@@ -3,13 +3,18 @@
 from .runtime cimport check_signals
 
 from .process import memory_limit
+from .runtime import OutOfTimeError, swap_cut_off
+
+#: The seconds after the deadline in which a solve may end its step and certify the result.
+GRACE = 0.3
 
 
 cdef class Budget:
     """The deadline of a fit, which all its stages and threads share. The clock starts now.
 
     A long loop in Python asks `is_spent`. A compiled one is given the `deadline`, for `is_past`,
-    and calls `check_signals` itself.
+    and calls `check_signals` itself. A step that cannot stop early, such as a factorisation, is
+    cut off there if it runs within `attempt`.
     """
 
     def __init__(self, max_time=None):
@@ -28,8 +33,29 @@ cdef class Budget:
 
     def is_spent(self):
         """Whether the time is up or the fit is cancelled. It also lets Ctrl-C raise."""
+        if is_past(self.deadline):
+            return True
         check_signals()
-        return is_past(self.deadline) or self.is_cancelled()
+        return self.is_cancelled()
+
+    @property
+    def is_overdue(self):
+        """Whether nothing may begin any more."""
+        return self.deadline < INFINITY and is_past(self.deadline + GRACE)
+
+    def attempt(self, work):
+        """`work()`; or None if the budget is overdue by the start, or at a check along the way."""
+        if self.deadline == INFINITY:
+            return work()
+        if self.is_overdue:
+            return None
+        previous = swap_cut_off(self.deadline + GRACE)
+        try:
+            return work()
+        except OutOfTimeError:
+            return None
+        finally:
+            swap_cut_off(previous)
 
     @property
     def cancelled(self):

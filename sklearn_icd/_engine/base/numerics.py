@@ -1,8 +1,11 @@
 """Small things that all parts of the engine use."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..._typing import Array
+from .runtime import check_limits
 
 EPSILON = float(np.finfo(np.float64).eps)
 #: A gradient within this many of its own rounding errors counts as zero.
@@ -40,9 +43,17 @@ def reciprocal(values: Array) -> Array:
     return 1 / np.where(values > 1e-300, values, np.inf)
 
 
-def batches(values: Array, size: int) -> list[Array]:
-    """Consecutive slices of at most `size` values."""
-    return [values[start : start + size] for start in range(0, len(values), size)]
+def slices(count: int, size: int) -> Iterator[slice]:
+    """Consecutive ones of at most `size`. Ctrl-C and `max_time` are heeded between them."""
+    for start in range(0, count, size):
+        if start:
+            check_limits()
+        yield slice(start, min(start + size, count))
+
+
+def batches(values: Array, size: int) -> Iterator[Array]:
+    """The values in such slices."""
+    return (values[some] for some in slices(len(values), size))
 
 
 def is_weak(ridge: Array, diagonal: Array | float) -> Array:

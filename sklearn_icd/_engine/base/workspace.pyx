@@ -34,14 +34,14 @@ cdef extern from * nogil:
     void prefer_huge_pages(void* start, size_t n_bytes)
 
 
-cdef int _run_out() except -1 with gil:
-    raise MemoryError
+cdef int _run_out(Index n_bytes) except -1 with gil:
+    raise MemoryError(f"The solver could not allocate {n_bytes / 2**20:.1f} MiB of memory.")
 
 
 cdef void* allocate(void* old, Index n_bytes) except NULL nogil:
     cdef void* memory = PyMem_RawRealloc(old, n_bytes)
     if memory == NULL:
-        _run_out()
+        _run_out(n_bytes)
     prefer_huge_pages(memory, n_bytes)
     return memory
 

@@ -21,6 +21,7 @@ from ..stages.base import SolveState
 
 #: The rounding floor of a float32 model's gap, as a share of the objective at zero.
 _SINGLE_FLOOR = 1e-5
+_RAISE_MAX_TIME = 'raise max_time, or leave more of the solver settings at "auto".'
 
 
 @dataclass
@@ -102,6 +103,11 @@ def outcome_of(state: SolveState, gap: Array | float) -> Outcome:
     )
 
 
+def out_of_time(task: str) -> str:
+    """The warning for work that `Budget.attempt` has cut off."""
+    return f"Time ran out while {task}: {_RAISE_MAX_TIME}"
+
+
 def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> float:
     """That of a cold start is in the history. The datafit is asked only if that will not do.
 
@@ -149,7 +155,7 @@ def explain(monitor: Monitor) -> str:
     if monitor.status in (Status.STALLED, Status.ILL_CONDITIONED):
         advice = "No step improves it any further: raise tol, or scale the data."
     elif monitor.status == Status.OUT_OF_TIME:
-        advice = 'Time ran out: raise max_time, or leave more of the solver settings at "auto".'
+        advice = f"Time ran out: {_RAISE_MAX_TIME}"
     else:
         advice = 'Raise max_iter or tol, or leave more of the solver settings at "auto".'
     return f"After {monitor.epochs} epochs {reached}, and tol={tol:g}. {advice}"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -58,7 +59,8 @@ class Path:
         if not self._suits_row_space(run):
             return self._follow(run)
         with run.log.timed(Method.ROW_SPACE, ROTATION_REASON):
-            rotation = Rotation(self.problem)
+            if (rotation := run.budget.attempt(lambda: Rotation(self.problem))) is None:
+                return self._follow(run)
             with run.log.within("in the row space"):
                 found = Path(rotation.rotated, self.factors)._follow(run)
             return rotation.solutions(found, self.factors, self.stored)
@@ -67,17 +69,35 @@ class Path:
         if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
             return False
         weakest = replace(self.problem, penalty=self.problem.penalty.times(self.factors.min()))
-        return suits_row_space(weakest, resolve(weakest, run.settings))
+        settings = run.budget.attempt(lambda: resolve(weakest, run.settings))
+        return settings is not None and suits_row_space(weakest, settings)
 
     def _follow(self, run: Run) -> Solutions:
         datafit, factors = self.problem.datafit, self.factors
         record = PathRecord(len(factors), datafit.size, datafit.width)
         # A factor of zero takes the breakpoints away, and calls for another plan.
         ends = [] if factors.all() else (np.flatnonzero(np.diff(factors > 0)) + 1).tolist()
+        start = self.problem.x.copy()
         for end in (*ends, len(factors)):
-            if not self._follow_to(end, run, record):
+            goes_on = run.budget.attempt(partial(self._follow_to, end, run, record))
+            if goes_on is None:
+                return self._completed(run, record.solutions(), start)
+            if not goes_on:
                 break
         return record.solutions()
+
+    def _completed(self, run: Run, found: Solutions, start: Array) -> Solutions:
+        """A path that has been cut off keeps its last point for the other factors."""
+        run.skips()  # which records the warning
+        problem, count = replace(self.problem, resumed=False), len(found.table)
+        problem.x[:] = found.point(count - 1) if count else start
+        problem.initialise()
+        problem.datafit.value()  # which brings the intercepts up to date
+        used, ones = problem.x.nonzero()[0], np.ones(len(self.factors) - count)
+        intercepts = np.outer(ones, problem.linear_model.b + np.zeros(problem.datafit.width))
+        facts = np.nan * ones, np.inf * ones, 0 * ones
+        rest = Solutions(found.size, used, np.outer(ones, problem.x[used]), intercepts, *facts)
+        return found.followed_by(count, rest)
 
     def _follow_to(self, end: int, run: Run, record: PathRecord) -> bool:
         ahead = self.factors[record.count : end]

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
-from math import isnan
+from math import inf, isnan
 from time import perf_counter
 from typing import NamedTuple, Protocol, Self, TypeVar
 
@@ -18,6 +18,7 @@ from ..._typing import Array, MatrixLike
 from ..base.budget import Budget
 from ..base.log import StageLog
 from ..base.resources import thread_count, threads
+from ..base.runtime import OutOfTimeError, swap_cut_off
 from ..base.status import Status
 from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
@@ -28,9 +29,11 @@ from ..planning.settings import FrozenSettings, Settings, check_settings, lists_
 from ..presolve.data import Presolved, Structure
 from ..problem import Problem
 from ..stages.base import DirectSolve, MakeCertifier, SolveState, Stage
-from .outcome import Outcome, null_objective, outcome_of, reported_settings
+from .outcome import Outcome, null_objective, out_of_time, outcome_of, reported_settings
 
 T = TypeVar("T")
+
+_CUT_OFF = out_of_time("a step was under way, or before one could begin")
 
 
 class Reformulation(NamedTuple):
@@ -50,7 +53,7 @@ class PathListener(Protocol):
         """The solves after so many are made again."""
 
 
-def run_stages(stages: Sequence[Stage], state: SolveState) -> None:
+def run_stages(stages: Sequence[Stage], state: SolveState) -> SolveState:
     """Run each stage that the status calls for, and record those that have done something."""
     log = state.log
     has_recorded = state.status != Status.UNSOLVED or log.has_direct_method
@@ -58,13 +61,21 @@ def run_stages(stages: Sequence[Stage], state: SolveState) -> None:
         if state.status not in stage.after or state.monitor.interrupted:
             continue
         start, place = log.clock(), len(log.entries)
-        result = stage.run(state)
+        if state.monitor.budget.deadline < inf:
+            last = None if state.status == Status.UNSOLVED else state.monitor.certificate
+            state.monitor.save_point(inf if last is None else last.gap)
+        try:
+            result = stage.run(state)
+        except OutOfTimeError:
+            log.add(stage.method, stage.reason, 0, log.clock() - start, place)
+            raise
         if result is None:
             continue
         state.status = result.status
         if result.n_iter or not has_recorded:
             has_recorded = True
             log.add(stage.method, stage.reason, result.n_iter, log.clock() - start, place)
+    return state
 
 
 class Run:
@@ -111,22 +122,66 @@ class Run:
         `review` checks the outcome against the user's own problem, and may widen its gap or fail
         it. See `make_plan` for `certifier` and `direct`.
         """
-        plan = make_plan(problem, settings or resolve(problem, self.settings), certifier, direct)
-        state = self.start(problem, plan)
-        run_stages(plan.stages, state)
-        self.log.count_work(state.monitor.block_updates, state.monitor.inner_iterations)
-        if state.monitor.block_updates or not self.log.has_direct_method:
-            self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
-        outcome = self.certify(state, plan.rounds_point)
+        plan = self.budget.attempt(
+            lambda: make_plan(
+                problem, settings or resolve(problem, self.settings), certifier, direct
+            )
+        )
+        outcome = self._cut_off(problem) if plan is None else self._follow(problem, plan)
         if review is not None:
             review(outcome)
-        if outcome.converged and (outcome.rounding or state.monitor.certificate.measure is None):
-            outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
         if otherwise is not None and outcome.status in otherwise.after:
             with self.log.within(otherwise.reason):
                 return otherwise.solve()
         self.outcomes.append(outcome)
         return outcome
+
+    def _follow(self, problem: Problem, plan: Plan) -> Outcome:
+        state = self.start(problem, plan)
+        has_ended = self.budget.attempt(partial(run_stages, plan.stages, state))
+        monitor = state.monitor
+        self.log.count_work(monitor.block_updates, monitor.inner_iterations)
+        if monitor.block_updates or not self.log.has_direct_method:
+            self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
+        if not has_ended:
+            gap = problem.scale * monitor.roll_back()
+            outcome = self._cut_off(problem)
+            outcome.settings, count = plan.settings, len(outcome.gaps)
+            outcome.gaps, outcome.epochs = [gap] * count, [monitor.epochs] * count
+            outcome.rows = monitor.rows if len(monitor.rows) else outcome.rows
+            return outcome
+        outcome = self.certify(state, plan.rounds_point)
+        if outcome.converged and (outcome.rounding or monitor.certificate.measure is None):
+            outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
+        return outcome
+
+    def _cut_off(self, problem: Problem) -> Outcome:
+        """Leave the problem at a feasible point, with its intercept, but without a certificate."""
+        if problem.dual and not problem.is_linear_dual:  # a kernel's gradient takes too long
+            problem.x[:] = problem.penalty.feasible(problem.x)
+        else:
+            problem.resumed = False
+            problem.initialise()
+            problem.datafit.value()
+        return self._unsolved(problem.datafit.n_targets)
+
+    def _unsolved(self, n_targets: int) -> Outcome:
+        rows = np.array([[self.budget.elapsed, 0, 0, np.nan, inf, 0]])
+        gaps, epochs = [inf] * n_targets, [0] * n_targets
+        return Outcome(self.settings, Status.OUT_OF_TIME, gaps, epochs, rows, _CUT_OFF)
+
+    def skips(self) -> bool:
+        """Whether there is no time left for the next problem, which is then recorded as unsolved."""
+        if is_overdue := self.budget.is_overdue:
+            self.outcomes.append(self._unsolved(1))
+        return is_overdue
+
+    def attempt(self, task: str, work: Callable[[], T]) -> T | None:
+        """`Budget.attempt` for work other than a solve, with a warning if it is cut off."""
+        result = self.budget.attempt(work)
+        if result is None:
+            self.other_messages.append(out_of_time(task))
+        return result
 
     def start(self, problem: Problem, plan: Plan) -> SolveState:
         observer = None if self.observer is None else partial(self.observer, self)
@@ -188,9 +243,11 @@ class Run:
         if workers < 2 or self.settings.verbose or self.observer is not None:
             return [task(self, item) for item in items]
         config = get_config()  # each thread has its own
+        swap_cut_off(cut_off := swap_cut_off(inf))
 
         def work(item: int) -> tuple[T, Self]:
             run = self._fork()
+            swap_cut_off(cut_off)
             with threads(1, np.inf), config_context(**config):
                 result = task(run, item)
             run.refresh_model = self.refresh_model  # its own would keep the problem in memory
@@ -199,6 +256,8 @@ class Run:
         pool, start = ThreadPoolExecutor(workers), perf_counter()
         try:
             done = list(pool.map(work, items))
+        except OutOfTimeError:
+            raise
         except BaseException:
             self.budget.cancel()
             raise
@@ -209,6 +268,10 @@ class Run:
             self.other_messages += run.other_messages
         self.log.extend_parallel([run.log for _, run in done], perf_counter() - start)
         return [result for result, _ in done]
+
+    def solve_each(self, task: Callable[[Self, int], object], count: int, most: int) -> None:
+        """`each`, for tasks that solve one problem. Those that there is no time for are skipped."""
+        self.each(lambda run, k: run.skips() or task(run, k), range(count), most)
 
     def may_replace_descent(self, problem: Problem) -> bool:
         """Whether a formula, such as the homotopy, may do the work of block descent."""

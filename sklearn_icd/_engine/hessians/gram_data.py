@@ -11,6 +11,7 @@ from ..._sparse import as_dense
 from ..._typing import Array
 from ..base.budget import require_memory
 from ..base.cost_model import DENSE_ORDER
+from ..base.numerics import slices
 from ..matrices import Matrix
 
 if TYPE_CHECKING:
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 #: Several directions are multiplied at a time, as long as their products hold this many entries.
 _PRODUCT_ENTRIES = 2**18
+#: SciPy multiplies and sorts so many pairs of sparse entries in a fraction of a second.
+_PAIRS_AT_ONCE = 2e6
 #: A sample is drawn only from this many times as many rows.
 _WORTH_SAMPLING = 1.5
 
@@ -62,7 +65,9 @@ def root(hessian: GramHessian) -> Matrix | None:
 def centre_kernel(kernel: Array, weights: Array, total: float) -> Array:
     """The products of the rows less their mean under `weights`, which sum to `total`."""
     means = kernel @ weights / total
-    return kernel - means - (means - means @ weights / total)[:, None]
+    centred = kernel - means
+    centred -= (means - means @ weights / total)[:, None]
+    return centred
 
 
 def weigh_rows(hessian: GramHessian, products: Array) -> Array:
@@ -91,7 +96,9 @@ def sparse_product(hessian: GramHessian) -> sparse.csr_array:
         "Use the defaults.",
     )
     data = weighted_data(hessian)
-    return sparse.csr_array(data.T @ data)
+    columns, step = data.T.tocsr(), int(hessian.size * _PAIRS_AT_ONCE / (hessian.matrix.pairs + 1))
+    parts = [(columns[some] @ data).sorted_indices() for some in slices(hessian.size, step + 1)]
+    return sparse.vstack(parts, "csr") if len(parts) > 1 else parts[0]
 
 
 class Rows:

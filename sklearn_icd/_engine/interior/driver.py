@@ -74,6 +74,7 @@ def follow_central_path(program: Program, max_iter: int, budget: Budget) -> int:
     """Return the number of iterations. The program holds the result."""
     lengths, least_gap, narrowed_at = StepLengths(0.0, 0.0), np.inf, 0
     for iteration in range(1, max_iter + 1):
+        began = budget.elapsed
         if not program.factorise():
             return iteration - 1
         centring, correction = _centring(program, lengths)
@@ -83,7 +84,8 @@ def follow_central_path(program: Program, max_iter: int, budget: Budget) -> int:
             return iteration
         if program.gap < _NARROWING * least_gap:
             least_gap, narrowed_at = program.gap, iteration
-        is_last = budget.is_spent() or iteration >= narrowed_at + program.patience
+        is_late = budget.is_spent() or budget.remaining < budget.elapsed - began
+        is_last = is_late or iteration >= narrowed_at + program.patience
         if program.is_finished(iteration, is_last) or is_last:
             return iteration
     return max_iter

@@ -20,6 +20,7 @@ from ..base.cost_model import BLAS3_COST, CALL_COST, DENSE_ORDER
 from ..base.numerics import EPSILON, FLAT_CURVATURE, NOISY_PIVOT, reciprocal
 from ..hessians import Hessian
 from ..hessians.gram_data import from_rows
+from ..linear.dense import pivoted_qr
 from ..linear.tolerance import Tolerance
 from ..matrices.factor import Factor
 from ..penalties import Group, Penalty
@@ -61,7 +62,7 @@ def _as_least_squares(hessian: Hessian, slopes: Array, x: Array) -> tuple[Array,
     scales = reciprocal(lengths)[:, None]
     if gram is not None and gram.wide:
         rows = (scales * from_rows(gram, np.eye(gram.matrix.n_rows))).T
-        upper, pivots = linalg.qr(rows, mode="r", pivoting=True)
+        upper, pivots = pivoted_qr(rows)[1:]
         upper = upper[np.abs(upper.diagonal()) > NOISY_PIVOT]
     else:
         scaled = scales * hessian.dense() * scales.T + FLAT_CURVATURE * np.eye(len(x))

@@ -19,8 +19,9 @@ from scipy.sparse import csr_array
 
 from ..._typing import Array, MatrixLike
 from ..base.cost_model import DENSE_ORDER
-from ..base.numerics import reciprocal
+from ..base.numerics import reciprocal, slices
 from ..base.process import memory_limit
+from ..base.runtime import check_limits
 from ..matrices.laplacian import factor_by_sums
 
 #: The nodes of a dense graph go this many at a time.
@@ -42,6 +43,7 @@ def eliminate(weights: csr_array | Array, ground: Array, sources: Array) -> Arra
     """
     columns, rounds = np.column_stack([ground, sources]), []
     while not isinstance(weights, np.ndarray) and len(columns) > _SMALL:
+        check_limits()
         going = _independent_nodes(weights)
         fill = float(np.sum(np.diff(weights.indptr)[going] ** 2.0))
         few = np.count_nonzero(going) < _LEAST_SHARE * len(columns)
@@ -61,6 +63,7 @@ def eliminate(weights: csr_array | Array, ground: Array, sources: Array) -> Arra
         if len(columns) > _LARGEST_CORE or 32 * len(columns) ** 2 > memory_limit():
             return None
         weights = weights.toarray()
+    check_limits()
     x = _eliminate_dense(np.hstack([weights, columns]))
     for going, edges, roots, own in reversed(rounds):
         rest, x = x, np.empty((len(going), x.shape[1]))
@@ -94,8 +97,7 @@ def _eliminate_dense(table: Array) -> Array:
     """`table` holds the weights, the ground and the sources. Its upper part becomes the factor's:
     each panel's triangle, and beside it the rest with the sign that makes it positive."""
     size = len(table)
-    panels = [slice(start, min(start + _PANEL, size)) for start in range(0, size, _PANEL)]
-    for panel in panels:
+    for panel in slices(size, _PANEL):
         done, ahead = table[: panel.start], table[panel, panel.stop :]
         table[panel, panel.start :] += done[:, panel].T @ done[:, panel.start :]
         triangle = np.array(table[panel, panel], order="C")
@@ -103,7 +105,7 @@ def _eliminate_dense(table: Array) -> Array:
         table[panel, panel] = triangle
         ahead[:] = linalg.solve_triangular(triangle, ahead, trans="T", check_finite=False)
     x = table[:, size + 1 :].copy()
-    for panel in reversed(panels):
+    for panel in reversed(list(slices(size, _PANEL))):
         rhs = x[panel] + table[panel, panel.stop : size] @ x[panel.stop :]
         x[panel] = linalg.solve_triangular(table[panel, panel], rhs, check_finite=False)
     return x

@@ -12,9 +12,11 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..base.cost_model import LAPACK_PANEL
 from ..base.numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, reciprocal
 from ..hessians import Hessian
+from ..matrices.factor import Factor
+from . import dense
+from .dense import pivoted_cholesky, qr, solve_upper
 from .inverse import Inverse
 from .system import System
 
@@ -49,12 +51,12 @@ def pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
     """Factor as far as pivots exceed `least`. Return the columns taken, their upper factor, and
     for each other column the combination that subtracts its fit by them."""
     size = len(gram)
-    factor, pivots, rank, _ = linalg.lapack.dpstrf(gram.T, least, overwrite_a=True)
-    rank = rank if factor[0, 0] ** 2 > least else 0  # LAPACK always takes the first
-    taken, root, rest = pivots[:rank] - 1, factor[:rank, :rank], np.zeros((size, size - rank))
-    rest[pivots[rank:] - 1, np.arange(size - rank)] = 1
+    factor, pivots = pivoted_cholesky(gram, least)
+    rank = len(factor)
+    taken, root, rest = pivots[:rank], factor[:, :rank], np.zeros((size, size - rank))
+    rest[pivots[rank:], np.arange(size - rank)] = 1
     if 0 < rank < size:
-        rest[taken] = -_solve_upper(root, factor[:rank, rank:])
+        rest[taken] = -solve_upper(root, factor[:, rank:])
     return taken, np.asfortranarray(root), rest
 
 
@@ -174,13 +176,13 @@ class RevealingInverse(Inverse):
     def _add_ridge(self) -> None:
         """Make `root` and `weak` those of the Hessian plus the ridge on the shortest point."""
         sure, scales, bare = self.sure, self.scales[self.sure], np.triu(self.root)
-        gram = bare.T @ bare
+        gram = dense.product(bare.T, bare)
         gram.flat[:: len(sure) + 1] += (self.metric[sure] * scales)[:, 0] ** 2
         if self.null.size:
             spared = self.basis[sure] * (self.metric[sure] * scales)
             gram -= spared @ spared.T
         gram.flat[:: len(sure) + 1] *= 1 + _NEGLIGIBLE
-        self.root = linalg.cholesky(gram, overwrite_a=True, check_finite=False)
+        self.root = Factor.shifted(gram, 0)[0].upper()
         if self.weak.size:
             fitted = self._solve_sure(self.metric**2 * self.shortest(self.weak))
             weak = self.weak - fitted
@@ -205,7 +207,7 @@ class RevealingInverse(Inverse):
 
     def __call__(self, rhs: Array) -> Array:
         if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart
-            along = _solve_upper(self.triangle, self.null.T @ rhs, transposed=True)
+            along = solve_upper(self.triangle, self.null.T @ rhs, transposed=True)
             rhs = rhs - self.metric * (self.basis @ along)
         return self.shortest(self._solve(rhs))
 
@@ -213,7 +215,7 @@ class RevealingInverse(Inverse):
         if not self.null.size:
             return x
         along = self.basis.T @ (self.metric * x)
-        return x - self.null @ _solve_upper(self.triangle, along)
+        return x - self.null @ solve_upper(self.triangle, along)
 
 
 def _lengths(columns: Array) -> Array:
@@ -222,21 +224,11 @@ def _lengths(columns: Array) -> Array:
 
 def _divide(columns: Array, upper: Array) -> Array:
     """`columns @ inv(upper)`."""
-    return _solve_upper(upper, columns.T, transposed=True).T if upper.size else columns
-
-
-def _solve_upper(upper: Array, rhs: Array, transposed: bool = False) -> Array:
-    """SciPy's own checks would take longer than a small solve."""
-    return linalg.blas.dtrsm(1.0, upper, rhs, trans_a=transposed)
+    return solve_upper(upper, columns.T, transposed=True).T if upper.size else columns
 
 
 def _sorted_qr(columns: Array) -> tuple[Array, Array]:
-    """QR with the large rows first, which keeps the small ones accurate.
-
-    What lies below the triangle's diagonal is not zero, and is not to be read.
-    """
-    order = np.argsort(-np.abs(columns).max(axis=1), kind="stable")
-    count, basis = columns.shape[1], np.empty(columns.shape)
-    packed, factors = linalg.lapack.dgeqrf(columns[order], lwork=LAPACK_PANEL * count)[:2]
-    basis[order] = linalg.lapack.dorgqr(packed, factors, lwork=LAPACK_PANEL * count)[0]
-    return basis, packed[:count].copy(order="F")
+    """QR with the large rows first, which keeps the small ones accurate."""
+    order, basis = np.argsort(-np.abs(columns).max(axis=1), kind="stable"), np.empty(columns.shape)
+    basis[order], triangle = qr(columns[order])
+    return basis, np.asfortranarray(triangle)

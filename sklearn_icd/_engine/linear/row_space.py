@@ -18,6 +18,7 @@ from ..._typing import Array
 from ..base.numerics import EPSILON, reciprocal
 from ..hessians import GramHessian
 from ..matrices import Matrix
+from .dense import pivoted_qr, product, qr
 from .revealing import RevealingInverse
 from .system import System
 
@@ -114,9 +115,8 @@ def _part_dependent(columns: Array, sizes: Array) -> tuple[Array, Array]:
 
 
 def _pivoted_qr(columns: Array, graded: bool) -> tuple[Array, Array, Array]:
-    options = {"mode": "economic", "overwrite_a": True, "check_finite": False}
     if graded:
-        return linalg.qr(columns, pivoting=True, **options)
-    basis, triangle = linalg.qr(columns, **options)
-    rotation, triangle, pivots = linalg.qr(triangle, pivoting=True, **options)
-    return basis @ rotation, triangle, pivots
+        return pivoted_qr(columns)
+    basis, triangle = qr(columns)
+    rotation, triangle, pivots = pivoted_qr(triangle)
+    return product(basis, rotation), triangle, pivots

@@ -24,6 +24,9 @@ cdef class Monitor(Workspace):
     cdef double milestone_objective, milestone_residual
     cdef bint verbose
     cdef double* table
+    #: Under a deadline: the point to go back to, and its gap.
+    cdef double* saved
+    cdef double saved_gap
 
     cdef void reset(self) noexcept nogil
     cdef void begin(self, Index per_epoch, Index check_every, bint paced) noexcept nogil
@@ -34,4 +37,5 @@ cdef class Monitor(Workspace):
     cdef bint _has_stalled(self, const CertificateData* latest) noexcept nogil
     cdef bint _is_long_since(self, Index updates, Index row, Index times) noexcept nogil
     cdef bint _crawls(self, const CertificateData* latest) noexcept nogil
+    cdef int _save(self, double gap) except -1 nogil
     cdef int _record(self, const CertificateData* latest) except -1 nogil

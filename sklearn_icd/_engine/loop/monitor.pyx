@@ -12,12 +12,14 @@ from ..base.status cimport (
     STALLED,
     UNSOLVED,
 )
+from ..base.vectors cimport copy
 from ..base.workspace cimport double_array, doubles, reserve
 from ..certificates.base cimport within
 
 from contextlib import contextmanager
 
 from ..base import numerics
+from ..base.runtime import OutOfTimeError
 from .record import COLUMNS, ObjectiveOverflowError, print_row
 
 cdef double STALLED_ROUNDING = numerics.STALLED_ROUNDING
@@ -33,6 +35,7 @@ cdef enum:
     PATIENT_ROUNDS = 10
     PATIENT_EPOCHS = 200
     LEAST_ROUNDS = 3
+    FIRST_ROWS = 16
 
 
 cdef class Monitor(Workspace):
@@ -51,12 +54,13 @@ cdef class Monitor(Workspace):
     """
 
     def __init__(self, problem, settings, Budget budget, observer=None, most_updates=None):
-        self._watch(problem.x, observer)
         self.budget, self.scale = budget, problem.scale
+        self._watch(problem.x, observer)
         self.tol, self.verbose = settings.tol, bool(settings.verbose)
         self.max_iter = min(settings.max_iter, 2**62)
         self.most_updates = -1 if most_updates is None else min(most_updates, 2**62)
         self.per_epoch = 1
+        reserve(self, &self.table, N_COLUMNS * FIRST_ROWS)
 
     cdef void reset(self) noexcept nogil:
         """Forget the record, for the next problem of a path."""
@@ -156,13 +160,30 @@ cdef class Monitor(Workspace):
             _refuse_overflow()
         for j in range(self.size):
             active += self.x[j] != 0
-        reserve(self, &self.table, N_COLUMNS * max(self.n_rows + 1, 16))
+        reserve(self, &self.table, N_COLUMNS * (self.n_rows + 1))
         cdef double* row = self.table + N_COLUMNS * self.n_rows
         row[0], row[1] = perf_counter() - self.budget.started, self.block_updates
         row[2], row[3] = self.inner_iterations, self.scale * latest.objective
         row[4], row[5] = self.scale * latest.gap, active
         self.n_rows += 1
+        self._save(latest.gap)
         return _print(self, row) if self.verbose else 0
+
+    cdef int _save(self, double gap) except -1 nogil:
+        if self.budget.deadline < INFINITY:
+            reserve(self, &self.saved, self.size)
+            copy(self.x, self.size, self.saved)
+            self.saved_gap = gap
+        return 0
+
+    def save_point(self, double gap):
+        """For `roll_back`. Each certificate does this too."""
+        self._save(gap)
+
+    def roll_back(self):
+        """After a step has been cut off: restore the saved point, and return its gap."""
+        copy(self.saved, self.size, doubles(self.point, self.size))
+        return self.saved_gap
 
     @contextmanager
     def watching(self, point, map_back):
@@ -176,12 +197,16 @@ cdef class Monitor(Workspace):
         self._watch(point, observer and observe)
         try:
             yield
+        except OutOfTimeError:
+            map_back()
+            raise
         finally:
             self._watch(own, observer)
 
     def _watch(self, point, observer):
         self.point, self.size, self.observer = point, len(point), observer
         self.x = doubles(point, self.size)
+        self._save(INFINITY)
 
     @property
     def epochs(self):

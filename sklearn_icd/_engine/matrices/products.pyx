@@ -18,7 +18,7 @@ from ..base.line cimport (
     line_slice,
     line_value,
 )
-from ..base.runtime cimport PARALLEL_WORK, threads_if
+from ..base.runtime cimport PARALLEL_WORK, check_signals, threads_if
 from ..base.vectors cimport add, clear, fill, total
 from ..base.workspace cimport Scratch, borrow, doubles, give_back
 
@@ -244,7 +244,7 @@ cdef int add_combination(
         )
     _add_parts(partial, parts - 1, size, out)
     give_back(&scratch)
-    return 0
+    return check_signals()
 
 
 def combine(Lines lines, v):

@@ -79,8 +79,9 @@ cdef class Scatters(Workspace):
         plain = not (self.by_rows or centred or matrix.single) and weights is None
         self.in_place = plain and self.n_targets == 1 and self.order <= NARROW_ORDER
         self._lay_out(parts)
+        cdef double chunks_cost = CHUNK * self.n_pieces * row_cost
         with nogil:
-            self._sum_all(CHUNK * (1 + <Index>(UNINTERRUPTED_COST / (CHUNK * row_cost))), large)
+            self._sum_all(CHUNK * (1 + <Index>(UNINTERRUPTED_COST / chunks_cost)), large)
 
     cdef int _lay_out(self, parts) except -1:
         cdef Index k, start, stop, size = self.order * (self.order + 1)

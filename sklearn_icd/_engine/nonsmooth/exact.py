@@ -47,7 +47,7 @@ class NonsmoothUpdate:
         block = whole if has_all else whole.restricted(moving)
         block.resolving = whole.resolving
         with np.errstate(all="ignore"):  # a step that overflows is ruled out by its objective
-            count = self._minimise(block) if len(moving) else 0
+            count = len(moving) and (self.budget.attempt(lambda: self._minimise(block)) or 0)
             self.x[:] = 0
             self.x[moving] = block.best.x
             whole.best = block.best._replace(x=self.x.copy())

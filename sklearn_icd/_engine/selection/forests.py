@@ -7,6 +7,7 @@ from scipy import sparse
 
 from ..._typing import Array
 from ..base.cost_model import DENSE_ORDER
+from ..base.runtime import check_limits
 from ..matrices import Matrix
 from ..matrices.graphs import grow_forest
 from ..problem import Problem
@@ -43,6 +44,7 @@ class UnitGraph:
         if self.lines is None:
             return np.split(rest, np.arange(self.size)[:: 1 if no_edges else 2][1:])
         while len(rest):
+            check_limits()
             taken = self.grow(rest, self.size, no_edges)
             blocks.append(rest[taken])
             rest = rest[~taken]

@@ -5,9 +5,11 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple, TypeAlias
 
 from ..base.log import Method, StageLog
+from ..base.runtime import OutOfTimeError
 from ..base.status import Status
 from ..certificates.base import Certifier
 from ..loop.assemble import Parts, loop_parts
@@ -36,7 +38,7 @@ class SolveState:
     monitor: Monitor
     log: StageLog
     #: The driver, for a stage that solves a reduced problem by stages of its own.
-    run_stages: Callable[[Sequence[Stage], SolveState], None]
+    run_stages: Callable[[Sequence[Stage], SolveState], object]
     status: Status = Status.UNSOLVED
     #: What is wrong with the point, beyond what its certificate says.
     message: str | None = None
@@ -50,7 +52,12 @@ class SolveState:
     def solve_reduced(self, problem: Problem, stages: Sequence[Stage]) -> Status:
         """Run stages on another problem. They count towards this one's history and limits."""
         other = SolveState(problem, self.settings, self.monitor, self.log, self.run_stages)
-        self.run_stages(stages, other)
+        try:
+            self.run_stages(stages, other)
+        except OutOfTimeError:
+            self.monitor.roll_back()
+            self.monitor.save_point(inf)  # the other problem's gap does not hold for this one
+            raise
         self.message = other.message or self.message
         self.per_epoch = self.per_epoch or other.per_epoch
         return other.status

@@ -5,6 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..._engine.base.numerics import batches, slices
+from ..._engine.base.runtime import check_limits
 from ..._engine.certificates.harmonic import Forest
 from ..._engine.hessians.explicit import ExplicitHessian
 from ..._engine.linear.elimination import eliminate, without_loops
@@ -16,6 +18,8 @@ from ..._typing import Array, MatrixLike
 LIGHTEST = 1e-290
 #: What elimination scales the largest degree to.
 HEAVIEST = 1e150
+#: Dense weights are copied so many rows at a time.
+_ROWS = 512
 
 
 def check_non_negative(affinities: MatrixLike) -> None:
@@ -26,13 +30,21 @@ def check_non_negative(affinities: MatrixLike) -> None:
         )
 
 
+def _symmetric_part(weights: Array) -> Array:
+    result = np.empty(weights.shape)
+    for rows in slices(len(weights), _ROWS):
+        np.add(weights[rows], weights[:, rows].T, out=result[rows], dtype=np.float64)
+        result[rows] /= 2
+    return result
+
+
 class Graph:
     """Non-negative weights W, made symmetric as (W + W') / 2. Self-loops do not count."""
 
     def __init__(self, weights: MatrixLike) -> None:
         check_non_negative(weights)
         if not sparse.issparse(weights):
-            weights = np.add(weights, weights.T, dtype=np.float64) / 2
+            weights = _symmetric_part(weights)
         elif not is_symmetric(Matrix.wrap(weights).lines):
             weights = (weights.astype(np.float64) + weights.T) / 2
         self.matrix = Matrix(Matrix.wrap(weights).lines, True)
@@ -55,6 +67,7 @@ class Graph:
     def harmonic(self, nodes: Array, labelled: Array, known: Array) -> Array | None:
         """The nodes' probabilities by elimination, unless its fill is too large."""
         rows = self._scaled()[nodes]
+        check_limits()
         sources = rows[:, labelled] @ known
         return eliminate(rows[:, nodes], sources.sum(axis=1), sources)
 
@@ -73,8 +86,9 @@ class Graph:
     def _scaled(self) -> MatrixLike:
         """The weights, times the power of two that puts them in the middle of float64's range."""
         weights = without_loops(self.matrix.export().astype(np.float64))
-        values = weights if isinstance(weights, np.ndarray) else weights.data
-        np.ldexp(values, self._exponent(), out=values)
+        values = weights if isinstance(weights, np.ndarray) else weights.data[None]
+        for rows in batches(values, _ROWS):
+            np.ldexp(rows, self._exponent(), out=rows)
         return weights
 
     def _exponent(self) -> int:
@@ -83,7 +97,9 @@ class Graph:
     def system(self, nodes: Array, alpha: float, diagonal: Array) -> ExplicitHessian:
         """`diag(diagonal) - alpha * W` on some nodes."""
         if not self.matrix.sparse:
-            block = self.matrix.export()[np.ix_(nodes, nodes)] * -alpha
+            weights, block = self.matrix.export(), np.empty((len(nodes), len(nodes)))
+            for rows in slices(len(nodes), _ROWS):
+                np.multiply(weights[np.ix_(nodes[rows], nodes)], -alpha, out=block[rows])
             np.fill_diagonal(block, diagonal)
             return ExplicitHessian(block)
         return ExplicitHessian(

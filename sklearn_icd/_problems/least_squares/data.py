@@ -77,9 +77,12 @@ class Squares:
         targets that need only one linear solve share each pass over X.
         """
         for k, row in enumerate(coef):
+            if k and run.skips():
+                continue
             problem = self.problem(k, penalty(k, 1), row, scale)
-            settings = resolve(problem, run.settings)
-            if self.joint and alike and len(coef) > 1 and _is_one_system(problem, settings):
+            settings = run.budget.attempt(partial(resolve, problem, run.settings))
+            may_join = self.joint and alike and len(coef) > 1
+            if may_join and settings is not None and _is_one_system(problem, settings):
                 x = coef.T.flatten()
                 run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
                 datafit, joint = self.datafit(slice(None), False), penalty(0, len(coef))

@@ -124,7 +124,8 @@ def fold_squares(
     """For so many problems on each fold. Without folds, it has only the `whole`."""
     if gram_pays(X.matrix, run.settings, n_solves * (len(folds) + 1), 2 * len(folds) + 1):
         with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
-            return FoldedGram(X, y, weights, intercept, folds)
+            if folded := run.budget.attempt(lambda: FoldedGram(X, y, weights, intercept, folds)):
+                return folded
     return FoldedSquares(X, y, weights, intercept, folds)
 
 

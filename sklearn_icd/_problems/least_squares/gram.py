@@ -87,7 +87,9 @@ def squares_for_one_fit(
     ):
         return on_data()
     with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
-        scatters = scatters_of(matrix, Y, weights, [np.arange(len(y))], intercept)
+        sums = partial(scatters_of, matrix, Y, weights, [np.arange(len(y))], intercept)
+        if (scatters := run.budget.attempt(sums)) is None:
+            return on_data()
     return GramSquares(scatters.merged([0]), matrix, y, intercept, on_data)
 
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg
 
-from ..._engine.base.cost_model import LAPACK_PANEL
 from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
 from ..._engine.hessians.gram_data import to_rows
 from ..._engine.linear import System
+from ..._engine.linear.dense import eigenvalues, has_quick_svd
 from ..._engine.linear.inverse import Inverse
 from ..._engine.linear.inverses import RowSpaceInverse, inverse_cost, invert, kept_inverse
 from ..._typing import Array, Attributes
@@ -43,16 +43,11 @@ def rank_and_singular_values(run: Run, hessian: GramHessian, coef: Array) -> Att
 def _singular_values(hessian: GramHessian, inverse: Inverse) -> Array:
     values, rank = np.zeros(min(hessian.matrix.shape)), inverse.rank
     if rank and isinstance(inverse, RowSpaceInverse):
-        identity = np.eye(inverse.hessian.size)
-        values[:rank] = linalg.svdvals(to_rows(inverse.hessian, identity), check_finite=False)[
-            :rank
-        ]
-    elif rank:
-        room = LAPACK_PANEL * hessian.size
-        squares, _, failed = linalg.lapack.dsyev(
-            hessian.dense().T, False, lwork=room, overwrite_a=True
-        )
-        if failed:
-            squares = linalg.svdvals(hessian.dense(), check_finite=False)[::-1]
-        values[:rank] = np.sqrt(np.maximum(squares[::-1][:rank], 0))
+        hessian = inverse.hessian
+        if has_quick_svd(inverse.space.reduced):
+            rows = to_rows(hessian, np.eye(hessian.size))
+            values[:rank] = linalg.svdvals(rows, check_finite=False)[:rank]
+            return values
+    if rank:
+        values[:rank] = np.sqrt(np.maximum(eigenvalues(hessian.dense())[::-1][:rank], 0))
     return values

@@ -21,6 +21,7 @@ import numpy as np
 from ..._engine.base.budget import require_memory
 from ..._engine.base.log import Method
 from ..._engine.base.numerics import reciprocal
+from ..._engine.base.runtime import check_limits
 from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
 from ..._engine.hessians.gram_data import centre_kernel
@@ -38,7 +39,15 @@ from ..least_squares.folds import FoldedSquares, fold_squares
 from ..least_squares.gram import GramSquares
 from ..logistic import LogisticFit, Models, OneClassFit
 from ..penalties import Shape
-from .leverages import CentredRows, Spectrum, forms_by_rows, pseudo_spectrum, ridge_spectra
+from .leverages import (
+    CentredRows,
+    Spectrum,
+    forms_by_rows,
+    kept,
+    pseudo_spectrum,
+    ridge_spectra,
+    roots_of_gram,
+)
 from .refits import Refits
 
 #: A model cannot be trusted if its degrees of freedom exceed this share of the rows.
@@ -56,7 +65,7 @@ _STRAIGHT = 1e-8
 _N_SUMS = 9
 #: The rows go to threads in so many parts if they cost more than this. An error costs this much.
 _PARTS, _SHARED_COST, _ROW_COST = 4, 2e8, 20
-_REASON = 'cv="alo"'
+_REASON, _TASK = 'cv="alo"', "finding the leverages"
 
 
 class RowErrors(NamedTuple):
@@ -137,9 +146,14 @@ def _path_spectra(gram: Array, free: Array, ridge: Array, factors: Array, n: int
     faces, spectra = free != 0, []
     changes = np.flatnonzero((faces[1:] != faces[:-1]).any(axis=1)) + 1
     for start, stop in pairwise([0, *changes, len(faces)]):
+        check_limits()
         at, some = np.flatnonzero(faces[start]), factors[start:stop]
         own = gram[np.ix_(at, at)]
-        found = ridge_spectra(own, ridge[at], some, n) if len(at) and some.all() else None
+        found = (
+            ridge_spectra(roots_of_gram(own), ridge[at], some, n, kept)
+            if len(at) and some.all()
+            else None
+        )
         if not len(at):
             found = [Spectrum(np.zeros((0, 0)), np.zeros((0, len(some))))]
         for spectrum in found or [pseudo_spectrum(own, factor * ridge[at]) for factor in some]:
@@ -177,7 +191,12 @@ def approximate_path(
     found = squares.path(run, penalty, factors, np.zeros(penalty.size))
     weights = np.ones(len(folded.y)) if folded.weights is None else folded.weights
     with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
-        newton = _newton_errors(run, folded, squares, penalty, factors, found)
+        newton = run.attempt(
+            _TASK, lambda: _newton_errors(run, folded, squares, penalty, factors, found)
+        )
+    if newton is None:
+        unknown = np.full(len(factors), np.nan)
+        return ApproximatePath(found, RowErrors(unknown, unknown, np.zeros(len(factors), bool)))
     sums, rows, errors, leverages, owns_column = newton
     count = np.count_nonzero(weights)
     degrees = sums[0] + leverages.sum(axis=0)
@@ -271,8 +290,9 @@ def left_out_scores(
     shape: Shape,
     shares: tuple[float, float],
     factors: Array,
-) -> tuple[Models, Array, Array]:
-    """A binary logistic path; by model, the raw predictions; and which models are unreliable."""
+) -> tuple[Models, Array | None, Array]:
+    """A binary logistic path; by model, the raw predictions, if there was time; and which models
+    are unreliable."""
     fit = make_fit(None)
     if not isinstance(fit, LogisticFit) or fit.rows > 1:
         raise ValueError('cv="alo" needs exactly two classes, both with weight. Use folds.')
@@ -280,7 +300,10 @@ def left_out_scores(
     problem, found = fit.problem(shape, shares), cast(Solutions, path.found)
     matrix, signs = problem.composite.matrix, 2.0 * fit.labels - 1
     with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, _REASON, len(factors)):
-        scores, fails, unreliable = _newton_scores(problem, signs, factors, found)
+        newton = run.attempt(_TASK, lambda: _newton_scores(problem, signs, factors, found))
+    if newton is None:
+        return path, None, np.zeros(len(factors), bool)
+    scores, fails, unreliable = newton
     refits = Refits(np.arange(len(signs)), fails.T, matrix)
 
     def refit(run: Run, k: int, models: Array) -> Array:

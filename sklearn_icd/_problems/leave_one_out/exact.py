@@ -16,15 +16,24 @@ from scipy import linalg
 
 from ..._engine.base.budget import require_memory
 from ..._engine.base.log import Method
-from ..._engine.base.numerics import reciprocal
+from ..._engine.base.numerics import reciprocal, slices
 from ..._engine.drivers.run import Run
 from ..._engine.hessians.gram_data import centre_kernel
+from ..._engine.linear.dense import product, triangle_of
 from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
 from ..least_squares.data import LeastSquares, Squares
 from ..least_squares.folds import FoldedGram, FoldedSquares
 from ..least_squares.gram import GramSquares
-from .leverages import CentredRows, Spectrum, ridge_spectra
+from .leverages import (
+    CentredRows,
+    InverseRoots,
+    Spectrum,
+    kept,
+    ridge_spectra,
+    roots_of_gram,
+    roots_of_triangle,
+)
 
 #: An alpha below this share of the kernel's trace is lost in the kernel's rounding errors.
 _WEAK = 1e-12
@@ -67,7 +76,7 @@ class LeaveOneOut:
 
 def _with_rows(triangle: Array, rows: Array) -> Array:
     """The triangle of a QR factorisation, after more rows have joined it."""
-    return np.asarray(np.linalg.qr(np.vstack([triangle, rows]), mode="r"))
+    return triangle_of(np.vstack([triangle, rows]))
 
 
 def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
@@ -85,25 +94,29 @@ class _ByColumns(LeaveOneOut):
         assert isinstance(self.squares, GramSquares)
         order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
         n_rows = int(data.X.matrix.cost / order)
-        spectra = ridge_spectra(self.squares.gram, np.ones(order), alphas, n_rows)
+
+        def spectra_of(roots: InverseRoots) -> list[Spectrum] | None:
+            return ridge_spectra(roots, np.ones(order), alphas, n_rows, kept)
+
+        spectra = spectra_of(roots_of_gram(self.squares.gram))
         if spectra is None:
-            spectra, along = self._by_singular_values(order)
+            triangle, targets = np.hsplit(self._triangle(order), [order])
+            spectra = spectra_of(roots_of_triangle(triangle)) or []
+            along = [product(triangle, basis).T @ targets for basis, _ in spectra]
         else:
             along = [basis.T @ self.squares.scatter.matrix[:order, order:] for basis, _ in spectra]
         self.spectra = spectra
         #: By feature, target and alpha.
         self.coefs = _combined(spectra, along)
 
-    def _by_singular_values(self, order: int) -> tuple[list[Spectrum], list[Array]]:
-        """From a QR factorisation of [X, Y], which does not square the condition number."""
+    def _triangle(self, order: int) -> Array:
+        """That of a QR factorisation of [X, Y]."""
         triangle, weights = np.zeros((0, order + self.Y.shape[1])), self.data.weights
         for rows, some in self.rows.batches(1):
             block = np.hstack([as_dense(some.X) - some.means, self.Y[rows]])
             block *= 1 if weights is None else np.sqrt(weights[rows, None])
             triangle = _with_rows(triangle, block)
-        left, values, right = linalg.svd(triangle[:, :order], False, lapack_driver="gesvd")
-        gains = 1 / (values[:, None] ** 2 + self.alphas)
-        return [Spectrum(right.T, gains)], [values[:, None] * (left.T @ triangle[:, order:])]
+        return triangle
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
         coefs, weights = self.coefs.reshape(len(self.coefs), -1), self.data.weights
@@ -167,28 +180,35 @@ class _ByRows(LeaveOneOut):
         self.roots = np.sqrt(weights)[:, None]
         kernel = matrix.row_gram(np.ones(matrix.n_columns), self.means)
         kernel = centre_kernel(kernel, weights, weights.sum()) if data.intercept else kernel
-        kernel *= self.roots * self.roots.T
+        kernel *= self.roots
+        kernel *= self.roots.T
         # The kernel is singular along the intercept. That direction is made long, and left out.
         trace, unit = kernel.trace(), self.roots * data.intercept / np.sqrt(weights.sum())
         length = 2 * trace + alphas.max()
-        spectra = None
+        ones, found = np.ones(n_rows), None
         if alphas.min() >= _WEAK * trace:
-            kernel += length * unit * unit.T
-            spectra = ridge_spectra(kernel, np.ones(n_rows), alphas, 0)
-        spectra = spectra or self._by_singular_values(matrix.export(), np.sqrt(length) * unit)
-        self.duals = _combined(spectra, [basis.T @ (self.roots * self.Y) for basis, _ in spectra])
-        self.diagonals = np.hstack([basis**2 @ gains for basis, gains in spectra])
+            for rows in slices(n_rows, _COLUMNS):
+                kernel[rows] += length * unit[rows] * unit.T
+            found = ridge_spectra(roots_of_gram(kernel), ones, alphas, 0, self._solved)
+        if found is None:
+            roots = roots_of_triangle(self._triangle(matrix.export(), np.sqrt(length) * unit))
+            found = ridge_spectra(roots, ones, alphas, 0, self._solved) or []
+        self.duals, self.diagonals = (np.concatenate(each, -1) for each in zip(*found, strict=True))
         self.diagonals -= unit**2 / (length + alphas)
 
-    def _by_singular_values(self, X: MatrixLike, along: Array) -> list[Spectrum]:
-        """From a QR factorisation of X's transpose, without forming the kernel."""
-        triangle, step = along.T, max(len(along), _COLUMNS)
-        X = X if isinstance(X, np.ndarray) else X.tocsc()
-        for start in range(0, X.shape[1], step):
-            block = as_dense(X[:, start : start + step]) - self.means[start : start + step]
+    def _solved(self, spectrum: Spectrum) -> tuple[Array, Array]:
+        """The dual solutions, and the diagonals of the inverses."""
+        basis, gains = spectrum
+        diagonals = [basis[rows] ** 2 @ gains for rows in slices(len(basis), _COLUMNS)]
+        return _combined([spectrum], [basis.T @ (self.roots * self.Y)]), np.vstack(diagonals)
+
+    def _triangle(self, X: MatrixLike, along: Array) -> Array:
+        """That of a QR factorisation of X's transpose, which stands in for the kernel."""
+        triangle, X = along.T, X if isinstance(X, np.ndarray) else X.tocsc()
+        for some in slices(X.shape[1], max(len(along), _COLUMNS)):
+            block = as_dense(X[:, some]) - self.means[some]
             triangle = _with_rows(triangle, (self.roots * block).T)
-        values, right = linalg.svd(triangle, lapack_driver="gesvd")[1:]
-        return [Spectrum(right.T, 1 / (values[:, None] ** 2 + self.alphas))]
+        return triangle
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
         errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]

@@ -5,14 +5,15 @@ A row's leverage is its weight times its form, with one over the total weight fo
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
-from scipy import linalg, sparse
-from scipy.linalg import lapack
+from scipy import sparse
 
 from ..._engine.base.numerics import SURE_PIVOT, reciprocal
+from ..._engine.base.runtime import check_limits
+from ..._engine.linear.dense import cholesky, eigh, invert_upper, product, triangle_of
 from ..._typing import Array, MatrixLike
 
 #: Rows are taken so many at a time that their products have about this many entries, and no fewer.
@@ -21,6 +22,11 @@ _ENTRIES, _FEWEST_ROWS = 2**16, 256
 _LEAST_PIVOT = 1e-10
 #: The costs of an inverse factor and of an eigendecomposition, in products of square matrices.
 _FACTOR_COST, _EIGEN_COST = 2, 20
+
+T = TypeVar("T")
+#: From a ridge to R with R R' = (gram + ridge)^-1; or to None, if that would rest on a pivot of the
+#: Gram matrix below the given share of its diagonal entry.
+InverseRoots: TypeAlias = Callable[[Array, float], Array | None]
 
 
 class Spectrum(NamedTuple):
@@ -44,6 +50,7 @@ class CentredRows:
         if sparse.issparse(self.X):
             size *= 8  # slicing is expensive
         for start in range(part * size, n_rows, n_parts * size):
+            check_limits()
             rows = slice(start, start + size)
             X = self.X if size >= n_rows else self.X[rows]
             if sparse.issparse(X) or not self.means.any():
@@ -79,11 +86,10 @@ class CentredRows:
 
 
 def _inverse_root(matrix: Array, least_share: float) -> Array | None:
-    """R with R R' = M^-1; None if a pivot is below this share of its diagonal entry."""
-    factor, failed = lapack.dpotrf(matrix.T, lower=True, clean=True)
-    if failed or (factor.diagonal() ** 2 <= least_share * matrix.diagonal()).any():
-        return None
-    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0].T
+    """R with R R' = M^-1, in M's place; None if a pivot is below this share of its entry."""
+    least = least_share * matrix.diagonal()
+    upper = cholesky(matrix)
+    return None if upper is None or (upper.diagonal() ** 2 <= least).any() else invert_upper(upper)
 
 
 def _with_ridge(gram: Array, ridge: Array) -> Array:
@@ -92,35 +98,60 @@ def _with_ridge(gram: Array, ridge: Array) -> Array:
     return matrix
 
 
-def ridge_spectra(gram: Array, ridge: Array, factors: Array, n_rows: int) -> list[Spectrum] | None:
+def roots_of_gram(gram: Array) -> InverseRoots:
+    return lambda ridge, least_share: _inverse_root(_with_ridge(gram, ridge), least_share)
+
+
+def roots_of_triangle(triangle: Array) -> InverseRoots:
+    """For the Gram matrix of its columns. QR does not square their condition number."""
+
+    def root(ridge: Array, _: float) -> Array:
+        stacked = np.vstack([triangle, np.diag(np.sqrt(ridge))])
+        return invert_upper(np.ascontiguousarray(triangle_of(stacked)))
+
+    return root
+
+
+def ridge_spectra(
+    roots: InverseRoots, ridge: Array, factors: Array, n_rows: int, use: Callable[[Spectrum], T]
+) -> list[T] | None:
     """For `gram + factor * diag(ridge)`: one for all factors, or one for each if that is cheaper.
 
-    Each will be applied to `n_rows` dense rows. None if the Gram matrix is too nearly singular.
-    The matrix of the middle factor is whitened before the ridge is diagonalised, so that the
-    columns' units cost no accuracy.
+    Return what `use` makes of each, before the next takes up memory. They will be applied to
+    `n_rows` dense rows. None if the Gram matrix is too nearly singular. The matrix of the middle
+    factor is whitened before the ridge is diagonalised, so that units cost no accuracy.
     """
-    order = len(gram)
-    if (len(factors) - 1) * (_FACTOR_COST * order + n_rows) < _EIGEN_COST * order:
-        roots = [_inverse_root(_with_ridge(gram, f * ridge), _LEAST_PIVOT) for f in factors]
-        found = [Spectrum(root, np.ones((order, 1))) for root in roots if root is not None]
-        return found if len(found) == len(factors) else None
-    middle = np.sqrt(factors.min() * factors.max())
-    root = _inverse_root(_with_ridge(gram, middle * ridge), _LEAST_PIVOT * middle / factors.min())
-    if root is None:
+    order, middle = len(ridge), np.sqrt(factors.min() * factors.max())
+    is_too_wide = factors.min() < _LEAST_PIVOT * middle
+    if is_too_wide or (len(factors) - 1) * (_FACTOR_COST * order + n_rows) < _EIGEN_COST * order:
+        found = []
+        for factor in factors:
+            if (root := roots(factor * ridge, _LEAST_PIVOT)) is None:
+                return None
+            found.append(use(Spectrum(root, np.ones((order, 1)))))
+            del root
+        return found
+    if (root := roots(middle * ridge, _LEAST_PIVOT * middle / factors.min())) is None:
         return None
-    values, vectors = np.linalg.eigh(root.T @ (ridge[:, None] * root))
-    return [Spectrum(root @ vectors, 1 / (1 + np.outer(np.maximum(values, 0), factors - middle)))]
+    values, vectors = eigh(product(root.T, ridge[:, None] * root))
+    gains = 1 / (1 + np.outer(np.maximum(values, 0), factors - middle))
+    return [use(Spectrum(product(root, vectors), gains))]
+
+
+def kept(spectrum: Spectrum) -> Spectrum:
+    """The `use` for those who need it later."""
+    return spectrum
 
 
 def pseudo_spectrum(gram: Array, ridge: Array) -> Spectrum:
     """For one matrix, which may be singular."""
-    matrix = _with_ridge(gram, ridge)
-    if (root := _inverse_root(matrix, SURE_PIVOT)) is not None:
+    if (root := roots_of_gram(gram)(ridge, SURE_PIVOT)) is not None:
         return Spectrum(root, np.ones((len(root), 1)))
+    matrix = _with_ridge(gram, ridge)
     scales = np.sqrt(reciprocal(matrix.diagonal()))
-    values, vectors = linalg.eigh(matrix * scales * scales[:, None], check_finite=False)
-    kept = values > _LEAST_PIVOT
-    return Spectrum(vectors[:, kept] * scales[:, None], 1 / values[kept, None])
+    values, vectors = eigh(matrix * scales * scales[:, None])
+    counts = values > _LEAST_PIVOT
+    return Spectrum(vectors[:, counts] * scales[:, None], 1 / values[counts, None])
 
 
 def forms_by_rows(kernel: Array, weights: Array) -> Array:
@@ -128,5 +159,5 @@ def forms_by_rows(kernel: Array, weights: Array) -> Array:
     weighted = np.sqrt(weights)[:, None] * kernel
     inner = _with_ridge(weighted * np.sqrt(weights), np.ones(len(weights)))
     spectrum = pseudo_spectrum(inner, np.zeros(len(weights)))
-    explained = (weighted.T @ spectrum.basis) ** 2 @ spectrum.gains[:, 0]
+    explained = product(weighted.T, spectrum.basis) ** 2 @ spectrum.gains[:, 0]
     return np.maximum(kernel.diagonal() - explained, 0)

@@ -115,7 +115,7 @@ class Machines(ABC):
 
     def dual(self, run: Run, may_use_primal: bool = False) -> None:
         solve = partial(self._solve_dual, self._samples(), may_use_primal)
-        run.each(solve, range(len(self.coef)), len(self.coef))
+        run.solve_each(solve, len(self.coef), len(self.coef))
 
     def _solve_dual(self, samples: Design, may_use_primal: bool, run: Run, row: int) -> None:
         (targets, penalty), x = self._dual_terms(row), self.duals[row]
@@ -145,7 +145,7 @@ class Machines(ABC):
 
     def primal(self, run: Run, l1: bool = False) -> None:
         solve = partial(self._solve_primal, as_matrix(self.X) if self.in_memory else self.X, l1)
-        run.each(solve, range(len(self.coef)), len(self.coef) if self.in_memory else 1)
+        run.solve_each(solve, len(self.coef), len(self.coef) if self.in_memory else 1)
 
     def _solve_primal(self, X: Training | Matrix, l1: bool, run: Run, row: int) -> Outcome:
         make_loss, costs = self._primal_terms(row)

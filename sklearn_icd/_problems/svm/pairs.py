@@ -126,7 +126,7 @@ class Pairs(ABC):
 
     def solve(self, run: Run) -> None:
         at_once = _PAIRS_AT_ONCE if self._prepare() > THREAD_COST else 1
-        run.each(self._solve_pair, range(len(self.pairs)), at_once)
+        run.solve_each(self._solve_pair, len(self.pairs), at_once)
 
     def _solve_pair(self, run: Run, index: int) -> None:
         first, second = self.pairs[index]

@@ -1,10 +1,10 @@
 """Incomplete Cholesky factorisation with a drop tolerance, and its triangular solves."""
 
-from cpython.exc cimport PyErr_CheckSignals
 from libc.math cimport sqrt
 from libc.stdlib cimport qsort
 
 from ...base.line cimport Line, line_add, line_dot, line_value
+from ...base.runtime cimport check_signals
 from ...base.workspace cimport Index
 from ...matrices.lines cimport Lines
 
@@ -70,7 +70,7 @@ def factorize(Lines matrix, double drop_tol, double shift, Index most):
             cursor[j], link[j], waiting[pattern[0]] = used, waiting[pattern[0]], j
         used += kept
         starts[j + 1] = used
-        PyErr_CheckSignals()
+        check_signals()
     below = Lines(all_values[:used].copy(), all_rows[:used].copy(), pointers[:n], pointers[1:], n)
     return below, pivots
 
