@@ -17,11 +17,8 @@ from .._fitting.public import public
 from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, path_squares
-from .._problems.leave_one_out.approximate import (
-    ApproximatePath,
-    approximate_path,
-    warn_if_unreliable,
-)
+from .._problems.leave_one_out.approximate import warn_if_unreliable
+from .._problems.leave_one_out.squares import ApproximatePath, approximate_path
 from .._problems.penalties import Shape
 from .._problems.strengths import alpha_grid
 from .._typing import Alphas, Array, Attributes, Auto, Folds, GroupsLike, MatrixLike, Unchecked

@@ -19,7 +19,8 @@ from .._fitting.public import public
 from .._fitting.routing import route
 from .._problems import take_rows
 from .._problems.folds import Fold, SharedMatrix, fold_weights
-from .._problems.leave_one_out.approximate import left_out_scores, warn_if_unreliable
+from .._problems.leave_one_out.approximate import warn_if_unreliable
+from .._problems.leave_one_out.logistic import left_out_scores
 from .._problems.logistic import LogisticFit, Models, OneClassFit, make_fit
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked

@@ -16,6 +16,7 @@ from sklearn.model_selection import KFold, LeaveOneOut, ShuffleSplit, TimeSeries
 import sklearn_icd as icd
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.scatter import Scatters
+from sklearn_icd._problems.leave_one_out import squares
 
 LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
 has_callbacks = needs_scikit_learn(1, 9)
@@ -340,6 +341,18 @@ def test_logistic_alo_refits_the_rows_that_decide_the_support():
     true = icd.LogisticRegressionCV(cv=LeaveOneOut(), **options).fit(X, y)
     assert_allclose(near.scores_[0], true.scores_.mean(axis=0), rtol=0.04)
     assert any("approximation fails" in stage["reason"] for stage in near.stages_)
+
+
+def test_alo_scores_a_large_lassos_unreliable_models_roughly(monkeypatch):
+    X, y = regression(120, 200)
+    with pytest.warns(UserWarning, match="cannot be trusted"):
+        whole = icd.LassoCV(cv="alo", alphas=30, eps=0.003).fit(X, y)
+        monkeypatch.setattr(squares, "_MANY_ROWS", 0)
+        monkeypatch.setattr(squares, "_MODELS_AT_ONCE", 2)
+        rough = icd.LassoCV(cv="alo", alphas=30, eps=0.003).fit(X, y)
+    assert any("unreliable" in stage["reason"] for stage in rough.stages_)
+    assert_allclose(rough.mse_path_[:10], whole.mse_path_[:10], rtol=1e-4)
+    assert_allclose(rough.mse_path_[:24], whole.mse_path_[:24], rtol=0.3)
 
 
 def test_alo_warns_and_refuses():

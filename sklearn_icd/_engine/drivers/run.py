@@ -171,7 +171,7 @@ class Run:
         return Outcome(self.settings, Status.OUT_OF_TIME, gaps, epochs, rows, _CUT_OFF)
 
     def skips(self) -> bool:
-        """Whether there is no time left for the next problem, which is then recorded as unsolved."""
+        """Whether there is no time for the next problem, which is then recorded as unsolved."""
         if is_overdue := self.budget.is_overdue:
             self.outcomes.append(self._unsolved(1))
         return is_overdue
@@ -220,6 +220,11 @@ class Run:
         run.budget = self.budget.portion(time_share)
         run.log.context += f"{purpose}: "
         return run
+
+    def take_over(self, aside: Self) -> None:
+        """Its log and its warnings."""
+        self.log.extend(aside.log)
+        self.other_messages += aside.messages
 
     def solve_auxiliary(
         self, purpose: str, problem: Problem, certifier: MakeCertifier | None, **settings: object

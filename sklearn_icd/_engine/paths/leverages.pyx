@@ -7,6 +7,8 @@ from ..base.workspace cimport Index, Workspace, double_array, doubles, index_arr
 from ..matrices.factor cimport Factor
 from .support cimport Support
 
+import numpy as np
+
 
 cdef class InverseUpdates(Workspace):
     """One factor follows the support, and each variable that comes or goes changes its inverse by
@@ -32,8 +34,9 @@ cdef class InverseUpdates(Workspace):
         self.corner = Factor()
         reserve(self, &self.chosen, self.size + 1)
         reserve(self, &self._ends, self.length)
-        reserve(self, &self._directions, 1)
-        reserve(self, &self._signs, 1)
+        cdef Index changes = np.count_nonzero(np.diff(table != 0, axis=0, prepend=False))
+        reserve(self, &self._directions, changes * self.size + 1)
+        reserve(self, &self._signs, changes + 1)
         with nogil:
             for k in range(self.length):
                 self._follow(points + k * self.size)

@@ -200,8 +200,7 @@ class Pairs(ABC):
                 start = rebalanced(start, pair.signs * solved.gradient)
             gradient, intercept = solved.again(aside, costs, start)
             values[~kept] = (gradient + pair.signs)[variables[~kept]] + intercept
-        run.log.extend(aside.log)
-        run.other_messages += aside.messages
+        run.take_over(aside)
         return values, is_first
 
     def _store(self, pair: _Pair, gradient: Array) -> None:
