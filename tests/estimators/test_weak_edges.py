@@ -103,7 +103,7 @@ def test_the_faintest_rbf_weights_are_edges(kind):
 
 
 def test_a_graph_too_large_to_eliminate_says_so(monkeypatch):
-    monkeypatch.setattr(elimination, "_LARGEST_CORE", 0)
+    monkeypatch.setattr(elimination, "can_factorise", lambda order: False)
     with pytest.warns(ConvergenceWarning, match="too large"), pytest.warns(match="No label"):
         assert not icd.LabelPropagation("precomputed").fit(*faint_lattice(9, 100, 0)).converged_
 

@@ -2,11 +2,14 @@
 
 from .runtime cimport check_signals
 
+from .cost_model import LARGEST_ORDER
 from .process import memory_limit
 from .runtime import OutOfTimeError, swap_cut_off
 
 #: The seconds after the deadline in which a solve may end its step and certify the result.
 GRACE = 0.3
+#: Twice the bytes for each entry of a system and of its factor.
+cdef double FACTOR_BYTES = 32
 
 
 cdef class Budget:
@@ -76,6 +79,11 @@ cdef Budget budget_until(double deadline):
     cdef Budget budget = Budget()
     budget.deadline = deadline
     return budget
+
+
+def can_factorise(order):
+    """Whether there is the time and the memory for a dense system that nothing else will solve."""
+    return order <= LARGEST_ORDER and FACTOR_BYTES * order**2 <= memory_limit()
 
 
 def require_memory(double n_bytes, setting, advice):

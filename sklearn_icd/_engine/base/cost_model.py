@@ -26,6 +26,8 @@ BREAK_EVEN_SHARE = 0.4
 
 #: "auto" forms no dense matrix above this order, unless X itself is several times larger.
 DENSE_ORDER = 4096
+#: Where iterations have failed, it goes up to this order, at which a factor takes half a minute.
+LARGEST_ORDER = 4 * DENSE_ORDER
 #: With this much room for each column, LAPACK's factorisations work in blocks.
 LAPACK_PANEL = 64
 #: What fixed blocks may keep between visits (Gram matrices, factors), in bytes.

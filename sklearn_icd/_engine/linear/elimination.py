@@ -18,6 +18,7 @@ from scipy import linalg, sparse
 from scipy.sparse import csr_array
 
 from ..._typing import Array, MatrixLike
+from ..base.budget import can_factorise
 from ..base.cost_model import DENSE_ORDER
 from ..base.numerics import reciprocal, slices
 from ..base.process import memory_limit
@@ -28,8 +29,6 @@ from ..matrices.laplacian import factor_by_sums
 _PANEL = 128
 #: A sparse graph is made dense once it is this small, or a round would take so few of its nodes.
 _SMALL, _LEAST_SHARE = 256, 0.02
-#: The most nodes that may be left then: about a minute's work.
-_LARGEST_CORE = 4 * DENSE_ORDER
 #: The bytes that a round takes for each entry of its fill.
 _FILL_BYTES = 100
 #: It is also made dense if a round takes this share of that, or takes few and it is this full.
@@ -60,7 +59,7 @@ def eliminate(weights: csr_array | Array, ground: Array, sources: Array) -> Arra
         columns = columns[kept] + edges.T @ own
         rounds.append((going, edges, roots, own[:, 1:]))
     if not isinstance(weights, np.ndarray):
-        if len(columns) > _LARGEST_CORE or 32 * len(columns) ** 2 > memory_limit():
+        if not can_factorise(len(columns)):
             return None
         weights = weights.toarray()
     check_limits()

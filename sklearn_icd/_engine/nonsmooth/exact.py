@@ -17,6 +17,9 @@ from .thinning import solve_thinned
 #: The target gap, as a share of the objective, unless `tol` asks for less.
 _TARGET_GAP = 1e-11
 _MOST_ITERATIONS = 200
+#: Each block is solved from the start, and several more follow. So one whose factor has this share
+#: of the whole's multiply-adds takes all features, unless it has fewer than the second.
+_NEARLY_ALL, _EXPENSIVE = 0.2, 1e8
 
 
 class NonsmoothUpdate:
@@ -41,6 +44,8 @@ class NonsmoothUpdate:
         """Over these features, which hold all that are not zero. Return the iterations."""
         whole, before = self.whole, self.whole.best
         features = np.union1d(units, self.idle) if len(self.idle) else units
+        if self._cost(len(features)) > _NEARLY_ALL * self._cost(len(self.x)) > _EXPENSIVE:
+            features = np.arange(len(self.x))
         self.repeats = (self.repeats + 1) * (len(features) == len(self.idle))
         moving = features[self.may_move[features] | (before.x[features] != 0)]
         has_all = len(moving) == len(self.x)
@@ -60,6 +65,9 @@ class NonsmoothUpdate:
         is_idle = has_failed or whole.best.objective >= before.objective * (1 - _TARGET_GAP)
         self.idle = features if is_idle else np.arange(0)
         return count
+
+    def _cost(self, n_features: int) -> float:
+        return float(n_features) * min(n_features, len(self.whole.y)) ** 2
 
     def _minimise(self, block: PrimalDualBounds) -> int:
         """The cheaper methods come first, unless they have failed on this block."""

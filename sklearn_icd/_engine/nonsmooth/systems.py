@@ -16,6 +16,7 @@ import numpy as np
 from scipy import sparse
 
 from ..._typing import Array
+from ..base.budget import can_factorise
 from ..base.cost_model import DENSE_ORDER, FACTORED_BLOCK
 from ..base.numerics import SURE_PIVOT, reciprocal
 from ..datafits.dual_point import newton_step
@@ -102,7 +103,7 @@ class FeatureEquations(Equations):
         hessian.resolvable = self.resolving
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
-        if hessian.size <= DENSE_ORDER or find_shaft(hessian):
+        if hessian.size <= DENSE_ORDER or can_factorise(hessian.size) or find_shaft(hessian):
             inverse = invert(system)
             self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
 
@@ -161,7 +162,10 @@ class SampleEquations(Equations):
             self.ridge, self.rows, self.give = ridge, rows, reciprocal(ridge)
             self.moving = self.matrix if len(rows) == len(scaling) else self.matrix.take_rows(rows)
             self.kernel = self.moving.row_gram(self.give, np.zeros(len(ridge)))
-        self.factor = Factor.shifted(self.kernel + np.diag(1 / scaling[rows]), 0)[0]
+            self.squares = self.kernel.diagonal().copy()
+        np.fill_diagonal(self.kernel, self.squares + 1 / scaling[rows])
+        self.factor = Factor()  # the last one makes room
+        self.factor = Factor.shifted(self.kernel, 0)[0]
         self.along_intercept = self.factor.solve(np.ones((len(rows), 1)))[:, 0]
 
     def solve(
@@ -182,7 +186,9 @@ class SampleEquations(Equations):
 
 def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
     """For so many samples with a scaling above zero."""
-    is_wide = 0 < n_moving < matrix.n_columns and n_moving <= DENSE_ORDER
+    is_wide = 0 < n_moving < matrix.n_columns and (
+        n_moving <= DENSE_ORDER or can_factorise(n_moving)
+    )
     if is_wide and not (resolving and matrix.n_columns <= FACTORED_BLOCK):
         return SampleEquations(matrix, intercept)
     return (Resolved if resolving else FeatureEquations)(matrix, intercept)

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from functools import partial
+from math import inf
 from typing import NamedTuple, cast
 
 from ..._arguments import is_named
@@ -30,7 +31,7 @@ from ..problem import Problem
 from ..stages.base import Descent, DirectSolve, MakeCertifier, Stage
 from ..stages.dual import DualInteriorPoint, DualSweeps
 from ..stages.minimum_norm import MinimumNorm, RankCheck
-from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers
+from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers, interior_epochs
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
 from ..stages.row_space import RowSpaceRotation
@@ -256,9 +257,9 @@ def _nonsmooth_stages(problem: NonsmoothProblem, settings: LoopSettings) -> tupl
     """For quantile and Huber regression."""
     if updates_loss_exactly(problem, settings):
         return (ExactNonsmooth(reason=_AS_SET, settings=settings),)
-    fits = settings.fallback and problem.bounds.fits_in_memory
-    multipliers = MethodOfMultipliers(reason=_AS_SET, settings=settings, has_successor=fits)
-    if not fits:
+    cost = interior_epochs(problem.bounds) if settings.fallback else inf
+    multipliers = MethodOfMultipliers(reason=_AS_SET, settings=settings, next_cost=cost)
+    if cost == inf:
         return (multipliers,)
     one_block = settings._replace(
         selection="cyclic", blocks="order", block_size=problem.penalty.n_units, check_every=None

@@ -9,6 +9,8 @@ from typing import cast
 import numpy as np
 
 from ..._typing import Array
+from ..base.budget import can_factorise
+from ..base.cost_model import DENSE_ORDER
 from ..base.numerics import USUAL_ROUNDING
 from ..base.status import Status
 from ..certificates.base import Certifier
@@ -18,7 +20,7 @@ from ..loop.hand_over import HandOver
 from ..loop.loop import Solver
 from ..loop.monitor import Monitor
 from ..loop.selectors import block_selector
-from ..nonsmooth.bounds import NonsmoothProblem
+from ..nonsmooth.bounds import NonsmoothProblem, PrimalDualBounds
 from ..nonsmooth.exact import NonsmoothUpdate
 from ..nonsmooth.multipliers import AugmentedLagrangian
 from ..problem import Problem
@@ -78,14 +80,27 @@ class ExactNonsmooth(Descent):
         return Solver(problem, settings, block_selector(problem, settings), PythonUpdate(update))
 
 
+def interior_epochs(bounds: PrimalDualBounds) -> float:
+    """What an `ExactNonsmooth` stage counts for, in epochs of the method of multipliers.
+
+    A large factor is expensive, unless the model can interpolate the rows. Then epochs are too.
+    """
+    n_rows, n_columns = bounds.matrix.shape
+    if bounds.fits_in_memory:
+        return _INTERIOR_EPOCHS
+    if not can_factorise(min(n_rows, n_columns)):
+        return np.inf
+    return _INTERIOR_EPOCHS * (1 if n_rows <= n_columns else (n_columns / DENSE_ORDER) ** 3)
+
+
 class _MultipliersHandOver(HandOver):
     """Work is counted in epochs. Sweeps are slow on the last digits of a linear program."""
 
-    def __init__(self, monitor: Monitor, has_successor: bool) -> None:
+    def __init__(self, monitor: Monitor, cost: float) -> None:
         super().__init__()
-        self.monitor, self.cost = monitor, _INTERIOR_EPOCHS if has_successor else np.inf
+        self.monitor, self.cost = monitor, cost
         self.best_gap, self.narrowed_at, self.idle_subproblems = np.inf, 0, 0
-        self.patience = 0 if has_successor else _PATIENT_SUBPROBLEMS
+        self.patience = 0 if cost == _INTERIOR_EPOCHS else _PATIENT_SUBPROBLEMS
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         if gap < _NARROWING * self.best_gap:
@@ -124,15 +139,15 @@ class MethodOfMultipliers(Descent):
     """Any block updates, on one smoothed subproblem after another."""
 
     certifier: MakeCertifier = _SubproblemCertifier
-    #: Whether an `ExactNonsmooth` stage follows.
-    has_successor: bool
+    #: That of the `ExactNonsmooth` stage that follows, in epochs; infinite if none does.
+    next_cost: float
 
     def minimise(self, state: SolveState) -> Status:
         monitor, settings = state.monitor, self.settings
         lagrangian = AugmentedLagrangian(
             cast(NonsmoothProblem, state.problem).bounds, state.problem
         )
-        hand_over = _MultipliersHandOver(monitor, self.has_successor)
+        hand_over = _MultipliersHandOver(monitor, self.next_cost)
         for index in count():
             problem = lagrangian.problem
             certifier = cast(_SubproblemCertifier, self.certifier(problem, settings.tol))
