@@ -28,8 +28,8 @@ from .barrier import Barrier
 from .driver import Program, StepLengths
 from .quadratic import Gap, Solution, allowed_error
 
-#: The usual iterations of a solve, and the Python of each in dozens of calls.
-_ITERATIONS, _CALLS = 12, 4
+#: The usual iterations of all rounds of a stage, and the Python of each in dozens of calls.
+_ITERATIONS, _CALLS = 25, 4
 #: The start comes from so many steps of reweighted least squares.
 _REWEIGHTINGS = 2
 #: No group starts below this share of what its last variable and the others' change suggest.
