@@ -99,6 +99,10 @@ def _lack(model, y, scores):
 
 def _kernel_objective(model, X, y):
     duals = dense(model.dual_coef_)[0].astype(LONG)
-    values = np.exp(-model.gamma_ * cdist(X, X[model.support_], "sqeuclidean").astype(LONG)) @ duals
+    vectors = dense(model.support_vectors_)
+    values, own = (
+        np.exp(-model.gamma_ * cdist(rows, vectors, "sqeuclidean").astype(LONG)) @ duals
+        for rows in (X, vectors)
+    )
     lack = _lack(model, y, values + model.intercept_[0])
-    return duals @ values[model.support_] / 2 + model.C * lack.sum()
+    return duals @ own / 2 + model.C * lack.sum()

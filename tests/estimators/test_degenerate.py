@@ -1,0 +1,105 @@
+"""Problems whose optimum is degenerate, lies at zero, or is lost when it is rounded."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from objectives import objective
+from scipy import sparse
+from sklearn import svm
+from sklearn.datasets import make_blobs
+
+import sklearn_icd as icd
+from sklearn_icd._engine.nonsmooth import bounds
+from sklearn_icd._engine.planning import resolve
+
+
+def methods(model):
+    return [stage["method"] for stage in model.stages_]
+
+
+def test_svr_with_repeats_of_a_row_without_weight():
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 5, (700, 1)).astype(float)
+    y, weights = X[:, 0] ** 2, np.append(np.zeros(100), np.ones(600))
+    ours, theirs = icd.SVR().fit(X, y, weights), svm.SVR(tol=1e-8).fit(X, y, weights)
+    assert_allclose(ours.predict(X), theirs.predict(X), atol=1e-2)
+
+
+@pytest.mark.parametrize("power", [1.0, 1.5, 1.9])
+def test_targets_that_are_all_zero_have_no_deviance_left(power):
+    X = np.random.default_rng(0).normal(size=(20, 3))
+    model = icd.TweedieRegressor(power=power).fit(X, np.zeros(20))
+    assert model.predict(X).max() ** (2 - power) < 1e-20
+
+
+@pytest.mark.parametrize("kernel", [{"kernel": "linear"}, {"kernel": "poly", "degree": 3}])
+def test_a_one_class_machine_whose_weights_are_zero(kernel):
+    """The origin lies within the samples' hull."""
+    X = np.random.default_rng(0).normal(size=(350, 3))
+    model = icd.OneClassSVM(nu=0.01, **kernel).fit(X)
+    assert model.converged_ and np.abs(model.decision_function(X)).max() < 1e-5
+
+
+def test_svc_with_extreme_class_weights():
+    X, y = make_blobs(50, centers=2, cluster_std=20, random_state=0)
+    model = icd.SVC(class_weight={0: 1000, 1: 1e-4}).fit(X, y)
+    assert not model.predict(X).any() and model.n_inner_iter_ < 10**6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_huber_on_repeated_rows_in_mixed_units(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(40, 44)) * 10 ** rng.uniform(-3, 5, 44)
+    y, rows = np.maximum(rng.normal(size=40), 0), rng.integers(0, 40, 170)
+    model = icd.HuberRegressor(alpha=1e-3).fit(X[rows], y[rows])
+    assert "merge-rows" in methods(model)
+    assert model.dual_gap_ < 1e-6 * np.abs(y).sum()
+
+
+@pytest.mark.parametrize("degrees", [0.15, 0.3])
+def test_huber_on_very_heavy_tails(degrees):
+    rng = np.random.default_rng(0)
+    X, coef = rng.normal(size=(2000, 5)), np.arange(5.0)
+    y = X @ coef + 0.01 * rng.standard_t(degrees, 2000)
+    model = icd.HuberRegressor().fit(X, y)
+    slopes = np.clip((y - model.predict(X)) / model.scale_, -1.35, 1.35)
+    assert_allclose(X.T @ slopes, model.alpha * model.coef_, atol=1e-2)
+
+
+def test_huber_on_more_text_than_is_factored_at_once(monkeypatch):
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((150, 400), density=0.02, format="csr", random_state=0)
+    X = sparse.vstack([X, X[:30] + 1e-3 * X[30:60]], "csr")
+    y = rng.normal(size=180)
+    exact = icd.HuberRegressor().fit(X, y)
+    for module in (bounds, resolve):
+        monkeypatch.setattr(module, "has_small_factor", lambda matrix: False)
+    model = icd.HuberRegressor().fit(X, y)
+    assert methods(model)[-2:] == ["block-descent", "interior-point"]
+    assert_allclose(*(objective(each, X.toarray(), y) for each in (model, exact)), rtol=1e-7)
+
+
+@pytest.mark.parametrize("model", [icd.HuberRegressor(), icd.QuantileRegressor(alpha=1e-5)])
+def test_a_float32_fit_that_interpolates_is_stored_accurately(model):
+    rng = np.random.default_rng(0)
+    X = (rng.normal(size=(24, 70)) * 10 ** rng.uniform(-2, 4, 70)).astype(np.float32)
+    y = rng.lognormal(10, 1, 24).astype(np.float32).astype(np.float64)
+    found = objective(model.fit(X, y), X, y)
+    assert found <= objective(model.fit(X.astype(np.float64), y), X, y) * (1 + 1e-5)
+
+
+def test_a_linear_svr_eliminates_thousands_of_dummies():
+    rng, n = np.random.default_rng(0), 12_000
+    columns = np.c_[rng.integers(0, 4200, n), 4200 + rng.integers(0, 50, n)].ravel()
+    X = sparse.csr_array((np.ones(2 * n), columns, np.arange(0, 2 * n + 1, 2)))
+    model = icd.LinearSVR(C=10).fit(X, X @ rng.normal(size=X.shape[1]) + rng.normal(size=n))
+    assert "interior-point" in methods(model)
+
+
+def test_a_multinomial_path_on_wide_data_in_mixed_units():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(45, 120)) * 10 ** rng.uniform(0, 8, 120), np.arange(45) % 3
+    model = icd.LogisticRegressionCV(Cs=[1e-2, 1e2], cv=3, use_legacy_attributes=False).fit(X, y)
+    plain = icd.LogisticRegression(C=model.C_).fit(X, y)
+    assert "row-space" in methods(model)
+    assert_allclose(model.predict_proba(X), plain.predict_proba(X), atol=1e-6)
