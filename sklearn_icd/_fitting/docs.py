@@ -23,8 +23,8 @@ step : str, default="auto"
     "lipschitz", "adaptive" or "line-search".
 inner_solver : str, default="auto"
     "cholesky", "cg", "minres", "lsqr", "lsmr", "kaczmarz", "cd", "projected-gradient",
-    "interior-point" (for bounds, an L1 term, an SVM's dual or Huber's loss), or "adaptive" (for a
-    linear SVM's dual: "cd", and "interior-point" once that is cheaper).
+    "interior-point" (for bounds, an L1 term, groups, an SVM's dual or Huber's loss), or "adaptive"
+    (for a linear SVM's dual: "cd", and "interior-point" once that is cheaper).
 inner_alpha : float or "auto", default="auto"
     A block is solved until its error is at most this times the decrease achieved, plus
     ``inner_beta``. Both 0 means exact to rounding.
@@ -50,7 +50,7 @@ max_iter : int or None, default=10000
     The most epochs: block updates that add up to all variables, or rounds of a working set.
 max_time : float or None, default=None
     The most seconds for the whole fit. It then ends with its best point, that point's gap and a
-    ``ConvergenceWarning``. A factorisation or a pass over the data is not cut short.
+    ``ConvergenceWarning``. A pass over the data is not cut short.
 check_every : int or str, default="auto"
     The number of block updates between two checks of the gap. With "adaptive", which "auto" is
     for several blocks, checks follow the work done, and the rule passes over what the last check
