@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from .._engine.base.numerics import WORST_ROUNDING
 from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
@@ -79,7 +80,10 @@ class DevianceFit:
             self.datafit, penalty, x, scale, offsets=offsets, extra_last=self.has_offset
         )
         self.problem = problem
-        run.solve(problem, review=None if self.family.log_link else self._check_means)
+        outcome = run.solve(problem, review=None if self.family.log_link else self._check_means)
+        if self.dtype == np.float32 and outcome.rounding > WORST_ROUNDING * outcome.objective:
+            # Unpenalised columns that depend on each other but for rounding get huge coefficients.
+            self.dtype, outcome.rounding = np.dtype(np.float64), 0.0
 
     def check_separation(self, run: Run, names: Array | None) -> None:
         """Fail a fit that has no finite optimum. The `names` are the features'."""
