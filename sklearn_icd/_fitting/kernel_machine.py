@@ -132,7 +132,7 @@ class KernelMachine(Estimator):
         if repeats is not None:
             run.log.add(Method.MERGE_ROWS, REPEATED_ROWS, 1, run.log.clock() - start)
         if linear and X.shape[1] <= _FEW_FEATURES and np.isfinite(costs).all():
-            pairs = LinearPairs(rows, *machines, repeats)
+            pairs = LinearPairs(rows, room, *machines, repeats)
         else:
             entry_cost = BLAS3_COST * pass_cost(X) / X.shape[0]
             pairs = KernelPairs(kernel_of, entry_cost, room, *machines, repeats)

@@ -15,7 +15,8 @@ from sklearn.exceptions import ConvergenceWarning, NotFittedError
 from sklearn.utils.estimator_checks import check_estimator
 
 import sklearn_icd as icd
-from sklearn_icd._problems.svm.platt import class_probabilities, deal_folds, fit_sigmoid
+from sklearn_icd._problems.svm.platt import class_probabilities, deal_folds
+from sklearn_icd._problems.svm.sigmoid import fit_sigmoid
 
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
 

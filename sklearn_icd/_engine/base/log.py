@@ -31,6 +31,7 @@ class Method(StrEnum):
     PRIMAL = "primal"
     HOMOTOPY = "homotopy"
     SHIFTED_CG = "shifted-cg"
+    BATCH = "batch"
     # Leave-one-out without refitting.
     SPECTRAL = "spectral"
     APPROXIMATE_LEAVE_ONE_OUT = "approximate-leave-one-out"

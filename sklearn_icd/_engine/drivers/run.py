@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
+from itertools import chain
 from math import inf, isnan
 from time import perf_counter
 from typing import NamedTuple, Protocol, Self, TypeVar
@@ -20,12 +21,20 @@ from ..base.log import StageLog
 from ..base.resources import thread_count, threads
 from ..base.runtime import OutOfTimeError, swap_cut_off
 from ..base.status import Status
+from ..certificates.certificate import Certificate
 from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
 from ..loop.settings import LoopSettings
 from ..planning.plan import Plan, make_plan
-from ..planning.resolve import is_default, resolve
-from ..planning.settings import FrozenSettings, Settings, check_settings, lists_variables, seeded
+from ..planning.resolve import is_default, method_values, resolve
+from ..planning.settings import (
+    FrozenSettings,
+    Settings,
+    check_settings,
+    is_open,
+    lists_variables,
+    seeded,
+)
 from ..presolve.data import Presolved, Structure
 from ..problem import Problem
 from ..stages.base import DirectSolve, MakeCertifier, SolveState, Stage
@@ -96,6 +105,8 @@ class Run:
         self.progress: PathListener | None = None
         #: Whether the models of a path are handed out, and so rounded to X's dtype.
         self.stores = False
+        #: The target that each of the outcomes' gaps is of, unless they are in order.
+        self.order: Array | None = None
 
     def threads(self, size: float) -> AbstractContextManager[None]:
         """The context in which to solve problems whose passes have this cost."""
@@ -127,16 +138,26 @@ class Run:
                 problem, settings or resolve(problem, self.settings), certifier, direct
             )
         )
-        outcome = self._cut_off(problem) if plan is None else self._follow(problem, plan)
+        if plan is None:
+            outcome, certificate = self._cut_off(problem), None
+        else:
+            outcome, certificate = self._follow(problem, plan)
         if review is not None:
             review(outcome)
+        if (
+            plan
+            and certificate
+            and outcome.converged
+            and (outcome.rounding or not certificate.measure)
+        ):
+            outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
         if otherwise is not None and outcome.status in otherwise.after:
             with self.log.within(otherwise.reason):
                 return otherwise.solve()
         self.outcomes.append(outcome)
         return outcome
 
-    def _follow(self, problem: Problem, plan: Plan) -> Outcome:
+    def _follow(self, problem: Problem, plan: Plan) -> tuple[Outcome, Certificate | None]:
         state = self.start(problem, plan)
         has_ended = self.budget.attempt(partial(run_stages, plan.stages, state))
         monitor = state.monitor
@@ -149,11 +170,8 @@ class Run:
             outcome.settings, count = plan.settings, len(outcome.gaps)
             outcome.gaps, outcome.epochs = [gap] * count, [monitor.epochs] * count
             outcome.rows = monitor.rows if len(monitor.rows) else outcome.rows
-            return outcome
-        outcome = self.certify(state, plan.rounds_point)
-        if outcome.converged and (outcome.rounding or monitor.certificate.measure is None):
-            outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
-        return outcome
+            return outcome, None
+        return self.certify(state, plan.rounds_point), monitor.certificate
 
     def _cut_off(self, problem: Problem) -> Outcome:
         """Leave the problem at a feasible point, with its intercept, but without a certificate."""
@@ -170,10 +188,10 @@ class Run:
         gaps, epochs = [inf] * n_targets, [0] * n_targets
         return Outcome(self.settings, Status.OUT_OF_TIME, gaps, epochs, rows, _CUT_OFF)
 
-    def skips(self) -> bool:
+    def skips(self, n_targets: int = 1) -> bool:
         """Whether there is no time for the next problem, which is then recorded as unsolved."""
         if is_overdue := self.budget.is_overdue:
-            self.outcomes.append(self._unsolved(1))
+            self.outcomes.append(self._unsolved(n_targets))
         return is_overdue
 
     def attempt(self, task: str, work: Callable[[], T]) -> T | None:
@@ -245,7 +263,7 @@ class Run:
     def each(self, task: Callable[[Self, int], T], items: range, most: int) -> list[T]:
         """`task(run, item)` for each item, on up to `most` threads, with outcomes in order."""
         workers = min(thread_count(), len(items), most)
-        if workers < 2 or self.settings.verbose or self.observer is not None:
+        if workers < 2 or self.is_watched:
             return [task(self, item) for item in items]
         config = get_config()  # each thread has its own
         swap_cut_off(cut_off := swap_cut_off(inf))
@@ -283,12 +301,26 @@ class Run:
         return self.settings.fallback and is_default(problem, self.settings)
 
     @property
+    def leaves_method_open(self) -> bool:
+        """The same before there is a problem to resolve the settings for."""
+        return self.settings.fallback and all(map(is_open, method_values(self.settings)))
+
+    @property
+    def is_watched(self) -> bool:
+        """Whether each certificate is printed, or shown to a callback."""
+        return bool(self.settings.verbose) or self.observer is not None
+
+    @property
     def gaps(self) -> Array:
-        return np.array([gap for outcome in self.outcomes for gap in outcome.gaps])
+        return self._by_target([outcome.gaps for outcome in self.outcomes])
 
     @property
     def epochs(self) -> Array:
-        return np.array([count for outcome in self.outcomes for count in outcome.epochs])
+        return self._by_target([outcome.epochs for outcome in self.outcomes])
+
+    def _by_target(self, lists: Sequence[Sequence[float]]) -> Array:
+        values = np.array(list(chain.from_iterable(lists)))
+        return values if self.order is None else values[self.order.argsort()]
 
     @property
     def messages(self) -> list[str]:

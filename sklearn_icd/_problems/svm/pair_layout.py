@@ -12,6 +12,11 @@ from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
 
 
+def class_pairs(n_classes: int) -> Array:
+    """A row for each machine, with its first and its second class."""
+    return np.argwhere(np.less.outer(*[np.arange(n_classes)] * 2))
+
+
 def spans_of(counts: Array) -> list[slice]:
     """Each class's support vectors."""
     return [slice(end - count, end) for end, count in zip(np.cumsum(counts), counts, strict=True)]
@@ -19,7 +24,10 @@ def spans_of(counts: Array) -> list[slice]:
 
 def joined_by_pairs(sums: Array | list[Array]) -> Array:
     """For each pair's machine, from the sums over each class's rows of `dual_coef_`."""
-    return np.array([sums[i][j - 1] + sums[j][i] for i, j in combinations(range(len(sums)), 2)])
+    (first, second), sums = class_pairs(len(sums)).T, np.asarray(sums)
+    joined = sums[first, second - 1]
+    joined += sums[second, first]
+    return joined
 
 
 def pair_sums(duals: MatrixLike, counts: Array, values: MatrixLike) -> Array:

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from itertools import combinations
 from math import isfinite
 from typing import NamedTuple, TypeAlias
 
@@ -22,7 +21,7 @@ from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.run import Run
 from ..._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
 from ..._engine.matrices import Matrix
-from ..._engine.matrices.kernel import Kernel, StoredKernel
+from ..._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from ..._engine.penalties import FixedSumBox, Separable
 from ..._engine.presolve.rows import Repeats
 from ..._engine.problem import Subset
@@ -39,8 +38,10 @@ from .dual import (
     primal_of,
     rebalanced,
 )
-from .pair_layout import linear_coef
-from .platt import N_FOLDS, fit_sigmoid
+from .many_pairs import FEWEST_PAIRS, Facts, ClassPairs, outcome_of_batch, solve_small_pairs
+from .pair_layout import class_pairs, linear_coef, pair_sums
+from .platt import N_FOLDS
+from .sigmoid import fit_sigmoid
 
 #: So many pairs of classes may be solved at once. Each has that share of the cache.
 _PAIRS_AT_ONCE = 4
@@ -79,6 +80,10 @@ class _Solved(NamedTuple):
     again: Callable[[Run, Array, Array], tuple[Array, float]]
 
 
+def _fold_tol(run: Run) -> float:
+    return max(run.settings.tol, min(_FOLD_SLACK * run.settings.tol, _LOOSEST_FOLD))
+
+
 class Pairs(ABC):
     """A machine for each pair of classes. `duals` is the start, in libsvm's layout.
 
@@ -91,6 +96,9 @@ class Pairs(ABC):
         sigmoid in `sigmoids`.
     """
 
+    #: The bytes for kernel entries.
+    room: float
+
     def __init__(
         self, codes: Array, costs: Array, duals: Array, intercept: bool, repeats: Repeats | None
     ) -> None:
@@ -99,9 +107,8 @@ class Pairs(ABC):
             costs, duals = repeats.merged(costs), np.array([repeats.merged(row) for row in duals])
         self.codes, self.costs = codes, costs
         self.duals, self.has_intercept = duals * (costs > 0), intercept
-        classes = range(len(duals) + 1)
-        self.pairs = list(combinations(classes, 2))
-        self.members = [np.flatnonzero((codes == k) & (costs > 0)) for k in classes]
+        self.pairs = class_pairs(len(duals) + 1)
+        self.members = [np.flatnonzero((codes == k) & (costs > 0)) for k in range(len(duals) + 1)]
         self.usual_size = 2 * len(codes) / len(self.members)
         self.intercepts = np.zeros(len(self.pairs))
         self.hard_margin = bool(np.isinf(costs).any())
@@ -113,8 +120,11 @@ class Pairs(ABC):
         self.offset = 0.0
 
     @abstractmethod
-    def _prepare(self) -> float:
-        """Return about what one pair will cost."""
+    def _prepare(self, count: int) -> float:
+        """For so many pairs to be solved one by one. Return about what each will cost."""
+
+    @abstractmethod
+    def _kernel(self, samples: Array) -> Kernel: ...
 
     @abstractmethod
     def _minimise(self, run: Run, pair: _Pair) -> _Solved:
@@ -125,8 +135,45 @@ class Pairs(ABC):
         """For each sample of the first class: the weighted sum of its kernel with some of them."""
 
     def solve(self, run: Run) -> None:
-        at_once = _PAIRS_AT_ONCE if self._prepare() > THREAD_COST else 1
-        run.solve_each(self._solve_pair, len(self.pairs), at_once)
+        """The outcomes are in the order of the pairs, without those that lack a class."""
+        is_present = np.array([len(rows) > 0 for rows in self.members])[self.pairs]
+        has_both = is_present.all(axis=1)
+        for index in np.flatnonzero(~has_both).tolist():
+            self._concede(index)
+        batch = self._solve_batch(run) if self._suits_batch(run) else None
+        left = np.flatnonzero(has_both if batch is None else has_both & np.isinf(batch.gaps))
+        at_once = _PAIRS_AT_ONCE if self._prepare(len(left)) > THREAD_COST else 1
+        run.solve_each(lambda run, k: self._solve_pair(run, left[k]), len(left), at_once)
+        if batch is not None:
+            own = {index: run.outcomes.pop() for index in left[::-1]}
+            for indices in np.split(np.arange(len(self.pairs)), left):
+                run.outcomes += [own[index] for index in indices[:1] if index in own]
+                if len(solved := indices[np.isfinite(batch.gaps[indices])]):
+                    run.outcomes.append(outcome_of_batch(run, batch, solved))
+
+    def _concede(self, index: int) -> None:
+        """A class without weight loses every vote."""
+        first, second = self.pairs[index]
+        self.duals[second - 1, self.members[first]] = self.duals[first, self.members[second]] = 0
+        self.intercepts[index] = np.sign(len(self.members[first]) - len(self.members[second]))
+        self.sigmoids[index, 1] = -_CERTAIN * self.intercepts[index]
+
+    def _suits_batch(self, run: Run) -> bool:
+        is_plain = self.has_intercept and not self.hard_margin and self.shifted is None
+        if len(self.pairs) < FEWEST_PAIRS or not is_plain or run.is_watched:
+            return False
+        return (self.folds is None or self.repeats is None) and run.leaves_method_open
+
+    def _solve_batch(self, run: Run) -> Facts:
+        firsts, seconds = self.pairs.T.copy()
+        machines = ClassPairs(self.members, firsts, seconds, self.costs, self.duals, self.folds)
+        facts = solve_small_pairs(run, machines, self._kernel, self.room, _fold_tol(run))
+        solved = np.isfinite(facts.gaps)
+        self.intercepts[solved], self.sigmoids[solved] = (
+            facts.intercepts[solved],
+            facts.sigmoids[solved],
+        )
+        return facts
 
     def _solve_pair(self, run: Run, index: int) -> None:
         first, second = self.pairs[index]
@@ -136,10 +183,6 @@ class Pairs(ABC):
         is_first = self.codes[samples] == first
         signs = 2.0 * is_first - 1
         places = first + (second - 1 - first) * is_first, samples
-        if not (len(ours) and len(theirs)):  # a class without weight loses every vote
-            self.intercepts[index], self.duals[places] = np.sign(len(ours) - len(theirs)), 0
-            self.sigmoids[index, 1] = -_CERTAIN * self.intercepts[index]
-            return
         penalty = hinge_penalty(signs, self.costs[samples], False, self.has_intercept)
         self._solve(run, _Pair(index, places, signs, penalty, self.duals[places]))
 
@@ -186,8 +229,7 @@ class Pairs(ABC):
         is_first, values = pair.signs[variables] > 0, np.zeros(len(rows))
         shares = pair.x if self.hard_margin else pair.x / self.costs[pair.samples]
         folds, own_costs = folds[rows], self.own_costs[rows]
-        tol = max(run.settings.tol, min(_FOLD_SLACK * run.settings.tol, _LOOSEST_FOLD))
-        aside = run.aside("the folds of Platt's scaling", tol=tol, verbose=0)
+        aside = run.aside("the folds of Platt's scaling", tol=_fold_tol(run), verbose=0)
         for fold in range(N_FOLDS):
             kept = folds != fold
             firsts, count = np.count_nonzero(is_first & kept), np.count_nonzero(kept)
@@ -250,35 +292,37 @@ class KernelPairs(Pairs):
         *machines: *_Machines,
     ) -> None:
         super().__init__(*machines)
-        self.kernel_of, self.entry_cost = kernel_of, entry_cost
-        self.room = room / min(len(self.pairs), _PAIRS_AT_ONCE)
+        self.kernel_of, self.entry_cost, self.room = kernel_of, entry_cost, room
 
-    def _prepare(self) -> float:
+    def _prepare(self, count: int) -> float:
+        self.room /= min(len(self.pairs), _PAIRS_AT_ONCE)
         fits = 8 * len(self.codes) ** 2 <= self.room * (_PAIRS_AT_ONCE - 1)
-        many_small = self.usual_size <= SMALL_ORDER and len(self.pairs) > _PAIRS_AT_ONCE
+        many_small = self.usual_size <= SMALL_ORDER and count > max(
+            _PAIRS_AT_ONCE, len(self.pairs) / 2
+        )
         if self.entry_cost and fits and many_small:
             self._share_kernel()
         return self.usual_size**2 * (self.entry_cost + _SWEEPS_COST)
 
     def similarities(self, chosen: Array, weights: Array) -> Array:
-        return self._finite_kernel(self.members[0]).compute(chosen, None, None, weights[:, None])[0]
+        return self._kernel(self.members[0]).compute(chosen, None, None, weights[:, None])[0]
 
     def _share_kernel(self) -> None:
         """Compute each entry once, and not for each pair. It goes class by class."""
         order, places = np.concatenate(self.members), np.zeros(len(self.codes), np.intp)
         places[order] = np.arange(len(order))
-        gram = self._finite_kernel(order).whole()
+        gram = self._kernel(order).whole()
         self.room -= gram.nbytes / _PAIRS_AT_ONCE
         self.kernel_of, self.entry_cost = lambda samples: StoredKernel(gram, places[samples]), 0.0
 
-    def _finite_kernel(self, samples: Array) -> Kernel:
+    def _kernel(self, samples: Array) -> Kernel:
         kernel = self.kernel_of(samples)
         if not isfinite(kernel.diagonal.sum()):
             raise ValueError("The kernel overflows: scale X, or lower gamma or degree.")
         return kernel
 
     def _minimise(self, run: Run, pair: _Pair) -> _Solved:
-        hessian, limits = kernel_hessian(self._finite_kernel(pair.samples), self.room)
+        hessian, limits = kernel_hessian(self._kernel(pair.samples), self.room)
         datafit = Quadratic(hessian, -pair.signs[:, None])
         run.refresh_model = lambda: self._store(pair, datafit.gradient())
         certifier = HardMarginCertifier if self.hard_margin else KernelCertifier
@@ -307,12 +351,21 @@ class KernelPairs(Pairs):
 class LinearPairs(Pairs):
     """For the linear kernel of few features: by products with the `rows`, and no kernel rows."""
 
-    def __init__(self, rows: Matrix, *machines: *_Machines) -> None:
+    def __init__(self, rows: Matrix, room: float, *machines: *_Machines) -> None:
         super().__init__(*machines)
-        self.rows, self.coef = rows, np.zeros((len(self.pairs), rows.n_columns))
+        self.rows, self.room, self.coef = rows, room, np.zeros((len(self.pairs), rows.n_columns))
 
-    def _prepare(self) -> float:
+    def _prepare(self, count: int) -> float:
         return self.usual_size**2 * _SWEEPS_COST
+
+    def _kernel(self, samples: Array) -> Kernel:
+        return ComputedKernel(self.rows.take_rows(samples), Formula(KINDS["linear"]))
+
+    def _solve_batch(self, run: Run) -> Facts:
+        facts, order = super()._solve_batch(run), np.concatenate(self.members)
+        counts = np.array([len(rows) for rows in self.members])
+        self.coef = pair_sums(self.duals[:, order], counts, self.rows.take_rows(order).export())
+        return facts
 
     def _minimise(self, run: Run, pair: _Pair) -> _Solved:
         rows = self.rows.take_rows(pair.samples)

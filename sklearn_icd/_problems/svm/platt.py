@@ -5,16 +5,11 @@ probabilities are then coupled by the second method of Wu, Lin and Weng (2004).
 
 References
 ----------
-H.-T. Lin, C.-J. Lin and R. Weng, "A note on Platt's probabilistic outputs for support vector
-machines", Machine Learning, 2007.
-
 T.-F. Wu, C.-J. Lin and R. Weng, "Probability estimates for multi-class classification by pairwise
 coupling", Journal of Machine Learning Research, 2004.
 """
 
 from __future__ import annotations
-
-from math import log
 
 import numpy as np
 from scipy.special import expit
@@ -31,9 +26,6 @@ _LEAST = 1e-7
 _COUPLING_TOL, _COUPLING_SWEEPS = 0.005, 100
 #: The entries of the samples' coupling matrices that are held at a time.
 _BATCH_ENTRIES = 2**21
-#: Newton's method for a sigmoid: its most steps; the decrease that ends it; and a ridge, for values
-#: that are all the same. A step that moves no score further than `_SAFE_MOVE` is sure to descend.
-_MOST_STEPS, _NO_DECREASE, _RIDGE, _SAFE_MOVE = 200, 1e-9, 1e-12, 1.0
 
 
 def deal_folds(codes: Array, counts: Array, seed: Seed) -> Array:
@@ -42,41 +34,6 @@ def deal_folds(codes: Array, counts: Array, seed: Seed) -> Array:
     folds = np.full(len(codes), -1)
     folds[order[np.argsort(codes[order], kind="stable")]] = np.arange(len(order)) % N_FOLDS
     return folds
-
-
-def fit_sigmoid(values: Array, is_first: Array) -> tuple[float, float]:
-    """A and B, for which the first class has the probability 1 / (1 + exp(A * value + B)).
-
-    The targets are drawn in from 0 and 1 as by one more sample of each class, so they are finite.
-    """
-    firsts = np.count_nonzero(is_first)
-    seconds = len(values) - firsts
-    targets = np.where(is_first, 1 / (firsts + 2), (seconds + 1) / (seconds + 2))  # of the second
-    centre, spread = values.mean(), np.ptp(values) or 1.0
-    z = (values - centre) / spread
-    powers = np.array([np.ones(len(z)), z, z * z])
-
-    def loss(scores: Array) -> float:
-        return float(np.logaddexp(0, scores).sum() - targets @ scores)
-
-    a, b = 0.0, log((seconds + 1) / (firsts + 1))
-    for _ in range(_MOST_STEPS):
-        scores = a * z + b
-        shares = expit(scores)
-        slope_b, slope_a = (powers[:2] @ (shares - targets)).tolist()
-        bb, ab, aa = (powers @ (shares - shares * shares)).tolist()
-        determinant = (aa + _RIDGE) * (bb + _RIDGE) - ab * ab
-        step_a = (ab * slope_b - (bb + _RIDGE) * slope_a) / determinant
-        step_b = (ab * slope_a - (aa + _RIDGE) * slope_b) / determinant
-        decrease, length = -(slope_a * step_a + slope_b * step_b), 1.0
-        if (reach := abs(step_a) + abs(step_b)) > _SAFE_MOVE:
-            before, move = loss(scores), step_a * z + step_b
-            while length * reach > _SAFE_MOVE and loss(scores + length * move) > before:
-                length /= 2
-        a, b = a + length * step_a, b + length * step_b
-        if decrease < _NO_DECREASE:
-            break
-    return a / spread, b - a * centre / spread
 
 
 def class_probabilities(values: Array, slopes: Array, offsets: Array, n_classes: int) -> Array:

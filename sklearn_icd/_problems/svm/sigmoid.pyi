@@ -1,0 +1,3 @@
+from ..._typing import Array
+
+def fit_sigmoid(values: Array, is_first: Array) -> tuple[float, float]: ...
