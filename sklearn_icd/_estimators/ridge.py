@@ -51,7 +51,9 @@ class _RidgeModel(LinearModel):
         width = 1 if np.ndim(y) < 2 else y.shape[1]
         is_plain = self.weights is None and self.bounds is None and not self.positive
         data = run.presolve(X, y, weights, Structure(width, is_plain and penalised, passes=1))
-        squares = squares_for_one_fit(run, data.X, y, weights, self.fit_intercept, penalised)
+        squares = squares_for_one_fit(
+            run, data.X, y, weights, self.fit_intercept, penalised, joint=is_plain
+        )
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
         alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha
@@ -79,8 +81,7 @@ def solve_ridge(
         return found | {"coef_": restore(found["coef_"])}
 
     run.model_so_far = attributes
-    alike = bool((alphas == alphas[0]).all())
-    squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alike)
+    squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
     return run.model_so_far() | {"n_iter_": run.epochs}
 
 

@@ -150,7 +150,7 @@ class _RidgeCV(Scored, LinearModel):
         results = np.empty((len(Y) * keeps, *sums.shape))
 
         def add_up() -> LeaveOneOut:
-            found = leave_one_out(data, alphas)
+            found = leave_one_out(run, data, alphas)
             for rows, values in found.errors():
                 if scoring is None:
                     values *= values if weights is None else values * weights[rows, None, None]
@@ -167,7 +167,7 @@ class _RidgeCV(Scored, LinearModel):
             scores = -(sums if apart else sums.mean(axis=0, keepdims=True)) / len(Y)
         else:
             scores = _pooled_scores(scoring, results, apart)
-        best = np.array([_best(row) for row in scores])
+        best = _best(scores)
         tops = scores[np.arange(len(best)), best]
         listed = self._is_set("alpha_per_target") and data.y.ndim > 1
         run.known["alpha_"] = alphas[best] if apart else float(alphas[best[0]])
@@ -182,7 +182,7 @@ class _RidgeCV(Scored, LinearModel):
         problem = squares.problem(0, ridge, np.zeros(n_features), 2)
         if left_out is None or not run.may_replace_descent(problem):
             return self._refit(run, squares, self._previous("coef_", squares.shape))
-        coef = np.array([left_out.coef(k, best[k * apart]) for k in range(Y.shape[1])])
+        coef = np.ascontiguousarray(left_out.coef(np.broadcast_to(best, Y.shape[1])))
         # The solve that has given this start is an epoch too.
         return self._refit(run, squares, coef) | {"n_iter_": run.epochs + 1}
 
@@ -191,9 +191,9 @@ class _RidgeCV(Scored, LinearModel):
         return solve_ridge(run, squares, FeaturePenalty(coef.shape[1], None, None), alphas, coef)
 
 
-def _best(scores: Array) -> int:
-    """The first of the highest."""
-    return int(np.where(np.isnan(scores), -np.inf, scores).argmax())
+def _best(scores: Array) -> Array:
+    """The first of the highest, along the last axis."""
+    return np.where(np.isnan(scores), -np.inf, scores).argmax(axis=-1)
 
 
 def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:

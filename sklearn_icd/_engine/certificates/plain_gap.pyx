@@ -9,7 +9,7 @@ penalties", Journal of Machine Learning Research, 2017.
 from libc.math cimport INFINITY, NAN
 
 from ..base.status cimport ILL_CONDITIONED
-from ..base.vectors cimport total
+from ..base.vectors cimport clear, copy, total
 from ..base.workspace cimport Index, doubles, release, reserve
 from ..penalties.base cimport Assessment
 from .base cimport Certifier, within
@@ -109,23 +109,37 @@ cdef class PlainGap(Certifier):
             gap = min(gap, found.scaled_gap + self.datafit.gap_of_scaling(found.scale))
         return gap
 
+    cdef int _add_up_targets(
+        self, double* gaps, double* objectives, double* residuals
+    ) except -1 nogil:
+        cdef Index i, j, k, width = self.datafit.n_targets
+        cdef double half, ridge, curvature
+        reserve(self, &self.ridge, self.penalty.size)
+        self.penalty.fill_ridge(self.ridge)
+        copy(self.datafit.values(), width, objectives)
+        clear(gaps, width)
+        clear(residuals, width)
+        cdef const double* gradient = self.latest.gradient
+        cdef const double* diagonal = self.datafit._diagonal
+        for i in range(self.penalty.size // width):
+            for k in range(width):
+                j = i * width + k
+                ridge = self.ridge[j]
+                half, curvature = 0.5 * (gradient[j] + ridge * self.x[j]) ** 2, diagonal[j] + ridge
+                residuals[k] += half / curvature if curvature else 0
+                objectives[k] += 0.5 * ridge * self.x[j] * self.x[j]
+                gaps[k] += half / ridge if ridge else 0
+        return 0
+
     cdef int _of_targets(self) except -1 nogil:
         """Several targets are fitted together only under a ridge on all variables, or on none."""
-        cdef Index i, j, k, width = self.datafit.n_targets, size = self.penalty.size // width
-        cdef double objective, residual, gap, half, curvature, error, target, floor
+        cdef Index k, width = self.datafit.n_targets, size = self.penalty.size // width
+        cdef double objective, residual, gap, error, target, floor
         cdef double badness, worst = -1
-        reserve(self, &self.ridge, self.penalty.size)
-        reserve(self, &self.gaps, width)
-        self.penalty.fill_ridge(self.ridge)
+        reserve(self, &self.gaps, 3 * width)
+        self._add_up_targets(self.gaps, self.gaps + width, self.gaps + 2 * width)
         for k in range(width):
-            objective, residual, gap = self.datafit.values()[k], 0, 0
-            for i in range(size):
-                j = i * width + k
-                half = 0.5 * (self.latest.gradient[j] + self.ridge[j] * self.x[j]) ** 2
-                curvature = self.datafit._diagonal[j] + self.ridge[j]
-                residual += half / curvature if curvature else 0
-                objective += 0.5 * self.ridge[j] * self.x[j] * self.x[j]
-                gap += half / self.ridge[j] if self.has_gap else NAN
+            gap, objective, residual = self.gaps[k], self.gaps[width + k], self.gaps[2 * width + k]
             self.gaps[k] = min(gap, objective) if self.has_gap else NAN
             error = self.gaps[k] if self.has_gap else residual
             target = self.tol * (objective if self.has_gap else self.tol * self.null[k])

@@ -161,15 +161,18 @@ cdef class ScoresState(Datafit):
     cdef int fill_noise(self, const double* x, double* out) except -1 nogil:
         cdef Index j, k, width = self.width
         cdef double spread = 0, magnitude = self.magnitude[0]
-        for k in range(width):
-            spread = 0 if self.n_targets > 1 else spread
-            if width == 1:
-                spread = line_squares(Line(self.size, NULL, x, False), self.squares)
-            for j in range(self.matrix.n_columns if width > 1 else 0):
-                spread += self.squares[j] * (x[j * width + k] * x[j * width + k])
-            if self.quadratic:
-                out[k % self.n_targets] = self.magnitude[k % self.n_targets] + spread
+        if self.n_targets > 1:
+            copy(self.magnitude, width, out)
+            for j in range(self.matrix.n_columns):
+                for k in range(width):
+                    out[k] += self.squares[j] * (x[j * width + k] * x[j * width + k])
+            return 0
+        if width == 1:
+            spread = line_squares(Line(self.size, NULL, x, False), self.squares)
+        for j in range(self.matrix.n_columns if width > 1 else 0):
+            spread += self.squares[j] * dot(x + j * width, x + j * width, width)
         if self.quadratic:
+            out[0] = magnitude + spread
             return 0
         if spread > OUTLYING * OUTLYING * magnitude > 0:
             spread = _active_spread(self, x)

@@ -4,8 +4,7 @@ from .pointwise cimport Derivatives, PointwiseLoss
 
 
 cdef struct Column:
-    # One column of the predictions and of their evaluation, with `step` numbers from row to row.
-    Index step
+    # The predictions of a loss with one column, and their evaluation.
     const double* raw
     const double* y
     double* first
@@ -19,9 +18,13 @@ cdef class RowLoss(Loss):
     cdef const double* _bound
     cdef double* selected
     cdef double* partial
+    cdef double* by_column
     cdef object _magnitude
 
-    cdef Column _column(self, Predictions at, Evaluation out, Index k) noexcept nogil
+    cdef Column _column(self, Predictions at, Evaluation out) noexcept nogil
+    cdef int _fill_squares(self, Predictions at, Evaluation out) except -1 nogil
+    cdef int _note_values(self, Evaluation out) except -1 nogil
+    cdef int _fit_intercepts_of_squares(self, Predictions at, Evaluation out) except -1 nogil
     cdef Derivatives _sums(self, Column column, double intercept) noexcept nogil
     cdef Derivatives _squared_sums(
         self, Column column, double intercept, Index start

@@ -4,7 +4,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 
 from ..base.runtime cimport threads_if
-from ..base.vectors cimport dot, gather, total
+from ..base.vectors cimport add, clear, copy, dot, gather, total
 from ..base.workspace cimport doubles, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.gram cimport GramHessian
@@ -56,18 +56,20 @@ cdef class RowLoss(Loss):
     def magnitude(self):
         cdef Index i, k
         cdef double* out
+        cdef bint apart
         sizes = self.pointwise.squared_sizes(self.targets) if self._magnitude is None else None
         if sizes is not None:
             self._magnitude = sizes.sum(axis=0) if self.weights is None else self.weights @ sizes
         if self._magnitude is None:
             self._magnitude = np.zeros(self.n_targets)
             out = doubles(self._magnitude, 0)
-            for k in range(self.width):
-                if self.width == 1 and self._weights == NULL:
-                    out[0] = dot(self.y, self.y, self.n_rows)
-                    break
-                for i in range(self.n_rows):
-                    out[k % self.n_targets] += self.weight(i) * self.y[i * self.width + k] ** 2
+            if self.width == 1 and self._weights == NULL:
+                out[0] = dot(self.y, self.y, self.n_rows)
+                return self._magnitude
+            apart = self.n_targets > 1
+            for i in range(self.n_rows):
+                for k in range(self.width):
+                    out[k if apart else 0] += self.weight(i) * self.y[i * self.width + k] ** 2
         return self._magnitude
 
     def like(self, targets, weights):
@@ -104,35 +106,79 @@ cdef class RowLoss(Loss):
             self._bound = self.selected + count
         return 0
 
-    cdef Column _column(self, Predictions at, Evaluation out, Index k) noexcept nogil:
-        return Column(self.width, at.raw + k, self.y + k, out.derivative + k, out.curvature)
+    cdef Column _column(self, Predictions at, Evaluation out) noexcept nogil:
+        return Column(at.raw, self.y, out.derivative, out.curvature)
 
     cdef int fill(self, Predictions at, Evaluation out) except -1 nogil:
-        cdef Index k
-        cdef double value
-        for k in range(self.width):
-            value = self._sums(self._column(at, out, k), at.intercept[k]).value
-            out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
+        if self.width > 1:
+            self._fill_squares(at, out)
+            return self._note_values(out)
+        out.value[0] = self._sums(self._column(at, out), at.intercept[0]).value
         return self.pointwise.check()
 
+    cdef int _fill_squares(self, Predictions at, Evaluation out) except -1 nogil:
+        """Of several columns. Their values, and then their slopes, go into `by_column`."""
+        cdef Index i, k, width = self.width
+        cdef double weight, residual
+        reserve(self, &self.by_column, 2 * width)
+        cdef double* values = self.by_column
+        cdef double* slopes = values + width
+        clear(values, 2 * width)
+        for i in range(self.n_rows):
+            weight = self.weight(i)
+            for k in range(width):
+                residual = at.raw[i * width + k] + at.intercept[k] - self.y[i * width + k]
+                out.derivative[i * width + k] = weight * residual
+                values[k] += 0.5 * weight * residual * residual
+                slopes[k] += weight * residual
+        return 0
+
+    cdef int _note_values(self, Evaluation out) except -1 nogil:
+        if self.n_targets == 1:
+            out.value[0] = total(self.by_column, self.width, 1)
+        else:
+            copy(self.by_column, self.width, out.value)
+        return 0
+
+    cdef int _fit_intercepts_of_squares(self, Predictions at, Evaluation out) except -1 nogil:
+        """As `_newton_steps`, for all columns at once."""
+        cdef Index i, k, n = self.n_rows, width = self.width
+        cdef double weight = total(self._weights, n, 1) if self._weights != NULL else n
+        cdef double* steps
+        cdef double gain
+        cdef bint is_short
+        for _ in range(QUADRATIC_STEPS + 1):
+            self._fill_squares(at, out)
+            steps, is_short = self.by_column + width, True
+            for k in range(width):
+                steps[k] = -steps[k] / weight if weight else 0
+                gain = weight * steps[k] * steps[k]
+                is_short &= gain <= SMALL_SHARE * self.by_column[k]
+                at.intercept[k] += steps[k]
+                self.by_column[k] = max(self.by_column[k] - 0.5 * gain, 0.0)
+            if is_short:
+                break
+        for i in range(n):
+            for k in range(width):
+                out.derivative[i * width + k] += self.weight(i) * steps[k]
+        return self._note_values(out)
+
     cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
-        cdef Index i, k, n = self.n_rows
+        if self.width > 1:
+            return self._fit_intercepts_of_squares(at, out)
+        cdef Index i, n = self.n_rows
         cdef const double* curvature = self._curvature(&out)
-        cdef Column column
+        cdef Column column = self._column(at, out)
         cdef Derivatives sums
-        cdef double step, value
-        for k in range(self.width):
-            column = self._column(at, out, k)
-            if filled and not self.pointwise.quadratic:
-                sums = Derivatives(out.value[0], total(column.first, n, 1), total(curvature, n, 1))
-            else:
-                sums = self._sums(column, at.intercept[k])
-            step = self._newton_steps(column, at.intercept + k, &sums)
-            at.intercept[k] += step
-            value = max(sums.value + 0.5 * sums.first * step, 0.0)
-            out.value[k % self.n_targets] = value + (out.value[0] if k >= self.n_targets else 0)
-            for i in range(n if step != 0 else 0):
-                column.first[i * column.step] += step * (curvature[i] if curvature else 1.0)
+        if filled and not self.pointwise.quadratic:
+            sums = Derivatives(out.value[0], total(column.first, n, 1), total(curvature, n, 1))
+        else:
+            sums = self._sums(column, at.intercept[0])
+        cdef double step = self._newton_steps(column, at.intercept, &sums)
+        at.intercept[0] += step
+        out.value[0] = max(sums.value + 0.5 * sums.first * step, 0.0)
+        for i in range(n if step != 0 else 0):
+            column.first[i] += step * (curvature[i] if curvature else 1.0)
         return self.pointwise.check()
 
     cdef double _newton_steps(
@@ -189,7 +235,7 @@ cdef class RowLoss(Loss):
         while start < stop:
             count = min(<Index>BATCH, stop - start)
             for k in range(count):
-                i = (start + k) * column.step
+                i = start + k
                 residuals[k] = column.raw[i] + intercept - column.y[i]
                 column.first[i] = firsts[k] = self.weight(start + k) * residuals[k]
             sums.value += 0.5 * dot(firsts, residuals, count)
@@ -296,20 +342,21 @@ cdef class RowLoss(Loss):
     ) except -1 nogil:
         cdef const double* weights = self._curvature(at)
         cdef Index i, k, n = self.n_rows, width = self.width
-        cdef double weighted_sum, weight = total(weights, n, 1) if weights != NULL else n
+        cdef double weight = total(weights, n, 1) if weights != NULL else n
+        clear(intercept, width)
+        if width == 1:
+            intercept[0] = total(step, n, 1) if weights == NULL else dot(weights, step, n)
+        for i in range(n if width > 1 else 0):
+            add(weights[i] if weights != NULL else 1, step + i * width, width, intercept)
         for k in range(width):
-            if weights == NULL:
-                weighted_sum = total(step + k, n, width)
-            elif width == 1:
-                weighted_sum = dot(weights, step, n)
-            else:
-                weighted_sum = 0
-                for i in range(n):
-                    weighted_sum += weights[i] * step[i * width + k]
-            intercept[k] = -weighted_sum / weight if centred and weight else 0
-            for i in range(n if derivative != NULL else 0):
-                derivative[i * width + k] = step[i * width + k] + intercept[k]
-                derivative[i * width + k] *= weights[i] if weights != NULL else 1.0
+            intercept[k] = -intercept[k] / weight if centred and weight else 0
+        for i in range(n if derivative != NULL else 0):
+            weight = weights[i] if weights != NULL else 1
+            if width == 1:
+                derivative[i] = weight * (step[i] + intercept[0])
+                continue
+            for k in range(width):
+                derivative[i * width + k] = weight * (step[i * width + k] + intercept[k])
         return 0
 
 

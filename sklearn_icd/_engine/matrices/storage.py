@@ -28,8 +28,15 @@ class Scatter(NamedTuple):
     offset: Array
     #: The diagonal before centring took from it, which sets the rounding errors.
     squares: Array
-    #: The sum of the outer products of the rows' differences from their mean.
+    #: The sum of the outer products of the rows' differences from their mean. It may lack the
+    #: columns of Y, whose diagonal entries then stand apart.
     matrix: Array
+    rest_of_diagonal: Array | None = None
+
+    def diagonal_from(self, first: int) -> Array:
+        """For the place of Y's first column."""
+        rest = self.rest_of_diagonal
+        return self.matrix.diagonal()[first:] if rest is None else rest
 
 
 def as_lines(X: MatrixLike) -> tuple[Lines, bool]:

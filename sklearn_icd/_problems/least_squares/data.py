@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import ClassVar, TypeAlias
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..._engine.datafits import Composite, Datafit, Design
 from ..._engine.drivers.path import Guesses, Path
 from ..._engine.drivers.run import Run
 from ..._engine.linear.arrow import find_shaft
-from ..._engine.loop.settings import LoopSettings, is_whole
+from ..._engine.loop.settings import is_whole
 from ..._engine.losses import RowLoss, Squared
 from ..._engine.matrices import Matrix, as_matrix
 from ..._engine.paths.predictor import Predictor
@@ -25,6 +26,8 @@ from ..._engine.penalties import Penalty
 from ..._engine.planning.resolve import resolve
 from ..._engine.problem import Problem
 from ..._typing import Array, Attributes
+
+Targets: TypeAlias = slice | Array
 
 
 class Squares:
@@ -48,15 +51,18 @@ class Squares:
     dtype: np.dtype[np.generic]
     #: Whether `datafit` takes several independent targets at once.
     joint = False
+    #: See `Problem`.
+    preferred: ClassVar[dict[str, str | float | None]] = {}
 
-    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
+    def datafit(self, targets: Targets, coupled: bool = True) -> Datafit:
         """The loss of some targets. Unless `coupled`, they are independent problems."""
         raise NotImplementedError
 
     def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
         """For as many targets as the penalty couples, from the `first` on."""
         targets = slice(first, first + penalty.width)
-        return Problem(self.datafit(targets), penalty, x, scale, offsets=self.offsets[targets])
+        datafit, offsets = self.datafit(targets), self.offsets[targets]
+        return Problem(datafit, penalty, x, scale, offsets=offsets, preferred=self.preferred)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -69,29 +75,60 @@ class Squares:
         penalty: Callable[[int, int], Penalty],
         coef: Array,
         scale: float,
-        alike: bool = True,
+        kinds: Array | None = None,
     ) -> None:
         """Overwrite `coef`, which has a row per problem, with the solution.
 
-        `penalty(k, width)` is that of `width` targets from the k-th on. If all are `alike`,
-        targets that need only one linear solve share each pass over X.
+        `penalty(k, width)` is that of `width` targets like the k-th. Those with equal `kinds`, or
+        all, have the same. If they need only one linear solve, they share each pass over X.
         """
-        for k, row in enumerate(coef):
-            if k and run.skips():
-                continue
-            problem = self.problem(k, penalty(k, 1), row, scale)
-            settings = run.budget.attempt(partial(resolve, problem, run.settings))
-            may_join = self.joint and alike and len(coef) > 1
-            if may_join and settings is not None and _is_one_system(problem, settings):
-                x = coef.T.flatten()
-                run.refresh_model = partial(np.copyto, coef, x.reshape(-1, len(coef)).T)
-                datafit, joint = self.datafit(slice(None), False), penalty(0, len(coef))
-                run.solve(
-                    Problem(datafit, joint, x, scale, offsets=self.offsets), settings=settings
-                )
-                run.refresh_model()
-                return
-            run.solve(problem, settings=settings)
+        for targets in self.groups(run, penalty, coef, kinds):
+            if not (targets[0] and run.skips(len(targets))):
+                problem, store = self.problem_of(run, targets, penalty, coef, scale)
+                run.solve(problem)
+                store()
+
+    def groups(
+        self, run: Run, penalty: Callable[[int, int], Penalty], coef: Array, kinds: Array | None
+    ) -> list[Array]:
+        """The rows of `coef` that are solved together. The run is told of their order."""
+        each = np.arange(len(coef))
+        kinds = 0 * each if kinds is None else kinds
+        groups = list(each[:, None])
+        if self.joint and len(coef) > 1 and self._are_systems(run, penalty(0, 1), coef[0]):
+            firsts = np.sort(np.unique(kinds, return_index=True)[1])
+            groups = [np.flatnonzero(kinds == kinds[first]) for first in firsts]
+        run.order = np.concatenate(groups) if 1 < len(groups) < len(coef) else None
+        return groups
+
+    def _are_systems(self, run: Run, penalty: Penalty, x: Array) -> bool:
+        uniform = penalty.ridge.all() or not penalty.ridge.any()
+        if not (penalty.smooth and penalty.polyhedral and uniform):
+            return False
+        problem = self.problem(0, penalty, x, 1.0)
+        settings = run.budget.attempt(lambda: resolve(problem, run.settings))
+        return settings is not None and is_whole(problem, settings)
+
+    def problem_of(
+        self,
+        run: Run,
+        targets: Array,
+        penalty: Callable[[int, int], Penalty],
+        coef: Array,
+        scale: float,
+    ) -> tuple[Problem, Callable[[], None]]:
+        """For one of the `groups`; and what writes its point into `coef`."""
+        first, count = int(targets[0]), len(targets)
+        if count == 1:
+            return self.problem(first, penalty(first, 1), coef[first], scale), lambda: None
+        x, chosen = coef[targets].T.flatten(), slice(None) if count == len(coef) else targets
+
+        def store() -> None:
+            coef[chosen] = x.reshape(-1, count).T
+
+        run.refresh_model = store
+        parts = self.datafit(chosen, False), penalty(first, count), x, scale
+        return Problem(*parts, offsets=self.offsets[chosen], preferred=self.preferred), store
 
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
@@ -111,12 +148,6 @@ class Squares:
             "coef_": coef[0] if flat_coef else coef,
             "intercept_": (intercept[0] if self.flat else intercept) if self.intercept else 0.0,
         }
-
-
-def _is_one_system(problem: Problem, settings: LoopSettings) -> bool:
-    penalty = problem.penalty
-    uniform = penalty.ridge.all() or not penalty.ridge.any()
-    return bool(penalty.smooth and penalty.polyhedral and uniform and is_whole(problem, settings))
 
 
 class LeastSquares(Squares):
@@ -143,7 +174,7 @@ class LeastSquares(Squares):
         self.design = Design(matrix, weights, intercept, probe)
         self.means = self.design.means
 
-    def datafit(self, targets: slice, coupled: bool = True) -> Composite:
+    def datafit(self, targets: Targets, coupled: bool = True) -> Composite:
         loss = RowLoss(Squared(), self.Y[:, targets], self.weights, coupled)
         return Composite(self.design, loss, first_gradient=self.design.probed)
 
@@ -181,7 +212,7 @@ class LeastSquares(Squares):
         return (residuals * residuals).reshape(len(rows), len(values), -1).mean(axis=2)
 
 
-def _chunk_loss(targets: slice, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
+def _chunk_loss(targets: Targets, offsets: Array, y: Array, weights: Array | None) -> RowLoss:
     return RowLoss(
         Squared(), (y.reshape(len(y), -1).astype(np.float64) - offsets)[:, targets], weights
     )
@@ -197,7 +228,7 @@ class PartitionedSquares(Squares):
         self.last: Remote | None = None
         self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
 
-    def datafit(self, targets: slice, coupled: bool = True) -> Datafit:
+    def datafit(self, targets: Targets, coupled: bool = True) -> Datafit:
         make_loss = partial(_chunk_loss, targets, self.offsets)
         b = np.zeros(1) if self.intercept else None
         datafit = self.data.datafit(make_loss, make_loss(self.offsets[None], None), b)

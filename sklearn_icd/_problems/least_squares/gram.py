@@ -17,7 +17,7 @@ from ..._engine.certificates.gram_gap import GAP_SHARE, GramGap
 from ..._engine.certificates.storage import storage_gap
 from ..._engine.datafits import Design
 from ..._engine.datafits.design import FAR, Columns
-from ..._engine.datafits.quadratic import SquaresByGram
+from ..._engine.datafits.quadratic import Quadratic, SquaresByGram
 from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.path import Guesses, Path
 from ..._engine.drivers.run import Reformulation, Run
@@ -32,7 +32,8 @@ from ..._engine.penalties import Penalty
 from ..._engine.planning.settings import Settings, is_block_angular
 from ..._engine.problem import Problem
 from ..._typing import Array
-from .data import LeastSquares, Squares, make_squares
+from .data import LeastSquares, Squares, Targets, make_squares
+from .many_targets import with_targets
 
 #: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
 _PASSES, _SMALL_ORDER = 4, 128
@@ -41,6 +42,8 @@ _ENTRIES = 2**24
 #: A single fit gains by the Gram matrix from so many entries of X on. It then saves as much as so
 #: many solves of a path do.
 _ENTRIES_PER_TARGET, _SOLVES_SAVED = 50_000, 3
+#: From so many on, targets are multiplied with X apart from the Gram matrix.
+_MANY_TARGETS = 8
 #: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
 _ERROR_ACCURACY = 1e-9
 #: On a Gram matrix, a working set saves less than its copy costs.
@@ -72,25 +75,45 @@ def squares_for_one_fit(
     intercept: bool,
     penalised: bool,
     coupled: bool = False,
+    joint: bool = False,
 ) -> Squares:
-    """A tall, thin table is read once, for its Gram matrix. The targets may be `coupled`."""
+    """A tall, thin table is read once, for its Gram matrix.
+
+    The targets may be `coupled` by the penalty, or be `joint` right-hand sides of one system.
+    """
     if isinstance(X, Partitions):
         return make_squares(X, y, weights, intercept)
     matrix, settings = as_matrix(X), run.settings
     on_data = partial(LeastSquares, matrix, y, weights, intercept)
     Y = y.reshape(len(y), -1)
+    together = coupled or (joint and _has_many_targets(matrix, Y))
     large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
     needs_columns = not isinstance(settings.preconditioner, str | None)
-    saved = _SOLVES_SAVED * (Y.shape[1] if coupled else 1)
+    saved = _SOLVES_SAVED * (Y.shape[1] if together else 1)
     if needs_columns or not (
-        penalised and (large or coupled) and gram_pays(matrix, settings, saved)
+        penalised and (large or together) and gram_pays(matrix, settings, saved)
     ):
         return on_data()
     with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
-        sums = partial(scatters_of, matrix, Y, weights, [np.arange(len(y))], intercept)
-        if (scatters := run.budget.attempt(sums)) is None:
-            return on_data()
-    return GramSquares(scatters.merged([0]), matrix, y, intercept, on_data)
+        scatter = run.budget.attempt(partial(whole_scatter, run, matrix, Y, weights, intercept))
+    return on_data() if scatter is None else GramSquares(scatter, matrix, y, intercept, on_data)
+
+
+def _has_many_targets(matrix: Matrix, Y: Array) -> bool:
+    return not matrix.sparse and Y.shape[1] >= _MANY_TARGETS
+
+
+def whole_scatter(
+    run: Run, matrix: Matrix, Y: Array, weights: Array | None, intercept: bool
+) -> Scatter:
+    """That of all rows."""
+    are_apart = _has_many_targets(matrix, Y)
+    joined = Y[:, :1] if are_apart else Y
+    scatter = scatters_of(matrix, joined, weights, [np.arange(len(Y))], intercept).merged([0])
+    if not (are_apart and isfinite(scatter.squares.sum())):
+        return scatter
+    with np.errstate(over="ignore", invalid="ignore"):  # `GramSquares` reports that
+        return with_targets(run, scatter, matrix, Y, weights, intercept)
 
 
 def scatters_of(
@@ -103,8 +126,8 @@ def scatters_of(
     return Scatters(matrix, Y, weights, parts, intercept)
 
 
-class _Datafit(SquaresByGram):
-    """With what `storage_gap` asks for."""
+class _Stored:
+    """What `storage_gap` asks of a datafit."""
 
     b = 0.0
     owner: GramSquares
@@ -112,14 +135,24 @@ class _Datafit(SquaresByGram):
     @property
     def columns(self) -> Columns:
         squares, total = self.owner, self.owner.total * self.owner.intercept
-        centring, diagonal = total * squares.means**2, self.diagonal[:: self.width]
+        centring, diagonal = total * squares.means**2, squares.hessian.diagonal
         if (centring > FAR * diagonal).any():
             return Columns(squares.dtype == np.float32, squares.means, total, diagonal)
         return Columns(squares.dtype == np.float32, None, total, diagonal + centring)
 
 
+class _Coupled(_Stored, SquaresByGram):
+    pass
+
+
+class _Independent(_Stored, Quadratic):
+    pass
+
+
 class GramSquares(Squares):
     """`on_data()` is the same problem, and takes over where the Gram matrix will not do."""
+
+    joint, preferred = True, _ONE_BLOCK
 
     def __init__(
         self,
@@ -144,17 +177,12 @@ class GramSquares(Squares):
     def on_data(self) -> LeastSquares:
         return self._on_data()
 
-    def datafit(self, targets: slice, coupled: bool = True) -> _Datafit:
-        rows = self.scatter.matrix[self.order :]
-        constants = rows.diagonal(self.order)[targets] / 2
-        datafit = _Datafit(self.hessian, -rows[targets, : self.order].T, constants)
+    def datafit(self, targets: Targets, coupled: bool = True) -> Quadratic:
+        linear = -self.scatter.matrix[self.order :, : self.order][targets].T
+        constants = self.scatter.diagonal_from(self.order)[targets] / 2
+        datafit = (_Coupled if coupled else _Independent)(self.hessian, linear, constants)
         datafit.owner = self
         return datafit
-
-    def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
-        problem = super().problem(first, penalty, x, scale)
-        problem.preferred = _ONE_BLOCK
-        return problem
 
     def solve(
         self,
@@ -162,38 +190,49 @@ class GramSquares(Squares):
         penalty: Callable[[int, int], Penalty],
         coef: Array,
         scale: float,
-        alike: bool = True,
+        kinds: Array | None = None,
     ) -> None:
-        penalties, before = [penalty(k, 1) for k in range(len(coef))], len(run.outcomes)
-        is_on_data = False
+        before, groups = len(run.outcomes), self.groups(run, penalty, coef, kinds)
 
         def on_data() -> Outcome:
             """All targets, since they can then share their passes."""
-            nonlocal is_on_data
             del run.outcomes[before:]
-            self.on_data.solve(run, penalty, coef, scale, alike)
-            is_on_data = True
+            groups.clear()
+            self.on_data.solve(run, penalty, coef, scale, kinds)
             return run.outcomes[-1]
 
-        if any(each.has_unpenalised for each in penalties):
+        if any(penalty(int(targets[0]), 1).has_unpenalised for targets in groups):
             on_data()
         failures = Status.STALLED, Status.ILL_CONDITIONED, Status.INACCURATE
-        for k, x in enumerate(coef):
-            if is_on_data:
-                return
-            problem = self.problem(k, penalties[k], x, scale)
-            review = partial(self._add_rounding, run, k, problem)
-            otherwise = Reformulation(_ON_DATA, failures, on_data)
+        otherwise = Reformulation(_ON_DATA, failures, on_data)
+        for targets in groups:
+            if targets[0] and run.skips(len(targets)):
+                continue
+            problem, store = self.problem_of(run, targets, penalty, coef, scale)
+            review = partial(
+                self._review, run, targets, penalty(int(targets[0]), 1), problem, store
+            )
             run.solve(problem, GramGap, review=review, otherwise=otherwise)
 
-    def _add_rounding(self, run: Run, target: int, problem: Problem, outcome: Outcome) -> None:
-        """Make the gap one of the problem on the data."""
-        objective, x = np.array([outcome.objective / problem.scale]), problem.x
-        used = np.arange(len(x))
-        error = self._rounding(target, problem.penalty, np.ones(1), used, x[None], objective)[0]
+    def _review(
+        self,
+        run: Run,
+        targets: Array,
+        penalty: Penalty,
+        problem: Problem,
+        store: Callable[[], None],
+        outcome: Outcome,
+    ) -> None:
+        """Store the coefficients, and make the gaps those of the problem on the data."""
+        store()
+        points, used = problem.x.reshape(-1, len(targets)).T, np.arange(penalty.size)
+        objectives = np.array([outcome.objective / problem.scale])
+        if len(targets) > 1:
+            objectives = problem.datafit.value() + points**2 @ penalty.ridge / 2
+        errors = self._rounding(targets, penalty, np.ones(len(targets)), used, points, objectives)
         stored = storage_gap(problem, problem.datafit.gradient())
-        outcome.gaps[0] += float(problem.scale * (error + np.sum(stored)))
-        if not error <= _allowed(run) * objective[0]:
+        outcome.gaps = (outcome.gaps + problem.scale * (errors + stored)).tolist()
+        if not (errors <= _allowed(run) * objectives).all():
             outcome.status = Status.INACCURATE
 
     def path(
@@ -230,7 +269,7 @@ class GramSquares(Squares):
 
     def _rounding(
         self,
-        target: int,
+        target: int | Array,
         penalty: Penalty,
         factors: Array,
         used: Array,
@@ -243,9 +282,10 @@ class GramSquares(Squares):
         the objective, and they move the gradient, which counts against the L1 term or the ridge. A
         weak ridge on dependent features leaves their coefficients open, and needs the data.
         """
-        width, of_targets = penalty.width, self.scatter.squares[self.order + target :]
+        width = penalty.width
+        of_targets = self.scatter.squares[np.add.outer(self.order + target, np.arange(width))]
         lengths = np.sqrt(self.scatter.squares[: self.order]).repeat(width)
-        sizes = np.abs(points) @ lengths[used] + np.sqrt(of_targets[:width].sum())
+        sizes = np.abs(points) @ lengths[used] + np.sqrt(of_targets.sum(axis=-1))
         noise = ROUNDING * EPSILON * sizes
         steepness = penalty.dual_norm(lengths)
         moved = noise * objectives * (steepness / factors) if steepness < np.inf else np.inf

@@ -7,9 +7,9 @@ R. Rifkin and R. Lippert, "Notes on regularized least squares", MIT-CSAIL-TR-200
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 import numpy as np
 from scipy import linalg
@@ -23,8 +23,8 @@ from ..._engine.linear.dense import product, triangle_of
 from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
 from ..least_squares.data import LeastSquares, Squares
-from ..least_squares.folds import FoldedGram, FoldedSquares
-from ..least_squares.gram import GramSquares
+from ..least_squares.folds import FoldedSquares
+from ..least_squares.gram import GramSquares, whole_scatter
 from .leverages import (
     CentredRows,
     InverseRoots,
@@ -58,8 +58,8 @@ class LeaveOneOut:
 
     squares: Squares
 
-    def __init__(self, data: FoldedSquares, alphas: Array) -> None:
-        self.data, self.alphas, self.squares = data, alphas, data.whole()
+    def __init__(self, data: FoldedSquares, alphas: Array, squares: Squares) -> None:
+        self.data, self.alphas, self.squares = data, alphas, squares
         self.Y = data.y.reshape(len(data.y), -1) - self.squares.offsets
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
@@ -69,8 +69,8 @@ class LeaveOneOut:
         """
         raise NotImplementedError
 
-    def coef(self, target: int, at: int) -> Array:
-        """The solution on all the rows for one of the alphas."""
+    def coef(self, at: Array) -> Array:
+        """The solution on all the rows, with a row for each target at its place among the alphas."""
         raise NotImplementedError
 
 
@@ -89,8 +89,13 @@ def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
 
 
 class _ByColumns(LeaveOneOut):
-    def __init__(self, data: FoldedGram, alphas: Array) -> None:
-        super().__init__(data, alphas)
+    def __init__(self, run: Run, data: FoldedSquares, alphas: Array) -> None:
+        matrix, Y, self.run = data.X.matrix, data.y.reshape(len(data.y), -1), run
+        scatter = whole_scatter(run, matrix, Y, data.weights, data.intercept)
+        on_data = cast(Callable[[], LeastSquares], data.whole)
+        super().__init__(
+            data, alphas, GramSquares(scatter, matrix, data.y, data.intercept, on_data)
+        )
         assert isinstance(self.squares, GramSquares)
         order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
         n_rows = int(data.X.matrix.cost / order)
@@ -104,7 +109,9 @@ class _ByColumns(LeaveOneOut):
             spectra = spectra_of(roots_of_triangle(triangle)) or []
             along = [product(triangle, basis).T @ targets for basis, _ in spectra]
         else:
-            along = [basis.T @ self.squares.scatter.matrix[:order, order:] for basis, _ in spectra]
+            along = [
+                basis.T @ self.squares.scatter.matrix[order:, :order].T for basis, _ in spectra
+            ]
         self.spectra = spectra
         #: By feature, target and alpha.
         self.coefs = _combined(spectra, along)
@@ -145,10 +152,9 @@ class _ByColumns(LeaveOneOut):
         data, rows = self.data, np.flatnonzero(mask)
         weights = np.ones(len(mask)) if data.weights is None else data.weights
         if not weights[~mask].any():
-            on_rows = FoldedSquares(data.X, data.y, data.weights, data.intercept, [])
-            return next(_ByRows(on_rows, self.alphas).errors())[1][rows]
-        others = FoldedGram(data.X, data.y, weights * ~mask, data.intercept, [])
-        rest = _ByColumns(others, self.alphas)
+            return next(_ByRows(data, self.alphas).errors())[1][rows]
+        others = FoldedSquares(data.X, data.y, weights * ~mask, data.intercept, [])
+        rest = _ByColumns(self.run, others, self.alphas)
         some, coefs = rest.rows.take(rows), rest.coefs.reshape(len(rest.coefs), -1)
         errors = rest.Y[rows, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
         roots = (
@@ -164,15 +170,15 @@ class _ByColumns(LeaveOneOut):
             errors[:, :, at] = inverse @ errors[:, :, at] / inverse.diagonal()[:, None]
         return errors
 
-    def coef(self, target: int, at: int) -> Array:
-        return self.coefs[:, target, at]
+    def coef(self, at: Array) -> Array:
+        return self.coefs[:, np.arange(len(at)), at].T.copy()
 
 
 class _ByRows(LeaveOneOut):
     """One less the hat matrix is alpha times the inverse of the kernel plus alpha."""
 
     def __init__(self, data: FoldedSquares, alphas: Array) -> None:
-        super().__init__(data, alphas)
+        super().__init__(data, alphas, data.whole())
         assert isinstance(self.squares, LeastSquares)
         self.design, n_rows = self.squares.design, len(self.Y)
         matrix, self.means = self.design.matrix, self.design.hessian.means
@@ -213,25 +219,25 @@ class _ByRows(LeaveOneOut):
     def errors(self) -> Iterator[tuple[Rows, Array]]:
         errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]
         idle = np.flatnonzero(self.roots == 0)  # leaving these out changes nothing
-        for target, at in np.ndindex(errors.shape[1:]) if len(idle) else ():
-            coef = self.coef(target, at)
+        for at in range(len(self.alphas) if len(idle) else 0):
+            coef = self.coef(np.full(self.Y.shape[1], at)).T
             predictions = self.design.matrix.dot(coef)[idle] - self.means @ coef
-            errors[idle, target, at] = self.Y[idle, target] - predictions
+            errors[idle, :, at] = self.Y[idle] - predictions
         yield slice(None), errors
 
-    def coef(self, target: int, at: int) -> Array:
-        dual = self.roots[:, 0] * self.duals[:, target, at]
-        return self.design.matrix.rdot(dual) - self.means * dual.sum()
+    def coef(self, at: Array) -> Array:
+        duals = self.roots * self.duals[:, np.arange(len(at)), at]
+        return self.design.matrix.rdot(duals).T - np.outer(duals.sum(axis=0), self.means)
 
 
-def leave_one_out(data: FoldedSquares, alphas: Array) -> LeaveOneOut:
+def leave_one_out(run: Run, data: FoldedSquares, alphas: Array) -> LeaveOneOut:
     """`data` has no folds, and `alphas` are positive."""
     n_rows, n_columns = data.X.matrix.shape
     order = min(n_rows, n_columns)
     require_memory(_BYTES * order**2, f"Leave-one-out on a matrix of order {order}", "Set cv=5.")
     if n_columns >= n_rows:
         return _ByRows(data, alphas)
-    return _ByColumns(FoldedGram(data.X, data.y, data.weights, data.intercept, []), alphas)
+    return _ByColumns(run, data, alphas)
 
 
 def spectral_stage(run: Run) -> AbstractContextManager[None]:

@@ -1,0 +1,106 @@
+"""Many pairs of classes, and many targets, which are solved together."""
+
+import numpy as np
+import pytest
+from helpers import regression
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn import linear_model, svm
+from sklearn.base import clone
+
+import sklearn_icd as icd
+from sklearn_icd._problems.svm import many_pairs
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*deprecated:FutureWarning")
+
+
+def methods(model):
+    return [stage["method"] for stage in model.stages_]
+
+
+def many_classes(n_classes=7, n=70, seed=0):
+    rng = np.random.default_rng(seed)
+    y = np.append(np.arange(n_classes), rng.integers(0, n_classes, n - n_classes))
+    return rng.normal(size=(n_classes, 5))[y] + rng.normal(size=(n, 5)), y
+
+
+@given(
+    seed=st.integers(0, 999),
+    kernel=st.sampled_from(["rbf", "linear", "poly"]),
+    C=st.sampled_from([0.01, 1, 100]),
+    layout=st.sampled_from([np.array, sparse.csr_matrix]),
+)
+def test_a_batch_of_pairs_is_libsvms_model(seed, kernel, C, layout):
+    X, y = many_classes(seed=seed)
+    weights = np.random.default_rng(seed).uniform(0.5, 2, len(y))
+    options = {"kernel": kernel, "C": C, "gamma": 0.2, "decision_function_shape": "ovo"}
+    ours = icd.SVC(tol=1e-10, **options).fit(layout(X), y, weights)
+    theirs = svm.SVC(tol=1e-10, **options).fit(X, y, weights)
+    assert "batch" in methods(ours) and ours.dual_gap_.shape == ours.n_iter_.shape == (21,)
+    assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=2e-3)
+
+
+def test_large_pairs_and_groups_of_classes_keep_their_places(monkeypatch):
+    X, y = many_classes(12, 200)
+    weights = 1.0 * (y != 3)
+    alone = icd.SVC(fallback=False, tol=1e-10).fit(X, y, weights)
+    monkeypatch.setattr(many_pairs, "LARGEST_PAIR", 33)
+    mixed = icd.SVC(cache_size=0.01, tol=1e-10).fit(X, y, weights)
+    assert {"batch", "block-descent"} <= set(methods(mixed)) and "batch" not in methods(alone)
+    assert mixed.dual_gap_.shape == alone.dual_gap_.shape == (55,)
+    assert_allclose(mixed.intercept_, alone.intercept_, atol=1e-4)
+    assert_allclose(mixed.decision_function(X), alone.decision_function(X), atol=1e-4)
+
+
+def test_a_batch_gives_the_probabilities_of_single_pairs():
+    X, y = many_classes()
+    model = icd.SVC(probability=True, random_state=0, tol=1e-12)
+    alone = clone(model).set_params(fallback=False).fit(X, y)
+    assert "batch" in methods(model.fit(X, y))
+    assert_allclose(model.predict_proba(X), alone.predict_proba(X), atol=1e-3)
+
+
+def test_a_batch_starts_warm():
+    X, y = many_classes()
+    model = icd.SVC(warm_start=True).fit(X, y)
+    cold = model.n_block_updates_
+    assert model.fit(X, y).n_block_updates_ < cold / 3
+
+
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from([(300, 6), (20, 50)]),
+    intercept=st.booleans(),
+    weighted=st.booleans(),
+    alphas=st.sampled_from([[1.0], [0.1, 10.0, 1.0]]),
+    offset=st.sampled_from([0.0, 1e6]),
+)
+def test_many_targets_of_a_ridge(seed, shape, intercept, weighted, alphas, offset):
+    X, Y = regression(*shape, seed, targets=12)
+    Y[:, 0], Y = 0, Y + offset * intercept
+    weights = np.random.default_rng(seed).integers(0, 4, len(Y)) if weighted else None
+    options = {"alpha": np.resize(alphas, 12), "fit_intercept": intercept}
+    ours = icd.Ridge(**options).fit(X, Y, weights)
+    theirs = linear_model.Ridge(solver="svd", **options).fit(X, Y, weights)
+    assert_allclose(ours.coef_, theirs.coef_, atol=1e-7)
+    assert_allclose(ours.intercept_, theirs.intercept_, atol=1e-6)
+    assert ours.n_block_updates_ <= 2 * len(alphas)
+
+
+def test_the_gaps_of_targets_with_several_alphas_are_in_order():
+    X, Y = regression(300, 6, targets=12)
+    Y[:, 4] = 0
+    model = icd.Ridge(alpha=np.resize([0.1, 10.0, 1.0], 12)).fit(X, Y)
+    assert np.flatnonzero(model.dual_gap_ == 0).tolist() == [4]
+
+
+@pytest.mark.parametrize("shape", [(100, 10), (30, 50)])
+@pytest.mark.parametrize("apart", [False, True])
+def test_leave_one_out_of_many_targets(shape, apart):
+    X, Y = regression(*shape, targets=40)
+    options = {"alphas": [0.01, 0.3, 3, 30], "alpha_per_target": apart}
+    ours, theirs = icd.RidgeCV(**options).fit(X, Y), linear_model.RidgeCV(**options).fit(X, Y)
+    for name in ("alpha_", "best_score_", "coef_", "intercept_"):
+        assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
