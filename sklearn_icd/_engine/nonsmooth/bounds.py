@@ -22,6 +22,8 @@ from .systems import FeatureEquations
 _SLACK = 4 * ROUNDING * EPSILON
 #: Each projection of the duals gains up to 16 digits, which a huge entry may need.
 _PROJECTIONS = 3
+#: The share of the objective that is put down to the duals' rounding errors, at most.
+_NEARLY_PERFECT = 5e-7
 
 
 class Candidate(NamedTuple):
@@ -90,6 +92,11 @@ class PrimalDualBounds:
             USUAL_ROUNDING * self._target_size, is_idle * WORST_ROUNDING * self.best.objective
         )
         noise = min(ROUNDING * EPSILON * sizes, most)
+        if is_idle:  # in a nearly perfect fit, the duals' errors count for more than the residuals'
+            noise = max(
+                noise,
+                min(_NEARLY_PERFECT * self.best.objective, USUAL_ROUNDING * self._target_size),
+            )
         return max(share * self.best.objective, max(-self.loss.low, self.loss.high) * noise)
 
     @cached_property
