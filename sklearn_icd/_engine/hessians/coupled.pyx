@@ -2,7 +2,7 @@
 
 from libc.math cimport INFINITY, sqrt
 
-from ..base.blas cimport syev, syrk
+from ..base.blas cimport potrf, syev, syrk, trsm
 from ..base.line cimport Line, line_add, line_dot, line_position, line_value
 from ..base.vectors cimport clear, copy, dot, fill, total
 from ..base.workspace cimport (
@@ -36,6 +36,29 @@ cdef enum:
     CHUNK = 256  # the rows that are scaled and multiplied at a time
 #: Its entries cost this many times those of a plain Gram matrix: on sparse and on dense data.
 cdef double SPARSE_GRAM_FACTOR = 6, DENSE_GRAM_FACTOR = 2.5
+
+
+cdef bint _anchored_root(double* matrix, int size, double* factor) noexcept nogil:
+    """As `_pseudo_root`, by a Cholesky factor, if only the sum of the variables may be flat.
+
+    The inverse then differs from the pseudo-inverse along that sum alone. Return if it has worked.
+    """
+    cdef int i, k
+    cdef double whole = total(matrix, size, size + 1)
+    for i in range(size):
+        for k in range(i + 1):
+            factor[k * size + i] = matrix[i * size + k]
+            factor[k * size + i] += matrix[i * (size + 1)] * (matrix[k * (size + 1)] / whole)
+    if not potrf(size, factor, size):
+        return False
+    for k in range(size):
+        if not factor[k * (size + 1)] ** 2 > SURE_PIVOT * matrix[k * (size + 1)]:
+            return False
+    clear(matrix, size * size)
+    for k in range(size):
+        matrix[k * (size + 1)] = 1
+    trsm("T", size, size, factor, size, matrix, size)
+    return True
 
 
 cdef void _pseudo_root(double* matrix, int size, double* work) noexcept nogil:
@@ -95,7 +118,7 @@ cdef class Coupling(Workspace):
             self.root_weights[i] = sqrt(self.weights[i]) if free_sum else 0
         reserve(self, &self.root, width * width)
         reserve(self, &self.sums, width)
-        return reserve(self, &self.work, 5 * width)
+        return reserve(self, &self.work, (5 + width) * width)
 
     cdef int become(self, Coupling other) except -1 nogil:
         """A copy that reads nothing of another's. It is not yet centred."""
@@ -120,7 +143,8 @@ cdef class Coupling(Workspace):
                 if other != k:
                     self.root[k * (width + 1)] -= self.root[max(k, other) * width + min(k, other)]
             self.root[k * (width + 1)] += added[k] if added != NULL else 0
-        _pseudo_root(self.root, width, self.work)
+        if not (self.free_sum and _anchored_root(self.root, width, self.work)):
+            _pseudo_root(self.root, width, self.work)
         self.centred = True
         return 0
 
