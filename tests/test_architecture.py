@@ -23,7 +23,7 @@ LAYERS = [
     ["_engine.selection"],
     ["_engine.updates", "_engine.interior"],
     ["_engine.loop"],
-    ["_engine.paths", "_engine.nonsmooth"],
+    ["_engine.paths", "_engine.nonsmooth", "_engine.quasi_newton"],
     ["_engine.presolve"],
     ["_engine.stages"],
     ["_engine.planning"],

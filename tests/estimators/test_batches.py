@@ -1,4 +1,4 @@
-"""Many pairs of classes, and many targets, which are solved together."""
+"""Many classes, pairs of classes and targets, which are solved together."""
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.special import log_softmax
 from sklearn import linear_model, svm
 from sklearn.base import clone
 
@@ -104,3 +105,53 @@ def test_leave_one_out_of_many_targets(shape, apart):
     ours, theirs = icd.RidgeCV(**options).fit(X, Y), linear_model.RidgeCV(**options).fit(X, Y)
     for name in ("alpha_", "best_score_", "coef_", "intercept_"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+
+
+def embeddings(seed, n=900, p=260, n_classes=6):
+    rng = np.random.default_rng(seed)
+    y = rng.integers(0, n_classes, n)
+    X = 0.3 * rng.normal(size=(n_classes, p))[y] + rng.normal(size=(n, p)) + 0.5
+    return X / np.linalg.norm(X, axis=1, keepdims=True), y
+
+
+@given(
+    seed=st.integers(0, 999),
+    C=st.sampled_from([0.1, 10, 1000]),
+    dtype=st.sampled_from([np.float32, np.float64]),
+    order=st.sampled_from("CF"),
+    intercept=st.booleans(),
+    weighted=st.booleans(),
+)
+def test_a_probe_meets_its_gap(seed, C, dtype, order, intercept, weighted):
+    X, y = embeddings(seed)
+    weights = np.random.default_rng(seed).integers(0, 3, len(y)) if weighted else np.ones(len(y))
+    X = np.array(X, dtype, order=order)
+    model = icd.LogisticRegression(C=C, fit_intercept=intercept).fit(X, y, weights)
+    assert "quasi-newton" in methods(model)
+    coef = model.coef_.astype(np.float64)
+    logs = log_softmax(X @ coef.T + model.intercept_, axis=1)
+    residuals = weights[:, None] * (np.exp(logs) - np.eye(len(coef))[y])
+    objective = np.sum(coef**2) / (2 * C) - weights @ logs[np.arange(len(y)), y]
+    assert C * np.sum((residuals.T @ X + coef / C) ** 2) / 2 <= 2e-8 * objective
+    assert not intercept or np.abs(residuals.sum(axis=0)).max() < 1e-4
+
+
+def test_a_path_of_probes_is_that_of_newtons_method():
+    X, y = embeddings(0)
+    model = icd.LogisticRegressionCV(Cs=[0.1, 100], cv=3, use_legacy_attributes=False)
+    newton = clone(model).set_params(fallback=False).fit(X, y)
+    assert "quasi-newton" in methods(model.fit(X, y)) and "quasi-newton" not in methods(newton)
+    assert_allclose(model.coefs_paths_, newton.coefs_paths_, atol=1e-3)
+
+
+def test_a_probe_starts_warm_and_ends_beyond_float32():
+    X, y = embeddings(0)
+    model = icd.LogisticRegression(C=10, warm_start=True).fit(X, y)
+    assert model.fit(X, y).n_inner_iter_ <= 1
+    assert "block-descent" in methods(model.set_params(tol=1e-20).fit(X, y))
+
+
+def test_a_probe_does_not_depend_on_the_threads():
+    X, y = embeddings(0, 4500)
+    one, two = (icd.LogisticRegression(n_jobs=count).fit(X, y).coef_ for count in (1, 2))
+    assert np.array_equal(one, two)

@@ -32,6 +32,7 @@ class Method(StrEnum):
     HOMOTOPY = "homotopy"
     SHIFTED_CG = "shifted-cg"
     BATCH = "batch"
+    QUASI_NEWTON = "quasi-newton"
     # Leave-one-out without refitting.
     SPECTRAL = "spectral"
     APPROXIMATE_LEAVE_ONE_OUT = "approximate-leave-one-out"
@@ -70,7 +71,11 @@ class StageLog:
     ) -> None:
         """A new entry goes last, or at `place` if stages have been recorded while it ran."""
         key = method, self.context + reason
-        self.has_direct_method |= method in (Method.ELIMINATION, Method.SPECTRAL)
+        self.has_direct_method |= method in (
+            Method.ELIMINATION,
+            Method.SPECTRAL,
+            Method.QUASI_NEWTON,
+        )
         if place is not None and place < len(self.entries) and key not in self.entries:
             entries = list(self.entries.items())
             self.entries = dict([*entries[:place], (key, (0, 0.0)), *entries[place:]])

@@ -15,6 +15,7 @@ from ..base.numerics import SURE_PIVOT
 from ..base.status import Status
 from ..certificates.gap import GapCertifier
 from ..certificates.storage import storage_gap
+from ..loop.settings import LoopSettings
 from ..paths.follower import Follower
 from ..paths.predictor import Predictor
 from ..paths.record import PathRecord
@@ -25,6 +26,7 @@ from ..presolve.rotation import ROTATION_REASON, Rotation
 from ..problem import Problem
 from ..selection.working_set import takes_all
 from ..stages.base import MakeCertifier, SolveState, Stage
+from ..stages.quasi_newton import suits_quasi_newton
 from .outcome import Outcome, outcome_of, reported_settings
 from .run import Run, run_stages
 
@@ -56,8 +58,13 @@ class Path:
 
     def follow(self, run: Run) -> Solutions:
         """The objectives and gaps are the engine's, without the problem's `scale`."""
-        if not self._suits_row_space(run):
+        if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
             return self._follow(run)
+        if not self._suits(suits_row_space, run, self.factors.min()):
+            in_turn = run.leaves_method_open and self._suits(
+                suits_quasi_newton, run, self.factors.max()
+            )
+            return self._solve_in_turn(run) if in_turn else self._follow(run)
         with run.log.timed(Method.ROW_SPACE, ROTATION_REASON):
             if (rotation := run.budget.attempt(lambda: Rotation(self.problem))) is None:
                 return self._follow(run)
@@ -65,12 +72,35 @@ class Path:
                 found = Path(rotation.rotated, self.factors)._follow(run)
             return rotation.solutions(found, self.factors, self.stored)
 
-    def _suits_row_space(self, run: Run) -> bool:
-        if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
-            return False
-        weakest = replace(self.problem, penalty=self.problem.penalty.times(self.factors.min()))
-        settings = run.budget.attempt(lambda: resolve(weakest, run.settings))
-        return settings is not None and suits_row_space(weakest, settings)
+    def _suits(
+        self, test: Callable[[Problem, LoopSettings], bool], run: Run, factor: float
+    ) -> bool:
+        problem = replace(self.problem, penalty=self.problem.penalty.times(factor))
+        settings = run.budget.attempt(lambda: resolve(problem, run.settings))
+        return settings is not None and test(problem, settings)
+
+    def _solve_in_turn(self, run: Run) -> Solutions:
+        """For problems whose first stage is not the loop. Only the point carries over."""
+        datafit, x, count = self.problem.linear_model, self.problem.x, len(self.factors)
+        table, intercepts = np.empty((count, len(x))), np.empty((count, datafit.width))
+        facts = np.empty((3, count))
+        for k, factor in enumerate(self.factors):
+            problem = replace(
+                self.problem, penalty=self.problem.penalty.times(factor), resumed=k > 0
+            )
+            settings = resolve(problem, run.settings)
+            settings = settings._replace(verbose=max(settings.verbose - 1, 0))
+            review = self.review and partial(self.review, problem)
+            outcome = run.solve(problem, settings=settings, review=review)
+            table[k], intercepts[k] = x, datafit.b
+            facts[:, k] = (
+                outcome.objective / problem.scale,
+                outcome.gaps[0] / problem.scale,
+                outcome.epochs[0],
+            )
+            if run.progress is not None:
+                run.progress(outcome)
+        return Solutions(len(x), np.arange(len(x)), table, intercepts, *facts)
 
     def _follow(self, run: Run) -> Solutions:
         datafit, factors = self.problem.datafit, self.factors

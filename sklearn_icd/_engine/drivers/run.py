@@ -133,11 +133,12 @@ class Run:
         `review` checks the outcome against the user's own problem, and may widen its gap or fail
         it. See `make_plan` for `certifier` and `direct`.
         """
-        plan = self.budget.attempt(
-            lambda: make_plan(
-                problem, settings or resolve(problem, self.settings), certifier, direct
-            )
-        )
+
+        def plan_for_it() -> Plan:
+            resolved = settings or resolve(problem, self.settings)
+            return make_plan(problem, resolved, certifier, direct, self.leaves_method_open)
+
+        plan = self.budget.attempt(plan_for_it)
         if plan is None:
             outcome, certificate = self._cut_off(problem), None
         else:

@@ -150,7 +150,8 @@ cdef class SmallDual(Workspace):
         cdef double curvature = row[rising] + self.diagonal[falling] - 2 * row[falling]
         cdef double up = self.upper[rising] - self.x[rising]
         cdef double down = self.x[falling] - self.lower[falling]
-        cdef double step = min((self.gradient[falling] - least) / max(curvature, FLATTEST), up, down)
+        cdef double excess = self.gradient[falling] - least
+        cdef double step = min(excess / max(curvature, FLATTEST), up, down)
         self.x[rising] = self.upper[rising] if step == up else self.x[rising] + step
         self.x[falling] = self.lower[falling] if step == down else self.x[falling] - step
         self._mark(rising)

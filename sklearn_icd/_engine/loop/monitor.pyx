@@ -176,6 +176,11 @@ cdef class Monitor(Workspace):
             self.saved_gap = gap
         return 0
 
+    def count_update(self, Index iterations):
+        """An epoch that a stage has made outside the loop."""
+        self.earlier_epochs += 1
+        self.inner_iterations += iterations
+
     def save_point(self, double gap):
         """For `roll_back`. Each certificate does this too."""
         self._save(gap)

@@ -360,6 +360,8 @@ def _factoring_pays(problem: Problem, draft: Draft) -> bool:
         )
     if datafit.width > datafit.n_targets and datafit.size > cost_model.DENSE_ORDER:
         return False  # coupled classes have no smaller side, and their Hessian is large
+    if datafit.width > datafit.n_targets and _factor_exceeds_any_budget(problem):
+        return False
     hessian = datafit.bound_hessian()
     cost = inverse_cost(hessian)
     if datafit.quadratic and not hessian.is_sparse:
@@ -378,6 +380,16 @@ def _factoring_pays(problem: Problem, draft: Draft) -> bool:
         return True  # after preconditioned iterations, the minimum norm would need a factor too
     flat = flat_part(problem)
     return flat is not None and flat.inverse.ill_conditioned
+
+
+def _factor_exceeds_any_budget(problem: Problem) -> bool:
+    """Known without setting up the Hessian, which takes several passes for coupled classes."""
+    datafit = problem.datafit
+    least = cost_model.BLAS3_COST * datafit.size**3 / 4
+    is_expensive = least > cost_model.QUADRATIC_ITERATIONS * (
+        2 * datafit.cost + cost_model.CALL_COST
+    )
+    return is_expensive and not (datafit.quadratic or len(problem.weak_features))
 
 
 def _whole_preconditioner(problem: Problem) -> str | None:

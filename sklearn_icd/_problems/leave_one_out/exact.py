@@ -70,7 +70,7 @@ class LeaveOneOut:
         raise NotImplementedError
 
     def coef(self, at: Array) -> Array:
-        """The solution on all the rows, with a row for each target at its place among the alphas."""
+        """The solution on all the rows, for each target at its place among the alphas."""
         raise NotImplementedError
 
 

@@ -38,7 +38,7 @@ from .dual import (
     primal_of,
     rebalanced,
 )
-from .many_pairs import FEWEST_PAIRS, Facts, ClassPairs, outcome_of_batch, solve_small_pairs
+from .many_pairs import FEWEST_PAIRS, ClassPairs, Facts, outcome_of_batch, solve_small_pairs
 from .pair_layout import class_pairs, linear_coef, pair_sums
 from .platt import N_FOLDS
 from .sigmoid import fit_sigmoid

@@ -1,0 +1,113 @@
+"""The multinomial loss and its gradient in float32, from one reading of each tile of rows."""
+
+from cython.parallel cimport prange
+from libc.math cimport expf, log1pf
+from libc.string cimport memset
+
+from ..base.blas cimport gemm
+from ..base.runtime cimport check_signals, threads_if
+from ..base.workspace cimport Index, indices
+from .singles cimport (
+    exponentiate_classes,
+    highest_of_classes,
+    single_add,
+    singles,
+    weigh_classes,
+)
+
+import numpy as np
+
+#: No class falls further behind a row's leader. That keeps the products clear of subnormal numbers.
+cdef float FARTHEST = -40
+
+cdef enum:
+    TILE = 512  # rows
+    PARTS = 4  # tiles that threads take side by side, each with a gradient of its own
+
+
+cdef class Tiles:
+    """`curvatures` has those of each class and row, at the last point."""
+
+    cdef readonly object curvatures
+    cdef object arrays
+    cdef const float* rows
+    cdef const float* weights
+    cdef const Index* labels
+    cdef float* _curvatures
+    cdef float* room
+    cdef Index n_rows, length, n_classes, n_parts, tile, per_part
+
+    def __init__(self, rows, labels, weights, Index n_classes):
+        (self.n_rows, self.length), self.n_classes = rows.shape, n_classes
+        self.n_parts = PARTS if self.n_rows >= PARTS * TILE else 2
+        cdef Index rounds = (self.n_rows - 1) // (self.n_parts * TILE) + 1
+        self.tile = (self.n_rows - 1) // (self.n_parts * rounds) + 1
+        self.per_part = n_classes * (self.length + self.tile) + 3 * self.tile
+        self.curvatures = np.empty((n_classes, self.n_rows), np.float32)
+        self.arrays = rows, labels, weights, np.empty(self.n_parts * self.per_part, np.float32)
+        self.rows, self.weights = singles(rows, rows.size), singles(weights, self.n_rows)
+        self.labels, self.room = indices(labels), singles(self.arrays[3], 0)
+        self._curvatures = singles(self.curvatures, 0)
+
+    def add_to(self, point, gradient):
+        """Add the loss's gradient, and return its value. Both arrays have a row for each class."""
+        cdef Index part, start = 0, size = self.n_classes * self.length
+        cdef const float* at = singles(point, size)
+        cdef float* out = singles(gradient, size)
+        cdef double[PARTS] values
+        cdef double value = 0
+        with nogil:
+            for part in range(self.n_parts):
+                memset(self.room + part * self.per_part, 0, size * sizeof(float))
+            while start < self.n_rows:
+                for part in prange(self.n_parts, num_threads=threads_if(True)):
+                    values[part] = self._add_tile(
+                        at, start + part * self.tile, self.room + part * self.per_part
+                    )
+                for part in range(self.n_parts):
+                    value += values[part]
+                start += self.n_parts * self.tile
+                check_signals()
+            for part in range(self.n_parts):
+                single_add(1, self.room + part * self.per_part, size, out)
+        return value
+
+    cdef double _add_tile(self, const float* point, Index start, float* gradient) noexcept nogil:
+        cdef Index count = min(self.tile, self.n_rows - start), classes = self.n_classes
+        if count <= 0:
+            return 0
+        cdef const float* rows = self.rows + start * self.length
+        cdef float* table = gradient + classes * self.length
+        gemm[float]("T", "N", count, classes, self.length, 1, rows, self.length, point, self.length,
+                    0, table, count)
+        cdef double value = self._differentiate(table, start, count)
+        gemm[float]("N", "N", self.length, classes, count, 1, rows, self.length, table, count,
+                    1, gradient, self.length)
+        return value
+
+    cdef double _differentiate(self, float* table, Index start, Index count) noexcept nogil:
+        """Replace the scores by the loss's derivatives. The label's share stands apart, so that a
+        small loss keeps its digits."""
+        cdef float* scales = table + self.n_classes * count
+        cdef float* behind = scales + count
+        cdef float* others = behind + count
+        cdef const Index* labels = self.labels + start
+        cdef const float* weights = self.weights + start
+        cdef float held
+        cdef double value = 0
+        cdef Index i
+        highest_of_classes(table, self.n_classes, count, scales)
+        for i in range(count):
+            behind[i] = table[labels[i] * count + i] - scales[i]
+            table[labels[i] * count + i] = scales[i] + FARTHEST
+        exponentiate_classes(table, self.n_classes, count, scales, FARTHEST, others)
+        for i in range(count):
+            held = expf(behind[i]) if behind[i] else 1
+            value += weights[i] * <double>(log1pf(others[i] + (held - 1)) - behind[i])
+            scales[i], table[labels[i] * count + i] = 1 / (others[i] + held), others[i]
+        weigh_classes(
+            table, self.n_classes, count, scales, weights, self._curvatures + start, self.n_rows
+        )
+        for i in range(count):
+            table[labels[i] * count + i] *= -1
+        return value

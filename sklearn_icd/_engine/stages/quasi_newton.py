@@ -1,0 +1,76 @@
+"""The stage that takes a large multinomial problem to its solution by L-BFGS in float32."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..base.log import Method
+from ..base.status import Status
+from ..loop.hand_over import HandOver
+from ..loop.settings import LoopSettings
+from ..problem import Problem
+from ..quasi_newton.lbfgs import LimitedMemory
+from ..quasi_newton.softmax import Softmax
+from .base import SolveState, Stage, StageResult
+
+#: Below so many features, or twice as many rows, Newton's method has cheap factors for each class.
+_FEWEST = 256
+#: Newton's method counts as so many evaluations for each feature, and no more than so many in all.
+_NEWTON_RATE, _NEWTON_EVALUATIONS = 0.75, 500.0
+#: The share of `tol` that is aimed at, since the gap is only an estimate.
+_GAP_SHARE = 0.5
+#: float32 serves while no column's curvature exceeds its ridge by more than the first, and their
+#: sizes are within the second of 1.
+_CONDITION, _RANGE = 1e8, 1e15
+
+
+def suits_quasi_newton(problem: Problem, settings: LoopSettings) -> bool:
+    """A multinomial loss on many dense columns, each with one ridge for all classes."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or not datafit.loss.has_probabilities or datafit.matrix.sparse:
+        return False
+    if settings.inner_solver != "cg" or not settings.max_iter:
+        return False
+    n_rows, n_columns = datafit.matrix.shape
+    if min(n_rows / 2, n_columns) < _FEWEST or not (penalty.smooth and penalty.polyhedral):
+        return False
+    ridge, diagonal = penalty.ridge.reshape(-1, datafit.width), datafit.design.diagonal
+    is_in_range = ridge.min() > 1 / _RANGE and max(ridge.max(), diagonal.max()) < _RANGE
+    is_conditioned = (diagonal < _CONDITION * ridge[:, 0]).all()
+    return bool(is_in_range and is_conditioned and (ridge == ridge[:, :1]).all())
+
+
+class _ToNewton(HandOver):
+    """Work is counted in evaluations."""
+
+    def __init__(self, method: LimitedMemory) -> None:
+        super().__init__()
+        self.method = method
+        self.cost = min(_NEWTON_RATE * method.point.shape[1], _NEWTON_EVALUATIONS)
+
+    def __call__(self, gap: float, target: float, objective: float) -> bool:
+        return self.is_due(self.method.evaluations, gap, target)
+
+
+@dataclass(frozen=True, kw_only=True)
+class QuasiNewton(Stage):
+    """It counts as one update of one block. The next stage certifies its point in float64."""
+
+    method: Method = Method.QUASI_NEWTON
+    reason: str = "many classes on many dense columns"
+
+    @np.errstate(all="ignore")  # a step that overflows is cut
+    def run(self, state: SolveState) -> StageResult:
+        objective, budget, count = Softmax(state.problem), state.monitor.budget, 0
+        method = LimitedMemory(objective)
+        hands_over, share = _ToNewton(method), _GAP_SHARE * state.settings.tol
+        while (gap := method.gap) > (target := share * method.present.value):
+            if hands_over(gap, target, 0.0) or budget.is_spent() or not method.advance():
+                break
+            count += 1
+        if count:
+            objective.store(method.point)
+            state.monitor.count_update(count)
+        return StageResult(Status.UNSOLVED, count)
