@@ -34,7 +34,7 @@ _SHORTEST, _LONGEST, _MOST_CUTS, _SECANT_CUTS = 0.1, 0.7, 10, 2
 _GROWTH = 2.0
 
 
-class _Pair(NamedTuple):
+class _Secant(NamedTuple):
     """A step, the gradient's change along it, and the preconditioner's product with that."""
 
     step: Array
@@ -57,7 +57,7 @@ class LimitedMemory:
     def __init__(self, objective: Softmax) -> None:
         self.objective, self.point = objective, objective.start()
         self.evaluations, self.renewed_at, self.length = 0, 0, 1.0
-        self.pairs: list[_Pair] = []
+        self.pairs: list[_Secant] = []
         self.present = self._evaluate(self.point)
         self.stride = len(objective.rows) // _WATCHED_ROWS + 1
         # The intercepts are not minimised out here, so they count as a feature of the rows' length.
@@ -147,7 +147,7 @@ class LimitedMemory:
         self.point, self.present = point, found
         if not (curvature := _dot(step, change)) > 0:
             return False
-        self.pairs = [*self.pairs[1 - _MEMORY :], _Pair(step, change, change, curvature)]
+        self.pairs = [*self.pairs[1 - _MEMORY :], _Secant(step, change, change, curvature)]
         if self._has_drifted():
             self._renew(True)
         else:

@@ -10,7 +10,7 @@ from ..._typing import Array
 from ..base.numerics import slices
 from ..losses import Multinomial
 from ..problem import Problem
-from .tiles import Tiles
+from .tiles import SoftmaxTiles
 
 #: X is copied so many rows at a time.
 _ROWS = 1024
@@ -54,7 +54,7 @@ class Softmax:
         self.squares = np.append(
             2 * datafit.design.diagonal, self.total
         )  # the bound has halved them
-        self.tiles = Tiles(self.rows, self.labels, self.weights, datafit.width)
+        self.tiles = SoftmaxTiles(self.rows, self.labels, self.weights, datafit.width)
         self.curvatures = self.tiles.curvatures
 
     def start(self) -> Array:

@@ -1,6 +1,6 @@
 from ..._typing import Array
 
-class Tiles:
+class SoftmaxTiles:
     curvatures: Array
     def __init__(self, rows: Array, labels: Array, weights: Array, n_classes: int) -> None: ...
     def add_to(self, point: Array, gradient: Array) -> float: ...

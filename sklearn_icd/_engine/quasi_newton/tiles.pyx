@@ -25,7 +25,7 @@ cdef enum:
     PARTS = 4  # tiles that threads take side by side, each with a gradient of its own
 
 
-cdef class Tiles:
+cdef class SoftmaxTiles:
     """`curvatures` has those of each class and row, at the last point."""
 
     cdef readonly object curvatures
