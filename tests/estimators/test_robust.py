@@ -265,6 +265,7 @@ def test_without_room_for_a_factor(monkeypatch):
     monkeypatch.setattr(
         "sklearn_icd._engine.nonsmooth.bounds.has_small_factor", lambda matrix: False
     )
+    monkeypatch.setattr("sklearn_icd._engine.stages.nonsmooth.can_factorise", lambda order: False)
     X, y = regression(300, 30)
     model = icd.HuberRegressor(alpha=0.1)
     assert_allclose(

@@ -22,7 +22,7 @@ from .systems import FeatureEquations
 _SLACK = 4 * ROUNDING * EPSILON
 #: Each projection of the duals gains up to 16 digits, which a huge entry may need.
 _PROJECTIONS = 3
-#: The share of the objective that is put down to the duals' rounding errors, at most.
+#: A nearly perfect fit has degenerate duals, whose rounding errors may leave this relative gap.
 _NEARLY_PERFECT = 5e-7
 
 
@@ -92,11 +92,7 @@ class PrimalDualBounds:
             USUAL_ROUNDING * self._target_size, is_idle * WORST_ROUNDING * self.best.objective
         )
         noise = min(ROUNDING * EPSILON * sizes, most)
-        if is_idle:  # in a nearly perfect fit, the duals' errors count for more than the residuals'
-            noise = max(
-                noise,
-                min(_NEARLY_PERFECT * self.best.objective, USUAL_ROUNDING * self._target_size),
-            )
+        share = max(share, is_idle * _NEARLY_PERFECT)
         return max(share * self.best.objective, max(-self.loss.low, self.loss.high) * noise)
 
     @cached_property
@@ -121,7 +117,7 @@ class PrimalDualBounds:
         """Raise `lower` by a feasible point near these duals, if there is one."""
         penalty = self.penalty
         self.duals = self._feasible(np.minimum(np.maximum(duals, self.box[0]), self.box[1]))
-        may_project = penalty.has_unpenalised or (self.resolving and penalty.needs_scaling)
+        may_project = penalty.has_unpenalised or self.resolving
         for projections in range(_PROJECTIONS * may_project, -1, -1):
             gradient = self._gradient_within_rounding()
             paired = float(self.duals @ self.best.residuals)
@@ -130,7 +126,9 @@ class PrimalDualBounds:
             lower = scale * paired + found["value"] - found["scaled_gap"]
             if scale and lower > self.lower:
                 self.lower = lower
-            if scale == 1 or not projections or not paired + found["value"] > self.lower:
+            # Under a weak ridge, the duals are feasible however poor they are.
+            is_settled = scale == 1 and (not penalty.ridge.any() or self.is_within(USUAL_ROUNDING))
+            if is_settled or not projections or not paired + found["value"] > self.lower:
                 return
             self.duals = self._feasible(self._projected())
 
@@ -153,11 +151,14 @@ class PrimalDualBounds:
         return self.gradient - np.minimum(np.maximum(excess, -slack), slack)
 
     def _projected(self) -> Array:
-        """The duals with a gradient that the L1 term allows, and then shrunk into their limits."""
-        if self._projection is None or self._projection.resolving != self.resolving:
+        """The duals with a gradient that suits the penalty, and then shrunk into their limits."""
+        ridged = self.penalty.ridge * self.best.x
+        if self._projection is None or self.resolving:
+            room = np.minimum(self.duals - self.box[0], self.box[1] - self.duals)
+            scaling = room if self.resolving and ridged.any() else self.loss.weights
             self._projection = FeatureEquations(self.matrix, self.intercept, self.resolving)
-            self._projection.factorise(self.loss.weights, 0 * self._ones)
-        allowed = np.clip(-self.gradient, -self.l1, self.l1)
+            self._projection.factorise(scaling, 0 * self._ones)
+        allowed = ridged + np.clip(-self.gradient - ridged, -self.l1, self.l1)
         duals = self.duals + self._projection.solve(self.duals, 0.0, allowed).duals
         return duals / max((duals / self.box[0]).max(), (duals / self.box[1]).max(), 1.0)
 
