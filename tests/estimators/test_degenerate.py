@@ -1,11 +1,14 @@
 """Problems whose optimum is degenerate, lies at zero, or is lost when it is rounded."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from objectives import objective
 from scipy import sparse
 from sklearn import svm
+from sklearn.base import clone, is_classifier
 from sklearn.datasets import make_blobs
 
 import sklearn_icd as icd
@@ -103,3 +106,15 @@ def test_a_multinomial_path_on_wide_data_in_mixed_units():
     plain = icd.LogisticRegression(C=model.C_).fit(X, y)
     assert "row-space" in methods(model)
     assert_allclose(model.predict_proba(X), plain.predict_proba(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("size", [1e13, 1e18])
+@pytest.mark.parametrize("kind", [icd.LinearSVR, partial(icd.LinearSVC, loss="hinge")])
+def test_a_hinge_on_a_column_of_identifiers(size, kind):
+    rng, model = np.random.default_rng(0), kind()
+    X = np.c_[rng.random(1000), rng.normal(size=(1000, 4))]
+    y = X[:, 0] + X[:, 1] + rng.normal(size=1000)
+    y = 1 * (y > 0.5) if is_classifier(model) else y
+    tame, huge = (X * [factor, 1, 1, 1, 1] for factor in (1e5, size))
+    best = objective(clone(model).fit(tame, y), tame, y)
+    assert objective(model.fit(huge, y), huge, y) == pytest.approx(best, rel=1e-7)

@@ -7,6 +7,7 @@ import numpy as np
 from ..._typing import Array
 from ..base.numerics import USUAL_ROUNDING
 from ..base.status import Status
+from ..hessians.gram_data import rounding_of_sums
 from ..problem import PrimalPoint, Problem
 from .base import Certifier
 from .certificate import MARGIN, Certificate
@@ -43,6 +44,9 @@ class PairedCertifier(Certifier):
     def __call__(self) -> Certificate:
         dual, x = self.dual, self.problem.x
         dual.move_to(x)
+        if self.reported is not None or self.problem.primal is not None:
+            known = self.problem.primal.model if self.reported is None else self.reported
+            self._forgive_rounding(known)
         objective = dual.total(x) + self.penalty.value(x)
         target = max(self.tol * abs(objective), self.problem.negligible_gap)
         model = dual.raw.copy() if self.reported is None else self.reported
@@ -65,6 +69,15 @@ class PairedCertifier(Certifier):
         if self.idle_rounds >= _HOPELESS_ROUNDS:
             found.status = Status.STALLED
         return found
+
+    def _forgive_rounding(self, model: Array) -> None:
+        """Move A x towards the model as far as rounding the data could, which matters only for a
+        column in huge units. The certificate then holds for such data."""
+        dual, x = self.dual, self.problem.x
+        slack = rounding_of_sums(dual.matrix.T, x.reshape(-1, dual.width))
+        distance = model - dual.raw
+        dual.raw[:] = model - (distance - np.clip(distance, -slack, slack))
+        dual.b = dual.b  # which discards what has been derived from it
 
     def _gap(self, model: Array, gradient: Array) -> float:
         margins = self.penalty.assess(self.problem.x, gradient, self.dual.diagonal)["gap"]

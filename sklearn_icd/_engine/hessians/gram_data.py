@@ -11,7 +11,7 @@ from ..._sparse import as_dense
 from ..._typing import Array
 from ..base.budget import require_memory
 from ..base.cost_model import DENSE_ORDER
-from ..base.numerics import slices
+from ..base.numerics import EPSILON, ROUNDING, slices
 from ..matrices import Matrix
 
 if TYPE_CHECKING:
@@ -136,3 +136,9 @@ def draw_rows(hessian: GramHessian, wanted: int) -> Array | None:
     chances = np.minimum(weights * (wanted / weights.sum()), 1.0)
     drawn = np.diff(np.floor(np.cumsum(chances)), prepend=0) > 0  # evenly spaced, not random
     return weights * drawn / np.where(drawn, chances, 1.0)
+
+
+def rounding_of_sums(rows: Matrix, factors: Array) -> Array:
+    """For each column: a bound on what rounding the rows' entries does to `rows.T @ factors`."""
+    squares = rows.moments(np.einsum("ik,ik->i", factors, factors)).squares
+    return ROUNDING * EPSILON * np.sqrt(rows.n_rows * squares)[:, None]

@@ -23,6 +23,7 @@ from ..base.budget import require_memory
 from ..base.cost_model import DENSE_ORDER
 from ..base.numerics import reciprocal
 from ..hessians import Hessian
+from ..hessians.gram_data import rounding_of_sums
 from ..linear.arrow import arrow_gram
 from ..matrices import Matrix
 from ..matrices.constant import WithConstant
@@ -156,7 +157,9 @@ class DataSide(NewtonSystem):
         return True
 
     def mismatch(self, state: State, moved: Array) -> float:
-        distance = self.root.rdot(moved.reshape(-1, self.width)) - state.product
+        moved = moved.reshape(-1, self.width)
+        distance = np.abs(self.root.rdot(moved) - state.product)
+        distance = np.maximum(distance - rounding_of_sums(self.root, moved), 0)
         return 0.5 * float(np.sum(self.equations.ridge * distance**2))
 
     def refreshed(self, state: State) -> State:
