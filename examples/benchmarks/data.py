@@ -54,7 +54,7 @@ class Data:
         X = sparse.csr_matrix((X.data, (rows, X.col)), shape=(5 * len(y), X.shape[1]))
         return _tf_idf(X), y.repeat(5)
 
-    def _images(self, part: str, count: int) -> tuple[np.ndarray, np.ndarray]:
+    def images(self, part: str, count: int) -> tuple[np.ndarray, np.ndarray]:
         with gzip.open(self.fashion / f"{part}-images-idx3-ubyte.gz") as file:
             images = np.frombuffer(file.read(16 + 784 * count), np.uint8, offset=16)
         with gzip.open(self.fashion / f"{part}-labels-idx1-ubyte.gz") as file:
@@ -63,18 +63,32 @@ class Data:
 
     def fashion_tall(self) -> tuple:
         """20000 images by 784 pixels, with their ten classes."""
-        return self._images("train", 20_000)
+        return self.images("train", 20_000)
 
     def fashion_dictionary(self) -> tuple:
         """784 pixels by 20000 images, and a test image to be written in terms of them."""
-        return self._images("train", 20_000)[0].T, self._images("t10k", 1)[0][0]
+        return self.images("train", 20_000)[0].T, self._images("t10k", 1)[0][0]
 
     def fashion_graph(self) -> tuple:
         """The symmetric 10-neighbour graph of all 60000 images, on 20 principal components."""
-        images, labels = self._images("train", 60_000)
+        images, labels = self.images("train", 60_000)
         points = PCA(20, random_state=0).fit_transform(images)
         graph = sparse.csr_matrix(kneighbors_graph(points, 10))
         return graph.maximum(graph.T).sorted_indices(), labels
+
+    def embeddings(self, name: str, n_classes: int, rows: int) -> tuple:
+        """So many rows of each class, in float32. WordNet's classes are subtrees of its nouns."""
+        with np.load(self.folder / f"{name}.npz") as file:
+            X, y = file["X"], file["y"]
+        if name == "wordnet":
+            classes = subtrees(y, rows)
+        else:
+            classes = [np.flatnonzero(y == k) for k in range(y.max() + 1)]
+        rng = np.random.default_rng(0)
+        chosen = rng.choice(len(classes), n_classes, replace=False)
+        taken = np.concatenate([rng.choice(classes[k], rows, replace=False) for k in chosen])
+        order = rng.permutation(len(taken))
+        return X[taken[order]], order // rows
 
     def correlated(self) -> tuple:
         """1000 x 10000 with correlation 0.6^|i - j|, 200 true features, signal-to-noise 3."""
@@ -109,3 +123,17 @@ def related_targets(X, y: np.ndarray, count: int = 5) -> np.ndarray:
 def by_columns(X):
     """The layout that coordinate descent wants, so that no solver has to convert."""
     return X.tocsc() if sparse.issparse(X) else np.asfortranarray(X)
+
+
+def subtrees(parents: np.ndarray, size: int) -> list[list[int]]:
+    """Cut a forest, from its leaves up, into connected parts of at least this size."""
+    depths, above = np.zeros(len(parents), int), parents
+    while (above >= 0).any():
+        depths, above = depths + (above >= 0), np.where(above >= 0, parents[above], -1)
+    members, parts = [[node] for node in range(len(parents))], []
+    for node in np.argsort(-depths, kind="stable"):
+        if len(members[node]) >= size:
+            parts.append(members[node])
+        elif parents[node] >= 0:
+            members[parents[node]] += members[node]
+    return parts

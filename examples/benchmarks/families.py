@@ -19,6 +19,7 @@ FAMILIES = {
     "l1-logistic": classifiers.L1_LOGISTIC,
     "l2-logistic": classifiers.L2_LOGISTIC,
     "multinomial": classifiers.MULTINOMIAL,
+    "probe": classifiers.PROBE,
     "linear-svc": classifiers.LINEAR_SVC,
     "svc": classifiers.SVC,
     "svc-predict": classifiers.SVC_PREDICT,

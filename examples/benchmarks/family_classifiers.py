@@ -69,6 +69,14 @@ def classes_task(data, name, C, binary=True, rows=None):
     return {"X": X, "y": y, "C": C}
 
 
+def _l2_problems(problems: dict, binary: bool) -> dict:
+    return {
+        f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
+        for (name, rows), values in problems.items()
+        for C in values
+    }
+
+
 def _l2_family(problems: dict, binary: bool) -> Family:
     def small(task):
         return task["X"].shape[1] * (1 if binary else task["y"].max() + 1) < 8000
@@ -88,11 +96,7 @@ def _l2_family(problems: dict, binary: bool) -> Family:
         solvers["liblinear-multicore"] = liblinear_multicore(lambda task: "-s 0 -R")
         solvers["glum"] = glum(lambda task: 1 / (task["C"] * len(task["y"])), family="binomial")
     return Family(
-        {
-            f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
-            for (name, rows), values in problems.items()
-            for C in values
-        },
+        _l2_problems(problems, binary),
         lambda task, result: task["C"] * logistic_loss(task, result) + np.sum(result[0] ** 2) / 2,
         solvers,
     )
@@ -112,6 +116,37 @@ L2_LOGISTIC = _l2_family(
 MULTINOMIAL = _l2_family(
     {("fashion-tall", 10_000): (0.01, 0.1), ("news20", 6000): (1,), ("reuters_r52", None): (1,)},
     binary=False,
+)
+
+
+def probe_task(data, name, n_classes, rows, C, dtype):
+    X, y = data.embeddings(name, n_classes, rows)
+    return {"X": X.astype(dtype), "y": y, "C": C}
+
+
+def _probe_objective(task, result):
+    coef, intercept = (np.asarray(each, np.float64) for each in result)
+    return MULTINOMIAL.objective(task, (coef, intercept))
+
+
+PROBE = Family(
+    {
+        f"{name} {n_classes}x{rows} C={C:g} {dtype}": partial(
+            probe_task, name=name, n_classes=n_classes, rows=rows, C=C, dtype=dtype
+        )
+        for name, n_classes, rows in (
+            ("wordnet", 10, 16),
+            ("wordnet", 10, 300),
+            ("wordnet", 100, 16),
+            ("wordnet", 100, 300),
+            ("wordnet", 1000, 16),
+            ("fashion-resnet", 10, 300),
+        )
+        for C in (0.1, 10, 1000)
+        for dtype in ("float32", "float64")
+    },
+    _probe_objective,
+    {name: MULTINOMIAL.solvers[name] for name in (OURS, "lbfgs", "newton-cg", "oneDAL")},
 )
 
 
