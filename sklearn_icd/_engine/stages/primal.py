@@ -29,6 +29,8 @@ _BAD_START = 100.0
 _MOST_ITERATIONS = 200
 #: About how many Newton steps, each an interior-point solve, a curved loss takes under groups.
 _NEWTON_STEPS = 8
+#: The rounds on groups that are expected to need a new Gram matrix.
+_GRAM_ROUNDS = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,8 +113,11 @@ class _GroupHandOver(SweepsHandOver):
         datafit, count = self.problem.datafit, int(np.count_nonzero(self.problem.x))
         if not datafit.quadratic:
             return _NEWTON_STEPS * group_program_cost(count, np.inf, 1)
-        n_rows = np.inf if datafit.composite is None else datafit.composite.matrix.n_rows
-        return group_program_cost(count / datafit.width, n_rows, datafit.width)
+        if datafit.composite is None:
+            return group_program_cost(count / datafit.width, np.inf, datafit.width)
+        matrix, features = datafit.composite.matrix, self.problem.x[:: datafit.width].nonzero()[0]
+        cost = group_program_cost(count / datafit.width, matrix.n_rows, datafit.width)
+        return cost + _GRAM_ROUNDS * matrix.gram_cost(features.copy(), 0)
 
 
 @dataclass(frozen=True, kw_only=True)

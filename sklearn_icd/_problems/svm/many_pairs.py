@@ -18,7 +18,7 @@ from ..._typing import Array
 from .batch import PairBatch
 
 #: A batch needs so many pairs, and takes those with up to so many samples.
-FEWEST_PAIRS, LARGEST_PAIR = 6, 400
+FEWEST_PAIRS, LARGEST_PAIR = 6, 1000
 #: Threads share out the pairs in so many parts. A pair costs this much for each kernel entry.
 _PARTS, _ENTRY_COST = 8, 30.0
 _REASON = "the pairs of classes are many and small"
