@@ -22,6 +22,7 @@ from .._fitting.public import public
 from .._problems import Structure
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.gram import squares_for_one_fit
+from .._problems.least_squares.kernel import solve_by_kernel
 from .._problems.penalties import FeaturePenalty
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
 from .._validation.inputs import check_targets
@@ -65,6 +66,11 @@ class _RidgeModel(LinearModel):
         return found | {"solver_": run.solver_name}
 
 
+def _is_plain(shape: FeaturePenalty) -> bool:
+    unit = shape.strength(0, 1.0)
+    return bool(unit.smooth and (unit.ridge == 1).all())
+
+
 def solve_ridge(
     run: FitRun,
     squares: Squares,
@@ -81,7 +87,9 @@ def solve_ridge(
         return found | {"coef_": restore(found["coef_"])}
 
     run.model_so_far = attributes
-    squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
+    is_shared = len(coef) > 1 and (alphas == alphas[0]).all() and _is_plain(shape)
+    if not (is_shared and solve_by_kernel(run, squares, alphas[0], coef)):
+        squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
     return run.model_so_far() | {"n_iter_": run.epochs}
 
 

@@ -154,7 +154,8 @@ class _RidgeCV(Scored, LinearModel):
             for rows, values in found.errors():
                 if scoring is None:
                     values *= values if weights is None else values * weights[rows, None, None]
-                    sums.ravel()[:] += np.ones(len(values)) @ values.reshape(len(values), -1)
+                    by_alpha = values.swapaxes(1, 2).reshape(len(values), -1)
+                    sums[:] += (np.ones(len(values)) @ by_alpha).reshape(len(alphas), -1).T
                 if keeps:
                     results[rows] = values if scoring is None else Y[rows, :, None] - values
             return found

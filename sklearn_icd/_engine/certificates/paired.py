@@ -44,9 +44,10 @@ class PairedCertifier(Certifier):
     def __call__(self) -> Certificate:
         dual, x = self.dual, self.problem.x
         dual.move_to(x)
-        if self.reported is not None or self.problem.primal is not None:
-            known = self.problem.primal.model if self.reported is None else self.reported
-            self._forgive_rounding(known)
+        if self.reported is not None:
+            self._forgive_rounding(self.reported)
+        elif self.problem.primal is not None:
+            self._forgive_rounding(self.problem.primal.model)
         objective = dual.total(x) + self.penalty.value(x)
         target = max(self.tol * abs(objective), self.problem.negligible_gap)
         model = dual.raw.copy() if self.reported is None else self.reported

@@ -83,9 +83,9 @@ def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
     """The solutions by variable, target and alpha, for right-hand sides in the spectra's bases."""
     parts = []
     for (basis, gains), rhs in zip(spectra, along, strict=True):
-        scaled = rhs[:, :, None] * gains[:, None]
-        parts.append((basis @ scaled.reshape(len(rhs), -1)).reshape(-1, *scaled.shape[1:]))
-    return np.concatenate(parts, axis=2)
+        scaled = gains[:, :, None] * rhs[:, None]
+        parts.append(product(basis, scaled.reshape(len(rhs), -1)).reshape(-1, *scaled.shape[1:]))
+    return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
 
 class _ByColumns(LeaveOneOut):
@@ -126,20 +126,20 @@ class _ByColumns(LeaveOneOut):
         return triangle
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
-        coefs, weights = self.coefs.reshape(len(self.coefs), -1), self.data.weights
+        coefs, weights = self.coefs.swapaxes(1, 2).reshape(len(self.coefs), -1), self.data.weights
         is_saturated = np.zeros(len(self.Y), bool)
         for rows, some in self.rows.batches(max(coefs.shape)):
             leverages = np.hstack([some.forms(spectrum) for spectrum in self.spectra])
             leverages += self.squares.intercept / self.squares.total
             if weights is not None:
                 leverages *= weights[rows, None]
-            errors = (some @ coefs).reshape(-1, *self.coefs.shape[1:])
-            np.subtract(self.Y[rows, :, None], errors, out=errors)
-            errors *= reciprocal(1 - leverages)[:, None]
+            errors = (some @ coefs).reshape(len(leverages), len(self.alphas), -1)
+            np.subtract(self.Y[rows, None], errors, out=errors)
+            errors *= reciprocal(1 - leverages)[:, :, None]
             if leverages.max() > 1 - _SATURATED:
                 is_saturated[rows] = leverages.max(axis=1) > 1 - _SATURATED
                 errors[is_saturated[rows]] = 0
-            yield rows, errors
+            yield rows, errors.swapaxes(1, 2)  # in memory, the many targets are adjacent
         if is_saturated.any():
             yield np.flatnonzero(is_saturated), self._errors_of_saturated(is_saturated)
 
