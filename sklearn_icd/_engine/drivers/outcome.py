@@ -118,7 +118,7 @@ def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> fl
     size = abs(first[OBJECTIVE_COLUMN])
     if problem.dual:
         return max(size, first[GAP_COLUMN]) if size or outcome.objective else np.inf
-    if sum(outcome.gaps) <= WORST_ROUNDING * abs(outcome.objective):
+    if (outcome.rounding or sum(outcome.gaps)) <= WORST_ROUNDING * abs(outcome.objective):
         return size
     size = max(size, problem.scale * problem.null_objective())
     rounding = ROUNDING**2 * problem.scale * constant_rounding(problem) if rounds_point else 0.0

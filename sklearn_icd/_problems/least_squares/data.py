@@ -92,13 +92,13 @@ class Squares:
         self, run: Run, penalty: Callable[[int, int], Penalty], coef: Array, kinds: Array | None
     ) -> list[Array]:
         """The rows of `coef` that are solved together. The run is told of their order."""
-        each = np.arange(len(coef))
-        kinds = 0 * each if kinds is None else kinds
-        groups = list(each[:, None])
-        if self.joint and len(coef) > 1 and self._are_systems(run, penalty(0, 1), coef[0]):
-            firsts = np.sort(np.unique(kinds, return_index=True)[1])
-            groups = [np.flatnonzero(kinds == kinds[first]) for first in firsts]
-        run.order = np.concatenate(groups) if 1 < len(groups) < len(coef) else None
+        run.order = None
+        if not (self.joint and len(coef) > 1 and self._are_systems(run, penalty(0, 1), coef[0])):
+            return list(np.arange(len(coef))[:, None])
+        kinds = np.zeros(len(coef)) if kinds is None else kinds
+        firsts = np.sort(np.unique(kinds, return_index=True)[1])
+        groups = [np.flatnonzero(kinds == kinds[first]) for first in firsts]
+        run.order = np.concatenate(groups) if len(groups) > 1 else None
         return groups
 
     def _are_systems(self, run: Run, penalty: Penalty, x: Array) -> bool:

@@ -201,17 +201,16 @@ class GramSquares(Squares):
             self.on_data.solve(run, penalty, coef, scale, kinds)
             return run.outcomes[-1]
 
-        if any(penalty(int(targets[0]), 1).has_unpenalised for targets in groups):
+        penalties = [penalty(int(targets[0]), 1) for targets in groups]
+        if any(each.has_unpenalised for each in penalties):
             on_data()
         failures = Status.STALLED, Status.ILL_CONDITIONED, Status.INACCURATE
         otherwise = Reformulation(_ON_DATA, failures, on_data)
-        for targets in groups:
+        for targets, of_one in zip(groups, penalties, strict=False):  # `on_data` ends the groups
             if targets[0] and run.skips(len(targets)):
                 continue
             problem, store = self.problem_of(run, targets, penalty, coef, scale)
-            review = partial(
-                self._review, run, targets, penalty(int(targets[0]), 1), problem, store
-            )
+            review = partial(self._review, run, targets, of_one, problem, store)
             run.solve(problem, GramGap, review=review, otherwise=otherwise)
 
     def _review(
