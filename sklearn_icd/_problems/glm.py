@@ -10,6 +10,7 @@ from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.run import Run
+from .._engine.matrices import for_many_grams
 from .._engine.penalties import Separable
 from .._engine.presolve.data import Structure
 from .._engine.problem import Problem
@@ -56,7 +57,7 @@ class DevianceFit:
         )
         self.targets, self.weights = data.y, data.weights
         loss, self.level, self.factor = family.deviance(data.y, data.weights, intercept)
-        self.datafit = Composite(Design(data.X, loss.bound, intercept), loss)
+        self.datafit = Composite(Design(for_many_grams(data.X), loss.bound, intercept), loss)
         is_void = not (y.any() if weights is None else (y * weights).any())
         #: Whether the intercept alone would take the loss to zero by falling without limit.
         self.is_unbounded = is_void and family.log_link and intercept

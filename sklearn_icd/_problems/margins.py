@@ -12,7 +12,7 @@ from .._dask.partitions import Partitions, Training
 from .._engine.base.numerics import SEPARATED
 from .._engine.datafits import Composite, Design, LinearDatafit
 from .._engine.losses import Loss
-from .._engine.matrices import Matrix, as_matrix
+from .._engine.matrices import Matrix, for_many_grams
 from .._engine.matrices.constant import WithConstant
 from .._engine.penalties import Penalty, Separable
 from .._typing import Array
@@ -66,7 +66,7 @@ class Margins:
             each = partial(_chunk_loss, make_loss, classes, factors)
             self.datafit = X.datafit(each, loss, b if intercept else None, largest, constant)
         else:
-            matrix = as_matrix(X)
+            matrix = for_many_grams(X)
             matrix, probe = matrix if constant is None else WithConstant(matrix, constant), None
             if loss.width == 1 and matrix.cost > _EVALUATION_COST * matrix.n_rows:
                 at_zero = loss.evaluate(np.zeros((matrix.n_rows, 1)), np.zeros(1), intercept)
