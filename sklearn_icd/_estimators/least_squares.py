@@ -76,4 +76,5 @@ class LinearRegression(LinearRegressor, linear_model.LinearRegression):
         if shape.strength(0, 0).smooth and isinstance(squares, LeastSquares):
             find = partial(rank_and_singular_values, run, squares.design.hessian, coef)
             facts = run.attempt("finding rank_ and singular_", find) or {}
+        squares.dtype = run.storage_dtype(squares.dtype)
         return run.model_so_far() | facts | {"n_iter_": int(run.epochs.max())}

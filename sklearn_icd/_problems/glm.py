@@ -5,7 +5,6 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from .._engine.base.numerics import WORST_ROUNDING
 from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
@@ -81,10 +80,8 @@ class DevianceFit:
             self.datafit, penalty, x, scale, offsets=offsets, extra_last=self.has_offset
         )
         self.problem = problem
-        outcome = run.solve(problem, review=None if self.family.log_link else self._check_means)
-        if self.dtype == np.float32 and outcome.rounding > WORST_ROUNDING * outcome.objective:
-            # Unpenalised columns that depend on each other but for rounding get huge coefficients.
-            self.dtype, outcome.rounding = np.dtype(np.float64), 0.0
+        run.solve(problem, review=None if self.family.log_link else self._check_means)
+        self.dtype = run.storage_dtype(self.dtype)
 
     def check_separation(self, run: Run, names: Array | None) -> None:
         """Fail a fit that has no finite optimum. The `names` are the features'."""

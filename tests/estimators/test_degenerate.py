@@ -118,3 +118,12 @@ def test_a_hinge_on_a_column_of_identifiers(size, kind):
     tame, huge = (X * [factor, 1, 1, 1, 1] for factor in (1e5, size))
     best = objective(clone(model).fit(tame, y), tame, y)
     assert objective(model.fit(huge, y), huge, y) == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_float32_shares_that_sum_to_one_but_for_rounding(seed):
+    rng = np.random.default_rng(seed)
+    X, y = rng.dirichlet(np.ones(5), 15).astype(np.float32), rng.poisson(1e4, 15) + 0.0
+    model = icd.PoissonRegressor(alpha=0)
+    found = objective(model.fit(X, y), X, y)
+    assert found <= objective(model.fit(X[:, 1:].astype(np.float64), y), X[:, 1:], y) * (1 + 1e-3)

@@ -220,6 +220,18 @@ class Run:
             outcome.rounding = state.problem.scale * float(np.sum(rounding))
         return outcome
 
+    def storage_dtype(self, dtype: np.dtype) -> np.dtype:
+        """That of X, unless rounding to float32 would spoil a model that has no gap.
+
+        Unpenalised columns that depend on each other but for rounding get huge coefficients.
+        """
+        unsure = (each for each in self.outcomes if each.rounding and dtype == np.float32)
+        if all(each.is_within_floor(self.settings.tol, True) for each in unsure):
+            return dtype
+        for each in self.outcomes:
+            each.rounding = 0.0
+        return np.dtype(np.float64)
+
     def nothing_to_solve(self) -> Outcome:
         """Record a problem without variables."""
         outcome = Outcome(self.settings, Status.CONVERGED, [0.0], [0], self._empty_history())
