@@ -145,12 +145,8 @@ class Run:
             outcome, certificate = self._follow(problem, plan)
         if review is not None:
             review(outcome)
-        if (
-            plan
-            and certificate
-            and outcome.converged
-            and (outcome.rounding or not certificate.measure)
-        ):
+        has_floor = certificate is not None and (outcome.rounding or certificate.measure is None)
+        if plan is not None and has_floor and outcome.converged:
             outcome.null_objective = null_objective(problem, outcome, plan.rounds_point)
         if otherwise is not None and outcome.status in otherwise.after:
             with self.log.within(otherwise.reason):
@@ -293,6 +289,7 @@ class Run:
         try:
             done = list(pool.map(work, items))
         except OutOfTimeError:
+            pool.shutdown(cancel_futures=True)  # the fit goes on, so the other threads must end
             raise
         except BaseException:
             self.budget.cancel()

@@ -86,10 +86,8 @@ class LimitedMemory:
         self.precondition = ClassRows(
             objective.rows, objective.curvatures, objective.ridge, usual, int(count) * with_rows
         )
-        self.watched, self.shaped = (
-            objective.curvatures[:, :: self.stride].copy(),
-            self._shape(self.present.gradient),
-        )
+        self.watched = objective.curvatures[:, :: self.stride].copy()
+        self.shaped = self._shape(self.present.gradient)
         self.pairs = [
             each._replace(shaped=self._shape(each.change)) for each in self.pairs[-_SURVIVORS:]
         ]

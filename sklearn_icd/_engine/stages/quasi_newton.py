@@ -67,7 +67,9 @@ class QuasiNewton(Stage):
         method = LimitedMemory(objective)
         hands_over, share = _ToNewton(method), _GAP_SHARE * state.settings.tol
         while (gap := method.gap) > (target := share * method.present.value):
-            if hands_over(gap, target, 0.0) or budget.is_spent() or not method.advance():
+            if hands_over(gap, target, 0.0) or budget.is_spent():
+                break
+            if not budget.attempt(method.advance):  # a step that is cut off leaves the last point
                 break
             count += 1
         if count:
