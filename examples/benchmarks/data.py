@@ -67,7 +67,7 @@ class Data:
 
     def fashion_dictionary(self) -> tuple:
         """784 pixels by 20000 images, and a test image to be written in terms of them."""
-        return self.images("train", 20_000)[0].T, self._images("t10k", 1)[0][0]
+        return self.images("train", 20_000)[0].T, self.images("t10k", 1)[0][0]
 
     def fashion_graph(self) -> tuple:
         """The symmetric 10-neighbour graph of all 60000 images, on 20 principal components."""
