@@ -76,6 +76,10 @@ def squares_gradient(model, X, y, weights=None):
     return X.T @ residual
 
 
+def methods(model):
+    return [stage["method"] for stage in model.stages_]
+
+
 def assert_monotone(model):
     objective = model.history_["objective"]
     assert (np.diff(objective) <= 1e-12 * np.abs(objective).max()).all()

@@ -69,14 +69,6 @@ def classes_task(data, name, C, binary=True, rows=None):
     return {"X": X, "y": y, "C": C}
 
 
-def _l2_problems(problems: dict, binary: bool) -> dict:
-    return {
-        f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
-        for (name, rows), values in problems.items()
-        for C in values
-    }
-
-
 def _l2_family(problems: dict, binary: bool) -> Family:
     def small(task):
         return task["X"].shape[1] * (1 if binary else task["y"].max() + 1) < 8000
@@ -96,7 +88,11 @@ def _l2_family(problems: dict, binary: bool) -> Family:
         solvers["liblinear-multicore"] = liblinear_multicore(lambda task: "-s 0 -R")
         solvers["glum"] = glum(lambda task: 1 / (task["C"] * len(task["y"])), family="binomial")
     return Family(
-        _l2_problems(problems, binary),
+        {
+            f"{name} C={C:g}": partial(classes_task, name=name, C=C, binary=binary, rows=rows)
+            for (name, rows), values in problems.items()
+            for C in values
+        },
         lambda task, result: task["C"] * logistic_loss(task, result) + np.sum(result[0] ** 2) / 2,
         solvers,
     )

@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 import pytest
 from cases import ESTIMATORS, small_data
-from helpers import classification, fit_unfinished, regression
+from helpers import classification, fit_unfinished, methods, regression
 from numpy.testing import assert_allclose
 from objectives import objective
 from scipy import sparse
@@ -22,10 +22,6 @@ from sklearn_icd._engine.base.log import FALLBACKS, Method
 from sklearn_icd._engine.drivers.run import Run
 from sklearn_icd._engine.loop.hand_over import HandOver
 from sklearn_icd._engine.planning.settings import Settings
-
-
-def methods(model):
-    return [stage["method"] for stage in model.stages_]
 
 
 @pytest.mark.parametrize("kind", ESTIMATORS)

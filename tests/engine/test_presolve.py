@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from cases import each_case
-from helpers import FitCallback, classification, needs_scikit_learn, regression
+from helpers import FitCallback, classification, methods, needs_scikit_learn, regression
 from numpy.testing import assert_allclose
 from objectives import objective
 from scipy import sparse
@@ -16,10 +16,6 @@ from sklearn_icd._engine.presolve import data as presolve
 #: Their solve is a pass or two, which no copy of X could repay.
 DIRECT = ["least-squares", "ridge", "ridge-classifier", "lasso", "elastic-net", "group-lasso"]
 DIRECT += ["multi-task"]
-
-
-def methods(model):
-    return [stage["method"] for stage in model.stages_]
 
 
 @each_case(but=DIRECT)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import regression
+from helpers import methods, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -15,10 +15,6 @@ import sklearn_icd as icd
 from sklearn_icd._problems.svm import many_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*deprecated:FutureWarning")
-
-
-def methods(model):
-    return [stage["method"] for stage in model.stages_]
 
 
 def many_classes(n_classes=7, n=70, seed=0):

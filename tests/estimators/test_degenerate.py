@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from helpers import methods
 from numpy.testing import assert_allclose
 from objectives import objective
 from scipy import sparse
@@ -14,10 +15,6 @@ from sklearn.datasets import make_blobs
 import sklearn_icd as icd
 from sklearn_icd._engine.nonsmooth import bounds
 from sklearn_icd._engine.planning import resolve
-
-
-def methods(model):
-    return [stage["method"] for stage in model.stages_]
 
 
 def test_svr_with_repeats_of_a_row_without_weight():

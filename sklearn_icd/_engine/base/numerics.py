@@ -43,6 +43,10 @@ def reciprocal(values: Array) -> Array:
     return 1 / np.where(values > 1e-300, values, np.inf)
 
 
+def column_lengths(columns: Array) -> Array:
+    return np.sqrt(np.einsum("ik,ik->k", columns, columns))
+
+
 def slices(count: int, size: int) -> Iterator[slice]:
     """Consecutive ones of at most `size`. Ctrl-C and `max_time` are heeded between them."""
     for start in range(0, count, size):

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..base.numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, reciprocal
+from ..base.numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, column_lengths, reciprocal
 from ..hessians import Hessian
 from ..matrices.factor import Factor
 from . import dense
@@ -149,8 +149,8 @@ class RevealingInverse(Inverse):
 
     def _cleaned(self, hessian: Hessian, null: Array, products: Array) -> Array:
         """Without the entries that are rounding error: in small units they would count for much."""
-        error = np.maximum(2 * products, _ROUNDING * EPSILON * _lengths(self.sizes * null))
-        reach = self.scales / self.least_pivot**0.5 + _lengths(self.weak.T)[:, None]
+        error = np.maximum(2 * products, _ROUNDING * EPSILON * column_lengths(self.sizes * null))
+        reach = self.scales / self.least_pivot**0.5 + column_lengths(self.weak.T)[:, None]
         shares = np.abs(null / self.scales)
         null = null * ((shares > 0.01 * shares.max(axis=0)) | (np.abs(null) > reach * error))
         if self.weak.size:  # the entries that are left made up for those, so they are fitted again
@@ -169,8 +169,8 @@ class RevealingInverse(Inverse):
     def _noise(self, directions: Array, precision: float) -> Array:
         """The length of each direction's product if it is null."""
         return np.maximum(
-            _ROUNDING * precision * _lengths(self.sizes * directions),
-            _NEGLIGIBLE * _lengths(directions / self.scales),
+            _ROUNDING * precision * column_lengths(self.sizes * directions),
+            _NEGLIGIBLE * column_lengths(directions / self.scales),
         )
 
     def _add_ridge(self) -> None:
@@ -216,10 +216,6 @@ class RevealingInverse(Inverse):
             return x
         along = self.basis.T @ (self.metric * x)
         return x - self.null @ solve_upper(self.triangle, along)
-
-
-def _lengths(columns: Array) -> Array:
-    return np.sqrt(np.einsum("jk,jk->k", columns, columns))
 
 
 def _divide(columns: Array, upper: Array) -> Array:

@@ -51,9 +51,8 @@ class Softmax:
             np.subtract(X[some if has_all else kept[some]], means, out=self.rows[some, :-1])
         self.means, self.rows[:, -1] = means.astype(np.float64), self.has_intercept
         self.ridge = np.append(problem.penalty.ridge[:: datafit.width], 0).astype(np.float32)
-        self.squares = np.append(
-            2 * datafit.design.diagonal, self.total
-        )  # the bound has halved them
+        # The loss's curvature bound has halved the diagonal.
+        self.squares = np.append(2 * datafit.design.diagonal, self.total)
         self.tiles = SoftmaxTiles(self.rows, self.labels, self.weights, datafit.width)
         self.curvatures = self.tiles.curvatures
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._engine.base.budget import can_factorise
 from ..._engine.base.log import Method
-from ..._engine.base.numerics import EPSILON, ROUNDING, SURE_PIVOT
+from ..._engine.base.numerics import EPSILON, ROUNDING, SURE_PIVOT, column_lengths
 from ..._engine.base.status import Status
 from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.run import Run
@@ -55,18 +55,14 @@ def _solve(run: Run, squares: LeastSquares, alpha: float, coef: Array) -> Outcom
     residuals -= Y
     size, objectives = kernel.trace(), alpha * np.einsum("ik,ik->k", duals, Y)
     # A gap of tol^2 leaves the coefficients themselves accurate to tol.
-    errors = _lengths(residuals) + ROUNDING * EPSILON * size * _lengths(duals)
+    errors = column_lengths(residuals) + ROUNDING * EPSILON * size * column_lengths(duals)
     if not (errors**2 <= run.settings.tol**2 * objectives).all():
         return None
     coef[:] = product(duals.T, X)
     # Storing the model moves its predictions and its penalty by this much, at most.
     precision = np.finfo(np.float32 if design.matrix.single else np.float64).eps
-    moved = precision * np.sqrt(design.squares.sum() + alpha) * _lengths(coef.T)
+    moved = precision * np.sqrt(design.squares.sum() + alpha) * column_lengths(coef.T)
     moved += precision * np.sqrt(design.total) * np.abs(squares.offsets)
     gaps = (errors + 2 * moved) ** 2
     row = [run.budget.elapsed, 0, 0, objectives.sum(), gaps.sum(), coef.size]
     return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), [1] * len(gaps), np.array([row]))
-
-
-def _lengths(columns: Array) -> Array:
-    return np.sqrt(np.einsum("ik,ik->k", columns, columns))

@@ -49,9 +49,8 @@ def with_targets(
     run.each(add_group, range(len(groups)), len(groups) if Y.size > THREAD_COST else 1)
     offset = centred * sums / total
     table[:order] = features.matrix[:order, :order]
-    table[order:] -= np.outer(
-        offset, of_features
-    )  # which is not quite zero, since means are rounded
+    # The centred features' sums are not quite zero, since their means are rounded.
+    table[order:] -= np.outer(offset, of_features)
     vectors = zip(features[1:4], (anchor, offset, squares), strict=True)
     diagonal = np.maximum(squares - total * offset**2, 0)
     anchor, offset, squares = (np.append(own[:order], more) for own, more in vectors)
