@@ -3,6 +3,7 @@
 from . import _built  # noqa: F401, I001
 from . import bounds, datasets, inspection, linalg, model_selection, preconditioners
 from ._estimators.glm import GammaRegressor, PoissonRegressor, TweedieRegressor
+from ._estimators.glm_cv import GammaRegressorCV, PoissonRegressorCV, TweedieRegressorCV
 from ._estimators.group_lasso import GroupLasso
 from ._estimators.lasso_cv import ElasticNetCV, GroupLassoCV, LassoCV
 from ._estimators.logistic import GroupLogisticRegression, LogisticRegression
@@ -25,6 +26,7 @@ from ._estimators.lasso import ElasticNet, Lasso
 from ._estimators.least_squares import LinearRegression
 from ._estimators.ridge import Ridge, RidgeClassifier
 from ._estimators.ridge_cv import RidgeClassifierCV, RidgeCV
+from ._estimators.tweedie_path import tweedie_path
 from ._export.convert import to_sklearn
 
 __version__ = "0.3.0"
@@ -35,6 +37,7 @@ __all__ = [
     "ElasticNet",
     "ElasticNetCV",
     "GammaRegressor",
+    "GammaRegressorCV",
     "GroupLasso",
     "GroupLassoCV",
     "GroupLogisticRegression",
@@ -54,12 +57,14 @@ __all__ = [
     "MultiTaskLassoCV",
     "OneClassSVM",
     "PoissonRegressor",
+    "PoissonRegressorCV",
     "QuantileRegressor",
     "Ridge",
     "RidgeCV",
     "RidgeClassifier",
     "RidgeClassifierCV",
     "TweedieRegressor",
+    "TweedieRegressorCV",
     "bounds",
     "datasets",
     "enet_path",
@@ -71,4 +76,5 @@ __all__ = [
     "model_selection",
     "preconditioners",
     "to_sklearn",
+    "tweedie_path",
 ]

@@ -19,6 +19,9 @@ from . import preconditioners as preconditioners
 from ._estimators.glm import GammaRegressor as _GammaRegressor
 from ._estimators.glm import PoissonRegressor as _PoissonRegressor
 from ._estimators.glm import TweedieRegressor as _TweedieRegressor
+from ._estimators.glm_cv import GammaRegressorCV as _GammaRegressorCV
+from ._estimators.glm_cv import PoissonRegressorCV as _PoissonRegressorCV
+from ._estimators.glm_cv import TweedieRegressorCV as _TweedieRegressorCV
 from ._estimators.group_lasso import GroupLasso as _GroupLasso
 from ._estimators.label_propagation import LabelPropagation as _LabelPropagation
 from ._estimators.label_propagation import LabelSpreading as _LabelSpreading
@@ -50,18 +53,20 @@ from ._estimators.robust import QuantileRegressor as _QuantileRegressor
 from ._estimators.svc import SVC as _SVC
 from ._estimators.svr import OneClassSVM as _OneClassSVM
 from ._estimators.svr import SVR as _SVR
+from ._estimators.tweedie_path import tweedie_path as tweedie_path
 from ._export.convert import to_sklearn as to_sklearn
 
 __version__: str
 __all__ = [
-    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GammaRegressor", "GroupLasso", "GroupLassoCV",
-    "GroupLogisticRegression", "HuberRegressor", "LabelPropagation", "LabelSpreading", "Lasso",
-    "LassoCV", "LinearRegression", "LinearSVC", "LinearSVR", "LogisticRegression",
-    "LogisticRegressionCV", "MultiTaskElasticNet", "MultiTaskElasticNetCV", "MultiTaskLasso",
-    "MultiTaskLassoCV", "OneClassSVM", "PoissonRegressor", "QuantileRegressor", "Ridge", "RidgeCV",
-    "RidgeClassifier", "RidgeClassifierCV", "TweedieRegressor", "bounds", "datasets", "enet_path",
-    "group_lasso_path", "inspection", "lasso_path", "linalg", "logistic_path", "model_selection",
-    "preconditioners", "to_sklearn",
+    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GammaRegressor", "GammaRegressorCV", "GroupLasso",
+    "GroupLassoCV", "GroupLogisticRegression", "HuberRegressor", "LabelPropagation",
+    "LabelSpreading", "Lasso", "LassoCV", "LinearRegression", "LinearSVC", "LinearSVR",
+    "LogisticRegression", "LogisticRegressionCV", "MultiTaskElasticNet", "MultiTaskElasticNetCV",
+    "MultiTaskLasso", "MultiTaskLassoCV", "OneClassSVM", "PoissonRegressor", "PoissonRegressorCV",
+    "QuantileRegressor", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV",
+    "TweedieRegressor", "TweedieRegressorCV", "bounds", "datasets", "enet_path", "group_lasso_path",
+    "inspection", "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners",
+    "to_sklearn", "tweedie_path",
 ]
 
 class SVC(_SVC):
@@ -100,8 +105,8 @@ class SVR(_SVR):
 class ElasticNet(_ElasticNet):
     def __init__(
         self, alpha: float = 1.0, *, l1_ratio: float = 0.5, fit_intercept: bool = True,
-        positive: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
-        precompute: bool | Auto | ArrayLike = False, copy_X: bool = True,
+        standardize: bool = False, positive: bool = False, weights: ArrayLike | None = None,
+        bounds: BoundsLike = None, precompute: bool | Auto | ArrayLike = False, copy_X: bool = True,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -116,8 +121,9 @@ class ElasticNet(_ElasticNet):
 class ElasticNetCV(_ElasticNetCV):
     def __init__(
         self, *, l1_ratio: Unchecked = 0.5, eps: float = 0.001, alphas: Alphas = 100,
-        n_alphas: int | None = None, cv: Folds = None, fit_intercept: bool = True,
-        positive: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        n_alphas: int | None = None, cv: Folds = None, cv_rule: str = "best",
+        fit_intercept: bool = True, standardize: bool = False, positive: bool = False,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None,
         precompute: bool | Auto | ArrayLike = "auto", copy_X: bool = True,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
@@ -134,7 +140,24 @@ class GammaRegressor(_GammaRegressor):
     def __init__(
         self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
         offset_column: int | str | None = None, fit_intercept: bool = True,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
+        tol: float = 1e-08, max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class GammaRegressorCV(_GammaRegressorCV):
+    def __init__(
+        self, *, l1_ratio: Unchecked = 0.0, eps: float = 0.001, alphas: Alphas = 100,
+        scoring: str | Callable[..., float] | None = None, cv: Folds = None, cv_rule: str = "best",
+        solver: str = ..., offset_column: int | str | None = None, fit_intercept: bool = True,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -149,7 +172,7 @@ class GammaRegressor(_GammaRegressor):
 class GroupLasso(_GroupLasso):
     def __init__(
         self, groups: GroupsLike = None, alpha: float = 1.0, weights: ArrayLike | None = None,
-        l1_ratio: float = 0.0, *, fit_intercept: bool = True,
+        l1_ratio: float = 0.0, *, fit_intercept: bool = True, standardize: bool = False,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -165,7 +188,8 @@ class GroupLassoCV(_GroupLassoCV):
     def __init__(
         self, groups: GroupsLike = None, *, weights: ArrayLike | None = None,
         l1_ratio: Unchecked = 0.0, eps: float = 0.001, alphas: Alphas = 100,
-        n_alphas: int | None = None, cv: Folds = None, fit_intercept: bool = True,
+        n_alphas: int | None = None, cv: Folds = None, cv_rule: str = "best",
+        fit_intercept: bool = True, standardize: bool = False,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -180,10 +204,10 @@ class GroupLassoCV(_GroupLassoCV):
 class GroupLogisticRegression(_GroupLogisticRegression):
     def __init__(
         self, groups: GroupsLike = None, alpha: float = 0.01, weights: ArrayLike | None = None,
-        l1_ratio: float = 0.0, *, fit_intercept: bool = True, class_weight: ClassWeight = None,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        l1_ratio: float = 0.0, *, fit_intercept: bool = True, standardize: bool = False,
+        class_weight: ClassWeight = None, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -195,9 +219,9 @@ class GroupLogisticRegression(_GroupLogisticRegression):
 class HuberRegressor(_HuberRegressor):
     def __init__(
         self, *, epsilon: float = 1.35, alpha: float = 0.0001, fit_intercept: bool = True,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        standardize: bool = False, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -236,8 +260,8 @@ class LabelSpreading(_LabelSpreading):
 
 class Lasso(_Lasso, ElasticNet):
     def __init__(
-        self, alpha: float = 1.0, *, fit_intercept: bool = True, positive: bool = False,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        self, alpha: float = 1.0, *, fit_intercept: bool = True, standardize: bool = False,
+        positive: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         precompute: bool | Auto | ArrayLike = False, copy_X: bool = True,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
@@ -253,12 +277,12 @@ class Lasso(_Lasso, ElasticNet):
 class LassoCV(_LassoCV):
     def __init__(
         self, *, eps: float = 0.001, alphas: Alphas = 100, n_alphas: int | None = None,
-        cv: Folds = None, fit_intercept: bool = True, positive: bool = False,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
-        precompute: bool | Auto | ArrayLike = "auto", copy_X: bool = True,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        cv: Folds = None, cv_rule: str = "best", fit_intercept: bool = True,
+        standardize: bool = False, positive: bool = False, weights: ArrayLike | None = None,
+        bounds: BoundsLike = None, precompute: bool | Auto | ArrayLike = "auto",
+        copy_X: bool = True, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -316,7 +340,8 @@ class LinearSVR(_LinearSVR):
 class LogisticRegression(_LogisticRegression):
     def __init__(
         self, penalty: str | None = "deprecated", *, alpha: float = 1.0, C: float | str = 1.0,
-        l1_ratio: float | None = 0.0, fit_intercept: bool = True, class_weight: ClassWeight = None,
+        l1_ratio: float | None = 0.0, fit_intercept: bool = True, standardize: bool = False,
+        offset_column: int | str | None = None, class_weight: ClassWeight = None,
         weights: ArrayLike | None = None, bounds: BoundsLike = None, solver: str = ...,
         multi_class: str = "deprecated", intercept_scaling: float | str = 1,
         dual: bool | str = False, selection: str | Sequence[float] | Array | None = "auto",
@@ -337,11 +362,12 @@ class LogisticRegressionCV(_LogisticRegressionCV):
         cv: Folds = None, scoring: str | Callable[..., float] | None = ..., refit: bool = True,
         use_legacy_attributes: bool | str = ..., penalty: str | None = ..., solver: str = ...,
         multi_class: str = "deprecated", intercept_scaling: float | str = 1,
-        dual: bool | str = False, fit_intercept: bool = True, class_weight: ClassWeight = None,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        dual: bool | str = False, cv_rule: str = "best", fit_intercept: bool = True,
+        standardize: bool = False, offset_column: int | str | None = None,
+        class_weight: ClassWeight = None, weights: ArrayLike | None = None,
+        bounds: BoundsLike = None, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -353,9 +379,10 @@ class LogisticRegressionCV(_LogisticRegressionCV):
 class MultiTaskElasticNet(_MultiTaskElasticNet):
     def __init__(
         self, alpha: float = 1.0, *, l1_ratio: float = 0.5, fit_intercept: bool = True,
-        copy_X: bool = True, selection: str | Sequence[float] | Array | None = "auto",
-        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
-        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
+        standardize: bool = False, copy_X: bool = True,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -367,10 +394,11 @@ class MultiTaskElasticNet(_MultiTaskElasticNet):
 class MultiTaskElasticNetCV(_MultiTaskElasticNetCV):
     def __init__(
         self, *, l1_ratio: Unchecked = 0.5, eps: float = 0.001, alphas: Alphas = 100,
-        n_alphas: int | None = None, cv: Folds = None, fit_intercept: bool = True,
-        copy_X: bool = True, selection: str | Sequence[float] | Array | None = "auto",
-        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
-        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
+        n_alphas: int | None = None, cv: Folds = None, cv_rule: str = "best",
+        fit_intercept: bool = True, standardize: bool = False, copy_X: bool = True,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -381,10 +409,10 @@ class MultiTaskElasticNetCV(_MultiTaskElasticNetCV):
 
 class MultiTaskLasso(_MultiTaskLasso, MultiTaskElasticNet):
     def __init__(
-        self, alpha: float = 1.0, *, fit_intercept: bool = True, copy_X: bool = True,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        self, alpha: float = 1.0, *, fit_intercept: bool = True, standardize: bool = False,
+        copy_X: bool = True, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -396,7 +424,8 @@ class MultiTaskLasso(_MultiTaskLasso, MultiTaskElasticNet):
 class MultiTaskLassoCV(_MultiTaskLassoCV):
     def __init__(
         self, *, eps: float = 0.001, alphas: Alphas = 100, n_alphas: int | None = None,
-        cv: Folds = None, fit_intercept: bool = True, copy_X: bool = True,
+        cv: Folds = None, cv_rule: str = "best", fit_intercept: bool = True,
+        standardize: bool = False, copy_X: bool = True,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -427,7 +456,24 @@ class PoissonRegressor(_PoissonRegressor):
     def __init__(
         self, *, alpha: float = 1.0, l1_ratio: float = 0.0, solver: str = ...,
         offset_column: int | str | None = None, fit_intercept: bool = True,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
+        tol: float = 1e-08, max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class PoissonRegressorCV(_PoissonRegressorCV):
+    def __init__(
+        self, *, l1_ratio: Unchecked = 0.0, eps: float = 0.001, alphas: Alphas = 100,
+        scoring: str | Callable[..., float] | None = None, cv: Folds = None, cv_rule: str = "best",
+        solver: str = ..., offset_column: int | str | None = None, fit_intercept: bool = True,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -442,7 +488,7 @@ class PoissonRegressor(_PoissonRegressor):
 class QuantileRegressor(_QuantileRegressor):
     def __init__(
         self, *, quantile: float = 0.5, alpha: float = 1.0, fit_intercept: bool = True,
-        solver: str = "highs", solver_options: Keywords | None = None,
+        standardize: bool = False, solver: str = "highs", solver_options: Keywords | None = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -457,8 +503,8 @@ class QuantileRegressor(_QuantileRegressor):
 class Ridge(_Ridge):
     def __init__(
         self, alpha: float | Sequence[float] | Array = 1.0, *, fit_intercept: bool = True,
-        positive: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
-        solver: str = "auto", copy_X: bool = True,
+        standardize: bool = False, positive: bool = False, weights: ArrayLike | None = None,
+        bounds: BoundsLike = None, solver: str = "auto", copy_X: bool = True,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -475,7 +521,8 @@ class RidgeCV(_RidgeCV):
         self, alphas: float | Sequence[float] | Array = (0.1, 1.0, 10.0), *,
         scoring: str | Callable[..., float] | None = None, cv: Folds = None,
         store_cv_results: bool | None = False, store_cv_values: bool | str = "deprecated",
-        alpha_per_target: bool = False, gcv_mode: str | None = None, fit_intercept: bool = True,
+        alpha_per_target: bool = False, gcv_mode: str | None = None, cv_rule: str = "best",
+        fit_intercept: bool = True, standardize: bool = False,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",
@@ -490,11 +537,11 @@ class RidgeCV(_RidgeCV):
 class RidgeClassifier(_RidgeClassifier):
     def __init__(
         self, alpha: float | Sequence[float] | Array = 1.0, *, fit_intercept: bool = True,
-        class_weight: ClassWeight = None, positive: bool = False, weights: ArrayLike | None = None,
-        bounds: BoundsLike = None, solver: str = "auto", copy_X: bool = True,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        standardize: bool = False, class_weight: ClassWeight = None, positive: bool = False,
+        weights: ArrayLike | None = None, bounds: BoundsLike = None, solver: str = "auto",
+        copy_X: bool = True, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -508,10 +555,10 @@ class RidgeClassifierCV(_RidgeClassifierCV):
         self, alphas: float | Sequence[float] | Array = (0.1, 1.0, 10.0), *,
         scoring: str | Callable[..., float] | None = None, cv: Folds = None,
         store_cv_results: bool | None = False, store_cv_values: bool | str = "deprecated",
-        fit_intercept: bool = True, class_weight: ClassWeight = None,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
+        cv_rule: str = "best", fit_intercept: bool = True, standardize: bool = False,
+        class_weight: ClassWeight = None, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
         inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
@@ -524,7 +571,25 @@ class TweedieRegressor(_TweedieRegressor):
     def __init__(
         self, *, power: float = 0.0, link: str = "auto", alpha: float = 1.0, l1_ratio: float = 0.0,
         solver: str = ..., offset_column: int | str | None = None, fit_intercept: bool = True,
-        weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
+        tol: float = 1e-08, max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class TweedieRegressorCV(_TweedieRegressorCV):
+    def __init__(
+        self, *, power: float = 0.0, link: str = "auto", l1_ratio: Unchecked = 0.0,
+        eps: float = 0.001, alphas: Alphas = 100, scoring: str | Callable[..., float] | None = None,
+        cv: Folds = None, cv_rule: str = "best", solver: str = ...,
+        offset_column: int | str | None = None, fit_intercept: bool = True,
+        standardize: bool = False, weights: ArrayLike | None = None, bounds: BoundsLike = None,
         selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
         block_size: float | str | None = "auto", update: str | None = "auto",
         step: str | None = "auto", inner_solver: str | None = "auto",

@@ -29,6 +29,7 @@ WIDTH = 100
 #: These defaults follow scikit-learn's version.
 CHANGING = {
     "GammaRegressor": ("solver",),
+    "GammaRegressorCV": ("solver",),
     "LogisticRegression": ("solver",),
     "LogisticRegressionCV": (
         "penalty",
@@ -39,7 +40,9 @@ CHANGING = {
         "use_legacy_attributes",
     ),
     "PoissonRegressor": ("solver",),
+    "PoissonRegressorCV": ("solver",),
     "TweedieRegressor": ("solver",),
+    "TweedieRegressorCV": ("solver",),
 }
 
 

@@ -143,8 +143,12 @@ def lazy(method: Function) -> Function:
     """Let a prediction method answer a Dask collection with a Dask array."""
 
     @wraps(method)
-    def dispatch(self: BaseEstimator, X: Unchecked) -> DataLike:
-        return _lazily(self, method.__name__, X) if is_dask(X) else method(self, X)
+    def dispatch(self: BaseEstimator, X: Unchecked, *others: object, **named: object) -> DataLike:
+        if not is_dask(X):
+            return method(self, X, *others, **named)
+        if any(other is not None for other in (*others, *named.values())):
+            raise ValueError("An offset does not go with Dask input: pass X.compute().")
+        return _lazily(self, method.__name__, X)
 
     return dispatch  # type: ignore[return-value]
 

@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 _FEW = 20
 
 
-def _mark(ax: Axes, strength: float, label: str | None = None) -> None:
-    ax.axvline(strength, color="0.25", linestyle="--", linewidth=1, label=label)
+def _mark(ax: Axes, strength: float, label: str | None = None, style: str = "--") -> None:
+    ax.axvline(strength, color="0.25", linestyle=style, linewidth=1, label=label)
 
 
 def _strength_axis(ax: Axes, name: str, values: Array) -> None:
@@ -83,7 +83,8 @@ class CoefficientPathDisplay:
         ax: Axes | None = None,
     ) -> Self:
         """Plot what a path function has returned. See the class and :meth:`plot`."""
-        name = "C" if len(path) > 3 and isinstance(path[3], np.ndarray) else "alpha"
+        has_intercepts = len(path) > 3 and isinstance(path[3], np.ndarray)
+        name = "C" if has_intercepts and path[0][0] <= path[0][-1] else "alpha"  # alphas fall
         display = cls(*path[:2], feature_names=feature_names, name=name, chosen=chosen)
         return display.plot(ax, n_labels=n_labels)
 
@@ -129,7 +130,9 @@ class CrossValidationDisplay:
     name, score_name : str
         The labels of the axes.
     chosen : float or None
-        The strength to mark.
+        The strength with the best mean score, which is marked.
+    one_se : float or None
+        That of the one-standard-error rule, likewise.
 
     Attributes
     ----------
@@ -149,9 +152,11 @@ class CrossValidationDisplay:
         name: str,
         score_name: str,
         chosen: float | None = None,
+        one_se: float | None = None,
     ) -> None:
         self.strengths, self.means, self.standard_errors = strengths, means, standard_errors
         self.labels, self.name, self.score_name, self.chosen = labels, name, score_name, chosen
+        self.one_se = one_se
 
     @classmethod
     def from_estimator(cls, estimator: BaseEstimator, *, ax: Axes | None = None) -> Self:
@@ -166,7 +171,10 @@ class CrossValidationDisplay:
         spread = values.std(axis=2, ddof=1) / count**0.5 if count > 1 else np.nan
         spread = getattr(model, "mse_standard_error_", spread)
         logistic, shape = hasattr(model, "Cs_"), values.shape[:2]
-        chosen = np.unique(model.C_ if logistic else model.alpha_)
+        best, one_se = (
+            getattr(model, "alpha_best_", model.alpha_),
+            getattr(model, "alpha_one_se_", np.nan),
+        )
         return cls(
             np.broadcast_to(strengths, shape),
             values.mean(axis=2),
@@ -174,7 +182,8 @@ class CrossValidationDisplay:
             labels=labels if len(labels) > 1 else [None],
             name="C" if logistic else "alpha",
             score_name=_score_name(model),
-            chosen=float(chosen[0]) if len(chosen) == 1 else None,
+            chosen=_one_strength(best, logistic),
+            one_se=_one_strength(one_se, logistic),
         ).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
@@ -189,7 +198,9 @@ class CrossValidationDisplay:
             band = ax.fill_between(x, y - errors, y + errors, color=color, alpha=0.2, linewidth=0)
             self.fill_between_.append(band)
         if self.chosen is not None:
-            _mark(ax, self.chosen, f"{self.name} = {self.chosen:.3g}")
+            _mark(ax, self.chosen, f"best: {self.name} = {self.chosen:.3g}")
+        if self.one_se is not None:
+            _mark(ax, self.one_se, f"one-se: {self.name} = {self.one_se:.3g}", ":")
         _strength_axis(ax, self.name, self.strengths)
         ax.set_ylabel(self.score_name)
         ax.legend(fontsize="small")
@@ -197,11 +208,23 @@ class CrossValidationDisplay:
         return self
 
 
+def _one_strength(alphas: ArrayLike, as_C: bool) -> float | None:
+    """None if it is unknown, or if the targets or classes have their own."""
+    distinct = np.unique(alphas)
+    if len(distinct) > 1 or np.isnan(distinct[0]):
+        return None
+    with np.errstate(divide="ignore"):
+        return float(1 / distinct[0] if as_C else distinct[0])
+
+
 def _curves(model: Unchecked) -> tuple[Array, Array, list[str]]:
     """The strengths; the values by curve, strength and fold; and the curves' labels."""
     if hasattr(model, "mse_path_"):
         ratios, grid = np.ravel(model.l1_ratio), model.alphas_
         values = model.mse_path_.reshape(len(ratios), grid.shape[-1], -1)
+    elif hasattr(model, "deviance_path_"):
+        ratios, grid = np.ravel(model.l1_ratio), model.alphas_
+        values = model.scores_.transpose(1, 2, 0) * (-1 if model.scoring is None else 1)
     elif hasattr(model, "Cs_"):
         ratios, grid, scores = model.l1_ratios_, model.Cs_, model.scores_
         if isinstance(scores, dict):
@@ -220,6 +243,8 @@ def _curves(model: Unchecked) -> tuple[Array, Array, list[str]]:
 def _score_name(model: Unchecked) -> str:
     if hasattr(model, "mse_path_"):
         return "mean squared error"
+    if hasattr(model, "deviance_path_") and model.scoring is None:
+        return "mean deviance"
     if isinstance(model.scoring, str) and model.scoring != "warn":
         return model.scoring
     if callable(model.scoring):

@@ -65,8 +65,6 @@ class Problem:
     offsets: Array | None = None
     #: Which of the user's samples or nodes the units are, if not all: see `listed_blocks`.
     subset: Subset | None = None
-    #: Whether the last unit is another that the user's X lacks: the column of an offset.
-    extra_last: bool = False
     #: For a dual problem whose minimum may be zero: a gap that is lost in rounding errors.
     negligible_gap: float = 0.0
     #: For a linear SVM's dual: the model that was certified along with x, if that is not A x.
@@ -111,7 +109,7 @@ class Problem:
             places[self.subset.items] = np.arange(n_units)
             parts = (places[block] for block in check_partition("blocks", blocks, len(places)))
             return [part[part >= 0] for part in parts if (part >= 0).any()]
-        if (self.extra_last or self.constant_last) and sum(map(len, blocks)) == n_units - 1:
+        if self.constant_last and sum(map(len, blocks)) == n_units - 1:
             blocks = [*blocks[:-1], np.append(blocks[-1], n_units - 1)]
         return check_partition("blocks", blocks, n_units)
 

@@ -50,6 +50,7 @@ class GroupLasso(GroupRegressor):
     l1_ratio : float, default=0.0
         The share of the L1 term, which also selects within groups.
     {fit_intercept}
+    {standardize}
     {solver}
 
     Attributes

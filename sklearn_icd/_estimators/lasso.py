@@ -13,7 +13,7 @@ from .._arguments import check_flags, check_number
 from .._dask.partitions import Training
 from .._fitting.docs import documented
 from .._fitting.fit import FitRun
-from .._fitting.linear import LinearRegressor
+from .._fitting.linear import LinearRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems.groups import with_columns
 from .._problems.least_squares.data import Squares
@@ -24,7 +24,7 @@ from .._typing import Array, Attributes, Auto, BoundsLike, DataLike, MatrixLike,
 from .paths import check_precompute, enet_path
 
 
-class SparseRegressor(LinearRegressor):
+class SparseRegressor(LinearRegressor, PenalisedModel):
     """|y - Xw - b|^2 / (2n) + alpha * penalty(w), for a penalty with an L1 share."""
 
     alpha: float
@@ -45,7 +45,12 @@ class SparseRegressor(LinearRegressor):
         coupled = isinstance(shape, TaskPenalty) and self.alpha * self.l1_ratio > 0
         data = with_columns(X, shape.columns), self._check_targets(X, y), weights
         squares = squares_for_one_fit(run, *data, self.fit_intercept, self.alpha > 0, coupled)
+        if self.standardize:
+            squares, shape = squares.standardised(shape)
         return self._solve_at(self.alpha, self.l1_ratio, shape, run, squares)
+
+    def _start(self, shape: Shape, squares: Squares) -> Array:
+        return shape.in_own_units(self._previous(shape.coef_name, squares.shape))
 
     def _solve_at(
         self,
@@ -56,7 +61,7 @@ class SparseRegressor(LinearRegressor):
         squares: Squares,
         start: Array | None = None,
     ) -> Attributes:
-        coef = self._previous(shape.coef_name, squares.shape) if start is None else start
+        coef = self._start(shape, squares) if start is None else start
         run.model_so_far = lambda: shape.completed(squares.attributes(coef, len(coef) == 1))
         shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
         squares.solve(run, lambda _, width: shape.strength(*shares, width), coef, 1 / squares.total)
@@ -109,6 +114,7 @@ class ElasticNet(FeatureRegressor, linear_model.ElasticNet):
     l1_ratio : float, default=0.5
         The share of the L1 term.
     {fit_intercept}
+    {standardize}
     {positive}
     {weights}
     {bounds}
@@ -169,6 +175,7 @@ class Lasso(ElasticNet, linear_model.Lasso):
     alpha : float, default=1.0
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     {positive}
     {weights}
     {bounds}

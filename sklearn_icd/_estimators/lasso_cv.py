@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from sklearn import linear_model
 from sklearn.utils import Tags
 
+from .._fitting.choice import choose, choose_on_folds
 from .._fitting.fit import FitRun
-from .._fitting.folds import CrossValidated, Job, check_ratios, place_of
+from .._fitting.folds import CrossValidated, Job, check_ratios, fold_jobs
 from .._fitting.public import public
 from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
@@ -31,6 +32,7 @@ from .paths import grid_or_length, lasso_path
 def _held_out_errors(
     folded: FoldedSquares,
     shape: Shape,
+    standardize: bool,
     run: FitRun,
     k: int,
     ratio: float,
@@ -38,9 +40,12 @@ def _held_out_errors(
 ) -> Array:
     if run.skips():
         return np.full(len(alphas), np.nan)
-    squares, penalty = folded.training(k), shape.strength(ratio, 1 - ratio)
-    found = squares.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
-    return folded.errors(k, squares, found)
+    squares = solved = folded.training(k)
+    if standardize:
+        solved, shape = squares.standardised(shape)
+    penalty = shape.strength(ratio, 1 - ratio)
+    found = solved.path(run, penalty, alphas * squares.total, np.zeros(penalty.size))
+    return folded.errors(k, squares, found if shape.factors is None else found.times(shape.factors))
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -59,40 +64,39 @@ class PathCV(CrossValidated, SparseRegressor):
         penalties = [shape.strength(ratio, 1 - ratio) for ratio in ratios]
         data = SharedMatrix(X, shape.columns), y, weights, self.fit_intercept
         folded = path_squares(run, *data, folds, penalties, alphas)
-        squares = folded.whole()
+        squares, unscaled = folded.whole(), shape
+        if self.standardize:
+            squares, shape = squares.standardised(shape)
         grids = np.array([alpha_grid(run, squares, shape, r, alphas, self.eps) for r in ratios])
         if alo:
             errors, paths = self._approximate(run, folded, squares, shape, ratios, grids)
         else:
-            errors = self._cross_validate(run, folded, shape, ratios, grids)
-        best = np.unravel_index(np.argmin(errors.mean(axis=2)), grids.shape)
-        alpha, ratio = float(grids[best]), ratios[best[0]]
-        run.known |= {
+            errors = self._cross_validate(run, folded, unscaled, ratios, grids)
+        curve, choice = choose_on_folds(grids, -errors)
+        if alo:
+            spread = paths[curve].errors.standard_error[choice.best]
+            choice = choose(grids[curve], -errors[curve, :, 0], choice.best, spread)
+        at = choice.by_rule(self.cv_rule)
+        alpha, ratio = float(grids[curve, at]), ratios[curve]
+        errors = (errors[0] if len(ratios) == 1 else errors) if alo else errors.squeeze()
+        run.known |= choice.attributes() | {
             "alpha_": alpha,
             "alphas_": grids if len(ratios) > 1 and np.isscalar(alphas) else grids[0],
-            "mse_path_": errors[0]
-            if alo and len(ratios) == 1
-            else errors
-            if alo
-            else errors.squeeze(),
+            "mse_path_": errors,
         }
         if "l1_ratio" in vars(self):
             run.known["l1_ratio_"] = ratio
-        start = paths[best[0]].solutions.point(int(best[1]))[None] if alo else None
+        start = paths[curve].solutions.point(at)[None] if alo else None
         return self._solve_at(alpha, ratio, shape, run, squares, start)
 
     def _cross_validate(
         self, run: FitRun, folded: FoldedSquares, shape: Shape, ratios: list[float], grids: Array
     ) -> Array:
         """The errors by ratio, alpha and fold."""
-        count, several = len(folded.folds), len(ratios) > 1
-        jobs = [
-            Job((k, ratio, grid), place_of(k, count, ratio if several else None), "alpha", grid)
-            for ratio, grid in zip(ratios, grids, strict=True)
-            for k in range(count)
-        ]
+        count = len(folded.folds)
+        jobs = fold_jobs(range(count), ratios, grids)
         straight = min(ratios) == 1 and shape.strength(1.0, 0.0).polyhedral
-        task = partial(_held_out_errors, folded, shape)
+        task = partial(_held_out_errors, folded, shape, self.standardize)
         cost = grids.shape[1] * folded.cost(straight)
         errors = self._on_folds(run, task, jobs, cost, folded.portable)
         return np.reshape(errors, (len(ratios), count, -1)).swapaxes(1, 2)
@@ -142,7 +146,9 @@ class ElasticNetCV(_OneTargetCV, FeatureRegressor, linear_model.ElasticNetCV):
     {grid}
     {cv}
         "alo" is approximate leave-one-out, from one path on all the data. It counts as one fold.
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {positive}
     {weights}
     {bounds}
@@ -153,6 +159,7 @@ class ElasticNetCV(_OneTargetCV, FeatureRegressor, linear_model.ElasticNetCV):
     Attributes
     ----------
     {chosen}
+    {rule_alphas}
     {alo}
     l1_ratio_ : float
         The share that was chosen with it.
@@ -178,7 +185,9 @@ class LassoCV(_OneTargetCV, FeatureRegressor, linear_model.LassoCV):
     {grid}
     {cv}
         "alo" is approximate leave-one-out, from one path on all the data. It counts as one fold.
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {positive}
     {weights}
     {bounds}
@@ -189,6 +198,7 @@ class LassoCV(_OneTargetCV, FeatureRegressor, linear_model.LassoCV):
     Attributes
     ----------
     {chosen}
+    {rule_alphas}
     {alo}
     {coef}
     {sparse_coef}
@@ -214,12 +224,15 @@ class GroupLassoCV(_OneTargetCV, GroupRegressor):
         The shares of the L1 term to try.
     {grid}
     {cv}
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {solver}
 
     Attributes
     ----------
     {chosen}
+    {rule_alphas}
     l1_ratio_ : float
         The share that was chosen with it.
     {coef}

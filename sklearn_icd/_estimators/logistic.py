@@ -4,24 +4,29 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import KW_ONLY, dataclass
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 from sklearn import linear_model
 from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils import Tags
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.chunks import lazy
 from .._dask.partitions import Partitions, Training
+from .._fitting.docs import documented
 from .._fitting.fit import FitRun
-from .._fitting.linear import LinearClassifier, SparseCoefMixin
+from .._fitting.linear import LinearClassifier, PenalisedModel, SparseCoefMixin
+from .._fitting.offsets import Offset, OffsetMixin
 from .._fitting.public import public
 from .._problems import Presolved, Structure
-from .._problems.groups import GroupPenalty, with_columns
+from .._problems.groups import GroupPenalty, with_columns, with_factors
 from .._problems.logistic import LogisticFit, OneClassFit, OneVsRestFit, make_fit
 from .._problems.penalties import FeaturePenalty, Shape
+from .._problems.scales import scales_of
 from .._typing import (
     Array,
     Attributes,
@@ -40,10 +45,11 @@ _SOLVERS = (*glm.SOLVERS, "liblinear", "sag", "saga")
 #: The default of `C`. It is a plain 1.0 to a program that reads it, and its identity tells it from
 #: a 1.0 that was passed. `clone` keeps that identity, and `__setstate__` restores it.
 _UNSET_C = float("1")
+OFFSET_NEEDS_TWO_CLASSES = "An offset needs two classes, but there are {}."
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class LogisticModel(SparseCoefMixin, LinearClassifier):
+class LogisticModel(SparseCoefMixin, LinearClassifier, PenalisedModel):
     class_weight: ClassWeight = None
 
     def _classes(
@@ -68,6 +74,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
         shape: Shape,
         shares: tuple[float, float],
         data: Presolved | None = None,
+        offset: Offset | None = None,
     ) -> Attributes:
         """The fit is on the presolved `data`, if there are any."""
         factor = self._logit_factor(len(run.known["classes_"]))
@@ -78,7 +85,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
                 found = {name: value / factor for name, value in found.items()}
             if data is not None:
                 found["coef_"] = data.restore_coef(found["coef_"])
-            return shape.completed(found)
+            return shape.completed(found if offset is None else offset.completed(found))
 
         n_features = fit.n_features if data is None or data.basis is None else data.shape[1]
         if (
@@ -86,6 +93,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
             and (coef := self._previous(shape.coef_name, (fit.rows, n_features))).any()
         ):
             intercept = self._previous("intercept_", (1, fit.rows))[0]
+            coef = shape.in_own_units(coef)
             fit.start(
                 factor * (coef if data is None else data.reduce_coef(coef)), factor * intercept
             )
@@ -96,7 +104,9 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
     @lazy
     def predict_log_proba(self, X: DataLike) -> Array:
         """Return the logarithm of each class's probability."""
-        scores = self.decision_function(X)
+        return self._log_probabilities(self.decision_function(X))
+
+    def _log_probabilities(self, scores: Array) -> Array:
         if scores.ndim == 1:
             return special.log_expit(self._logit_factor(2) * np.column_stack([-scores, scores]))
         if self._is_one_vs_rest(scores.shape[1]):
@@ -110,7 +120,7 @@ class LogisticModel(SparseCoefMixin, LinearClassifier):
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class FeatureLogistic(LogisticModel):
+class FeatureLogistic(OffsetMixin, LogisticModel):
     """The arguments that LogisticRegression and LogisticRegressionCV share."""
 
     penalty: str | None = "deprecated"
@@ -132,8 +142,87 @@ class FeatureLogistic(LogisticModel):
             raise ValueError(
                 'solver="liblinear" does not support multi_class="multinomial". Drop either.'
             )
+        if self.solver == "liblinear" and self.standardize and self.fit_intercept:
+            raise ValueError(
+                'solver="liblinear" penalises the intercept, which standardize=True does not '
+                "allow. Drop the solver, or put a StandardScaler in front."
+            )
         if self.penalty is not None:
             check_option("penalty", self.penalty, ("deprecated", "l1", "l2", "elasticnet"), "None")
+
+    @documented
+    def fit(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        **params: Unchecked,
+    ) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        {sample_weight}
+        {offset}
+            It needs two classes.
+        {params}
+
+        {fitted_self}
+        """
+        return self._fit(X, y, sample_weight, params, offset=offset)
+
+    @lazy
+    def decision_function(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
+        """Return a score per sample and class; with two, that of the second plus the `offset`."""
+        scores = super().decision_function(X)
+        if offset is not None and scores.ndim > 1:
+            raise ValueError(OFFSET_NEEDS_TWO_CLASSES.format(scores.shape[1]))
+        return self._plus_offset(scores, offset)
+
+    @lazy
+    def predict(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
+        """Return the most probable class."""
+        return self._classes_of(self._decisions(X, offset))
+
+    @lazy
+    def predict_log_proba(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
+        """Return the logarithm of each class's probability."""
+        return self._log_probabilities(self._decisions(X, offset))
+
+    @lazy
+    def predict_proba(self, X: DataLike, offset: ArrayLike | None = None) -> Array:
+        """Return each class's probability."""
+        return np.exp(self._log_probabilities(self._decisions(X, offset)))
+
+    def score(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return the accuracy on X and y. Dask input is scored where it lies."""
+        if offset is None:
+            return super().score(X, y, sample_weight)
+        return accuracy_score(y, self.predict(X, offset), sample_weight=sample_weight)
+
+    def _decisions(self, X: DataLike, offset: ArrayLike | None) -> Array:
+        """A subclass may have a `decision_function` that takes no offset."""
+        return self.decision_function(X) if offset is None else self.decision_function(X, offset)
+
+    def _split_logit_offset(
+        self, run: FitRun, X: Training, n_classes: int
+    ) -> tuple[Training, Offset]:
+        """Its values are on the log-odds."""
+        X, offset = self._split_offset(X, run.metadata.get("offset"), run.feature_names)
+        if offset.values is None:
+            return X, offset
+        if n_classes > 2:
+            raise ValueError(OFFSET_NEEDS_TWO_CLASSES.format(n_classes))
+        return X, offset._replace(values=self._logit_factor(n_classes) * offset.values)
 
     def _intercept_scaling(self) -> Unchecked:
         return 1 if is_named(self.intercept_scaling, "deprecated") else self.intercept_scaling
@@ -211,6 +300,8 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
     l1_ratio : float, default=0.0
         The share of the L1 term.
     {fit_intercept}
+    {standardize}
+    {offset_column}
     {class_weight}
     {weights}
     {bounds}
@@ -249,17 +340,24 @@ class LogisticRegression(FeatureLogistic, linear_model.LogisticRegression):
             warnings.warn("penalty=None overrides C and l1_ratio, and alpha too.", stacklevel=2)
         codes, n_classes, combined = self._classes(run, X, y, weights)
         l1, l2 = self._shares(alpha, self.l1_ratio, n_classes)
-        plain_ridge = l2 > 0 and not l1 and self.weights is None and self.bounds is None
+        X, offset = self._split_logit_offset(run, X, n_classes)
+        is_plain = self.weights is None and self.bounds is None and not self.standardize
         is_one_vs_rest = self._is_one_vs_rest(n_classes)
-        structure = Structure(1 if n_classes == 2 else n_classes, plain_ridge)
+        width, has_offset = 1 if n_classes == 2 else n_classes, offset.values is not None
+        structure = Structure(width, is_plain and l2 > 0 and not l1, has_offset=has_offset)
         data = run.presolve(X, codes, weights if is_one_vs_rest else combined, structure)
         shape, constant = self._shape(data.X.shape[1], n_classes), self._constant(n_classes)
+        if self.standardize:
+            shape = shape.standardised(scales_of(X, weights, self.fit_intercept))
         fit: LogisticFit | OneClassFit | OneVsRestFit
         if is_one_vs_rest:
             fit = self._one_vs_rest(data.X, run.known["classes_"], data.y, data.weights, constant)
         else:
-            fit = make_fit(data.X, data.y, n_classes, data.weights, self.fit_intercept, constant)
-        return self._solve_at(run, fit, shape, (l1, l2), data) | {"solver_": run.solver_name}
+            terms = self.fit_intercept, constant, offset.values
+            fit = make_fit(data.X, data.y, n_classes, data.weights, *terms)
+        return self._solve_at(run, fit, shape, (l1, l2), data, offset) | {
+            "solver_": run.solver_name
+        }
 
     def _one_vs_rest(
         self,
@@ -314,6 +412,7 @@ class GroupLogisticRegression(LogisticModel, ClassifierMixin, BaseEstimator):
     l1_ratio : float, default=0.0
         The share of the L1 term, which also selects within groups.
     {fit_intercept}
+    {standardize}
     {class_weight}
     {solver}
 
@@ -332,10 +431,14 @@ class GroupLogisticRegression(LogisticModel, ClassifierMixin, BaseEstimator):
     def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
         check_number("alpha", self.alpha)
         check_number("l1_ratio", self.l1_ratio, 0, 1)
-        codes, n_classes, weights = self._classes(run, X, y, weights)
+        codes, n_classes, combined = self._classes(run, X, y, weights)
         shape = GroupPenalty(X.shape[1], self.groups, self.weights, run.feature_names)
-        data = run.presolve(X, codes, weights, Structure())
-        columns = with_columns(data.X, shape.columns)
+        data = run.presolve(X, codes, combined, Structure())
+        if self.standardize:
+            shape = shape.standardised(
+                scales_of(X, weights, self.fit_intercept).take(shape.columns)
+            )
+        columns = with_factors(with_columns(data.X, shape.columns), shape.factors)
         fit = make_fit(columns, data.y, n_classes, data.weights, self.fit_intercept, None)
         strength = self.alpha * fit.total
         shares = strength * self.l1_ratio, strength * (1 - self.l1_ratio)

@@ -6,15 +6,24 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn import config_context, linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, is_named
+from .._fitting.choice import (
+    Choice,
+    choose,
+    first_best,
+    fold_standard_error,
+    jackknife_standard_error,
+)
+from .._fitting.docs import documented
 from .._fitting.fit import FitRun
 from .._fitting.folds import Job, Scored, check_ratios, metadata_of, place_of
+from .._fitting.offsets import Offset
 from .._fitting.public import public
 from .._fitting.routing import route
 from .._problems import take_rows
@@ -23,6 +32,7 @@ from .._problems.leave_one_out.approximate import warn_if_unreliable
 from .._problems.leave_one_out.logistic import left_out_scores
 from .._problems.logistic import LogisticFit, Models, OneClassFit, make_fit
 from .._problems.penalties import FeaturePenalty
+from .._problems.scales import scales_of
 from .._typing import Array, Attributes, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .._validation.inputs import is_dask
 from .._versions import (
@@ -84,6 +94,8 @@ class _Result(NamedTuple):
     models: Models
     scores: Sequence[float] | Array
     unreliable: Array | None = None
+    #: Only for leave-one-out: each row's decision value.
+    decisions: Array | None = None
 
 
 def _accuracies(scores: Array, codes: Array, metadata: Keywords) -> Array:
@@ -92,6 +104,12 @@ def _accuracies(scores: Array, codes: Array, metadata: Keywords) -> Array:
     weights = metadata.get("sample_weight")
     weights = None if weights is None else fold_weights(np.asarray(weights), slice(None))
     return np.average(predicted == codes[:, None], axis=0, weights=weights)
+
+
+def _model_of(coef: Array, intercept: Array, classes: Array) -> LogisticRegression:
+    model = LogisticRegression()
+    model.__dict__.update(coef_=coef, intercept_=intercept, classes_=classes)
+    return model
 
 
 @dataclass
@@ -111,24 +129,39 @@ class _Task:
     #: What the scorer sees of the classes.
     labels: Array
     metadata: Keywords
+    #: Its values are on the log-odds.
+    offset: Offset
+    standardize: bool
+    #: The samples' weights without the classes'.
+    own_weights: Array | None
+
+    def shape_of(self, fold: Fold | None) -> FeaturePenalty:
+        """That of the penalty on a fold's training rows, or on all."""
+        if not self.standardize:
+            return self.shape
+        weights = self.own_weights
+        if fold is not None:
+            weights = fold.training_weights(weights, len(self.codes))
+        return self.shape.standardised(scales_of(self.X.matrix, weights, self.intercept))
 
     def fit(self, fold: Fold | None) -> LogisticFit | OneClassFit:
         weights = self.weights
         if fold is not None:
             weights = fold.training_weights(weights, len(self.codes))
-        n_classes = len(self.labels)
-        return make_fit(
-            self.X.matrix, self.codes, n_classes, weights, self.intercept, self.constant
-        )
+        terms = self.intercept, self.constant, self.offset.values
+        return make_fit(self.X.matrix, self.codes, len(self.labels), weights, *terms)
 
     def __call__(self, run: FitRun, fold: Fold, shares: tuple[float, float]) -> _Result:
         if run.skips():
             return self._without_models()
-        models = self.fit(fold).path(run, self.shape, shares, self.factors)
+        models = self.fit(fold).path(run, self.shape_of(fold), shares, self.factors)
         if run.skips():
             return _Result(models, np.full(len(self.factors), np.nan))
         metadata = metadata_of(self.metadata, fold.test, len(self.codes))
         held_out, codes = take_rows(self.X.X, fold.test), self.codes[fold.test]
+        if (offset := self.offset.values) is not None:
+            decisions = models.scores(held_out, offset[fold.test])[:, :, 0].T
+            return _Result(models, self.scores_of(decisions, fold.test))
         if self.scorer is None:
             return _Result(models, _accuracies(models.scores(held_out), codes, metadata))
         pairs = zip(models.coefs, models.intercepts, strict=True)
@@ -142,25 +175,32 @@ class _Task:
     def approximate(self, run: FitRun, shares: tuple[float, float]) -> _Result:
         """The scores of each row's prediction without that row, pooled."""
         models, raw, unreliable = left_out_scores(
-            run, self.X.X, self.fit, self.shape, shares, self.factors
+            run, self.X.X, self.fit, self.shape_of(None), shares, self.factors
         )
         if raw is None:
             return _Result(models, np.full(len(self.factors), np.nan), unreliable)
+        return _Result(models, self.scores_of(raw, slice(None)), unreliable, raw)
+
+    def scores_of(self, decisions: Array, rows: Array | slice) -> Sequence[float] | Array:
+        """From some rows' log-odds, by model. A scorer sees them as a model's only feature."""
+        metadata, codes = metadata_of(self.metadata, rows, len(self.codes)), self.codes[rows]
         if self.scorer is None:
-            return _Result(
-                models, _accuracies(raw.T[:, :, None], self.codes, self.metadata), unreliable
-            )
+            return _accuracies(decisions.T[:, :, None], codes, metadata)
         identity = np.ones((1, 1)), np.zeros(1)
-        scores = [self.score(*identity, each[:, None], self.codes, self.metadata) for each in raw]
-        return _Result(models, scores, unreliable)
+        return [self.score(*identity, each[:, None], codes, metadata) for each in decisions]
+
+    def standard_error_of(self, decisions: Array) -> float:
+        """That of one model's pooled score."""
+        return jackknife_standard_error(
+            lambda rows: self.scores_of(decisions[None, rows], rows)[0], len(decisions)
+        )
 
     def score(
         self, coef: Array, intercept: Array, X: MatrixLike, codes: Array, metadata: Keywords
     ) -> float:
         """Where the fold lacks a class, a metric that takes `labels` is told of them all."""
         assert self.scorer is not None
-        model, y = LogisticRegression(), self.labels[codes]
-        model.__dict__.update(coef_=coef, intercept_=intercept, classes_=self.labels)
+        model, y = _model_of(coef, intercept, self.labels), self.labels[codes]
         if not np.bincount(codes, minlength=len(self.labels)).all():
             # Only under routing does a scorer hand further arguments on to its metric.
             with config_context(enable_metadata_routing=True), suppress(TypeError):
@@ -197,7 +237,10 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         scikit-learn 1.10 or later, the default is False. One-vs-rest fits always have it.
     {penalty}
     {logistic_solver}
+    {cv_rule}
     {fit_intercept}
+    {standardize}
+    {offset_column}
     {class_weight}
     {weights}
     {bounds}
@@ -221,6 +264,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         In the older layout, an array (n_folds, n_Cs[, n_l1_ratios]) for each class.
     coefs_paths_ : ndarray of shape (n_folds, n_l1_ratios, n_Cs, n_coef_rows, n_features [+ 1])
         The folds' models, with any intercept last.
+    {rule_alphas}
     {classes}
     {solver_name}
     {fitted}
@@ -238,6 +282,30 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
     use_legacy_attributes: bool | str = DEFAULT_LEGACY_ATTRIBUTES
 
     _takes_alo = True
+
+    @documented
+    def fit(
+        self,
+        X: DataLike,
+        y: DataLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        **params: Unchecked,
+    ) -> Self:
+        """Choose the penalty by cross-validation, then fit on all the data.
+
+        Parameters
+        ----------
+        {X}
+        {y}
+        {sample_weight}
+        {offset}
+            It needs two classes. A scorer is then given a model whose only feature is the log-odds.
+        {cv_params}
+
+        {fitted_self}
+        """
+        return self._fit(X, y, sample_weight, params, offset=offset)
 
     def _given_penalty(self) -> str | None:
         default = DEFAULT_CV_PENALTY
@@ -273,14 +341,15 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None, grid: _Grid
     ) -> _Task:
         metadata = self._scorer_metadata(run, weights)
-        codes, n_classes, weights = self._classes(run, X, y, weights)
+        codes, n_classes, combined = self._classes(run, X, y, weights)
+        X, offset = self._split_logit_offset(run, X, n_classes)
         # A named metric takes the second of two classes for the positive one, if it is called 1.
         labels = run.known["classes_"] if callable(self.scoring) else np.arange(n_classes)
         accuracy = self.scoring is None or is_named(self.scoring, "warn", "accuracy")
         return _Task(
             SharedMatrix(X),
             codes,
-            weights,
+            combined,
             self.fit_intercept,
             self._constant(n_classes),
             self._shape(X.shape[1], n_classes),
@@ -288,6 +357,9 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
             None if accuracy else self._scorer(),
             labels,
             metadata,
+            offset,
+            self.standardize,
+            weights,
         )
 
     def _paths(self, run: FitRun, task: _Task, folds: list[Fold], grid: _Grid) -> list[_Result]:
@@ -328,13 +400,19 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         flat = np.where(np.isnan(scores), -np.inf, scores).swapaxes(1, 2).reshape(count, -1)
         best = flat.sum(axis=0).argmax(keepdims=True) if self.refit else flat.argmax(axis=1)
         at_strength, at_ratio = np.divmod(best, len(ratios))
-        fit = task.fit(folds[-1] if folds and not self.refit else None)
+        choice = self._choice(task, grid, results, scores)
+        if self.refit:
+            at_strength[0] = choice.by_rule(self.cv_rule)
+        last = folds[-1] if folds and not self.refit else None
+        fit = task.fit(last)
         if not (self.refit and folds):  # this very problem has been solved
             model = models[-1, at_ratio[-1], at_strength[-1]]
             fit.start(model[:, :-1].astype(np.float64), model[:, -1])
         shares = self._shares(grid.alphas[at_strength[-1]], ratios[at_ratio[-1]], n_classes)
-        attributes = self._solve_at(run, fit, task.shape, shares)
+        attributes = self._solve_at(run, fit, task.shape_of(last), shares)
         models /= self._logit_factor(n_classes)
+        if task.offset.column is not None:
+            models[..., task.offset.column] = 1
         if not self.refit:
             model = models[np.arange(count), at_ratio, at_strength].mean(axis=0)
             attributes = {"coef_": model[:, :-1].copy(), "intercept_": model[:, -1].copy()}
@@ -345,10 +423,25 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
             "coefs_paths_": models if self.fit_intercept else models[..., :-1],
             "n_iter_": epochs,
         }
-        return attributes | found | grid.mean(at_strength)
+        attributes = task.offset.completed(attributes)
+        return attributes | found | grid.mean(at_strength) | choice.attributes()
+
+    def _choice(self, task: _Task, grid: _Grid, results: list[_Result], scores: Array) -> Choice:
+        """On the curve of the ratio with the best mean score."""
+        means = scores.mean(axis=0)
+        best, curve = divmod(int(first_best(means.T.ravel())), len(means))
+        standard_error = fold_standard_error(scores[:, curve, best])
+        decisions = results[curve].decisions
+        if decisions is not None and self.cv_rule == "one-se":
+            standard_error = task.standard_error_of(decisions[best])
+        return choose(grid.alphas, means[curve], best, standard_error)
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         check_flags(self, "refit")
+        if self.cv_rule == "one-se" and not self.refit:
+            raise ValueError(
+                'cv_rule="one-se" needs refit=True: a single fold has no standard error.'
+            )
         grid, is_legacy = self._grid(), self._has_legacy_layout()
         task, classes = self._task(run, X, y, weights, grid), run.known["classes_"]
         folds = [] if self._is_alo() else self._folds(run, X, classes[task.codes])
@@ -372,7 +465,8 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
             binary = replace(task, codes=(task.codes == k).astype(np.intp), labels=np.arange(2))
             found = self._search(run, binary, folds, grid)
             searches.append(found | _legacy(found, classes[[k]], grid.ratios == [None]))
-        return {name: _joined([found[name] for found in searches]) for name in searches[0]}
+        names = searches[0].keys() - {"_needs_offset"}
+        return {name: _joined([found[name] for found in searches]) for name in names}
 
     def __setstate__(self, state: Keywords) -> None:
         super().__setstate__(state)
@@ -384,6 +478,7 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         X: DataLike,
         y: DataLike,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         **score_params: object,
     ) -> float:
         """Return the `scoring` of the model on X and y. `score_params` need metadata routing."""
@@ -391,7 +486,11 @@ class LogisticRegressionCV(Scored, FeatureLogistic, linear_model.LogisticRegress
         if is_dask(X) and self.scoring is None:
             return super().score(X, y, sample_weight)
         metadata = {} if sample_weight is None else {"sample_weight": sample_weight}
-        return float(self._scorer()(self, X, y, **routed["scorer"].score if routed else metadata))
+        metadata, model = routed["scorer"].score if routed else metadata, self
+        if offset is not None:  # which a scorer would not pass on
+            X = self._logit_factor(2) * self.decision_function(X, offset)[:, None]
+            model = _model_of(np.ones((1, 1)), np.zeros(1), self.classes_)
+        return float(self._scorer()(model, X, y, **metadata))
 
     def _scoring_methods(self) -> tuple[str, ...]:
         return "fit", "score"
@@ -425,4 +524,4 @@ def _joined(parts: list[Unchecked]) -> Array | dict[object, Array]:
     """The classes' own attributes in the older layout, as one."""
     if isinstance(parts[0], dict):
         return {label: value for part in parts for label, value in part.items()}
-    return np.concatenate(parts)
+    return np.concatenate([np.atleast_1d(part) for part in parts])

@@ -56,16 +56,17 @@ class MultiTaskRegressor(SparseRegressor):
         squares: Squares,
         start: Array | None = None,
     ) -> Attributes:
-        coef = self._previous("coef_", squares.shape)
+        coef = self._start(shape, squares)
+        run.model_so_far = lambda: shape.completed(squares.attributes(coef, False))
+        solved = shape
         shares = alpha * squares.total * ratio, alpha * squares.total * (1 - ratio)
         if shares[0]:  # the targets are one problem, with each feature's coefficients in a row
             coef = np.asfortranarray(coef)
             problems = coef.T.reshape(1, -1)
         else:
-            shape, problems = cast(TaskPenalty, shape).each, coef
-        run.model_so_far = lambda: squares.attributes(coef, False)
+            solved, problems = cast(TaskPenalty, shape).each, coef
         squares.solve(
-            run, lambda _, width: shape.strength(*shares, width), problems, 1 / squares.total
+            run, lambda _, width: solved.strength(*shares, width), problems, 1 / squares.total
         )
         objective = sum(outcome.objective for outcome in run.outcomes)
         return run.model_so_far() | {
@@ -99,6 +100,7 @@ class MultiTaskElasticNet(MultiTaskRegressor, linear_model.MultiTaskElasticNet):
     l1_ratio : float, default=0.5
         The share of the term that selects features.
     {fit_intercept}
+    {standardize}
     {copy_X}
     {solver}
 
@@ -134,6 +136,7 @@ class MultiTaskLasso(MultiTaskElasticNet, linear_model.MultiTaskLasso):
     alpha : float, default=1.0
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     {copy_X}
     {solver}
 
@@ -161,13 +164,16 @@ class MultiTaskElasticNetCV(PathCV, MultiTaskRegressor, linear_model.MultiTaskEl
         The shares to try.
     {grid}
     {cv}
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {copy_X}
     {solver}
 
     Attributes
     ----------
     {chosen}
+    {rule_alphas}
     l1_ratio_ : float
         The share that was chosen with it.
     {task_coef}
@@ -189,13 +195,16 @@ class MultiTaskLassoCV(PathCV, MultiTaskRegressor, linear_model.MultiTaskLassoCV
     ----------
     {grid}
     {cv}
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {copy_X}
     {solver}
 
     Attributes
     ----------
     {chosen}
+    {rule_alphas}
     {task_coef}
     {sparse_coef}
     {eps}

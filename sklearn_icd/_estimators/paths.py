@@ -50,9 +50,11 @@ def _path(
     alphas: Alphas,
     coef_init: ArrayLike | None,
     return_n_iter: bool,
+    standardize: bool,
     params: Keywords,
 ) -> PathArrays:
     check_number("l1_ratio", l1_ratio, 0, 1)
+    check_flag("standardize", standardize)
     sample_weight = params.pop("sample_weight", None)
     run, names, X = FitRun.of_path(name, params), feature_names(X), check_matrix(X)
     y, shape = check_targets(y, X.shape[0], name), make_shape(X.shape[1], names)
@@ -62,21 +64,24 @@ def _path(
         raise ArgumentError(
             "coef_init", coef_init, f"finite, of shape {(*y.shape[1:], X.shape[1])}"
         )
-    x = shape.spread(start).T.flatten().astype(np.float64)
     weights, several = check_sample_weight(sample_weight, X.shape[0]), y.size > len(y)
     shape = _for_tasks(shape, X.shape[1], y.shape[1]) if several else shape
-    penalty = shape.strength(l1_ratio, 1 - l1_ratio)
+    shares = l1_ratio, 1 - l1_ratio
     with run.threads(task_size(X) if several else fit_size(X)):
         data = SharedMatrix(X, shape.columns), y if several else y.ravel(), weights, False
-        squares = path_squares(run, *data, [], [penalty], alphas).whole()
+        squares = path_squares(run, *data, [], [shape.strength(*shares)], alphas).whole()
+        if standardize:
+            squares, shape = squares.standardised(shape)
+        penalty, x = shape.strength(*shares), shape.spread(start).T.flatten().astype(np.float64)
         alphas = alpha_grid(run, squares, shape, l1_ratio, alphas, eps)
         if run.settings.verbose:
             run.progress = Progress("", "alpha", alphas, True)
         found = squares.path(run, penalty, alphas * squares.total, x)
     run.stages()
     run.warn(name)
-    coefs = shape.merged(found.points(X.dtype)).reshape(len(alphas), X.shape[1], *y.shape[1:])
-    path = alphas, coefs.T, found.gaps / squares.total
+    points = found.points(squares.dtype).reshape(len(alphas), -1, *y.shape[1:])
+    coefs = np.moveaxis(shape.merged(np.moveaxis(points, 1, -1)), 0, -1)
+    path = alphas, coefs, found.gaps / squares.total
     return (*path, found.epochs.astype(int).tolist()) if return_n_iter else path
 
 
@@ -106,6 +111,7 @@ def enet_path(
     check_input: bool = True,
     weights: ArrayLike | None = None,
     bounds: BoundsLike = None,
+    standardize: bool = False,
     **params: Unchecked,
 ) -> PathArrays:
     """The solutions of :class:`ElasticNet`, without an intercept, for falling alphas.
@@ -115,7 +121,7 @@ def enet_path(
     X : array-like or sparse matrix of shape (n_samples, n_features)
     y : array-like of shape (n_samples,) or (n_samples, n_targets)
         With several targets, the L1 term is the sum of each feature's norm over them.
-    l1_ratio, positive, weights, bounds, verbose
+    l1_ratio, positive, weights, bounds, standardize, verbose
         As in :class:`ElasticNet`.
     eps : float, default=1e-3
         The smallest alpha of the automatic grid, over the largest.
@@ -150,9 +156,8 @@ def enet_path(
 
     params = {"verbose": verbose, "tol": 1e-8 if l1_ratio == 1 else 1e-10} | params
     name = "lasso_path" if l1_ratio == 1 else "enet_path"
-    return _path(
-        name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params
-    )
+    grid = eps, n_alphas, alphas
+    return _path(name, X, y, shape, l1_ratio, *grid, coef_init, return_n_iter, standardize, params)
 
 
 def lasso_path(X: DataLike, y: DataLike, **arguments: Unchecked) -> PathArrays:
@@ -176,6 +181,7 @@ def group_lasso_path(
     alphas: Alphas = None,
     coef_init: ArrayLike | None = None,
     return_n_iter: bool = False,
+    standardize: bool = False,
     **params: Unchecked,
 ) -> PathArrays:
     """The solutions of :class:`GroupLasso`, without an intercept, for falling alphas.
@@ -188,6 +194,5 @@ def group_lasso_path(
         return GroupPenalty(n_features, groups, weights, names)
 
     name = "group_lasso_path"
-    return _path(
-        name, X, y, shape, l1_ratio, eps, n_alphas, alphas, coef_init, return_n_iter, params
-    )
+    grid = eps, n_alphas, alphas
+    return _path(name, X, y, shape, l1_ratio, *grid, coef_init, return_n_iter, standardize, params)

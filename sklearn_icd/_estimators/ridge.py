@@ -17,13 +17,14 @@ from .._arguments import ArgumentError, check_flags, check_option, check_per_ite
 from .._dask.chunks import lazy
 from .._dask.partitions import Training
 from .._fitting.fit import FitRun
-from .._fitting.linear import LinearClassifier, LinearModel, LinearRegressor
+from .._fitting.linear import LinearClassifier, LinearRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems import Structure
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.gram import squares_for_one_fit
 from .._problems.least_squares.kernel import solve_by_kernel
 from .._problems.penalties import FeaturePenalty
+from .._problems.scales import scales_of
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
 from .._validation.inputs import check_targets
 from .._validation.labels import encode_labels, with_class_weight
@@ -32,7 +33,7 @@ _SOLVERS = ("auto", "svd", "cholesky", "lsqr", "sparse_cg", "sag", "saga", "lbfg
 
 
 @dataclass(repr=False, eq=False)
-class _RidgeModel(LinearModel):
+class _RidgeModel(PenalisedModel):
     alpha: float | Sequence[float] | Array = 1.0
     _: KW_ONLY
     positive: bool = False
@@ -46,17 +47,26 @@ class _RidgeModel(LinearModel):
         check_flags(self, "positive", "copy_X")
         check_option("solver", self.solver, _SOLVERS)
 
-    def _ridge(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
+    def _ridge(
+        self, run: FitRun, X: Training, y: Unchecked, weights: Array | None, own: Array | None
+    ) -> Attributes:
+        """The samples' `own` weights are those without the classes'."""
         penalised = not (np.isscalar(self.alpha) and self.alpha == 0)
         y = self._check_targets(X, y)
         width = 1 if np.ndim(y) < 2 else y.shape[1]
         is_plain = self.weights is None and self.bounds is None and not self.positive
-        data = run.presolve(X, y, weights, Structure(width, is_plain and penalised, passes=1))
+        has_plain_ridge = is_plain and penalised and not self.standardize
+        data = run.presolve(X, y, weights, Structure(width, has_plain_ridge, passes=1))
         squares = squares_for_one_fit(
             run, data.X, y, weights, self.fit_intercept, penalised, joint=is_plain
         )
         n_targets, n_features = squares.shape
         shape = FeaturePenalty(n_features, self.weights, self.bounds, self.positive)
+        if self.standardize:
+            intercept = self.fit_intercept
+            shape = shape.standardised(
+                squares.scales() if own is weights else scales_of(X, own, intercept)
+            )
         alpha = np.ravel(self.alpha)[0] if np.shape(self.alpha) == (1,) else self.alpha
         alphas = np.zeros(n_targets) + check_per_item("alpha", alpha, n_targets, "target")
         if isinstance(self.alpha, str) or np.isinf(alphas).any():
@@ -64,11 +74,6 @@ class _RidgeModel(LinearModel):
         start = data.reduce_coef(self._previous("coef_", (n_targets, X.shape[1])))
         found = solve_ridge(run, squares, shape, alphas, start, data.restore_coef)
         return found | {"solver_": run.solver_name}
-
-
-def _is_plain(shape: FeaturePenalty) -> bool:
-    unit = shape.strength(0, 1.0)
-    return bool(unit.smooth and (unit.ridge == 1).all())
 
 
 def solve_ridge(
@@ -87,8 +92,8 @@ def solve_ridge(
         return found | {"coef_": restore(found["coef_"])}
 
     run.model_so_far = attributes
-    is_shared = len(coef) > 1 and (alphas == alphas[0]).all() and _is_plain(shape)
-    if not (is_shared and solve_by_kernel(run, squares, alphas[0], coef)):
+    is_shared = len(coef) > 1 and (alphas == alphas[0]).all()
+    if not (is_shared and solve_by_kernel(run, squares, shape.strength(0, alphas[0]), coef)):
         squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
     return run.model_so_far() | {"n_iter_": run.epochs}
 
@@ -148,6 +153,7 @@ class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     alpha : float or array of shape (n_targets,), default=1.0
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     {positive}
     {weights}
     {bounds}
@@ -163,7 +169,7 @@ class Ridge(LinearRegressor, _RidgeModel, linear_model.Ridge):
     """
 
     def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
-        return self._ridge(run, X, y, weights)
+        return self._ridge(run, X, y, weights, weights)
 
 
 @public
@@ -176,6 +182,7 @@ class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier
     alpha : float or array of shape (n_targets,), default=1.0
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     {class_weight}
     {positive}
     {weights}
@@ -198,5 +205,5 @@ class RidgeClassifier(SignsClassifier, _RidgeModel, linear_model.RidgeClassifier
     class_weight: ClassWeight = None
 
     def _solve(self, run: FitRun, X: Training, y: Unchecked, weights: Array | None) -> Attributes:
-        signs, _, weights = self._signs(run, X, y, weights)
-        return self._ridge(run, X, signs, weights)
+        signs, _, combined = self._signs(run, X, y, weights)
+        return self._ridge(run, X, signs, combined, weights)

@@ -5,23 +5,26 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
+from .._fitting.choice import choose, choose_on_folds, first_best, jackknife_standard_error
 from .._fitting.fit import FitRun
 from .._fitting.folds import Job, Scored, metadata_of, place_of
-from .._fitting.linear import LinearModel, LinearRegressor
+from .._fitting.linear import LinearModel, LinearRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems import take_rows
 from .._problems.folds import SharedMatrix
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, fold_squares
-from .._problems.leave_one_out.exact import LeaveOneOut, leave_one_out, spectral_stage
+from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
+from .._problems.leave_one_out.tally import RowTally
 from .._problems.penalties import FeaturePenalty
+from .._problems.scales import Scales, scales_of
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
 from .._validation.inputs import check_targets
 from .ridge import Ridge, RidgeClassifier, SignsClassifier, solve_ridge
@@ -47,24 +50,50 @@ class _Scoring:
         metadata = metadata_of(self.metadata, rows, len(self.truth))
         return self.scorer(estimator, X, self.truth[rows], **metadata)
 
-    def of_predictions(self, predictions: Array, target: int | None = None) -> float:
+    def of_predictions(
+        self, predictions: Array, target: int | None = None, rows: Array | slice = slice(None)
+    ) -> float:
         """Of raw predictions for all targets, or for one."""
         truth = self.truth if target is None else self.truth[:, target]
         width = predictions.shape[1]
         identity = {"coef_": np.eye(width) if width > 1 else np.ones(1), "intercept_": 0.0}
         own = _Scoring(self.scorer, self.kind, self.known, truth, self.metadata)
-        return own(identity, predictions, slice(None))
+        return own(identity, predictions[rows], rows)
+
+
+class _Penalties(NamedTuple):
+    """The ridge of each fold. The samples' `own` weights are those without the classes'."""
+
+    data: FoldedSquares
+    standardize: bool
+    own: Array | None
+
+    def scales(self, squares: Squares | None, k: int | None = None) -> Scales | None:
+        """Those of the training rows of fold k, whose problem is `squares`, or of all rows."""
+        data, weights = self.data, self.own
+        if not self.standardize:
+            return None
+        if squares is not None and weights is data.weights:
+            return squares.scales()
+        if k is not None:
+            weights = data.folds[k].training_weights(weights, len(data.y))
+        return scales_of(data.X.matrix, weights, data.intercept)
+
+    def shape(self, scales: Scales | None) -> FeaturePenalty:
+        shape = FeaturePenalty(self.data.X.matrix.n_columns, None, None)
+        return shape if scales is None else shape.standardised(scales)
 
 
 def _fold_scores(
-    folded: FoldedSquares, scoring: _Scoring, run: FitRun, k: int, alphas: Array
+    penalties: _Penalties, scoring: _Scoring, run: FitRun, k: int, alphas: Array
 ) -> list[float]:
     """For falling alphas."""
     if run.skips():
         return [np.nan] * len(alphas)
+    folded = penalties.data
     squares, test = folded.training(k), folded.folds[k].test
     n_targets, size = squares.shape
-    ridge = FeaturePenalty(size, None, None).strength(0.0, 1.0)
+    ridge = penalties.shape(penalties.scales(squares, k)).strength(0.0, 1.0)
     paths = [
         squares.path(run, ridge, alphas, np.zeros(size), target) for target in range(n_targets)
     ]
@@ -76,7 +105,7 @@ def _fold_scores(
 
 
 @dataclass(repr=False, eq=False)
-class _RidgeCV(Scored, LinearModel):
+class _RidgeCV(Scored, PenalisedModel):
     alphas: float | Sequence[float] | Array = (0.1, 1.0, 10.0)
     _: KW_ONLY
     scoring: str | Callable[..., float] | None = None
@@ -114,9 +143,15 @@ class _RidgeCV(Scored, LinearModel):
         return listed.astype(np.float64)
 
     def _choose(
-        self, run: FitRun, X: MatrixLike, y: Array, weights: Array | None, truth: Array
+        self,
+        run: FitRun,
+        X: MatrixLike,
+        y: Array,
+        weights: Array | None,
+        truth: Array,
+        own: Array | None,
     ) -> Attributes:
-        """`y` is fitted, and `truth` is what the scorer sees of it."""
+        """`y` is fitted, and `truth` is what the scorer sees of it. See `_Penalties` for `own`."""
         alphas, data = self._grid(), (SharedMatrix(X), y, weights, self.fit_intercept)
         scoring = None
         if self.scoring is not None or self.cv is not None:
@@ -125,76 +160,79 @@ class _RidgeCV(Scored, LinearModel):
             scoring = _Scoring(self._scorer(), self._plain, known, truth, metadata)
         if self.cv is None or scoring is None:
             with spectral_stage(run):
-                return self._leave_one_out(run, FoldedSquares(*data, []), alphas, scoring)
+                penalties = _Penalties(FoldedSquares(*data, []), self.standardize, own)
+                return self._leave_one_out(run, penalties, alphas, scoring)
         folds, order = self._folds(run, X, truth), np.argsort(-alphas, kind="stable")
         folded = fold_squares(run, *data, folds, len(alphas) * _PASSES)
         squares, falling = folded.whole(), alphas[order]
+        penalties = _Penalties(folded, self.standardize, own)
         jobs = [
             Job((k, falling), place_of(k, len(folds)), "alpha", falling) for k in range(len(folds))
         ]
-        task, cost = partial(_fold_scores, folded, scoring), len(alphas) * folded.cost(False)
+        task, cost = partial(_fold_scores, penalties, scoring), len(alphas) * folded.cost(False)
         scores = np.empty((len(folds), len(alphas)))
         scores[:, order] = self._on_folds(run, task, jobs, cost, folded.portable)
-        best = _best(means := scores.mean(axis=0))
-        run.known |= {"alpha_": float(alphas[best]), "best_score_": float(means[best])}
-        run.known["scores_"] = scores
-        return self._refit(run, squares, self._previous("coef_", squares.shape))
+        _, choice = choose_on_folds(alphas[None], scores.T[None])
+        at, shape = choice.by_rule(self.cv_rule), penalties.shape(penalties.scales(squares))
+        run.known |= {"alpha_": float(alphas[at]), "best_score_": float(scores[:, at].mean())}
+        run.known |= choice.attributes() | {"scores_": scores}
+        return self._refit(run, squares, shape, self._previous("coef_", squares.shape))
 
     def _leave_one_out(
-        self, run: FitRun, data: FoldedSquares, alphas: Array, scoring: _Scoring | None
+        self, run: FitRun, penalties: _Penalties, alphas: Array, scoring: _Scoring | None
     ) -> Attributes:
-        weights, Y = data.weights, data.y.reshape(len(data.y), -1)
+        data, scales = penalties.data, penalties.scales(None)
         stores = self._is_set("store_cv_results") or self._is_set("store_cv_values")
-        apart = self._is_set("alpha_per_target") and Y.shape[1] > 1
-        sums, keeps = np.zeros((Y.shape[1], len(alphas))), scoring is not None or stores
-        results = np.empty((len(Y) * keeps, *sums.shape))
-
-        def add_up() -> LeaveOneOut:
-            found = leave_one_out(run, data, alphas)
-            for rows, values in found.errors():
-                if scoring is None:
-                    values *= values if weights is None else values * weights[rows, None, None]
-                    by_alpha = values.swapaxes(1, 2).reshape(len(values), -1)
-                    sums[:] += (np.ones(len(values)) @ by_alpha).reshape(len(alphas), -1).T
-                if keeps:
-                    results[rows] = values if scoring is None else Y[rows, :, None] - values
-            return found
-
-        left_out = run.attempt("finding the leave-one-out errors", add_up)
+        apart = self._is_set("alpha_per_target") and data.y.size > len(data.y)
+        # For many targets or a scorer, the standard error takes a noticeable share of the time.
+        is_cheap = scoring is None and data.y.size == len(data.y)
+        needs_spread = is_cheap or self.cv_rule == "one-se"
+        tally = RowTally(data, len(alphas), scoring is None, stores, apart, needs_spread)
+        ridge = np.ones(data.X.matrix.n_columns) if scales is None else scales.ridge
+        left_out = run.attempt(
+            "finding the leave-one-out errors",
+            lambda: tally.add_up(leave_one_out(run, data, alphas, ridge)),
+        )
         squares = data.whole() if left_out is None else left_out.squares
         if left_out is None:
-            sums[:] = results[:] = np.nan
+            tally.discard()
         if scoring is None or left_out is None:
-            scores = -(sums if apart else sums.mean(axis=0, keepdims=True)) / len(Y)
+            scores, scoring = -tally.mean_errors(), None
         else:
-            scores = _pooled_scores(scoring, results, apart)
-        best = _best(scores)
-        tops = scores[np.arange(len(best)), best]
+            scores = _pooled_scores(scoring, tally.results, apart)
+        best = first_best(scores)
+        one_se = np.full(len(best), -1)
+        for k in range(len(best) if needs_spread else 0):
+            if scoring is None:
+                spread = tally.standard_error(k, best[k])
+            else:
+                spread = _pooled_standard_error(scoring, tally.results[:, :, best[k]], k, apart)
+            found = choose(alphas, scores[k], best[k], spread).one_se
+            one_se[k] = -1 if found is None else found
+        at = np.where(one_se < 0, best, one_se) if self.cv_rule == "one-se" else best
+        chosen = {"alpha_": alphas[at], "alpha_best_": alphas[best]}
+        chosen["alpha_one_se_"] = np.where(one_se < 0, np.nan, alphas[one_se])
+        run.known |= chosen if apart else {name: float(each[0]) for name, each in chosen.items()}
+        tops = scores[np.arange(len(at)), at]
         listed = self._is_set("alpha_per_target") and data.y.ndim > 1
-        run.known["alpha_"] = alphas[best] if apart else float(alphas[best[0]])
         run.known["best_score_"], run.known["scores_"] = tops if listed else float(tops[0]), scores
         if stores:
-            results = results[:, 0] if data.y.ndim == 1 else results
+            results = tally.results[:, 0] if data.y.ndim == 1 else tally.results
             run.known["cv_results_"] = results.astype(squares.dtype, copy=False)
             if self._is_set("store_cv_values"):
                 run.known["cv_values_"] = run.known["cv_results_"]
-        n_features, alpha = squares.shape[1], alphas[best[0]]
-        ridge = FeaturePenalty(n_features, None, None).strength(0, alpha)
-        problem = squares.problem(0, ridge, np.zeros(n_features), 2)
+        shape, (n_targets, n_features) = penalties.shape(scales), squares.shape
+        problem = squares.problem(0, shape.strength(0, alphas[at[0]]), np.zeros(n_features), 2)
         if left_out is None or not run.may_replace_descent(problem):
-            return self._refit(run, squares, self._previous("coef_", squares.shape))
-        coef = np.ascontiguousarray(left_out.coef(np.broadcast_to(best, Y.shape[1])))
+            return self._refit(run, squares, shape, self._previous("coef_", squares.shape))
+        coef = np.ascontiguousarray(left_out.coef(np.broadcast_to(at, n_targets)))
         # The solve that has given this start is an epoch too.
-        return self._refit(run, squares, coef) | {"n_iter_": run.epochs + 1}
+        return self._refit(run, squares, shape, coef) | {"n_iter_": run.epochs + 1}
 
-    def _refit(self, run: FitRun, squares: Squares, coef: Array) -> Attributes:
-        alphas = np.zeros(len(coef)) + run.known["alpha_"]
-        return solve_ridge(run, squares, FeaturePenalty(coef.shape[1], None, None), alphas, coef)
-
-
-def _best(scores: Array) -> Array:
-    """The first of the highest, along the last axis."""
-    return np.where(np.isnan(scores), -np.inf, scores).argmax(axis=-1)
+    def _refit(
+        self, run: FitRun, squares: Squares, shape: FeaturePenalty, coef: Array
+    ) -> Attributes:
+        return solve_ridge(run, squares, shape, np.zeros(len(coef)) + run.known["alpha_"], coef)
 
 
 def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:
@@ -210,6 +248,14 @@ def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:
     )
 
 
+def _pooled_standard_error(scoring: _Scoring, predictions: Array, k: int, apart: bool) -> float:
+    """That of the k-th row of those scores, from one alpha's predictions."""
+    of_rows = partial(
+        scoring.of_predictions, *((predictions[:, [k]], k) if apart else (predictions, None))
+    )
+    return jackknife_standard_error(of_rows, len(predictions))
+
+
 @public
 @dataclass(kw_only=True, repr=False, eq=False)
 class RidgeCV(_RidgeCV, LinearRegressor, linear_model.RidgeCV):
@@ -222,12 +268,15 @@ class RidgeCV(_RidgeCV, LinearRegressor, linear_model.RidgeCV):
         Whether each target gets its own alpha. Only for leave-one-out.
     gcv_mode : {"auto", "svd", "eigen"} or None, default=None
         Accepted for compatibility. The method follows X's shape and its condition.
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {solver}
 
     Attributes
     ----------
     {ridge_chosen}
+    {rule_alphas}
     {coef}
     {fitted}
     """
@@ -245,7 +294,7 @@ class RidgeCV(_RidgeCV, LinearRegressor, linear_model.RidgeCV):
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y = check_targets(y, X.shape[0], self)
-        return self._choose(run, X, y, weights, y)
+        return self._choose(run, X, y, weights, y, weights)
 
 
 @public
@@ -256,13 +305,16 @@ class RidgeClassifierCV(_RidgeCV, SignsClassifier, linear_model.RidgeClassifierC
     Parameters
     ----------
     {ridge_cv}
+    {cv_rule}
     {fit_intercept}
+    {standardize}
     {class_weight}
     {solver}
 
     Attributes
     ----------
     {ridge_chosen}
+    {rule_alphas}
     {coef}
     classes_ : ndarray of shape (n_classes,)
         The class labels.
@@ -276,5 +328,5 @@ class RidgeClassifierCV(_RidgeCV, SignsClassifier, linear_model.RidgeClassifierC
     _plain = RidgeClassifier
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
-        signs, labels, weights = self._signs(run, X, y, weights)
-        return self._choose(run, X, signs, weights, labels)
+        signs, labels, combined = self._signs(run, X, y, weights)
+        return self._choose(run, X, signs, combined, labels, weights)

@@ -9,7 +9,7 @@ from sklearn import linear_model
 
 from .._arguments import ArgumentError, check_number, check_option
 from .._fitting.fit import FitRun
-from .._fitting.linear import OneTargetRegressor
+from .._fitting.linear import OneTargetRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems.robust import RobustFit
 from .._typing import Array, Attributes, Keywords, MatrixLike, Unchecked
@@ -20,7 +20,21 @@ _PROGRAM_SOLVERS = ("highs", "highs-ds", "highs-ipm", "interior-point", "revised
 _LEAST_SCALE = 10 * float(np.finfo(np.float64).eps)
 
 
-class _RobustRegressor(OneTargetRegressor):
+class _RobustRegressor(OneTargetRegressor, PenalisedModel):
+    def _robust_fit(
+        self,
+        run: FitRun,
+        X: MatrixLike,
+        y: Array,
+        weights: Array | None,
+        limits: tuple[float, float],
+        has_scale: bool,
+    ) -> RobustFit:
+        fit = RobustFit(run, X, y, weights, limits, has_scale, self.fit_intercept)
+        if self.standardize:
+            fit.standardise()
+        return fit
+
     def _start(self, n_features: int) -> tuple[Array, float]:
         coef = self._previous("coef_", (1, n_features))[0]
         return coef, self._previous("intercept_", (1, 1)).item()
@@ -42,6 +56,7 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
     alpha : float, default=1.0
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     solver : str, default="highs"
         Accepted for compatibility: ``inner_solver`` picks the method.
     solver_options : dict or None, default=None
@@ -75,7 +90,7 @@ class QuantileRegressor(_RobustRegressor, linear_model.QuantileRegressor):
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, limits = check_one_target(y, X.shape[0], self), (self.quantile - 1, self.quantile)
-        fit, size = RobustFit(run, X, y, weights, limits, False, self.fit_intercept), X.shape[1]
+        fit, size = self._robust_fit(run, X, y, weights, limits, False), X.shape[1]
         run.model_so_far, total = fit.attributes, fit.loss.total
         fit.solve(run, (self.alpha * total, 0.0), *self._start(size), 1 / total)
         # scikit-learn wants an epoch even where the intercept alone is the solution.
@@ -100,6 +115,7 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
     alpha : float, default=0.0001
         The strength of the penalty.
     {fit_intercept}
+    {standardize}
     {solver}
 
     Attributes
@@ -122,7 +138,7 @@ class HuberRegressor(_RobustRegressor, linear_model.HuberRegressor):
 
     def _solve(self, run: FitRun, X: MatrixLike, y: Unchecked, weights: Array | None) -> Attributes:
         y, limits = check_one_target(y, X.shape[0], self), (-self.epsilon, self.epsilon)
-        fit, size = RobustFit(run, X, y, weights, limits, True, self.fit_intercept), X.shape[1]
+        fit, size = self._robust_fit(run, X, y, weights, limits, True), X.shape[1]
 
         def attributes() -> Attributes:
             found, best = fit.attributes(), fit.stored or fit.bounds.best

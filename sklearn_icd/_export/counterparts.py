@@ -19,8 +19,9 @@ from sklearn.preprocessing import LabelBinarizer
 
 from .._arguments import is_named
 from .._engine.planning.settings import SETTING_NAMES
-from .._estimators import logistic
+from .._estimators import glm, logistic
 from .._estimators.glm import GeneralizedLinearModel
+from .._estimators.glm_cv import GammaRegressorCV, GeneralizedLinearModelCV, PoissonRegressorCV
 from .._estimators.group_lasso import GroupRegressor
 from .._estimators.label_propagation import GraphModel
 from .._estimators.lasso_cv import ElasticNetCV, LassoCV
@@ -124,6 +125,18 @@ def _(model: GeneralizedLinearModel) -> BaseEstimator:
     else:
         is_able = model.solver == "newton-cholesky"
     return _namesake(model, solver=model.solver if is_able else DEFAULT_SOLVER)
+
+
+@_unfitted.register
+def _(model: GeneralizedLinearModelCV) -> BaseEstimator:
+    """The plain model with the chosen penalty."""
+    kinds = {PoissonRegressorCV: glm.PoissonRegressor, GammaRegressorCV: glm.GammaRegressor}
+    kind = next((kinds[each] for each in kinds if isinstance(model, each)), glm.TweedieRegressor)
+    plain = kind()
+    shared = plain.get_params().keys() & model.get_params(deep=False).keys()
+    plain.set_params(**{name: getattr(model, name) for name in shared})
+    ratio = getattr(model, "l1_ratio_", np.ravel(model.l1_ratio)[0])
+    return _unfitted(plain.set_params(alpha=getattr(model, "alpha_", 1.0), l1_ratio=ratio))
 
 
 def _logistic_solver(solver: str, has_l1: bool) -> str:

@@ -172,9 +172,53 @@ penalize_intercept : bool, default=True
 alpha : float, default=1.0
     The strength of the penalty.
 l1_ratio : float, default=0.0
-    The share of the L1 term.
+    The share of the L1 term.""",
+    "glm_solver": """\
 solver : str, default="auto" ("lbfgs" before scikit-learn 1.10)
-    Accepted for compatibility: ``inner_solver`` picks the method.
+    Accepted for compatibility: ``inner_solver`` picks the method.""",
+    "tweedie": """\
+power : float, default=0.0
+    0 is the normal family, 1 Poisson's, 2 the Gamma and 3 the inverse Gaussian. Between 1 and
+    2 it is a compound, for amounts that may be zero. A power above 0 needs y >= 0, and one
+    from 2 on y > 0.
+link : {"auto", "identity", "log"}, default="auto"
+    "auto" is the identity for a power up to 0, and else the logarithm.""",
+    "glm_cv": """\
+l1_ratio : float or list of float, default=0.0
+    The shares of the L1 term to try.
+eps : float, default=1e-3
+    The smallest alpha of the automatic grid, over the largest.
+alphas : int or array-like, default=100
+    The length of the automatic grid, which starts where all coefficients are zero, or the grid.
+    For ``l1_ratio=0`` it starts 1000 times above that of ``l1_ratio=1``, and has the same end.
+scoring : str, callable or None, default=None
+    What is maximised. None is minus the mean deviance. If there is an offset, a scorer is given a
+    model whose only feature is the linear predictor.""",
+    "glm_chosen": """\
+alpha_ : float
+    The alpha that `cv_rule` has chosen. The other attributes describe the fit with it.
+l1_ratio_ : float
+    The share that has the best mean score.
+alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
+    The grid.
+deviance_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
+    The mean deviance on each held-out fold.
+scores_ : ndarray of shape (n_folds, n_l1_ratios, n_alphas)
+    The score on each held-out fold.""",
+    "standardize": """\
+standardize : bool, default=False
+    Whether the penalty applies as if each column had a weighted variance of 1. ``coef_`` stays in
+    the units of X, and a constant column gets a coefficient of 0.""",
+    "cv_rule": """\
+cv_rule : {"best", "one-se"}, default="best"
+    "one-se" takes the strongest penalty whose mean score is within one standard error of
+    the best.""",
+    "rule_alphas": """\
+alpha_best_ : float
+    The alpha with the best mean score, whatever `cv_rule` is.
+alpha_one_se_ : float
+    The one that "one-se" takes; NaN if no standard error was found.""",
+    "offset_column": """\
 offset_column : int or str, default=None
     The index or the name of a column of X that holds an offset, such as the logarithm of an
     exposure. It then stays with its rows in searches and cross-validation. Its entry in ``coef_``
@@ -250,7 +294,7 @@ store_cv_values : bool, default="deprecated"
     The older name for that. It keeps them as ``cv_values_`` too.""",
     "ridge_chosen": """\
 alpha_ : float or ndarray of shape (n_targets,)
-    The first of the best alphas. The other attributes describe the fit with it.
+    The alpha that `cv_rule` has chosen. The other attributes describe the fit with it.
 best_score_ : float or ndarray of shape (n_targets,)
     Its score.
 scores_ : ndarray of shape (n_folds, n_alphas)
@@ -259,7 +303,7 @@ cv_results_ : ndarray of shape (n_samples, n_alphas) or (n_samples, n_targets, n
     Each row's weighted squared error when it is left out or, with ``scoring``, its prediction.""",
     "chosen": """\
 alpha_ : float
-    The alpha with the lowest mean error. The other attributes describe the fit with it.
+    The alpha that `cv_rule` has chosen. The other attributes describe the fit with it.
 alphas_ : ndarray of shape (n_alphas,) or (n_l1_ratios, n_alphas)
     The grid.
 mse_path_ : ndarray of shape (n_alphas, n_folds) or (n_l1_ratios, n_alphas, n_folds)
@@ -314,6 +358,9 @@ offset : float or array-like of shape (n_samples,), default=None
 **params : dict
     Metadata for callbacks, such as ``X_val`` and ``y_val``. They need scikit-learn 1.10 and its
     metadata routing.""",
+    "cv_params": """\
+**params : dict
+    For the splitter, the scorer and callbacks, such as ``groups``. They need metadata routing.""",
     "fitted_self": """\
 Returns
 -------

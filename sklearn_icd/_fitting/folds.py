@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from time import perf_counter, time
 from typing import NamedTuple, Self, TypeAlias, TypeVar
 
@@ -17,7 +18,7 @@ from sklearn.model_selection import check_cv
 from sklearn.utils.metadata_routing import MetadataRouter, MethodMapping
 from sklearn.utils.parallel import Parallel, delayed
 
-from .._arguments import ArgumentError, check_number, is_named
+from .._arguments import ArgumentError, check_number, check_option, is_named
 from .._dask.partitions import Training
 from .._engine.base.cost_model import THREAD_COST
 from .._engine.base.log import StageLog
@@ -27,6 +28,7 @@ from .._problems.folds import Fold, make_fold
 from .._typing import Array, DataLike, Folds, Keywords, MatrixLike, Unchecked
 from .._versions import ROUTES_TO_CALLBACKS, CallbackSupportMixin
 from .base import pass_cost
+from .choice import CV_RULES
 from .docs import documented
 from .fit import FitRun
 from .progress import Progress
@@ -55,13 +57,32 @@ def place_of(k: int, n_folds: int, ratio: float | None = None) -> str:
     return f"fold {k + 1}/{n_folds}  " + ("" if ratio is None else f"l1_ratio {ratio:g}  ")
 
 
-class CrossValidated:
+def fold_jobs(folds: Sequence[object], ratios: list[float], grids: Array) -> list[Job]:
+    """By ratio, then by fold. Their arguments are the fold, the ratio and its alphas."""
+    several = len(ratios) > 1
+    return [
+        Job((fold, ratio, grid), place_of(k, len(folds), ratio if several else None), "alpha", grid)
+        for ratio, grid in zip(ratios, grids, strict=True)
+        for k, fold in enumerate(folds)
+    ]
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class _Rule:
+    cv_rule: str = "best"
+
+
+class CrossValidated(_Rule):
     """A mixin for estimators with a `cv` argument."""
 
     cv: Folds
     n_jobs: int | None
     _fit: Callable[..., Self]
     _takes_alo = False
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()  # type: ignore[misc]
+        check_option("cv_rule", self.cv_rule, CV_RULES)
 
     @documented
     def fit(
@@ -74,9 +95,7 @@ class CrossValidated:
         {X}
         {y}
         {sample_weight}
-        **params : dict
-            For the splitter, the scorer and callbacks, such as ``groups``. They need metadata
-            routing.
+        {cv_params}
 
         {fitted_self}
         """
@@ -124,6 +143,8 @@ class CrossValidated:
         ]
         if not folds:
             raise ValueError("cv gives no folds. A generator gives them only once.")
+        if len(folds) == 1 and self.cv_rule == "one-se":
+            raise ValueError('cv_rule="one-se" needs a standard error, but cv gives only one fold.')
         return folds
 
     def _on_folds(

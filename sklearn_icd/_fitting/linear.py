@@ -56,6 +56,15 @@ class LinearModel(Estimator):
         return safe_sparse_dot(X, self.coef_.T, dense_output=True) + self.intercept_
 
 
+@dataclass(kw_only=True, repr=False, eq=False)
+class PenalisedModel(LinearModel):
+    standardize: bool = False
+
+    def _check_arguments(self) -> None:
+        super()._check_arguments()
+        check_flags(self, "standardize")
+
+
 class LinearRegressor(Regressor, LinearModel):
     @lazy
     def predict(self, X: DataLike) -> Array:
@@ -96,7 +105,9 @@ class LinearClassifier(Classifier, LinearModel):
     @lazy
     def predict(self, X: DataLike) -> Array:
         """Return the class with the highest score."""
-        scores = self.decision_function(X)
+        return self._classes_of(self.decision_function(X))
+
+    def _classes_of(self, scores: Array) -> Array:
         best = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(1)
         return self.classes_.take(best, mode="clip")  # there may be only one
 

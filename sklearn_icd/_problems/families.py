@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arguments import check_number, check_option, is_named
 from .._engine.losses import LogTweedie, RowLoss, Tweedie
+from .._engine.losses.pointwise import PointwiseLoss
 from .._typing import Array
 
 #: The exponential of this, and its square, are well within float64.
@@ -21,6 +23,17 @@ class Deviance(NamedTuple):
     loss: RowLoss
     level: float
     factor: float
+
+
+class Sample(NamedTuple):
+    """Some rows as a family's loss takes them."""
+
+    y: Array
+    weights: Array | None
+    #: None wherever y and the weights can make up for it.
+    offset: Array | None
+    #: The sum of the user's own weights.
+    total: float
 
 
 @dataclass(frozen=True)
@@ -50,30 +63,47 @@ class Family:
     def mean(self, predictor: Array) -> Array:
         return np.exp(predictor) if self.log_link else predictor
 
-    def without_offset(
-        self, y: Array, weights: Array | None, offset: Array
-    ) -> tuple[Array, Array | None]:
-        """Targets and weights with the same deviance. It takes the log link, or least squares."""
+    def sample(self, y: Array, weights: Array | None, offset: Array | None) -> Sample:
+        """With the same deviance as these."""
+        total = float(len(y) if weights is None else weights.sum())
+        if offset is None or not (self.log_link or self.is_least_squares):
+            return Sample(y, weights, offset, total)
         if self.is_least_squares:
-            return y - offset, weights
+            return Sample(y - offset, weights, None, total)
         if np.abs(offset).max() * max(abs(2 - self.power), 1) > _LARGEST_EXPONENT:
             raise ValueError("exp(offset) is out of range. Under the log link, pass log(exposure).")
         y, factors = y * np.exp(-offset), np.exp((2 - self.power) * offset)
-        return y, factors if weights is None else factors * weights
+        return Sample(y, factors if weights is None else factors * weights, None, total)
 
-    def deviance(self, y: Array, weights: Array | None, intercept: bool) -> Deviance:
+    def deviance(
+        self, y: Array, weights: Array | None, intercept: bool, offset: Array | None = None
+    ) -> Deviance:
         """Under the log link, an intercept takes the targets' size off them."""
         usual = weighted_mean(y if self.power > 0 else np.abs(y), weights) or 1.0
         level, factor = 0.0, 1.0
         if self.log_link and intercept:
             y, level, factor, usual = y / usual, log(usual), usual ** (2 - self.power), 1.0
-        if not (self.log_link and self.power > 0):
-            loss = RowLoss(Tweedie(self.power, self.log_link, usual), y, weights)
-            return Deviance(loss, level, factor)
-        with np.errstate(divide="ignore"):
-            return Deviance(
-                RowLoss(LogTweedie(self.power, usual), np.log(y), weights), level, factor
-            )
+        pointwise: PointwiseLoss
+        if self.log_link and self.power > 0:
+            with np.errstate(divide="ignore"):
+                pointwise, y = LogTweedie(self.power, usual), np.log(y)
+        else:
+            pointwise = Tweedie(self.power, self.log_link, usual)
+        return Deviance(RowLoss(pointwise, y, weights, False, offset), level, factor)
+
+    def deviances(
+        self, y: Array, weights: Array | None, offset: Array | None, predictors: Array
+    ) -> Array:
+        """The weighted sum over the samples, for each row of linear predictors."""
+        predictors = np.ascontiguousarray(predictors if offset is None else predictors + offset)
+        if weights is not None and not weights.any():
+            return np.zeros(len(predictors))
+        if self.is_least_squares:
+            squares = (predictors - y) ** 2
+            return squares.sum(axis=1) if weights is None else squares @ weights
+        loss, level, factor = self.deviance(y, weights, True)
+        halves = [loss.evaluate(raw, np.array([-level])).value[0] for raw in predictors]
+        return 2 * factor * np.array(halves)
 
     def explained(self, y: Array, weights: Array | None, predictor: Array) -> float:
         """D^2: the share of the deviance of the targets' mean that the predictor takes away."""
@@ -86,6 +116,12 @@ class Family:
     def null_intercept(self, loss: RowLoss) -> Array:
         """About the best without features, for the loss of a `Deviance` with an intercept."""
         return np.array([0.0 if self.log_link else loss.pointwise.unit])
+
+
+def check_family(power: float, link: str) -> Family:
+    check_number("power", power, -np.inf)
+    check_option("link", link, ("auto", "identity", "log"))
+    return Family(float(power), bool(power > 0 if is_named(link, "auto") else link == "log"))
 
 
 def weighted_mean(values: Array, weights: Array | None) -> float:

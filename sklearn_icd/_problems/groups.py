@@ -15,10 +15,13 @@ from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_number, check_partition, check_per_item, is_missing
 from .._dask.partitions import Partitions, Training
-from .._engine.matrices import Matrix
+from .._engine.matrices import Matrix, as_matrix
+from .._engine.matrices.scaled import Scaled
 from .._engine.penalties import Group
 from .._typing import Array, Attributes, GroupsLike, Unchecked
 from .penalties import Shape
+
+GROUPS_NEED_MEMORY = "With groups, standardize=True does not go with Dask input: pass X.compute()."
 
 
 class GroupPenalty(Shape):
@@ -71,9 +74,10 @@ class GroupPenalty(Shape):
         nonzero = np.logical_or.reduce(np.atleast_2d(coef))
         used = np.logical_or.reduceat(nonzero[self.members], self.starts[:-1])
         found = found | {"groups_": self.groups, "selected_groups_": self.labels[used]}
-        return found | {"coef_": self.merged(coef), self.coef_name: coef}
+        return found | {"coef_": self.merged(coef), self.coef_name: self.in_user_units(coef)}
 
     def merged(self, coef: Array) -> Array:
+        coef = self.in_user_units(coef)
         if self.columns is None:
             return coef
         order = np.argsort(self.columns, kind="stable")
@@ -81,9 +85,9 @@ class GroupPenalty(Shape):
         return np.add.reduceat(coef[..., order], firsts, -1, np.float64).astype(coef.dtype)
 
     def spread(self, coef: Array) -> Array:
-        if self.columns is None:
-            return coef
-        return (coef / np.bincount(self.columns))[..., self.columns]
+        if self.columns is not None:
+            coef = (coef / np.bincount(self.columns))[..., self.columns]
+        return self.in_own_units(coef)
 
 
 def with_columns(X: Training, columns: Array | None) -> Training | Matrix:
@@ -93,6 +97,15 @@ def with_columns(X: Training, columns: Array | None) -> Training | Matrix:
     if isinstance(X, Partitions):
         raise ValueError("groups that overlap do not go with Dask input: pass X.compute().")
     return Matrix(Matrix.wrap(X).columns.take(columns), False)
+
+
+def with_factors(X: Training | Matrix, factors: Array | None) -> Training | Matrix:
+    """X, or a view in which its columns are multiplied by these."""
+    if factors is None:
+        return X
+    if isinstance(X, Partitions):
+        raise ValueError(GROUPS_NEED_MEMORY)
+    return Scaled(as_matrix(X), factors)
 
 
 def _check_groups(

@@ -38,10 +38,13 @@ class Models(NamedTuple):
     #: The engine's own points; None if nothing had to be solved.
     found: Solutions | None
 
-    def scores(self, X: MatrixLike) -> Array:
+    def scores(self, X: MatrixLike, offset: Array | None = None) -> Array:
         """The raw predictions by row, model and class."""
         coefs = self.coefs.reshape(-1, X.shape[1]).T.astype(np.float64)
-        return Matrix.wrap(X).dot(coefs).reshape(X.shape[0], len(self.coefs), -1) + self.intercepts
+        scores = (
+            Matrix.wrap(X).dot(coefs).reshape(X.shape[0], len(self.coefs), -1) + self.intercepts
+        )
+        return scores if offset is None else scores + offset[:, None, None]
 
 
 def _dtype(X: Training | Matrix) -> np.dtype:
@@ -50,9 +53,11 @@ def _dtype(X: Training | Matrix) -> np.dtype:
     return X.dtype
 
 
-def _loss(places: Array, width: int, codes: Array, weights: Array | None) -> Loss:
+def _loss(
+    places: Array, width: int, offset: Array | None, codes: Array, weights: Array | None
+) -> Loss:
     if width == 1:
-        return RowLoss(Logistic(), 2.0 * codes - 1, weights)
+        return RowLoss(Logistic(), 2.0 * codes - 1, weights, False, offset)
     return Multinomial(places[codes], width, weights)
 
 
@@ -63,12 +68,16 @@ def make_fit(
     weights: Array | None,
     intercept: bool,
     constant: float | None,
+    offset: Array | None = None,
 ) -> LogisticFit | OneClassFit:
-    """For the class indices `codes`. With `constant`, the intercept is penalised."""
+    """For the class indices `codes`. With `constant`, the intercept is penalised.
+
+    Two classes may have an `offset` on their log-odds.
+    """
     counts = np.bincount(codes, weights, n_classes)
     if np.count_nonzero(counts) == 1 and intercept and constant is None:
         return OneClassFit(X, counts)
-    return LogisticFit(X, codes, n_classes, weights, intercept, constant)
+    return LogisticFit(X, codes, n_classes, weights, intercept, constant, offset)
 
 
 class OneClassFit:
@@ -137,6 +146,7 @@ class LogisticFit:
         weights: Array | None,
         intercept: bool,
         constant: float | None,
+        offset: Array | None = None,
     ) -> None:
         counts = np.bincount(codes, weights, n_classes)
         self.n_features = X.shape[1]
@@ -148,7 +158,8 @@ class LogisticFit:
         # The intercept of a class without weight would fall for ever: leave the class out.
         self.present = np.ones(1, bool) if n_classes == 2 else (counts > 0) | (not intercept)
         places = np.arange(2) if n_classes == 2 else np.maximum(np.cumsum(self.present) - 1, 0)
-        self.labels, make_loss = places[codes], partial(_loss, places, int(self.present.sum()))
+        self.labels, self.offset = places[codes], offset
+        make_loss = partial(_loss, places, int(self.present.sum()), offset)
         self.margins = Margins(X, make_loss, codes, weights, intercept, constant)
         self.x = np.zeros(self.margins.datafit.size)
         self.last_penalty: Penalty | None = None

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from copy import copy
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._arguments import ArgumentError, check_per_item
+from .._engine.base.numerics import reciprocal
 from .._engine.penalties import Group, Penalty, Separable
 from .._typing import Array, Attributes, BoundsLike, Unchecked
+from .scales import Scales
 
 
 class Shape(ABC):
@@ -19,6 +23,8 @@ class Shape(ABC):
     columns: Array | None = None
     #: The fitted attribute that holds its features' coefficients.
     coef_name = "coef_"
+    #: It is a penalty on the coefficients of its features times these, if there are any.
+    factors: Array | None = None
 
     @abstractmethod
     def strength(self, first: float, second: float, width: int = 1, /) -> Penalty:
@@ -28,17 +34,31 @@ class Shape(ABC):
     def critical(self, gradient: Array, ratio: float) -> float:
         """The least alpha that holds all that is penalised at zero, given the gradient there."""
 
+    def standardised(self, scales: Scales) -> Self:
+        """As if its features had unit variance. A norm over several needs them to be scaled."""
+        twin = copy(self)
+        twin.factors = scales.factors
+        return twin
+
+    def in_user_units(self, coef: Array) -> Array:
+        """Coefficients of its features, along the last axis, for the features as they are."""
+        return coef if self.factors is None else coef * self.factors
+
+    def in_own_units(self, coef: Array) -> Array:
+        """The way back."""
+        return coef if self.factors is None else coef * reciprocal(self.factors)
+
     def completed(self, found: Attributes) -> Attributes:
         """The fitted attributes, from those whose `coef_` is of its features."""
-        return found
+        return found | {"coef_": self.merged(found["coef_"])}
 
     def merged(self, coef: Array) -> Array:
         """Coefficients of its features, along the last axis, as those of X's columns."""
-        return coef
+        return self.in_user_units(coef)
 
     def spread(self, coef: Array) -> Array:
         """One way back from `merged`."""
-        return coef
+        return self.in_own_units(coef)
 
 
 class FeaturePenalty(Shape):
@@ -49,7 +69,7 @@ class FeaturePenalty(Shape):
     ) -> None:
         self.n_features = n_features
         self.lower, self.upper = _check_bounds(bounds, n_features, positive)
-        self.weights = np.array(1.0)
+        self.weights = self.deviations = np.array(1.0)
         if weights is not None:
             weights = check_per_item("weights", weights, n_features, "feature")
             excluded = np.isinf(weights)
@@ -60,9 +80,23 @@ class FeaturePenalty(Shape):
                 self.lower = np.where(excluded, 0.0, self.lower)
                 self.upper = np.where(excluded, 0.0, self.upper)
 
+    def standardised(self, scales: Scales) -> Self:
+        """The scales go into each feature's own terms."""
+        twin = copy(self)
+        twin.deviations = scales.deviations
+        if scales.held.any():
+            nearest = np.clip(0.0, self.lower, self.upper)
+            twin.lower = np.where(scales.held, nearest, self.lower)
+            twin.upper = np.where(scales.held, nearest, self.upper)
+        return twin
+
     def strength(self, l1: float, l2: float, width: int = 1) -> Separable:
-        """sum_j weights_j (l1 |x_j| + l2 x_j^2 / 2), with `width` variables per feature."""
-        terms = (l1 * self.weights, l2 * self.weights, self.lower, self.upper)
+        """sum_j weights_j (l1 |z_j| + l2 z_j^2 / 2) for z = deviations * x.
+
+        There are `width` variables per feature.
+        """
+        slopes = self.weights * self.deviations
+        terms = (l1 * slopes, l2 * slopes * self.deviations, self.lower, self.upper)
         l1s, l2s, lower, upper = (term.repeat(width) if term.ndim else term for term in terms)
         return Separable(self.n_features * width, l1s, l2s, lower, upper, width)
 
@@ -70,7 +104,8 @@ class FeaturePenalty(Shape):
         if ratio == 0:
             raise ValueError("l1_ratio=0 has no automatic grid of alphas: pass alphas as an array.")
         descent = np.maximum(-gradient * (self.upper > 0), gradient * (self.lower < 0))
-        return float(np.max(descent / np.where(self.weights, self.weights, np.inf))) / ratio
+        slopes = self.weights * self.deviations
+        return float(np.max(descent / np.where(slopes, slopes, np.inf))) / ratio
 
 
 class TaskPenalty(Shape):

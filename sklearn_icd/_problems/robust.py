@@ -17,10 +17,11 @@ from .._engine.nonsmooth.bounds import (
 from .._engine.nonsmooth.faces import bound_at_start
 from .._engine.nonsmooth.loss import BoxLoss
 from .._engine.nonsmooth.multipliers import smoothed_loss
-from .._engine.penalties import Separable
 from .._engine.presolve.data import Structure
 from .._typing import Array, Attributes, MatrixLike
 from .clipping import solve_clipped
+from .penalties import FeaturePenalty
+from .scales import scales_of_design
 
 #: A model of float32 data is stored in float64 if rounding would add this share of its objective.
 _HARMLESS = 1e-6
@@ -50,6 +51,16 @@ class RobustFit:
         self.centre = weighted_quantile(data.y, weights, self.share) if intercept else 0.0
         self.y = data.y - self.centre
         self.design = Design(data.X, weights, intercept)
+        self.shape = FeaturePenalty(X.shape[1], None, None)
+        self.is_used: Array | bool = True
+
+    def standardise(self) -> None:
+        """The solver takes no bounds, so a column that has to be held at zero is blanked."""
+        scales = scales_of_design(self.design)
+        self.shape.deviations = scales.deviations
+        if scales.held.any():
+            self.is_used, self.dtype = ~scales.held, np.dtype(np.float64)
+            self.design = self.design.scaled(1.0 * self.is_used)
 
     def solve(
         self, run: Run, shares: tuple[float, float], coef: Array, intercept: float, scale: float
@@ -58,9 +69,9 @@ class RobustFit:
 
         `scale` times the objective is the documented one.
         """
-        shift = self.design.shift
+        shift, coef = self.design.shift, coef * self.is_used
         b = (intercept - self.centre + (0 if shift is None else shift @ coef)) * self.intercept
-        self.penalty, self.scale = Separable(len(coef), *shares), scale
+        self.penalty, self.scale = self.shape.strength(*shares), scale
         self.start = coef, float(b)
         solve_clipped(run, self, self.y)
 

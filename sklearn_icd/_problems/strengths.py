@@ -32,24 +32,35 @@ def critical_strength(run: Run, datafit: Datafit, shape: Shape, ratio: float) ->
     return max(shape.critical(gradient, ratio) for gradient in columns) * _ENTRY_MARGIN
 
 
+def given_alphas(alphas: Unchecked, eps: float) -> Array | None:
+    """A given grid, in falling order. None if `alphas` is the length of an automatic one."""
+    check_number("eps", eps, above=True)
+    if isinstance(alphas, Integral):
+        check_number("alphas", alphas, 1, integer=True)
+        return None
+    values = np.asarray(alphas)
+    valid = values.ndim == 1 and len(values) and values.dtype.kind in "fiu"
+    if not (valid and np.isfinite(values).all() and (values >= 0).all()):
+        raise ArgumentError("alphas", alphas, "an int or a list of non-negative numbers")
+    return np.sort(values.astype(np.float64))[::-1].copy()
+
+
+def automatic_alphas(largest: float, eps: float, count: int) -> Array:
+    if largest == 0:
+        return np.full(count, np.finfo(np.float64).resolution)
+    return np.geomspace(largest, largest * eps, count)
+
+
 def alpha_grid(
     run: Run, squares: Squares, shape: Shape, ratio: float, alphas: Unchecked, eps: float
 ) -> Array:
     """The given alphas in falling order, or so many from where the first coefficient enters."""
-    check_number("eps", eps, above=True)
-    if not isinstance(alphas, Integral):
-        values = np.asarray(alphas)
-        valid = values.ndim == 1 and len(values) and values.dtype.kind in "fiu"
-        if not (valid and np.isfinite(values).all() and (values >= 0).all()):
-            raise ArgumentError("alphas", alphas, "an int or a list of non-negative numbers")
-        return np.sort(values.astype(np.float64))[::-1].copy()
-    check_number("alphas", alphas, 1, integer=True)
+    if (given := given_alphas(alphas, eps)) is not None:
+        return given
     datafit = squares.datafit(slice(None))
     if datafit.width > 1:
         norms = np.linalg.norm(datafit.gradient().reshape(-1, datafit.width), axis=1)
         largest = shape.critical(norms, ratio) * _ENTRY_MARGIN / squares.total
     else:
         largest = critical_strength(run, datafit, shape, ratio) / squares.total
-    if largest == 0:
-        return np.full(alphas, np.finfo(np.float64).resolution)
-    return np.geomspace(largest, largest * eps, alphas)
+    return automatic_alphas(largest, eps, alphas)

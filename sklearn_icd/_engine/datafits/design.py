@@ -13,6 +13,7 @@ from ..._typing import Array, MatrixLike
 from ..hessians import GramHessian
 from ..hessians.gram import centre
 from ..matrices import Matrix, as_matrix
+from ..matrices.scaled import Scaled
 from ..matrices.shifted import recentre
 
 #: Implicit centring loses this factor of precision at most; further columns are moved.
@@ -77,7 +78,9 @@ class Design:
         if intercept:
             means, diagonal = centre(moments.sums, moments.squares, self.total)
             far = (diagonal < moments.squares / FAR).nonzero()[0]
-            if len(far) and not _are_constant(matrix, far):
+            if len(far) and _are_constant(matrix, far):
+                diagonal[far] = 0
+            elif len(far):
                 matrix, self.shift = recentre(matrix, far, weights)
                 moments = matrix.moments(weights, probe)
                 means, diagonal = centre(moments.sums, moments.squares, self.total)
@@ -92,6 +95,16 @@ class Design:
         hessian = GramHessian(self.matrix, self.weights, self.total, means, self.diagonal)
         hessian.shared = True
         return hessian
+
+    def scaled(self, factors: Array) -> Design:
+        """The same with each column multiplied by a factor, without a pass."""
+        twin = copy(self)
+        twin.matrix, twin.means = Scaled(self.matrix, factors), self.means * factors
+        twin.squares, twin.diagonal = self.squares * factors**2, self.diagonal * factors**2
+        twin.shift = None if self.shift is None else self.shift * factors
+        twin.probed = None if self.probed is None else self.probed * factors
+        twin.hessian = twin._gram(self.hessian.means * factors)
+        return twin
 
     def fork(self) -> Design:
         """The same with caches of its own, for another thread."""

@@ -58,6 +58,8 @@ class Path:
 
     def follow(self, run: Run) -> Solutions:
         """The objectives and gaps are the engine's, without the problem's `scale`."""
+        if not self.problem.datafit.quadratic and not self.problem.composite.loss.convex:
+            return self._solve_in_turn(run)
         if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
             return self._follow(run)
         if not self._suits(suits_row_space, run, self.factors.min()):
@@ -80,7 +82,7 @@ class Path:
         return settings is not None and test(problem, settings)
 
     def _solve_in_turn(self, run: Run) -> Solutions:
-        """For problems whose first stage is not the loop. Only the point carries over."""
+        """For a loss that is not convex, or a first stage that is not the loop."""
         datafit, x, count = self.problem.linear_model, self.problem.x, len(self.factors)
         table, intercepts = np.empty((count, len(x))), np.empty((count, datafit.width))
         facts = np.empty((3, count))

@@ -52,7 +52,7 @@ cdef class LossCoordinates(Coordinates):
         cdef Index i
         self.work = self.first_sum = 0
         for i in range(self.state_size):
-            self.state[i] = self.raw[i] + self.intercept[0]
+            self.state[i] = self.raw[i] + self.intercept[0] + self.loss.offset_of(i)
             self._evaluate(i)
             self.first_sum += self.first[i]
         if self.kept != NULL:

@@ -300,7 +300,7 @@ cdef class JointSquares(RowLoss):
         # The engine's quadratic losses are those with one Gram matrix for a Hessian.
         self.n_targets, self.quadratic = 1, False
 
-    def like(self, targets, weights):
+    def _like(self, targets, weights, offset):
         return JointSquares(targets, weights)
 
     def new_hessian(self, matrix):

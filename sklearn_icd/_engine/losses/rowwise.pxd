@@ -13,13 +13,17 @@ cdef struct Column:
 
 cdef class RowLoss(Loss):
     cdef readonly PointwiseLoss pointwise
-    cdef readonly object targets
+    cdef readonly object targets, offset
     cdef const double* y
+    cdef const double* _offset
     cdef const double* _bound
     cdef double* selected
     cdef double* partial
     cdef double* by_column
     cdef object _magnitude
+
+    cdef inline double offset_of(self, Index row) noexcept nogil:
+        return self._offset[row] if self._offset != NULL else 0.0
 
     cdef Column _column(self, Predictions at, Evaluation out) noexcept nogil
     cdef int _fill_squares(self, Predictions at, Evaluation out) except -1 nogil

@@ -7,7 +7,13 @@ from .pointwise import PointwiseLoss
 class RowLoss(Loss):
     pointwise: PointwiseLoss
     targets: Array
+    offset: Array | None
     def __init__(
-        self, pointwise: PointwiseLoss, targets: Array, weights: Array | None, coupled: bool = False
+        self,
+        pointwise: PointwiseLoss,
+        targets: Array,
+        weights: Array | None,
+        coupled: bool = False,
+        offset: Array | None = None,
     ) -> None: ...
     def target(self, k: int) -> Self: ...

@@ -28,10 +28,11 @@ cdef double SMALL_SHARE = 1e-3
 cdef class RowLoss(Loss):
     """sum_i weights_i pointwise(raw_i, targets_i). Only a quadratic one takes several columns.
 
-    Those are independent targets, unless they are `coupled` by a penalty.
+    Those are independent targets, unless they are `coupled` by a penalty. A loss that is not
+    quadratic may have an `offset`, which is added to the raw predictions.
     """
 
-    def __init__(self, PointwiseLoss pointwise, targets, weights, bint coupled=False):
+    def __init__(self, PointwiseLoss pointwise, targets, weights, bint coupled=False, offset=None):
         self.pointwise, self.weights, self.bound = pointwise, weights, weights
         self.targets = np.ascontiguousarray(targets[:, None] if targets.ndim == 1 else targets)
         self.n_rows, self.width = self.targets.shape
@@ -47,6 +48,7 @@ cdef class RowLoss(Loss):
             )
         self.y, self._weights = doubles(self.targets, 0), doubles(weights, self.n_rows)
         self._bound = doubles(self.bound, self.n_rows)
+        self.offset, self._offset = offset, doubles(offset, self.n_rows)
         self._allocate()
 
     cdef int _allocate(self) except -1 nogil:
@@ -72,19 +74,20 @@ cdef class RowLoss(Loss):
                     out[k if apart else 0] += self.weight(i) * self.y[i * self.width + k] ** 2
         return self._magnitude
 
-    def like(self, targets, weights):
-        """A loss of this kind for other rows."""
-        return RowLoss(self.pointwise, targets, weights, self.n_targets < self.width)
+    def _like(self, targets, weights, offset):
+        return RowLoss(self.pointwise, targets, weights, self.n_targets < self.width, offset)
 
     def take(self, rows):
-        return self.like(self.targets[rows], None if self.weights is None else self.weights[rows])
+        weights = None if self.weights is None else self.weights[rows]
+        offset = None if self.offset is None else self.offset[rows]
+        return self._like(self.targets[rows], weights, offset)
 
     def without(self, rows):
-        return self.like(self.targets, self.weights_without(rows))
+        return self._like(self.targets, self.weights_without(rows), self.offset)
 
     def target(self, Index k):
         """The loss of one of the independent targets."""
-        return self.like(self.targets[:, k], self.weights)
+        return self._like(self.targets[:, k], self.weights, self.offset)
 
     def clip_dual(self, dual):
         return self.pointwise.clip_dual(dual, self.targets)
@@ -95,9 +98,13 @@ cdef class RowLoss(Loss):
     cdef int select(self, Loss whole, const Index* rows, Index count) except -1 nogil:
         self.n_rows = count
         self._allocate()
-        reserve(self, &self.selected, count * (self.width + 2))
-        gather((<RowLoss>whole).y, rows, count, self.width, self.selected + 2 * count)
-        self.y, self._weights, self._bound = self.selected + 2 * count, NULL, NULL
+        reserve(self, &self.selected, count * (self.width + 3))
+        gather((<RowLoss>whole).y, rows, count, self.width, self.selected + 3 * count)
+        self.y = self.selected + 3 * count
+        self._weights = self._bound = self._offset = NULL
+        if (<RowLoss>whole)._offset != NULL:
+            gather((<RowLoss>whole)._offset, rows, count, 1, self.selected + 2 * count)
+            self._offset = self.selected + 2 * count
         if whole._weights != NULL:
             gather(whole._weights, rows, count, 1, self.selected)
             self._weights = self.selected
@@ -257,6 +264,8 @@ cdef class RowLoss(Loss):
             firsts, seconds = column.first + start, column.second + start
             for k in range(count):
                 raw[k] = column.raw[start + k] + intercept
+            if self._offset != NULL:
+                add(1, self._offset + start, count, raw)
             self.pointwise.at_many(raw, column.y + start, count, values, firsts, seconds)
             for k in range(count if self._weights != NULL else 0):
                 values[k] *= self._weights[start + k]
@@ -301,12 +310,14 @@ cdef class RowLoss(Loss):
             count = min(<Index>BATCH, stop - start)
             for k in range(count):
                 raw[k], moves[k] = at.raw[start + k] + at.intercept[0], factor * v[start + k]
+            if self._offset != NULL:
+                add(1, self._offset + start, count, raw)
             self._fill_terms(raw, moves, self.y + start, weights if gaps else NULL, count, terms)
             result, start = result + total(terms, count, 1), start + count
         for k in range(self.width):
             for i in range(start, stop):
                 weights[count], y[count] = self.weight(i), self.y[i * self.width + k]
-                raw[count] = at.raw[i * self.width + k] + at.intercept[k]
+                raw[count] = at.raw[i * self.width + k] + at.intercept[k] + self.offset_of(i)
                 moves[count] = factor * v[i * self.width + k]
                 count += weights[count] != 0
                 if count == BATCH or i + 1 == stop:

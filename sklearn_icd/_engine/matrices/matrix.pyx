@@ -2,7 +2,7 @@
 
 from cython cimport critical_section
 from libc.math cimport isfinite
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
 from ..base.line cimport Line, line_dot, line_position, line_squares, line_value
 from ..base.vectors cimport clear, copy, count_up, fill, total
@@ -211,8 +211,13 @@ cdef class Matrix(Workspace):
         return _make_columns(self) if self._columns is None else 0
 
     cdef int copy_columns(self, const Index* chosen, Index count, void* out) except -1 nogil:
-        """Of a strided matrix: write some columns, one after the other, in its own dtype."""
-        self._lines.copy_across(chosen, count, out)
+        """Of a dense matrix: write some columns, one after the other, in its own dtype."""
+        cdef Index j, size = self.n_rows * (4 if self.single else 8)
+        if self._columns is None:
+            self._lines.copy_across(chosen, count, out)
+            return 0
+        for j in range(count):
+            memcpy(<char*>out + j * size, self._columns.line(chosen[j]).values, size)
         return 0
 
     def make_columns(self):

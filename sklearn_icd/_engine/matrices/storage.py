@@ -38,6 +38,13 @@ class Scatter(NamedTuple):
         rest = self.rest_of_diagonal
         return self.matrix.diagonal()[first:] if rest is None else rest
 
+    def scaled(self, factors: Array) -> Scatter:
+        """With each column of A multiplied by a factor."""
+        each = np.append(factors, np.ones(len(self.anchor) - len(factors)))
+        matrix = self.matrix * each[:, None] * each[: self.matrix.shape[1]]
+        vectors = self.anchor * each, self.offset * each, self.squares * each**2
+        return Scatter(self.total, *vectors, matrix, self.rest_of_diagonal)
+
 
 def as_lines(X: MatrixLike) -> tuple[Lines, bool]:
     """X's lines, without a copy where its layout allows, and whether they are its rows."""

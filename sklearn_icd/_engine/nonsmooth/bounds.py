@@ -67,7 +67,7 @@ class PrimalDualBounds:
         self.matrix, self.y, self.loss, self.penalty = matrix, y, loss, penalty
         self.intercept, self.lengths, self.lower = intercept, lengths, 0.0
         self.box = loss.low * loss.weights, loss.high * loss.weights
-        self.l1 = float(penalty.table[0, 0])
+        self.l1 = penalty.table[:, 0] + np.zeros(penalty.size)
         self._ones = np.ones(penalty.size)
         self._projection: FeatureEquations | None = None
 

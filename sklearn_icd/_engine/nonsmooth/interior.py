@@ -45,7 +45,7 @@ class NonsmoothProgram(Program):
         self.tol, self.rough, self.first_objective = tol, rough, bounds.best.objective
         loss, model, n = bounds.loss, bounds.best, len(bounds.y)
         self.bounds, self.n, self.ridge = bounds, n, bounds.penalty.ridge
-        self.has_l1, l1 = bounds.l1 > 0, np.full(len(model.x), bounds.l1)
+        self.has_l1, l1 = bool(bounds.l1.any()), bounds.l1
         self.equations = equations_for(bounds.matrix, bounds.intercept, n, bounds.resolving)
         self.x, self.b, self.scale, self.scale_slack = model.x.copy(), model.b, 0.0, 0.0
         #: The samples' residuals, and then those of the L1 term's.

@@ -43,6 +43,11 @@ class Solutions(NamedTuple):
         values[:, self.used % width, places] = self.table
         return features, values
 
+    def times(self, factors: Array) -> Solutions:
+        """With each feature's variables multiplied by a factor."""
+        width = self.size // len(factors)
+        return self._replace(table=self.table * factors[self.used // width])
+
     def followed_by(self, start: int, rest: Solutions) -> Solutions:
         """The first `start` of these, and then others."""
         used = np.union1d(self.used, rest.used)

@@ -39,6 +39,8 @@ class Structure(NamedTuple):
     #: Whether it is solved through the rows' dual variables. Those need positive weights, and are
     #: degenerate on repeated rows that are fitted exactly.
     needs_unique_duals: bool = False
+    #: Whether each row has an offset in its loss, so that equal rows cannot be merged.
+    has_offset: bool = False
 
 
 class Presolved:
@@ -71,7 +73,7 @@ class Presolved:
         if structure.needs_unique_duals:
             may_interpolate = X.shape[0] < _MOST_REPEATS * X.shape[1]
             self._reduce_rows(True, 0.0 if may_interpolate else share, log)
-        elif may_renumber and share < 1:
+        elif may_renumber and share < 1 and not structure.has_offset:
             self._reduce_rows(False, share, log)
         # With one coefficient for each feature, the copy of X would cost what it saves.
         if may_renumber and structure.has_plain_ridge and structure.width > 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from typing import ClassVar, TypeAlias
@@ -26,6 +27,9 @@ from ..._engine.penalties import Penalty
 from ..._engine.planning.resolve import resolve
 from ..._engine.problem import Problem
 from ..._typing import Array, Attributes
+from ..groups import GROUPS_NEED_MEMORY
+from ..penalties import Shape
+from ..scales import Scales, scales_of, scales_of_design
 
 Targets: TypeAlias = slice | Array
 
@@ -57,6 +61,19 @@ class Squares:
     def datafit(self, targets: Targets, coupled: bool = True) -> Datafit:
         """The loss of some targets. Unless `coupled`, they are independent problems."""
         raise NotImplementedError
+
+    def scales(self) -> Scales:
+        """Those of the features."""
+        raise NotImplementedError
+
+    def scaled(self, factors: Array) -> Squares:
+        """The same with each feature multiplied by a factor. Its models are float64."""
+        raise ValueError(GROUPS_NEED_MEMORY)
+
+    def standardised(self, shape: Shape) -> tuple[Squares, Shape]:
+        """With a penalty that applies as if each feature had unit variance."""
+        shape = shape.standardised(self.scales())
+        return self if shape.factors is None else self.scaled(shape.factors), shape
 
     def problem(self, first: int, penalty: Penalty, x: Array, scale: float) -> Problem:
         """For as many targets as the penalty couples, from the `first` on."""
@@ -174,6 +191,15 @@ class LeastSquares(Squares):
         self.design = Design(matrix, weights, intercept, probe)
         self.means = self.design.means
 
+    def scales(self) -> Scales:
+        return scales_of_design(self.design)
+
+    def scaled(self, factors: Array) -> LeastSquares:
+        twin = copy(self)
+        twin.design = self.design.scaled(factors)
+        twin.means, twin.dtype = twin.design.means, np.dtype(np.float64)
+        return twin
+
     def datafit(self, targets: Targets, coupled: bool = True) -> Composite:
         loss = RowLoss(Squared(), self.Y[:, targets], self.weights, coupled)
         return Composite(self.design, loss, first_gradient=self.design.probed)
@@ -227,6 +253,9 @@ class PartitionedSquares(Squares):
         #: The last target's datafit.
         self.last: Remote | None = None
         self.offsets, self.means = scan.targets.means * intercept, scan.features.means * intercept
+
+    def scales(self) -> Scales:
+        return scales_of(self.data, None, self.intercept)
 
     def datafit(self, targets: Targets, coupled: bool = True) -> Datafit:
         make_loss = partial(_chunk_loss, targets, self.offsets)

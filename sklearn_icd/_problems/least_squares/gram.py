@@ -24,6 +24,7 @@ from ..._engine.drivers.run import Reformulation, Run
 from ..._engine.hessians.explicit import ExplicitHessian
 from ..._engine.matrices import Matrix, as_matrix
 from ..._engine.matrices.factor import Factor
+from ..._engine.matrices.scaled import Scaled
 from ..._engine.matrices.scatter import Scatters
 from ..._engine.matrices.storage import Scatter
 from ..._engine.paths.homotopy import Homotopy
@@ -32,6 +33,7 @@ from ..._engine.penalties import Penalty
 from ..._engine.planning.settings import Settings, is_block_angular
 from ..._engine.problem import Problem
 from ..._typing import Array
+from ..scales import Scales
 from .data import LeastSquares, Squares, Targets, make_squares
 from .many_targets import with_targets
 
@@ -166,6 +168,7 @@ class GramSquares(Squares):
             on_data()  # which names the cause, if it is X
             raise ValueError("The objective overflows: rescale the features or the targets.")
         self.scatter, self.intercept, self._on_data = scatter, intercept, on_data
+        self.matrix, self.y = matrix, y
         self.total, self.flat, self.order = scatter.total, y.ndim == 1, matrix.n_columns
         self.dtype = np.dtype(np.float32 if matrix.single else np.float64)
         means = scatter.anchor + scatter.offset
@@ -176,6 +179,15 @@ class GramSquares(Squares):
     @cached_property
     def on_data(self) -> LeastSquares:
         return self._on_data()
+
+    def scales(self) -> Scales:
+        if not self.intercept:
+            return self.on_data.scales()
+        return Scales.of_moments(self.means, self.gram.diagonal() / self.total, True)
+
+    def scaled(self, factors: Array) -> GramSquares:
+        data = self.scatter.scaled(factors), Scaled(self.matrix, factors), self.y, self.intercept
+        return GramSquares(*data, lambda: self.on_data.scaled(factors))
 
     def datafit(self, targets: Targets, coupled: bool = True) -> Quadratic:
         linear = -self.scatter.matrix[self.order :, : self.order][targets].T

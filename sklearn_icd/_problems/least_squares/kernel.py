@@ -1,7 +1,7 @@
-"""A plain ridge with many targets on wide X, by one factor of the rows' kernel.
+"""A ridge with many targets on wide X, by one factor of the rows' kernel.
 
-The dual variables c solve `(K + alpha I) c = y`. The model `X'c` then has the duality gap
-`|residual|^2 / 2`, so X is multiplied with the targets only once.
+The dual variables c solve `(K + I) c = y`, once X is scaled so that the ridge is 1. The model `X'c`
+then has the duality gap `|residual|^2 / 2`, so X is multiplied with the targets only once.
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from ..._engine.base.status import Status
 from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.run import Run
 from ..._engine.linear.dense import cholesky, invert_upper, product
+from ..._engine.penalties import Penalty
 from ..._typing import Array
 from .data import LeastSquares, Squares
 
@@ -23,37 +24,40 @@ _FEWEST_TARGETS, _TARGETS_PER_ROW = 8, 0.25
 _REASON = "many targets share one factor of the rows' kernel"
 
 
-def solve_by_kernel(run: Run, squares: Squares, alpha: float, coef: Array) -> bool:
+def solve_by_kernel(run: Run, squares: Squares, penalty: Penalty, coef: Array) -> bool:
     """Overwrite `coef` and return True, if this suits the problem and certifies every target."""
     if not isinstance(squares, LeastSquares) or not run.leaves_method_open or run.is_watched:
         return False
-    matrix = squares.design.matrix
+    matrix, ridge = squares.design.matrix, penalty.ridge
     is_wide = matrix.n_rows < matrix.n_columns and not matrix.sparse
     has_many = len(coef) >= max(_FEWEST_TARGETS, _TARGETS_PER_ROW * matrix.n_rows)
-    if not (is_wide and has_many and alpha > SURE_PIVOT * squares.design.diagonal.sum()):
+    if not (is_wide and has_many and penalty.smooth and ridge.all()):
+        return False
+    if SURE_PIVOT * (squares.design.diagonal / ridge).sum() >= 1:
         return False
     if not can_factorise(matrix.n_rows) or squares.design.shift is not None:
         return False
     with run.log.timed(Method.BATCH, _REASON, len(coef)):
-        outcome = run.budget.attempt(lambda: _solve(run, squares, alpha, coef))
+        outcome = run.budget.attempt(lambda: _solve(run, squares, ridge, coef))
     if outcome is not None:
         run.outcomes.append(outcome)
     return outcome is not None
 
 
-def _solve(run: Run, squares: LeastSquares, alpha: float, coef: Array) -> Outcome | None:
+def _solve(run: Run, squares: LeastSquares, ridge: Array, coef: Array) -> Outcome | None:
     design, weights = squares.design, squares.weights
     roots = np.ones((len(squares.Y), 1)) if weights is None else np.sqrt(weights)[:, None]
     X, Y = roots * (design.matrix.export() - design.means), roots * squares.Y
+    X /= np.sqrt(ridge)
     kernel = product(X, X.T)
-    kernel.flat[:: len(kernel) + 1] += alpha
+    kernel.flat[:: len(kernel) + 1] += 1
     if (upper := cholesky(kernel.copy())) is None:
         return None
     root = invert_upper(upper)
     duals = product(product(root, root.T), Y)
     residuals = product(kernel, duals)
     residuals -= Y
-    size, objectives = kernel.trace(), alpha * np.einsum("ik,ik->k", duals, Y)
+    size, objectives = kernel.trace(), np.einsum("ik,ik->k", duals, Y)
     # A gap of tol^2 leaves the coefficients themselves accurate to tol.
     errors = column_lengths(residuals) + ROUNDING * EPSILON * size * column_lengths(duals)
     if not (errors**2 <= run.settings.tol**2 * objectives).all():
@@ -61,7 +65,8 @@ def _solve(run: Run, squares: LeastSquares, alpha: float, coef: Array) -> Outcom
     coef[:] = product(duals.T, X)
     # Storing the model moves its predictions and its penalty by this much, at most.
     precision = np.finfo(np.float32 if design.matrix.single else np.float64).eps
-    moved = precision * np.sqrt(design.squares.sum() + alpha) * column_lengths(coef.T)
+    moved = precision * np.sqrt((design.squares / ridge).sum() + 1) * column_lengths(coef.T)
+    coef /= np.sqrt(ridge)
     moved += precision * np.sqrt(design.total) * np.abs(squares.offsets)
     gaps = (errors + 2 * moved) ** 2
     row = [run.budget.elapsed, 0, 0, objectives.sum(), gaps.sum(), coef.size]

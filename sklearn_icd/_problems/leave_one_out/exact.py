@@ -58,8 +58,8 @@ class LeaveOneOut:
 
     squares: Squares
 
-    def __init__(self, data: FoldedSquares, alphas: Array, squares: Squares) -> None:
-        self.data, self.alphas, self.squares = data, alphas, squares
+    def __init__(self, data: FoldedSquares, alphas: Array, ridge: Array, squares: Squares) -> None:
+        self.data, self.alphas, self.ridge, self.squares = data, alphas, ridge, squares
         self.Y = data.y.reshape(len(data.y), -1) - self.squares.offsets
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
@@ -89,19 +89,19 @@ def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
 
 
 class _ByColumns(LeaveOneOut):
-    def __init__(self, run: Run, data: FoldedSquares, alphas: Array) -> None:
+    def __init__(self, run: Run, data: FoldedSquares, alphas: Array, ridge: Array) -> None:
         matrix, Y, self.run = data.X.matrix, data.y.reshape(len(data.y), -1), run
         scatter = whole_scatter(run, matrix, Y, data.weights, data.intercept)
         on_data = cast(Callable[[], LeastSquares], data.whole)
         super().__init__(
-            data, alphas, GramSquares(scatter, matrix, data.y, data.intercept, on_data)
+            data, alphas, ridge, GramSquares(scatter, matrix, data.y, data.intercept, on_data)
         )
         assert isinstance(self.squares, GramSquares)
         order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
         n_rows = int(data.X.matrix.cost / order)
 
         def spectra_of(roots: InverseRoots) -> list[Spectrum] | None:
-            return ridge_spectra(roots, np.ones(order), alphas, n_rows, kept)
+            return ridge_spectra(roots, ridge, alphas, n_rows, kept)
 
         spectra = spectra_of(roots_of_gram(self.squares.gram))
         if spectra is None:
@@ -152,9 +152,9 @@ class _ByColumns(LeaveOneOut):
         data, rows = self.data, np.flatnonzero(mask)
         weights = np.ones(len(mask)) if data.weights is None else data.weights
         if not weights[~mask].any():
-            return next(_ByRows(data, self.alphas).errors())[1][rows]
+            return next(_ByRows(data, self.alphas, self.ridge).errors())[1][rows]
         others = FoldedSquares(data.X, data.y, weights * ~mask, data.intercept, [])
-        rest = _ByColumns(self.run, others, self.alphas)
+        rest = _ByColumns(self.run, others, self.alphas, self.ridge)
         some, coefs = rest.rows.take(rows), rest.coefs.reshape(len(rest.coefs), -1)
         errors = rest.Y[rows, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
         roots = (
@@ -177,14 +177,14 @@ class _ByColumns(LeaveOneOut):
 class _ByRows(LeaveOneOut):
     """One less the hat matrix is alpha times the inverse of the kernel plus alpha."""
 
-    def __init__(self, data: FoldedSquares, alphas: Array) -> None:
-        super().__init__(data, alphas, data.whole())
+    def __init__(self, data: FoldedSquares, alphas: Array, ridge: Array) -> None:
+        super().__init__(data, alphas, ridge, data.whole())
         assert isinstance(self.squares, LeastSquares)
         self.design, n_rows = self.squares.design, len(self.Y)
         matrix, self.means = self.design.matrix, self.design.hessian.means
         weights = np.ones(n_rows) if data.weights is None else data.weights
         self.roots = np.sqrt(weights)[:, None]
-        kernel = matrix.row_gram(np.ones(matrix.n_columns), self.means)
+        kernel = matrix.row_gram(1 / ridge, self.means)
         kernel = centre_kernel(kernel, weights, weights.sum()) if data.intercept else kernel
         kernel *= self.roots
         kernel *= self.roots.T
@@ -212,7 +212,7 @@ class _ByRows(LeaveOneOut):
         """That of a QR factorisation of X's transpose, which stands in for the kernel."""
         triangle, X = along.T, X if isinstance(X, np.ndarray) else X.tocsc()
         for some in slices(X.shape[1], max(len(along), _COLUMNS)):
-            block = as_dense(X[:, some]) - self.means[some]
+            block = (as_dense(X[:, some]) - self.means[some]) / np.sqrt(self.ridge[some])
             triangle = _with_rows(triangle, (self.roots * block).T)
         return triangle
 
@@ -227,17 +227,18 @@ class _ByRows(LeaveOneOut):
 
     def coef(self, at: Array) -> Array:
         duals = self.roots * self.duals[:, np.arange(len(at)), at]
-        return self.design.matrix.rdot(duals).T - np.outer(duals.sum(axis=0), self.means)
+        products = self.design.matrix.rdot(duals).T - np.outer(duals.sum(axis=0), self.means)
+        return products / self.ridge
 
 
-def leave_one_out(run: Run, data: FoldedSquares, alphas: Array) -> LeaveOneOut:
-    """`data` has no folds, and `alphas` are positive."""
+def leave_one_out(run: Run, data: FoldedSquares, alphas: Array, ridge: Array) -> LeaveOneOut:
+    """`data` has no folds, and the positive `alphas` multiply each feature's `ridge`."""
     n_rows, n_columns = data.X.matrix.shape
     order = min(n_rows, n_columns)
     require_memory(_BYTES * order**2, f"Leave-one-out on a matrix of order {order}", "Set cv=5.")
     if n_columns >= n_rows:
-        return _ByRows(data, alphas)
-    return _ByColumns(run, data, alphas)
+        return _ByRows(data, alphas, ridge)
+    return _ByColumns(run, data, alphas, ridge)
 
 
 def spectral_stage(run: Run) -> AbstractContextManager[None]:

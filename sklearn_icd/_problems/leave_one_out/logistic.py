@@ -11,6 +11,7 @@ from ..._engine.base.log import Method
 from ..._engine.drivers.run import Run
 from ..._engine.hessians import GramHessian
 from ..._engine.hessians.gram_data import centre_kernel
+from ..._engine.losses import RowLoss
 from ..._engine.matrices import Matrix
 from ..._engine.paths.solutions import Solutions
 from ..._engine.problem import Problem
@@ -52,6 +53,7 @@ def left_out_scores(
     path = fit.path(run, shape, shares, factors)
     problem, found = fit.problem(shape, shares), cast(Solutions, path.found)
     matrix, signs = problem.composite.matrix, 2.0 * fit.labels - 1
+    offset = fit.offset
     with run.log.timed(Method.APPROXIMATE_LEAVE_ONE_OUT, REASON, len(factors)):
         newton = run.attempt(TASK, lambda: _newton_scores(problem, signs, factors, found))
     if newton is None:
@@ -62,8 +64,8 @@ def left_out_scores(
     def refit(run: Run, k: int, models: Array) -> Array:
         own = make_fit(refits.folds[k])
         own.start(*(each[models[0]].astype(np.float64) for each in (path.coefs, path.intercepts)))
-        held_out = take_rows(X, refits.folds[k].test)
-        return own.path(run, shape, shares, factors[models]).scores(held_out)[:, :, 0]
+        found, test = own.path(run, shape, shares, factors[models]), refits.folds[k].test
+        return found.scores(take_rows(X, test), None if offset is None else offset[test])[:, :, 0]
 
     refits.correct(run, refit, scores.T)
     return path, scores, unreliable
@@ -76,6 +78,8 @@ def _newton_scores(
     datafit, penalty = problem.composite, problem.penalty
     matrix, loss, free = datafit.matrix, datafit.loss, free_values(penalty, found)
     weights = np.ones(len(signs)) if loss.weights is None else loss.weights
+    offset = cast(RowLoss, loss).offset
+    offset = np.zeros(len(signs)) if offset is None else offset
     scores, degrees = np.empty((len(factors), len(signs))), np.empty(len(factors))
     forms, fails = (
         _Forms(matrix, penalty.ridge, datafit.design.intercept),
@@ -86,7 +90,7 @@ def _newton_scores(
         point = loss.evaluate(raw, found.intercepts[k].copy())
         assert point.curvature is not None
         own = forms(found.used[free[k] != 0], point.curvature, factor)
-        leverages, fitted = own * point.curvature, raw[:, 0] + found.intercepts[k]
+        leverages, fitted = own * point.curvature, raw[:, 0] + found.intercepts[k] + offset
         scores[k] = fitted + own * point.derivative[:, 0] / np.maximum(1 - leverages, SATURATED)
         fails[k] = _fails(signs * fitted, signs * scores[k], leverages, weights)
         if penalty.smooth:  # there is no breakpoint for the step to cross

@@ -1,0 +1,66 @@
+"""The sums over the rows' leave-one-out errors that a ridge's alpha is chosen by."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._typing import Array
+from ..least_squares.folds import FoldedSquares
+from .exact import LeaveOneOut
+
+
+class RowTally:
+    """There is one curve over the alphas or, if the targets are `apart`, one for each.
+
+    Attributes
+    ----------
+    results
+        By row, target and alpha: the predictions, unless it `sums_errors`. Then it has the weighted
+        squared errors if it `keeps` them.
+    """
+
+    def __init__(
+        self,
+        data: FoldedSquares,
+        n_alphas: int,
+        sums_errors: bool,
+        keeps: bool,
+        apart: bool,
+        needs_spread: bool,
+    ) -> None:
+        self.Y, self.weights = data.y.reshape(len(data.y), -1), data.weights
+        self.sums_errors, self.apart, self.needs_spread = sums_errors, apart, needs_spread
+        n_rows, n_targets = self.Y.shape
+        self.sums = np.zeros((n_targets, n_alphas))
+        self.squares = np.zeros((n_targets if apart else 1, n_alphas))
+        self.results = np.empty((n_rows * (keeps or not sums_errors), n_targets, n_alphas))
+
+    def add_up(self, found: LeaveOneOut) -> LeaveOneOut:
+        for rows, values in found.errors():
+            if not self.sums_errors:
+                self.results[rows] = self.Y[rows, :, None] - values
+                continue
+            values *= values if self.weights is None else values * self.weights[rows, None, None]
+            by_alpha = values.swapaxes(1, 2).reshape(len(values), -1)
+            self.sums += (np.ones(len(values)) @ by_alpha).reshape(self.sums.T.shape).T
+            if self.needs_spread:
+                by_curve = values if self.apart else values.mean(axis=1, keepdims=True)
+                self.squares += np.einsum("ika,ika->ka", by_curve, by_curve)
+            if len(self.results):
+                self.results[rows] = values
+        return found
+
+    def discard(self) -> None:
+        """After it has been cut off."""
+        self.sums[:] = self.results[:] = np.nan
+
+    def mean_errors(self) -> Array:
+        """By curve and alpha."""
+        return (self.sums if self.apart else self.sums.mean(axis=0, keepdims=True)) / len(self.Y)
+
+    def standard_error(self, curve: int, at: int) -> float:
+        """That of one of those."""
+        n_rows, sums = len(self.Y), self.sums[:, at]
+        mean = (sums[curve] if self.apart else sums.mean()) / n_rows
+        variance = np.maximum(self.squares[curve, at] / n_rows - mean**2, 0)
+        return float(np.sqrt(variance / max(n_rows - 1, 1)))
