@@ -1,0 +1,1 @@
+"""`coefficient_table`: standard errors, tests and intervals for unpenalised fits."""
