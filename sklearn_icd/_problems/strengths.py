@@ -21,9 +21,13 @@ _ENTRY_MARGIN = 1 + 1e-13
 def critical_strength(run: Run, datafit: Datafit, shape: Shape, ratio: float) -> float:
     """The least multiple of the penalty that holds all penalised variables at zero."""
     width, penalty = datafit.width, shape.strength(ratio, 1 - ratio, datafit.width)
-    if penalty.has_unpenalised:  # these features are fitted at every strength
+    lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
+    unpenalised = np.zeros(datafit.size // width, bool)
+    if isinstance(shape, FeaturePenalty):  # also those that have bounds
+        unpenalised |= (shape.weights == 0) & (lower < upper)
+    elif penalty.has_unpenalised:
         unpenalised = np.logical_or(*penalty.unpenalised())[::width]
-        lower, upper = getattr(shape, "lower", -np.inf), getattr(shape, "upper", np.inf)
+    if unpenalised.any():  # these features are fitted at every strength
         bounds = np.where(unpenalised, lower, 0.0), np.where(unpenalised, upper, 0.0)
         only = FeaturePenalty(len(unpenalised), None, bounds).strength(0, 0, width)
         problem = Problem(datafit, only, np.zeros(datafit.size))

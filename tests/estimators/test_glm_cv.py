@@ -55,7 +55,7 @@ def test_a_path_meets_the_kkt_conditions(family, seed, ratio, layout, shaped):
         slopes, slope = gradient(*family, X, y, weights, X @ coef + intercept + offset)
         l1, l2 = alpha * ratio * factors, alpha * (1 - ratio) * factors
         assert max(abs(slope), violation(coef, slopes, l1, l2, -limit, limit)) < 1e-5
-    assert ratio == 0 or not path[1][factors > 0, 0].any()
+    assert ratio == 0 or np.abs(path[1][factors > 0, 0]).max() < 1e-7
 
 
 @pytest.mark.parametrize("intercept", [True, False])

@@ -59,7 +59,11 @@ def standardised(model):
 
 
 def outputs(model, X):
-    return model.decision_function(X) if is_classifier(model) else model.predict(X)
+    """A shift that all classes share means nothing."""
+    if not is_classifier(model):
+        return model.predict(X)
+    scores = model.decision_function(X)
+    return scores if scores.ndim == 1 else scores - scores.mean(axis=1, keepdims=True)
 
 
 def assert_as_pipeline(model, X, y, weights=None, layout=np.array, atol=1e-6):
