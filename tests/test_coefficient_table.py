@@ -136,8 +136,10 @@ def test_nearly_dependent_columns_keep_their_digits():
 
 
 @pytest.mark.parametrize("cov_type", ["nonrobust", "HC3", "cluster"])
-def test_x_is_read_in_batches(cov_type):
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_x_is_read_in_batches(cov_type, order):
     X, y = regression(60_000, 50)
+    X = np.asarray(X, order=order)
     model, groups = icd.LinearRegression().fit(X, y), np.arange(len(y)) % 7
     tracemalloc.start()
     table = coefficient_table(

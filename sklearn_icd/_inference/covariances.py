@@ -13,6 +13,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import linalg, sparse
 
+from .._engine.base.numerics import slices
 from .._typing import Array
 from .information import Information
 from .likelihoods import RowTerms
@@ -45,34 +46,22 @@ def sandwich(
 
 
 def _by_leverage(information: Information, terms: RowTerms, weights: Array) -> Array:
-    meat = np.zeros((information.rank, information.rank))
-    for rows, X in information.regressors.batches():
-        whitened = information.whitened(X)
-        leverages = np.einsum("ik,ik->i", whitened, whitened) * (weights[rows] > 0)
-        leverages *= 1 if terms.expected is None else terms.expected[rows]
-        if leverages.max() > 1 - _SATURATED:
-            row = np.arange(len(weights))[rows][leverages.argmax()]
-            raise ValueError(
-                f'cov_type="HC3" is not defined, since row {row} has a leverage of 1: it alone '
-                'determines a coefficient. Merge its category with another, or use "HC1".'
-            )
-        whitened *= (np.sqrt(weights[rows]) * terms.score[rows] / (1 - leverages))[:, None]
-        meat += whitened.T @ whitened
-    return meat
+    leverages = information.leverages() * (weights > 0)
+    leverages *= 1 if terms.expected is None else terms.expected
+    if leverages.max() > 1 - _SATURATED:
+        raise ValueError(
+            f'cov_type="HC3" is not defined, since row {leverages.argmax()} has a leverage of 1: '
+            'it alone determines a coefficient. Merge its category with another, or use "HC1".'
+        )
+    return information.outer(weights * (terms.score / (1 - leverages)) ** 2)
 
 
 def _by_cluster(information: Information, scores: Array, groups: Array) -> Array:
-    """The rows come in the order of their groups, so only one group's sum waits for more."""
-    meat, waiting, last = np.zeros((information.rank,) * 2), np.zeros(information.rank), -1
-    for rows, X in information.regressors.batches(np.argsort(groups, kind="stable")):
-        own, count = groups[rows], X.shape[0]
-        starts = np.flatnonzero(np.diff(own, prepend=-1, append=-1))
-        adder = sparse.csr_array((scores[rows], np.arange(count), starts))
-        sums = information.whitened(adder @ X, adder @ np.ones(count))
-        if own[0] == last:
-            sums[0] += waiting
-        else:
-            meat += np.outer(waiting, waiting)
-        meat += sums[:-1].T @ sums[:-1]
-        waiting, last = sums[-1], own[-1]
-    return meat + np.outer(waiting, waiting)
+    """Groups come so many at a time that their sums are no larger than a batch of rows."""
+    regressors, meat = information.regressors, np.zeros((information.rank,) * 2)
+    members = sparse.csc_array((scores, groups, np.arange(len(groups) + 1))).tocsr()
+    for some in slices(members.shape[0], regressors.batch_size):
+        own = members[some]
+        sums = information.whitened(regressors.combinations(own), own.sum(axis=1))
+        meat += sums.T @ sums
+    return meat

@@ -7,6 +7,9 @@ identity, so that neither units nor offsets of the columns cost accuracy.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import reduce
+from operator import add
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +17,7 @@ from scipy import linalg, sparse
 from .._arguments import require_finite
 from .._engine.base.budget import require_memory
 from .._engine.base.numerics import SURE_PIVOT, column_lengths, reciprocal, slices
+from .._engine.base.resources import thread_count
 from .._engine.linear.dense import eigh, triangle_of
 from .._engine.matrices import Matrix
 from .._sparse import as_dense
@@ -40,12 +44,21 @@ class Regressors:
         self.X = X if isinstance(X, np.ndarray) else X.tocsr()
         self.matrix, self.used, self.intercept = Matrix.wrap(self.X), used, intercept
         self.size = intercept + len(used)
+        self.batch_size = max(_ENTRIES // self.size, self.size)
 
-    def batches(self, order: Array | None = None) -> Iterator[tuple[slice | Array, MatrixLike]]:
-        """The rows of X in turn, or in this order."""
-        for some in slices(self.X.shape[0], max(_ENTRIES // self.size, self.size)):
-            rows = some if order is None else order[some]
+    def batches(self) -> Iterator[tuple[slice, MatrixLike]]:
+        """The rows of X in turn."""
+        for rows in slices(self.X.shape[0], self.batch_size):
             yield rows, self.X[rows]
+
+    def combinations(self, factors: sparse.csr_array) -> MatrixLike:
+        """`factors @ X` for CSR factors. SciPy would copy any X that is not float64 by rows."""
+        X = self.X
+        if X.dtype == np.float64 and (sparse.issparse(X) or X.flags.c_contiguous):
+            return factors @ X
+        used = (factors.indices[some] for some in slices(factors.nnz, self.batch_size))
+        by_columns = factors.tocsc()
+        return reduce(add, (by_columns[:, rows] @ X[rows] for rows in used))
 
     def dot(self, terms: Array) -> Array:
         """For a coefficient of each term, or several side by side."""
@@ -152,17 +165,28 @@ class Information:
 
     def whitened(self, X: MatrixLike, ones: Array | None = None) -> Array:
         """A batch times `root`. For sums of weighted rows, `ones` has the sums of their weights."""
-        regressors = self.regressors
         ones = np.ones(X.shape[0]) if ones is None else ones
-        if sparse.issparse(X) and self._trusts_grams:
-            products = X[:, regressors.used] @ self._basis - np.outer(
-                ones, self.means @ self._basis
-            )
-        else:
-            products = regressors.centred(X, ones[:, None] * self.means) @ self._basis
-        if not regressors.intercept:
+        products = self._whitened_columns(X, ones[:, None])
+        if not self.regressors.intercept:
             return products
         return np.column_stack([ones / np.sqrt(self.total), products])
+
+    def _whitened_columns(self, X: MatrixLike, ones: Array | float) -> Array:
+        if sparse.issparse(X) and self._trusts_grams:
+            return X[:, self.regressors.used] @ self._basis - ones * (self.means @ self._basis)
+        return self.regressors.centred(X, ones * self.means) @ self._basis
+
+    def leverages(self) -> Array:
+        """The squared norm of each whitened row, without its weight."""
+        regressors = self.regressors
+
+        def of_batch(rows: slice) -> Array:
+            products = self._whitened_columns(regressors.X[rows], 1.0)
+            return np.einsum("ik,ik->i", products, products)
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            parts = pool.map(of_batch, slices(regressors.X.shape[0], regressors.batch_size))
+            return np.concatenate(list(parts)) + regressors.intercept / self.total
 
     def outer(self, weights: Array) -> Array:
         """The sum with other weights, in the basis of `root`."""

@@ -184,6 +184,8 @@ def _group_codes(groups: Unchecked, n_rows: int) -> Array:
     check_length("groups", labels, n_rows)
     if any(map(is_missing, labels)) if labels.dtype == object else (labels != labels).any():
         raise ValueError("groups must not hold missing values.")
+    if labels.dtype.kind == "i" and 0 <= labels.min() <= labels.max() < n_rows:  # spares a sort
+        return (np.cumsum(np.bincount(labels) > 0) - 1)[labels]
     if labels.dtype != object:
         return np.unique(labels, return_inverse=True)[1]
     codes: dict[object, int] = {}
