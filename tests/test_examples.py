@@ -18,6 +18,7 @@ PRINTS = {
     "plot_search_rules": "by passes, with single variables: gs",
     "plot_group_lasso": "selected: ['age', 'income', 'region']",
     "plot_lasso_path": "alpha: 0.003",
+    "plot_claims": "true effects within their intervals: 5 of 5",
     "support_vectors": "other wines found: 100%",
     "robust_regression": "marked as outliers: 100%",
     "generalised_linear_models": "selected: ['bmi', 'bp', 's3', 's5']",
