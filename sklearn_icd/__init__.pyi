@@ -55,52 +55,59 @@ from ._estimators.svr import OneClassSVM as _OneClassSVM
 from ._estimators.svr import SVR as _SVR
 from ._estimators.tweedie_path import tweedie_path as tweedie_path
 from ._export.convert import to_sklearn as to_sklearn
+from ._swap.switch import install as install
+from ._swap.switch import uninstall as uninstall
 
 __version__: str
 __all__ = [
-    "SVC", "SVR", "ElasticNet", "ElasticNetCV", "GammaRegressor", "GammaRegressorCV", "GroupLasso",
-    "GroupLassoCV", "GroupLogisticRegression", "HuberRegressor", "LabelPropagation",
-    "LabelSpreading", "Lasso", "LassoCV", "LinearRegression", "LinearSVC", "LinearSVR",
-    "LogisticRegression", "LogisticRegressionCV", "MultiTaskElasticNet", "MultiTaskElasticNetCV",
-    "MultiTaskLasso", "MultiTaskLassoCV", "OneClassSVM", "PoissonRegressor", "PoissonRegressorCV",
-    "QuantileRegressor", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV",
-    "TweedieRegressor", "TweedieRegressorCV", "bounds", "datasets", "enet_path", "group_lasso_path",
-    "inspection", "lasso_path", "linalg", "logistic_path", "model_selection", "preconditioners",
-    "to_sklearn", "tweedie_path",
+    "SVC",
+    "SVR",
+    "ElasticNet",
+    "ElasticNetCV",
+    "GammaRegressor",
+    "GammaRegressorCV",
+    "GroupLasso",
+    "GroupLassoCV",
+    "GroupLogisticRegression",
+    "HuberRegressor",
+    "LabelPropagation",
+    "LabelSpreading",
+    "Lasso",
+    "LassoCV",
+    "LinearRegression",
+    "LinearSVC",
+    "LinearSVR",
+    "LogisticRegression",
+    "LogisticRegressionCV",
+    "MultiTaskElasticNet",
+    "MultiTaskElasticNetCV",
+    "MultiTaskLasso",
+    "MultiTaskLassoCV",
+    "OneClassSVM",
+    "PoissonRegressor",
+    "PoissonRegressorCV",
+    "QuantileRegressor",
+    "Ridge",
+    "RidgeCV",
+    "RidgeClassifier",
+    "RidgeClassifierCV",
+    "TweedieRegressor",
+    "TweedieRegressorCV",
+    "bounds",
+    "datasets",
+    "enet_path",
+    "group_lasso_path",
+    "inspection",
+    "install",
+    "lasso_path",
+    "linalg",
+    "logistic_path",
+    "model_selection",
+    "preconditioners",
+    "to_sklearn",
+    "tweedie_path",
+    "uninstall",
 ]
-
-class SVC(_SVC):
-    def __init__(
-        self, *, C: float = 1.0, kernel: str | KernelFunction = "rbf", degree: int = 3,
-        gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
-        shrinking: bool = True, fit_intercept: bool = True, class_weight: ClassWeight = None,
-        decision_function_shape: str = "ovr", break_ties: bool = False,
-        probability: bool | str = False, selection: str | Sequence[float] | Array | None = "auto",
-        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
-        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
-        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
-        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
-        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
-        tol: float = 1e-06, max_iter: int | None = 10000, max_time: float | None = None,
-        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
-        n_jobs: int | None = None, verbose: int = 0,
-    ) -> None: ...
-
-class SVR(_SVR):
-    def __init__(
-        self, *, C: float = 1.0, epsilon: float = 0.1, kernel: str | KernelFunction = "rbf",
-        degree: int = 3, gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
-        shrinking: bool = True, fit_intercept: bool = True,
-        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
-        block_size: float | str | None = "auto", update: str | None = "auto",
-        step: str | None = "auto", inner_solver: str | None = "auto",
-        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
-        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
-        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
-        tol: float = 1e-06, max_iter: int | None = 10000, max_time: float | None = None,
-        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
-        n_jobs: int | None = None, verbose: int = 0,
-    ) -> None: ...
 
 class ElasticNet(_ElasticNet):
     def __init__(
@@ -563,6 +570,39 @@ class RidgeClassifierCV(_RidgeClassifierCV):
         inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
         preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
         tol: float = 1e-10, max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class SVC(_SVC):
+    def __init__(
+        self, *, C: float = 1.0, kernel: str | KernelFunction = "rbf", degree: int = 3,
+        gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
+        shrinking: bool = True, fit_intercept: bool = True, class_weight: ClassWeight = None,
+        decision_function_shape: str = "ovr", break_ties: bool = False,
+        probability: bool | str = False, selection: str | Sequence[float] | Array | None = "auto",
+        blocks: Blocks | None = "auto", block_size: float | str | None = "auto",
+        update: str | None = "auto", step: str | None = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
+        tol: float = 1e-06, max_iter: int | None = 10000, max_time: float | None = None,
+        check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
+        n_jobs: int | None = None, verbose: int = 0,
+    ) -> None: ...
+
+class SVR(_SVR):
+    def __init__(
+        self, *, C: float = 1.0, epsilon: float = 0.1, kernel: str | KernelFunction = "rbf",
+        degree: int = 3, gamma: float | str = "scale", coef0: float = 0.0, cache_size: float = 200,
+        shrinking: bool = True, fit_intercept: bool = True,
+        selection: str | Sequence[float] | Array | None = "auto", blocks: Blocks | None = "auto",
+        block_size: float | str | None = "auto", update: str | None = "auto",
+        step: str | None = "auto", inner_solver: str | None = "auto",
+        inner_alpha: float | Auto | None = "auto", inner_beta: float | Auto | None = "auto",
+        inner_error: str | None = "auto", inner_max_iter: int | str | None = "auto",
+        preconditioner: str | Preconditioner | None = "auto", fallback: bool = True,
+        tol: float = 1e-06, max_iter: int | None = 10000, max_time: float | None = None,
         check_every: int | str | None = "auto", warm_start: bool = False, random_state: Seed = None,
         n_jobs: int | None = None, verbose: int = 0,
     ) -> None: ...

@@ -71,7 +71,7 @@ class MultiTaskRegressor(SparseRegressor):
         objective = sum(outcome.objective for outcome in run.outcomes)
         return run.model_so_far() | {
             "dual_gap_": float(run.gaps.sum()),
-            "eps_": float(self.tol * objective),
+            "eps_": float(run.settings.tol * objective),
             "n_iter_": int(run.epochs.max()),
         }
 

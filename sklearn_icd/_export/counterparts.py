@@ -72,7 +72,7 @@ def counterpart(model: Estimator) -> BaseEstimator:
     """It is fitted if the model is, and shares no array with it."""
     plain = _unfitted(model)
     if is_fitted(model):
-        vars(plain).update(deepcopy(_attributes(model)))
+        vars(plain).update(deepcopy(counterpart_attributes(model)))
     return plain
 
 
@@ -214,34 +214,35 @@ def _public(model: Estimator, *but: str) -> Attributes:
 
 
 @singledispatch
-def _attributes(model: Estimator) -> Attributes:
+def counterpart_attributes(model: Estimator) -> Attributes:
+    """Those that a fit of the namesake would have set."""
     return _public(model)
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: LinearMachine) -> Attributes:
     return _public(model, "support_", "dual_coef_")
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: GeneralizedLinearModel) -> Attributes:
     return _public(model) | {"_base_loss": _unfitted(model)._get_loss()}
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: LogisticRegressionCV) -> Attributes:
     if not LOGISTIC_TAKES_ALPHA:
         return _public(model)
     return _public(model, "C_", "Cs_") | {"_C_": model.C_, "_Cs_": model.Cs_}
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: SignsClassifier) -> Attributes:
     labels = np.eye(len(model.classes_), dtype=int) if model.multilabel_ else model.classes_
     return _public(model) | {"_label_binarizer": LabelBinarizer(neg_label=-1).fit(labels)}
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: GraphModel) -> Attributes:
     return _public(model) | ({"nn_fit": None} if is_named(model.kernel, "knn") else {})
 
@@ -256,7 +257,7 @@ def _for_libsvm(X: MatrixLike, keeps_zeros: bool = False) -> MatrixLike:
     return rows
 
 
-@_attributes.register
+@counterpart_attributes.register
 def _(model: KernelMachine) -> Attributes:
     counts, sigmoids = model.n_support_, getattr(model, "_sigmoids", None)
     slopes, offsets = np.zeros((2, 0)) if sigmoids is None else sigmoids.T.copy()

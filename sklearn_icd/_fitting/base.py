@@ -56,6 +56,11 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
 
     warm_start: bool = False
 
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        """`ABCMeta` would also ask the subclasses, among which a stand-in accepts its namesake."""
+        return cls in other.__mro__
+
     def _check_arguments(self) -> None:
         """Raise for a bad argument of the model's own."""
         check_flags(self, "warm_start")
@@ -92,7 +97,7 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
         with run.threads(self._size(checked)):
             attributes = self._solve(run, checked, y, weights)
         for outcome in run.outcomes:
-            outcome.apply_stopping_rule(self.tol, checked.dtype == np.float32)
+            outcome.apply_stopping_rule(run.settings.tol, checked.dtype == np.float32)
         attributes = run.report() | run.known | attributes
         for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
             delattr(self, name)

@@ -6,7 +6,7 @@ version to the next. So the namesake is the last base, and all that it defines i
 
 from __future__ import annotations
 
-from inspect import isfunction
+from inspect import getattr_static, isfunction
 from typing import NoReturn
 
 _MODEL_MODULES = ("sklearn.linear_model.", "sklearn.svm.", "sklearn.semi_supervised.")
@@ -44,3 +44,7 @@ def hide_namesake(cls: type) -> None:
             if owners[0] is theirs and not _is_bookkeeping(name, value):
                 others = (vars(base)[name] for base in owners if not _is_theirs(base))
                 setattr(cls, name, next(others, _Hidden(name)))
+
+
+def hidden_names(cls: type) -> set[str]:
+    return {name for name in dir(cls) if isinstance(getattr_static(cls, name, None), _Hidden)}
