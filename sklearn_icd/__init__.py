@@ -48,6 +48,7 @@ def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value = getattr(_import_module(f"{__name__}.{_HOMES[name]}"), name)
+    _import_module(f"{__name__}._swap.stand_ins").complete_if_made(name)
     return value
 
 

@@ -1,5 +1,5 @@
 # Written by tools/write_stub.py.
-# ruff: noqa: I001
+# ruff: noqa: I001, RUF022
 # fmt: off
 from collections.abc import Callable, Sequence
 
@@ -60,53 +60,15 @@ from ._swap.switch import uninstall as uninstall
 
 __version__: str
 __all__ = [
-    "SVC",
-    "SVR",
-    "ElasticNet",
-    "ElasticNetCV",
-    "GammaRegressor",
-    "GammaRegressorCV",
-    "GroupLasso",
-    "GroupLassoCV",
-    "GroupLogisticRegression",
-    "HuberRegressor",
-    "LabelPropagation",
-    "LabelSpreading",
-    "Lasso",
-    "LassoCV",
-    "LinearRegression",
-    "LinearSVC",
-    "LinearSVR",
-    "LogisticRegression",
-    "LogisticRegressionCV",
-    "MultiTaskElasticNet",
-    "MultiTaskElasticNetCV",
-    "MultiTaskLasso",
-    "MultiTaskLassoCV",
-    "OneClassSVM",
-    "PoissonRegressor",
-    "PoissonRegressorCV",
-    "QuantileRegressor",
-    "Ridge",
-    "RidgeCV",
-    "RidgeClassifier",
-    "RidgeClassifierCV",
-    "TweedieRegressor",
-    "TweedieRegressorCV",
-    "bounds",
-    "datasets",
-    "enet_path",
-    "group_lasso_path",
-    "inspection",
-    "install",
-    "lasso_path",
-    "linalg",
-    "logistic_path",
-    "model_selection",
-    "preconditioners",
-    "to_sklearn",
-    "tweedie_path",
-    "uninstall",
+    "ElasticNet", "ElasticNetCV", "GammaRegressor", "GammaRegressorCV", "GroupLasso",
+    "GroupLassoCV", "GroupLogisticRegression", "HuberRegressor", "LabelPropagation",
+    "LabelSpreading", "Lasso", "LassoCV", "LinearRegression", "LinearSVC", "LinearSVR",
+    "LogisticRegression", "LogisticRegressionCV", "MultiTaskElasticNet", "MultiTaskElasticNetCV",
+    "MultiTaskLasso", "MultiTaskLassoCV", "OneClassSVM", "PoissonRegressor", "PoissonRegressorCV",
+    "QuantileRegressor", "Ridge", "RidgeCV", "RidgeClassifier", "RidgeClassifierCV", "SVC", "SVR",
+    "TweedieRegressor", "TweedieRegressorCV", "bounds", "datasets", "enet_path", "group_lasso_path",
+    "inspection", "install", "lasso_path", "linalg", "logistic_path", "model_selection",
+    "preconditioners", "to_sklearn", "tweedie_path", "uninstall",
 ]
 
 class ElasticNet(_ElasticNet):

@@ -86,6 +86,23 @@ def test_importing_patches_nothing(tmp_path):
     assert run_python(tmp_path, "-c", program).split() == ["True", "sklearn.svm._classes"]
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("ending", "expected"),
+    [
+        ("import sklearn_icd; print(issubclass(Ridge, sklearn_icd.Ridge))", "True"),
+        ("print(Ridge().fit([[0], [1]], [0, 1]).converged_)", "True"),
+        ("Ridge.predict = lambda *_: 7; print(Ridge().predict(0))", "7"),
+        ("sys.modules['sklearn_icd._fitting'] = None; print(Ridge(2).fit([[0]], [1]).alpha)", "2"),
+    ],
+    ids=["subclass", "fit", "patched", "broken"],
+)
+def test_the_kernels_load_only_when_they_are_needed(tmp_path, ending, expected):
+    start = "import sys; from sklearn.linear_model import *"
+    program = f"{start}; print('sklearn_icd._engine' in sys.modules); {ending}"
+    assert run_python(tmp_path, *SWAP, "-c", program).split() == ["False", expected]
+
+
 WORKERS = """
     import multiprocessing, sys
     import joblib

@@ -74,6 +74,8 @@ def test_it_looks_like_the_original(name, swap):
     assert isinstance(earlier, kind) and issubclass(original, kind)
     assert not isinstance(earlier, getattr(icd, name))
     assert type(clone(earlier)) is type(pickle.loads(pickle.dumps(earlier))) is original
+    assert signature(model.fit) == signature(earlier.fit)
+    assert names._our_arguments()[name] == set(signature(getattr(icd, name)).parameters)
     assert signature(kind) == signature(original)
     assert (repr(model), model.get_params()) == (repr(earlier), earlier.get_params())
     assert [each for each in dir(earlier) if hasattr(earlier, each) > hasattr(model, each)] == []
@@ -179,6 +181,7 @@ def test_a_model_that_is_put_together_by_hand(swap):
             "direc",
         ),
         ("SVC", {"kernel": "sigmoid"}, False, "local minima"),
+        ("OneClassSVM", {"kernel": "linear"}, False, "arbitrary"),
         ("LogisticRegression", {"max_iter": 2}, False, "stop early"),
         ("SVC", {"class_weight": "balanced"}, True, "balanced"),
         ("RidgeClassifierCV", {"scoring": "accuracy"}, False, "scorer"),

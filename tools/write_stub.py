@@ -13,7 +13,7 @@ import sklearn_icd
 PATH = Path(__file__).parents[1] / "sklearn_icd" / "__init__.pyi"
 HEAD = """\
 # Written by tools/write_stub.py.
-# ruff: noqa: I001
+# ruff: noqa: I001, RUF022
 # fmt: off
 from collections.abc import Callable, Sequence
 

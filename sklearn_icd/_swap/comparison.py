@@ -10,7 +10,7 @@ from time import perf_counter
 import numpy as np
 
 from .._typing import Keywords, Unchecked
-from .records import Comparison
+from .records import Comparison, summary
 
 #: The first that a model has is compared.
 _METHODS = ("predict_proba", "decision_function", "predict")
@@ -51,9 +51,3 @@ def _twin(model: Unchecked, original: type) -> Unchecked:
     if "_metadata_request" in vars(model):
         twin._metadata_request = model._metadata_request
     return twin
-
-
-def summary(error: Exception) -> str:
-    """Its type and its first sentence."""
-    sentence = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
-    return f"{type(error).__name__}: {sentence}"

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from inspect import signature
 from numbers import Integral, Real
 
 import numpy as np
@@ -21,15 +20,7 @@ _DIRECT = ("LinearRegression", "Ridge", "RidgeClassifier")
 _GRAPHS = ("LabelPropagation", "LabelSpreading")
 
 
-def why_class_differs(ours: type, original: type) -> str | None:
-    if original not in ours.__mro__:
-        return "sklearn_icd's class of this name is another model"
-    if unknown := signature(original).parameters.keys() - signature(ours).parameters.keys():
-        return f"sklearn_icd does not take this scikit-learn's {', '.join(sorted(unknown))}"
-    return None
-
-
-def why_fit_differs(model: Unchecked, X: Unchecked, weights: Unchecked) -> str | None:
+def why_fit_differs(model: Unchecked, X: Unchecked, y: Unchecked, weights: Unchecked) -> str | None:
     """None if both libraries would solve the same problem."""
     name, given = type(model).__name__, vars(model).get
     if name in _GRAPHS and not is_named(model.kernel, "rbf"):
@@ -37,12 +28,15 @@ def why_fit_differs(model: Unchecked, X: Unchecked, weights: Unchecked) -> str |
         return f"{kernel} may give a directed graph, which sklearn_icd would make symmetric"
     if is_named(given("kernel"), "sigmoid"):
         return 'kernel="sigmoid" may have several local minima'
+    if name == "OneClassSVM" and is_named(model.kernel, "linear"):
+        return 'kernel="linear" may have its minimum at zero, where predictions are arbitrary'
     if isinstance(limit := given("max_iter"), Integral) and 0 <= int(limit) < _EARLY_STOPPING:
         return f"max_iter is below {_EARLY_STOPPING}, so the fit may be meant to stop early"
     if weights is not None and is_named(given("class_weight"), "balanced"):
         return 'class_weight="balanced" may count sample weights in another way'
-    if name == "RidgeClassifierCV" and model.scoring is not None and model.cv is None:
-        return "leave-one-out calls a scorer in another way"
+    is_scored = name == "RidgeClassifierCV" and model.scoring is not None and model.cv is None
+    if is_scored and len(np.unique(y)) <= 2:
+        return "leave-one-out would show a scorer other labels for two classes"
     is_numpy = isinstance(X, np.ndarray) or sparse.issparse(X)
     if get_config()["array_api_dispatch"] and not is_numpy:
         return "X may belong to another array API library"

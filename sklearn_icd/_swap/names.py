@@ -6,15 +6,18 @@ Pickles name the latter, and therefore load as what they were.
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Callable
-from functools import partial
-from importlib import import_module
+from functools import cache, partial
+from inspect import signature
+from pathlib import Path
 from types import ModuleType
 
 import sklearn_icd
 
 from .records import journal
+from .stand_ins import stand_in_for
 
 MODULES = ("sklearn.linear_model", "sklearn.svm", "sklearn.semi_supervised")
 #: These get the originals. The import system only looks whether a name is there.
@@ -53,21 +56,22 @@ def replacement_of(original: type) -> type:
     if original not in _replacements:
         if reason := _why_left(original):
             journal.class_left(original.__name__, reason)
-        _replacements.setdefault(original, original if reason else stand_in_for(original.__name__))
+        _replacements.setdefault(original, original if reason else stand_in_for(original))
     return _replacements[original]
 
 
 def _why_left(original: type) -> str | None:
-    name = original.__name__
-    if name not in sklearn_icd.__all__:
+    taken = _our_arguments().get(original.__name__)
+    if taken is None:
         return "sklearn_icd has no such class"
-    try:
-        from .differences import why_class_differs
-
-        return why_class_differs(getattr(sklearn_icd, name), original)
-    except (ImportError, AttributeError, TypeError) as error:
-        return f"sklearn_icd cannot be imported with this scikit-learn ({error})"
+    if unknown := signature(original).parameters.keys() - taken:
+        return f"sklearn_icd does not take this scikit-learn's {', '.join(sorted(unknown))}"
+    return None
 
 
-def stand_in_for(name: str) -> type:
-    return getattr(import_module("sklearn_icd.swapped"), name)
+@cache
+def _our_arguments() -> dict[str, set[str]]:
+    """By class. The package's stub lists them, and reading it loads no kernel."""
+    stub = Path(sklearn_icd.__file__).with_name("__init__.pyi").read_text(encoding="utf-8")
+    constructors = re.findall(r"(?ms)^class (\w+)\(.*?def __init__\((.*?)\) -> None", stub)
+    return {name: set(re.findall(r"(\w+): ", listed)) for name, listed in constructors}

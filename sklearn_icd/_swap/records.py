@@ -74,3 +74,9 @@ def read_events(path: str) -> list[Event]:
     with open(path, encoding="utf-8") as file:
         rows = [json.loads(line) for line in file if line.endswith("\n")]
     return [_KINDS[kind](*fields) for kind, *fields in rows]
+
+
+def summary(error: Exception) -> str:
+    """Its type and its first sentence."""
+    sentence = str(error).partition("\n")[0].partition(". ")[0].rstrip(".")
+    return f"{type(error).__name__}: {sentence}"

@@ -1,12 +1,7 @@
-"""A stand-in: one of our classes, which a program can take for its namesake.
-
-It fits and predicts as ours does. Its constructor, and so `get_params` and `repr`, are the
-namesake's, and it has the namesake's private methods and attributes.
-"""
+"""What makes a stand-in one of our classes, and still lets it pass for its namesake."""
 
 from __future__ import annotations
 
-from abc import ABCMeta
 from collections.abc import Callable
 from functools import wraps
 from inspect import getattr_static, isfunction, signature
@@ -16,13 +11,16 @@ from typing import ClassVar, Self
 from .._engine.planning.settings import FrozenSettings, Settings
 from .._fitting.namesakes import hidden_names
 from .._typing import Array, Keywords, MatrixLike, Unchecked
-from .comparison import compare, summary
+from .base import StandIn, is_stand_in
+from .comparison import compare
 from .differences import translated_settings, why_fit_differs
-from .records import LeftOver, OwnFit, journal
+from .records import LeftOver, OwnFit, journal, summary
 
 #: After one of these, scikit-learn gets the fit: it succeeds, or raises what the program expects.
 #: Other errors, such as a timeout that a signal handler raises, are the program's own.
 _REFUSALS = (ValueError, TypeError, ArithmeticError, MemoryError, Warning)
+#: The first arguments of `fit`.
+_DATA = ("X", "y", "sample_weight")
 #: What scikit-learn's warm starts read.
 _WARM = ("coef_", "intercept_", "scale_")
 #: Those of a fitted namesake, which exporters read.
@@ -39,27 +37,10 @@ _PRIVATE_ATTRIBUTES = (
 )
 
 
-class StandIn:
+class _Fitting:
     _ours: ClassVar[Unchecked]
     _original: ClassVar[Unchecked]
     _their_tol: ClassVar[float | None]
-
-    def __init_subclass__(cls, **kwargs: object) -> None:
-        """A program's subclass may rely on any part of the namesake, so it derives from that."""
-        if StandIn in cls.__bases__:
-            super().__init_subclass__(**kwargs)
-            return
-        originals = {base: vars(base)["_original"] for base in cls.__bases__ if _is_stand_in(base)}
-        cls.__bases__ = tuple(originals.get(base, base) for base in cls.__bases__)
-        for original in originals.values():
-            journal.class_left(f"{cls.__module__}.{cls.__name__}", _derives_from(original))
-        before = cls.__mro__[min(map(cls.__mro__.index, originals.values())) - 1]
-        super(before, cls).__init_subclass__(**kwargs)  # type: ignore[arg-type]
-
-    @classmethod
-    def __subclasshook__(cls, other: type) -> bool:
-        """So `isinstance` holds for subclasses, and for models from before the swap."""
-        return cls._original in other.__mro__
 
     def _solver_settings(self) -> Settings:
         changes = translated_settings(self, self._ours, self._their_tol)
@@ -71,13 +52,13 @@ class StandIn:
 
     def _fit_or_leave(self, *args: Unchecked, **kwargs: Unchecked) -> Self:
         name, start = self._original.__name__, perf_counter()
-        given = dict(zip(("X", "y", "sample_weight"), args, strict=False)) | kwargs
-        reason = why_fit_differs(self, given.get("X"), given.get("sample_weight"))
-        if reason is None:
-            try:
+        given = dict(zip(_DATA, args, strict=False)) | kwargs
+        try:
+            reason = why_fit_differs(self, *map(given.get, _DATA))
+            if reason is None:
                 self._ours.fit(self, *args, **kwargs)
-            except _REFUSALS as error:
-                reason = f"sklearn_icd raised {summary(error)}"
+        except _REFUSALS as error:
+            reason = f"sklearn_icd raised {summary(error)}"
         if reason is not None:
             self._leave(args, kwargs)
             journal.add(LeftOver(name, reason, perf_counter() - start))
@@ -103,14 +84,6 @@ class StandIn:
             raise
 
 
-def _is_stand_in(kind: type) -> bool:
-    return StandIn in kind.__bases__
-
-
-def _derives_from(original: type) -> str:
-    return f"a subclass of {original.__name__} may rely on scikit-learn's internals"
-
-
 class _Method:
     """A subclass of the namesake may call it through the stand-in, as `Lasso.fit(self, X, y)`."""
 
@@ -119,7 +92,7 @@ class _Method:
 
         @wraps(function)
         def unbound(self: object, *args: object, **kwargs: object) -> object:
-            return (function if _is_stand_in(type(self)) else theirs)(self, *args, **kwargs)
+            return (function if is_stand_in(type(self)) else theirs)(self, *args, **kwargs)
 
         self.unbound = unbound
 
@@ -153,32 +126,20 @@ class _Converted:
         raise AttributeError(f"{owner.__name__!r} object has no attribute {self.name!r}")
 
 
-def make_stand_in(ours: Unchecked, original: Unchecked, module: str) -> type:
-    @wraps(original.__init__)
-    def construct(self: object, *args: object, **kwargs: object) -> None:
-        if _is_stand_in(type(self)):
-            vars(self).update(vars(original(*args, **kwargs)))
-        else:
-            original.__init__(self, *args, **kwargs)
-
-    @wraps(ours.fit)
-    def fit(self: Unchecked, *args: object, **kwargs: object) -> object:
-        method = StandIn._fit_or_leave if _is_stand_in(type(self)) else original.fit
-        return method(self, *args, **kwargs)
-
+def derive(kind: type[StandIn], ours: Unchecked) -> None:
+    """What the program has set on the class by now, such as a mock, stays."""
+    original = kind._original
+    if original not in ours.__mro__:
+        raise TypeError("its class of this name is another model")
     hidden, tol = hidden_names(ours), signature(original).parameters.get("tol")
     members: Keywords = {name: _Converted(name) for name in _PRIVATE_ATTRIBUTES}
     members |= {name: _Restored(getattr_static(original, name)) for name in hidden}
     for name in _methods(original) - hidden:
         members[name] = _Method(getattr_static(ours, name), getattr(original, name))
-    members |= {
-        "__init__": construct,
-        "fit": fit,
-        "__module__": module,
-        "__doc__": original.__doc__,
-    }
-    members |= {"_ours": ours, "_original": original, "_their_tol": tol and tol.default}
-    return ABCMeta(original.__name__, (StandIn, ours), members)
+    members["_their_tol"] = tol and tol.default
+    kind.__bases__ = StandIn, _Fitting, ours
+    for name in members.keys() - vars(kind).keys():
+        setattr(kind, name, members[name])
 
 
 def _methods(original: type) -> set[str]:
