@@ -106,6 +106,19 @@ def test_it_agrees_with_statsmodels_on_repeated_rows(name, cov_type, layout):
             )
 
 
+def test_a_panel_of_firms_agrees_with_statsmodels():
+    frame = optional_tool("statsmodels.api").datasets.grunfeld.load_pandas().data
+    encoder = make_column_transformer(
+        (OneHotEncoder(drop="first"), ["year"]), ("passthrough", ["value", "capital"])
+    )
+    model, y = make_pipeline(encoder, icd.LinearRegression()), frame["invest"].to_numpy()
+    table = table_of(model, frame, y, "cluster", frame["firm"])
+    Z = np.c_[np.ones(len(y)), encoder.transform(frame).toarray()]
+    theirs = reference("squares", Z, y, None, "cluster", frame["firm"].factorize()[0])
+    assert_allclose(table.coef, theirs.params, rtol=1e-6)
+    assert_allclose(table.std_err, theirs.bse, rtol=1e-6)
+
+
 @each_model
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @pytest.mark.parametrize("intercept", [True, False])

@@ -55,7 +55,9 @@ class Regressors:
         """`factors @ X` for CSR factors. SciPy would copy any X that is not float64 by rows."""
         X = self.X
         if X.dtype == np.float64 and (sparse.issparse(X) or X.flags.c_contiguous):
-            return factors @ X
+            # CSC reads X in order, which is several times as fast, but visits each of its rows.
+            uses_few_rows = factors.nnz * self.size < X.shape[0]
+            return factors @ X if uses_few_rows or sparse.issparse(X) else factors.tocsc() @ X
         used = (factors.indices[some] for some in slices(factors.nnz, self.batch_size))
         by_columns = factors.tocsc()
         return reduce(add, (by_columns[:, rows] @ X[rows] for rows in used))
