@@ -24,6 +24,7 @@ from ..base.status import Status
 from ..certificates.certificate import Certificate
 from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
+from ..loop.record import single_row
 from ..loop.settings import LoopSettings
 from ..planning.plan import Plan, make_plan
 from ..planning.resolve import is_default, method_values, resolve
@@ -181,7 +182,7 @@ class Run:
         return self._unsolved(problem.datafit.n_targets)
 
     def _unsolved(self, n_targets: int) -> Outcome:
-        rows = np.array([[self.budget.elapsed, 0, 0, np.nan, inf, 0]])
+        rows = single_row(self.budget.elapsed, np.nan, inf)
         gaps, epochs = [inf] * n_targets, [0] * n_targets
         return Outcome(self.settings, Status.OUT_OF_TIME, gaps, epochs, rows, _CUT_OFF)
 

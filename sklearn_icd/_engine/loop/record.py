@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..._typing import Array
 
 COLUMNS = {
@@ -17,6 +19,11 @@ OBJECTIVE_COLUMN, GAP_COLUMN = map(list(COLUMNS).index, ("objective", "gap"))
 
 class ObjectiveOverflowError(ValueError):
     """The objective is no longer finite."""
+
+
+def single_row(time: float, objective: float, gap: float, active_set_size: int = 0) -> Array:
+    """The record of a solve that has not had a monitor."""
+    return np.array([[time, 0, 0, objective, gap, active_set_size]])
 
 
 def as_history(rows: Array) -> dict[str, Array]:

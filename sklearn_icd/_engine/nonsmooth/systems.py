@@ -94,6 +94,11 @@ class Equations(ABC):
         )
 
 
+def _is_factorised(order: int) -> bool:
+    """A small system is factorised whatever the memory limit."""
+    return order <= DENSE_ORDER or can_factorise(order)
+
+
 class FeatureEquations(Equations):
     """By an inverse of A'MA + R, or by conjugate gradients where that would be too large."""
 
@@ -103,7 +108,7 @@ class FeatureEquations(Equations):
         hessian.resolvable = self.resolving
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
-        if hessian.size <= DENSE_ORDER or can_factorise(hessian.size) or find_shaft(hessian):
+        if _is_factorised(hessian.size) or find_shaft(hessian):
             inverse = invert(system)
             self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
 
@@ -186,9 +191,7 @@ class SampleEquations(Equations):
 
 def equations_for(matrix: Matrix, intercept: bool, n_moving: int, resolving: bool) -> Equations:
     """For so many samples with a scaling above zero."""
-    is_wide = 0 < n_moving < matrix.n_columns and (
-        n_moving <= DENSE_ORDER or can_factorise(n_moving)
-    )
+    is_wide = 0 < n_moving < matrix.n_columns and _is_factorised(n_moving)
     if is_wide and not (resolving and matrix.n_columns <= FACTORED_BLOCK):
         return SampleEquations(matrix, intercept)
     return (Resolved if resolving else FeatureEquations)(matrix, intercept)

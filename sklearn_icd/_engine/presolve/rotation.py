@@ -11,7 +11,7 @@ from ..certificates.storage import storage_gap
 from ..datafits import Composite, Design
 from ..linear.row_space import RowSpace
 from ..paths.solutions import Solutions
-from ..penalties import Separable
+from ..penalties import Penalty, Separable
 from ..problem import Problem
 
 ROTATION_REASON = "X is wide, and the ridge is weak beside some columns"
@@ -47,6 +47,13 @@ class Rotation:
             datafit.b = intercept + shifts[self.rows].mean(axis=0)
         problem.resumed = True
 
+    def objective_and_excess(
+        self, penalty: Penalty, rotated_objective: float
+    ) -> tuple[float, float]:
+        """The user's objective after `move_back`, and what it adds to the rotated problem's gap."""
+        objective = self.problem.composite.value()[0] + penalty.value(self.problem.x)
+        return objective, max(objective - rotated_objective, 0.0)
+
     def solutions(self, found: Solutions, factors: Array, stored: bool) -> Solutions:
         """Those of the user's problem, from a path of the rotated one."""
         problem, datafit = self.problem, self.problem.composite
@@ -54,8 +61,8 @@ class Rotation:
         for k, factor in enumerate(factors[: len(table)]):
             self.move_back(found.point(k), found.intercepts[k])
             scaled = replace(problem, penalty=problem.penalty.times(factor))
-            objective = datafit.value()[0] + scaled.penalty.value(problem.x)
-            found.gaps[k] += max(objective - found.objectives[k], 0.0)
+            objective, excess = self.objective_and_excess(scaled.penalty, found.objectives[k])
+            found.gaps[k] += excess
             if stored:
                 found.gaps[k] += np.sum(storage_gap(scaled, datafit.gradient()))
             table[k], found.intercepts[k], found.objectives[k] = problem.x, datafit.b, objective

@@ -32,11 +32,9 @@ class RowSpaceRotation(Stage):
             status = state.solve_reduced(rotated, self.stages_for(rotated))
         move_back()
         last = monitor.certificate
-        objective = datafit.value()[0] + problem.penalty.value(problem.x)
-        added = max(objective - last.objective, 0.0)
-        monitor.certificate = replace(last, gap=last.gap + added, gradient=datafit.gradient())
-        if status == Status.CONVERGED and added > max(
-            last.target - last.gap, USUAL_ROUNDING * objective
-        ):
+        objective, excess = rotation.objective_and_excess(problem.penalty, last.objective)
+        monitor.certificate = replace(last, gap=last.gap + excess, gradient=datafit.gradient())
+        allowed = max(last.target - last.gap, USUAL_ROUNDING * objective)
+        if status == Status.CONVERGED and excess > allowed:
             status = Status.UNSOLVED
         return StageResult(status)

@@ -15,6 +15,7 @@ from ..._engine.base.status import Status
 from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.run import Run
 from ..._engine.linear.dense import cholesky, invert_upper, product
+from ..._engine.loop.record import single_row
 from ..._engine.penalties import Penalty
 from ..._typing import Array
 from .data import LeastSquares, Squares
@@ -69,5 +70,5 @@ def _solve(run: Run, squares: LeastSquares, ridge: Array, coef: Array) -> Outcom
     coef /= np.sqrt(ridge)
     moved += precision * np.sqrt(design.total) * np.abs(squares.offsets)
     gaps = (errors + 2 * moved) ** 2
-    row = [run.budget.elapsed, 0, 0, objectives.sum(), gaps.sum(), coef.size]
-    return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), [1] * len(gaps), np.array([row]))
+    rows = single_row(run.budget.elapsed, objectives.sum(), gaps.sum(), coef.size)
+    return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), [1] * len(gaps), rows)

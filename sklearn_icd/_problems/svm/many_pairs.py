@@ -13,6 +13,7 @@ from ..._engine.base.log import Method
 from ..._engine.base.status import Status
 from ..._engine.drivers.outcome import Outcome
 from ..._engine.drivers.run import Run
+from ..._engine.loop.record import single_row
 from ..._engine.matrices.kernel import Kernel
 from ..._typing import Array
 from .batch import PairBatch
@@ -94,5 +95,5 @@ def solve_small_pairs(
 def outcome_of_batch(run: Run, facts: Facts, solved: Array) -> Outcome:
     """For some of its pairs. The history has only their end."""
     gaps, epochs = facts.gaps[solved], facts.epochs[solved]
-    row = [run.budget.elapsed, 0, 0, facts.objectives[solved].sum(), gaps.sum(), 0]
-    return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), epochs.tolist(), np.array([row]))
+    rows = single_row(run.budget.elapsed, facts.objectives[solved].sum(), gaps.sum())
+    return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), epochs.tolist(), rows)
