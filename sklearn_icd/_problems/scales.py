@@ -7,13 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._dask.partitions import Partitions, Training
-from .._engine.base.numerics import EPSILON
+from .._engine.base.numerics import CONSTANT_SPREAD
 from .._engine.datafits import Design
 from .._engine.matrices import Matrix
 from .._typing import Array
 
-#: A column is constant if its standard deviation is within this share of its mean.
-_CONSTANT = 4 * EPSILON
 #: A ridge that leaves a coefficient nothing.
 _PROHIBITIVE = 1e100
 
@@ -28,7 +26,7 @@ class Scales(NamedTuple):
     @classmethod
     def of_moments(cls, means: Array, variances: Array, intercept: bool) -> Scales:
         deviations = np.sqrt(variances)
-        is_constant = deviations <= _CONSTANT * np.abs(means)
+        is_constant = deviations <= CONSTANT_SPREAD * np.abs(means)
         is_felt = deviations > 0 if intercept else means != 0
         deviations[is_constant] = 1
         return cls(deviations, is_constant & is_felt)

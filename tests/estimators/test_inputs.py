@@ -7,7 +7,9 @@ import pandas as pd
 import polars as pl
 import pytest
 from cases import MODELS, Case, each_case
+from numpy.testing import assert_allclose
 from scipy import sparse
+from sklearn.base import clone
 
 import sklearn_icd as icd
 
@@ -253,3 +255,25 @@ def test_awkward_tables_without_a_target():
         one_class(spoil(X, np.nan))
     with pytest.raises(ValueError, match=r"sample_weight.*zero"):
         one_class(X, np.zeros(len(X)))
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize(
+    "model",
+    [
+        icd.LinearRegression(),
+        icd.Lasso(1e-20),
+        icd.LassoCV(alphas=[1e-3, 1e-20]),
+        icd.PoissonRegressor(alpha=0),
+        icd.GammaRegressor(alpha=0),
+    ],
+    ids=repr,
+)
+def test_a_sum_of_shares_is_a_constant_column(model, layout):
+    rng = np.random.default_rng(0)
+    X, ones = rng.normal(size=(300, 2)), rng.dirichlet(np.ones(3), 300).sum(axis=1)
+    y = np.exp(X[:, 0] / 2 + rng.normal(size=300))
+    assert np.ptp(ones) > 0
+    found = clone(model).fit(layout(np.c_[X, ones]), y)
+    assert found.coef_[2] == 0
+    assert_allclose(found.coef_[:2], clone(model).fit(X, y).coef_, rtol=1e-6)

@@ -10,6 +10,8 @@ from .runtime import check_limits
 EPSILON = float(np.finfo(np.float64).eps)
 #: A gradient within this many of its own rounding errors counts as zero.
 ROUNDING = 4.0
+#: A column that varies by no more than this share of its size is constant but for rounding.
+CONSTANT_SPREAD = ROUNDING * EPSILON
 #: A gap up to this share of the objective is put down to rounding as soon as the gradient is.
 USUAL_ROUNDING = 1e-10
 #: With a larger relative error than this, rounding is a failure and not the end.

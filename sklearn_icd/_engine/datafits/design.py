@@ -9,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._arguments import require_finite
+from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
+from ..base.numerics import CONSTANT_SPREAD
 from ..hessians import GramHessian
 from ..hessians.gram import centre
 from ..matrices import Matrix, as_matrix
@@ -35,6 +37,20 @@ def _are_constant(matrix: Matrix, columns: Array) -> bool:
         return False
     values = matrix.take(columns).export()
     return bool((values == values[0]).all() and np.abs(values[0]).max() <= 1)
+
+
+def _is_rounding_noise(
+    shifted: Matrix, shift: Array, weights: Array | None, squares: Array
+) -> Array:
+    """A mask of the columns that vary only by rounding, as a sum of shares does."""
+    limits = CONSTANT_SPREAD * np.abs(shift)
+    total = shifted.n_rows if weights is None else weights.sum()
+    is_noise = (squares > 0) & (squares <= total * limits**2)
+    if is_noise.any():  # so far that holds only in the mean
+        values = as_dense(shifted.take(is_noise.nonzero()[0]).export())
+        values = values if weights is None else values[weights > 0]
+        is_noise[is_noise] = np.abs(values).max(axis=0) <= limits[is_noise]
+    return is_noise
 
 
 class Design:
@@ -83,6 +99,10 @@ class Design:
             elif len(far):
                 matrix, self.shift = recentre(matrix, far, weights)
                 moments = matrix.moments(weights, probe)
+                is_noise = _is_rounding_noise(matrix, self.shift, weights, moments.squares)
+                if is_noise.any():  # no stored intercept could make up for their coefficients
+                    matrix = Scaled(matrix, 1.0 * ~is_noise)
+                    moments = matrix.moments(weights, probe)
                 means, diagonal = centre(moments.sums, moments.squares, self.total)
         self.matrix, self.squares = matrix, moments.squares
         self.means = means if self.shift is None else means + self.shift

@@ -11,7 +11,14 @@ import numpy as np
 from ..._dask.partitions import Partitions, Training
 from ..._engine.base.cost_model import BLAS3_COST, DENSE_ORDER
 from ..._engine.base.log import Method
-from ..._engine.base.numerics import EPSILON, ROUNDING, SURE_PIVOT, USUAL_ROUNDING, is_weak
+from ..._engine.base.numerics import (
+    CONSTANT_SPREAD,
+    EPSILON,
+    ROUNDING,
+    SURE_PIVOT,
+    USUAL_ROUNDING,
+    is_weak,
+)
 from ..._engine.base.status import Status
 from ..._engine.certificates.gram_gap import GAP_SHARE, GramGap
 from ..._engine.certificates.storage import storage_gap
@@ -196,6 +203,11 @@ class GramSquares(Squares):
         datafit.owner = self
         return datafit
 
+    def _needs_data(self, penalty: Penalty) -> bool:
+        """Only X shows whether a column that hardly varies does so by rounding alone."""
+        diagonal, noise = self.hessian.diagonal, self.total * (CONSTANT_SPREAD * self.means) ** 2
+        return penalty.has_unpenalised or bool(((diagonal > 0) & (diagonal <= noise)).any())
+
     def solve(
         self,
         run: Run,
@@ -205,20 +217,24 @@ class GramSquares(Squares):
         kinds: Array | None = None,
     ) -> None:
         before, groups = len(run.outcomes), self.groups(run, penalty, coef, kinds)
+        is_handed_over = False
 
         def on_data() -> Outcome:
             """All targets, since they can then share their passes."""
+            nonlocal is_handed_over
+            is_handed_over = True
             del run.outcomes[before:]
-            groups.clear()
             self.on_data.solve(run, penalty, coef, scale, kinds)
             return run.outcomes[-1]
 
         penalties = [penalty(int(targets[0]), 1) for targets in groups]
-        if any(each.has_unpenalised for each in penalties):
+        if any(map(self._needs_data, penalties)):
             on_data()
         failures = Status.STALLED, Status.ILL_CONDITIONED, Status.INACCURATE
         otherwise = Reformulation(_ON_DATA, failures, on_data)
-        for targets, of_one in zip(groups, penalties, strict=False):  # `on_data` ends the groups
+        for targets, of_one in zip(groups, penalties, strict=True):
+            if is_handed_over:
+                break
             if targets[0] and run.skips(len(targets)):
                 continue
             problem, store = self.problem_of(run, targets, penalty, coef, scale)
@@ -249,7 +265,7 @@ class GramSquares(Squares):
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
     ) -> Solutions:
-        count = 0 if penalty.has_unpenalised else np.count_nonzero(factors)
+        count = 0 if self._needs_data(penalty) else np.count_nonzero(factors)
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self.problem(target, penalty, x, 1 / self.total)
