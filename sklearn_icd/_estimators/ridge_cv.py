@@ -18,7 +18,7 @@ from .._fitting.folds import Job, Scored, metadata_of, place_of
 from .._fitting.linear import LinearModel, LinearRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems import take_rows
-from .._problems.folds import SharedMatrix
+from .._problems.folds import SharedMatrix, weighted_folds
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, fold_squares
 from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
@@ -162,7 +162,8 @@ class _RidgeCV(Scored, PenalisedModel):
             with spectral_stage(run):
                 penalties = _Penalties(FoldedSquares(*data, []), self.standardize, own)
                 return self._leave_one_out(run, penalties, alphas, scoring)
-        folds, order = self._folds(run, X, truth), np.argsort(-alphas, kind="stable")
+        folds = weighted_folds(self._folds(run, X, truth), weights)
+        order = np.argsort(-alphas, kind="stable")
         folded = fold_squares(run, *data, folds, len(alphas) * _PASSES)
         squares, falling = folded.whole(), alphas[order]
         penalties = _Penalties(folded, self.standardize, own)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from .._engine.matrices import Matrix, as_matrix
 from .._typing import Array, MatrixLike
 from .groups import with_columns
+
+_NO_WEIGHT = "A fold holds only samples whose sample_weight is zero. Change cv."
 
 
 class Fold(NamedTuple):
@@ -36,6 +39,26 @@ def make_fold(train: Array, test: Array, n_rows: int) -> Fold:
     seen = np.zeros(n_rows, bool)
     seen[train] = seen[test] = True
     return Fold(None if len(train) + len(test) == n_rows and seen.all() else train, test)
+
+
+def weighted_folds(folds: list[Fold], weights: Array | None) -> list[Fold]:
+    """Without those that have nothing to fit or to score, and with a warning about them."""
+    if weights is None or weights.all():
+        return folds
+    kept = [
+        fold
+        for fold in folds
+        if weights[fold.test].any() and weights[fold.training_rows(len(weights))].any()
+    ]
+    if not kept:
+        raise ValueError(_NO_WEIGHT)
+    if len(kept) < len(folds):
+        warnings.warn(
+            f"{len(folds) - len(kept)} of {len(folds)} folds are left out, since all their "
+            "training or test samples have a sample_weight of zero.",
+            stacklevel=2,
+        )
+    return kept
 
 
 class SharedMatrix:
@@ -72,5 +95,5 @@ def fold_weights(weights: Array | None, rows: Array | slice) -> Array | None:
 
 def _with_weight(weights: Array) -> Array:
     if not weights.any():
-        raise ValueError("A fold holds only samples whose sample_weight is zero. Change cv.")
+        raise ValueError(_NO_WEIGHT)
     return weights

@@ -174,3 +174,14 @@ def test_rows_whose_leverage_is_nearly_one(n, lone, intercept, layout):
             error = Y[row] - A[row] @ np.linalg.solve(scaled @ A[kept] + ridge, scaled @ Y[kept])
             assert_allclose(model.cv_results_[row, :, at], weights[row] * error**2, rtol=1e-6)
     assert model.best_score_ == pytest.approx(-model.cv_results_.mean(axis=(0, 1)).min())
+
+
+def test_a_fold_without_weight_is_left_out():
+    X, y = regression(60)
+    weights = np.repeat([1.0, 2.0, 0.0], 20)
+    with pytest.warns(UserWarning, match="1 of 3 folds are left out"):
+        model = icd.RidgeCV(cv=3).fit(X, y, weights)
+    expected = icd.RidgeCV(cv=2).fit(X[:40], y[:40], weights[:40])
+    np.testing.assert_allclose(model.scores_, expected.scores_)
+    with pytest.raises(ValueError, match="sample_weight is zero"):
+        icd.RidgeCV(cv=3).fit(X, y, np.repeat([1.0, 0.0, 0.0], 20))
