@@ -236,7 +236,7 @@ class Run:
         return outcome
 
     def _empty_history(self) -> Array:
-        return np.array([[self.budget.elapsed, 0, 0, 0, 0, 0]])
+        return single_row(self.budget.elapsed, 0.0, 0.0)
 
     def aside(self, purpose: str, time_share: float = 1.0, **changes: object) -> Self:
         """A run for solves that only lead up to this one's, which then takes over its log.
