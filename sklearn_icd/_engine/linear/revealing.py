@@ -20,7 +20,7 @@ from .dense import pivoted_cholesky, qr, solve_upper
 from .inverse import Inverse
 from .system import System
 
-#: An product within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
+#: A product within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
 #: its direction, since data that were scaled or centred carry larger errors than they show.
 _ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
 #: If a direction's product exceeds that limit by less than this, the next may lie just below it.
@@ -156,7 +156,8 @@ class RevealingInverse(Inverse):
         if self.weak.size:  # the entries that are left made up for those, so they are fitted again
             columns = zip(null.T, hessian.accurate_dot(null).T, shares.argmax(axis=0), strict=True)
             for direction, product, largest in columns:
-                others = np.setdiff1d(direction.nonzero()[0], largest)
+                used = direction.nonzero()[0]
+                others = used[used != largest]
                 if len(others):
                     scales = self.scales[others, 0]
                     gram = scales[:, None] * hessian.entries(others, others) * scales
