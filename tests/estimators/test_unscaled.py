@@ -162,7 +162,10 @@ def test_squared_hinge_on_a_rare_class(penalty, penalised):
     if penalty == "l1":
         assert np.abs(slopes).max() < 1 + 1e-3
         assert_allclose(slopes[coef != 0], np.sign(coef[coef != 0]), atol=1e-3)
-    else:
-        assert np.sum((slopes - coef) ** 2) / 2 <= 2e-8 * objective(model, X, y)
+    else:  # half the squared Newton decrement is the objective's excess
+        Z, ridge = np.c_[X, np.ones(len(X))], np.append(np.ones(len(coef)), penalised)
+        gradient = ridge * np.append(coef, model.intercept_) - pull @ Z
+        hessian = np.diag(ridge) + 2 * 100 * Z[pull != 0].T @ Z[pull != 0]
+        assert gradient @ np.linalg.solve(hessian, gradient) / 2 <= 1e-8 * objective(model, X, y)
     assert model.n_block_updates_ < 30
     assert_monotone(model)
