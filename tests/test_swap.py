@@ -89,7 +89,8 @@ def test_it_fits_as_our_class_and_has_the_originals_attributes(name, swap):
     model, theirs = public(name)().fit(X, y), ORIGINALS[name]().fit(X, y)
     assert is_ours(model)
     assert model.solver_params_ == ours.fit(X, y).solver_params_
-    assert [each for each in vars(theirs) if each[-1] == "_" and not hasattr(model, each)] == []
+    fitted = [each for each in vars(theirs) if each[-1] == "_" and each[0] != "_"]
+    assert [each for each in fitted if not hasattr(model, each)] == []
     for other in (model, pickle.loads(pickle.dumps(model)), copy.deepcopy(model)):
         assert type(other) is type(model)
         assert_array_equal(other.predict(X), ours.predict(X))

@@ -47,7 +47,9 @@ def run_script(path: str, arguments: list[str]) -> None:
         print(f"{sys.orig_argv[0]}: can't open file {full!r}: {cause}", file=sys.stderr)
         sys.exit(USAGE_ERROR)
     _set_first_path(os.path.dirname(os.path.realpath(full)))
-    vars(main).update(__file__=full, __cached__=None, __loader__=SourceFileLoader("__main__", full))
+    vars(main).update(__file__=full, __loader__=SourceFileLoader("__main__", full))
+    if sys.version_info < (3, 15):
+        vars(main)["__cached__"] = None
     _run_source(source, full, main)
 
 
