@@ -72,6 +72,18 @@ def test_products_with_a_few_vectors(width, n, p):
     assert_allclose(Matrix.wrap(X).rdot(v), (X.T[:, :, None] * v).sum(axis=1))
 
 
+@pytest.mark.parametrize("layout", LAYOUTS[2:])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_sparse_products_with_any_number_of_vectors(layout, dtype):
+    rng = np.random.default_rng(0)
+    X = (rng.random((300, 20)) * (rng.random((300, 20)) < 0.2)).astype(dtype)
+    matrix = Matrix.wrap(layout(X))
+    for width in range(1, 70):
+        x, v = rng.random((20, width)), rng.random((300, width))
+        assert_allclose(matrix.dot(x), X @ x)
+        assert_allclose(matrix.rdot(v), X.T @ v)
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_a_constant_column_or_row(layout, dtype):

@@ -31,6 +31,28 @@ def test_logistic_loss_keeps_its_relative_accuracy(scale, n):
         assert_allclose(point.curvature, w * expit(m) * expit(-m), rtol=1e-14)
 
 
+@pytest.mark.parametrize("width", [*range(2, 11), 16, 37])
+@given(scale=st.sampled_from([0, 1e-8, 1, 30, 200]), n=st.sampled_from([1, 70, 1100]))
+def test_multinomial_loss_for_each_number_of_classes(width, scale, n):
+    rng = np.random.default_rng(0)
+    z, w = scale * rng.uniform(-1, 1, (n, width)), rng.random(n)
+    step, zero, p = rng.standard_normal(z.shape), np.zeros(width), softmax(z, axis=1)
+    for labels in (z.argmax(axis=1), rng.integers(width, size=n)):
+        loss, own = Multinomial(labels, width, w), np.eye(width, dtype=bool)[labels]
+        point, odds = loss.evaluate(z, zero), np.exp(z - z[own][:, None]) * ~own
+        assert_allclose(point.value, w @ np.log1p(odds.sum(axis=1)), rtol=1e-12)
+        derivative = np.where(own, -(p * ~own).sum(axis=1, keepdims=True), p)
+        assert_allclose(point.derivative, w[:, None] * derivative, rtol=1e-12)
+        for length in (0.5, 10):
+            after = loss.evaluate(z + length * step, zero).value
+            assert_allclose(loss.change(z, zero, step, length), after - point.value, atol=1e-9)
+        apart = (p[:, None] * (step[:, :, None] - step[:, None])).sum(axis=2)
+        assert_allclose(loss.follow(point, step, False)[1], w[:, None] * p * apart, rtol=1e-7)
+        expected = w @ (logsumexp(z, axis=1) - z.mean(axis=1) - np.log(width))
+        dual = w[:, None] * (1 / width - own)
+        assert_allclose(loss.fenchel_young_gap(z, zero, dual), expected, atol=1e-11)
+
+
 def weighted_loss(name, rng, n=20):
     """A loss; its rows' plain values and derivatives; and their conjugates at such a derivative."""
     w, signs, codes = rng.random(n) + 0.1, rng.choice([-1.0, 1.0], (n, 1)), rng.integers(3, size=n)

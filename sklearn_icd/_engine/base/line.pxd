@@ -14,11 +14,6 @@ cdef extern from "line.h" nogil:
     double line_squares(Line line, const double* w)  # line**2 @ w
     void line_add(Line line, double c, const double* w, double* v)  # v += c * line (* w)
     void line_add_squares(Line line, double c, double* v)  # v += c * line**2
-    # For a sparse line, or its squares, and matrices with `width` columns:
-    # out += line @ v
-    void line_gather(Line line, bint squared, Index width, const double* v, double* out)
-    # v += outer(line, c)
-    void line_scatter(Line line, bint squared, Index width, const double* c, double* v)
     # For a dense line: out = line @ w, line**2 @ w, line @ v
     void dense_moments(Line line, const double* w, const double* v, double* out)
     double dense_total(const double* values, Index count)
@@ -26,6 +21,15 @@ cdef extern from "line.h" nogil:
     double line_value(Line line, Index k)
     Index line_position(Line line, Index k)
     Line line_slice(Line line, Index start, Index size)
+
+cdef extern from "sparse_products.h" nogil:
+    ctypedef struct SparseProduct:
+        const Line* lines
+        Index count, width
+        bint squared
+
+    void sparse_dots(SparseProduct of, const double* v, double* out)  # out += lines @ v
+    void sparse_combinations(SparseProduct of, const double* v, double* out)  # out += lines.T @ v
 
 
 cdef inline void prefetch_line(Line line, Index most) noexcept nogil:

@@ -1,6 +1,6 @@
 """A loss of A x as a function of some columns of A, and of only the rows that they meet."""
 
-from ..base.line cimport Line, line_add, line_scatter
+from ..base.line cimport Line, SparseProduct, line_add, sparse_combinations
 from ..base.vectors cimport add, copy, dot, gather, scatter, total
 from ..base.workspace cimport Index, release, reserve
 from ..hessians.base cimport Hessian
@@ -382,7 +382,9 @@ cdef class ColumnsPart(Part):
         if width == 1:
             line_add(line, change[0], NULL, self.state.known_gradient)
         else:
-            line_scatter(line, False, width, change, self.state.known_gradient)
+            sparse_combinations(
+                SparseProduct(&line, 1, width, False), change, self.state.known_gradient
+            )
         return 0
 
     cdef int _follow_quadratic_gradient(self, double length) except -1 nogil:

@@ -2,6 +2,7 @@
 #ifndef SKLEARN_ICD_DECAY_H
 #define SKLEARN_ICD_DECAY_H
 
+#include <math.h>
 #include <stdint.h>
 #include <string.h>
 
@@ -57,15 +58,56 @@ WIDEST void decay_distances(const double *products, double gamma, double length,
     }
 }
 
-/* out[i] = log(1 + v[i]) for 0 <= v[i] <= 1, as the series of 2 atanh(v / (2 + v)). */
-WIDEST void logs_of_one_plus(const double *v, double *__restrict out, Py_ssize_t n) {
-    for (Py_ssize_t i = 0; i < n; i++) {
-        /* The floor keeps the powers from becoming subnormal, which is slow. */
-        double s = v[i] / (2 + v[i]), floored = s > 1e-30 ? s : 1e-30;
-        double a = floored * floored, b = a * a, c = b * b;
+/* log((1 + s) / (1 - s)) for |s| <= 1/3, by the series of 2 atanh(s). */
+static inline double log_of_ratio(double s) {
+    /* The floor keeps the powers from becoming subnormal, which is slow. */
+    double size = fabs(s), floored = size > 1e-30 ? size : 1e-30;
+    double a = floored * floored, b = a * a, c = b * b;
 #define TERMS(k) (1.0 / k + a * (1.0 / (k + 2)) + b * (1.0 / (k + 4) + a * (1.0 / (k + 6))))
-        out[i] = 2 * s * (1 + a * (TERMS(3) + c * (TERMS(11) + c * (TERMS(19) + c * TERMS(27)))));
+    return 2 * s * (1 + a * (TERMS(3) + c * (TERMS(11) + c * (TERMS(19) + c * TERMS(27)))));
 #undef TERMS
+}
+
+/* out[i] = log(1 + v[i]) for 0 <= v[i] <= 1. */
+WIDEST void logs_of_one_plus(const double *v, double *__restrict out, Py_ssize_t n) {
+    for (Py_ssize_t i = 0; i < n; i++) out[i] = log_of_ratio(v[i] / (2 + v[i]));
+}
+
+/* x = (1 + rest) * 2^exponent, with a rest in [-1/4, 1/2). */
+typedef struct {
+    double rest, exponent;
+} Binary;
+
+/* For a normal x above zero. */
+static inline Binary in_binary(double x) {
+    const uint64_t bits_of_one = 0x3ff0000000000000, bits_of_2_to_52 = 0x4330000000000000;
+    uint64_t bits;
+    Binary found;
+    memcpy(&bits, &x, sizeof bits);
+    const uint64_t biased = (bits + ((uint64_t)1 << 51)) >> 52;
+    const uint64_t mantissa = bits + bits_of_one - (biased << 52), shifted = bits_of_2_to_52 | biased;
+    memcpy(&found.rest, &mantissa, sizeof bits);
+    memcpy(&found.exponent, &shifted, sizeof bits);
+    found.rest -= 1, found.exponent -= 4503599627370496.0 + 1023;
+    return found;
+}
+
+static inline double log_of_binary(Binary x) {
+    return x.exponent * 0.6931471805599453 + log_of_ratio(x.rest / (2 + x.rest));
+}
+
+/* For any v > -1. */
+static inline double log_of_one_plus(double v) {
+    Binary sum = in_binary(1 + v);
+    sum.rest = sum.exponent == 0 || v != v ? v : sum.rest;
+    return log_of_binary(sum);
+}
+
+/* v[i] *= log(v[i]), which is taken for zero up to 1e-300. */
+WIDEST void times_logs(double *v, Py_ssize_t n) {
+    for (Py_ssize_t i = 0; i < n; i++) {
+        const double product = v[i] * log_of_binary(in_binary(v[i]));
+        v[i] = v[i] <= 1e-300 ? 0 : product;
     }
 }
 

@@ -13,7 +13,6 @@ typedef struct {
 
 #ifdef HAS_FOUR
 #define FEW_VECTORS 12 /* the most; the fewest is two */
-#define UNROLLED static inline __attribute__((always_inline))
 
 #define PACK Four
 #define TARGET FUSED

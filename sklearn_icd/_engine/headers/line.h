@@ -29,6 +29,26 @@
 #define prefetch(address)
 #endif
 
+#if defined(__GNUC__)
+#define UNROLLED static inline __attribute__((always_inline))
+#else
+#define UNROLLED static inline
+#endif
+/* Call an UNROLLED loop with `width` first, as a constant if it is at most MOST_UNROLLED. */
+#define MOST_UNROLLED 8
+#define BY_WIDTH(loop, ...)                                                                   \
+    switch (width) {                                                                          \
+        case 1: loop(1, __VA_ARGS__); break;                                                  \
+        case 2: loop(2, __VA_ARGS__); break;                                                  \
+        case 3: loop(3, __VA_ARGS__); break;                                                  \
+        case 4: loop(4, __VA_ARGS__); break;                                                  \
+        case 5: loop(5, __VA_ARGS__); break;                                                  \
+        case 6: loop(6, __VA_ARGS__); break;                                                  \
+        case 7: loop(7, __VA_ARGS__); break;                                                  \
+        case 8: loop(8, __VA_ARGS__); break;                                                  \
+        default: if (width > MOST_UNROLLED) loop(width, __VA_ARGS__);                         \
+    }
+
 #define AT_MOST(k, last) ((k) < (last) ? (k) : (last))
 
 typedef struct {
@@ -194,44 +214,6 @@ static inline Py_ssize_t line_position(Line l, Py_ssize_t k) {
 #else
 #define ACROSS
 #endif
-/* Several vectors are taken N packs at a time, with N known to the compiler, so in registers. */
-#ifdef HAS_FOUR
-#define BY_PACKS(LOOP)                                                                       \
-    Py_ssize_t c = 0;                                                                         \
-    LOOP(Four, 4, 7) LOOP(Four, 4, 4) LOOP(Four, 4, 2) LOOP(Four, 4, 1)                       \
-    LOOP(double, 1, 3) LOOP(double, 1, 2) LOOP(double, 1, 1)
-#else
-#define BY_PACKS(LOOP)                                                                       \
-    Py_ssize_t c = 0;                                                                         \
-    LOOP(double, 1, 8) LOOP(double, 1, 4) LOOP(double, 1, 2) LOOP(double, 1, 1)
-#endif
-#define ENTRY(k) (squared ? line_value(l, k) * line_value(l, k) : line_value(l, k))
-#define GATHER_COLUMNS(PACK, SIZE, N)                                                         \
-    for (; c + SIZE * N <= width; c += SIZE * N) {                                            \
-        PACK sums[N] = {0};                                                                   \
-        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
-            const double a = ENTRY(k), *row = v + l.positions[k] * width + c;                 \
-            for (int j = 0; j < N; j++) sums[j] += a * *(const PACK *)(row + SIZE * j);       \
-        }                                                                                     \
-        for (int j = 0; j < N; j++) *(PACK *)(out + c + SIZE * j) += sums[j];                 \
-    }
-#define SCATTER_COLUMNS(PACK, SIZE, N)                                                        \
-    for (; c + SIZE * N <= width; c += SIZE * N) {                                            \
-        PACK held[N];                                                                         \
-        for (int j = 0; j < N; j++) held[j] = *(const PACK *)(factors + c + SIZE * j);        \
-        for (Py_ssize_t k = 0; k < l.size; k++) {                                             \
-            double a = ENTRY(k), *row = v + l.positions[k] * width + c;                       \
-            for (int j = 0; j < N; j++) *(PACK *)(row + SIZE * j) += a * held[j];             \
-        }                                                                                     \
-    }
-DISPATCHED void line_gather(Line l, int squared, Py_ssize_t width, const double *v,
-                            double *__restrict out) {
-    BY_PACKS(GATHER_COLUMNS)
-}
-DISPATCHED void line_scatter(Line l, int squared, Py_ssize_t width,
-                             const double *__restrict factors, double *__restrict v) {
-    BY_PACKS(SCATTER_COLUMNS)
-}
 /* The stored entries [start, start + size) of a line. */
 static inline Line line_slice(Line l, Py_ssize_t start, Py_ssize_t size) {
     l.values = (const char *)l.values + start * (l.single ? sizeof(float) : sizeof(double));

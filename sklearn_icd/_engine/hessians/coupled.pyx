@@ -15,7 +15,7 @@ from ..base.workspace cimport (
     release,
     reserve,
 )
-from ..matrices.gram cimport Gram
+from ..matrices.gram cimport Gram, add_square
 from .gram cimport GramHessian, centred_square
 from .submatrix cimport Submatrix
 
@@ -23,6 +23,26 @@ import numpy as np
 from scipy.sparse import block_diag, csr_array
 
 from ..base import cost_model, numerics
+
+cdef extern from "softmax.h" nogil:
+    ctypedef struct Curvatures:
+        Index count, stride
+        bint free_sum
+        const double* shares
+        const double* weights
+
+    ctypedef struct RowProducts:
+        const double* step
+        Index step_stride
+        double* out
+        Index out_stride
+        bint adding
+
+    void find_tops(Index width, Curvatures rows, Index* tops)
+    void curve_rows(
+        Index width, Curvatures rows, const Index* tops, RowProducts products, double* sums
+    )
+    void diagonals(Index width, Curvatures rows, const Index* tops, double* out)
 
 cdef double BLOCK_COST = cost_model.BLOCK_COST, SURE_PIVOT = numerics.SURE_PIVOT
 cdef double BLAS3_COST = cost_model.BLAS3_COST, SPARSE_COST = cost_model.SPARSE_COST
@@ -87,6 +107,10 @@ def pseudo_root(matrix):
     return root.T
 
 
+cdef inline Curvatures _curvatures(Coupling of) noexcept nogil:
+    return Curvatures(of.n_rows, of.stride, of.free_sum, of.shares, of.weights)
+
+
 cdef class Coupling(Workspace):
     """The Hessian w_i (diag(p_i) - p_i p_i') of each row's loss, and the intercepts' Hessian.
 
@@ -115,6 +139,7 @@ cdef class Coupling(Workspace):
         reserve(self, &self.tops, n_rows)
         for i in range(n_rows):
             self.weights[i] = factor * weights[i] if weights != NULL else factor
+        for i in range(n_rows):
             self.root_weights[i] = sqrt(self.weights[i]) if free_sum else 0
         reserve(self, &self.root, width * width)
         reserve(self, &self.sums, width)
@@ -149,17 +174,19 @@ cdef class Coupling(Workspace):
         return 0
 
     cdef int _add_couplings(self) except -1 nogil:
-        """Subtract sum_i v_i v_i' from the lower triangle of `root`."""
+        """Make the lower triangle of `root`, which is zero, minus the sum of v_i v_i'."""
         cdef Index i, k, chunk, start
         cdef int width = self.width, depth
         reserve(self, &self.batch, CHUNK * width)
         for chunk in range((self.n_rows + CHUNK - 1) // CHUNK):
             start = chunk * CHUNK
             depth = min(<Index>CHUNK, self.n_rows - start)
-            for i in range(depth):
-                for k in range(width):
-                    self.batch[i * width + k] = self.v(start + i, k)
-            syrk[double]("U", "N", width, depth, -1, self.batch, width, self.root, width)
+            for k in range(width):
+                for i in range(depth):
+                    self.batch[k * depth + i] = self.v(start + i, k)
+            add_square(self.batch, False, depth, width, self.root, width)
+        for k in range(width * width):
+            self.root[k] = -self.root[k]
         return 0
 
     cdef void solve(self, const double* slope, double* step) noexcept nogil:
@@ -174,13 +201,8 @@ cdef class Coupling(Workspace):
 
     cdef const Index* likeliest(self) noexcept nogil:
         """Each row's class whose share may be so near 1 that the difference cancels."""
-        cdef const double* p = self.shares
-        cdef Index i, k, top
-        for i in range(0 if self.knows_tops else self.n_rows):
-            top = 0
-            for k in range(self.width):
-                top = k if p[k] > p[top] else top
-            self.tops[i], p = top, p + self.stride
+        if not self.knows_tops:
+            find_tops(self.width, _curvatures(self), self.tops)
         self.knows_tops = True
         return self.tops
 
@@ -191,24 +213,10 @@ cdef class Coupling(Workspace):
 
         `out` may be the step itself, or NULL.
         """
-        cdef Index i, k, width = self.width
-        cdef const double* p = self.shares
-        cdef double* row = out if out != NULL else self.work
-        cdef const Index* tops = self.likeliest()
-        cdef double along, level = 0, curved, weight
-        clear(self.sums, width)
-        for i in range(self.n_rows):
-            if self.free_sum:
-                level = step[tops[i]]
-            along, weight = 0, self.weights[i]
-            for k in range(width if self.free_sum else 0):
-                along += p[k] * (step[k] - level)
-            for k in range(width):
-                curved = weight * p[k] * (step[k] - level - along)
-                self.sums[k] += curved
-                row[k] = row[k] + curved if adding else curved
-            p, step = p + self.stride, step + stride
-            row += width if out != NULL else 0
+        cdef RowProducts products = RowProducts(step, stride, out, self.width, adding)
+        if out == NULL:
+            products.out, products.out_stride = self.work, 0
+        curve_rows(self.width, _curvatures(self), self.likeliest(), products, self.sums)
 
     cdef int respond(
         self, const double* step, double* intercept, double* derivative
@@ -268,22 +276,13 @@ cdef class CoupledHessian(Hessian):
 
     cdef void _fill_own_weights(self) noexcept nogil:
         """The curvature of each row in each column on its own."""
-        cdef Index i, k, top, width = self.width
-        cdef const double* p
-        cdef const Index* tops = self.coupling.likeliest()
-        cdef double rest
+        cdef Index i, width = self.width
+        cdef Curvatures rows = _curvatures(self.coupling)
+        if rows.free_sum:
+            diagonals(width, rows, self.coupling.likeliest(), self.own_weights)
+            return
         for i in range(self.matrix.n_rows):
-            if not self.coupling.free_sum:
-                fill(self.own_weights + i * width, width, self.coupling.weights[i])
-                continue
-            p, top = self.coupling.shares + i * self.coupling.stride, tops[i]
-            rest = 0
-            for k in range(width):
-                rest += p[k] if k != top else 0
-            for k in range(width):
-                self.own_weights[i * width + k] = self.coupling.u(i, k) * (
-                    rest if k == top else rest + p[top] - p[k]
-                )
+            fill(self.own_weights + i * width, width, self.coupling.weights[i])
 
     cdef int _find_squares(self) except -1 nogil:
         """The diagonal before centring."""

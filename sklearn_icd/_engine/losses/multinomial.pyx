@@ -7,10 +7,10 @@ Mathematics, 1992.
 """
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY, expm1, log, log1p
+from libc.math cimport INFINITY
 
 from ..base.runtime cimport threads_if
-from ..base.vectors cimport dot, gather, total
+from ..base.vectors cimport add, clear, dot, gather, total
 from ..base.workspace cimport Index, doubles, indices, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.coupled cimport CoupledHessian, Coupling
@@ -21,17 +21,25 @@ import numpy as np
 
 from .pointwise import Squared
 
-cdef extern from "decay.h" nogil:
-    void decay(double* v, Index n)
-    void logs_of_one_plus(const double* v, double* out, Index n)
+cdef extern from "softmax.h" nogil:
+    enum: BATCH "SOFTMAX_BATCH"  # rows whose exponentials are taken together
+    ctypedef struct SoftmaxRows:
+        Index count
+        const double* raw
+        const double* intercept
+        const Index* labels
+        double* shares
+        double* losses
+        double* complements
+
+    void softmax(Index width, SoftmaxRows rows)
+    void loss_changes(Index width, Index count, const double* shares, double* moves, double* out)
+    void times_logs(double* v, Index n)
 
 cdef enum:
     CHUNK = 1024  # rows per task; the sums over tasks are taken in order
-    BATCH = 64  # rows whose exponentials are taken together
     MOST_NEWTON_STEPS = 200
 
-#: exp(-t) counts as zero from here on, and then is below UNDERFLOW.
-cdef double FARTHEST = 705, UNDERFLOW = 1e-306
 #: A step of the intercepts that spans less than this is taken in the quadratic model. One that
 #: spans more than CHECKED_STEP must be seen to descend, and none spans more than LONGEST_STEP.
 cdef double SHORT_STEP = 1e-5, CHECKED_STEP = 0.1, LONGEST_STEP = 30
@@ -49,12 +57,6 @@ cdef inline double _span(const double* values, Index count) noexcept nogil:
     return high - low
 
 
-cdef inline double _expm1(double t) noexcept nogil:
-    if abs(t) > 1e-3:
-        return expm1(t)
-    return t * (1 + t * (1.0 / 2 + t * (1.0 / 6 + t * (1.0 / 24 + t * (1.0 / 120)))))
-
-
 cdef class Multinomial(Loss):
     """sum_i weights_i (log sum_k exp(raw_ik) - raw_i,label). The curvature is the probabilities."""
 
@@ -64,7 +66,8 @@ cdef class Multinomial(Loss):
     cdef double* selected_weights
     cdef Coupling coupling
     cdef double* partial
-    cdef double* rows  # room for a batch of probabilities, and one more row
+    cdef double* rows  # room for a batch of probabilities
+    cdef double* moves  # and for a batch of steps
     cdef double* slope
     cdef double* step
 
@@ -75,7 +78,8 @@ cdef class Multinomial(Loss):
         self.width, self.curvature_width, self.n_targets, self.saturates = width, width, 1, True
         self.bound, self.magnitude = self.weights / 2, self.weights.sum(keepdims=True)
         self.coupling = Coupling()
-        reserve(self, &self.rows, (BATCH + 1) * width)
+        reserve(self, &self.rows, BATCH * width)
+        reserve(self, &self.moves, BATCH * width)
         reserve(self, &self.slope, width)
         reserve(self, &self.step, width)
 
@@ -117,34 +121,7 @@ cdef class Multinomial(Loss):
         double* shares, double* losses, double* complements,
     ) noexcept nogil:
         """For a batch of rows: the probabilities, the losses, and 1 less the label's."""
-        cdef Index i, k, top, width = self.width
-        cdef Index[BATCH] tops
-        cdef double[BATCH] rests, small, logs
-        cdef double* row
-        cdef double highest, scale
-        for i in range(count):
-            row, top = shares + i * width, 0
-            for k in range(width):
-                row[k] = raw[i * width + k] + intercept[k]
-                top = k if row[k] > row[top] else top
-            tops[i], highest = top, row[top]
-            losses[i] = highest - row[labels[i]]
-            for k in range(width):
-                row[k] = min(highest - row[k], FARTHEST)
-        decay(shares, count * width)
-        for k in range(count * width):
-            shares[k] = shares[k] if shares[k] > UNDERFLOW else 0
-        for i in range(count):
-            row = shares + i * width
-            row[tops[i]] = 0
-            rests[i] = total(row, width, 1)
-            row[tops[i]], scale, small[i] = 1, 1 / (1 + rests[i]), min(rests[i], 1.0)
-            for k in range(width):
-                row[k] *= scale
-            complements[i] = rests[i] * scale if labels[i] == tops[i] else 1 - row[labels[i]]
-        logs_of_one_plus(small, logs, count)
-        for i in range(count):
-            losses[i] += logs[i] if rests[i] <= 1 else log(1 + rests[i])
+        softmax(self.width, SoftmaxRows(count, raw, intercept, labels, shares, losses, complements))
 
     cdef double _fill_chunk(self, Predictions at, Evaluation out, Index start) noexcept nogil:
         cdef Index i, k, count, width = self.width, stop = min(self.n_rows, start + CHUNK)
@@ -221,10 +198,11 @@ cdef class Multinomial(Loss):
         self, Predictions at, const double* step, Index stride, double length
     ) noexcept nogil:
         """The step's rows start `stride` apart, so 0 repeats one."""
-        cdef Index batch, start, i, k, count, row, width = self.width
-        cdef double[BATCH] losses, complements
-        cdef double* moved = self.rows + BATCH * width
-        cdef double change = 0, growth, farthest, after, _complement
+        cdef Index batch, start, i, k, count, width = self.width
+        cdef double[BATCH] losses, complements, changes, afters
+        cdef bint[BATCH] is_far
+        cdef double change = 0, farthest
+        cdef double* moved
         cdef const double* own
         for batch in range((self.n_rows + BATCH - 1) // BATCH):
             start = batch * BATCH
@@ -232,46 +210,49 @@ cdef class Multinomial(Loss):
             self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
                           self.rows, losses, complements)
             for i in range(count):
-                row, growth, farthest = start + i, 0, 0
-                own = step + row * stride
+                own, moved, farthest = step + (start + i) * stride, self.moves + i * width, 0
                 for k in range(width):
-                    moved[k] = length * (own[k] - own[self.label[row]])
+                    moved[k] = length * (own[k] - own[self.label[start + i]])
                     farthest = max(farthest, abs(moved[k]))
-                if farthest <= FAR_MOVE:
-                    for k in range(width):
-                        growth += self.rows[i * width + k] * _expm1(moved[k])
-                    change += self._weights[row] * log1p(growth)
-                    continue
-                for k in range(width):
-                    moved[k] += at.intercept[k]
-                self._softmax(at.raw + row * width, moved, self.label + row, 1,
-                              self.rows + i * width, &after, &_complement)
-                change += self._weights[row] * (after - losses[i])
+                is_far[i] = farthest > FAR_MOVE
+                if is_far[i]:
+                    add(1, at.intercept, width, moved)
+                    self._softmax(at.raw + (start + i) * width, moved, self.label + start + i, 1,
+                                  self.rows + i * width, afters + i, complements)
+                    clear(moved, width)
+            loss_changes(width, count, self.rows, self.moves, changes)
+            for i in range(count):
+                changes[i] = afters[i] - losses[i] if is_far[i] else changes[i]
+            change += dot(changes, self._weights + start, count)
         return change
 
     cdef double gap_at(self, Predictions at, const double* dual, double scale) except? -1 nogil:
         cdef Index batch, start, i, k, count, row, own, width = self.width
         cdef double[BATCH] losses, complements
-        cdef double gap = 0, term, share, factor, own_score
+        cdef double gap = 0, share, factor, own_score
+        cdef double* shares
         for batch in range((self.n_rows + BATCH - 1) // BATCH):
             start = batch * BATCH
             count = min(<Index>BATCH, self.n_rows - start)
             self._softmax(at.raw + start * width, at.intercept, self.label + start, count,
                           self.rows, losses, complements)
             for i in range(count):
-                row, own, term = start + i, self.label[start + i], losses[i]
+                row, own, shares = start + i, self.label[start + i], self.rows + i * width
                 if self._weights[row] == 0:
                     continue
                 factor = scale / self._weights[row]
                 own_score = at.raw[row * width + own] + at.intercept[own]
                 for k in range(width):
                     share = factor * dual[row * width + k]
-                    term -= share * (at.raw[row * width + k] + at.intercept[k] - own_score)
-                    share += k == own
-                    if share < -1e-14:
+                    losses[i] -= share * (at.raw[row * width + k] + at.intercept[k] - own_score)
+                    shares[k] = share + (k == own)
+                    if shares[k] < -1e-14:
                         return INFINITY
-                    term += share * log(share) if share > 0 else 0
-                gap += self._weights[row] * term
+            times_logs(self.rows, count * width)
+            for i in range(count):
+                if self._weights[start + i] != 0:
+                    losses[i] += total(self.rows + i * width, width, 1)
+                    gap += self._weights[start + i] * losses[i]
         return max(gap, 0.0)
 
     cdef int _couple(self, Coupling coupling, const Evaluation* at) except -1 nogil:

@@ -9,14 +9,15 @@ from cython.parallel cimport prange
 from ..base.blas cimport fits_blas, gemm
 from ..base.line cimport (
     Line,
+    SparseProduct,
     dense_moments,
     line_add,
     line_add_squares,
     line_dot,
-    line_gather,
-    line_scatter,
     line_slice,
     line_value,
+    sparse_combinations,
+    sparse_dots,
 )
 from ..base.runtime cimport PARALLEL_WORK, check_signals, threads_if
 from ..base.vectors cimport add, clear, fill, total
@@ -45,6 +46,7 @@ cdef extern from "few_vectors.h" nogil:
 cdef enum:
     SHORT_LINE = 32  # dense lines of up to so many entries are taken a strip at a time
     MOST_PARTS = 16  # tasks that a product is cut into
+    PANEL_LINES = 8  # dense lines whose dots with several vectors cost as much as one line's
     TILE_LINES = 128
     TILE_LENGTH = 1024
     PACKED_TILE = 16384  # entries of the tile that lines are packed in
@@ -173,20 +175,39 @@ cdef void _product_with_few(
         first += panel.count
 
 
+cdef void _sparse_product(
+    Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
+) noexcept nogil:
+    """As `_tile_product`, for sparse lines."""
+    cdef Line[TILE_LINES] some
+    cdef SparseProduct product = SparseProduct(&some[0], 0, width, kind.squared)
+    cdef Index j
+    while first < last:
+        product.count = min(<Index>TILE_LINES, last - first)
+        for j in range(product.count):
+            some[j] = lines.line(first + j)
+        if kind.dots:
+            sparse_dots(product, v, out + first * width)
+        else:
+            sparse_combinations(product, v + first * width, out)
+        first += product.count
+
+
 cdef void _run_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
     """Add the share of lines [first, last) to a product."""
     if first == last or not (lines.stored and width):
         return
-    if width > 1 and not lines.sparse:
-        if width <= FEW_VECTORS and lines.length >= 4 and not (lines.single or kind.squared):
+    if width > 1:
+        if lines.sparse:
+            _sparse_product(lines, first, last, v, out, width, kind)
+        elif width <= FEW_VECTORS and lines.length >= 4 and not (lines.single or kind.squared):
             _product_with_few(lines, first, last, v, out, width, kind.dots)
         else:
             _tile_product(lines, first, last, v, out, width, kind)
         return
     cdef Index j
-    cdef Line line
     cdef Strip strip = _strip(lines, first, last)
     while strip.count:
         if kind.dots:
@@ -195,32 +216,30 @@ cdef void _run_product(
             strip_add(strip, v + first, out)
         first += strip.count
         strip = _strip(lines, first, last)
-    if width == 1 and kind.dots:
+    if kind.dots:
         for j in range(first, last):
             out[j] += line_dot(lines.line(j), v)
         return
     for j in range(first, last):
-        line = lines.line(j)
-        if kind.dots:
-            line_gather(line, kind.squared, width, v, out + j * width)
-        elif width > 1:
-            line_scatter(line, kind.squared, width, v + j * width, out)
-        elif v[j] != 0:
-            line_add(line, v[j], NULL, out)
+        if v[j] != 0:
+            line_add(lines.line(j), v[j], NULL, out)
 
 
 cdef void fill_dots(
     Lines lines, const double* v, Index width, bint squared, double* out
 ) noexcept nogil:
     """`out = lines @ v`, with a line in each row."""
-    cdef Index part
+    cdef Index part, parts = MOST_PARTS
     cdef Index[MOST_PARTS + 1] cuts
     clear(out, lines.count * width)
-    if _work(lines, width) <= PARALLEL_WORK:
+    if width > 1 and not lines.sparse:
+        parts = min(parts, (lines.count + PANEL_LINES - 1) // PANEL_LINES)
+    cdef bint is_cut = parts > 1 and _work(lines, width) > PARALLEL_WORK
+    if not is_cut or (lines.sparse and threads_if(True) == 1):
         _run_product(lines, 0, lines.count, v, out, width, Kind(True, squared))
         return
-    _split(lines, MOST_PARTS, cuts)
-    for part in prange(MOST_PARTS, schedule="dynamic", num_threads=threads_if(True)):
+    _split(lines, parts, cuts)
+    for part in prange(parts, schedule="dynamic", num_threads=threads_if(True)):
         _run_product(lines, cuts[part], cuts[part + 1], v, out, width, Kind(True, squared))
 
 
