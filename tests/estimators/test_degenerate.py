@@ -124,3 +124,17 @@ def test_float32_shares_that_sum_to_one_but_for_rounding(seed):
     model = icd.PoissonRegressor(alpha=0)
     found = objective(model.fit(X, y), X, y)
     assert found <= objective(model.fit(X[:, 1:].astype(np.float64), y), X[:, 1:], y) * (1 + 1e-3)
+
+
+@pytest.mark.parametrize("seed", [52, 54])
+def test_a_wrongly_guessed_zero_does_not_spoil_an_interior_point_solve(seed):
+    rng, n, p = np.random.default_rng(seed), 400, 30
+    X = np.c_[rng.random((n, p)) < 10 ** rng.uniform(-2, -0.3, p), rng.normal(size=(n, p))]
+    coef = rng.normal(size=(2 * p, 6)) * (rng.random((2 * p, 1)) < (0.3 if seed % 3 else 1))
+    y = (X @ coef).argmax(axis=1)
+    X[:, p:] = (X[:, p:] + rng.choice([0, 3, 100], p)) * 10 ** rng.uniform(-3, 4, p)
+    model = icd.LogisticRegression(C=60, l1_ratio=0.5, solver="saga", fit_intercept=False)
+    model.fit(X, y, rng.lognormal(0, 2, n))
+    assert "interior-point" in methods(model)
+    assert model.n_iter_[0] <= 9  # from the spoilt point, Newton's method takes twice as many
+    assert (model.coef_ == 0).sum() > 30

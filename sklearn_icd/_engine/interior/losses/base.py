@@ -69,7 +69,9 @@ class LossProgram(Program):
         datafit, best = self.datafit, self.best
         if best is not None and best.zeros is not None:
             x = np.where(best.zeros, 0.0, best.x)
-            best = self._at(x, datafit.matrix.dot(x.reshape(-1, datafit.width)), best.intercept)
+            rounded = self._at(x, datafit.matrix.dot(x.reshape(-1, datafit.width)), best.intercept)
+            # The indicator can mistake a variable for a zero, which would spoil the point.
+            best = rounded if rounded.objective <= best.objective + self.gap else best
         if best is not None and best.objective < self.first_objective:
             self.problem.x[:] = best.x
             datafit.move_to(best.x)
