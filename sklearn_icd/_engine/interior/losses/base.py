@@ -22,8 +22,6 @@ class Iterate(NamedTuple):
     intercept: Array
     loss: float
     objective: float
-    #: A mask of the variables that only a barrier keeps from zero.
-    zeros: Array | None = None
 
 
 class PrimalStep(NamedTuple):
@@ -48,7 +46,7 @@ class LossProgram(Program):
         self.problem, self.tolerance = problem, tolerance
         datafit = self.datafit = problem.composite
         self.penalty, self.centred = problem.penalty, datafit.design.intercept
-        self.first_objective = self.least = datafit.value()[0] + self.penalty.value(problem.x)
+        self.first_objective = self.least = self._objective()
         zeros = np.zeros(datafit.size), np.zeros(datafit.raw.shape), np.zeros(datafit.width)
         self.now = self._at(*zeros)
         self.best: Iterate | None = None
@@ -65,17 +63,30 @@ class LossProgram(Program):
         return iteration >= self.best_iteration + _PATIENCE or not self.gap > _SETTLED * self.least
 
     def store_best(self) -> None:
-        """Move the problem there, if its objective is the lower."""
+        """Move the problem there, if its objective is the lower.
+
+        A barrier keeps each variable from zero. So those that a coordinate step would put there are
+        set to zero. Tapia's indicator is no guide here, since the last steps are inexact.
+        """
         datafit, best = self.datafit, self.best
-        if best is not None and best.zeros is not None:
-            x = np.where(best.zeros, 0.0, best.x)
-            rounded = self._at(x, datafit.matrix.dot(x.reshape(-1, datafit.width)), best.intercept)
-            # The indicator can mistake a variable for a zero, which would spoil the point.
-            best = rounded if rounded.objective <= best.objective + self.gap else best
-        if best is not None and best.objective < self.first_objective:
-            self.problem.x[:] = best.x
-            datafit.move_to(best.x)
-            datafit.b = best.intercept
+        if best is None:
+            return
+        self._move_to(best.x, best.intercept)
+        if not self.penalty.smooth:
+            curvatures = datafit.hessian_of(datafit.matrix, datafit.point).diagonal
+            stepped = self.penalty.prox(best.x, datafit.gradient(), curvatures)
+            self._move_to(np.where(stepped == 0, 0.0, best.x), best.intercept)
+            if not self._objective() < self.first_objective:  # as after a solve that is cut off
+                self._move_to(best.x, best.intercept)
+
+    def _objective(self) -> float:
+        """At the problem's point."""
+        return self.datafit.value()[0] + self.penalty.value(self.problem.x)
+
+    def _move_to(self, x: Array, intercept: Array) -> None:
+        self.problem.x[:] = x
+        self.datafit.move_to(x)
+        self.datafit.b = intercept
 
     def _at(self, x: Array, raw: Array, intercept: Array) -> Iterate:
         loss = self.datafit.loss.evaluate(raw, intercept).value[0]

@@ -77,8 +77,8 @@ class MultinomialProgram(LossProgram):
         return of_penalty._replace(primal=min(longest, of_penalty.primal))
 
     def advance(self, lengths: StepLengths) -> None:
-        zeros = self.terms.advance(lengths)
-        now = self.now = self._after(lengths.primal, self.step)._replace(zeros=zeros)
+        self.terms.advance(lengths)
+        now = self.now = self._after(lengths.primal, self.step)
         probabilities, n_terms = self.probabilities, self.datafit.width * self.weights.sum()
         centre = probabilities.centre
         self.gap = self.terms.gap + centre * n_terms + self.newton_decrement

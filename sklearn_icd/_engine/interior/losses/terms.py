@@ -27,9 +27,8 @@ class RidgeTerms:
         """Take the variables' step, and return its longest feasible lengths."""
         return StepLengths(np.inf, np.inf)
 
-    def advance(self, lengths: StepLengths) -> Array | None:
-        """Return a mask of the variables that belong at zero."""
-        return None
+    def advance(self, lengths: StepLengths) -> None:
+        """Take that step with these lengths."""
 
 
 class BarrierTerms(RidgeTerms):
@@ -56,11 +55,9 @@ class BarrierTerms(RidgeTerms):
         steps = self.pieces.share_out(self.barrier.scaling, self.piece_slopes, t)
         return StepLengths(*self.barrier.set_direction(steps))
 
-    def advance(self, lengths: StepLengths) -> Array:
-        active = self.barrier.active_bounds().any(axis=0)
+    def advance(self, lengths: StepLengths) -> None:
         self.barrier.advance(*lengths)
         self._update_scaling()
-        return np.logical_and(*active.reshape(2, -1))
 
 
 def has_terms(penalty: Penalty) -> bool:
