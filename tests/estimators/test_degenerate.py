@@ -40,10 +40,15 @@ def test_a_one_class_machine_whose_weights_are_zero(kernel):
     assert model.converged_ and np.abs(model.decision_function(X)).max() < 1e-5
 
 
-def test_svc_with_extreme_class_weights():
-    X, y = make_blobs(50, centers=2, cluster_std=20, random_state=0)
-    model = icd.SVC(class_weight={0: 1000, 1: 1e-4}).fit(X, y)
-    assert not model.predict(X).any() and model.n_inner_iter_ < 10**6
+@pytest.mark.parametrize("seed", [0, 1, 6, 7, 13])
+@pytest.mark.parametrize("heavy", [0, 1])
+def test_svc_with_extreme_class_weights(seed, heavy):
+    X, y = make_blobs(50, centers=2, cluster_std=20, random_state=seed)
+    model = icd.SVC(class_weight={heavy: 1000, 1 - heavy: 1e-4}).fit(X, y)
+    assert (model.predict(X) == heavy).all() and model.n_iter_[0] <= 2
+    # The constant model has this objective, and a margin below 1 in the heavy class would show.
+    losses = np.maximum(1 - (2 * y - 1) * model.decision_function(X), 0)
+    assert np.where(y == heavy, 1000, 1e-4) @ losses <= 25 * 2 * 1e-4 * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -127,7 +132,7 @@ def test_float32_shares_that_sum_to_one_but_for_rounding(seed):
 
 
 @pytest.mark.parametrize("seed", [52, 54])
-def test_a_wrongly_guessed_zero_does_not_spoil_an_interior_point_solve(seed):
+def test_an_interior_point_keeps_its_accuracy_when_it_is_made_sparse(seed):
     rng, n, p = np.random.default_rng(seed), 400, 30
     X = np.c_[rng.random((n, p)) < 10 ** rng.uniform(-2, -0.3, p), rng.normal(size=(n, p))]
     coef = rng.normal(size=(2 * p, 6)) * (rng.random((2 * p, 1)) < (0.3 if seed % 3 else 1))
@@ -136,5 +141,5 @@ def test_a_wrongly_guessed_zero_does_not_spoil_an_interior_point_solve(seed):
     model = icd.LogisticRegression(C=60, l1_ratio=0.5, solver="saga", fit_intercept=False)
     model.fit(X, y, rng.lognormal(0, 2, n))
     assert "interior-point" in methods(model)
-    assert model.n_iter_[0] <= 9  # from the spoilt point, Newton's method takes twice as many
+    assert model.n_iter_[0] <= 9  # after a wrong zero, Newton's method takes twice as many
     assert (model.coef_ == 0).sum() > 30

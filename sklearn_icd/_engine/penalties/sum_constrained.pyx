@@ -26,6 +26,8 @@ cdef double WORTH_MOVING = 0.4
 cdef double FLATTEST = 1e-12
 #: The depth of a variable without bounds.
 cdef double DEEPEST = 1e100
+#: The variables' room to move is one-sided if it is so many times as large in one direction.
+cdef double ONE_SIDED = 100
 #: What a move of a pair costs for each variable, and beside that.
 cdef double PAIR_COST = 4, CALLS_COST = 100
 
@@ -106,16 +108,19 @@ cdef class SumConstrainedBox(Separable):
 
         The nearer a variable is to a bound, the less it counts, since it may belong there.
         """
-        cdef double depth, total = 0, weight = 0
+        cdef double depth, total = 0, weight = 0, above = 0, below = 0
         cdef Index j
         cdef Extremes found
         cdef Terms t
         for j in range(self.size):
             t = self.terms(j)
+            above, below = above + (t.upper - x[j]), below + (x[j] - t.lower)
             depth = min(x[j] - t.lower, t.upper - x[j], abs(x[j]) if t.l1 > 0 else DEEPEST)
             if depth > 0:
                 total += depth * depth * (g[j] + _rising(t, x[j]))
                 weight += depth * depth
+        if weight and max(above, below) > ONE_SIDED * min(above, below):
+            return self._safer_multiplier(x, g, -total / weight, above > below)
         if weight:
             return -total / weight
         found = self._extremes(NULL, self.size, x, g)
@@ -124,6 +129,33 @@ cdef class SumConstrainedBox(Separable):
                 return -found.least
             return 0 if isinf(found.greatest) else -found.greatest
         return -0.5 * (found.least + found.greatest)
+
+    cdef double _safer_multiplier(
+        self, const double* x, const double* g, double mean, bint upwards
+    ) noexcept nogil:
+        """The one that leaves no KKT violation in the direction with more room, if its gap is less.
+
+        A violation adds its product with the room to the gap. Under very unequal class weights,
+        the mean would leave a gap that no step can remove.
+        """
+        cdef Extremes found = self._extremes(NULL, self.size, x, g)
+        cdef double safe = -found.least if upwards else -found.greatest
+        return safe if self._gap_bound(x, g, safe) < self._gap_bound(x, g, mean) else mean
+
+    cdef double _gap_bound(
+        self, const double* x, const double* g, double multiplier
+    ) noexcept nogil:
+        cdef double up, down, total = 0
+        cdef Index j
+        cdef Terms t
+        for j in range(self.size):
+            t = self.terms(j)
+            up, down = g[j] + _rising(t, x[j]) + multiplier, g[j] + _falling(t, x[j]) + multiplier
+            if up < 0:
+                total -= up * (t.upper - x[j])
+            elif down > 0:
+                total += down * (x[j] - t.lower)
+        return total
 
     def multiplier(self, x, g):
         """The estimate of the constraint's multiplier."""
