@@ -83,9 +83,12 @@ def solve_ridge(
     alphas: Array,
     coef: Array,
     restore: Callable[[Array], Array] = np.asarray,
+    better_start: Callable[[], Array] | None = None,
 ) -> Attributes:
-    """With an alpha and a row of `coef`, the start, for each target. `restore` undoes a
-    presolve."""
+    """With an alpha and a row of `coef`, the start, for each target.
+
+    `restore` undoes a presolve. `better_start` is called only if the method needs a start.
+    """
 
     def attributes() -> Attributes:
         found = squares.attributes(coef, len(coef) == 1)
@@ -94,6 +97,8 @@ def solve_ridge(
     run.model_so_far = attributes
     is_shared = len(coef) > 1 and (alphas == alphas[0]).all()
     if not (is_shared and solve_by_kernel(run, squares, shape.strength(0, alphas[0]), coef)):
+        if better_start is not None:
+            coef[:] = better_start()
         squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
     return run.model_so_far() | {"n_iter_": run.epochs}
 

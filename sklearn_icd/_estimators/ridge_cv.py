@@ -226,14 +226,20 @@ class _RidgeCV(Scored, PenalisedModel):
         problem = squares.problem(0, shape.strength(0, alphas[at[0]]), np.zeros(n_features), 2)
         if left_out is None or not run.may_replace_descent(problem):
             return self._refit(run, squares, shape, self._previous("coef_", squares.shape))
-        coef = np.ascontiguousarray(left_out.coef(np.broadcast_to(at, n_targets)))
-        # The solve that has given this start is an epoch too.
-        return self._refit(run, squares, shape, coef) | {"n_iter_": run.epochs + 1}
+        start = partial(left_out.coef, np.broadcast_to(at, n_targets))
+        model = self._refit(run, squares, shape, np.zeros(squares.shape), start)
+        return model | {"n_iter_": run.epochs + 1}  # the decomposition is an epoch too
 
     def _refit(
-        self, run: FitRun, squares: Squares, shape: FeaturePenalty, coef: Array
+        self,
+        run: FitRun,
+        squares: Squares,
+        shape: FeaturePenalty,
+        coef: Array,
+        better_start: Callable[[], Array] | None = None,
     ) -> Attributes:
-        return solve_ridge(run, squares, shape, np.zeros(len(coef)) + run.known["alpha_"], coef)
+        alphas = np.zeros(len(coef)) + run.known["alpha_"]
+        return solve_ridge(run, squares, shape, alphas, coef, better_start=better_start)
 
 
 def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:
