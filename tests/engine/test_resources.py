@@ -51,11 +51,12 @@ def test_a_large_fit_starts_threads_unless_n_jobs_is_one(tmp_path):
     if granted(None) == 1:
         pytest.skip("needs OpenMP and two cores")
     script = """
-import os, numpy as np, sklearn_icd as icd
+import os, numpy as np
+from sklearn_icd import Ridge  # which loads BLAS, with its own threads
 X = np.random.default_rng(0).standard_normal((4200, 250))
 for n_jobs in (1, 2):
     before = len(os.listdir("/proc/self/task"))
-    icd.Ridge(n_jobs=n_jobs).fit(X, X[:, 0])
+    Ridge(n_jobs=n_jobs).fit(X, X[:, 0])
     print(len(os.listdir("/proc/self/task")) - before)
 """
     assert run_python(tmp_path, "-c", script).split() == ["0", "1"]
