@@ -169,3 +169,17 @@ def test_squared_hinge_on_a_rare_class(penalty, penalised):
         assert gradient @ np.linalg.solve(hessian, gradient) / 2 <= 1e-8 * objective(model, X, y)
     assert model.n_block_updates_ < 30
     assert_monotone(model)
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_rare_categories_do_not_slow_newtons_method_on_a_tall_table(seed):
+    rng, n = np.random.default_rng(seed), 4000
+    levels = [rng.choice(30, n, p=rng.dirichlet(np.full(30, 0.3))) for _ in range(3)]
+    X = np.hstack([rng.normal(size=(n, 60)) * 10 ** rng.uniform(0, 4, 60), *np.eye(30)[levels]])
+    X[:, 0] = X[:, 1] + X[:, 2]
+    y = X[:, 0] / X[:, 0].std() + rng.logistic(size=n) > 2
+    model = icd.LogisticRegression(C=1e4).fit(X, y)
+    exact = icd.LogisticRegression(C=1e4, inner_solver="cholesky").fit(X, y)
+    assert model.solver_params_["inner_solver"] == "cg"
+    assert model.n_iter_[0] <= 1.5 * exact.n_iter_[0]
+    assert_allclose(model.predict_proba(X), exact.predict_proba(X), atol=1e-3)

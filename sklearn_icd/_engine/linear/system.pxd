@@ -8,7 +8,7 @@ from .limits cimport Limits
 
 cdef class History:
     cdef double length
-    cdef public double patience
+    cdef public double patience, spent_on_samples
     cdef public bint adapted
     cdef public object inverse, row_products, row_space
     cdef bint shown

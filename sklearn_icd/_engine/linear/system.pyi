@@ -11,6 +11,7 @@ _Built = TypeVar("_Built")
 
 class History:
     patience: float
+    spent_on_samples: float
     adapted: bool
     inverse: Callable[[Array], Array] | None
     row_products: tuple[Array, Array] | None

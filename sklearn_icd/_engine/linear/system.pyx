@@ -16,7 +16,7 @@ cdef class History:
     ----------
     length
         The last step of the "adaptive" rule.
-    adapted, patience, inverse
+    adapted, patience, inverse, spent_on_samples
         The state of the "adaptive" preconditioner.
     row_products, row_space
         What a wide system's inverse can use again when only the rows' weights have changed.
@@ -29,7 +29,7 @@ cdef class History:
 
     cdef int clear(self) except -1 nogil:
         """Keep only the step length."""
-        self.adapted = False
+        self.adapted, self.spent_on_samples = False, 0
         return _drop_objects(self) if self.shown else 0
 
 

@@ -104,9 +104,13 @@ def _renew_class_blocks(system: System, iteration: float) -> bool:
 
 
 def _renew(system: System) -> None:
-    """Set the iterations that a factor is worth. From the second time on, make one too."""
+    """Set the iterations that a factor is worth. From the second time on, make one too.
+
+    A Hessian that changes is factored on a sample of its rows. That can miss rare categories and
+    nearly dependent columns, so it ends once it has cost as much as a factor of all rows.
+    """
     history, hessian, gram = system.history, system.hessian, system.hessian.gram
-    if not system.majorises and gram is not None:
+    if not system.majorises and gram is not None and history.spent_on_samples < inverse_cost(gram):
         hessian = gram.sampled(_ROWS_PER_COLUMN)
     # The cost is asked first: once the entries are kept, a factor looks almost free.
     iteration = system.hessian.cost + _VECTORS_COST * system.size + BLOCK_COST / 2
@@ -118,6 +122,7 @@ def _renew(system: System) -> None:
     if history.adapted and hessian is not system.hessian:
         history.inverse = invert(System(hessian, system.ridge))
         history.patience += _SAMPLE_ITERATIONS
+        history.spent_on_samples += history.patience * iteration
     elif history.adapted:
         history.inverse = kept_inverse(system)
         if system.majorises:  # the Hessian will not change
