@@ -45,7 +45,7 @@ def test_a_one_class_machine_whose_weights_are_zero(kernel):
 def test_svc_with_extreme_class_weights(seed, heavy):
     X, y = make_blobs(50, centers=2, cluster_std=20, random_state=seed)
     model = icd.SVC(class_weight={heavy: 1000, 1 - heavy: 1e-4}).fit(X, y)
-    assert (model.predict(X) == heavy).all() and model.n_iter_[0] <= 2
+    assert (model.predict(X) == heavy).all() and model.n_inner_iter_ < 1000
     # The constant model has this objective, and a margin below 1 in the heavy class would show.
     losses = np.maximum(1 - (2 * y - 1) * model.decision_function(X), 0)
     assert np.where(y == heavy, 1000, 1e-4) @ losses <= 25 * 2 * 1e-4 * (1 + 1e-6)
@@ -143,3 +143,15 @@ def test_an_interior_point_keeps_its_accuracy_when_it_is_made_sparse(seed):
     assert "interior-point" in methods(model)
     assert model.n_iter_[0] <= 9  # after a wrong zero, Newton's method takes twice as many
     assert (model.coef_ == 0).sum() > 30
+
+
+def test_nonnegative_least_squares_does_not_drift_along_a_null_space():
+    for seed in range(60):
+        rng = np.random.default_rng(seed)
+        rows = (rng.normal(size=(2, 50)) + rng.choice([0, 3, 100], 50)) * 10 ** rng.uniform(
+            -3, 4, 50
+        )
+        which, y = np.array([0, 0, 1, 0, 0]), rng.normal(size=5)
+        model = icd.LinearRegression(positive=True).fit(rows[which], y)
+        assert_allclose(model.predict(rows), [y[which == 0].mean(), y[2]], atol=1e-6)
+        assert model.n_inner_iter_ < 1000

@@ -33,6 +33,9 @@ cdef enum:
     LONG_WORK = 1000000  # less needs no check for signals
 #: A sweep's gain, over all so far: that is none; and that is worth computing the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
+#: Below this share, a gain that has stopped falling comes from the model's rounding errors. Along
+#: a null space, further sweeps would follow those without end.
+cdef double NOISY_GAIN = 1e-18
 #: The error before a sweep is at least its gain, and seldom falls by more than this factor.
 cdef double STEEPEST_FALL = 10
 #: Until the gap is known, it is taken to exceed the gain by the exponential of this.
@@ -136,7 +139,8 @@ cdef class Sweeper(Workspace):
     cdef int _sweep_all(self) except -1 nogil:
         """Sweep over all units; return whether the block is done."""
         cdef double gain = self._sweep(self.units, self.penalty.n_units)
-        cdef bint done = gain <= NO_GAIN * self.decrease or self._spent(gain)
+        cdef double negligible = NOISY_GAIN if 0 < self.last_gain <= gain else NO_GAIN
+        cdef bint done = gain <= negligible * self.decrease or self._spent(gain)
         self.on_face, self.gap.last = True, 0
         if not done and self._worth_testing(gain):
             done = self.finished()
