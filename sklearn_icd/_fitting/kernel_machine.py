@@ -16,6 +16,7 @@ from .._arguments import check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
 from .._engine.base.cost_model import BLAS3_COST
 from .._engine.base.log import Method
+from .._engine.base.numerics import CONSTANT_SPREAD
 from .._engine.datafits import Design
 from .._engine.matrices import Matrix
 from .._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
@@ -83,7 +84,8 @@ class KernelMachine(Estimator):
         design = Design(X, weights, True)
         means = design.means
         variance = design.hessian.diagonal.mean() / design.total + means.var()
-        return float(1 / (X.shape[1] * variance)) if variance > 0 else 1.0
+        is_constant = not np.sqrt(variance) > CONSTANT_SPREAD * abs(means.mean())
+        return 1.0 if is_constant else float(1 / (X.shape[1] * variance))
 
     def _pairs(
         self,

@@ -155,3 +155,10 @@ def test_nonnegative_least_squares_does_not_drift_along_a_null_space():
         model = icd.LinearRegression(positive=True).fit(rows[which], y)
         assert_allclose(model.predict(rows), [y[which == 0].mean(), y[2]], atol=1e-6)
         assert model.n_inner_iter_ < 1000
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
+def test_gamma_takes_no_scale_from_rounding_errors(form):
+    X = 1 - 2.0**-53 * (np.random.default_rng(0).random((100, 2)) < 0.2)
+    model = icd.OneClassSVM(nu=0.9).fit(form(X))
+    assert model.gamma_ == 1 and (model.predict(form(X)) == 1).all()
