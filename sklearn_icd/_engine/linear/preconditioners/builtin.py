@@ -110,7 +110,8 @@ def _renew(system: System) -> None:
     nearly dependent columns, so it ends once it has cost as much as a factor of all rows.
     """
     history, hessian, gram = system.history, system.hessian, system.hessian.gram
-    if not system.majorises and gram is not None and history.spent_on_samples < inverse_cost(gram):
+    spent = history.spent_on_samples
+    if not system.majorises and gram is not None and (not spent or spent < inverse_cost(gram)):
         hessian = gram.sampled(_ROWS_PER_COLUMN)
     # The cost is asked first: once the entries are kept, a factor looks almost free.
     iteration = system.hessian.cost + _VECTORS_COST * system.size + BLOCK_COST / 2
