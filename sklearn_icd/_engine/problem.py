@@ -97,6 +97,10 @@ class Problem:
             return weak.nonzero()[0]
         return (weak & ((ridge > 0) | np.logical_or(*penalty.unpenalised())[each])).nonzero()[0]
 
+    def objective(self, penalty: Penalty) -> float:
+        """F at x under this penalty, for a single target. `datafit` must stand at x."""
+        return self.datafit.value()[0] + penalty.value(self.x)
+
     def null_objective(self) -> float:
         """F of the model without features."""
         return float(self.datafit.null_value().sum())

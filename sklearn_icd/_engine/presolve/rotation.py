@@ -51,7 +51,7 @@ class Rotation:
         self, penalty: Penalty, rotated_objective: float
     ) -> tuple[float, float]:
         """The user's objective after `move_back`, and what it adds to the rotated problem's gap."""
-        objective = self.problem.composite.value()[0] + penalty.value(self.problem.x)
+        objective = self.problem.objective(penalty)
         return objective, max(objective - rotated_objective, 0.0)
 
     def solutions(self, found: Solutions, factors: Array, stored: bool) -> Solutions:

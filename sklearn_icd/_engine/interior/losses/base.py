@@ -46,7 +46,7 @@ class LossProgram(Program):
         self.problem, self.tolerance = problem, tolerance
         datafit = self.datafit = problem.composite
         self.penalty, self.centred = problem.penalty, datafit.design.intercept
-        self.first_objective = self.least = self._objective()
+        self.first_objective = self.least = problem.objective(self.penalty)
         zeros = np.zeros(datafit.size), np.zeros(datafit.raw.shape), np.zeros(datafit.width)
         self.now = self._at(*zeros)
         self.best: Iterate | None = None
@@ -76,12 +76,9 @@ class LossProgram(Program):
             curvatures = datafit.hessian_of(datafit.matrix, datafit.point).diagonal
             stepped = self.penalty.prox(best.x, datafit.gradient(), curvatures)
             self._move_to(np.where(stepped == 0, 0.0, best.x), best.intercept)
-            if not self._objective() < self.first_objective:  # as after a solve that is cut off
+            # After a solve that is cut off, the zeros may cost more than it has gained.
+            if not self.problem.objective(self.penalty) < self.first_objective:
                 self._move_to(best.x, best.intercept)
-
-    def _objective(self) -> float:
-        """At the problem's point."""
-        return self.datafit.value()[0] + self.penalty.value(self.problem.x)
 
     def _move_to(self, x: Array, intercept: Array) -> None:
         self.problem.x[:] = x
