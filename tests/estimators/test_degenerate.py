@@ -42,13 +42,14 @@ def test_a_one_class_machine_whose_weights_are_zero(kernel):
 
 @pytest.mark.parametrize("seed", [0, 1, 6, 7, 13])
 @pytest.mark.parametrize("heavy", [0, 1])
-def test_svc_with_extreme_class_weights(seed, heavy):
+@pytest.mark.parametrize(("high", "low"), [(1000, 1e-4), (1e4, 1e-6)])
+def test_svc_with_extreme_class_weights(seed, heavy, high, low):
     X, y = make_blobs(50, centers=2, cluster_std=20, random_state=seed)
-    model = icd.SVC(class_weight={heavy: 1000, 1 - heavy: 1e-4}).fit(X, y)
+    model = icd.SVC(class_weight={heavy: high, 1 - heavy: low}).fit(X, y)
     assert (model.predict(X) == heavy).all() and model.n_inner_iter_ < 1000
     # The constant model has this objective, and a margin below 1 in the heavy class would show.
     losses = np.maximum(1 - (2 * y - 1) * model.decision_function(X), 0)
-    assert np.where(y == heavy, 1000, 1e-4) @ losses <= 25 * 2 * 1e-4 * (1 + 1e-6)
+    assert np.where(y == heavy, high, low) @ losses <= 25 * 2 * low * (1 + 1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
