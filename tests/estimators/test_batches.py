@@ -147,6 +147,55 @@ def test_a_probe_starts_warm_and_ends_beyond_float32():
     assert "block-descent" in methods(model.set_params(tol=1e-20).fit(X, y))
 
 
+@given(
+    seed=st.integers(0, 999),
+    C=st.sampled_from([1e-3, 1, 1000]),
+    unit=st.sampled_from([1e-30, 1e-3, 1, 1e4]),
+    shape=st.sampled_from([(12, 1), (15, 40), (200, 8)]),
+    fallback=st.booleans(),
+)
+def test_quasi_newton_can_be_asked_for_on_any_scale(seed, C, unit, shape, fallback):
+    X, y = unit * embeddings(seed, *shape)[0], np.arange(shape[0]) % 3
+    model = icd.LogisticRegression(C=C, update="quasi-newton", fallback=fallback).fit(X, y)
+    newton = icd.LogisticRegression(C=C, update="newton").fit(X, y)
+    assert unit < 1e-3 or "quasi-newton" in methods(model) or model.n_block_updates_ == 0
+    assert_allclose(model.predict_proba(X), newton.predict_proba(X), atol=1e-3)
+
+
+@pytest.mark.parametrize("tol", [1e-8, 1e-20])
+def test_the_reported_settings_reproduce_a_probe(tol):
+    X, y = embeddings(0)
+    model = icd.LogisticRegression(C=10, tol=tol).fit(X, y)
+    again = clone(model).set_params(**model.solver_params_).fit(X, y)
+    assert again.update == "quasi-newton"
+    assert np.array_equal(model.coef_, again.coef_)
+
+
+def test_quasi_newton_can_be_asked_for_along_a_path():
+    X, y = embeddings(0, 90, 5)
+    newton = icd.LogisticRegressionCV(Cs=[0.1, 100], cv=3, use_legacy_attributes=False).fit(X, y)
+    model = clone(newton).set_params(update="quasi-newton").fit(X, y)
+    assert "quasi-newton" in methods(model) and "quasi-newton" not in methods(newton)
+    assert_allclose(model.coefs_paths_, newton.coefs_paths_, atol=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (icd.Ridge(), "needs a multinomial loss"),
+        (icd.LassoCV(), "needs a multinomial loss"),
+        (icd.SVC(), "needs a multinomial loss"),
+        (icd.LogisticRegression(l1_ratio=1), "no other penalty"),
+        (icd.LogisticRegression(C=np.inf), "L2 penalty on every feature"),
+        (icd.LogisticRegression(block_size=2), "does not go with block_size=2"),
+        (icd.LogisticRegression(inner_solver="cg"), "does not go with inner_solver='cg'"),
+    ],
+)
+def test_quasi_newton_refuses_what_it_cannot_do(model, message):
+    with pytest.raises(ValueError, match=message):
+        clone(model).set_params(update="quasi-newton").fit(*embeddings(0, 90, 5))
+
+
 def test_a_probe_does_not_depend_on_the_threads():
     X, y = embeddings(0, 4500)
     one, two = (icd.LogisticRegression(n_jobs=count).fit(X, y).coef_ for count in (1, 2))

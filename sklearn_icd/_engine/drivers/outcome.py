@@ -18,6 +18,7 @@ from ..planning.resolve import METHOD, method_values
 from ..planning.settings import Settings
 from ..problem import Problem
 from ..stages.base import SolveState
+from ..updates import QUASI_NEWTON
 
 #: The rounding floor of a float32 model's gap, as a share of the objective at zero.
 _SINGLE_FLOOR = 1e-5
@@ -80,6 +81,8 @@ class Outcome:
 
 def reported_settings(settings: LoopSettings, per_epoch: int) -> dict[str, object]:
     """A loop's part of `solver_params_`."""
+    if settings.update == QUASI_NEWTON:  # the others are those of any Newton steps after it
+        return dict.fromkeys((*METHOD, "check_every")) | {"update": QUASI_NEWTON}
     reported = dict(zip(METHOD, method_values(settings), strict=True))
     reported["check_every"] = settings.check_every or per_epoch or None
     return reported

@@ -26,7 +26,7 @@ from ..presolve.rotation import ROTATION_REASON, Rotation
 from ..problem import Problem
 from ..selection.working_set import takes_all
 from ..stages.base import MakeCertifier, SolveState, Stage
-from ..stages.quasi_newton import suits_quasi_newton
+from ..updates import QUASI_NEWTON
 from .outcome import Outcome, outcome_of, reported_settings
 from .run import Run, run_stages
 
@@ -62,11 +62,10 @@ class Path:
             return self._solve_in_turn(run)
         if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
             return self._follow(run)
+        if self._suits(lambda _, it: it.update == QUASI_NEWTON, run, self.factors.max()):
+            return self._solve_in_turn(run)
         if not self._suits(suits_row_space, run, self.factors.min()):
-            in_turn = run.leaves_method_open and self._suits(
-                suits_quasi_newton, run, self.factors.max()
-            )
-            return self._solve_in_turn(run) if in_turn else self._follow(run)
+            return self._follow(run)
         with run.log.timed(Method.ROW_SPACE, ROTATION_REASON):
             if (rotation := run.budget.attempt(lambda: Rotation(self.problem))) is None:
                 return self._follow(run)

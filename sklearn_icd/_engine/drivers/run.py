@@ -27,12 +27,11 @@ from ..loop.monitor import Monitor
 from ..loop.record import single_row
 from ..loop.settings import LoopSettings
 from ..planning.plan import Plan, make_plan
-from ..planning.resolve import is_default, method_values, resolve
+from ..planning.resolve import is_default, leaves_method_open, resolve
 from ..planning.settings import (
     FrozenSettings,
     Settings,
     check_settings,
-    is_open,
     lists_variables,
     seeded,
 )
@@ -137,7 +136,7 @@ class Run:
 
         def plan_for_it() -> Plan:
             resolved = settings or resolve(problem, self.settings)
-            return make_plan(problem, resolved, certifier, direct, self.leaves_method_open)
+            return make_plan(problem, resolved, certifier, direct)
 
         plan = self.budget.attempt(plan_for_it)
         if plan is None:
@@ -160,7 +159,7 @@ class Run:
         has_ended = self.budget.attempt(partial(run_stages, plan.stages, state))
         monitor = state.monitor
         self.log.count_work(monitor.block_updates, monitor.inner_iterations)
-        if monitor.block_updates or not self.log.has_direct_method:
+        if monitor.block_updates or monitor.inner_iterations or not self.log.has_direct_method:
             self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
         if not has_ended:
             gap = problem.scale * monitor.roll_back()
@@ -314,7 +313,7 @@ class Run:
     @property
     def leaves_method_open(self) -> bool:
         """The same before there is a problem to resolve the settings for."""
-        return self.settings.fallback and all(map(is_open, method_values(self.settings)))
+        return leaves_method_open(self.settings)
 
     @property
     def is_watched(self) -> bool:

@@ -34,8 +34,9 @@ from ..stages.minimum_norm import MinimumNorm, RankCheck
 from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers, interior_epochs
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
-from ..stages.quasi_newton import QuasiNewton, suits_quasi_newton
+from ..stages.quasi_newton import QuasiNewton
 from ..stages.row_space import RowSpaceRotation
+from ..updates import QUASI_NEWTON
 from .resolve import interior_alpha, updates_loss_exactly
 
 _AS_SET = "the solver settings"
@@ -63,12 +64,8 @@ def make_plan(
     settings: LoopSettings,
     certifier: MakeCertifier | None = None,
     direct: DirectSolve | None = None,
-    is_method_open: bool = False,
 ) -> Plan:
-    """A problem that is no loss of A x brings its own `certifier`, and maybe a `direct` method.
-
-    `is_method_open` says that the user has left it to the plan, and allows other methods.
-    """
+    """A problem that is no loss of A x brings its own `certifier`, and maybe a `direct` method."""
     if certifier is not None and _hands_over_groups(problem, settings):
         first = PrimalDescent(reason=_AS_SET, settings=settings, certifier=certifier)
         return Plan(settings, tuple(_with_group_fallback(first)))
@@ -79,10 +76,10 @@ def make_plan(
         return Plan(settings, _nonsmooth_stages(cast(NonsmoothProblem, problem), settings))
     if problem.dual:
         return Plan(settings, _dual_stages(problem, settings))
-    start, *stages = _primal_stages(problem, settings)
-    if is_method_open and suits_quasi_newton(problem, settings):
-        stages.insert(0, QuasiNewton())
-    return Plan(settings, (start, *stages), rounds_point=True)
+    if settings.update == QUASI_NEWTON:
+        start, *newton = _primal_stages(problem, settings._replace(update="newton"))
+        return Plan(settings, (start, QuasiNewton(), *newton), rounds_point=True)
+    return Plan(settings, _primal_stages(problem, settings), rounds_point=True)
 
 
 def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:

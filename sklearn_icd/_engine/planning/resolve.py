@@ -39,7 +39,8 @@ from ..loop.settings import (
 from ..problem import Problem
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
-from ..updates import FIRST_ORDER
+from ..stages.quasi_newton import allows_quasi_newton, quasi_newton_pays
+from ..updates import FIRST_ORDER, QUASI_NEWTON
 from .passes import check_passes, preferred_for_passes
 from .settings import (
     MAX_ITER,
@@ -59,7 +60,32 @@ method_values = attrgetter(*METHOD)
 
 
 def resolve(problem: Problem, settings: Settings) -> LoopSettings:
-    """Settings that contradict each other are an error. The steps below fill in a draft."""
+    """Settings that contradict each other are an error."""
+    if is_named(settings.update, QUASI_NEWTON):
+        _check_quasi_newton(problem, settings)
+        newton = _resolve_loop(problem, FrozenSettings(settings, update="newton"))
+        return newton._replace(update=QUASI_NEWTON)
+    resolved = _resolve_loop(problem, settings)
+    pays = not problem.on_path and quasi_newton_pays(problem, resolved)
+    if pays and leaves_method_open(settings):
+        return resolved._replace(update=QUASI_NEWTON)
+    return resolved
+
+
+def _check_quasi_newton(problem: Problem, settings: Settings) -> None:
+    if not allows_quasi_newton(problem):
+        raise ValueError(
+            'update="quasi-newton" needs a multinomial loss on dense X in memory, with an L2 '
+            'penalty on every feature and no other penalty or bound. Use update="newton".'
+        )
+    for name in METHOD:
+        if name != "update" and not is_open(getattr(settings, name)):
+            reason = 'moves all variables at once, by rules of its own. Use update="newton"'
+            raise _conflict(settings, "update", name, reason)
+
+
+def _resolve_loop(problem: Problem, settings: Settings) -> LoopSettings:
+    """The steps below fill in a draft."""
     draft = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
     draft.max_iter = MAX_ITER if draft.max_iter in (None, -1) else draft.max_iter
     if draft.inner_solver is None and draft.preconditioner is None:  # as `solver_params_` has it
@@ -86,6 +112,11 @@ def resolve(problem: Problem, settings: Settings) -> LoopSettings:
     return resolved
 
 
+def leaves_method_open(settings: Settings) -> bool:
+    """Whether the plan may choose any method."""
+    return settings.fallback and all(map(is_open, method_values(settings)))
+
+
 def is_default(problem: Problem, settings: Settings) -> bool:
     """Whether the settings name the method that "auto" chooses. Only then may another do the
     work."""
@@ -105,7 +136,7 @@ def units_in_block(block_size: float, units: int) -> int:
     return int(min(block_size, units))
 
 
-def _conflict(draft: Draft, first: str, second: str, reason: str) -> ValueError:
+def _conflict(draft: Draft | Settings, first: str, second: str, reason: str) -> ValueError:
     one, other = (f"{name}={getattr(draft, name)!r}" for name in (first, second))
     return ValueError(f"{one} does not go with {other}: it {reason}.")
 

@@ -1,4 +1,4 @@
-"""The stage that takes a large multinomial problem to its solution by L-BFGS in float32."""
+"""The stage that takes a multinomial problem to its solution by L-BFGS in float32."""
 
 from __future__ import annotations
 
@@ -26,20 +26,27 @@ _GAP_SHARE = 0.5
 _CONDITION, _RANGE = 1e8, 1e15
 
 
-def suits_quasi_newton(problem: Problem, settings: LoopSettings) -> bool:
-    """A multinomial loss on many dense columns, each with one ridge for all classes."""
+def allows_quasi_newton(problem: Problem) -> bool:
+    """A multinomial loss on dense columns, each with one positive ridge for all classes."""
     datafit, penalty = problem.datafit.composite, problem.penalty
     if datafit is None or not datafit.loss.has_probabilities or datafit.matrix.sparse:
         return False
-    if settings.inner_solver != "cg" or not settings.max_iter:
+    if not (penalty.smooth and penalty.polyhedral) or penalty.has_unpenalised:
         return False
-    n_rows, n_columns = datafit.matrix.shape
-    if min(n_rows / 2, n_columns) < _FEWEST or not (penalty.smooth and penalty.polyhedral):
+    ridge = penalty.ridge.reshape(-1, datafit.width)
+    return bool((ridge == ridge[:, :1]).all())
+
+
+def quasi_newton_pays(problem: Problem, newton: LoopSettings) -> bool:
+    """On many columns whose scales suit float32, where Newton's method would iterate too."""
+    if newton.inner_solver != "cg" or not allows_quasi_newton(problem):
         return False
-    ridge, diagonal = penalty.ridge.reshape(-1, datafit.width), datafit.design.diagonal
+    datafit = problem.composite
+    if min(datafit.matrix.n_rows / 2, datafit.matrix.n_columns) < _FEWEST:
+        return False
+    ridge, diagonal = problem.penalty.ridge[:: datafit.width], datafit.design.diagonal
     is_in_range = ridge.min() > 1 / _RANGE and max(ridge.max(), diagonal.max()) < _RANGE
-    is_conditioned = (diagonal < _CONDITION * ridge[:, 0]).all()
-    return bool(is_in_range and is_conditioned and (ridge == ridge[:, :1]).all())
+    return bool(is_in_range and (diagonal < _CONDITION * ridge).all())
 
 
 class _ToNewton(HandOver):
@@ -59,10 +66,12 @@ class QuasiNewton(Stage):
     """It counts as one update of one block. The next stage certifies its point in float64."""
 
     method: Method = Method.QUASI_NEWTON
-    reason: str = "many classes on many dense columns"
+    reason: str = "the solver settings"
 
     @np.errstate(all="ignore")  # a step that overflows is cut
-    def run(self, state: SolveState) -> StageResult:
+    def run(self, state: SolveState) -> StageResult | None:
+        if not state.settings.max_iter:
+            return None
         objective, budget, count = Softmax(state.problem), state.monitor.budget, 0
         method = LimitedMemory(objective)
         hands_over, share = _ToNewton(method), _GAP_SHARE * state.settings.tol

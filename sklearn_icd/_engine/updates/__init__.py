@@ -5,11 +5,13 @@ from .steps import StepRule
 
 #: The rules whose model has a closed-form minimiser, and so no inner solver.
 FIRST_ORDER = ("gradient", "sign")
-UPDATES = ("gradient", "matrix", "newton", "two-metric", "exact", "sign")
+#: It is a stage of its own, after which the loop takes Newton steps if any are needed.
+QUASI_NEWTON = "quasi-newton"
+UPDATES = ("gradient", "matrix", "newton", QUASI_NEWTON, "two-metric", "exact", "sign")
 STEPS = {
     "lipschitz": StepRule.LIPSCHITZ,
     "adaptive": StepRule.ADAPTIVE,
     "line-search": StepRule.LINE_SEARCH,
 }
 
-__all__ = ["FIRST_ORDER", "STEPS", "UPDATES", "Update"]
+__all__ = ["FIRST_ORDER", "QUASI_NEWTON", "STEPS", "UPDATES", "Update"]
