@@ -147,7 +147,7 @@ def test_an_interior_point_keeps_its_accuracy_when_it_is_made_sparse(seed):
 
 
 def test_nonnegative_least_squares_does_not_drift_along_a_null_space():
-    for seed in range(60):
+    for seed in range(450):
         rng = np.random.default_rng(seed)
         rows = (rng.normal(size=(2, 50)) + rng.choice([0, 3, 100], 50)) * 10 ** rng.uniform(
             -3, 4, 50

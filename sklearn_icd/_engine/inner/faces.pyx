@@ -15,7 +15,7 @@ from .tasks cimport FeatureSide, feature_side_cost
 from ..base import cost_model, numerics
 
 cdef double BLAS3_COST = cost_model.BLAS3_COST, FACE_COST = cost_model.FACE_COST
-cdef double SURE_PIVOT = numerics.SURE_PIVOT, EPSILON = numerics.EPSILON
+cdef double SURE_PIVOT = numerics.SURE_PIVOT
 cdef Index DENSE_ORDER = cost_model.DENSE_ORDER
 #: The face may be the wrong one, so it is solved to an inner_alpha within these limits.
 cdef double TIGHTEST = 1e-4, LOOSEST = 0.1
@@ -31,12 +31,10 @@ cdef double FIRST_BLOCKED = 0.6
 #: Along dependent columns a step on groups can be far too long. Its search starts at this many
 #: times the distance to the first group's breakpoint, if that is below this share of it.
 cdef double PAST_BREAKPOINT = 4.000001, FAR_TOO_LONG = 1e-3
-#: It is tried whole only if rounding cannot feign a gain of this share of the objective.
-cdef double HARMLESS = 1e-6
 
 cdef enum:
     N_SHIFTS = 7
-    HALVINGS = 12
+    HALVINGS = 20
     SMALL_FACE = 512  # is solved on its own side if the penalty curves it only weakly
 
 cdef double[N_SHIFTS] SHIFTS = numerics.SHIFTS[1:]
@@ -155,9 +153,8 @@ cdef class FreshFace(FaceStep):
         if self.face.count and not self.model.penalty.polyhedral:
             length = self._first_reversal(descent.x)
             # Under a weak penalty, a group may turn round more cheaply than it stops at zero.
-            if length < 1 and self._rounding_error() <= HARMLESS * descent.patience.objective:
-                if descent.attempt(self._along(descent.x, 1)):
-                    return True
+            if length < 1 and descent.attempt(self._along(descent.x, 1)):
+                return True
             length *= PAST_BREAKPOINT if tries > 1 else INFINITY
             length = length if length < FAR_TOO_LONG else 1
         for _ in range(tries if self.face.count else 0):
@@ -166,14 +163,6 @@ cdef class FreshFace(FaceStep):
                 return True
             length /= 2
         return False
-
-    cdef double _rounding_error(self) noexcept nogil:
-        """That of the model's change over the whole step, which may be huge in a null space."""
-        cdef double terms = 0
-        cdef Index k
-        for k in range(self.face.count):
-            terms += self.model.hessian._diagonal[self.face.free[k]] * self.solution[k] ** 2
-        return EPSILON * terms
 
     cdef double _first_reversal(self, const double* x) noexcept nogil:
         """The length at which the step first turns a group against itself."""

@@ -42,14 +42,15 @@ cdef class Sweeper(Workspace):
     cdef const double* gradient(self) noexcept nogil
     cdef int run(self, Index max_sweeps, double max_work) except -1 nogil
     cdef bint finished(self) noexcept nogil
-    cdef bint attempt(self, const double* point) noexcept nogil
+    cdef int attempt(self, const double* point) except -1 nogil
     cdef int _sweep_all(self) except -1 nogil
     cdef bint _worth_testing(self, double gain) noexcept nogil
+    cdef int _is_noise(self, double gain, const double* start, const double* end) except -1 nogil
     cdef bint _spent(self, double gain) noexcept nogil
     cdef void _predict(self, double gain) noexcept nogil
     cdef double _sweep(self, Index* order, Index count) except? -1 nogil
     cdef double _combine_sweeps(self) except? -1 nogil
     cdef int _polish(self, Index max_sweeps) except -1 nogil
-    cdef void _push(self) noexcept nogil
-    cdef bint _attempt_trial(self) noexcept nogil
-    cdef void _extrapolate(self) noexcept nogil
+    cdef int _push(self) except -1 nogil
+    cdef int _attempt_trial(self) except -1 nogil
+    cdef int _extrapolate(self) except -1 nogil

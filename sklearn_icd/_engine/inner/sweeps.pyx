@@ -19,6 +19,10 @@ from ..base.runtime cimport check_signals
 from ..base.vectors cimport any_nonzero, copy, count_up
 from ..base.workspace cimport reserve
 
+from ..base import numerics
+
+cdef double EPSILON = numerics.EPSILON, SURE_PIVOT = numerics.SURE_PIVOT
+
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
     WILD_SWEEPS = 2  # come before the first combination of sweeps
@@ -33,9 +37,6 @@ cdef enum:
     LONG_WORK = 1000000  # less needs no check for signals
 #: A sweep's gain, over all so far: that is none; and that is worth computing the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
-#: Below this share, a gain that has stopped falling comes from the model's rounding errors. Along
-#: a null space, further sweeps would follow those without end.
-cdef double NOISY_GAIN = 1e-18
 #: The error before a sweep is at least its gain, and seldom falls by more than this factor.
 cdef double STEEPEST_FALL = 10
 #: Until the gap is known, it is taken to exceed the gain by the exponential of this.
@@ -139,13 +140,27 @@ cdef class Sweeper(Workspace):
     cdef int _sweep_all(self) except -1 nogil:
         """Sweep over all units; return whether the block is done."""
         cdef double gain = self._sweep(self.units, self.penalty.n_units)
-        cdef double negligible = NOISY_GAIN if 0 < self.last_gain <= gain else NO_GAIN
-        cdef bint done = gain <= negligible * self.decrease or self._spent(gain)
+        cdef bint done = gain <= NO_GAIN * self.decrease or self._spent(gain)
+        if not done and 0 < self.last_gain <= gain <= SLIGHT_GAIN * self.decrease:
+            # Along a null space, sweeps would follow the model's rounding errors without end.
+            done = self._is_noise(gain, self.model.x, self.x)
         self.on_face, self.gap.last = True, 0
         if not done and self._worth_testing(gain):
             done = self.finished()
         self._predict(gain)
         return done
+
+    cdef int _is_noise(self, double gain, const double* start, const double* end) except -1 nogil:
+        """Whether a gain is within the quadratic's error between two points."""
+        cdef double terms = 0
+        cdef Index j
+        for j in range(self.penalty.size):
+            terms += (<Coordinates>self.f).diagonal[j] * (end[j] - start[j]) ** 2
+        if gain > SURE_PIVOT * terms:  # what centring has cancelled may take a pass to find
+            return False
+        for j in range(self.penalty.size):
+            terms += self.model.hessian.centring_of(j) * (end[j] - start[j]) ** 2
+        return gain <= EPSILON * terms
 
     cdef bint _worth_testing(self, double gain) noexcept nogil:
         """Unless the gradient is kept, the gap costs half a sweep."""
@@ -242,7 +257,7 @@ cdef class Sweeper(Workspace):
             self._push()
         return False
 
-    cdef void _push(self) noexcept nogil:
+    cdef int _push(self) except -1 nogil:
         """Momentum, which needs no fixed order: extrapolate the free variables' last move."""
         cdef double factor = MOMENTUM * (self.pushes + 1.0) / (self.pushes + 3.0)
         cdef Index i, j
@@ -256,14 +271,15 @@ cdef class Sweeper(Workspace):
         if self.persists and self.pushes:
             self.patience.block_cost = 0
             self.gap.alpha *= self.pushes / (self.pushes + 1.0)
+        return 0
 
-    cdef bint _attempt_trial(self) noexcept nogil:
+    cdef int _attempt_trial(self) except -1 nogil:
         cdef Index i
         for i in range(self.n_active):
             self.penalty.unit_confine(self.active[i], self.x, self.trial)
         return self.attempt(self.trial)
 
-    cdef void _extrapolate(self) noexcept nogil:
+    cdef int _extrapolate(self) except -1 nogil:
         """Anderson's method: try the combination of iterates whose differences are smallest."""
         cdef double products[DEPTH * DEPTH]
         cdef double weights[DEPTH]
@@ -285,21 +301,21 @@ cdef class Sweeper(Workspace):
             weights[a] = 1
             products[a * DEPTH + a] *= 1 + SHIFT
         if not posv(DEPTH, products, DEPTH, weights):
-            return
+            return 0
         for a in range(DEPTH):
             total += weights[a]
         if not total > 0:
-            return
+            return 0
         copy(self.x, self.penalty.size, self.trial)
         for i in range(self.n_moving):
             iterates, value = self.past + i * (DEPTH + 1), 0
             for a in range(DEPTH - 1):
                 value += weights[a] * (iterates[a + 1] - iterates[DEPTH])
             self.trial[self.moving[i]] += value / total
-        self._attempt_trial()
+        return self._attempt_trial()
 
-    cdef bint attempt(self, const double* point) noexcept nogil:
-        """Move to `point` if V is lower there, and say whether it is."""
+    cdef int attempt(self, const double* point) except -1 nogil:
+        """Move to `point` if V is lower there by more than rounding, and say whether it is."""
         cdef Index j, state_size = (<Coordinates>self.f).state_size
         cdef double step, change = self.penalty.total_change(self.x, point)
         copy((<Coordinates>self.f).state, state_size, self.saved)
@@ -308,7 +324,7 @@ cdef class Sweeper(Workspace):
             if step != 0:
                 change += (<Coordinates>self.f).change(j, self.slope(j), step)
                 (<Coordinates>self.f).move(j, step)
-        if not change < 0:
+        if not change < 0 or self._is_noise(-change, self.x, point):
             copy(self.saved, state_size, (<Coordinates>self.f).state)
             return False
         copy(point, self.penalty.size, self.x)
