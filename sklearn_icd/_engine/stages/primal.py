@@ -21,7 +21,7 @@ from ..loop.hand_over import HandOver, SweepsHandOver
 from ..problem import Problem
 from ..updates import Update
 from .base import Descent, SolveState, Stage, StageResult
-from .subspace_steps import subspace_steps
+from .subspace_steps import subspace_step
 
 #: A warm start is of no use with this many times the loss of the model without features.
 _BAD_START = 100.0
@@ -126,7 +126,7 @@ class PrimalDescent(Descent):
     next_program: type[LossProgram] | None = None
     #: Whether that stage is for a group penalty instead.
     hands_over_groups: bool = False
-    #: Whether slow rounds are followed by `subspace_steps`.
+    #: Whether slow rounds are followed by a `subspace_step`.
     takes_subspace_steps: bool = False
     #: Whether the first slow round ends the shifts that `PrimalStart` has asked for.
     resolves_when_slow: bool = False
@@ -151,8 +151,8 @@ class PrimalDescent(Descent):
         if not self.takes_subspace_steps or (hand_over and hand_over.is_approaching()):
             return 0, 0.0
         start = log.clock()
-        count, decrease = subspace_steps(problem, objective)
-        if count:
+        decrease = subspace_step(problem, objective)
+        if count := int(decrease > 0):
             reason = "slow rounds under a weak nonsmooth penalty"
             log.add(Method.SUBSPACE_NEWTON, reason, count, log.clock() - start)
         return count, decrease
