@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.special import log_softmax
 from sklearn import linear_model, svm
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 
 import sklearn_icd as icd
 from sklearn_icd._problems.svm import many_pairs
@@ -101,6 +102,12 @@ def test_leave_one_out_of_many_targets(shape, apart):
     ours, theirs = icd.RidgeCV(**options).fit(X, Y), linear_model.RidgeCV(**options).fit(X, Y)
     for name in ("alpha_", "best_score_", "coef_", "intercept_"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+
+
+def test_many_pairs_heed_max_iter():
+    X, y = embeddings(0, 300, 5)
+    with pytest.warns(ConvergenceWarning, match="After 0 epochs"):
+        icd.SVC(max_iter=0).fit(X, y)
 
 
 def embeddings(seed, n=900, p=260, n_classes=6):

@@ -81,6 +81,11 @@ def lists_variables(settings: Settings) -> bool:
     return not all(isinstance(value, str | None) for value in (settings.blocks, settings.selection))
 
 
+def limits_epochs(settings: Settings) -> bool:
+    """Whether `max_iter` is below the default."""
+    return settings.max_iter is not None and 0 <= settings.max_iter < MAX_ITER
+
+
 def is_open(value: object) -> bool:
     """Whether a setting is left to the plan."""
     return value is None or (isinstance(value, str) and value == "auto")

@@ -23,6 +23,7 @@ from ..._engine.hessians.kernel import SMALL_ORDER, kernel_hessian
 from ..._engine.matrices import Matrix
 from ..._engine.matrices.kernel import KINDS, ComputedKernel, Formula, Kernel, StoredKernel
 from ..._engine.penalties import FixedSumBox, Separable
+from ..._engine.planning.settings import limits_epochs
 from ..._engine.presolve.rows import Repeats
 from ..._engine.problem import Subset
 from ..._sparse import as_sparse
@@ -161,6 +162,8 @@ class Pairs(ABC):
     def _suits_batch(self, run: Run) -> bool:
         is_plain = self.has_intercept and not self.hard_margin and self.shifted is None
         if len(self.pairs) < FEWEST_PAIRS or not is_plain or run.is_watched:
+            return False
+        if limits_epochs(run.settings):  # the batch counts none
             return False
         return (self.folds is None or self.repeats is None) and run.leaves_method_open
 
