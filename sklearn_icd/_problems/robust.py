@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from .._engine.base.numerics import soft_threshold
+from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.run import Run
+from .._engine.loop.record import GAP_COLUMN, OBJECTIVE_COLUMN
 from .._engine.nonsmooth.bounds import (
     Candidate,
     NonsmoothProblem,
@@ -106,6 +108,9 @@ class RobustFit:
             self.bounds.best = self._at_best_intercept(self.bounds.best.x)
         self.stored = self._as_stored()
         outcome.gaps = [float(self.scale * max(self.stored.objective - self.bounds.lower, 0.0))]
+        if outcome.status == Status.OUT_OF_TIME:  # a step that was cut off may have gained
+            outcome.rows[-1, OBJECTIVE_COLUMN] = self.scale * self.stored.objective
+            outcome.rows[-1, GAP_COLUMN] = outcome.gaps[0]
 
     def _at_best_intercept(self, x: Array) -> Candidate:
         """Of the pinball loss. Where many are as good, the choice does not depend on the solve."""
