@@ -11,8 +11,8 @@ from ..base.vectors cimport add, clear, copy, dot, total
 from ..base.workspace cimport reserve
 from ..matrices.pairs cimport best_partner
 
-#: For each variable, the cost of: finding the face; a step; and holding a variable still.
-cdef double FACE_COST = 30, STEP_COST = 12, HOLD_COST = 6
+#: For each variable, the cost of: finding the face, and a step.
+cdef double FACE_COST = 30, STEP_COST = 12
 #: A step is left out if the newer ones give all but this share of its curvature.
 cdef double DEPENDENT = 1e-8
 #: The largest error of a move, in rounding errors of the point and the gradient.
@@ -72,7 +72,7 @@ cdef class Subspace(Workspace):
         self._see_face(x, f.kept)
         f.work += FACE_COST * self.size
         n_leavers = self._find_leavers()
-        if self.face.count < 2 or f.work + n_leavers * HOLD_COST * self.size > most_work:
+        if self.face.count < 2 or f.work > most_work:
             self.count = 0
         for k in range(n_leavers):
             if self.count and not self._hold(self.leavers[k], f):
@@ -134,7 +134,6 @@ cdef class Subspace(Workspace):
         cdef const double* row = f.dense_row(j)
         cdef double h = f.diagonal[j]
         self.depths[j] = 0
-        f.work += HOLD_COST * self.size
         # The largest squared depth, over the squared distance from j.
         cdef Index a, heir = best_partner(
             self.size, self.depths, self.depths, f.diagonal, row, 1, 0, h, NEAREST * h + TINY
