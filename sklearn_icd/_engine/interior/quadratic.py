@@ -19,9 +19,9 @@ from .systems import State, largest_scaling, newton_system
 #: From a point, its gradient and the model's decrease to the block's duality gap.
 Gap: TypeAlias = Callable[[Array, Array, float], float]
 
-#: Gaps as shares of the objective: at which the face is tried whatever the tolerance; that is
-#: rounding error on a face; and beyond which the iterations have nothing more to tell.
-_FACE_IS_CLEAR, _ROUNDING, _EXHAUSTED = 1e-9, 1e-13, 1e-16
+#: Gaps as shares of the objective: at which the face is tried whatever the tolerance; that may be
+#: final; that is rounding error on a face; and beyond which the iterations have nothing to tell.
+_FACE_IS_CLEAR, _FINAL, _ROUNDING, _EXHAUSTED = 1e-7, 1e-9, 1e-13, 1e-16
 #: No problem that the method can solve takes more iterations.
 MOST_QUADRATIC_ITERATIONS = 300
 #: After more than this, a tolerance of the engine's own is tightened, since the last digits take
@@ -112,7 +112,7 @@ class QuadraticProgram(Program):
         decrease = max(self._decrease(self.pieces.total(self.barrier.point), self.state), 0.0)
         size, tolerance = self.objective + decrease, self.tolerance
         if iteration > _FEW_ITERATIONS and not tolerance.bound:
-            self.tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FACE_IS_CLEAR))
+            self.tolerance = tolerance._replace(alpha=min(tolerance.alpha, _FINAL))
         if self.gap <= max(allowed_error(self.tolerance, decrease), _FACE_IS_CLEAR * size):
             cap = self.system.cap
             self.has_met_tolerance = self._cross_over(size)
@@ -147,7 +147,7 @@ class QuadraticProgram(Program):
                     point, decrease = self.x, 0.0
                 self.best = Solution(point, decrease, error, state.product)
                 met = error <= max(allowed_error(tolerance, decrease), _ROUNDING * size)
-            if met and error > _FACE_IS_CLEAR * size + tolerance.enough[0]:
+            if met and error > _FINAL * size + tolerance.enough[0]:
                 break
         return met
 

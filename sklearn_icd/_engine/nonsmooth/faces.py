@@ -11,7 +11,7 @@ from .bounds import Candidate, PrimalDualBounds
 from .systems import equations_for, for_many_products
 
 #: Without a scale, those samples are held at their breakpoints as by this share of the mean loss.
-_STIFF = 1e-8
+_STIFF = 1e-5
 #: The steps that one factor makes.
 _REFINEMENTS = 2
 #: A face is the wrong one if its slopes leave their limits by more than this.

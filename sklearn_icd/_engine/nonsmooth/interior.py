@@ -26,7 +26,7 @@ _SPARE = 2.0
 _NOTICEABLE = 1e-3
 #: A crossover is tried once the gap is this share of one sample's mean loss, and this share of the
 #: objective. From the last share on, the iterate's own duals are certified too.
-_CLEAR, _NEAR, _LAST = 0.01, 1e-6, 1e-10
+_CLEAR, _NEAR, _LAST = 0.01, 1e-6, 1e-8
 #: At this share of the objective, further iterations are lost in rounding error.
 _EXHAUSTED = 1e-15
 #: The objective counts as no smaller than this share of the first.
