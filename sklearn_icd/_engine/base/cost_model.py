@@ -54,7 +54,7 @@ LEAST_NORM_ITERATIONS, QUADRATIC_ITERATIONS, SPARSE_CURVATURE_ITERATIONS, NEWTON
     5,
 )
 #: Each class of a multinomial loss gets a factor of all rows, if those cost no more iterations.
-WHOLE_CLASS_ITERATIONS = 50
+WHOLE_CLASS_ITERATIONS = 200
 #: Conjugate gradients cope without a preconditioner if the diagonal spans no more than this ratio.
 UNSCALED_RANGE = 1e6
 #: A problem whose pass costs less, with no more features than this, is solved exactly.

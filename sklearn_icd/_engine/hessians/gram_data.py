@@ -22,7 +22,7 @@ _PRODUCT_ENTRIES = 2**18
 #: SciPy multiplies and sorts so many pairs of sparse entries in a fraction of a second.
 _PAIRS_AT_ONCE = 2e6
 #: A sample is drawn only from this many times as many rows.
-_WORTH_SAMPLING = 1.5
+_WORTH_SAMPLING = 4
 
 
 def _weighted(hessian: GramHessian, rows: Array) -> Array:

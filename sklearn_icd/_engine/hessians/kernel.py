@@ -19,7 +19,7 @@ from .explicit import ExplicitHessian
 from .square import KernelSquare
 
 #: A working set's first round needs most of the rows of a kernel matrix up to this order.
-SMALL_ORDER = 512
+SMALL_ORDER = 1024
 #: A working set may hold this many samples, however little room there is.
 _LEAST_LIMIT = 256
 #: The bytes for each entry of a working set's block: with its factor and copies, and as much again

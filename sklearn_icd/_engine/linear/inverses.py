@@ -27,7 +27,7 @@ from .system import System
 from .tolerance import Tolerance
 
 #: Up to this trace of its kernel, the cancellation is small enough to be left to the outer loop.
-_SMALL_TRACE = 1e6
+_SMALL_TRACE = 1e8
 #: A given matrix that needs a larger shift than this is not semidefinite.
 _ROUNDING_SHIFT = 1e-6
 #: The most iterations that refine a factor which is only near the inverse.

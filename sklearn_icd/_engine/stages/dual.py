@@ -20,7 +20,7 @@ from .base import Descent, MakeCertifier, SolveState, StageResult
 #: Shares of the interior-point method's cost. The first round of sweeps ends at the first. Sweeps
 #: get the second as a trial if their gap is below the objective, and the third if their active
 #: set is small enough for exact steps.
-_FIRST_ROUND, _TRIAL, _TRIAL_ON_FACE = 0.05, 0.15, 0.3
+_FIRST_ROUND, _TRIAL, _TRIAL_ON_FACE = 0.05, 0.15, 0.45
 #: An active set with more samples for each dimension of the data is too large for exact steps.
 _DEGENERATE = 2.0
 #: A gap of more than so many objectives falls ever more slowly. The predicted work is raised in

@@ -52,7 +52,7 @@ _ENTRIES = 2**24
 #: many solves of a path do.
 _ENTRIES_PER_TARGET, _SOLVES_SAVED = 50_000, 3
 #: From so many on, targets are multiplied with X apart from the Gram matrix.
-_MANY_TARGETS = 8
+_MANY_TARGETS = 32
 #: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
 _ERROR_ACCURACY = 1e-9
 #: On a Gram matrix, a working set saves less than its copy costs.
