@@ -24,6 +24,8 @@ from .system import System
 
 #: A system is an arrow if it has more variables than this, and this share of them in its shaft.
 _SMALL_ORDER, _SHAFT_SHARE = 512, 0.6
+#: About so many rows usually rule out an arrow, which saves converting all of them to columns.
+_SAMPLE_ROWS = 256
 #: Added to the diagonal of a head that is singular. A ridge of this many times as much dominates
 #: it.
 _SHIFT, _FELT = 1e-12, 10.0
@@ -31,19 +33,24 @@ _SHIFT, _FELT = 1e-12, 10.0
 
 def find_shaft(gram: GramHessian) -> range | None:
     """Columns that follow each other, as an encoder leaves them."""
-    if not gram.is_sparse or gram.size <= _SMALL_ORDER:
+    return _shaft_of(gram.matrix) if gram.is_sparse else None
+
+
+def _shaft_of(matrix: Matrix) -> range | None:
+    n_rows, size = matrix.shape
+    if size <= _SMALL_ORDER:
         return None
-    shaft = disjoint_run(gram.matrix.columns, gram.size // 2)
-    fits_in_memory = (gram.size - len(shaft)) * gram.size <= DENSE_ORDER**2
-    return shaft if len(shaft) >= _SHAFT_SHARE * gram.size and fits_in_memory else None
+    step = n_rows // _SAMPLE_ROWS
+    if matrix.by_rows and step > 1 and not _shaft_of(matrix.take_rows(np.arange(0, n_rows, step))):
+        return None
+    shaft = disjoint_run(matrix.columns, size // 2)
+    fits_in_memory = (size - len(shaft)) * size <= DENSE_ORDER**2
+    return shaft if len(shaft) >= _SHAFT_SHARE * size and fits_in_memory else None
 
 
 def arrow_gram(rows: Matrix) -> GramHessian | None:
     """Their Gram matrix, if most of their columns are the dummies of one large category."""
-    if not rows.sparse or rows.n_columns <= _SMALL_ORDER:
-        return None
-    gram = GramHessian(rows, None, 0.0)
-    return gram if find_shaft(gram) else None
+    return GramHessian(rows, None, 0.0) if rows.sparse and _shaft_of(rows) else None
 
 
 def has_small_factor(matrix: Matrix) -> bool:
