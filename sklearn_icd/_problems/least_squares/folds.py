@@ -27,6 +27,8 @@ class FoldedSquares:
 
     #: Whether it can be sent to another process.
     portable = True
+    #: Whether its solves take working sets, for which X is converted once it is needed.
+    takes_columns = False
 
     def __init__(
         self, X: SharedMatrix, y: Array, weights: Array | None, intercept: bool, folds: list[Fold]
@@ -45,6 +47,8 @@ class FoldedSquares:
         return self._on_data(k)
 
     def _on_data(self, k: int | None) -> LeastSquares:
+        if self.takes_columns:
+            self.X.convert_to_columns()
         weights = self.weights
         if k is not None:
             weights = self.folds[k].training_weights(weights, len(self.y))
@@ -144,6 +148,7 @@ def path_squares(
     if any(penalty.has_unpenalised for penalty in penalties):
         n_solves = 0  # these need the data
     folded = fold_squares(run, X, y, weights, intercept, folds, n_solves)
-    if not (isinstance(folded, FoldedGram) or all(penalty.smooth for penalty in penalties)):
-        X.convert_to_columns()
+    folded.takes_columns = not all(penalty.smooth for penalty in penalties)
+    if folded.takes_columns and not isinstance(folded, FoldedGram):
+        X.convert_to_columns()  # before the folds' threads would each do it
     return folded
