@@ -32,8 +32,7 @@ def pairs(data) -> None:
         compare(svm, "SVC", X, y, f"{n_classes} classes of {rows}", **arguments)
 
 
-def targets(data) -> None:
-    """seconds of ours and of scikit-learn's, and the speed-up"""
+def many_targets():
     rng = np.random.default_rng(0)
     for name, n, p, count in (
         ("RidgeCV", 100, 10, 5000),
@@ -44,8 +43,24 @@ def targets(data) -> None:
     ):
         X = rng.normal(size=(n, p))
         Y = X @ rng.normal(size=(p, count)) + p**0.5 * rng.normal(size=(n, count))
-        compare(linear_model, name, X, Y, f"{n} x {p}, {count} targets")
+        yield name, X, Y, f"{n} x {p}, {count} targets"
+
+
+def targets(data) -> None:
+    """seconds of ours and of scikit-learn's, and the speed-up"""
+    for problem in many_targets():
+        compare(linear_model, *problem)
+
+
+def himalaya(data) -> None:
+    """seconds of ours and of himalaya's, and the speed-up. It has folds, but no leave-one-out."""
+    from himalaya import ridge
+
+    warnings.filterwarnings("ignore", module="himalaya")
+    for name, X, Y, label in many_targets():
+        folds = {"alphas": [0.1, 1.0, 10.0], "cv": 5} if name == "RidgeCV" else {}
+        compare(ridge, name, X, Y, label, fit_intercept=True, **folds)
 
 
 if __name__ == "__main__":
-    main(__doc__, {"pairs": pairs, "targets": targets})
+    main(__doc__, {"pairs": pairs, "targets": targets, "himalaya": himalaya})

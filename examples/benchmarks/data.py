@@ -32,7 +32,7 @@ class Data:
     def __call__(self, name: str) -> tuple:
         if hasattr(self, name.replace("-", "_")):
             return getattr(self, name.replace("-", "_"))()
-        if name in TABLES:
+        if name in TABLES or name == "wine":
             return load(name, True)
         X, y = self._read(name)
         return (_tf_idf(X) if name in TEXT else X), y

@@ -15,6 +15,7 @@ FAMILIES = {
     "lasso-path": paths.LASSO_PATH,
     "group-path": paths.GROUP_PATH,
     "logistic-path": paths.LOGISTIC_PATH,
+    "multinomial-path": paths.MULTINOMIAL_PATH,
     "lasso-cv": paths.LASSO_CV,
     "l1-logistic": classifiers.L1_LOGISTIC,
     "l2-logistic": classifiers.L2_LOGISTIC,

@@ -2,13 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 OURS = "sklearn-icd"
 
 
+class Timed(NamedTuple):
+    """The result of a fit in another program, and the time that it took there."""
+
+    result: object
+    seconds: float
+
+
 @dataclass
 class Solver:
-    """`fit(task, tol)` is timed whole, and returns what the family's `error` takes."""
+    """`fit(task, tol)` returns what the family's `objective` takes. It is timed whole, unless it
+    returns that as `Timed`."""
 
     fit: Callable
     package: str = "sklearn"

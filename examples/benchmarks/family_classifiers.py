@@ -16,6 +16,19 @@ _sklearn = partial(
 )
 
 
+def _has_small_hessian(task) -> bool:
+    n_classes = task["y"].max() + 1
+    return task["X"].shape[1] * (n_classes if n_classes > 2 else 1) < 8000
+
+
+def _newton_cd(**fixed) -> dict[str, Solver]:
+    """These are new in scikit-learn 1.10. An older one refuses them, and so they do not count."""
+    return {
+        "newton-cd": _sklearn(solver="newton-cd", **fixed),
+        "newton-cd-gram": _sklearn(solver="newton-cd-gram", suits=_has_small_hessian, **fixed),
+    }
+
+
 def scores(task, result):
     return task["X"] @ np.atleast_2d(result[0]).T + result[1]
 
@@ -55,6 +68,7 @@ L1_LOGISTIC = Family(
         ),
         "celer": estimator("celer", "LogisticRegression", ("C",), max_iter=1000),
         "skglm": estimator("skglm", "SparseLogisticRegression", max_iter=1000, fit_intercept=False),
+        **_newton_cd(l1_ratio=1, fit_intercept=False),
         "saga": _sklearn(solver="saga", l1_ratio=1, fit_intercept=False),
     },
 )
@@ -70,13 +84,11 @@ def classes_task(data, name, C, binary=True, rows=None):
 
 
 def _l2_family(problems: dict, binary: bool) -> Family:
-    def small(task):
-        return task["X"].shape[1] * (1 if binary else task["y"].max() + 1) < 8000
-
     solvers = {
         OURS: estimator("sklearn_icd", "LogisticRegression", ("C",)),
         "newton-cg": _sklearn(solver="newton-cg"),
-        "newton-cholesky": _sklearn(solver="newton-cholesky", suits=small),
+        "newton-cholesky": _sklearn(solver="newton-cholesky", suits=_has_small_hessian),
+        **_newton_cd(),
         "lbfgs": _sklearn(solver="lbfgs"),
         "oneDAL": estimator(
             "sklearnex.linear_model", "LogisticRegression", ("C",), max_iter=MANY, suits=is_dense
@@ -156,6 +168,15 @@ def linear_svm_objective(task, result):
     return task["C"] * loss + (np.sum(result[0] ** 2) + np.sum(result[1] ** 2)) / 2
 
 
+def _rehline(task, tol):
+    """It takes only dense X, which the warm-up makes."""
+    if "dense" not in task:
+        task["dense"] = task["X"] if is_dense(task) else task["X"].toarray()
+    loss = {"name": "svm" if task["loss"] == "hinge" else "squared SVM"}
+    model = import_module("rehline").plq_Ridge_Classifier(loss, C=task["C"], tol=tol, max_iter=MANY)
+    return model.fit(task["dense"], task["y"]).coef_, model.intercept_
+
+
 _liblinear = partial(
     estimator, "sklearn.svm", "LinearSVC", ("C", "loss"), max_iter=10**8, random_state=0
 )
@@ -177,6 +198,7 @@ LINEAR_SVC = Family(
         "liblinear-multicore (dual)": liblinear_multicore(
             lambda task: "-s 3" if task["loss"] == "hinge" else "-s 1"
         ),
+        "rehline": Solver(_rehline, "rehline", suits=lambda task: task["X"].shape[1] < 1000),
     },
 )
 

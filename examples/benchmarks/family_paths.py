@@ -8,7 +8,8 @@ from data import by_columns, response, signs
 from family import OURS, Family, Solver
 from family_groups import SIZE, group_norms
 from family_squares import MANY, adelie_path, alpha_max, is_dense
-from peers import glmnet_model
+from peers import glmnet_5, glmnet_in_r, glmnet_model
+from scipy import special
 
 FALLING = np.geomspace(1, 1 / 100, 100)
 REGRESSION_TABLES = ("College", "chem_proc_yield", "Chicago", "Sacramento", "deliveries")
@@ -46,6 +47,12 @@ def _glmnet(task, tol, name, **options):
     return glmnet_model(task, tol, name, task["alphas"], **options)
 
 
+def _glmnet_5(family: str, take, **options) -> Solver:
+    return glmnet_5(
+        lambda task, tol: glmnet_in_r(task, tol, family, task["alphas"], **options), take
+    )
+
+
 def _on_both_threads(fit) -> dict[str, Solver]:
     return {
         f"adelie ({threads} threads)": Solver(partial(fit, threads=threads), "adelie", power=1.5)
@@ -67,6 +74,7 @@ LASSO_PATH = Family(
             "glmnet",
             power=1.5,
         ),
+        "glmnet 5": _glmnet_5("gaussian", lambda coefs, _: coefs[0], fit_intercept=False),
         **_on_both_threads(_adelie_path),
     },
 )
@@ -129,7 +137,40 @@ LOGISTIC_PATH = Family(
     {
         OURS: Solver(_our_logistic_path, "sklearn_icd"),
         "glmnet": Solver(_glmnet_logistic_path, "glmnet", power=1.5),
+        "glmnet 5": _glmnet_5("binomial", lambda coefs, b: (coefs[0], b[0])),
         **_on_both_threads(_adelie_logistic_path),
+    },
+)
+
+
+def multinomial_task(data, name, rows):
+    X, y = (each[:rows] for each in data(name))
+    y = np.unique(y, return_inverse=True)[1]
+    largest = max(alpha_max(X, 1.0 * (y == k)) for k in range(y.max() + 1))
+    return {"X": by_columns(X), "y": y, "alphas": largest * FALLING}
+
+
+def multinomial_objectives(task, result):
+    (coefs, intercepts), rows = result, np.arange(len(task["y"]))
+    scores = (task["X"] @ coef + b for coef, b in zip(coefs.T, intercepts.T, strict=True))
+    losses = [-special.log_softmax(each, axis=1)[rows, task["y"]].mean() for each in scores]
+    return losses + task["alphas"] * np.abs(coefs).sum(axis=(0, 1))
+
+
+MULTINOMIAL_PATH = Family(
+    {
+        f"{name} to /100": partial(multinomial_task, name=name, rows=rows)
+        for name, rows in (
+            ("wine", None),
+            ("hepatic_injury_qsar", None),
+            ("storms", 5000),
+            ("fashion-tall", 2000),
+        )
+    },
+    multinomial_objectives,
+    {
+        OURS: Solver(_our_logistic_path, "sklearn_icd"),
+        "glmnet 5": _glmnet_5("multinomial", lambda *path: path),
     },
 )
 

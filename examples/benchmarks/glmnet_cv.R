@@ -1,17 +1,13 @@
 # Time cv.glmnet on the problem that analysis.py has put in a folder, and write back its results.
 suppressMessages(library(glmnet))
+script <- sub("--file=", "", grep("--file=", commandArgs(), value = TRUE))
+source(file.path(dirname(script), "read_task.R"))
 arguments <- commandArgs(trailingOnly = TRUE)
 path <- function(name) file.path(arguments[1], name)
-read <- function(name) readBin(path(name), "double", file.size(path(name)) / 8)
+read <- function(name) read_array(arguments[1], name)
 
+x <- read_matrix(arguments[1])
 y <- read("y")
-x <- if (file.exists(path("indptr"))) {
-  sparseMatrix(
-    i = read("indices"), p = read("indptr"), x = read("data"), dims = read("shape"), index1 = FALSE
-  )
-} else {
-  matrix(read("X"), nrow = length(y))
-}
 power <- read("power")
 family <- if (power == 1) {
   "poisson"

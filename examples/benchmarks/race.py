@@ -1,7 +1,9 @@
 """Find each solver's fastest fit that is accurate enough."""
 
 import json
+import os
 import select
+import signal
 import subprocess
 import sys
 import time
@@ -23,7 +25,7 @@ class Worker:
         if self.process is None:
             command = [self.python, str(Path(__file__).with_name("worker.py"))]
             self.process = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, process_group=0
             )
         print(json.dumps(request), file=self.process.stdin, flush=True)
         ready = select.select([self.process.stdout], [], [], limit + 0.5)[0]
@@ -34,7 +36,7 @@ class Worker:
 
     def close(self) -> None:
         if self.process is not None:
-            self.process.kill()
+            os.killpg(self.process.pid, signal.SIGKILL)  # with any R that it has started
             self.process.wait()
         self.process, self.warm = None, set()
 
@@ -54,7 +56,7 @@ def _warm_up(worker, request, solver, kind, limit) -> dict | None:
     """Import and compile; return the trial if that fails. Tasks of a `kind` share compiled code."""
     time.sleep(0.3)  # until the idle threads of the last solver have stopped spinning
     if (request["solver"], kind) not in worker.warm:
-        compiles = solver.package in ("skglm", "liblinear")
+        compiles = solver.package in ("skglm", "liblinear", "Rscript")
         tol = 1e-2 if compiles else solver.first_tol
         answer = worker.fit(request | {"tol": tol}, limit + (START_UP if compiles else 4.0))
         if "error" in answer:

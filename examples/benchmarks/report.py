@@ -41,12 +41,30 @@ def _ratios(rows: list[tuple]) -> list[float]:
     return [theirs / ours for _, _, ours, _, theirs, finished in rows if finished]
 
 
+def _overview(tables: dict, results: dict) -> list[str]:
+    """A line for each family. A fit's passes are its time over that of one product with X."""
+    lines = [
+        "| family | problems | mean speed-up | lowest | highest | our passes | the peer's |",
+        "|---|--:|--:|--:|--:|--:|--:|",
+    ]
+    for name, rows in tables.items():
+        if ratios := _ratios(rows):
+            passes = [row[2] / results[name][row[0]]["pass"] for row in rows if row[-1]]
+            mean, ours = geometric_mean(ratios), geometric_mean(passes)
+            speed_ups = f"{mean:.1f} | {min(ratios):.2f} | {max(ratios):.1f}"
+            lines.append(
+                f"| {name} | {len(ratios)} | {speed_ups} | {ours:.0f} | {ours * mean:.0f} |"
+            )
+    return lines
+
+
 def write_report(results: dict, folder: Path) -> None:
     """Write `table.md` and `speedups.png`, and print the table."""
     tables = {name: rows for name, records in results.items() if (rows := standings(records))}
     counted = {name: rows for name, rows in tables.items() if name not in APART}
     ratios = {name: found for name, rows in counted.items() if (found := _ratios(rows))}
     lines = [_summary([row for rows in counted.values() for row in rows]), ""]
+    lines += [*_overview(tables, results), ""]
     for name, rows in tables.items():
         lines += [
             f"## {name}\n",

@@ -1,12 +1,14 @@
 """Race sklearn-icd against the installed peers, and write a table and a plot.
 
-python examples/benchmarks/run.py DATA_FOLDER [--quick] [--family lasso] [--adelie-python PATH]
+python examples/benchmarks/run.py DATA_FOLDER [--quick] [--family lasso] [--python adelie=PATH]
 """
 
 import argparse
 import json
 import re
+import shutil
 import tempfile
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -14,7 +16,7 @@ import numpy as np
 from data import Data
 from families import FAMILIES
 from family import OURS
-from measure import lift_blas_restrictions
+from measure import best_time, lift_blas_restrictions
 from race import Workers, fastest, repeat, sweep
 from report import write_report
 from scipy import sparse
@@ -36,7 +38,13 @@ def parse_arguments() -> argparse.Namespace:
     option("--fashion", type=Path, default=Path("/usr/share/datasets/fashion-mnist"))
     option("--family", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     option("--problem", default="", help="a regular expression that problem names must match")
-    option("--adelie-python", help="the Python of an environment that has adelie")
+    option(
+        "--python",
+        nargs="+",
+        default=[],
+        metavar="PACKAGE=PATH",
+        help="the Python of another environment, in which to run this peer",
+    )
     option(
         "--quick", action="store_true", help="leave out the large data sets, with a limit of 2 s"
     )
@@ -44,6 +52,14 @@ def parse_arguments() -> argparse.Namespace:
     option("--out", type=Path, default=Path("benchmark-results"))
     option("--keep-peers", action="store_true", help="reuse the peers' trials found in --out")
     return parser.parse_args()
+
+
+def time_of_pass(task: dict) -> float:
+    """The seconds of NumPy's or SciPy's product of X with a vector for each class or target."""
+    X, y = task["X"], task["y"]
+    n_classes = y.max() + 1 if y.dtype.kind == "i" else 1
+    width = y.shape[1:] or ((n_classes,) if n_classes > 2 else ())
+    return best_time(partial(X.dot, np.ones((X.shape[1], *width), X.dtype)), 0.05)
 
 
 def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit: float, save):
@@ -69,14 +85,15 @@ def race(name: str, task: dict, path: str, record: dict, workers: Workers, limit
         return workers[solver.package], request | {"solver": label}, solver, kind, accurate
 
     for label, solver in family.solvers.items():
-        installed = solver.package in workers.pythons or find_spec(solver.package)
+        package = solver.package
+        installed = package in workers.pythons or find_spec(package) or shutil.which(package)
         if label not in trials and installed and solver.suits(task):
             peers = [fastest(runs, accurate) for peer, runs in trials.items() if peer != OURS]
             rival = np.inf if label == OURS else min(peers, default=np.inf)
             patience = limit if solver.package == "skglm" else min(limit, 2 * rival + 2)
             trials[label] = sweep(*entry(label), patience, rival)
             save()
-    record["shape"] = task["X"].shape
+    record["shape"], record["pass"] = task["X"].shape, time_of_pass(task)
     record.setdefault("limit", limit)
     # The machine's speed drifts, so the leaders are timed again, in turns.
     first = {label: fastest(runs, accurate) for label, runs in trials.items()}
@@ -96,7 +113,7 @@ def main() -> None:
     arguments.out.mkdir(parents=True, exist_ok=True)
     store, data = arguments.out / "trials.json", Data(arguments.data, arguments.fashion)
     results = json.loads(store.read_text()) if store.exists() else {}
-    workers = Workers({"adelie": arguments.adelie_python} if arguments.adelie_python else {})
+    workers = Workers(dict(each.split("=", 1) for each in arguments.python))
 
     limit = arguments.time_limit or (2.0 if arguments.quick else 30.0)
 

@@ -12,6 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 from families import FAMILIES
+from family import Timed
 from scipy import sparse
 
 
@@ -45,6 +46,8 @@ def main() -> None:
             start = time.perf_counter()
             result = family.solvers[request["solver"]].fit(task, request["tol"])
             seconds = time.perf_counter() - start
+            if isinstance(result, Timed):
+                result, seconds = result
             objective = np.asarray(family.objective(task, result)).tolist()
             answer = {"seconds": seconds, "objective": objective}
         except Exception as error:
