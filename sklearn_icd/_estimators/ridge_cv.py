@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 from sklearn import linear_model
+from sklearn.metrics import r2_score
 
 from .._arguments import ArgumentError, check_flags, check_number, check_option, is_named
 from .._dask.partitions import Training
@@ -20,7 +21,7 @@ from .._fitting.public import public
 from .._problems import take_rows
 from .._problems.folds import SharedMatrix, weighted_folds
 from .._problems.least_squares.data import Squares
-from .._problems.least_squares.folds import FoldedSquares, fold_squares
+from .._problems.least_squares.folds import FoldedSquares, ridge_squares
 from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
 from .._problems.leave_one_out.tally import RowTally
 from .._problems.penalties import FeaturePenalty
@@ -31,7 +32,21 @@ from .ridge import Ridge, RidgeClassifier, SignsClassifier, solve_ridge
 
 #: About what one alpha costs, in passes over the data.
 _PASSES = 10
+#: Up to so many targets, a compiled path for each costs less than one solve of all for each alpha.
+_FEW_TARGETS = 4
 _SEEN_BY_SCORERS = {"classes_", "multilabel_"}
+
+
+def _r2(
+    model: LinearRegressor, X: MatrixLike, y: Array, sample_weight: Array | None = None
+) -> float:
+    """The default score. scikit-learn's checks of it take longer than a small fold's solve."""
+    predictions = (X @ model.coef_.T + model.intercept_).reshape(y.shape)
+    weights = np.ones(len(y)) if sample_weight is None else sample_weight
+    if not np.ptp(y[weights > 0], axis=0).all():  # a constant target has rules of its own
+        return r2_score(y, predictions, sample_weight=sample_weight)
+    spreads = weights @ (y - weights @ y / weights.sum()) ** 2
+    return float(1 - np.mean(weights @ (y - predictions) ** 2 / spreads))
 
 
 @dataclass
@@ -91,17 +106,29 @@ def _fold_scores(
     if run.skips():
         return [np.nan] * len(alphas)
     folded = penalties.data
-    squares, test = folded.training(k), folded.folds[k].test
-    n_targets, size = squares.shape
-    ridge = penalties.shape(penalties.scales(squares, k)).strength(0.0, 1.0)
-    paths = [
-        squares.path(run, ridge, alphas, np.zeros(size), target) for target in range(n_targets)
-    ]
-    held_out, scores = take_rows(folded.X.X, test), []
+    squares, test = folded.for_ridge(run, k), folded.folds[k].test
+    shape, held_out = penalties.shape(penalties.scales(squares, k)), take_rows(folded.X.X, test)
+    solve = _paths_by_target if squares.shape[0] <= _FEW_TARGETS else _targets_together
+    return [scoring(model, held_out, test) for model in solve(run, squares, shape, alphas)]
+
+
+def _paths_by_target(
+    run: FitRun, squares: Squares, shape: FeaturePenalty, alphas: Array
+) -> Iterator[Attributes]:
+    (n_targets, size), ridge = squares.shape, shape.strength(0.0, 1.0)
+    paths = [squares.path(run, ridge, alphas, np.zeros(size), k) for k in range(n_targets)]
     for at in range(len(alphas)):
-        coef = np.array([found.point(at) for found in paths])
-        scores.append(scoring(squares.attributes(coef, n_targets == 1), held_out, test))
-    return scores
+        yield squares.attributes(np.array([found.point(at) for found in paths]), n_targets == 1)
+
+
+def _targets_together(
+    run: FitRun, squares: Squares, shape: FeaturePenalty, alphas: Array
+) -> Iterator[Attributes]:
+    coef, run = np.zeros(squares.shape), run.on_path()
+    for alpha in alphas:
+        yield solve_ridge(run, squares, shape, np.full(len(coef), alpha), coef)
+        if run.progress is not None:
+            run.progress(run.outcomes[-1])
 
 
 @dataclass(repr=False, eq=False)
@@ -157,15 +184,16 @@ class _RidgeCV(Scored, PenalisedModel):
         if self.scoring is not None or self.cv is not None:
             known = {name: run.known[name] for name in run.known.keys() & _SEEN_BY_SCORERS}
             metadata = self._scorer_metadata(run, weights)
-            scoring = _Scoring(self._scorer(), self._plain, known, truth, metadata)
+            scorer = _r2 if self.scoring is None and self._plain is Ridge else self._scorer()
+            scoring = _Scoring(scorer, self._plain, known, truth, metadata)
         if self.cv is None or scoring is None:
             with spectral_stage(run):
                 penalties = _Penalties(FoldedSquares(*data, []), self.standardize, own)
                 return self._leave_one_out(run, penalties, alphas, scoring)
         folds = weighted_folds(self._folds(run, X, truth), weights)
         order = np.argsort(-alphas, kind="stable")
-        folded = fold_squares(run, *data, folds, len(alphas) * _PASSES)
-        squares, falling = folded.whole(), alphas[order]
+        folded = ridge_squares(run, *data, folds, len(alphas) * _PASSES)
+        squares, falling = folded.for_ridge(run), alphas[order]
         penalties = _Penalties(folded, self.standardize, own)
         jobs = [
             Job((k, falling), place_of(k, len(folds)), "alpha", falling) for k in range(len(folds))

@@ -11,6 +11,7 @@ from scipy.special import log_softmax
 from sklearn import linear_model, svm
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.model_selection import KFold
 
 import sklearn_icd as icd
 from sklearn_icd._problems.svm import many_pairs
@@ -102,6 +103,32 @@ def test_leave_one_out_of_many_targets(shape, apart):
     ours, theirs = icd.RidgeCV(**options).fit(X, Y), linear_model.RidgeCV(**options).fit(X, Y)
     for name in ("alpha_", "best_score_", "coef_", "intercept_"):
         assert_allclose(getattr(ours, name), getattr(theirs, name), atol=1e-8)
+
+
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from([(60, 5), (20, 40)]),
+    targets=st.sampled_from([1, 3, 6, 40]),
+    form=st.sampled_from([np.asarray, sparse.csr_array]),
+    weighted=st.booleans(),
+    has_constant=st.booleans(),
+)
+def test_folds_of_many_targets(seed, shape, targets, form, weighted, has_constant):
+    rng, alphas = np.random.default_rng(seed), [0.1, 30, 1]
+    X = rng.normal(size=shape)
+    Y = X @ rng.normal(size=(shape[1], targets)) + rng.normal(size=(len(X), targets))
+    Y[: len(X) // 2, 0] *= not has_constant
+    weights = rng.uniform(0.5, 2, len(X)) if weighted else np.ones(len(X))
+    model = icd.RidgeCV(alphas, cv=4).fit(form(X), Y, weights)
+    for (train, test), scores in zip(KFold(4).split(X), model.scores_, strict=True):
+        fits = (linear_model.Ridge(a).fit(X[train], Y[train], weights[train]) for a in alphas)
+        assert_allclose(scores, [f.score(X[test], Y[test], weights[test]) for f in fits], atol=1e-4)
+    assert_allclose(model.coef_, icd.Ridge(model.alpha_).fit(X, Y, weights).coef_, atol=1e-4)
+
+
+def test_folds_take_one_update_for_all_targets():
+    model = icd.RidgeCV([0.1, 1], cv=3).fit(*regression(60, 5, targets=200))
+    assert model.n_block_updates_ <= 2 * (3 * 2 + 1)
 
 
 def test_many_pairs_heed_max_iter():

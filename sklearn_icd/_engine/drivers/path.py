@@ -84,15 +84,13 @@ class Path:
         """For a loss that is not convex, or a first stage that is not the loop."""
         datafit, x, count = self.problem.linear_model, self.problem.x, len(self.factors)
         table, intercepts = np.empty((count, len(x))), np.empty((count, datafit.width))
-        facts = np.empty((3, count))
+        facts, run = np.empty((3, count)), run.on_path()
         for k, factor in enumerate(self.factors):
             problem = replace(
                 self.problem, penalty=self.problem.penalty.times(factor), resumed=k > 0
             )
-            settings = resolve(problem, run.settings)
-            settings = settings._replace(verbose=max(settings.verbose - 1, 0))
             review = self.review and partial(self.review, problem)
-            outcome = run.solve(problem, settings=settings, review=review)
+            outcome = run.solve(problem, review=review)
             table[k], intercepts[k] = x, datafit.b
             facts[:, k] = (
                 outcome.objective / problem.scale,
@@ -135,8 +133,7 @@ class Path:
         # What is decided once has to suit the weakest penalty, and constants the strongest.
         penalty = self.problem.penalty.times(ahead.min())
         problem = replace(self.problem, penalty=penalty, resumed=record.count > 0, on_path=True)
-        settings = resolve(problem, run.settings)
-        settings = settings._replace(verbose=max(settings.verbose - 1, 0))
+        settings = resolve(problem, run.on_path().settings)
         # Unless the user has chosen the method, a solve may start with the last one's Hessian.
         lagging = is_default(problem, run.settings)
         plan = make_plan(problem, settings, self.certifier)

@@ -25,7 +25,6 @@ from ..certificates.certificate import Certificate
 from ..certificates.storage import storage_gap
 from ..loop.monitor import Monitor
 from ..loop.record import single_row
-from ..loop.settings import LoopSettings
 from ..planning.plan import Plan, make_plan
 from ..planning.resolve import is_default, leaves_method_open, resolve
 from ..planning.settings import (
@@ -123,7 +122,6 @@ class Run:
         problem: Problem,
         certifier: MakeCertifier | None = None,
         *,
-        settings: LoopSettings | None = None,
         direct: DirectSolve | None = None,
         review: Callable[[Outcome], None] | None = None,
         otherwise: Reformulation | None = None,
@@ -135,7 +133,7 @@ class Run:
         """
 
         def plan_for_it() -> Plan:
-            resolved = settings or resolve(problem, self.settings)
+            resolved = resolve(problem, self.settings)
             return make_plan(problem, resolved, certifier, direct)
 
         plan = self.budget.attempt(plan_for_it)
@@ -246,6 +244,12 @@ class Run:
         run.settings = FrozenSettings(self.settings, **changes)
         run.budget = self.budget.portion(time_share)
         run.log.context += f"{purpose}: "
+        return run
+
+    def on_path(self) -> Self:
+        """This run, for the solves of a path: `verbose` prints one level less of those."""
+        run = copy(self)
+        run.settings = FrozenSettings(self.settings, verbose=max(self.settings.verbose - 1, 0))
         return run
 
     def take_over(self, aside: Self) -> None:

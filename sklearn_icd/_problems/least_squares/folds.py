@@ -16,7 +16,14 @@ from ..._engine.penalties import Penalty
 from ..._typing import Array, Unchecked
 from ..folds import Fold, SharedMatrix, fold_weights
 from .data import LeastSquares, Squares
-from .gram import GRAM_REASON, GramSquares, gram_pays, scatters_of
+from .gram import (
+    GRAM_REASON,
+    GramSquares,
+    gram_pays,
+    has_many_targets,
+    scatters_of,
+    squares_for_one_fit,
+)
 
 #: About how many passes, over X or its Gram matrix, one solve of a path takes.
 _PASSES = 5
@@ -49,10 +56,19 @@ class FoldedSquares:
     def _on_data(self, k: int | None) -> LeastSquares:
         if self.takes_columns:
             self.X.convert_to_columns()
-        weights = self.weights
-        if k is not None:
-            weights = self.folds[k].training_weights(weights, len(self.y))
-        return LeastSquares(self.X.matrix, self.y, weights, self.intercept)
+        return LeastSquares(self.X.matrix, self.y, self._weights_of(k), self.intercept)
+
+    def _weights_of(self, k: int | None) -> Array | None:
+        if k is None:
+            return self.weights
+        return self.folds[k].training_weights(self.weights, len(self.y))
+
+    def for_ridge(self, run: Run, k: int | None = None) -> Squares:
+        """A fold's training rows, or the whole. Many targets are posed as a single fit's are."""
+        if not has_many_targets(self.X.matrix, self.y):
+            return self.whole() if k is None else self.training(k)
+        data = self.X.matrix, self.y, self._weights_of(k), self.intercept
+        return squares_for_one_fit(run, *data, penalised=True, joint=True)
 
     def errors(self, k: int, squares: Squares, found: Solutions) -> Array:
         """The mean squared errors on fold k's test rows, of models from its `training`."""
@@ -131,6 +147,21 @@ def fold_squares(
             if folded := run.budget.attempt(lambda: FoldedGram(X, y, weights, intercept, folds)):
                 return folded
     return FoldedSquares(X, y, weights, intercept, folds)
+
+
+def ridge_squares(
+    run: Run,
+    X: SharedMatrix,
+    y: Array,
+    weights: Array | None,
+    intercept: bool,
+    folds: list[Fold],
+    n_solves: int,
+) -> FoldedSquares:
+    """A `FoldedGram` would also multiply many targets with each other."""
+    if has_many_targets(X.matrix, y):
+        return FoldedSquares(X, y, weights, intercept, folds)
+    return fold_squares(run, X, y, weights, intercept, folds, n_solves)
 
 
 def path_squares(

@@ -95,7 +95,7 @@ def squares_for_one_fit(
     matrix, settings = as_matrix(X), run.settings
     on_data = partial(LeastSquares, matrix, y, weights, intercept)
     Y = y.reshape(len(y), -1)
-    together = coupled or (joint and _has_many_targets(matrix, Y))
+    together = coupled or (joint and has_many_targets(matrix, Y))
     large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
     needs_columns = not isinstance(settings.preconditioner, str | None)
     saved = _SOLVES_SAVED * (Y.shape[1] if together else 1)
@@ -108,15 +108,15 @@ def squares_for_one_fit(
     return on_data() if scatter is None else GramSquares(scatter, matrix, y, intercept, on_data)
 
 
-def _has_many_targets(matrix: Matrix, Y: Array) -> bool:
-    return not matrix.sparse and Y.shape[1] >= _MANY_TARGETS
+def has_many_targets(matrix: Matrix, y: Array) -> bool:
+    return not matrix.sparse and y.size >= _MANY_TARGETS * len(y)
 
 
 def whole_scatter(
     run: Run, matrix: Matrix, Y: Array, weights: Array | None, intercept: bool
 ) -> Scatter:
     """That of all rows."""
-    are_apart = _has_many_targets(matrix, Y)
+    are_apart = has_many_targets(matrix, Y)
     joined = Y[:, :1] if are_apart else Y
     scatter = scatters_of(matrix, joined, weights, [np.arange(len(Y))], intercept).merged([0])
     if not (are_apart and isfinite(scatter.squares.sum())):
