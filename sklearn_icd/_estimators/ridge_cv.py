@@ -22,8 +22,8 @@ from .._problems import take_rows
 from .._problems.folds import SharedMatrix, weighted_folds
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, ridge_squares
-from .._problems.leave_one_out.exact import leave_one_out, spectral_stage
-from .._problems.leave_one_out.tally import RowTally
+from .._problems.leave_one_out.exact import LeaveOneOut, leave_one_out, spectral_stage
+from .._problems.leave_one_out.tally import RowTally, fewer_targets
 from .._problems.penalties import FeaturePenalty
 from .._problems.scales import Scales, scales_of
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
@@ -216,16 +216,31 @@ class _RidgeCV(Scored, PenalisedModel):
         # For many targets or a scorer, the standard error takes a noticeable share of the time.
         is_cheap = scoring is None and data.y.size == len(data.y)
         needs_spread = is_cheap or self.cv_rule == "one-se"
-        tally = RowTally(data, len(alphas), scoring is None, stores, apart, needs_spread)
         ridge = np.ones(data.X.matrix.n_columns) if scales is None else scales.ridge
-        left_out = run.attempt(
-            "finding the leave-one-out errors",
-            lambda: tally.add_up(leave_one_out(run, data, alphas, ridge)),
+        tally_of = partial(
+            RowTally,
+            n_alphas=len(alphas),
+            sums_errors=scoring is None,
+            keeps=stores,
+            apart=apart,
+            needs_spread=needs_spread,
         )
-        squares = data.whole() if left_out is None else left_out.squares
-        if left_out is None:
+
+        def add_up() -> tuple[RowTally, LeaveOneOut | None]:
+            """The second has the solutions, unless other targets have stood in."""
+            is_pooled = scoring is None and not (stores or apart)
+            if is_pooled and (few := fewer_targets(data, len(alphas))) is not None:
+                (tally := tally_of(few)).add_up(leave_one_out(run, few, alphas, ridge))
+                if not tally.has_tiny_errors:
+                    return tally, None
+            return (tally := tally_of(data)), tally.add_up(leave_one_out(run, data, alphas, ridge))
+
+        found = run.attempt("finding the leave-one-out errors", add_up)
+        tally, left_out = found or (tally_of(data), None)
+        squares = data.for_ridge(run) if left_out is None else left_out.squares
+        if found is None:
             tally.discard()
-        if scoring is None or left_out is None:
+        if scoring is None or found is None:
             scores, scoring = -tally.mean_errors(), None
         else:
             scores = _pooled_scores(scoring, tally.results, apart)
@@ -236,8 +251,8 @@ class _RidgeCV(Scored, PenalisedModel):
                 spread = tally.standard_error(k, best[k])
             else:
                 spread = _pooled_standard_error(scoring, tally.results[:, :, best[k]], k, apart)
-            found = choose(alphas, scores[k], best[k], spread).one_se
-            one_se[k] = -1 if found is None else found
+            place = choose(alphas, scores[k], best[k], spread).one_se
+            one_se[k] = -1 if place is None else place
         at = np.where(one_se < 0, best, one_se) if self.cv_rule == "one-se" else best
         chosen = {"alpha_": alphas[at], "alpha_best_": alphas[best]}
         chosen["alpha_one_se_"] = np.where(one_se < 0, np.nan, alphas[one_se])

@@ -107,6 +107,26 @@ def test_leave_one_out_of_many_targets(shape, apart):
 
 @given(
     seed=st.integers(0, 999),
+    shape=st.sampled_from([(15, 6), (10, 30)]),
+    noise=st.sampled_from([1e-7, 0.01, 1]),
+    intercept=st.booleans(),
+    weighted=st.booleans(),
+)
+def test_leave_one_out_of_more_targets_than_rows(seed, shape, noise, intercept, weighted):
+    rng = np.random.default_rng(seed)
+    X, weights = rng.normal(size=shape), rng.uniform(0.1, 3, shape[0]) if weighted else None
+    Y = X @ rng.normal(size=(shape[1], 50)) + noise * rng.normal(size=(len(X), 50))
+    Y += 1e3 * intercept
+    model = icd.RidgeCV([1e-6, 0.1, 10], fit_intercept=intercept, cv_rule="one-se")
+    stored = clone(model).set_params(store_cv_results=True).fit(X, Y, weights)
+    model.fit(X, Y, weights)
+    assert_allclose(model.scores_[0], -stored.cv_results_.mean(axis=(0, 1)), rtol=1e-8)
+    assert model.alpha_ == stored.alpha_
+    assert_allclose(model.coef_, stored.coef_, atol=1e-6)
+
+
+@given(
+    seed=st.integers(0, 999),
     shape=st.sampled_from([(60, 5), (20, 40)]),
     targets=st.sampled_from([1, 3, 6, 40]),
     form=st.sampled_from([np.asarray, sparse.csr_array]),

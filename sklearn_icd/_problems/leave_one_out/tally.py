@@ -4,9 +4,34 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._engine.base.numerics import EPSILON, ROUNDING
+from ..._engine.linear.dense import cholesky, product
 from ..._typing import Array
 from ..least_squares.folds import FoldedSquares
 from .exact import LeaveOneOut
+
+#: So many targets for each row are worth replacing by fewer.
+_TARGETS_PER_ROW = 2
+#: Errors below this share of the targets' squares are too near the rounding of their products.
+_LEAST_ERROR = 1e-4
+
+
+def fewer_targets(data: FoldedSquares, n_alphas: int) -> FoldedSquares | None:
+    """With as many targets as rows, and for each row the same mean squared error over them.
+
+    The errors are linear in Y, so that mean depends only on Y Y'.
+    """
+    Y = data.y.reshape(len(data.y), -1)
+    is_cheaper = len(Y) <= n_alphas * data.X.matrix.n_columns  # than predicting every target
+    if Y.shape[1] < _TARGETS_PER_ROW * len(Y) or not is_cheaper:
+        return None
+    Y = Y - np.average(Y, axis=0, weights=data.weights) if data.intercept else Y
+    with np.errstate(over="ignore", invalid="ignore"):
+        products = product(Y, Y.T) * (len(Y) / Y.shape[1])
+    products.flat[:: len(Y) + 1] *= 1 + len(Y) * ROUNDING * EPSILON  # centring has made it singular
+    if not np.isfinite(products.trace()) or (upper := cholesky(products)) is None:
+        return None
+    return FoldedSquares(data.X, upper.T.copy(), data.weights, data.intercept, [])
 
 
 class RowTally:
@@ -57,6 +82,12 @@ class RowTally:
     def mean_errors(self) -> Array:
         """By curve and alpha."""
         return (self.sums if self.apart else self.sums.mean(axis=0, keepdims=True)) / len(self.Y)
+
+    @property
+    def has_tiny_errors(self) -> bool:
+        """Whether they are too small to be taken from `fewer_targets`."""
+        squares = np.mean(self.Y**2, axis=1) * (1 if self.weights is None else self.weights)
+        return bool(self.mean_errors().min() < _LEAST_ERROR * squares.mean())
 
     def standard_error(self, curve: int, at: int) -> float:
         """That of one of those."""
