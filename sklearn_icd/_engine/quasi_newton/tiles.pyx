@@ -23,6 +23,11 @@ cdef float FARTHEST = -40
 cdef enum:
     TILE = 512  # rows
     PARTS = 4  # tiles that threads take side by side, each with a gradient of its own
+    # With few classes, packing X costs BLAS more than the products do. OpenBLAS does not pack a
+    # product that is small enough, so a tile then goes in strips of so many rows.
+    FEW_CLASSES = 32
+    STRIP = 32
+    UNPACKED_WORK = 1000000
 
 
 cdef class SoftmaxTiles:
@@ -35,13 +40,16 @@ cdef class SoftmaxTiles:
     cdef const Index* labels
     cdef float* _curvatures
     cdef float* room
-    cdef Index n_rows, length, n_classes, n_parts, tile, per_part
+    cdef Index n_rows, length, n_classes, n_parts, tile, strip, per_part
 
     def __init__(self, rows, labels, weights, Index n_classes):
         (self.n_rows, self.length), self.n_classes = rows.shape, n_classes
         self.n_parts = PARTS if self.n_rows >= PARTS * TILE else 2
         cdef Index rounds = (self.n_rows - 1) // (self.n_parts * TILE) + 1
         self.tile = (self.n_rows - 1) // (self.n_parts * rounds) + 1
+        self.strip = min(<Index>STRIP, UNPACKED_WORK // (n_classes * self.length))
+        if n_classes > FEW_CLASSES or 2 * self.strip < STRIP:
+            self.strip = self.tile
         self.per_part = n_classes * (self.length + self.tile) + 3 * self.tile
         self.curvatures = np.empty((n_classes, self.n_rows), np.float32)
         self.arrays = rows, labels, weights, np.empty(self.n_parts * self.per_part, np.float32)
@@ -73,9 +81,17 @@ cdef class SoftmaxTiles:
         return value
 
     cdef double _add_tile(self, const float* point, Index start, float* gradient) noexcept nogil:
-        cdef Index count = min(self.tile, self.n_rows - start), classes = self.n_classes
-        if count <= 0:
-            return 0
+        cdef Index stop = min(start + self.tile, self.n_rows)
+        cdef double value = 0
+        while start < stop:
+            value += self._add_strip(point, start, min(self.strip, stop - start), gradient)
+            start += self.strip
+        return value
+
+    cdef double _add_strip(
+        self, const float* point, Index start, Index count, float* gradient
+    ) noexcept nogil:
+        cdef Index classes = self.n_classes
         cdef const float* rows = self.rows + start * self.length
         cdef float* table = gradient + classes * self.length
         gemm[float]("T", "N", count, classes, self.length, 1, rows, self.length, point, self.length,
