@@ -27,6 +27,9 @@ from .callbacks import Callbacks, has_callbacks
 from .fit import FitRun
 from .routing import route
 
+#: A product with so many vectors at once gains as much from threads as a pass does.
+_TARGETS_PER_PASS = 20
+
 
 def pass_cost(X: Training) -> float:
     """The cost of a product with X. A sparse matrix's size is its number of stored entries."""
@@ -40,6 +43,12 @@ def fit_size(X: Training, order: int | None = None) -> float:
     """
     product = BLAS3_COST * pass_cost(X) * (order or min(X.shape))
     return max(pass_cost(X), *X.shape, min(product, CALL_COST))
+
+
+def _targets_size(X: Training, y: Unchecked) -> float:
+    """The same for a product of X with a vector for each target."""
+    shape = getattr(y, "shape", ())
+    return pass_cost(X) * shape[1] / _TARGETS_PER_PASS if len(shape) == 2 else 0.0
 
 
 def task_size(X: Training) -> float:
@@ -94,7 +103,7 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
             run.known["n_features_in_"] = checked.shape[1]
         if run.feature_names is not None:
             run.known["feature_names_in_"] = run.feature_names
-        with run.threads(self._size(checked)):
+        with run.threads(max(self._size(checked), _targets_size(checked, y))):
             attributes = self._solve(run, checked, y, weights)
         for outcome in run.outcomes:
             outcome.apply_stopping_rule(run.settings.tol, checked.dtype == np.float32)

@@ -17,6 +17,7 @@ def small_panels():
     with pytest.MonkeyPatch.context() as patch:
         for name, value in {
             "_ONE_CALL": 1,
+            "_ONE_THREAD": 1,
             "_ONE_SLOW_CALL": 2,
             "_NARROWEST": 5,
             "_TILE": 8,
@@ -27,6 +28,12 @@ def small_panels():
 
 def draw(n, p):
     return np.random.default_rng([n, p]).normal(size=(n, p))
+
+
+@given(sizes, sizes, sizes, st.sampled_from("CF"), st.sampled_from("CF"), st.integers(1, 2))
+def test_product(n, p, k, left_order, right_order, step):
+    A, B = np.asarray(draw(n, p), order=left_order), np.asarray(draw(p, k), order=right_order)
+    assert_allclose(dense.product(A[::step], B[:, ::step]), (A @ B)[::step, ::step], atol=1e-12)
 
 
 @given(sizes, sizes)

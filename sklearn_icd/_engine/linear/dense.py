@@ -16,10 +16,13 @@ from ..base.cost_model import BLAS3_COST, LAPACK_PANEL, UNINTERRUPTED_COST
 from ..base.numerics import slices
 from ..base.runtime import check_limits
 from ..matrices.factor import Factor
+from ..matrices.gemm import multiply_into
 from ..matrices.panels import pivoted_reflectors, tridiagonal_reflectors
 
 #: The multiply-adds of one call, in products of matrices; and in products with vectors.
 _ONE_CALL, _ONE_SLOW_CALL = UNINTERRUPTED_COST / BLAS3_COST / 2, UNINTERRUPTED_COST
+#: A product of so many multiply-adds is not worth sharing among threads.
+_ONE_THREAD = 2e7
 #: Panels are no narrower than the first, and square tiles are as wide as the second.
 _NARROWEST, _TILE = 32, 256
 
@@ -30,12 +33,17 @@ def _panels(count: int, work_of_each: float) -> Iterator[slice]:
 
 def product(left: Array, right: Array) -> Array:
     """`left @ right`, for matrices."""
-    if len(left) * right.size <= _ONE_CALL:
+    is_gram = np.may_share_memory(left, right)  # of which NumPy computes only half
+    if len(left) * right.size <= (_ONE_CALL if is_gram else _ONE_THREAD):
         return left @ right
-    result = np.empty((len(left), right.shape[1]))
+    result, right = np.empty((len(left), right.shape[1])), _contiguous(right)
     for rows in _panels(len(left), right.size):
-        np.matmul(left[rows], right, out=result[rows])
+        multiply_into(_contiguous(left[rows]), right, result[rows])
     return result
+
+
+def _contiguous(matrix: Array) -> Array:
+    return np.asarray(matrix, np.float64, "F" if matrix.strides[0] < matrix.strides[1] else "C")
 
 
 def solve_upper(upper: Array, rhs: Array, transposed: bool = False) -> Array:

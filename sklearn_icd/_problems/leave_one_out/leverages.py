@@ -62,7 +62,7 @@ class CentredRows:
         return CentredRows(self.X[rows], self.means)
 
     def __matmul__(self, basis: Array) -> Array:
-        products = self.X @ basis
+        products = product(self.X, basis) if isinstance(self.X, np.ndarray) else self.X @ basis
         if self.means.any():
             products -= self.means @ basis
         return products

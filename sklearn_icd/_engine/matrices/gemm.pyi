@@ -1,0 +1,3 @@
+from ..._typing import Array
+
+def multiply_into(left: Array, right: Array, out: Array) -> None: ...
