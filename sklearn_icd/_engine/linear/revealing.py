@@ -171,7 +171,7 @@ class RevealingInverse(Inverse):
         """The length of each direction's product if it is null."""
         return np.maximum(
             _ROUNDING * precision * column_lengths(self.sizes * directions),
-            _NEGLIGIBLE * column_lengths(directions / self.scales),
+            _NEGLIGIBLE * column_lengths(directions * reciprocal(self.scales)),
         )
 
     def _add_ridge(self) -> None:
