@@ -190,3 +190,11 @@ def test_a_linear_one_class_machine_whose_minimum_is_zero(seed, nu):
     X = np.random.default_rng(seed).normal(size=(100, 6))
     model = icd.OneClassSVM(kernel="linear", nu=nu).fit(X - X.mean(axis=0))
     assert np.abs(model.coef_).max() < 1e-5
+
+
+@pytest.mark.parametrize("nu", [0.01, 0.1])
+def test_a_wide_one_class_machine_whose_minimum_is_zero(nu):
+    for seed in range(20):
+        X = np.random.default_rng(seed).poisson(2, (6 + seed, 130))
+        model = icd.OneClassSVM(kernel="linear", nu=nu).fit(X - X.mean(axis=0))
+        assert np.abs(model.coef_).max() < 1e-5

@@ -390,7 +390,7 @@ class LinearPairs(Pairs):
 
         run.refresh_model = store
         problem = linear_dual_problem(datafit, pair.penalty, pair.x, self._subset(pair.samples))
-        problem.negligible_gap = _negligible_gap(rows, pair)
+        problem.negligible_gap = _negligible_gap(rows, pair, self.costs[pair.samples])
         outcome = run.solve(problem)
         model, gradient = primal_of(problem)
         self.coef[pair.position] = model[:, 0]
@@ -404,13 +404,14 @@ class LinearPairs(Pairs):
         return self.coef
 
 
-def _negligible_gap(rows: Matrix, pair: _Pair) -> float:
+def _negligible_gap(rows: Matrix, pair: _Pair, costs: Array) -> float:
     """A one-class machine's minimum is zero if its samples surround the origin.
 
-    The yardstick is the objective that its shortest column would give if nothing cancelled.
+    This is what the margins' rounding errors would cost if every column were as short as the
+    shortest. So a column in huge units does not loosen it.
     """
     if not isinstance(pair.penalty, FixedSumBox):
         return 0.0
     squares = rows.moments(None).squares
     shortest = squares[squares > 0].min(initial=squares.max()) / rows.n_rows
-    return float(ROUNDING**2 * EPSILON * pair.x.sum() ** 2 * shortest)
+    return float(ROUNDING**2 * EPSILON * rows.n_columns * shortest * pair.x.sum() * costs.sum())
