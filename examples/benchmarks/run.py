@@ -24,7 +24,7 @@ from worker import save_task
 
 #: What `--quick` leaves out of "family, problem": the large, and the likes of others.
 NOT_QUICK = re.compile(
-    "correlated|fashion|lattice|news20|reuters_r52|w8a|^svc, a9a|riboflavin|prostate|well1850"
+    "correlated|fashion-[^r]|lattice|news20|reuters_r52|w8a|^svc, a9a|riboflavin|prostate|well1850"
     "|100x300|1000x16"
 )
 #: Seconds for the tight fit that the others are compared with, whatever their limit.
