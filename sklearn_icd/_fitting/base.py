@@ -47,7 +47,7 @@ def fit_size(X: Training, order: int | None = None) -> float:
 
 def _targets_size(X: Training, y: Unchecked) -> float:
     """The same for a product of X with a vector for each target."""
-    shape = getattr(y, "shape", ())
+    shape: tuple[int, ...] = getattr(y, "shape", ())
     return pass_cost(X) * shape[1] / _TARGETS_PER_PASS if len(shape) == 2 else 0.0
 
 
