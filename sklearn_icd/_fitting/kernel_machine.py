@@ -154,7 +154,7 @@ class KernelMachine(Estimator):
 
     def _counts(self) -> Array:
         """The support vectors of each class. A lone machine has a second class without any."""
-        return np.append(self.n_support_, 0) if len(self.n_support_) == 1 else self.n_support_
+        return np.append(self.n_support_, [0]) if len(self.n_support_) == 1 else self.n_support_
 
     @property
     def coef_(self) -> MatrixLike:
