@@ -21,7 +21,8 @@ from .._fitting.public import public
 from .._problems import take_rows
 from .._problems.folds import SharedMatrix, weighted_folds
 from .._problems.least_squares.data import Squares
-from .._problems.least_squares.folds import FoldedSquares, ridge_squares
+from .._problems.least_squares.folds import FoldedSquares, fold_squares
+from .._problems.least_squares.gram import has_many_targets
 from .._problems.leave_one_out.exact import LeaveOneOut, leave_one_out, spectral_stage
 from .._problems.leave_one_out.tally import RowTally, fewer_targets
 from .._problems.penalties import FeaturePenalty
@@ -192,7 +193,9 @@ class _RidgeCV(Scored, PenalisedModel):
                 return self._leave_one_out(run, penalties, alphas, scoring)
         folds = weighted_folds(self._folds(run, X, truth), weights)
         order = np.argsort(-alphas, kind="stable")
-        folded = ridge_squares(run, *data, folds, len(alphas) * _PASSES)
+        # The folds' shared Gram matrices would also multiply many targets with each other.
+        n_solves = 0 if has_many_targets(data[0].matrix, y) else len(alphas) * _PASSES
+        folded = fold_squares(run, *data, folds, n_solves)
         squares, falling = folded.for_ridge(run), alphas[order]
         penalties = _Penalties(folded, self.standardize, own)
         jobs = [

@@ -149,21 +149,6 @@ def fold_squares(
     return FoldedSquares(X, y, weights, intercept, folds)
 
 
-def ridge_squares(
-    run: Run,
-    X: SharedMatrix,
-    y: Array,
-    weights: Array | None,
-    intercept: bool,
-    folds: list[Fold],
-    n_solves: int,
-) -> FoldedSquares:
-    """A `FoldedGram` would also multiply many targets with each other."""
-    if has_many_targets(X.matrix, y):
-        return FoldedSquares(X, y, weights, intercept, folds)
-    return fold_squares(run, X, y, weights, intercept, folds, n_solves)
-
-
 def path_squares(
     run: Run,
     X: SharedMatrix,
