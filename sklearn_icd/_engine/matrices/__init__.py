@@ -15,8 +15,8 @@ def as_matrix(X: MatrixLike | Matrix) -> Matrix:
 
 
 def for_many_grams(X: MatrixLike | Matrix) -> Matrix:
-    """A small, full sparse matrix takes less room as a dense one, and its Gram matrices a tenth of
-    the time."""
+    """A small, full sparse matrix takes less room as a dense one, which is then not expanded again
+    for each Gram matrix."""
     matrix = as_matrix(X)
     is_full = _FULL * matrix.n_rows * matrix.n_columns <= matrix.stored <= _SMALL
     return Matrix.wrap(as_dense(matrix.export())) if matrix.sparse and is_full else matrix

@@ -47,13 +47,33 @@ cdef Axis _axis(
     return axis
 
 
+cdef void _expand(Line line, double scale, Axis minor, floating* out) noexcept nogil:
+    """A sparse line, without shifts. Its positions and those of `minor` must both increase."""
+    cdef Index k, first = 0, stop = line.size, place = 0
+    while first < stop:
+        k = (first + stop) // 2
+        first, stop = (k + 1, stop) if line.positions[k] < minor.at[0] else (first, k)
+    memset(out, 0, minor.size * sizeof(floating))
+    for k in range(first, line.size):
+        if line.positions[k] > minor.at[minor.size - 1]:
+            break
+        if minor.in_order:
+            place = line.positions[k] - minor.at[0]
+        while minor.at[place] < line.positions[k]:
+            place += 1
+        if minor.at[place] == line.positions[k]:
+            out[place] = line_value(line, k) * scale * minor.scale[place]
+
+
 cdef void _pack(Lines lines, Axis major, Axis minor, floating* out) noexcept nogil:
     cdef Index i, k, start = minor.at[0]
     cdef double shift, scale
     cdef Line line
     for i in range(major.size):
         line, shift, scale = lines.line(major.at[i]), major.shift[i], major.scale[i]
-        if minor.in_order:
+        if lines.sparse:
+            _expand(line, scale, minor, out)
+        elif minor.in_order:
             for k in range(minor.size):
                 out[k] = (line_value(line, start + k) - shift - minor.shift[k]) * (
                     scale * minor.scale[k]
@@ -174,7 +194,7 @@ cdef Axis _scaled_columns(Gram gram, double* room) noexcept nogil:
 
 
 cdef int dense_gram(Lines lines, bint by_rows, Gram gram, double* out) except -1 nogil:
-    """With `gram.norms`, the products are formed in float32."""
+    """With `gram.norms`, the products are formed in float32. For sparse lines, see `_expand`."""
     cdef Index n_rows = lines.count if by_rows else lines.length, i, j, parts = 1
     cdef Index size = gram.size, new = size - gram.old
     cdef bint single = gram.norms != NULL

@@ -16,6 +16,8 @@ from ..base import cost_model
 from .storage import ColumnSums, as_array, as_lines
 
 cdef double SPARSE_COST = cost_model.SPARSE_COST, BLAS3_COST = cost_model.BLAS3_COST
+#: The costs of sparse products are upper estimates, so a dense one must promise this gain.
+cdef double EXPANSION_GAIN = 2.0
 
 cdef enum:
     NARROW = 512  # the Gram matrix of so many columns stays in the cache while the rows stream by
@@ -119,6 +121,8 @@ cdef class Matrix(Workspace):
         cdef Index j
         for j in range(gram.size):
             whole &= gram.columns[j] == j
+        if _expanded_gram(self, gram, whole, out):
+            return self._centre_sparse(gram, out)
         if whole and self._is_narrow(gram.size, gram.old):
             narrow_gram(self._rows, gram.weights, out)
         else:
@@ -175,19 +179,10 @@ cdef class Matrix(Workspace):
 
     cdef double find_gram_cost(self, const Index* columns, Index size, Index old) except -1 nogil:
         """The cost of `fill_gram`."""
-        cdef double new = size - old, stored = 0, fresh = 0
-        cdef Index j
+        cdef double dense = _dense_gram_cost(self, size, old)
         if not self.sparse:
-            return self.n_rows * (1.5 * size + BLAS3_COST * new * (size + old) / 2)
-        if self._is_narrow(size, old):
-            return SPARSE_COST * (3 * self.stored + self._count_pairs() / 2) + 16.0 * size * size
-        self.need_columns()
-        for j in range(size):
-            stored += self._columns.line(columns[j]).size
-            fresh += self._columns.line(columns[j]).size * (j >= old)
-        # Rows differ in length; twice the mean is typical of the row that an entry lies in.
-        cdef double pairs = fresh * min(<double>size, 1 + 2 * stored / max(self.n_rows, 1))
-        return SPARSE_COST * (6 * stored + pairs) + 4.0 * size * new
+            return dense
+        return min(_sparse_gram_cost(self, columns, size, old), EXPANSION_GAIN * dense)
 
     cdef bint _is_narrow(self, Index size, Index old) noexcept nogil:
         cdef bint whole = old == 0 and size == self.n_columns
@@ -371,6 +366,54 @@ cdef class Matrix(Workspace):
         """The matrix as a NumPy array or SciPy sparse array that must not be written to."""
         X = as_array(self.lines)
         return X if self.by_rows else X.T
+
+
+cdef inline double _dense_gram_cost(Matrix matrix, Index size, Index old) noexcept nogil:
+    return matrix.n_rows * (1.5 * size + BLAS3_COST * (size - old) * (size + old) / 2)
+
+
+cdef double _sparse_gram_cost(
+    Matrix matrix, const Index* columns, Index size, Index old
+) except -1 nogil:
+    cdef double stored = 0, fresh = 0
+    cdef Index j
+    if matrix._is_narrow(size, old):
+        return SPARSE_COST * (3 * matrix.stored + matrix._count_pairs() / 2) + 16.0 * size * size
+    matrix.need_columns()
+    for j in range(size):
+        stored += matrix._columns.line(columns[j]).size
+        fresh += matrix._columns.line(columns[j]).size * (j >= old)
+    # Rows differ in length; twice the mean is typical of the row that an entry lies in.
+    cdef double pairs = fresh * min(<double>size, 1 + 2 * stored / max(matrix.n_rows, 1))
+    return SPARSE_COST * (6 * stored + pairs) + 4.0 * size * (size - old)
+
+
+cdef int _expanded_gram(Matrix matrix, Gram gram, bint whole, double* out) except -1 nogil:
+    """The uncentred products of sparse columns with few zeros, by BLAS on a dense copy of some
+    hundred rows at a time. Return whether that pays, and has been done."""
+    cdef double dense = _dense_gram_cost(matrix, gram.size, gram.old)
+    if not EXPANSION_GAIN * dense < _sparse_gram_cost(matrix, gram.columns, gram.size, gram.old):
+        return False
+    gram.means = gram.offsets = gram.norms = NULL
+    if whole and matrix._rows is not None and _are_ordered(matrix._rows, NULL, matrix.n_rows):
+        dense_gram(matrix._rows, True, gram, out)
+        return True
+    matrix.need_columns()
+    if not _are_ordered(matrix._columns, gram.columns, gram.size):
+        return False
+    dense_gram(matrix._columns, False, gram, out)
+    return True
+
+
+cdef bint _are_ordered(Lines lines, const Index* chosen, Index count) noexcept nogil:
+    """Whether the positions increase along the chosen lines, or along the first ones."""
+    cdef Index j, k, falls = 0
+    cdef Line line
+    for j in range(count):
+        line = lines.line(j if chosen == NULL else chosen[j])
+        for k in range(1, line.size):
+            falls += line.positions[k] <= line.positions[k - 1]
+    return falls == 0
 
 
 cdef int _sparse_row_gram(
