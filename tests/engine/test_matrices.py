@@ -6,10 +6,11 @@ from helpers import dense
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse
+from scipy import sparse, special
 
-from sklearn_icd._engine.hessians import GramHessian
+from sklearn_icd._engine.hessians import GramHessian, coupled
 from sklearn_icd._engine.inner.grouped import RowSide
+from sklearn_icd._engine.losses import Multinomial
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.matrices.constant import WithConstant, WithConstantRow
 from sklearn_icd._engine.matrices.factor import Factor
@@ -25,7 +26,7 @@ LAYOUTS = [np.array, np.asfortranarray, sparse.csr_array, sparse.csc_array]
     shape=st.sampled_from(
         [(1, 1), (7, 3), (3, 40), (300, 15), (15, 300), (1100, 130), (130, 1100)]
     ),
-    density=st.sampled_from([0.0, 0.1, 1.0]),
+    density=st.sampled_from([0.0, 0.1, 0.6, 1.0]),
     width=st.sampled_from([1, 3, 15]),
 )
 def test_products(layout, dtype, shape, density, width):
@@ -174,3 +175,29 @@ def test_a_system_on_groups_is_solved_on_its_rows(layout, ridge):
     system -= np.outer(u, u) * (groups[:, None] == groups)
     hessian = GramHessian(Matrix.wrap(layout(A)), w, w.sum())
     assert_allclose(system @ RowSide()(hessian, diagonal, u, groups, rhs), rhs, atol=1e-8)
+
+
+@pytest.mark.parametrize("layout", [sparse.csr_array, sparse.csc_array])
+@pytest.mark.parametrize("is_ordered", [True, False])
+def test_gram_matrix_of_sparse_data_with_few_zeros(layout, is_ordered):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((900, 70)) * (rng.random((900, 70)) < 0.8)
+    weights, stored = rng.random(900) * (rng.random(900) < 0.7), layout(A)
+    if not is_ordered:
+        stored.indices[:2], stored.data[:2] = stored.indices[1::-1], stored.data[1::-1]
+    for columns in np.arange(70), rng.permutation(70)[:50]:
+        found = Matrix.wrap(stored).gram(columns, 0, weights)
+        assert_allclose(found, (A[:, columns].T * weights) @ A[:, columns], atol=1e-10)
+
+
+@pytest.mark.parametrize("slab_entries", [100, 10**6])
+@pytest.mark.parametrize("density", [0.05, 0.8])
+def test_multinomial_hessian_of_sparse_data(monkeypatch, slab_entries, density):
+    monkeypatch.setattr(coupled, "SLAB_ENTRIES", slab_entries)
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((200, 12)) * (rng.random((200, 12)) < density)
+    scores, loss = rng.standard_normal((200, 3)), Multinomial(np.arange(200) % 3, 3, np.ones(200))
+    point, p = loss.evaluate(scores, np.zeros(3)), special.softmax(scores, axis=1)
+    of_rows = p[:, :, None] * (np.eye(3) - p[:, None])
+    found = loss.hessian(Matrix.wrap(sparse.csr_array(A)), point, False).dense()
+    assert_allclose(found, np.einsum("ia,ib,ikl->akbl", A, A, of_rows).reshape(36, 36), atol=1e-11)

@@ -11,11 +11,14 @@ cdef extern from "line.h" nogil:
         bint single
 
     double line_dot(Line line, const double* v)  # line @ v
+    # line @ (v - w * u)
+    double line_dot_less(Line line, const double* v, const double* w, const double* u)
     double line_squares(Line line, const double* w)  # line**2 @ w
     void line_add(Line line, double c, const double* w, double* v)  # v += c * line (* w)
     void line_add_squares(Line line, double c, double* v)  # v += c * line**2
     # For a dense line: out = line @ w, line**2 @ w, line @ v
     void dense_moments(Line line, const double* w, const double* v, double* out)
+    void dense_copy(Line line, bint squared, double* out)  # out = line, or line**2
     double dense_total(const double* values, Index count)
     void prefetch(const void* address)
     double line_value(Line line, Index k)

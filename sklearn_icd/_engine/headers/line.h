@@ -94,6 +94,7 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
 #define ONE(p) ((double)*(p))
 #define PRODUCT(LINE, VECTOR, k) (LINE(a + k) * VECTOR(v + k))
 #define SQUARE(LINE, VECTOR, k) (VECTOR(v + k) * LINE(a + k) * LINE(a + k))
+#define LESS(LINE, VECTOR, k) (LINE(a + k) * (VECTOR(v + k) - VECTOR(w + k) * VECTOR(u + k)))
 #define ITSELF(LINE, VECTOR, k) LINE(a + k)
 #define DENSE_SUM(NAME, REAL, TERM)                                                           \
     DISPATCHED double NAME(Py_ssize_t n, const int *at, const REAL *a, const double *v) {     \
@@ -107,6 +108,14 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
 #define DENSE_LOOPS(NAME, REAL)                                                               \
     DENSE_SUM(NAME##_dot, REAL, PRODUCT)                                                      \
     DENSE_SUM(NAME##_squares, REAL, SQUARE)                                                   \
+    DISPATCHED double NAME##_dot_less(Py_ssize_t n, const int *at, const REAL *a,             \
+                                      const double *v, const double *w, const double *u) {    \
+        Py_ssize_t k = 0;                                                                     \
+        double sum = 0;                                                                       \
+        SUM_BY_FOURS(LESS, REAL)                                                              \
+        for (; k < n; k++) sum += LESS(ONE, ONE, k);                                          \
+        return sum;                                                                           \
+    }                                                                                         \
     DISPATCHED void NAME##_moments(Py_ssize_t n, const int *at, const REAL *a,                \
                                    const double *w, const double *v, double *out) {           \
         Py_ssize_t k = 0;                                                                     \
@@ -154,6 +163,12 @@ typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias)
         for (; k < n; k++) s0 += a[k] * v[at[k]];                                             \
         return (s0 + s1) + (s2 + s3);                                                         \
     }                                                                                         \
+    static inline double NAME##_dot_less(Py_ssize_t n, const int *at, const REAL *a,          \
+                                         const double *v, const double *w, const double *u) { \
+        double sum = 0;                                                                       \
+        for (Py_ssize_t k = 0; k < n; k++) sum += a[k] * (v[at[k]] - w[at[k]] * u[at[k]]);    \
+        return sum;                                                                           \
+    }                                                                                         \
     static inline double NAME##_squares(Py_ssize_t n, const int *at, const REAL *a,           \
                                         const double *v) {                                    \
         double sum = 0;                                                                       \
@@ -190,6 +205,9 @@ static inline double dense_total(const double *a, Py_ssize_t n) {
     return dense64_total(n, NULL, a, NULL);
 }
 static inline double line_dot(Line l, const double *v) { return ON_LINE(dot, l, v); }
+static inline double line_dot_less(Line l, const double *v, const double *w, const double *u) {
+    return ON_LINE(dot_less, l, v, w, u);
+}
 static inline double line_squares(Line l, const double *w) { return ON_LINE(squares, l, w); }
 static inline void line_add(Line l, double c, const double *w, double *v) {
     ON_LINE(add, l, c, w, v);
@@ -201,6 +219,16 @@ static inline void dense_moments(Line l, const double *w, const double *v, doubl
         CALL(dense32_moments, float, l, w, v, out);
     else
         CALL(dense64_moments, double, l, w, v, out);
+}
+
+DISPATCHED void dense_copy(Line l, int squared, double *__restrict out) {
+    const float *singles = (const float *)l.values;
+    if (l.single)
+        for (Py_ssize_t k = 0; k < l.size; k++) out[k] = singles[k];
+    else
+        memcpy(out, l.values, l.size * sizeof(double));
+    if (squared)
+        for (Py_ssize_t k = 0; k < l.size; k++) out[k] *= out[k];
 }
 
 static inline double line_value(Line l, Py_ssize_t k) {

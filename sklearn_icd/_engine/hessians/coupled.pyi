@@ -4,5 +4,7 @@ from .base import Hessian
 
 def pseudo_root(matrix: Array) -> Array: ...
 
+SLAB_ENTRIES: int
+
 class CoupledHessian(Hessian):
     matrix: Matrix

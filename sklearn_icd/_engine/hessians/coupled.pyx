@@ -3,8 +3,9 @@
 from libc.math cimport INFINITY, sqrt
 
 from ..base.blas cimport potrf, syev, syrk, trsm
-from ..base.line cimport Line, line_add, line_dot, line_position, line_value
-from ..base.vectors cimport clear, copy, dot, fill, total
+from ..base.line cimport Line, line_add, line_dot_less, line_value
+from ..base.runtime cimport check_signals
+from ..base.vectors cimport add, clear, copy, dot, fill, total
 from ..base.workspace cimport (
     WORTH_RELEASING,
     Scratch,
@@ -16,6 +17,7 @@ from ..base.workspace cimport (
     reserve,
 )
 from ..matrices.gram cimport Gram, add_square
+from ..matrices.lines cimport Lines
 from .gram cimport GramHessian, centred_square
 from .submatrix cimport Submatrix
 
@@ -54,8 +56,10 @@ cdef double LEAST_LEFT = 1e-9
 
 cdef enum:
     CHUNK = 256  # the rows that are scaled and multiplied at a time
-#: Its entries cost this many times those of a plain Gram matrix: on sparse and on dense data.
-cdef double SPARSE_GRAM_FACTOR = 6, DENSE_GRAM_FACTOR = 2.5
+#: The same for the entries of sparse rows.
+SLAB_ENTRIES = 1 << 22
+#: Its entries cost this many times those of a plain Gram matrix.
+cdef double GRAM_FACTOR = 2.5
 
 
 cdef bint _anchored_root(double* matrix, int size, double* factor) noexcept nogil:
@@ -306,6 +310,7 @@ cdef class CoupledHessian(Hessian):
             self.matrix.multiply_transposed(self.product, width, False, self.exact_diagonal)
             for j in range(self.size):
                 self.means[j * width + r] = self.exact_diagonal[j]
+            check_signals()
         for j in range(self.size):
             self.exact_diagonal[j] = max(
                 self.squares[j] - dot(self.means + j * width, self.means + j * width, width),
@@ -392,20 +397,23 @@ cdef class CoupledHessian(Hessian):
         clear(out, size * size)
         if not self.coupling.free_sum:
             return 0
-        cdef Scratch scratch
-        cdef double* scaled = borrow(&scratch, n_rows if self.is_sparse else CHUNK * size)
         if self.is_sparse:
-            _add_sparse_products(self, columns, size, scaled, out)
-        for chunk in range(0 if self.is_sparse else (n_rows + CHUNK - 1) // CHUNK):
-            start = chunk * CHUNK
-            depth = min(<Index>CHUNK, n_rows - start)
-            for j in range(size):
-                line, kind = self.matrix._columns.line(columns[j] // width), columns[j] % width
-                for e in range(depth):
-                    i = start + e
-                    scaled[j * depth + e] = line_value(line, i) * self.coupling.v(i, kind)
-            syrk[double]("U", "T", size, depth, -1, scaled, depth, out, size)
-        give_back(&scratch)
+            return _subtract_sparse_products(self, columns, size, out)
+        cdef Scratch scratch
+        cdef double* scaled = borrow(&scratch, CHUNK * size)
+        try:
+            for chunk in range((n_rows + CHUNK - 1) // CHUNK):
+                start = chunk * CHUNK
+                depth = min(<Index>CHUNK, n_rows - start)
+                for j in range(size):
+                    line, kind = self.matrix._columns.line(columns[j] // width), columns[j] % width
+                    for e in range(depth):
+                        i = start + e
+                        scaled[j * depth + e] = line_value(line, i) * self.coupling.v(i, kind)
+                syrk[double]("U", "T", size, depth, -1, scaled, depth, out, size)
+                check_signals()
+        finally:
+            give_back(&scratch)
         return 0
 
     cdef int _set_own_blocks(self, const Index* columns, Index size, double* out) except -1 nogil:
@@ -432,6 +440,7 @@ cdef class CoupledHessian(Hessian):
                 for a in range(count):
                     for b in range(a + 1):
                         out[places[a] * size + places[b]] = block[a * count + b]
+                check_signals()
         finally:
             give_back(&scratch)
         return 0
@@ -447,8 +456,7 @@ cdef class CoupledHessian(Hessian):
             gram = self.matrix.find_gram_cost(features, size, 0)
         finally:
             give_back(&scratch)
-        gram *= SPARSE_GRAM_FACTOR if self.is_sparse else DENSE_GRAM_FACTOR
-        return BLOCK_COST * self.width + gram
+        return BLOCK_COST * self.width + GRAM_FACTOR * gram
 
     cdef void* own_coordinates(self, const double* gradient) except NULL nogil:
         if self.coupled_form is None:
@@ -537,27 +545,50 @@ cdef class CoupledHessian(Hessian):
         return np.repeat(gram.row_sums(), self.width)
 
 
-cdef void _add_sparse_products(
-    CoupledHessian hessian, const Index* columns, Index size, double* spread, double* out
-) noexcept nogil:
-    cdef Index a, b, e, i, kind, width = hessian.width
-    cdef Line line, other
-    cdef double product
-    clear(spread, hessian.matrix.n_rows)
-    for a in range(size):
-        line, kind = hessian.matrix._columns.line(columns[a] // width), columns[a] % width
-        for e in range(line.size):
-            i = line.positions[e]
-            spread[i] = line_value(line, e) * hessian.coupling.v(i, kind)
-        for b in range(a):
-            other, kind = hessian.matrix._columns.line(columns[b] // width), columns[b] % width
-            product = 0
-            for e in range(other.size):
-                i = other.positions[e]
-                product += spread[i] * line_value(other, e) * hessian.coupling.v(i, kind)
-            out[a * size + b] = -product
-        for e in range(line.size):
-            spread[line.positions[e]] = 0
+cdef int _subtract_sparse_products(
+    CoupledHessian hessian, const Index* columns, Index size, double* out
+) except -1 with gil:
+    """The scaled columns are a sparse matrix of their own, which is made a slab at a time."""
+    cdef Index j, slab, stored = 0, n_rows = hessian.matrix._columns.length
+    for j in range(size):
+        stored += hessian.matrix._columns.line(columns[j] // hessian.width).size
+    cdef Index slabs = min(stored // SLAB_ENTRIES + 1, n_rows)
+    for slab in range(slabs):
+        scaled = _scaled_columns(
+            hessian, columns, size, n_rows * slab // slabs, n_rows * (slab + 1) // slabs
+        )
+        products = Matrix(scaled, False).gram(np.arange(size), 0, None)
+        add(-1, doubles(products, size * size), size * size, out)
+    return 0
+
+
+cdef Lines _scaled_columns(
+    CoupledHessian hessian, const Index* columns, Index size, Index start, Index stop
+):
+    """Of the rows from `start` to `stop`."""
+    cdef Index j, e, i, count = 0, width = hessian.width
+    cdef Line line
+    ends = np.zeros(size + 1, np.intp)
+    cdef Index[::1] end = ends
+    with nogil:
+        for j in range(size):
+            line = hessian.matrix._columns.line(columns[j] // width)
+            for e in range(line.size):
+                count += start <= line.positions[e] < stop
+            end[j + 1] = count
+    values, positions = np.empty(count), np.empty(count, np.intc)
+    cdef double[::1] value = values
+    cdef int[::1] position = positions
+    with nogil:
+        for j in range(size):
+            line, count = hessian.matrix._columns.line(columns[j] // width), end[j]
+            for e in range(line.size):
+                i = line.positions[e]
+                if start <= i < stop:
+                    value[count] = line_value(line, e) * hessian.coupling.v(i, columns[j] % width)
+                    position[count] = i - start
+                    count += 1
+    return Lines(values, positions, ends[:size], ends[1:], stop - start)
 
 
 cdef int _make_coupled_form(CoupledHessian hessian) except -1 with gil:
@@ -604,15 +635,12 @@ cdef class CoupledCoordinates(Coordinates):
         return 0
 
     cdef double _read(self, Index j, const double* state) noexcept nogil:
-        cdef Index e, i, k = j % self.width, n = self.n
+        cdef Index k = j % self.width, n = self.n
         cdef Line line = self.matrix._columns.line(j // self.width)
         cdef const double* along = state + self.width * n
-        cdef double product = line_dot(line, state + k * n)
-        for e in range(line.size):
-            i = line_position(line, e)
-            product -= line_value(line, e) * self.v[k * n + i] * along[i]
+        cdef double product = line_dot_less(line, state + k * n, self.v + k * n, along)
         product += self.matrix.last_row * state[k * n + n - 1]
-        self.work += 50 + 6 * line.size
+        self.work += 50 + (5 if line.positions else 3) * line.size
         return product - dot(self.means + j * self.width, along + n, self.width)
 
     cdef void _write(self, Index j, double step, double* state) noexcept nogil:

@@ -10,6 +10,7 @@ from ..base.blas cimport fits_blas, gemm
 from ..base.line cimport (
     Line,
     SparseProduct,
+    dense_copy,
     dense_moments,
     line_add,
     line_add_squares,
@@ -120,7 +121,7 @@ cdef void _tile_product(
     cdef double[SPARE_TILE] spare  # serves if there is no memory left for a larger tile
     cdef double* packed = NULL
     cdef double* tile
-    cdef Index j, k, start, count, size, lead, room = 0
+    cdef Index j, start, count, size, lead, room = 0
     cdef Line line
     cdef bint in_place
     while first < last:
@@ -142,10 +143,7 @@ cdef void _tile_product(
                 tile = packed if packed != NULL else &spare[0]
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)
-                    for k in range(size):
-                        tile[j * size + k] = line_value(line, k) * (
-                            line_value(line, k) if kind.squared else 1
-                        )
+                    dense_copy(line, kind.squared, tile + j * size)
             if kind.dots:  # out[first:][:count] += tile @ v[start:][:size]
                 gemm[double]("N", "N", width, count, size, 1, v + start * width, width, tile, lead,
                              1, out + first * width, width)
