@@ -163,3 +163,13 @@ def test_gamma_takes_no_scale_from_rounding_errors(form):
     X = 1 - 2.0**-53 * (np.random.default_rng(0).random((100, 2)) < 0.2)
     model = icd.OneClassSVM(nu=0.9).fit(form(X))
     assert model.gamma_ == 1 and (model.predict(form(X)) == 1).all()
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rounding_of_a_scaler_is_no_feature_of_wide_data(layout, seed):
+    rng = np.random.default_rng(seed)
+    X, y = 200 + rng.normal(size=(8, 150)), 5 + rng.normal(size=8)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    model = icd.LinearRegression(fit_intercept=False).fit(layout(X), y)
+    assert_allclose(model.coef_, np.linalg.lstsq(X, y, rcond=1e-9)[0], atol=1e-9)

@@ -34,6 +34,9 @@ STALLED_ROUNDING = 1e3
 ARMIJO = 1e-4
 #: Below this share of the loss without features, the classes are taken to be separated.
 SEPARATED = 1e-6
+#: A direction is null if its product with the data is below this share of the columns' lengths.
+#: Data that were scaled or centred carry larger errors than they show.
+NEGLIGIBLE = 1e-12
 #: A sum that must be zero may be this share of its terms.
 SUM_ROUNDING = 1e-13
 #: Entries this many times the length of the rest of their column are outliers.

@@ -12,7 +12,14 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..base.numerics import CENTRING_LOSS, EPSILON, SURE_PIVOT, column_lengths, reciprocal
+from ..base.numerics import (
+    CENTRING_LOSS,
+    EPSILON,
+    NEGLIGIBLE,
+    SURE_PIVOT,
+    column_lengths,
+    reciprocal,
+)
 from ..hessians import Hessian
 from ..matrices.factor import Factor
 from . import dense
@@ -20,9 +27,8 @@ from .dense import pivoted_cholesky, qr, solve_upper
 from .inverse import Inverse
 from .system import System
 
-#: A product within this many rounding errors of zero is zero. So is one below `_NEGLIGIBLE` times
-#: its direction, since data that were scaled or centred carry larger errors than they show.
-_ROUNDING, _NEGLIGIBLE = 8.0, 1e-12
+#: A product within this many rounding errors of zero is zero.
+_ROUNDING = 8.0
 #: If a direction's product exceeds that limit by less than this, the next may lie just below it.
 _CLEAR = 1e3
 #: Each level resolves a quarter of the orders of magnitude that are left, so few are ever needed.
@@ -171,7 +177,7 @@ class RevealingInverse(Inverse):
         """The length of each direction's product if it is null."""
         return np.maximum(
             _ROUNDING * precision * column_lengths(self.sizes * directions),
-            _NEGLIGIBLE * column_lengths(directions * reciprocal(self.scales)),
+            NEGLIGIBLE * column_lengths(directions * reciprocal(self.scales)),
         )
 
     def _add_ridge(self) -> None:
@@ -182,7 +188,7 @@ class RevealingInverse(Inverse):
         if self.null.size:
             spared = self.basis[sure] * (self.metric[sure] * scales)
             gram -= spared @ spared.T
-        gram.flat[:: len(sure) + 1] *= 1 + _NEGLIGIBLE
+        gram.flat[:: len(sure) + 1] *= 1 + NEGLIGIBLE
         self.root = Factor.shifted(gram, 0)[0].upper()
         if self.weak.size:
             fitted = self._solve_sure(self.metric**2 * self.shortest(self.weak))

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..base.numerics import EPSILON, reciprocal
+from ..base.numerics import EPSILON, NEGLIGIBLE, reciprocal
 from ..hessians import GramHessian
 from ..matrices import Matrix
 from .dense import pivoted_qr, product, qr
@@ -26,8 +26,6 @@ from .system import System
 _LARGEST_SPARSE = 2**22
 #: Columns whose lengths differ by more than this need pivoting, which is slower.
 _GRADED = 1e3
-#: A pivot within this many rounding errors of zero is zero.
-_ROUNDING = 64.0
 
 
 def fits_in_memory(hessian: GramHessian) -> bool:
@@ -38,7 +36,7 @@ def fits_in_memory(hessian: GramHessian) -> bool:
 
 def noise_share(precision: float) -> float:
     """Below this share of the columns' length, a pivot is rounding error."""
-    return max(_ROUNDING * EPSILON, 2 * precision)
+    return max(NEGLIGIBLE, 2 * precision)
 
 
 class RowSpace:
