@@ -37,6 +37,11 @@ _LEAST_START = 0.1
 #: Shares of the penalty: the error at which the active groups are clear, whatever the tolerance;
 #: and the complementarity gap below which a degenerate system's steps are rounding error.
 _FACE_IS_CLEAR, _EXHAUSTED = 1e-10, 1e-12
+#: The objective is not quadratic, so a step leaves some dual infeasibility. The complementarity gap
+#: is kept at this share of that, or the iterate would be pinned to the bounds of a wrong face.
+_LEAST_GAP = 0.1
+#: The most guesses at the active groups from one iterate.
+_CROSSOVERS = 3
 
 
 def has_group_norms(penalty: Penalty) -> bool:
@@ -189,10 +194,11 @@ class GroupProgram(Program):
         return scaling * (slopes - self.thin @ along)
 
     def direction(self, centring: float, correction: float) -> StepLengths:
-        barrier = self.barrier
-        slopes = barrier.newton_slopes(
-            self.gradient, centring * self.gap / barrier.count, correction
-        )
+        barrier, target = self.barrier, centring * self.gap
+        if centring:
+            infeasibility = barrier.point @ np.abs(self.gradient) - self.gap
+            target = max(target, min(_LEAST_GAP * infeasibility, self.gap))
+        slopes = barrier.newton_slopes(self.gradient, target / barrier.count, correction)
         return StepLengths(*barrier.set_direction(-self._solve(slopes)))
 
     def gap_after(self, lengths: StepLengths) -> float:
@@ -211,11 +217,18 @@ class GroupProgram(Program):
         is_clear = error <= _FACE_IS_CLEAR * size or self.gap <= _EXHAUSTED * size
         if not (is_clear or is_last or error <= allowed_error(self.tolerance, decrease)):
             return False
-        found = self._keep(d * ~self.barrier.active_bounds()[0])
-        if is_clear or found.gap <= allowed_error(self.tolerance, found.decrease):
-            return True
+        is_active = ~self.barrier.active_bounds()[0]
+        for _ in range(_CROSSOVERS if is_clear or is_last else 1):
+            found = self._keep(d * is_active)
+            if found.gap <= allowed_error(self.tolerance, found.decrease):
+                return True
+            # A group that is barely active looks inactive, until it is set to zero.
+            is_missed = ~is_active & (self.gradient < -_FACE_IS_CLEAR * self.groups.strengths**2)
+            if not is_missed.any():
+                break
+            is_active |= is_missed
         self._evaluate(d)
-        return False
+        return bool(is_clear)
 
     def _point(self, d: Array) -> Array:
         """The ridge's solution, once `d` has been evaluated."""
