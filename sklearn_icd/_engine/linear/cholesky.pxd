@@ -13,4 +13,3 @@ cdef class PlainInverse(Operator):
 
 cdef class Cholesky(LinearSolver):
     cdef object otherwise
-    cdef bint always_otherwise

@@ -13,5 +13,4 @@ class Cholesky(LinearSolver):
     def __init__(
         self,
         otherwise: Callable[[System, Array, Tolerance], tuple[Array, int]],
-        always_otherwise: bool = False,
     ) -> None: ...

@@ -103,22 +103,22 @@ cdef class PlainInverse(Operator):
 cdef class Cholesky(LinearSolver):
     """Solves exactly. `otherwise(system, rhs, tolerance)` returns t and the iterations."""
 
-    def __init__(self, otherwise, bint always_otherwise=False):
-        self.otherwise, self.always_otherwise, self.direct = otherwise, always_otherwise, True
+    def __init__(self, otherwise):
+        self.otherwise, self.direct = otherwise, True
 
     cdef Index solve(
         self, System system, const double* rhs, Index width, Limits limits, double* out
     ) except -1 nogil:
-        if _has_plain_inverse(self, system, (<HessianCache>system.hessian._cache).inverse):
+        if _has_plain_inverse(system, (<HessianCache>system.hessian._cache).inverse):
             (<Operator>(<HessianCache>system.hessian._cache).inverse.value).apply(rhs, width, out)
             return 1
         return _solve_otherwise(self, system, rhs, width, limits, out)
 
 
-cdef int _has_plain_inverse(Cholesky solver, System system, Derived kept) except -1 nogil:
+cdef int _has_plain_inverse(System system, Derived kept) except -1 nogil:
     if kept.is_for(system._ridge, system.size):
         return kept.compiled
-    if solver.always_otherwise or system.size > LARGEST_UNASKED or system.hessian.is_wide():
+    if system.size > LARGEST_UNASKED or system.hessian.is_wide():
         return False
     if (<HessianCache>system.hessian._cache).entries.single_precision:
         return False

@@ -193,7 +193,7 @@ def _forest_or_dense(system: System) -> Inverse:
 
 def direct_solver(forests: bool = False) -> Cholesky:
     """With `forests`, blocks are expected to have no cycles, and their factors no fill."""
-    return Cholesky(_Refined(_forest_or_dense if forests else invert), forests)
+    return Cholesky(_Refined(_forest_or_dense if forests else invert))
 
 
 class _Refined:
