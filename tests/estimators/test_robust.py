@@ -14,6 +14,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.preprocessing import OneHotEncoder
 
 import sklearn_icd as icd
+from sklearn_icd._engine.nonsmooth import systems
 
 SHAPES = [(1, 3), (9, 1), (80, 6), (40, 30), (20, 60), (60, 200)]
 ROBUST = [icd.QuantileRegressor(quantile=0.3, alpha=0), icd.QuantileRegressor(alpha=0.01)]
@@ -290,3 +291,16 @@ def test_the_gap_covers_the_stored_scale(seed, shape):
 
     best = value(icd.HuberRegressor(tol=1e-12).fit(X, y))
     assert value(model) - best <= 1.001 * model.dual_gap_ + 1e-10 * best + 1e-12
+
+
+@pytest.mark.parametrize("model", [icd.HuberRegressor(), icd.QuantileRegressor(alpha=0)])
+def test_iterations_stand_in_for_an_expensive_factor(model, monkeypatch):
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((1500, 520), density=0.02, random_state=0, format="csr")
+    y = X @ rng.normal(size=520) + rng.normal(size=1500)
+    factored, factors, invert = clone(model).fit(X, y), [], systems.invert
+    monkeypatch.setattr(systems, "BREAK_EVEN_SHARE", 10.0)
+    monkeypatch.setattr(systems, "invert", lambda system: factors.append(1) or invert(system))
+    iterated = clone(model).fit(X, y)
+    assert len(factors) < iterated.n_inner_iter_
+    assert objective(iterated, X, y) == pytest.approx(objective(factored, X, y), rel=1e-8)

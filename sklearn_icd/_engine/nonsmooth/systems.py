@@ -17,13 +17,15 @@ from scipy import sparse
 
 from ..._typing import Array
 from ..base.budget import can_factorise
-from ..base.cost_model import DENSE_ORDER, FACTORED_BLOCK
-from ..base.numerics import SURE_PIVOT, reciprocal
+from ..base.cost_model import BLAS3_COST, BREAK_EVEN_SHARE, CALL_COST, DENSE_ORDER, FACTORED_BLOCK
+from ..base.numerics import EPSILON, SURE_PIVOT, reciprocal
 from ..datafits.dual_point import newton_step
 from ..hessians import GramHessian
-from ..linear import System
+from ..linear import System, Tolerance
 from ..linear.arrow import find_shaft
 from ..linear.inverses import invert
+from ..linear.krylov import ConjugateGradient, iterate
+from ..linear.preconditioners.diagonal import Diagonal
 from ..matrices import Matrix
 from ..matrices.factor import Factor
 
@@ -32,6 +34,8 @@ _SHORT_ROW = 40
 #: A dense matrix is multiplied faster as a sparse one below this share of non-zero entries, as so
 #: many of its rows show.
 _MOSTLY_ZEROS, _ROWS_LOOKED_AT = 0.15, 64
+#: Conjugate gradients are not tried with a budget of fewer iterations.
+_FEWEST_ITERATIONS = 100
 
 
 def for_many_products(matrix: Matrix) -> Matrix:
@@ -99,8 +103,33 @@ def _is_factorised(order: int) -> bool:
     return order <= DENSE_ORDER or can_factorise(order)
 
 
+class _Division:
+    """Solves a system by up to so many iterations, and from their first failure on by a factor."""
+
+    def __init__(self, system: System, most_iterations: int) -> None:
+        self.system, self.most_iterations = system, most_iterations
+        self.inverse = None if most_iterations else invert(system)
+
+    def __call__(self, rhs: Array) -> Array:
+        system, rhs = self.system, rhs[:, None]
+        if self.inverse is None:
+            tolerance = Tolerance(EPSILON, 0.0, self.most_iterations, np.zeros(1), np.zeros(1))
+            found, _, is_finished = iterate(
+                ConjugateGradient(), system, rhs, Diagonal(system), tolerance
+            )
+            if is_finished:
+                return found[:, 0]
+            self.inverse = invert(system)
+        return self.inverse(rhs)[:, 0]
+
+
 class FeatureEquations(Equations):
-    """By an inverse of A'MA + R, or by conjugate gradients where that would be too large."""
+    """By an inverse of A'MA + R, or by conjugate gradients where that would be too large.
+
+    Those also stand in for an expensive inverse, until one solve has cost a good part of it.
+    """
+
+    last: _Division | None = None
 
     def factorise(self, scaling: Array, ridge: Array) -> None:
         self.scaling, self.total = scaling, float(scaling.sum()) * self.intercept
@@ -109,8 +138,14 @@ class FeatureEquations(Equations):
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
         if _is_factorised(hessian.size) or find_shaft(hessian):
-            inverse = invert(system)
-            self.divide = lambda rhs: inverse(rhs[:, None])[:, 0]
+            self.divide = self.last = _Division(system, self._affordable_iterations(hessian))
+
+    def _affordable_iterations(self, hessian: GramHessian) -> int:
+        has_failed = self.last is not None and self.last.inverse is not None
+        if has_failed or self.resolving or hessian.size <= FACTORED_BLOCK or find_shaft(hessian):
+            return 0
+        count = BREAK_EVEN_SHARE * BLAS3_COST * hessian.size**3 / 4 / (hessian.cost + CALL_COST)
+        return int(count) if count >= _FEWEST_ITERATIONS else 0
 
     def solve(
         self, duals: Array | float, residuals: Array | float, slopes: Array | float
