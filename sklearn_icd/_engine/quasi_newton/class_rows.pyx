@@ -1,7 +1,7 @@
 """A preconditioner with, for each class, the exact curvature of its most curved rows.
 
-Under a weak penalty few rows matter to a class. The others count only on the diagonal, so
-Woodbury's formula inverts the sum.
+Under a weak penalty few rows matter to a class. The others count by their weighted mean, which is
+far from zero, and on the diagonal. So Woodbury's formula inverts the sum.
 """
 
 from cython.parallel cimport prange
@@ -16,6 +16,8 @@ import numpy as np
 
 #: The diagonal keeps this share of the chosen rows' curvature too, which bounds the cancellation.
 cdef double KEPT_SHARE = 0.01
+#: The least curvature.
+cdef double TINY = 1e-30
 
 cdef enum:
     CLASSES_AT_ONCE = 8
@@ -24,11 +26,12 @@ cdef enum:
 cdef class ClassRows:
     """For float32 `rows`, and their `curvatures` by class, of which each class takes `count`.
 
-    `usual` holds the mean square of each column.
+    `usual` holds the mean square of each column. The last column is the intercept's.
     """
 
     cdef object arrays
     cdef const float* rows
+    cdef const float* means
     cdef const Index* chosen
     #: By class: the roots of the chosen rows' curvatures, and of the diagonal's inverse.
     cdef const float* roots
@@ -39,27 +42,36 @@ cdef class ClassRows:
     cdef Index n_classes, length, count, packed
 
     def __init__(self, rows, curvatures, ridge, usual, Index count):
-        self.n_classes, self.length, self.count = len(curvatures), rows.shape[1], count
+        self.n_classes, self.length = len(curvatures), rows.shape[1]
         chosen = np.empty((self.n_classes, count), np.intp)
         for k in range(self.n_classes if count else 0):
             chosen[k] = curvatures[k].argpartition(len(rows) - count)[len(rows) - count :]
         chosen.sort(axis=1)
-        taken = np.maximum(np.take_along_axis(curvatures, chosen, 1), 0)
-        rest = np.maximum(curvatures.sum(axis=1) - taken.sum(axis=1), 0)
-        rest += KEPT_SHARE * taken.sum(axis=1)
-        diagonal = np.maximum(ridge + np.outer(rest, usual.astype(np.float32)), 1e-30)
+        others = np.maximum(curvatures, 0)
+        taken = np.take_along_axis(others, chosen, 1)
+        np.put_along_axis(others, chosen, 0, 1)
+        rest, kept = others.sum(axis=1), KEPT_SHARE * taken.sum(axis=1)
+        diagonal, means = np.outer(rest + kept, usual), np.empty(0, np.float32)
+        if count:
+            means, taken = others @ rows / (rest[:, None] + TINY), np.column_stack([taken, rest])
+            diagonal[:, self.length - 1] = KEPT_SHARE * rest + kept
+        scales = 1 / np.sqrt(np.maximum(ridge + diagonal, TINY))
+        count = self.count = taken.shape[1]
         self.packed = count * (count + 1) // 2
         room = np.empty(self.n_classes * (self.packed + self.length + count), np.float32)
-        self.arrays = rows, chosen, np.sqrt(taken), 1 / np.sqrt(diagonal), room
+        self.arrays = rows, chosen, np.sqrt(taken), scales, means, room
         self.rows, self.chosen = singles(rows, rows.size), indices(chosen)
-        self.roots, self.scales = singles(self.arrays[2], 0), singles(self.arrays[3], 0)
-        self.factors = singles(room, 0)
+        self.roots, self.scales = singles(self.arrays[2], 0), singles(scales, 0)
+        self.means, self.factors = singles(means, 0), singles(room, 0)
         self.work = self.factors + self.n_classes * self.packed
         if count:
             self._factorise_all()
 
     cdef inline const float* _row(self, Index k, Index i) noexcept nogil:
-        return self.rows + self.chosen[k * self.count + i] * self.length
+        """The mean of the other rows comes last."""
+        if i == self.count - 1:
+            return self.means + k * self.length
+        return self.rows + self.chosen[k * (self.count - 1) + i] * self.length
 
     cdef int _factorise_all(self) except -1:
         cdef Index k, count, first = 0, room = 2 * self.count * (self.length + 2 * self.count)

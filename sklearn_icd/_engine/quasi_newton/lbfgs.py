@@ -22,7 +22,7 @@ from .softmax import Evaluation, Softmax
 #: The pairs that are kept; and those that outlive their preconditioner.
 _MEMORY, _SURVIVORS = 10, 2
 #: The preconditioner is renewed once about so many rows' curvatures have changed by this share.
-_WATCHED_ROWS, _DRIFT = 200, 0.25
+_WATCHED_ROWS, _DRIFT = 200, 0.5
 #: Its rows for each class are at most so many times a class's usual size, and this share of all.
 _CLASS_SIZES, _ROW_SHARE = 3, 1 / 8
 #: Armijo's constant; the objective's relative rounding error; and the share of the slope that a
@@ -32,6 +32,9 @@ _ARMIJO, _NOISE, _OVERSHOOT = 1e-4, 1e-6, 0.9
 _SHORTEST, _LONGEST, _MOST_CUTS, _SECANT_CUTS = 0.1, 0.7, 10, 2
 #: The first length that is tried is at most this multiple of the last step's.
 _GROWTH = 2.0
+#: A step moves no class's scores by more than this, in the root mean square. The loss is like an
+#: exponential in them, so a class that had overshot would be left with next to no curvature.
+_RADIUS = 0.5
 
 
 class _Secant(NamedTuple):
@@ -63,6 +66,8 @@ class LimitedMemory:
         # The intercepts are not minimised out here, so they count as a feature of the rows' length.
         ridge, squares = objective.ridge[:-1], objective.squares[:-1]
         self.gap_weights = np.append(0.5 / ridge, (0.5 * squares / ridge).sum() / objective.total)
+        #: The mean square of each column.
+        self.usual = (objective.squares / objective.total).astype(np.float32)
         self._renew(bool(self.point[:, :-1].any()))
 
     @property
@@ -82,9 +87,13 @@ class LimitedMemory:
         n_rows = len(objective.rows)
         affordable = np.sqrt(4 * n_rows * (self.evaluations - self.renewed_at))
         count = min(affordable, _CLASS_SIZES * n_rows / n_classes, _ROW_SHARE * n_rows, length)
-        usual, self.renewed_at = objective.squares / objective.total, self.evaluations
+        self.renewed_at = self.evaluations
         self.precondition = ClassRows(
-            objective.rows, objective.curvatures, objective.ridge, usual, int(count) * with_rows
+            objective.rows,
+            objective.curvatures,
+            objective.ridge,
+            self.usual,
+            int(count) * with_rows,
         )
         self.watched = objective.curvatures[:, :: self.stride].copy()
         self.shaped = self._shape(self.present.gradient)
@@ -112,7 +121,16 @@ class LimitedMemory:
             direction *= last.curvature / (_dot(last.change, last.shaped) or np.inf)
         for pair, share in zip(self.pairs, reversed(shares), strict=True):
             _add(share - _dot(pair.change, direction) / pair.curvature, pair.step, direction)
-        return direction
+        return self._within_radius(direction)
+
+    def _within_radius(self, direction: Array) -> Array:
+        """A trust region for each class, unless that leaves no direction of descent."""
+        sizes = np.sqrt(np.square(direction) @ self.usual)
+        if not sizes.max() > _RADIUS:
+            return direction
+        shortened = direction * (_RADIUS / np.maximum(sizes, _RADIUS))[:, None]
+        shortened -= shortened.mean(axis=0)
+        return shortened if _dot(shortened, self.present.gradient) > 0 else direction
 
     def _search(self, direction: Array) -> tuple[Array, Evaluation] | None:
         value, slope, length = (

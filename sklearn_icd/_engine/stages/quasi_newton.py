@@ -15,8 +15,9 @@ from ..quasi_newton.lbfgs import LimitedMemory
 from ..quasi_newton.softmax import Softmax
 from .base import SolveState, Stage, StageResult
 
-#: Below so many features, or twice as many rows, Newton's method has cheap factors for each class.
-_FEWEST = 256
+#: Below so many features, Newton's method has cheap factors for each class. Below this cost of a
+#: product with X, the Python of the steps costs what they save.
+_FEWEST, _LEAST_COST = 32, 7e5
 #: Newton's method counts as so many evaluations for each feature, and no more than so many in all.
 _NEWTON_RATE, _NEWTON_EVALUATIONS = 0.75, 500.0
 #: The share of `tol` that is aimed at, since the gap is only an estimate.
@@ -42,7 +43,7 @@ def quasi_newton_pays(problem: Problem, newton: LoopSettings) -> bool:
     if newton.inner_solver != "cg" or not allows_quasi_newton(problem):
         return False
     datafit = problem.composite
-    if min(datafit.matrix.n_rows / 2, datafit.matrix.n_columns) < _FEWEST:
+    if datafit.matrix.n_columns < _FEWEST or datafit.matrix.cost * datafit.width < _LEAST_COST:
         return False
     ridge, diagonal = problem.penalty.ridge[:: datafit.width], datafit.design.diagonal
     is_in_range = ridge.min() > 1 / _RANGE and max(ridge.max(), diagonal.max()) < _RANGE
