@@ -21,6 +21,7 @@ from .gram import (
     GramSquares,
     gram_pays,
     has_many_targets,
+    has_straight_path,
     scatters_of,
     squares_for_one_fit,
 )
@@ -140,9 +141,11 @@ def fold_squares(
     intercept: bool,
     folds: list[Fold],
     n_solves: int,
+    by_homotopy: bool = False,
 ) -> FoldedSquares:
     """For so many problems on each fold. Without folds, it has only the `whole`."""
-    if gram_pays(X.matrix, run.settings, n_solves * (len(folds) + 1), 2 * len(folds) + 1):
+    count = len(folds)
+    if gram_pays(X.matrix, run.settings, n_solves * (count + 1), 2 * count + 1, by_homotopy):
         with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
             if folded := run.budget.attempt(lambda: FoldedGram(X, y, weights, intercept, folds)):
                 return folded
@@ -163,7 +166,8 @@ def path_squares(
     n_solves = len(penalties) * (int(alphas) if isinstance(alphas, Integral) else np.size(alphas))
     if any(penalty.has_unpenalised for penalty in penalties):
         n_solves = 0  # these need the data
-    folded = fold_squares(run, X, y, weights, intercept, folds, n_solves)
+    by_homotopy = run.leaves_method_open and all(map(has_straight_path, penalties))
+    folded = fold_squares(run, X, y, weights, intercept, folds, n_solves, by_homotopy)
     folded.takes_columns = not all(penalty.smooth for penalty in penalties)
     if folded.takes_columns and not isinstance(folded, FoldedGram):
         X.convert_to_columns()  # before the folds' threads would each do it

@@ -46,6 +46,8 @@ from .many_targets import with_targets
 
 #: A Gram matrix is small if it has no more entries than so many passes cost, or this order.
 _PASSES, _SMALL_ORDER = 4, 128
+#: The homotopy saves so much that wide data are worth a Gram matrix too, and any up to this order.
+_HOMOTOPY_ORDER = 512
 #: The parts' matrices may have twice the entries of X, or so many.
 _ENTRIES = 2**24
 #: A single fit gains by the Gram matrix from so many entries of X on. It then saves as much as so
@@ -61,19 +63,28 @@ _ONE_BLOCK: dict[str, str | float | None] = {
     "blocks": "order",
     "block_size": 1.0,
 }
-GRAM_REASON = "the Gram matrix is smaller than X"
+GRAM_REASON = "the Gram matrix costs less than the passes over X"
 _ON_DATA = "on X itself, since the Gram matrix is too inaccurate"
 
 
-def gram_pays(matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1) -> bool:
-    """Whether the Gram matrix is smaller than X, and cheaper than so many solves' passes."""
+def gram_pays(
+    matrix: Matrix, settings: Settings, n_solves: int, n_parts: int = 1, by_homotopy: bool = False
+) -> bool:
+    """Whether the Gram matrix is small beside X, and cheaper than so many solves' passes."""
     order = matrix.n_columns
     if is_block_angular(settings.preconditioner):
         return False
     small = order**2 <= _PASSES * matrix.cost if matrix.sparse else order <= matrix.n_rows
+    if by_homotopy:
+        small = order**2 <= max(_PASSES * matrix.cost, _HOMOTOPY_ORDER**2)
     fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
     cheap = BLAS3_COST * matrix.stored / matrix.n_rows < _PASSES * n_solves
     return fits and cheap and (small or order <= _SMALL_ORDER)
+
+
+def has_straight_path(penalty: Penalty) -> bool:
+    """Whether the solution is piecewise linear in the penalty's strength, as a Lasso's is."""
+    return bool(penalty.polyhedral and penalty.needs_scaling)
 
 
 def squares_for_one_fit(
@@ -269,9 +280,8 @@ class GramSquares(Squares):
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self.problem(target, penalty, x, 1 / self.total)
-        straight = penalty.polyhedral and penalty.needs_scaling and run.may_replace_descent(problem)
         guesses = Guesses()
-        if straight:
+        if has_straight_path(penalty) and run.may_replace_descent(problem):
             reason = "a Lasso's path is piecewise linear"
             guesses = Guesses(partial(Homotopy, gram=self.gram), Method.HOMOTOPY, reason)
         stored = run.stores and self.dtype == np.float32
