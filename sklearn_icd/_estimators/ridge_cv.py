@@ -23,8 +23,8 @@ from .._problems.folds import SharedMatrix, weighted_folds
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.folds import FoldedSquares, fold_squares
 from .._problems.least_squares.gram import has_many_targets
-from .._problems.leave_one_out.exact import LeaveOneOut, leave_one_out, spectral_stage
-from .._problems.leave_one_out.tally import RowTally, fewer_targets
+from .._problems.leave_one_out.exact import spectral_stage
+from .._problems.leave_one_out.tally import RowTally, Wanted, tally_rows
 from .._problems.penalties import FeaturePenalty
 from .._problems.scales import Scales, scales_of
 from .._typing import Array, Attributes, ClassWeight, Folds, Keywords, MatrixLike, Unchecked
@@ -220,42 +220,11 @@ class _RidgeCV(Scored, PenalisedModel):
         is_cheap = scoring is None and data.y.size == len(data.y)
         needs_spread = is_cheap or self.cv_rule == "one-se"
         ridge = np.ones(data.X.matrix.n_columns) if scales is None else scales.ridge
-        tally_of = partial(
-            RowTally,
-            n_alphas=len(alphas),
-            sums_errors=scoring is None,
-            keeps=stores,
-            apart=apart,
-            needs_spread=needs_spread,
-        )
-
-        def add_up() -> tuple[RowTally, LeaveOneOut | None]:
-            """The second has the solutions, unless other targets have stood in."""
-            is_pooled = scoring is None and not (stores or apart)
-            if is_pooled and (few := fewer_targets(data, len(alphas))) is not None:
-                (tally := tally_of(few)).add_up(leave_one_out(run, few, alphas, ridge))
-                if not tally.has_tiny_errors:
-                    return tally, None
-            return (tally := tally_of(data)), tally.add_up(leave_one_out(run, data, alphas, ridge))
-
-        found = run.attempt("finding the leave-one-out errors", add_up)
-        tally, left_out = found or (tally_of(data), None)
+        wanted = Wanted(scoring is None, stores, apart, needs_spread)
+        tally, left_out = tally_rows(run, data, alphas, ridge, wanted)
         squares = data.for_ridge(run) if left_out is None else left_out.squares
-        if found is None:
-            tally.discard()
-        if scoring is None or found is None:
-            scores, scoring = -tally.mean_errors(), None
-        else:
-            scores = _pooled_scores(scoring, tally.results, apart)
-        best = first_best(scores)
-        one_se = np.full(len(best), -1)
-        for k in range(len(best) if needs_spread else 0):
-            if scoring is None:
-                spread = tally.standard_error(k, best[k])
-            else:
-                spread = _pooled_standard_error(scoring, tally.results[:, :, best[k]], k, apart)
-            place = choose(alphas, scores[k], best[k], spread).one_se
-            one_se[k] = -1 if place is None else place
+        scoring = None if tally.is_discarded else scoring
+        scores, best, one_se = _curves(tally, alphas, scoring)
         at = np.where(one_se < 0, best, one_se) if self.cv_rule == "one-se" else best
         chosen = {"alpha_": alphas[at], "alpha_best_": alphas[best]}
         chosen["alpha_one_se_"] = np.where(one_se < 0, np.nan, alphas[one_se])
@@ -286,6 +255,24 @@ class _RidgeCV(Scored, PenalisedModel):
     ) -> Attributes:
         alphas = np.zeros(len(coef)) + run.known["alpha_"]
         return solve_ridge(run, squares, shape, alphas, coef, better_start=better_start)
+
+
+def _curves(tally: RowTally, alphas: Array, scoring: _Scoring | None) -> tuple[Array, Array, Array]:
+    """The scores by curve and alpha; each curve's best place; and its one-SE place, or -1."""
+    apart = tally.wanted.apart
+    scores = (
+        -tally.mean_errors() if scoring is None else _pooled_scores(scoring, tally.results, apart)
+    )
+    best = first_best(scores)
+    one_se = np.full(len(best), -1)
+    for k in range(len(best) if tally.wanted.spread else 0):
+        if scoring is None:
+            spread = tally.standard_error(k, best[k])
+        else:
+            spread = _pooled_standard_error(scoring, tally.results[:, :, best[k]], k, apart)
+        place = choose(alphas, scores[k], best[k], spread).one_se
+        one_se[k] = -1 if place is None else place
+    return scores, best, one_se
 
 
 def _pooled_scores(scoring: _Scoring, predictions: Array, apart: bool) -> Array:
