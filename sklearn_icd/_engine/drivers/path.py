@@ -85,7 +85,11 @@ class Path:
         datafit, x, count = self.problem.linear_model, self.problem.x, len(self.factors)
         table, intercepts = np.empty((count, len(x))), np.empty((count, datafit.width))
         facts, run = np.empty((3, count)), run.on_path()
+        used = np.arange(len(x))
         for k, factor in enumerate(self.factors):
+            if run.budget.is_overdue:
+                found = Solutions(len(x), used, table[:k], intercepts[:k], *facts[:, :k])
+                return self._completed(run, found, x.copy())
             problem = replace(
                 self.problem, penalty=self.problem.penalty.times(factor), resumed=k > 0
             )
@@ -99,7 +103,7 @@ class Path:
             )
             if run.progress is not None:
                 run.progress(outcome)
-        return Solutions(len(x), np.arange(len(x)), table, intercepts, *facts)
+        return Solutions(len(x), used, table, intercepts, *facts)
 
     def _follow(self, run: Run) -> Solutions:
         datafit, factors = self.problem.datafit, self.factors
