@@ -108,7 +108,7 @@ class Estimator(Settings, AutoRequestMixin, CallbackSupportMixin, BaseEstimator)
         for outcome in run.outcomes:
             outcome.apply_stopping_rule(run.settings.tol, checked.dtype == np.float32)
         attributes = run.report() | run.known | attributes
-        for name in [name for name in vars(self) if name.endswith("_") and name[0] != "_"]:
+        for name in [name for name in vars(self) if name[-1] == "_" and name[0] != "_"]:
             delattr(self, name)
         self.__dict__.update(attributes)
         run.warn(type(self).__name__)

@@ -19,6 +19,7 @@ from .._typing import Array, Attributes, Keywords
 from .callbacks import Callbacks
 
 _PRESOLVE = "checking the input, building and planning the problems, and storing the model"
+_UNUSED: dict[str, object] = dict.fromkeys((*METHOD, "check_every"), MIXED)
 _STAGE_LINE: str = "stage {method}  n_iter {n_iter}  {seconds:.3f} s  ({reason})"
 
 
@@ -77,8 +78,9 @@ class FitRun(Run):
         """The fitted attributes that all estimators have."""
         history, gaps, log = self._history(), self.gaps, self.log
         # The counts begin with the work that has led up to the model, as the time does.
-        history["block_updates"] += log.block_updates - history["block_updates"][-1]
-        history["inner_iterations"] += log.inner_iterations - history["inner_iterations"][-1]
+        for name in "block_updates", "inner_iterations":
+            if earlier := getattr(log, name) - history[name].item(-1):
+                history[name] += earlier
         converged = all(outcome.converged for outcome in self.outcomes)
         return {
             "dual_gap_": float(gaps[0]) if len(gaps) == 1 else gaps,
@@ -100,13 +102,14 @@ class FitRun(Run):
 
     def _parameters(self) -> dict[str, object]:
         """Where the loops have used no value, or several, it is the user's own or None."""
-        used, parameters = self.log.settings, {}
-        for name in dict.fromkeys((*METHOD, "check_every", *used)):
-            value, given = used.get(name, MIXED), getattr(self.settings, name, None)
-            # A problem may have seen only a part of the user's own blocks.
-            if value is MIXED or (name == "blocks" and not isinstance(given, str | None)):
-                value = None if is_named(given, "auto") else given
-            parameters[name] = value
+        used = self.log.settings
+        parameters = _UNUSED | used
+        # A problem may have seen only a part of the user's own blocks.
+        if not isinstance(self.settings.blocks, str | None):
+            parameters["blocks"] = MIXED
+        for name in [name for name, value in parameters.items() if value is MIXED]:
+            given = getattr(self.settings, name, None)
+            parameters[name] = None if is_named(given, "auto") else given
         if used.get("dual") is MIXED:
             parameters["dual"] = "auto"
         if used.get("preconditioner") is MIXED and parameters["inner_solver"] is not None:

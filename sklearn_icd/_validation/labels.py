@@ -42,8 +42,9 @@ def encode_labels(
     """The sorted classes, and each sample's index into them."""
     y = check_labels(y, n_samples, owner)
     others = y != y[0]
-    if np.count_nonzero(y == y[others.argmax()]) == np.count_nonzero(others):  # spares a sort
-        classes = np.sort(y[[0, others.argmax()]])
+    second = others.argmax()
+    if np.count_nonzero(y == y[second]) == np.count_nonzero(others):  # spares a sort
+        classes = y.take((0, second) if y[0] < y[second] else (second, 0))
         codes = (y == classes[1]).astype(np.intp)
     else:
         classes, codes = np.unique(y, return_inverse=True)

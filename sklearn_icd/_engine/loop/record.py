@@ -28,7 +28,7 @@ def single_row(time: float, objective: float, gap: float, active_set_size: int =
 
 def as_history(rows: Array) -> dict[str, Array]:
     """Rows as a dict of columns."""
-    return {name: rows[:, k].astype(kind) for k, (name, kind) in enumerate(COLUMNS.items())}
+    return dict(zip(COLUMNS, map(np.ndarray.astype, rows.T, COLUMNS.values()), strict=True))
 
 
 def print_row(epochs: int, row: Array) -> None:
