@@ -1,6 +1,8 @@
 """The examples, the papers' experiments at their small size, and the benchmark, all run."""
 
 import doctest
+import gzip
+import importlib
 import re
 import sys
 from pathlib import Path
@@ -8,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import regression, run_python
+from scipy import sparse
 
 import sklearn_icd as icd
 
@@ -54,6 +57,34 @@ def test_benchmark(tmp_path):
     assert "leukemia alpha=1: skipped" in printed
     assert "| madelon alpha=1 | 60 x 12 |" in (tmp_path / "table.md").read_text()
     assert (tmp_path / "speedups.png").exists()
+
+
+def test_benchmark_reads_each_format(tmp_path, monkeypatch):
+    monkeypatch.syspath_prepend(EXAMPLES / "benchmarks")
+    data = importlib.import_module("data").Data(tmp_path, tmp_path)
+    counts, labels = sparse.csr_matrix(np.arange(24).reshape(6, 4) % 3), np.arange(6) % 2
+    parts = {name: getattr(counts, name) for name in ("data", "indices", "indptr", "shape")}
+    for name in "a9a", "news20":
+        np.savez(tmp_path / name, y=labels, **parts)
+    np.savez(tmp_path / "wordnet", X=np.eye(7), y=[-1, 0, 1, 1, 0, 4, 4])
+    for name, header, values in (
+        ("images-idx3", 16, np.full(6 * 784, 51)),
+        ("labels-idx1", 8, labels),
+    ):
+        content = bytes(header) + values.astype(np.uint8).tobytes()
+        (tmp_path / f"train-{name}-ubyte.gz").write_bytes(gzip.compress(content))
+    assert (data("a9a")[0] != counts).nnz == 0
+    assert data("news20")[0].power(2).sum(axis=1) == pytest.approx(1)
+    assert data("news20-short")[0].shape == (30, 4) and data("wine")[0].shape == (178, 13)
+    images, classes = data("fashion-tall")
+    assert images.shape == (6, 784) and (images == 0.2).all() and (classes == labels).all()
+    X, y = data.embeddings("wordnet", 2, 3)
+    assert {frozenset(X[y == k].argmax(axis=1)) for k in (0, 1)} == {
+        frozenset({1, 2, 3}),
+        frozenset({4, 5, 6}),
+    }
+    with pytest.raises(FileNotFoundError):
+        data("leukemia")
 
 
 def test_docstring_example():
