@@ -18,8 +18,8 @@ block_size : int, float or str, default="auto"
     The most variables (or groups) in a block, or their fraction of all. "grow" is a working set
     that follows the size of the support.
 update : str, default="auto"
-    "gradient", "matrix", "newton", "two-metric", "exact", "sign", or "quasi-newton" (for a
-    multinomial model with an L2 penalty on dense X).
+    "gradient", "matrix", "newton", "two-metric", "exact", "sign", "quasi-newton" (for a
+    multinomial model with an L2 penalty on dense X), or "smo" (for a kernel machine).
 step : str, default="auto"
     "lipschitz", "adaptive" or "line-search".
 inner_solver : str, default="auto"

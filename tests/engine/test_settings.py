@@ -77,7 +77,7 @@ def changed(model, X, y, **request):
 @pytest.mark.parametrize("shape", [(60, 12), (150, 200)])
 def test_an_inner_tolerance_changes_only_how_it_is_enforced(case, shape):
     X, y = case.data(*shape)
-    model = case.model(tol=1e-6)
+    model = case.model(tol=1e-6, fallback=False)  # SMO, for one, has no inner tolerance
     assert changed(model, X, y, inner_alpha=0.123) <= {
         "inner_alpha",
         "inner_error",

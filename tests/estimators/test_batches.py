@@ -47,10 +47,20 @@ def test_large_pairs_and_groups_of_classes_keep_their_places(monkeypatch):
     alone = icd.SVC(fallback=False, tol=1e-10).fit(X, y, weights)
     monkeypatch.setattr(many_pairs, "LARGEST_PAIR", 33)
     mixed = icd.SVC(cache_size=0.01, tol=1e-10).fit(X, y, weights)
-    assert {"batch", "block-descent"} <= set(methods(mixed)) and "batch" not in methods(alone)
+    assert {"batch", "smo"} <= set(methods(mixed)) and "batch" not in methods(alone)
     assert mixed.dual_gap_.shape == alone.dual_gap_.shape == (55,)
     assert_allclose(mixed.intercept_, alone.intercept_, atol=1e-4)
     assert_allclose(mixed.decision_function(X), alone.decision_function(X), atol=1e-4)
+
+
+@pytest.mark.parametrize("cache_size", [0.01, 200])
+def test_pairs_within_and_between_groups_of_classes(cache_size):
+    X, y = many_classes(9, 700)
+    options = {"tol": 1e-9, "decision_function_shape": "ovo"}
+    ours = icd.SVC(cache_size=cache_size, **options).fit(X, y)
+    theirs = svm.SVC(**options).fit(X, y)
+    assert methods(ours) == ["presolve", "batch"]
+    assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
 
 
 def test_a_batch_gives_the_probabilities_of_single_pairs():
@@ -157,7 +167,7 @@ def test_many_pairs_heed_max_iter():
         icd.SVC(max_iter=0).fit(X, y)
 
 
-def embeddings(seed, n=900, p=260, n_classes=6):
+def embeddings(seed, n=900, p=340, n_classes=6):
     rng = np.random.default_rng(seed)
     y = rng.integers(0, n_classes, n)
     X = 0.3 * rng.normal(size=(n_classes, p))[y] + rng.normal(size=(n, p)) + 0.5
@@ -184,6 +194,14 @@ def test_a_probe_meets_its_gap(seed, C, dtype, order, intercept, weighted):
     objective = np.sum(coef**2) / (2 * C) - weights @ logs[np.arange(len(y)), y]
     assert C * np.sum((residuals.T @ X + coef / C) ** 2) / 2 <= 2e-8 * objective
     assert not intercept or np.abs(residuals.sum(axis=0)).max() < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_no_class_of_a_probe_overshoots(seed):
+    rng, y = np.random.default_rng(seed), np.arange(1200) % 200
+    X = rng.normal(size=(200, 64))[y] + rng.normal(size=(1200, 64))
+    model = icd.LogisticRegression(C=1000).fit(X / np.linalg.norm(X, axis=1)[:, None], y)
+    assert methods(model) == ["presolve", "quasi-newton"] and model.n_inner_iter_ <= 20
 
 
 def test_a_path_of_probes_is_that_of_newtons_method():

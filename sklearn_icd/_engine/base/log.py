@@ -33,6 +33,7 @@ class Method(StrEnum):
     SHIFTED_CG = "shifted-cg"
     BATCH = "batch"
     QUASI_NEWTON = "quasi-newton"
+    SMO = "smo"
     # Leave-one-out without refitting.
     SPECTRAL = "spectral"
     APPROXIMATE_LEAVE_ONE_OUT = "approximate-leave-one-out"
@@ -43,6 +44,8 @@ class Method(StrEnum):
 
 #: The methods that `fallback=False` rules out, and that can take over from any settings.
 FALLBACKS = (Method.INTERIOR_POINT, Method.SUBSPACE_NEWTON, Method.ELIMINATION, Method.PRIMAL)
+#: After these, block descent may have nothing left to do but certify.
+_DIRECT = (Method.ELIMINATION, Method.SPECTRAL, Method.QUASI_NEWTON)
 #: Stands for a setting whose value has differed from one solve to another.
 MIXED = ...
 
@@ -71,11 +74,7 @@ class StageLog:
     ) -> None:
         """A new entry goes last, or at `place` if stages have been recorded while it ran."""
         key = method, self.context + reason
-        self.has_direct_method |= method in (
-            Method.ELIMINATION,
-            Method.SPECTRAL,
-            Method.QUASI_NEWTON,
-        )
+        self.has_direct_method |= method in _DIRECT
         if place is not None and place < len(self.entries) and key not in self.entries:
             entries = list(self.entries.items())
             self.entries = dict([*entries[:place], (key, (0, 0.0)), *entries[place:]])
@@ -92,6 +91,9 @@ class StageLog:
 
     def note_settings(self, used: Mapping[str, object]) -> None:
         """Of a value that is an array or an object, the first is kept."""
+        if not self.settings:
+            self.settings.update(used)
+            return
         for name, value in used.items():
             known = self.settings.setdefault(name, value)
             if known is not value and (value is None or value is MIXED or np.isscalar(value)):
@@ -132,6 +134,6 @@ class StageLog:
 
     def as_dicts(self) -> list[dict[str, object]]:
         return [
-            {"method": method.value, "reason": reason, "n_iter": int(n_iter), "seconds": seconds}
+            {"method": str(method), "reason": reason, "n_iter": int(n_iter), "seconds": seconds}
             for (method, reason), (n_iter, seconds) in self.entries.items()
         ]

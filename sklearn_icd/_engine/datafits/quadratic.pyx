@@ -1,5 +1,7 @@
 """f(x) = x'Hx / 2 + linear.x + constant, for an H that is given: a kernel, a graph, a system."""
 
+from libc.math cimport sqrt
+
 from ..base.line cimport Line, line_squares
 from ..base.vectors cimport add, all_nonzero, any_nonzero, clear, copy, dot, gather, total
 from ..base.workspace cimport Index, doubles, reserve
@@ -11,7 +13,7 @@ from .base cimport SOME, WHOLE, WORKING_SET, Datafit, Part, Reach
 import numpy as np
 
 #: A gradient whose rows are expensive is computed afresh once x has travelled this many times its
-#: size.
+#: size. Each variable counts by the root of its curvature, as its rounding errors do.
 cdef double FAR_TRAVEL = 1e3
 
 
@@ -81,9 +83,12 @@ cdef class Quadratic(Datafit):
                 self.note_changed(self.rows.line(rows[i]))
             for k in range(width):
                 self._x[rows[i] * width + k] += t[i * width + k]
-                self.travel += abs(t[i * width + k])
+                self.travel += abs(t[i * width + k]) * self._length(rows[i])
                 self.work += (t[i * width + k] != 0) * self.cost / self.size
         return 0
+
+    cdef inline double _length(self, Index row) noexcept nogil:
+        return 1.0 if self.cheap_rows else sqrt(self.hessian._diagonal[row])
 
     cdef int freshen(self, const double* x) except -1 nogil:
         cdef double extent = 0
@@ -91,7 +96,7 @@ cdef class Quadratic(Datafit):
         if self.cheap_rows:
             return self.place(x) if self.travel else 0
         for j in range(self.size):
-            extent += abs(x[j])
+            extent += abs(x[j]) * self._length(j // self.width)
         if self.travel > FAR_TRAVEL * extent:
             clear(self._x, self.size)
             copy(self._linear, self.size, self._slope)
@@ -123,6 +128,12 @@ cdef class Quadratic(Datafit):
             for k in range(self.width):
                 out[k] += self.hessian._diagonal[i] * x[i * self.width + k] ** 2
         return 0
+
+    def adopt(self, x, double travel):
+        """Another method has moved to x, this far in all, and has kept `slope` up to date."""
+        copy(doubles(x, self.size), self.size, self._x)
+        self.travel += travel
+        self.note_all_changed()
 
     def null_value(self):
         return self.constants

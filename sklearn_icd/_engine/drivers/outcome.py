@@ -18,7 +18,7 @@ from ..planning.resolve import METHOD, method_values
 from ..planning.settings import Settings
 from ..problem import Problem
 from ..stages.base import SolveState
-from ..updates import QUASI_NEWTON
+from ..updates import QUASI_NEWTON, SMO
 
 #: The rounding floor of a float32 model's gap, as a share of the objective at zero.
 _SINGLE_FLOOR = 1e-5
@@ -83,7 +83,11 @@ def reported_settings(settings: LoopSettings, per_epoch: int) -> dict[str, objec
     """A loop's part of `solver_params_`."""
     if settings.update == QUASI_NEWTON:  # the others are those of any Newton steps after it
         return dict.fromkeys((*METHOD, "check_every")) | {"update": QUASI_NEWTON}
-    reported = dict(zip(METHOD, method_values(settings), strict=True))
+    reported: dict[str, object]
+    if settings.update == SMO:  # the others are those of any working sets after it
+        reported = dict.fromkeys(METHOD) | {"update": SMO}
+    else:
+        reported = dict(zip(METHOD, method_values(settings), strict=True))
     reported["check_every"] = settings.check_every or per_epoch or None
     return reported
 
@@ -121,7 +125,7 @@ def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> fl
     size = abs(first[OBJECTIVE_COLUMN])
     if problem.dual:
         return max(size, first[GAP_COLUMN]) if size or outcome.objective else np.inf
-    if (outcome.rounding or sum(outcome.gaps)) <= WORST_ROUNDING * abs(outcome.objective):
+    if not (outcome.rounding or sum(outcome.gaps)) > WORST_ROUNDING * abs(outcome.objective):
         return size
     size = max(size, problem.scale * problem.null_objective())
     rounding = ROUNDING**2 * problem.scale * constant_rounding(problem) if rounds_point else 0.0

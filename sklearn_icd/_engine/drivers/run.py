@@ -7,7 +7,6 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager
 from copy import copy
 from functools import partial
-from itertools import chain
 from math import inf, isnan
 from time import perf_counter
 from typing import NamedTuple, Protocol, Self, TypeVar
@@ -157,7 +156,8 @@ class Run:
         has_ended = self.budget.attempt(partial(run_stages, plan.stages, state))
         monitor = state.monitor
         self.log.count_work(monitor.block_updates, monitor.inner_iterations)
-        if monitor.block_updates or monitor.inner_iterations or not self.log.has_direct_method:
+        has_only_certified = not (monitor.block_updates or monitor.inner_iterations)
+        if not (has_only_certified and (self.log.has_direct_method or self.log.settings)):
             self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
         if not has_ended:
             gap = problem.scale * monitor.roll_back()
@@ -211,7 +211,7 @@ class Run:
         rounding = storage_gap(state.problem, last.gradient)
         outcome = outcome_of(state, gap + rounding)
         if isnan(last.gap):
-            outcome.rounding = state.problem.scale * float(np.sum(rounding))
+            outcome.rounding = state.problem.scale * float(np.add.reduce(rounding, None))
         return outcome
 
     def storage_dtype(self, dtype: np.dtype) -> np.dtype:
@@ -326,15 +326,14 @@ class Run:
 
     @property
     def gaps(self) -> Array:
-        return self._by_target([outcome.gaps for outcome in self.outcomes])
+        return self._by_target([gap for outcome in self.outcomes for gap in outcome.gaps])
 
     @property
     def epochs(self) -> Array:
-        return self._by_target([outcome.epochs for outcome in self.outcomes])
+        return self._by_target([count for outcome in self.outcomes for count in outcome.epochs])
 
-    def _by_target(self, lists: Sequence[Sequence[float]]) -> Array:
-        values = np.array(list(chain.from_iterable(lists)))
-        return values if self.order is None else values[self.order.argsort()]
+    def _by_target(self, values: Sequence[float]) -> Array:
+        return np.array(values) if self.order is None else np.array(values)[self.order.argsort()]
 
     @property
     def messages(self) -> list[str]:

@@ -58,6 +58,26 @@ TARGET Py_ssize_t NAMED(best_partner)(Py_ssize_t n, const double *g, const doubl
     return partner;
 }
 
+/* The first j with g[j] + offsets[j] == slope; -1 if there is none. */
+TARGET Py_ssize_t NAMED(find_slope)(Py_ssize_t n, const double *g, const double *offsets,
+                                    double slope) {
+    Py_ssize_t j = 0;
+#ifdef HAS_FOUR
+    LANE_TYPES;
+    for (; j + 8 * WIDTH <= n; j += 8 * WIDTH) {
+        Mask equal = {0};
+        long long any = 0;
+        for (Py_ssize_t k = j; k < j + 8 * WIDTH; k += WIDTH)
+            equal |= (Mask)(LOAD(g + k) + LOAD(offsets + k) == slope);
+        for (int lane = 0; lane < WIDTH; lane++) any |= equal[lane];
+        if (any) break;
+    }
+#endif
+    for (; j < n; j++)
+        if (g[j] + offsets[j] == slope) return j;
+    return -1;
+}
+
 #undef WIDTH
 #undef TARGET
 #undef NAMED

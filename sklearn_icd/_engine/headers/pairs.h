@@ -32,5 +32,6 @@
 
 #define shift_pair FASTEST(shift_pair)
 #define best_partner FASTEST(best_partner)
+#define find_slope FASTEST(find_slope)
 
 #endif

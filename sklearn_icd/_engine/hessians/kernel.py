@@ -18,8 +18,8 @@ from .coordinates import Coordinates, LazyCoordinates
 from .explicit import ExplicitHessian
 from .square import KernelSquare
 
-#: A working set's first round needs most of the rows of a kernel matrix up to this order.
-SMALL_ORDER = 1024
+#: Up to this order, the whole kernel matrix costs less than the calls that compute its used rows.
+SMALL_ORDER = 512
 #: A working set may hold this many samples, however little room there is.
 _LEAST_LIMIT = 256
 #: The bytes for each entry of a working set's block: with its factor and copies, and as much again
@@ -71,6 +71,17 @@ class RowCache:
         self.slots, self.owners = np.full(n, -1), np.full(capacity, -1)
         self.used_at, self.clock = np.zeros(capacity, np.intp), 0
         self.worth_keeping = np.full(n, kernel.row_cost > _CHEAP_ENTRY * n)
+
+    @property
+    def can_hold_all(self) -> bool:
+        return len(self.store) == self.kernel.size
+
+    def keep(self, rows: Array) -> None:
+        """Compute these rows, which are not held yet, and for which there is room."""
+        self.clock += 1
+        for batch in batches(rows, self.batch):
+            self._admit(batch)
+            self._compute(batch)
 
     def combine(self, rows: Array, t: Array) -> Array:
         """`K[rows].T @ t`."""

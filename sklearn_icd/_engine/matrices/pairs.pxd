@@ -12,3 +12,4 @@ cdef extern from "pairs.h" nogil:
         Index n, const double* g, const double* offsets, const double* curvature, const double* row,
         double sign, double slope, double h, double flat,
     )
+    Index find_slope(Index n, const double* g, const double* offsets, double slope)

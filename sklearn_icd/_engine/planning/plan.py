@@ -36,7 +36,8 @@ from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
 from ..stages.quasi_newton import QuasiNewton
 from ..stages.row_space import RowSpaceRotation
-from ..updates import QUASI_NEWTON
+from ..stages.smo import SMODescent
+from ..updates import QUASI_NEWTON, SMO
 from .resolve import interior_alpha, updates_loss_exactly
 
 _AS_SET = "the solver settings"
@@ -69,6 +70,8 @@ def make_plan(
     if certifier is not None and _hands_over_groups(problem, settings):
         first = PrimalDescent(reason=_AS_SET, settings=settings, certifier=certifier)
         return Plan(settings, tuple(_with_group_fallback(first)))
+    if certifier is not None and settings.update == SMO:
+        return Plan(settings, _smo_stages(problem, settings, certifier))
     if certifier is not None:
         descent = Descent(reason=_AS_SET, settings=settings, certifier=certifier)
         return Plan(settings, (descent,) if direct is None else (direct, descent))
@@ -234,6 +237,23 @@ def _has_plain_null_space(problem: Problem) -> bool:
     if datafit is None or not (penalty.has_unpenalised and datafit.loss.saturates):
         return False
     return flat_part(problem) is not None and not penalty.ridge.any()
+
+
+def _smo_stages(
+    problem: Problem, settings: LoopSettings, certifier: MakeCertifier
+) -> tuple[Stage, ...]:
+    """For a kernel machine. The other settings are those of the working sets."""
+    one_block = settings._replace(
+        selection="cyclic", blocks="order", block_size=problem.penalty.n_units
+    )
+    smo = SMODescent(reason=_AS_SET, settings=one_block, certifier=certifier)
+    working_sets = Descent(
+        reason="moves of pairs would cost more",
+        after=(Status.SLOW, Status.STALLED),
+        settings=settings._replace(update="matrix"),
+        certifier=certifier,
+    )
+    return (smo, working_sets) if settings.fallback else (smo,)
 
 
 def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:

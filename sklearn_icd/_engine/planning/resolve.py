@@ -40,11 +40,11 @@ from ..problem import Problem
 from ..selection.rules import DEFAULT_RULE, has_one_norm_step
 from ..selection.working_set import margin_set_size, takes_all
 from ..stages.quasi_newton import allows_quasi_newton, quasi_newton_pays
-from ..updates import FIRST_ORDER, QUASI_NEWTON
+from ..stages.smo import allows_smo, smo_pays
+from ..updates import FIRST_ORDER, QUASI_NEWTON, SMO
 from .passes import check_passes, preferred_for_passes
 from .settings import (
     MAX_ITER,
-    SETTING_NAMES,
     FrozenSettings,
     Settings,
     is_open,
@@ -65,7 +65,12 @@ def resolve(problem: Problem, settings: Settings) -> LoopSettings:
         _check_quasi_newton(problem, settings)
         newton = _resolve_loop(problem, FrozenSettings(settings, update="newton"))
         return newton._replace(update=QUASI_NEWTON)
+    if is_named(settings.update, SMO):
+        _check_smo(problem, settings)
+        return _resolve_loop(problem, FrozenSettings(settings, update="auto"))._replace(update=SMO)
     resolved = _resolve_loop(problem, settings)
+    if smo_pays(problem) and leaves_method_open(settings):
+        return resolved._replace(update=SMO)
     pays = not problem.on_path and quasi_newton_pays(problem, resolved)
     if pays and leaves_method_open(settings):
         return resolved._replace(update=QUASI_NEWTON)
@@ -78,15 +83,31 @@ def _check_quasi_newton(problem: Problem, settings: Settings) -> None:
             'update="quasi-newton" needs a multinomial loss on dense X in memory, with an L2 '
             'penalty on every feature and no other penalty or bound. Use update="newton".'
         )
+    _refuse_others(
+        settings, 'moves all variables at once, by rules of its own. Use update="newton"'
+    )
+
+
+def _check_smo(problem: Problem, settings: Settings) -> None:
+    if not allows_smo(problem):
+        raise ValueError(
+            'update="smo" needs a kernel machine with an intercept and a finite C, whose kernel '
+            "matrix fits in cache_size with room to spare. A linear kernel of few features has no "
+            'such matrix. Use update="matrix".'
+        )
+    _refuse_others(settings, 'chooses and moves pairs by rules of its own. Use update="matrix"')
+
+
+def _refuse_others(settings: Settings, reason: str) -> None:
+    """For an update that leaves the method's other settings no meaning."""
     for name in METHOD:
         if name != "update" and not is_open(getattr(settings, name)):
-            reason = 'moves all variables at once, by rules of its own. Use update="newton"'
             raise _conflict(settings, "update", name, reason)
 
 
 def _resolve_loop(problem: Problem, settings: Settings) -> LoopSettings:
     """The steps below fill in a draft."""
-    draft = Draft(**dict(zip(SETTING_NAMES, setting_values(settings), strict=True)))
+    draft = Draft(**vars(settings))
     draft.max_iter = MAX_ITER if draft.max_iter in (None, -1) else draft.max_iter
     if draft.inner_solver is None and draft.preconditioner is None:  # as `solver_params_` has it
         draft.preconditioner = "auto"
@@ -243,8 +264,8 @@ def _block_size(problem: Problem, draft: Draft, open_rule: bool) -> int | str:
 
 def _resolve_update(problem: Problem, draft: Draft) -> None:
     quadratic, penalty = problem.datafit.quadratic, problem.penalty
-    no_inner_solver = all(is_open(getattr(draft, name)) for name in INNER)
-    if is_open(draft.update) and no_inner_solver and moves_by_one_norm(problem, draft):
+    by_one_norm = is_open(draft.update) and moves_by_one_norm(problem, draft)
+    if by_one_norm and all(is_open(getattr(draft, name)) for name in INNER):
         draft.update = "gradient"
     if is_open(draft.update) and problem.nonsmooth_loss and _suits_exact_update(problem, draft):
         draft.update = "exact"

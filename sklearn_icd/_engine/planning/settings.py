@@ -53,6 +53,7 @@ class Settings:
 SETTING_NAMES = tuple(field.name for field in fields(Settings))
 setting_values = attrgetter(*SETTING_NAMES)
 _values_but_tol = attrgetter(*(name for name in SETTING_NAMES if name != "tol"))
+_DEFAULTS_BUT_TOL = _values_but_tol(Settings)
 
 
 class FrozenSettings(Settings):
@@ -95,7 +96,7 @@ def check_settings(settings: Settings) -> None:
     """Raise for a value that no problem could take."""
     s = settings
     check_number("tol", s.tol)
-    if all(map(is_, _values_but_tol(s), _values_but_tol(Settings))):
+    if all(map(is_, _values_but_tol(s), _DEFAULTS_BUT_TOL)):
         return
     check_flag("fallback", s.fallback)
     if s.selection is not None and np.ndim(s.selection) > 0:

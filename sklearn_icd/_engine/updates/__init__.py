@@ -7,11 +7,13 @@ from .steps import StepRule
 FIRST_ORDER = ("gradient", "sign")
 #: It is a stage of its own, after which the loop takes Newton steps if any are needed.
 QUASI_NEWTON = "quasi-newton"
-UPDATES = ("gradient", "matrix", "newton", QUASI_NEWTON, "two-metric", "exact", "sign")
+#: So is this one, after which the loop goes on with working sets if that costs less.
+SMO = "smo"
+UPDATES = ("gradient", "matrix", "newton", QUASI_NEWTON, SMO, "two-metric", "exact", "sign")
 STEPS = {
     "lipschitz": StepRule.LIPSCHITZ,
     "adaptive": StepRule.ADAPTIVE,
     "line-search": StepRule.LINE_SEARCH,
 }
 
-__all__ = ["FIRST_ORDER", "QUASI_NEWTON", "STEPS", "UPDATES", "Update"]
+__all__ = ["FIRST_ORDER", "QUASI_NEWTON", "SMO", "STEPS", "UPDATES", "Update"]

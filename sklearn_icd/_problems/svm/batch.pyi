@@ -1,9 +1,9 @@
 from ..._typing import Array
+from .many_pairs import GroupKernel
 
 class PairBatch:
     def __init__(
         self,
-        gram: Array,
         samples: Array,
         starts: Array,
         stops: Array,
@@ -13,6 +13,7 @@ class PairBatch:
     ) -> None: ...
     def solve(
         self,
+        kernel: GroupKernel,
         chosen: Array,
         firsts: Array,
         seconds: Array,
