@@ -11,9 +11,11 @@ from scipy import sparse
 from sklearn.base import clone
 
 import sklearn_icd as icd
+from sklearn_icd._engine.interior.pieces import Pieces
 from sklearn_icd._engine.interior.systems import BoxDataSide, SimplexDataSide
 from sklearn_icd._engine.loop.trace import traced
 from sklearn_icd._engine.matrices import Matrix
+from sklearn_icd._engine.penalties import Separable
 
 INTERIOR = {"inner_solver": "interior-point"}
 SVMS = {
@@ -134,3 +136,12 @@ def test_a_cap_on_the_factor_leaves_the_step_as_it_is(width):
         steps, state = system.solve(system.start, moved, slopes)
         found.append(np.append(steps, state.product))
     assert_allclose(*found, atol=1e-3 * np.abs(found[0]).max())
+
+
+def test_a_warm_start_frees_a_variable_without_a_slope():
+    """In a simplex, that is the one which violates the KKT conditions most."""
+    box = Separable(3, 0.0, 0.0, np.zeros(3), np.ones(3)).polytope()
+    x, gradient = np.array([0.0, 1e-3, 1.0]), np.array([0.0, 1.0, -1.0])
+    barrier = Pieces(box).barrier(x, gradient, np.ones(3), 1.0, True)
+    barrier.update_scaling()
+    assert barrier.scaling.all()

@@ -83,7 +83,7 @@ class Pieces:
             depths = np.where(np.isfinite(middles), middles, depths)
             product = multiple * self._mean_gap(point, slopes, depths)
         if warm := dual and 0 < product < spare * depths.mean():
-            pressed = product * reciprocal(np.abs(slopes) + 1e-300)
+            pressed = np.where(slopes, product * reciprocal(np.abs(slopes)), np.inf)
             loose = np.sqrt(product * depths / (free_slope * spare))
             depths = np.minimum(depths, np.minimum(pressed, loose))
         elif self.polytope.simplices:
