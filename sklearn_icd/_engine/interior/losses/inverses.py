@@ -21,18 +21,21 @@ _HELD = 10.0
 class Inverses:
     """A factor of each system where that pays, and else one for each class, renewed at break-even.
 
-    Once a solve with those has cost enough, the variables that a barrier leaves free share one.
+    Once a solve with those has cost enough, the variables that a barrier leaves free share one,
+    which is renewed by the same rule.
     """
 
     def __init__(self) -> None:
         self.blocks: ClassBlocks | None = None
+        self.shared: _SharedFactor | None = None
         self.renewed_at = self.asked_at = self.longest = 0
 
     def of(self, system: System, iterations: int) -> Callable[[Array], Array] | None:
         """After so many iterations in all. None if no kind can be afforded."""
         hessian = system.hessian
         by_classes = hessian.class_blocks_cost()
-        self.longest, self.asked_at = max(self.longest, iterations - self.asked_at), iterations
+        last, self.asked_at = iterations - self.asked_at, iterations
+        self.longest = max(self.longest, last)
         if self.blocks is None:
             whole = inverse_cost(hessian)
             if min(by_classes, whole) > WHOLE_CLASS_ITERATIONS * hessian.cost:
@@ -44,22 +47,34 @@ class Inverses:
         free = np.flatnonzero(system.ridge < _HELD * hessian.diagonal)
         if 0 < len(free) <= DENSE_ORDER:
             cost = hessian.entries_cost(free) + BLAS3_COST * len(free) ** 3 / 4
-            if self.longest >= min(BREAK_EVEN_SHARE * cost / hessian.cost, MOST_ITERATIONS):
-                return _factor_on(system, free)
+            worth = min(BREAK_EVEN_SHARE * cost / hessian.cost, MOST_ITERATIONS)
+            if self.longest >= worth:
+                # The next solve with the old factor is expected to take twice the last one.
+                if self.shared is None or iterations + 2 * last - self.renewed_at >= worth:
+                    self.shared, self.renewed_at = None, iterations  # the last one makes room
+                    self.shared = _SharedFactor(system, free)
+                return self.shared.for_system(system)
         if (iterations - self.renewed_at) * hessian.cost >= BREAK_EVEN_SHARE * by_classes:
             self.blocks.follow(system)
             self.renewed_at = iterations
         return self.blocks
 
 
-def _factor_on(system: System, free: Array) -> Callable[[Array], Array]:
+class _SharedFactor:
     """For some variables; the others have the diagonal."""
-    inverse = invert(System(system.hessian.restrict(free), system.ridge[free], False))
-    diagonal = system.diagonal[:, None]
 
-    def apply(v: Array) -> Array:
-        result = v / diagonal
-        result[free] = inverse(v[free])
-        return result
+    def __init__(self, system: System, free: Array) -> None:
+        self.free, self.diagonal = free, system.diagonal[free, None]
+        self.inverse = invert(System(system.hessian.restrict(free), system.ridge[free], False))
 
-    return apply
+    def for_system(self, system: System) -> Callable[[Array], Array]:
+        """Scaled to the diagonal of that one, which may be a later one."""
+        diagonal = system.diagonal[:, None]
+        scales = np.sqrt(self.diagonal / diagonal[self.free])
+
+        def apply(v: Array) -> Array:
+            result = v / diagonal
+            result[self.free] = scales * self.inverse(scales * v[self.free])
+            return result
+
+        return apply

@@ -24,6 +24,9 @@ _ALPHA = 0.02
 #: Each probability times its multiplier starts at this share of a uniform probability. It then
 #: falls with the divergence from the scores' own probabilities, by at most this factor in a step.
 _FIRST_CENTRE, _FALL = 1e-5, 0.1
+#: An L1 term's complementarity gap does not fall below this share of the last Newton decrement, or
+#: its bounds would block the steps.
+_LEAST_GAP = 0.3
 
 
 class MultinomialProgram(LossProgram):
@@ -32,6 +35,7 @@ class MultinomialProgram(LossProgram):
     to_boundary = 0.99
     centring_limits = (0.1, 0.7)
     cost = 30.0
+    newton_decrement = 0.0
 
     def __init__(self, problem: Problem, tolerance: Tolerance) -> None:
         super().__init__(problem, tolerance._replace(alpha=_ALPHA, max_iter=MOST_ITERATIONS))
@@ -60,7 +64,9 @@ class MultinomialProgram(LossProgram):
         assert self.inverse is not None
         datafit, model = self.datafit, self.model
         shift, derivative = model.follow(self.point, self.response, self.centred)
-        slopes = self.terms.slopes(datafit.pull_back(derivative), self.now.x, centring)
+        least = min(_LEAST_GAP * self.newton_decrement, self.terms.gap)
+        target = max(centring * self.terms.gap, least)
+        slopes = self.terms.slopes(datafit.pull_back(derivative), self.now.x, target)
         # The rounding errors of a saturated loss fall with it.
         noise = self.tolerance.noise * min(self.now.objective / self.first_objective, 1.0)
         tolerance = self.tolerance._replace(noise=noise)

@@ -19,8 +19,8 @@ class RidgeTerms:
     def __init__(self, penalty: Penalty) -> None:
         self.ridge = penalty.ridge
 
-    def slopes(self, gradient: Array, x: Array, centring: float) -> Array:
-        """The loss's gradient plus the penalty's."""
+    def slopes(self, gradient: Array, x: Array, target: float) -> Array:
+        """The loss's gradient plus the penalty's, for a step that aims at this `gap`."""
         return gradient + self.ridge * x
 
     def direction(self, t: Array) -> StepLengths:
@@ -46,8 +46,8 @@ class BarrierTerms(RidgeTerms):
         self.gap = self.barrier.update_scaling()
         self.ridge = 1 / self.pieces.total(self.barrier.scaling)
 
-    def slopes(self, gradient: Array, x: Array, centring: float) -> Array:
-        centre = centring * self.gap / self.barrier.count
+    def slopes(self, gradient: Array, x: Array, target: float) -> Array:
+        centre = target / self.barrier.count
         self.piece_slopes = self.barrier.newton_slopes(self.pieces.each(gradient), centre, 0.0)
         return self.pieces.mean_slopes(self.barrier.scaling, self.piece_slopes)
 
