@@ -87,10 +87,11 @@ class GapCertifier(PlainGap):
         """A refinement costs a factor, so those that fail grow ever rarer."""
         self.refinements += 1
         found = replace(plain, error=np.inf if misleading else plain.error, floor=-1.0)
-        if self.refinements <= _FIRST_REFINEMENTS or self.refinements.bit_count() == 1:
-            refined = self._refined(plain, misleading, USUAL_ROUNDING)
-            one_more_step = misleading and self.model.quadratic and self.refinements == 1
-            found = found if one_more_step and refined.error > refined.target else refined
+        is_due = self.refinements <= _FIRST_REFINEMENTS or self.refinements.bit_count() == 1
+        # A second step corrects the coefficients by far more than the objective shows.
+        takes_second_step = misleading and self.model.quadratic and self.refinements == 1
+        if is_due and not takes_second_step:
+            found = self._refined(plain, misleading, USUAL_ROUNDING)
         self.last_refined = found, plain, misleading
         return found
 
@@ -115,9 +116,6 @@ class GapCertifier(PlainGap):
             objective, null = own.value()[0] + penalty.value(point), self.null_objective[k]
             perfect = min(_NOISE_MARGIN * plain.noise[k] * len(point), _PERFECT_FIT * null)
             target = max(self.tol * objective, perfect)
-            if misleading and datafit.quadratic and self.refinements == 1:
-                # A second step corrects the coefficients by far more than the objective shows.
-                target = min(target, max(self.tol**2 * null, _NOISE_MARGIN * plain.noise[k]))
             gap = refine(own, penalty, point, target, misleading)
             if self.has_gap and not misleading:
                 gap = min(gap, plain.gap if plain.gaps is None else plain.gaps[k])
