@@ -22,6 +22,12 @@ cdef double EPSILON = numerics.EPSILON, USUAL_ROUNDING = numerics.USUAL_ROUNDING
 cdef double MARGIN = certificate.MARGIN
 #: The same beside a pass over remote rows: an inner solve is free, and their gap a looser bound.
 cdef double REMOTE_MARGIN = 1e-5
+cdef double STALLED_ROUNDING = numerics.STALLED_ROUNDING
+#: A round is idle if it changes the objective by less than this share of the target.
+cdef double IDLE_SHARE = 1e-3
+
+cdef enum:
+    IDLE_ROUNDS = 2
 
 
 cdef class PlainGap(Certifier):
@@ -37,7 +43,8 @@ cdef class PlainGap(Certifier):
 
     cdef readonly bint has_gap
     cdef bint unpenalised, needs_review, may_end_stage
-    cdef double margin
+    cdef double margin, last_objective
+    cdef Index idle_rounds
     cdef object nulls
     cdef const double* null
     cdef double* ridge
@@ -62,11 +69,24 @@ cdef class PlainGap(Certifier):
         else:
             self._of_one()
         cdef bint nearly_stationary = self.latest.residual <= self.latest.floor / EPSILON
-        if within(&self.latest, 1) and (self.needs_review or not self._clearly_passes()):
+        cdef bint is_stuck = self._is_stuck_near_rounding()
+        if within(&self.latest, 1):
+            if self.needs_review or not self._clearly_passes():
+                _review(self)
+        elif is_stuck:
             _review(self)
         if self.may_end_stage and nearly_stationary and not within(&self.latest, 1):
             _end_stage(self)
         return 0
+
+    cdef bint _is_stuck_near_rounding(self) noexcept nogil:
+        """Whether the last rounds have left the objective as it was, with a residual that may be
+        rounding error. A gap of the first order in that residual then needs a review."""
+        cdef double change = abs(self.latest.objective - self.last_objective)
+        self.idle_rounds = (self.idle_rounds + 1) * (change <= IDLE_SHARE * self.latest.target)
+        self.last_objective = self.latest.objective
+        cdef bint is_idle = self.has_gap and self.idle_rounds >= IDLE_ROUNDS
+        return is_idle and within(&self.latest, STALLED_ROUNDING)
 
     cdef bint _clearly_passes(self) noexcept nogil:
         if not self.has_gap or self.latest.error <= self.latest.target:

@@ -24,6 +24,9 @@ if TYPE_CHECKING:
 
 #: A step gains up to 16 digits, and an entry may exceed the others by 150.
 _STEPS = 14
+#: Once the steps are stuck, they aim this many of their errors inside an L1 term's dual ball. That
+#: adds the margin times |x| to the gap, where a miss on the outside scales the whole dual point.
+_MARGIN = 4.0
 
 
 def gap_at(found: Assessment, dual: DualPoint) -> float:
@@ -43,6 +46,8 @@ def refine(
     scales = np.sqrt(reciprocal(datafit.diagonal))
     takes_null_space_steps = penalty.polyhedral and not ridge.any()
     held: list[int] = []  # the variable that the last null-space step took to its breakpoint
+    has_ball, margin = penalty.polyhedral and not penalty.smooth, 0.0
+    lengths = np.sqrt(datafit.diagonal)
     for step in range(_STEPS):
         # The face takes in the variables that are about to leave their breakpoints.
         slack = dual.slack()
@@ -52,7 +57,7 @@ def refine(
         probe = penalty.prox(point, beyond_rounding, datafit.diagonal)
         probe[held] = point[held]
         free, slopes, lower, upper = penalty.face(probe)
-        slopes = slopes + (ridge * (point - probe))[free]
+        slopes = soft_threshold(slopes + (ridge * (point - probe))[free], margin * lengths[free])
         if (step or not must_step) and (candidate := dual.feasible()) is not None:
             best = min(best, _gap(datafit, penalty, x, candidate, free, slopes))
         excess = soft_threshold(dual.gradient[free] + slopes, slack[free])
@@ -60,6 +65,9 @@ def refine(
         stuck = step > 0 and not left < 0.5 * last_left
         if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
             break
+        if stuck and has_ball and not margin and slopes.any():
+            margin, last_left, takes_null_space_steps, held = _MARGIN * left, np.inf, False, []
+            continue
         # The others' rounding errors can exceed what is left of a huge entry's row.
         narrow = narrow or (stuck and not datafit.quadratic)
         if narrow:

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._typing import Array
 from ..base.cost_model import CALL_COST
-from ..base.numerics import EPSILON, ROUNDING
+from ..base.numerics import EPSILON, FLAT_CURVATURE, ROUNDING
 from ..hessians import Hessian
 from ..linear import System, Tolerance
 from ..linear.inverse import Inverse
-from ..linear.inverses import inverse_cost, kept_inverse
+from ..linear.inverses import ShiftedInverse, inverse_cost, kept_inverse
 from ..linear.krylov import ConjugateGradient, iterate
 from ..linear.preconditioners.diagonal import Diagonal
 from ..matrices import Matrix
@@ -49,7 +49,9 @@ def newton_step(system: System, slopes: Array) -> Array:
     hessian, rhs = system.hessian, -slopes[:, None]
     affordable = inverse_cost(hessian) <= _PRODUCTS * (hessian.cost + CALL_COST)
     inverse = kept_inverse(system) if affordable else system.known_inverse
-    if inverse is not None and inverse.exact:
+    # On a singular system, iterations would magnify what the slopes have in its null space.
+    is_flat = (system.ridge <= FLAT_CURVATURE * system.diagonal).any()
+    if inverse is not None and (inverse.exact or (is_flat and isinstance(inverse, ShiftedInverse))):
         return inverse(rhs)[:, 0]
     most = _PRODUCTS if inverse is None else _PRODUCTS_WITH_FACTOR
     tolerance = Tolerance(EPSILON, 0.0, most, np.zeros(1), np.zeros(1))
