@@ -23,7 +23,7 @@ from ..updates import Update
 from .base import Descent, SolveState, Stage, StageResult
 from .subspace_steps import subspace_step
 
-#: A warm start is of no use with this many times the loss of the model without features.
+#: A warm start is of no use with this many times the objective of the model without features.
 _BAD_START = 100.0
 #: The most iterations of the interior-point method on a loss.
 _MOST_ITERATIONS = 200
@@ -38,7 +38,7 @@ class PrimalStart(Stage):
     """Prepares the datafit, and drops a warm start that is far worse than zero."""
 
     method: Method = Method.COLD_START
-    reason: str = "the loss at the warm start is far above that at zero"
+    reason: str = "the objective at the warm start is far above that at zero"
     #: Whether nearly singular Hessians only get a shift of their diagonal, at first.
     shifts_hessians: bool
 
@@ -54,12 +54,13 @@ class PrimalStart(Stage):
 
 
 def _drop_bad_start(problem: Problem) -> bool:
-    """Start from zero if the loss is far higher at x, as a huge entry in a new row can make it."""
-    datafit = problem.datafit.composite
-    if problem.resumed or datafit is None or datafit.quadratic:
+    """Start from zero if F is far higher at x. A huge entry in a new row can make it so, and so
+    can the rounding errors of a singular Gram matrix."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if problem.resumed or datafit is None or (datafit.quadratic and penalty.smooth):
         return False
     problem.initialise()
-    bad = datafit.value()[0] > _BAD_START * datafit.null_value()[0]
+    bad = problem.objective(penalty) > _BAD_START * datafit.null_value()[0]
     if bad:
         problem.x[:], datafit.b = 0, np.zeros(datafit.width)
     problem.resumed = not bad
