@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._engine.base.log import Method
 from .._engine.base.numerics import soft_threshold
 from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.run import Run
+from .._engine.linear.column_basis import BASIS_REASON, ColumnBasis
 from .._engine.loop.record import GAP_COLUMN, OBJECTIVE_COLUMN
 from .._engine.nonsmooth.bounds import (
     Candidate,
@@ -19,6 +21,8 @@ from .._engine.nonsmooth.bounds import (
 from .._engine.nonsmooth.faces import bound_at_start
 from .._engine.nonsmooth.loss import BoxLoss
 from .._engine.nonsmooth.multipliers import smoothed_loss
+from .._engine.penalties import Separable
+from .._engine.planning.settings import lists_variables
 from .._engine.presolve.data import Structure
 from .._typing import Array, Attributes, MatrixLike
 from .clipping import solve_clipped
@@ -78,23 +82,57 @@ class RobustFit:
         solve_clipped(run, self, self.y)
 
     def solve_for(self, run: Run, targets: Array) -> None:
-        (x, b), matrix = self.start, self.design.matrix
-        lengths = np.sqrt(self.loss.total * self.design.squares)
-        bounds = PrimalDualBounds(matrix, targets, self.loss, self.penalty, self.intercept, lengths)
-        bounds.best = bounds.model(np.zeros(len(x)), 0.0, np.inf, targets)
-        if x.any():
-            bounds.offer(bounds.model(x.copy(), b, np.inf))
-        run.budget.attempt(lambda: bound_at_start(bounds))
-        x[:], self.bounds, self.stored = bounds.best.x, bounds, None
-        datafit = Composite(self.design, smoothed_loss(self.loss, self.y, 1.0))
-        problem = NonsmoothProblem(datafit, self.penalty, x, self.scale, bounds=bounds)
-        outcome = run.solve(problem, review=self._certify_as_stored)
+        problem = self._problem(run, self.design, self.penalty, targets, *self.start)
+        bounds, self.stored = problem.bounds, None
+        self.bounds, run.refresh_model = bounds, lambda: None
+        is_reducible = self.penalty.has_unpenalised and not lists_variables(run.settings)
+        if is_reducible and bounds.has_shown_dependent_columns:
+            problem = run.budget.attempt(lambda: self._on_basis(run)) or problem
+
+        def review(outcome: Outcome) -> None:
+            run.refresh_model()
+            self._certify_as_stored(outcome)
+
+        outcome = run.solve(problem, review=review)
         harmless = max(run.settings.tol, _HARMLESS) * outcome.objective
         if self.dtype == np.float32 and outcome.gaps[0] > self.scale * bounds.gap + harmless:
             # Rounding the model changes a nonsmooth loss to first order.
             self.dtype = np.dtype(np.float64)
             self._certify_as_stored(outcome)
         self.start = bounds.best.x.copy(), bounds.best.b
+
+    def _problem(
+        self, run: Run, design: Design, penalty: Separable, targets: Array, x: Array, b: float
+    ) -> NonsmoothProblem:
+        """From this model, or from zero if that is better."""
+        loss, lengths = self.loss, np.sqrt(self.loss.total * design.squares)
+        bounds = PrimalDualBounds(design.matrix, targets, loss, penalty, self.intercept, lengths)
+        bounds.best = bounds.model(np.zeros(len(x)), 0.0, np.inf, targets)
+        if x.any():
+            bounds.offer(bounds.model(x.copy(), b, np.inf))
+        run.budget.attempt(lambda: bound_at_start(bounds))
+        datafit = Composite(design, smoothed_loss(loss, self.y, 1.0))
+        return NonsmoothProblem(datafit, penalty, bounds.best.x.copy(), self.scale, bounds=bounds)
+
+    def _on_basis(self, run: Run) -> NonsmoothProblem | None:
+        """The problem of the `bounds` on independent columns. Refreshing the model maps back."""
+        start, whole = run.log.clock(), self.bounds
+        if (basis := ColumnBasis.of(self.design.hessian)) is None:
+            return None
+        design = Design(basis.reduced, self.loss.weights, self.intercept)
+        z = basis.coordinates(whole.best.x[:, None])[:, 0]
+        b = whole.best.b + self.design.hessian.means @ whole.best.x - design.hessian.means @ z
+        problem = self._problem(run, design, Separable(len(z), 0.0, 0.0), whole.y, z, b)
+
+        def map_back() -> None:
+            best = problem.bounds.best
+            x = basis.point(best.x[:, None])[:, 0]
+            b = best.b + design.hessian.means @ best.x - self.design.hessian.means @ x
+            whole.best, whole.lower = whole.model(x, b, best.scale), problem.bounds.lower
+
+        run.refresh_model = map_back
+        run.log.add(Method.ROW_SPACE, BASIS_REASON, 1, run.log.clock() - start)
+        return problem
 
     def excess(self) -> Array:
         best = self.bounds.best

@@ -173,3 +173,24 @@ def test_the_rounding_of_a_scaler_is_no_feature_of_wide_data(layout, seed):
     X = (X - X.mean(axis=0)) / X.std(axis=0)
     model = icd.LinearRegression(fit_intercept=False).fit(layout(X), y)
     assert_allclose(model.coef_, np.linalg.lstsq(X, y, rcond=1e-9)[0], atol=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_float32_shares_without_a_penalty(seed):
+    rng = np.random.default_rng(seed)
+    X = np.column_stack([np.eye(5)[rng.integers(5, size=150)], rng.dirichlet(np.ones(6), 150)])
+    y, weights = rng.gamma(50, np.exp(X[:, -1] + X[:, 0]) / 50), rng.lognormal(0, 2, 150)
+    X = X.astype(np.float32)
+    model = icd.GammaRegressor(alpha=0).fit(X, y, weights)
+    tame = np.column_stack([X[:, 1:-1], 1e8 * (X[:, 5:].sum(axis=1, dtype=float) - 1)])
+    expected = icd.GammaRegressor(alpha=0).fit(tame, y, weights)
+    assert_allclose(model.predict(X), expected.predict(tame), rtol=1e-4)
+
+
+def test_a_warm_start_far_along_a_null_space_is_dropped():
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(60, 3))[:, [0, 0, 1, 2]], rng.normal(size=60)
+    model = icd.Lasso(1e-4, warm_start=True).fit(X, y)
+    expected, model.coef_ = model.predict(X), np.array([1e11, -1e11, 0, 0])
+    assert "cold-start" in methods(model.fit(X, y))
+    assert_allclose(model.predict(X), expected, atol=1e-7)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_monotone, regression
+from helpers import assert_monotone, methods, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
@@ -236,7 +236,7 @@ def test_the_method_of_multipliers_agrees(model, shape):
     X, y = regression(*shape)
     exact = clone(model).fit(X, y)
     staged = clone(model).set_params(update="newton", fallback=False).fit(X, y)
-    assert {stage["method"] for stage in staged.stages_} == {"presolve", "block-descent"}
+    assert set(methods(staged)) - {"row-space"} == {"presolve", "block-descent"}
     assert exact.solver_params_["inner_solver"] == "interior-point"
     assert objective(staged, X, y) == pytest.approx(objective(exact, X, y), rel=2e-8, abs=1e-11)
 
@@ -304,3 +304,35 @@ def test_iterations_stand_in_for_an_expensive_factor(model, monkeypatch):
     iterated = clone(model).fit(X, y)
     assert len(factors) < iterated.n_inner_iter_
     assert objective(iterated, X, y) == pytest.approx(objective(factored, X, y), rel=1e-8)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("intercept", [True, False])
+@pytest.mark.parametrize("seed", range(3))
+def test_nearly_dependent_columns_beside_rare_categories(layout, intercept, seed):
+    rng, (dummies, y) = np.random.default_rng(seed), categories(200, 60, seed)
+    first, second = rng.normal(size=(2, 200))
+    tame = np.column_stack([dummies.toarray(), first, second])
+    raw = np.column_stack([dummies.toarray(), first, first + 1e-8 * second])
+    y, model = y + second, icd.QuantileRegressor(alpha=0, fit_intercept=intercept)
+    least = by_linear_program(model, tame, y, np.ones(200))
+    for _ in range(2):
+        model.fit(layout(raw), y).set_params(warm_start=True)
+        assert np.abs(y - model.predict(raw)).mean() / 2 == pytest.approx(least, rel=1e-6)
+        assert "row-space" in methods(model)
+
+
+def test_a_quantile_model_of_dependent_columns_has_the_least_norm():
+    X, y = regression(100, 4)
+    model = icd.QuantileRegressor(alpha=0).fit(np.column_stack([X, X[:, 0]]), y)
+    expected = icd.QuantileRegressor(alpha=0).fit(X, y).coef_
+    assert_allclose(model.coef_, np.r_[expected[0] / 2, expected[1:], expected[0] / 2], atol=1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_rounding_of_a_scaler_is_no_feature_of_wide_data(seed):
+    rng = np.random.default_rng(seed)
+    X, y = 200 + rng.normal(size=(20, 50)), 5 + rng.normal(size=20)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    residuals = y - icd.QuantileRegressor(alpha=0, fit_intercept=False).fit(X, y).predict(X)
+    assert np.abs(residuals).sum() == pytest.approx(y.sum())  # all predictions sum to zero

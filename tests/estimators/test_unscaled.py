@@ -142,7 +142,7 @@ def test_multinomial_on_nearly_separable_classes(layout, intercept):
 @pytest.mark.parametrize("l1_ratio", [0.5, 1.0])
 def test_sparse_multinomial_on_nearly_separable_classes(l1_ratio):
     X, y = ordered_classes()
-    model = icd.LogisticRegression(l1_ratio=l1_ratio).fit(X / 100, y)
+    model = icd.LogisticRegression(l1_ratio=l1_ratio, tol=1e-11).fit(X / 100, y)
     slopes = (np.eye(12)[y] - model.predict_proba(X / 100)).T @ X / 100
     slopes, coef = slopes - (1 - l1_ratio) * model.coef_, model.coef_
     assert np.abs(slopes).max() < l1_ratio + 1e-3
@@ -183,3 +183,36 @@ def test_rare_categories_do_not_slow_newtons_method_on_a_tall_table(seed):
     assert model.solver_params_["inner_solver"] == "cg"
     assert model.n_iter_[0] <= 1.5 * exact.n_iter_[0]
     assert_allclose(model.predict_proba(X), exact.predict_proba(X), atol=1e-3)
+
+
+@pytest.mark.parametrize("l1_ratio", [0.5, 1.0])
+@pytest.mark.parametrize("seed", [2, 7, 9, 10])
+def test_a_negligible_l1_term_is_certified(seed, l1_ratio):
+    rng, units = np.random.default_rng(seed), np.geomspace(1e13, 1, 8)
+    X = rng.lognormal(0, 2, (500, 8))
+    y = (np.log(X) @ rng.normal(size=(8, 7)) + X[:, :7]).argmax(axis=1)
+    model = icd.LogisticRegression(l1_ratio=l1_ratio).fit(X * units, y)
+    capped = clone(model).fit(X * np.minimum(units, 1e8), y)
+    assert model.history_["objective"][-1] == pytest.approx(capped.history_["objective"][-1], 3e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_rounding_does_not_end_small_blocks_of_a_dual_early(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal([3e5, 0], [3e3, 1], (900, 2))
+    y = X[:, 1] + 2 * rng.normal(size=900)
+    model = icd.LinearSVR(C=6, block_size=30, tol=1e-8).fit(X, y)
+    assert model.dual_gap_ <= 1e-8 * abs(model.history_["objective"][-1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_repeated_rows_in_huge_units_are_solved_in_the_primal(seed):
+    rng = np.random.default_rng(seed)
+    X = (rng.normal(size=(25, 120)) + rng.choice([0, 3, 100], 120)) * 10 ** rng.uniform(
+        -3, 3.5, 120
+    )
+    X, y = X[rng.integers(25, size=75)], 2e5 * rng.lognormal(size=75)
+    model = icd.LinearSVR(C=100, loss="squared_epsilon_insensitive").fit(X, y)
+    primal = clone(model).set_params(dual=False).fit(X, y)
+    assert_allclose(model.predict(X), primal.predict(X), rtol=1e-5)
+    assert model.n_block_updates_ < 40

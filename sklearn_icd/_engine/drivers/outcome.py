@@ -159,7 +159,7 @@ def explain(monitor: Monitor) -> str:
     else:
         share = certificate.gap / (abs(certificate.objective) or 1.0)
         reached = f"the duality gap is {gap:.3g}, {share:.3g} of the objective"
-    if monitor.status in (Status.STALLED, Status.ILL_CONDITIONED):
+    if monitor.status in (Status.STALLED, Status.SLOW, Status.ILL_CONDITIONED):
         advice = "No step improves it any further: raise tol, or scale the data."
     elif monitor.status == Status.OUT_OF_TIME:
         advice = f"Time ran out: {_RAISE_MAX_TIME}"

@@ -142,7 +142,7 @@ class RevealingArrow(RevealingInverse):
         self.sure, self.root, rest = pivoted(self.arrow.head.copy(), least)
         return self.arrow.extended(rest)
 
-    def _solve_sure(self, rhs: Array) -> Array:
+    def solve_sure(self, rhs: Array) -> Array:
         return self.arrow.solve(rhs, self._divide_sure)
 
     def shortest(self, x: Array) -> Array:

@@ -191,7 +191,7 @@ class RevealingInverse(Inverse):
         gram.flat[:: len(sure) + 1] *= 1 + NEGLIGIBLE
         self.root = Factor.shifted(gram, 0)[0].upper()
         if self.weak.size:
-            fitted = self._solve_sure(self.metric**2 * self.shortest(self.weak))
+            fitted = self.solve_sure(self.metric**2 * self.shortest(self.weak))
             weak = self.weak - fitted
             parts = (
                 self.metric * self.shortest(weak),
@@ -200,7 +200,7 @@ class RevealingInverse(Inverse):
             )
             self.weak = _divide(weak, _sorted_qr(np.vstack(parts))[1])
 
-    def _solve_sure(self, rhs: Array) -> Array:
+    def solve_sure(self, rhs: Array) -> Array:
         return self.scales * self._divide_sure(self.scales * rhs)
 
     def _divide_sure(self, rhs: Array) -> Array:
@@ -210,7 +210,7 @@ class RevealingInverse(Inverse):
         return out
 
     def _solve(self, rhs: Array) -> Array:
-        return self._solve_sure(rhs) + self.weak @ (self.weak.T @ rhs)
+        return self.solve_sure(rhs) + self.weak @ (self.weak.T @ rhs)
 
     def __call__(self, rhs: Array) -> Array:
         if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._typing import Array
-from ..base.numerics import EPSILON, ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
+from ..base.numerics import EPSILON, NEGLIGIBLE, ROUNDING, USUAL_ROUNDING, WORST_ROUNDING
 from ..linear.arrow import has_small_factor
 from ..matrices import Matrix
 from ..penalties import Separable
@@ -70,6 +70,8 @@ class PrimalDualBounds:
         self.l1 = penalty.table[:, 0] + np.zeros(penalty.size)
         self._ones = np.ones(penalty.size)
         self._projection: FeatureEquations | None = None
+        #: The share of its terms by which a dual point may miss an equation.
+        self._slack = _SLACK
 
     @property
     def gap(self) -> float:
@@ -78,6 +80,11 @@ class PrimalDualBounds:
     @cached_property
     def fits_in_memory(self) -> bool:
         return has_small_factor(self.matrix)
+
+    @property
+    def has_shown_dependent_columns(self) -> bool:
+        """Whether a projection of the duals has met a singular system, or a nearly singular one."""
+        return self._projection is not None and self._projection.is_nearly_singular
 
     def is_within(self, share: float) -> bool:
         return self.gap <= self.allowed(share)
@@ -145,7 +152,7 @@ class PrimalDualBounds:
 
     def _moved_gradient(self) -> Array:
         sums = self.matrix.moments(self.duals * self.duals, self.duals)
-        self.gradient, slack = -sums.probed, _SLACK * np.sqrt(len(self.duals) * sums.squares)
+        self.gradient, slack = -sums.probed, self._slack * np.sqrt(len(self.duals) * sums.squares)
         excess, (free, slopes, *_) = self.gradient.copy(), self.penalty.face(self.best.x)
         excess[free] += slopes
         return self.gradient - np.minimum(np.maximum(excess, -slack), slack)
@@ -158,6 +165,8 @@ class PrimalDualBounds:
             scaling = room if self.resolving and ridged.any() else self.loss.weights
             self._projection = FeatureEquations(self.matrix, self.intercept, self.resolving)
             self._projection.factorise(scaling, 0 * self._ones)
+            if self.penalty.has_unpenalised and self._projection.has_clear_null_space:
+                self._slack = NEGLIGIBLE  # the model does not use those directions either
         allowed = ridged + np.clip(-self.gradient - ridged, -self.l1, self.l1)
         duals = self.duals + self._projection.solve(self.duals, 0.0, allowed).duals
         return duals / max((duals / self.box[0]).max(), (duals / self.box[1]).max(), 1.0)

@@ -140,6 +140,21 @@ class FeatureEquations(Equations):
         if _is_factorised(hessian.size) or find_shaft(hessian):
             self.divide = self.last = _Division(system, self._affordable_iterations(hessian))
 
+    @property
+    def is_nearly_singular(self) -> bool:
+        """Whether a factor has been made, and has a pivot that is not sure."""
+        if self.last is None or (inverse := self.last.inverse) is None:
+            return False
+        return not inverse.holds_for(self.last.system, EPSILON)
+
+    @property
+    def has_clear_null_space(self) -> bool:
+        """Whether the data have been shown to have one, and no direction that is nearly in it."""
+        inverse = None if self.last is None else self.last.inverse
+        if inverse is None or not inverse.knows_null or inverse.ill_conditioned:
+            return False
+        return inverse.rank < min(self.matrix.shape)
+
     def _affordable_iterations(self, hessian: GramHessian) -> int:
         has_failed = self.last is not None and self.last.inverse is not None
         if has_failed or self.resolving or hessian.size <= FACTORED_BLOCK or find_shaft(hessian):

@@ -35,10 +35,11 @@ from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers, interior_epo
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
 from ..stages.quasi_newton import QuasiNewton
-from ..stages.row_space import RowSpaceRotation
+from ..stages.row_space import IndependentColumns, RowSpaceRotation
 from ..stages.smo import SMODescent
 from ..updates import QUASI_NEWTON, SMO
-from .resolve import interior_alpha, updates_loss_exactly
+from .resolve import interior_alpha, resolve, updates_loss_exactly
+from .settings import Settings
 
 _AS_SET = "the solver settings"
 #: The statuses with which a loop ends of its own accord.
@@ -104,6 +105,9 @@ def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...
     if not rotates and (len(problem.weak_features) > 0 or problem.penalty.has_unpenalised):
         stages += _to_minimum_norm(problem, settings, _ENDED, curved) + without_outliers
     if problem.penalty.has_unpenalised:
+        if _takes_any_basis(problem, settings):
+            stages_for = partial(_rotated_stages, settings=settings)
+            stages.append(IndependentColumns(stages_for=stages_for))
         stages.append(RankCheck(after=_ENDED))
     return tuple(stages)
 
@@ -132,6 +136,14 @@ def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
     has_weak = len(problem.weak_features) > fewest
     has_data = bool(datafit.diagonal.any())
     return is_plain and has_weak and has_data and fits_in_memory(datafit.design.hessian)
+
+
+def _takes_any_basis(problem: Problem, settings: LoopSettings) -> bool:
+    """Least squares needs no such stage either: its inverse has that basis."""
+    datafit, penalty = problem.datafit.composite, problem.penalty
+    if datafit is None or datafit.quadratic or not penalty.smooth or penalty.ridge.any():
+        return False
+    return not problem.on_path and isinstance(settings.blocks, str) and is_whole(problem, settings)
 
 
 def _to_minimum_norm(
@@ -260,21 +272,33 @@ def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
     """For a linear SVM: sweeps, the interior-point method, or the one and then the other."""
     if settings.inner_solver == "interior-point":
         return (DualInteriorPoint(reason=_AS_SET, settings=settings),)
-    if settings.inner_solver != "adaptive":
-        return (Descent(reason=_AS_SET, settings=settings, certifier=DualCertifier),)
     cost_of = interior_costs(problem.composite.matrix, problem.datafit.width)
+    if settings.inner_solver != "adaptive":
+        first = Descent(reason=_AS_SET, settings=settings, certifier=DualCertifier)
+        if not settings.fallback or cost_of(problem.penalty.n_units) == inf:
+            return (first,)
+        reason = "rounding errors have ended the block updates"
+        return first, _dual_fallback(problem, resolve(problem, _exactly(settings)), reason)
     interior = settings._replace(inner_solver="interior-point")
     if settings.inner_max_iter == "adaptive":  # then the tolerance is the sweeps' own
         alpha = interior_alpha(problem, settings, cost_of)
         interior = interior._replace(inner_alpha=alpha, inner_max_iter=MOST_ITERATIONS)
-    return (
-        DualSweeps(reason=_AS_SET, settings=settings, next_cost=cost_of),
-        DualInteriorPoint(
-            method=Method.INTERIOR_POINT,
-            reason="sweeps on the dual would cost more",
-            after=(Status.SLOW, Status.STALLED, Status.CONVERGED),
-            settings=interior,
-        ),
+    sweeps = DualSweeps(reason=_AS_SET, settings=settings, next_cost=cost_of)
+    return sweeps, _dual_fallback(problem, interior, "sweeps on the dual would cost more")
+
+
+def _exactly(settings: LoopSettings) -> Settings:
+    """The defaults of the interior-point method, with these limits."""
+    return Settings(inner_solver="interior-point", tol=settings.tol, max_iter=settings.max_iter)
+
+
+def _dual_fallback(problem: Problem, settings: LoopSettings, reason: str) -> DualInteriorPoint:
+    return DualInteriorPoint(
+        method=Method.INTERIOR_POINT,
+        reason=reason,
+        after=(Status.SLOW, Status.STALLED, Status.CONVERGED),
+        settings=settings,
+        hands_over=bool(problem.penalty.ridge.any()),
     )
 
 

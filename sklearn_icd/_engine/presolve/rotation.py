@@ -1,4 +1,4 @@
-"""A wide problem under a plain ridge, rotated into the row space of its matrix."""
+"""A problem under a plain ridge or no penalty, in a basis of the row space of its matrix."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import numpy as np
 from ..._typing import Array
 from ..certificates.storage import storage_gap
 from ..datafits import Composite, Design
+from ..linear.column_basis import ColumnBasis
 from ..linear.row_space import RowSpace
 from ..paths.solutions import Solutions
 from ..penalties import Penalty, Separable
@@ -20,17 +21,17 @@ ROTATION_REASON = "X is wide, and the ridge is weak beside some columns"
 class Rotation:
     """The solution lies in that space, and an orthonormal basis of it keeps the ridge as it is.
 
-    The `rotated` problem has a feature for each row with weight, with no null space to slow its
-    steps or spoil its certificate. Its gap holds for the user's problem once the difference between
-    the two objectives is added.
+    The `rotated` problem has no null space to slow its steps or spoil its certificate. Its gap
+    holds for the user's problem once the difference between the two objectives is added. Without a
+    penalty, any `basis` will do.
     """
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, basis: ColumnBasis | None = None) -> None:
         datafit, self.problem = problem.composite, problem
         (n_rows, n_features), width = datafit.matrix.shape, datafit.width
         weights = datafit.loss.bound
         self.rows = np.ones(n_rows, bool) if weights is None else weights > 0
-        self.space = RowSpace(datafit.design.hessian, np.ones(n_features), self.rows)
+        self.space = basis or RowSpace(datafit.design.hessian, np.ones(n_features), self.rows)
         design = Design(self.space.reduced, weights, datafit.design.intercept)
         z = self.space.coordinates(problem.x.reshape(-1, width)).ravel()
         penalty = Separable(z.size, 0.0, float(problem.penalty.ridge[0]), width=width)

@@ -8,11 +8,12 @@ from math import inf
 from typing import cast
 
 from ..base.cost_model import MARGIN_ROUNDS
+from ..base.status import Status
 from ..certificates.base import Certifier
 from ..certificates.dual import DualCertifier
 from ..certificates.paired import PairedCertifier
 from ..loop.assemble import Listeners, Parts, loop_parts
-from ..loop.hand_over import SweepsHandOver
+from ..loop.hand_over import HandOver, SweepsHandOver
 from ..problem import Problem
 from ..selection.working_set import margin_set_size
 from .base import Descent, MakeCertifier, SolveState, StageResult
@@ -26,6 +27,8 @@ _DEGENERATE = 2.0
 #: A gap of more than so many objectives falls ever more slowly. The predicted work is raised in
 #: proportion, by this factor at most.
 _FAR = 4.0
+#: What the primal of a squared loss counts for, in rounds of the interior-point method.
+_PRIMAL_ROUNDS = 10.0
 
 
 class _DualHandOver(SweepsHandOver):
@@ -48,6 +51,15 @@ class _DualHandOver(SweepsHandOver):
         return self.is_due(spent, gap, target, _TRIAL if relative_gap < 1 else 0.0, slowdown)
 
 
+class _RoundsHandOver(HandOver):
+    """One round of the interior-point method is nearly exact, unless rounding errors spoil it."""
+
+    cost = _PRIMAL_ROUNDS
+
+    def __call__(self, gap: float, target: float, objective: float) -> bool:
+        return self.is_due(len(self.record), gap, target)
+
+
 @dataclass(frozen=True, kw_only=True)
 class DualSweeps(Descent):
     """Block descent that gives way to the interior-point method where that would cost less."""
@@ -67,15 +79,19 @@ class DualInteriorPoint(Descent):
     """The loop with the interior-point method as its inner solver, which also gives the model."""
 
     certifier: MakeCertifier = PairedCertifier
+    #: Whether it ends as SLOW where the primal would cost less.
+    hands_over: bool = False
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
         report = cast(PairedCertifier, certifier).report
-        return loop_parts(state.problem, self.settings, Listeners(report=report))
+        parts = loop_parts(state.problem, self.settings, Listeners(report=report))
+        return parts._replace(hand_over=_RoundsHandOver() if self.hands_over else None)
 
     def run(self, state: SolveState) -> StageResult | None:
-        if state.hand_over is not None:
+        if state.status != Status.UNSOLVED:
             # A gap that the sweeps have put down to rounding is worth this method too.
             last = state.monitor.certificate
-            if last.error <= last.target or state.hand_over.cost == inf:
+            is_too_large = state.hand_over is not None and state.hand_over.cost == inf
+            if last.error <= last.target or is_too_large:
                 return None
         return super().run(state)

@@ -136,7 +136,7 @@ class Machines(ABC):
 
         run.refresh_model = lambda: self._store([row], datafit.raw, 0.0)
         run.log.note_settings({"dual": True})
-        otherwise = Reformulation("in the primal", (Status.STALLED,), in_primal)
+        otherwise = Reformulation("in the primal", (Status.STALLED, Status.SLOW), in_primal)
         run.solve(
             problem,
             review=store,
