@@ -89,12 +89,14 @@ cdef class CoordinateDescent(InnerSolver):
             wait = min(wait, max(counted, 4 * BLOCK_COST))
             if self.step_due or self._pays(cost, self.credit):
                 limits.max_iter = most - self.descent.sweeps - steps
-                self.face.budget = self.credit
+                self.face.budget, self.descent.has_met_noise = self.credit, False
                 steps += self.face.step(self.descent, limits)
                 self.counter.spent += cost
                 self.credit, counted, wait = 0, self.descent.work(), 0
                 self.descent.on_face, self.step_due = False, self.every_sweep
                 if self.descent.sweeps + steps >= most or self.descent.finished():
+                    break
+                if self.descent.has_met_noise:  # the model cannot resolve what is left
                     break
                 if self.every_sweep and self.descent.decrease <= (1 + NEGLIGIBLE_GAIN) * before:
                     break

@@ -19,7 +19,7 @@ cdef class Sweeper(Workspace):
     cdef double* x
     cdef double decrease, predicted_work, deadline
     cdef Index sweeps
-    cdef bint shuffle, adaptive, persists, on_face
+    cdef bint shuffle, adaptive, persists, on_face, has_met_noise
     cdef uint64_t random
     cdef Index n_active, n_moving, pushes
     cdef double extra, last_gain, last_work, sweep_work
@@ -46,6 +46,7 @@ cdef class Sweeper(Workspace):
     cdef int _sweep_all(self) except -1 nogil
     cdef bint _worth_testing(self, double gain) noexcept nogil
     cdef int _is_noise(self, double gain, const double* start, const double* end) except -1 nogil
+    cdef double _terms(self, const double* start, const double* end, bint raw) except? -1 nogil
     cdef bint _spent(self, double gain) noexcept nogil
     cdef void _predict(self, double gain) noexcept nogil
     cdef double _sweep(self, Index* order, Index count) except? -1 nogil

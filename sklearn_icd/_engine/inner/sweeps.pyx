@@ -8,7 +8,7 @@ coordinate descent", Journal of Statistical Software, 2010.
 Q. Bertrand and M. Massias, "Anderson acceleration of coordinate descent", AISTATS, 2021.
 """
 
-from libc.math cimport INFINITY, log
+from libc.math cimport INFINITY, log, sqrt
 from libc.stdint cimport uint64_t
 
 from ..base.blas cimport posv
@@ -21,7 +21,9 @@ from ..base.workspace cimport reserve
 
 from ..base import numerics
 
-cdef double EPSILON = numerics.EPSILON, SURE_PIVOT = numerics.SURE_PIVOT
+cdef double SURE_PIVOT = numerics.SURE_PIVOT
+#: The curvature that rounding may give a null direction of a Gram matrix, on either side of zero.
+cdef double GRAM_ERROR = 4 * numerics.ROUNDING * numerics.EPSILON
 
 cdef enum:
     DEPTH = 5  # sweeps that one extrapolation looks back on
@@ -80,6 +82,8 @@ cdef class Sweeper(Workspace):
         Under a constraint on the sum, it takes the place of both.
     on_face
         Whether the next `run` begins with the free units. Else it begins with all.
+    has_met_noise
+        Whether the last `attempt` has failed for a gain that may be rounding error.
     """
 
     def __init__(self, Model model):
@@ -151,16 +155,22 @@ cdef class Sweeper(Workspace):
         return done
 
     cdef int _is_noise(self, double gain, const double* start, const double* end) except -1 nogil:
-        """Whether a gain is within the quadratic's error between two points."""
-        cdef double terms = 0
+        """Whether a gain is within the quadratic's error between two points. The error of its
+        slope grows with the distance from the block's own point."""
+        # What centring has cancelled may take a pass to find.
+        if gain > SURE_PIVOT * self._terms(start, end, False):
+            return False
+        return gain <= GRAM_ERROR * self._terms(start, end, True)
+
+    cdef double _terms(self, const double* start, const double* end, bint raw) except? -1 nogil:
+        cdef double weight, step = 0, way = 0
         cdef Index j
         for j in range(self.penalty.size):
-            terms += (<Coordinates>self.f).diagonal[j] * (end[j] - start[j]) ** 2
-        if gain > SURE_PIVOT * terms:  # what centring has cancelled may take a pass to find
-            return False
-        for j in range(self.penalty.size):
-            terms += self.model.hessian.centring_of(j) * (end[j] - start[j]) ** 2
-        return gain <= EPSILON * terms
+            weight = (<Coordinates>self.f).diagonal[j]
+            weight += self.model.hessian.centring_of(j) if raw else 0
+            step += weight * (end[j] - start[j]) ** 2
+            way += weight * (end[j] - self.model.x[j]) ** 2
+        return max(step, sqrt(step) * sqrt(way))
 
     cdef bint _worth_testing(self, double gain) noexcept nogil:
         """Unless the gradient is kept, the gap costs half a sweep."""
@@ -324,7 +334,8 @@ cdef class Sweeper(Workspace):
             if step != 0:
                 change += (<Coordinates>self.f).change(j, self.slope(j), step)
                 (<Coordinates>self.f).move(j, step)
-        if not change < 0 or self._is_noise(-change, self.x, point):
+        self.has_met_noise = change < 0 and self._is_noise(-change, self.x, point)
+        if not change < 0 or self.has_met_noise:
             copy(self.saved, state_size, (<Coordinates>self.f).state)
             return False
         copy(point, self.penalty.size, self.x)
