@@ -45,13 +45,14 @@ class GapCertifier(PlainGap):
             self.n_unpenalised = int(np.count_nonzero(self.falls | self.rises))
         has_gap = self.n_unpenalised < min(penalty.size, DENSE_ORDER) and self.model.convex
         weak = self.model.quadratic and penalty.smooth and len(problem.weak_features) > 0
+        ends_early = may_end_stage and has_gap and weak and wants_least_norm(problem)
         super().__init__(
             problem,
             tol,
             has_gap,
             unpenalised=self.n_unpenalised > 0,
             needs_review=self.n_unpenalised > 0 or weak,
-            may_end_stage=may_end_stage and has_gap and weak and wants_least_norm(problem),
+            ending_gap=0.0 if ends_early else np.inf,
         )
         #: The number of certificates that have called for a refinement.
         self.refinements = 0
@@ -98,7 +99,7 @@ class GapCertifier(PlainGap):
     def tightened(self, last: Certificate) -> Certificate:
         if self.last_refined is not None and self.last_refined[0] is last:
             return self._refined(*self.last_refined[1:], WORST_ROUNDING)
-        if not last.within(STALLED_ROUNDING):
+        if not (self.has_gap or last.within(STALLED_ROUNDING)):
             return last
         misleading = self._may_mislead(last)
         worthwhile = misleading or self.has_gap

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from ..base.numerics import WORST_ROUNDING
 from ..base.status import Status
 from ..problem import Problem
 from .certificate import Certificate
@@ -17,7 +18,7 @@ class GramGap(PlainGap):
     """It cannot be refined without the data, so a point that would need that is ILL_CONDITIONED."""
 
     def __init__(self, problem: Problem, tol: float) -> None:
-        super().__init__(problem, GAP_SHARE * tol, True, False, False, False)
+        super().__init__(problem, GAP_SHARE * tol, True, False, False, WORST_ROUNDING)
 
     def reviewed(self, plain: Certificate, clearly_passes: bool) -> Certificate:
         return self.tightened(plain)

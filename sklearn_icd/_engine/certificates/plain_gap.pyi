@@ -10,5 +10,5 @@ class PlainGap(Certifier):
         has_gap: bool,
         unpenalised: bool,
         needs_review: bool,
-        may_end_stage: bool,
+        ending_gap: float,
     ) -> None: ...

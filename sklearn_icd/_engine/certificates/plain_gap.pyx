@@ -37,13 +37,14 @@ cdef class PlainGap(Certifier):
 
     A subclass does in Python what is rare or expensive: `null_objective`;
     `projected_gap(gradient)`, if variables are `unpenalised`; `reviewed(certificate)`, for a point
-    that passes but is `needs_review` or passes only by rounding; and `tightened(certificate)`. If
-    `may_end_stage`, a point that is nearly stationary and does not pass is ILL_CONDITIONED.
+    that passes but is `needs_review` or passes only by rounding; and `tightened(certificate)`. A
+    point that is nearly stationary and does not pass is ILL_CONDITIONED, if its gap is above the
+    share `ending_gap` of the objective.
     """
 
     cdef readonly bint has_gap
-    cdef bint unpenalised, needs_review, may_end_stage
-    cdef double margin, last_objective
+    cdef bint unpenalised, needs_review
+    cdef double ending_gap, margin, last_objective
     cdef Index idle_rounds
     cdef object nulls
     cdef const double* null
@@ -52,11 +53,11 @@ cdef class PlainGap(Certifier):
 
     def __init__(
         self, problem, double tol, bint has_gap, bint unpenalised, bint needs_review,
-        bint may_end_stage,
+        double ending_gap,
     ):
         Certifier.__init__(self, problem, tol)
         self.has_gap, self.unpenalised = has_gap, unpenalised
-        self.needs_review, self.may_end_stage = needs_review, may_end_stage
+        self.needs_review, self.ending_gap = needs_review, ending_gap
         self.margin = MARGIN if problem.datafit.in_memory else REMOTE_MARGIN
         self.screen = None if unpenalised else screen_for(problem)
 
@@ -75,7 +76,8 @@ cdef class PlainGap(Certifier):
                 _review(self)
         elif is_stuck:
             _review(self)
-        if self.may_end_stage and nearly_stationary and not within(&self.latest, 1):
+        cdef bint is_far = self.latest.gap > self.ending_gap * self.latest.objective
+        if is_far and nearly_stationary and not within(&self.latest, 1):
             _end_stage(self)
         return 0
 

@@ -43,11 +43,10 @@ def refine(
     """Stop at a gap of `enough`. With `must_step`, no gradient is small enough as it stands."""
     dual, best = datafit.dual_point(datafit.gradient()), np.inf
     ridge, point, last_left, narrow = penalty.ridge, x.copy(), np.inf, False
-    scales = np.sqrt(reciprocal(datafit.diagonal))
-    takes_null_space_steps = penalty.polyhedral and not ridge.any()
+    lengths, scales = np.sqrt(datafit.diagonal), np.sqrt(reciprocal(datafit.diagonal))
     held: list[int] = []  # the variable that the last null-space step took to its breakpoint
     has_ball, margin = penalty.polyhedral and not penalty.smooth, 0.0
-    lengths = np.sqrt(datafit.diagonal)
+    takes_null_space_steps = has_ball and not ridge.any()
     for step in range(_STEPS):
         # The face takes in the variables that are about to leave their breakpoints.
         slack = dual.slack()
@@ -78,11 +77,11 @@ def refine(
         point[free] += dual.pin(free, slopes, penalty.face_curvature(probe, datafit.diagonal)[free])
         # No dual point fits a face on which dependent columns have slopes that disagree.
         stop = (
-            null_space_step(dual.inverse, point[free], slopes, lower, upper)
+            null_space_step(dual.inverse, point[free], slopes, ridge[free], (lower, upper))
             if takes_null_space_steps
             else None
         )
-        held = [] if stop is None else [free[stop.first]]
+        held = [] if stop is None or stop.first is None else [free[stop.first]]
         if stop is not None:
             point[free], last_left = stop.point, np.inf
     return best
