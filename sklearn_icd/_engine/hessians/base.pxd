@@ -7,7 +7,7 @@ cdef class Hessian(Workspace):
     cdef public Index size, rank, repeats
     cdef public double cost
     cdef public bint shared, is_sparse, resolvable
-    cdef bint keeps_entries, has_anchors
+    cdef bint keeps_entries
     cdef const double* _diagonal
     cdef const Index* _ids
     cdef double* own_diagonal

@@ -369,6 +369,10 @@ cdef class Hessian(Workspace):
         """
         return self.dot(v)
 
+    def unanchored_dot(self, v):
+        """The same without that."""
+        return self.accurate_dot(v)
+
     def entries(self, rows, columns):
         rows, columns = np.ascontiguousarray(rows), np.ascontiguousarray(columns)
         cdef Index n_rows = len(rows), n_columns = len(columns)

@@ -243,7 +243,7 @@ cdef class CoupledHessian(Hessian):
     """
 
     def __init__(self, Matrix matrix):
-        self.matrix, self.coupling, self.has_anchors = matrix, Coupling(), True
+        self.matrix, self.coupling = matrix, Coupling()
 
     def blank(self):
         return Submatrix()
@@ -507,11 +507,15 @@ cdef class CoupledHessian(Hessian):
         return self.width * (gram + BLOCK_COST + order * order * (4 + BLAS3_COST * order / 4))
 
     def accurate_dot(self, v):
-        cdef Index j, width = self.width
+        penalties = np.array([self._sum_penalty(j) for j in range(self.matrix.n_columns)])
+        sums = penalties[:, None] * v.reshape(-1, self.width, v.shape[1]).sum(axis=1)
+        return self.unanchored_dot(v) + sums.repeat(self.width, axis=0)
+
+    def unanchored_dot(self, v):
+        cdef Index width = self.width
         cdef double* step
         result, intercept = np.empty(v.shape), np.empty(width)
         curved = np.empty((self.matrix.n_rows, width))
-        sum_penalties = np.array([self._sum_penalty(j) for j in range(self.matrix.n_columns)])
         for column, out in zip(v.T, result.T):
             direction = column.reshape(-1, width)
             product = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
@@ -521,7 +525,7 @@ cdef class CoupledHessian(Hessian):
                 product += intercept
             self.coupling.respond(step, doubles(intercept, 0), doubles(curved, 0))
             out[:] = self.matrix.rdot(curved).ravel()
-            out += (sum_penalties * direction.sum(axis=1)).repeat(width)
+            check_signals()
         return result
 
     def sparse(self):

@@ -28,7 +28,7 @@ cdef class Submatrix(Hessian):
         reserve(self, &self.positions, count)
         copy_indices(positions, count, self.positions)
         self.source, self.cost, self.groups = <void*>whole, whole.cost, NULL
-        self.resolvable = whole.resolvable and not whole.has_anchors
+        self.resolvable = whole.resolvable
         return 0
 
     cdef void correct(self, const double* u, const double* w, const Index* groups) noexcept nogil:
@@ -103,4 +103,4 @@ cdef class Submatrix(Hessian):
         whole, positions = <Hessian>self.source, index_array(self.positions, self.size)
         padded = np.zeros((whole.size, v.shape[1]))
         padded[positions] = v
-        return whole.accurate_dot(padded)[positions]
+        return whole.unanchored_dot(padded)[positions]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,11 +15,10 @@ _LEVEL = 1e-16
 
 
 class Stop(NamedTuple):
-    """The point at which one variable, the `first`, is on its breakpoint, after this `length` of
-    step."""
+    """The point after this `length` of step, and the variable that is `first` at a breakpoint."""
 
     point: Array
-    first: int
+    first: int | None
     length: float
 
 
@@ -35,10 +35,18 @@ def first_breakpoint(x: Array, t: Array, lower: Array, upper: Array) -> Stop | N
 
 
 def null_space_step(
-    inverse: Inverse | None, x: Array, slopes: Array, lower: Array, upper: Array
+    inverse: Inverse | None, x: Array, slopes: Array, ridge: Array, ends: Sequence[Array | None]
 ) -> Stop | None:
-    """Down the penalty's slopes in the loss's null space, where Newton's step does not go."""
-    if inverse is None or not inverse.knows_null:
+    """Down the penalty's slopes in the loss's null space, where Newton's step does not go.
+
+    The penalty has the curvatures `ridge`, and its lower and upper `ends` if it is polyhedral.
+    """
+    if inverse is None or not inverse.knows_null or ridge.any() != ridge.all():
         return None
-    t = inverse.shortest(slopes[:, None])[:, 0] - slopes
-    return first_breakpoint(x, t, lower, upper) if t @ t > _LEVEL * (slopes @ slopes) else None
+    way = slopes / ridge if ridge.all() else slopes
+    t = inverse.shortest(way[:, None])[:, 0] - way
+    if not t @ t > _LEVEL * (way @ way):
+        return None
+    lower, upper = ends
+    stop = None if lower is None or upper is None else first_breakpoint(x, t, lower, upper)
+    return Stop(x + t, None, 1.0) if ridge.all() and (stop is None or stop.length > 1) else stop

@@ -23,6 +23,7 @@ from ..datafits.dual_point import newton_step
 from ..hessians import GramHessian
 from ..linear import System, Tolerance
 from ..linear.arrow import find_shaft
+from ..linear.column_basis import has_huge_entries
 from ..linear.inverses import invert
 from ..linear.krylov import ConjugateGradient, iterate
 from ..linear.preconditioners.diagonal import Diagonal
@@ -153,7 +154,8 @@ class FeatureEquations(Equations):
         inverse = None if self.last is None else self.last.inverse
         if inverse is None or not inverse.knows_null or inverse.ill_conditioned:
             return False
-        return inverse.rank < min(self.matrix.shape)
+        is_singular = inverse.rank < min(self.matrix.shape)
+        return is_singular and not has_huge_entries(GramHessian(self.matrix, None, 0.0))
 
     def _affordable_iterations(self, hessian: GramHessian) -> int:
         has_failed = self.last is not None and self.last.inverse is not None
