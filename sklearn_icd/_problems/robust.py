@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from .._engine.base.log import Method
@@ -28,9 +30,6 @@ from .._typing import Array, Attributes, MatrixLike
 from .clipping import solve_clipped
 from .penalties import FeaturePenalty
 from .scales import scales_of_design
-
-#: A model of float32 data is stored in float64 if rounding would add this share of its objective.
-_HARMLESS = 1e-6
 
 
 class RobustFit:
@@ -87,18 +86,13 @@ class RobustFit:
         self.bounds, run.refresh_model = bounds, lambda: None
         is_reducible = self.penalty.has_unpenalised and not lists_variables(run.settings)
         if is_reducible and bounds.has_shown_dependent_columns:
-            problem = run.budget.attempt(lambda: self._on_basis(run)) or problem
+            problem = run.budget.attempt(partial(self._on_basis, run, problem)) or problem
 
         def review(outcome: Outcome) -> None:
             run.refresh_model()
             self._certify_as_stored(outcome)
 
-        outcome = run.solve(problem, review=review)
-        harmless = max(run.settings.tol, _HARMLESS) * outcome.objective
-        if self.dtype == np.float32 and outcome.gaps[0] > self.scale * bounds.gap + harmless:
-            # Rounding the model changes a nonsmooth loss to first order.
-            self.dtype = np.dtype(np.float64)
-            self._certify_as_stored(outcome)
+        run.solve(problem, review=review)
         self.start = bounds.best.x.copy(), bounds.best.b
 
     def _problem(
@@ -114,11 +108,11 @@ class RobustFit:
         datafit = Composite(design, smoothed_loss(loss, self.y, 1.0))
         return NonsmoothProblem(datafit, penalty, bounds.best.x.copy(), self.scale, bounds=bounds)
 
-    def _on_basis(self, run: Run) -> NonsmoothProblem | None:
-        """The problem of the `bounds` on independent columns. Refreshing the model maps back."""
-        start, whole = run.log.clock(), self.bounds
+    def _on_basis(self, run: Run, given: NonsmoothProblem) -> NonsmoothProblem:
+        """The same on independent columns, if they are found. Refreshing the model maps back."""
+        start, whole = run.log.clock(), given.bounds
         if (basis := ColumnBasis.of(self.design.hessian)) is None:
-            return None
+            return given
         design = Design(basis.reduced, self.loss.weights, self.intercept)
         z = basis.coordinates(whole.best.x[:, None])[:, 0]
         b = whole.best.b + self.design.hessian.means @ whole.best.x - design.hessian.means @ z
@@ -144,8 +138,14 @@ class RobustFit:
     def _certify_as_stored(self, outcome: Outcome) -> None:
         if not self.loss.has_scale and outcome.epochs[0]:
             self.bounds.best = self._at_best_intercept(self.bounds.best.x)
-        self.stored = self._as_stored()
-        outcome.gaps = [float(self.scale * max(self.stored.objective - self.bounds.lower, 0.0))]
+        self.stored, lower = self._as_stored(), self.bounds.lower
+        outcome.gaps = [self.scale * self.bounds.gap]
+        gap = self.scale * (self.stored.objective - lower)
+        if self.dtype == np.float32 and outcome.is_harmed_by(gap):
+            # Rounding the model changes a nonsmooth loss to first order.
+            self.dtype = np.dtype(np.float64)
+            self.stored = self._as_stored()
+        outcome.gaps = [float(self.scale * max(self.stored.objective - lower, 0.0))]
         if outcome.status == Status.OUT_OF_TIME:  # a step that was cut off may have gained
             outcome.rows[-1, OBJECTIVE_COLUMN] = self.scale * self.stored.objective
             outcome.rows[-1, GAP_COLUMN] = outcome.gaps[0]

@@ -22,6 +22,8 @@ from ..updates import QUASI_NEWTON, SMO
 
 #: The rounding floor of a float32 model's gap, as a share of the objective at zero.
 _SINGLE_FLOOR = 1e-5
+#: Storing a model in float32 may add this share of its objective.
+_HARMLESS = 1e-6
 _RAISE_MAX_TIME = 'raise max_time, or leave more of the solver settings at "auto".'
 
 
@@ -73,6 +75,10 @@ class Outcome:
     def fail(self, status: Status, message: str) -> None:
         """Overrule the certificate."""
         self.status, self.message = status, message
+
+    def is_harmed_by(self, gap: float) -> bool:
+        """Whether a rounded model with this gap is noticeably worse than the one that was found."""
+        return gap > self.gaps[0] + max(self.settings.tol, _HARMLESS) * abs(self.objective)
 
     def widen(self, gap: float) -> None:
         """Report this gap for a single target, if it is the larger."""

@@ -57,6 +57,8 @@ class Machines(ABC):
         self.in_memory = not isinstance(self.X, Partitions)
         self.kind, self.constant = intercept, intercept.constant
         self.shift: Array | None = None
+        #: That of the stored model.
+        self.dtype = self.X.dtype
         #: What has been subtracted from y, and is still to be added to the intercept.
         self.offset = 0.0
         self.coef, self.intercept = np.zeros((count, self.X.shape[1])), np.zeros(count)
@@ -96,12 +98,22 @@ class Machines(ABC):
         if self.shift is not None:
             self.intercept[rows] -= self.coef[rows].astype(self.X.dtype) @ self.shift
 
-    def _gap_as_stored(self, rows: list[int] | slice, problem: Problem) -> float:
-        """That of the model in X's dtype, where rounding it can be seen in the loss."""
-        if self.X.dtype == np.float64 and self.shift is None and not self.offset:
+    def _certify_as_stored(
+        self, rows: list[int] | slice, problem: Problem, outcome: Outcome
+    ) -> None:
+        """Rounding the model changes a nonsmooth loss to first order, so float32 may not do."""
+        gap = self._gap_as_stored(rows, problem, self.X.dtype)
+        if self.X.dtype == np.float32 and self.shift is None and outcome.is_harmed_by(gap):
+            self.dtype = np.dtype(np.float64)
+            gap = self._gap_as_stored(rows, problem, self.dtype)
+        outcome.widen(gap)
+
+    def _gap_as_stored(self, rows: list[int] | slice, problem: Problem, dtype: np.dtype) -> float:
+        """That of the rounded model, where that can be seen in the loss."""
+        if dtype == np.float64 and self.shift is None and not self.offset:
             return 0.0
         coef, intercept = (
-            values[rows].astype(self.X.dtype).astype(np.longdouble)
+            values[rows].astype(dtype).astype(np.longdouble)
             for values in (self.coef, self.intercept + self.offset)
         )
         intercept -= self.offset
@@ -126,7 +138,7 @@ class Machines(ABC):
         def store(outcome: Outcome) -> None:
             model, gradient = primal_of(problem)
             self._store([row], model, intercept_of(penalty, x, gradient))
-            outcome.widen(self._gap_as_stored([row], problem))
+            self._certify_as_stored([row], problem, outcome)
             if self.shift is not None:
                 balance_exactly(x)
 
@@ -180,8 +192,8 @@ class ClassMachines(Machines):
         self.factors, self.squared = factors, squared
 
     def attributes(self) -> Attributes:
-        coef = self.data.restore_coef(self.coef).astype(self.X.dtype)
-        intercept = self.intercept.astype(self.X.dtype)
+        coef = self.data.restore_coef(self.coef).astype(self.dtype)
+        intercept = self.intercept.astype(self.dtype)
         if len(coef) == 2:
             coef, intercept = coef[1:] - coef[:1], intercept[1:] - intercept[:1]
         return {"coef_": coef, "intercept_": intercept if self.kind.is_fitted else 0.0}
@@ -213,7 +225,7 @@ class ClassMachines(Machines):
         outcome = run.solve(problem)
         self.duals = problem.x.reshape(own.shape).T
         self._store(slice(None), primal_of(problem).model, 0.0)
-        outcome.widen(self._gap_as_stored(slice(None), problem))
+        self._certify_as_stored(slice(None), problem, outcome)
 
 
 class TubeMachine(Machines):
@@ -227,9 +239,9 @@ class TubeMachine(Machines):
         self.y, self.epsilon, self.squared = self.y - self.offset, epsilon, squared
 
     def attributes(self) -> Attributes:
-        intercept = (self.intercept + self.offset).astype(self.X.dtype)
+        intercept = (self.intercept + self.offset).astype(self.dtype)
         return {
-            "coef_": self.coef[0].astype(self.X.dtype),
+            "coef_": self.coef[0].astype(self.dtype),
             "intercept_": intercept if self.kind.is_fitted else 0.0,
         }
 
