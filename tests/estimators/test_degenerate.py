@@ -194,3 +194,12 @@ def test_a_warm_start_far_along_a_null_space_is_dropped():
     expected, model.coef_ = model.predict(X), np.array([1e11, -1e11, 0, 0])
     assert "cold-start" in methods(model.fit(X, y))
     assert_allclose(model.predict(X), expected, atol=1e-7)
+
+
+def test_a_linear_svr_that_float32_would_spoil_is_stored_in_float64():
+    X = np.eye(6, dtype=np.float32)[np.arange(300) % 6]
+    y = X @ np.linspace(1, 2, 6)
+    model = icd.LinearSVR(C=5000, epsilon=0.1).fit(X, y)
+    best = objective(clone(model).fit(X.astype(float), y), X, y)
+    assert model.coef_.dtype == np.float64
+    assert objective(model, X, y) == pytest.approx(best, rel=2e-6)

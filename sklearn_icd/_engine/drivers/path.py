@@ -66,17 +66,21 @@ class Path:
             return self._solve_in_turn(run)
         if not self._suits(suits_row_space, run, self.factors.min()):
             return self._follow(run)
+        weakest, factors = self._at(self.factors.min()), self.factors / self.factors.min()
         with run.log.timed(Method.ROW_SPACE, ROTATION_REASON):
-            if (rotation := run.budget.attempt(lambda: Rotation(self.problem))) is None:
+            if (rotation := run.budget.attempt(lambda: Rotation(weakest))) is None:
                 return self._follow(run)
             with run.log.within("in the row space"):
-                found = Path(rotation.rotated, self.factors)._follow(run)
-            return rotation.solutions(found, self.factors, self.stored)
+                found = Path(rotation.rotated, factors)._follow(run)
+            return rotation.solutions(found, factors, self.stored)
+
+    def _at(self, factor: float) -> Problem:
+        return replace(self.problem, penalty=self.problem.penalty.times(factor))
 
     def _suits(
         self, test: Callable[[Problem, LoopSettings], bool], run: Run, factor: float
     ) -> bool:
-        problem = replace(self.problem, penalty=self.problem.penalty.times(factor))
+        problem = self._at(factor)
         settings = run.budget.attempt(lambda: resolve(problem, run.settings))
         return settings is not None and test(problem, settings)
 

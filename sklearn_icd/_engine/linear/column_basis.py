@@ -1,18 +1,40 @@
-"""Well-conditioned columns that span the same space as dependent or nearly dependent ones."""
+"""Well-conditioned columns in the place of dependent or nearly dependent ones."""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import sparse
 
+from ..._sparse import as_dense
 from ..._typing import Array
 from ..hessians import GramHessian
 from ..matrices import Matrix
 from .inverses import inverse_cost, kept_inverse
 from .revealing import RevealingInverse
+from .row_space import RowSpace
 from .system import System
 
 BASIS_REASON = "unpenalised columns depend on each other"
+#: An entry below this share of its column's length would lose most of its digits.
+_LOST = 1e-8
+
+
+def has_huge_entries(hessian: GramHessian) -> bool:
+    """Whether a column's usual entries would be lost in errors that are small beside its length.
+
+    A placeholder may fill most rows, so each value counts once.
+    """
+    X, limits = hessian.matrix.export(), _LOST * np.sqrt(hessian.diagonal + hessian.centring)
+    if isinstance(X, np.ndarray):
+        suspects = ((np.abs(X) < limits) & (X != 0)).any(axis=0).nonzero()[0]
+    else:
+        X = X.tocoo()
+        suspects = np.unique(X.col[np.abs(X.data) < limits[X.col]])
+    for j in suspects:
+        sizes = np.unique(np.abs(as_dense(hessian.matrix.take(np.array([j], np.intp)).export())))
+        if np.median(sizes[sizes > 0] if sizes.any() else np.inf) < limits[j]:
+            return True
+    return False
 
 
 class ColumnBasis:
@@ -27,20 +49,17 @@ class ColumnBasis:
         self.reduced = hessian.matrix.take(self.kept.astype(np.intp))
         if inverse.weak.size:
             products = hessian.matrix.dot(inverse.weak) - hessian.means @ inverse.weak
-            parts = self.reduced.export(), products
-            self.reduced = Matrix.wrap(
-                sparse.hstack(parts, "csr") if self.reduced.sparse else np.hstack(parts)
-            )
+            self.reduced = _beside(self.reduced, products)
 
     @classmethod
     def of(cls, hessian: GramHessian) -> ColumnBasis | None:
-        """None unless the columns are few and no arrow, and their numerical rank is clear."""
+        """None unless the columns are few and no arrow, and their rank is clear."""
         if hessian.wide or inverse_cost(hessian) == np.inf:
             return None
         inverse = kept_inverse(System(hessian, np.zeros(hessian.size)))
         if type(inverse) is not RevealingInverse or inverse.rank_is_ambiguous:
             return None
-        return cls(hessian, inverse) if inverse.rank else None
+        return cls(hessian, inverse) if inverse.rank and not has_huge_entries(hessian) else None
 
     def coordinates(self, x: Array) -> Array:
         """Those of the point with the same centred predictions."""
@@ -53,3 +72,28 @@ class ColumnBasis:
         x = self.inverse.weak @ coordinates[len(self.kept) :]
         x[self.kept] += coordinates[: len(self.kept)]
         return self.inverse.shortest(x)
+
+
+class PartialRowSpace:
+    """The `RowSpace` of some features, after the others, which stay as they are."""
+
+    def __init__(self, hessian: GramHessian, features: Array, rows: Array) -> None:
+        self.features, self.others = features, np.setdiff1d(np.arange(hessian.size), features)
+        self.space = RowSpace(hessian.restrict(features), np.ones(len(features)), rows)
+        self.reduced = _beside(hessian.matrix.take(self.others), self.space.reduced)
+
+    def coordinates(self, x: Array) -> Array:
+        return np.vstack([x[self.others], self.space.coordinates(x[self.features])])
+
+    def point(self, coordinates: Array) -> Array:
+        x = np.empty((len(self.others) + len(self.features), coordinates.shape[1]))
+        x[self.others], rotated = np.split(coordinates, [len(self.others)])
+        x[self.features] = self.space.point(rotated)
+        return x
+
+
+def _beside(columns: Matrix, more: Array) -> Matrix:
+    if not columns.n_columns:
+        return Matrix.wrap(more)
+    parts = columns.export(), more
+    return Matrix.wrap(sparse.hstack(parts, "csr") if columns.sparse else np.hstack(parts))

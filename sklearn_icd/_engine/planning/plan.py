@@ -14,6 +14,7 @@ from typing import NamedTuple, cast
 from ..._arguments import is_named
 from ..base.cost_model import CALL_COST, FACTORED_BLOCK, MOST_ITERATIONS
 from ..base.log import Method
+from ..base.numerics import FLAT_CURVATURE
 from ..base.status import Status
 from ..certificates.dual import DualCertifier
 from ..certificates.flatness import flat_part
@@ -24,6 +25,7 @@ from ..interior.losses.base import LossProgram
 from ..interior.losses.multinomial import MultinomialProgram
 from ..interior.losses.squared_hinge import SquaredHingeProgram
 from ..interior.losses.terms import has_terms
+from ..linear.column_basis import ColumnBasis, has_huge_entries
 from ..linear.row_space import fits_in_memory
 from ..loop.settings import LoopSettings, is_safeguard, is_whole
 from ..nonsmooth.bounds import NonsmoothProblem
@@ -35,7 +37,7 @@ from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers, interior_epo
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
 from ..stages.quasi_newton import QuasiNewton
-from ..stages.row_space import IndependentColumns, RowSpaceRotation
+from ..stages.row_space import RowSpaceRotation
 from ..stages.smo import SMODescent
 from ..updates import QUASI_NEWTON, SMO
 from .resolve import interior_alpha, resolve, updates_loss_exactly
@@ -86,12 +88,16 @@ def make_plan(
     return Plan(settings, _primal_stages(problem, settings), rounds_point=True)
 
 
-def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
+def _primal_stages(
+    problem: Problem, settings: LoopSettings, is_rotated: bool = False
+) -> tuple[Stage, ...]:
     """Block descent, and then what ill-conditioned data may need."""
     curved = not problem.datafit.quadratic
     shifts = _resolves_when_slow(problem) or _has_plain_null_space(problem)
     stages: list[Stage] = [PrimalStart(shifts_hessians=shifts)]
-    rotates = not problem.on_path and suits_row_space(problem, settings)
+    rotates = not (problem.on_path or is_rotated) and (
+        suits_row_space(problem, settings) or _needs_column_basis(problem, settings)
+    )
     if rotates:
         stages.append(RowSpaceRotation(stages_for=partial(_rotated_stages, settings=settings)))
     stages += _descents(problem, settings, True)
@@ -105,9 +111,6 @@ def _primal_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...
     if not rotates and (len(problem.weak_features) > 0 or problem.penalty.has_unpenalised):
         stages += _to_minimum_norm(problem, settings, _ENDED, curved) + without_outliers
     if problem.penalty.has_unpenalised:
-        if _takes_any_basis(problem, settings):
-            stages_for = partial(_rotated_stages, settings=settings)
-            stages.append(IndependentColumns(stages_for=stages_for))
         stages.append(RankCheck(after=_ENDED))
     return tuple(stages)
 
@@ -119,31 +122,48 @@ def _reduced_stages(problem: Problem, settings: LoopSettings) -> list[Stage]:
 
 
 def _rotated_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
-    return _primal_stages(problem, settings._replace(block_size=problem.penalty.n_units))
+    return _primal_stages(problem, settings._replace(block_size=problem.penalty.n_units), True)
 
 
-def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
+def _may_rotate(problem: Problem, settings: LoopSettings) -> bool:
     """Least squares needs no such stage: its one linear solve finds the same basis."""
     datafit, penalty = problem.datafit.composite, problem.penalty
     if datafit is None or datafit.quadratic or not (penalty.smooth and penalty.polyhedral):
         return False
-    is_wide = datafit.matrix.n_rows < datafit.matrix.n_columns
-    if not (is_wide and isinstance(settings.blocks, str) and is_whole(problem, settings)):
+    if not (isinstance(settings.blocks, str) and is_whole(problem, settings)):
         return False
-    is_plain = penalty.ridge.min() == penalty.ridge.max() > 0
+    return len(problem.weak_features) > 0 and penalty.ridge.min() == penalty.ridge.max()
+
+
+def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
+    """Under a plain ridge that is weak beside dependent columns."""
+    if not (_may_rotate(problem, settings) and problem.penalty.ridge.any()):
+        return False
+    datafit, weak = problem.composite, problem.weak_features
+    hessian, is_wide = datafit.design.hessian, datafit.matrix.n_rows < datafit.matrix.n_columns
+    if not datafit.diagonal.any() or (is_wide and not fits_in_memory(hessian)):
+        return False
     # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
     fewest = 0 if datafit.width > 1 else datafit.matrix.n_rows // 2
-    has_weak = len(problem.weak_features) > fewest
-    has_data = bool(datafit.diagonal.any())
-    return is_plain and has_weak and has_data and fits_in_memory(datafit.design.hessian)
+    pays = (is_wide and len(weak) > fewest) or _hides_ridge(problem)
+    return pays and not has_huge_entries(hessian.restrict(weak))
 
 
-def _takes_any_basis(problem: Problem, settings: LoopSettings) -> bool:
-    """Least squares needs no such stage either: its inverse has that basis."""
-    datafit, penalty = problem.datafit.composite, problem.penalty
-    if datafit is None or datafit.quadratic or not penalty.smooth or penalty.ridge.any():
+def _hides_ridge(problem: Problem) -> bool:
+    """Whether columns depend on each other, and are so long that the ridge is lost beside them."""
+    is_lost = (problem.penalty.ridge <= FLAT_CURVATURE * problem.datafit.diagonal).any()
+    if not is_lost or (flat := flat_part(problem)) is None:
         return False
-    return not problem.on_path and isinstance(settings.blocks, str) and is_whole(problem, settings)
+    return flat.inverse.ill_conditioned or flat.inverse.rank < len(flat.features)
+
+
+def _needs_column_basis(problem: Problem, settings: LoopSettings) -> bool:
+    """Without a penalty, on nearly dependent columns."""
+    if not _may_rotate(problem, settings) or problem.penalty.ridge.any():
+        return False
+    if (flat := flat_part(problem)) is None or not flat.inverse.ill_conditioned:
+        return False
+    return ColumnBasis.of(problem.composite.design.hessian) is not None
 
 
 def _to_minimum_norm(
@@ -278,13 +298,13 @@ def _dual_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
         if not settings.fallback or cost_of(problem.penalty.n_units) == inf:
             return (first,)
         reason = "rounding errors have ended the block updates"
-        return first, _dual_fallback(problem, resolve(problem, _exactly(settings)), reason)
+        return first, _dual_fallback(resolve(problem, _exactly(settings)), reason)
     interior = settings._replace(inner_solver="interior-point")
     if settings.inner_max_iter == "adaptive":  # then the tolerance is the sweeps' own
         alpha = interior_alpha(problem, settings, cost_of)
         interior = interior._replace(inner_alpha=alpha, inner_max_iter=MOST_ITERATIONS)
     sweeps = DualSweeps(reason=_AS_SET, settings=settings, next_cost=cost_of)
-    return sweeps, _dual_fallback(problem, interior, "sweeps on the dual would cost more")
+    return sweeps, _dual_fallback(interior, "sweeps on the dual would cost more")
 
 
 def _exactly(settings: LoopSettings) -> Settings:
@@ -292,13 +312,12 @@ def _exactly(settings: LoopSettings) -> Settings:
     return Settings(inner_solver="interior-point", tol=settings.tol, max_iter=settings.max_iter)
 
 
-def _dual_fallback(problem: Problem, settings: LoopSettings, reason: str) -> DualInteriorPoint:
+def _dual_fallback(settings: LoopSettings, reason: str) -> DualInteriorPoint:
     return DualInteriorPoint(
         method=Method.INTERIOR_POINT,
         reason=reason,
         after=(Status.SLOW, Status.STALLED, Status.CONVERGED),
         settings=settings,
-        hands_over=bool(problem.penalty.ridge.any()),
     )
 
 

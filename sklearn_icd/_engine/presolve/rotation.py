@@ -3,35 +3,44 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
 from ..._typing import Array
+from ..base.numerics import EPSILON, ROUNDING
 from ..certificates.storage import storage_gap
 from ..datafits import Composite, Design
-from ..linear.column_basis import ColumnBasis
+from ..linear.column_basis import ColumnBasis, PartialRowSpace
 from ..linear.row_space import RowSpace
 from ..paths.solutions import Solutions
 from ..penalties import Penalty, Separable
 from ..problem import Problem
 
-ROTATION_REASON = "X is wide, and the ridge is weak beside some columns"
+ROTATION_REASON = "columns depend on each other, and their ridge is weak or absent"
 
 
 class Rotation:
     """The solution lies in that space, and an orthonormal basis of it keeps the ridge as it is.
 
     The `rotated` problem has no null space to slow its steps or spoil its certificate. Its gap
-    holds for the user's problem once the difference between the two objectives is added. Without a
-    penalty, any `basis` will do.
+    holds for the user's problem once the difference between the two objectives is added. Of a tall
+    matrix, only the weak features are rotated. Without a penalty, any basis will do.
     """
 
-    def __init__(self, problem: Problem, basis: ColumnBasis | None = None) -> None:
+    def __init__(self, problem: Problem) -> None:
         datafit, self.problem = problem.composite, problem
         (n_rows, n_features), width = datafit.matrix.shape, datafit.width
         weights = datafit.loss.bound
         self.rows = np.ones(n_rows, bool) if weights is None else weights > 0
-        self.space = basis or RowSpace(datafit.design.hessian, np.ones(n_features), self.rows)
+        hessian = datafit.design.hessian
+        self.space: ColumnBasis | PartialRowSpace | RowSpace
+        if not problem.penalty.ridge.any():
+            self.space = cast(ColumnBasis, ColumnBasis.of(hessian))
+        elif n_rows < n_features:
+            self.space = RowSpace(hessian, np.ones(n_features), self.rows)
+        else:
+            self.space = PartialRowSpace(hessian, problem.weak_features, self.rows)
         design = Design(self.space.reduced, weights, datafit.design.intercept)
         z = self.space.coordinates(problem.x.reshape(-1, width)).ravel()
         penalty = Separable(z.size, 0.0, float(problem.penalty.ridge[0]), width=width)
@@ -54,6 +63,13 @@ class Rotation:
         """The user's objective after `move_back`, and what it adds to the rotated problem's gap."""
         objective = self.problem.objective(penalty)
         return objective, max(objective - rotated_objective, 0.0)
+
+    def rounding(self, objective: float) -> float:
+        """What the rounding errors of the user's predictions could add to that objective."""
+        datafit = self.problem.composite
+        sizes = np.sqrt(datafit.design.squares) @ np.abs(self.problem.x.reshape(-1, datafit.width))
+        error = ROUNDING * EPSILON * float(np.linalg.norm(sizes))
+        return error * (np.sqrt(2 * objective) + error)
 
     def solutions(self, found: Solutions, factors: Array, stored: bool) -> Solutions:
         """Those of the user's problem, from a path of the rotated one."""

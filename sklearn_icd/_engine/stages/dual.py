@@ -8,6 +8,7 @@ from math import inf
 from typing import cast
 
 from ..base.cost_model import MARGIN_ROUNDS
+from ..base.log import Method
 from ..base.status import Status
 from ..certificates.base import Certifier
 from ..certificates.dual import DualCertifier
@@ -27,8 +28,9 @@ _DEGENERATE = 2.0
 #: A gap of more than so many objectives falls ever more slowly. The predicted work is raised in
 #: proportion, by this factor at most.
 _FAR = 4.0
-#: What the primal of a squared loss counts for, in rounds of the interior-point method.
-_PRIMAL_ROUNDS = 10.0
+#: In rounds of the interior-point method: what the primal of a squared loss counts for, and what
+#: giving up with a warning does.
+_PRIMAL_ROUNDS, _WARNING_ROUNDS = 10.0, 50.0
 
 
 class _DualHandOver(SweepsHandOver):
@@ -54,7 +56,9 @@ class _DualHandOver(SweepsHandOver):
 class _RoundsHandOver(HandOver):
     """One round of the interior-point method is nearly exact, unless rounding errors spoil it."""
 
-    cost = _PRIMAL_ROUNDS
+    def __init__(self, problem: Problem) -> None:
+        super().__init__()
+        self.cost = _PRIMAL_ROUNDS if problem.penalty.ridge.any() else _WARNING_ROUNDS
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         return self.is_due(len(self.record), gap, target)
@@ -79,13 +83,12 @@ class DualInteriorPoint(Descent):
     """The loop with the interior-point method as its inner solver, which also gives the model."""
 
     certifier: MakeCertifier = PairedCertifier
-    #: Whether it ends as SLOW where the primal would cost less.
-    hands_over: bool = False
 
     def parts(self, state: SolveState, certifier: Certifier) -> Parts:
         report = cast(PairedCertifier, certifier).report
         parts = loop_parts(state.problem, self.settings, Listeners(report=report))
-        return parts._replace(hand_over=_RoundsHandOver() if self.hands_over else None)
+        is_fallback = self.method == Method.INTERIOR_POINT
+        return parts._replace(hand_over=_RoundsHandOver(state.problem) if is_fallback else None)
 
     def run(self, state: SolveState) -> StageResult | None:
         if state.status != Status.UNSOLVED:

@@ -1,4 +1,4 @@
-"""The stages that solve a problem in a basis of the row space of its matrix."""
+"""The stage that solves a problem in a basis of the row space of its matrix."""
 
 from __future__ import annotations
 
@@ -6,9 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from ..base.log import Method
-from ..base.numerics import USUAL_ROUNDING
+from ..base.numerics import USUAL_ROUNDING, WORST_ROUNDING
 from ..base.status import Status
-from ..linear.column_basis import BASIS_REASON, ColumnBasis
 from ..presolve.rotation import ROTATION_REASON, Rotation
 from ..problem import Problem
 from .base import SolveState, Stage, StageResult
@@ -22,11 +21,8 @@ class RowSpaceRotation(Stage):
     reason: str = ROTATION_REASON
     stages_for: Callable[[Problem], Sequence[Stage]]
 
-    def run(self, state: SolveState) -> StageResult | None:
-        return self.solve(state, Rotation(state.problem))
-
-    def solve(self, state: SolveState, rotation: Rotation) -> StageResult:
-        problem, monitor = state.problem, state.monitor
+    def run(self, state: SolveState) -> StageResult:
+        problem, monitor, rotation = state.problem, state.monitor, Rotation(state.problem)
         datafit, rotated = problem.composite, rotation.rotated
 
         def move_back() -> None:
@@ -39,18 +35,7 @@ class RowSpaceRotation(Stage):
         objective, excess = rotation.objective_and_excess(problem.penalty, last.objective)
         monitor.certificate = replace(last, gap=last.gap + excess, gradient=datafit.gradient())
         allowed = max(last.target - last.gap, USUAL_ROUNDING * objective)
+        allowed = max(allowed, min(rotation.rounding(objective), WORST_ROUNDING * objective))
         if status == Status.CONVERGED and excess > allowed:
             status = Status.UNSOLVED
         return StageResult(status)
-
-
-@dataclass(frozen=True, kw_only=True)
-class IndependentColumns(RowSpaceRotation):
-    """The same for a problem without a penalty that has stalled: see `ColumnBasis`."""
-
-    reason: str = BASIS_REASON
-    after: tuple[Status, ...] = (Status.STALLED,)
-
-    def run(self, state: SolveState) -> StageResult | None:
-        basis = ColumnBasis.of(state.problem.composite.design.hessian)
-        return basis and self.solve(state, Rotation(state.problem, basis))
