@@ -47,7 +47,7 @@ cdef class Coupling(Workspace):
 cdef class CoupledHessian(Hessian):
     cdef readonly Matrix matrix
     cdef Coupling coupling
-    cdef Index width
+    cdef Index width, n_means
     cdef double* own_weights
     cdef double* squares
     cdef double* means

@@ -239,7 +239,7 @@ cdef class CoupledHessian(Hessian):
     """sum_i a_i a_i' (x) (diag(u_i) - v_i v_i'), less M M' for intercepts that are minimised out.
 
     Variable j * K + k is feature j in column k. `diagonal` is a bound, for which each column's
-    intercept follows but not the others'. M is `means`.
+    intercept follows but not the others'. M is `means`, with `n_means` columns.
     """
 
     def __init__(self, Matrix matrix):
@@ -253,6 +253,7 @@ cdef class CoupledHessian(Hessian):
         cdef Index j, k, width = self.coupling.width, n_rows = self.matrix.n_rows
         self.width, self.is_sparse, self.knows_means = width, self.matrix.sparse, False
         self.size = self.rank = self.matrix.n_columns * width
+        self.n_means = width if centred else 0
         self.cost = (self.matrix.product_cost() + 4.0 * n_rows) * width
         self.use_own_cache()
         reserve(self, &self.own_weights, n_rows * width)
@@ -298,22 +299,22 @@ cdef class CoupledHessian(Hessian):
 
     cdef int find_means(self) except -1 nogil:
         """With them, the `exact_diagonal`."""
-        cdef Index j, r, width = self.width
+        cdef Index j, r, width = self.width, count = self.n_means
         if self.knows_means:
             return 0
         self._find_squares()
-        reserve(self, &self.means, self.size * width)
+        reserve(self, &self.means, self.size * count)
         reserve(self, &self.exact_diagonal, self.size)
-        clear(self.means, self.size * width)
-        for r in range(width if self.coupling.centred else 0):
+        clear(self.means, self.size * count)
+        for r in range(count):
             self.coupling.curve(self.coupling.root + r * width, 0, False, self.product)
             self.matrix.multiply_transposed(self.product, width, False, self.exact_diagonal)
             for j in range(self.size):
-                self.means[j * width + r] = self.exact_diagonal[j]
+                self.means[j * count + r] = self.exact_diagonal[j]
             check_signals()
         for j in range(self.size):
             self.exact_diagonal[j] = max(
-                self.squares[j] - dot(self.means + j * width, self.means + j * width, width),
+                self.squares[j] - dot(self.means + j * count, self.means + j * count, count),
                 LEAST_LEFT * self.squares[j],
             )
         self.knows_means = True
@@ -364,7 +365,7 @@ cdef class CoupledHessian(Hessian):
     cdef int compute(
         self, const Index* columns, Index size, Index old, double* out
     ) except -1 nogil:
-        cdef Index i, j, width = self.width
+        cdef Index i, j, count = self.n_means
         cdef Scratch scratch
         self.find_means()
         self.matrix.need_columns()
@@ -376,7 +377,7 @@ cdef class CoupledHessian(Hessian):
             for i in range(size):
                 for j in range(i + 1):
                     square[i * size + j] -= dot(
-                        self.means + columns[i] * width, self.means + columns[j] * width, width
+                        self.means + columns[i] * count, self.means + columns[j] * count, count
                     )
                     square[j * size + i] = square[i * size + j]
                 square[i * (size + 1)] = max(
@@ -612,14 +613,14 @@ cdef class CoupledCoordinates(Coordinates):
     cdef const double* means
     cdef double* start
     cdef double* spare
-    cdef Index width, n
+    cdef Index width, n, n_means
 
     def __init__(self, Matrix matrix):
         self.matrix = matrix
 
     cdef int set_up(self, CoupledHessian hessian) except -1 nogil:
         cdef Index i, k, width = hessian.width, n = hessian.matrix.n_rows
-        self.width, self.n, self.means = width, n, hessian.means
+        self.width, self.n, self.means, self.n_means = width, n, hessian.means, hessian.n_means
         self.hold(hessian.exact_diagonal, hessian.size, (width + 1) * n + width)
         reserve(self, &self.u, width * n)
         reserve(self, &self.v, width * n)
@@ -645,7 +646,7 @@ cdef class CoupledCoordinates(Coordinates):
         cdef double product = line_dot_less(line, state + k * n, self.v + k * n, along)
         product += self.matrix.last_row * state[k * n + n - 1]
         self.work += 50 + (5 if line.positions else 3) * line.size
-        return product - dot(self.means + j * self.width, along + n, self.width)
+        return product - dot(self.means + j * self.n_means, along + n, self.n_means)
 
     cdef void _write(self, Index j, double step, double* state) noexcept nogil:
         cdef Index e, k = j % self.width, n = self.n
@@ -654,8 +655,8 @@ cdef class CoupledCoordinates(Coordinates):
         line_add(line, step, self.u + k * n, state + k * n)
         line_add(line, step, self.v + k * n, along)
         state[k * n + n - 1] += step * self.matrix.last_row * self.u[k * n + n - 1]
-        for e in range(self.width):
-            along[n + e] += step * self.means[j * self.width + e]
+        for e in range(self.n_means):
+            along[n + e] += step * self.means[j * self.n_means + e]
         self.work += 50 + 4 * line.size
 
     cdef double gradient(self, Index j) noexcept nogil:
