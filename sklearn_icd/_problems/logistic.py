@@ -181,7 +181,8 @@ class LogisticFit:
         self._review(problem, run.solve(problem))
 
     def _review(self, problem: Problem, outcome: Outcome) -> None:
-        if self.margins.separates(problem.penalty, self.x, self.labels):
+        has_time = outcome.status != Status.OUT_OF_TIME
+        if has_time and self.margins.separates(problem.penalty, self.x, self.labels):
             outcome.fail(Status.UNBOUNDED, _SEPARABLE)
 
     def path(

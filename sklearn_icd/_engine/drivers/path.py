@@ -93,7 +93,7 @@ class Path:
         for k, factor in enumerate(self.factors):
             if run.budget.is_overdue:
                 found = Solutions(len(x), used, table[:k], intercepts[:k], *facts[:, :k])
-                return self._completed(run, found, x.copy())
+                return self._completed(run, found, x.copy(), resumed=k > 0)
             problem = replace(
                 self.problem, penalty=self.problem.penalty.times(factor), resumed=k > 0
             )
@@ -118,15 +118,15 @@ class Path:
         for end in (*ends, len(factors)):
             goes_on = run.budget.attempt(partial(self._follow_to, end, run, record))
             if goes_on is None:
-                return self._completed(run, record.solutions(), start)
+                return self._completed(run, record.solutions(), start, resumed=False)
             if not goes_on:
                 break
         return record.solutions()
 
-    def _completed(self, run: Run, found: Solutions, start: Array) -> Solutions:
+    def _completed(self, run: Run, found: Solutions, start: Array, resumed: bool) -> Solutions:
         """A path that has been cut off keeps its last point for the other factors."""
         run.skips()  # which records the warning
-        problem, count = replace(self.problem, resumed=False), len(found.table)
+        problem, count = replace(self.problem, resumed=resumed), len(found.table)
         problem.x[:] = found.point(count - 1) if count else start
         problem.initialise()
         problem.datafit.value()  # which brings the intercepts up to date

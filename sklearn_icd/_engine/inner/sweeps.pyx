@@ -37,6 +37,7 @@ cdef enum:
     RUN = 8
     RUNS_AT_ONCE = 32
     LONG_WORK = 1000000  # less needs no check for signals
+    LONG_SWEEP = 4096  # visits between such checks within a sweep
 #: A sweep's gain, over all so far: that is none; and that is worth computing the gap in any case.
 cdef double NO_GAIN = 1e-30, SLIGHT_GAIN = 1e-12
 #: The error before a sweep is at least its gain, and seldom falls by more than this factor.
@@ -225,6 +226,8 @@ cdef class Sweeper(Workspace):
                 self.penalty.expect(later)
                 prefetch(self.x + later)
             gain += self.penalty.unit_descend(order[k], <Coordinates>self.f, self.x)
+            if (k + 1) % LONG_SWEEP == 0:
+                check_signals()
         self.extra += VISIT_COST * count
         self.sweep_work = self.work() - before
         self.decrease += gain

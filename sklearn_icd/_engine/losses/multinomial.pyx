@@ -9,7 +9,7 @@ Mathematics, 1992.
 from cython.parallel cimport prange
 from libc.math cimport INFINITY
 
-from ..base.runtime cimport threads_if
+from ..base.runtime cimport check_signals, threads_if
 from ..base.vectors cimport add, clear, dot, gather, total
 from ..base.workspace cimport Index, doubles, indices, reserve
 from ..hessians.base cimport Hessian
@@ -167,6 +167,7 @@ cdef class Multinomial(Loss):
                 along /= 2
             for k in range(width):
                 at.intercept[k] += along * self.step[k]
+            check_signals()
         else:  # separated classes leave the intercepts no minimum
             return self.fill(at, out)
         for k in range(width):

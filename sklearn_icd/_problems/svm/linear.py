@@ -102,6 +102,8 @@ class Machines(ABC):
         self, rows: list[int] | slice, problem: Problem, outcome: Outcome
     ) -> None:
         """Rounding the model changes a nonsmooth loss to first order, so float32 may not do."""
+        if outcome.gaps[0] == np.inf:  # the time was up before the first certificate
+            return
         gap = self._gap_as_stored(rows, problem, self.X.dtype)
         if self.X.dtype == np.float32 and self.shift is None and outcome.is_harmed_by(gap):
             self.dtype = np.dtype(np.float64)
