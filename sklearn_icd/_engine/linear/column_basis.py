@@ -68,10 +68,15 @@ class ColumnBasis:
         return np.vstack([on_kept, self.inverse.weak.T @ product])
 
     def point(self, coordinates: Array) -> Array:
-        """The one of minimum norm."""
+        """The one of minimum norm. One refinement undoes the errors of the null directions."""
+        x = self._any_point(coordinates)
+        shortest = self.inverse.shortest(x)
+        return shortest + self._any_point(self.coordinates(x - shortest))
+
+    def _any_point(self, coordinates: Array) -> Array:
         x = self.inverse.weak @ coordinates[len(self.kept) :]
         x[self.kept] += coordinates[: len(self.kept)]
-        return self.inverse.shortest(x)
+        return x
 
 
 class PartialRowSpace:
