@@ -14,6 +14,8 @@ from ...linear.preconditioners.class_blocks import ClassBlocks
 
 #: About how many iterations a step takes with a factor for each class, and the most.
 _USUAL_ITERATIONS, MOST_ITERATIONS = 8, 300
+#: About how many a step takes with the shared factor of the step before.
+_STALE_ITERATIONS = 40
 #: A variable is held by its ridge if that is this many times its own curvature.
 _HELD = 10.0
 
@@ -49,8 +51,8 @@ class Inverses:
             cost = hessian.entries_cost(free) + BLAS3_COST * len(free) ** 3 / 4
             worth = min(BREAK_EVEN_SHARE * cost / hessian.cost, MOST_ITERATIONS)
             if self.longest >= worth:
-                # The next solve with the old factor is expected to take twice the last one.
-                if self.shared is None or iterations + 2 * last - self.renewed_at >= worth:
+                next_solve = max(2 * last, _STALE_ITERATIONS)  # as expected with the old factor
+                if self.shared is None or iterations + next_solve - self.renewed_at >= worth:
                     self.shared, self.renewed_at = None, iterations  # the last one makes room
                     self.shared = _SharedFactor(system, free)
                 return self.shared.for_system(system)
