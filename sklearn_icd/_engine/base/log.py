@@ -16,6 +16,7 @@ class Method(StrEnum):
     BLOCK_DESCENT = "block-descent"
     # All that no other stage covers, and the reductions.
     PRESOLVE = "presolve"
+    SPARSE_COPY = "sparse-copy"
     DROP_ROWS = "drop-rows"
     MERGE_ROWS = "merge-rows"
     MERGE_COLUMNS = "merge-columns"

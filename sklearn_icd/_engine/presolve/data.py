@@ -18,6 +18,7 @@ from ..base.log import Method, StageLog
 from ..matrices import Matrix
 from .columns import merge_rare_columns
 from .rows import REPEATED_ROWS, Repeats, find_repeats
+from .storage import sparse_copy
 
 #: A copy of X pays if it lacks this share of the rows.
 _WORTH_A_COPY = 0.3
@@ -67,7 +68,9 @@ class Presolved:
         self.basis: MatrixLike | None = None
         if not (isinstance(X, np.ndarray) or sparse.issparse(X)):  # it is not in memory
             return
-        entries = X.size / X.shape[0]
+        if isinstance(X, np.ndarray) and structure.passes > 1:
+            self._drop_zeros(X, log)
+        entries = self.X.size / X.shape[0]
         share = (_SORT_COST + _COPY_COST * entries) / (structure.passes * (ROW_COST + entries))
         share = max(share, _WORTH_A_COPY)
         if structure.needs_unique_duals:
@@ -78,6 +81,12 @@ class Presolved:
         # With one coefficient for each feature, the copy of X would cost what it saves.
         if may_renumber and structure.has_plain_ridge and structure.width > 1:
             self._reduce_columns(log)
+
+    def _drop_zeros(self, X: Array, log: StageLog) -> None:
+        start = log.clock()
+        if (copy := sparse_copy(X)) is not None:
+            self.X = copy
+            log.add(Method.SPARSE_COPY, "most entries are zero", 1, log.clock() - start)
 
     def _reduce_rows(self, must_drop: bool, least_repeats: float, log: StageLog) -> None:
         start, weights = log.clock(), self.weights
