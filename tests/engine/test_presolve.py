@@ -150,3 +150,53 @@ def test_a_callback_sees_the_users_model_during_a_reduced_solve():
 
     model = icd.LogisticRegression().set_callbacks(Watch()).fit(X, y)
     assert_allclose(seen[:-1], model.history_["objective"][1:], rtol=1e-6)
+
+
+def _dummies(n_samples, n_levels):
+    rng = np.random.default_rng(0)
+    parts = [np.eye(n_levels)[rng.integers(n_levels, size=n_samples)] for _ in range(3)]
+    X = np.hstack([*parts, 50 + rng.normal(size=(n_samples, 2))])
+    return X, rng.poisson(np.exp((X - X.mean(axis=0)) @ rng.normal(0, 0.3, X.shape[1]))).clip(0, 2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        icd.LogisticRegression(),
+        icd.LogisticRegression(l1_ratio=1),
+        icd.LinearSVC(),
+        icd.LinearSVR(),
+        icd.PoissonRegressor(alpha=0.01),
+        icd.HuberRegressor(alpha=1),
+    ],
+    ids=str,
+)
+def test_an_array_of_dummies_is_solved_as_a_sparse_matrix(model, monkeypatch):
+    X, y = _dummies(500, 25)
+    model = clone(model).set_params(tol=1e-12).fit(X, y)
+    assert "sparse-copy" in methods(model)
+    monkeypatch.setattr(presolve, "sparse_copy", lambda X: None)
+    assert_allclose(model.coef_, clone(model).fit(X, y).coef_, atol=1e-4)
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("view", [np.array, np.asfortranarray, lambda X: X[::2, 3:]])
+def test_a_sparse_copy_has_every_entry(view, dtype):
+    X = _dummies(1000, 25)[0].astype(dtype)
+    X[0], X[-2:], X[:, 3], X[4, 7] = 0, 0, 0, np.nan
+    copy = presolve.sparse_copy(view(X))
+    assert copy.dtype == dtype and copy.has_canonical_format
+    np.testing.assert_array_equal(copy.toarray(), view(X))
+
+
+def test_an_array_is_not_copied_for_the_zeros_of_a_few_rows():
+    X = np.ones((1600, 50))
+    X[::100] = 0
+    assert presolve.sparse_copy(X) is None
+
+
+def test_a_sparse_copy_hides_no_missing_value():
+    X, y = _dummies(500, 25)
+    X[7, 3] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        icd.LinearSVC().fit(X, y)
