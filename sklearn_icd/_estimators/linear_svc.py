@@ -37,8 +37,9 @@ class LinearSVC(SparseCoefMixin, LinearClassifier, LinearMachine, svm.LinearSVC)
         The loss of a sample within the margin.
     dual : "auto" or bool, default="auto"
         Whether the solver's variables are the samples or the features, where both can be: for
-        the squared hinge with the L2 penalty. "auto" takes the fewer, or the samples of sparse
-        text under a small C; and the features after all if the dual stalls. The model is the same.
+        the squared hinge with the L2 penalty. "auto" takes the fewer. It prefers the samples of
+        nearly square tables, and of sparse text under a small C, but turns to the features if the
+        dual stalls. The model is the same.
     C : float, default=1.0
         The weight of the loss.
     multi_class : {"ovr", "crammer_singer"}, default="ovr"

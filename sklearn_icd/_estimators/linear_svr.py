@@ -39,8 +39,8 @@ class LinearSVR(OneTargetRegressor, LinearMachine, svm.LinearSVR):
     loss : {"epsilon_insensitive", "squared_epsilon_insensitive"}, default="epsilon_insensitive"
         The loss of a larger error.
     dual : "auto" or bool, default="auto"
-        For the squared loss: whether the solver's variables are the samples or the features, as
-        in :class:`LinearSVC`. The model is the same.
+        For the squared loss: whether the solver's variables are the samples or the features, much
+        as in :class:`LinearSVC`. The model is the same.
     {fit_intercept}
     {constant}
     {solver}

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from sklearn.base import is_classifier
 
 from .._arguments import check_flags, check_number, is_named
 from .._dask.partitions import Training
@@ -19,6 +20,9 @@ from .linear import LinearModel
 #: While a sample's cost times its squared length is below this, a squared loss's dual is nearly
 #: diagonal, and a few sweeps solve it.
 _WEAK_COUPLING = 0.25
+#: With fewer samples than this for each feature, most labellings are separable (Cover, 1965), and
+#: primal Newton steps find the support vectors slowly. Those on sparser X are cheap all the same.
+_CAPACITY, _LEAST_DENSITY = 2, 0.08
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -44,11 +48,17 @@ class LinearMachine(LinearModel):
         if X.shape[0] < X.shape[1] or is_named(self.inner_solver, "adaptive", "interior-point"):
             return True
         speaks_of_features = lists_variables(self) or is_block_angular(self.preconditioner)
-        if isinstance(X, np.ndarray) or X.shape[1] <= DENSE_ORDER or speaks_of_features:
+        if speaks_of_features or not self.penalize_intercept:
             return False
-        squared_length = np.vdot(X.data, X.data) / X.shape[0]
+        n_samples, n_features = X.shape
+        is_filled = X.size >= _LEAST_DENSITY * n_samples * n_features
+        if n_samples < _CAPACITY * n_features and is_filled and is_classifier(self):
+            return True
+        if isinstance(X, np.ndarray) or n_features <= DENSE_ORDER:
+            return False
+        squared_length = np.vdot(X.data, X.data) / n_samples
         squared_length += self.fit_intercept * self.intercept_scaling**2
-        return self.penalize_intercept and costs.max() * factor * squared_length <= _WEAK_COUPLING
+        return costs.max() * factor * squared_length <= _WEAK_COUPLING
 
     def _presolve(
         self, run: FitRun, X: Training, y: Array, weights: Array | None, count: int, l2: bool = True

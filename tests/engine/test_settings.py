@@ -158,3 +158,14 @@ def test_incremental_scores_choose_the_best_block(kind, size, blocks):
         else:
             best = np.add.reduceat(scores, np.arange(0, len(scores), size)).max()
         assert scores[units].sum() == pytest.approx(best, rel=1e-9)
+
+
+@pytest.mark.parametrize(("n_samples", "dual"), [(45, True), (70, False)])
+def test_a_classifier_of_a_nearly_square_table_takes_the_dual(n_samples, dual):
+    rng = np.random.default_rng(0)
+    X, y = rng.normal(size=(n_samples, 30)), rng.integers(2, size=n_samples)
+    model = icd.LinearSVC(tol=1e-12).fit(X, y)
+    assert model.solver_params_["dual"] is dual
+    other = icd.LinearSVC(tol=1e-12, dual=not dual).fit(X, y)
+    np.testing.assert_allclose(model.coef_, other.coef_, atol=1e-5)
+    assert not icd.LinearSVR(loss="squared_epsilon_insensitive").fit(X, y).solver_params_["dual"]
