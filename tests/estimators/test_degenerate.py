@@ -203,3 +203,19 @@ def test_a_linear_svr_that_float32_would_spoil_is_stored_in_float64():
     best = objective(clone(model).fit(X.astype(float), y), X, y)
     assert model.coef_.dtype == np.float64
     assert objective(model, X, y) == pytest.approx(best, rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_gap_covers_an_intercept_scaling_that_float32_would_round(seed):
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(100, 15)).astype(np.float32)
+    y = X @ rng.normal(size=15) + 3
+    model = icd.LinearSVR(C=5000, epsilon=0.1, intercept_scaling=0.1)
+
+    def value(fitted):
+        coef, intercept = fitted.coef_.astype(float), float(fitted.intercept_[0])
+        excess = np.maximum(np.abs(y - X.astype(float) @ coef - intercept) - 0.1, 0)
+        return (coef @ coef + (intercept / 0.1) ** 2) / 2 + 5000 * excess.sum()
+
+    best = value(model.fit(X.astype(float), y))
+    assert value(model.fit(X, y)) - best <= 1.1 * model.dual_gap_ + 1e-9 * best

@@ -55,7 +55,9 @@ class Machines(ABC):
     def __init__(self, data: Presolved, intercept: Intercept, count: int) -> None:
         self.data, self.X, self.y, self.costs = data, data.X, data.y, cast(Array, data.weights)
         self.in_memory = not isinstance(self.X, Partitions)
-        self.kind, self.constant = intercept, intercept.constant
+        self.kind = intercept
+        #: Rounded, as it is in a column of X.
+        self.constant = intercept.constant and float(self.X.dtype.type(intercept.constant))
         self.shift: Array | None = None
         #: That of the stored model.
         self.dtype = self.X.dtype
