@@ -53,7 +53,7 @@ class LinearMachine(LinearModel):
         n_samples, n_features = X.shape
         is_filled = X.size >= _LEAST_DENSITY * n_samples * n_features
         if n_samples < _CAPACITY * n_features and is_filled and is_classifier(self):
-            return True
+            return isinstance(self.preconditioner, str | None)  # an object may ask for X's columns
         if isinstance(X, np.ndarray) or n_features <= DENSE_ORDER:
             return False
         squared_length = np.vdot(X.data, X.data) / n_samples
