@@ -27,7 +27,7 @@ def sparse_copy(X: Array) -> sparse.csr_array | sparse.csc_array | None:
     if np.count_nonzero(is_stored) > _MOST_DENSITY * X.size:
         return None
     places, length = np.flatnonzero(is_stored).astype(np.int32), lines.shape[1]
-    starts = places.searchsorted(np.arange(0, X.size + 1, length, np.int32)).astype(np.int32)
+    starts = places.searchsorted(np.arange(0, X.size + 1, length, dtype=np.int32)).astype(np.int32)
     places -= places // length * length
     layout = sparse.csr_array if lines is X else sparse.csc_array
     return layout((lines[is_stored], places, starts), shape=X.shape)
