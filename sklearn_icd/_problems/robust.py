@@ -12,7 +12,7 @@ from .._engine.base.status import Status
 from .._engine.datafits import Composite, Design
 from .._engine.drivers.outcome import Outcome
 from .._engine.drivers.run import Run
-from .._engine.linear.column_basis import BASIS_REASON, ColumnBasis
+from .._engine.linear.column_basis import BASIS_REASON, ColumnBasis, has_column_basis
 from .._engine.loop.record import GAP_COLUMN, OBJECTIVE_COLUMN
 from .._engine.nonsmooth.bounds import (
     Candidate,
@@ -111,8 +111,9 @@ class RobustFit:
     def _on_basis(self, run: Run, given: NonsmoothProblem) -> NonsmoothProblem:
         """The same on independent columns, if they are found. Refreshing the model maps back."""
         start, whole = run.log.clock(), given.bounds
-        if (basis := ColumnBasis.of(self.design.hessian)) is None:
+        if not has_column_basis(self.design.hessian):
             return given
+        basis = ColumnBasis(self.design.hessian)
         design = Design(basis.reduced, self.loss.weights, self.intercept)
         z = basis.coordinates(whole.best.x[:, None])[:, 0]
         b = whole.best.b + self.design.hessian.means @ whole.best.x - design.hessian.means @ z

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 from scipy import sparse
 
@@ -9,6 +11,7 @@ from ..._sparse import as_dense
 from ..._typing import Array
 from ..hessians import GramHessian
 from ..matrices import Matrix
+from .inverse import Inverse
 from .inverses import inverse_cost, kept_inverse
 from .revealing import RevealingInverse
 from .row_space import RowSpace
@@ -37,29 +40,34 @@ def has_huge_entries(hessian: GramHessian) -> bool:
     return False
 
 
+def has_column_basis(hessian: GramHessian) -> bool:
+    """Whether the columns are few and no arrow, and their rank is clear."""
+    if hessian.wide or inverse_cost(hessian) == np.inf:
+        return False
+    inverse = _unpenalised_inverse(hessian)
+    if type(inverse) is not RevealingInverse or inverse.rank_is_ambiguous:
+        return False
+    return inverse.rank > 0 and not has_huge_entries(hessian)
+
+
+def _unpenalised_inverse(hessian: GramHessian) -> Inverse:
+    return kept_inverse(System(hessian, np.zeros(hessian.size)))
+
+
 class ColumnBasis:
     """The columns with sure pivots, and the centred products of the weak directions.
 
     Those products are rounded once, where every step on the given columns would round them anew.
-    A model without a penalty has the same minimum on either matrix.
+    A model without a penalty has the same minimum on either matrix. Ask `has_column_basis` first.
     """
 
-    def __init__(self, hessian: GramHessian, inverse: RevealingInverse) -> None:
+    def __init__(self, hessian: GramHessian) -> None:
+        inverse = cast(RevealingInverse, _unpenalised_inverse(hessian))
         self.hessian, self.inverse, self.kept = hessian, inverse, np.sort(inverse.sure)
         self.reduced = hessian.matrix.take(self.kept.astype(np.intp))
         if inverse.weak.size:
             products = hessian.matrix.dot(inverse.weak) - hessian.means @ inverse.weak
             self.reduced = _beside(self.reduced, products)
-
-    @classmethod
-    def of(cls, hessian: GramHessian) -> ColumnBasis | None:
-        """None unless the columns are few and no arrow, and their rank is clear."""
-        if hessian.wide or inverse_cost(hessian) == np.inf:
-            return None
-        inverse = kept_inverse(System(hessian, np.zeros(hessian.size)))
-        if type(inverse) is not RevealingInverse or inverse.rank_is_ambiguous:
-            return None
-        return cls(hessian, inverse) if inverse.rank and not has_huge_entries(hessian) else None
 
     def coordinates(self, x: Array) -> Array:
         """Those of the point with the same centred predictions."""

@@ -25,7 +25,7 @@ from ..interior.losses.base import LossProgram
 from ..interior.losses.multinomial import MultinomialProgram
 from ..interior.losses.squared_hinge import SquaredHingeProgram
 from ..interior.losses.terms import has_terms
-from ..linear.column_basis import ColumnBasis, has_huge_entries
+from ..linear.column_basis import has_column_basis, has_huge_entries
 from ..linear.row_space import fits_in_memory
 from ..loop.settings import LoopSettings, is_safeguard, is_whole
 from ..nonsmooth.bounds import NonsmoothProblem
@@ -163,7 +163,7 @@ def _needs_column_basis(problem: Problem, settings: LoopSettings) -> bool:
         return False
     if (flat := flat_part(problem)) is None or not flat.inverse.ill_conditioned:
         return False
-    return ColumnBasis.of(problem.composite.design.hessian) is not None
+    return has_column_basis(problem.composite.design.hessian)
 
 
 def _to_minimum_norm(

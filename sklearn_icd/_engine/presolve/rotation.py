@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
@@ -36,7 +35,7 @@ class Rotation:
         hessian = datafit.design.hessian
         self.space: ColumnBasis | PartialRowSpace | RowSpace
         if not problem.penalty.ridge.any():
-            self.space = cast(ColumnBasis, ColumnBasis.of(hessian))
+            self.space = ColumnBasis(hessian)
         elif n_rows < n_features:
             self.space = RowSpace(hessian, np.ones(n_features), self.rows)
         else:
