@@ -198,3 +198,13 @@ def test_a_wide_one_class_machine_whose_minimum_is_zero(nu):
         X = np.random.default_rng(seed).poisson(2, (6 + seed, 130))
         model = icd.OneClassSVM(kernel="linear", nu=nu).fit(X - X.mean(axis=0))
         assert np.abs(model.coef_).max() < 1e-5
+
+
+def test_sweeps_give_way_soon_once_the_model_nearly_interpolates():
+    random = np.random.default_rng(0)
+    X = random.normal(size=(3000, 20))
+    y = X @ random.normal(size=20) + 1e-7 * random.normal(size=3000)
+    model = icd.LinearSVR().fit(X, y)
+    assert model.converged_
+    assert model.stages_[-1]["method"] == "interior-point"
+    assert model.n_inner_iter_ - model.stages_[-1]["n_iter"] <= 20

@@ -75,11 +75,16 @@ cdef class CoordinateDescent(InnerSolver):
             coordinates = self.model.hessian.own_coordinates(self.model.gradient)
         self.descent.begin(limits, coordinates, out)
         while True:
-            done = self.descent.run(most - steps, 0 if self.step_due else counted + wait)
+            if self.step_due or self.counter.horizon < INFINITY:
+                wait = 0
+            done = self.descent.run(most - steps, counted + wait)
             self.credit += self.descent.work() - counted
             self.counter.spent += self.descent.work() - counted
             counted = self.descent.work()
             if self.descent.sweeps + steps >= most or (done and (steps or not self.step_due)):
+                break
+            if self.descent.sweeps > 1 and self.descent.predicted_work > self.counter.horizon:
+                self.counter.predicted = self.descent.predicted_work
                 break
             if self.counter.spent > self.counter.limit:
                 break

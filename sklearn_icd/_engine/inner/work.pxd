@@ -1,2 +1,2 @@
 cdef class WorkCounter:
-    cdef public double spent, limit
+    cdef public double spent, limit, horizon, predicted

@@ -1,3 +1,5 @@
 class WorkCounter:
     spent: float
     limit: float
+    horizon: float
+    predicted: float

@@ -4,7 +4,10 @@ from libc.math cimport INFINITY
 
 
 cdef class WorkCounter:
-    """The solver adds to what is `spent`, and gives up a block when that passes the `limit`."""
+    """The solver adds to what is `spent`, and gives up a block when that passes the `limit`.
+
+    It also does so if its rate predicts more work than the `horizon`, and notes that as `predicted`.
+    """
 
     def __init__(self):
-        self.limit = INFINITY
+        self.limit = self.horizon = INFINITY

@@ -74,6 +74,10 @@ class SweepsHandOver(HandOver):
         super().restart()
         self.counter.spent, self.counter.limit = 0.0, self.cost
 
+    def _work_left(self, target: float) -> float:
+        predicted, self.counter.predicted = self.counter.predicted, 0.0
+        return max(super()._work_left(target), predicted)
+
     def count_round(self, first_share: float) -> float:
         """Return the work so far. The next round may double it, or spend this share of the cost."""
         spent = self.counter.spent = self.counter.spent + self.round_cost

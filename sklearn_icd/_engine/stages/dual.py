@@ -28,6 +28,9 @@ _DEGENERATE = 2.0
 #: A gap of more than so many objectives falls ever more slowly. The predicted work is raised in
 #: proportion, by this factor at most.
 _FAR = 4.0
+#: If most samples are still near the margin at this relative gap, the model nearly interpolates
+#: them. What is left may be a linear program, which the sweeps' gains show before the gap does.
+_NEARLY_FITTED = 1e-3
 #: In rounds of the interior-point method: what the primal of a squared loss counts for, and what
 #: giving up with a warning does.
 _PRIMAL_ROUNDS, _WARNING_ROUNDS = 10.0, 50.0
@@ -42,13 +45,15 @@ class _DualHandOver(SweepsHandOver):
 
     def __call__(self, gap: float, target: float, objective: float) -> bool:
         problem, n_near = self.problem, self.certifier.count_near_margin()
-        self.cost = self.cost_of_all
+        self.cost, self.counter.horizon = self.cost_of_all, inf
         if (count := margin_set_size(problem, n_near)) < problem.penalty.n_units:
             self.cost = min(self.cost, MARGIN_ROUNDS * self.cost_of(count))
         spent = self.count_round(_FIRST_ROUND)
         if n_near <= _DEGENERATE * problem.composite.matrix.n_rows:
             return self.is_due(spent, gap, target, _TRIAL_ON_FACE)
         relative_gap = gap / (abs(objective) or gap)
+        if count == problem.penalty.n_units and relative_gap < _NEARLY_FITTED:
+            self.counter.horizon = self.cost
         slowdown = min(max(relative_gap / _FAR, 1.0), _FAR)
         return self.is_due(spent, gap, target, _TRIAL if relative_gap < 1 else 0.0, slowdown)
 
