@@ -2,7 +2,9 @@
 
 from libc.math cimport sqrt
 
+from ..base.runtime cimport check_signals
 from ..base.vectors cimport clear, gather
+from ..base.vectors cimport total as sum_of
 from ..base.workspace cimport (
     Scratch,
     borrow,
@@ -30,6 +32,7 @@ cdef double SINGLE_WORK = 2e7, SINGLE_COST = 0.6
 
 cdef enum:
     TALL = 4  # rows for each column
+    PRODUCT_ENTRIES = 262144  # the most that several directions' products hold at a time
 
 
 def centre(sums, squares, double total):
@@ -246,13 +249,64 @@ cdef class GramHessian(Hessian):
         return gram_data.root(self) if self.n_data_rows() else None
 
     def accurate_dot(self, v):
-        return gram_data.accurate_dot(self, v)
+        v, result = np.ascontiguousarray(v), np.empty(v.shape)
+        cdef Index start = 0, width = v.shape[1], n_rows = self.matrix.n_rows
+        cdef Index step = min(max(1, PRODUCT_ENTRIES // n_rows), width)
+        cdef const double* vectors = doubles(v, self.size * width)
+        cdef double* out = doubles(result, 0)
+        room = np.empty((self.size + n_rows + 1) * step)
+        cdef double* some = doubles(room, 0)
+        with nogil:
+            while start < width:
+                step = min(step, width - start)
+                _copy_live(self, vectors + start, width, step, some, step)
+                _multiply_by_rows(self, some, step, some + self.size * step)
+                _copy_live(self, some, step, step, out + start, width)
+                start += step
+                check_signals()
+        return result
 
     def sparse(self):
         return gram_data.sparse_product(self) if self.is_sparse else Hessian.sparse(self)
 
     def row_sums(self):
         return gram_data.row_sums(self)
+
+
+cdef void _copy_live(
+    GramHessian hessian, const double* source, Index lead, Index width, double* out, Index out_lead
+) noexcept nogil:
+    """So many columns of a row for each variable, with zeros for those without curvature."""
+    cdef Index j, k
+    for j in range(hessian.size):
+        for k in range(width):
+            out[j * out_lead + k] = source[j * lead + k] if hessian._diagonal[j] > 0 else 0
+
+
+cdef int _multiply_by_rows(
+    GramHessian hessian, double* v, Index width, double* room
+) except -1 nogil:
+    """v = H v, with the rows' products centred before they are summed. `room` takes those, and one
+    more row."""
+    cdef Index i, j, k, n_rows = hessian.matrix.n_rows
+    cdef double* rows = room + width
+    cdef double weight
+    hessian.matrix.multiply(v, width, rows)
+    clear(room, width)
+    for j in range(hessian.size):
+        for k in range(width):
+            room[k] += hessian._means[j] * v[j * width + k]
+    for i in range(n_rows):
+        weight = hessian._weights[i] if hessian._weights != NULL else 1
+        for k in range(width):
+            rows[i * width + k] = weight * (rows[i * width + k] - room[k])
+    for k in range(width):
+        room[k] = sum_of(rows + k, n_rows, width)
+    hessian.matrix.multiply_transposed(rows, width, False, v)
+    for j in range(hessian.size):
+        for k in range(width):
+            v[j * width + k] -= hessian._means[j] * room[k]
+    return 0
 
 
 cdef int _make_factored_form(GramHessian hessian) except -1 with gil:

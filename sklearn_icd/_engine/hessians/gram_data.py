@@ -17,8 +17,6 @@ from ..matrices import Matrix
 if TYPE_CHECKING:
     from .gram import GramHessian
 
-#: Several directions are multiplied at a time, as long as their products hold this many entries.
-_PRODUCT_ENTRIES = 2**18
 #: SciPy multiplies and sorts so many pairs of sparse entries in a fraction of a second.
 _PAIRS_AT_ONCE = 2e6
 #: A sample is drawn only from this many times as many rows.
@@ -40,16 +38,6 @@ def from_rows(hessian: GramHessian, u: Array) -> Array:
     u = _weighted(hessian, u)
     sums = np.ones(len(u)) @ u  # NumPy's own sums down a few columns take longer than the product
     return hessian.matrix.rdot(u) - np.outer(hessian.means, sums)
-
-
-def accurate_dot(hessian: GramHessian, v: Array) -> Array:
-    """See `Hessian.accurate_dot`."""
-    live, product = (hessian.diagonal > 0)[:, None], np.empty(v.shape)
-    step = max(1, _PRODUCT_ENTRIES // hessian.matrix.n_rows)
-    for start in range(0, v.shape[1], step):
-        some = v[:, start : start + step] * live
-        product[:, start : start + step] = from_rows(hessian, to_rows(hessian, some))
-    return product * live
 
 
 def root(hessian: GramHessian) -> Matrix | None:

@@ -133,7 +133,7 @@ class RevealingArrow(RevealingInverse):
     """For a system without a ridge. Only the head is pivoted."""
 
     def __init__(self, system: System, arrow: Arrow, precision: float) -> None:
-        self.arrow = arrow
+        self.arrow, self.live = arrow, (system.hessian.diagonal > 0)[:, None]
         super().__init__(system, precision)
         self.rank -= int(np.count_nonzero(~self.live))
         self.memory += arrow.ratios.nbytes

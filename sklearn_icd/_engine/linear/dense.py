@@ -17,7 +17,7 @@ from ..base.numerics import slices
 from ..base.runtime import check_limits
 from ..matrices.factor import Factor
 from ..matrices.gemm import multiply_into
-from ..matrices.panels import pivoted_reflectors, tridiagonal_reflectors
+from ..matrices.panels import pivoted_reflectors, tridiagonal_reflectors, upper_rows
 
 #: The multiply-adds of one call, in products of matrices; and in products with vectors.
 _ONE_CALL, _ONE_SLOW_CALL = UNINTERRUPTED_COST / BLAS3_COST / 2, UNINTERRUPTED_COST
@@ -88,7 +88,8 @@ def pivoted_cholesky(gram: Array, least: float) -> tuple[Array, Array]:
     size = len(gram)
     if size**3 <= _ONE_CALL * 2:
         factor, pivots, rank, _ = lapack.dpstrf(gram.T, least, overwrite_a=True)
-        return factor[: rank if factor[0, 0] ** 2 > least else 0], pivots - 1  # it takes the first
+        rank *= factor.item(0) ** 2 > least  # it takes the first in any case
+        return factor[:rank], np.subtract(pivots, 1, dtype=np.intp)
     factor, left, taken = np.zeros((size, size)), np.arange(size), np.arange(0)
     while len(left):
         rows, chosen = _pivoted_panel(gram, least)
@@ -124,6 +125,8 @@ def _reflect(packed: Array, factors: Array, columns: Array, transposed: bool) ->
 def _reflectors(packed: Array) -> Array:
     """As `dgeqrf`, in place. Return the factors."""
     factors, count = np.empty(0), min(packed.shape)
+    if 0 < 2 * packed.size * count <= _ONE_CALL:
+        return lapack.dgeqrf(packed, lwork=LAPACK_PANEL * packed.shape[1], overwrite_a=True)[1]
     for some in _panels(packed.shape[1], 2 * len(packed) * count):
         if len(factors):
             _reflect(packed, factors, packed[:, some], True)
@@ -147,19 +150,19 @@ def _basis(packed: Array, factors: Array) -> Array:
 def qr(columns: Array) -> tuple[Array, Array]:
     """An orthonormal basis and a triangle, both thin. The columns may be overwritten."""
     factors = _reflectors(packed := np.asfortranarray(columns))
-    return _basis(packed, factors), np.triu(packed[: len(factors)])
+    return _basis(packed, factors), upper_rows(packed, len(factors))
 
 
 def triangle_of(columns: Array) -> Array:
     """The same without the basis."""
     factors = _reflectors(packed := np.asfortranarray(columns))
-    return np.triu(packed[: len(factors)])
+    return upper_rows(packed, len(factors))
 
 
 def pivoted_qr(columns: Array) -> tuple[Array, Array, Array]:
     """As `qr`, and the order of the triangle's columns."""
     factors, pivots = pivoted_reflectors(packed := np.asfortranarray(columns))
-    return _basis(packed, factors), np.triu(packed[: len(factors)]), pivots
+    return _basis(packed, factors), upper_rows(packed, len(factors)), pivots
 
 
 def eigenvalues(matrix: Array) -> Array:

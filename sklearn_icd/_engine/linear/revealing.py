@@ -12,24 +12,23 @@ import numpy as np
 from scipy import linalg
 
 from ..._typing import Array
-from ..base.numerics import (
-    CENTRING_LOSS,
-    EPSILON,
-    NEGLIGIBLE,
-    SURE_PIVOT,
-    column_lengths,
-    reciprocal,
-)
+from ..base.numerics import CENTRING_LOSS, EPSILON, NEGLIGIBLE, SURE_PIVOT, reciprocal
 from ..hessians import Hessian
 from ..matrices.factor import Factor
 from . import dense
 from .dense import pivoted_cholesky, qr, solve_upper
+from .directions import (
+    PRODUCT_ROUNDING,
+    ColumnSizes,
+    energies,
+    large_rows_first,
+    normalise,
+    residual_directions,
+)
 from .inverse import Inverse
 from .system import System
 
-#: A product within this many rounding errors of zero is zero.
-_ROUNDING = 8.0
-#: If a direction's product exceeds that limit by less than this, the next may lie just below it.
+#: If a direction's product exceeds its noise by less than this, the next may lie just below that.
 _CLEAR = 1e3
 #: Each level resolves a quarter of the orders of magnitude that are left, so few are ever needed.
 _LEVELS = 16
@@ -50,25 +49,22 @@ def least_pivot(system: System, precision: float) -> float:
     if precision <= EPSILON:
         return SURE_PIVOT
     magnified = 1 + float((system.hessian.centring * reciprocal(system.diagonal)).max())
-    return min(max(SURE_PIVOT, (10 * _ROUNDING * precision) ** 2 * magnified), 0.01)
+    return min(max(SURE_PIVOT, (10 * PRODUCT_ROUNDING * precision) ** 2 * magnified), 0.01)
 
 
 def pivoted(gram: Array, least: float) -> tuple[Array, Array, Array]:
     """Factor as far as pivots exceed `least`. Return the columns taken, their upper factor, and
     for each other column the combination that subtracts its fit by them."""
-    size = len(gram)
     factor, pivots = pivoted_cholesky(gram, least)
     rank = len(factor)
-    taken, root, rest = pivots[:rank], factor[:, :rank], np.zeros((size, size - rank))
-    rest[pivots[rank:], np.arange(size - rank)] = 1
-    if 0 < rank < size:
-        rest[taken] = -solve_upper(root, factor[:, rank:])
-    return taken, np.asfortranarray(root), rest
+    root, others = np.asfortranarray(factor[:, :rank]), factor[:, rank:]
+    fits = solve_upper(root, others) if others.size else others
+    return pivots[:rank], root, residual_directions(pivots, fits)
 
 
 def least_norm_metric(ridge: Array, diagonal: Array) -> Array:
     """The weights of the norm that a solution minimises: the ridge, or ones if there is none."""
-    if not ridge.any():
+    if not np.count_nonzero(ridge):
         return np.ones(len(ridge))
     shares = ridge / (diagonal + ridge + (ridge == 0))
     return np.where(ridge > 0, ridge, EPSILON * shares[ridge > 0].min() * (diagonal + 1e-290))
@@ -91,24 +87,23 @@ class RevealingInverse(Inverse):
     exact = knows_null = True
 
     def __init__(self, system: System, precision: float = EPSILON) -> None:
-        hessian = system.hessian
-        bare = System(hessian, np.zeros(system.size))
-        self.live = (hessian.diagonal > 0)[:, None]
-        self.scales = np.where(self.live, np.sqrt(reciprocal(pivot_scales(bare)))[:, None], 1.0)
-        self.sizes = np.sqrt(hessian.diagonal + hessian.centring)[:, None] * self.live
+        hessian, ridge = system.hessian, system.ridge
+        self.ridged = bool(np.count_nonzero(ridge))
+        bare = System(hessian, np.zeros(system.size)) if self.ridged else system
+        self.sizes = ColumnSizes(hessian.diagonal, hessian.centring)
+        self.scales = self.sizes.scales
         rest = self._factor(bare, least_pivot(bare, precision))
-        self.least_pivot = float(self.root.diagonal().min(initial=1.0)) ** 2
+        self.least_pivot = min([1.0, *self.root.diagonal().tolist()]) ** 2
         self.weak = np.zeros((system.size, 0))
         #: The shortest product of a weak direction, over the longest that would count as none.
         self.clearance = np.inf
         self.null = self._resolve(hessian, rest, precision)
-        self.metric = np.sqrt(least_norm_metric(system.ridge, hessian.diagonal))[:, None]
+        self.metric = np.sqrt(least_norm_metric(ridge, hessian.diagonal))[:, None]
         if self.null.size:
-            self.null /= np.abs(self.metric * self.null).max(axis=0)
+            normalise(self.null, self.metric)
             self.basis, self.triangle = _sorted_qr(self.metric * self.null)
         self.rank, self.ill_conditioned = system.size - self.null.shape[1], bool(self.weak.size)
         self.rank_is_ambiguous = bool(self.null.size) and self.clearance < _CLEAR
-        self.ridged = bool(system.ridge.any())
         if self.ridged and len(self.sure):
             self._add_ridge()
         self.memory = self.root.nbytes + self.weak.nbytes + 2 * self.null.nbytes
@@ -116,8 +111,7 @@ class RevealingInverse(Inverse):
     def _factor(self, bare: System, least: float) -> Array:
         """Find the `sure` variables and their `root`; return the directions that are left."""
         gram = bare.dense(anchored=True)
-        gram *= self.scales
-        gram *= self.scales.T
+        self.sizes.equilibrate(gram)
         self.sure, self.root, rest = pivoted(gram, least)
         return self.scales * rest
 
@@ -127,24 +121,23 @@ class RevealingInverse(Inverse):
     def _resolve(self, hessian: Hessian, rest: Array, precision: float) -> Array:
         """Move the directions that the data can tell from zero to `weak`; return the others."""
         if rest.shape[1] > 2 * _PROBES:
-            noise = self._noise(rest, precision)
+            noise = self.sizes.noise(rest, precision)
             mixed = rest @ (
                 np.random.default_rng(0).standard_normal((len(noise), _PROBES)) / noise[:, None]
             )
-            top = float(np.abs(np.einsum("jk,jk->k", mixed, hessian.accurate_dot(mixed))).max())
+            top = float(energies(mixed, hessian.accurate_dot(mixed)).max())
             if top <= _FAR_BELOW**2:
                 return self._cleaned(hessian, rest, np.sqrt(top) * noise)
         corrected = False
         for _ in range(2 * _LEVELS):
             if not rest.size:
                 break
-            product, noise = hessian.accurate_dot(rest), self._noise(rest, precision)
-            gram = rest.T @ product / np.outer(noise, noise)
-            top = float(np.abs(gram.diagonal()).max())
-            if top <= 1:
-                return self._cleaned(hessian, rest, np.sqrt(np.abs(gram.diagonal())) * noise)
+            product, noise = hessian.accurate_dot(rest), self.sizes.noise(rest, precision)
+            lengths = np.sqrt(energies(rest, product))
+            if (top := max((lengths / noise).tolist())) <= 1:
+                return self._cleaned(hessian, rest, lengths)
             if corrected:  # the entries' errors are about the root of the largest
-                taken, root, others = pivoted(gram, top**0.75)
+                taken, root, others = pivoted(rest.T @ product / noise / noise[:, None], top**1.5)
                 self.clearance = min(self.clearance, root.diagonal().min(initial=np.inf))
                 found = _divide((rest / noise)[:, taken], root)
                 self.weak, rest = np.hstack([self.weak, found]), (rest / noise) @ others
@@ -155,12 +148,10 @@ class RevealingInverse(Inverse):
 
     def _cleaned(self, hessian: Hessian, null: Array, products: Array) -> Array:
         """Without the entries that are rounding error: in small units they would count for much."""
-        error = np.maximum(2 * products, _ROUNDING * EPSILON * column_lengths(self.sizes * null))
-        reach = self.scales / self.least_pivot**0.5 + column_lengths(self.weak.T)[:, None]
-        shares = np.abs(null / self.scales)
-        null = null * ((shares > 0.01 * shares.max(axis=0)) | (np.abs(null) > reach * error))
+        self.sizes.drop_rounding(null, products, self.least_pivot, np.ascontiguousarray(self.weak))
         if self.weak.size:  # the entries that are left made up for those, so they are fitted again
-            columns = zip(null.T, hessian.accurate_dot(null).T, shares.argmax(axis=0), strict=True)
+            tops = np.abs(null / self.scales).argmax(axis=0)
+            columns = zip(null.T, hessian.accurate_dot(null).T, tops, strict=True)
             for direction, product, largest in columns:
                 used = direction.nonzero()[0]
                 others = used[used != largest]
@@ -172,13 +163,6 @@ class RevealingInverse(Inverse):
                         fitted = linalg.lapack.dpotrs(root, (scales * product[others])[taken])[0]
                         direction[others[taken]] -= scales[taken] * fitted
         return null
-
-    def _noise(self, directions: Array, precision: float) -> Array:
-        """The length of each direction's product if it is null."""
-        return np.maximum(
-            _ROUNDING * precision * column_lengths(self.sizes * directions),
-            NEGLIGIBLE * column_lengths(directions * reciprocal(self.scales)),
-        )
 
     def _add_ridge(self) -> None:
         """Make `root` and `weak` those of the Hessian plus the ridge on the shortest point."""
@@ -210,7 +194,8 @@ class RevealingInverse(Inverse):
         return out
 
     def _solve(self, rhs: Array) -> Array:
-        return self.solve_sure(rhs) + self.weak @ (self.weak.T @ rhs)
+        found = self.solve_sure(rhs)
+        return found + self.weak @ (self.weak.T @ rhs) if self.weak.size else found
 
     def __call__(self, rhs: Array) -> Array:
         if self.null.size and self.ridged:  # what the ridge asks for along the null space is apart
@@ -232,6 +217,6 @@ def _divide(columns: Array, upper: Array) -> Array:
 
 def _sorted_qr(columns: Array) -> tuple[Array, Array]:
     """QR with the large rows first, which keeps the small ones accurate."""
-    order, basis = np.argsort(-np.abs(columns).max(axis=1), kind="stable"), np.empty(columns.shape)
-    basis[order], triangle = qr(columns[order])
+    (rows, order), basis = large_rows_first(np.ascontiguousarray(columns)), np.empty(columns.shape)
+    basis[order], triangle = qr(rows)
     return basis, np.asfortranarray(triangle)

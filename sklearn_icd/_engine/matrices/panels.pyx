@@ -46,6 +46,18 @@ def pivoted_reflectors(matrix):
     return factors, pivots
 
 
+def upper_rows(packed, Index count):
+    """The triangle that reflectors have left in so many rows of a matrix in Fortran's order."""
+    cdef Index i, j, m = packed.shape[0], n = packed.shape[1]
+    cdef const double* a = doubles(packed.T, m * n)
+    result = np.zeros((count, n))
+    cdef double* out = doubles(result, 0)
+    for j in range(n):
+        for i in range(min(j + 1, count)):
+            out[i * n + j] = a[j * m + i]
+    return result
+
+
 def tridiagonal_reflectors(matrix):
     """As `dsytrd` on the lower triangle, in place, in Fortran's order.
 
