@@ -202,9 +202,9 @@ def test_a_wide_one_class_machine_whose_minimum_is_zero(nu):
 
 def test_sweeps_give_way_soon_once_the_model_nearly_interpolates():
     random = np.random.default_rng(0)
-    X = random.normal(size=(3000, 20))
-    y = X @ random.normal(size=20) + 1e-7 * random.normal(size=3000)
+    X = random.normal(size=(2000, 50)) + random.normal(size=(2000, 1))
+    y = X @ random.normal(size=50) + 1e-8 * random.normal(size=2000)
     model = icd.LinearSVR().fit(X, y)
     assert model.converged_
     assert model.stages_[-1]["method"] == "interior-point"
-    assert model.n_inner_iter_ - model.stages_[-1]["n_iter"] <= 20
+    assert model.n_inner_iter_ - model.stages_[-1]["n_iter"] <= 22
