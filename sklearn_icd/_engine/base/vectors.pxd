@@ -8,6 +8,7 @@ from .workspace cimport Index
 
 cdef enum:
     LONG_SUM = 32  # terms that repay a call of the vector loop
+    SHORT_ROW = 8  # numbers that share a line of the cache
 
 
 cdef inline void copy(const double* source, Index count, double* out) noexcept nogil:
@@ -57,6 +58,20 @@ cdef inline double total(const double* values, Index count, Index step) noexcept
         sums[2] += values[(rest + 4 * k + 2) * step]
         sums[3] += values[(rest + 4 * k + 3) * step]
     return (sums[0] + sums[1]) + (sums[2] + sums[3])
+
+
+cdef inline void column_totals(
+    const double* values, Index count, Index width, double* out
+) noexcept nogil:
+    """The sums over `count` rows of `width` numbers."""
+    cdef Index i, k
+    if width <= SHORT_ROW:
+        for k in range(width):
+            out[k] = total(values + k, count, width)
+        return
+    clear(out, width)
+    for i in range(count):
+        add(1, values + i * width, width, out)
 
 
 cdef inline bint any_nonzero(const double* values, Index count) noexcept nogil:

@@ -59,6 +59,7 @@ cdef class CoupledHessian(Hessian):
 
     cdef int set_up(self, bint centred) except -1 nogil
     cdef void _fill_own_weights(self) noexcept nogil
+    cdef int _sum_by_class(self, bint squared, double* out) except -1 nogil
     cdef int _find_squares(self) except -1 nogil
     cdef int find_means(self) except -1 nogil
     cdef double _sum_penalty(self, Index feature) noexcept nogil

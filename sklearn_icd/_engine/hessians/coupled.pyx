@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, sqrt
 from ..base.blas cimport potrf, syev, syrk, trsm
 from ..base.line cimport Line, line_add, line_dot_less, line_value
 from ..base.runtime cimport check_signals
-from ..base.vectors cimport add, clear, copy, dot, fill, total
+from ..base.vectors cimport SHORT_ROW, add, clear, column_totals, copy, dot, fill, total
 from ..base.workspace cimport (
     WORTH_RELEASING,
     Scratch,
@@ -18,6 +18,7 @@ from ..base.workspace cimport (
 )
 from ..matrices.gram cimport Gram, add_square
 from ..matrices.lines cimport Lines
+from ..matrices.products cimport Moments
 from .gram cimport GramHessian, centred_square
 from .submatrix cimport Submatrix
 
@@ -185,10 +186,15 @@ cdef class Coupling(Workspace):
         for chunk in range((self.n_rows + CHUNK - 1) // CHUNK):
             start = chunk * CHUNK
             depth = min(<Index>CHUNK, self.n_rows - start)
-            for k in range(width):
+            if width > SHORT_ROW:
                 for i in range(depth):
-                    self.batch[k * depth + i] = self.v(start + i, k)
-            add_square(self.batch, False, depth, width, self.root, width)
+                    for k in range(width):
+                        self.batch[i * width + k] = self.v(start + i, k)
+            else:
+                for k in range(width):
+                    for i in range(depth):
+                        self.batch[k * depth + i] = self.v(start + i, k)
+            add_square(self.batch, width > SHORT_ROW, depth, width, self.root, width)
         for k in range(width * width):
             self.root[k] = -self.root[k]
         return 0
@@ -262,17 +268,18 @@ cdef class CoupledHessian(Hessian):
         self._diagonal, self.knows_squares = self.own_diagonal, False
         self._fill_own_weights()
         if not centred:
-            return self.matrix.multiply_transposed(self.own_weights, width, True, self.own_diagonal)
+            return self._sum_by_class(True, self.own_diagonal)
         self.coupling.centre(NULL)
         self._find_squares()
-        self.matrix.multiply_transposed(self.own_weights, width, False, self.own_diagonal)
-        cdef double weight
-        for k in range(width):
-            weight = total(self.own_weights + k, n_rows, width)
-            for j in range(self.matrix.n_columns):
+        self._sum_by_class(False, self.own_diagonal)
+        cdef double* weights = self.product
+        column_totals(self.own_weights, n_rows, width, weights)
+        for j in range(self.matrix.n_columns):
+            for k in range(width):
                 self.own_diagonal[j * width + k] = centred_square(
-                    self.squares[j * width + k], self.own_diagonal[j * width + k] / (weight or 1),
-                    weight,
+                    self.squares[j * width + k],
+                    self.own_diagonal[j * width + k] / (weights[k] or 1),
+                    weights[k],
                 )
         if self.size * sizeof(double) > WORTH_RELEASING:  # iterations need only the diagonal
             release(self, &self.squares)
@@ -289,11 +296,29 @@ cdef class CoupledHessian(Hessian):
         for i in range(self.matrix.n_rows):
             fill(self.own_weights + i * width, width, self.coupling.weights[i])
 
+    cdef int _sum_by_class(self, bint squared, double* out) except -1 nogil:
+        """The features, or their squares, summed under each column's own weights."""
+        cdef Index j, width = self.width, count = self.matrix.n_columns
+        cdef Scratch scratch
+        if self.coupling.stride:
+            return self.matrix.multiply_transposed(self.own_weights, width, squared, out)
+        # All columns have the same weights.
+        for j in range(self.matrix.n_rows):
+            self.product[j] = self.own_weights[j * width]
+        cdef double* sums = borrow(&scratch, 2 * count)
+        try:
+            self.matrix.fill_moments(self.product, NULL, Moments(sums, sums + count, NULL))
+            for j in range(count):
+                fill(out + j * width, width, sums[squared * count + j])
+        finally:
+            give_back(&scratch)
+        return 0
+
     cdef int _find_squares(self) except -1 nogil:
         """The diagonal before centring."""
         if not self.knows_squares:
             reserve(self, &self.squares, self.size)
-            self.matrix.multiply_transposed(self.own_weights, self.width, True, self.squares)
+            self._sum_by_class(True, self.squares)
             self.knows_squares = True
         return 0
 

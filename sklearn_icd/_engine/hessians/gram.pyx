@@ -3,8 +3,7 @@
 from libc.math cimport sqrt
 
 from ..base.runtime cimport check_signals
-from ..base.vectors cimport clear, gather
-from ..base.vectors cimport total as sum_of
+from ..base.vectors cimport clear, column_totals, gather
 from ..base.workspace cimport (
     Scratch,
     borrow,
@@ -300,8 +299,7 @@ cdef int _multiply_by_rows(
         weight = hessian._weights[i] if hessian._weights != NULL else 1
         for k in range(width):
             rows[i * width + k] = weight * (rows[i * width + k] - room[k])
-    for k in range(width):
-        room[k] = sum_of(rows + k, n_rows, width)
+    column_totals(rows, n_rows, width, room)
     hessian.matrix.multiply_transposed(rows, width, False, v)
     for j in range(hessian.size):
         for k in range(width):

@@ -7,10 +7,19 @@ Mathematics, 1992.
 """
 
 from cython.parallel cimport prange
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, log
 
 from ..base.runtime cimport check_signals, threads_if
-from ..base.vectors cimport add, clear, dot, gather, total
+from ..base.vectors cimport (
+    add,
+    all_nonzero,
+    any_nonzero,
+    clear,
+    column_totals,
+    dot,
+    gather,
+    total,
+)
 from ..base.workspace cimport Index, doubles, indices, reserve
 from ..hessians.base cimport Hessian
 from ..hessians.coupled cimport CoupledHessian, Coupling
@@ -154,6 +163,8 @@ cdef class Multinomial(Loss):
     cdef int fit_intercept(self, Predictions at, bint filled, Evaluation out) except -1 nogil:
         cdef Index k, width = self.width
         cdef double span, along
+        if not (filled or any_nonzero(at.intercept, width)):
+            self._start_at_shares(at.intercept)
         for _ in range(MOST_NEWTON_STEPS):
             if not filled:
                 self.fill(at, out)
@@ -176,11 +187,25 @@ cdef class Multinomial(Loss):
         out.value[0] += 0.5 * dot(self.slope, self.step, width)
         return 0
 
+    cdef void _start_at_shares(self, double* intercept) noexcept nogil:
+        """The best intercepts for scores of zero, if each class has some weight."""
+        cdef Index i, k, width = self.width
+        clear(self.step, width)
+        for i in range(self.n_rows):
+            self.step[self.label[i]] += self._weights[i]
+        if not all_nonzero(self.step, width):
+            return
+        for k in range(width):
+            self.step[k] = log(self.step[k])
+        cdef double mean = total(self.step, width, 1) / width
+        for k in range(width):
+            intercept[k] = self.step[k] - mean
+
     cdef int _newton_step(self, Evaluation at) except -1 nogil:
         """Find the intercepts' `slope`, and their `step`, which sums to zero."""
         cdef Index k, width = self.width
+        column_totals(at.derivative, self.n_rows, width, self.slope)
         for k in range(width):
-            self.slope[k] = total(at.derivative + k, self.n_rows, width)
             self.step[k] = DAMPING * abs(self.slope[k])
         self._couple(self.coupling, &at)
         self.coupling.centre(self.step)

@@ -1,6 +1,6 @@
 """A matrix with one more column or row, which holds one value: liblinear's intercept."""
 
-from ..base.vectors cimport gather, total
+from ..base.vectors cimport column_totals, gather, total
 from ..base.workspace cimport Index, Scratch, borrow, give_back, indices
 from .gram cimport Gram
 from .lines cimport Lines
@@ -12,6 +12,21 @@ import numpy as np
 
 cdef double _as_stored(Matrix matrix, double value) noexcept:
     return <float>value if matrix.single else value
+
+
+cdef void _add_to_rows(
+    double factor, const double* row, Index count, Index width, double* out
+) noexcept nogil:
+    """Add a multiple of one row to each of so many."""
+    cdef Index i, k
+    cdef double term = factor * row[0]
+    if width == 1:
+        for i in range(count):
+            out[i] += term
+        return
+    for i in range(count):
+        for k in range(width):
+            out[i * width + k] += factor * row[k]
 
 
 cdef class WithConstant(Matrix):
@@ -27,12 +42,8 @@ cdef class WithConstant(Matrix):
         self.stored = inner.stored + inner.n_rows
 
     cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil:
-        cdef const double* last = x + self.inner.n_columns * width
-        cdef Index i, k
         self.inner.multiply(x, width, out)
-        for k in range(width):
-            for i in range(self.n_rows):
-                out[i * width + k] += self.value * last[k]
+        _add_to_rows(self.value, x + self.inner.n_columns * width, self.n_rows, width, out)
         return 0
 
     cdef int multiply_transposed(
@@ -40,8 +51,10 @@ cdef class WithConstant(Matrix):
     ) except -1 nogil:
         cdef double value = self.value * self.value if squared else self.value
         cdef Index k
+        cdef double* last = out + self.inner.n_columns * width
+        column_totals(v, self.n_rows, width, last)
         for k in range(width):
-            out[self.inner.n_columns * width + k] = value * total(v + k, self.n_rows, width)
+            last[k] *= value
         return self.inner.multiply_transposed(v, width, squared, out)
 
     cdef int multiply_normal(
@@ -187,20 +200,18 @@ cdef class WithConstantRow(Selection):
 
     cdef int multiply(self, const double* x, Index width, double* out) except -1 nogil:
         cdef Index k
+        cdef double* last = out + (self.n_rows - 1) * width
+        column_totals(x, self.n_columns, width, last)
         for k in range(width):
-            out[(self.n_rows - 1) * width + k] = self.last_row * total(x + k, self.n_columns, width)
+            last[k] *= self.last_row
         return Selection.multiply(self, x, width, out)
 
     cdef int multiply_transposed(
         self, const double* v, Index width, bint squared, double* out
     ) except -1 nogil:
         cdef double value = self.last_row * self.last_row if squared else self.last_row
-        cdef const double* last = v + (self.n_rows - 1) * width
-        cdef Index j, k
         Selection.multiply_transposed(self, v, width, squared, out)
-        for k in range(width):
-            for j in range(self.n_columns):
-                out[j * width + k] += value * last[k]
+        _add_to_rows(value, v + (self.n_rows - 1) * width, self.n_columns, width, out)
         return 0
 
     cdef int fill_moments(

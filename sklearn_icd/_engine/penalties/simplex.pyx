@@ -15,11 +15,12 @@ from .base cimport Face, Penalty
 
 import numpy as np
 
-from ..base.numerics import SUM_ROUNDING
+from ..base import numerics
 from .polytope import Polytope
 
 #: Of the quadratic penalty terms, over the curvature of their variables.
 cdef double STIFFNESS = 1e5
+cdef double SUM_ROUNDING = numerics.SUM_ROUNDING
 
 
 cdef class Simplex(Penalty):
@@ -55,10 +56,27 @@ cdef class Simplex(Penalty):
         return Polytope(zeros, zeros, zeros - INFINITY, caps, self.width, True)
 
     def feasible(self, x):
-        kept = x.reshape(self.caps.shape)
-        valid = (kept <= self.caps).all(axis=1)
-        valid &= np.abs(kept.sum(axis=1)) <= SUM_ROUNDING * self.caps.sum(axis=1)
-        return np.where(self.per_variable(valid), x, self.prox(x, 0 * x, np.ones(self.size)))
+        """Units that are feasible but for rounding stay as they are."""
+        result = x.copy()
+        cdef double* y = doubles(result, self.size)
+        cdef const double* given = doubles(x, self.size)
+        cdef Index u
+        clear(self.slopes, self.width)
+        with nogil:
+            for u in range(self.n_units):
+                if not self._holds(u, given + u * self.width):
+                    self._step(u, given + u * self.width, self.slopes, 1, y + u * self.width)
+        return result
+
+    cdef bint _holds(self, Index u, const double* x) noexcept nogil:
+        """Whether a unit's own slice is feasible."""
+        cdef double total = 0
+        cdef Index k
+        for k in range(self.width):
+            if not x[k] <= self.cap[u * self.width + k]:
+                return False
+            total += x[k]
+        return abs(total) <= SUM_ROUNDING * self._room(u)
 
     cdef int find_face(self, const double* x, Face face) except -1 nogil:
         """The variables below their caps, in the units that have two or more of them."""
@@ -112,13 +130,12 @@ cdef class Simplex(Penalty):
     ) noexcept nogil:
         """The proximal step on one unit's own slices."""
         cdef Index k, steepest = 0
+        cdef double far = 4 * self._room(u)
         for k in range(self.width):
             steepest = k if g[k] > g[steepest] else steepest
         for k in range(self.width):
             self.unprojected[k] = x[k] - (g[k] - g[steepest]) / max(h, 1e-200)
-            self.unprojected[k] = min(
-                self.unprojected[k], self.cap[u * self.width + k] + 4 * self._room(u)
-            )
+            self.unprojected[k] = min(self.unprojected[k], self.cap[u * self.width + k] + far)
         self._project(u, self.unprojected, out)
 
     cdef double unit_change(self, Index u, const double* x, const double* y) noexcept nogil:
