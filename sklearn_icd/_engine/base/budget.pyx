@@ -7,7 +7,7 @@ from .process import memory_limit
 from .runtime import OutOfTimeError, swap_cut_off
 
 #: The seconds after the deadline in which a solve may end its step and certify the result.
-GRACE = 0.3
+GRACE = 0.2
 #: Twice the bytes for each entry of a system and of its factor.
 cdef double FACTOR_BYTES = 32
 

@@ -161,6 +161,10 @@ class Run:
             self.log.note_settings(reported_settings(plan.settings, state.per_epoch))
         if not has_ended:
             gap = problem.scale * monitor.roll_back()
+            if len(monitor.rows):  # no step comes before the first certificate
+                problem.resumed = False
+                if (intercepts := monitor.saved_intercepts) is not None:
+                    problem.composite.b = intercepts
             outcome = self._cut_off(problem)
             outcome.settings, count = plan.settings, len(outcome.gaps)
             outcome.gaps, outcome.epochs = [gap] * count, [monitor.epochs] * count
@@ -173,7 +177,6 @@ class Run:
         if problem.dual and not problem.is_linear_dual:  # a kernel's gradient takes too long
             problem.x[:] = problem.penalty.feasible(problem.x)
         else:
-            problem.resumed = False
             problem.initialise()
             problem.datafit.value()
         return self._unsolved(problem.datafit.n_targets)

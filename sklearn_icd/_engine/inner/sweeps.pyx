@@ -15,7 +15,7 @@ from ..base.blas cimport posv
 from ..base.budget cimport is_past
 from ..base.line cimport prefetch
 from ..base.random cimport below, shuffle
-from ..base.runtime cimport check_signals
+from ..base.runtime cimport check_signals, heed_limits
 from ..base.vectors cimport any_nonzero, copy, count_up
 from ..base.workspace cimport reserve
 
@@ -94,6 +94,7 @@ cdef class Sweeper(Workspace):
 
     cdef int begin(self, Limits limits, void* coordinates, double* x) except -1 nogil:
         cdef Index size = self.penalty.size
+        heed_limits(size)
         self.gap.begin(limits)
         self.patience.begin(limits)
         self.deadline = limits.deadline
@@ -115,6 +116,7 @@ cdef class Sweeper(Workspace):
             # Under a ridge the face settles early, and a new block would only lose the momentum.
             self.penalty.fill_ridge(self.q)
             self.persists = any_nonzero(self.q, size)
+        heed_limits(size)
         self.f = coordinates
         reserve(self, &self.saved, (<Coordinates>self.f).state_size)
         return self.penalty.prepare(<Coordinates>self.f)

@@ -27,6 +27,11 @@ cdef class Monitor(Workspace):
     #: Under a deadline: the point to go back to, and its gap.
     cdef double* saved
     cdef double saved_gap
+    #: A linear model's intercepts, which would take several passes to find again.
+    cdef object intercepts
+    cdef const double* b
+    cdef double* saved_b
+    cdef Index n_intercepts
 
     cdef void reset(self) noexcept nogil
     cdef void begin(self, Index per_epoch, Index check_every, bint paced) noexcept nogil

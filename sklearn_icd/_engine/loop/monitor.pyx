@@ -55,6 +55,9 @@ cdef class Monitor(Workspace):
 
     def __init__(self, problem, settings, Budget budget, observer=None, most_updates=None):
         self.budget, self.scale = budget, problem.scale
+        if budget.deadline < INFINITY and problem.datafit.composite is not None:
+            self.intercepts = problem.composite.b
+            self.b, self.n_intercepts = doubles(self.intercepts, 0), len(self.intercepts)
         self._watch(problem.x, observer)
         self.tol, self.verbose = settings.tol, bool(settings.verbose)
         self.max_iter = min(settings.max_iter, 2**62)
@@ -174,6 +177,9 @@ cdef class Monitor(Workspace):
             reserve(self, &self.saved, self.size)
             copy(self.x, self.size, self.saved)
             self.saved_gap = gap
+        if self.n_intercepts:
+            reserve(self, &self.saved_b, self.n_intercepts)
+            copy(self.b, self.n_intercepts, self.saved_b)
         return 0
 
     def count_update(self, Index iterations):
@@ -189,6 +195,11 @@ cdef class Monitor(Workspace):
         """After a step has been cut off: restore the saved point, and return its gap."""
         copy(self.saved, self.size, doubles(self.point, self.size))
         return self.saved_gap
+
+    @property
+    def saved_intercepts(self):
+        """Those that go with that point, or None."""
+        return double_array(self.saved_b, self.n_intercepts)
 
     @contextmanager
     def watching(self, point, map_back):

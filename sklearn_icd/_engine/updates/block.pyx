@@ -2,6 +2,7 @@
 
 from libc.string cimport memset
 
+from ..base.runtime cimport heed_limits
 from ..base.vectors cimport copy, gather, scatter
 from ..base.workspace cimport doubles, reserve, reserve_bytes
 from ..datafits.base cimport WHOLE, WORKING_SET
@@ -41,6 +42,7 @@ cdef class Block(Model):
                 reserve(self, &self.own_variables, self.penalty.size)
                 self.whole.list_variables(units, count, self.own_variables)
                 self.variables = self.own_variables
+        heed_limits(self.penalty.size)
         return self.read()
 
     cdef int read(self) except -1 nogil:
@@ -72,7 +74,9 @@ cdef class Block(Model):
 
     cdef int set_up(self, bint bound) except -1 nogil:
         """Complete the model, with the Hessian at the current point or its `bound`."""
+        heed_limits(self.penalty.size)
         self.part.set_up_hessian(bound, (<History>self.history).cache)
+        heed_limits(self.penalty.size)
         if self.repeated is None:
             self.show(self.part.hessian)
         else:

@@ -7,7 +7,7 @@ J. Nocedal and S. Wright, "Numerical Optimization", second edition, Springer, 20
 
 from libc.math cimport INFINITY
 
-from ..base.runtime cimport check_signals
+from ..base.runtime cimport check_signals, heed_limits
 from ..base.vectors cimport any_nonzero, copy
 from ..base.workspace cimport doubles, release, reserve
 from ..datafits.base cimport WHOLE
@@ -78,6 +78,7 @@ cdef class BlockUpdate(Update):
         release(self, &self.between)
         self.straight, self.direction_length = True, 0
         cdef Index iterations = self.propose(limits)
+        heed_limits(size)
         reserve(self, &self.step, size)
         # A straight line leaves the penalty's piece, or its domain, beyond the proposal.
         self.longest = 1 if self.straight and not self.block.penalty.smooth else INFINITY

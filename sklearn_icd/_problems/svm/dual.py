@@ -67,6 +67,11 @@ def primal_of(problem: Problem) -> PrimalPoint:
     return problem.primal or PrimalPoint(problem.composite.raw, problem.datafit.gradient())
 
 
+def model_of(problem: Problem) -> Array:
+    """The same without its gradient, which may take a pass."""
+    return problem.composite.raw if problem.primal is None else problem.primal.model
+
+
 def balance_exactly(x: Array) -> None:
     """Make the sum zero to the last bit, since the model multiplies it by the features' offsets.
 

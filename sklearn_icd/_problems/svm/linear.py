@@ -32,6 +32,7 @@ from .dual import (
     intercept_of,
     linear_datafit,
     linear_dual_problem,
+    model_of,
     primal_of,
     tube_penalty,
 )
@@ -101,10 +102,14 @@ class Machines(ABC):
             self.intercept[rows] -= self.coef[rows].astype(self.X.dtype) @ self.shift
 
     def _certify_as_stored(
-        self, rows: list[int] | slice, problem: Problem, outcome: Outcome
+        self, run: Run, rows: list[int] | slice, problem: Problem, outcome: Outcome
     ) -> None:
         """Rounding the model changes a nonsmooth loss to first order, so float32 may not do."""
-        if outcome.gaps[0] == np.inf:  # the time was up before the first certificate
+        is_rounded = self.X.dtype != np.float64 or self.shift is not None or self.offset
+        if not is_rounded or outcome.gaps[0] == np.inf:
+            return
+        if outcome.status == Status.OUT_OF_TIME and run.budget.is_overdue:
+            outcome.widen(np.inf)
             return
         gap = self._gap_as_stored(rows, problem, self.X.dtype)
         if self.X.dtype == np.float32 and self.shift is None and outcome.is_harmed_by(gap):
@@ -142,7 +147,7 @@ class Machines(ABC):
         def store(outcome: Outcome) -> None:
             model, gradient = primal_of(problem)
             self._store([row], model, intercept_of(penalty, x, gradient))
-            self._certify_as_stored([row], problem, outcome)
+            self._certify_as_stored(run, [row], problem, outcome)
             if self.shift is not None:
                 balance_exactly(x)
 
@@ -228,8 +233,8 @@ class ClassMachines(Machines):
         run.log.note_settings({"dual": True})
         outcome = run.solve(problem)
         self.duals = problem.x.reshape(own.shape).T
-        self._store(slice(None), primal_of(problem).model, 0.0)
-        self._certify_as_stored(slice(None), problem, outcome)
+        self._store(slice(None), model_of(problem), 0.0)
+        self._certify_as_stored(run, slice(None), problem, outcome)
 
 
 class TubeMachine(Machines):
