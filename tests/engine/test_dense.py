@@ -76,6 +76,24 @@ def test_eigenvalues_and_vectors(n, p):
     assert_allclose(dense.eigenvalues(gram.copy()), np.linalg.eigvalsh(gram), atol=1e-10)
 
 
+@given(st.integers(2, 70), sizes, st.booleans())
+def test_tridiagonalise(n, rank, is_diagonal):
+    A, basis = draw(rank, n), draw(n, n)
+    gram, Q = np.diag(A[0]) if is_diagonal else A.T @ A, np.eye(n)
+    diagonal, below = dense.tridiagonalise(gram.copy(), Q)
+    expected = np.diag(diagonal) + np.diag(below, 1) + np.diag(below, -1)
+    assert_allclose(Q.T @ gram @ Q, expected, atol=1e-9)
+    assert_allclose(Q.T @ Q, np.eye(n), atol=1e-12)
+    dense.tridiagonalise(gram.copy(), rotated := basis.copy())
+    assert_allclose(rotated, basis @ Q, atol=1e-10)
+
+
+@given(sizes)
+def test_upper_gram(n):
+    upper = np.triu(draw(n, n))
+    assert_allclose(dense.upper_gram(upper), upper.T @ upper, atol=1e-12)
+
+
 @pytest.mark.parametrize("name", ["qr", "pivoted_qr", "cholesky", "invert_upper", "eigh"])
 def test_each_can_be_cut_off(name):
     previous = swap_cut_off(-np.inf)

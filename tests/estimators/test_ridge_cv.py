@@ -17,6 +17,7 @@ from sklearn_icd._engine.base.budget import Budget
 from sklearn_icd._engine.hessians import GramHessian
 from sklearn_icd._engine.matrices import Matrix
 from sklearn_icd._engine.paths.shifts import shifted_solutions
+from sklearn_icd._problems.leave_one_out import spectra
 
 SHAPES = [(40, 6), (15, 30)]
 
@@ -46,6 +47,31 @@ def test_leave_one_out_is_exact(shape, layout, intercept, n_alphas, seed):
     )
     plain = icd.Ridge(model.alpha_, fit_intercept=intercept).fit(X, y, weights)
     assert_allclose(model.predict(X), plain.predict(X), atol=1e-6)
+
+
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("n_alphas", [2, 40])
+@pytest.mark.parametrize("size", [1e6, 1e8, 1e10])
+def test_wide_rows_with_huge_columns_of_their_own(layout, n_alphas, size):
+    (X, y), alphas = regression(15, 30), np.geomspace(0.01, 30, n_alphas)
+    X[:, :2] = size * np.eye(15, 2)
+    model = icd.RidgeCV(alphas, store_cv_results=True).fit(layout(X), y)
+    expected = (y - left_out(X, y, alphas[0], np.ones(len(y)))) ** 2
+    assert_allclose(model.cv_results_[:, 0], expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
+@pytest.mark.parametrize("trouble", [None, "units", "leverage"])
+def test_large_problems_need_no_eigenvectors(shape, layout, trouble, monkeypatch):
+    (X, y), alphas = regression(*shape), np.geomspace(0.01, 30, 40)
+    X[:, 0] *= {None: 1, "units": 1e6, "leverage": 1e8 * (np.arange(len(y)) == 0)}[trouble]
+    monkeypatch.setattr(spectra, "has_quick_eigh", lambda order: False)
+    monkeypatch.delattr(spectra, "eigh")
+    model = icd.RidgeCV(alphas, store_cv_results=True).fit(layout(X), np.c_[y, -2 * y])
+    for at in (0, 39):
+        expected = np.outer((y - left_out(X, y, alphas[at], np.ones(len(y)))) ** 2, [1, 4])
+        assert_allclose(model.cv_results_[:, :, at], expected, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("shape", SHAPES)

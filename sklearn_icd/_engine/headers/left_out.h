@@ -26,4 +26,17 @@ WIDEST void add_left_out(const double *forms, const double *firsts, const double
     }
 }
 
+/* So many rows stand side by side in `packed`, which hides the latency of the recurrence. */
+#define FORM_ROWS 16
+WIDEST void forms_of_rows(const double *packed, const double *below, const double *gains,
+                          Py_ssize_t order, double *__restrict out) {
+    double solved[FORM_ROWS] = {0}, forms[FORM_ROWS] = {0}, ratio = 0;
+    for (Py_ssize_t j = 0; j < order; ratio = below[j++])
+        ACROSS for (int i = 0; i < FORM_ROWS; i++) {
+            solved[i] = packed[j * FORM_ROWS + i] - ratio * solved[i];
+            forms[i] += gains[j] * solved[i] * solved[i];
+        }
+    memcpy(out, forms, sizeof forms);
+}
+
 #endif

@@ -1,6 +1,11 @@
 """Dense factorisations and products that Ctrl-C and `max_time` can interrupt.
 
 A small one is a single call of LAPACK or BLAS. A large one goes in panels.
+
+References
+----------
+T. Joffrain, T. Low, E. Quintana-Orti, R. van de Geijn and F. Van Zee, "Accumulating Householder
+transformations, revisited", ACM Transactions on Mathematical Software, 2006.
 """
 
 from __future__ import annotations
@@ -78,6 +83,17 @@ def invert_upper(upper: Array) -> Array:
         for rows in slices(tile.start, _TILE):
             upper[rows, tile] = upper[rows, rows.start : tile.start] @ column[rows.start :]
     return upper
+
+
+def upper_gram(upper: Array) -> Array:
+    """`upper.T @ upper`, for a square matrix with zeros below its diagonal."""
+    if len(upper) <= _TILE:
+        return upper.T @ upper
+    gram = np.empty(upper.shape)
+    for tile in slices(len(upper), _TILE):
+        gram[tile, tile.start :] = upper[: tile.stop, tile].T @ upper[: tile.stop, tile.start :]
+        gram[tile.stop :, tile] = gram[tile, tile.stop :].T
+    return gram
 
 
 def pivoted_cholesky(gram: Array, least: float) -> tuple[Array, Array]:
@@ -171,9 +187,34 @@ def eigenvalues(matrix: Array) -> Array:
     return lapack.dsterf(diagonal, below)[0] if len(below) else diagonal
 
 
+def tridiagonalise(matrix: Array, basis: Array) -> tuple[Array, Array]:
+    """The diagonal and the subdiagonal of Q' M Q, for an orthogonal Q. `basis` becomes `basis @ Q`.
+
+    M is symmetric, in C's order, and overwritten.
+    """
+    diagonal, below, factors = tridiagonal_reflectors(matrix.T)
+    for some in slices(len(factors), _TILE):
+        # These reflectors together are I - V' inv(T) V, with T the upper `triangle`.
+        vectors, own = np.triu(matrix[some, some.start + 1 :], 1), factors[some]
+        np.fill_diagonal(vectors, 1)
+        vectors[own == 0] = 0
+        triangle = vectors @ vectors.T
+        np.fill_diagonal(triangle, 1 / np.where(own, own, 1))
+        shares = solve_upper(triangle, vectors)
+        for rows in slices(len(basis), 2 * _TILE):
+            part = basis[rows, some.start + 1 :]
+            part -= (part @ vectors.T) @ shares
+    return diagonal, below
+
+
+def has_quick_eigh(order: int) -> bool:
+    """Whether LAPACK finds the eigenvectors in one short call."""
+    return order**3 <= _ONE_SLOW_CALL / 2
+
+
 def eigh(matrix: Array) -> tuple[Array, Array]:
-    """The same with the eigenvectors. Those of the tridiagonal form take one call."""
-    if len(matrix) ** 3 <= _ONE_SLOW_CALL / 2:
+    """As `eigenvalues`, with the eigenvectors. Those of the tridiagonal form take one call."""
+    if has_quick_eigh(len(matrix)):
         return np.linalg.eigh(matrix)
     diagonal, below, factors = tridiagonal_reflectors(matrix.T)
     packed = np.asfortranarray(matrix.T[1:, :-1])

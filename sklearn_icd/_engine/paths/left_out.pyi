@@ -1,5 +1,6 @@
 from ..._typing import Array
 
+def bidiagonal_forms(rows: Array, below: Array, gains: Array) -> Array: ...
 def add_errors(
     forms: Array,
     firsts: Array,

@@ -1,4 +1,4 @@
-"""Sums over the rows' leave-one-out errors, for all the straight pieces of a path at once."""
+"""The rows' leverages and leave-one-out errors, for many models at once."""
 
 from ..base.workspace cimport Index, doubles, indices
 
@@ -10,6 +10,39 @@ cdef extern from "left_out.h" nogil:
         const double* forms, const double* firsts, const double* lasts, Index count, double y,
         double weight, double shared, double* sums,
     )
+    enum: FORM_ROWS
+    void forms_of_rows(
+        const double* packed, const double* below, const double* gains, Index order, double* out
+    )
+
+
+def bidiagonal_forms(rows, below, gains):
+    """By row z and matrix: the sum of `gains * w**2`, where L w = z.
+
+    `below` and `gains` have a row for each matrix, whose L has ones on its diagonal and `below`
+    under that.
+    """
+    cdef Index a, i, j, size, start = 0, n_rows = len(rows), order = rows.shape[1]
+    cdef Index count = len(gains)
+    result, room = np.empty((n_rows, count)), np.zeros(order * FORM_ROWS)
+    cdef const double* entry = doubles(rows, n_rows * order)
+    cdef const double* ratio = doubles(below, count * order)
+    cdef const double* gain = doubles(gains, count * order)
+    cdef double* packed = doubles(room, 0)
+    cdef double* out = doubles(result, 0)
+    cdef double[FORM_ROWS] forms
+    with nogil:
+        while start < n_rows:
+            size = min(<Index>FORM_ROWS, n_rows - start)
+            for j in range(order):
+                for i in range(size):
+                    packed[j * FORM_ROWS + i] = entry[(start + i) * order + j]
+            for a in range(count):
+                forms_of_rows(packed, ratio + a * order, gain + a * order, order, forms)
+                for i in range(size):
+                    out[(start + i) * count + a] = forms[i]
+            start += size
+    return result
 
 
 def add_errors(forms, firsts, lasts, y, weights, double shared, highest, sums):

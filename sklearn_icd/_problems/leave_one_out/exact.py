@@ -16,7 +16,7 @@ from scipy import linalg
 
 from ..._engine.base.budget import require_memory
 from ..._engine.base.log import Method
-from ..._engine.base.numerics import reciprocal, slices
+from ..._engine.base.numerics import column_lengths, reciprocal, slices
 from ..._engine.drivers.run import Run
 from ..._engine.hessians.gram_data import centre_kernel
 from ..._engine.linear.dense import product, triangle_of
@@ -25,15 +25,8 @@ from ..._typing import Array, MatrixLike
 from ..least_squares.data import LeastSquares, Squares
 from ..least_squares.folds import FoldedSquares
 from ..least_squares.gram import GramSquares, whole_scatter
-from .leverages import (
-    CentredRows,
-    InverseRoots,
-    Spectrum,
-    kept,
-    ridge_spectra,
-    roots_of_gram,
-    roots_of_triangle,
-)
+from .leverages import CentredRows
+from .spectra import InverseRoots, Spectrum, kept, ridge_spectra, roots_of_gram, roots_of_triangle
 
 #: An alpha below this share of the kernel's trace is lost in the kernel's rounding errors.
 _WEAK = 1e-12
@@ -81,10 +74,7 @@ def _with_rows(triangle: Array, rows: Array) -> Array:
 
 def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
     """The solutions by variable, target and alpha, for right-hand sides in the spectra's bases."""
-    parts = []
-    for (basis, gains), rhs in zip(spectra, along, strict=True):
-        scaled = gains[:, :, None] * rhs[:, None]
-        parts.append(product(basis, scaled.reshape(len(rhs), -1)).reshape(-1, *scaled.shape[1:]))
+    parts = [spectrum.solutions(rhs) for spectrum, rhs in zip(spectra, along, strict=True)]
     return np.concatenate(parts, axis=1).swapaxes(1, 2)
 
 
@@ -107,11 +97,10 @@ class _ByColumns(LeaveOneOut):
         if spectra is None:
             triangle, targets = np.hsplit(self._triangle(order), [order])
             spectra = spectra_of(roots_of_triangle(triangle)) or []
-            along = [product(triangle, basis).T @ targets for basis, _ in spectra]
+            along = [product(triangle, each.basis).T @ targets for each in spectra]
         else:
-            along = [
-                basis.T @ self.squares.scatter.matrix[order:, :order].T for basis, _ in spectra
-            ]
+            products = self.squares.scatter.matrix[order:, :order].T
+            along = [product(each.basis.T, products) for each in spectra]
         self.spectra = spectra
         #: By feature, target and alpha.
         self.coefs = _combined(spectra, along)
@@ -157,12 +146,7 @@ class _ByColumns(LeaveOneOut):
         rest = _ByColumns(self.run, others, self.alphas, self.ridge)
         some, coefs = rest.rows.take(rows), rest.coefs.reshape(len(rest.coefs), -1)
         errors = rest.Y[rows, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
-        roots = (
-            along * np.sqrt(gains)
-            for spectrum in rest.spectra
-            for along in [some @ spectrum.basis]
-            for gains in spectrum.gains.T
-        )
+        roots = (root for each in rest.spectra for root in each.roots(some @ each.basis))
         shared = np.full((len(rows), 1), np.sqrt(data.intercept / rest.squares.total))
         for at, root in enumerate(roots):
             triangle = _with_rows(np.diag(weights[rows] ** -0.5), np.hstack([root, shared]).T)
@@ -190,31 +174,42 @@ class _ByRows(LeaveOneOut):
         kernel *= self.roots.T
         # The kernel is singular along the intercept. That direction is made long, and left out.
         trace, unit = kernel.trace(), self.roots * data.intercept / np.sqrt(weights.sum())
-        length = 2 * trace + alphas.max()
-        ones, found = np.ones(n_rows), None
+        self.unit, ones, found = unit, np.ones(n_rows), None
         if alphas.min() >= _WEAK * trace:
             for rows in slices(n_rows, _COLUMNS):
-                kernel[rows] += length * unit[rows] * unit.T
+                kernel[rows] += (2 * trace + alphas.max()) * unit[rows] * unit.T
             found = ridge_spectra(roots_of_gram(kernel), ones, alphas, 0, self._solved)
         if found is None:
-            roots = roots_of_triangle(self._triangle(matrix.export(), np.sqrt(length) * unit))
+            roots = roots_of_triangle(self._triangle(matrix.export()))
             found = ridge_spectra(roots, ones, alphas, 0, self._solved) or []
         self.duals, self.diagonals = (np.concatenate(each, -1) for each in zip(*found, strict=True))
-        self.diagonals -= unit**2 / (length + alphas)
 
     def _solved(self, spectrum: Spectrum) -> tuple[Array, Array]:
-        """The dual solutions, and the diagonals of the inverses."""
-        basis, gains = spectrum
-        diagonals = [basis[rows] ** 2 @ gains for rows in slices(len(basis), _COLUMNS)]
-        return _combined([spectrum], [basis.T @ (self.roots * self.Y)]), np.vstack(diagonals)
+        """The dual solutions, and the diagonals of the inverses, both with the intercept
+        eliminated. The basis is overwritten."""
+        basis, unit = spectrum.basis, self.unit[:, 0]
+        rhs = product(basis.T, np.hstack([self.unit, self.roots * self.Y]))
+        solved = spectrum.solutions(rhs)
+        of_unit, duals = solved[:, :, 0], solved[:, :, 1:]
+        shares = of_unit * reciprocal(unit @ of_unit)
+        duals = duals - shares[:, :, None] * np.einsum("i,iak->ak", unit, duals)
+        diagonals = [spectrum.forms(basis[rows]) for rows in slices(len(basis), _COLUMNS)]
+        return duals.swapaxes(1, 2), np.vstack(diagonals) - shares * of_unit
 
-    def _triangle(self, X: MatrixLike, along: Array) -> Array:
-        """That of a QR factorisation of X's transpose, which stands in for the kernel."""
-        triangle, X = along.T, X if isinstance(X, np.ndarray) else X.tocsc()
-        for some in slices(X.shape[1], max(len(along), _COLUMNS)):
-            block = (as_dense(X[:, some]) - self.means[some]) / np.sqrt(self.ridge[some])
-            triangle = _with_rows(triangle, (self.roots * block).T)
-        return triangle
+    def _triangle(self, X: MatrixLike) -> Array:
+        """That of a QR factorisation of X's transpose, which stands in for the kernel.
+
+        The intercept makes up for any shift of a column. The mean would spread a huge entry over
+        all rows, and leave its own row no digits. The median does not.
+        """
+        counted, X = self.roots[:, 0] > 0, X if isinstance(X, np.ndarray) else X.tocsc()
+        triangle = np.zeros((0, len(counted)))
+        for some in slices(X.shape[1], max(len(counted), _COLUMNS)):
+            block = as_dense(X[:, some]).astype(np.float64)
+            block -= np.median(block[counted], axis=0) if self.data.intercept else 0
+            triangle = _with_rows(triangle, (self.roots * block / np.sqrt(self.ridge[some])).T)
+        length = np.median(column_lengths(triangle)[counted]) + np.sqrt(self.alphas.max())
+        return _with_rows(triangle, length * self.unit.T)
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
         errors = self.duals * reciprocal(self.roots * self.diagonals)[:, None]

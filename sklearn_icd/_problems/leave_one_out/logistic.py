@@ -29,12 +29,9 @@ from .approximate import (
     free_values,
     require_memory_for,
 )
-from .leverages import (
-    CentredRows,
-    forms_by_rows,
-    pseudo_spectrum,
-)
+from .leverages import CentredRows, forms_by_rows
 from .refits import Refits
+from .spectra import pseudo_spectrum
 
 
 def left_out_scores(

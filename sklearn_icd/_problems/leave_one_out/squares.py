@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import chain, pairwise
 from math import comb
 from typing import NamedTuple, cast
@@ -32,15 +33,9 @@ from .approximate import (
     free_values,
     require_memory_for,
 )
-from .leverages import (
-    CentredRows,
-    Spectrum,
-    kept,
-    pseudo_spectrum,
-    ridge_spectra,
-    roots_of_gram,
-)
+from .leverages import CentredRows
 from .refits import Refits
+from .spectra import Spectrum, kept, pseudo_spectrum, ridge_spectra, roots_of_gram
 
 #: Under an L1 term, Newton's step fails for a row whose `1 - leverage` is below this share of the
 #: mean. The row has a direction nearly to itself, and the step takes a coefficient far past zero.
@@ -127,7 +122,7 @@ def _path_spectra(gram: Array, free: Array, ridge: Array, factors: Array, n: int
         for spectrum in found or [pseudo_spectrum(own, factor * ridge[at]) for factor in some]:
             basis = np.zeros((len(gram), spectrum.basis.shape[1]))
             basis[at] = spectrum.basis
-            spectra.append(Spectrum(basis, spectrum.gains))
+            spectra.append(replace(spectrum, basis=basis))
     return spectra
 
 
