@@ -7,11 +7,16 @@ from contextlib import nullcontext
 from numbers import Integral, Real
 
 import numpy as np
+from scipy import sparse
 from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator
 from sklearn.utils import assert_all_finite
 
 from ._typing import Array, Unchecked
+
+#: Up to so many, a mask of the finite entries takes less time than scikit-learn's check to begin.
+_FEW_ENTRIES = 2**18
+_COMPRESSED = ("csr", "csc")
 
 
 class ArgumentError(ValueError, TypeError):
@@ -106,6 +111,11 @@ def check_partition(
 
 def require_finite(name: str, values: Unchecked) -> None:
     """Raise for NaN or infinity. A fit cannot go on with them, whatever `assume_finite` says."""
+    entries = values.data if sparse.issparse(values) and values.format in _COMPRESSED else values
+    is_small = type(entries) is np.ndarray and entries.size <= _FEW_ENTRIES
+    is_small = is_small and entries.dtype.kind == "f"
+    if is_small and np.count_nonzero(np.isfinite(entries)) == entries.size:
+        return
     with config_context(assume_finite=False) if get_config()["assume_finite"] else nullcontext():
         assert_all_finite(values, input_name=name)
 

@@ -22,7 +22,23 @@ def _sparse_class(layout: str, matrix: bool = True) -> type[csr_array]:
 
 def as_sparse(X: MatrixLike, layout: str = "csr") -> csr_array:
     """X as a sparse matrix or array, as scikit-learn's `sparse_interface` says."""
-    return _sparse_class(layout)(X)
+    kind = _sparse_class(layout)
+    if isinstance(X, np.ndarray) and X.ndim == 2 and X.size:
+        return kind(compress_rows(X if layout == "csr" else X.T), shape=X.shape)
+    return X if type(X) is kind else kind(X)
+
+
+def compress_rows(X: Array, is_stored: Array | None = None) -> tuple[Array, Array, Array]:
+    """An array's values, indices and pointers in CSR, several times as fast as SciPy finds them.
+
+    `is_stored` is `X != 0`, if that is known.
+    """
+    is_stored, length = X != 0 if is_stored is None else is_stored, X.shape[1]
+    index = np.int32 if X.size < 2**31 else np.int64
+    places = np.flatnonzero(is_stored).astype(index)
+    starts = places.searchsorted(np.arange(0, X.size + 1, length, dtype=index)).astype(index)
+    places -= places // length * length
+    return X[is_stored], places, starts
 
 
 def as_dense(X: MatrixLike) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
+from math import sqrt
 from typing import cast
 
 import numpy as np
@@ -82,10 +83,11 @@ class KernelMachine(Estimator):
         if not is_named(self.gamma, "scale"):
             return 1 / X.shape[1] if is_named(self.gamma, "auto") else float(self.gamma)
         design = Design(X, weights, True)
-        means = design.means
-        variance = design.hessian.diagonal.mean() / design.total + means.var()
-        is_constant = not np.sqrt(variance) > CONSTANT_SPREAD * abs(means.mean())
-        return 1.0 if is_constant else float(1 / (X.shape[1] * variance))
+        mean = float(design.means.sum()) / X.shape[1]
+        apart = design.means - mean
+        summed = float(design.diagonal.sum() / design.total + apart @ apart)  # over the columns
+        is_constant = not sqrt(summed / X.shape[1]) > CONSTANT_SPREAD * abs(mean)
+        return 1.0 if is_constant else 1 / summed
 
     def _pairs(
         self,

@@ -98,8 +98,7 @@ def check_targets(y: Unchecked, n_samples: int, owner: BaseEstimator) -> Array:
     require_target(y, owner)
     if not (type(y) is np.ndarray and y.dtype in _FLOATS and y.ndim in (1, 2) and y.size):
         y = _numbers("y", y.toarray() if sparse.issparse(y) else y)
-    if np.count_nonzero(np.isfinite(y)) < y.size:
-        require_finite("y", y)
+    require_finite("y", y)
     check_length("y", y, n_samples)
     return y.astype(np.float64, copy=False)
 

@@ -48,6 +48,14 @@ def reciprocal(values: Array) -> Array:
     return 1 / np.where(values > 1e-300, values, np.inf)
 
 
+def median(values: Array) -> float:
+    """`np.median` of a vector without NaN, whose own checks would show in a small fit."""
+    places = (len(values) - 1) // 2, len(values) // 2
+    parted = values.copy()
+    parted.partition(places)
+    return (parted.item(places[0]) + parted.item(places[1])) / 2
+
+
 def column_lengths(columns: Array) -> Array:
     return np.sqrt(np.einsum("ik,ik->k", columns, columns))
 

@@ -3,7 +3,7 @@
 import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from ctypes import CDLL
 from functools import cache, partial
 from typing import NamedTuple
@@ -65,6 +65,13 @@ def _cores() -> int:
     return int(joblib.cpu_count())
 
 
+class _Hold(NamedTuple):
+    #: A fit's share of the threads that BLAS and OpenMP were allowed.
+    share: int
+    #: What brings back the limits of its own thread.
+    settings: list[int]
+
+
 class _SerialBlas:
     """Holds BLAS at one thread for as long as any fit runs.
 
@@ -80,9 +87,8 @@ class _SerialBlas:
         # GNU OpenMP hangs when a forked child wakes the pool of its parent.
         self.forked = is_forked()
 
-    @contextmanager
-    def held(self) -> Iterator[int]:
-        """Yield this fit's share of the threads that BLAS and OpenMP were allowed."""
+    def hold(self) -> _Hold:
+        """Until `release`."""
         allowed = openmp_limit()
         own = [swap(1) for swap in _blas().by_thread]
         with self.lock:
@@ -93,22 +99,22 @@ class _SerialBlas:
             allowed = (
                 min(allowed, _cores(), *self.counts, *(count for count, _ in own)) // self.fits
             )
-        try:
-            yield 1 if self.forked else max(1, allowed)
-        finally:
-            for swap, (_, setting) in reversed(list(zip(_blas().by_thread, own, strict=True))):
-                swap(setting)
-            with self.lock:
-                self.fits -= 1
-                if self.fits == 0:
-                    self._set(self.counts)
+        return _Hold(1 if self.forked else max(1, allowed), [setting for _, setting in own])
+
+    def release(self, hold: _Hold) -> None:
+        for swap, setting in zip(_blas().by_thread[::-1], hold.settings[::-1], strict=True):
+            swap(setting)
+        with self.lock:
+            self.fits -= 1
+            if self.fits == 0:
+                self._set(self.counts)
 
     def _set(self, counts: list[int]) -> None:
         for library, before, count in zip(_blas().shared, self.counts, counts, strict=True):
-            # Recent threadpoolctl heeds only the thread that last set a limit, until that lets
-            # go; but the first fit to start and the last to end may be on different threads.
-            let_go = getattr(library, "clear_controlling_thread", lambda force: None)
             if before != 1:
+                # Recent threadpoolctl heeds only the thread that last set a limit, until that lets
+                # go; but the first fit to start and the last to end may be on different threads.
+                let_go = getattr(library, "clear_controlling_thread", lambda force: None)
                 let_go(force=True)
                 library.set_num_threads(count)
                 let_go(force=False)
@@ -128,16 +134,17 @@ def threads(n_jobs: int | None, cost: float) -> Iterator[None]:
 
     Outside of this they run on one.
     """
-    with _serial_blas.held() if cost >= _SMALL else nullcontext(1) as count:
-        if cost < _SERIAL:
-            count = 1
-        elif n_jobs is not None:
-            count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
-        previous = swap_thread_count(count)
-        try:
-            yield
-        finally:
-            swap_thread_count(previous)
+    hold = _serial_blas.hold() if cost >= _SMALL else None
+    count = 1 if hold is None or cost < _SERIAL else hold.share
+    if count > 1 and n_jobs is not None:
+        count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
+    previous = swap_thread_count(count)
+    try:
+        yield
+    finally:
+        swap_thread_count(previous)
+        if hold is not None:
+            _serial_blas.release(hold)
 
 
 def thread_count() -> int:

@@ -19,21 +19,22 @@ def recentre(Matrix matrix, columns, weights):
     A sparse column is moved only if it stores an entry for each weighted row.
     """
     shift, row = np.zeros(matrix.n_columns), 0 if weights is None else int(weights.argmax())
-    X = matrix.export()
     if not matrix.sparse:
+        X = matrix.export()
         shift[columns] = X[row, columns]
         if matrix.stored < SMALL or 2 * len(columns) > matrix.n_columns:
             return Matrix.wrap(X - shift.astype(X.dtype)), shift
         return Shifted(matrix, shift), shift
-    X, weighted = X.tocsc(copy=True), np.ones(X.shape[0], bool) if weights is None else weights > 0
+    moved = matrix.rows.crosswise() if matrix.by_rows else matrix.columns.packed()
+    weighted = np.ones(matrix.n_rows, bool) if weights is None else weights > 0
     n_weighted = np.count_nonzero(weighted)
     for j in columns:
-        span = slice(X.indptr[j], X.indptr[j + 1])
-        rows, values = X.indices[span], X.data[span]
+        span = slice(moved.starts[j], moved.stops[j])
+        rows, values = moved.positions[span], moved.values[span]
         if np.count_nonzero(weighted[rows]) == n_weighted:
             shift[j] = values[rows == row][0]
             values -= shift[j]
-    return Matrix.wrap(X), shift
+    return Matrix(moved, False), shift
 
 
 cdef class Shifted(Matrix):

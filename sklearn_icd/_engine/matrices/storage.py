@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from ..._typing import Array, MatrixLike
@@ -61,14 +60,23 @@ def as_lines(X: MatrixLike) -> tuple[Lines, bool]:
     return Lines.of_rows(X if contiguous_lines else np.ascontiguousarray(X)), by_rows
 
 
+def _windows(values: Array, length: int) -> Array:
+    """NumPy's `sliding_window_view`, in a tenth of its time."""
+    shape, strides = (len(values) - length + 1, length), (values.itemsize, values.itemsize)
+    windows = np.ndarray(shape, values.dtype, values, strides=strides)
+    windows.flags.writeable = False
+    return windows
+
+
 def as_array(lines: Lines) -> MatrixLike:
     """A matrix with a line in each row, which may share their memory."""
     lines = lines.packed() if lines.values is None else lines
     if not lines.sparse:
-        windows, steps = sliding_window_view(lines.values, lines.length), np.diff(lines.starts)
-        if len(steps) and steps[0] > 0 and (steps == steps[0]).all():
-            return windows[lines.starts[0] : lines.starts[-1] + 1 : steps[0]]
-        return windows[lines.starts]
+        windows, starts = _windows(lines.values, lines.length), lines.starts
+        steps = starts[1:] - starts[:-1]
+        if len(steps) and steps[0] > 0 and not np.count_nonzero(steps - steps[0]):
+            return windows[starts[0] : starts[-1] + 1 : steps[0]]
+        return windows[starts]
     in_order = (lines.starts[1:] == lines.stops[:-1]).all()
     lines = lines if in_order and lines.stored == len(lines.values) else lines.packed()
     pointers = np.append(lines.starts, lines.stored)

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._sparse import compress_rows
 from ..._typing import Array
 from ..base.budget import can_factorise
 from ..base.cost_model import BLAS3_COST, BREAK_EVEN_SHARE, CALL_COST, DENSE_ORDER, FACTORED_BLOCK
@@ -46,16 +47,8 @@ def for_many_products(matrix: Matrix) -> Matrix:
     if matrix.n_columns > 2 / _MOSTLY_ZEROS:
         some = matrix.take_rows(np.arange(0, matrix.n_rows, matrix.n_rows // _ROWS_LOOKED_AT + 1))
         if np.count_nonzero(some.export()) < _MOSTLY_ZEROS * some.stored:
-            return Matrix.wrap(as_compressed_rows(matrix.export()))
+            return Matrix.wrap(sparse.csr_array(compress_rows(matrix.export()), matrix.shape))
     return Matrix(matrix.columns, False) if matrix.n_columns <= _SHORT_ROW else matrix
-
-
-def as_compressed_rows(X: Array) -> sparse.csr_array:
-    """Several times as fast as SciPy's conversion."""
-    places = np.flatnonzero(X != 0)
-    rows, columns = np.divmod(places, X.shape[1])
-    starts = rows.searchsorted(np.arange(len(X) + 1))
-    return sparse.csr_array((X[rows, columns], columns, starts), shape=X.shape)
 
 
 class Direction(NamedTuple):

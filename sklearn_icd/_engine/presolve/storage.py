@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from ..._sparse import compress_rows
 from ..._typing import Array
 
 #: Products are faster on a sparse matrix up to this share of nonzero entries.
@@ -26,8 +27,5 @@ def sparse_copy(X: Array) -> sparse.csr_array | sparse.csc_array | None:
     is_stored = lines != 0
     if np.count_nonzero(is_stored) > _MOST_DENSITY * X.size:
         return None
-    places, length = np.flatnonzero(is_stored).astype(np.int32), lines.shape[1]
-    starts = places.searchsorted(np.arange(0, X.size + 1, length, dtype=np.int32)).astype(np.int32)
-    places -= places // length * length
     layout = sparse.csr_array if lines is X else sparse.csc_array
-    return layout((lines[is_stored], places, starts), shape=X.shape)
+    return layout(compress_rows(lines, is_stored), shape=X.shape)

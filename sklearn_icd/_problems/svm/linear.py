@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._dask.partitions import Partitions, Training
 from ..._engine.base.log import Method
-from ..._engine.base.numerics import soft_threshold
+from ..._engine.base.numerics import median, soft_threshold
 from ..._engine.base.status import Status
 from ..._engine.datafits import Composite, Design
 from ..._engine.drivers.outcome import Outcome
@@ -244,7 +244,7 @@ class TubeMachine(Machines):
         self, data: Presolved, intercept: Intercept, epsilon: float, squared: bool
     ) -> None:
         super().__init__(data, intercept, 1)
-        self.offset = float(np.median(self.y[self.costs > 0])) if intercept.is_free else 0.0
+        self.offset = median(self.y[self.costs > 0]) if intercept.is_free else 0.0
         self.y, self.epsilon, self.squared = self.y - self.offset, epsilon, squared
 
     def attributes(self) -> Attributes:

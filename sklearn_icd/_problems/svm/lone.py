@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._engine.base.numerics import SUM_ROUNDING, soft_threshold
+from ..._engine.base.numerics import SUM_ROUNDING, median, soft_threshold
 from ..._engine.base.status import Status
 from ..._engine.drivers.run import Run
 from ..._engine.penalties import FixedSumBox, Separable
@@ -34,7 +34,7 @@ class KernelRegression:
         weights = np.ones(len(y)) if weights is None else weights
         self.hard_cost = _HARD_COST * (np.ptp(y[weights > 0]) or 1.0) if np.isinf(C) else None
         self.costs = C * weights if self.hard_cost is None else self.hard_cost * (weights > 0)
-        self.offset = float(np.median(y[self.costs > 0])) * intercept
+        self.offset = median(y[self.costs > 0]) * intercept
 
     def solve(self, run: Run, pairs: Pairs) -> None:
         """`pairs` has been made with these `costs`."""
