@@ -20,9 +20,9 @@ from .._fitting.fit import FitRun
 from .._fitting.linear import LinearClassifier, LinearRegressor, PenalisedModel
 from .._fitting.public import public
 from .._problems import Structure
+from .._problems.least_squares.batch import solve_as_batch
 from .._problems.least_squares.data import Squares
 from .._problems.least_squares.gram import squares_for_one_fit
-from .._problems.least_squares.kernel import solve_by_kernel
 from .._problems.penalties import FeaturePenalty
 from .._problems.scales import scales_of
 from .._typing import Array, Attributes, BoundsLike, ClassWeight, DataLike, Unchecked
@@ -90,17 +90,17 @@ def solve_ridge(
     `restore` undoes a presolve. `better_start` is called only if the method needs a start.
     """
 
-    def attributes() -> Attributes:
-        found = squares.attributes(coef, len(coef) == 1)
+    def attributes(is_final: bool = False) -> Attributes:
+        found = squares.attributes(coef, len(coef) == 1, is_final)
         return found | {"coef_": restore(found["coef_"])}
 
     run.model_so_far = attributes
     is_shared = len(coef) > 1 and (alphas == alphas[0]).all()
-    if not (is_shared and solve_by_kernel(run, squares, shape.strength(0, alphas[0]), coef)):
+    if not (is_shared and solve_as_batch(run, squares, shape.strength(0, alphas[0]), coef)):
         if better_start is not None:
             coef[:] = better_start()
         squares.solve(run, lambda k, width: shape.strength(0, alphas[k], width), coef, 2, alphas)
-    return run.model_so_far() | {"n_iter_": run.epochs}
+    return attributes(True) | {"n_iter_": run.epochs}
 
 
 class SignsClassifier(LinearClassifier):

@@ -127,7 +127,7 @@ def _targets_together(
 ) -> Iterator[Attributes]:
     coef, run = np.zeros(squares.shape), run.on_path()
     for alpha in alphas:
-        yield solve_ridge(run, squares, shape, np.full(len(coef), alpha), coef)
+        yield solve_ridge(run, squares, shape, np.full(len(coef), alpha), coef := coef.copy())
         if run.progress is not None:
             run.progress(run.outcomes[-1])
 

@@ -98,6 +98,37 @@ def test_many_targets_of_a_ridge(seed, shape, intercept, weighted, alphas, offse
     assert ours.n_block_updates_ <= 2 * len(alphas)
 
 
+@given(
+    seed=st.integers(0, 999),
+    shape=st.sampled_from([(300, 6), (20, 50)]),
+    dtype=st.sampled_from([np.float32, np.float64]),
+    order=st.sampled_from("CF"),
+    weighted=st.booleans(),
+)
+def test_a_batch_of_targets_is_within_its_gaps(seed, shape, dtype, order, weighted):
+    rng, (X, Y) = np.random.default_rng(seed), regression(*shape, seed, targets=40)
+    X, Y = np.array(X + 3, dtype, order=order), np.array(Y + 100, order=order)
+    weights = rng.uniform(0.5, 2, len(X)) ** weighted
+    factors = np.average((X - np.average(X, 0, weights)) ** 2, 0, weights)
+    model = icd.Ridge(0.5, standardize=True).fit(X, Y, weights if weighted else None)
+    assert model.stages_[-1]["method"] == "batch" and model.solver_ == "cholesky"
+    # The objective is quadratic, so its excess is a quadratic form in the model's error.
+    roots, ridge = np.sqrt(weights)[:, None], np.diag(np.sqrt(0.5 * np.append(factors, 0)))
+    A = np.vstack([np.c_[X, np.ones(len(X))] * roots, ridge])
+    rhs = np.vstack([Y * roots, np.zeros((len(ridge), 40))])
+    error = np.vstack([model.coef_.T, model.intercept_]) - np.linalg.lstsq(A, rhs, rcond=None)[0]
+    assert (((A @ error) ** 2).sum(axis=0) <= model.dual_gap_ + 1e-20).all()
+    assert model.dual_gap_.max() < (1e-6 if dtype == np.float32 else 1e-9)
+
+
+def test_targets_that_the_gram_matrix_cannot_certify_go_to_the_data():
+    X = regression(300, 6)[0]
+    Y = X @ np.random.default_rng(0).normal(size=(6, 40))
+    model = icd.Ridge(1e-4).fit(X, Y)
+    assert model.converged_ and "on X itself" in model.stages_[-1]["reason"]
+    assert_allclose(model.coef_, linear_model.Ridge(1e-4).fit(X, Y).coef_, atol=1e-12)
+
+
 def test_the_gaps_of_targets_with_several_alphas_are_in_order():
     X, Y = regression(300, 6, targets=12)
     Y[:, 4] = 0

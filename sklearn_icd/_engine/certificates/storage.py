@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._typing import Array
 from ..base.numerics import EPSILON
-from ..datafits.design import FAR
+from ..datafits.design import FAR, Columns
 from ..problem import Problem
 
 #: A bound above this share of the loss is worth a pass over X, which gives the true errors.
@@ -43,6 +43,17 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     curved = 0.5 * (moved + precision * np.sqrt(total) * (offset + np.abs(datafit.b))) ** 2
     sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
     return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
+
+
+def rounding_of_predictions(
+    columns: Columns, ridge: Array, lengths: Array, offsets: Array
+) -> Array:
+    """For each target: how far storing a ridge's model moves its predictions and its penalty.
+
+    The columns have no shift. `lengths` are the coefficients', in the norm of the `ridge`.
+    """
+    reach = np.sqrt((columns.squares / ridge).sum() + 1)
+    return _precision(columns.single) * (reach * lengths + np.sqrt(columns.total) * np.abs(offsets))
 
 
 def _precision(single: bool) -> float:

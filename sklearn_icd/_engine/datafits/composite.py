@@ -49,12 +49,13 @@ class Composite(LinearDatafit, ScoresState):
 
     @property
     def columns(self) -> Columns:
-        design = self.design
-        return Columns(self.matrix.single, design.shift, design.total, design.squares)
+        return self.design.columns
 
     def null_value(self) -> Array:
         """An unbounded loss can be of any size at zero, so it always gets an intercept here."""
         intercept = self.design.intercept or not self.bounded
+        if intercept == self.design.intercept and not np.count_nonzero(self.raw):
+            return self.value().copy()
         return self.loss.evaluate(0 * self.raw, np.zeros(self.width), intercept).value
 
     def dual_point(self, gradient: Array) -> LocalDualPoint:

@@ -111,6 +111,10 @@ class Design:
             self.probed *= diagonal > 0  # the products with constant columns are rounding error
         self.hessian = self._gram(means)
 
+    @property
+    def columns(self) -> Columns:
+        return Columns(self.matrix.single, self.shift, self.total, self.squares)
+
     def _gram(self, means: Array) -> GramHessian:
         hessian = GramHessian(self.matrix, self.weights, self.total, means, self.diagonal)
         hessian.shared = True

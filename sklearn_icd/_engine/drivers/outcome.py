@@ -29,13 +29,13 @@ _RAISE_MAX_TIME = 'raise max_time, or leave more of the solver settings at "auto
 
 @dataclass
 class Outcome:
-    """Lists have one entry for each target."""
+    """`gaps` and `epochs` have an entry for each target, and are arrays where those are many."""
 
     #: Those of the first loop; the user's own if no loop has run.
     settings: LoopSettings | Settings
     status: Status
-    gaps: list[float]
-    epochs: list[int]
+    gaps: list[float] | Array
+    epochs: list[int] | Array
     #: The monitor's, one for each certificate.
     rows: Array
     #: What the user is to be warned of.
@@ -52,6 +52,11 @@ class Outcome:
         return self.status == Status.CONVERGED
 
     @property
+    def error(self) -> float:
+        """The sum of the gaps; or the `rounding`, where there is no gap."""
+        return self.rounding or float(self.gaps[0] if len(self.gaps) == 1 else np.sum(self.gaps))
+
+    @property
     def objective(self) -> float:
         """The last one, in the estimator's units."""
         return float(self.rows[-1, OBJECTIVE_COLUMN])
@@ -60,7 +65,7 @@ class Outcome:
         """Whether the stored model's gap meets `tol`, or is as small as rounding errors allow."""
         floor = _SINGLE_FLOOR if single else USUAL_ROUNDING
         allowed = max(max(tol, WORST_ROUNDING) * abs(self.objective), floor * self.null_objective)
-        return not (self.rounding or sum(self.gaps)) > allowed
+        return not self.error > allowed
 
     def apply_stopping_rule(self, tol: float, single: bool) -> None:
         """The last word on convergence, for a model that is stored in float32 if `single`."""
@@ -68,7 +73,7 @@ class Outcome:
             advice = "Convert X to float64." if single else "Centre and scale X and y."
             self.fail(
                 Status.INACCURATE,
-                f"Rounding errors may leave the stored model {self.rounding or sum(self.gaps):.3g} "
+                f"Rounding errors may leave the stored model {self.error:.3g} "
                 f"above the minimum, with an objective of {self.objective:.3g}. {advice}",
             )
 
@@ -102,14 +107,14 @@ def outcome_of(state: SolveState, gap: Array | float) -> Outcome:
     """After the last stage. `gap` is the engine's, for each target."""
     monitor, settings, message = state.monitor, state.settings, state.message
     scaled = state.problem.scale * gap
-    gaps = scaled.tolist() if isinstance(scaled, np.ndarray) else [float(scaled)]
+    gaps = scaled if isinstance(scaled, np.ndarray) else [float(scaled)]
     if message is None and not (state.status == Status.CONVERGED or monitor.interrupted):
         message = explain(monitor)
     return Outcome(
         settings,
         state.status,
         gaps,
-        [monitor.epochs] * len(gaps),
+        [monitor.epochs] if len(gaps) == 1 else np.full(len(gaps), monitor.epochs),
         monitor.rows,
         message,
         inexactness(monitor, settings),
@@ -131,7 +136,7 @@ def null_objective(problem: Problem, outcome: Outcome, rounds_point: bool) -> fl
     size = abs(first[OBJECTIVE_COLUMN])
     if problem.dual:
         return max(size, first[GAP_COLUMN]) if size or outcome.objective else np.inf
-    if not (outcome.rounding or sum(outcome.gaps)) > WORST_ROUNDING * abs(outcome.objective):
+    if not outcome.error > WORST_ROUNDING * abs(outcome.objective):
         return size
     size = max(size, problem.scale * problem.null_objective())
     rounding = ROUNDING**2 * problem.scale * constant_rounding(problem) if rounds_point else 0.0

@@ -329,14 +329,15 @@ class Run:
 
     @property
     def gaps(self) -> Array:
-        return self._by_target([gap for outcome in self.outcomes for gap in outcome.gaps])
+        return self._by_target([outcome.gaps for outcome in self.outcomes])
 
     @property
     def epochs(self) -> Array:
-        return self._by_target([count for outcome in self.outcomes for count in outcome.epochs])
+        return self._by_target([outcome.epochs for outcome in self.outcomes])
 
-    def _by_target(self, values: Sequence[float]) -> Array:
-        return np.array(values) if self.order is None else np.array(values)[self.order.argsort()]
+    def _by_target(self, parts: Sequence[Sequence[float] | Array]) -> Array:
+        values = np.array(parts[0]) if len(parts) == 1 else np.concatenate(parts or [[]])
+        return values if self.order is None else values[self.order.argsort()]
 
     @property
     def messages(self) -> list[str]:

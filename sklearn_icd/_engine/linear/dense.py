@@ -36,12 +36,13 @@ def _panels(count: int, work_of_each: float) -> Iterator[slice]:
     return slices(count, max(int(_ONE_CALL / max(work_of_each, 1)), _NARROWEST))
 
 
-def product(left: Array, right: Array) -> Array:
-    """`left @ right`, for matrices."""
+def product(left: Array, right: Array, out: Array | None = None) -> Array:
+    """`left @ right`, for matrices. `out` is in C's order."""
     is_gram = np.may_share_memory(left, right)  # of which NumPy computes only half
     if len(left) * right.size <= (_ONE_CALL if is_gram else _ONE_THREAD):
-        return left @ right
-    result, right = np.empty((len(left), right.shape[1])), _contiguous(right)
+        return left @ right if out is None else np.matmul(left, right, out=out)
+    result = np.empty((len(left), right.shape[1])) if out is None else out
+    right = _contiguous(right)
     for rows in _panels(len(left), right.size):
         multiply_into(_contiguous(left[rows]), right, result[rows])
     return result

@@ -1,9 +1,10 @@
 """The scatter matrices of the columns and the targets, for some sets of rows, from one pass."""
 
+from cython cimport floating
 from cython.parallel cimport prange
 from libc.math cimport sqrt
 
-from ..base.line cimport Line, line_add, line_value
+from ..base.line cimport Line, line_add, line_add_squares, line_value
 from ..base.runtime cimport check_signals, threads_if
 from ..base.vectors cimport add, clear, copy
 from ..base.workspace cimport Index, Workspace, doubles, indices, reserve
@@ -287,3 +288,29 @@ cdef class Scatters(Workspace):
             add(-sums[j] / weight, sums, j + 1, out + j * size)
             add(total * share * apart[j], apart, j + 1, out + j * size)
         return total + weight
+
+
+def centre_tile(
+    const floating[:, :] values, const double[::1] anchor, const double[::1] roots,
+    double[:, ::1] out, double[::1] squares,
+):
+    """Write `roots[:, None] * (values - anchor)` to the first columns of `out`, and add the
+    columns' sums of squares to `squares`, unless that is None.
+
+    NumPy would copy a strided tile through its buffers at each of these steps.
+    """
+    cdef Index i, k, width = values.shape[1]
+    cdef bint is_by_rows = values.strides[1] == sizeof(floating), has_sums = squares is not None
+    cdef const floating* row
+    cdef double* own
+    with nogil:
+        for i in range(values.shape[0]):
+            row, own = &values[i, 0], &out[i, 0]
+            if is_by_rows:
+                for k in range(width):
+                    own[k] = roots[i] * (row[k] - anchor[k])
+            else:
+                for k in range(width):
+                    own[k] = roots[i] * (values[i, k] - anchor[k])
+            if has_sums:
+                line_add_squares(Line(width, NULL, own, False), 1, &squares[0])

@@ -1,5 +1,6 @@
 """The rows' leverages and leave-one-out errors, for many models at once."""
 
+from ..base.vectors cimport reciprocal
 from ..base.workspace cimport Index, doubles, indices
 
 import numpy as np
@@ -43,6 +44,26 @@ def bidiagonal_forms(rows, below, gains):
                     out[(start + i) * count + a] = forms[i]
             start += size
     return result
+
+
+def inflate_errors(predictions, targets, leverages):
+    """Turn the `predictions`, by row, model and target, into the errors without each row.
+
+    A row of leverage 1 gets errors of zero.
+    """
+    cdef Index i, a, k, n_rows = len(targets), count = leverages.shape[1], width = targets.shape[1]
+    cdef double* error = doubles(predictions, n_rows * count * width)
+    cdef const double* target = doubles(targets, n_rows * width)
+    cdef const double* leverage = doubles(leverages, n_rows * count)
+    cdef double growth
+    with nogil:
+        for i in range(n_rows):
+            for a in range(count):
+                growth = reciprocal(1 - leverage[i * count + a])
+                for k in range(width):
+                    error[k] = growth * (target[k] - error[k])
+                error += width
+            target += width
 
 
 def add_errors(forms, firsts, lasts, y, weights, double shared, highest, sums):

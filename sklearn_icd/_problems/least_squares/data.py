@@ -14,6 +14,7 @@ from ..._dask.partitions import Partitions, Training
 from ..._dask.remote import Remote
 from ..._engine.base.log import Method
 from ..._engine.datafits import Composite, Datafit, Design
+from ..._engine.datafits.design import Columns
 from ..._engine.drivers.path import Guesses, Path
 from ..._engine.drivers.run import Run
 from ..._engine.linear.arrow import find_shaft
@@ -157,9 +158,9 @@ class Squares:
         """The best intercept for each row of `coef`."""
         return self.offsets - coef @ self.means
 
-    def attributes(self, coef: Array, flat_coef: bool) -> Attributes:
-        """`coef_` and `intercept_`, in X's dtype."""
-        coef = coef.astype(self.dtype)
+    def attributes(self, coef: Array, flat_coef: bool, is_final: bool = False) -> Attributes:
+        """`coef_` and `intercept_`, in X's dtype. Only a final `coef` is kept without a copy."""
+        coef = coef.astype(self.dtype, copy=not is_final)
         intercept = self.intercepts(coef).astype(self.dtype)
         return {
             "coef_": coef[0] if flat_coef else coef,
@@ -190,6 +191,10 @@ class LeastSquares(Squares):
             probe = -self.Y[:, 0] if weights is None else -self.Y[:, 0] * weights
         self.design = Design(matrix, weights, intercept, probe)
         self.means = self.design.means
+
+    @property
+    def columns(self) -> Columns:
+        return self.design.columns
 
     def scales(self) -> Scales:
         return scales_of_design(self.design)

@@ -154,11 +154,7 @@ class _Stored:
 
     @property
     def columns(self) -> Columns:
-        squares, total = self.owner, self.owner.total * self.owner.intercept
-        centring, diagonal = total * squares.means**2, squares.hessian.diagonal
-        if (centring > FAR * diagonal).any():
-            return Columns(squares.dtype == np.float32, squares.means, total, diagonal)
-        return Columns(squares.dtype == np.float32, None, total, diagonal + centring)
+        return self.owner.columns
 
 
 class _Coupled(_Stored, SquaresByGram):
@@ -198,6 +194,14 @@ class GramSquares(Squares):
     def on_data(self) -> LeastSquares:
         return self._on_data()
 
+    @property
+    def columns(self) -> Columns:
+        total, single = self.total * self.intercept, self.dtype == np.float32
+        centring, diagonal = total * self.means**2, self.hessian.diagonal
+        if (centring > FAR * diagonal).any():
+            return Columns(single, self.means, total, diagonal)
+        return Columns(single, None, total, diagonal + centring)
+
     def scales(self) -> Scales:
         if not self.intercept:
             return self.on_data.scales()
@@ -214,7 +218,7 @@ class GramSquares(Squares):
         datafit.owner = self
         return datafit
 
-    def _needs_data(self, penalty: Penalty) -> bool:
+    def needs_data(self, penalty: Penalty) -> bool:
         """Only X shows whether a column that hardly varies does so by rounding alone."""
         diagonal, noise = self.hessian.diagonal, self.total * (CONSTANT_SPREAD * self.means) ** 2
         return penalty.has_unpenalised or bool(((diagonal > 0) & (diagonal <= noise)).any())
@@ -239,7 +243,7 @@ class GramSquares(Squares):
             return run.outcomes[-1]
 
         penalties = [penalty(int(targets[0]), 1) for targets in groups]
-        if any(map(self._needs_data, penalties)):
+        if any(map(self.needs_data, penalties)):
             on_data()
         failures = Status.STALLED, Status.ILL_CONDITIONED, Status.INACCURATE
         otherwise = Reformulation(_ON_DATA, failures, on_data)
@@ -267,16 +271,16 @@ class GramSquares(Squares):
         objectives = np.array([outcome.objective / problem.scale])
         if len(targets) > 1:
             objectives = problem.datafit.value() + points**2 @ penalty.ridge / 2
-        errors = self._rounding(targets, penalty, np.ones(len(targets)), used, points, objectives)
+        errors = self.rounding(targets, penalty, np.ones(len(targets)), used, points, objectives)
         stored = storage_gap(problem, problem.datafit.gradient())
-        outcome.gaps = (outcome.gaps + problem.scale * (errors + stored)).tolist()
-        if not (errors <= _allowed(run) * objectives).all():
+        outcome.gaps = outcome.gaps + problem.scale * (errors + stored)
+        if not (errors <= allowed_rounding(run) * objectives).all():
             outcome.status = Status.INACCURATE
 
     def path(
         self, run: Run, penalty: Penalty, factors: Array, x: Array, target: int = 0
     ) -> Solutions:
-        count = 0 if self._needs_data(penalty) else np.count_nonzero(factors)
+        count = 0 if self.needs_data(penalty) else np.count_nonzero(factors)
         if count == 0:
             return self.on_data.path(run, penalty, factors, x, target)
         problem = self.problem(target, penalty, x, 1 / self.total)
@@ -289,11 +293,11 @@ class GramSquares(Squares):
         if not (count := len(found.table)):
             with run.log.within(_ON_DATA):
                 return self.on_data.path(run, penalty, factors, x, target)
-        errors = self._rounding(
+        errors = self.rounding(
             target, penalty, factors[:count], found.used, found.table, found.objectives
         )
         found.gaps[:] += errors
-        trusted = errors <= _allowed(run) * found.objectives
+        trusted = errors <= allowed_rounding(run) * found.objectives
         count = count if trusted.all() else int(trusted.argmin())
         if count == len(factors) or run.budget.cancelled:
             return found
@@ -304,7 +308,7 @@ class GramSquares(Squares):
             rest = self.on_data.path(run, penalty, factors[count:], x, target)
         return found.followed_by(count, rest)
 
-    def _rounding(
+    def rounding(
         self,
         target: int | Array,
         penalty: Penalty,
@@ -364,6 +368,6 @@ class GramSquares(Squares):
         return sums.reshape(-1, width).sum(axis=1) / (test.total * width)
 
 
-def _allowed(run: Run) -> float:
+def allowed_rounding(run: Run) -> float:
     """The share of the objective that rounding may add to a gap."""
     return (1 - GAP_SHARE) * max(run.settings.tol, USUAL_ROUNDING)

@@ -8,6 +8,7 @@ from ..._engine.base.cost_model import THREAD_COST
 from ..._engine.base.numerics import slices
 from ..._engine.drivers.run import Run
 from ..._engine.matrices import Matrix
+from ..._engine.matrices.scatter import centre_tile
 from ..._engine.matrices.storage import Scatter
 from ..._typing import Array
 
@@ -26,22 +27,18 @@ def with_targets(
     anchor = _anchor(Y, weights) if centred else np.zeros(count)
     table, squares = np.zeros((order + count, order)), np.zeros(count)
     sums, of_features = np.zeros(count), np.zeros(order)
+    roots = np.ones(len(Y)) if weights is None else np.sqrt(weights)
     groups = list(slices(count, _TARGETS))
 
     def add_group(_: Run, k: int) -> None:
         some, products = groups[k], np.zeros((order + 1, groups[k].stop - groups[k].start))
-        left, right = np.ones((_ROWS, order + 1)), np.empty((_ROWS, products.shape[1]))
+        left, right = np.empty((_ROWS, order + 1)), np.empty((_ROWS, products.shape[1]))
         for rows in slices(len(Y), _ROWS):
             columns, targets = left[: rows.stop - rows.start], right[: rows.stop - rows.start]
-            np.subtract(X[rows], means, out=columns[:, :order])
-            np.subtract(Y[rows, some], anchor[some], out=targets)
-            if weights is not None:
-                roots = np.sqrt(weights[rows, None])
-                columns[:, order] = 1
-                columns *= roots
-                targets *= roots
+            centre_tile(X[rows], means, roots[rows], columns, None)
+            centre_tile(Y[rows, some], anchor[some], roots[rows], targets, squares[some])
+            columns[:, order] = roots[rows]
             products += columns.T @ targets
-            squares[some] += np.einsum("ik,ik->k", targets, targets)
             if k == 0:
                 of_features[:] += columns[:, order] @ columns[:, :order]
         table[order:][some], sums[some] = products[:order].T, products[order]
@@ -50,7 +47,7 @@ def with_targets(
     offset = centred * sums / total
     table[:order] = features.matrix[:order, :order]
     # The centred features' sums are not quite zero, since their means are rounded.
-    table[order:] -= np.outer(offset, of_features)
+    table[order:] -= offset[:, None] @ of_features[None]
     vectors = zip(features[1:4], (anchor, offset, squares), strict=True)
     diagonal = np.maximum(squares - total * offset**2, 0)
     anchor, offset, squares = (np.append(own[:order], more) for own, more in vectors)

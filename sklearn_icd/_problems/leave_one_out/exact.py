@@ -20,6 +20,7 @@ from ..._engine.base.numerics import column_lengths, reciprocal, slices
 from ..._engine.drivers.run import Run
 from ..._engine.hessians.gram_data import centre_kernel
 from ..._engine.linear.dense import product, triangle_of
+from ..._engine.paths.left_out import inflate_errors
 from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
 from ..least_squares.data import LeastSquares, Squares
@@ -38,6 +39,7 @@ _BYTES = 40.0
 _SATURATED = 1e-6
 
 Rows: TypeAlias = slice | Array
+_ALL = slice(None)
 
 
 class LeaveOneOut:
@@ -53,7 +55,11 @@ class LeaveOneOut:
 
     def __init__(self, data: FoldedSquares, alphas: Array, ridge: Array, squares: Squares) -> None:
         self.data, self.alphas, self.ridge, self.squares = data, alphas, ridge, squares
-        self.Y = data.y.reshape(len(data.y), -1) - self.squares.offsets
+        self.Y = data.y.reshape(len(data.y), -1)
+
+    def targets(self, rows: Rows = _ALL) -> Array:
+        """Those of some rows, less their means, in C's order."""
+        return np.subtract(self.Y[rows], self.squares.offsets, order="C")
 
     def errors(self) -> Iterator[tuple[Rows, Array]]:
         """Some rows after others, with the target less its prediction by row, target and alpha.
@@ -109,7 +115,7 @@ class _ByColumns(LeaveOneOut):
         """That of a QR factorisation of [X, Y]."""
         triangle, weights = np.zeros((0, order + self.Y.shape[1])), self.data.weights
         for rows, some in self.rows.batches(1):
-            block = np.hstack([as_dense(some.X) - some.means, self.Y[rows]])
+            block = np.hstack([as_dense(some.X) - some.means, self.targets(rows)])
             block *= 1 if weights is None else np.sqrt(weights[rows, None])
             triangle = _with_rows(triangle, block)
         return triangle
@@ -122,9 +128,8 @@ class _ByColumns(LeaveOneOut):
             leverages += self.squares.intercept / self.squares.total
             if weights is not None:
                 leverages *= weights[rows, None]
-            errors = (some @ coefs).reshape(len(leverages), len(self.alphas), -1)
-            np.subtract(self.Y[rows, None], errors, out=errors)
-            errors *= reciprocal(1 - leverages)[:, :, None]
+            errors = np.ascontiguousarray(some @ coefs).reshape(*leverages.shape, -1)
+            inflate_errors(errors, self.targets(rows), leverages)
             if leverages.max() > 1 - _SATURATED:
                 is_saturated[rows] = leverages.max(axis=1) > 1 - _SATURATED
                 errors[is_saturated[rows]] = 0
@@ -145,7 +150,7 @@ class _ByColumns(LeaveOneOut):
         others = FoldedSquares(data.X, data.y, weights * ~mask, data.intercept, [])
         rest = _ByColumns(self.run, others, self.alphas, self.ridge)
         some, coefs = rest.rows.take(rows), rest.coefs.reshape(len(rest.coefs), -1)
-        errors = rest.Y[rows, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
+        errors = rest.targets(rows)[:, :, None] - (some @ coefs).reshape(-1, *rest.coefs.shape[1:])
         roots = (root for each in rest.spectra for root in each.roots(some @ each.basis))
         shared = np.full((len(rows), 1), np.sqrt(data.intercept / rest.squares.total))
         for at, root in enumerate(roots):
@@ -188,7 +193,7 @@ class _ByRows(LeaveOneOut):
         """The dual solutions, and the diagonals of the inverses, both with the intercept
         eliminated. The basis is overwritten."""
         basis, unit = spectrum.basis, self.unit[:, 0]
-        rhs = product(basis.T, np.hstack([self.unit, self.roots * self.Y]))
+        rhs = product(basis.T, np.hstack([self.unit, self.roots * self.targets()]))
         solved = spectrum.solutions(rhs)
         of_unit, duals = solved[:, :, 0], solved[:, :, 1:]
         shares = of_unit * reciprocal(unit @ of_unit)
@@ -217,8 +222,8 @@ class _ByRows(LeaveOneOut):
         for at in range(len(self.alphas) if len(idle) else 0):
             coef = self.coef(np.full(self.Y.shape[1], at)).T
             predictions = self.design.matrix.dot(coef)[idle] - self.means @ coef
-            errors[idle, :, at] = self.Y[idle] - predictions
-        yield slice(None), errors
+            errors[idle, :, at] = self.targets(idle) - predictions
+        yield _ALL, errors
 
     def coef(self, at: Array) -> Array:
         duals = self.roots * self.duals[:, np.arange(len(at)), at]

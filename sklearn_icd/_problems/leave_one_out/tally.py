@@ -103,6 +103,10 @@ class RowTally:
             if not self.wanted.errors:
                 self.results[rows] = self.Y[rows, :, None] - values
                 continue
+            if not (self.wanted.spread or self.wanted.by_row) and self.weights is None:
+                by_alpha = values.swapaxes(1, 2)
+                self.sums += np.einsum("iak,iak->ak", by_alpha, by_alpha).T
+                continue
             values *= values if self.weights is None else values * self.weights[rows, None, None]
             by_alpha = values.swapaxes(1, 2).reshape(len(values), -1)
             self.sums += (np.ones(len(values)) @ by_alpha).reshape(self.sums.T.shape).T

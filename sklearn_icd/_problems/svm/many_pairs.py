@@ -142,4 +142,4 @@ def outcome_of_batch(run: Run, facts: Facts, solved: Array) -> Outcome:
     """For some of its pairs. The history has only their end."""
     gaps, epochs = facts.gaps[solved], facts.epochs[solved]
     rows = single_row(run.budget.elapsed, facts.objectives[solved].sum(), gaps.sum())
-    return Outcome(run.settings, Status.CONVERGED, gaps.tolist(), epochs.tolist(), rows)
+    return Outcome(run.settings, Status.CONVERGED, gaps, epochs, rows)
