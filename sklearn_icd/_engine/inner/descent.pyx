@@ -77,6 +77,8 @@ cdef class CoordinateDescent(InnerSolver):
         while True:
             if self.step_due or self.counter.horizon < INFINITY:
                 wait = 0
+            if self.counter.horizon < INFINITY:  # only sweeps over all units show their rate
+                self.descent.on_face = False
             done = self.descent.run(most - steps, counted + wait)
             self.credit += self.descent.work() - counted
             self.counter.spent += self.descent.work() - counted

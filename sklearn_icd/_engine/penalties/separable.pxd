@@ -11,6 +11,8 @@ cdef class Separable(Penalty):
     cdef Terms* selected
     cdef const Terms* _terms
     cdef Index _step
+    #: Whether it has finite bounds and no other term, as the dual of a hinge loss has.
+    cdef bint is_plain_box
 
     cdef inline Terms terms(self, Index j) noexcept nogil:
         return self._terms[j * self._step]
@@ -18,6 +20,9 @@ cdef class Separable(Penalty):
     cdef int _tabulate(self, tuple terms) except -1
     cdef void _survey_terms(self) noexcept nogil
     cdef bint _is_plain_l1(self) noexcept nogil
+    cdef Assessment _box_assessment(
+        self, const double* x, const double* g, const double* h
+    ) noexcept nogil
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,
         double scale,

@@ -95,12 +95,13 @@ cdef class Separable(Penalty):
         cdef Terms t
         cdef bint open_ended
         self.polyhedral, self.smooth = True, not self.sum_constrained
-        self.has_unpenalised = self.needs_scaling = False
+        self.has_unpenalised, self.needs_scaling, self.is_plain_box = False, False, True
         for j in range(self.size if self._step else 1):
             t = self._terms[j]
             open_ended = (t.l2 == 0) & (t.upper - t.lower == INFINITY)
             self.smooth &= (t.l1 == 0) & (t.lower == -INFINITY) & (t.upper == INFINITY)
             self.has_unpenalised |= open_ended & (t.l1 == 0)
+            self.is_plain_box &= (t.l1 == 0) & (t.l2 == 0) & (t.upper - t.lower < INFINITY)
             self.needs_scaling |= open_ended & (t.l1 > 0)
 
     cdef int select(self, Penalty whole, const Index* units, Index count) except -1 nogil:
@@ -222,6 +223,8 @@ cdef class Separable(Penalty):
         cdef Terms t
         if self.smooth and not self.has_unpenalised:
             return self._ridge_assessment(x, g, h)
+        if self.is_plain_box:
+            return self._box_assessment(x, g, h)
         cdef bint plain = self._is_plain_l1()
         cdef double excess, steepest = 0, l1 = self._terms.l1
         for j in range(self.size):
@@ -257,6 +260,21 @@ cdef class Separable(Penalty):
     cdef bint _is_plain_l1(self) noexcept nogil:
         cdef Terms t = self._terms[0]
         return not self._step and t.l2 == 0 < t.l1 and t.lower == -INFINITY and t.upper == INFINITY
+
+    cdef Assessment _box_assessment(
+        self, const double* x, const double* g, const double* h
+    ) noexcept nogil:
+        """Without branches, since which bounds bind follows no pattern."""
+        cdef double gap = 0, residual = 0, own
+        cdef Index j, free = 0
+        cdef Terms t
+        for j in range(self.size):
+            t = self.terms(j)
+            own = max(g[j] * (x[j] - t.lower), g[j] * (x[j] - t.upper))
+            gap += own
+            residual += (own > 0) * (0.5 * g[j] * (g[j] / h[j])) if h[j] > 0 else own
+            free += (t.lower < x[j]) & (x[j] < t.upper)
+        return Assessment(0, residual, free, 1, gap, gap)
 
     cdef double _total_gap(
         self, const double* x, const double* g, const double* h, const Index* live, Index count,

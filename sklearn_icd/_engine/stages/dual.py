@@ -55,7 +55,8 @@ class _DualHandOver(SweepsHandOver):
         if count == problem.penalty.n_units and relative_gap < _NEARLY_FITTED:
             self.counter.horizon = self.cost
         slowdown = min(max(relative_gap / _FAR, 1.0), _FAR)
-        return self.is_due(spent, gap, target, _TRIAL if relative_gap < 1 else 0.0, slowdown)
+        is_on_trial = relative_gap < 1 and not self.counter.predicted
+        return self.is_due(spent, gap, target, _TRIAL * is_on_trial, slowdown)
 
 
 class _RoundsHandOver(HandOver):
