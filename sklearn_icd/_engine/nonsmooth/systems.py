@@ -25,7 +25,8 @@ from ..hessians import GramHessian
 from ..linear import System, Tolerance
 from ..linear.arrow import find_shaft
 from ..linear.column_basis import has_huge_entries
-from ..linear.inverses import invert
+from ..linear.inverse import Inverse
+from ..linear.inverses import ShiftedInverse, invert
 from ..linear.krylov import ConjugateGradient, iterate
 from ..linear.preconditioners.diagonal import Diagonal
 from ..matrices import Matrix
@@ -100,9 +101,12 @@ def _is_factorised(order: int) -> bool:
 class _Division:
     """Solves a system by up to so many iterations, and from their first failure on by a factor."""
 
-    def __init__(self, system: System, most_iterations: int) -> None:
+    def __init__(self, system: System, most_iterations: int, is_singular: bool) -> None:
+        """If it `is_singular`, a factor without a shift is not tried."""
         self.system, self.most_iterations = system, most_iterations
-        self.inverse = None if most_iterations else invert(system)
+        self.inverse: Inverse | None = None
+        if not most_iterations:
+            self.inverse = ShiftedInverse(system) if is_singular else invert(system)
 
     def __call__(self, rhs: Array) -> Array:
         system, rhs = self.system, rhs[:, None]
@@ -132,7 +136,10 @@ class FeatureEquations(Equations):
         self.means, system = hessian.means, System(hessian, ridge, False)
         self.divide: Callable[[Array], Array] = lambda rhs: newton_step(system, -rhs)
         if _is_factorised(hessian.size) or find_shaft(hessian):
-            self.divide = self.last = _Division(system, self._affordable_iterations(hessian))
+            # New scalings leave the null space as it is.
+            is_singular = self.last is not None and isinstance(self.last.inverse, ShiftedInverse)
+            iterations = self._affordable_iterations(hessian)
+            self.divide = self.last = _Division(system, iterations, is_singular)
 
     @property
     def is_nearly_singular(self) -> bool:
