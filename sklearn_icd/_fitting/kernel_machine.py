@@ -188,11 +188,20 @@ class KernelMachine(Estimator):
             for start in range(0, len(gram), _GIVEN_ROWS)
         )
 
+    def _predicts_by_weights(self) -> bool:
+        """Many classes have more pairs than support vectors. The kernel is then the faster, unless
+        those lie so far from zero that it would lose its digits."""
+        if not is_named(self.kernel, "linear"):
+            return False
+        if self._linear_coef is not None or not 0 < len(self.support_) < len(self.intercept_):
+            return True
+        return near_origin(self.support_vectors_)[1] is not None
+
     def _pair_values(self, X: MatrixLike) -> Array:
         check_is_fitted(self)
         X = check_samples(X, self) if not hasattr(self, "n_features_in_") else self._check_query(X)
         with self._threads((X.shape[0] + BLAS3_COST * pass_cost(X)) * len(self.support_)):
-            if is_named(self.kernel, "linear"):
+            if self._predicts_by_weights():
                 values = Matrix.wrap(X).dot(self._weights().T).T
             else:
                 values = np.hstack(list(self._kernel_values(X)))

@@ -1,8 +1,10 @@
 """Many classes, pairs of classes and targets, which are solved together."""
 
+import pickle
+
 import numpy as np
 import pytest
-from helpers import methods, regression
+from helpers import dense, methods, regression
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -76,6 +78,17 @@ def test_a_batch_starts_warm():
     model = icd.SVC(warm_start=True).fit(X, y)
     cold = model.n_block_updates_
     assert model.fit(X, y).n_block_updates_ < cold / 3
+
+
+@pytest.mark.parametrize("form", [np.array, sparse.csr_matrix])
+def test_a_linear_kernel_on_many_classes_stores_no_weights_for_each_pair(form):
+    y = np.arange(120) % 40
+    X = form(np.random.default_rng(0).normal(size=(120, 200)) + np.eye(200)[y])
+    options = {"kernel": "linear", "decision_function_shape": "ovo", "tol": 1e-9}
+    ours, theirs = icd.SVC(**options).fit(X, y), svm.SVC(**options).fit(X, y)
+    assert len(pickle.dumps(ours)) < 0.5 * dense(ours.coef_).nbytes
+    assert_allclose(dense(ours.coef_), dense(theirs.coef_), atol=1e-5)
+    assert_allclose(ours.decision_function(X), theirs.decision_function(X), atol=1e-4)
 
 
 @given(

@@ -356,19 +356,15 @@ class LinearPairs(Pairs):
 
     def __init__(self, rows: Matrix, room: float, *machines: *_Machines) -> None:
         super().__init__(*machines)
-        self.rows, self.room, self.coef = rows, room, np.zeros((len(self.pairs), rows.n_columns))
+        self.rows, self.room = rows, room
+        #: The weights of the pairs that are solved one by one, by their positions.
+        self.models: dict[int, Array] = {}
 
     def _prepare(self, count: int) -> float:
         return self.usual_size**2 * _SWEEPS_COST
 
     def _kernel(self, samples: Array) -> Kernel:
         return ComputedKernel(self.rows.take_rows(samples), Formula(KINDS["linear"]))
-
-    def _solve_batch(self, run: Run) -> Facts:
-        facts, order = super()._solve_batch(run), np.concatenate(self.members)
-        counts = np.array([len(rows) for rows in self.members])
-        self.coef = pair_sums(self.duals[:, order], counts, self.rows.take_rows(order).export())
-        return facts
 
     def _minimise(self, run: Run, pair: _Pair) -> _Solved:
         rows = self.rows.take_rows(pair.samples)
@@ -386,22 +382,31 @@ class LinearPairs(Pairs):
 
         def store() -> None:
             self._store(pair, datafit.gradient())
-            self.coef[pair.position] = datafit.raw[:, 0]
+            self.models[pair.position] = datafit.raw[:, 0].copy()
 
         run.refresh_model = store
         problem = linear_dual_problem(datafit, pair.penalty, pair.x, self._subset(pair.samples))
         problem.negligible_gap = _negligible_gap(rows, pair, self.costs[pair.samples])
         outcome = run.solve(problem)
         model, gradient = primal_of(problem)
-        self.coef[pair.position] = model[:, 0]
+        self.models[pair.position] = model[:, 0]
         return _Solved(outcome, gradient, again)
 
     def similarities(self, chosen: Array, weights: Array) -> Array:
         rows = self.rows.take_rows(self.members[0])
         return rows.dot(rows.take_rows(chosen).rdot(weights))
 
-    def _coef(self) -> Array:
-        return self.coef
+    def _coef(self) -> Array | None:
+        """A batch has only duals. Its weights are left out if they would be larger than X."""
+        if not self.models and len(self.pairs) > len(self.codes):
+            return None
+        coef = np.empty((len(self.pairs), self.rows.n_columns))
+        if len(self.models) < len(self.pairs):
+            order, counts = np.concatenate(self.members), np.array(list(map(len, self.members)))
+            coef = pair_sums(self.duals[:, order], counts, self.rows.take_rows(order).export())
+        for position, model in self.models.items():
+            coef[position] = model
+        return coef
 
 
 def _negligible_gap(rows: Matrix, pair: _Pair, costs: Array) -> float:
