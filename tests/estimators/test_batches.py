@@ -16,6 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 import sklearn_icd as icd
+from sklearn_icd._engine.quasi_newton.tiles import SoftmaxTiles
 from sklearn_icd._problems.svm import many_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*deprecated:FutureWarning")
@@ -238,6 +239,19 @@ def test_a_probe_meets_its_gap(seed, C, dtype, order, intercept, weighted):
     objective = np.sum(coef**2) / (2 * C) - weights @ logs[np.arange(len(y)), y]
     assert C * np.sum((residuals.T @ X + coef / C) ** 2) / 2 <= 2e-8 * objective
     assert not intercept or np.abs(residuals.sum(axis=0)).max() < 1e-4
+
+
+@given(st.integers(1, 200), st.integers(1, 60), st.integers(2, 35), st.booleans())
+def test_the_float32_gradient_of_a_probe(n, p, n_classes, by_own_loops):
+    rng = np.random.default_rng([n, p, n_classes])
+    X, point = (rng.normal(size=(count, p)).astype(np.float32) for count in (n, n_classes))
+    y, weights = rng.integers(n_classes, size=n), rng.random(n, np.float32)
+    tiles = SoftmaxTiles(X, y, weights, n_classes, by_own_loops)
+    value = tiles.add_to(point, gradient := np.ones_like(point))
+    logs = log_softmax(X.astype(np.float64) @ point.T, axis=1)
+    assert value == pytest.approx(-weights @ logs[np.arange(n), y], rel=1e-4, abs=1e-5)
+    residuals = weights[:, None] * (np.exp(logs) - np.eye(n_classes)[y])
+    assert_allclose(gradient, 1 + residuals.T @ X, atol=1e-4)
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import NamedTuple, cast
 
 import numpy as np
+from scipy import sparse
 
 from ..._typing import Array
 from ..base.numerics import slices
 from ..losses import Multinomial
 from ..problem import Problem
-from .tiles import SoftmaxTiles
+from .tiles import SUITS_OWN_PRODUCTS, SoftmaxTiles
 
 #: X is copied so many rows at a time.
 _ROWS = 1024
@@ -53,7 +54,9 @@ class Softmax:
         self.ridge = np.append(problem.penalty.ridge[:: datafit.width], 0).astype(np.float32)
         # The loss's curvature bound has halved the diagonal.
         self.squares = np.append(2 * datafit.design.diagonal, self.total)
-        self.tiles = SoftmaxTiles(self.rows, self.labels, self.weights, datafit.width)
+        self.tiles = SoftmaxTiles(
+            self.rows, self.labels, self.weights, datafit.width, SUITS_OWN_PRODUCTS
+        )
         self.curvatures = self.tiles.curvatures
 
     def start(self) -> Array:
@@ -76,6 +79,19 @@ class Softmax:
         self.problem.composite.b = point[:, -1] - point[:, :-1] @ self.means
 
     def evaluate(self, point: Array) -> Evaluation:
+        if not (point[0, 0] or point[:, :-1].any()):
+            return self._at_zero(point[:, -1])
         gradient = self.ridge * point
         penalty = 0.5 * float(np.einsum("kj,kj->k", gradient, point).sum(dtype=np.float64))
         return Evaluation(penalty + self.tiles.add_to(point, gradient), gradient)
+
+    def _at_zero(self, intercepts: Array) -> Evaluation:
+        """All rows have the same probabilities there, so the classes' sums of rows will do."""
+        scores, count = intercepts.astype(np.float64) * self.has_intercept, len(self.labels)
+        logs = scores - np.logaddexp.reduce(scores)
+        members = self.weights, self.labels, np.arange(count + 1)
+        sums = sparse.csc_array(members, shape=(len(logs), count)) @ self.rows
+        shares = np.exp(logs).astype(np.float32)
+        np.outer(shares * (1 - shares), self.weights, out=self.curvatures)
+        gradient = np.outer(shares, sums.sum(axis=0)) - sums
+        return Evaluation(-float(self.weights @ logs[self.labels]), gradient)

@@ -17,17 +17,31 @@ from .singles cimport (
 
 import numpy as np
 
+cdef extern from "single_products.h" nogil:
+    enum: SINGLES
+    ctypedef struct SingleStrip:
+        const float* rows
+        Index count, length, classes
+
+    bint blas_always_packs()
+    void score_strip(SingleStrip strip, const float* point, float* table)
+    void combine_strip(SingleStrip strip, const float* table, float* out)
+
 #: No class falls further behind a row's leader. That keeps the products clear of subnormal numbers.
 cdef float FARTHEST = -40
 
 cdef enum:
     TILE = 512  # rows
     PARTS = 4  # tiles that threads take side by side, each with a gradient of its own
-    # With few classes, packing X costs BLAS more than the products do. OpenBLAS does not pack a
-    # product that is small enough, so a tile then goes in strips of so many rows.
+    # With few classes, packing X costs BLAS more than the products do. With AVX-512, OpenBLAS does
+    # not pack a product that is small enough, so a tile then goes in strips of so many rows.
     FEW_CLASSES = 32
     STRIP = 32
     UNPACKED_WORK = 1000000
+    OWN_STRIP = 64  # the same for `single_products.h`
+
+#: Whether this CPU is one on which the loops of that file are the faster.
+SUITS_OWN_PRODUCTS = bool(blas_always_packs())
 
 
 cdef class SoftmaxTiles:
@@ -41,8 +55,9 @@ cdef class SoftmaxTiles:
     cdef float* _curvatures
     cdef float* room
     cdef Index n_rows, length, n_classes, n_parts, tile, strip, per_part
+    cdef bint has_own_products
 
-    def __init__(self, rows, labels, weights, Index n_classes):
+    def __init__(self, rows, labels, weights, Index n_classes, bint own_products):
         (self.n_rows, self.length), self.n_classes = rows.shape, n_classes
         self.n_parts = PARTS if self.n_rows >= PARTS * TILE else 2
         cdef Index rounds = (self.n_rows - 1) // (self.n_parts * TILE) + 1
@@ -50,6 +65,10 @@ cdef class SoftmaxTiles:
         self.strip = min(<Index>STRIP, UNPACKED_WORK // (n_classes * self.length))
         if n_classes > FEW_CLASSES or 2 * self.strip < STRIP:
             self.strip = self.tile
+        own_products &= n_classes <= FEW_CLASSES and 0 < SINGLES <= self.length
+        self.has_own_products = own_products
+        if self.has_own_products:
+            self.strip = min(<Index>OWN_STRIP, self.tile)
         self.per_part = n_classes * (self.length + self.tile) + 3 * self.tile
         self.curvatures = np.empty((n_classes, self.n_rows), np.float32)
         self.arrays = rows, labels, weights, np.empty(self.n_parts * self.per_part, np.float32)
@@ -94,9 +113,15 @@ cdef class SoftmaxTiles:
         cdef Index classes = self.n_classes
         cdef const float* rows = self.rows + start * self.length
         cdef float* table = gradient + classes * self.length
+        cdef double value
+        if self.has_own_products:
+            score_strip(SingleStrip(rows, count, self.length, classes), point, table)
+            value = self._differentiate(table, start, count)
+            combine_strip(SingleStrip(rows, count, self.length, classes), table, gradient)
+            return value
         gemm[float]("T", "N", count, classes, self.length, 1, rows, self.length, point, self.length,
                     0, table, count)
-        cdef double value = self._differentiate(table, start, count)
+        value = self._differentiate(table, start, count)
         gemm[float]("N", "N", self.length, classes, count, 1, rows, self.length, table, count,
                     1, gradient, self.length)
         return value
