@@ -61,6 +61,12 @@ cdef struct Kind:
     bint squared  # with the squares of the entries; only for several vectors
 
 
+cdef struct Tile:
+    # So many lines, which start `lead` numbers apart.
+    const double* values
+    Index count, length, lead
+
+
 cdef inline double _work(Lines lines, Index width) noexcept nogil:
     return <double>lines.stored * width * (3 if lines.sparse else 1)
 
@@ -114,6 +120,37 @@ cdef inline Strip _strip(Lines lines, Index first, Index last) noexcept nogil:
     return Strip(count, lines.length, <const double*>lines.line(first).values)
 
 
+cdef void _multiply_tile(
+    Tile tile, const double* v, Index width, bint dots, double* out
+) noexcept nogil:
+    """`out += tile @ v` for `dots`, and else `out += tile.T @ v`."""
+    cdef const double* starts[TILE_LINES]
+    cdef Index j
+    if _suits_few_vectors(tile.length, width):
+        for j in range(tile.count):
+            starts[j] = tile.values + j * tile.lead
+        _multiply_panel(Panel(&starts[0], tile.count, tile.length), v, width, dots, out)
+    elif dots:
+        gemm[double]("N", "N", width, tile.count, tile.length, 1, v, width, tile.values, tile.lead,
+                     1, out, width)
+    else:
+        gemm[double]("N", "T", width, tile.length, tile.count, 1, v, width, tile.values, tile.lead,
+                     1, out, width)
+
+
+cdef inline bint _suits_few_vectors(Index length, Index width) noexcept nogil:
+    return width <= FEW_VECTORS and length >= 4
+
+
+cdef inline void _multiply_panel(
+    Panel panel, const double* v, Index width, bint dots, double* out
+) noexcept nogil:
+    if dots:
+        few_dots(panel, v, width, out)
+    else:
+        few_combinations(panel, v, width, out)
+
+
 cdef void _tile_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
@@ -144,12 +181,10 @@ cdef void _tile_product(
                 for j in range(count):
                     line = line_slice(lines.line(first + j), start, size)
                     dense_copy(line, kind.squared, tile + j * size)
-            if kind.dots:  # out[first:][:count] += tile @ v[start:][:size]
-                gemm[double]("N", "N", width, count, size, 1, v + start * width, width, tile, lead,
-                             1, out + first * width, width)
-            else:  # out[start:][:size] += tile.T @ v[first:][:count]
-                gemm[double]("N", "T", width, size, count, 1, v + first * width, width, tile, lead,
-                             1, out + start * width, width)
+            _multiply_tile(
+                Tile(tile, count, size, lead), v + (start if kind.dots else first) * width, width,
+                kind.dots, out + (first if kind.dots else start) * width,
+            )
             start += size
         first += count
     PyMem_RawFree(packed)
@@ -160,16 +195,14 @@ cdef void _product_with_few(
 ) noexcept nogil:
     """As `_tile_product`, on the lines where they lie."""
     cdef const double* starts[TILE_LINES]
-    cdef Index j, most = TILE_LINES if dots or lines.stored <= CACHED_ENTRIES else STREAMS
+    cdef Index j, at, most = TILE_LINES if dots or lines.stored <= CACHED_ENTRIES else STREAMS
     cdef Panel panel = Panel(&starts[0], 0, lines.length)
     while first < last:
         panel.count = min(most, last - first)
         for j in range(panel.count):
             starts[j] = <const double*>lines.line(first + j).values
-        if dots:
-            few_dots(panel, v, width, out + first * width)
-        else:
-            few_combinations(panel, v + first * width, width, out)
+        at = first * width
+        _multiply_panel(panel, v if dots else v + at, width, dots, out + at if dots else out)
         first += panel.count
 
 
@@ -200,7 +233,7 @@ cdef void _run_product(
     if width > 1:
         if lines.sparse:
             _sparse_product(lines, first, last, v, out, width, kind)
-        elif width <= FEW_VECTORS and lines.length >= 4 and not (lines.single or kind.squared):
+        elif _suits_few_vectors(lines.length, width) and not (lines.single or kind.squared):
             _product_with_few(lines, first, last, v, out, width, kind.dots)
         else:
             _tile_product(lines, first, last, v, out, width, kind)

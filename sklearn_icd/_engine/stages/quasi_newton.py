@@ -17,7 +17,7 @@ from .base import SolveState, Stage, StageResult
 
 #: Below so many features, Newton's method has cheap factors for each class. Below this cost of a
 #: product with X, the Python of the steps costs what they save.
-_FEWEST, _LEAST_COST = 32, 7e5
+_FEWEST, _LEAST_COST = 32, 2e5
 #: Newton's method counts as so many evaluations for each feature, and no more than so many in all.
 _NEWTON_RATE, _NEWTON_EVALUATIONS = 0.75, 500.0
 #: The share of `tol` that is aimed at, since the gap is only an estimate.
