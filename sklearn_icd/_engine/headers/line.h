@@ -66,7 +66,8 @@ typedef double Four __attribute__((vector_size(32), aligned(8), may_alias));
 typedef double Eight __attribute__((vector_size(64), aligned(8), may_alias));
 typedef float FourSingles __attribute__((vector_size(16), aligned(4), may_alias));
 #define FOUR_double(p) (*(const Four *)(p))
-#define FOUR_float(p) __builtin_convertvector(*(const FourSingles *)(p), Four)
+/* GCC compiles __builtin_convertvector to two halves. */
+#define FOUR_float(p) ((Four){(p)[0], (p)[1], (p)[2], (p)[3]})
 #define SUM_BY_FOURS(TERM, REAL)                                                              \
     Four s0 = {0}, s1 = {0}, s2 = {0}, s3 = {0};                                              \
     for (; k + 16 <= n; k += 16) {                                                            \

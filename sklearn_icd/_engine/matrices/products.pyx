@@ -44,7 +44,13 @@ cdef extern from "few_vectors.h" nogil:
     void few_dots(Panel panel, const double* v, Index width, double* out)  # out += panel @ v
     void few_combinations(Panel panel, const double* v, Index width, double* out)
 
+cdef extern from "long_lines.h" nogil:
+    enum: LINES_AT_ONCE
+    void long_dots(const Line* lines, const double* v, double* out)
+    void long_adds(const Line* lines, const double* factors, double* v)
+
 cdef enum:
+    LONG_LINE = 1000  # from so many entries on, dense lines are taken several at a time
     SHORT_LINE = 32  # dense lines of up to so many entries are taken a strip at a time
     MOST_PARTS = 16  # tasks that a product is cut into
     PANEL_LINES = 8  # dense lines whose dots with several vectors cost as much as one line's
@@ -224,6 +230,35 @@ cdef void _sparse_product(
         first += product.count
 
 
+cdef inline bint _are_long(Lines lines) noexcept nogil:
+    return not lines.sparse and lines.length >= LONG_LINE
+
+
+cdef void _long_product(
+    Lines lines, Index first, Index last, const double* v, double* out, bint dots
+) noexcept nogil:
+    """As `_tile_product`, for long dense lines and one vector."""
+    cdef Line[LINES_AT_ONCE] some
+    cdef double[LINES_AT_ONCE] factors
+    cdef Index j, count = 0
+    for j in range(first, last):
+        if dots or v[j] != 0:
+            some[count], factors[count] = lines.line(j), 0 if dots else v[j]
+            count += 1
+        if count < LINES_AT_ONCE:
+            continue
+        if dots:
+            long_dots(some, v, out + j + 1 - count)
+        else:
+            long_adds(some, factors, out)
+        count = 0
+    for j in range(count):
+        if dots:
+            out[last - count + j] += line_dot(some[j], v)
+        else:
+            line_add(some[j], factors[j], NULL, out)
+
+
 cdef void _run_product(
     Lines lines, Index first, Index last, const double* v, double* out, Index width, Kind kind
 ) noexcept nogil:
@@ -237,6 +272,9 @@ cdef void _run_product(
             _product_with_few(lines, first, last, v, out, width, kind.dots)
         else:
             _tile_product(lines, first, last, v, out, width, kind)
+        return
+    if _are_long(lines):
+        _long_product(lines, first, last, v, out, kind.dots)
         return
     cdef Index j
     cdef Strip strip = _strip(lines, first, last)
@@ -265,8 +303,11 @@ cdef void fill_dots(
     clear(out, lines.count * width)
     if width > 1 and not lines.sparse:
         parts = min(parts, (lines.count + PANEL_LINES - 1) // PANEL_LINES)
+    elif _are_long(lines):
+        parts = min(parts, (lines.count + LINES_AT_ONCE - 1) // LINES_AT_ONCE)
     cdef bint is_cut = parts > 1 and _work(lines, width) > PARALLEL_WORK
-    if not is_cut or (lines.sparse and threads_if(True) == 1):
+    cdef bint is_alike_uncut = lines.sparse or (width == 1 and _are_long(lines))
+    if not is_cut or (is_alike_uncut and threads_if(True) == 1):
         _run_product(lines, 0, lines.count, v, out, width, Kind(True, squared))
         return
     _split(lines, parts, cuts)
