@@ -211,3 +211,13 @@ def test_a_fold_without_weight_is_left_out():
     np.testing.assert_allclose(model.scores_, expected.scores_)
     with pytest.raises(ValueError, match="sample_weight is zero"):
         icd.RidgeCV(cv=3).fit(X, y, np.repeat([1.0, 0.0, 0.0], 20))
+
+
+@given(st.integers(1, 20), st.integers(1, 20), st.integers(0, 5))
+def test_leverages_of_dependent_columns(n, p, rank):
+    rng = np.random.default_rng([n, p, rank])
+    X = rng.normal(size=(n, rank)) @ rng.normal(size=(rank, p))
+    expected = np.einsum("ij,ji->i", X, np.linalg.pinv(X, 1e-10))
+    X *= 10.0 ** rng.integers(-4, 5, p)
+    spectrum = spectra.pseudo_spectrum(X.T @ X, np.zeros(p))
+    assert_allclose(spectrum.forms(X @ spectrum.basis)[:, 0], expected, atol=1e-6)

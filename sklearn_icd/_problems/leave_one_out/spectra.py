@@ -21,6 +21,7 @@ from ..._engine.linear.dense import (
     eigh,
     has_quick_eigh,
     invert_upper,
+    pivoted_cholesky,
     product,
     triangle_of,
     tridiagonalise,
@@ -164,11 +165,14 @@ def kept(spectrum: Spectrum) -> Spectrum:
 
 
 def pseudo_spectrum(gram: Array, ridge: Array) -> Spectrum:
-    """For one matrix, which may be singular."""
+    """For one matrix. If it is singular, that of a basis among its columns, which has the same
+    quadratic form on its range."""
     if (root := roots_of_gram(gram)(ridge, SURE_PIVOT)) is not None:
         return Spectrum(root, np.ones((len(root), 1)))
     matrix = with_ridge(gram, ridge)
     scales = np.sqrt(reciprocal(matrix.diagonal()))
-    values, vectors = eigh(matrix * scales * scales[:, None])
-    counts = values > _LEAST_PIVOT
-    return Spectrum(vectors[:, counts] * scales[:, None], 1 / values[counts, None])
+    factor, pivots = pivoted_cholesky(matrix * scales * scales[:, None], _LEAST_PIVOT)
+    taken, basis = pivots[: len(factor)], np.zeros((len(matrix), len(factor)))
+    if len(taken):
+        basis[taken] = scales[taken, None] * invert_upper(np.triu(factor[:, : len(taken)]).copy())
+    return Spectrum(basis, np.ones((len(taken), 1)))
