@@ -35,10 +35,12 @@ def compress_rows(X: Array, is_stored: Array | None = None) -> tuple[Array, Arra
     """
     is_stored, length = X != 0 if is_stored is None else is_stored, X.shape[1]
     index = np.int32 if X.size < 2**31 else np.int64
-    places = np.flatnonzero(is_stored).astype(index)
+    places = np.flatnonzero(is_stored)
+    values = X.take(places) if X.flags.c_contiguous else X[is_stored]
+    places = places.astype(index)
     starts = places.searchsorted(np.arange(0, X.size + 1, length, dtype=index)).astype(index)
     places -= places // length * length
-    return X[is_stored], places, starts
+    return values, places, starts
 
 
 def as_dense(X: MatrixLike) -> Array:

@@ -12,6 +12,7 @@ from sklearn.base import clone
 import sklearn_icd as icd
 from sklearn_icd._engine.planning import plan
 from sklearn_icd._engine.presolve import data as presolve
+from sklearn_icd._engine.presolve import storage
 
 #: Their solve is a pass or two, which no copy of X could repay.
 DIRECT = ["least-squares", "ridge", "ridge-classifier", "lasso", "elastic-net", "group-lasso"]
@@ -177,6 +178,29 @@ def test_an_array_of_dummies_is_solved_as_a_sparse_matrix(model, monkeypatch):
     assert "sparse-copy" in methods(model)
     monkeypatch.setattr(presolve, "sparse_copy", lambda X: None)
     assert_allclose(model.coef_, clone(model).fit(X, y).coef_, atol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["Ridge", "RidgeCV", "LassoCV"])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("weighted", [False, True])
+def test_the_gram_matrix_of_many_dummies_comes_from_a_sparse_copy(
+    name, order, weighted, monkeypatch
+):
+    rng, copies, copy = np.random.default_rng(0), [], storage.sparse_copy
+    dummies = [np.eye(50)[rng.integers(50, size=600)] for _ in range(3)]
+    X = np.array(np.hstack([*dummies, 100 + rng.normal(size=(600, 2))]), order=order)
+    y = X @ rng.normal(size=152) + rng.normal(size=600)
+    weights = rng.integers(0, 3, 600) if weighted else None
+    model = getattr(icd, name)(tol=1e-12)
+    monkeypatch.setattr(storage, "sparse_copy", lambda *given: copies.append(1) or copy(*given))
+    predictions = clone(model).fit(X, y, weights).predict(X)
+    assert len(copies) == 1
+    monkeypatch.setattr(storage, "_GRAM_COLUMNS", np.inf)
+    assert_allclose(predictions, model.fit(X, y, weights).predict(X), atol=1e-6)
+    monkeypatch.undo()
+    X[5, 7] = np.nan
+    with pytest.raises(ValueError, match="NaN"):
+        model.fit(X, y, weights)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])

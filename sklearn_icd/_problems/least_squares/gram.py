@@ -38,6 +38,7 @@ from ..._engine.paths.homotopy import Homotopy
 from ..._engine.paths.solutions import Solutions
 from ..._engine.penalties import Penalty
 from ..._engine.planning.settings import Settings, is_block_angular
+from ..._engine.presolve.storage import for_one_gram, has_sparse_gram
 from ..._engine.problem import Problem
 from ..._typing import Array
 from ..scales import Scales
@@ -110,9 +111,12 @@ def squares_for_one_fit(
     large = not matrix.sparse and matrix.stored >= _ENTRIES_PER_TARGET * Y.shape[1]
     needs_columns = not isinstance(settings.preconditioner, str | None)
     saved = _SOLVES_SAVED * (Y.shape[1] if together else 1)
-    if needs_columns or not (
-        penalised and (large or together) and gram_pays(matrix, settings, saved)
-    ):
+    if needs_columns or not (penalised and (large or together)):
+        return on_data()
+    # A plain ridge forms the Gram matrix of a tall array in any case.
+    is_factored = joint and matrix.n_columns <= min(len(y), DENSE_ORDER)
+    is_factored = is_factored and not is_block_angular(settings.preconditioner)
+    if not (gram_pays(matrix, settings, saved) or (is_factored and has_sparse_gram(matrix))):
         return on_data()
     with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
         scatter = run.budget.attempt(partial(whole_scatter, run, matrix, Y, weights, intercept))
@@ -143,7 +147,7 @@ def scatters_of(
     if weights is not None and not weights.all():
         Design(matrix, None, False)
         parts = [rows[weights[rows] > 0] for rows in parts]
-    return Scatters(matrix, Y, weights, parts, intercept)
+    return Scatters(for_one_gram(matrix), Y, weights, parts, intercept)
 
 
 class _Stored:

@@ -21,11 +21,12 @@ from ..._engine.drivers.run import Run
 from ..._engine.hessians.gram_data import centre_kernel
 from ..._engine.linear.dense import product, triangle_of
 from ..._engine.paths.left_out import inflate_errors
+from ..._engine.presolve.storage import for_one_gram
 from ..._sparse import as_dense
 from ..._typing import Array, MatrixLike
 from ..least_squares.data import LeastSquares, Squares
 from ..least_squares.folds import FoldedSquares
-from ..least_squares.gram import GramSquares, whole_scatter
+from ..least_squares.gram import GramSquares, has_many_targets, whole_scatter
 from .leverages import CentredRows
 from .spectra import InverseRoots, Spectrum, kept, ridge_spectra, roots_of_gram, roots_of_triangle
 
@@ -87,14 +88,16 @@ def _combined(spectra: list[Spectrum], along: list[Array]) -> Array:
 class _ByColumns(LeaveOneOut):
     def __init__(self, run: Run, data: FoldedSquares, alphas: Array, ridge: Array) -> None:
         matrix, Y, self.run = data.X.matrix, data.y.reshape(len(data.y), -1), run
-        scatter = whole_scatter(run, matrix, Y, data.weights, data.intercept)
+        source = matrix if has_many_targets(matrix, Y) else for_one_gram(matrix)
+        scatter = whole_scatter(run, source, Y, data.weights, data.intercept)
         on_data = cast(Callable[[], LeastSquares], data.whole)
         super().__init__(
             data, alphas, ridge, GramSquares(scatter, matrix, data.y, data.intercept, on_data)
         )
         assert isinstance(self.squares, GramSquares)
-        order, self.rows = self.squares.order, CentredRows(data.X.X, self.squares.means)
-        n_rows = int(data.X.matrix.cost / order)
+        X = data.X.X if source is matrix else source.export()
+        order, self.rows = self.squares.order, CentredRows(X, self.squares.means)
+        n_rows = int(source.cost / order)
 
         def spectra_of(roots: InverseRoots) -> list[Spectrum] | None:
             return ridge_spectra(roots, ridge, alphas, n_rows, kept)
