@@ -6,7 +6,8 @@ from libc.math cimport INFINITY
 cdef class WorkCounter:
     """The solver adds to what is `spent`, and gives up a block when that passes the `limit`.
 
-    It also does so if its rate predicts more work than the `horizon`, and notes that as `predicted`.
+    It also does so if its rate predicts more work than the `horizon`, which it then notes as
+    `predicted`.
     """
 
     def __init__(self):

@@ -23,7 +23,7 @@ def _seems_sparse(X: Array, density: float) -> bool:
     if not _LEAST_ENTRIES <= X.size <= _MOST_ENTRIES:
         return False
     sample = X[:: max(len(X) // _SAMPLED_ROWS, 2)]
-    return np.count_nonzero(sample != 0) <= density * sample.size
+    return bool(np.count_nonzero(sample != 0) <= density * sample.size)
 
 
 def sparse_copy(
