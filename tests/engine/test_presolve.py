@@ -180,18 +180,18 @@ def test_an_array_of_dummies_is_solved_as_a_sparse_matrix(model, monkeypatch):
     assert_allclose(model.coef_, clone(model).fit(X, y).coef_, atol=1e-4)
 
 
-@pytest.mark.parametrize("name", ["Ridge", "RidgeCV", "LassoCV"])
+@pytest.mark.parametrize("name", ["Ridge", "RidgeCV", "Lasso", "LassoCV"])
 @pytest.mark.parametrize("order", "CF")
 @pytest.mark.parametrize("weighted", [False, True])
 def test_the_gram_matrix_of_many_dummies_comes_from_a_sparse_copy(
     name, order, weighted, monkeypatch
 ):
     rng, copies, copy = np.random.default_rng(0), [], storage.sparse_copy
-    dummies = [np.eye(50)[rng.integers(50, size=600)] for _ in range(3)]
-    X = np.array(np.hstack([*dummies, 100 + rng.normal(size=(600, 2))]), order=order)
-    y = X @ rng.normal(size=152) + rng.normal(size=600)
-    weights = rng.integers(0, 3, 600) if weighted else None
-    model = getattr(icd, name)(tol=1e-12)
+    dummies = [np.eye(50)[rng.integers(50, size=2500)] for _ in range(3)]
+    X = np.array(np.hstack([*dummies, 100 + rng.normal(size=(2500, 2))]), order=order)
+    y = X @ rng.normal(size=152) + rng.normal(size=2500)
+    weights = rng.integers(0, 3, 2500) if weighted else None
+    model = getattr(icd, name)(tol=1e-12, **({"alpha": 0.01} if name == "Lasso" else {}))
     monkeypatch.setattr(storage, "sparse_copy", lambda *given: copies.append(1) or copy(*given))
     predictions = clone(model).fit(X, y, weights).predict(X)
     assert len(copies) == 1

@@ -54,6 +54,8 @@ _ENTRIES = 2**24
 #: A single fit gains by the Gram matrix from so many entries of X on. It then saves as much as so
 #: many solves of a path do.
 _ENTRIES_PER_TARGET, _SOLVES_SAVED = 50_000, 3
+#: With so many rows for each column, a Gram matrix is small beside one pass over an array.
+_TALL = 16
 #: From so many on, targets are multiplied with X apart from the Gram matrix.
 _MANY_TARGETS = 32
 #: A held-out error is taken from the Gram matrix if rounding leaves it this accurate.
@@ -81,6 +83,13 @@ def gram_pays(
     fits = order <= DENSE_ORDER and n_parts * order**2 <= max(2 * matrix.stored, _ENTRIES)
     cheap = BLAS3_COST * matrix.stored / matrix.n_rows < _PASSES * n_solves
     return fits and cheap and (small or order <= _SMALL_ORDER)
+
+
+def _sparse_gram_pays(matrix: Matrix, settings: Settings, is_factored: bool) -> bool:
+    """For an array of dummies. One that `is_factored` needs its Gram matrix in any case."""
+    largest = min(matrix.n_rows / (1 if is_factored else _TALL), DENSE_ORDER)
+    is_small = matrix.n_columns <= largest and not is_block_angular(settings.preconditioner)
+    return is_small and has_sparse_gram(matrix)
 
 
 def has_straight_path(penalty: Penalty) -> bool:
@@ -113,10 +122,7 @@ def squares_for_one_fit(
     saved = _SOLVES_SAVED * (Y.shape[1] if together else 1)
     if needs_columns or not (penalised and (large or together)):
         return on_data()
-    # A plain ridge forms the Gram matrix of a tall array in any case.
-    is_factored = joint and matrix.n_columns <= min(len(y), DENSE_ORDER)
-    is_factored = is_factored and not is_block_angular(settings.preconditioner)
-    if not (gram_pays(matrix, settings, saved) or (is_factored and has_sparse_gram(matrix))):
+    if not (gram_pays(matrix, settings, saved) or _sparse_gram_pays(matrix, settings, joint)):
         return on_data()
     with run.log.timed(Method.GRAM_MATRIX, GRAM_REASON):
         scatter = run.budget.attempt(partial(whole_scatter, run, matrix, Y, weights, intercept))
