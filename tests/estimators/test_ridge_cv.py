@@ -60,6 +60,14 @@ def test_wide_rows_with_huge_columns_of_their_own(layout, n_alphas, size):
     assert_allclose(model.cv_results_[:, 0], expected, rtol=1e-4)
 
 
+def test_wide_leave_one_out_warns_when_rounding_has_spoilt_it():
+    X, y = regression(8, 30)
+    X[:, :2] = 1e11 * np.eye(8, 2)
+    X[:, 2:4] *= 1e11
+    with pytest.warns(UserWarning, match="leave-one-out errors of . of the rows inaccurate"):
+        icd.RidgeCV().fit(X, y)
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 @pytest.mark.parametrize("layout", [np.array, sparse.csr_array])
 @pytest.mark.parametrize("trouble", [None, "units", "leverage"])

@@ -7,6 +7,7 @@ R. Rifkin and R. Lippert, "Notes on regularized least squares", MIT-CSAIL-TR-200
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager
 from typing import TypeAlias, cast
@@ -38,6 +39,10 @@ _COLUMNS = 1024
 _BYTES = 40.0
 #: Within this of 1, a leverage leaves too few digits in the usual formula's `1 - leverage`.
 _SATURATED = 1e-6
+#: A warning is due if rounding moves a row's error by this share of its size plus the typical one.
+_DOUBTFUL = 2e-4
+#: Alpha times this, on a ridge divided by it, is the same problem with other rounding errors.
+_RESCALING = 1.7
 
 Rows: TypeAlias = slice | Array
 _ALL = slice(None)
@@ -187,6 +192,7 @@ class _ByRows(LeaveOneOut):
             for rows in slices(n_rows, _COLUMNS):
                 kernel[rows] += (2 * trace + alphas.max()) * unit[rows] * unit.T
             found = ridge_spectra(roots_of_gram(kernel), ones, alphas, 0, self._solved)
+        self.is_ill_conditioned = found is None
         if found is None:
             roots = roots_of_triangle(self._triangle(matrix.export()))
             found = ridge_spectra(roots, ones, alphas, 0, self._solved) or []
@@ -233,15 +239,38 @@ class _ByRows(LeaveOneOut):
         products = self.design.matrix.rdot(duals).T - np.outer(duals.sum(axis=0), self.means)
         return products / self.ridge
 
+    def warn_if_inaccurate(self) -> None:
+        """A row far nearer to a leverage of 1 than others can lose its digits to huge columns.
+
+        A bound on that loss would be far too pessimistic, so it is measured.
+        """
+        if not self.is_ill_conditioned:
+            return
+        counted = self.roots[:, 0] > 0
+        diagonals = self.diagonals[counted]
+        if (diagonals.min(axis=0) >= _SATURATED * diagonals.max(axis=0)).all():
+            return
+        twin = _ByRows(self.data, self.alphas * _RESCALING, self.ridge / _RESCALING)
+        errors, again = (next(each.errors())[1][counted] for each in (self, twin))
+        sizes = np.abs(errors) + np.median(np.abs(errors), axis=0)
+        if count := (np.abs(errors - again) > _DOUBTFUL * sizes).any(axis=(1, 2)).sum():
+            warnings.warn(
+                f"Rounding has made the leave-one-out errors of {count} of the rows inaccurate: "
+                "their leverage is nearly 1, and some columns are in huge units. Scale the "
+                "columns, or set cv=5.",
+                stacklevel=2,
+            )
+
 
 def leave_one_out(run: Run, data: FoldedSquares, alphas: Array, ridge: Array) -> LeaveOneOut:
     """`data` has no folds, and the positive `alphas` multiply each feature's `ridge`."""
     n_rows, n_columns = data.X.matrix.shape
     order = min(n_rows, n_columns)
     require_memory(_BYTES * order**2, f"Leave-one-out on a matrix of order {order}", "Set cv=5.")
-    if n_columns >= n_rows:
-        return _ByRows(data, alphas, ridge)
-    return _ByColumns(run, data, alphas, ridge)
+    if n_columns < n_rows:
+        return _ByColumns(run, data, alphas, ridge)
+    (found := _ByRows(data, alphas, ridge)).warn_if_inaccurate()
+    return found
 
 
 def spectral_stage(run: Run) -> AbstractContextManager[None]:
