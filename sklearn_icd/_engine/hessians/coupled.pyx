@@ -52,13 +52,16 @@ cdef double BLAS3_COST = cost_model.BLAS3_COST, SPARSE_COST = cost_model.SPARSE_
 cdef double DENSE_ORDER = cost_model.DENSE_ORDER
 #: In a matrix with a unit diagonal, smaller eigenvalues are taken for zero.
 cdef double NULL_EIGENVALUE = 1e-11
-#: Minimising out the intercepts leaves at least this share of a diagonal entry.
-cdef double LEAST_LEFT = 1e-9
+#: Minimising out the intercepts leaves at least this share of a diagonal entry, which is about its
+#: rounding error. More would damp Newton's steps for a class whose curvature is all in one row.
+cdef double LEAST_LEFT = 1e-14
 
 cdef enum:
     CHUNK = 256  # the rows that are scaled and multiplied at a time
 #: The same for the entries of sparse rows.
 SLAB_ENTRIES = 1 << 22
+#: The products of A with a batch of vectors have about so many entries.
+cdef Index BATCH_ENTRIES = 1 << 17
 #: Its entries cost this many times those of a plain Gram matrix.
 cdef double GRAM_FACTOR = 2.5
 
@@ -538,21 +541,30 @@ cdef class CoupledHessian(Hessian):
         return self.unanchored_dot(v) + sums.repeat(self.width, axis=0)
 
     def unanchored_dot(self, v):
-        cdef Index width = self.width
-        cdef double* step
-        result, intercept = np.empty(v.shape), np.empty(width)
-        curved = np.empty((self.matrix.n_rows, width))
-        for column, out in zip(v.T, result.T):
-            direction = column.reshape(-1, width)
-            product = self.matrix.dot(direction - direction[:, :1] * self.coupling.free_sum)
-            step = doubles(product, 0)
-            if self.coupling.centred:  # first, or the rounding of a large offset stays in the sums
-                self.coupling.respond(step, doubles(intercept, 0), NULL)
-                product += intercept
-            self.coupling.respond(step, doubles(intercept, 0), doubles(curved, 0))
-            out[:] = self.matrix.rdot(curved).ravel()
+        """Many vectors share each pass over A."""
+        cdef Index width = self.width, n_rows = self.matrix.n_rows
+        cdef Index count = max(BATCH_ENTRIES // (n_rows * width), 1)
+        result = np.empty((self.matrix.n_columns, width, v.shape[1]))
+        directions = v.reshape(result.shape).swapaxes(1, 2)
+        for start in range(0, v.shape[1], count):
+            some = directions[:, start:start + count]
+            some = some - some[..., :1] * self.coupling.free_sum
+            steps = self.matrix.dot(some.reshape(len(some), -1)).reshape(n_rows, -1, width)
+            for k in range(steps.shape[1]):
+                steps[:, k] = self._curved(steps[:, k].copy())
+            products = self.matrix.rdot(steps.reshape(n_rows, -1)).reshape(some.shape)
+            result[..., start:start + count] = products.swapaxes(1, 2)
             check_signals()
-        return result
+        return result.reshape(v.shape)
+
+    def _curved(self, step):
+        """Overwrite a step of the predictions with that of the loss's derivative."""
+        intercept = np.empty(self.width)
+        if self.coupling.centred:  # first, or the rounding of a large offset stays in the sums
+            self.coupling.respond(doubles(step, 0), doubles(intercept, 0), NULL)
+            step += intercept
+        self.coupling.respond(doubles(step, 0), doubles(intercept, 0), doubles(step, 0))
+        return step
 
     def sparse(self):
         """For sparse data, the diagonal blocks alone."""
