@@ -27,6 +27,8 @@ _STEPS = 14
 #: Once the steps are stuck, they aim this many of their errors inside an L1 term's dual ball. That
 #: adds the margin times |x| to the gap, where a miss on the outside scales the whole dual point.
 _MARGIN = 4.0
+#: Steps on a wrong face can diverge. They end at this multiple of any primal point's KKT residual.
+_RUNAWAY = 4.0
 
 
 def gap_at(found: Assessment, dual: DualPoint) -> float:
@@ -61,6 +63,10 @@ def refine(
             best = min(best, _gap(datafit, penalty, x, candidate, free, slopes))
         excess = soft_threshold(dual.gradient[free] + slopes, slack[free])
         left = float((np.abs(excess) * scales[free]).max(initial=0))
+        if not step:  # the loss's own derivative leaves at most the root of twice the objective
+            most_left = _RUNAWAY * max(left, np.sqrt(2 * (datafit.value()[0] + penalty.value(x))))
+        if not left <= most_left:
+            break
         stuck = step > 0 and not left < 0.5 * last_left
         if best <= enough or not len(free) or (step and not (left or held)) or (stuck and narrow):
             break
