@@ -65,6 +65,7 @@ class NormalFit:
         self.coef, strength = x[None], alpha * self.total
         penalty = shape.strength(strength * ratio, strength * (1 - ratio))
         self.squares.solve(run, lambda *_: penalty, self.coef, 1 / self.total)
+        self.squares.dtype = run.storage_dtype(self.squares.dtype)
 
     def scales(self) -> Scales:
         """Those of the features, under the sample's weights."""

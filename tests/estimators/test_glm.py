@@ -190,3 +190,14 @@ def test_the_loss_and_its_gap(power, seed, spread):
     exact = float((here - there - dual[0] * (raw - elsewhere))[0])
     gap = loss.fenchel_young_gap(raw, zero, dual)
     assert exact * (1 - 1e-9) - 1e-15 <= gap <= (1.01 * exact + 1e-15 if spread < 1 else np.inf)
+
+
+def test_an_unpenalised_normal_model_of_float32_shares_is_stored_in_float64():
+    rng = np.random.default_rng(0)
+    X = np.c_[rng.dirichlet(np.ones(25), 1000), rng.normal(size=(1000, 20))].astype(np.float32)
+    y = np.maximum(X[:, -1], 0)
+    model = icd.TweedieRegressor(alpha=0, power=0).fit(sparse.csr_array(X), y)
+    ones = np.c_[X.astype(float), np.ones(len(X))]
+    best = np.mean((y - ones @ np.linalg.lstsq(ones, y, rcond=1e-13)[0]) ** 2)
+    assert model.coef_.dtype == np.float64
+    assert np.mean((y - model.predict(X)) ** 2) == pytest.approx(best, rel=1e-6)

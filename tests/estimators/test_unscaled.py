@@ -216,3 +216,33 @@ def test_repeated_rows_in_huge_units_are_solved_in_the_primal(seed):
     primal = clone(model).set_params(dual=False).fit(X, y)
     assert_allclose(model.predict(X), primal.predict(X), rtol=1e-5)
     assert model.n_block_updates_ < 40
+
+
+def contradicting_copies(seed, n=120, p=50, classes=4):
+    """Separable classes in mixed units, but for three repeated rows with another label."""
+    rng = np.random.default_rng(seed)
+    Z = rng.normal(size=(n // 2, p))[rng.integers(n // 2, size=n)]
+    y = (Z @ rng.normal(size=(p, classes))).argmax(axis=1)
+    y[:3] = (y[:3] + 1) % classes
+    return (Z + rng.choice([0, 3, 100], p)) * 10 ** rng.uniform(-3, 4, p), y
+
+
+@pytest.mark.parametrize("seed", [2, 4, 6, 7])
+def test_a_weak_l1_penalty_on_classes_whose_curvature_is_in_a_few_rows(seed):
+    X, y = contradicting_copies(seed)
+    model = icd.LogisticRegression(C=5e4, l1_ratio=1).fit(X, y)
+    assert model.n_inner_iter_ < 3000
+    centred = X - X.mean(axis=0)
+    best = objective(clone(model).fit(centred, y), centred, y)
+    assert objective(model, X, y) == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_primal_machine_is_stored_in_float64_where_float32_would_spoil_it(seed):
+    rng = np.random.default_rng(seed)
+    X = ((rng.normal(size=(50, 10)) + 300) * np.geomspace(0.01, 1e4, 10)).astype(np.float32)
+    y = (X[:, -1] > X[:, -1].mean()).astype(int)
+    model = icd.LinearSVC(C=1e4, dual=False)
+    best = objective(clone(model).fit(X.astype(float), y), X, y)
+    excess = objective(model.fit(X, y), X, y) - best
+    assert excess <= min(1e-6 * best, model.dual_gap_ + 1e-12 * best)

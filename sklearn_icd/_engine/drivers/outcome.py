@@ -24,6 +24,8 @@ from ..updates import QUASI_NEWTON, SMO
 _SINGLE_FLOOR = 1e-5
 #: Storing a model in float32 may add this share of its objective.
 _HARMLESS = 1e-6
+#: Storing it in float64 adds at most this share of what float32 does.
+_DOUBLE_SHARE = 2.0**-28
 _RAISE_MAX_TIME = 'raise max_time, or leave more of the solver settings at "auto".'
 
 
@@ -84,6 +86,16 @@ class Outcome:
     def is_harmed_by(self, gap: float) -> bool:
         """Whether a rounded model with this gap is noticeably worse than the one that was found."""
         return gap > self.gaps[0] + max(self.settings.tol, _HARMLESS) * abs(self.objective)
+
+    def avoids_harmful_rounding(self) -> bool:
+        """Whether `storage_gap` calls for float64 in place of float32. The gap is then for that."""
+        if not self.converged:
+            return False
+        rounded, found = self.gaps[0], float(self.rows[-1, GAP_COLUMN])
+        self.gaps = [found]
+        is_harmed = self.is_harmed_by(rounded)
+        self.widen(found + _DOUBLE_SHARE * (rounded - found) if is_harmed else rounded)
+        return is_harmed
 
     def widen(self, gap: float) -> None:
         """Report this gap for a single target, if it is the larger."""

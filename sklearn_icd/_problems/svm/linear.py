@@ -182,6 +182,8 @@ class Machines(ABC):
         has_constant = self.constant is not None
         outcome = run.solve(Problem(margins.datafit, penalty, x, constant_last=has_constant))
         store()
+        if self.X.dtype == np.float32 and outcome.avoids_harmful_rounding():
+            self.dtype = np.dtype(np.float64)
         if (datafit := margins.datafit.composite) is not None:
             self.duals[row] = -datafit.point.derivative[:, 0]
         return outcome
