@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import cast
+
 import numpy as np
 
 from ..._typing import Array
@@ -32,6 +34,13 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     seen = precision**2 * (squares.repeat(datafit.width) @ x**2) > EPSILON**0.5 * datafit.value()[0]
     if seen and not datafit.quadratic:
         squares = datafit.active_squares()  # without huge entries
+    weights = None if datafit.composite is None else datafit.composite.loss.bound
+    if datafit.composite is not None and not datafit.bounded:  # a row may exceed the usual
+        curvatures = cast(Array, datafit.composite.point.curvature)
+        usual = np.ones(len(curvatures)) if weights is None else weights
+        weights = np.maximum(usual, curvatures)
+        steepest = np.divide(weights, usual, where=usual > 0, out=np.ones(len(usual))).max()
+        squares, total = steepest * squares, total * weights.sum() / usual.sum()
     lengths = np.sqrt(squares.repeat(datafit.width) + problem.penalty.ridge)
     if shift is not None:
         lengths += np.sqrt(total) * np.abs(shift).repeat(datafit.width)
@@ -39,7 +48,7 @@ def storage_gap(problem: Problem, gradient: Array) -> Array | float:
     rounded = x.astype(np.float32).astype(np.float64) if single else x
     is_noticeable = (moved**2).sum() > _NOTICEABLE * datafit.value()[0]
     if single and shift is None and is_noticeable and datafit.composite is not None:
-        moved = np.minimum(moved, _true_move(problem, rounded - x))
+        moved = np.minimum(moved, _true_move(problem, rounded - x, weights))
     curved = 0.5 * (moved + precision * np.sqrt(total) * (offset + np.abs(datafit.b))) ** 2
     sloped = max(float(gradient @ (rounded - x)) + problem.penalty.change(x, rounded), 0.0)
     return sloped + (curved if datafit.n_targets == datafit.width else curved.sum())
@@ -61,10 +70,10 @@ def _precision(single: bool) -> float:
     return float(np.finfo(np.float32).eps) / 2 + EPSILON if single else EPSILON
 
 
-def _true_move(problem: Problem, step: Array) -> Array:
-    """For each column of the loss: the step's length in the metric of F's curvature bound."""
+def _true_move(problem: Problem, step: Array, weights: Array | None) -> Array:
+    """For each column of the loss: the step's length under the ridge and the rows' curvatures."""
     datafit = problem.composite
-    step, weights = step.reshape(-1, datafit.width), datafit.loss.bound
+    step = step.reshape(-1, datafit.width)
     squares = datafit.matrix.dot(step) ** 2
     by_ridge = (problem.penalty.ridge.reshape(step.shape) * step**2).sum(axis=0)
     return np.sqrt((squares.sum(axis=0) if weights is None else weights @ squares) + by_ridge)
