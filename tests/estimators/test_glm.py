@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from objectives import LONG, family, half_deviance, objective
 from scipy import optimize, sparse
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import d2_tweedie_score
 from sklearn.model_selection import cross_validate
@@ -201,3 +202,32 @@ def test_an_unpenalised_normal_model_of_float32_shares_is_stored_in_float64():
     best = np.mean((y - ones @ np.linalg.lstsq(ones, y, rcond=1e-13)[0]) ** 2)
     assert model.coef_.dtype == np.float64
     assert np.mean((y - model.predict(X)) ** 2) == pytest.approx(best, rel=1e-6)
+
+
+def one_claim(seed):
+    """Twelve rows of wide data, with a few columns in large units and one target above zero."""
+    rng = np.random.default_rng(seed)
+    X = np.c_[
+        rng.normal(size=(12, 60)), (rng.normal(size=(12, 5)) + 100) * np.geomspace(30, 5e3, 5)
+    ]
+    return X, 40.0 * (np.arange(12) == 6)
+
+
+@pytest.mark.parametrize("seed", [2, 8, 31])
+def test_a_stalled_wide_fit_goes_on_in_the_row_space(seed):
+    X, y = one_claim(seed)
+    model = icd.TweedieRegressor(alpha=2e-4, power=1.5).fit(X, y)
+    basis = np.linalg.svd(X - X.mean(axis=0), full_matrices=False)
+    rotated = (basis[0] * basis[1])[:, :-1]
+    best = objective(clone(model).fit(rotated, y), rotated, y)
+    assert objective(model, X, y) == pytest.approx(best, rel=1e-7)
+
+
+@pytest.mark.parametrize("seed", [12, 17, 20])
+def test_the_gap_of_a_float32_model_covers_a_row_of_high_curvature(seed):
+    X, y = one_claim(seed)
+    X, y = X[:, 55:].astype(np.float32), np.r_[y, np.zeros(988)]
+    X = np.r_[X, X[np.arange(988) % 6]]
+    model = icd.TweedieRegressor(alpha=1e-6, power=1.1)
+    best = objective(clone(model).fit(X.astype(float), y), X, y)
+    assert objective(model.fit(X, y), X, y) - best <= model.dual_gap_ + 1e-9 * best

@@ -37,7 +37,7 @@ from ..stages.nonsmooth import ExactNonsmooth, MethodOfMultipliers, interior_epo
 from ..stages.outliers import OutlierRemoval
 from ..stages.primal import LossInteriorPoint, PrimalDescent, PrimalStart
 from ..stages.quasi_newton import QuasiNewton
-from ..stages.row_space import RowSpaceRotation
+from ..stages.row_space import LateRotation, RowSpaceRotation
 from ..stages.smo import SMODescent
 from ..updates import QUASI_NEWTON, SMO
 from .resolve import interior_alpha, resolve, updates_loss_exactly
@@ -110,6 +110,8 @@ def _primal_stages(
     stages += without_outliers
     if not rotates and (len(problem.weak_features) > 0 or problem.penalty.has_unpenalised):
         stages += _to_minimum_norm(problem, settings, _ENDED, curved) + without_outliers
+    if not (rotates or is_rotated) and _may_rotate(problem, settings):
+        stages += _rotation_after_a_stall(problem, settings)
     if problem.penalty.has_unpenalised:
         stages.append(RankCheck(after=_ENDED))
     return tuple(stages)
@@ -123,6 +125,12 @@ def _reduced_stages(problem: Problem, settings: LoopSettings) -> list[Stage]:
 
 def _rotated_stages(problem: Problem, settings: LoopSettings) -> tuple[Stage, ...]:
     return _primal_stages(problem, settings._replace(block_size=problem.penalty.n_units), True)
+
+
+def _rotation_after_a_stall(problem: Problem, settings: LoopSettings) -> list[Stage]:
+    stages_for = partial(_rotated_stages, settings=settings)
+    rotation = LateRotation(stages_for=stages_for, is_possible=_has_row_space)
+    return [rotation, _descent(problem, settings, "it certifies the point from the row space")]
 
 
 def _may_rotate(problem: Problem, settings: LoopSettings) -> bool:
@@ -139,14 +147,20 @@ def suits_row_space(problem: Problem, settings: LoopSettings) -> bool:
     """Under a plain ridge that is weak beside dependent columns."""
     if not (_may_rotate(problem, settings) and problem.penalty.ridge.any()):
         return False
+    n_rows, n_features = problem.composite.matrix.shape
+    # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
+    fewest = 0 if problem.datafit.width > 1 else n_rows // 2
+    pays = (n_rows < n_features and len(problem.weak_features) > fewest) or _hides_ridge(problem)
+    return pays and _has_row_space(problem)
+
+
+def _has_row_space(problem: Problem) -> bool:
+    """Whether a basis for the ridge can be afforded, and is accurate."""
     datafit, weak = problem.composite, problem.weak_features
     hessian, is_wide = datafit.design.hessian, datafit.matrix.n_rows < datafit.matrix.n_columns
-    if not datafit.diagonal.any() or (is_wide and not fits_in_memory(hessian)):
+    if not (len(weak) and problem.penalty.ridge.any() and datafit.diagonal.any()):
         return False
-    # With one class, Woodbury's formula is cheaper unless many columns have a weak ridge.
-    fewest = 0 if datafit.width > 1 else datafit.matrix.n_rows // 2
-    pays = (is_wide and len(weak) > fewest) or _hides_ridge(problem)
-    return pays and not has_huge_entries(hessian.restrict(weak))
+    return (not is_wide or fits_in_memory(hessian)) and not has_huge_entries(hessian.restrict(weak))
 
 
 def _hides_ridge(problem: Problem) -> bool:

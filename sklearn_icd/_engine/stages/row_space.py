@@ -21,7 +21,7 @@ class RowSpaceRotation(Stage):
     reason: str = ROTATION_REASON
     stages_for: Callable[[Problem], Sequence[Stage]]
 
-    def run(self, state: SolveState) -> StageResult:
+    def run(self, state: SolveState) -> StageResult | None:
         problem, monitor, rotation = state.problem, state.monitor, Rotation(state.problem)
         datafit, rotated = problem.composite, rotation.rotated
 
@@ -39,3 +39,19 @@ class RowSpaceRotation(Stage):
         if status == Status.CONVERGED and excess > allowed:
             status = Status.UNSOLVED
         return StageResult(status)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LateRotation(RowSpaceRotation):
+    """For a fit that has stalled short of `tol`, even if rounding errors could explain that."""
+
+    after: tuple[Status, ...] = (Status.STALLED, Status.CONVERGED)
+    is_possible: Callable[[Problem], bool]
+
+    def run(self, state: SolveState) -> StageResult | None:
+        last = state.monitor.certificate
+        falls_short = last.gap > max(last.target, USUAL_ROUNDING * last.objective)
+        if not (falls_short and self.is_possible(state.problem)):
+            return None
+        result = super().run(state)
+        return StageResult(Status.UNSOLVED) if result == StageResult(Status.STALLED) else result
