@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import sklearn_icd as icd
 from sklearn_icd._engine.base import budget, process, resources
 from sklearn_icd._engine.base.resources import threads
-from sklearn_icd._engine.base.runtime import swap_thread_count
+from sklearn_icd._engine.base.runtime import running_threads, swap_thread_count
 
 
 @each_case("ridge", "lasso", "group-lasso", "logistic", "logistic-l1", "linear-svc", "svc")
@@ -47,19 +47,24 @@ def granted(n_jobs):
 
 @pytest.mark.slow
 @pytest.mark.skipif(not Path("/proc/self/task").is_dir(), reason="counts threads in /proc")
-def test_a_large_fit_starts_threads_unless_n_jobs_is_one(tmp_path):
-    if granted(None) == 1:
-        pytest.skip("needs OpenMP and two cores")
+@pytest.mark.parametrize("case", ["n_jobs", "idle cores"])
+def test_a_fit_starts_threads_unless_n_jobs_is_one_or_no_core_is_idle(tmp_path, case):
+    if granted(None) == 1 or not running_threads():
+        pytest.skip("needs OpenMP, two cores, and a count of the running threads")
     script = """
-import os, numpy as np
+import os, sys, numpy as np
 from sklearn_icd import Ridge  # which loads BLAS, with its own threads
-X = np.random.default_rng(0).standard_normal((4200, 250))
-for n_jobs in (1, 2):
+from sklearn_icd._engine.base import resources, runtime
+X, models = np.random.default_rng(0).standard_normal((4200, 250)), []
+resources._counts_idle_cores = lambda: sys.argv[1] == "idle cores"
+for n_jobs, cores in (1 + resources._counts_idle_cores(), 1), (2, 10**6):
+    resources.share_cores = lambda count: runtime.share_cores(count and cores)
     before = len(os.listdir("/proc/self/task"))
-    Ridge(n_jobs=n_jobs).fit(X, X[:, 0])
+    models.append(Ridge(n_jobs=n_jobs).fit(X, X[:, 0]).coef_)
     print(len(os.listdir("/proc/self/task")) - before)
+print(np.array_equal(*models))
 """
-    assert run_python(tmp_path, "-c", script).split() == ["0", "1"]
+    assert run_python(tmp_path, "-c", script, case).split() == ["0", "1", "True"]
 
 
 def test_thread_limits_are_respected():

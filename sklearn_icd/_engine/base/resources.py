@@ -12,13 +12,15 @@ import joblib
 from threadpoolctl import LibController, ThreadpoolController
 
 from .process import is_forked
-from .runtime import openmp_limit, swap_thread_count
+from .runtime import openmp_limit, running_threads, share_cores, swap_thread_count
 
 #: Below this cost of a pass BLAS would not use its threads, so its pools are left alone.
 _SMALL = 20_000
 #: Below this cost of a pass, a second thread gains less than it loses when it has to wait for a
 #: core, as it does while the threads of NumPy's last product are still spinning.
 _SERIAL = 1e6
+#: Where the idle cores can be counted, a fit between these costs takes only those.
+_SHARING = (2e5, 2e7)
 
 
 class _Libraries(NamedTuple):
@@ -63,6 +65,12 @@ def _blas() -> _Libraries:
 @cache
 def _cores() -> int:
     return int(joblib.cpu_count())
+
+
+@cache
+def _counts_idle_cores() -> bool:
+    """The system's count is of no use to a process that is confined to some of the cores."""
+    return _cores() == os.cpu_count() and running_threads() > 0
 
 
 class _Hold(NamedTuple):
@@ -135,13 +143,16 @@ def threads(n_jobs: int | None, cost: float) -> Iterator[None]:
     Outside of this they run on one.
     """
     hold = _serial_blas.hold() if cost >= _SMALL else None
-    count = 1 if hold is None or cost < _SERIAL else hold.share
+    shares = _SHARING[0] <= cost <= _SHARING[1] and _counts_idle_cores()
+    count = hold.share if hold is not None and (shares or cost >= _SERIAL) else 1
     if count > 1 and n_jobs is not None:
         count = min(count, n_jobs if n_jobs > 0 else max(1, _cores() + 1 + n_jobs))
     previous = swap_thread_count(count)
+    share_cores(_cores() if shares else 0)
     try:
         yield
     finally:
+        share_cores(0)
         swap_thread_count(previous)
         if hold is not None:
             _serial_blas.release(hold)
