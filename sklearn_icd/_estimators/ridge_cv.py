@@ -44,10 +44,13 @@ def _r2(
     """The default score. scikit-learn's checks of it take longer than a small fold's solve."""
     predictions = (X @ model.coef_.T + model.intercept_).reshape(y.shape)
     weights = np.ones(len(y)) if sample_weight is None else sample_weight
-    if not np.ptp(y[weights > 0], axis=0).all():  # a constant target has rules of its own
+    room = np.subtract(y, y[weights.argmax()], dtype=np.float64)  # a constant is exactly zero
+    room -= weights @ room / weights.sum()
+    spreads = weights @ np.square(room, out=room)
+    if not spreads.all():  # a constant target has rules of its own
         return r2_score(y, predictions, sample_weight=sample_weight)
-    spreads = weights @ (y - weights @ y / weights.sum()) ** 2
-    return float(1 - np.mean(weights @ (y - predictions) ** 2 / spreads))
+    np.subtract(y, predictions, out=room)
+    return float(1 - np.mean(weights @ np.square(room, out=room) / spreads))
 
 
 @dataclass
