@@ -330,3 +330,16 @@ def test_a_probe_does_not_depend_on_the_threads():
     X, y = embeddings(0, 4500)
     one, two = (icd.LogisticRegression(n_jobs=count).fit(X, y).coef_ for count in (1, 2))
     assert np.array_equal(one, two)
+
+
+@pytest.mark.parametrize("C", [0.1, 1000])
+@pytest.mark.parametrize("n_features", [5, 40])
+def test_the_gap_and_the_intercepts_of_hundreds_of_classes(C, n_features):
+    rng = np.random.default_rng(0)
+    y = np.r_[np.arange(260), rng.integers(20, size=300)]
+    X = (rng.normal(size=(260, n_features))[y] + rng.normal(size=(len(y), n_features))) / 6
+    model = icd.LogisticRegression(C=C).fit(X, y)
+    errors = model.predict_proba(X) - np.eye(260)[y]
+    assert np.abs(errors.sum(axis=0)).max() < 1e-8
+    gap = np.sum((C * errors.T @ X + model.coef_) ** 2) / (2 * C * len(y))
+    assert gap == pytest.approx(model.dual_gap_, rel=0.05, abs=1e-13)

@@ -48,12 +48,16 @@ cdef extern from "softmax.h" nogil:
 cdef enum:
     CHUNK = 1024  # rows per task; the sums over tasks are taken in order
     MOST_NEWTON_STEPS = 200
+    CLASSES_PER_ITERATION = 32  # forming the intercepts' Hessian costs an iteration for so many
+    FEWEST_ITERATIONS = 8  # that must be affordable, or none is tried
 
 #: A step of the intercepts that spans less than this is taken in the quadratic model. One that
 #: spans more than CHECKED_STEP must be seen to descend, and none spans more than LONGEST_STEP.
 cdef double SHORT_STEP = 1e-5, CHECKED_STEP = 0.1, LONGEST_STEP = 30
 #: The share of an intercept's slope that is added to its curvature, which may have underflowed.
 cdef double DAMPING = 1e-3
+#: The share of its squared residual that a step by iterations leaves: a long one, and the last.
+cdef double ROUGH = 1e-8, EXACT = 1e-22
 #: A row's change is the plain difference of its losses if a score moves further than this.
 cdef double FAR_MOVE = 5
 
@@ -79,6 +83,8 @@ cdef class Multinomial(Loss):
     cdef double* moves  # and for a batch of steps
     cdef double* slope
     cdef double* step
+    #: Whether the intercepts' steps come from iterations. That ends at their first failure.
+    cdef bint iterates
 
     def __init__(self, labels, Index width, weights):
         self.labels, self.n_rows = np.ascontiguousarray(labels, np.intp), len(labels)
@@ -87,6 +93,7 @@ cdef class Multinomial(Loss):
         self.width, self.curvature_width, self.n_targets, self.saturates = width, width, 1, True
         self.bound, self.magnitude = self.weights / 2, self.weights.sum(keepdims=True)
         self.coupling = Coupling()
+        self.iterates = width >= FEWEST_ITERATIONS * CLASSES_PER_ITERATION
         reserve(self, &self.rows, BATCH * width)
         reserve(self, &self.moves, BATCH * width)
         reserve(self, &self.slope, width)
@@ -205,15 +212,53 @@ cdef class Multinomial(Loss):
         """Find the intercepts' `slope`, and their `step`, which sums to zero."""
         cdef Index k, width = self.width
         column_totals(at.derivative, self.n_rows, width, self.slope)
-        for k in range(width):
-            self.step[k] = DAMPING * abs(self.slope[k])
         self._couple(self.coupling, &at)
-        self.coupling.centre(self.step)
-        self.coupling.solve(self.slope, self.step)
+        self.iterates = self.iterates and self._iterate_step()
+        if not self.iterates:
+            for k in range(width):
+                self.step[k] = DAMPING * abs(self.slope[k])
+            self.coupling.centre(self.step)
+            self.coupling.solve(self.slope, self.step)
         cdef double mean = total(self.step, width, 1) / width
         for k in range(width):
             self.step[k] -= mean
         return 0
+
+    cdef int _iterate_step(self) except -1 nogil:
+        """By conjugate gradients, if they cost less than the Hessian. Return whether they have.
+
+        The preconditioner is each class's total weight.
+        """
+        cdef Index i, k, width = self.width
+        cdef double* totals = self.moves
+        cdef double* residual = totals + width
+        cdef double* direction = residual + width
+        cdef double* product = self.coupling.sums
+        cdef double length, size, last = INFINITY, first = 0
+        cdef double imbalance = total(self.slope, width, 1) / width  # all rounding error
+        clear(totals, 3 * width)
+        clear(self.step, width)
+        for i in range(self.n_rows):
+            totals[self.label[i]] += self._weights[i]
+        for k in range(width):
+            residual[k] = imbalance - self.slope[k]
+        for _ in range(width // CLASSES_PER_ITERATION if all_nonzero(totals, width) else 0):
+            size = 0
+            for k in range(width):
+                size += residual[k] * residual[k] / totals[k]
+            first = first or size
+            if size <= (ROUGH if _span(self.step, width) > SHORT_STEP else EXACT) * first:
+                return True
+            for k in range(width):
+                direction[k] = residual[k] / totals[k] + size / last * direction[k]
+            self.coupling.curve(direction, 0, False, NULL)
+            length, last = size / dot(direction, product, width), size
+            if not 0 < length < INFINITY:
+                break
+            add(length, direction, width, self.step)
+            add(-length, product, width, residual)
+            check_signals()
+        return False
 
     cdef double change_along(
         self, Predictions at, const double* step, double length
