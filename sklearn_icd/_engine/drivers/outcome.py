@@ -48,6 +48,8 @@ class Outcome:
     null_objective: float = np.inf
     #: Where there is no gap: a bound on what storing the model adds to the objective.
     rounding: float = 0.0
+    #: The sum of the gaps without `storage_gap`, if that has been added to them.
+    unrounded_gap: float | None = None
 
     @property
     def converged(self) -> bool:
@@ -89,9 +91,9 @@ class Outcome:
 
     def avoids_harmful_rounding(self) -> bool:
         """Whether `storage_gap` calls for float64 in place of float32. The gap is then for that."""
-        if not self.converged:
+        if not self.converged or self.unrounded_gap is None:
             return False
-        rounded, found = self.gaps[0], float(self.rows[-1, GAP_COLUMN])
+        rounded, found = self.gaps[0], self.unrounded_gap
         self.gaps = [found]
         is_harmed = self.is_harmed_by(rounded)
         self.widen(found + _DOUBLE_SHARE * (rounded - found) if is_harmed else rounded)

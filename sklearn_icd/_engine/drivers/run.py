@@ -213,6 +213,7 @@ class Run:
             return outcome_of(state, gap)
         rounding = storage_gap(state.problem, last.gradient)
         outcome = outcome_of(state, gap + rounding)
+        outcome.unrounded_gap = state.problem.scale * last.gap
         if isnan(last.gap):
             outcome.rounding = state.problem.scale * float(np.add.reduce(rounding, None))
         return outcome
