@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._arguments import is_named
 from ..._typing import Array
 from ..base.log import Method
 from ..base.numerics import SURE_PIVOT
@@ -26,6 +27,7 @@ from ..presolve.rotation import ROTATION_REASON, Rotation
 from ..problem import Problem
 from ..selection.working_set import takes_all
 from ..stages.base import MakeCertifier, SolveState, Stage
+from ..stages.quasi_newton import pays_on_a_path
 from ..updates import QUASI_NEWTON
 from .outcome import Outcome, outcome_of, reported_settings
 from .run import Run, run_stages
@@ -62,7 +64,7 @@ class Path:
             return self._solve_in_turn(run)
         if self.problem.datafit.quadratic or not self.problem.penalty.smooth:
             return self._follow(run)
-        if self._suits(lambda _, it: it.update == QUASI_NEWTON, run, self.factors.max()):
+        if self._takes_quasi_newton(run):
             return self._solve_in_turn(run)
         if not self._suits(suits_row_space, run, self.factors.min()):
             return self._follow(run)
@@ -73,6 +75,11 @@ class Path:
             with run.log.within("in the row space"):
                 found = Path(rotation.rotated, factors)._follow(run)
             return rotation.solutions(found, factors, self.stored)
+
+    def _takes_quasi_newton(self, run: Run) -> bool:
+        if not (is_named(run.settings.update, QUASI_NEWTON) or pays_on_a_path(self.problem)):
+            return False
+        return self._suits(lambda _, it: it.update == QUASI_NEWTON, run, self.factors.max())
 
     def _at(self, factor: float) -> Problem:
         return replace(self.problem, penalty=self.problem.penalty.times(factor))

@@ -18,6 +18,8 @@ from .base import SolveState, Stage, StageResult
 #: Below so many features, Newton's method has cheap factors for each class. Below this cost of a
 #: product with X, the Python of the steps costs what they save.
 _FEWEST, _LEAST_COST = 32, 2e5
+#: The same cost on a path, where Newton's method takes only a few steps from a predicted start.
+_LEAST_PATH_COST = 2e6
 #: Newton's method counts as so many evaluations for each feature, and no more than so many in all.
 _NEWTON_RATE, _NEWTON_EVALUATIONS = 0.75, 500.0
 #: The share of `tol` that is aimed at, since the gap is only an estimate.
@@ -48,6 +50,11 @@ def quasi_newton_pays(problem: Problem, newton: LoopSettings) -> bool:
     ridge, diagonal = problem.penalty.ridge[:: datafit.width], datafit.design.diagonal
     is_in_range = ridge.min() > 1 / _RANGE and max(ridge.max(), diagonal.max()) < _RANGE
     return bool(is_in_range and (diagonal < _CONDITION * ridge).all())
+
+
+def pays_on_a_path(problem: Problem) -> bool:
+    """If `quasi_newton_pays` too."""
+    return problem.datafit.cost >= _LEAST_PATH_COST
 
 
 class _ToNewton(HandOver):
