@@ -546,14 +546,14 @@ cdef class CoupledHessian(Hessian):
         cdef Index count = max(BATCH_ENTRIES // (n_rows * width), 1)
         result = np.empty((self.matrix.n_columns, width, v.shape[1]))
         directions = v.reshape(result.shape).swapaxes(1, 2)
-        for start in range(0, v.shape[1], count):
-            some = directions[:, start:start + count]
+        for batch in numerics.slices(v.shape[1], count):
+            some = directions[:, batch]
             some = some - some[..., :1] * self.coupling.free_sum
             steps = self.matrix.dot(some.reshape(len(some), -1)).reshape(n_rows, -1, width)
             for k in range(steps.shape[1]):
                 steps[:, k] = self._curved(steps[:, k].copy())
             products = self.matrix.rdot(steps.reshape(n_rows, -1)).reshape(some.shape)
-            result[..., start:start + count] = products.swapaxes(1, 2)
+            result[..., batch] = products.swapaxes(1, 2)
             check_signals()
         return result.reshape(v.shape)
 

@@ -194,13 +194,18 @@ cdef class Multinomial(Loss):
         out.value[0] += 0.5 * dot(self.slope, self.step, width)
         return 0
 
+    cdef bint _weigh_classes(self, double* totals) noexcept nogil:
+        """Write each class's total weight, and return whether each has some."""
+        cdef Index i
+        clear(totals, self.width)
+        for i in range(self.n_rows):
+            totals[self.label[i]] += self._weights[i]
+        return all_nonzero(totals, self.width)
+
     cdef void _start_at_shares(self, double* intercept) noexcept nogil:
         """The best intercepts for scores of zero, if each class has some weight."""
-        cdef Index i, k, width = self.width
-        clear(self.step, width)
-        for i in range(self.n_rows):
-            self.step[self.label[i]] += self._weights[i]
-        if not all_nonzero(self.step, width):
+        cdef Index k, width = self.width
+        if not self._weigh_classes(self.step):
             return
         for k in range(width):
             self.step[k] = log(self.step[k])
@@ -229,20 +234,20 @@ cdef class Multinomial(Loss):
 
         The preconditioner is each class's total weight.
         """
-        cdef Index i, k, width = self.width
+        cdef Index k, width = self.width
         cdef double* totals = self.moves
         cdef double* residual = totals + width
         cdef double* direction = residual + width
         cdef double* product = self.coupling.sums
         cdef double length, size, last = INFINITY, first = 0
         cdef double imbalance = total(self.slope, width, 1) / width  # all rounding error
-        clear(totals, 3 * width)
+        if not self._weigh_classes(totals):
+            return False
+        clear(direction, width)
         clear(self.step, width)
-        for i in range(self.n_rows):
-            totals[self.label[i]] += self._weights[i]
         for k in range(width):
             residual[k] = imbalance - self.slope[k]
-        for _ in range(width // CLASSES_PER_ITERATION if all_nonzero(totals, width) else 0):
+        for _ in range(width // CLASSES_PER_ITERATION):
             size = 0
             for k in range(width):
                 size += residual[k] * residual[k] / totals[k]
